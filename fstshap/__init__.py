@@ -1,0 +1,26 @@
+"""Exact SHAP values for finite-state models.
+
+`load_model` and `load_background` read what you have, and `Explainer` explains inputs with them.
+`fstshap.machines` holds the construction of Marzouk and de la Higuera (ICML 2024), step by step.
+"""
+
+from fstshap.backgrounds.baseline import Baseline
+from fstshap.backgrounds.load import load_background
+from fstshap.backgrounds.markov import MarkovChain
+from fstshap.errors import FstShapError
+from fstshap.explainer import Explainer
+from fstshap.explanation import Explanation
+from fstshap.models.load import load_model
+from fstshap.models.weighted import WeightedAutomaton
+
+__version__ = "0.1.0"
+__all__ = [
+    "Baseline",
+    "Explainer",
+    "Explanation",
+    "FstShapError",
+    "MarkovChain",
+    "WeightedAutomaton",
+    "load_background",
+    "load_model",
+]

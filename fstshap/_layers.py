@@ -1,0 +1,79 @@
+"""Unrolling a graph for one length: the arcs that some whole path uses at each step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fstshap._numeric import offsets, ranges
+from fstshap._types import Bools, Ints
+
+
+class Layer(NamedTuple):
+    """One step. States are numbered afresh in each layer, in their original order.
+
+    Attributes:
+        arcs: (arcs,) places in the graph's arrays.
+        sources: (arcs,) places in `before`.
+        targets: (arcs,) places in `after`.
+        before: The graph's numbers of the states that the step leaves.
+        after: Likewise for those that it enters.
+    """
+
+    arcs: Ints
+    sources: Ints
+    targets: Ints
+    before: Ints
+    after: Ints
+
+
+class Graph:
+    """Arcs indexed by source, so that unrolling touches only those that it reaches."""
+
+    def __init__(self, sources: Ints, targets: Ints, is_initial: Bools, is_final: Bools) -> None:
+        self._order = np.argsort(sources, kind="stable")
+        self._first = offsets(sources, len(is_initial))
+        self._sources, self._targets = sources, targets
+        self._is_initial, self._is_final = is_initial, is_final
+
+    def unroll(self, length: int) -> list[Layer] | None:
+        """Return the trimmed layers, or None if no path has this length.
+
+        Steps that are alike share one `Layer` object, so a long input costs little more.
+        """
+        frontiers = [np.packbits(self._is_initial).tobytes()]
+        onward: dict[bytes, bytes] = {}
+        for _ in range(length - 1):
+            if frontiers[-1] not in onward:
+                reached = self._mask(self._targets[self._leaving(frontiers[-1])])
+                onward[frontiers[-1]] = np.packbits(reached).tobytes()
+            frontiers.append(onward[frontiers[-1]])
+        layers: list[Layer] = []
+        made: dict[tuple[bytes, bytes], tuple[Layer, Bools]] = {}
+        alive = self._is_final
+        for frontier in reversed(frontiers):
+            key = (frontier, np.packbits(alive).tobytes())
+            if key not in made:
+                made[key] = self._layer(frontier, alive)
+            layer, alive = made[key]
+            if not len(layer.arcs):
+                return None
+            layers.append(layer)
+        return layers[::-1]
+
+    def _leaving(self, frontier: bytes) -> Ints:
+        states = np.flatnonzero(np.unpackbits(np.frombuffer(frontier, np.uint8)))
+        first = self._first[states]
+        return self._order[ranges(first, self._first[states + 1] - first)]
+
+    def _mask(self, states: Ints) -> Bools:
+        mask = np.zeros(len(self._is_initial), dtype=bool)
+        mask[states] = True
+        return mask
+
+    def _layer(self, frontier: bytes, alive: Bools) -> tuple[Layer, Bools]:
+        arcs = self._leaving(frontier)
+        arcs = arcs[alive[self._targets[arcs]]]
+        sources, targets = self._sources[arcs], self._targets[arcs]
+        before, after = self._mask(sources), self._mask(targets)
+        places = (np.cumsum(before)[sources] - 1, np.cumsum(after)[targets] - 1)
+        return Layer(arcs, *places, np.flatnonzero(before), np.flatnonzero(after)), before

@@ -1,0 +1,1 @@
+"""Backgrounds: the distributions from which hidden positions are filled."""

@@ -1,0 +1,105 @@
+"""Any non-negative automaton as a background: an HMM, a lattice, an n-gram, a grammar."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from fstshap._layers import Graph, Layer
+from fstshap._types import Floats, Ints, Symbols
+from fstshap.backgrounds.base import Background, Trellis
+from fstshap.backgrounds.matrices import FactoredMatrix
+from fstshap.errors import BackgroundError, InputError
+from fstshap.models.base import Model
+from fstshap.models.linear import LinearForm
+
+
+class AutomatonBackground(Background):
+    """A model's weights, normalised over the strings as long as the input.
+
+    Args:
+        model: Gives each string a weight that is not negative.
+        markov: Whether to keep only the per-position bigram of that distribution, which is its
+            closest first-order chain.
+    """
+
+    def __init__(self, model: Model, *, markov: bool = False) -> None:
+        self.symbols: Symbols = model.alphabet
+        if not self.symbols:
+            raise BackgroundError("The background automaton reads no symbol; check the file.")
+        self.is_markov, self.notes, self._model = markov, model.notes, model
+        self._forms: Callable[[int], LinearForm] | None = None
+
+    def __repr__(self) -> str:
+        return f"<AutomatonBackground of {self._model!r}>"
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_forms": None}
+
+    def trellis(self, length: int) -> Trellis:
+        self._forms = self._forms or self._model.restrict(self.symbols)
+        trellis = form_to_trellis(self._forms(length), length)
+        return project_to_markov(trellis, len(self.symbols)) if self.is_markov else trellis
+
+
+def form_to_trellis(form: LinearForm, length: int) -> Trellis:
+    """Normalise a form over one length. A slot is a state with the symbol that entered it."""
+    if form.is_signed:
+        raise BackgroundError(
+            "The background automaton has a negative weight, so it is no distribution; "
+            "use one whose weights are all 0 or more."
+        )
+    used = form.weights > 0
+    sources, targets, symbols = form.sources[used], form.targets[used], form.symbols[used]
+    layers = Graph(sources, targets, form.initial > 0, form.final > 0).unroll(length)
+    if layers is None:
+        raise InputError(
+            f"The background has no string of {length} symbols, the input's length. "
+            "Use a background that has some."
+        )
+    shares, start = _arc_shares(layers, form.weights[used], form.final)
+    start *= form.initial[layers[0].before]
+    into_states = sparse.csr_array(start[None] / start.sum())
+    moves, emits = [], []
+    for layer, share in zip(layers, shares, strict=True):
+        keys = layer.targets * form.n_symbols + symbols[layer.arcs]
+        slots, slot_of_arc = np.unique(keys, return_inverse=True)
+        onward = (share, (layer.sources, slot_of_arc))
+        shape = (len(layer.before), len(slots))
+        moves.append(FactoredMatrix(into_states, sparse.csr_array(onward, shape)))
+        emits.append(slots % form.n_symbols)
+        into_states = _indicator(slots // form.n_symbols, len(layer.after))
+    return Trellis(moves, emits)
+
+
+def project_to_markov(trellis: Trellis, n_symbols: int) -> Trellis:
+    """Return the chain that has the same probability for each pair at each position."""
+    moves, mass, emitted = [], np.ones(1), _indicator(np.zeros(1, np.int64), 1)
+    for move, emits in zip(trellis.moves, trellis.emits, strict=True):
+        emitting = _indicator(emits, n_symbols)
+        pairs = (emitted.T @ sparse.diags_array(mass) @ move.left) @ (move.right @ emitting)
+        pairs = sparse.csr_array(pairs)
+        pairs.eliminate_zeros()
+        pairs.data /= np.repeat(pairs.sum(axis=1), np.diff(pairs.indptr))
+        moves.append(pairs)
+        mass, emitted = move.T @ mass, emitting
+    return Trellis(moves, [np.arange(n_symbols)] * len(moves))
+
+
+def _arc_shares(layers: list[Layer], weights: Floats, final: Floats) -> tuple[list[Floats], Floats]:
+    """Return each arc's share of what leaves its source, and the weight of each first state."""
+    shares, ahead = [], np.log(final[layers[-1].after])
+    for layer in reversed(layers):
+        flow = np.log(weights[layer.arcs]) + ahead[layer.targets]
+        peak = np.full(len(layer.before), -np.inf)
+        np.maximum.at(peak, layer.sources, flow)
+        flow = np.exp(flow - peak[layer.sources])
+        total = np.bincount(layer.sources, flow)
+        shares.append(flow / total[layer.sources])
+        ahead = np.log(total) + peak - peak.max()
+    return shares[::-1], np.exp(ahead)
+
+
+def _indicator(columns: Ints, width: int) -> sparse.csr_array:
+    rows = np.arange(len(columns))
+    return sparse.csr_array((np.ones(len(columns)), (rows, columns)), (len(columns), width))

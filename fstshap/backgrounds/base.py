@@ -1,0 +1,111 @@
+"""What the engines need of any background."""
+
+import abc
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from fstshap._types import Ints, Symbol, Symbols
+from fstshap.backgrounds.matrices import Matrix, entries
+from fstshap.errors import InputError, listing, option
+from fstshap.tokens import Tokenizer
+
+HIDDEN_CODE = -1
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Trellis:
+    """A distribution over strings of one length, as a chain over slots that each emit a symbol.
+
+    In a Markov chain the slots are the symbols themselves, in order.
+
+    Attributes:
+        moves: For each position, the (slots before, slots here) probabilities. One slot comes
+            before the first position.
+        emits: For each position, the (slots,) symbol numbers.
+    """
+
+    moves: Sequence[Matrix]
+    emits: Sequence[Ints]
+
+    def __len__(self) -> int:
+        return len(self.moves)
+
+    def first_impossible(self, codes: Ints) -> int | None:
+        """Return the first position at which a pattern's probability falls to zero."""
+        belief = np.ones((1, 1))
+        for position, code in enumerate(codes):
+            belief = self.moves[position].T @ belief
+            if code != HIDDEN_CODE:
+                belief = belief * (self.emits[position] == code)[:, None]
+            if not belief.sum() > 0:
+                return position
+            belief /= belief.sum()
+        return None
+
+
+class Background(abc.ABC):
+    """A distribution over the strings of each length.
+
+    Attributes:
+        symbols: The alphabet; a symbol's number is its place here.
+        notes: Choices made in building the background that the user should hear of.
+        is_markov: Whether a symbol depends only on the one before it.
+        step_matrix: The transition matrix, if the chain has the same one at every step.
+        refit: Splits the corpus anew for a model's tokenizer; it gives None if nothing changes.
+    """
+
+    symbols: Symbols
+    notes: tuple[str, ...] = ()
+    is_markov: bool = False
+    step_matrix: Matrix | None = None
+    refit: Callable[[Tokenizer], "Background | None"] | None = None
+
+    @abc.abstractmethod
+    def trellis(self, length: int) -> Trellis:
+        """Return the distribution over strings of this length, which is at least 1."""
+
+    @functools.cached_property
+    def code_of(self) -> dict[Symbol, int]:
+        """Each symbol's number."""
+        return {symbol: code for code, symbol in enumerate(self.symbols)}
+
+    def describe(self) -> dict[str, str]:
+        """Return the facts that `fstshap info` shows."""
+        return {"symbols": f"{len(self.symbols):,}", "alphabet": listing(self.symbols, 12)}
+
+    def for_tokenizer(self, tokenizer: Tokenizer) -> "Background":
+        """Return the background as a model with this tokenizer sees it."""
+        return (self.refit(tokenizer) if self.refit else None) or self
+
+    def including(self, novel: Symbols) -> "Background":  # noqa: ARG002
+        """Return a background that can also produce `novel`, if this one is smoothed."""
+        return self
+
+    def encode(self, pattern: Sequence[Symbol], trellis: Trellis) -> Ints:
+        """Return the symbols' numbers, with `HIDDEN_CODE` for None.
+
+        Raises:
+            InputError: The background cannot produce the pattern.
+        """
+        unknown = len(self.symbols)
+        code_of = self.code_of.get
+        codes = np.array([HIDDEN_CODE if s is None else code_of(s, unknown) for s in pattern])
+        if self.step_matrix is not None and 0 <= codes.min() <= codes.max() < unknown:
+            steps = entries(self.step_matrix, codes[:-1], codes[1:])
+            if trellis.moves[0][0, codes[0]] > 0 and (steps > 0).all():
+                return codes
+        position = trellis.first_impossible(codes)
+        if position is None:
+            return codes
+        if codes[position] == unknown:
+            cause = "is not among the background's symbols"
+        else:
+            cause = "has probability 0 there under the background"
+        raise InputError(
+            f"{pattern[position]!r} at position {position + 1} (counting from 1) {cause}, so no "
+            "value can be conditioned on it. Use a smoothed background that covers the input, or "
+            f"{option('kind', 'interventional')}."
+        )

@@ -1,0 +1,45 @@
+"""One reference string as the background."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from fstshap.backgrounds.base import Background, Trellis
+from fstshap.errors import BackgroundError, InputError
+from fstshap.tokens import Tokenizer, as_symbols
+
+
+class Baseline(Background):
+    """A hidden position takes the reference's token. Needs `kind="interventional"`.
+
+    Args:
+        tokens: A reference as long as the input, or one filler token for every position.
+            A string is split as the model splits its inputs.
+    """
+
+    def __init__(self, tokens: Any) -> None:
+        self._text = tokens if isinstance(tokens, str) else None
+        self.tokens = as_symbols(tokens if isinstance(tokens, Iterable) else [tokens])
+        if not self.tokens:
+            raise BackgroundError("The baseline is empty; give a reference or one filler token.")
+        self.symbols = tuple(dict.fromkeys(self.tokens))
+
+    def __repr__(self) -> str:
+        return f"<Baseline: {len(self.tokens):,} tokens>"
+
+    def for_tokenizer(self, tokenizer: Tokenizer) -> "Baseline":
+        return self if self._text is None else Baseline(tokenizer(self._text))
+
+    def reference(self, length: int) -> tuple[Any, ...]:
+        """Return the reference string for an input of this length."""
+        if len(self.tokens) not in (1, length):
+            raise InputError(
+                f"The baseline has {len(self.tokens)} tokens and the input has {length}. "
+                "Give a baseline of the input's length, or one filler token."
+            )
+        return self.tokens * (length // len(self.tokens))
+
+    def trellis(self, length: int) -> Trellis:
+        emits = [np.array([self.code_of[token]]) for token in self.reference(length)]
+        return Trellis([np.ones((1, 1))] * length, emits)

@@ -1,0 +1,93 @@
+"""Backgrounds fitted on a corpus file, which is split only once the model is known."""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from fstshap._types import AnyPath, Symbols
+from fstshap.backgrounds.base import Background
+from fstshap.backgrounds.fitted import fit_chain
+from fstshap.errors import BackgroundError, FormatError, InputError, option
+from fstshap.formats.arcs import ArcTable
+from fstshap.formats.files import display_name
+from fstshap.formats.text import line_error, read_lines
+from fstshap.models.labels import Spelling
+from fstshap.options import ReadOptions
+from fstshap.tokens import Tokenizer
+
+Line = tuple[int, str | Symbols]
+
+
+def read_corpus(path: AnyPath, options: ReadOptions) -> Background:
+    """Fit on the lines of a text file, blank ones apart."""
+    lines = [(n, line) for n, line in read_lines(path, options.encoding) if line.strip()]
+    if not lines:
+        raise BackgroundError(f"{display_name(path)} is empty; give at least one line of text.")
+    return fit_corpus(lines, display_name(path), options)
+
+
+def fit_corpus(lines: Sequence[Line], name: str, options: ReadOptions) -> Background:
+    """Fit on numbered lines. Without `unit`, the result can refit itself for a model of words."""
+    unit = options.unit or ("words" if options.symbols is not None else "characters")
+    first = Tokenizer(unit, normalize=options.normalize)
+    fit = functools.partial(_fit, lines, name, options.order or 2, options.smoothing)
+    background = fit(first)
+    if options.unit is None:
+        background.refit = functools.partial(_refit, fit, first, _is_ascii(lines))
+    return background
+
+
+def string_to_text(table: ArcTable, labels: list[int], options: ReadOptions, where: str) -> Any:
+    """Return the text of a FAR entry's labels, or its words if there is a symbol table."""
+    names = options.input_names or table.input_symbols
+    kinds = (
+        [options.token_type] if options.token_type else ["symbol"] if names else ["byte", "utf8"]
+    )
+    if not options.token_type and not names and any(label < 9 for label in labels):
+        kinds = ["label"]
+    problem = None
+    for kind in kinds:
+        used = {label: names[label] for label in labels if label in names} if names else None
+        try:
+            symbols = Spelling(kind, (), used).read(labels)
+        except (ValueError, OverflowError) as error:
+            problem = error
+        else:
+            return "".join(map(str, symbols)) if kind in ("byte", "utf8") else symbols
+    raise FormatError(
+        f"{where} cannot be read as text ({problem}). Check {option('symbols')} and "
+        f"{option('token_type')}."
+    )
+
+
+def _fit(
+    lines: Sequence[Line], name: str, order: int, smoothing: float | None, tokenizer: Tokenizer
+) -> Background:
+    def sequences() -> Iterator[Symbols]:
+        for number, line in lines:
+            try:
+                yield tokenizer(line)
+            except InputError as error:
+                raise line_error(name, number, str(error)) from None
+
+    smoothing = 1.0 if smoothing is None else smoothing
+    if order == 2:
+        return fit_chain(sequences(), smoothing)
+    from fstshap.backgrounds.fitted_ngram import fit_ngram
+
+    return fit_ngram(sequences(), order, smoothing)
+
+
+def _refit(
+    fit: Callable[[Tokenizer], Background],
+    first: Tokenizer,
+    is_ascii: bool,
+    tokenizer: Tokenizer,  # noqa: FBT001
+) -> Background | None:
+    if is_ascii and tokenizer.unit == first.unit == "characters":
+        return None
+    return fit(tokenizer.with_normalize(first.normalize))
+
+
+def _is_ascii(lines: Sequence[Line]) -> bool:
+    return all(isinstance(line, str) and line.isascii() for _, line in lines)

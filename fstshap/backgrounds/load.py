@@ -1,0 +1,159 @@
+"""`load_background`: from a file or an object to a background."""
+
+import os
+from typing import Any
+
+from fstshap._types import AnyPath
+from fstshap.backgrounds.automaton import AutomatonBackground
+from fstshap.backgrounds.base import Background
+from fstshap.backgrounds.corpus import Line, fit_corpus, read_corpus, string_to_text
+from fstshap.backgrounds.saved import load_saved
+from fstshap.errors import BackgroundError, OptionError, option
+from fstshap.formats.detect import FORMATS, detect_format
+from fstshap.formats.far import read_far
+from fstshap.formats.files import display_name, rereadable
+from fstshap.formats.strings import string_labels
+from fstshap.models.base import Model
+from fstshap.models.load import FST_FORMATS, LATTICE_FORMATS, is_fst, read_model
+from fstshap.options import ReadOptions
+
+
+def load_background(  # noqa: PLR0913 - options are keywords
+    source: Any,
+    *,
+    order: int | None = None,
+    smoothing: float | None = None,
+    unit: str | None = None,
+    key: str | None = None,
+    symbols: Any = None,
+    token_type: str | None = None,
+    acceptor: bool | None = None,
+    backoff: bool | None = None,
+    lattice: bool | None = None,
+    acoustic_scale: float | None = None,
+    lm_scale: float | None = None,
+    word_penalty: float | None = None,
+    bins: int | None = None,
+    column_order: Any = None,
+    normalize: str | None = None,
+    encoding: str | None = None,
+    file_format: str | None = None,
+) -> Background:
+    """Read a background. Options that `load_model` also has mean the same here.
+
+    Args:
+        source: The path of a corpus, a FAR of strings, a saved chain, a CSV table, an ARPA file,
+            a lattice or an FST; or an HMM, an FST or any model whose weights are not negative.
+        order: The n-gram order to fit on a corpus or to keep of a language model; 2 by default.
+            For any other automaton, 2 keeps only its per-position bigram.
+        smoothing: Multiplies the mass that a fitted background leaves for unseen events.
+        unit: Whether a corpus is split into "characters" or "words". By default it is split as
+            the model splits its inputs.
+        key: The entry of an archive.
+        symbols: See `load_model`, as for the other options.
+        token_type: How labels were made.
+        acceptor: How to read four fields of AT&T text.
+        backoff: Whether an FST is a back-off n-gram.
+        lattice: Whether an FST is a lattice.
+        acoustic_scale: For lattices.
+        lm_scale: For lattices.
+        word_penalty: For lattices.
+        bins: For tables; see `MarkovChain.fit_table`.
+        column_order: For tables.
+        normalize: The Unicode normal form of a corpus.
+        encoding: The encoding of a text file.
+        file_format: The format, where the content misleads; "text" is a corpus.
+    """
+    options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
+    return read_background(source, options)
+
+
+def read_background(source: Any, options: ReadOptions) -> Background:
+    """Do the work of `load_background`."""
+    if isinstance(source, Background):
+        return source
+    if isinstance(source, str | os.PathLike):
+        with rereadable(source) as path:
+            return _read_file(path, options)
+    if isinstance(source, list | tuple) or hasattr(source, "shape"):
+        raise OptionError(
+            "load_background takes a path or an automaton. For data in memory, use "
+            "MarkovChain.fit (sequences) or MarkovChain.fit_table (rows)."
+        )
+    return _read_automaton(source, options, is_machine=is_fst(source))
+
+
+def _read_file(path: AnyPath, options: ReadOptions) -> Background:
+    file_format = options.file_format or detect_format(path, options.encoding)
+    if file_format == "text" and options.file_format is None and _named_as_table(path):
+        file_format = "csv"
+    if file_format in ("text", "csv", "chain"):
+        options.allow_only(display_name(path))
+    if file_format == "text":
+        return read_corpus(path, options)
+    if file_format == "chain":
+        return load_saved(path, options.encoding)
+    if file_format == "csv":
+        from fstshap.backgrounds.table import read_table_background
+
+        return read_table_background(path, options)
+    if file_format == "far" and options.key is None and (lines := _strings(path, options)):
+        return fit_corpus(lines, display_name(path), options)
+    if file_format not in (*FST_FORMATS, *LATTICE_FORMATS, "arpa"):
+        raise BackgroundError(
+            f"{display_name(path)} is a {FORMATS[file_format]}, which is no distribution. "
+            "Give a corpus, a table, a language model or a saved chain."
+        )
+    background = _read_automaton(
+        path,
+        options.replace(file_format=file_format),
+        is_machine=file_format in FST_FORMATS,
+        is_lattice=file_format in LATTICE_FORMATS,
+    )
+    if file_format == "att" and options.file_format is None:
+        background.notes += (
+            f"{display_name(path)} was read as an FST in AT&T text. If it is a corpus, say so "
+            'with file_format="text" (--background-format text).',
+        )
+    return background
+
+
+def _named_as_table(path: AnyPath) -> bool:
+    """A table and a corpus with commas look alike, so here the name decides."""
+    return os.fspath(path).lower().removesuffix(".gz").endswith(".csv")
+
+
+def _strings(path: AnyPath, options: ReadOptions) -> list[Line]:
+    """Return the entries of an archive of strings; none if any entry is not a string."""
+    lines: list[Line] = []
+    for number, (key, table) in enumerate(read_far(path), 1):
+        labels = string_labels(table)
+        if labels is None:
+            return []
+        where = f"Entry {key!r} of {display_name(path)}"
+        lines.append((number, string_to_text(table, labels, options, where)))
+    return lines
+
+
+def _read_automaton(
+    source: Any, options: ReadOptions, *, is_machine: bool, is_lattice: bool = False
+) -> Background:
+    from fstshap.backgrounds.ngram import ngram_to_background
+    from fstshap.models.ngram.model import NgramModel
+
+    # Whatever its arc type, a machine that is no n-gram is read as a sum over paths.
+    model: Model = read_model(source, options.replace(arc_type="log64") if is_machine else options)
+    if isinstance(model, NgramModel):
+        return ngram_to_background(model, options.order or 2)
+    if model.score == "cost":
+        raise BackgroundError('A cost is no distribution; load the machine with score="weight".')
+    if options.order not in (None, 2):
+        raise OptionError(
+            f"{option('order')} is {options.order}, but an automaton is used either whole or as "
+            "its bigram. Leave it out, or give 2."
+        )
+    if is_lattice or options.lattice:
+        from fstshap.backgrounds.lattice import LatticeBackground
+
+        return LatticeBackground(model)
+    return AutomatonBackground(model, markov=options.order == 2)

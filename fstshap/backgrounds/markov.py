@@ -1,0 +1,158 @@
+"""First-order Markov chains."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fstshap._numeric import finite_array
+from fstshap._types import AnyPath, Floats, Symbol
+from fstshap.backgrounds.base import Background, Trellis
+from fstshap.backgrounds.matrices import BackoffMatrix, Matrix
+from fstshap.errors import BackgroundError, InputError, listing
+from fstshap.tokens import as_symbols
+
+# Wide enough for float32 and for six printed digits; rows are then normalised exactly.
+_SUM_TOLERANCE = 1e-5
+
+
+class MarkovChain(Background):
+    """P(w) = initial[w_1] transitions[w_1, w_2] ... transitions[w_n-1, w_n]. Zeros are allowed.
+
+    Args:
+        symbols: Any hashable values but None.
+        initial: (symbols,) probabilities of the first symbol.
+        transitions: A (symbols, symbols) matrix whose rows are "from", dense or SciPy sparse; a
+            (steps, symbols, symbols) stack; or a function from the step (1, 2, ...) to a matrix.
+    """
+
+    is_markov = True
+
+    def __init__(self, symbols: Iterable[Symbol], initial: Any, transitions: Any) -> None:
+        self.symbols = _checked_symbols(symbols)
+        size = len(self.symbols)
+        self.initial: Floats = self._stochastic(initial, "initial", (size,))
+        self._function: Callable[[int], Any] | None = None
+        self._steps: list[Matrix] = []
+        if callable(transitions):
+            self._function = transitions
+            return
+        if not (sparse.issparse(transitions) or isinstance(transitions, BackoffMatrix)):
+            transitions = finite_array(transitions, "transitions", BackgroundError)
+        if len(transitions.shape) == 3 or transitions.shape == (0,):
+            self._steps = [
+                self._stochastic(matrix, f"transitions[{step}]", (size, size))
+                for step, matrix in enumerate(transitions)
+            ]
+        else:
+            self.step_matrix = self._stochastic(transitions, "transitions", (size, size))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self.symbols):,} symbols>"
+
+    @staticmethod
+    def fit(
+        sequences: Iterable[Any], *, smoothing: float = 1.0, symbols: Iterable[Symbol] = ()
+    ) -> "MarkovChain":
+        """Fit a bigram, with Witten-Bell smoothing, so that any input can be explained.
+
+        Args:
+            sequences: Strings, whose symbols are characters, or sequences of symbols.
+            smoothing: Multiplies the mass left for unseen pairs; 0 gives plain frequencies.
+            symbols: Symbols to include even if no sequence holds them.
+        """
+        from fstshap.backgrounds.fitted import fit_chain
+
+        return fit_chain(sequences, smoothing, symbols)
+
+    @staticmethod
+    def fit_table(
+        rows: Any, *, bins: int | None = None, smoothing: float = 1.0, column_order: Any = None
+    ) -> Background:
+        """Fit a chain across the columns of an array or a data frame, for trees and DNFs.
+
+        Args:
+            rows: (rows, columns) boolean, categorical, continuous or missing values.
+            bins: The number of quantile bins of a continuous column.
+            smoothing: Multiplies the mass left for unseen pairs.
+            column_order: None for the table's order, "auto" for the order that keeps the most
+                dependence, or a list of column names or numbers.
+        """
+        from fstshap.backgrounds.table import fit_table
+
+        return fit_table(rows, bins=bins, smoothing=smoothing, column_order=column_order)
+
+    @property
+    def max_length(self) -> int | None:
+        """The longest string that a stack of matrices covers; None for other chains."""
+        open_ended = self.step_matrix is not None or self._function is not None
+        return None if open_ended else len(self._steps) + 1
+
+    def transition(self, step: int) -> Matrix:
+        """Return the matrix from position `step` to the next, counting from 1."""
+        if self.step_matrix is not None:
+            return self.step_matrix
+        while self._function is not None and len(self._steps) < step:
+            next_step, shape = len(self._steps) + 1, (len(self.symbols),) * 2
+            matrix = self._stochastic(self._function(next_step), f"transitions({next_step})", shape)
+            self._steps.append(matrix)
+        if not 1 <= step <= len(self._steps):
+            raise InputError(
+                f"The background has matrices for {self.max_length} positions, and the input "
+                f"reaches position {step + 1}. Give it more steps, or one matrix for all."
+            )
+        return self._steps[step - 1]
+
+    def trellis(self, length: int) -> Trellis:
+        moves = [self.initial[None], *map(self.transition, range(1, length))]
+        return Trellis(moves, [np.arange(len(self.symbols))] * length)
+
+    def save(self, path: AnyPath) -> None:
+        """Write the chain as versioned JSON, which `load_background` reads."""
+        from fstshap.backgrounds.saved import save_chain
+
+        save_chain(self, path)
+
+    def _stochastic(self, value: Any, name: str, shape: tuple[int, ...]) -> Matrix:
+        """Return a checked copy whose rows sum to 1 as exactly as floats can."""
+        if isinstance(value, BackoffMatrix):  # made and normalised within this package
+            return value
+        if sparse.issparse(value):
+            matrix = sparse.csr_array(value, dtype=np.float64, copy=True)
+            finite_array(matrix.data, f"{name}.data", BackgroundError)
+        else:
+            matrix = finite_array(value, name, BackgroundError)
+        if matrix.shape != shape:
+            raise BackgroundError(
+                f"{name} has shape {matrix.shape}, but there are {shape[0]} symbols; give {shape}."
+            )
+        sums = np.atleast_1d(matrix.sum(axis=-1))
+        negative = np.atleast_1d((matrix < 0).sum(axis=-1)) > 0
+        for row in np.flatnonzero(negative | (np.abs(sums - 1) > _SUM_TOLERANCE))[:1]:
+            place = name if len(shape) == 1 else f"Row {row} ({self.symbols[row]!r}) of {name}"
+            fault = "has a negative entry" if negative[row] else f"sums to {sums[row]:.9g}, not 1"
+            raise BackgroundError(
+                f'{place} {fault}. Give probabilities that sum to 1; rows are "from".'
+            )
+        if sparse.issparse(matrix):
+            return sparse.csr_array(sparse.diags_array(1 / sums) @ matrix)
+        matrix = matrix / sums.reshape(*shape[:-1], 1)
+        matrix.setflags(write=False)
+        return matrix
+
+
+def _checked_symbols(symbols: Iterable[Symbol]) -> tuple[Symbol, ...]:
+    try:
+        alphabet = as_symbols(symbols if hasattr(symbols, "tolist") else tuple(symbols))
+    except (InputError, TypeError):
+        raise BackgroundError("symbols must be a sequence of hashable values.") from None
+    if not alphabet or None in alphabet:
+        raise BackgroundError(
+            "symbols must hold at least one symbol, and not None, which marks a hidden position."
+        )
+    if len(set(alphabet)) < len(alphabet):
+        twice = [symbol for symbol, count in Counter(alphabet).items() if count > 1]
+        raise BackgroundError(f"symbols lists {listing(twice)} more than once; remove the copies.")
+    return alphabet

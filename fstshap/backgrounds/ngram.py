@@ -1,0 +1,2 @@
+def ngram_to_background(model, order):
+    raise NotImplementedError

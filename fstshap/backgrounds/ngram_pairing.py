@@ -1,0 +1,2 @@
+def pair_ngram(model, background, kind):
+    return None

@@ -1,0 +1,2 @@
+def pair_table(model, background, kind):
+    return None

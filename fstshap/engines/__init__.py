@@ -1,0 +1,1 @@
+"""Engines: the ways of computing Shapley values. `select` picks one."""

@@ -1,0 +1,132 @@
+"""What the explainer needs of any engine."""
+
+import abc
+import dataclasses
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from fstshap._numeric import Scaled
+from fstshap._types import Bools, Floats, Ints, Symbols
+from fstshap.backgrounds.base import Background
+from fstshap.errors import LimitError, OptionError, option
+from fstshap.models.base import Model
+
+DEFAULT_MAX_MEMORY = 4.0
+DEFAULT_SAMPLES = 512
+
+
+@dataclasses.dataclass(frozen=True)
+class Setting:
+    """Everything but the input. `Explainer` documents the options."""
+
+    model: Model
+    background: Background
+    kind: str = "conditional"
+    max_memory: float = DEFAULT_MAX_MEMORY
+    max_players: int | None = None
+    samples: int = DEFAULT_SAMPLES
+    seed: int = 0
+
+    @property
+    def conditional(self) -> bool:
+        """Whether shown positions also inform the hidden ones."""
+        return self.kind == "conditional"
+
+    def check_memory(self, n_bytes: float, what: str) -> None:
+        """Refuse, before it is allocated, a table that would pass `max_memory`."""
+        if n_bytes > self.max_memory * 1e9:
+            raise LimitError(
+                f"{what} needs about {n_bytes / 1e9:.3g} GB, and the limit is {self.max_memory:g}. "
+                f"Raise {option('max_memory')}, or use a shorter input or fewer symbols."
+            )
+
+    def check_players(self, players: int, default: int, why: str, remedy: str) -> None:
+        """Refuse more players than an exponential or very slow engine allows."""
+        limit = self.max_players or default
+        if players > limit:
+            raise LimitError(
+                f"{why}; the input has {players} players and the limit is {limit}. "
+                f"{remedy}, or raise {option('max_players')}."
+            )
+
+
+@dataclasses.dataclass(frozen=True)
+class Query:
+    """One input that is not empty.
+
+    Attributes:
+        symbols: The model's canonical symbols.
+        groups: The length of each player's run of positions; all 1 without grouping.
+    """
+
+    symbols: Symbols
+    groups: tuple[int, ...]
+
+    @property
+    def n_players(self) -> int:
+        """The number of values to find."""
+        return len(self.groups)
+
+    @property
+    def is_grouped(self) -> bool:
+        """Whether some player holds several positions."""
+        return len(self.groups) < len(self.symbols)
+
+    @property
+    def player_at(self) -> Ints:
+        """The (positions,) player of each position."""
+        return np.repeat(np.arange(len(self.groups)), self.groups)
+
+
+class Solution(NamedTuple):
+    """Shapley values and v of the empty coalition, all times exp(`log_scale`).
+
+    Only an estimate has standard errors.
+    """
+
+    values: Floats
+    base_value: float
+    log_scale: float = 0.0
+    standard_errors: Floats | None = None
+    base_error: float | None = None
+
+
+class Engine(abc.ABC):
+    """Solves the games of one setting, and keeps whatever work they share.
+
+    An engine checks that the background can produce each input.
+    """
+
+    name: ClassVar[str]
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+
+    @abc.abstractmethod
+    def solve(self, query: Query) -> Solution:
+        """Return the Shapley values of one input."""
+
+    @abc.abstractmethod
+    def expectation(self, pattern: Symbols) -> Scaled:
+        """Return v(S) for a pattern that is not empty, with None at each hidden position."""
+
+    def solve_many(self, queries: Sequence[Query]) -> list[Solution]:
+        """Return the solutions in order."""
+        return [self.solve(query) for query in queries]
+
+    def pair_indices(self, query: Query) -> Scaled:  # noqa: ARG002
+        """Return the (players, players) Shapley interaction indices; the diagonal is unused."""
+        raise OptionError(
+            f"The engine {self.name!r} gives no interactions; use {option('engine', 'auto')}."
+        )
+
+    def rounding_scale(self, query: Query) -> Scaled:  # noqa: ARG002
+        """Return the size of the terms that cancel in this game, if they can be large."""
+        return Scaled(0.0)
+
+
+def shown_positions(pattern: Symbols) -> Bools:
+    """Return the (positions,) mask of a pattern's coalition."""
+    return np.array([symbol is not None for symbol in pattern])

@@ -1,0 +1,2 @@
+def special_engine(setting, name):
+    return None

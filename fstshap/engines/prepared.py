@@ -1,0 +1,153 @@
+"""The work that inputs share, for engines that see the model as a linear form."""
+
+import functools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fstshap._cache import Recent
+from fstshap._numeric import Scaled
+from fstshap._types import Ints, Symbols
+from fstshap.backgrounds.base import HIDDEN_CODE, Trellis
+from fstshap.engines.base import Engine, Query, Setting, shown_positions
+from fstshap.engines.coalitions import Walk, coalition_values
+from fstshap.engines.interventional import InterventionalPass
+from fstshap.engines.product import Product
+from fstshap.engines.steps import Steps, TensorSteps
+from fstshap.errors import ModelError
+from fstshap.models.base import FormOfLength
+from fstshap.models.linear import LinearForm
+from fstshap.models.scores import needs_reject_cost
+
+_LENGTHS_KEPT = 48
+_ALPHABETS_KEPT = 4
+
+
+class Preparation:
+    """The model and the background over one alphabet: the background's, and an input's others.
+
+    Each input brings only its own new symbols, so its values do not depend on other inputs.
+    """
+
+    def __init__(self, setting: Setting, novel: Symbols) -> None:
+        self.setting, self.background = setting, setting.background
+        if novel and setting.conditional:
+            self.background, novel = self.background.including(novel), ()
+        self.alphabet = self.background.symbols + novel
+        self._made = Recent(4 * _LENGTHS_KEPT)
+
+    @functools.cached_property
+    def _forms(self) -> FormOfLength:
+        return self.setting.model.restrict(self.alphabet)
+
+    @functools.cached_property
+    def _code_of(self) -> dict[object, int]:
+        return {None: HIDDEN_CODE, **{symbol: k for k, symbol in enumerate(self.alphabet)}}
+
+    def trellis(self, length: int) -> Trellis:
+        """Return the background over one length."""
+        return self._made.get(("trellis", length), lambda: self.background.trellis(length))
+
+    def encode(self, pattern: Symbols) -> Ints:
+        """Return a pattern's symbol numbers, refusing one that cannot be conditioned on."""
+        if self.setting.conditional:
+            return self.background.encode(pattern, self.trellis(len(pattern)))
+        return np.array([self._code_of[symbol] for symbol in pattern])
+
+    def form(self, codes: Ints) -> LinearForm:
+        """Return the model for an input, refusing a game in which it can be undefined."""
+        length = len(codes)
+        form = self._made.get(("form", length), lambda: self._forms(length))
+        if form.undefined is not None and self._can_reach(form.undefined, codes):
+            raise ModelError(needs_reject_cost(f"some strings of {length} symbols that can occur"))
+        return form
+
+    def tensor_steps(self, form: LinearForm, length: int) -> TensorSteps:
+        """Return the steps over all pairs of slot and state."""
+        trellis = self.trellis(length)
+        return self._made.get((form, length), lambda: TensorSteps(form, trellis, self.setting))
+
+    def markov_steps(self, form: LinearForm, length: int) -> Steps | None:
+        """Return the smallest steps for conditioning under a Markov chain; None if f is 0."""
+        if form.is_dense:
+            return self.tensor_steps(form, length)
+        trellis, matrix = self.trellis(length), self.background.step_matrix
+
+        def compose() -> Product:
+            initial = (trellis.moves[0].T @ np.ones((1, 1)))[:, 0]
+            moves = trellis.moves[1:] if matrix is None else [matrix]
+            return Product(form, initial, moves, self.setting)
+
+        def cut() -> Steps | None:
+            shared = matrix is not None
+            return (self._made.get(("product", form), compose) if shared else compose()).steps(
+                trellis
+            )
+
+        return self._made.get(("steps", form, length), cut)
+
+    def walks(self, codes: Ints, form: LinearForm | None = None) -> tuple[Walk, Walk | None]:
+        """Return the walks whose ratio is v(S): the model's, and the constant 1's if needed."""
+        steps = self.tensor_steps(form or self.form(codes), len(codes))
+        walk = Walk(steps, codes, self.setting)
+        if not self.setting.conditional:
+            return walk, None
+        return walk, Walk(self.tensor_steps(self._one, len(codes)), codes, self.setting)
+
+    @functools.cached_property
+    def _one(self) -> LinearForm:
+        return LinearForm.constant(len(self.alphabet), 1.0)
+
+    def _can_reach(self, strings: LinearForm, codes: Ints) -> bool:
+        length = len(codes)
+        steps = self.tensor_steps(strings, length)
+        if self.setting.conditional or HIDDEN_CODE in codes:
+            shown = np.zeros((1, length), bool) if self.setting.conditional else codes[None] >= 0
+            return bool(Walk(steps, codes, self.setting).totals(shown)[0].any())
+        every = InterventionalPass(steps, codes, Query(tuple(codes), (1,) * length), self.setting)
+        return bool(every(np.ones((length, 1))).total.any())
+
+
+class FormEngine(Engine):
+    """An engine that works on the model's linear form."""
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._preparations = Recent(_ALPHABETS_KEPT)
+
+    @functools.cached_property
+    def _plain(self) -> Preparation:
+        return Preparation(self.setting, ())
+
+    def prepare(self, pattern: Symbols) -> tuple[Preparation, Ints]:
+        """Return the shared work for an input or a pattern, and its symbol numbers."""
+        novel, prepared = self._novel(pattern), self._plain
+        if novel:
+            prepared = self._preparations.get(novel, lambda: Preparation(self.setting, novel))
+        return prepared, prepared.encode(pattern)
+
+    def batches(self, queries: Sequence[Query]) -> Iterator[list[int]]:
+        """Yield the places of the queries that share an alphabet, a length and groups."""
+        alike: dict[Symbols, dict[tuple[int, ...], list[int]]] = {}
+        for place, query in enumerate(queries):
+            lengths = alike.setdefault(self._novel(query.symbols), {})
+            lengths.setdefault(query.groups, []).append(place)
+        for lengths in alike.values():
+            yield from lengths.values()
+
+    def expectation(self, pattern: Symbols) -> Scaled:
+        prepared, codes = self.prepare(pattern)
+        value = coalition_values(*prepared.walks(codes), shown_positions(pattern)[None])
+        return Scaled(float(value.mantissa[0]), value.log_scale)
+
+    def rounding_scale(self, query: Query) -> Scaled:
+        prepared, codes = self.prepare(query.symbols)
+        form = prepared.form(codes)
+        if not form.is_signed:
+            return Scaled(0.0)
+        ends = np.repeat([[False], [True]], len(codes), axis=1)
+        return coalition_values(*prepared.walks(codes, form.absolute()), ends)
+
+    def _novel(self, pattern: Symbols) -> Symbols:
+        known = self.setting.background.code_of
+        return tuple(s for s in dict.fromkeys(pattern) if s not in known and s is not None)

@@ -1,0 +1,243 @@
+"""The everyday entry point: prepare once, explain many times."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fstshap._numeric import Scaled, common_scale
+from fstshap._types import Floats, Symbols
+from fstshap.backgrounds.base import Background
+from fstshap.engines.base import DEFAULT_MAX_MEMORY, DEFAULT_SAMPLES, Query, Setting, Solution
+from fstshap.engines.select import KINDS, select_engine
+from fstshap.errors import (
+    FstShapError,
+    InputError,
+    OptionError,
+    PrecisionError,
+    check_choice,
+    listing,
+    option,
+)
+from fstshap.explanation import Explanation
+from fstshap.groups import run_lengths, split_runs
+from fstshap.models.base import Model
+from fstshap.options import check_count, check_finite
+from fstshap.pairing import pair
+from fstshap.tokens import join_tokens
+
+# Far above rounding, so that it trips only when part of a sum was lost.
+_ADDITIVITY_TOLERANCE = 1e-7
+
+
+class Explainer:
+    """Explains inputs to one model against one background.
+
+    Args:
+        model: From `load_model`, or a `WeightedAutomaton` or `DisjointDNF`.
+        background: From `load_background`, or a `MarkovChain` or `Baseline`. Without one, an
+            n-gram model uses its own bigram, and any other model a uniform chain.
+        kind: "conditional" fills hidden positions given the shown ones; "interventional" fills
+            them regardless.
+        engine: "auto" is the fastest exact one. "sweep", "openfst", "paper" and "enumerate" are
+            exact too; "sample" estimates.
+        max_memory: The most that one table may take, in GB.
+        max_players: Lifts the limit of "enumerate" and "paper".
+        samples: The orderings of the players that "sample" draws.
+        seed: Fixes the draws of "sample".
+
+    Attributes:
+        notes: Choices made for the user, such as a stand-in background.
+    """
+
+    def __init__(  # noqa: PLR0913 - options are keywords
+        self,
+        model: Model,
+        background: Background | None = None,
+        *,
+        kind: str = "conditional",
+        engine: str = "auto",
+        max_memory: float = DEFAULT_MAX_MEMORY,
+        max_players: int | None = None,
+        samples: int = DEFAULT_SAMPLES,
+        seed: int = 0,
+    ) -> None:
+        _check_type(model, Model, "model")
+        if background is not None:
+            _check_type(background, Background, "background")
+        check_choice("kind", kind, KINDS)
+        check_finite("max_memory", max_memory)
+        check_count("max_players", 1 if max_players is None else max_players)
+        check_count("samples", samples, least=16)
+        check_count("seed", seed, least=0)
+        self.model, self.background, notes = pair(model, background, kind)
+        self.kind, self.engine = kind, engine
+        self.notes = tuple(dict.fromkeys((*model.notes, *self.background.notes, *notes)))
+        self._setting = Setting(
+            self.model, self.background, kind, max_memory, max_players, samples, seed
+        )
+        self._engine = select_engine(self._setting, engine)
+
+    def __repr__(self) -> str:
+        return f"<Explainer: {self.kind}, {self.model!r}, {self.background!r}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Prepared work is large, and a worker makes its own.
+        return {name: value for name, value in self.__dict__.items() if name != "_engine"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._engine = select_engine(self._setting, self.engine)
+
+    def explain(self, x: Any, *, groups: Any = None, interactions: bool = False) -> Explanation:
+        """Return the Shapley values of one input.
+
+        Args:
+            x: A string, or a sequence of symbols.
+            groups: Run lengths, or "words", to make runs of positions the players.
+            interactions: Whether to add the matrix of `Explainer.interactions`.
+        """
+        tokens, query = self._read(x, groups)
+        solution = self._engine.solve(query) if tokens else None
+        return self._explanation(tokens, query, solution, interactions=interactions)
+
+    def explain_many(
+        self,
+        xs: Iterable[Any],
+        *,
+        groups: Any = None,
+        n_jobs: int = 1,
+        progress: bool = False,
+        client: Any = None,
+    ) -> list[Explanation]:
+        """Explain several inputs, in order. The first that fails raises its error.
+
+        Args:
+            xs: Strings or sequences, or the rows of an array or a data frame.
+            groups: As in `explain`, for every input.
+            n_jobs: Worker processes; -1 uses every core.
+            progress: Whether to show a bar on standard error.
+            client: A Dask client whose workers do the work.
+        """
+        from fstshap.batch import explain_all
+
+        return explain_all(self, xs, groups=groups, n_jobs=n_jobs, progress=progress, client=client)
+
+    def try_many(
+        self, xs: Sequence[Any], *, groups: Any = None, interactions: bool = False
+    ) -> list[Explanation | FstShapError]:
+        """Explain several inputs in this process; one that fails gives its error in its place."""
+        try:
+            read = [self._read(x, groups) for x in xs]
+            solved = iter(self._engine.solve_many([query for tokens, query in read if tokens]))
+            return [
+                self._explanation(
+                    tokens, query, next(solved) if tokens else None, interactions=interactions
+                )
+                for tokens, query in read
+            ]
+        except FstShapError as error:
+            if len(xs) == 1:
+                return [error.with_traceback(None)]
+        alone = (self.try_many([x], groups=groups, interactions=interactions) for x in xs)
+        return [results[0] for results in alone]
+
+    def interactions(self, x: Any, *, groups: Any = None) -> Floats:
+        """Return the (players, players) SHAP interaction values, as `shap` lays them out.
+
+        Each pair's index is split between its two cells, and a row sums to that player's value.
+        The scale is that of `explain(x)`.
+        """
+        return np.asarray(self.explain(x, groups=groups, interactions=True).interactions)
+
+    def expectation(self, pattern: Sequence[Any], *, log_scale: float = 0.0) -> float:
+        """Return v(S), exactly, for a sequence with None at each hidden position.
+
+        The result is divided by exp(`log_scale`), for values outside the float range.
+        """
+        symbols = self.model.canonical(self.model.tokenize(pattern))
+        value = self._engine.expectation(symbols) if symbols else self.model.predict(())
+        needed = common_scale(Scaled(value.mantissa, value.log_scale - log_scale))
+        if needed:
+            raise PrecisionError(
+                f"The expectation is about exp({needed + log_scale:.1f}), outside the float range. "
+                "Pass that exponent as log_scale."
+            )
+        return float(value.at(log_scale))
+
+    def _read(self, x: Any, groups: Any) -> tuple[Symbols, Query]:
+        tokens = self.model.tokenize(x)
+        symbols = self.model.canonical(tokens)
+        if None in symbols:
+            raise InputError(
+                f"Position {symbols.index(None) + 1} is None, which marks a hidden position. "
+                "Give a symbol there, or ask for the pattern's value with expectation()."
+            )
+        return tokens, Query(symbols, run_lengths(groups, tokens, self.model.unit))
+
+    def _explanation(
+        self, tokens: Symbols, query: Query, solution: Solution | None, *, interactions: bool
+    ) -> Explanation:
+        prediction = self.model.predict(query.symbols)
+        if solution is None:
+            solution = Solution(np.zeros(0), *prediction)
+        parts = Scaled(np.append(solution.values, solution.base_value), solution.log_scale)
+        self._check_additivity(query, parts, prediction)
+        scale = common_scale(parts, prediction)
+
+        def rescaled(numbers: Any) -> Any:
+            return None if numbers is None else Scaled(numbers, solution.log_scale).at(scale)
+
+        values, names, unit = rescaled(solution.values), self.model.feature_names, self.model.unit
+        notes = self.model.notes_on(tokens)
+        if query.is_grouped:
+            tokens = tuple(join_tokens(run, unit) for run in split_runs(tokens, query.groups))
+            names = names and tuple(" + ".join(run) for run in split_runs(names, query.groups))
+        base_error = rescaled(solution.base_error)
+        return Explanation(
+            tokens=tokens,
+            values=values,
+            base_value=float(rescaled(solution.base_value)),
+            prediction=float(prediction.at(scale)),
+            log_scale=scale,
+            score=self.model.score,
+            kind=self.kind,
+            engine=self._engine.name,
+            unit=unit,
+            feature_names=names,
+            standard_errors=rescaled(solution.standard_errors),
+            base_error=None if base_error is None else float(base_error),
+            interactions=self._interactions(query, values, scale) if interactions else None,
+            notes=notes,
+        )
+
+    def _interactions(self, query: Query, values: Floats, scale: float) -> Floats:
+        if not query.symbols:
+            return np.zeros((0, 0))
+        self._setting.check_memory(40 * query.n_players**2, "The matrix of interactions")
+        matrix = self._engine.pair_indices(query).at(scale) / 2
+        np.fill_diagonal(matrix, 0.0)
+        return matrix + np.diag(values - matrix.sum(axis=1))
+
+    def _check_additivity(self, query: Query, parts: Scaled, prediction: Scaled) -> None:
+        """The model finds the prediction by another route, so a lost term shows up here."""
+        scale = max(parts, prediction, key=Scaled.log_magnitude).log_scale
+        terms = np.append(parts.at(scale), -prediction.at(scale))
+        miss = abs(math.fsum(terms)) if np.isfinite(terms).all() else math.inf
+        if miss <= _ADDITIVITY_TOLERANCE * np.abs(terms).max() < math.inf:
+            return
+        cancelled = self._engine.rounding_scale(query).log_magnitude()
+        if Scaled(miss, scale).log_magnitude() > cancelled + math.log(1e-10):
+            raise PrecisionError(
+                f"The values for {listing(query.symbols, 4)} do not add up to the prediction: the "
+                "model's weights span more than floating point can hold. Push or rescale them, "
+                f"or explain {option('score', 'cost')}."
+            )
+
+
+def _check_type(value: Any, wanted: type, name: str) -> None:
+    if not isinstance(value, wanted):
+        raise OptionError(
+            f"The {name} is a {type(value).__name__}; pass it through fstshap.load_{name} first."
+        )

@@ -1,0 +1,151 @@
+"""An FST as plain arrays, and the way from there to pynini.
+
+pynini rounds weights to 9 digits on the way out and moves arcs one call at a time. Its binary
+form holds whole doubles and is ten times faster, so all traffic goes through that.
+"""
+
+import dataclasses
+import struct
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pynini
+
+from fstshap._numeric import offsets
+from fstshap._types import Bools, Floats, Ints
+from fstshap.errors import ModelError
+
+FST_MAGIC = b"\xd6\xfd\xb2\x7e"
+WEIGHT_TYPES = {"standard": "<f4", "log": "<f4", "log64": "<f8"}
+_EXPANDED_AND_MUTABLE = 3
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ArcTable:
+    """A weighted transducer. Weights are costs: 0 is free and infinity is impossible.
+
+    Attributes:
+        start: The start state, or -1 in an empty machine.
+        finals: (states,) final costs.
+        sources: (arcs,) in any order, like the four arrays after it.
+        ilabels: Input labels; 0 is epsilon.
+        olabels: Output labels.
+        costs: Arc costs.
+        targets: Next states.
+        arc_type: "standard", "log" or "log64".
+        input_symbols: Label to name, if the machine carries a table.
+        output_symbols: Likewise for the output side.
+    """
+
+    start: int
+    finals: Floats
+    sources: Ints
+    ilabels: Ints
+    olabels: Ints
+    costs: Floats
+    targets: Ints
+    arc_type: str = "log64"
+    input_symbols: Mapping[int, str] | None = None
+    output_symbols: Mapping[int, str] | None = None
+
+    @classmethod
+    def from_arcs(cls, finals: Any, arcs: Any, start: int = 0) -> "ArcTable":
+        """Build a log64 table from rows of (source, ilabel, olabel, cost, target)."""
+        columns = np.asarray(arcs, dtype=np.float64).reshape(-1, 5).T
+        sources, ilabels, olabels, _, targets = np.nan_to_num(columns, posinf=0, neginf=0)
+        whole = [column.astype(np.int64) for column in (sources, ilabels, olabels, targets)]
+        finals = np.asarray(finals, dtype=np.float64)
+        return cls(start, finals, whole[0], whole[1], whole[2], columns[3], whole[3])
+
+    def __repr__(self) -> str:
+        return f"<ArcTable: {self.n_states:,} states, {self.n_arcs:,} {self.arc_type} arcs>"
+
+    @property
+    def n_states(self) -> int:
+        """The number of states."""
+        return len(self.finals)
+
+    @property
+    def n_arcs(self) -> int:
+        """The number of arcs."""
+        return len(self.sources)
+
+    def replace(self, **changes: Any) -> "ArcTable":
+        """Return a copy with some fields changed."""
+        return dataclasses.replace(self, **changes)
+
+    def select(self, arcs: Ints | Bools) -> "ArcTable":
+        """Return a copy with only the given arcs."""
+        names = ("sources", "ilabels", "olabels", "costs", "targets")
+        return self.replace(**{name: getattr(self, name)[arcs] for name in names})
+
+    def unweighted(self) -> "ArcTable":
+        """Return the same paths, all free of cost, on standard arcs."""
+        live = self.select(self.costs < np.inf)
+        finals = np.where(self.finals < np.inf, 0.0, np.inf)
+        return live.replace(costs=np.zeros(live.n_arcs), finals=finals, arc_type="standard")
+
+    def check_weights(self, name: str) -> None:
+        """Refuse NaN and minus infinity, which no semiring here holds."""
+        remedy = "Rebuild the machine with finite costs (Infinity means impossible)."
+        for arc in np.flatnonzero(~(self.costs > -np.inf))[:1]:
+            raise ModelError(
+                f"{name}: the arc from state {self.sources[arc]} to {self.targets[arc]} "
+                f"has weight {_spell(self.costs[arc])}. {remedy}"
+            )
+        for state in np.flatnonzero(~(self.finals > -np.inf))[:1]:
+            raise ModelError(
+                f"{name}: state {state} has final weight {_spell(self.finals[state])}. {remedy}"
+            )
+
+    def to_bytes(self) -> bytes:
+        """Return OpenFst's binary vector form, without symbol tables."""
+        weight = WEIGHT_TYPES[self.arc_type]
+        order = np.argsort(self.sources, kind="stable")
+        first_arc = offsets(self.sources, self.n_states)
+        heads = np.empty(self.n_states, state_record(weight))
+        heads["final"], heads["count"] = self.finals, np.diff(first_arc)
+        arcs = np.empty(self.n_arcs, arc_record(weight))
+        arcs["ilabel"], arcs["olabel"] = self.ilabels[order], self.olabels[order]
+        arcs["cost"], arcs["target"] = self.costs[order], self.targets[order]
+        is_head = head_words(first_arc, heads.itemsize // 4, arcs.itemsize // 4)
+        words = np.empty(len(is_head), "<i4")
+        words[is_head], words[~is_head] = heads.view("<i4"), arcs.view("<i4")
+        counts = struct.pack("<iiQqqq", 2, 0, _EXPANDED_AND_MUTABLE, self.start, self.n_states, 0)
+        header = FST_MAGIC + pack_string("vector") + pack_string(self.arc_type) + counts
+        return header + words.tobytes()
+
+    def to_fst(self) -> pynini.Fst:
+        """Return a new pynini FST, without symbol tables."""
+        return pynini.Fst.read_from_string(self.to_bytes())
+
+
+def state_record(weight: str) -> np.dtype[Any]:
+    """Return the layout of a state in a vector FST."""
+    return np.dtype([("final", weight), ("count", "<i8")])
+
+
+def arc_record(weight: str, *, padded: bool = False) -> np.dtype[Any]:
+    """Return the layout of an arc; const FSTs pad it as a C compiler does."""
+    fields = [("ilabel", "<i4"), ("olabel", "<i4"), ("cost", weight), ("target", "<i4")]
+    return np.dtype(fields, align=padded)
+
+
+def head_words(first_arc: Ints, head_size: int, arc_size: int) -> Bools:
+    """Mark the 4-byte words of a vector FST's body that belong to states, not to arcs."""
+    states = len(first_arc) - 1
+    is_head = np.zeros(states * head_size + int(first_arc[-1]) * arc_size, dtype=bool)
+    starts = np.arange(states) * head_size + first_arc[:-1] * arc_size
+    is_head[starts[:, None] + np.arange(head_size)] = True
+    return is_head
+
+
+def pack_string(text: str) -> bytes:
+    """Return a string as OpenFst writes it."""
+    encoded = text.encode("utf-8", "backslashreplace")
+    return struct.pack("<i", len(encoded)) + encoded
+
+
+def _spell(weight: float) -> str:
+    return "NaN" if np.isnan(weight) else "-Infinity"

@@ -1,0 +1,128 @@
+"""Opening files: gzip, pipes and operating-system errors in, all-or-nothing writes out."""
+
+import contextlib
+import gzip
+import io
+import mmap
+import os
+import secrets
+import shutil
+import stat
+import sys
+import tempfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+from fstshap._types import AnyPath
+from fstshap.errors import FormatError
+
+Buffer: TypeAlias = bytes | mmap.mmap
+
+_GZIP_MAGIC = b"\x1f\x8b"
+_OTHER_ARCHIVES = {b"\xfd7zXZ": "unxz", b"\x28\xb5\x2f\xfd": "unzstd", b"PK\x03\x04": "unzip"}
+
+
+def display_name(path: AnyPath) -> str:
+    """Return what messages call the file."""
+    return "standard input" if os.fspath(path) == "-" else os.fspath(path)
+
+
+@contextlib.contextmanager
+def open_bytes(path: AnyPath) -> Iterator[Any]:
+    """Open a file, or `-` for standard input, as a peekable stream, undoing gzip."""
+    name = display_name(path)
+    try:
+        with contextlib.ExitStack() as stack:
+            stream: Any = (
+                sys.stdin.buffer
+                if os.fspath(path) == "-"
+                else stack.enter_context(Path(path).open("rb"))
+            )
+            if not hasattr(stream, "peek"):
+                stream = io.BufferedReader(stream)
+            head = stream.peek(8)
+            for magic, tool in _OTHER_ARCHIVES.items():
+                if head.startswith(magic):
+                    raise FormatError(f"{name} is packed, and not by gzip; run {tool} on it first.")
+            if head.startswith(_GZIP_MAGIC):
+                stream = stack.enter_context(io.BufferedReader(gzip.GzipFile(fileobj=stream)))
+            yield stream
+    except (gzip.BadGzipFile, zlib.error, EOFError) as error:
+        raise FormatError(
+            f"{name} is a truncated or damaged gzip file ({error}); copy or compress it again."
+        ) from None
+    except OSError as error:
+        raise FormatError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
+
+
+@contextlib.contextmanager
+def map_bytes(path: AnyPath) -> Iterator[Buffer]:
+    """Give random access to a file's uncompressed bytes without holding them in memory."""
+    with contextlib.ExitStack() as stack:
+        with open_bytes(path) as stream:
+            plain = isinstance(stream.raw, io.FileIO) and stream.seekable()
+            if plain:
+                descriptor = os.dup(stream.fileno())
+                stack.callback(os.close, descriptor)
+            else:
+                spool = stack.enter_context(tempfile.TemporaryFile())
+                shutil.copyfileobj(stream, spool)
+                spool.flush()
+                descriptor = spool.fileno()
+        # The map closes with its last reference; a traceback may still hold views of it.
+        empty = os.fstat(descriptor).st_size == 0
+        yield b"" if empty else mmap.mmap(descriptor, 0, access=mmap.ACCESS_READ)
+
+
+@contextlib.contextmanager
+def rereadable(path: AnyPath) -> Iterator[AnyPath]:
+    """Give a path that can be read twice: a pipe is copied to a temporary file."""
+    if os.fspath(path) != "-" and not Path(path).is_fifo():
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "piped-input")
+        with open_bytes(path) as stream, copy.open("wb") as spool:
+            shutil.copyfileobj(stream, spool)
+        yield copy
+
+
+def check_not_an_input(output: AnyPath, *inputs: AnyPath | None) -> None:
+    """Refuse to write over a file that the same command reads."""
+    for path in inputs:
+        if path and Path(path).is_file() and Path(output).exists() and Path(output).samefile(path):
+            raise FormatError(
+                f"The output {os.fspath(output)} is also an input; name another file."
+            )
+
+
+@contextlib.contextmanager
+def replacing(path: AnyPath) -> Iterator[IO[bytes]]:
+    """Write a file that takes the place of `path` only once it is whole."""
+    target = Path(path)
+    try:
+        if target.exists() and not target.is_file():  # a device or a pipe cannot be replaced
+            with target.open("wb") as stream:
+                yield stream
+            return
+        target = target.resolve()
+        draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
+        try:
+            with draft.open("xb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():
+                draft.chmod(stat.S_IMODE(target.stat().st_mode))
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise FormatError(
+            f"Cannot write {os.fspath(path)}: {error.strerror}. Any earlier file is unchanged; "
+            "check the folder and its free space."
+        ) from None

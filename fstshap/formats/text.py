@@ -1,0 +1,93 @@
+"""The one place where text files are decoded, however they were saved."""
+
+import codecs
+import io
+import re
+from collections.abc import Generator, Iterator
+from typing import Any
+
+from fstshap._types import AnyPath
+from fstshap.errors import FormatError, OptionError, option
+from fstshap.formats.files import display_name, open_bytes
+
+MAX_LINE_LENGTH = 1 << 28
+
+# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_UNDECODED = re.compile("[\x00\udc80-\udcff]")
+_FIELD = re.compile(r"[^ \t]+")
+
+
+def read_lines(
+    path: AnyPath, encoding: str | None = None
+) -> Generator[tuple[int, str], None, None]:
+    """Stream (line number, line) pairs without line ends, blank lines included.
+
+    Gzip, byte-order marks, UTF-16 and any line ending are undone. A byte-order mark overrules
+    `encoding`, so one option serves a mix of files.
+    """
+    with open_bytes(path) as stream:
+        yield from decode_lines(stream, display_name(path), encoding)
+
+
+def decode_lines(stream: Any, name: str, encoding: str | None = None) -> Iterator[tuple[int, str]]:
+    """Do the work of `read_lines` on a stream from `open_bytes`."""
+    codec = _choose_codec(stream.peek(256)[:256], encoding)
+    text = io.TextIOWrapper(stream, codec, errors="surrogateescape")
+    number = 0
+    try:
+        while line := text.readline(MAX_LINE_LENGTH):
+            number += 1
+            if len(line) == MAX_LINE_LENGTH:
+                raise FormatError(f"{name}, line {number}: the line is over 256 MB; split it.")
+            if not line.isascii() or "\x00" in line:
+                if _UNDECODED.search(line):
+                    raise _undecodable(name, number, codec)
+                line = line.removeprefix("\ufeff")  # also where marked files were joined
+            yield number, line.removesuffix("\n")
+    except UnicodeError:
+        raise _undecodable(name, number + 1, codec) from None
+    finally:
+        if not stream.closed:
+            text.detach()
+
+
+def split_fields(line: str) -> list[str]:
+    """Split at spaces and tabs only: a no-break space may be a symbol."""
+    return _FIELD.findall(line)
+
+
+def line_error(path: AnyPath, number: int, problem: str) -> FormatError:
+    """Return a refusal that points at one line of a file."""
+    return FormatError(f"{display_name(path)}, line {number}: {problem}")
+
+
+def _choose_codec(head: bytes, encoding: str | None) -> str:
+    if encoding is not None:
+        try:
+            "".encode(encoding)
+        except (LookupError, TypeError, ValueError):
+            raise OptionError(
+                f"{option('encoding')} is {encoding!r}, which is no text encoding; try cp1252."
+            ) from None
+    marked = next((codec for mark, codec in _MARKS.items() if head.startswith(mark)), None)
+    if marked or encoding:
+        return marked or encoding or ""
+    # Unmarked UTF-16 shows as zero bytes on one side of each pair.
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) == 0:
+        return "utf-16-be" if even else "utf-16-le"
+    return "utf-8"
+
+
+def _undecodable(name: str, number: int, codec: str) -> FormatError:
+    return FormatError(
+        f"{name}, line {number}: this is not {codec.upper()} text. If the file is in a legacy "
+        f"code page, name it, as in {option('encoding', 'cp1252')}, or save it as UTF-8."
+    )

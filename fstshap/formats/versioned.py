@@ -1,0 +1,69 @@
+"""JSON documents that name their format and version."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fstshap._types import AnyPath, Symbol
+from fstshap.errors import FormatError
+from fstshap.formats.files import display_name, replacing
+from fstshap.formats.text import line_error, read_lines
+
+
+def write_document(path: AnyPath, name: str, version: int, fields: Mapping[str, Any]) -> None:
+    """Save `fields` under a format name and version, all or nothing."""
+    text = json.dumps({"format": name, "version": version, **fields}, allow_nan=False)
+    with replacing(path) as stream:
+        stream.write(text.encode() + b"\n")
+
+
+def read_document(path: AnyPath, encoding: str | None = None) -> dict[str, Any]:
+    """Read a JSON object."""
+    text = "\n".join(line for _, line in read_lines(path, encoding))
+    try:
+        document = json.loads(text)
+    except json.JSONDecodeError as error:
+        problem = f"the JSON is cut short or damaged ({error.msg}); save it again."
+        raise line_error(path, error.lineno, problem) from None
+    except (RecursionError, ValueError):
+        document = None
+    if not isinstance(document, dict):
+        raise FormatError(f"{display_name(path)} is not a JSON object; check the path.")
+    return document
+
+
+def check_version(document: Mapping[str, Any], name: str, newest: int, where: str) -> int:
+    """Return the document's version, refusing other formats and newer versions."""
+    found, version = document.get("format"), document.get("version")
+    if found != name:
+        raise FormatError(f"{where} has format {found!r}, not {name!r}; check the path.")
+    if type(version) is not int or not 1 <= version <= newest:
+        raise FormatError(
+            f"{where} has version {version!r} of {name}, and this release reads up to version "
+            f"{newest}. Upgrade fstshap."
+        )
+    return version
+
+
+def symbol_to_json(symbol: Symbol) -> Any:
+    """Return a JSON value from which `symbol_from_json` restores the symbol."""
+    if isinstance(symbol, np.generic):
+        symbol = symbol.item()
+    if isinstance(symbol, tuple):
+        return [symbol_to_json(part) for part in symbol]
+    if isinstance(symbol, float) and not np.isfinite(symbol):
+        return {"float": repr(symbol)}
+    if symbol is None or isinstance(symbol, str | int | float):
+        return symbol
+    raise FormatError(
+        f"The symbol {symbol!r} cannot be saved; use strings, numbers or tuples of them."
+    )
+
+
+def symbol_from_json(value: Any) -> Symbol:
+    """Undo `symbol_to_json`. Raises KeyError, TypeError or ValueError on anything else."""
+    if isinstance(value, list):
+        return tuple(map(symbol_from_json, value))
+    return float(value["float"]) if isinstance(value, dict) else value

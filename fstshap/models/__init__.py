@@ -1,0 +1,1 @@
+"""Models: functions from strings to numbers."""

@@ -1,0 +1,83 @@
+"""An OpenFst machine as a model."""
+
+import functools
+
+import numpy as np
+
+from fstshap._numeric import Scaled
+from fstshap._types import Symbols
+from fstshap.errors import OptionError, check_choice, option
+from fstshap.formats.arcs import ArcTable
+from fstshap.models import scores
+from fstshap.models.base import FormOfLength, Model
+from fstshap.models.labels import input_spelling
+from fstshap.models.target import keep_target_paths
+from fstshap.options import DEFAULT_MAX_STATES, SCORES, ReadOptions
+
+_TOKEN_DESCRIPTIONS = {
+    "byte": "characters, read as UTF-8 bytes",
+    "utf8": "characters, read as Unicode code points",
+    "symbol": "symbols of a table, separated by spaces",
+    "label": "label numbers, separated by spaces (there is no symbol table)",
+}
+
+
+class FstModel(Model):
+    """An acceptor, or a transducer read on its input side, under one score."""
+
+    def __init__(self, table: ArcTable, options: ReadOptions, name: str = "The FST") -> None:
+        table.check_weights(name)
+        self._table = table
+        arc_type = options.arc_type or table.arc_type
+        self.score = options.score or ("accept" if arc_type == "standard" else "weight")
+        check_choice("score", self.score, SCORES)
+        if options.reject_cost is not None and self.score != "cost":
+            raise OptionError(
+                f"{option('reject_cost')} applies to costs, and the score is {self.score!r}. "
+                f"Add {option('score', 'cost')}, or leave it out."
+            )
+        self._spelling = input_spelling(table, options)
+        self.tokenizer = self._spelling.tokenizer
+        matching = keep_target_paths(table, self._spelling, options)
+        if matching is not table and matching.start < 0:
+            self.notes = ("No path of the model gives the target, so every input is rejected.",)
+        self._reading = self._choose_reading(matching, options)
+
+    def __repr__(self) -> str:
+        size = f"{self._table.n_states:,} states, {self._table.n_arcs:,} arcs"
+        return f"<FstModel: {size}, score {self.score}>"
+
+    @functools.cached_property
+    def alphabet(self) -> Symbols:
+        return self._spelling.alphabet(self._table)
+
+    def predict(self, symbols: Symbols) -> Scaled:
+        return self._reading.predict(self._spelling.spell_all(symbols))
+
+    def restrict(self, alphabet: Symbols) -> FormOfLength:
+        speller = self._spelling.speller(alphabet, self._reading.machine.arc_type())
+        return self._reading.forms(self._reading.restrict(speller), len(alphabet))
+
+    def describe(self) -> dict[str, str]:
+        table = self._table
+        return {
+            "model": "acceptor" if np.array_equal(table.ilabels, table.olabels) else "transducer",
+            "arc type": table.arc_type,
+            "states": f"{table.n_states:,}",
+            "arcs": f"{table.n_arcs:,} ({np.count_nonzero(table.ilabels == 0):,} read epsilon)",
+            "input labels": f"{len(self._spelling.used):,}",
+            "tokens": _TOKEN_DESCRIPTIONS[self._spelling.kind],
+        }
+
+    def _choose_reading(self, matching: ArcTable, options: ReadOptions) -> scores.Score:
+        limit = options.max_states or DEFAULT_MAX_STATES
+        if self.score == "cost":
+            return scores.Cost(matching, limit, options.reject_cost)
+        if self.score != "decision":
+            return (scores.Weight if self.score == "weight" else scores.Accept)(matching, limit)
+        if matching is self._table:
+            raise OptionError(
+                f"{option('score', 'decision')} asks whether the best path's output matches; "
+                f"say what it should match with {option('target')} or {option('target_contains')}."
+            )
+        return scores.Decision(self._table, matching, limit)

@@ -1,0 +1,153 @@
+"""`load_model`: from a file or an object to a model."""
+
+import os
+from typing import Any
+
+from fstshap._types import AnyPath
+from fstshap.errors import FormatError, OptionError, option
+from fstshap.formats.arcs import ArcTable
+from fstshap.formats.att import read_att
+from fstshap.formats.binary import fst_to_table
+from fstshap.formats.detect import detect_format
+from fstshap.formats.far import read_far_entry
+from fstshap.formats.files import display_name, rereadable
+from fstshap.models.base import Model
+from fstshap.models.fst import FstModel
+from fstshap.options import ReadOptions
+
+FST_FORMATS = ("fst", "far", "att")
+LATTICE_FORMATS = ("slf", "kaldi")
+_TREE_FORMATS = ("xgboost", "lightgbm", "dimacs")
+
+
+def load_model(  # noqa: PLR0913 - options are keywords
+    source: Any,
+    *,
+    key: str | None = None,
+    score: str | None = None,
+    symbols: Any = None,
+    token_type: str | None = None,
+    target: Any = None,
+    target_contains: str | None = None,
+    reject_cost: float | None = None,
+    output_symbols: Any = None,
+    acceptor: bool | None = None,
+    arc_type: str | None = None,
+    backoff: bool | None = None,
+    lattice: bool | None = None,
+    acoustic_scale: float | None = None,
+    lm_scale: float | None = None,
+    word_penalty: float | None = None,
+    target_class: Any = None,
+    max_states: int | None = None,
+    normalize: str | None = None,
+    encoding: str | None = None,
+    file_format: str | None = None,
+) -> Model:
+    """Read a model. The source is copied, never changed.
+
+    Args:
+        source: A path, whose format is found from the content; a pynini or pywrapfst FST; or a
+            fitted tree, ensemble or HMM.
+        key: The entry of a FAR, or the utterance of a lattice archive.
+        score: "accept", "weight", "cost" or "decision". By default, tropical machines accept,
+            log machines weigh, and back-off models cost.
+        symbols: The input symbol table: a path, a `SymbolTable` or a mapping.
+        token_type: "byte", "utf8", "symbol" or "label", where the guess is wrong.
+        target: Keep only the paths with this output: a string, an acceptor, or a
+            `pathlib.Path` to one.
+        target_contains: Keep only the paths whose output holds this string.
+        reject_cost: The cost of a string that has no path.
+        output_symbols: The output symbol table.
+        acceptor: Whether four fields of AT&T text are a weighted acceptor's.
+        arc_type: The semiring of AT&T text: "standard", "log" or "log64".
+        backoff: Whether an FST is a back-off n-gram, where its shape misleads.
+        lattice: Whether an FST is a lattice, to be normalised to a posterior.
+        acoustic_scale: Multiplies a lattice's acoustic scores.
+        lm_scale: Multiplies a lattice's language-model scores.
+        word_penalty: Is added to a lattice's log score for each word.
+        target_class: The class of a classifier.
+        max_states: The states that determinization may add; 100,000 by default.
+        normalize: The Unicode normal form to give text, such as "NFC", or "none".
+        encoding: The encoding of text files that are not UTF-8 or UTF-16.
+        file_format: The format, where the content misleads.
+    """
+    options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
+    return read_model(source, options)
+
+
+def read_model(source: Any, options: ReadOptions) -> Model:
+    """Do the work of `load_model`."""
+    if isinstance(source, Model):
+        options.allow_only("a model that is already built")
+        return source
+    if isinstance(source, str | os.PathLike):
+        with rereadable(source) as path:
+            return _read_file(path, options)
+    if is_fst(source):
+        if options.key is not None:
+            raise OptionError(f"{option('key')} applies to archives, not to one FST; leave it out.")
+        return table_to_model(fst_to_table(source), options, "The FST")
+    if type(source).__module__.startswith("hmmlearn") or hasattr(source, "emissionprob_"):
+        from fstshap.models.hmm import hmm_to_model
+
+        return hmm_to_model(source, options)
+    from fstshap.models.trees.load import estimator_to_model
+
+    return estimator_to_model(source, options)
+
+
+def is_fst(source: Any) -> bool:
+    """Tell whether an object is a pynini or pywrapfst FST."""
+    return hasattr(source, "fst_type") and hasattr(source, "write_to_string")
+
+
+def read_table(path: AnyPath, file_format: str, options: ReadOptions) -> ArcTable:
+    """Read one machine from a binary, an archive or AT&T text."""
+    if file_format in ("far", "fst"):
+        return read_far_entry(path, options.key)
+    if options.key is not None:
+        raise OptionError(f"{display_name(path)} is no archive; leave out {option('key')}.")
+    return read_att(
+        path,
+        symbols=options.input_names,
+        output_symbols=options.output_names,
+        acceptor=options.acceptor,
+        encoding=options.encoding,
+    )
+
+
+def table_to_model(table: ArcTable, options: ReadOptions, name: str) -> Model:
+    """Read a machine as a lattice, a back-off n-gram or a plain FST."""
+    from fstshap.models.ngram.load import table_to_ngram
+
+    table.check_weights(name)
+    if options.lattice:
+        from fstshap.models.lattice import table_to_lattice_model
+
+        return table_to_lattice_model(table, options, name)
+    if (ngram := table_to_ngram(table, options, name)) is not None:
+        return ngram
+    options.allow_only("an FST", "key", "score", "target", "target_contains", "reject_cost")
+    return FstModel(table, options, name)
+
+
+def _read_file(path: AnyPath, options: ReadOptions) -> Model:
+    file_format = options.file_format or detect_format(path, options.encoding)
+    if file_format == "arpa":
+        from fstshap.models.ngram.load import read_arpa_model
+
+        return read_arpa_model(path, options)
+    if file_format in LATTICE_FORMATS:
+        from fstshap.models.lattice import read_lattice_model
+
+        return read_lattice_model(path, file_format, options)
+    if file_format in _TREE_FORMATS:
+        from fstshap.models.trees.load import read_tree_file
+
+        return read_tree_file(path, file_format, options)
+    if file_format in ("chain", "csv"):
+        raise FormatError(
+            f"{display_name(path)} is a background, not a model; give it as {option('background')}."
+        )
+    return table_to_model(read_table(path, file_format, options), options, display_name(path))

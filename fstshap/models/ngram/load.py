@@ -1,0 +1,2 @@
+def table_to_ngram(table, options, name):
+    return None

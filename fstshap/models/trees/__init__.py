@@ -1,0 +1,1 @@
+"""Disjoint DNFs, trees and ensembles."""

@@ -1,0 +1,103 @@
+"""The options of `load_model` and `load_background`, as one value that readers pass along."""
+
+import dataclasses
+import functools
+import math
+import numbers
+from typing import Any
+
+from fstshap.errors import OptionError, check_choice, option
+from fstshap.formats.arcs import WEIGHT_TYPES
+from fstshap.formats.detect import FORMATS
+from fstshap.formats.symbols import load_symbols
+
+SCORES = ("weight", "accept", "cost", "decision")
+TOKEN_TYPES = ("byte", "utf8", "symbol", "label")
+UNITS = ("characters", "words")
+NORMAL_FORMS = ("NFC", "NFD", "NFKC", "NFKD", "none")
+DEFAULT_MAX_STATES = 100_000
+
+_CHOICES = {
+    "file_format": (*FORMATS, "csv"),
+    "token_type": TOKEN_TYPES,
+    "arc_type": tuple(WEIGHT_TYPES),
+    "normalize": NORMAL_FORMS,
+    "unit": UNITS,
+}
+# These change the question that is asked, so a reader that cannot honour one must refuse it.
+_NEVER_IGNORED = ("key", "score", "target", "target_contains", "reject_cost", "target_class")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ReadOptions:
+    """Every option is None unless the caller gave it. The two loaders document them."""
+
+    file_format: str | None = None
+    key: str | None = None
+    encoding: str | None = None
+    normalize: str | None = None
+    symbols: Any = None
+    output_symbols: Any = None
+    token_type: str | None = None
+    acceptor: bool | None = None
+    arc_type: str | None = None
+    backoff: bool | None = None
+    lattice: bool | None = None
+    acoustic_scale: float | None = None
+    lm_scale: float | None = None
+    word_penalty: float | None = None
+    score: str | None = None
+    target: Any = None
+    target_contains: str | None = None
+    reject_cost: float | None = None
+    target_class: Any = None
+    max_states: int | None = None
+    order: int | None = None
+    smoothing: float | None = None
+    unit: str | None = None
+    bins: int | None = None
+    column_order: Any = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) is not None:
+                check_choice(name, getattr(self, name), choices)
+        for name in ("reject_cost", "acoustic_scale", "lm_scale", "word_penalty", "smoothing"):
+            if getattr(self, name) is not None:
+                check_finite(name, getattr(self, name))
+        for name in ("max_states", "order", "bins"):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name))
+
+    @functools.cached_property
+    def input_names(self) -> dict[int, str] | None:
+        """The `symbols` table, as label to name."""
+        return None if self.symbols is None else load_symbols(self.symbols, self.encoding)
+
+    @functools.cached_property
+    def output_names(self) -> dict[int, str] | None:
+        """The `output_symbols` table, as label to name."""
+        source = self.output_symbols
+        return None if source is None else load_symbols(source, self.encoding)
+
+    def replace(self, **changes: Any) -> "ReadOptions":
+        """Return a copy with some options changed."""
+        return dataclasses.replace(self, **changes)
+
+    def allow_only(self, what: str, *honoured: str) -> None:
+        """Refuse any option that changes the question and that the reader of `what` ignores."""
+        for name in _NEVER_IGNORED:
+            if name not in honoured and getattr(self, name) is not None:
+                raise OptionError(f"{option(name)} does not apply to {what}; leave it out.")
+
+
+def check_finite(name: str, value: Any) -> None:
+    """Refuse an option that is not a finite number."""
+    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise OptionError(f"{option(name)} is {value!r}; give a finite number.")
+
+
+def check_count(name: str, value: Any, least: int = 1) -> None:
+    """Refuse an option that is not a whole number of at least `least`."""
+    if not isinstance(value, numbers.Integral) or int(value) < least:
+        raise OptionError(f"{option(name)} is {value!r}; give a whole number from {least} up.")

@@ -1,0 +1,52 @@
+"""Fitting a background to the model that it will be used with."""
+
+from typing import NamedTuple
+
+from fstshap.backgrounds.base import Background
+from fstshap.backgrounds.fitted import uniform_chain
+from fstshap.errors import BackgroundError, listing, option
+from fstshap.models.base import Model
+
+
+class Pair(NamedTuple):
+    """A model and a background that agree on their symbols, and what it took."""
+
+    model: Model
+    background: Background
+    notes: tuple[str, ...] = ()
+
+
+def pair(model: Model, background: Background | None, kind: str) -> Pair:
+    """Return the two as the engines will see them. Without a background, choose one."""
+    from fstshap.backgrounds import ngram_pairing, table_pairing
+
+    if background is not None:
+        background = background.for_tokenizer(model.tokenizer)
+    for special in (ngram_pairing.pair_ngram, table_pairing.pair_table):
+        if (found := special(model, background, kind)) is not None:
+            return Pair(*found)
+    if background is None:
+        return Pair(model, *_uniform(model))
+    unknown = [symbol for symbol in background.symbols if not model.knows(symbol)]
+    if model.unit == "characters" and all(isinstance(symbol, str) for symbol in unknown):
+        # Text that a grammar does not cover is ordinary, and is simply rejected.
+        if not any(len(str(symbol)) > 1 for symbol in unknown):
+            return Pair(model, background)
+    if len(unknown) == len(background.symbols) > 1 and model.alphabet:
+        raise BackgroundError(
+            f"The background's symbols ({listing(unknown, 4)}) are none of the model's "
+            f"({listing(model.alphabet, 4)}). Use the same symbols in both; for a corpus, "
+            f"check {option('unit')}."
+        )
+    note = f"The model lacks, and so rejects, these background symbols: {listing(unknown)}."
+    return Pair(model, background, (note,) if unknown else ())
+
+
+def _uniform(model: Model) -> tuple[Background, tuple[str, ...]]:
+    # A machine that reads nothing is constant, so any alphabet gives the same values.
+    symbols = model.alphabet or (" ",)
+    note = (
+        f"No background was given, so a uniform chain over {len(symbols):,} symbols of the model "
+        f"and those of the input stands in. Typical text says more: give {option('background')}."
+    )
+    return uniform_chain(symbols), (note,)

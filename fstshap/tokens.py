@@ -1,0 +1,101 @@
+"""From what the user typed to the symbols that a model reads."""
+
+import dataclasses
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from typing import Any
+
+from fstshap._types import Symbol, Symbols
+from fstshap.errors import InputError, option
+
+# Only ASCII white space separates words: a no-break space may be part of one.
+_WORD = re.compile(r"[^ \t\r\n\f\v]+")
+_SPECIAL_NAME = re.compile(r"<.+>|#\d+")
+_SPACE_NAMES = ("<space>", "<SPACE>")
+
+
+@dataclasses.dataclass(frozen=True)
+class Tokenizer:
+    """Splits text as one model expects it.
+
+    Attributes:
+        unit: "characters" or "words".
+        names: The symbol that each word names; other words stand for themselves.
+        unspaced: Whether a word that is not in `names` falls apart into its characters.
+        normalize: A Unicode normal form, "none", or None to refuse text where it would matter.
+        knows: Tells whether the model has a symbol.
+    """
+
+    unit: str = "characters"
+    names: Mapping[str, Symbol] = dataclasses.field(default_factory=dict, repr=False)
+    unspaced: bool = False
+    normalize: str | None = None
+    knows: Callable[[Symbol], bool] | None = dataclasses.field(default=None, repr=False)
+
+    @classmethod
+    def for_symbols(cls, symbols: Iterable[Symbol], normalize: str | None = None) -> "Tokenizer":
+        """Return the tokenizer for a symbol table."""
+        names = {str(symbol): symbol for symbol in symbols}
+        knows = frozenset(names.values()).__contains__
+        single = all(len(name) == 1 or _SPECIAL_NAME.fullmatch(name) for name in names)
+        if single and " " in names:
+            return cls("characters", normalize=normalize, knows=knows)
+        return cls("words", names, single, normalize, knows)
+
+    def __call__(self, x: Any) -> Symbols:
+        """Return the symbols of a string, or a copy of any other sequence."""
+        if not isinstance(x, str):
+            return as_symbols(x)
+        if x.isascii() or self.normalize == "none":
+            return self._split(x)
+        normal = unicodedata.normalize(self.normalize or "NFC", x)  # type: ignore[arg-type]
+        if self.normalize is None and normal != x:
+            return self._split_decomposed(x, normal)
+        return self._split(normal)
+
+    def with_normalize(self, normalize: str | None) -> "Tokenizer":
+        """Return a copy with another normal form, if one is given."""
+        return dataclasses.replace(self, normalize=normalize or self.normalize)
+
+    def _split(self, text: str) -> Symbols:
+        if self.unit == "characters":
+            return tuple(text)
+        names, words = self.names, _WORD.findall(text)
+        if self.unspaced and not all(word in names for word in words):
+            space = next((name for name in _SPACE_NAMES if name in names), None)
+            pieces = [[word] if word in names else list(word) for word in words]
+            words = [name for piece in pieces for name in (space, *piece) if name][bool(space) :]
+        return tuple(names.get(word, word) for word in words)
+
+    def _split_decomposed(self, text: str, composed: str) -> Symbols:
+        tokens = self._split(text)
+        if self.knows is not None:
+            unknown = [k for k, token in enumerate(tokens) if not self.knows(token)]
+            if len(unknown) > sum(not self.knows(token) for token in self._split(composed)):
+                raise InputError(
+                    f"{text[:60]!r} spells accents as combining marks, which the model lacks "
+                    f"(see position {unknown[0] + 1}). Compose them with "
+                    f"{option('normalize', 'NFC')}, or keep them with {option('normalize', 'none')}."
+                )
+        return tokens
+
+
+def as_symbols(x: Any) -> Symbols:
+    """Copy a sequence, an array or a string to a tuple of plain, hashable values."""
+    try:
+        if not isinstance(x, bytes | Mapping | Set):
+            symbols = tuple(x.tolist() if hasattr(x, "tolist") else x)
+            hash(symbols)
+            return symbols
+    except TypeError:
+        pass
+    raise InputError(
+        f"Expected a string or a flat sequence of symbols, and found {repr(x)[:60]}. "
+        "For several inputs, use explain_many."
+    )
+
+
+def join_tokens(tokens: Sequence[Symbol], unit: str) -> str:
+    """Return a run of tokens as one piece of text."""
+    return ("" if unit == "characters" else " ").join(map(str, tokens))
