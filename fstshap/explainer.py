@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from fstshap.models.base import Model
 from fstshap.options import check_count, check_finite
 from fstshap.pairing import pair
 from fstshap.tokens import join_tokens
+
+if TYPE_CHECKING:
+    from fstshap.machines import Construction
 
 # Far above rounding, so that it trips only when part of a sum was lost.
 _ADDITIVITY_TOLERANCE = 1e-7
@@ -165,6 +168,13 @@ class Explainer:
                 "Pass that exponent as log_scale."
             )
         return float(value.at(log_scale))
+
+    def construction(self, x: Any) -> "Construction":
+        """Return the paper's machines for one input; see `fstshap.machines`."""
+        from fstshap.engines.openfst import OpenFstEngine
+
+        select_engine(self._setting, "openfst")  # refuses what the machines do not cover
+        return OpenFstEngine(self._setting).construct(self._read(x, None)[1])
 
     def _read(self, x: Any, groups: Any) -> tuple[Symbols, Query]:
         tokens = self.model.tokenize(x)

@@ -21,7 +21,7 @@ def pair(model: Model, background: Background | None, kind: str) -> Pair:
     from fstshap.backgrounds import ngram_pairing, table_pairing
 
     if background is not None:
-        background = background.for_tokenizer(model.tokenizer)
+        background = background.for_tokenizer(model.tokenizer).for_kind(kind)
     for special in (ngram_pairing.pair_ngram, table_pairing.pair_table):
         if (found := special(model, background, kind)) is not None:
             return Pair(*found)

@@ -80,6 +80,10 @@ class Background(abc.ABC):
         """Return the background as a model with this tokenizer sees it."""
         return (self.refit(tokenizer) if self.refit else None) or self
 
+    def for_kind(self, kind: str) -> "Background":  # noqa: ARG002
+        """Return the background as it serves conditional or interventional values."""
+        return self
+
     def including(self, novel: Symbols) -> "Background":  # noqa: ARG002
         """Return a background that can also produce `novel`, if this one is smoothed."""
         return self

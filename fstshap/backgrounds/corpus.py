@@ -71,8 +71,8 @@ def _fit(
                 raise line_error(name, number, str(error)) from None
 
     smoothing = 1.0 if smoothing is None else smoothing
-    if order == 2:
-        return fit_chain(sequences(), smoothing)
+    if order <= 2:
+        return fit_chain(sequences(), smoothing, order=order)
     from fstshap.backgrounds.fitted_ngram import fit_ngram
 
     return fit_ngram(sequences(), order, smoothing)

@@ -33,12 +33,15 @@ class FittedChain(MarkovChain):
         symbols: The alphabet.
         counts: (1 + symbols, symbols) sparse; row 0 counts first symbols.
         smoothing: See the module.
+        order: 2, or 1 to make every row the unigram.
     """
 
-    def __init__(self, symbols: Symbols, counts: Any, smoothing: float) -> None:
-        self.counts, self.smoothing = sparse.csr_array(counts, dtype=np.float64), smoothing
+    def __init__(self, symbols: Symbols, counts: Any, smoothing: float, order: int = 2) -> None:
+        self.counts = sparse.csr_array(counts, dtype=np.float64)
+        self.smoothing, self.order = smoothing, order
         unigram = smoothed_unigram(self.counts.sum(axis=0), smoothing)
-        listed, backoff = witten_bell(self.counts, smoothing)
+        pairs = self.counts if order == 2 else sparse.csr_array(self.counts.shape)
+        listed, backoff = witten_bell(pairs, smoothing)
         initial = dense_rows(BackoffMatrix(listed, backoff, unigram), np.array([0]))[0]
         transitions = BackoffMatrix(listed[1:], backoff[1:], unigram)
         super().__init__(symbols, initial, transitions.smallest_form())
@@ -46,7 +49,7 @@ class FittedChain(MarkovChain):
     def including(self, novel: Symbols) -> "FittedChain":
         symbols, counts = self.symbols + novel, self.counts.copy()
         counts.resize((1 + len(symbols), len(symbols)))
-        return FittedChain(symbols, counts, self.smoothing)
+        return FittedChain(symbols, counts, self.smoothing, self.order)
 
 
 def uniform_chain(symbols: Symbols) -> FittedChain:
@@ -55,11 +58,11 @@ def uniform_chain(symbols: Symbols) -> FittedChain:
 
 
 def fit_chain(
-    sequences: Iterable[Any], smoothing: float, symbols: Iterable[Symbol] = ()
+    sequences: Iterable[Any], smoothing: float, symbols: Iterable[Symbol] = (), order: int = 2
 ) -> FittedChain:
     """Do the work of `MarkovChain.fit`."""
     alphabet, stream = encode_corpus(sequences, symbols)
-    return FittedChain(alphabet, count_bigrams(stream, len(alphabet)), smoothing)
+    return FittedChain(alphabet, count_bigrams(stream, len(alphabet)), smoothing, order)
 
 
 def encode_corpus(sequences: Iterable[Any], symbols: Iterable[Symbol] = ()) -> tuple[Symbols, Ints]:

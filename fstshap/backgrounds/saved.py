@@ -27,7 +27,8 @@ def save_chain(chain: MarkovChain, path: AnyPath) -> None:
     """Write a chain. A fitted one is saved as its counts, and so stays open to new symbols."""
     fields: dict[str, Any] = {"symbols": [symbol_to_json(symbol) for symbol in chain.symbols]}
     if isinstance(chain, FittedChain):
-        fields |= {"smoothing": float(chain.smoothing), "counts": _sparse_to_json(chain.counts)}
+        fields |= {"order": chain.order, "smoothing": float(chain.smoothing)}
+        fields |= {"counts": _sparse_to_json(chain.counts)}
     else:
         fields |= {"initial": chain.initial.tolist(), "transitions": _transitions_to_json(chain)}
     write_document(path, FORMAT, VERSION, fields)
@@ -58,7 +59,9 @@ def _chain_from_json(document: dict[str, Any]) -> MarkovChain:
         counts = _sparse_from_json(document["counts"], (1 + size, size))
         if not (counts.data > 0).all():
             raise ValueError("a count is not positive")
-        return FittedChain(symbols, counts, document["smoothing"])
+        if document["order"] not in (1, 2):
+            raise ValueError("its order is neither 1 nor 2")
+        return FittedChain(symbols, counts, document["smoothing"], document["order"])
     transitions = document["transitions"]
     if isinstance(transitions, dict):
         listed = _sparse_from_json(transitions, (size, size))

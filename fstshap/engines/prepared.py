@@ -11,10 +11,12 @@ from fstshap._types import Ints, Symbols
 from fstshap.backgrounds.base import HIDDEN_CODE, Trellis
 from fstshap.engines.base import Engine, Query, Setting, shown_positions
 from fstshap.engines.coalitions import Walk, coalition_values
+from fstshap.engines.dense import DenseSweep
 from fstshap.engines.interventional import InterventionalPass
 from fstshap.engines.product import Product
+from fstshap.engines.segment_tables import DenseProblem
 from fstshap.engines.steps import Steps, TensorSteps
-from fstshap.errors import ModelError
+from fstshap.errors import LimitError, ModelError
 from fstshap.models.base import FormOfLength
 from fstshap.models.linear import LinearForm
 from fstshap.models.scores import needs_reject_cost
@@ -57,7 +59,9 @@ class Preparation:
     def form(self, codes: Ints) -> LinearForm:
         """Return the model for an input, refusing a game in which it can be undefined."""
         length = len(codes)
-        form = self._made.get(("form", length), lambda: self._forms(length))
+        form = self._made.get(("form", length), lambda: self._form_or_limit(length))
+        if isinstance(form, str):
+            raise LimitError(form)
         if form.undefined is not None and self._can_reach(form.undefined, codes):
             raise ModelError(needs_reject_cost(f"some strings of {length} symbols that can occur"))
         return form
@@ -86,6 +90,17 @@ class Preparation:
 
         return self._made.get(("steps", form, length), cut)
 
+    def dense_sweep(self, form: LinearForm) -> DenseSweep | None:
+        """Return the tuned path for a dense model under one dense matrix, if this is such a case."""
+        matrix = self.background.step_matrix
+        if not form.is_dense or not isinstance(matrix, np.ndarray):
+            return None
+
+        def make() -> DenseSweep:
+            return DenseSweep(DenseProblem(form, self.trellis(1).moves[0][0], matrix), self.setting)
+
+        return self._made.get(("dense", form), make)
+
     def walks(self, codes: Ints, form: LinearForm | None = None) -> tuple[Walk, Walk | None]:
         """Return the walks whose ratio is v(S): the model's, and the constant 1's if needed."""
         steps = self.tensor_steps(form or self.form(codes), len(codes))
@@ -97,6 +112,13 @@ class Preparation:
     @functools.cached_property
     def _one(self) -> LinearForm:
         return LinearForm.constant(len(self.alphabet), 1.0)
+
+    def _form_or_limit(self, length: int) -> LinearForm | str:
+        """A refusal can take seconds to find, so it is kept too."""
+        try:
+            return self._forms(length)
+        except LimitError as error:
+            return str(error)
 
     def _can_reach(self, strings: LinearForm, codes: Ints) -> bool:
         length = len(codes)

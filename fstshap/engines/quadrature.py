@@ -19,7 +19,8 @@ from fstshap.engines.base import Solution
 
 # The relative error allowed in any coalition's weight, once for quadrature and once for forgetting.
 WEIGHT_TOLERANCE = 1e-11
-_PAIR_ENTRIES = 2_000_000
+# Inputs, or hidden players, go through in batches of about this many numbers.
+MOST_SHARES = 2_000_000
 
 
 class Shares(NamedTuple):
@@ -119,7 +120,7 @@ def pair_indices(run: Pass, players: int) -> Scaled:
     derivative in j, less the same with i always hidden, over t.
     """
     t, weights = nodes(players)
-    step = max(1, _PAIR_ENTRIES // (players * len(t)))
+    step = max(1, MOST_SHARES // (players * len(t)))
 
     def integrals(hidden: Ints) -> Scaled:
         odds = np.tile(t / (1 - t), (players, len(hidden), 1))

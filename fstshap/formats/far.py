@@ -64,17 +64,26 @@ def read_far_entry(path: AnyPath, key: str | None, key_option: str = "key") -> A
     )
 
 
-def write_far(stream: IO[bytes], entries: Iterable[tuple[str, bytes]]) -> None:
-    """Write (key, serialised FST) pairs as an stlist archive, which needs no seeking.
+def write_far(
+    stream: IO[bytes], entries: Iterable[tuple[str, bytes]], *, indexed: bool = False
+) -> None:
+    """Write (key, serialised FST) pairs as an stlist, or if `indexed` as an sttable.
 
-    pynini's writer takes only a path, wants sorted keys and does not report a full disk.
+    An sttable allows lookup, and needs its keys in order. pynini's own writer takes only a path,
+    wants sorted keys for both types and does not report a full disk.
     """
-    stream.write(STLIST_MAGIC + struct.pack("<i", 1))
+    stream.write((STTABLE_MAGIC if indexed else STLIST_MAGIC) + struct.pack("<i", 1))
+    index, position = [], 8
     for key, fst in entries:
         if not key:
             raise FormatError("A FAR entry needs a key that is not empty; name each input.")
-        stream.write(pack_string(key) + fst)
-    stream.write(pack_string(""))
+        entry = pack_string(key) + fst
+        stream.write(entry)
+        if indexed:
+            index.append(position)
+            position += len(entry)
+    numbers = [len(index), *index, len(index)]
+    stream.write(struct.pack(f"<{len(numbers)}q", *numbers) if indexed else pack_string(""))
 
 
 def _index_start(cursor: Cursor) -> int:

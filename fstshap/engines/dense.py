@@ -1,0 +1,142 @@
+"""Choosing, for a small dense model, between tabulated segments and channels.
+
+Tables cost time to build and then make each input far cheaper. They are built once the inputs
+seen so far and those in hand would have paid for them.
+"""
+
+import contextlib
+import functools
+import math
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fstshap._types import Floats, Ints
+from fstshap.engines.base import Setting
+from fstshap.engines.channels import forgetting_tolerance
+from fstshap.engines.quadrature import Shares
+from fstshap.engines.segment_tables import DenseProblem, SegmentTables
+from fstshap.engines.segments import Both, OutOfRangeError, segment_shares
+
+# Costs are counted in floating-point operations; these are the equivalents of other work.
+_PER_CHANNEL_POSITION, _PER_SEGMENT_POSITION = 3e6, 6e5
+_PER_FETCHED_ENTRY, _PER_TABLE_ENTRY = 60, 120
+_WORTH_A_THREAD = 3e8
+# The shared channel overshoots by G / limit and the table takes that back, which loses digits.
+_MOST_OVERSHOOT = 1e4
+_CACHE_BYTES, _STORED_BYTES, _TABLE_BYTES = 2e6, 2.5e8, 6e8
+
+
+class _Plan(NamedTuple):
+    cost: float
+    depth: int
+    shared: bool
+
+
+class DenseSweep:
+    """Keeps the tables of one model and chain."""
+
+    def __init__(self, problem: DenseProblem, setting: Setting) -> None:
+        self._problem, self._setting = problem, setting
+        self._tables: dict[bool, SegmentTables] = {}
+        self._spent = 0.0
+
+    def shares(self, codes: Ints, odds: Floats) -> list[Shares] | None:
+        """Return the shares of (inputs, positions) codes, or None where channels are better."""
+        (inputs, length), columns = codes.shape, odds.shape[1]
+        size, states = self._problem.first.shape
+        memory = self._problem.memory(forgetting_tolerance(length))
+        step = 4 * columns * size * states * (size + states)
+        channels = min(length / 2, memory or length) + 1
+        by_channels = inputs * length * (2 * channels * step + _PER_CHANNEL_POSITION)
+        plans = [self._plan(codes, columns, length - 1, step=0)]
+        if memory is not None and memory < length - 1 and self._overshoot(codes) < _MOST_OVERSHOOT:
+            plans.append(self._plan(codes, columns, memory, step))
+        plan = min(plans)
+        if plan.cost > by_channels + self._spent:
+            self._spent += by_channels
+            return None
+        if self._missing(plan.depth, shared=plan.shared):
+            self._spent = 0.0
+            self._tables.pop(plan.shared, None)
+            limit = self._problem.limit if plan.shared else None
+            with np.errstate(over="ignore", invalid="ignore"):
+                self._tables[plan.shared] = SegmentTables(self._problem, plan.depth, limit)
+        if self._tables[plan.shared].in_range:
+            with contextlib.suppress(OutOfRangeError):
+                return self._run(plan, codes, odds)
+        return None
+
+    def _missing(self, depth: int, *, shared: bool) -> bool:
+        return shared not in self._tables or self._tables[shared].depth < depth
+
+    def _plan(self, codes: Ints, columns: int, depth: int, step: int) -> _Plan:
+        size, states = self._problem.first.shape
+        entries, shared = (depth + 1) * (size * states) ** 2, step > 0
+        if 8 * entries > min(_TABLE_BYTES, self._setting.max_memory * 1e9):
+            return _Plan(math.inf, depth, shared)
+        reach = depth * (1 - depth / (2 * codes.shape[1]))
+        cost = codes.size * (reach * states**2 * (4 * columns + _PER_FETCHED_ENTRY) + step)
+        cost += codes.shape[1] * _PER_SEGMENT_POSITION
+        if self._missing(depth, shared=shared):
+            cost += entries * (2 * (size + states) + _PER_TABLE_ENTRY) + depth * 1e6
+        return _Plan(cost, depth, shared)
+
+    def _overshoot(self, codes: Ints) -> float:
+        problem = self._problem
+        if problem.limit is None or not problem.limit[codes].all():
+            return math.inf
+        likeliest = np.maximum(problem.transitions.max(axis=0), problem.initial)
+        return float((likeliest[codes] / problem.limit[codes]).max())
+
+    def _run(self, plan: _Plan, codes: Ints, odds: Floats) -> list[Shares]:
+        (inputs, length), (size, states) = codes.shape, self._problem.first.shape
+        tables, columns = self._tables[plan.shared], odds.shape[1]
+        column_bytes = 8 * length * (states + 6)
+        self._setting.check_memory(column_bytes, "One pass over the input")
+        room = min(_STORED_BYTES, self._setting.max_memory * 1e9)
+        chunks = np.array_split(
+            odds, min(columns, math.ceil(columns * column_bytes / room)), axis=1
+        )
+        width = chunks[0].shape[1]
+        working = 8 * states * (plan.depth * (width + states) + plan.shared * 2 * size * width + 1)
+        together = max(1, int(min(_CACHE_BYTES / working, room / (width * column_bytes))))
+        results = []
+        with _two_threads(worth=plan.cost > _WORTH_A_THREAD) as both:
+            for batch in np.array_split(codes, math.ceil(inputs / together)):
+                parts = [segment_shares(self._problem, tables, batch, c, both) for c in chunks]
+                results += [Shares.join(list(shares)) for shares in zip(*parts, strict=True)]
+        return results
+
+
+@functools.cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextlib.contextmanager
+def _two_threads(*, worth: bool) -> Iterator[Both]:
+    """Run the two directions side by side: the products are too small for BLAS to share out.
+
+    A caller who has held BLAS to one thread gets one thread here too.
+    """
+    allowed = (
+        min((info["num_threads"] for info in _blas().info()), default=os.cpu_count() or 1)
+        if worth
+        else 1
+    )
+    if allowed < 2:
+        yield lambda first, second: (first(), second())
+        return
+    with _blas().limit(limits=allowed // 2), ThreadPoolExecutor(1) as pool:
+
+        def both(first: Callable[[], Any], second: Callable[[], Any]) -> tuple[Any, Any]:
+            other = pool.submit(second)
+            return first(), other.result()
+
+        yield both

@@ -1,0 +1,183 @@
+"""The engines that leave the sums to OpenFst: `paper`, and the one-lattice `openfst`."""
+
+import abc
+import math
+
+import numpy as np
+import pynini
+
+from fstshap._numeric import Scaled
+from fstshap._types import Floats
+from fstshap.engines import quadrature
+from fstshap.engines.base import Query, Setting, Solution
+from fstshap.engines.prepared import FormEngine
+from fstshap.errors import InputError, OptionError, PrecisionError, option
+from fstshap.formats.arcs import ArcTable
+from fstshap.formats.binary import fst_to_table
+from fstshap.machines.construction import Construction, exponentials
+from fstshap.models.algebra import string_acceptor, total_cost
+
+MAX_PAPER_LENGTH = 40
+_BYTES_PER_ARC = 200
+# A log-domain sum is good to about 1e-14 of its size, and results are promised to 1e-9.
+_MOST_CANCELLATION = 2e4
+
+
+class _MachineEngine(FormEngine):
+    """Totals the model's positive and negative parts apart, and subtracts them."""
+
+    def __init__(self, setting: Setting) -> None:
+        if not setting.conditional:
+            raise OptionError(
+                f"The engine {self.name!r} gives conditional values only; "
+                f"use {option('engine', 'sweep')}."
+            )
+        super().__init__(setting)
+
+    def construct(self, query: Query) -> Construction:
+        """Return the paper's machines, if their lattice fits in memory."""
+        if not query.symbols:
+            raise InputError("The input is empty, and so has no machines; give some text.")
+        copies, (prepared, codes) = self._copies(query), self.prepare(query.symbols)
+        form, length = prepared.form(codes), len(codes)
+        avoidable = f"which {option('engine', 'sweep')} avoids,"
+        self.setting.check_memory(
+            _BYTES_PER_ARC * (length * len(prepared.alphabet)) ** 2 / 2,
+            f"The paper's conditional transducer, {avoidable}",
+        )
+        steps = prepared.markov_steps(form, length)
+        states = sum(k * len(emits) for k, emits in enumerate(steps.emits if steps else (), 1))
+        arcs = states * len(form.weights) / form.n_states * (1 + 3 * form.is_signed)
+        self.setting.check_memory(
+            _BYTES_PER_ARC * copies * arcs, f"The paper's lattice, {avoidable}"
+        )
+        return Construction(self.setting.model, prepared.background, query.symbols, form=form)
+
+    def solve(self, query: Query) -> Solution:
+        if query.is_grouped:
+            raise OptionError(
+                f"The engine {self.name!r} takes no groups; use {option('engine', 'sweep')}."
+            )
+        construction = self.construct(query)
+        lattices = construction.value_acceptors()
+        ends = [construction.alphabet.labels(p) for p in ([None] * query.n_players, query.symbols)]
+        logs = [
+            [-total_cost(pynini.compose(string_acceptor(end, "log64"), part)) for part in lattices]
+            for end in ends
+        ]
+        parts = [exponentials(np.array(logs)), *self._parts(construction, lattices)]
+        scale = max(parts, key=Scaled.log_magnitude).log_scale
+        plus, minus = np.vstack([part.at(scale) for part in parts]).T
+        numbers = plus - minus
+        if (plus + minus).max() > _MOST_CANCELLATION * np.abs(numbers).max():
+            raise PrecisionError(
+                f"The model's positive and negative paths nearly cancel, and the engine "
+                f"{self.name!r} sums them apart. Use {option('engine', 'sweep')}."
+            )
+        return Solution(numbers[2:], float(numbers[0]), scale)
+
+    def _copies(self, query: Query) -> int:  # noqa: ARG002
+        """Return how many times over the engine holds the lattice."""
+        return 1
+
+    @abc.abstractmethod
+    def _parts(self, construction: Construction, lattices: list[pynini.Fst]) -> list[Scaled]:
+        """Return, in rows of two, what each position's value adds and what it takes away."""
+
+
+class PaperEngine(_MachineEngine):
+    """One composition and one shortest distance for each position and number of `#`."""
+
+    name = "paper"
+
+    def _copies(self, query: Query) -> int:
+        self.setting.check_players(
+            query.n_players,
+            MAX_PAPER_LENGTH,
+            "The engine 'paper' takes time in the fifth power of the length",
+            f"Use {option('engine', 'sweep')}",
+        )
+        return math.ceil(query.n_players / 4)
+
+    def _parts(self, construction: Construction, lattices: list[pynini.Fst]) -> list[Scaled]:  # noqa: ARG002
+        return [construction.shap_parts(position) for position in range(len(construction.string))]
+
+
+class OpenFstEngine(_MachineEngine):
+    """One lattice of all patterns, with forward and backward distances at each node."""
+
+    name = "openfst"
+
+    def _parts(self, construction: Construction, lattices: list[pynini.Fst]) -> list[Scaled]:
+        length, mark = len(construction.string), construction.alphabet.hidden_label
+        sides = []
+        for side, lattice in enumerate(lattices):
+            found = quadrature.shapley_values(_LatticePass(lattice, length, mark), length)
+            sides.append(Scaled(np.outer(found.values, np.eye(2)[side]), found.log_scale))
+        scale = max(sides, key=Scaled.log_magnitude).log_scale
+        return [Scaled(sides[0].at(scale) + sides[1].at(scale), scale)]
+
+
+class _LatticePass:
+    """The shares of one lattice, whose shown arcs take each column's odds in turn."""
+
+    def __init__(self, lattice: pynini.Fst, length: int, hidden_label: int) -> None:
+        self._table = table = fst_to_table(lattice.topsort())
+        self._shown = np.flatnonzero(table.ilabels != hidden_label)
+        if table.start < 0:
+            return
+        # Every arc is one position long, so at a cost of 1 each the distance is the position.
+        unit = table.unweighted().replace(costs=np.ones(table.n_arcs))
+        depths = _Distances(unit).forward(unit.costs).round().astype(int)
+        self._positions, self._length = depths[table.sources[self._shown]], length
+        ends, last = np.flatnonzero(table.finals < np.inf), table.n_states
+        blank = np.zeros(table.n_arcs + len(ends), dtype=np.int64)
+        # Numbered from the end, so that the reversed lattice is in topological order too.
+        reverse = ArcTable(
+            0,
+            np.zeros(last + 1),
+            np.append(last - table.targets, blank[: len(ends)]),
+            blank,
+            blank,
+            np.append(table.costs, table.finals[ends]),
+            last - np.append(table.sources, ends),
+        )
+        self._ahead, self._behind = _Distances(table), _Distances(reverse)
+        self._end_costs = table.finals[ends]
+
+    def __call__(self, odds: Floats) -> quadrature.Shares:
+        table, shares = self._table, quadrature.Shares.zero(odds)
+        if table.start < 0:
+            return shares
+        shown = table.select(self._shown)
+        for column, column_odds in enumerate(odds.T):
+            costs = table.costs.copy()
+            with np.errstate(divide="ignore"):
+                costs[self._shown] -= np.log(column_odds)[self._positions]
+            behind = self._behind.forward(np.append(costs, self._end_costs))[:0:-1]
+            if behind[table.start] == np.inf:
+                continue
+            twos = round(-behind[table.start] / math.log(2))
+            shares.twos[column] = twos
+            shares.total[column] = math.exp(-behind[table.start] - twos * math.log(2))
+            if column_odds.any():
+                through = self._ahead.forward(costs)[shown.sources] + costs[self._shown]
+                mass = np.exp(-through - behind[shown.targets] - twos * math.log(2))
+                shares.shown[:, column] = np.bincount(self._positions, mass, self._length)
+        return shares
+
+
+class _Distances:
+    """Shortest distances from the start of an acyclic machine, for changing arc costs.
+
+    `pynini.shortestdistance` rounds to 9 digits. Pushing toward the final states does not, and
+    with every state final it leaves each distance in a final weight.
+    """
+
+    def __init__(self, table: ArcTable) -> None:
+        self._table = table.replace(finals=np.zeros(table.n_states))
+
+    def forward(self, costs: Floats) -> Floats:
+        fst = self._table.replace(costs=costs).to_fst()
+        pushed = fst_to_table(fst.push(delta=0.0, reweight_type="to_final"))
+        return pushed.finals

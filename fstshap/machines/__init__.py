@@ -1,0 +1,54 @@
+"""The construction of Marzouk and de la Higuera (ICML 2024), on pynini, step by step.
+
+A pattern is a sequence with None where the paper writes `#`. Positions count from 0. Every machine
+is an epsilon-free log64 FST over the labels of one `Alphabet`, and gives a string the sum over its
+paths of exp(-cost).
+
+Everyday: `Construction`, with `shap`, `shap1`, `shap2` and `machines`.
+Its parts: the builders in `fstshap.machines.build` and the operators in
+`fstshap.machines.operators`, all of which are listed here.
+"""
+
+from fstshap.machines.alphabet import Alphabet
+from fstshap.machines.build import (
+    gap_probabilities,
+    markov_acceptor,
+    match_transducer,
+    model_acceptors,
+    pattern_acceptor,
+    reciprocal_acceptor,
+    swap_transducer,
+)
+from fstshap.machines.construction import Construction
+from fstshap.machines.operators import (
+    inverse,
+    multiplicative,
+    partition_constant,
+    product,
+    projection,
+    sum_of,
+    weight_of,
+)
+from fstshap.machines.patterns import matches, patterns, swap
+
+__all__ = [
+    "Alphabet",
+    "Construction",
+    "gap_probabilities",
+    "inverse",
+    "markov_acceptor",
+    "match_transducer",
+    "matches",
+    "model_acceptors",
+    "multiplicative",
+    "partition_constant",
+    "pattern_acceptor",
+    "patterns",
+    "product",
+    "projection",
+    "reciprocal_acceptor",
+    "sum_of",
+    "swap",
+    "swap_transducer",
+    "weight_of",
+]
