@@ -1,0 +1,71 @@
+"""What the readers of SLF and Kaldi lattices have in common."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from fstshap._types import AnyPath, Floats, Ints
+from fstshap.formats.text import line_error
+
+Lines = list[tuple[int, str]]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Lattice:
+    """A word graph with its scores still apart. Scores are natural logs, and higher is better.
+
+    Attributes:
+        where: What messages call the lattice.
+        start: The first node. Nodes are numbered from 0, without gaps.
+        end: The last node.
+        sources: (links,) like all the arrays after it.
+        targets: Next nodes.
+        labels: Words as numbers; 0 is no word.
+        lines: The file's line for each link.
+        names: Label to word, if the words are known.
+        scores: The scores that the file has, under "acoustic", "lm" or its own names for others.
+        scales: What multiplies each of `scores`, unless the user says otherwise.
+        word_penalty: The file's own.
+        posteriors: Link probabilities, where they must stand in for the scores.
+        scales_are_stored: Whether the format has a place for scales.
+    """
+
+    where: str
+    start: int
+    end: int
+    sources: Ints
+    targets: Ints
+    labels: Ints
+    lines: Sequence[int]
+    names: Mapping[int, str] | None
+    scores: Mapping[str, Floats]
+    scales: Mapping[str, float]
+    word_penalty: float = 0.0
+    posteriors: Floats | None = None
+    scales_are_stored: bool = True
+
+
+class Utterance(NamedTuple):
+    """One entry of a file. It is parsed on demand, so a fault in it spoils no other."""
+
+    key: str
+    parse: Callable[[], Lattice]
+
+
+def parse_score(path: AnyPath, number: int, text: str, impossible: float | None = None) -> float:
+    """Return a finite number, or the infinity that means `impossible` in this format."""
+    try:
+        value = float(text) if "_" not in text else math.nan
+    except ValueError:
+        value = math.nan
+    if math.isfinite(value) or value == impossible:
+        return value
+    raise line_error(path, number, f"{text[:40]!r} is not a finite number such as -12.5; fix it.")
+
+
+def number_words(words: Sequence[str | None]) -> tuple[list[int], dict[int, str]]:
+    """Return a label for each word, 0 for None, and the table that names them."""
+    names = dict(enumerate(sorted({word for word in words if word is not None}), 1))
+    label_of: dict[str | None, int] = {word: label for label, word in names.items()}
+    return [label_of.get(word, 0) for word in words], names

@@ -1,0 +1,168 @@
+"""A lattice as a model (the posterior of a word string) and as an input (its best path)."""
+
+import functools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from fstshap._types import AnyPath, Symbols
+from fstshap.errors import FormatError, FstShapError, OptionError, listing, option
+from fstshap.formats.arcs import ArcTable
+from fstshap.formats.binary import fst_to_table
+from fstshap.formats.files import display_name
+from fstshap.formats.kaldi import read_kaldi
+from fstshap.formats.lattices import Lattice, Utterance
+from fstshap.formats.slf import read_slf
+from fstshap.models.fst import FstModel
+from fstshap.models.word_graph import WordGraph, lattice_to_graph, table_to_graph
+from fstshap.options import ReadOptions
+
+_KEYS_LISTED = 40
+
+
+class LatticeModel(FstModel):
+    """The share of a lattice's weight that lies on the paths which spell the input."""
+
+    def __init__(self, graph: WordGraph, options: ReadOptions, key: str | None = None) -> None:
+        options.allow_only("a lattice", "key", "score", "reject_cost")
+        if options.score == "decision":
+            raise OptionError(f"{option('score', 'decision')} does not apply to a lattice.")
+        # Pushing leaves each arc its probability, however large the decoder's scores were.
+        pushed = graph.table.to_fst().push(delta=0.0, remove_total_weight=True)
+        table = fst_to_table(pushed).replace(input_symbols=graph.table.input_symbols)
+        super().__init__(table, options.replace(score=options.score or "weight", symbols=None))
+        self._graph, self._key = graph, key
+        self.notes = graph.notes
+
+    def __repr__(self) -> str:
+        return f"<LatticeModel: {self._table.n_states:,} nodes, {self._table.n_arcs:,} links>"
+
+    @functools.cached_property
+    def lengths(self) -> tuple[int, ...]:
+        """The numbers of tokens that its paths have."""
+        table = self._graph.table
+        counts = table.ilabels != 0
+        if self._spelling.kind == "byte":
+            counts &= table.ilabels >> 6 != 2  # a UTF-8 continuation starts no character
+        ahead = [int(cost < np.inf) for cost in table.finals]  # bit k: a path of k tokens
+        arcs = zip(table.sources.tolist(), table.targets.tolist(), counts.tolist(), strict=True)
+        for source, target, count in reversed(list(arcs)):
+            ahead[source] |= ahead[target] << count
+        bits = ahead[table.start]
+        return tuple(length for length in range(bits.bit_length()) if bits >> length & 1)
+
+    def notes_on(self, tokens: Symbols) -> tuple[str, ...]:
+        unknown = [token for token in dict.fromkeys(tokens) if not self.knows(token)]
+        return (f"No path of the lattice has {listing(unknown)}.",) if unknown else ()
+
+    def describe(self) -> dict[str, str]:
+        facts = {"model": "lattice (weights are posteriors of word strings)"}
+        if self._key is not None:
+            facts["utterance"] = self._key
+        facts |= {
+            "nodes": f"{self._table.n_states:,}",
+            "links": f"{self._table.n_arcs:,} on some path",
+            "log score": self._graph.weighting,
+            "path lengths": spell_lengths(self.lengths),
+            "tokens": super().describe()["tokens"],
+        }
+        try:
+            best = self._spelling.read(self._graph.best_labels())
+        except ValueError:  # the labels spell no text, so there is none to show
+            return facts
+        text = ("" if self.unit == "characters" else " ").join(map(str, best))
+        return facts | {"best path": text, f"its {self.score}": f"{self(best):.6g}"}
+
+
+def read_lattice_model(path: AnyPath, file_format: str, options: ReadOptions) -> LatticeModel:
+    """Read the utterance `options.key` of an SLF file or a Kaldi archive, or its only one."""
+    key, parse = _choose(path, _utterances(path, file_format, options), options.key)
+    lattice = parse()
+    spelled = options.replace(token_type="label" if lattice.names is None else "symbol")
+    _check_words_are_known(lattice, options)
+    return LatticeModel(lattice_to_graph(lattice, options), spelled, key)
+
+
+def table_to_lattice_model(table: ArcTable, options: ReadOptions, name: str) -> LatticeModel:
+    """Read an acyclic FST as a lattice."""
+    graph = table_to_graph(table, options, name)
+    if options.token_type is None and (options.input_names or options.output_names):
+        options = options.replace(token_type="symbol")  # noqa: S106 - a kind of token, no secret
+    return LatticeModel(graph, options)
+
+
+def best_paths(
+    path: AnyPath, file_format: str, options: ReadOptions
+) -> Iterator[tuple[str, Symbols | FstShapError]]:
+    """Stream (key, words) for each utterance. One that is malformed gives its error instead.
+
+    Raises:
+        OptionError: A scale cannot apply, or Kaldi's word list is missing.
+    """
+    for key, parse in _utterances(path, file_format, options):
+        yield key, _best_words(parse, options)
+
+
+def best_path_labels(table: ArcTable, options: ReadOptions | None = None) -> list[int] | None:
+    """Return the output labels of an FST's best path; None if it has a cycle or no path.
+
+    Markers and fillers are left out, if the FST or `options` has a table that names them.
+
+    Raises:
+        OptionError: `options` has a scale, which cannot apply to an FST.
+    """
+    try:
+        return table_to_graph(table, options or ReadOptions(), "A FAR of lattices").best_labels()
+    except FormatError:
+        return None
+
+
+def spell_lengths(lengths: tuple[int, ...]) -> str:
+    """Spell sorted numbers briefly: `2, 4 to 9`."""
+    runs = np.split(np.array(lengths), np.flatnonzero(np.diff(lengths) > 1) + 1)
+    return ", ".join(
+        f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs
+    )
+
+
+def _utterances(path: AnyPath, file_format: str, options: ReadOptions) -> Iterator[Utterance]:
+    if file_format == "slf":
+        return read_slf(path, options.encoding)
+    return read_kaldi(path, options.input_names, options.encoding)
+
+
+def _best_words(parse: Callable[[], Lattice], options: ReadOptions) -> Symbols | FstShapError:
+    try:
+        lattice = parse()
+        _check_words_are_known(lattice, options)
+        labels = lattice_to_graph(lattice, options).best_labels()
+    except FormatError as error:
+        return error.with_traceback(None)
+    return tuple(labels if lattice.names is None else map(lattice.names.get, labels))
+
+
+def _choose(path: AnyPath, utterances: Iterator[Utterance], key: str | None) -> Utterance:
+    keys, first = [], None
+    for utterance in utterances:
+        if utterance.key == key:
+            return utterance
+        keys.append(utterance.key[:80])
+        first = first or utterance
+    name = display_name(path)
+    if first is None:
+        raise FormatError(f"{name} holds no lattice; check the path.")
+    if key is None and len(keys) == 1:
+        return first
+    problem = f"holds {len(keys):,} lattices" if key is None else f"has no utterance {key!r}"
+    raise FormatError(
+        f"{name} {problem}. Choose with {option('key')} from: {listing(keys, _KEYS_LISTED)}."
+    )
+
+
+def _check_words_are_known(lattice: Lattice, options: ReadOptions) -> None:
+    """A language model would take bare numbers for unknown words, and score them all alike."""
+    if lattice.names is None and lattice.labels.any() and options.token_type != "label":  # noqa: S105
+        raise OptionError(
+            f"{lattice.where}: a Kaldi lattice holds numbers for words. Give its words.txt as "
+            f"{option('symbols')}, or keep the numbers with {option('token_type', 'label')}."
+        )
