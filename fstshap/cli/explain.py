@@ -1,32 +1,159 @@
 """`fstshap explain`."""
 
 import argparse
+import contextlib
+import itertools
+import os
+import re
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from typing import NamedTuple
 
+from fstshap.batch.feed import Feed, Item, LiveFeed
+from fstshap.batch.job import Job
+from fstshap.batch.pools import Pool, open_pool
+from fstshap.batch.stream import Pace, explain_stream
 from fstshap.cli import flags
-from fstshap.errors import FstShapError
-from fstshap.reports.records import Record
+from fstshap.cli.inputs import INPUT_FORMATS, InputFile, text_items
+from fstshap.cli.messages import tell
+from fstshap.cli.output import FILE_ARGUMENTS, choose_format, open_output
+from fstshap.cli.watch import Watch, check_opening, shows_bar
+from fstshap.errors import OptionError
+from fstshap.options import ReadOptions
 from fstshap.reports.writers import OUTPUT_FORMATS, write_records
 
 SUMMARY = "Explain inputs: which symbols made the model score each as it did."
+
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_COUNT = r"0*[1-9][0-9]{0,8}"
+# The other options, such as --key and --file-format, are about the model alone.
+_INPUT_OPTIONS = (
+    *("encoding", "normalize", "symbols", "token_type"),
+    *("acoustic_scale", "lm_scale", "word_penalty"),
+)
+
+
+class Shard(NamedTuple):
+    """Every `parts`-th input, from the `number`-th on; both count from 1."""
+
+    number: int = 1
+    parts: int = 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("model", metavar="MODEL", help="an FST, FAR, ARPA, lattice or tree file")
     parser.add_argument("texts", metavar="TEXT", nargs="*", help="the inputs")
-    parser.add_argument("--format", choices=OUTPUT_FORMATS, default="table")
+    add = parser.add_argument_group("inputs and results").add_argument
+    add("--input", metavar="FILE", help="lines of text, a FAR, lattices, a CSV table, or -")
+    add("--input-format", choices=INPUT_FORMATS, help="'keyed' is Kaldi's `key words...` lines")
+    add("--format", choices=OUTPUT_FORMATS, help="default: by the suffix of -o, or else table")
+    add("-o", "--output", metavar="FILE", help="takes its name only once it is whole")
+    add("--groups", type=_groups, metavar="RUNS", help="'words', or run lengths such as 2,1,3")
+    add("--interactions", action="store_true", help="add the matrix of pair interactions")
+    add = parser.add_argument_group("long runs").add_argument
+    add("--jobs", "--n-jobs", type=int, default=1, metavar="N", help="processes; -1 for every core")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, whose workers do the work")
+    add("--shard", type=_shard, default=Shard(), metavar="I/N", help="inputs I, I+N, ...; I from 1")
+    add("--resume", action="store_true", help="continue the JSONL file that -o names")
+    add("--progress", action=argparse.BooleanOptionalAction, help="default: --input on a terminal")
     flags.add_model_flags(parser)
     flags.add_game_flags(parser)
     flags.add_file_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Explain each input."""
-    results = flags.build_explainer(arguments).try_many(arguments.texts)
-    records = [
-        Record(str(k), error=str(r)) if isinstance(r, FstShapError) else Record(str(k), r)
-        for k, r in enumerate(results, 1)
-    ]
-    write_records(records, arguments.format, sys.stdout.buffer)
-    return int(any(record.error for record in records))
+    """Explain each input, and write its record as soon as those before it are written."""
+    _check_inputs(arguments)
+    output_format = choose_format(arguments)
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(_ending_cleanly())
+        output = stack.enter_context(open_output(arguments, output_format))
+        job = Job(flags.build_explainer(arguments), arguments.groups, arguments.interactions)
+        pool = _open_pool(job, arguments, stack)
+        items, total, is_live = _read_inputs(job, arguments)
+        done = output.skip_done(job, items)
+        watch = Watch(done, total, bar=shows_bar(arguments))
+        stack.callback(watch.close)
+        chunks = explain_stream(LiveFeed(items) if is_live else Feed(items), pool, Pace())
+        if done.records == done.failed:
+            chunks = check_opening(chunks, is_live=is_live)
+        stream = output.start()
+        color = stream.isatty() and not os.environ.get("NO_COLOR")
+        write_records(watch.records(chunks, stream), output_format, stream, color=color)
+    return watch.conclude()
+
+
+def _check_inputs(arguments: argparse.Namespace) -> None:
+    if bool(arguments.texts) == (arguments.input is not None):
+        raise OptionError("Give the inputs either as TEXT after the model, or with --input FILE.")
+    if arguments.input is None and arguments.input_format is not None:
+        raise OptionError("--input-format describes a file; give --input too.")
+    if [getattr(arguments, name) for name in FILE_ARGUMENTS].count("-") > 1:
+        raise OptionError("Standard input can be read only once; give - for one file only.")
+    for text in (*arguments.texts, arguments.baseline, arguments.target, arguments.target_contains):
+        if isinstance(text, str) and _UNDECODED.search(text):
+            raise OptionError(
+                f"The argument {os.fsencode(text)[:60]!r} is not {sys.getfilesystemencoding()} "
+                "text. Convert it with iconv, or give it in a file with --input and --encoding."
+            )
+
+
+def _read_inputs(
+    job: Job, arguments: argparse.Namespace
+) -> tuple[Iterator[Item], int | None, bool]:
+    """Return this shard's inputs, their number if it is known, and whether a pipe brings them."""
+    if arguments.input is None:
+        items, total, is_live = text_items(arguments.texts), len(arguments.texts), False
+    else:
+        given = flags.read_options(arguments)
+        options = ReadOptions(**{name: getattr(given, name) for name in _INPUT_OPTIONS})
+        source = InputFile(arguments.input, arguments.input_format, job.explainer.model, options)
+        total = source.survey(needs_total=shows_bar(arguments))
+        items, is_live = source.items(), source.is_live
+    number, parts = arguments.shard
+    total = None if total is None else len(range(number - 1, total, parts))
+    return itertools.islice(items, number - 1, None, parts), total, is_live
+
+
+def _open_pool(job: Job, arguments: argparse.Namespace, stack: contextlib.ExitStack) -> Pool:
+    client = None
+    if arguments.scheduler is not None:
+        from fstshap.batch.cluster import connect
+
+        client = stack.enter_context(connect(arguments.scheduler))
+        if not client.nthreads():
+            tell("note", "The Dask scheduler has no workers yet; waiting for one.")
+    return stack.enter_context(open_pool(job, arguments.jobs, client))
+
+
+@contextlib.contextmanager
+def _ending_cleanly() -> Iterator[None]:
+    """Let a batch system's SIGTERM, or a lost terminal, unwind the run as Ctrl-C does."""
+
+    def end(number: int, _: object) -> None:
+        raise SystemExit(128 + number)
+
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGTERM, signal.SIGHUP):
+                if signal.getsignal(number) == signal.SIG_DFL:  # nohup has it ignored
+                    stack.callback(signal.signal, number, signal.signal(number, end))
+        yield
+
+
+def _groups(text: str) -> str | tuple[int, ...]:
+    if text == "words":
+        return text
+    if not re.fullmatch(rf"{_COUNT}(, ?{_COUNT})*", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not 'words' or run lengths such as 2,1,3")
+    return tuple(map(int, text.split(",")))
+
+
+def _shard(text: str) -> Shard:
+    match = re.fullmatch(f"({_COUNT})/({_COUNT})", text)
+    if match is None or int(match[1]) > int(match[2]):
+        raise argparse.ArgumentTypeError(f"{text!r} is not I/N with I from 1 to N, such as 3/8")
+    return Shard(int(match[1]), int(match[2]))

@@ -1,0 +1,125 @@
+"""Workers of a Dask cluster."""
+
+import concurrent.futures
+import contextlib
+import functools
+import pickle
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from typing import Any
+
+import threadpoolctl
+
+import fstshap
+from fstshap.batch.job import Job, Solved
+from fstshap.batch.pools import CHUNKS_PER_WORKER, Pool, Promise
+from fstshap.errors import FstShapError, LimitError, OptionError, import_extra, option
+
+distributed: Any = import_extra("distributed", "dask")
+
+_SECONDS_TO_CONNECT = 10
+_SECONDS_BETWEEN_COUNTS = 5
+
+
+def connect(address: str) -> Any:
+    """Return a client of the scheduler at an address."""
+    try:
+        return distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OptionError(
+            f"No Dask scheduler answers at {address!r} ({error}). "
+            "Give --scheduler the address that `dask scheduler` printed, as tcp://HOST:PORT."
+        ) from None
+
+
+class ClusterPool(Pool):
+    """The scheduler hands the job to each worker as it joins, and reruns a lost worker's chunks."""
+
+    def __init__(self, job: Job, client: Any) -> None:
+        super().__init__(job)
+        if not isinstance(client, distributed.Client) or client.asynchronous:
+            raise OptionError(
+                f"client is {client!r}; give a synchronous distributed.Client, "
+                'such as Client("tcp://HOST:PORT").'
+            )
+        self._client = client
+        self._name = f"fstshap-{uuid.uuid4().hex}"
+        self._unanswered: set[Any] = set()
+        self._threads, self._next_count = 0, 0.0
+        with _reporting_losses():
+            client.register_plugin(_Holder(job.pack()), name=self._name)
+
+    @property
+    def capacity(self) -> int:
+        if time.monotonic() > self._next_count:  # workers come and go
+            with _reporting_losses():
+                self._threads = sum(self._client.nthreads().values())
+            self._next_count = time.monotonic() + _SECONDS_BETWEEN_COUNTS
+        return CHUNKS_PER_WORKER * max(1, self._threads)
+
+    def submit(self, xs: list[Any]) -> Promise:
+        # As bytes, because Dask would search the inputs for its own keys and calls.
+        with _reporting_losses():
+            future = self._client.submit(_solve, self._name, pickle.dumps(xs), pure=False)
+        self._unanswered.add(future)
+        return functools.partial(self._wait, future)
+
+    def close(self) -> None:
+        with contextlib.suppress(FstShapError), _reporting_losses():
+            if self._client.status == "running":
+                self._client.cancel(list(self._unanswered))
+                self._client.unregister_worker_plugin(self._name)
+
+    def _wait(self, future: Any) -> Solved:
+        with _reporting_losses():
+            solved = future.result()
+        self._unanswered.remove(future)
+        return solved
+
+
+@contextlib.contextmanager
+def _reporting_losses() -> Iterator[None]:
+    try:
+        yield
+    except distributed.KilledWorker:
+        raise LimitError(
+            "One chunk of inputs killed several Dask workers in turn, most often for lack of "
+            f"memory. Give the workers more, or lower {option('max_memory')}."
+        ) from None
+    except ImportError as error:
+        raise OptionError(
+            f"The Dask cluster cannot load fstshap ({error}). "
+            f"Install fstshap {fstshap.__version__} for its scheduler and every worker."
+        ) from None
+    except (OSError, concurrent.futures.CancelledError, distributed.client.ClosedClientError):
+        raise FstShapError(
+            "The Dask scheduler went away or cancelled the work. Check its log, and run again."
+        ) from None
+
+
+class _Holder(distributed.WorkerPlugin):  # type: ignore[misc]
+    """Keeps a job on a worker. Each thread unpacks its own, since explainers keep caches."""
+
+    def __init__(self, packed: bytes) -> None:
+        self._packed, self._version = packed, fstshap.__version__
+
+    def setup(self, worker: Any) -> None:  # noqa: ARG002
+        self._local = threading.local()
+        self._limits = threadpoolctl.threadpool_limits(1)
+
+    def teardown(self, worker: Any) -> None:  # noqa: ARG002
+        self._limits.restore_original_limits()
+
+    def job(self) -> Job:
+        if self._version != fstshap.__version__:
+            raise ImportError(f"a worker has version {fstshap.__version__}")
+        if not hasattr(self._local, "job"):
+            self._local.job = pickle.loads(self._packed)  # noqa: S301 - from the user's own client
+        return self._local.job
+
+
+def _solve(name: str, packed_inputs: bytes) -> Solved:
+    job = distributed.get_worker().plugins[name].job()
+    return job.solve(pickle.loads(packed_inputs))  # noqa: S301 - from the user's own client

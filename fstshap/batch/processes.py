@@ -1,0 +1,114 @@
+"""Workers on this machine, through joblib's process pool.
+
+`joblib.Parallel` would read ahead of a slow consumer without bound, and send the model with every
+task, so this uses the executor beneath it.
+"""
+
+import contextlib
+import functools
+import multiprocessing.resource_tracker
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import Future
+from typing import Any
+
+import joblib
+import threadpoolctl
+from joblib.externals import loky
+
+from fstshap.batch.job import Job, Solved
+from fstshap.batch.pools import CHUNKS_PER_WORKER, Pool, Promise
+from fstshap.errors import LimitError, option
+
+_MAX_WORKERS_PER_CORE = 16
+# For the libraries that a worker loads after threadpoolctl has limited the others.
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS")}
+_received: list[bytes] = []
+
+
+class ProcessPool(Pool):
+    """Each worker receives the job once, and keeps the work that it prepares."""
+
+    def __init__(self, job: Job, n_jobs: int) -> None:
+        super().__init__(job)
+        cores = joblib.cpu_count()
+        self._workers = n_jobs if n_jobs > 0 else max(1, cores + 1 + n_jobs)
+        if self._workers > _MAX_WORKERS_PER_CORE * cores:
+            raise LimitError(
+                f"n_jobs (--jobs) is {n_jobs}, and this machine has {cores} cores. Each worker "
+                "holds a copy of the model; give -1 for one worker a core."
+            )
+        self._executor = loky.ProcessPoolExecutor(
+            self._workers,
+            initializer=_start_worker,
+            initargs=(job.pack(), os.getpid()),
+            env=_ONE_THREAD,
+        )
+
+    @property
+    def capacity(self) -> int:
+        return CHUNKS_PER_WORKER * self._workers
+
+    def submit(self, xs: list[Any]) -> Promise:
+        with _reporting_deaths(), _deaf_children():
+            return functools.partial(_wait, self._executor.submit(_solve, xs))
+
+    def close(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+
+
+def _wait(future: Future[Solved]) -> Solved:
+    with _reporting_deaths():
+        return future.result()
+
+
+@contextlib.contextmanager
+def _reporting_deaths() -> Iterator[None]:
+    try:
+        yield
+    except loky.process_executor.TerminatedWorkerError:
+        raise LimitError(
+            "A worker process was killed, most often for lack of memory. "
+            f"Lower n_jobs (--jobs) or {option('max_memory')}."
+        ) from None
+
+
+@contextlib.contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Ctrl-C reaches every process of a terminal's job; workers leave it to their parent."""
+    multiprocessing.resource_tracker.ensure_running()  # starting it would undo the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start_worker(packed: bytes, parent: int) -> None:
+    _received.append(packed)
+    # loky would take the prepared work for a leak, and start the worker again.
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize  # noqa: SLF001
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed outright cannot stop its workers."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+@functools.cache
+def _job() -> Job:
+    job = pickle.loads(_received.pop())  # noqa: S301 - from the parent process
+    threadpoolctl.threadpool_limits(1)
+    return job
+
+
+def _solve(xs: list[Any]) -> Solved:
+    return _job().solve(xs)

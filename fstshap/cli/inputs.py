@@ -1,0 +1,182 @@
+"""The inputs of `fstshap explain`: texts, or a file or a pipe in any format that holds some."""
+
+import contextlib
+import dataclasses
+import itertools
+import re
+import shutil
+import tempfile
+import time
+from collections.abc import Generator, Iterable, Iterator
+from pathlib import Path
+
+from fstshap._types import AnyPath
+from fstshap.backgrounds.corpus import string_to_text
+from fstshap.batch.feed import Item
+from fstshap.cli.messages import tell
+from fstshap.errors import FormatError, FstShapError, InputError, OptionError
+from fstshap.formats.arcs import ArcTable
+from fstshap.formats.detect import FORMATS, detect_format
+from fstshap.formats.far import read_far
+from fstshap.formats.files import display_name, open_bytes
+from fstshap.formats.strings import string_labels
+from fstshap.formats.text import decode_lines, read_lines, split_fields
+from fstshap.models.base import Model
+from fstshap.options import ReadOptions
+
+INPUT_FORMATS = ("text", "keyed", "csv", "far", "slf", "kaldi")
+
+_LINE_FORMATS = ("text", "keyed")
+_SECONDS_TO_COUNT = 2.0
+_SEPARATOR = re.compile(r"[ \t]+")
+_LIKE_A_KEY = re.compile(r"(?=.*\d)(?=.*[A-Za-z_-])[\w.-]{3,}", re.ASCII)
+_LINES_COMPARED = 20
+_HEAD_BYTES = 1 << 16
+
+
+def text_items(texts: Iterable[str]) -> Iterator[Item]:
+    """Key texts by their place, counting from 1."""
+    return ((str(number), text) for number, text in enumerate(texts, 1))
+
+
+@dataclasses.dataclass(frozen=True)
+class InputFile:
+    """What `--input` names.
+
+    Attributes:
+        path: A file, a pipe, or "-".
+        given_format: One of `INPUT_FORMATS`, or None to tell it from the content.
+        model: The model that will read the inputs.
+        options: How to decode text, labels and lattices.
+    """
+
+    path: str
+    given_format: str | None
+    model: Model
+    options: ReadOptions
+
+    @property
+    def is_live(self) -> bool:
+        """Whether inputs arrive when their writer pleases, and can be read only once."""
+        path = Path(self.path)
+        return self.path == "-" or path.is_fifo() or path.is_char_device()
+
+    def items(self) -> Generator[Item, None, None]:
+        """Stream (key, input) pairs. An entry that cannot be read has an error for its input."""
+        empty = True
+        for item in self._piped() if self.is_live else self._read(self.path, self._format()):
+            empty = False
+            yield item
+        if empty:
+            raise FormatError(f"{display_name(self.path)} holds no inputs; check --input.")
+
+    def survey(self, *, needs_total: bool) -> int | None:
+        """Read ahead for a moment, and return the number of inputs if that reached the end.
+
+        Text is always read, so that a wrong encoding is refused before anything is written.
+        """
+        if self.is_live:
+            return None
+        file_format = self._format()
+        if file_format == "text" and self.given_format is None:
+            self._warn_of_keys()
+        if file_format not in _LINE_FORMATS and not needs_total:
+            return None
+        deadline, count = time.monotonic() + _SECONDS_TO_COUNT, 0
+        for _ in self._read(self.path, file_format):
+            count += 1
+            if time.monotonic() > deadline:
+                return None
+        return count
+
+    def _format(self) -> str:
+        return self.given_format or self._usable(detect_format(self.path, self.options.encoding))
+
+    def _usable(self, found: str) -> str:
+        """Return the input format for what `detect_format` found."""
+        if found == "text":
+            return "csv" if self.model.unit == "features" else "text"
+        if found not in (*INPUT_FORMATS, "fst"):
+            raise FormatError(
+                f"{display_name(self.path)} holds no inputs: its format is {FORMATS[found]}. "
+                "If it is lines of text that only look so, say --input-format text."
+            )
+        return "far" if found == "fst" else found
+
+    def _read(self, path: AnyPath, file_format: str) -> Iterator[Item]:
+        if file_format in _LINE_FORMATS:
+            return _line_items(read_lines(path, self.options.encoding), file_format)
+        if file_format == "far":
+            return ((key, self._entry(key, table)) for key, table in read_far(path))
+        if file_format != "csv":
+            from fstshap.models.lattice import best_paths
+
+            return best_paths(path, file_format, self.options)
+        if self.model.unit != "features":
+            raise OptionError(
+                "--input-format csv is for models of tables, and this one reads "
+                f"{self.model.unit}. Give one input a line."
+            )
+        from fstshap.models.trees.inputs import read_rows
+
+        return read_rows(path, self.model, self.options)
+
+    def _piped(self) -> Iterator[Item]:
+        """Lines are passed on as they come. The other readers want a file."""
+        with open_bytes(self.path) as stream, tempfile.TemporaryDirectory() as folder:
+            copy = Path(folder, "piped-input")
+            file_format = self.given_format or self._format_of_head(stream.peek(_HEAD_BYTES), copy)
+            if file_format in _LINE_FORMATS:
+                lines = decode_lines(stream, display_name(self.path), self.options.encoding)
+                yield from _line_items(lines, file_format)
+                return
+            with copy.open("wb") as spool:
+                shutil.copyfileobj(stream, spool)
+            yield from self._read(copy, file_format)
+
+    def _format_of_head(self, head: bytes, scratch: Path) -> str:
+        scratch.write_bytes(head)
+        try:
+            found = detect_format(scratch, self.options.encoding)
+        except FormatError:  # cut within a character; a real fault shows when the lines are read
+            found = "text"
+        return self._usable(found)
+
+    def _entry(self, key: str, table: ArcTable) -> object:
+        where = f"Entry {key!r} of {display_name(self.path)}"
+        try:
+            labels = string_labels(table)
+            if labels is None:
+                from fstshap.models.lattice import best_path_labels
+
+                table.check_weights(where)
+                labels = best_path_labels(table)
+            if labels is None:
+                return InputError(f"{where} has no best path; give a string or a lattice.")
+            return string_to_text(table, labels, self.options, where)
+        except FstShapError as error:
+            return error.with_traceback(None)
+
+    def _warn_of_keys(self) -> None:
+        with contextlib.closing(read_lines(self.path, self.options.encoding)) as lines:
+            filled = (fields for _, line in lines if (fields := split_fields(line)))
+            rows = list(itertools.islice(filled, _LINES_COMPARED))
+        firsts = {row[0] for row in rows}
+        has_words = 2 * sum(len(row) > 1 for row in rows) > len(rows)
+        if has_words and len(firsts) == len(rows) and all(map(_LIKE_A_KEY.fullmatch, firsts)):
+            tell(
+                "note",
+                f"Each line of {self.path} is explained whole. If {rows[0][0]!r} is a key, as in "
+                "Kaldi's text files, add --input-format keyed; if not, --input-format text.",
+            )
+
+
+def _line_items(lines: Iterable[tuple[int, str]], file_format: str) -> Iterator[Item]:
+    """Blank lines are not counted, so that they change no key."""
+    filled = (line for _, line in lines if line.strip())
+    return text_items(filled) if file_format == "text" else map(_split_key, filled)
+
+
+def _split_key(line: str) -> Item:
+    key, *text = _SEPARATOR.split(line.strip(" \t"), maxsplit=1)
+    return key, "".join(text)
