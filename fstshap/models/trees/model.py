@@ -1,0 +1,94 @@
+"""What DNFs, trees and ensembles share: they read rows, and they are sums of boxes."""
+
+import abc
+import copy
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from fstshap._types import Symbols
+from fstshap.errors import InputError
+from fstshap.formats.cells import MISSING
+from fstshap.models.base import FormOfLength, Model
+from fstshap.models.trees.boxes import Boxes
+from fstshap.models.trees.features import Feature, RowTokenizer, find_columns, names_and_values
+
+
+class BoxModel(Model):
+    """A function of rows of one length.
+
+    Args:
+        features: How each column is read.
+        named: Whether the features' names are the user's, so that columns are matched by name.
+    """
+
+    def __init__(self, features: Sequence[Feature], *, named: bool) -> None:
+        self.features, self.named = tuple(features), named
+        self.tokenizer = RowTokenizer(width=len(self.features))
+
+    @property
+    @abc.abstractmethod
+    def boxes(self) -> Boxes:
+        """The leaves or clauses."""
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return tuple(feature.name for feature in self.features)
+
+    @property
+    def alphabet(self) -> Symbols:
+        return ()
+
+    def with_names(self, names: Sequence[str]) -> "BoxModel":
+        """Return a copy whose features have these names."""
+        model, pairs = copy.copy(self), zip(self.features, names, strict=True)
+        model.features = tuple(dataclasses.replace(feature, name=name) for feature, name in pairs)
+        model.named = True
+        return model
+
+    def places(self, columns: Sequence[Any] | None, count: int) -> Sequence[int]:
+        """Return where each feature stands among `count` columns, by name if both have names."""
+        names = self.feature_names
+        if columns is not None:
+            texts = list(map(str, columns))
+            numbered = texts == list(map(str, range(count)))
+            if set(names) <= set(texts) or (self.named and not numbered):
+                return find_columns(names, columns)
+        if count != len(names):
+            raise InputError(
+                f"Found {count} values, and the model has {len(names)} features. "
+                "Give one value for each, in the order of training."
+            )
+        return range(count)
+
+    def tokenize(self, x: Any) -> Symbols:
+        columns, row = names_and_values(x)
+        values = self.tokenizer(row)
+        picked = [values[place] for place in self.places(columns, len(values))]
+        return tuple(math.nan if s is MISSING else s for s in self.canonical(tuple(picked)))
+
+    def canonical(self, tokens: Symbols) -> Symbols:
+        pairs = zip(self.features, tokens, strict=True)
+        return tuple(None if token is None else feature.symbol(token) for feature, token in pairs)
+
+    def notes_on(self, tokens: Symbols) -> tuple[str, ...]:
+        return tuple(
+            f"The model has no category {symbol!r} for {feature.name}, and reads it as missing."
+            for feature, symbol in zip(self.features, self.canonical(tokens), strict=True)
+            if not feature.knows(symbol)
+        )
+
+    def numbers(self, symbols: Symbols) -> list[float]:
+        """Return what the splits see of a row of canonical symbols."""
+        if None in symbols:
+            raise InputError(
+                f"{self.features[symbols.index(None)].name} is None, which marks a hidden "
+                "feature. For a missing value, give NaN."
+            )
+        pairs = zip(self.features, symbols, strict=True)
+        return [feature.numbers([symbol]).item() for feature, symbol in pairs]
+
+    def restrict(self, alphabet: Symbols) -> FormOfLength:
+        form = self.boxes.to_form([feature.numbers(alphabet) for feature in self.features])
+        return lambda _length: form
