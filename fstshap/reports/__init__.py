@@ -1,1 +1,12 @@
-"""Showing and storing explanations."""
+"""Showing and storing explanations.
+
+`Explanation` has methods for one input; the functions here take a batch. `writers` serves the
+command line.
+"""
+
+from fstshap.reports.page import save_html
+from fstshap.reports.rows import to_frame
+from fstshap.reports.shap_objects import to_shap
+from fstshap.reports.stored import load_explanations
+
+__all__ = ["load_explanations", "save_html", "to_frame", "to_shap"]

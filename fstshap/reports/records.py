@@ -1,7 +1,9 @@
 """The outcome for one input of a run."""
 
 import dataclasses
+from collections.abc import Iterable, Iterator
 
+from fstshap.errors import FstShapError, OptionError
 from fstshap.explanation import Explanation
 
 
@@ -12,3 +14,17 @@ class Record:
     key: str
     explanation: Explanation | None = None
     error: str | None = None
+
+
+def as_records(results: Explanation | Iterable[Explanation | FstShapError]) -> Iterator[Record]:
+    """Give what `explain`, `explain_many` or `try_many` returned keys that count from 1."""
+    for number, result in enumerate(results if isinstance(results, Iterable) else [results], 1):
+        if isinstance(result, Explanation):
+            yield Record(str(number) if result.key is None else result.key, result)
+        elif isinstance(result, FstShapError):
+            yield Record(str(number), error=str(result))
+        else:
+            raise OptionError(
+                f"Item {number} is a {type(result).__name__}, not an Explanation; "
+                "pass what explain_many or load_explanations returned."
+            )

@@ -9,7 +9,7 @@ from wcwidth import wcswidth
 from fstshap.explanation import Explanation
 from fstshap.reports.escape import for_terminal
 from fstshap.reports.records import Record
-from fstshap.reports.view import View, largest_first, sign_meanings
+from fstshap.reports.view import View, largest_first, shorten, sign_meanings
 
 _PAGE_WIDTH, _TOKEN_WIDTH, _BAR_WIDTH = 80, 32, 16
 # An input of more than _MOST_ROWS players shows its _LARGEST_ROWS largest, in their context.
@@ -48,8 +48,7 @@ def format_table(explanation: Explanation, key: str = "", *, color: bool = False
 
 def _running_text(view: View, line: str, *, color: bool) -> Iterator[str]:
     if view.names is not None or not view.tokens:
-        if line or not view.tokens:
-            yield line + (f"{len(view.tokens):,} features" if view.tokens else "(empty input)")
+        yield f"{line}({view.excerpt(0)})"
         return
     used = _width(line)
     for token, strength in zip(view.tokens, view.strengths.tolist(), strict=True):
@@ -70,20 +69,20 @@ def _value_rows(view: View, *, color: bool) -> list[str]:
     order = largest_first(view.values) if is_cut else np.arange(size)
     shown = order[: _LARGEST_ROWS if is_cut else size].tolist()
     strengths = view.strengths[shown].tolist()
-    tokens = [_shorten(view.tokens[k]) for k in shown]
+    tokens = [_fit(view.tokens[k]) for k in shown]
     columns = [_right("#", [str(k + 1) for k in shown])]
     if view.names is not None:
-        columns.append(_left("feature", [_shorten(view.names[k]) for k in shown]))
+        columns.append(_left("feature", [_fit(view.names[k]) for k in shown]))
     columns.append(_left("token", tokens, strengths if color else None))
     columns.append(_right("value", [view.number(view.values[k]) for k in shown]))
     if errors is not None:
         columns.append(_right("± error", [view.number(errors[k], signed=False) for k in shown]))
     columns.append(["", *_bars(strengths, color=color)])
     if is_cut and view.names is None:
-        columns.append(["", *(_shorten(_context(view, k)) for k in shown)])
+        columns.append(["", *(_context(view, k) for k in shown)])
     rows = ["", *map("  ".join, zip(*columns, strict=True))]
     if is_cut:
-        rest = view.number(view.values[order[_LARGEST_ROWS:]].sum())
+        rest = view.sum_text(order[_LARGEST_ROWS:])
         rows.append(
             f"The {size - _LARGEST_ROWS:,} smaller values sum to {rest}; --format csv lists all."
         )
@@ -100,7 +99,7 @@ def _pair_rows(view: View) -> list[str]:
     columns = []
     for players in (firsts, seconds):
         columns.append(_right("#", [str(k + 1) for k in players]))
-        columns.append(_left("token", [_shorten(view.labels[k]) for k in players]))
+        columns.append(_left("token", [_fit(view.labels[k]) for k in players]))
     columns.append(_right("interaction", [view.number(index) for index in indices]))
     rows = map("  ".join, zip(*columns, strict=True))
     return ["", "Strongest pairs (what two tokens add together, beyond each alone):", *rows]
@@ -126,7 +125,8 @@ def _context(view: View, player: int) -> str:
     reach = _CONTEXT if view.explanation.unit == "characters" else 1
     before = view.tokens[max(0, player - reach) : player]
     after = view.tokens[player + 1 : player + 1 + reach]
-    return view.separator.join([*before, f"[{view.tokens[player]}]", *after])
+    marked = f"[{shorten(view.tokens[player], 14)}]"
+    return view.separator.join(shorten(token, 16) for token in (*before, marked, *after))
 
 
 def _left(title: str, cells: Sequence[str], strengths: Sequence[float] | None = None) -> list[str]:
@@ -145,7 +145,7 @@ def _width(text: str) -> int:
     return len(text) if text.isascii() else wcswidth(text)
 
 
-def _shorten(text: str) -> str:
+def _fit(text: str) -> str:
     if _width(text) <= _TOKEN_WIDTH:
         return text
     text = text[:_TOKEN_WIDTH]

@@ -26,8 +26,22 @@ def sign_meanings(score: str) -> tuple[str, str]:
     return _SIGN_MEANINGS.get(score, (f"raises the {name}", f"lowers the {name}"))
 
 
-def denoised(explanation: Explanation, numbers: Floats) -> Floats:
-    """Return the values or interactions with rounding error set to zero."""
+def spell(value: float, peak: float, *, signed: bool = True) -> str:
+    """Spell a number to the decimal place that gives `peak`, the largest of its kind, 4 digits."""
+    if not value:
+        return "0"
+    sign = "+" if signed else ""
+    if not 1e-3 <= peak < 1e6:
+        return f"{value:{sign}.3e}"
+    return f"{value:{sign}.{max(0, 3 - math.floor(math.log10(peak)))}f}"
+
+
+def shorten(text: str, length: int) -> str:
+    """Cut a text to at most `length` characters."""
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def _denoised(explanation: Explanation, numbers: Floats) -> Floats:
     largest = max(
         np.abs(explanation.values).max(initial=0.0),
         abs(explanation.base_value),
@@ -60,7 +74,7 @@ class View:
         if explanation.feature_names is not None:
             self.names = [visible(name) for name in explanation.feature_names]
             self.labels = [f"{n} = {t}" for n, t in zip(self.names, self.tokens, strict=True)]
-        self.values = denoised(explanation, explanation.values)
+        self.values = _denoised(explanation, explanation.values)
         self.peak = float(np.abs(self.values).max(initial=0.0))
 
     @property
@@ -75,14 +89,23 @@ class View:
             return ", "
         return "" if self.explanation.unit == "characters" else " "
 
+    def excerpt(self, length: int) -> str:
+        """Return the start of the input in quotes, or say what stands in its place."""
+        if not self.tokens:
+            return "an empty input"
+        if self.names is not None:
+            return f"a row of {len(self.names):,} features"
+        text = self.separator.join(map(str, self.explanation.tokens[: length + 1]))
+        return f'"{shorten(for_terminal(text), length)}"'
+
     def number(self, value: float, *, signed: bool = True) -> str:
-        """Spell a value to the decimal place that gives the largest four digits."""
-        if not value:
-            return "0"
-        sign = "+" if signed else ""
-        if not 1e-3 <= self.peak < 1e6:
-            return f"{value:{sign}.3e}"
-        return f"{value:{sign}.{max(0, 3 - math.floor(math.log10(self.peak)))}f}"
+        """Spell a number as precisely as the values."""
+        return spell(value, self.peak, signed=signed)
+
+    def sum_text(self, players: Ints) -> str:
+        """Spell the sum of some values. An estimate's errors do not give the error of a sum."""
+        total = float(_denoised(self.explanation, self.values[players].sum()))
+        return ("" if self.explanation.exact else "about ") + self.number(total)
 
     def value_text(self, player: int) -> str:
         """Spell one value, with its standard error if it is an estimate."""
@@ -92,7 +115,9 @@ class View:
     def prediction_text(self) -> str:
         """Say what the input scored."""
         score, prediction = self.explanation.score, self.explanation.prediction
-        verdict = {0: " (rejected)", 1: " (accepted)"}.get(prediction) if score == "accept" else ""
+        verdict = (
+            {0.0: " (rejected)", 1.0: " (accepted)"}.get(prediction) if score == "accept" else ""
+        )
         return f"{for_terminal(score)} = {prediction:.6g}{verdict or ''}"
 
     def base_text(self) -> str:
@@ -119,12 +144,15 @@ class View:
         factor = f"exp({scale:.10g}), about {10**rest:.3g}e{int(tens):+d}"
         return [f"Multiply every number by {factor} (log_scale).", *notes]
 
+    def pair_indices(self) -> Floats:
+        """Return each pair's interaction index, both its cells together, below the diagonal."""
+        matrix = np.asarray(self.explanation.interactions)
+        return np.tril(_denoised(self.explanation, matrix + matrix.T), -1)
+
     def strongest_pairs(self, most: int) -> list[tuple[int, int, float]]:
-        """Return (player, later player, interaction index); the index is both cells together."""
-        matrix = self.explanation.interactions
-        if matrix is None:
-            return []
-        first, second = np.triu_indices(len(matrix), 1)
-        indices = denoised(self.explanation, matrix[first, second] + matrix[second, first])
-        chosen = largest_first(indices)[:most]
-        return [(int(first[k]), int(second[k]), float(indices[k])) for k in chosen if indices[k]]
+        """Return (player, later player, interaction index) for the largest that are not zero."""
+        indices = self.pair_indices()
+        later, earlier = np.nonzero(indices)
+        found = indices[later, earlier]
+        chosen = largest_first(found)[:most]
+        return [(int(earlier[k]), int(later[k]), float(found[k])) for k in chosen]

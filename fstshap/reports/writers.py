@@ -1,19 +1,34 @@
 """Writing a stream of records in each output format."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import IO
 
+from fstshap.errors import check_choice
+from fstshap.formats.far import write_far
+from fstshap.reports.archive import far_entries
+from fstshap.reports.page import html_chunks
 from fstshap.reports.records import Record
+from fstshap.reports.rows import csv_chunks
 from fstshap.reports.stored import jsonl_chunks
-from fstshap.reports.table import table_chunks
 
 OUTPUT_FORMATS = ("table", "jsonl", "csv", "html", "far")
+_TEXT_WRITERS = {"jsonl": jsonl_chunks, "csv": csv_chunks, "html": html_chunks}
 
 
 def write_records(
     records: Iterable[Record], output_format: str, stream: IO[bytes], *, color: bool = False
 ) -> None:
-    """Write each record as it arrives."""
-    is_table = output_format == "table"
-    for chunk in table_chunks(records, color=color) if is_table else jsonl_chunks(records):
+    """Write each record as it arrives, in flat memory. Only a table takes `color`."""
+    check_choice("format", output_format, OUTPUT_FORMATS)
+    if output_format == "far":
+        write_far(stream, far_entries(records))
+        return
+    chunks: Iterator[str]
+    if output_format == "table":
+        from fstshap.reports.table import table_chunks  # wcwidth is slow to import
+
+        chunks = table_chunks(records, color=color)
+    else:
+        chunks = _TEXT_WRITERS[output_format](records)
+    for chunk in chunks:
         stream.write(chunk.encode())

@@ -1,0 +1,102 @@
+"""What the matplotlib plots share: axes, headings, and text that stays text in any script."""
+
+import functools
+import textwrap
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any
+
+from fstshap.errors import import_extra
+from fstshap.reports.escape import for_terminal
+from fstshap.reports.view import LOWERS, RAISES, View, sign_meanings
+
+INK, MUTED, RULE = "#222222", "#5f5f5f", "#c8c8c8"
+_CAPTION_CHARACTERS_PER_INCH = 14
+
+
+def library(module: str) -> ModuleType:
+    """Import a part of matplotlib."""
+    return import_extra(f"matplotlib.{module}", "plot")
+
+
+class Canvas:
+    """The axes of one plot: the caller's, or new ones of the given size in inches."""
+
+    def __init__(self, view: View, ax: Any, size: tuple[float, float]) -> None:
+        self.view, self._is_own = view, ax is None
+        if ax is None:
+            room = (size[0], size[1] + 0.3 * len(view.remarks()))
+            _, ax = library("pyplot").subplots(figsize=room, layout="constrained")
+        self.ax = ax
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.spines[["left", "bottom"]].set_color(RULE)
+        ax.tick_params(color=RULE, labelcolor=INK)
+
+    def label_ticks(self, axis: Any, labels: Sequence[str], **style: Any) -> None:
+        """Put one label at each of 0, 1, 2 and so on."""
+        texts, font = literal(labels)
+        axis.set_ticks(range(len(texts)), texts, **font, **style)
+        axis.set_tick_params(length=0)
+
+    def label_axis(self, axis: Any, text: str) -> None:
+        """Name what an axis measures."""
+        (text,), font = literal([for_terminal(text)])
+        axis.set_label_text(text, color=INK, **font)
+
+    def write(
+        self, text: str, place: tuple[float, float], offset: tuple[float, float], **style: Any
+    ) -> None:
+        """Write beside a point; the offset is in points."""
+        (text,), font = literal([text])
+        style = {"color": INK, "fontsize": 9, "textcoords": "offset points", **font, **style}
+        self.ax.annotate(text, place, offset, **style)
+
+    def finish(self, heading: str = "SHAP values of", *, show: bool | None) -> Any:
+        """Add the title, the figures and what the colours mean, and return the axes."""
+        view, ax = self.view, self.ax
+        inches = ax.get_position().width * ax.figure.get_figwidth()
+        columns = max(30, int(inches * _CAPTION_CHARACTERS_PER_INCH))
+        captions = [f"{view.prediction_text()}, {view.base_text()}", view.method_text()]
+        lines = [
+            line
+            for caption in captions + view.remarks()
+            for line in textwrap.wrap(caption, columns)
+        ]
+        raises, lowers = sign_meanings(view.explanation.score)
+        colored = [(line, MUTED) for line in lines]
+        colored += [(f"■ + {raises}", RAISES), (f"■ - {lowers}", LOWERS)]
+        for row, (line, color) in enumerate(reversed(colored)):
+            self.write(line, (0, 1), (0, 10 + 13 * row), xycoords="axes fraction", color=color)
+        (title,), font = literal([f"{heading} {view.excerpt(columns // 3)}"])
+        ax.set_title(title, loc="left", pad=15 + 13 * len(colored), color=INK, **font)
+        if self._is_own if show is None else show:
+            library("pyplot").show()
+        return ax
+
+
+def literal(texts: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
+    """Return the texts, and the properties with which matplotlib draws them as they are.
+
+    A character that the usual font lacks is taken from any installed font, or else spelled out.
+    """
+    fonts = library("font_manager")
+    usual = fonts.FontProperties()
+    usual_font = fonts.get_font(fonts.findfont(usual))
+    lacking = {c for text in texts for c in text if not usual_font.get_char_index(ord(c))}
+    found = {c: _family_with(c) for c in sorted(lacking)}
+    spelled = {ord(c): ascii(c)[1:-1] for c, family in found.items() if family is None}
+    families = [*usual.get_family(), *dict.fromkeys(filter(None, found.values()))]
+    style = {"fontfamily": families, "parse_math": False, "usetex": False}
+    return [text.translate(spelled) for text in texts], style
+
+
+@functools.cache
+def _family_with(character: str) -> str | None:
+    fonts = library("font_manager")
+    # The Last Resort font draws a placeholder for every character.
+    names = {font.name for font in fonts.fontManager.ttflist if "Last Resort" not in font.name}
+    for name in sorted(names, key=lambda name: ("Sans" not in name, "Mono" in name, name)):
+        path = fonts.findfont(fonts.FontProperties(family=[name]))
+        if fonts.get_font(path).get_char_index(ord(character)):
+            return name
+    return None
