@@ -1,5 +1,12 @@
 """A lattice as a background: the recogniser's alternatives to the input."""
 
+import copy
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fstshap._types import Ints, Symbol
 from fstshap.backgrounds.automaton import AutomatonBackground
 from fstshap.backgrounds.base import Background, Trellis
 from fstshap.errors import BackgroundError, InputError, option
@@ -10,36 +17,68 @@ _PROJECTION = (
     "The background is a Markov projection of the lattice: the per-position bigram of its paths "
     "of the input's length. It can join parts of different paths."
 )
+# Floats end near exp(-708). Paths lost below that are no part of an event above this.
+_LEAST_LOG_PROBABILITY = -600.0
 
 
 class LatticeBackground(AutomatonBackground):
-    """The paths as long as the input: their per-position bigram, or whole if interventional."""
+    """The paths as long as the input: their per-position bigram, or whole if interventional.
 
-    def __init__(self, model: Model, *, markov: bool = True) -> None:
+    Args:
+        model: A lattice.
+        keep_bigram: Whether interventional values use the bigram too.
+    """
+
+    def __init__(self, model: Model, *, keep_bigram: bool = False) -> None:
         if not isinstance(model, LatticeModel):
             raise BackgroundError(
                 f"{option('lattice')} applies to a file or an FST, not to {model!r}; leave it out."
             )
-        super().__init__(model, markov=markov)
-        self._lattice = model
-        self.notes = (*model.notes, _PROJECTION) if markov else model.notes
+        super().__init__(model, markov=True)
+        self._lattice, self._keep_bigram = model, keep_bigram
+        self.notes = (*model.notes, _PROJECTION)
 
     def __repr__(self) -> str:
         return f"<LatticeBackground of {self._lattice!r}>"
 
     def for_kind(self, kind: str) -> Background:
         """Interventional values need no conditioning, and so no projection."""
-        if kind != "interventional":
+        if kind != "interventional" or self._keep_bigram:
             return self
-        whole = LatticeBackground(self._lattice, markov=False)
+        whole = copy.copy(self)
+        whole.is_markov = False
         whole.notes = tuple(note for note in self.notes if note != _PROJECTION)
         return whole
 
     def trellis(self, length: int) -> Trellis:
         if length not in self._lattice.lengths:
             raise InputError(
-                f"The input has {length} {self._lattice.unit}, and the lattice's paths have "
+                f"The input's length is {length}, and the lattice's paths have the lengths "
                 f"{spell_lengths(self._lattice.lengths)}. Give an input of such a length, or "
                 "another background."
             )
         return super().trellis(length)
+
+    def encode(self, pattern: Sequence[Symbol], trellis: Trellis) -> Ints:
+        """Also refuse a pattern so unlikely that the paths lost to underflow could matter."""
+        may_underflow = self._lattice.least_log_posterior < _LEAST_LOG_PROBABILITY / 2
+        if may_underflow and all(symbol is None or symbol in self.code_of for symbol in pattern):
+            self._check_probability(pattern, trellis)
+        return super().encode(pattern, trellis)
+
+    def _check_probability(self, pattern: Sequence[Symbol], trellis: Trellis) -> None:
+        belief, log_probability = np.ones((1, 1)), 0.0
+        for position, symbol in enumerate(pattern):
+            belief = trellis.moves[position].T @ belief
+            if symbol is not None:
+                belief = belief * (trellis.emits[position] == self.code_of[symbol])[:, None]
+            total = belief.sum()
+            log_probability += math.log(total) if total > 0 else -math.inf
+            if log_probability < _LEAST_LOG_PROBABILITY:
+                raise InputError(
+                    f"{symbol!r} at position {position + 1} (counting from 1) is impossible there "
+                    "in the lattice, or too unlikely to condition on in floating point. Flatten "
+                    f"the posterior with a smaller {option('acoustic_scale')} and "
+                    f"{option('lm_scale')}, or use {option('kind', 'interventional')}."
+                )
+            belief /= total

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
+import pynini
 
 from fstshap._types import AnyPath, Symbols
 from fstshap.errors import FormatError, FstShapError, OptionError, listing, option
@@ -51,9 +52,12 @@ class LatticeModel(FstModel):
         bits = ahead[table.start]
         return tuple(length for length in range(bits.bit_length()) if bits >> length & 1)
 
-    def notes_on(self, tokens: Symbols) -> tuple[str, ...]:
-        unknown = [token for token in dict.fromkeys(tokens) if not self.knows(token)]
-        return (f"No path of the lattice has {listing(unknown)}.",) if unknown else ()
+    @functools.cached_property
+    def least_log_posterior(self) -> float:
+        """The log of the posterior of its least likely link."""
+        table = self._table
+        reached = np.array(list(map(float, pynini.shortestdistance(table.to_fst(), delta=0.0))))
+        return -float((reached[table.sources] + table.costs).max(initial=0.0))
 
     def describe(self) -> dict[str, str]:
         facts = {"model": "lattice (weights are posteriors of word strings)"}
@@ -77,10 +81,9 @@ class LatticeModel(FstModel):
 def read_lattice_model(path: AnyPath, file_format: str, options: ReadOptions) -> LatticeModel:
     """Read the utterance `options.key` of an SLF file or a Kaldi archive, or its only one."""
     key, parse = _choose(path, _utterances(path, file_format, options), options.key)
-    lattice = parse()
-    spelled = options.replace(token_type="label" if lattice.names is None else "symbol")
-    _check_words_are_known(lattice, options)
-    return LatticeModel(lattice_to_graph(lattice, options), spelled, key)
+    graph = _weigh(parse(), options)
+    token_type = "label" if graph.table.input_symbols is None else "symbol"
+    return LatticeModel(graph, options.replace(token_type=token_type), key)
 
 
 def table_to_lattice_model(table: ArcTable, options: ReadOptions, name: str) -> LatticeModel:
@@ -92,15 +95,29 @@ def table_to_lattice_model(table: ArcTable, options: ReadOptions, name: str) -> 
 
 
 def best_paths(
-    path: AnyPath, file_format: str, options: ReadOptions
+    path: AnyPath,
+    file_format: str,
+    options: ReadOptions,
+    on_note: Callable[[str], None] | None = None,
 ) -> Iterator[tuple[str, Symbols | FstShapError]]:
     """Stream (key, words) for each utterance. One that is malformed gives its error instead.
+
+    `on_note` hears once of each choice made, such as a default scale.
 
     Raises:
         OptionError: A scale cannot apply, or Kaldi's word list is missing.
     """
+    tell_once = functools.cache(on_note or (lambda _note: None))
     for key, parse in _utterances(path, file_format, options):
-        yield key, _best_words(parse, options)
+        try:
+            graph = _weigh(parse(), options)
+        except FormatError as error:
+            yield key, error.with_traceback(None)
+            continue
+        for note in graph.notes:
+            tell_once(note)
+        labels, names = graph.best_labels(), graph.table.input_symbols
+        yield key, tuple(labels if names is None else map(names.get, labels))
 
 
 def best_path_labels(table: ArcTable, options: ReadOptions | None = None) -> list[int] | None:
@@ -117,6 +134,19 @@ def best_path_labels(table: ArcTable, options: ReadOptions | None = None) -> lis
         return None
 
 
+def describe_archive(
+    path: AnyPath, file_format: str, options: ReadOptions
+) -> list[tuple[str, str]]:
+    """Return what `fstshap info` shows of a file of several lattices; nothing if it has one."""
+    keys = [utterance.key for utterance in _utterances(path, file_format, options)]
+    facts = [
+        ("utterances", f"{len(keys):,}"),
+        ("keys", listing(keys, _KEYS_LISTED)),
+        ("use", "all as --input, or one with --key or --background-key"),
+    ]
+    return facts if len(keys) > 1 else []
+
+
 def spell_lengths(lengths: tuple[int, ...]) -> str:
     """Spell sorted numbers briefly: `2, 4 to 9`."""
     runs = np.split(np.array(lengths), np.flatnonzero(np.diff(lengths) > 1) + 1)
@@ -129,16 +159,6 @@ def _utterances(path: AnyPath, file_format: str, options: ReadOptions) -> Iterat
     if file_format == "slf":
         return read_slf(path, options.encoding)
     return read_kaldi(path, options.input_names, options.encoding)
-
-
-def _best_words(parse: Callable[[], Lattice], options: ReadOptions) -> Symbols | FstShapError:
-    try:
-        lattice = parse()
-        _check_words_are_known(lattice, options)
-        labels = lattice_to_graph(lattice, options).best_labels()
-    except FormatError as error:
-        return error.with_traceback(None)
-    return tuple(labels if lattice.names is None else map(lattice.names.get, labels))
 
 
 def _choose(path: AnyPath, utterances: Iterator[Utterance], key: str | None) -> Utterance:
@@ -159,10 +179,11 @@ def _choose(path: AnyPath, utterances: Iterator[Utterance], key: str | None) -> 
     )
 
 
-def _check_words_are_known(lattice: Lattice, options: ReadOptions) -> None:
-    """A language model would take bare numbers for unknown words, and score them all alike."""
+def _weigh(lattice: Lattice, options: ReadOptions) -> WordGraph:
+    # A language model would take bare numbers for unknown words, and score them all alike.
     if lattice.names is None and lattice.labels.any() and options.token_type != "label":  # noqa: S105
         raise OptionError(
             f"{lattice.where}: a Kaldi lattice holds numbers for words. Give its words.txt as "
             f"{option('symbols')}, or keep the numbers with {option('token_type', 'label')}."
         )
+    return lattice_to_graph(lattice, options)

@@ -22,6 +22,10 @@ _FILLER = re.compile(rf"!sil|-pau-|\+\+.+\+\+|<({_NOISE})>|\[({_NOISE})\]", re.I
 _SCALE_OPTIONS = {"acoustic": "acoustic_scale", "lm": "lm_scale"}
 # Far past any real score, and far enough from overflow for sums along a path.
 _LARGEST_SCORE = 1e200
+_POSTERIOR_NOTE = (
+    "The lattice has no language-model scores, so its link posteriors (p=) weigh the paths. "
+    "The best path can then differ from the decoder's own transcript."
+)
 
 
 class WordGraph(NamedTuple):
@@ -60,7 +64,7 @@ def lattice_to_graph(lattice: Lattice, options: ReadOptions) -> WordGraph:
     if lattice.posteriors is not None:
         _refuse_scales(options, lattice.where, "its link posteriors (p=) stand in for its scores")
         costs, weighting = _posterior_costs(lattice, lattice.posteriors), "link posteriors (p=)"
-        notes = ("The lattice has no LM scores, so its link posteriors (p=) weigh the paths.",)
+        notes = (_POSTERIOR_NOTE,)
     else:
         costs, weighting = _scaled_costs(lattice, options)
         if not lattice.scales_are_stored and options.acoustic_scale is None:
