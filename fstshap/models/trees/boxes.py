@@ -123,13 +123,12 @@ class BoxCollector:
         self._ids = {Condition(feature): feature for feature in range(len(listed))}
         self._values: dict[tuple[int, ...], float] = {}
 
-    def number(self, condition: Condition) -> int:
-        """Return the number by which `add` knows a condition."""
-        return self._ids.setdefault(condition, len(self._ids))
-
-    def add(self, conditions: Iterable[int], value: float) -> None:
+    def add(self, conditions: Iterable[Condition], value: float) -> None:
         """Add a box, with at most one condition for each feature."""
-        key = tuple(sorted(conditions))
+        if not value:
+            return
+        ids = self._ids
+        key = tuple(sorted([ids.setdefault(condition, len(ids)) for condition in conditions]))
         self._values[key] = self._values.get(key, 0.0) + value
 
     def finish(self) -> Boxes:

@@ -62,7 +62,7 @@ class DisjointDNF(BoxModel):
             halves = (
                 Condition(k - 1, low=0.5) if k > 0 else Condition(-k - 1, high=0.5) for k in clause
             )
-            collector.add(map(collector.number, halves), 1.0)
+            collector.add(halves, 1.0)
         return collector.finish()
 
     def predict(self, symbols: Symbols) -> Scaled:

@@ -1,0 +1,124 @@
+"""A sum of decision trees, whichever library fitted it."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fstshap._numeric import Scaled
+from fstshap._types import Symbols
+from fstshap.errors import OptionError, listing, option
+from fstshap.formats.cells import as_number, plain
+from fstshap.models.trees.boxes import BoxCollector, Boxes
+from fstshap.models.trees.features import MAX_FEATURES, Feature
+from fstshap.models.trees.model import BoxModel
+from fstshap.models.trees.tree import Tree
+
+
+class TreeEnsemble(BoxModel):
+    """`offset` plus one leaf of each tree. Raises ValueError if the parts do not fit."""
+
+    def __init__(  # noqa: PLR0913 - options are keywords
+        self,
+        trees: Sequence[Tree],
+        features: Sequence[Feature],
+        *,
+        offset: float = 0.0,
+        named: bool,
+        score: str,
+        origin: str,
+        notes: Sequence[str] = (),
+    ) -> None:
+        super().__init__(features, named=named)
+        if not abs(offset) < 1e150:
+            raise ValueError(f"its base score is {offset}")
+        if len(set(self.feature_names)) < len(features):
+            raise ValueError("two features have one name")
+        for tree in trees:
+            tree.check(len(features))
+        self.trees, self.offset = tuple(trees), offset
+        self.score, self.origin, self.notes = score, origin, tuple(notes)
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.trees):,} trees, {len(self.features):,} features"
+        return f"<TreeEnsemble: {self.origin}, {sizes}, {self.score}>"
+
+    @functools.cached_property
+    def boxes(self) -> Boxes:
+        exceptions: list[set[float]] = [set() for _ in self.features]
+        for tree in self.trees:
+            for node, split in tree.listed.items():
+                exceptions[tree.feature[node]] |= split.numbers
+        listed = list(map(sorted, exceptions))
+        collector = BoxCollector(listed)
+        collector.add((), self.offset)
+        for tree in self.trees:
+            tree.collect(collector, listed)
+        return collector.finish()
+
+    def predict(self, symbols: Symbols) -> Scaled:
+        numbers = self.numbers(symbols)
+        return Scaled(math.fsum([self.offset, *(tree(numbers) for tree in self.trees)]))
+
+    def describe(self) -> dict[str, str]:
+        leaves = sum(np.count_nonzero(tree.left < 0) for tree in self.trees)
+        return {
+            "model": self.origin,
+            "trees": f"{len(self.trees):,}",
+            "leaves": f"{leaves:,}",
+            "features": f"{len(self.features):,}: {listing(self.feature_names, 12)}",
+        }
+
+
+def feature_names(names: Any, count: int) -> list[str]:
+    """Return the given names, or x0, x1, ... if there are none."""
+    if not 0 < count <= MAX_FEATURES:
+        raise ValueError(f"it has {count:,} features, and the limit is {MAX_FEATURES:,}")
+    if len(names) not in (0, count):
+        raise ValueError(f"it has {count} features and {len(names)} names")
+    return list(map(str, names)) or [f"x{k}" for k in range(count)]
+
+
+def choose_class(classes: Sequence[Any], target: Any) -> tuple[int, str]:
+    """Return the place of the class to explain, and its name. Of two, the default is the second."""
+    labels = list(map(plain, classes))
+    if target is None and len(labels) <= 2:
+        return len(labels) - 1, f"class {labels[-1]!r}"
+    for spell in (plain, str, as_number):
+        wanted = spell(target) if np.isscalar(target) else None
+        places = [k for k, label in enumerate(labels) if spell(label) == wanted]
+        if wanted is not None and len(places) == 1:
+            return places[0], f"class {labels[places[0]]!r}"
+    problem = f"{len(labels)} classes" if target is None else f"no class {target!r}"
+    raise OptionError(
+        f"The classifier has {problem}; set {option('target_class')} to one of "
+        f"{listing(labels, 20)}."
+    )
+
+
+def choose_margin(
+    classes: Sequence[Any] | None, outputs: int, target: Any, *, linked: bool
+) -> tuple[int, float, str]:
+    """Return which of a booster's outputs to explain, its sign, and what that number is.
+
+    Args:
+        classes: The labels; None for a regressor or a ranker.
+        outputs: How many sums of trees the booster has; two classes may share one.
+        target: The user's `target_class`.
+        linked: Whether a regressor's prediction is some function of its sum, such as exp.
+    """
+    if classes is None:
+        check_no_class(target)
+        return 0, 1.0, "margin" if linked else "prediction"
+    place, name = choose_class(classes, target)
+    if outputs == 1:
+        return 0, 1.0 if place == len(classes) - 1 else -1.0, f"margin of {name}"
+    return place, 1.0, f"margin of {name}"
+
+
+def check_no_class(target: Any) -> None:
+    """Refuse a class for a model that has none."""
+    if target is not None:
+        raise OptionError(f"The model is no classifier; leave out {option('target_class')}.")

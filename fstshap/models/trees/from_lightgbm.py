@@ -1,0 +1,162 @@
+"""LightGBM's boosters, read from the text that it saves."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fstshap._types import Symbols
+from fstshap.errors import ModelError
+from fstshap.formats.lightgbm import LightGbmText, parse_lightgbm
+from fstshap.models.trees.ensemble import TreeEnsemble, choose_margin, feature_names
+from fstshap.models.trees.features import Feature
+from fstshap.models.trees.tree import Listed, Tree, bitset_members
+
+_UNLINKED = (
+    *("regression", "regression_l1", "huber", "fair", "quantile", "mape"),
+    *("lambdarank", "rank_xendcg", "custom"),
+)
+_ZERO_BAND = float(np.float32(1e-35))
+# The bits of a split's decision type.
+_CATEGORICAL, _DEFAULT_LEFT, _ZERO_IS_MISSING, _NAN_IS_MISSING = 1, 2, 4, 8
+_CODE_RANGE = re.compile(r"\[(\d+):(\d+)\]")
+
+
+def lightgbm_to_model(source: Any, target_class: Any) -> TreeEnsemble:
+    """Read a `Booster`, or one of the estimators in scikit-learn's style."""
+    # Like predict, this stops at the best iteration.
+    text = getattr(source, "booster_", source).model_to_string()
+    return lines_to_model(text.split("\n"), target_class, getattr(source, "classes_", None))
+
+
+def lines_to_model(
+    lines: Iterable[str], target_class: Any, classes: Sequence[Any] | None = None
+) -> TreeEnsemble:
+    """Read a saved model. A file numbers its classes from 0."""
+    text = parse_lightgbm(lines)
+    objective, outputs = text.header.get("objective", "custom"), int(text.header["num_class"])
+    if not 0 < outputs <= max(1, len(text.trees)) or len(text.trees) % outputs:
+        raise ValueError("its trees do not match its classes")
+    if len(text.header["tree_sizes"].split()) != len(text.trees):
+        raise ValueError("it lacks some of its trees")
+    if any(tree.get("is_linear", "0") != "0" for tree in text.trees):
+        raise ModelError(
+            "This LightGBM model has linear leaves (linear_tree), which are not supported. "
+            "Fit it with constant leaves."
+        )
+    if classes is None and (outputs > 1 or objective.startswith("binary")):
+        classes = range(max(2, outputs))
+    linked = objective not in _UNLINKED
+    output, sign, score = choose_margin(classes, outputs, target_class, linked=linked)
+    members = text.trees[output::outputs]
+    scale = sign / max(1, len(members)) if "average_output" in text.header else sign
+    given = text.header["feature_names"].split(" ")
+    named = given != [f"Column_{k}" for k in range(len(given))]
+    names = feature_names(given if named else (), int(text.header["max_feature_idx"]) + 1)
+    return TreeEnsemble(
+        [_tree(tree, scale) for tree in members],
+        _features(names, text),
+        named=named,
+        score=score,
+        origin=f"LightGBM, {objective.partition(' ')[0]}",
+    )
+
+
+def _features(names: list[str], text: LightGbmText) -> list[Feature]:
+    infos = text.header["feature_infos"].split(" ")
+    labels = _place_labels(infos, text)
+    return [
+        Feature(
+            name,
+            labels=labels.get(column),
+            to_code=np.trunc if _is_categorical(info) else None,
+            zero_band=_ZERO_BAND,
+            takes_unknown=True,
+        )
+        for column, (name, info) in enumerate(zip(names, infos, strict=True))
+    ]
+
+
+def _is_categorical(info: str) -> bool:
+    """A feature's info is "none", "[least:most]", or its category codes."""
+    return info != "none" and not info.startswith("[")
+
+
+def _place_labels(infos: list[str], text: LightGbmText) -> dict[int, Symbols]:
+    """Find the column of each list of pandas categories, which the model does not record.
+
+    The lists are in column order, and a column's codes must fit its list. An ordered category
+    is split like a number, so it is not among the declared categorical features.
+    """
+    lists = list(map(tuple, text.categories))
+    declared = {int(k) for k in re.findall(r"\d+", text.parameters.get("categorical_feature", ""))}
+    declared |= {column for column, info in enumerate(infos) if _is_categorical(info)}
+    for required in (declared, set[int]()):
+        # For each number of lists placed so far, up to two ways to have placed them.
+        ways: list[list[tuple[int, ...]]] = [[()], *([] for _ in lists)]
+        for column, info in enumerate(infos):
+            placed = [
+                [(*way, column) for way in before] if _fits(info, labels) else []
+                for before, labels in zip(ways, lists, strict=False)
+            ]
+            skipped = [[] if column in required else found for found in ways]
+            ways = [(a + b)[:2] for a, b in zip(skipped, [[], *placed], strict=True)]
+        if len(ways[-1]) == 1:
+            return dict(zip(ways[-1][0], lists, strict=True))
+        if ways[-1]:
+            break
+    raise ModelError(
+        "This LightGBM model does not record which columns were ordered pandas categories, and "
+        "several could have been. Fit it on unordered categories, or on their codes."
+    )
+
+
+def _fits(info: str, labels: Symbols) -> bool:
+    if _is_categorical(info):
+        return max(map(int, info.split(":"))) < len(labels)
+    codes = _CODE_RANGE.fullmatch(info)
+    return info == "none" or (codes is not None and int(codes[2]) < len(labels))
+
+
+def _tree(fields: dict[str, str], scale: float) -> Tree:
+    def array(name: str, dtype: Any = np.int64) -> Any:
+        return np.array(fields.get(name, "").split(), dtype)
+
+    values, kind, threshold = (
+        array("leaf_value", float),
+        array("decision_type"),
+        array("threshold", float),
+    )
+    if len(values) != len(kind) + 1:
+        raise ValueError("a tree's lists differ in length")
+    default_left = kind & _DEFAULT_LEFT != 0
+    # Where no value is declared missing, NaN is read as 0.
+    declared = kind & (_ZERO_IS_MISSING | _NAN_IS_MISSING) != 0
+    missing_left = np.where(declared, default_left, threshold >= 0)
+    listed = {
+        node: Listed(frozenset([0.0]), bool(default_left[node]))
+        for node in np.flatnonzero(kind & _ZERO_IS_MISSING).tolist()
+    }
+    bounds, words = array("cat_boundaries"), array("cat_threshold")
+    for node in np.flatnonzero(kind & _CATEGORICAL).tolist():
+        start, end = bounds[int(threshold[node]) :][:2]
+        listed[node] = Listed(bitset_members(words[start:end]), go_left=True)
+        threshold[node], missing_left[node] = -np.inf, False
+
+    def with_leaves(splits: Any, filler: Any = 0) -> Any:
+        return np.append(splits, np.full(len(values), filler, splits.dtype))
+
+    # Leaf k is written as ~k, and goes after the splits.
+    left, right = (
+        np.where(c < 0, len(kind) + ~c, c) for c in map(array, ("left_child", "right_child"))
+    )
+    return Tree(
+        with_leaves(left, -1),
+        with_leaves(right, -1),
+        with_leaves(array("split_feature")),
+        with_leaves(threshold),
+        with_leaves(missing_left),
+        np.append(np.zeros(len(kind)), scale * values),
+        listed,
+    )

@@ -1,0 +1,181 @@
+"""XGBoost's boosters, read from the document that it saves."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fstshap._types import Symbols
+from fstshap.errors import ModelError, listing
+from fstshap.formats.xgboost import parse_ubjson
+from fstshap.models.trees.ensemble import TreeEnsemble, choose_margin, feature_names
+from fstshap.models.trees.features import Feature
+from fstshap.models.trees.tree import Listed, Tree
+
+_UNLINKED = (
+    *("reg:squarederror", "reg:linear", "reg:squaredlogerror", "reg:pseudohubererror"),
+    *("reg:absoluteerror", "reg:quantileerror", "rank:pairwise", "rank:ndcg", "rank:map"),
+)
+_LOGGED = ("count:poisson", "reg:gamma", "reg:tweedie", "survival:cox", "survival:aft")
+_MARGINS = ("binary:logitraw", "binary:hinge", "multi:softmax", "multi:softprob")
+# From each objective's stored base score to the margin that the trees add to.
+_LINKS: dict[str, Callable[[float], float]] = {
+    **dict.fromkeys((*_UNLINKED, *_MARGINS), float),
+    **dict.fromkeys(_LOGGED, math.log),
+    **dict.fromkeys(("binary:logistic", "reg:logistic"), lambda p: math.log(p / (1 - p))),
+}
+
+
+def xgboost_to_model(source: Any, target_class: Any) -> TreeEnsemble:
+    """Read a `Booster`, or one of the estimators in scikit-learn's style."""
+    wrapped = hasattr(source, "get_booster")
+    booster = source.get_booster() if wrapped else source
+    marker = source.missing if wrapped and source.missing is not None else math.nan
+    return document_to_model(
+        parse_ubjson(bytes(booster.save_raw("ubj"))),
+        target_class,
+        stops_early=wrapped,
+        missing_marker=float(marker),
+        is_classifier=hasattr(source, "classes_"),
+    )
+
+
+def document_to_model(
+    document: dict[str, Any],
+    target_class: Any,
+    *,
+    stops_early: bool | None = None,
+    missing_marker: float = math.nan,
+    is_classifier: bool = False,
+) -> TreeEnsemble:
+    """Read a saved model.
+
+    Args:
+        document: The content of the file.
+        target_class: The class to explain.
+        stops_early: Whether to stop at the best round, as the estimators do and a `Booster`
+            does not. By default, do as the one that saved the file.
+        missing_marker: A number that means missing; files do not record it.
+        is_classifier: Whether there are classes, even if the objective does not say so.
+    """
+    learner = document.get("Model", document)["learner"]
+    sizes, objective = learner["learner_model_param"], learner["objective"]["name"]
+    _check_supported(learner)
+    booster = learner["gradient_booster"]
+    forest = booster.get("gbtree", booster)["model"]
+    outputs = max(1, int(sizes["num_class"]))
+    groups = list(map(int, forest["tree_info"]))
+    if outputs > max(1, len(groups)) or not set(groups) <= set(range(outputs)):
+        raise ValueError("its trees do not match its classes")
+    is_classifier = is_classifier or objective.startswith(("binary:", "multi:"))
+    classes = range(max(2, outputs)) if is_classifier else None
+    linked = objective not in _UNLINKED
+    output, sign, score = choose_margin(classes, outputs, target_class, linked=linked)
+    count, notes = _trees_used(learner, forest, outputs, stops_early=stops_early)
+    weights = booster.get("weight_drop", np.ones(len(groups)))
+    members = list(zip(forest["trees"], groups, weights, strict=True))[:count]
+    trees = [_tree(tree, sign * float(weight)) for tree, k, weight in members if k == output]
+    bases = sizes["base_score"].strip("[]").split(",")
+    base = float(_single(float(bases[output if len(bases) > 1 else 0])))
+    features = _features(learner, forest, missing_marker)
+    if coded := [feature.name for feature in features if feature.to_code and not feature.labels]:
+        notes.append(f"The model keeps no usable labels for {listing(coded)}; give their codes.")
+    return TreeEnsemble(
+        trees,
+        features,
+        offset=sign * _LINKS[objective](base),
+        named=len(learner.get("feature_names", ())) > 0,
+        score=score,
+        origin=f"XGBoost {booster['name']}, {objective}",
+        notes=notes,
+    )
+
+
+def _check_supported(learner: dict[str, Any]) -> None:
+    booster, objective = learner["gradient_booster"], learner["objective"]["name"]
+    if booster["name"] not in ("gbtree", "dart"):
+        problem, remedy = f"the booster {booster['name']!r}", "Use gbtree or dart"
+    elif objective not in _LINKS:
+        problem, remedy = f"the objective {objective!r}", f"Use one of {listing(_LINKS, 30)}"
+    elif int(learner["learner_model_param"].get("num_target", 1)) > 1:
+        problem, remedy = "several targets (multi-output)", "Fit one model for each"
+    elif any(
+        int(tree["tree_param"].get("size_leaf_vector", 1)) > 1
+        for tree in booster.get("gbtree", booster)["model"]["trees"]
+    ):
+        problem, remedy = "vector leaves (multi_output_tree)", "Use one_output_per_tree"
+    else:
+        return
+    raise ModelError(f"This XGBoost model has {problem}, which is not supported. {remedy}.")
+
+
+def _trees_used(
+    learner: dict[str, Any], forest: dict[str, Any], outputs: int, *, stops_early: bool | None
+) -> tuple[int, list[str]]:
+    attributes, total = learner.get("attributes", {}), len(forest["trees"])
+    if "best_iteration" not in attributes:
+        return total, []
+    rounds = int(attributes["best_iteration"]) + 1
+    best = rounds * outputs * int(forest["gbtree_model_param"].get("num_parallel_tree", 1))
+    if not 0 < best < total:
+        return total, []
+    if "scikit_learn" in attributes if stops_early is None else stops_early:
+        return best, [f"Training stopped early; the best {rounds} rounds are used, as in predict."]
+    note = (
+        f"Training stopped early, but all rounds are used, as in Booster.predict. For the best "
+        f"{rounds} only, take booster[:{rounds}]."
+    )
+    return total, [note]
+
+
+def _features(learner: dict[str, Any], forest: dict[str, Any], marker: float) -> list[Feature]:
+    count = int(learner["learner_model_param"]["num_feature"])
+    names = feature_names(learner.get("feature_names", ()), count)
+    kinds = learner.get("feature_types") or ["float"] * count
+    encodings = forest.get("cats", {}).get("enc") or [{"values": []}] * count
+    return [
+        Feature(
+            name,
+            labels=_labels(encoding) or None,
+            single=True,
+            to_code=np.floor if kind == "c" else None,
+            missing_marker=marker,
+        )
+        for name, kind, encoding in zip(names, kinds, encodings, strict=True)
+    ]
+
+
+def _labels(encoding: dict[str, Any]) -> Symbols:
+    values = np.asarray(encoding["values"]).tolist()
+    if "offsets" not in encoding:
+        return tuple(values)
+    # XGBoost 3.2 counts characters and stores bytes, which garbles labels beyond ASCII.
+    if not all(0 <= byte < 128 for byte in values):
+        return ()
+    text = bytes(values).decode()
+    return tuple(text[start:end] for start, end in itertools.pairwise(encoding["offsets"]))
+
+
+def _single(values: Sequence[float] | float) -> Any:
+    """Restore the float32 numbers that JSON holds in their shortest spelling."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.array(values, np.float32).astype(np.float64)
+
+
+def _tree(tree: dict[str, Any], scale: float) -> Tree:
+    left, right, feature = (
+        np.array(tree[name], np.int64)
+        for name in ("left_children", "right_children", "split_indices")
+    )
+    conditions = _single(tree["split_conditions"])
+    # XGBoost goes left below the condition, and right for the categories that it lists.
+    threshold, listed = np.nextafter(conditions, -np.inf), {}
+    segments = (tree.get(f"categories_{part}", ()) for part in ("nodes", "segments", "sizes"))
+    for node, start, size in zip(*segments, strict=True):
+        members = frozenset(map(int, tree["categories"][start : start + size]))
+        threshold[node], listed[int(node)] = np.inf, Listed(members, go_left=False)
+    listed = {node: split for node, split in listed.items() if left[node] >= 0}
+    missing_left = np.array(tree["default_left"], bool)
+    return Tree(left, right, feature, threshold, missing_left, scale * conditions, listed)

@@ -1,0 +1,97 @@
+"""From a fitted estimator, a booster's file or a DIMACS file to a model."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from fstshap._types import AnyPath
+from fstshap.errors import FormatError, FstShapError, ModelError
+from fstshap.formats.dimacs import read_dimacs
+from fstshap.formats.files import display_name
+from fstshap.formats.text import read_lines
+from fstshap.formats.xgboost import read_xgboost
+from fstshap.models.trees import from_lightgbm, from_sklearn, from_xgboost
+from fstshap.models.trees.dnf import DisjointDNF
+from fstshap.models.trees.model import BoxModel
+from fstshap.options import ReadOptions
+
+_SKLEARN_READERS = {
+    **dict.fromkeys(("DecisionTree", "RandomForest", "ExtraTrees"), from_sklearn.forest_to_model),
+    "GradientBoosting": from_sklearn.booster_to_model,
+    "HistGradientBoosting": from_sklearn.histogram_booster_to_model,
+}
+# Classes are known by name, so that no library is imported to rule it out.
+_READERS: dict[tuple[str, str], Callable[[Any, Any], BoxModel]] = {
+    **{
+        ("sklearn", family + task): reader
+        for family, reader in _SKLEARN_READERS.items()
+        for task in ("Regressor", "Classifier")
+    },
+    ("xgboost", "Booster"): from_xgboost.xgboost_to_model,
+    ("xgboost", "XGBModel"): from_xgboost.xgboost_to_model,
+    ("lightgbm", "Booster"): from_lightgbm.lightgbm_to_model,
+    ("lightgbm", "LGBMModel"): from_lightgbm.lightgbm_to_model,
+}
+_PREDICTORS = ("predict", "predict_proba", "decision_function")
+
+
+def estimator_to_model(source: Any, options: ReadOptions) -> BoxModel:
+    """Read a fitted tree model, and refuse any other object."""
+    name = type(source).__name__
+    lineage = [(cls.__module__.partition(".")[0], cls.__name__) for cls in type(source).__mro__]
+    known = next((key for key in lineage if key in _READERS), None)
+    if known is None:
+        hint = "Pass its last step, and transform the rows first" if name == "Pipeline" else None
+        hint = "Pass its best_estimator_" if hasattr(source, "best_estimator_") else hint
+        raise ModelError(
+            f"A model of type {name} is not supported. "
+            f"{hint or 'Give a path, an FST, an HMM or a fitted tree model'}: a decision tree, "
+            "random forest, extra trees or gradient booster of scikit-learn, XGBoost or LightGBM."
+        )
+    options.allow_only("a tree model", "target_class")
+    for cls, (library, _) in zip(type(source).__mro__, lineage, strict=True):
+        if library not in (known[0], "sklearn") and any(m in vars(cls) for m in _PREDICTORS):
+            raise ModelError(
+                f"{name} has its own way to predict, which is not supported. Pass a plain "
+                f"{known[0]} model."
+            )
+    if known[1] != "Booster" and not _is_fitted(source):
+        raise ModelError(f"This {name} is not fitted; call its fit method first.")
+    remedy = f"Fit it again with a current release of {known[0]}"
+    with _refusing_damage(f"This {name}", ModelError, remedy):
+        return _READERS[known](source, options.target_class)
+
+
+def read_tree_file(path: AnyPath, file_format: str, options: ReadOptions) -> BoxModel:
+    """Read an "xgboost", "lightgbm" or "dimacs" file. The libraries are not needed."""
+    name = display_name(path)
+    if file_format == "dimacs":
+        options.allow_only("a DNF")
+        clauses, n_variables = read_dimacs(path, options.encoding)
+        try:
+            return DisjointDNF(clauses, n_variables)
+        except ModelError as error:
+            raise ModelError(f"{name}: {error}") from None
+    options.allow_only("a tree model", "target_class")
+    with _refusing_damage(name, FormatError, "Write it again with save_model"):
+        if file_format == "xgboost":
+            document = read_xgboost(path, options.encoding)
+            return from_xgboost.document_to_model(document, options.target_class)
+        lines = (line for _, line in read_lines(path, options.encoding))
+        return from_lightgbm.lines_to_model(lines, options.target_class)
+
+
+def _is_fitted(estimator: Any) -> bool:
+    if hasattr(estimator, "__sklearn_is_fitted__"):
+        return bool(estimator.__sklearn_is_fitted__())
+    return hasattr(estimator, "n_features_in_")
+
+
+@contextlib.contextmanager
+def _refusing_damage(name: str, error: type[FstShapError], remedy: str) -> Iterator[None]:
+    """The readers index freely, and whatever is absent or ill-formed ends up here."""
+    try:
+        yield
+    except (LookupError, ValueError, TypeError, AttributeError, ArithmeticError) as cause:
+        problem = f"it has no field {cause}" if isinstance(cause, KeyError) else str(cause)[:200]
+        raise error(f"{name} cannot be read as a tree model: {problem}. {remedy}.") from None
