@@ -1,2 +1,138 @@
-def table_to_ngram(table, options, name):
-    return None
+"""From ARPA files and back-off FSTs to models."""
+
+import numpy as np
+
+from fstshap._types import AnyPath, Ints, Symbols
+from fstshap.errors import ModelError, OptionError, option
+from fstshap.formats.arcs import ArcTable
+from fstshap.formats.arpa import read_arpa
+from fstshap.formats.files import display_name
+from fstshap.models.base import Model
+from fstshap.models.fst import FstModel
+from fstshap.models.labels import Spelling, guess_token_type
+from fstshap.models.ngram import shape as shapes
+from fstshap.models.ngram.model import MARKERS, NgramModel, SentenceTokenizer
+from fstshap.models.ngram.trie import build_trie
+from fstshap.models.ngram.unfold import unfold
+from fstshap.options import DEFAULT_MAX_STATES, ReadOptions
+
+_OVERRULE = "backoff=False (--no-backoff)"
+
+
+def read_arpa_model(path: AnyPath, options: ReadOptions) -> Model:
+    """Read an ARPA file."""
+    name = display_name(path)
+    options.allow_only("an ARPA file", "score")
+    if options.score not in (None, "cost"):
+        raise OptionError(
+            f"{name} is an ARPA file, which gives only the cost, -ln p. "
+            f"Leave out {option('score', options.score)}."
+        )
+    if options.backoff is False or options.lattice:
+        raise OptionError(
+            f"{name} is an ARPA file, which is always read by its back-off rule. "
+            f"Leave out {option('lattice') if options.lattice else _OVERRULE}."
+        )
+    words, orders, notes = read_arpa(path, options.encoding)
+    trie = build_trie(orders, *map(words.index, MARKERS))
+    tokenizer = SentenceTokenizer.for_symbols(words, options.normalize)
+    model = NgramModel(words, trie, tokenizer, options.max_states or DEFAULT_MAX_STATES, "ARPA")
+    implied = (
+        f"{name} does not list {trie.n_implied:,} of the histories that its n-grams continue. "
+        "Those n-grams still apply, by the ARPA rule; Kaldi's G.fst may lack them."
+    )
+    model.notes = (*notes, implied) if trie.n_implied else notes
+    return model
+
+
+def table_to_ngram(table: ArcTable, options: ReadOptions, name: str) -> Model | None:
+    """Read an FST with failure arcs if it is a back-off model, or if `options.backoff` says so."""
+    if options.backoff is False:
+        return None
+    signs = shapes.read_signs(table, options.input_names or table.input_symbols or {})
+    if not options.backoff and not shapes.could_be_backoff(table, signs):
+        return None
+    is_certain = options.backoff or signs.is_named
+    try:
+        shape = shapes.read_shape(table, signs)
+    except shapes.ShapeError as error:
+        if not is_certain:
+            return None
+        raise ModelError(
+            f"{name} cannot be read as a back-off model: {error}. To take every arc as it "
+            f"stands, give {_OVERRULE}."
+        ) from None
+    if not is_certain and not shapes.is_language_model(table, signs, shape):
+        return None
+    options.allow_only("a back-off FST", "key", "score", "reject_cost")
+    spelling = _spelling(table, shape.labels, signs, options)
+    model = _as_ngram(shape, spelling, options, name) or _written_out(
+        shape, spelling, options, name
+    )
+    if not (is_certain or signs.has_markers or signs.backoff_label) and shape.depths.any():
+        model.notes += (
+            f"{name} has the shape of a back-off model, so its epsilon arcs are taken only for "
+            f"words that have no arc. If they are plain epsilons, give {_OVERRULE}.",
+        )
+    return model
+
+
+def _spelling(table: ArcTable, labels: Ints, signs: shapes.Signs, given: ReadOptions) -> Spelling:
+    used = labels.tolist()
+    if given.token_type or given.input_names:
+        kind = given.token_type or "symbol"
+    else:  # Kaldi's labels are always the numbers of a word list
+        is_bare_kaldi = signs.backoff_label and not signs.names
+        kind = "label" if is_bare_kaldi else guess_token_type(table, np.unique(table.ilabels))
+    return Spelling(kind, used, signs.names or None, given.normalize)
+
+
+def _as_ngram(
+    shape: shapes.Shape, spelling: Spelling, options: ReadOptions, name: str
+) -> Model | None:
+    """Return the machine as a table of n-grams, if it is one and its cost is what is wanted."""
+    if options.score not in (None, "cost") or (words := _words(shape, spelling, name)) is None:
+        return None
+    orders = unfold(shape.machine, shape.depths, shapes.BEGIN)
+    if orders is None:
+        return None
+    options.allow_only("an n-gram model, which rejects no sentence", "key", "score")
+    words, tokenizer = (*MARKERS, *words), spelling.tokenizer
+    if spelling.kind == "symbol":  # a word list also has #0, and words that the model lacks
+        tokenizer = SentenceTokenizer.for_symbols(words, options.normalize)
+    trie = build_trie(orders, shapes.BEGIN, shapes.END)
+    return NgramModel(words, trie, tokenizer, options.max_states or DEFAULT_MAX_STATES, "an FST")
+
+
+def _words(shape: shapes.Shape, spelling: Spelling, name: str) -> Symbols | None:
+    """Return what each label spells; None if some label is only a part of a character."""
+    try:
+        return tuple(spelling.read([label])[0] for label in shape.labels.tolist())
+    except (ValueError, OverflowError) as error:
+        if spelling.kind != "symbol":
+            return None
+        raise ModelError(
+            f"{name}: {error}. Give the word list that the model was compiled with as "
+            f"{option('symbols')}."
+        ) from None
+
+
+def _written_out(shape: shapes.Shape, spelling: Spelling, options: ReadOptions, name: str) -> Model:
+    """Return a plain FST that has an arc wherever the machine would back off to one."""
+    score = options.score or "cost"
+    why = "is no plain n-gram" if score == "cost" else f"is asked for {option('score', score)}"
+    table = shape.machine.written_out(
+        np.arange(shapes.FIRST_WORD, shape.machine.n_words),
+        options.max_states or DEFAULT_MAX_STATES,
+        f"{name} has back-off arcs and {why}, so it",
+        "Explain the cost of the n-gram that it was made from",
+    )
+    labels = shape.labels[table.ilabels - 1]
+    table = table.replace(ilabels=labels, olabels=labels, input_symbols=spelling.names or None)
+    model = FstModel(table, options.replace(score=score, token_type=spelling.kind), name)
+    if score == "cost":
+        model.notes += (
+            f"{name} has back-off arcs but is no plain n-gram. It is read exactly, as a general "
+            "FST: it has no bigram of its own, and maps no word to <unk>.",
+        )
+    return model

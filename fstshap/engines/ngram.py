@@ -1,2 +1,0 @@
-def special_engine(setting, name):
-    return None

@@ -1,0 +1,105 @@
+"""A Markov chain beside a model's n-grams: the work that inputs share.
+
+Words are numbered as in the background, then `<s>`, then the words that are only ever shown:
+`</s>`, and any that the background lacks. A step into one of those weighs 1, because every string
+that is conditioned on takes it.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fstshap._types import Floats, Ints
+from fstshap.backgrounds.matrices import Matrix, entries
+from fstshap.engines.ngram.powers import product_entries, whole_is_cheap
+from fstshap.engines.ngram.windows import Level
+
+
+class Chain:
+    """Positions count from `<s>`, which is 0.
+
+    Args:
+        initial: (drawn,) the first word's probabilities.
+        moves: The matrix from position 1 to 2, and so on; or one matrix for every step.
+        restart: (drawn,) the probabilities after a word that the background lacks.
+    """
+
+    def __init__(self, initial: Floats, moves: list[Matrix] | Matrix, restart: Floats) -> None:
+        self.size, self.initial = len(initial), initial
+        self._moves, self._restart = moves, restart
+        self._is_constant = not isinstance(moves, list)
+        self._kept: dict[Hashable, Any] = {}
+
+    def move(self, position: int) -> Matrix:
+        """Return the matrix from a word's position to the next."""
+        return self._moves if self._is_constant else self._moves[position - 1]
+
+    def push(self, position: int, columns: Floats) -> Floats:
+        """Carry distributions from a word's position to the next."""
+        return self._keep(("transpose",), position, lambda: self.move(position).T) @ columns
+
+    def after(self, word: int) -> Floats | None:
+        """Return the distribution after a word that is never drawn; None after any other."""
+        return None if word < self.size else self.initial if word == self.size else self._restart
+
+    def steps(self, position: int, before: Ints, words: Ints) -> Floats:
+        """Return the weight of each step from a word at `position` to the next word."""
+        weights, into_drawn = np.ones(len(words)), words < self.size
+        for rows, after in (
+            (before == self.size, self.initial),
+            (before > self.size, self._restart),
+        ):
+            chosen = rows & into_drawn
+            weights[chosen] = after[words[chosen]]
+        if self._is_constant or 0 < position <= len(self._moves):
+            chosen = (before < self.size) & into_drawn
+            weights[chosen] = entries(self.move(position), before[chosen], words[chosen])
+        return weights
+
+    def weighted(self, level: Level, first: int) -> Floats:
+        """Return each n-gram's theta times the chain's steps within it, in one window."""
+
+        def multiply() -> Floats:
+            weights = level.thetas.copy()
+            for offset in range(level.order - 1):
+                weights *= self.steps(first + offset, *level.words[offset : offset + 2])
+            return weights
+
+        return self._keep(("weighted", level.order), first, multiply)
+
+    def hidden(self, level: Level, first: int) -> Matrix:
+        """Return `weighted`, summed by first and last word, for a window that is all hidden."""
+
+        def contract() -> Matrix:
+            drawn = level.undrawn == 0
+            index = (level.words[0][drawn], level.words[-1][drawn])
+            return sparse.csr_array((self.weighted(level, first)[drawn], index), (self.size,) * 2)
+
+        return self._keep(("hidden", level.order), first, contract)
+
+    def hidden_totals(self, level: Level, first: int) -> Floats:
+        """Return the (drawn,) row sums of `hidden`."""
+        return self._keep(("totals", level.order), first, lambda: self.hidden(level, first).sum(1))
+
+    def bridges(self, level: Level, first: int, ends: Sequence[int], ngrams: Ints) -> Floats:
+        """Return the chance of some n-grams' word at one position, given that at an earlier one."""
+        before, words = (level.words[position - first] for position in ends)
+        moves = [self.move(position) for position in range(*ends)]
+        if not (self._is_constant and whole_is_cheap(moves)):
+            return product_entries(moves, before[ngrams], words[ngrams])
+
+        def for_all() -> Floats:
+            chances, drawn = np.zeros(len(words)), (before < self.size) & (words < self.size)
+            chances[drawn] = product_entries(moves, before[drawn], words[drawn])
+            return chances
+
+        return self._keep(("bridges", level.order, ends[0] - first, len(moves)), 0, for_all)[ngrams]
+
+    def _keep(self, key: tuple[Any, ...], position: int, make: Callable[[], Any]) -> Any:
+        """Keep what holds for every position; otherwise only the latest position's."""
+        position = 0 if self._is_constant else position
+        if self._kept.get(key, (None,))[0] != position:
+            self._kept[key] = (position, make())
+        return self._kept[key][1]

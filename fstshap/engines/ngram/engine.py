@@ -1,0 +1,127 @@
+"""The engine `ngram`."""
+
+import functools
+
+import numpy as np
+
+from fstshap._cache import Recent
+from fstshap._numeric import Scaled
+from fstshap._types import Symbols
+from fstshap.backgrounds.base import Background
+from fstshap.backgrounds.baseline import Baseline
+from fstshap.backgrounds.matrices import dense_rows
+from fstshap.backgrounds.open_chain import OpenChain
+from fstshap.engines.base import Engine, Query, Setting, Solution
+from fstshap.engines.ngram.anchors import ForwardBlocks
+from fstshap.engines.ngram.chain import Chain
+from fstshap.engines.ngram.conditional import ConditionalWindows
+from fstshap.engines.ngram.interventional import ChainFiller, ReferenceFiller, tally_interventional
+from fstshap.engines.ngram.tally import NOBODY, Tally
+from fstshap.engines.ngram.windows import BLANK, Layout, Level
+from fstshap.errors import PrecisionError, option
+from fstshap.models.ngram.model import MARKERS, NgramModel
+
+_KEPT = 4
+
+
+class Vocabulary:
+    """The n-grams over a background's words and some others, numbered as `chain` says."""
+
+    def __init__(self, model: NgramModel, drawn: Symbols, others: Symbols) -> None:
+        words = tuple(dict.fromkeys((*drawn, *MARKERS, *others)))
+        self.code_of = {None: BLANK} | {word: code for code, word in enumerate(words)}
+        terms = model.trie.terms(model.encode(words))
+        self.levels = [Level(part, len(drawn), len(words)) for part in terms]
+
+    def layout(self, pattern: Symbols, owners: list[int]) -> Layout:
+        """Put a pattern between `<s>` and `</s>`."""
+        words = [self.code_of[word] for word in (MARKERS[0], *pattern, MARKERS[1])]
+        return Layout(words, [NOBODY, *owners, NOBODY])
+
+
+class NgramEngine(Engine):
+    """Both kinds under a Markov chain, and interventional values against a baseline."""
+
+    name = "ngram"
+
+    def __init__(self, setting: Setting, model: NgramModel) -> None:
+        super().__init__(setting)
+        self._model, self._vocabularies, self._trellises = model, Recent(_KEPT), Recent(_KEPT)
+
+    def solve(self, query: Query) -> Solution:
+        tally = self._tally(query.symbols, query.player_at.tolist(), pairs=False)
+        return Solution(tally.values(), tally.base_value())
+
+    def pair_indices(self, query: Query) -> Scaled:
+        tally = self._tally(query.symbols, query.player_at.tolist(), pairs=True)
+        return Scaled(tally.pair_indices())
+
+    def expectation(self, pattern: Symbols) -> Scaled:
+        return Scaled(self._tally(pattern, [NOBODY] * len(pattern), pairs=False).base_value())
+
+    def rounding_scale(self, query: Query) -> Scaled:  # noqa: ARG002
+        return Scaled(float(np.abs(self._model.trie.thetas).max()))
+
+    def _tally(self, pattern: Symbols, owners: list[int], *, pairs: bool) -> Tally:
+        background, vocabulary = self._prepare(pattern)
+        levels, layout = vocabulary.levels, vocabulary.layout(pattern, owners)
+        tally = Tally(layout.n_players, len(levels), pairs=pairs)
+        if isinstance(background, Baseline):
+            reference = vocabulary.layout(background.reference(len(pattern)), owners)
+            tally_interventional(levels, layout, ReferenceFiller(reference.words), tally)
+            return tally
+        chain = self._chain(background, pattern)
+        if not self.setting.conditional:
+            tally_interventional(levels, layout, ChainFiller(chain), tally)
+            return tally
+        forward = ForwardBlocks(chain, layout, self.setting)
+        shown = [position for position, word in enumerate(layout.words) if word != BLANK]
+        if not (forward.links[shown[:-1], shown[1:]] > 0).all():
+            self._refuse(background, pattern)
+        ConditionalWindows(chain, layout, forward).tally(levels, tally)
+        return tally
+
+    def _prepare(self, pattern: Symbols) -> tuple[Background, Vocabulary]:
+        background = self.setting.background
+        if isinstance(background, OpenChain):
+            return background, self._whole_vocabulary
+        novel = self._novel(background, pattern)
+
+        def prepare() -> tuple[Background, Vocabulary]:
+            wider = (
+                background.including(novel) if novel and self.setting.conditional else background
+            )
+            return wider, Vocabulary(self._model, wider.symbols, novel)
+
+        return self._vocabularies.get(novel, prepare)
+
+    @functools.cached_property
+    def _whole_vocabulary(self) -> Vocabulary:
+        return Vocabulary(self._model, self.setting.background.symbols, self._model.words)
+
+    def _chain(self, background: Background, pattern: Symbols) -> Chain:
+        if isinstance(background, OpenChain):
+            return self._trellises.get(
+                None, lambda: Chain(background.initial, background.step_matrix, background.restart)
+            )
+        length = len(pattern)
+        trellis = self._trellises.get((background, length), lambda: background.trellis(length))
+        if self.setting.conditional:
+            background.encode(pattern, trellis)
+        initial = dense_rows(trellis.moves[0], np.zeros(1, np.int64))[0]
+        return Chain(initial, list(trellis.moves[1:]), np.zeros(len(initial)))
+
+    def _refuse(self, background: Background, pattern: Symbols) -> None:
+        """Let the background name the word that it cannot produce."""
+        novel = self._novel(background, pattern)
+        wider = background.including(novel) if novel else background
+        wider.encode(pattern, wider.trellis(len(pattern)))
+        raise PrecisionError(
+            "The background gives this input a probability too small for floating point. "
+            f"Use a smoother background, or {option('kind', 'interventional')}."
+        )
+
+    @staticmethod
+    def _novel(background: Background, pattern: Symbols) -> Symbols:
+        known = background.code_of
+        return tuple(w for w in dict.fromkeys(pattern) if w is not None and w not in known)

@@ -1,0 +1,66 @@
+"""The games of a window whose hidden words are drawn regardless of the shown ones."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from fstshap._types import Ints
+from fstshap.engines.ngram.chain import Chain
+from fstshap.engines.ngram.tally import Tally
+from fstshap.engines.ngram.windows import Layout, Level
+
+
+class Filler(Protocol):
+    """Fills hidden positions. It is asked about the windows from first to last."""
+
+    def worth(self, level: Level, first: int, hidden: list[int], ngrams: Ints | None) -> float:
+        """Return the sum over n-grams of theta times the chance of their words at `hidden`."""
+
+
+class ChainFiller:
+    """Draws one string from a Markov chain."""
+
+    def __init__(self, chain: Chain) -> None:
+        self._chain, self._marginals = chain, {1: chain.initial}
+
+    def worth(self, level: Level, first: int, hidden: list[int], ngrams: Ints | None) -> float:
+        chain, marginals = self._chain, self._marginals
+        for position in range(max(marginals), hidden[0]):
+            marginals[position + 1] = chain.push(position, marginals[position][:, None])[:, 0]
+        marginals.pop(first - 2, None)
+        if ngrams is None:
+            return float(marginals[first] @ chain.hidden_totals(level, first))
+        chances = marginals[hidden[0]][level.words[hidden[0] - first][ngrams]]
+        for ends in itertools.pairwise(hidden):
+            chances *= chain.bridges(level, first, ends, ngrams)
+        return float(level.thetas[ngrams] @ chances)
+
+
+class ReferenceFiller:
+    """Takes each hidden word from one string, whose position 0 is unused."""
+
+    def __init__(self, words: Sequence[int]) -> None:
+        self._words = words
+
+    def worth(self, level: Level, first: int, hidden: list[int], ngrams: Ints | None) -> float:
+        for position in hidden:
+            ngrams = level.with_word(ngrams, position - first, self._words[position])
+        return float(level.thetas[ngrams].sum())
+
+
+def tally_interventional(levels: list[Level], layout: Layout, filler: Filler, tally: Tally) -> None:
+    """Add every window's games, none of which reaches beyond its window."""
+    for first in range(len(layout)):
+        for level in levels[: len(layout) - first]:
+            window = range(first, first + level.order)
+            for shown, ngrams in level.patterns(layout, first):
+                hidden = [position for position in window if position not in shown]
+                worth = (
+                    filler.worth(level, first, hidden, ngrams)
+                    if hidden
+                    else level.thetas[ngrams].sum()
+                )
+                edges = layout.left_edges[first], layout.right_edges[window[-1]]
+                tally.add(np.array([[worth]]), edges[0], layout.players(shown), edges[1])

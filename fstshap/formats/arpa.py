@@ -1,0 +1,189 @@
+"""ARPA language models, as SRILM, KenLM, IRSTLM, OpenGrm and Sphinx write them."""
+
+import array
+import math
+import re
+from collections.abc import Iterator
+from contextlib import closing
+from typing import NamedTuple
+
+import numpy as np
+
+from fstshap._types import AnyPath, Floats, Ints
+from fstshap.errors import FormatError
+from fstshap.formats.files import display_name
+from fstshap.formats.text import line_error, read_lines
+
+START_WORD, END_WORD = "<s>", "</s>"
+LN_10 = math.log(10)
+# ARPA's stand-in for the logarithm of zero. It counts as a finite number, as in Kaldi and KenLM.
+LOG10_ZERO = -99.0
+MAX_ORDER = 64
+# Sums with larger terms would lose the digits of ordinary costs.
+_LARGEST_LOG10 = 1e5
+_COUNT = re.compile(r"ngram\s+([0-9]{1,4})\s*=\s*([0-9]{1,15})")
+_SECTION = re.compile(r"\\([0-9]{1,4})-grams:")
+
+Lines = Iterator[tuple[int, str]]
+
+
+class Ngrams(NamedTuple):
+    """The n-grams of one order. Costs are -ln p.
+
+    Attributes:
+        words: (n-grams, order) word numbers.
+        costs: (n-grams,)
+        backoffs: (n-grams,) costs of backing off from each as a history.
+    """
+
+    words: Ints
+    costs: Floats
+    backoffs: Floats
+
+
+class Arpa(NamedTuple):
+    """A vocabulary, the n-grams of each order from 1 up, and what the user should hear."""
+
+    words: tuple[str, ...]
+    orders: list[Ngrams]
+    notes: tuple[str, ...]
+
+
+def read_arpa(path: AnyPath, encoding: str | None = None) -> Arpa:
+    """Read a file whole. No n-gram is listed twice, and every word is a unigram."""
+    with closing(read_lines(path, encoding)) as lines:
+        return _Reader(path, lines).read()
+
+
+class _Reader:
+    def __init__(self, path: AnyPath, lines: Lines) -> None:
+        self._path, self._lines = path, lines
+        self._code_of: dict[str, int] = {}
+        self._zeros = 0
+        # The last line that was read and is no n-gram.
+        self._number, self._heading = 0, ""
+
+    def read(self) -> Arpa:
+        counts = self._counts()
+        orders = [self._section(order, *count) for order, count in enumerate(counts, 1)]
+        if self._heading != "\\end\\":
+            raise self._unexpected(f"\\end\\, as the header stops at order {len(counts)}")
+        for marker in (START_WORD, END_WORD):
+            if marker not in self._code_of:
+                raise FormatError(
+                    f"{display_name(self._path)} has no unigram {marker}, so it gives sentences no "
+                    f"probability. Train the model on text with {START_WORD} and {END_WORD}."
+                )
+        note = (
+            f"{self._zeros:,} values of {display_name(self._path)} stand for probability 0. "
+            "They count as -99, as is usual, so that every cost is finite."
+        )
+        return Arpa(tuple(self._code_of), orders, (note,) if self._zeros else ())
+
+    def _counts(self) -> list[tuple[int, int]]:
+        """Return the declared size of each order, and the line that declares it."""
+        while self._heading != "\\data\\":
+            self._advance("\\data\\")
+            if self._heading.split()[0] in ("iARPA", "qARPA"):
+                raise self._error(
+                    "this is IRSTLM's own variant of ARPA, whose numbers mean something else. "
+                    "Convert it with: irstlm compile-lm --text=yes FILE model.arpa"
+                )
+        counts: list[tuple[int, int]] = []
+        while (count := _COUNT.fullmatch(self._advance("the n-grams"))) or not counts:
+            if count is None or int(count[1]) != len(counts) + 1:
+                raise self._unexpected(f"'ngram {len(counts) + 1}=' and a count")
+            if len(counts) == MAX_ORDER:
+                raise self._error(f"orders above {MAX_ORDER} are not read; use a shorter model.")
+            counts.append((int(count[2]), self._number))
+        return counts
+
+    def _section(self, order: int, declared: int, declared_at: int) -> Ngrams:
+        heading = _SECTION.fullmatch(self._heading)
+        if heading is None or int(heading[1]) != order:
+            if declared:
+                raise self._unexpected(f"\\{order}-grams:")
+            return Ngrams(np.zeros((0, order), np.intc), np.zeros(0), np.zeros(0))
+        numbers, words, values = self._entries(order)
+        if len(numbers) != declared:
+            raise line_error(
+                self._path,
+                declared_at,
+                f"the header declares {declared:,} {order}-grams, and the file lists "
+                f"{len(numbers):,}. If it was edited on purpose, correct the count.",
+            )
+        self._check_distinct(words, numbers)
+        if order == 1 and START_WORD in self._code_of:
+            values[self._code_of[START_WORD], 0] = 0.0  # never predicted, so any value will do
+        for row in np.flatnonzero(~(values <= _LARGEST_LOG10).all(axis=1))[:1]:
+            raise line_error(
+                self._path, numbers[row], "a value is NaN or far too large; give log10 values."
+            )
+        zeros = values < -_LARGEST_LOG10
+        self._zeros += int(zeros.sum())
+        costs = -LN_10 * np.where(zeros, LOG10_ZERO, values)
+        return Ngrams(words, costs[:, 0], costs[:, 1])
+
+    def _entries(self, order: int) -> tuple[Ints, Ints, Floats]:
+        """Read up to the next heading; return line numbers, words and (value, back-off) pairs."""
+        numbers, codes, values = array.array("q"), array.array("i"), array.array("d")
+        code_of, width = self._code_of, order + 1
+        encode = code_of.__getitem__ if order > 1 else lambda w: code_of.setdefault(w, len(code_of))
+        for number, line in self._lines:
+            # Three times as fast as `split_fields`, which matters at millions of lines.
+            fields = line.replace("\t", " ").split(" ")
+            if "" in fields and not (fields := list(filter(None, fields))):
+                continue
+            try:
+                values.append(float(fields[0]))
+                (backoff,) = fields[width:] if len(fields) != width else (0.0,)
+                values.append(float(backoff))
+                codes.extend(map(encode, fields[1:width]))
+            except (ValueError, KeyError) as error:
+                self._number, self._heading = number, line.strip()
+                if not self._heading.startswith("\\"):
+                    raise self._bad_entry(order, error) from None
+                return (
+                    np.array(numbers),
+                    np.array(codes).reshape(-1, order),
+                    np.array(values).reshape(-1, 2),
+                )
+            numbers.append(number)
+        self._number = numbers[-1] if numbers else self._number
+        raise self._cut_short("\\end\\")
+
+    def _check_distinct(self, words: Ints, numbers: Ints) -> None:
+        keys = np.zeros(len(words), np.int64)
+        for column in words.T:
+            if keys.max(initial=0) >= 2**62 // (len(self._code_of) + 1):
+                keys = np.unique(keys, return_inverse=True)[1]
+            keys = keys * len(self._code_of) + column
+        ordered = np.sort(keys)
+        for key in ordered[1:][ordered[1:] == ordered[:-1]][:1]:
+            first, second = numbers[keys == key][:2]
+            raise line_error(self._path, second, f"line {first} lists this n-gram too; remove one.")
+
+    def _advance(self, wanted: str) -> str:
+        for number, line in self._lines:
+            if line.strip():
+                self._number, self._heading = number, line.strip()
+                return self._heading
+        raise self._cut_short(wanted)
+
+    def _bad_entry(self, order: int, error: Exception) -> FormatError:
+        if isinstance(error, KeyError):
+            return self._error(f"{error.args[0][:80]!r} is not among the unigrams; add it there.")
+        words = "a word" if order == 1 else f"{order} words"
+        return self._unexpected(f"a log10 probability, {words} and perhaps a back-off weight")
+
+    def _unexpected(self, wanted: str) -> FormatError:
+        return self._error(f"expected {wanted}, and found {self._heading[:80]!r}. Fix the line.")
+
+    def _cut_short(self, wanted: str) -> FormatError:
+        return self._error(
+            f"the file stops here, before {wanted}. It is cut short or is no ARPA file; "
+            "copy it again."
+        )
+
+    def _error(self, problem: str) -> FormatError:
+        return line_error(self._path, max(1, self._number), problem)

@@ -1,0 +1,158 @@
+"""A back-off model as a trie, and its cost as a sum over the n-grams that occur.
+
+Each occurrence of a listed n-gram g = h x in `<s> words </s>` adds
+
+    theta(g) = cost(g) - backoff(h) - cost(x after h less its first word) + backoff(g)
+
+where the third term is itself backed off. The first three correct what the shorter history would
+have charged for x, and the last charges the next word in advance for backing off from g.
+"""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fstshap._types import Floats, Ints
+from fstshap.formats.arpa import Ngrams
+from fstshap.models.ngram.failure import NO_STATE, FailureMachine, find_sorted
+
+ROOT = 0
+
+
+class Terms(NamedTuple):
+    """The (order, n-grams) words of one order's n-grams, and their (n-grams,) thetas."""
+
+    words: Ints
+    thetas: Floats
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Trie:
+    """Arc k is an n-gram, and leads to state k + 1, which stands for it as a history.
+
+    Attributes:
+        machine: The arcs, shortest n-grams first. Arc k is the unigram of word k.
+        bounds: (order + 1,) where each order's arcs start.
+        thetas: (arcs,) See the module.
+        n_implied: How many histories were not listed, though n-grams continue them.
+    """
+
+    machine: FailureMachine
+    bounds: tuple[int, ...]
+    thetas: Floats
+    n_implied: int
+
+    @property
+    def order(self) -> int:
+        """The length of the longest n-grams."""
+        return len(self.bounds) - 1
+
+    @property
+    def unigram_costs(self) -> Floats:
+        """The (words,) costs without any history."""
+        return self.machine.costs[: self.bounds[1]]
+
+    def cost(self, words: Sequence[int]) -> float:
+        """Return a sentence's cost by the ARPA rule: the longest listed n-gram, else back off."""
+        machine, total = self.machine, 0.0
+        padded = [machine.start - 1, *words, machine.end]
+        for last in range(1, len(padded)):
+            for first in range(max(0, last - self.order + 1), last + 1):
+                history = functools.reduce(self._child, padded[first:last], ROOT)
+                if (ngram := self._child(history, padded[last])) != NO_STATE:
+                    total += machine.costs[ngram - 1]
+                    break
+                total += machine.backoffs[history] if history != NO_STATE else 0.0
+        return float(total)
+
+    def truncated(self, order: int) -> FailureMachine:
+        """Return the machine of the n-grams up to this length."""
+        if order >= self.order:
+            return self.machine
+        whole, top, size = self.machine, self.bounds[order - 1], self.bounds[order]
+        return dataclasses.replace(
+            whole,
+            keys=whole.keys[:size],
+            costs=whole.costs[:size],
+            targets=whole.targets[:size],
+            fallbacks=whole.fallbacks[: size + 1],
+            backoffs=np.append(whole.backoffs[: top + 1], np.zeros(size - top)),
+        )
+
+    def terms(self, words: Ints) -> list[Terms]:
+        """Return each order's n-grams over some distinct words, numbered by their place there."""
+        machine, found = self.machine, []
+        place_of = np.full(machine.n_words, -1, dtype=np.intc)
+        place_of[words] = np.arange(len(words))
+        arcs, spelled = words, place_of[words][None]
+        for order in range(1, self.order + 1):
+            if order > 1:
+                parents, arcs = machine.arcs_from(arcs + 1)
+                last = place_of[machine.keys[arcs] % machine.n_words]
+                kept = last >= 0
+                arcs, spelled = arcs[kept], np.vstack([spelled[:, parents[kept]], last[kept]])
+            found.append(Terms(np.ascontiguousarray(spelled), self.thetas[arcs]))
+        return found
+
+    def _child(self, state: int, word: int) -> int:
+        keys, key = self.machine.keys, state * self.machine.n_words + word
+        arc = int(keys.searchsorted(key))
+        return arc + 1 if arc < len(keys) and keys[arc] == key else NO_STATE
+
+
+def build_trie(orders: Sequence[Ngrams], begin: int, end: int) -> Trie:
+    """Build the trie of distinct n-grams. `begin` and `end` are the words `<s>` and `</s>`."""
+    size = len(orders[0].words)
+    orders = [_possible(ngrams, begin, end) for ngrams in orders]
+    levels = _levels(orders, size)
+    bounds = tuple(itertools.accumulate((len(keys) for keys, _, _ in levels), initial=0))
+    keys, costs, backoffs = map(np.concatenate, zip(*levels, strict=True))
+    backoffs[bounds[-2] :] = backoffs[keys % size == end] = costs[begin] = 0.0
+    targets, fallbacks = np.arange(1, len(keys) + 1), np.append(NO_STATE, np.zeros_like(keys))
+    machine = FailureMachine(
+        size, begin + 1, end, keys, costs, targets, fallbacks, np.append(0.0, backoffs)
+    )
+    thetas, n_implied = costs + backoffs, int(np.isnan(costs).sum())
+    # Each order looks only at shorter ones, which are complete by then.
+    for first, last in itertools.pairwise(bounds[1:]):
+        arcs = slice(first, last)
+        histories, words = np.divmod(keys[arcs], size)
+        unlisted, fallbacks[first + 1 : last + 1] = machine.step(fallbacks[histories], words)
+        unlisted += machine.backoffs[histories]
+        costs[arcs] = np.where(np.isnan(costs[arcs]), unlisted, costs[arcs])
+        thetas[arcs] = costs[arcs] - unlisted + backoffs[arcs]
+    return Trie(machine, bounds, thetas, n_implied)
+
+
+def _possible(ngrams: Ngrams, begin: int, end: int) -> Ngrams:
+    """Drop what no sentence holds, such as Sphinx's `</s> <s>` and IRSTLM's `<s> <s>`."""
+    misplaced = (ngrams.words[:, 1:] == begin) | (ngrams.words[:, :-1] == end)
+    kept = ~misplaced.any(axis=1)
+    return Ngrams(*(column[kept] for column in ngrams))
+
+
+def _levels(orders: Sequence[Ngrams], size: int) -> list[tuple[Ints, Floats, Floats]]:
+    """Return each order's sorted keys, costs and back-offs. An unlisted history costs NaN."""
+    levels, n_arcs = [], 0
+    states = [np.zeros(len(ngrams.words), np.int64) for ngrams in orders]
+    for depth, own in enumerate(orders):
+        wanted = [
+            reached * size + ngrams.words[:, depth]
+            for reached, ngrams in zip(states, orders[depth:], strict=True)
+        ]
+        keys = np.sort(wanted[0])
+        places = [find_sorted(keys, part) for part in wanted]
+        missing = [part[found < 0] for part, found in zip(wanted, places, strict=True)]
+        if any(map(len, missing)):
+            keys = np.unique(np.concatenate([keys, *missing]))
+            places = [find_sorted(keys, part) for part in wanted]
+        costs, backoffs = np.full(len(keys), np.nan), np.zeros(len(keys))
+        costs[places[0]], backoffs[places[0]] = own.costs, own.backoffs
+        levels.append((keys, costs, backoffs))
+        states = [found + n_arcs + 1 for found in places[1:]]
+        n_arcs += len(keys)
+    return levels
