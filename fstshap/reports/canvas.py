@@ -12,6 +12,7 @@ from fstshap.reports.view import LOWERS, RAISES, View, sign_meanings
 
 INK, MUTED, RULE = "#222222", "#5f5f5f", "#c8c8c8"
 _CAPTION_CHARACTERS_PER_INCH = 14
+_REGULAR_WEIGHT = 400
 
 
 def library(module: str) -> ModuleType:
@@ -26,7 +27,8 @@ class Canvas:
         self.view, self._is_own = view, ax is None
         if ax is None:
             room = (size[0], size[1] + 0.3 * len(view.remarks()))
-            _, ax = library("pyplot").subplots(figsize=room, layout="constrained")
+            figure, ax = library("pyplot").subplots(figsize=room, layout="constrained")
+            figure.get_layout_engine().set(w_pad=0.14, h_pad=0.14)
         self.ax = ax
         ax.spines[["top", "right"]].set_visible(False)
         ax.spines[["left", "bottom"]].set_color(RULE)
@@ -45,11 +47,11 @@ class Canvas:
 
     def write(
         self, text: str, place: tuple[float, float], offset: tuple[float, float], **style: Any
-    ) -> None:
+    ) -> Any:
         """Write beside a point; the offset is in points."""
         (text,), font = literal([text])
         style = {"color": INK, "fontsize": 9, "textcoords": "offset points", **font, **style}
-        self.ax.annotate(text, place, offset, **style)
+        return self.ax.annotate(text, place, offset, **style)
 
     def finish(self, heading: str = "SHAP values of", *, show: bool | None) -> Any:
         """Add the title, the figures and what the colours mean, and return the axes."""
@@ -63,12 +65,20 @@ class Canvas:
             for line in textwrap.wrap(caption, columns)
         ]
         raises, lowers = sign_meanings(view.explanation.score)
-        colored = [(line, MUTED) for line in lines]
-        colored += [(f"■ + {raises}", RAISES), (f"■ - {lowers}", LOWERS)]
-        for row, (line, color) in enumerate(reversed(colored)):
-            self.write(line, (0, 1), (0, 10 + 13 * row), xycoords="axes fraction", color=color)
+        raises, lowers = f"■ positive: {raises}", f"■ negative: {lowers}"
+        rows = [(line, MUTED) for line in lines] + [(raises, RAISES)]
+        is_narrow = len(raises + lowers) > columns
+        rows += [(lowers, LOWERS)] * is_narrow
+        written = [
+            self.write(
+                line, (0, 1), (0, 9 + 13 * row), xycoords=ax.transAxes, color=color, va="bottom"
+            )
+            for row, (line, color) in enumerate(reversed(rows))
+        ]
+        if not is_narrow:
+            self.write(lowers, (1, 0), (12, 0), xycoords=written[0], color=LOWERS, va="bottom")
         (title,), font = literal([f"{heading} {view.excerpt(columns // 3)}"])
-        ax.set_title(title, loc="left", pad=15 + 13 * len(colored), color=INK, **font)
+        ax.set_title(title, loc="left", pad=15 + 13 * len(rows), color=INK, **font)
         if self._is_own if show is None else show:
             library("pyplot").show()
         return ax
@@ -93,8 +103,9 @@ def literal(texts: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
 @functools.cache
 def _family_with(character: str) -> str | None:
     fonts = library("font_manager")
+    regular = {font.name for font in fonts.fontManager.ttflist if font.weight == _REGULAR_WEIGHT}
     # The Last Resort font draws a placeholder for every character.
-    names = {font.name for font in fonts.fontManager.ttflist if "Last Resort" not in font.name}
+    names = [name for name in regular if "Last Resort" not in name]
     for name in sorted(names, key=lambda name: ("Sans" not in name, "Mono" in name, name)):
         path = fonts.findfont(fonts.FontProperties(family=[name]))
         if fonts.get_font(path).get_char_index(ord(character)):

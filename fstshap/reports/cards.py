@@ -7,7 +7,7 @@ from importlib import resources
 
 from fstshap.explanation import Explanation
 from fstshap.reports.escape import for_terminal
-from fstshap.reports.view import View, largest_first, sign_meanings
+from fstshap.reports.view import View, largest_first, shorten, sign_meanings
 
 # Up to this many tokens, an input that is shown alone has its values written out.
 MOST_LABELLED = 60
@@ -90,7 +90,7 @@ def _pairs(view: View) -> str:
 
 
 def _named(view: View, player: int) -> str:
-    return f"#{player + 1} <code>{html.escape(view.labels[player])}</code>"
+    return f"<code>{html.escape(shorten(view.labels[player], 40))}</code><sub>#{player + 1}</sub>"
 
 
 def _listed(style: str, title: str, items: list[str]) -> str:

@@ -1,11 +1,9 @@
 """Keeping users' text as text."""
 
-import re
 import unicodedata
 
 from fstshap._types import Symbol
 
-_EDGE_SPACES = re.compile(r"^ +| +$")
 # A spreadsheet reads these as the start of a formula, also in their full-width forms.
 _FORMULA_STARTS = frozenset("=+-@")
 
@@ -19,7 +17,11 @@ def for_terminal(text: str) -> str:
 
 def visible(token: Symbol) -> str:
     """Return a token as text that can be seen on its own, even a space or a lone accent."""
-    text = _EDGE_SPACES.sub(lambda run: "␣" * len(run[0]), for_terminal(str(token)))
+    text = f"{token:.7g}" if isinstance(token, float) else for_terminal(str(token))
+    body = text.strip(" ")
+    if body != text:
+        before = len(text) - len(text.lstrip(" "))
+        text = ("␣" * before + body).ljust(len(text), "␣")
     if not text:
         return '""'
     return "◌" + text if unicodedata.category(text[0]).startswith("M") else text

@@ -1,5 +1,6 @@
 """Matplotlib plots of one explanation. `Explanation` documents their options."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from fstshap.options import check_count
 from fstshap.reports.canvas import INK, MUTED, RULE, Canvas, library
 from fstshap.reports.view import LOWERS, RAISES, View, largest_first, shorten
 
-_WIDTH, _ROW_HEIGHT, _MARGINS = 7.5, 0.3, 1.9
-_LONGEST_LABEL = 28
+_WIDTH, _ROW_HEIGHT, _MARGINS = 7.5, 0.3, 2.0
+_LONGEST_LABEL, _LONGEST_SLANTED = 28, 18
 # Past this many positions, only the peaks are named.
 _MOST_TICKS, _MOST_PEAKS = 60, 8
 _ERROR_STYLE = {"ecolor": INK, "elinewidth": 1, "capsize": 2, "fmt": "none"}
@@ -63,8 +64,7 @@ def positions(explanation: Explanation, ax: Any, *, show: bool | None) -> Any:
         ax.bar(range(size), values, color=_colors(values))
         if errors is not None:
             ax.errorbar(range(size), values, yerr=errors, **_ERROR_STYLE)
-        labels = [shorten(label, _LONGEST_LABEL) for label in view.labels]
-        canvas.label_ticks(ax.xaxis, labels, **_slant(labels))
+        _label_columns(canvas, range(size))
     else:
         places = np.arange(1, size + 1)
         if errors is not None:
@@ -98,9 +98,8 @@ def interactions(explanation: Explanation, max_display: int, ax: Any, *, show: b
     image = ax.imshow(cells, cmap=colors, vmin=-limit, vmax=limit, aspect="auto")
     scale = ax.figure.colorbar(image, ax=ax, label="what two add together, beyond each alone")
     scale.outline.set_visible(False)
-    labels = [_numbered(view, k) for k in shown]
-    canvas.label_ticks(ax.yaxis, labels)
-    canvas.label_ticks(ax.xaxis, labels, rotation=90)
+    canvas.label_ticks(ax.yaxis, [_numbered(view, k) for k in shown])
+    _label_columns(canvas, shown.tolist())
     if len(shown) < len(indices):
         canvas.label_axis(ax.xaxis, f"the {len(shown)} of {len(indices):,} that interact most")
     return canvas.finish("Interactions in", show=show)
@@ -165,13 +164,14 @@ def _name_peaks(canvas: Canvas) -> None:
 
 def _numbered(view: View, player: int) -> str:
     label = shorten(view.labels[player], _LONGEST_LABEL)
-    return label if view.names is not None else f"{label}  (#{player + 1})"
+    return label if view.names is not None else f"#{player + 1}   {label}"
 
 
-def _slant(labels: list[str]) -> dict[str, Any]:
-    if max(map(len, labels)) == 1 or max(map(len, labels)) * len(labels) <= 60:
-        return {}
-    return {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
+def _label_columns(canvas: Canvas, players: Iterable[int]) -> None:
+    labels = [shorten(canvas.view.labels[k], _LONGEST_SLANTED) for k in players]
+    fits = max(map(len, labels)) * len(labels) <= _MOST_TICKS
+    slant = {} if fits else {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
+    canvas.label_ticks(canvas.ax.xaxis, labels, **slant)
 
 
 def _colors(values: Floats) -> list[str]:

@@ -23,7 +23,8 @@ def to_shap(explanations: Iterable[Explanation]) -> Any:
     `shap.plots.bar` then averages over each token, or over each feature of a table.
     """
     shap = import_extra("shap", "shap")
-    rows = [_fields(record) for record in as_records(explanations)]
+    records = list(as_records(explanations))
+    rows = [_fields(record) for record in records]
     if not rows:
         raise OptionError("shap cannot hold an empty batch; pass at least one explanation.")
     if any("error_std" in row for row in rows):
@@ -32,7 +33,8 @@ def to_shap(explanations: Iterable[Explanation]) -> Any:
     fields: dict[str, Any] = {name: [row[name] for row in rows] for name in shared}
     names = fields.pop("feature_names")
     fields = {name: _stack(parts) for name, parts in fields.items()}
-    is_table = all(row == names[0] for row in names)
+    columns = {record.explanation.feature_names for record in records if record.explanation}
+    is_table = len(columns) == 1 and None not in columns
     return shap.Explanation(**fields, feature_names=names[0] if is_table else names)
 
 

@@ -101,7 +101,7 @@ def _read_objects(path: AnyPath, encoding: str | None) -> Iterator[tuple[int, di
 def _to_fields(explanation: Explanation) -> dict[str, Any]:
     errors, matrix = explanation.standard_errors, explanation.interactions
     fields = {
-        "tokens": [symbol_to_json(token) for token in explanation.tokens],
+        "tokens": [t if type(t) is str else symbol_to_json(t) for t in explanation.tokens],
         "values": explanation.values.tolist(),
         "base_value": explanation.base_value,
         "prediction": explanation.prediction,

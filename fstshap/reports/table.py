@@ -22,11 +22,10 @@ _FAINTEST = 0.02
 def table_chunks(records: Iterable[Record], *, color: bool) -> Iterator[str]:
     """Give each record's table, with a blank line between two."""
     for number, record in enumerate(records):
-        key = for_terminal(record.key)
         if record.explanation is None:
-            text = f"{key}: error: {for_terminal(str(record.error))}"
+            text = for_terminal(f"{record.key}: error: {record.error}")
         else:
-            text = format_table(record.explanation, key, color=color)
+            text = format_table(record.explanation, record.key, color=color)
         yield ("\n" if number else "") + text + "\n"
 
 
@@ -36,8 +35,9 @@ def format_table(explanation: Explanation, key: str = "", *, color: bool = False
     raises, lowers = sign_meanings(explanation.score)
     plus, minus = (_paint("+", 1), _paint("-", -1)) if color else "+-"
     lines = [
-        *_running_text(view, f"{key}: " if key else "", color=color),
-        f"{view.prediction_text()}, {view.base_text()}; {view.method_text()}",
+        *_running_text(view, f"{for_terminal(key)}: " if key else "", color=color),
+        f"{view.prediction_text()}, {view.base_text()}",
+        view.method_text(),
         f"{plus} {raises}, {minus} {lowers}",
         *(f"note: {remark}" for remark in view.remarks()),
         *_value_rows(view, color=color),
@@ -73,7 +73,9 @@ def _value_rows(view: View, *, color: bool) -> list[str]:
     columns = [_right("#", [str(k + 1) for k in shown])]
     if view.names is not None:
         columns.append(_left("feature", [_fit(view.names[k]) for k in shown]))
-    columns.append(_left("token", tokens, strengths if color else None))
+    columns.append(
+        _left("token" if view.names is None else "input", tokens, strengths if color else None)
+    )
     columns.append(_right("value", [view.number(view.values[k]) for k in shown]))
     if errors is not None:
         columns.append(_right("± error", [view.number(errors[k], signed=False) for k in shown]))

@@ -1,0 +1,54 @@
+"""Explanations with known numbers, for the tests of each output."""
+
+import io
+
+import numpy as np
+
+from fstshap import Explanation
+from fstshap.reports.records import Record
+from fstshap.reports.writers import write_records
+
+
+def made(tokens, values, base_value=0.5, **fields):
+    values = np.array(values, dtype=float)
+    return Explanation(tuple(tokens), values, base_value, base_value + values.sum(), **fields)
+
+
+def written(results, output_format, **options):
+    """Write explanations, or strings that stand for errors, under the keys k1, k2 and so on."""
+    records = [
+        Record(f"k{k}", error=result) if isinstance(result, str) else Record(f"k{k}", result)
+        for k, result in enumerate(results, 1)
+    ]
+    stream = io.BytesIO()
+    write_records(records, output_format, stream, **options)
+    return stream.getvalue()
+
+
+ODD_TOKENS = (
+    *("<script>window.ran=1</script>", "</script><!--", '"><img src=x>', "&lt;", "=1+1", "$x$"),
+    *(r"$\nonsense$", "\t", "\x1b[31m", "\x9b2J", "\u202e", "\n", "\0", " ", "", "a,b", "%41"),
+    *("<eps>", "<empty>", "[BOS]", "\udcff", "\u0301", "日本"),
+)
+PLAIN = made("a4c", [0.125, -0.875, 0.25], score="accept")
+ODD = made(ODD_TOKENS, np.arange(1, len(ODD_TOKENS) + 1) / 32, unit="words", score="cost")
+EMPTY = made("", [])
+SCALED = made("ab", [0.25, 0.5], log_scale=-2000.5)
+ESTIMATE = made(
+    "ab", [0.5, -0.25], engine="sample", standard_errors=np.array([0.03, 0.04]), base_error=0.02
+)
+PAIRS = made(
+    "abc",
+    [0.5, -0.25, 0.125],
+    interactions=np.array([[1, 0, -0.5], [0, -0.25, 0], [-0.5, 0, 0.625]]),
+)
+ROW = made(
+    (1.5, float("nan"), -3),
+    [0.25, -0.125, 0.0625],
+    unit="features",
+    feature_names=("age", "$pay$", "=debt"),
+    score="probability of class 'EI'",
+    notes=("The pay is <missing>.",),
+)
+LONG = made("ACGT" * 250, np.where(np.arange(1000) == 702, -2.0, 0.001))
+EVERY_KIND = (PLAIN, ODD, EMPTY, SCALED, ESTIMATE, PAIRS, ROW, LONG)
