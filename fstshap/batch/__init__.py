@@ -3,7 +3,7 @@
 import contextlib
 import reprlib
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from fstshap.batch.feed import Feed
@@ -25,7 +25,7 @@ def explain_all(  # noqa: PLR0913 - options are keywords
     client: Any,
 ) -> list[Explanation]:
     """Do the work of `Explainer.explain_many`."""
-    inputs = _as_list(xs)
+    inputs = _as_list(xs, explainer.model.unit)
     job = Job(explainer, tuple(groups) if isinstance(groups, Iterator) else groups)
     explanations = []
     with contextlib.ExitStack() as stack:
@@ -51,10 +51,15 @@ def progress_bar(total: int | None, **options: Any) -> Any:
     return tqdm(total=total, unit=" inputs", file=sys.stderr, **drawing, **options)
 
 
-def _as_list(xs: Any) -> list[Any]:
-    if isinstance(xs, str | bytes) or not isinstance(xs, Iterable):
+def _as_list(xs: Any, unit: str) -> list[Any]:
+    if isinstance(xs, str | bytes | Mapping | set) or not isinstance(xs, Iterable):
         raise InputError(
-            f"explain_many takes several inputs, and found {reprlib.repr(xs)}. "
-            "Put it in a list, or use explain."
+            f"explain_many takes inputs in order, and found {reprlib.repr(xs)}. "
+            "Give a list, an array or a data frame; for one input, use explain."
         )
-    return list(xs)
+    if not hasattr(xs, "columns"):
+        return list(xs)
+    from fstshap.models.trees.inputs import rows_of
+
+    # A frame iterates over its columns. Only a model of tables has a use for their names.
+    return [row if unit == "features" else tuple(row.values()) for row in rows_of(xs)]

@@ -3,6 +3,7 @@
 import concurrent.futures
 import contextlib
 import functools
+import logging
 import pickle
 import threading
 import time
@@ -24,8 +25,11 @@ _SECONDS_BETWEEN_COUNTS = 5
 
 
 def connect(address: str) -> Any:
-    """Return a client of the scheduler at an address."""
+    """Return a client for the command line, which tells of failures in its own words."""
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
+        distributed.comm.get_address_host_port(address)  # a client would hang on a malformed one
         return distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OptionError(
@@ -44,6 +48,8 @@ class ClusterPool(Pool):
                 f"client is {client!r}; give a synchronous distributed.Client, "
                 'such as Client("tcp://HOST:PORT").'
             )
+        if client.status != "running":
+            raise OptionError(f"The Dask client is {client.status}; connect a new one.")
         self._client = client
         self._name = f"fstshap-{uuid.uuid4().hex}"
         self._unanswered: set[Any] = set()
@@ -62,7 +68,7 @@ class ClusterPool(Pool):
     def submit(self, xs: list[Any]) -> Promise:
         # As bytes, because Dask would search the inputs for its own keys and calls.
         with _reporting_losses():
-            future = self._client.submit(_solve, self._name, pickle.dumps(xs), pure=False)
+            future = self._client.submit(_explain_chunk, self._name, pickle.dumps(xs), pure=False)
         self._unanswered.add(future)
         return functools.partial(self._wait, future)
 
@@ -120,6 +126,6 @@ class _Holder(distributed.WorkerPlugin):  # type: ignore[misc]
         return self._local.job
 
 
-def _solve(name: str, packed_inputs: bytes) -> Solved:
+def _explain_chunk(name: str, packed_inputs: bytes) -> Solved:
     job = distributed.get_worker().plugins[name].job()
     return job.solve(pickle.loads(packed_inputs))  # noqa: S301 - from the user's own client

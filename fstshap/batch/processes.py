@@ -9,6 +9,7 @@ import functools
 import multiprocessing.resource_tracker
 import os
 import pickle
+import queue
 import signal
 import sys
 import threading
@@ -59,6 +60,10 @@ class ProcessPool(Pool):
             return functools.partial(_wait, self._executor.submit(_solve, xs))
 
     def close(self) -> None:
+        # loky prints a traceback if it kills its workers while chunks still wait for their turn.
+        with contextlib.suppress(queue.Empty):
+            while True:
+                self._executor._work_ids.get_nowait()  # noqa: SLF001
         self._executor.shutdown(kill_workers=True)
 
 

@@ -93,6 +93,8 @@ def _check_inputs(arguments: argparse.Namespace) -> None:
         raise OptionError("--input-format describes a file; give --input too.")
     if [getattr(arguments, name) for name in FILE_ARGUMENTS].count("-") > 1:
         raise OptionError("Standard input can be read only once; give - for one file only.")
+    if arguments.input == "-" and sys.stdin is None:
+        raise OptionError("Standard input is closed; pipe the inputs in, or name a file.")
     for text in (*arguments.texts, arguments.baseline, arguments.target, arguments.target_contains):
         if isinstance(text, str) and _UNDECODED.search(text):
             raise OptionError(
@@ -105,12 +107,15 @@ def _read_inputs(
     job: Job, arguments: argparse.Namespace
 ) -> tuple[Iterator[Item], int | None, bool]:
     """Return this shard's inputs, their number if it is known, and whether a pipe brings them."""
+    total: int | None
     if arguments.input is None:
         items, total, is_live = text_items(arguments.texts), len(arguments.texts), False
     else:
         given = flags.read_options(arguments)
         options = ReadOptions(**{name: getattr(given, name) for name in _INPUT_OPTIONS})
-        source = InputFile(arguments.input, arguments.input_format, job.explainer.model, options)
+        model = job.explainer.model
+        has_lattice = model.is_lattice or job.explainer.background.is_lattice
+        source = InputFile(arguments.input, arguments.input_format, model, options, has_lattice)
         total = source.survey(needs_total=shows_bar(arguments))
         items, is_live = source.items(), source.is_live
     number, parts = arguments.shard

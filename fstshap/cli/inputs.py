@@ -2,26 +2,27 @@
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 import re
 import shutil
 import tempfile
 import time
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from pathlib import Path
 
 from fstshap._types import AnyPath
-from fstshap.backgrounds.corpus import string_to_text
 from fstshap.batch.feed import Item
+from fstshap.cli.archives import read_archive
 from fstshap.cli.messages import tell
-from fstshap.errors import FormatError, FstShapError, InputError, OptionError
-from fstshap.formats.arcs import ArcTable
+from fstshap.errors import FormatError, OptionError
+from fstshap.formats.arcs import FST_MAGIC
+from fstshap.formats.binary import kaldi_binary_error
 from fstshap.formats.detect import FORMATS, detect_format
-from fstshap.formats.far import read_far
 from fstshap.formats.files import display_name, open_bytes
-from fstshap.formats.strings import string_labels
 from fstshap.formats.text import decode_lines, read_lines, split_fields
 from fstshap.models.base import Model
+from fstshap.models.load import LATTICE_FORMATS
 from fstshap.options import ReadOptions
 
 INPUT_FORMATS = ("text", "keyed", "csv", "far", "slf", "kaldi")
@@ -48,12 +49,14 @@ class InputFile:
         given_format: One of `INPUT_FORMATS`, or None to tell it from the content.
         model: The model that will read the inputs.
         options: How to decode text, labels and lattices.
+        has_other_lattice: Whether the scales in `options` serve the model or the background.
     """
 
     path: str
     given_format: str | None
     model: Model
     options: ReadOptions
+    has_other_lattice: bool
 
     @property
     def is_live(self) -> bool:
@@ -92,6 +95,15 @@ class InputFile:
     def _format(self) -> str:
         return self.given_format or self._usable(detect_format(self.path, self.options.encoding))
 
+    def _options_for(self, file_format: str) -> ReadOptions:
+        """Return the options without the scales that cannot apply, which must serve elsewhere."""
+        if file_format in LATTICE_FORMATS:
+            return self.options
+        if not self.has_other_lattice:
+            is_far = file_format == "far"  # its lattices have one cost on each arc, but have words
+            (self.options.replace(word_penalty=None) if is_far else self.options).refuse_scales()
+        return self.options.replace(acoustic_scale=None, lm_scale=None)
+
     def _usable(self, found: str) -> str:
         """Return the input format for what `detect_format` found."""
         if found == "text":
@@ -104,14 +116,11 @@ class InputFile:
         return "far" if found == "fst" else found
 
     def _read(self, path: AnyPath, file_format: str) -> Iterator[Item]:
+        options = self._options_for(file_format)
         if file_format in _LINE_FORMATS:
-            return _line_items(read_lines(path, self.options.encoding), file_format)
-        if file_format == "far":
-            return ((key, self._entry(key, table)) for key, table in read_far(path))
+            return _line_items(read_lines(path, options.encoding), file_format)
         if file_format != "csv":
-            from fstshap.models.lattice import best_paths
-
-            return best_paths(path, file_format, self.options)
+            return read_archive(path, file_format, self.model, options, self._tell_once)
         if self.model.unit != "features":
             raise OptionError(
                 "--input-format csv is for models of tables, and this one reads "
@@ -119,15 +128,19 @@ class InputFile:
             )
         from fstshap.models.trees.inputs import read_rows
 
-        return read_rows(path, self.model, self.options)
+        return read_rows(path, self.model, options)
 
     def _piped(self) -> Iterator[Item]:
-        """Lines are passed on as they come. The other readers want a file."""
+        """A pipe opens only once, so what turns out not to be lines is copied for its reader."""
+        if self.given_format not in (None, "csv"):
+            yield from self._read(self.path, self._format())
+            return
         with open_bytes(self.path) as stream, tempfile.TemporaryDirectory() as folder:
             copy = Path(folder, "piped-input")
             file_format = self.given_format or self._format_of_head(stream.peek(_HEAD_BYTES), copy)
-            if file_format in _LINE_FORMATS:
-                lines = decode_lines(stream, display_name(self.path), self.options.encoding)
+            if file_format == "text":
+                encoding = self._options_for(file_format).encoding
+                lines = decode_lines(stream, display_name(self.path), encoding)
                 yield from _line_items(lines, file_format)
                 return
             with copy.open("wb") as spool:
@@ -138,24 +151,15 @@ class InputFile:
         scratch.write_bytes(head)
         try:
             found = detect_format(scratch, self.options.encoding)
-        except FormatError:  # cut within a character; a real fault shows when the lines are read
-            found = "text"
+        except FormatError:
+            if FST_MAGIC in head:
+                raise kaldi_binary_error(display_name(self.path)) from None
+            found = "text"  # cut within a character; a real fault shows when the lines are read
         return self._usable(found)
 
-    def _entry(self, key: str, table: ArcTable) -> object:
-        where = f"Entry {key!r} of {display_name(self.path)}"
-        try:
-            labels = string_labels(table)
-            if labels is None:
-                from fstshap.models.lattice import best_path_labels
-
-                table.check_weights(where)
-                labels = best_path_labels(table)
-            if labels is None:
-                return InputError(f"{where} has no best path; give a string or a lattice.")
-            return string_to_text(table, labels, self.options, where)
-        except FstShapError as error:
-            return error.with_traceback(None)
+    @functools.cached_property
+    def _tell_once(self) -> Callable[[str], None]:
+        return functools.cache(functools.partial(tell, "note"))
 
     def _warn_of_keys(self) -> None:
         with contextlib.closing(read_lines(self.path, self.options.encoding)) as lines:

@@ -85,7 +85,11 @@ class Watch:
     def conclude(self) -> int:
         """Sum up the failures, and return the exit status."""
         if self._failed and self._records > 1:
-            rest = " Their records say why." if self._failed > self._told else ""
+            rest = (
+                " A table, JSONL or CSV record gives each reason."
+                if self._failed > self._told
+                else ""
+            )
             tell("error", f"{self._failed:,} of {self._records:,} inputs failed.{rest}")
         return int(self._failed > 0)
 

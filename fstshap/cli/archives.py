@@ -1,0 +1,73 @@
+"""Archives as inputs: each entry's string, or the best path of each lattice."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from fstshap._types import AnyPath
+from fstshap.backgrounds.corpus import string_to_text
+from fstshap.batch.feed import Item
+from fstshap.errors import FstShapError, InputError, listing, option
+from fstshap.formats.arcs import ArcTable
+from fstshap.formats.far import read_far
+from fstshap.formats.files import display_name
+from fstshap.formats.strings import string_labels
+from fstshap.models.base import Model
+from fstshap.models.lattice import best_path_labels, best_paths
+from fstshap.options import ReadOptions
+
+
+def read_archive(
+    path: AnyPath,
+    file_format: str,
+    model: Model,
+    options: ReadOptions,
+    on_note: Callable[[str], None],
+) -> Iterator[Item]:
+    """Stream the entries of a "far", "slf" or "kaldi" file in the form that `model` reads."""
+    reads_numbers = model.unit != "features" and _are_numbers(model.alphabet)
+    entries: Iterator[Item]
+    if file_format == "far":
+        if reads_numbers and options.token_type is None:
+            options = options.replace(token_type="label")  # noqa: S106 - a kind of token
+        name = display_name(path)
+        entries = (
+            (key, _far_entry(table, options, f"Entry {key!r} of {name}"))
+            for key, table in read_far(path)
+        )
+    else:
+        entries = best_paths(path, file_format, options, on_note)
+    for key, x in entries:
+        yield key, _for_model_of_text(x, model) if isinstance(x, tuple) and not reads_numbers else x
+
+
+def _far_entry(table: ArcTable, options: ReadOptions, where: str) -> Any:
+    is_acceptor = np.array_equal(table.ilabels, table.olabels)
+    try:
+        labels = string_labels(table) if is_acceptor else None
+        if labels is None:
+            table.check_weights(where)
+            labels = best_path_labels(table, options)
+        if labels is None:
+            return InputError(f"{where} has a cycle or no path; give a string or a lattice.")
+        if not is_acceptor or table.input_symbols is None:  # a lattice's words are its output
+            table = table.replace(input_symbols=table.output_symbols)
+        return string_to_text(table, labels, options, where)
+    except FstShapError as error:
+        return error.with_traceback(None)
+
+
+def _for_model_of_text(symbols: tuple[Any, ...], model: Model) -> Any:
+    """Unknown symbols would only be rejected or scored as `<unk>`, and so hide a mismatch."""
+    if _are_numbers(symbols):
+        return InputError(
+            f"The labels {listing(symbols, 4)} have no names, and the model reads {model.unit}. "
+            f"Give their table with {option('symbols')}."
+        )
+    are_words = any(len(symbol) > 1 and not symbol.startswith("<") for symbol in symbols)
+    return " ".join(symbols) if are_words and model.unit == "characters" else symbols
+
+
+def _are_numbers(symbols: tuple[Any, ...]) -> bool:
+    return bool(symbols) and not isinstance(symbols[0], str)
