@@ -94,7 +94,8 @@ def _bigram_rows(machine: FailureMachine, states: Ints, words: Ints) -> BackoffM
     place_of[words] = np.arange(len(words))
     rows, arcs = machine.arcs_from(states)
     columns = place_of[machine.keys[arcs] % machine.n_words]
-    rows, columns, costs = (part[columns >= 0] for part in (rows, columns, machine.costs[arcs]))
+    drawn = columns >= 0
+    rows, columns, costs = rows[drawn], columns[drawn], machine.costs[arcs[drawn]]
     unigram, backoffs = machine.costs[words], machine.backoffs[states]
     unigram, backoffs = unigram - unigram.min(), backoffs + unigram.min()
 

@@ -50,8 +50,8 @@ class RenamedBackground(Background):
             return Trellis(moves, [words.clip(0) for words in emits])
         size, mass, merged = len(self.symbols), np.ones(1), []
         for position, move in enumerate(moves):
-            before = (self._codes, size) if position else (np.zeros(1, np.int64), 1)
-            merged.append(_merged(move, mass, *before, self._codes, size).smallest_form())
+            before = self._codes if position else np.zeros(1, np.int64)
+            merged.append(_merged(move, mass, before, self._codes).smallest_form())
             mass = (move.T @ mass[:, None])[:, 0].clip(0)
         return Trellis(merged, [np.arange(size)] * length)
 
@@ -68,7 +68,7 @@ def rename_chain(
     if size == len(symbols):
         return OpenChain(words, initial, matrix)
     frequencies = average_marginal(initial, matrix)
-    merged = _merged(matrix, frequencies, codes, size, codes, size)
+    merged = _merged(matrix, frequencies, codes, codes)
     totals = (merged @ np.ones((size, 1)))[:, 0]
     live = totals > _NOTHING
     scales = np.divide(1, totals, out=np.zeros(size), where=live)
@@ -88,11 +88,9 @@ def renumber(symbols: Symbols, rename: Callable[[Symbol], Symbol]) -> tuple[Symb
     return words, np.array([code_of.get(word, LEFT_OUT) for word in renamed])
 
 
-def _merged(  # noqa: PLR0913, PLR0917 - both sides of a matrix
-    matrix: Matrix, mass: Floats, rows: Ints, n_rows: int, columns: Ints, n_columns: int
-) -> BackoffMatrix:
+def _merged(matrix: Matrix, mass: Floats, rows: Ints, columns: Ints) -> BackoffMatrix:
     """Add up the columns that merge, and average the rows by their mass."""
-    into_rows, into_columns = _indicator(rows, n_rows), _indicator(columns, n_columns)
+    into_rows, into_columns = _indicator(rows), _indicator(columns)
     # Rows that never occur are averaged evenly.
     mass = np.where(into_rows @ (into_rows.T @ mass) > 0, mass, 1.0)
     mixing = sparse.diags_array(1 / (into_rows.T @ mass)) @ into_rows.T @ sparse.diags_array(mass)
@@ -129,6 +127,6 @@ def _scaled(matrix: Matrix, rows: Floats, columns: Floats) -> Matrix:
     return left @ matrix @ right
 
 
-def _indicator(codes: Ints, size: int) -> sparse.csr_array:
-    kept = np.flatnonzero(codes != LEFT_OUT)
+def _indicator(codes: Ints) -> sparse.csr_array:
+    kept, size = np.flatnonzero(codes != LEFT_OUT), codes.max() + 1
     return sparse.csr_array((np.ones(len(kept)), (kept, codes[kept])), (len(codes), size))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fstshap._types import Floats, Ints
+from fstshap.backgrounds.matrices import Matrix
 from fstshap.engines.ngram.anchors import Block, ForwardBlocks, backward_blocks
 from fstshap.engines.ngram.chain import Chain
 from fstshap.engines.ngram.tally import Tally
@@ -45,7 +46,7 @@ class ConditionalWindows:
         right = None if last in shown else self._right[last]
         if ngrams is None:
             before, after = self._left[first], self._right[last]
-            worths = before.columns.T @ (self._chain.hidden(level, first) @ after.columns)
+            worths = _between(before.columns, self._chain.hidden(level, first), after.columns)
             worths /= links[before.anchors[:, None], after.anchors]
         else:
             weights = self._chain.weighted(level, first)[ngrams]
@@ -61,6 +62,13 @@ class ConditionalWindows:
             layout.players(shown),
             layout.right_edges[last] if right is None else right.reach,
         )
+
+
+def _between(left: Floats, matrix: Matrix, right: Floats) -> Floats:
+    """The sparse product takes most of the time, so it gets the side with fewer columns."""
+    if left.shape[1] < right.shape[1]:
+        return (matrix.T @ left).T @ right
+    return left.T @ (matrix @ right)
 
 
 def _sums(

@@ -44,7 +44,7 @@ class Tally:
         self._size, self._most_shown = players + 1, most_shown
         self._base: list[float] = []
         self._to_shown, self._run_steps = np.zeros(self._size), np.zeros(self._size)
-        self._pair_sums = np.zeros((3, self._size**2)) if pairs else None
+        self._pair_sums = np.zeros((3 if pairs else 0, self._size**2))
         self._waiting: list[tuple[Floats, Reach, Sequence[int], Reach]] = []
         self._n_waiting = 0
         # The integral of t^r (1 - t)^h is at [r + 2, h + 2], and 0 stands for negative powers.
@@ -71,7 +71,7 @@ class Tally:
     def pair_indices(self) -> Floats:
         """Return the (players, players) interaction indices, if they were wanted."""
         self._work_off()
-        runs, mixed, shown = np.reshape(self._pair_sums, (3, self._size, self._size))
+        runs, mixed, shown = self._pair_sums.reshape(3, self._size, self._size)
         mixed = mixed.cumsum(axis=1)
         return (runs.cumsum(axis=0).cumsum(axis=1) + mixed + mixed.T + shown)[:-1, :-1]
 
@@ -94,7 +94,7 @@ class Tally:
         shown, correction = shown % self._size, slope(1, 0) - hidden
         for players in shown:
             self._to_shown += np.bincount(players, correction, self._size)
-        if self._pair_sums is not None:
+        if len(self._pair_sums):
             neither, one, both = slope(0, 2), slope(1, 1), slope(2, 0)
             edges, members = [(first, 1), (stop, -1)], [(players, 1) for players in shown]
             parts = (

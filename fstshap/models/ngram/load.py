@@ -54,6 +54,8 @@ def table_to_ngram(table: ArcTable, options: ReadOptions, name: str) -> Model | 
         return None
     is_certain = options.backoff or signs.is_named
     try:
+        if not options.backoff:
+            shapes.check_copies_words(table, signs)
         shape = shapes.read_shape(table, signs)
     except shapes.ShapeError as error:
         if not is_certain:
@@ -70,10 +72,11 @@ def table_to_ngram(table: ArcTable, options: ReadOptions, name: str) -> Model | 
         shape, spelling, options, name
     )
     if not (is_certain or signs.has_markers or signs.backoff_label) and shape.depths.any():
-        model.notes += (
+        note = (
             f"{name} has the shape of a back-off model, so its epsilon arcs are taken only for "
-            f"words that have no arc. If they are plain epsilons, give {_OVERRULE}.",
+            f"words that have no arc. If they are plain epsilons, give {_OVERRULE}."
         )
+        model.notes += (note,)
     return model
 
 
@@ -81,9 +84,10 @@ def _spelling(table: ArcTable, labels: Ints, signs: shapes.Signs, given: ReadOpt
     used = labels.tolist()
     if given.token_type or given.input_names:
         kind = given.token_type or "symbol"
-    else:  # Kaldi's labels are always the numbers of a word list
-        is_bare_kaldi = signs.backoff_label and not signs.names
-        kind = "label" if is_bare_kaldi else guess_token_type(table, np.unique(table.ilabels))
+    elif not signs.names and (signs.backoff_label or min(used, default=0) < ord("\t")):
+        kind = "label"  # the numbers of a word list, which no text holds as characters
+    else:
+        kind = guess_token_type(table, used)
     return Spelling(kind, used, signs.names or None, given.normalize)
 
 
@@ -131,8 +135,9 @@ def _written_out(shape: shapes.Shape, spelling: Spelling, options: ReadOptions, 
     table = table.replace(ilabels=labels, olabels=labels, input_symbols=spelling.names or None)
     model = FstModel(table, options.replace(score=score, token_type=spelling.kind), name)
     if score == "cost":
-        model.notes += (
+        note = (
             f"{name} has back-off arcs but is no plain n-gram. It is read exactly, as a general "
-            "FST: it has no bigram of its own, and maps no word to <unk>.",
+            "FST: it has no bigram of its own, and maps no word to <unk>."
         )
+        model.notes += (note,)
     return model

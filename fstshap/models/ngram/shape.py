@@ -66,21 +66,27 @@ def read_signs(table: ArcTable, names: Mapping[int, str]) -> Signs:
 
 
 def could_be_backoff(table: ArcTable, signs: Signs) -> bool:
-    """Rule out most grammars at a glance: a back-off model is weighted and copies its words."""
-    backs_off = _backs_off(table, signs)
+    """Rule out most grammars at a glance."""
     if not table.costs.any() or table.start < 0:
         return False
+    if signs.is_named:  # a lexicon passes #0 through on a loop
+        return bool((table.sources != table.targets)[table.ilabels == signs.backoff_label].any())
     # All states back off but the unigram's, and Kaldi's two for the markers.
-    fits = max(1, table.n_states - 3) <= np.count_nonzero(backs_off) < table.n_states
-    if not (fits or signs.is_named or signs.has_markers or _is_kaldi_unigram(table, signs)):
-        return False
-    read, written = table.ilabels[~backs_off], table.olabels[~backs_off]
+    fits = max(1, table.n_states - 3) <= np.count_nonzero(_backs_off(table, signs)) < table.n_states
+    return bool(fits) or signs.has_markers or _is_kaldi_unigram(table, signs)
+
+
+def check_copies_words(table: ArcTable, signs: Signs) -> None:
+    """Refuse a transducer, such as a back-off model composed with a lexicon."""
+    plain = (table.ilabels != signs.backoff_label) | (table.ilabels == 0)
+    read, written = table.ilabels[plain], table.olabels[plain]
     if np.array_equal(read, written):
-        return bool((table.olabels[backs_off & (table.ilabels == 0)] == 0).all())
+        return
     # Text without a symbol table numbers the two sides apart.
     inputs, outputs = table.input_symbols or {}, table.output_symbols or {}
-    pairs = np.unique(read.astype(np.int64) << 32 | written).tolist()
-    return all(inputs.get(pair >> 32, 0) == outputs.get(pair & 0xFFFFFFFF) for pair in pairs)
+    for pair in np.unique(read.astype(np.int64) << 32 | written).tolist():
+        if pair and inputs.get(pair >> 32, 0) != outputs.get(pair & 0xFFFFFFFF):
+            raise ShapeError("it is a transducer, whose arcs do not write the words they read")
 
 
 def read_shape(table: ArcTable, signs: Signs) -> Shape:

@@ -138,7 +138,7 @@ def _possible(ngrams: Ngrams, begin: int, end: int) -> Ngrams:
 def _levels(orders: Sequence[Ngrams], size: int) -> list[tuple[Ints, Floats, Floats]]:
     """Return each order's sorted keys, costs and back-offs. An unlisted history costs NaN."""
     levels, n_arcs = [], 0
-    states = [np.zeros(len(ngrams.words), np.int64) for ngrams in orders]
+    states: list[Ints] = [np.zeros(len(ngrams.words), np.int64) for ngrams in orders]
     for depth, own in enumerate(orders):
         wanted = [
             reached * size + ngrams.words[:, depth]

@@ -31,7 +31,8 @@ def unfold(machine: FailureMachine, depths: Ints, begin: int) -> list[Ngrams] | 
     shorter = np.full(len(words), root)
     costs, states = machine.step(shorter, words)
     costs[begin], states[begin] = 0.0, machine.start
-    spelled, orders = words[:, None].astype(np.intc), []
+    spelled = words[:, None].astype(np.intc)
+    orders: list[Ngrams] = []
     room = _GROWTH * len(machine.keys) + _SLACK
     while len(orders) < MAX_ORDER:
         histories = np.flatnonzero((states != shorter) & (spelled[:, -1] != machine.end))
