@@ -11,16 +11,23 @@ from fstshap.errors import FstShapError
 from fstshap.explainer import Explainer
 from fstshap.explanation import Explanation
 from fstshap.models.load import load_model
+from fstshap.models.trees.dnf import DisjointDNF
 from fstshap.models.weighted import WeightedAutomaton
+from fstshap.reports import load_explanations, save_html, to_frame, to_shap
 
 __version__ = "0.1.0"
 __all__ = [
     "Baseline",
+    "DisjointDNF",
     "Explainer",
     "Explanation",
     "FstShapError",
     "MarkovChain",
     "WeightedAutomaton",
     "load_background",
+    "load_explanations",
     "load_model",
+    "save_html",
+    "to_frame",
+    "to_shap",
 ]

@@ -24,6 +24,7 @@ _CHOICES = {
     "normalize": NORMAL_FORMS,
     "unit": UNITS,
 }
+_SCALES = ("acoustic_scale", "lm_scale", "word_penalty")
 # These change the question that is asked, so a reader that cannot honour one must refuse it.
 _NEVER_IGNORED = ("key", "score", "target", "target_contains", "reject_cost", "target_class")
 
@@ -62,7 +63,7 @@ class ReadOptions:
         for name, choices in _CHOICES.items():
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)
-        for name in ("reject_cost", "acoustic_scale", "lm_scale", "word_penalty", "smoothing"):
+        for name in ("reject_cost", "smoothing", *_SCALES):
             if getattr(self, name) is not None:
                 check_finite(name, getattr(self, name))
         for name in ("max_states", "order", "bins"):
@@ -89,6 +90,15 @@ class ReadOptions:
         for name in _NEVER_IGNORED:
             if name not in honoured and getattr(self, name) is not None:
                 raise OptionError(f"{option(name)} does not apply to {what}; leave it out.")
+
+    def refuse_scales(self) -> None:
+        """Refuse the options of lattices, where nothing that was read is one."""
+        for name in _SCALES:
+            if getattr(self, name) is not None:
+                raise OptionError(
+                    f"{option(name)} applies to lattices, and none was read. Leave it out, or mark "
+                    f"an FST as a lattice with {option('lattice')}."
+                )
 
 
 def check_finite(name: str, value: Any) -> None:

@@ -28,10 +28,9 @@ def pair(model: Model, background: Background | None, kind: str) -> Pair:
     if background is None:
         return Pair(model, *_uniform(model))
     unknown = [symbol for symbol in background.symbols if not model.knows(symbol)]
-    if model.unit == "characters" and all(isinstance(symbol, str) for symbol in unknown):
-        # Text that a grammar does not cover is ordinary, and is simply rejected.
-        if not any(len(str(symbol)) > 1 for symbol in unknown):
-            return Pair(model, background)
+    # Characters that a grammar does not cover are ordinary, and are simply rejected.
+    if model.unit == "characters" and all(isinstance(s, str) and len(s) == 1 for s in unknown):
+        return Pair(model, background)
     if len(unknown) == len(background.symbols) > 1 and model.alphabet:
         raise BackgroundError(
             f"The background's symbols ({listing(unknown, 4)}) are none of the model's "

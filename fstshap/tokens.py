@@ -3,7 +3,8 @@
 import dataclasses
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Set as AbstractSet
 from typing import Any
 
 from fstshap._types import Symbol, Symbols
@@ -73,10 +74,12 @@ class Tokenizer:
         if self.knows is not None:
             unknown = [k for k, token in enumerate(tokens) if not self.knows(token)]
             if len(unknown) > sum(not self.knows(token) for token in self._split(composed)):
+                unknown.sort(key=lambda k: str(tokens[k]).isascii())
                 raise InputError(
                     f"{text[:60]!r} spells accents as combining marks, which the model lacks "
                     f"(see position {unknown[0] + 1}). Compose them with "
-                    f"{option('normalize', 'NFC')}, or keep them with {option('normalize', 'none')}."
+                    f"{option('normalize', 'NFC')}, or keep them with "
+                    f"{option('normalize', 'none')}."
                 )
         return tokens
 
@@ -84,7 +87,7 @@ class Tokenizer:
 def as_symbols(x: Any) -> Symbols:
     """Copy a sequence, an array or a string to a tuple of plain, hashable values."""
     try:
-        if not isinstance(x, bytes | Mapping | Set):
+        if not isinstance(x, bytes | Mapping | AbstractSet):
             symbols = tuple(x.tolist() if hasattr(x, "tolist") else x)
             hash(symbols)
             return symbols

@@ -1,4 +1,6 @@
-"""Dates as month/day/year. Usage: python grammars/dates.py OUT.fst
+"""Dates as month/day/year.
+
+Usage: python grammars/dates.py OUT.fst
 
 data/dates.fst.txt is this machine in AT&T text.
 """

@@ -1,4 +1,6 @@
-"""A sentiment automaton over words. Usage: python grammars/sentiment.py OUT.fst
+"""A sentiment automaton over words.
+
+Usage: python grammars/sentiment.py OUT.fst
 
 A review's weight is the chance that it is favourable. The last opinion word decides, and "not"
 reverses the opinion word that comes next.

@@ -1,4 +1,6 @@
-"""A tagger that must choose between readings. Usage: python grammars/tagger.py OUT.fst
+"""A tagger that must choose between readings.
+
+Usage: python grammars/tagger.py OUT.fst
 
 "3/4" is both a date and a fraction. The cheapest path decides, as in a text normaliser.
 """

@@ -53,6 +53,7 @@ class Background(abc.ABC):
         symbols: The alphabet; a symbol's number is its place here.
         notes: Choices made in building the background that the user should hear of.
         is_markov: Whether a symbol depends only on the one before it.
+        is_lattice: Whether the scale options of lattices were applied.
         step_matrix: The transition matrix, if the chain has the same one at every step.
         refit: Splits the corpus anew for a model's tokenizer; it gives None if nothing changes.
     """
@@ -60,6 +61,7 @@ class Background(abc.ABC):
     symbols: Symbols
     notes: tuple[str, ...] = ()
     is_markov: bool = False
+    is_lattice = False
     step_matrix: Matrix | None = None
     refit: Callable[[Tokenizer], "Background | None"] | None = None
 

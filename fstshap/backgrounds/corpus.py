@@ -33,7 +33,7 @@ def fit_corpus(lines: Sequence[Line], name: str, options: ReadOptions) -> Backgr
     fit = functools.partial(_fit, lines, name, options.order or 2, options.smoothing)
     background = fit(first)
     if options.unit is None:
-        background.refit = functools.partial(_refit, fit, first, _is_ascii(lines))
+        background.refit = functools.partial(_refit, fit, first, lines)
     return background
 
 
@@ -64,11 +64,13 @@ def _fit(
     lines: Sequence[Line], name: str, order: int, smoothing: float | None, tokenizer: Tokenizer
 ) -> Background:
     def sequences() -> Iterator[Symbols]:
-        for number, line in lines:
-            try:
+        place = 0
+        try:
+            for number, line in lines:
+                place = number
                 yield tokenizer(line)
-            except InputError as error:
-                raise line_error(name, number, str(error)) from None
+        except InputError as error:
+            raise line_error(name, place, str(error)) from None
 
     smoothing = 1.0 if smoothing is None else smoothing
     if order <= 2:
@@ -81,13 +83,10 @@ def _fit(
 def _refit(
     fit: Callable[[Tokenizer], Background],
     first: Tokenizer,
-    is_ascii: bool,
-    tokenizer: Tokenizer,  # noqa: FBT001
+    lines: Sequence[Line],
+    tokenizer: Tokenizer,
 ) -> Background | None:
-    if is_ascii and tokenizer.unit == first.unit == "characters":
+    same_unit = tokenizer.unit == first.unit == "characters"
+    if same_unit and all(isinstance(line, str) and line.isascii() for _, line in lines):
         return None
     return fit(tokenizer.with_normalize(first.normalize))
-
-
-def _is_ascii(lines: Sequence[Line]) -> bool:
-    return all(isinstance(line, str) and line.isascii() for _, line in lines)

@@ -65,7 +65,10 @@ def load_background(  # noqa: PLR0913 - options are keywords
         file_format: The format, where the content misleads; "text" is a corpus.
     """
     options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
-    return read_background(source, options)
+    background = read_background(source, options)
+    if not background.is_lattice:
+        options.refuse_scales()
+    return background
 
 
 def read_background(source: Any, options: ReadOptions) -> Background:
@@ -111,10 +114,11 @@ def _read_file(path: AnyPath, options: ReadOptions) -> Background:
         is_lattice=file_format in LATTICE_FORMATS,
     )
     if file_format == "att" and options.file_format is None:
-        background.notes += (
+        note = (
             f"{display_name(path)} was read as an FST in AT&T text. If it is a corpus, say so "
-            'with file_format="text" (--background-format text).',
+            'with file_format="text" (--background-format text).'
         )
+        background.notes += (note,)
     return background
 
 
@@ -155,5 +159,5 @@ def _read_automaton(
     if is_lattice or options.lattice:
         from fstshap.backgrounds.lattice import LatticeBackground
 
-        return LatticeBackground(model)
+        return LatticeBackground(model, keep_bigram=options.order == 2)
     return AutomatonBackground(model, markov=options.order == 2)

@@ -98,9 +98,13 @@ def read_options(arguments: argparse.Namespace) -> ReadOptions:
 def build_explainer(arguments: argparse.Namespace) -> Explainer:
     """Load the model and the background, and tell the user of any choice made."""
     model = read_model(arguments.model, read_options(arguments))
+    background = _background(arguments)
+    has_lattice = model.is_lattice or (background is not None and background.is_lattice)
+    if not has_lattice and getattr(arguments, "input", None) is None:
+        read_options(arguments).refuse_scales()
     explainer = Explainer(
         model,
-        _background(arguments),
+        background,
         kind=arguments.kind or ("conditional" if arguments.baseline is None else "interventional"),
         engine=arguments.engine,
         max_memory=arguments.max_memory,

@@ -12,7 +12,8 @@ from fstshap.formats.detect import FORMATS, detect_format
 from fstshap.formats.far import read_far
 from fstshap.formats.files import rereadable
 from fstshap.formats.strings import string_labels
-from fstshap.models.load import read_model
+from fstshap.models.lattice import describe_archive
+from fstshap.models.load import LATTICE_FORMATS, read_model
 from fstshap.options import ReadOptions
 from fstshap.reports.escape import for_terminal
 
@@ -58,6 +59,10 @@ def _facts(path: AnyPath, options: ReadOptions) -> Iterator[Fact]:
         if entries[0][1] != "1":
             yield "use", "one entry with --key; strings or lattices as --input or --background"
             return
+    is_lattice = file_format in LATTICE_FORMATS and options.key is None
+    if is_lattice and (utterances := describe_archive(path, file_format, options)):
+        yield from utterances
+        return
     model = read_model(path, options)
     yield from model.describe().items()
     yield "score", _SCORE_MEANINGS.get(model.score, model.score)

@@ -91,7 +91,7 @@ class Preparation:
         return self._made.get(("steps", form, length), cut)
 
     def dense_sweep(self, form: LinearForm) -> DenseSweep | None:
-        """Return the tuned path for a dense model under one dense matrix, if this is such a case."""
+        """Return the tuned path for a dense model under one dense matrix; else None."""
         matrix = self.background.step_matrix
         if not form.is_dense or not isinstance(matrix, np.ndarray):
             return None

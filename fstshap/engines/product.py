@@ -114,7 +114,7 @@ def _plain_chain(initial: Floats, moves: Sequence[Matrix]) -> _Chain:
 
 
 def _backoff_chain(initial: Floats, matrix: BackoffMatrix) -> _Chain:
-    """Each position is an epsilon, to a symbol's own arcs or to the unigram's, and then a symbol."""
+    """A position is an epsilon, to a symbol's own arcs or the unigram's, and then a symbol."""
     size = len(initial)
     symbol, one = np.arange(size), np.ones(size, dtype=np.int64)
     start, begin, unigram, own = size, size + 1, size + 2, size + 3

@@ -70,7 +70,8 @@ class SegmentTables:
         self.operators = np.empty((depth, size, size, states, states))
         mixed = np.multiply(transitions.T[:, :, None, None], np.eye(states), order="C")
         power, sizes = transitions, []
-        for gap, bridge in enumerate(self.operators):
+        for gap in range(depth):
+            bridge = self.operators[gap]
             np.matmul(
                 mixed.reshape(size, -1, states), matrices, out=bridge.reshape(size, -1, states)
             )
@@ -110,7 +111,7 @@ def _mixing(transitions: Floats) -> tuple[Floats | None, Floats]:
     if not (np.abs(settled - limit) <= _SETTLED * limit).all():
         return None, np.zeros(0)
     # Following the difference itself keeps it accurate far below the rounding of the powers.
-    spread, gap = [], transitions - limit
+    spread, gap = list[float](), transitions - limit
     while len(spread) < _MOST_MIXING_STEPS:
         unreached = np.abs(gap[:, limit == 0]).max(initial=0.0)
         spread.append(np.inf if unreached else (np.abs(gap) * _reciprocal(limit)).max())

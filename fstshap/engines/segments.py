@@ -64,7 +64,7 @@ def _store(blocks: Iterator[Block], count: int) -> list[Block]:
 
 
 def _meet(blocks: Iterator[Block], stored: list[Block]) -> list[Block]:
-    dots = []
+    dots: list[Block] = []
     for vectors, twos in blocks:
         others, other_twos = stored.pop()
         dots.append((np.einsum("bksc,bksc->bkc", vectors, others[:, ::-1]), twos + other_twos))
@@ -187,11 +187,8 @@ class _Direction:
 
     def _shift(self, count: int) -> Ints:
         """Return the powers of two to take out after a block of `count` positions."""
-        if self._shared is not None:
-            # The channel holds every anchor so far, so it shows how large they have become.
-            live = self._shared
-        else:
-            live = self._window[:, : self._depth + count]
+        # The shared channel holds every anchor so far, so it shows how large they have become.
+        live = self._window[:, : self._depth + count] if self._shared is None else self._shared
         peaks = np.abs(live).reshape(len(live), -1, live.shape[-1]).max(axis=1)
         idle = (peaks == 0) & (self._shared is None) & ~self._odds.any(axis=0)
         if not (idle | ((peaks > _SMALLEST) & (peaks < _LARGEST))).all():

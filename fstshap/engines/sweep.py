@@ -24,7 +24,7 @@ class SweepEngine(FormEngine):
         return self.solve_many([query])[0]
 
     def solve_many(self, queries: Sequence[Query]) -> list[Solution]:
-        solutions = {}
+        solutions: dict[int, Solution] = {}
         for places in self.batches(queries):
             players = queries[places[0]].n_players
             odds = quadrature.shapley_odds(players)

@@ -33,18 +33,7 @@ def read_att(
     lines = [(n, f) for n, line in read_lines(path, encoding) if (f := split_fields(line))]
     if not lines:
         raise FormatError(f"{display_name(path)} is empty; check the path.")
-    states: dict[int | None, int] = {}
-    for number, fields in lines:
-        numbers = [parse_label(field) for field in fields[: 1 + (len(fields) > 2)]]
-        if len(fields) > 5 or None in numbers:
-            raise line_error(
-                path,
-                number,
-                f"{' '.join(fields)[:80]!r} is not AT&T text (source, target, labels, weight), "
-                "and the file is in no other known format. `fstshap info` tells what a file holds.",
-            )
-        for state in numbers:
-            states.setdefault(state, len(states))
+    states = _number_states(path, lines)
     arcs = [line for line in lines if len(line[1]) > 2]
     if acceptor is None:
         acceptor = _is_acceptor(path, arcs, output_symbols or symbols)
@@ -71,6 +60,23 @@ def read_att(
     return ArcTable.from_arcs(finals, rows).replace(
         arc_type="standard", input_symbols=symbols_used, output_symbols=output_symbols
     )
+
+
+def _number_states(path: AnyPath, lines: list[Line]) -> dict[int | None, int]:
+    """Number the states as they appear, so the start is 0 and a huge number costs nothing."""
+    states: dict[int | None, int] = {}
+    for number, fields in lines:
+        numbers = [parse_label(field) for field in fields[: 1 + (len(fields) > 2)]]
+        if len(fields) > 5 or None in numbers:
+            raise line_error(
+                path,
+                number,
+                f"{' '.join(fields)[:80]!r} is not AT&T text (source, target, labels, weight), "
+                "and the file is in no other known format. `fstshap info` tells what a file holds.",
+            )
+        for state in numbers:
+            states.setdefault(state, len(states))
+    return states
 
 
 def _is_acceptor(path: AnyPath, arcs: list[Line], symbols: Names) -> bool:

@@ -13,7 +13,7 @@ def string_labels(table: ArcTable) -> list[int] | None:
         return None
     arc_from, targets, ilabels = leaving.tolist(), table.targets.tolist(), table.ilabels.tolist()
     ends = (table.finals < np.inf).tolist()
-    state, labels = table.start, []
+    state, labels = table.start, list[int]()
     for _ in range(table.n_states):
         arc = arc_from[state]
         if arc < 0 or ends[state]:

@@ -173,5 +173,5 @@ def _log_gap(probability: float, position: int) -> float:
 def _check_markov(chain: Background) -> None:
     if not chain.is_markov:
         raise BackgroundError(
-            "The paper's machines need a first-order Markov chain; load the background with order=2."
+            "The paper's machines need a first-order chain; load the background with order=2."
         )

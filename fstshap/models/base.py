@@ -20,11 +20,13 @@ class Model(abc.ABC):
         score: What the number means, such as "accept" or "cost".
         tokenizer: Splits text into this model's tokens.
         notes: Choices made in reading the model that the user should hear of.
+        is_lattice: Whether the scale options of lattices were applied.
     """
 
     score: str
     tokenizer: Tokenizer
     notes: tuple[str, ...] = ()
+    is_lattice = False
 
     def __call__(self, x: Any) -> float:
         """Return f(x); it is 0 or infinite where f(x) leaves the float range."""

@@ -3,14 +3,16 @@
 import numpy as np
 import pynini
 
+from fstshap._numeric import offsets, ranges
 from fstshap.errors import LimitError, option
 from fstshap.formats.arcs import ArcTable
 from fstshap.formats.binary import fst_to_table
 from fstshap.models.algebra import SHARP_DELTA, unsharpen
 
-ARCS_PER_STATE = 30
+# For each state that `max_states` allows: the arcs kept, and the arcs looked at on the way.
+ARCS_PER_STATE, VISITS_PER_STATE = 30, 80
 _FIRST_ATTEMPT = 500
-_PROBE_DELTA = 2.0**-20
+_PROBE_STEPS = 2**21
 _UNIVERSAL_ROUNDS = 100
 
 
@@ -20,7 +22,7 @@ def is_deterministic(fst: pynini.Fst) -> bool:
 
 
 def try_determinize(fst: pynini.Fst, max_states: int) -> pynini.Fst | None:
-    """Determinize an epsilon-free standard acceptor; None if that adds over `max_states` states.
+    """Determinize an epsilon-free standard acceptor; None if that passes the limits.
 
     OpenFst can stop at a number of states but not of arcs, so the budget grows in stages.
     """
@@ -30,10 +32,11 @@ def try_determinize(fst: pynini.Fst, max_states: int) -> pynini.Fst | None:
     max_arcs = _count_arcs(fst) + ARCS_PER_STATE * max_states
     budget = min(limit, 2 * fst.num_states() + _FIRST_ATTEMPT)
     while True:
-        result = pynini.determinize(fst, delta=_PROBE_DELTA, nstate=budget + 1)
+        result = pynini.determinize(fst, delta=0.5, nstate=budget + 1)
         if result.num_states() <= budget:
             return result
-        affordable = min(limit, budget * max_arcs // max(1, _count_arcs(result)))
+        by_work = fst.num_states() + int(VISITS_PER_STATE * max_states / _visits_per_state(fst))
+        affordable = min(limit, by_work, budget * max_arcs // max(1, _count_arcs(result)))
         if affordable < 1.1 * budget:
             return None
         budget = affordable if affordable < 10 * budget else 5 * budget
@@ -49,9 +52,9 @@ def determinize(fst: pynini.Fst, max_states: int, what: str) -> pynini.Fst:
 
 def determinize_costs(sharpened: pynini.Fst, max_states: int, what: str) -> ArcTable:
     """Return the deterministic form of an acyclic, sharpened acceptor, with plain costs."""
+    sharpened = _merge_twins(sharpened)
     # Only standard arcs can stop at a limit, so they go first to find the size.
-    probe = unsharpen(fst_to_table(sharpened)).replace(arc_type="standard")
-    if try_determinize(probe.to_fst(), max_states) is None:
+    if try_determinize(_probe(fst_to_table(sharpened)), max_states) is None:
         raise _too_ambiguous(what, max_states)
     result = pynini.determinize(sharpened, delta=SHARP_DELTA).minimize(delta=SHARP_DELTA)
     return unsharpen(fst_to_table(result))
@@ -81,13 +84,44 @@ def merge_universal_states(table: ArcTable, n_symbols: int) -> ArcTable:
     return table.replace(targets=np.where(settled, universal.argmax(), table.targets)).select(keep)
 
 
+def _merge_twins(fst: pynini.Fst) -> pynini.Fst:
+    """Merge states whose futures have the same labels and costs; best paths keep their cost."""
+    encoder = pynini.EncodeMapper(fst.arc_type(), encode_labels=True, encode_weights=True)
+    shape = fst_to_table(fst.copy().encode(encoder)).unweighted().to_fst()
+    merged = fst_to_table(shape.minimize(allow_nondet=True)).replace(arc_type=fst.arc_type())
+    return merged.to_fst().decode(encoder)
+
+
+def _probe(table: ArcTable) -> pynini.Fst:
+    """Round the costs to whole numbers that float32 adds exactly, so that noise splits no state."""
+    largest = np.abs(table.costs).max(initial=0.0) or 1.0
+    costs = np.round(table.costs / largest * _PROBE_STEPS)
+    return table.unweighted().replace(costs=costs).to_fst()
+
+
+def _visits_per_state(fst: pynini.Fst) -> float:
+    """Estimate the arcs that one deterministic state stands for, on a few fixed random walks."""
+    table, rng = fst_to_table(fst), np.random.default_rng(0)
+    first, visits = offsets(table.sources, table.n_states), [1]
+    for _ in range(8):
+        states = np.array([table.start])
+        for _ in range(32):
+            arcs = ranges(first[states], first[states + 1] - first[states])
+            if not len(arcs):
+                break
+            visits.append(len(arcs))
+            labels = table.ilabels[arcs]
+            states = np.unique(table.targets[arcs[labels == rng.choice(labels)]])
+    return float(np.mean(visits))
+
+
 def _count_arcs(fst: pynini.Fst) -> int:
     return sum(map(fst.num_arcs, fst.states()))
 
 
 def _too_ambiguous(what: str, max_states: int) -> LimitError:
     return LimitError(
-        f"Determinizing {what} adds more than {max_states:,} states or "
-        f"{ARCS_PER_STATE * max_states:,} arcs. Raise {option('max_states')}, use a shorter input "
-        f"or a background with fewer symbols, or estimate with {option('engine', 'sample')}."
+        f"Determinizing {what} passes the limit of {max_states:,} new states, or the arcs or work "
+        f"allowed with them. Raise {option('max_states')}, use a shorter input or a background "
+        f"with fewer symbols, or estimate with {option('engine', 'sample')}."
     )

@@ -1,6 +1,7 @@
 """How symbols become the labels of an FST, which the file itself does not record."""
 
 import functools
+import itertools
 import numbers
 from collections.abc import Iterable, Mapping
 
@@ -19,7 +20,7 @@ _PRINTABLE = frozenset(range(32, 127))
 _C1_CONTROLS = frozenset(range(0x80, 0xA0))
 # pynini's [BOS], [EOS] and generated labels are private-use code points in both token types.
 _BOS_AND_EOS, _FIRST_GENERATED = (0xF8FE, 0xF8FF), 0xF0000
-_MOST_DEFAULT_CHARACTERS = 500
+_MOST_DEFAULT_CHARACTERS, _MOST_CANDIDATES = 500, 20_000
 
 
 class Spelling:
@@ -115,12 +116,14 @@ class Spelling:
 
     def _wide_characters(self, table: ArcTable) -> Symbols:
         """A machine that takes any byte reads all of Unicode; then none is listed."""
-        if max(self.used, default=0) < 0x80:
+        tails = [label for label in sorted(self.used) if 0x80 <= label < 0xC0]
+        leads = {b: 1 + (b >= 0xE0) + (b >= 0xF0) for b in sorted(self.used) if 0xC2 <= b < 0xF5}
+        if not 0 < sum(len(tails) ** count for count in leads.values()) < _MOST_CANDIDATES:
             return ()
-        wide = tuple(c for c in map(chr, range(0xA0, 0xD800)) if self.knows(c))
+        spellings = (itertools.product([lead], *[tails] * count) for lead, count in leads.items())
+        decoded = (bytes(s).decode(errors="ignore") for s in itertools.chain(*spellings))
+        wide = tuple(character for character in decoded if character >= "\xa0")
         anywhere = table.unweighted().replace(finals=np.zeros(table.n_states))
-        if len(wide) > 20 * _MOST_DEFAULT_CHARACTERS:
-            return ()
         narrow = tuple(map(chr, range(1, 0x80)))
         read = pynini.compose(self.speller(narrow + wide, "standard"), anywhere.to_fst())
         codes = np.unique(fst_to_table(read).ilabels) - len(narrow) - 1
@@ -164,7 +167,7 @@ def guess_token_type(table: ArcTable, labels: Iterable[int]) -> str:
 
 
 def _names_characters(names: Mapping[int, str]) -> bool:
-    """pynini and Thrax can attach a table that merely names each byte or code point."""
+    """Thrax and pynini can attach a table that merely names each byte or code point."""
     return sum(names.get(label) == chr(label) for label in _PRINTABLE) > 85
 
 

@@ -125,7 +125,7 @@ class LinearForm:
     def absolute(self) -> "LinearForm":
         """Return the form with every sign dropped, which bounds the rounding error of this one."""
         parts = {name: np.abs(getattr(self, name)) for name in ("initial", "final", "weights")}
-        return dataclasses.replace(self, **parts)  # type: ignore[arg-type]
+        return dataclasses.replace(self, **parts)
 
     def with_one_start(self) -> "LinearForm":
         """Return the same function with a single initial state, of weight 1."""

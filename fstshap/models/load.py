@@ -73,7 +73,10 @@ def load_model(  # noqa: PLR0913 - options are keywords
         file_format: The format, where the content misleads.
     """
     options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
-    return read_model(source, options)
+    model = read_model(source, options)
+    if not model.is_lattice:
+        options.refuse_scales()
+    return model
 
 
 def read_model(source: Any, options: ReadOptions) -> Model:
