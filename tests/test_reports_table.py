@@ -54,7 +54,7 @@ def test_the_impossible_day_has_the_longest_bar(cli):
 def test_colour_follows_the_sign_and_changes_no_text():
     colored = written([PLAIN], "table", color=True).decode()
     assert "48;5;39m4\x1b[0m" in colored
-    assert "48;5;223mc\x1b[0m" in colored
+    assert "38;5;166mc\x1b[0m" in colored
     plain = written(EVERY_KIND, "table").decode()
     assert COLOR.sub("", written(EVERY_KIND, "table", color=True).decode()) == plain
 

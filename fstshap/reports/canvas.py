@@ -3,6 +3,7 @@
 import functools
 import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -12,7 +13,7 @@ from fstshap.reports.view import LOWERS, RAISES, View, sign_meanings
 
 INK, MUTED, RULE = "#222222", "#5f5f5f", "#c8c8c8"
 _CAPTION_CHARACTERS_PER_INCH = 14
-_REGULAR_WEIGHT = 400
+_REGULAR = (400, "normal", "normal")
 
 
 def library(module: str) -> ModuleType:
@@ -103,11 +104,15 @@ def literal(texts: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
 @functools.cache
 def _family_with(character: str) -> str | None:
     fonts = library("font_manager")
-    regular = {font.name for font in fonts.fontManager.ttflist if font.weight == _REGULAR_WEIGHT}
     # The Last Resort font draws a placeholder for every character.
-    names = [name for name in regular if "Last Resort" not in name]
-    for name in sorted(names, key=lambda name: ("Sans" not in name, "Mono" in name, name)):
-        path = fonts.findfont(fonts.FontProperties(family=[name]))
-        if fonts.get_font(path).get_char_index(ord(character)):
+    files = {
+        font.name: font.fname
+        for font in fonts.fontManager.ttflist
+        if (font.weight, font.style, font.stretch) == _REGULAR and "Last Resort" not in font.name
+    }
+    for name in sorted(files, key=lambda name: ("Sans" not in name, "Mono" in name, name)):
+        if Path(files[name]).is_file() and fonts.get_font(files[name]).get_char_index(
+            ord(character)
+        ):
             return name
     return None

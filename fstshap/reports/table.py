@@ -14,9 +14,11 @@ from fstshap.reports.view import View, largest_first, shorten, sign_meanings
 _PAGE_WIDTH, _TOKEN_WIDTH, _BAR_WIDTH = 80, 32, 16
 # An input of more than _MOST_ROWS players shows its _LARGEST_ROWS largest, in their context.
 _MOST_ROWS, _LARGEST_ROWS, _CONTEXT, _MOST_PAIRS = 60, 25, 4, 10
-# Oranges and blues from the 256-colour palette, weak to strong; all carry black text.
-_RAISES, _LOWERS = (230, 223, 215, 208), (195, 153, 117, 39)
-_FAINTEST = 0.02
+# Orange and blue from the 256-colour palette, for dark and light terminals alike. A weak value
+# colours the letters, a middling one tints the ground, and a strong one fills it.
+_RAISES = ("38;5;166", "38;5;16;48;5;223", "38;5;16;48;5;208")
+_LOWERS = ("38;5;32", "38;5;16;48;5;153", "38;5;16;48;5;39")
+_FAINTEST = 0.05
 
 
 def table_chunks(records: Iterable[Record], *, color: bool) -> Iterator[str]:
@@ -118,7 +120,7 @@ def _bars(strengths: Sequence[float], *, color: bool) -> list[str]:
         above = "█" * whole + "▌" * half if count > 0 else ""
         before, after = " " * (left - len(below)), " " * (right - len(above))
         if color:
-            below, above = _ink(below, _LOWERS[-1]), _ink(above, _RAISES[-1])
+            below, above = _styled(below, _LOWERS[0]), _styled(above, _RAISES[0])
         bars.append(f"{before}{below}│{above}{after}")
     return bars
 
@@ -159,9 +161,9 @@ def _fit(text: str) -> str:
 def _paint(text: str, strength: float) -> str:
     if abs(strength) < _FAINTEST:
         return text
-    shades = _RAISES if strength > 0 else _LOWERS
-    return f"\x1b[38;5;16;48;5;{shades[math.ceil(abs(strength) * len(shades)) - 1]}m{text}\x1b[0m"
+    styles = _RAISES if strength > 0 else _LOWERS
+    return _styled(text, styles[math.ceil(abs(strength) * len(styles)) - 1])
 
 
-def _ink(text: str, shade: int) -> str:
-    return f"\x1b[38;5;{shade}m{text}\x1b[0m" if text else ""
+def _styled(text: str, style: str) -> str:
+    return f"\x1b[{style}m{text}\x1b[0m" if text else ""

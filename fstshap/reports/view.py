@@ -64,6 +64,8 @@ class View:
         names: Each feature's name, made visible; None unless the model reads tables.
         labels: "name = token" for tables, otherwise the token.
         values: The values without rounding error.
+        errors: Their standard errors likewise; zeros for exact values.
+        base_error: That of the base value.
         peak: The largest absolute value, to which bars and colours are scaled.
     """
 
@@ -75,6 +77,11 @@ class View:
             self.names = [visible(name) for name in explanation.feature_names]
             self.labels = [f"{n} = {t}" for n, t in zip(self.names, self.tokens, strict=True)]
         self.values = _denoised(explanation, explanation.values)
+        errors = explanation.standard_errors
+        self.errors = (
+            np.zeros(len(self.values)) if errors is None else _denoised(explanation, errors)
+        )
+        self.base_error = float(_denoised(explanation, np.array(explanation.base_error or 0.0)))
         self.peak = float(np.abs(self.values).max(initial=0.0))
 
     @property
@@ -109,8 +116,10 @@ class View:
 
     def value_text(self, player: int) -> str:
         """Spell one value, with its standard error if it is an estimate."""
-        text, errors = self.number(self.values[player]), self.explanation.standard_errors
-        return text if errors is None else f"{text} ± {self.number(errors[player], signed=False)}"
+        text = self.number(self.values[player])
+        if self.explanation.exact:
+            return text
+        return f"{text} ± {self.number(self.errors[player], signed=False)}"
 
     def prediction_text(self) -> str:
         """Say what the input scored."""
@@ -122,10 +131,8 @@ class View:
 
     def base_text(self) -> str:
         """Say what the background scores."""
-        error = self.explanation.base_error
-        return f"base value {self.explanation.base_value:.6g}" + (
-            f" ± {error:.2g}" if error else ""
-        )
+        margin = f" ± {self.base_error:.2g}" if self.base_error else ""
+        return f"base value {self.explanation.base_value:.6g}{margin}"
 
     def method_text(self) -> str:
         """Say how the values were found."""

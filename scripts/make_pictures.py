@@ -1,0 +1,76 @@
+"""Draw the pictures in docs/images. Needs the plot extra, and Chromium on PATH for the report.
+
+Usage: python scripts/make_pictures.py [FOLDER]
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from matplotlib import pyplot as plt
+from PIL import Image
+
+import fstshap
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "data"
+SENTENCES = (
+    "turn on the kitchen light",
+    "turn the off bedroom light",
+    "turn off the hall kitchen",
+    "light on the hall light",
+)
+CHROMIUM_FLAGS = (
+    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update", "--hide-scrollbars"),
+    # Chromium refuses to start as root with its sandbox on.
+    *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
+)
+
+
+def draw_plots(folder: Path) -> None:
+    """Draw the README's date on its own, and in each of the other plots."""
+    explainer = fstshap.Explainer(
+        fstshap.load_model(DATA / "dates.fst.txt"), fstshap.load_background(DATA / "dates.txt")
+    )
+    date = explainer.explain("12/45/2012", interactions=True)
+    figure, ax = plt.subplots(figsize=(7, 3.6), layout="constrained")
+    date.plot_positions(ax=ax)
+    ax.tick_params(axis="x", labelsize=17)
+    figure.savefig(folder / "dates.png", dpi=110)
+    figure, (left, right) = plt.subplots(
+        1, 2, figsize=(13, 5), width_ratios=(1, 1.25), layout="constrained"
+    )
+    date.plot_waterfall(ax=left)
+    date.plot_interactions(ax=right)
+    figure.savefig(folder / "plots.png", dpi=90)
+
+
+def photograph_report(folder: Path, chromium: str) -> None:
+    """Take a screenshot of a small HTML report."""
+    explainer = fstshap.Explainer(fstshap.load_model(DATA / "commands.arpa"))
+    with tempfile.TemporaryDirectory() as scratch:
+        page = Path(scratch, "report.html")
+        fstshap.save_html(explainer.explain_many(SENTENCES), page)
+        shot = [f"--screenshot={folder / 'report.png'}", "--window-size=1000,848"]
+        command = [chromium, *CHROMIUM_FLAGS, f"--user-data-dir={scratch}", *shot, page.as_uri()]
+        subprocess.run(command, check=True, capture_output=True, timeout=60)
+
+
+def main() -> None:
+    """Draw every picture, and store each with a small palette."""
+    folder = Path(sys.argv[1]).resolve() if sys.argv[1:] else ROOT / "docs" / "images"
+    chromium = shutil.which("chromium") or sys.exit("Put Chromium on PATH, as chromium.")
+    folder.mkdir(parents=True, exist_ok=True)
+    draw_plots(folder)
+    photograph_report(folder, chromium)
+    for name in ("dates.png", "plots.png", "report.png"):
+        picture = Image.open(folder / name).convert("RGB")
+        picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(folder / name, optimize=True)
+
+
+if __name__ == "__main__":
+    main()
