@@ -16,13 +16,12 @@ import numpy as np
 
 from fstshap._types import AnyPath, Floats
 from fstshap.backgrounds.base import Background, Trellis
-from fstshap.backgrounds.table_columns import Column, fit_column, numbers_or_labels
+from fstshap.backgrounds.table_columns import Column, fit_column
 from fstshap.backgrounds.table_order import find_order, given_order
-from fstshap.errors import BackgroundError, FormatError, InputError, OptionError, listing, option
+from fstshap.backgrounds.table_sources import read_columns, split_columns
+from fstshap.errors import BackgroundError, FormatError, OptionError, listing, option
 from fstshap.formats.cells import is_missing
-from fstshap.formats.csv_table import CsvTable
 from fstshap.formats.files import display_name
-from fstshap.formats.text import line_error
 from fstshap.formats.versioned import (
     check_version,
     symbol_from_json,
@@ -115,32 +114,16 @@ def fit_table(
     rows: Any, *, bins: int | None = None, smoothing: float = 1.0, column_order: Any = None
 ) -> TableChain:
     """Do the work of `MarkovChain.fit_table`."""
-    return _fit(*_split_columns(rows), bins, smoothing, column_order)
+    return _fit(*split_columns(rows), bins, smoothing, column_order)
 
 
 def read_table_background(path: AnyPath, options: ReadOptions) -> TableChain:
-    """Fit on a CSV file. A column is numeric if every cell is a number or missing."""
+    """Fit on a CSV file."""
     if options.order not in (None, 2):
         raise OptionError(f"A table's chain links neighbours only; leave out {option('order')}.")
-    table = CsvTable(path, options.encoding)
-    columns: list[list[Any]] = [[] for _ in range(table.width - table.index)]
-    for row in table.rows:
-        try:
-            for column, cell in zip(columns, table.cells(row)[table.index :], strict=True):
-                column.append(cell)
-                table.number(cell)
-        except InputError as error:
-            raise line_error(path, row.line, str(error)) from None
-    cells = []
-    for column in columns:
-        numbers = list(map(table.number, column))
-        labels = [
-            c if n is None or math.isnan(n) else n for c, n in zip(column, numbers, strict=True)
-        ]
-        cells.append(labels if None in numbers else np.array(numbers, np.float64))
+    names, cells = read_columns(path, options.encoding)
     smoothing = 1.0 if options.smoothing is None else options.smoothing
     try:
-        names = table.header and table.header[table.index :]
         return _fit(names, cells, options.bins, smoothing, options.column_order)
     except BackgroundError as error:
         raise BackgroundError(f"{display_name(path)}: {error}") from None
@@ -161,30 +144,6 @@ def table_from_document(document: Mapping[str, Any], name: str) -> TableChain:
     return table
 
 
-def _split_columns(rows: Any) -> tuple[list[str] | None, list[Any]]:
-    if hasattr(rows, "columns") or isinstance(rows, Mapping):
-        names = list(rows if isinstance(rows, Mapping) else rows.columns)
-        if len(set(names)) < len(names):
-            return list(map(str, names)), []
-        return list(map(str, names)), [_cells(rows[name]) for name in names]
-    if hasattr(rows, "toarray"):
-        raise BackgroundError("fit_table takes no sparse matrix; pass rows.toarray().")
-    table = np.asarray(rows, dtype=None if isinstance(rows, np.ndarray) else object)
-    if table.ndim != 2:
-        raise BackgroundError(
-            f"fit_table takes rows of one length, and found an array of shape {table.shape}. "
-            "Give a two-dimensional array or a data frame; read a file with load_background."
-        )
-    return None, list(map(_cells, table.T))
-
-
-def _cells(column: Any) -> Any:
-    if str(getattr(column, "dtype", "")) == "category":
-        return column.tolist()
-    array = np.asarray(column, dtype=None if hasattr(column, "dtype") else object)
-    return array.astype(np.float64) if array.dtype.kind in "biuf" else numbers_or_labels(array)
-
-
 def _fit(
     names: Sequence[str] | None,
     cells: Sequence[Any],
@@ -198,9 +157,6 @@ def _fit(
         raise OptionError(f"{option('smoothing')} is {smoothing}; give 0 or more.")
     if bins is not None and bins > _MOST_BINS:
         raise OptionError(f"{option('bins')} is {bins}; give at most {_MOST_BINS}.")
-    if names is not None and len(set(names)) < len(names):
-        twice = [name for name in dict.fromkeys(names) if names.count(name) > 1]
-        raise BackgroundError(f"Several columns are named {listing(twice)}; rename the others.")
     if len(set(map(len, cells))) != 1 or not len(cells[0]):
         raise BackgroundError("The table is empty or ragged; give at least one whole row.")
     titles = list(map(repr, names or range(len(cells))))

@@ -4,7 +4,6 @@ import dataclasses
 import itertools
 import math
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from fstshap._numeric import offsets
 from fstshap._types import Floats, Ints, Symbols
 from fstshap.errors import BackgroundError
-from fstshap.formats.cells import as_number, is_missing, plain
+from fstshap.formats.cells import is_missing
 
 # Rarer categories share one bin.
 _MOST_CATEGORY_BINS = 32
@@ -79,15 +78,6 @@ def fit_column(cells: Any, bins: int | None, name: str) -> tuple[Column, Ints]:
     filled, lookup = int(bin_of.max(initial=-1)) + 1, dict(zip(labels, bin_of, strict=True))
     column = Column(labels, counts, offsets(bin_of, filled), len(cells) - int(counts.sum()))
     return column, np.array([lookup.get(cell, filled) for cell in cells])
-
-
-def numbers_or_labels(cells: Sequence[Any]) -> Any:
-    """Return an array if no cell is text or another label, and else a list."""
-    values = list(map(plain, cells))
-    if any(isinstance(value, str) for value in values):
-        return values
-    numbers = list(map(as_number, values))
-    return values if None in numbers else np.array(numbers, np.float64)
 
 
 def _fit_numbers(cells: Floats, bins: int | None) -> tuple[Column, Ints]:

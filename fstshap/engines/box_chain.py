@@ -1,4 +1,4 @@
-"""The background and the boxes' conditions, position by position along the chain."""
+"""The background and the boxes' factors, position by position along the chain."""
 
 import dataclasses
 import itertools
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fstshap._types import Bools, Floats, Ints, Symbols
+from fstshap._types import Floats, Ints, Symbols
 from fstshap.backgrounds.base import HIDDEN_CODE, Background, Trellis
 from fstshap.backgrounds.matrices import dense_rows
 from fstshap.backgrounds.table_view import TableView
@@ -26,13 +26,13 @@ class Site(NamedTuple):
         feature: The model's feature that stands here.
         move: (states before, states here) probabilities; one state comes before the first.
         marginal: (states,) probabilities when nothing is shown.
-        shares: (states, conditions) the part of each state that each condition allows.
+        means: (states, factors) each factor's mean in each state.
     """
 
     feature: int
     move: Floats
     marginal: Floats
-    shares: Floats
+    means: Floats
 
     def evidence(self, state: int) -> tuple[Floats, Floats]:
         """Return a shown value's (states,) likelihood, and the belief that it leaves behind.
@@ -50,11 +50,11 @@ class Reading:
     """One input or pattern, along the chain.
 
     Attributes:
-        holds: For each position, whether the value meets each of the (conditions,).
+        factors: For each position, their (factors,) values.
         states: For each position, the chain's state; empty if nothing is conditioned on.
     """
 
-    holds: Sequence[Bools]
+    factors: Sequence[Floats]
     states: Sequence[int]
 
 
@@ -74,36 +74,33 @@ class BoxChain:
             dense = {key: dense_rows(m, np.arange(m.shape[0])) for key, m in dense.items()}
             moves = [dense[id(move)] for move in self._trellis.moves]
         entries = (
-            len(self.boxes.conditions[k].low) * m.shape[1]
-            for k, m in zip(order, moves, strict=True)
+            len(self.boxes.factors[k]) * m.shape[1] for k, m in zip(order, moves, strict=True)
         )
         setting.check_memory(8 * sum(entries), "Pairing the leaves with the background")
         marginals = itertools.accumulate(moves, np.matmul)
         self.sites = [
-            Site(feature, move, marginal[0], self._shares(feature))
+            Site(feature, move, marginal[0], self._means(feature))
             for feature, move, marginal in zip(order, moves, marginals, strict=True)
         ]
         self.width = max(move.shape[1] for move in moves)
         self._choices = self.boxes.choices[:, order]
 
     def chunks(self, most: int) -> Iterator[tuple[Floats, Ints]]:
-        """Yield the (boxes,) values and (positions, boxes) conditions of a few boxes at a time."""
+        """Yield the (boxes,) values and (positions, boxes) factors of a few boxes at a time."""
         for start in range(0, len(self.boxes.values), most):
             part = slice(start, start + most)
             yield self.boxes.values[part], self._choices[part].toarray(order="F").T
 
     def read(self, pattern: Symbols) -> Reading:
         """Look up an input or a pattern, refusing one that cannot be conditioned on."""
-        holds = []
-        for site in self.sites:
-            symbol, conditions = pattern[site.feature], self.boxes.conditions[site.feature]
-            numbers = self._model.features[site.feature].numbers([symbol])
-            holds.append(conditions.hold(numbers)[:, 0])
+        features, factors = self._model.features, self.boxes.factors
+        order = (site.feature for site in self.sites)
+        values = [factors[k].at(features[k].numbers([pattern[k]]))[:, 0] for k in order]
         if not self._setting.conditional:
-            return Reading(holds, [])
+            return Reading(values, [])
         if isinstance(self._background, TableView):
-            return Reading(holds, self._table_states(self._background, pattern))
-        return Reading(holds, self._background.encode(pattern, self._trellis).tolist())
+            return Reading(values, self._table_states(self._background, pattern))
+        return Reading(values, self._background.encode(pattern, self._trellis).tolist())
 
     def runs(self, query: Query) -> tuple[Ints, list[range]]:
         """Return the players in the chain's order, and the positions of each."""
@@ -120,12 +117,12 @@ class BoxChain:
             itertools.starmap(range, itertools.pairwise([*starts, len(along)]))
         )
 
-    def _shares(self, feature: int) -> Floats:
-        conditions, background = self.boxes.conditions[feature], self._background
+    def _means(self, feature: int) -> Floats:
+        factors, background = self.boxes.factors[feature], self._background
         if isinstance(background, TableView):
-            return np.array(list(itertools.starmap(conditions.share, background.bins[feature])))
+            return np.array(list(itertools.starmap(factors.mean, background.bins[feature])))
         symbols = [background.symbols[code] for code in self._trellis.emits[feature]]
-        return conditions.hold(self._model.features[feature].numbers(symbols)).T.astype(float, "C")
+        return factors.at(self._model.features[feature].numbers(symbols)).T.copy()
 
     def _table_states(self, view: TableView, pattern: Symbols) -> list[int]:
         found = [

@@ -1,9 +1,8 @@
 """The conditional pass over boxes.
 
 Call a shown player an anchor; the start and the end are anchors too. For one box, v(S) is a product
-over neighbouring anchors j < k of M(j, k): the probability that the hidden values between them
-meet the box, given both anchors, or 0 if k's own values miss it. M is one number, so a few hundred
-boxes go through together.
+over neighbouring anchors j < k of M(j, k): the mean of the box's factors after j and up to k, given
+both anchors. M is one number, so a few hundred boxes go through together.
 """
 
 from collections.abc import Sequence
@@ -31,7 +30,8 @@ class ConditionalPass:
     def __init__(
         self, chain: BoxChain, reading: Reading, runs: Sequence[range], setting: Setting
     ) -> None:
-        self._chain, self._holds, self._runs, self._setting = chain, reading.holds, runs, setting
+        self._chain, self._factors = chain, reading.factors
+        self._runs, self._setting = runs, setting
         self._evidence = [s.evidence(k) for s, k in zip(chain.sites, reading.states, strict=True)]
         setting.check_memory(self._box_bytes(1), "The table of anchors for this input")
         # A box without conditions gives the probability of each anchor given each earlier one.
@@ -51,75 +51,87 @@ class ConditionalPass:
         self._setting.check_memory(size, "One pass over the input")
         room = min(2e8, self._setting.max_memory * 1e9)
         most = max(1, int(min(max(_CHUNK_BYTES / size, _FEWEST_BOXES), room / size)))
-        forward, backward = _Walk(odds), _Walk(odds[::-1])
+        forward, backward = _Walk(odds, forward=True), _Walk(odds, forward=False)
         total, shown = np.zeros(odds.shape[1]), np.zeros(odds.shape)
         for values, choices in self._chain.chunks(most):
             segments = self._segments(choices)
             before = forward.sums(segments, values)
-            mirrored = np.ascontiguousarray(segments[:, ::-1, ::-1].swapaxes(1, 2))
-            after = backward.sums(mirrored, np.ones(len(values)))
-            total += before[:, -1].sum(axis=0)
-            shown += np.einsum("bkc,bkc->kc", before[:, 1:-1], after[:, -2:0:-1])
-        twos = forward.twos[1:-1] + backward.twos[-2:0:-1]
+            after = backward.sums(segments.swapaxes(1, 2), np.ones(len(values)))
+            total += before[-1].sum(axis=0)
+            shown += np.einsum("kbc,kbc->kc", before[1:-1], after[1:-1])
+        twos = (forward.twos + backward.twos)[1:-1]
         return Shares.align(total, forward.twos[-1], shown * odds, twos, 0.0)
 
     def _box_bytes(self, columns: int) -> int:
         anchors = len(self._runs) + 2
-        return 8 * anchors * (2 * anchors + 3 * columns + 2 * self._chain.width)
+        return 8 * anchors * (anchors + 4 * columns + 2 * self._chain.width)
 
     def _segments(self, choices: Ints) -> Floats:
         """Return M as (boxes, later anchor, earlier anchor); only that triangle is set."""
         sites, boxes, anchors = self._chain.sites, choices.shape[1], len(self._runs) + 2
         segments = np.empty((boxes, anchors, anchors))
-        # For each earlier anchor, the (states, boxes) probability of meeting the box since.
-        beliefs = np.ones((1, 1, boxes))
+        # For each earlier anchor, the (states, boxes) belief times the factors since then.
+        beliefs, spare = np.empty((2, anchors, self._chain.width, boxes))
+        beliefs[0, 0], states = 1.0, 1
         for anchor, run in enumerate(self._runs, 1):
-            holds = np.ones(boxes, bool)
+            shown = np.ones(boxes)
             for position in run:
-                site = sites[position]
-                moved = np.empty((anchor + 1, len(site.marginal), boxes))
-                np.matmul(site.move.T, beliefs[:anchor], out=moved[:anchor])
+                site, earlier = sites[position], beliefs[:anchor, :states]
+                beliefs, spare, states = spare, beliefs, len(site.marginal)
+                moved = np.matmul(site.move.T, earlier, out=beliefs[:anchor, :states])
                 if position == run.start:
-                    arriving = self._evidence[position][0] @ moved[:anchor]
-                moved[:anchor] *= site.shares[:, choices[position]]
-                holds &= self._holds[position][choices[position]]
-                beliefs = moved
-            arriving *= holds
+                    arriving = self._evidence[position][0] @ moved
+                moved *= site.means.take(choices[position], axis=1)
+                shown *= self._factors[position][choices[position]]
+            arriving *= shown
             arriving *= self._reciprocals[anchor, :anchor, None]
             segments[:, anchor, :anchor] = arriving.T
-            beliefs[anchor] = self._evidence[run[-1]][1][:, None]
-        segments[:, -1, :-1] = beliefs.sum(axis=1).T
+            beliefs[anchor, :states] = self._evidence[run[-1]][1][:, None]
+        segments[:, -1, :-1] = beliefs[:-1, :states].sum(axis=1).T
         return segments
 
 
 class _Walk:
-    """Sums over the coalitions of the players before each anchor, in one direction.
+    """Sums over the coalitions of the players before each anchor, or of those after it.
 
     Attributes:
         twos: (anchors, columns) the power of two that is left out of each sum.
     """
 
-    def __init__(self, odds: Floats) -> None:
-        self._odds = np.pad(odds, ((1, 1), (0, 0)), constant_values=1.0)
-        # No sum passes the product of 1 + odds, so the rescaling is the same for every box.
-        growth = np.cumsum(np.log1p(self._odds) / LOG_2, axis=0).astype(np.int64)
+    def __init__(self, odds: Floats, *, forward: bool) -> None:
+        self._odds, self._forward = np.pad(odds, ((1, 1), (0, 0)), constant_values=1.0), forward
         self.twos = np.zeros(self._odds.shape, np.int64)
-        for first in range(1, len(growth), _BLOCK):
-            if (growth[first - 1] - self.twos[first]).max() > _MOST_TWOS:
-                self.twos[first:] = growth[first - 1]
+        # No sum passes the product of 1 + odds, so the rescaling is the same for every box.
+        growth, twos, self._drops = np.zeros(odds.shape[1]), self.twos[0], {}
+        for first in range(1, len(self._odds), _BLOCK):
+            if (growth - twos).max() > _MOST_TWOS:
+                self._drops[first] = np.ldexp(1.0, twos - growth.astype(np.int64))
+                twos = growth.astype(np.int64)
+            block = self._steps(first, first + _BLOCK)
+            self.twos[block] = twos
+            growth += np.log1p(self._odds[block]).sum(axis=0) / LOG_2
 
     def sums(self, segments: Floats, start: Floats) -> Floats:
-        """Return the (boxes, anchors, columns) sums that arrive at each anchor."""
+        """Return the (anchors, boxes, columns) sums; `segments` is (boxes, to, from)."""
         anchors, columns = self._odds.shape
-        sums, weighted = np.empty((2, len(start), anchors, columns))
-        weighted[:, 0] = start[:, None]
+        sums, weighted = np.empty((2, anchors, len(start), columns))
+        sums_by_box, weighted_by_box = sums.swapaxes(0, 1), weighted.swapaxes(0, 1)
+        weighted[self._steps(0, 1)] = start[:, None]
         for first in range(1, anchors, _BLOCK):
-            if (drop := self.twos[first - 1] - self.twos[first]).any():
-                weighted[:, :first] *= np.ldexp(1.0, drop)
-            block = slice(first, min(first + _BLOCK, anchors))
-            np.matmul(segments[:, block, :first], weighted[:, :first], out=sums[:, block])
-            for k in range(block.start, block.stop):
-                if k > first:
-                    sums[:, k] += (segments[:, k, None, first:k] @ weighted[:, first:k])[:, 0]
-                np.multiply(sums[:, k], self._odds[k], out=weighted[:, k])
+            done, block = self._steps(0, first), self._steps(first, first + _BLOCK)
+            if first in self._drops:
+                weighted[done] *= self._drops[first]
+            np.matmul(segments[:, block, done], weighted_by_box[:, done], out=sums_by_box[:, block])
+            for step in range(first, min(first + _BLOCK, anchors)):
+                near, here = self._steps(first, step), self._steps(step, step + 1)
+                if step > first:
+                    sums_by_box[:, here] += segments[:, here, near] @ weighted_by_box[:, near]
+                np.multiply(sums[here], self._odds[here], out=weighted[here])
         return sums
+
+    def _steps(self, start: int, stop: int) -> slice:
+        """Return the anchors that the walk meets at these steps."""
+        anchors = len(self._odds)
+        return (
+            slice(start, stop) if self._forward else slice(max(0, anchors - stop), anchors - start)
+        )

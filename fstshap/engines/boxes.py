@@ -49,7 +49,10 @@ class BoxEngine(Engine):
 
     def solve(self, query: Query) -> Solution:
         run, places = self._pass(query)
-        solution = quadrature.shapley_values(run, query.n_players)
+        if isinstance(run, InterventionalPass):
+            solution = run.solve()
+        else:
+            solution = quadrature.shapley_values(run, query.n_players)
         return solution._replace(values=solution.values[places])
 
     def pair_indices(self, query: Query) -> Scaled:
@@ -62,10 +65,12 @@ class BoxEngine(Engine):
         reading = chain.read(pattern)
         for values, choices in chain.chunks(_BOXES_AT_ONCE):
             block, belief = values[None], np.ones(1)
-            for position, (site, holds) in enumerate(zip(chain.sites, reading.holds, strict=True)):
+            for position, site in enumerate(chain.sites):
                 block, belief = site.move.T @ block, belief @ site.move
                 shown = pattern[site.feature] is not None
-                block *= (holds[None] if shown else site.shares)[:, choices[position]]
+                block *= (reading.factors[position] if shown else site.means)[
+                    ..., choices[position]
+                ]
                 if shown and self.setting.conditional:
                     likelihood, after = site.evidence(reading.states[position])
                     block, belief = (

@@ -34,12 +34,7 @@ def is_missing(value: Any) -> bool:
 def as_number(value: Any) -> float | None:
     """Return the number that a value is or spells, NaN if it is missing, or None for a label."""
     if isinstance(value, str):
-        text = value.strip().lower().replace("\N{MINUS SIGN}", "-")
-        if _WHOLE.fullmatch(text):
-            return int(text)
-        if _DECIMAL.fullmatch(text):
-            return float(text)
-        return math.nan if text in _MISSING_WORDS else _TRUTH_WORDS.get(text)
+        return _spelled_number(value)
     if is_missing(value):
         return math.nan
     if isinstance(value, int) and abs(value) < 2**63:
@@ -48,6 +43,15 @@ def as_number(value: Any) -> float | None:
         return None if isinstance(value, bytes) else float(value)
     except (TypeError, ValueError, OverflowError):
         return None
+
+
+def _spelled_number(cell: str) -> float | None:
+    text = cell.strip().lower().replace("\N{MINUS SIGN}", "-")
+    if _WHOLE.fullmatch(text):
+        return int(text)
+    if _DECIMAL.fullmatch(text):
+        return float(text)
+    return math.nan if text in _MISSING_WORDS else _TRUTH_WORDS.get(text)
 
 
 def plain(value: Any) -> Any:

@@ -16,6 +16,7 @@ from fstshap.formats.text import line_error, read_lines
 _DELIMITERS = "\t;|,"
 _LINES_SAMPLED = 1000
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_PLAIN_DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)\.[0-9]+")
 _GROUP_MARKS = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"
 # The numbers of a locale with each decimal mark; the other mark may group thousands.
 _NUMBERS = {
@@ -93,6 +94,8 @@ class CsvTable:
 
     def number(self, cell: str) -> float | None:
         """Do as `as_number` does, with the file's decimal mark and thousands separators."""
+        if self._mark == "." and _PLAIN_DECIMAL.fullmatch(cell):  # most cells, and much quicker
+            return float(cell)
         readings = _readings(cell)
         if len(set(readings.values())) < 2:
             return next(iter(readings.values())) if readings else as_number(cell)

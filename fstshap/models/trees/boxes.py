@@ -1,9 +1,13 @@
-"""A model as a weighted sum of boxes. A box puts one condition on each of a few features."""
+"""A model as a weighted sum of boxes. A box puts one condition on each of a few features.
+
+Boxes that differ only in their last condition, as sibling leaves do, are kept as one. Its factor
+for that feature is a weighted sum of their conditions, which halves the work for a full tree.
+"""
 
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,28 +34,33 @@ class Condition(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Conditions:
-    """The distinct conditions on one feature. The first allows everything.
+class Factors:
+    """The functions of one feature that the boxes multiply. The first is the constant 1.
 
     Attributes:
         low: (conditions,) like `high`.
         listed: (listed,) sorted numbers that are decided one by one, such as categories.
         allowed: (conditions, 1 + listed) for a missing value, then for each listed number.
+        weights: (factors, conditions) sparse, and at most 1 in size.
     """
 
     low: Floats
     high: Floats
     listed: Floats
     allowed: Bools
+    weights: Any
 
-    def hold(self, numbers: Floats) -> Bools:
-        """Return the (conditions, numbers) verdicts."""
+    def __len__(self) -> int:
+        return self.weights.shape[0]
+
+    def at(self, numbers: Floats) -> Floats:
+        """Return the (factors, numbers) values."""
         slots = self._slots(numbers)
         inside = (self.low[:, None] < numbers) & (numbers <= self.high[:, None])
-        return np.where(slots < 0, inside, self.allowed[:, slots])
+        return self.weights @ np.where(slots < 0, inside, self.allowed[:, slots])
 
-    def share(self, numbers: Floats, counts: Floats) -> Floats:
-        """Return the (conditions,) part of `counts` that each allows, without a large table."""
+    def mean(self, numbers: Floats, counts: Floats) -> Floats:
+        """Return the (factors,) means over numbers with these counts, without a large table."""
         slots = self._slots(numbers)
         ranged = slots < 0
         order = np.argsort(numbers[ranged], kind="stable")
@@ -59,7 +68,7 @@ class Conditions:
         low, high = (below[np.searchsorted(ordered, end, "right")] for end in (self.low, self.high))
         present, slot_of = np.unique(slots[~ranged], return_inverse=True)
         listed = self.allowed[:, present] @ np.bincount(slot_of, counts[~ranged])
-        return (np.maximum(high - low, 0.0) + listed) / counts.sum()
+        return self.weights @ ((np.maximum(high - low, 0.0) + listed) / counts.sum())
 
     def _slots(self, numbers: Floats) -> Ints:
         """Return each number's column of `allowed`, or -1 if the range decides."""
@@ -70,17 +79,22 @@ class Conditions:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Boxes:
-    """f(x) is the sum of the values of the boxes that hold x.
+    """f(x) is the sum, over the boxes, of a value times one factor for each feature.
 
     Attributes:
         values: (boxes,)
-        choices: (boxes, features) sparse; each box's row in that feature's conditions.
-        conditions: For each feature.
+        choices: (boxes, features) sparse; the number of each box's factor.
+        factors: For each feature.
     """
 
     values: Floats
     choices: Any
-    conditions: Sequence[Conditions]
+    factors: Sequence[Factors]
+
+    @property
+    def depth(self) -> int:
+        """The most features that one box depends on."""
+        return int(np.diff(self.choices.indptr).max(initial=1))
 
     def to_form(self, numbers: Sequence[Floats]) -> LinearForm:
         """Return the sum of the boxes' pattern acceptors, with equal beginnings shared.
@@ -92,8 +106,8 @@ class Boxes:
         if not len(self.values):
             return LinearForm.constant(n_symbols, 0.0)
         states, n_states, arcs = np.zeros(len(self.values), np.int64), 1, []
-        for feature, conditions in enumerate(self.conditions):
-            size = len(conditions.low)
+        for feature, factors in enumerate(self.factors):
+            size = len(factors)
             keys = states * size + columns[:, [feature]].toarray().ravel()
             branches, branch_of = np.unique(keys, return_inverse=True)
             if (n_states + len(branches)) * n_symbols > _MAX_FORM_ARCS:
@@ -102,17 +116,18 @@ class Boxes:
                     f"{_MAX_FORM_ARCS:,} arcs. Use {option('engine', 'auto')} with a table, a "
                     "Markov chain or a baseline."
                 )
-            branch, symbol = np.nonzero(conditions.hold(numbers[feature])[branches % size])
-            arcs.append(((branches // size)[branch], symbol, n_states + branch))
+            table = factors.at(numbers[feature])[branches % size]
+            branch, symbol = np.nonzero(table)
+            arcs.append(((branches // size)[branch], symbol, n_states + branch, table[table != 0]))
             states, n_states = n_states + branch_of, n_states + len(branches)
-        sources, symbols, targets = map(np.concatenate, zip(*arcs, strict=True))
-        initial, final = np.eye(1, n_states)[0], np.bincount(states, self.values, n_states)
-        weights = np.ones(len(sources))
+        sources, symbols, targets, weights = map(np.concatenate, zip(*arcs, strict=True))
+        initial = np.eye(1, n_states)[0]
+        final = np.bincount(states, self.values, n_states).astype(np.float64)
         return LinearForm(n_symbols, initial, final, sources, symbols, targets, weights).rescaled()
 
 
 class BoxCollector:
-    """Numbers the conditions, and adds up the values of equal boxes.
+    """Gathers boxes, and joins those that differ at most in their last condition.
 
     Args:
         listed: For each feature, the sorted numbers that `Condition.bits` refers to.
@@ -121,37 +136,56 @@ class BoxCollector:
     def __init__(self, listed: Sequence[Sequence[float]]) -> None:
         self._listed = listed
         self._ids = {Condition(feature): feature for feature in range(len(listed))}
-        self._values: dict[tuple[int, ...], float] = {}
+        # By the last feature and the other conditions: the value under each last condition.
+        self._sums: dict[tuple[int, ...], dict[int, float]] = {}
 
-    def add(self, conditions: Iterable[Condition], value: float) -> None:
-        """Add a box, with at most one condition for each feature."""
-        if not value:
-            return
-        ids = self._ids
-        key = tuple(sorted([ids.setdefault(condition, len(ids)) for condition in conditions]))
-        self._values[key] = self._values.get(key, 0.0) + value
+    def add(self, conditions: Iterable[Condition], value: float, last: int = 0) -> None:
+        """Add a box, with at most one condition for each feature; `last` is a feature."""
+        if value:
+            ids = {c.feature: self._ids.setdefault(c, len(self._ids)) for c in conditions}
+            own = ids.pop(last, last)
+            terms = self._sums.setdefault((last, *sorted(ids.values())), {})
+            terms[own] = terms.get(own, 0.0) + value
 
     def finish(self) -> Boxes:
-        """Return the boxes whose value is not 0."""
-        by_feature: list[list[Condition]] = [[] for _ in self._listed]
-        rows = np.zeros(len(self._ids), np.int32)
-        for condition, number in self._ids.items():
-            rows[number] = len(by_feature[condition.feature])
-            by_feature[condition.feature].append(condition)
-        features = np.array([condition.feature for condition in self._ids])
-        kept = {key: value for key, value in self._values.items() if value}
-        ids = np.fromiter(itertools.chain.from_iterable(kept), np.int64)
-        starts = np.cumsum([0, *map(len, kept)])
-        choices = sparse.csr_array((rows[ids], features[ids], starts), (len(kept), len(by_feature)))
-        conditions = list(map(_as_arrays, by_feature, self._listed))
-        return Boxes(np.array(list(kept.values()), np.float64), choices, conditions)
+        """Return the boxes. A factor is a condition that several share, or one box's own sum."""
+        count, n_features = len(self._sums), len(self._listed)
+        sums = _sparse_rows(self._sums.values(), len(self._ids))
+        sums.data = np.array([value for terms in self._sums.values() for value in terms.values()])
+        values = np.array([max(map(abs, terms.values())) or 1.0 for terms in self._sums.values()])
+        sums.data /= np.repeat(values, np.diff(sums.indptr))
+        shared = _sparse_rows([key[1:] for key in self._sums], len(self._ids))
+        is_shared = np.bincount(shared.indices, minlength=len(self._ids)) > 0
+        is_shared[:n_features] = True
+        weights = sparse.vstack([sparse.eye_array(len(self._ids)), sums], format="csr")
+        uses = sparse.hstack([shared, sparse.eye_array(count)], format="csr")
+
+        conditions = list(self._ids)
+        owners = np.array([c.feature for c in conditions] + [key[0] for key in self._sums])
+        kept, numbers = np.append(is_shared, np.ones(count, bool)), np.zeros(len(owners), np.int32)
+        factors = []
+        by_feature = np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners)))
+        for members, listed in zip(by_feature, self._listed, strict=False):
+            rows, columns = members[kept[members]], members[members < len(conditions)]
+            numbers[rows] = np.arange(len(rows))
+            own = [conditions[k] for k in columns.tolist()]
+            factors.append(_factors(own, listed, weights[rows][:, columns]))
+        entries = (numbers[uses.indices], owners[uses.indices], uses.indptr)
+        return Boxes(values, sparse.csr_array(entries, (count, n_features)), factors)
 
 
-def _as_arrays(conditions: list[Condition], listed: Sequence[float]) -> Conditions:
+def _sparse_rows(rows: Collection[Collection[int]], width: int) -> Any:
+    """Return the matrix with a 1 in the listed columns of each row, in the order given."""
+    columns = np.fromiter(itertools.chain.from_iterable(rows), np.int64)
+    starts = np.cumsum([0, *map(len, rows)])
+    return sparse.csr_array((np.ones(len(columns)), columns, starts), (len(rows), width))
+
+
+def _factors(conditions: list[Condition], listed: Sequence[float], weights: Any) -> Factors:
     _, low, high, bits = zip(*conditions, strict=True)
     slots = 1 + len(listed)
     size, every = (slots + 7) // 8, (1 << slots) - 1
     packed = b"".join((mask & every).to_bytes(size, "little") for mask in bits)
     rows = np.frombuffer(packed, np.uint8).reshape(-1, size)
     allowed = np.unpackbits(rows, axis=1, count=slots, bitorder="little").view(bool)
-    return Conditions(np.array(low), np.array(high), np.array(listed, np.float64), allowed)
+    return Factors(np.array(low), np.array(high), np.array(listed, np.float64), allowed, weights)

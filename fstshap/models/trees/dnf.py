@@ -38,13 +38,13 @@ class DisjointDNF(BoxModel):
             )
         if not isinstance(clauses, Iterable):
             raise ModelError(f"clauses is {clauses!r:.60}; give lists such as [[1, -2], [2]].")
-        self.n_variables = int(n_variables)
+        self.n_variables: int = int(n_variables)
         names = (f"X{variable}" for variable in range(1, self.n_variables + 1))
         super().__init__([Feature(n, (0, 1), takes_missing=False) for n in names], named=False)
         given = {k: checked_clause(c, n_variables, f"Clause {k}") for k, c in enumerate(clauses, 1)}
         possible = {k: clause for k, clause in given.items() if not is_contradictory(clause)}
         _check_disjoint(possible, self.n_variables)
-        self.clauses = tuple(possible.values())
+        self.clauses: tuple[Clause, ...] = tuple(possible.values())
         if dropped := len(given) - len(possible):
             self.notes = (f"Clauses that contradict themselves were dropped: {dropped:,}.",)
 

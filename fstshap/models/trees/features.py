@@ -13,7 +13,7 @@ import numpy as np
 
 from fstshap._types import Floats, Symbol, Symbols
 from fstshap.errors import InputError, listing
-from fstshap.formats.cells import MISSING, as_number, plain
+from fstshap.formats.cells import MISSING, as_number, is_missing, plain
 from fstshap.tokens import Tokenizer, as_symbols
 
 MAX_FEATURES = 100_000
@@ -92,8 +92,9 @@ class Feature:
         """Files lose the difference between 1, "1" and "01", so each finds the label."""
         alike: dict[Any, list[Symbol]] = {}
         for label in self._codes:
-            for spelling in {str(label).strip(), as_number(label)} - {None}:
-                alike.setdefault(spelling, []).append(label)
+            for spelling in {str(label).strip(), as_number(label)}:
+                if not is_missing(spelling):
+                    alike.setdefault(spelling, []).append(label)
         unique = {spelling: labels[0] for spelling, labels in alike.items() if len(labels) == 1}
         return unique | {label: label for label in self._codes}
 
@@ -154,9 +155,9 @@ def names_and_values(x: Any) -> tuple[list[Any] | None, Any]:
     """Split a mapping, a series or a one-row table into its names, if any, and its values."""
     if isinstance(x, Mapping):
         return list(x), list(x.values())
-    if len(shape := getattr(x, "shape", ())) == 2:
-        if shape[0] != 1:
-            raise InputError(f"Expected one row, and found {shape[0]}. Use explain_many.")
+    if len(getattr(x, "shape", ())) == 2:
+        if x.shape[0] != 1:
+            raise InputError(f"Expected one row, and found {x.shape[0]}. Use explain_many.")
         if hasattr(x, "iloc"):
             x = x.astype(object).iloc[0]
         elif hasattr(x, "columns"):

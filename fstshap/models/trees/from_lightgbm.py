@@ -1,13 +1,14 @@
 """LightGBM's boosters, read from the text that it saves."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from fstshap._types import Symbols
 from fstshap.errors import ModelError
+from fstshap.formats.cells import as_number
 from fstshap.formats.lightgbm import LightGbmText, parse_lightgbm
 from fstshap.models.trees.ensemble import TreeEnsemble, choose_margin, feature_names
 from fstshap.models.trees.features import Feature
@@ -93,18 +94,12 @@ def _place_labels(infos: list[str], text: LightGbmText) -> dict[int, Symbols]:
     declared = {int(k) for k in re.findall(r"\d+", text.parameters.get("categorical_feature", ""))}
     declared |= {column for column, info in enumerate(infos) if _is_categorical(info)}
     for required in (declared, set[int]()):
-        # For each number of lists placed so far, up to two ways to have placed them.
-        ways: list[list[tuple[int, ...]]] = [[()], *([] for _ in lists)]
-        for column, info in enumerate(infos):
-            placed = [
-                [(*way, column) for way in before] if _fits(info, labels) else []
-                for before, labels in zip(ways, lists, strict=False)
-            ]
-            skipped = [[] if column in required else found for found in ways]
-            ways = [(a + b)[:2] for a, b in zip(skipped, [[], *placed], strict=True)]
-        if len(ways[-1]) == 1:
-            return dict(zip(ways[-1][0], lists, strict=True))
-        if ways[-1]:
+        ways = _placements(infos, lists, required, _may_fit)
+        if len(ways) > 1:
+            ways = _placements(infos, lists, required, _fits_safely) or ways
+        if len(ways) == 1:
+            return dict(zip(ways[0], lists, strict=True))
+        if ways:
             break
     raise ModelError(
         "This LightGBM model does not record which columns were ordered pandas categories, and "
@@ -112,11 +107,33 @@ def _place_labels(infos: list[str], text: LightGbmText) -> dict[int, Symbols]:
     )
 
 
-def _fits(info: str, labels: Symbols) -> bool:
+def _placements(
+    infos: list[str], lists: list[Symbols], required: set[int], fits: Callable[[str, Symbols], bool]
+) -> list[tuple[int, ...]]:
+    """Return up to two choices of columns for the lists that use every required column."""
+    ways: list[list[tuple[int, ...]]] = [[()], *([] for _ in lists)]  # by the lists placed so far
+    for column, info in enumerate(infos):
+        placed = [
+            [(*way, column) for way in before] if fits(info, labels) else []
+            for before, labels in zip(ways, lists, strict=False)
+        ]
+        skipped = [[] if column in required else found for found in ways]
+        ways = [(a + b)[:2] for a, b in zip(skipped, [[], *placed], strict=True)]
+    return ways[-1]
+
+
+def _may_fit(info: str, labels: Symbols) -> bool:
     if _is_categorical(info):
         return max(map(int, info.split(":"))) < len(labels)
     codes = _CODE_RANGE.fullmatch(info)
     return info == "none" or (codes is not None and int(codes[2]) < len(labels))
+
+
+def _fits_safely(info: str, labels: Symbols) -> bool:
+    """Words that land on a column of numbers make every row fail, so they are never misread."""
+    if _is_categorical(info):
+        return _may_fit(info, labels)
+    return info == f"[0:{len(labels) - 1}]" and all(as_number(label) is None for label in labels)
 
 
 def _tree(fields: dict[str, str], scale: float) -> Tree:

@@ -1,5 +1,6 @@
 """The rows to explain, from a CSV file or a data frame."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError, InputError, OptionError
-from fstshap.formats.csv_table import CsvTable
+from fstshap.formats.csv_table import CsvTable, Row
 from fstshap.formats.files import display_name
 from fstshap.models.base import Model
 from fstshap.models.trees.model import BoxModel
@@ -18,7 +19,7 @@ from fstshap.options import ReadOptions
 def read_rows(path: AnyPath, model: Model, options: ReadOptions) -> Iterator[tuple[str, Any]]:
     """Stream (key, row) pairs from a CSV file; a bad row gives its error in the row's place.
 
-    The key is the row's line number, or its first cell if the header leaves that unnamed.
+    The key is the row's number, from 1, or its first cell if the header leaves that unnamed.
     Columns that the model does not name are left out.
     """
     if not isinstance(model, BoxModel):
@@ -32,10 +33,13 @@ def read_rows(path: AnyPath, model: Model, options: ReadOptions) -> Iterator[tup
         places = [] if packed else model.places(columns, table.width - skipped)
     except InputError as error:
         raise FormatError(f"{display_name(path)}: {error}") from None
-    if packed and columns and _is_row(columns[0], model):
-        yield str(table.first_line), columns[0]
-    for row in table.rows:
-        key = (table.index and row.cells[0]) or str(row.line)
+    unread = (
+        [Row(table.first_line, columns)]
+        if packed and columns and _is_row(columns[0], model)
+        else []
+    )
+    for number, row in enumerate(itertools.chain(unread, table.rows), 1):
+        key = (table.index and row.cells[0]) or str(number)
         try:
             cells = table.cells(row)[skipped:]
             values = [_value(cells[k], spellings[f], table) for f, k in enumerate(places)]

@@ -62,25 +62,28 @@ class Tree:
     def __call__(self, numbers: Sequence[float]) -> float:
         """Return the value of the leaf that a row reaches."""
         node = 0
-        while (left := self.left.item(node)) >= 0:
-            number = numbers[self.feature.item(node)]
-            if math.isnan(number):
-                goes_left = self.missing_left.item(node)
-            elif node in self.listed and number in self.listed[node].numbers:
-                goes_left = self.listed[node].go_left
-            else:
-                goes_left = number <= self.threshold.item(node)
-            node = left if goes_left else self.right.item(node)
+        while self.left.item(node) >= 0:
+            node = self.child(node, numbers[self.feature.item(node)])
         return self.value.item(node)
+
+    def child(self, node: int, number: float) -> int:
+        """Return the node to which a split sends a number."""
+        if math.isnan(number):
+            goes_left = self.missing_left.item(node)
+        elif node in self.listed and number in self.listed[node].numbers:
+            goes_left = self.listed[node].go_left
+        else:
+            goes_left = number <= self.threshold.item(node)
+        return (self.left if goes_left else self.right).item(node)
 
     def collect(self, boxes: BoxCollector, listed: Sequence[Sequence[float]]) -> None:
         """Add the box of each leaf that some row can reach."""
         left, right, features = self.left.tolist(), self.right.tolist(), self.feature.tolist()
-        stack: list[tuple[int, dict[int, Condition]]] = [(0, {})]
+        stack: list[tuple[int, dict[int, Condition], int]] = [(0, {}, 0)]
         while stack:
-            node, path = stack.pop()
+            node, path, last = stack.pop()
             if left[node] < 0:
-                boxes.add(path.values(), self.value.item(node))
+                boxes.add(path.values(), self.value.item(node), last)
                 continue
             feature, threshold = features[node], self.threshold.item(node)
             _, low, high, bits = path.get(feature) or Condition(feature)
@@ -94,7 +97,9 @@ class Tree:
                 (left[node], Condition(feature, low, min(high, threshold), bits & left_bits)),
             )
             stack += [
-                (child, path | {feature: c}) for child, c in sides if c.low < c.high or c.bits
+                (child, path | {feature: c}, feature)
+                for child, c in sides
+                if c.low < c.high or c.bits
             ]
 
     def _left_bits(self, node: int, listed: Sequence[float]) -> int:

@@ -1,0 +1,67 @@
+"""Tables, models and reference games that the tests of trees share."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import fstshap
+
+
+def correlated(rng, rows, columns, strength=0.8):
+    table = rng.normal(size=(rows, columns))
+    for k in range(1, columns):
+        table[:, k] = strength * table[:, k - 1] + np.sqrt(1 - strength**2) * table[:, k]
+    return table
+
+
+def forest(table, target, trees=3, depth=4):
+    ensemble = pytest.importorskip("sklearn.ensemble")
+    return ensemble.RandomForestRegressor(trees, max_depth=depth, random_state=0).fit(table, target)
+
+
+def random_dnf(rng, n_variables):
+    """Return the paths of a random tree that end in 1."""
+    clauses, stack = [], [[]]
+    while stack:
+        path = stack.pop()
+        free = sorted(set(range(1, n_variables + 1)) - set(map(abs, path)))
+        if free and (len(path) < 2 or rng.random() < 0.6):
+            variable = int(rng.choice(free))
+            stack += [[*path, variable], [*path, -variable]]
+        elif not clauses or rng.random() < 0.5:
+            clauses.append(path)
+    return clauses
+
+
+def satisfies(clauses, row):
+    return any(all(row[abs(k) - 1] == (k > 0) for k in clause) for clause in clauses)
+
+
+def tabulate(predict, alphabets):
+    """Return the library's own predictions as a function of one row."""
+    grid = list(itertools.product(*alphabets))
+    return dict(zip(grid, predict(np.array(grid, float)), strict=True)).__getitem__
+
+
+def through_boxes(model, rows):
+    """Return f of each row from the boxes that the engines use, not from the trees."""
+    explainer = fstshap.Explainer(
+        model, fstshap.Baseline(model.tokenize(rows[0])), kind="interventional"
+    )
+    return [explainer.expectation(row) for row in rows]
+
+
+def damaged_copies(rng, data, count):
+    """Yield copies that are cut short, or have a byte or a stretch changed."""
+    for _ in range(count):
+        at, length = int(rng.integers(len(data))), int(rng.integers(1, 12))
+        insert = rng.choice(
+            [b"", b"-", b"9", b"0", b'"', b"\n", b" ", b",", b";", b"e9", b"[]", b"\xff"]
+        )
+        yield [
+            data[:at],
+            data[:at] + bytes(insert) + data[at + 1 :],
+            data[:at] + bytes(insert) + data[at:],
+            data[:at] + data[at + length :],
+        ][rng.integers(4)]
