@@ -76,6 +76,7 @@ def test_wide_characters_line_up():
 def test_rounding_error_is_shown_as_zero():
     noisy = written([made("ab", [1e-17, -2e-17], 1.0)], "table", color=True).decode()
     assert noisy.splitlines()[-2:] == ["1  a          0  │", "2  b          0  │"]
+    assert "e-19" not in str(dataclasses.replace(ESTIMATE, base_error=3e-19))
 
 
 def test_tiny_values_of_a_tiny_weight_are_kept():

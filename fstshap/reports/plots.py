@@ -30,7 +30,7 @@ def waterfall(explanation: Explanation, max_display: int, ax: Any, *, show: bool
     ax.vlines(levels, range(last), range(1, last + 1), color=MUTED, linewidth=0.7, zorder=0)
     _draw_rows(canvas, 1, levels[:-1], values, errors, texts)
     for row, level in ((0, base), (last, explanation.prediction)):
-        error = 0.0 if row else explanation.base_error or 0.0
+        error = 0.0 if row else view.base_error
         ax.errorbar(level, row, xerr=error or None, color=INK, marker="D", markersize=5)
         text = f"{level:.4g}" + (f" ± {error:.2g}" if error else "")
         canvas.write(text, (level + error, row), (7, 0), va="center")
@@ -56,18 +56,18 @@ def bar(explanation: Explanation, max_display: int, ax: Any, *, show: bool | Non
 def positions(explanation: Explanation, ax: Any, *, show: bool | None) -> Any:
     """Draw a bar over each token, or a profile with its peaks named."""
     view = _view(explanation)
-    values, errors, size = view.values, explanation.standard_errors, len(view.values)
+    values, errors, size = view.values, view.errors, len(view.values)
     canvas = Canvas(view, ax, (min(12, max(_WIDTH, 1 + 0.22 * size)), 4.4))
     ax = canvas.ax
     ax.axhline(0, color=MUTED, linewidth=0.7)
     if size <= _MOST_TICKS:
         ax.bar(range(size), values, color=_colors(values))
-        if errors is not None:
+        if errors.any():
             ax.errorbar(range(size), values, yerr=errors, **_ERROR_STYLE)
         _label_columns(canvas, range(size))
     else:
         places = np.arange(1, size + 1)
-        if errors is not None:
+        if errors.any():
             ax.fill_between(places, values - errors, values + errors, step="mid", color=RULE)
         # Lines, because a bar that is thinner than a pixel may not be drawn at all.
         ax.vlines(places, 0, values, colors=_colors(values), linewidth=max(0.8, 550 / size))
@@ -122,8 +122,7 @@ def _split(values: Floats, max_display: int) -> tuple[Ints, Ints]:
 def _rows(view: View, shown: Ints, rest: Ints) -> tuple[list[str], Floats, Floats, list[str]]:
     """Return each row's label, value, standard error and value in words."""
     labels, texts = [_numbered(view, k) for k in shown], [view.value_text(k) for k in shown]
-    values, errors = view.values[shown], view.explanation.standard_errors
-    errors = np.zeros(len(shown)) if errors is None else errors[shown]
+    values, errors = view.values[shown], view.errors[shown]
     if len(rest):
         labels.append(f"{len(rest):,} others")
         texts.append(view.sum_text(rest))

@@ -58,8 +58,8 @@ def load_explanations(path: AnyPath, *, encoding: str | None = None) -> list[Exp
     """
     explanations, failed = [], []
     for number, fields in _read_objects(path, encoding):
-        if fields.keys() == {"key", "error"}:
-            failed.append(fields["key"])
+        if "error" in fields:
+            failed.append(fields.get("key"))
             continue
         check_version(fields, FORMAT, VERSION, f"{display_name(path)}, line {number},")
         try:

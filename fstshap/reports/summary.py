@@ -61,12 +61,12 @@ class Summary:
     def __init__(self) -> None:
         self._features, self._tokens = _Tally("feature"), _Tally("token")
         self._bigrams = _Tally("bigram")
-        self._has_shares = False
+        self._has_shares = self._has_estimates = False
 
     def add(self, view: View) -> None:
         """Count one explanation."""
-        values, errors = view.values, view.explanation.standard_errors
-        errors = np.zeros(len(values)) if errors is None else errors
+        values, errors = view.values, view.errors
+        self._has_estimates |= not view.explanation.exact
         if _needs_shares(view):
             total, self._has_shares = np.abs(values).sum() or np.inf, True
             values, errors = values / total, errors / total
@@ -99,7 +99,7 @@ class Summary:
             yield "A bigram's value is the sum of its two tokens' values."
         if self._has_shares:
             yield "A share is a value divided by the sum of its input's absolute values."
-        if any(sums.error for tally in tallies for sums in tally.sums.values()):
+        if self._has_estimates:
             yield "These are estimates; ± is an upper bound on the standard error."
         if any(tally.has_forgotten for tally in tallies):
             yield (

@@ -64,7 +64,7 @@ def _running_text(view: View, line: str, *, color: bool) -> Iterator[str]:
 
 
 def _value_rows(view: View, *, color: bool) -> list[str]:
-    size, errors = len(view.tokens), view.explanation.standard_errors
+    size = len(view.tokens)
     if not size:
         return []
     is_cut = size > _MOST_ROWS
@@ -79,8 +79,9 @@ def _value_rows(view: View, *, color: bool) -> list[str]:
         _left("token" if view.names is None else "input", tokens, strengths if color else None)
     )
     columns.append(_right("value", [view.number(view.values[k]) for k in shown]))
-    if errors is not None:
-        columns.append(_right("± error", [view.number(errors[k], signed=False) for k in shown]))
+    if not view.explanation.exact:
+        errors = [view.number(view.errors[k], signed=False) for k in shown]
+        columns.append(_right("± error", errors))
     columns.append(["", *_bars(strengths, color=color)])
     if is_cut and view.names is None:
         columns.append(["", *(_context(view, k) for k in shown)])
