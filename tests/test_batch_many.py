@@ -30,7 +30,7 @@ def explainer(rng, tmp_path):
 class Timed(Pool):
     """Echoes its inputs, which take `seconds(x)` each."""
 
-    capacity = 1
+    capacity = 1  # in place of the property
 
     def __init__(self, seconds, capacity=1):
         self.seconds, self.capacity = seconds, capacity
@@ -39,8 +39,8 @@ class Timed(Pool):
         return functools.partial(Solved, xs, sum(map(self.seconds, xs)))
 
 
-def chunk_sizes(xs, seconds):
-    chunks = stream.explain_stream(Feed(enumerate(xs)), Timed(seconds), stream.Pace())
+def chunk_sizes(xs, seconds, capacity=1):
+    chunks = stream.explain_stream(Feed(enumerate(xs)), Timed(seconds, capacity))
     return [len(chunk) for chunk in chunks]
 
 
@@ -113,10 +113,19 @@ def test_running_out_of_memory_fails_one_input(explainer, monkeypatch):
     assert list(map(str, results)) == ["a", OUT_OF_MEMORY, "b"]
 
 
-def test_slow_inputs_go_one_by_one_and_quick_ones_by_the_thousand():
-    assert chunk_sizes(["ab"] * 5, lambda _: 1.0) == [1] * 5
+def test_slow_inputs_go_one_by_one_and_quick_ones_by_the_hundred():
+    assert chunk_sizes(["ab"] * 100, lambda _: 2.0) == [1] * 100
     sizes = chunk_sizes(["ab"] * 10_000, lambda _: 1e-6)
     assert (sizes[0], max(sizes)) == (1, stream.MAX_CHUNK)
+
+
+def test_the_chunks_of_quick_inputs_do_not_depend_on_the_clock(rng):
+    xs = strings(rng, 3000)
+    assert chunk_sizes(xs, lambda _: 1e-6) == chunk_sizes(xs, lambda _: 1e-3 * rng.random(), 8)
+
+
+def test_every_worker_of_a_large_pool_gets_a_share():
+    assert max(chunk_sizes(["ab"] * 1000, lambda _: 1e-3, 400)) <= 3
 
 
 def test_long_inputs_after_short_ones_do_not_share_a_chunk():
@@ -127,7 +136,7 @@ def test_long_inputs_after_short_ones_do_not_share_a_chunk():
 def test_an_endless_stream_is_read_only_a_little_ahead():
     numbers = itertools.count()
     feed = Feed((number, "ab") for number in numbers)
-    chunks = stream.explain_stream(feed, Timed(lambda _: 1e-6, 8), stream.Pace())
+    chunks = stream.explain_stream(feed, Timed(lambda _: 1e-6, 8))
     keys = [key for chunk in itertools.islice(chunks, 100) for key, _ in chunk]
     assert keys == list(range(len(keys)))
     assert next(numbers) - len(keys) <= 8 * stream.MAX_CHUNK
@@ -142,7 +151,7 @@ def test_a_live_feed_is_answered_before_it_goes_on_or_fails():
         yield 3, "d"
         raise FormatError("torn")
 
-    chunks = stream.explain_stream(LiveFeed(items()), Timed(lambda _: 1e-6, 8), stream.Pace())
+    chunks = stream.explain_stream(LiveFeed(items()), Timed(lambda _: 1e-6, 8))
     results = (result for chunk in chunks for _, result in chunk)
     assert list(itertools.islice(results, 3)) == list("abc")
     answered.set()

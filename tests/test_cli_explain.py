@@ -118,6 +118,12 @@ def test_lines_that_look_keyed_get_a_note(cli, tmp_path):
     assert "keyed" not in cli(*WORDS, "--input", write_lines(path, ["turn on", "go off"]))[2]
 
 
+def test_spaces_at_the_end_of_a_line_are_kept_with_a_note(cli, tmp_path):
+    path = write_lines(tmp_path / "in.txt", ["1 "])
+    _, out, err = cli(*DATES, "--input", path, "--format", "jsonl")
+    assert (texts(parse(out)), "White space" in err) == ({"1": "1 "}, True)
+
+
 def test_a_far_gives_strings_best_paths_and_an_error_for_the_rest(records, source):
     data = far(
         bytes=pynini.accep("café"),
@@ -270,6 +276,11 @@ def test_an_unusable_call_writes_nothing(cli, tmp_path, monkeypatch, arguments, 
     assert (status, out) == (2, "")
     assert cause in err
     assert set(tmp_path.iterdir()) == made
+
+
+@pytest.mark.parametrize("name", ["-", "/dev/stdout"])
+def test_standard_output_can_be_named(cli, name):
+    assert cli(*DATES, "1", "-o", name) == cli(*DATES, "1")
 
 
 def on_a_terminal(*arguments, no_color=""):

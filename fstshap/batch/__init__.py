@@ -9,10 +9,12 @@ from typing import Any
 from fstshap.batch.feed import Feed
 from fstshap.batch.job import Job
 from fstshap.batch.pools import open_pool
-from fstshap.batch.stream import MAX_CHUNK, Pace, explain_stream
+from fstshap.batch.stream import explain_stream
 from fstshap.errors import FstShapError, InputError
 from fstshap.explainer import Explainer
 from fstshap.explanation import Explanation
+
+_UNWATCHED_CHUNK = 2048
 
 
 def explain_all(  # noqa: PLR0913 - options are keywords
@@ -32,8 +34,8 @@ def explain_all(  # noqa: PLR0913 - options are keywords
         pool = stack.enter_context(open_pool(job, n_jobs, client))
         bar = stack.enter_context(progress_bar(len(inputs))) if progress else None
         # Where nobody watches or shares the work, big chunks let the engines share the most.
-        pace = Pace(least=1 if progress or pool.capacity > 1 else MAX_CHUNK)
-        for chunk in explain_stream(Feed(enumerate(inputs)), pool, pace):
+        least = 1 if progress or pool.capacity > 1 else _UNWATCHED_CHUNK
+        for chunk in explain_stream(Feed(enumerate(inputs)), pool, least):
             for place, result in chunk:
                 if isinstance(result, FstShapError):
                     raise type(result)(f"xs[{place}], {reprlib.repr(inputs[place])}: {result}")

@@ -1,6 +1,7 @@
 """Cutting a stream of inputs into chunks, and giving their results back in order."""
 
 import collections
+import math
 from collections.abc import Iterator, Sized
 from typing import Any, TypeAlias
 
@@ -8,56 +9,48 @@ from fstshap.batch.feed import Feed, Item
 from fstshap.batch.job import Result
 from fstshap.batch.pools import Pool, Promise
 
-MAX_CHUNK = 2048
+MAX_CHUNK = 512
 Chunk: TypeAlias = list[tuple[Any, Result]]
 
-_SECONDS_PER_CHUNK = 0.25
-_GROWTH = 4
+_MOST_SECONDS = 1.5
+_FIRST_SINGLES = 16
 
 
-class Pace:
-    """Sizes chunks: slow inputs go one by one, and quick ones by the thousand."""
+def explain_stream(feed: Feed, pool: Pool, least: int = 1) -> Iterator[Chunk]:
+    """Yield chunks of (key, result) in input order, reading only as far ahead as the pool needs.
 
-    def __init__(self, least: int = 1) -> None:
-        self._least = least
-        self._budget = 0.0
-
-    def cut(self, feed: Feed, *, wait: bool) -> tuple[list[Item], float]:
-        """Take the next chunk from a feed, and return it with the work that it holds."""
-        items: list[Item] = []
-        work = 0.0
-        while len(items) < self._least or (len(items) < MAX_CHUNK and work < self._budget):
-            item = feed.take(wait=wait and not items)
-            if item is None:
-                break
-            items.append(item)
-            work += _work(item[1])
-        return items, work
-
-    def learn(self, work: float, seconds: float) -> None:
-        """Take account of how long a chunk took."""
-        affordable = work * _SECONDS_PER_CHUNK / max(seconds, 1e-9)
-        self._budget = min(affordable, max(self._budget, _GROWTH * work))
-
-
-def explain_stream(feed: Feed, pool: Pool, pace: Pace) -> Iterator[Chunk]:
-    """Yield chunks of (key, result) in input order, reading only as far ahead as the pool needs."""
-    pending: collections.deque[tuple[list[Item], float, Promise]] = collections.deque()
+    A chunk holds a fixed fraction of the work before it, and at least `least` inputs. Rounding can
+    depend on an input's chunk, so the clock has a say only where chunks would be slow to appear.
+    """
+    pending: collections.deque[tuple[list[Item], Promise]] = collections.deque()
+    begun, affordable = 0.0, math.inf
     while True:
-        while len(pending) < pool.capacity:
-            items, work = pace.cut(feed, wait=not pending)
-            if not items:
+        while len(pending) < (capacity := pool.capacity):
+            budget = min(begun / max(_FIRST_SINGLES, capacity), affordable)
+            if not (items := _cut(feed, least, budget, wait=not pending)):
                 break
-            pending.append((items, work, pool.submit([x for _, x in items])))
+            begun += sum(map(_work, items))
+            pending.append((items, pool.submit([x for _, x in items])))
         if not pending:
             return
-        items, work, promise = pending.popleft()
+        items, promise = pending.popleft()
         results, seconds = promise()
-        pace.learn(work, seconds)
+        affordable = sum(map(_work, items)) * _MOST_SECONDS / max(seconds, 1e-9)
         yield [(key, result) for (key, _), result in zip(items, results, strict=True)]
 
 
-def _work(x: Any) -> float:
+def _cut(feed: Feed, least: int, budget: float, *, wait: bool) -> list[Item]:
+    items: list[Item] = []
+    while len(items) < least or (len(items) < MAX_CHUNK and budget > 0):
+        if (item := feed.take(wait=wait and not items)) is None:
+            break
+        items.append(item)
+        budget -= _work(item)
+    return items
+
+
+def _work(item: Item) -> float:
     """The sweep's time grows about so with the length, and so a long input ends its chunk."""
-    sized = isinstance(x, Sized) and getattr(x, "ndim", 1) > 0
-    return 1 + len(x) ** 1.5 if sized else 1.0
+    _, x = item
+    is_sized = isinstance(x, Sized) and getattr(x, "ndim", 1) > 0
+    return 1 + len(x) ** 1.5 if is_sized else 1.0

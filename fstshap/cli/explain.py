@@ -14,7 +14,7 @@ from typing import NamedTuple
 from fstshap.batch.feed import Feed, Item, LiveFeed
 from fstshap.batch.job import Job
 from fstshap.batch.pools import Pool, open_pool
-from fstshap.batch.stream import Pace, explain_stream
+from fstshap.batch.stream import explain_stream
 from fstshap.cli import flags
 from fstshap.cli.inputs import INPUT_FORMATS, InputFile, text_items
 from fstshap.cli.messages import tell
@@ -77,7 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
         done = output.skip_done(job, items)
         watch = Watch(done, total, bar=shows_bar(arguments))
         stack.callback(watch.close)
-        chunks = explain_stream(LiveFeed(items) if is_live else Feed(items), pool, Pace())
+        chunks = explain_stream(LiveFeed(items) if is_live else Feed(items), pool)
         if done.records == done.failed:
             chunks = check_opening(chunks, is_live=is_live)
         stream = output.start()

@@ -31,7 +31,7 @@ _LINE_FORMATS = ("text", "keyed")
 _SECONDS_TO_COUNT = 2.0
 _SEPARATOR = re.compile(r"[ \t]+")
 _LIKE_A_KEY = re.compile(r"(?=.*\d)(?=.*[A-Za-z_-])[\w.-]{3,}", re.ASCII)
-_LINES_COMPARED = 20
+_FIRST_LINES = 20
 _HEAD_BYTES = 1 << 16
 
 
@@ -82,7 +82,7 @@ class InputFile:
             return None
         file_format = self._format()
         if file_format == "text" and self.given_format is None:
-            self._warn_of_keys()
+            self._note_doubts()
         if file_format not in _LINE_FORMATS and not needs_total:
             return None
         deadline, count = time.monotonic() + _SECONDS_TO_COUNT, 0
@@ -161,10 +161,16 @@ class InputFile:
     def _tell_once(self) -> Callable[[str], None]:
         return functools.cache(functools.partial(tell, "note"))
 
-    def _warn_of_keys(self) -> None:
+    def _note_doubts(self) -> None:
         with contextlib.closing(read_lines(self.path, self.options.encoding)) as lines:
-            filled = (fields for _, line in lines if (fields := split_fields(line)))
-            rows = list(itertools.islice(filled, _LINES_COMPARED))
+            head = [text for _, text in itertools.islice(_line_items(lines, "text"), _FIRST_LINES)]
+        padded = next((text for text in head if text != text.rstrip(" \t")), None)
+        if padded is not None and self.model.unit == "characters":
+            tell(
+                "note",
+                f"White space at the end of a line, as in {padded[-40:]!r}, is explained too.",
+            )
+        rows = list(map(split_fields, head))
         firsts = {row[0] for row in rows}
         has_words = 2 * sum(len(row) > 1 for row in rows) > len(rows)
         if has_words and len(firsts) == len(rows) and all(map(_LIKE_A_KEY.fullmatch, firsts)):

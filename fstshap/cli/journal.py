@@ -5,6 +5,7 @@ import contextlib
 import fcntl
 import os
 import shutil
+import stat
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
@@ -44,6 +45,8 @@ class Journal(Output):
         return done
 
     def start(self) -> IO[bytes]:
+        if self._target.exists():  # as private as the file that it will replace
+            self._partial.chmod(stat.S_IMODE(self._target.stat().st_mode) | stat.S_IWUSR)
         if self._kept_file != self._partial:
             with self._kept_file.open("rb") as earlier:
                 shutil.copyfileobj(earlier, self._stream)
@@ -81,8 +84,6 @@ def open_journal(path: Path, arguments: argparse.Namespace) -> Iterator[Journal]
             _lock(stream, path)
             journal = Journal(stream, target, arguments)
             try:
-                if target.exists():
-                    shutil.copymode(target, partial)
                 yield journal
                 journal.finish()
             except BaseException:

@@ -68,7 +68,7 @@ def files_read(arguments: argparse.Namespace) -> dict[str, str | Path]:
 @contextlib.contextmanager
 def open_output(arguments: argparse.Namespace, output_format: str) -> Iterator[Output]:
     """Open standard output, or a file that takes its name only if the block ends well."""
-    path = None if arguments.output in (None, "-") else Path(arguments.output)
+    path = None if arguments.output in (None, "-", "/dev/stdout") else Path(arguments.output)
     if path is not None:
         check_not_an_input(path, *files_read(arguments).values())
     if path is not None and output_format == "jsonl" and (path.is_file() or not path.exists()):
