@@ -26,6 +26,21 @@ class Layer(NamedTuple):
     after: Ints
 
 
+def reachable(sources: Ints, targets: Ints, is_start: Bools) -> Bools:
+    """Mark the states that some path from a start reaches."""
+    if is_start.all():
+        return is_start
+    from scipy import sparse
+    from scipy.sparse.csgraph import breadth_first_order
+
+    root, starts = len(is_start), np.flatnonzero(is_start)
+    arcs = (np.append(sources, np.full(len(starts), root)), np.append(targets, starts))
+    graph = sparse.csr_array((np.ones(len(arcs[0])), arcs), (root + 1, root + 1))
+    found = np.zeros(root + 1, dtype=bool)
+    found[breadth_first_order(graph, root, return_predecessors=False)] = True
+    return found[:-1]
+
+
 class Graph:
     """Arcs indexed by source, so that unrolling touches only those that it reaches."""
 

@@ -51,14 +51,15 @@ def join_columns(mantissas: Floats, log_scales: Floats) -> Scaled:
     return Scaled(np.ldexp(mantissas, -twos) * np.exp(logs - top), top)
 
 
-def normalise_columns(array: Floats) -> Ints:
+def normalise_columns(array: Floats, columns: int | None = None) -> Ints:
     """Divide each column (the last axis) in place by a power of two; return the exponents.
 
-    Powers of two are exact, so rescaling adds no rounding error.
+    Powers of two are exact, so rescaling adds no rounding error. With `columns`, the last axes
+    count as one of that size.
     """
-    flat = array.reshape(-1, array.shape[-1])
+    flat = array.reshape(-1, columns or array.shape[-1])
     twos = np.frexp(np.abs(flat).max(axis=0, initial=0.0))[1].clip(-1000, 1000).astype(np.int64)
-    array *= np.ldexp(1.0, -twos)
+    array *= np.ldexp(1.0, -twos).reshape(-1, array.shape[-1])
     return twos
 
 

@@ -1,8 +1,8 @@
 """The everyday entry point: prepare once, explain many times."""
 
-import math
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from fstshap._numeric import Scaled, common_scale
 from fstshap._types import Floats, Symbols
 from fstshap.backgrounds.base import Background
 from fstshap.engines.base import DEFAULT_MAX_MEMORY, DEFAULT_SAMPLES, Query, Setting, Solution
+from fstshap.engines.precision import check_resolved, check_solution
 from fstshap.engines.select import KINDS, select_engine
 from fstshap.errors import (
     FstShapError,
@@ -17,7 +18,6 @@ from fstshap.errors import (
     OptionError,
     PrecisionError,
     check_choice,
-    listing,
     option,
 )
 from fstshap.explanation import Explanation
@@ -30,8 +30,7 @@ from fstshap.tokens import join_tokens
 if TYPE_CHECKING:
     from fstshap.machines import Construction
 
-# Far above rounding, so that it trips only when part of a sum was lost.
-_ADDITIVITY_TOLERANCE = 1e-7
+Result = TypeVar("Result")
 
 
 class Explainer:
@@ -71,6 +70,8 @@ class Explainer:
             _check_type(background, Background, "background")
         check_choice("kind", kind, KINDS)
         check_finite("max_memory", max_memory)
+        if max_memory <= 0:
+            raise OptionError(f"{option('max_memory')} is {max_memory}; give a size in GB above 0.")
         check_count("max_players", 1 if max_players is None else max_players)
         check_count("samples", samples, least=16)
         check_count("seed", seed, least=0)
@@ -131,20 +132,21 @@ class Explainer:
         self, xs: Sequence[Any], *, groups: Any = None, interactions: bool = False
     ) -> list[Explanation | FstShapError]:
         """Explain several inputs in this process; one that fails gives its error in its place."""
-        try:
-            read = [self._read(x, groups) for x in xs]
-            solved = iter(self._engine.solve_many([query for tokens, query in read if tokens]))
-            return [
-                self._explanation(
-                    tokens, query, next(solved) if tokens else None, interactions=interactions
-                )
-                for tokens, query in read
-            ]
-        except FstShapError as error:
-            if len(xs) == 1:
-                return [error.with_traceback(None)]
-        alone = (self.try_many([x], groups=groups, interactions=interactions) for x in xs)
-        return [results[0] for results in alone]
+        read = [_attempt(self._read, x, groups) for x in xs]
+        queries = [item[1] for item in read if not isinstance(item, FstShapError) and item[0]]
+        solutions = iter(self._solve_each(queries))
+        finish = functools.partial(self._explanation, interactions=interactions)
+        results: list[Explanation | FstShapError] = []
+        for item in read:
+            if isinstance(item, FstShapError):
+                results.append(item)
+                continue
+            solution = next(solutions) if item[0] else None
+            if isinstance(solution, FstShapError):
+                results.append(solution)
+            else:
+                results.append(_attempt(finish, *item, solution))
+        return results
 
     def interactions(self, x: Any, *, groups: Any = None) -> Floats:
         """Return the (players, players) SHAP interaction values, as `shap` lays them out.
@@ -161,6 +163,8 @@ class Explainer:
         """
         symbols = self.model.canonical(self.model.tokenize(pattern))
         value = self._engine.expectation(symbols) if symbols else self.model.predict(())
+        if symbols:
+            check_resolved(self._engine, symbols, value)
         needed = common_scale(Scaled(value.mantissa, value.log_scale - log_scale))
         if needed:
             raise PrecisionError(
@@ -186,6 +190,16 @@ class Explainer:
             )
         return tokens, Query(symbols, run_lengths(groups, tokens, self.model.unit))
 
+    def _solve_each(self, queries: list[Query]) -> Sequence[Solution | FstShapError]:
+        """Halve a batch that fails, so that the inputs around a bad one still share their work."""
+        solutions = _attempt(self._engine.solve_many, queries)
+        if not isinstance(solutions, FstShapError):
+            return solutions
+        if len(queries) <= 1:
+            return [solutions] * len(queries)
+        middle = len(queries) // 2
+        return [*self._solve_each(queries[:middle]), *self._solve_each(queries[middle:])]
+
     def _explanation(
         self, tokens: Symbols, query: Query, solution: Solution | None, *, interactions: bool
     ) -> Explanation:
@@ -193,7 +207,8 @@ class Explainer:
         if solution is None:
             solution = Solution(np.zeros(0), *prediction)
         parts = Scaled(np.append(solution.values, solution.base_value), solution.log_scale)
-        self._check_additivity(query, parts, prediction)
+        if tokens:
+            check_solution(self._engine, query, solution, prediction)
         scale = common_scale(parts, prediction)
 
         def rescaled(numbers: Any) -> Any:
@@ -230,20 +245,12 @@ class Explainer:
         np.fill_diagonal(matrix, 0.0)
         return matrix + np.diag(values - matrix.sum(axis=1))
 
-    def _check_additivity(self, query: Query, parts: Scaled, prediction: Scaled) -> None:
-        """The model finds the prediction by another route, so a lost term shows up here."""
-        scale = max(parts, prediction, key=Scaled.log_magnitude).log_scale
-        terms = np.append(parts.at(scale), -prediction.at(scale))
-        miss = abs(math.fsum(terms)) if np.isfinite(terms).all() else math.inf
-        if miss <= _ADDITIVITY_TOLERANCE * np.abs(terms).max() < math.inf:
-            return
-        cancelled = self._engine.rounding_scale(query).log_magnitude()
-        if Scaled(miss, scale).log_magnitude() > cancelled + math.log(1e-10):
-            raise PrecisionError(
-                f"The values for {listing(query.symbols, 4)} do not add up to the prediction: the "
-                "model's weights span more than floating point can hold. Push or rescale them, "
-                f"or explain {option('score', 'cost')}."
-            )
+
+def _attempt(function: Callable[..., Result], *arguments: Any) -> Result | FstShapError:
+    try:
+        return function(*arguments)
+    except FstShapError as error:
+        return error.with_traceback(None)
 
 
 def _check_type(value: Any, wanted: type, name: str) -> None:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 import numbers
 from typing import Any
 
@@ -15,6 +14,7 @@ SCORES = ("weight", "accept", "cost", "decision")
 TOKEN_TYPES = ("byte", "utf8", "symbol", "label")
 UNITS = ("characters", "words")
 NORMAL_FORMS = ("NFC", "NFD", "NFKC", "NFKD", "none")
+FITTING_OPTIONS = ("order", "smoothing", "unit", "bins", "column_order")
 DEFAULT_MAX_STATES = 100_000
 
 _CHOICES = {
@@ -24,6 +24,8 @@ _CHOICES = {
     "normalize": NORMAL_FORMS,
     "unit": UNITS,
 }
+# Leaves room in the float range for the odds that the engines multiply by.
+_LARGEST = 1e100
 _SCALES = ("acoustic_scale", "lm_scale", "word_penalty")
 # These change the question that is asked, so a reader that cannot honour one must refuse it.
 _NEVER_IGNORED = ("key", "score", "target", "target_contains", "reject_cost", "target_class")
@@ -87,8 +89,15 @@ class ReadOptions:
 
     def allow_only(self, what: str, *honoured: str) -> None:
         """Refuse any option that changes the question and that the reader of `what` ignores."""
-        for name in _NEVER_IGNORED:
-            if name not in honoured and getattr(self, name) is not None:
+        self._refuse(what, [name for name in _NEVER_IGNORED if name not in honoured])
+
+    def allow_fitting(self, what: str, *honoured: str) -> None:
+        """Refuse any option that shapes a background and that the reader of `what` ignores."""
+        self._refuse(what, [name for name in FITTING_OPTIONS if name not in honoured])
+
+    def _refuse(self, what: str, names: list[str]) -> None:
+        for name in names:
+            if getattr(self, name) is not None:
                 raise OptionError(f"{option(name)} does not apply to {what}; leave it out.")
 
     def refuse_scales(self) -> None:
@@ -103,8 +112,8 @@ class ReadOptions:
 
 def check_finite(name: str, value: Any) -> None:
     """Refuse an option that is not a finite number."""
-    if not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise OptionError(f"{option(name)} is {value!r}; give a finite number.")
+    if not isinstance(value, numbers.Real) or not abs(value) <= _LARGEST:
+        raise OptionError(f"{option(name)} is {value!r}; give a finite number, up to {_LARGEST:g}.")
 
 
 def check_count(name: str, value: Any, least: int = 1) -> None:

@@ -27,6 +27,12 @@ def pair(model: Model, background: Background | None, kind: str) -> Pair:
             return Pair(*found)
     if background is None:
         return Pair(model, *_uniform(model))
+    words = [s for s in background.symbols if isinstance(s, str) and len(s) > 1]
+    if model.unit == "characters" and 2 * len(words) > len(background.symbols):
+        raise BackgroundError(
+            f"The model reads characters, and the background draws words ({listing(words, 4)}). "
+            f"Use a background of characters; for a corpus, check {option('unit')}."
+        )
     unknown = [symbol for symbol in background.symbols if not model.knows(symbol)]
     # Characters that a grammar does not cover are ordinary, and are simply rejected.
     if model.unit == "characters" and all(isinstance(s, str) and len(s) == 1 for s in unknown):
@@ -45,7 +51,7 @@ def _uniform(model: Model) -> tuple[Background, tuple[str, ...]]:
     # A machine that reads nothing is constant, so any alphabet gives the same values.
     symbols = model.alphabet or (" ",)
     note = (
-        f"No background was given, so a uniform chain over {len(symbols):,} symbols of the model "
-        f"and those of the input stands in. Typical text says more: give {option('background')}."
+        f"No background was given, so a uniform chain stands in, over the model's symbols "
+        f"({len(symbols):,}) and the input's. Typical text says more: give {option('background')}."
     )
     return uniform_chain(symbols), (note,)

@@ -30,6 +30,7 @@ def matrix_of(chain, step=1):
         (("ab", [1, 0], [[1, np.nan], [0, 1]]), r"transitions\[0, 1\] is NaN"),
         (("ab", [1, 0], np.eye(3)), "shape"),
         (("ab", [1, 0], [[1], [0, 1]]), "rectangular"),
+        (({"a", "b"}, [1, 0], np.eye(2)), "fixed order"),
         (("aa", [1, 0], np.eye(2)), "'a' more than once"),
         (([None, "a"], [1, 0], np.eye(2)), "hidden position"),
     ],
@@ -151,3 +152,16 @@ def test_a_function_cannot_be_saved(tmp_path):
     with pytest.raises(BackgroundError, match="stack"):
         MarkovChain("a", [1], lambda _: [[1]]).save(tmp_path / "chain")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("source", "options"),
+    [
+        (FIXTURES / "chain-v1-fitted.json", {"order": 3}),
+        (Path(__file__), {"bins": 4}),
+        (pynini.accep("a"), {"smoothing": 0}),
+    ],
+)
+def test_an_option_that_would_be_ignored_is_refused(source, options):
+    with pytest.raises(OptionError, match="does not apply"):
+        load_background(source, **options)

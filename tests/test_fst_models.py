@@ -11,7 +11,7 @@ import pywrapfst
 from automata import SYMBOLS, build_fst, paths, random_arcs
 
 from fstshap import Baseline, Explainer, MarkovChain, WeightedAutomaton, load_model
-from fstshap.errors import BackgroundError, InputError, ModelError, OptionError
+from fstshap.errors import BackgroundError, InputError, ModelError, OptionError, PrecisionError
 from fstshap.models import scores
 
 REJECT = 17.5
@@ -256,3 +256,45 @@ def test_a_background_over_other_symbols_is_refused():
     model = WeightedAutomaton([1], {10: [[1]], 20: [[2]]}, [1])
     with pytest.raises(BackgroundError, match="none of the model's"):
         Explainer(model, MarkovChain.fit(["ab"]))
+
+
+@pytest.mark.parametrize("engine", ["sweep", "enumerate"])
+def test_paths_lost_beside_a_far_heavier_one_are_not_called_zero(engine):
+    arcs = [(0, "a", "", -900, 1), (0, "b", "", 0, 1), (1, "a", "", 0, 2)]
+    model = load_model(build_fst(arcs, [math.inf, math.inf, 0], arc_type="log64"))
+    explainer = Explainer(model, MarkovChain("ab", [0, 1], [[0.5, 0.5]] * 2), engine=engine)
+    with pytest.raises(PrecisionError, match="floating point"):
+        explainer.explain("bb")
+    with pytest.raises(PrecisionError, match="floating point"):
+        explainer.expectation([None, None])
+
+
+def test_states_that_drift_far_apart():
+    dead_end = WeightedAutomaton([1, 1], {"a": np.diag([10, 1]), "b": np.diag([10, 1])}, [0, 1])
+    found = Explainer(dead_end).explain("a" * 400)
+    assert (found.base_value, found.prediction) == pytest.approx((1, 1))
+    model = WeightedAutomaton([1, 1], {"a": np.diag([1, 1e-30]), "b": np.diag([1e-30, 1])}, [1, 1])
+    x = "a" * 20 + "b" * 20
+    assert model.predict(tuple(x)).log_magnitude() == pytest.approx(
+        math.log(2) - 600 * math.log(10)
+    )
+    only_x = MarkovChain("ab", [1, 0], lambda step: np.eye(2)[:: -1 if step == 20 else 1])
+    with pytest.raises(PrecisionError, match="floating point"):
+        Explainer(model, only_x).explain(x)
+
+
+@pytest.mark.parametrize(
+    ("text", "symbols", "doubt"),
+    [
+        ("[1][5]", {1: "a"}, "lacks the model's labels 5"),
+        ("[1]", {0: "a", 1: "b"}, "'a' can never"),
+        ("[BOS]ab", None, "[BOS]"),
+    ],
+)
+def test_labels_that_no_text_reaches_are_noted(text, symbols, doubt):
+    assert doubt in load_model(pynini.accep(text), symbols=symbols).notes[0]
+
+
+def test_a_background_of_words_does_not_fit_a_model_of_characters():
+    with pytest.raises(BackgroundError, match="draws words"):
+        Explainer(load_model(pynini.accep("ab cd")), MarkovChain.fit([["ab", "cd"]]))

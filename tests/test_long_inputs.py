@@ -163,7 +163,7 @@ def test_a_rare_symbol_that_is_certain_in_context_keeps_its_digits(rng):
 def test_weights_that_swing_too_fast_for_the_tables(rng):
     model = WeightedAutomaton(
         [1, 0],
-        dict.fromkeys(SYMBOLS[:2], [[0, 1e-40], [1, 0]]) | {"c": [[0, 2e-40], [3, 0]]},
+        {"a": [[0, 1e-40], [1, 0]], "b": [[0, 1e-40], [2, 0]]} | {"c": [[0, 2e-40], [3, 0]]},
         [1, 1],
     )
     chain, x = mixing_chain(rng, 0.3), rng.choice(SYMBOLS, 50).tolist()
@@ -173,3 +173,11 @@ def test_weights_that_swing_too_fast_for_the_tables(rng):
     found = Explainer(model, MarkovChain(SYMBOLS, *chain)).explain_many([x] * 20)[0]
     factor = math.exp(found.log_scale + 25 * 40 * math.log(10))
     definition.assert_close(found.values * factor, plain_shapley(steady, *chain, x))
+
+
+def test_values_far_smaller_than_the_coalitions_are_no_lost_precision():
+    """One "b" is accepted, so hiding any one "a" is worth a half, yet all values are tiny."""
+    model = WeightedAutomaton([1, 0], {"a": np.eye(2), "b": [[0, 1], [0, 0]]}, [0, 1])
+    found = Explainer(model).explain("a" * 60)
+    assert found.base_value == pytest.approx(60 / 2**60, rel=1e-9, abs=0)
+    assert np.abs(found.values).max() < 1e-12

@@ -63,7 +63,7 @@ def test_a_machine_too_ambiguous_to_determinize():
     chain, x = MarkovChain("ab", [0.3, 0.7], [[0.1, 0.9], [0.2, 0.8]]), "abbbbbabbabbba"
     exact = Explainer(load_model(ambiguous_grammar()), chain).explain(x)
     limited = load_model(ambiguous_grammar(), max_states=5)
-    with pytest.raises(LimitError, match='--max-states.*engine="sample"'):
+    with pytest.raises(LimitError, match=r'--max-states.*engine="sample"'):
         Explainer(limited, chain).explain(x)
     estimate = Explainer(limited, chain, engine="sample").explain(x)
     assert (np.abs(estimate.values - exact.values) < 4 * estimate.standard_errors).all()

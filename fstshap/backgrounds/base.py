@@ -109,7 +109,7 @@ class Background(abc.ABC):
         if codes[position] == unknown:
             cause = "is not among the background's symbols"
         else:
-            cause = "has probability 0 there under the background"
+            cause = "has probability 0 there under the background, or one below the float range"
         raise InputError(
             f"{pattern[position]!r} at position {position + 1} (counting from 1) {cause}, so no "
             "value can be conditioned on it. Use a smoothed background that covers the input, or "

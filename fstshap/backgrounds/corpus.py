@@ -28,6 +28,7 @@ def read_corpus(path: AnyPath, options: ReadOptions) -> Background:
 
 def fit_corpus(lines: Sequence[Line], name: str, options: ReadOptions) -> Background:
     """Fit on numbered lines. Without `unit`, the result can refit itself for a model of words."""
+    options.allow_fitting("a corpus", "order", "smoothing", "unit")
     unit = options.unit or ("words" if options.symbols is not None else "characters")
     first = Tokenizer(unit, normalize=options.normalize)
     fit = functools.partial(_fit, lines, name, options.order or 2, options.smoothing)

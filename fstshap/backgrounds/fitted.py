@@ -67,10 +67,10 @@ def fit_chain(
 
 def encode_corpus(sequences: Iterable[Any], symbols: Iterable[Symbol] = ()) -> tuple[Symbols, Ints]:
     """Return the alphabet, and all symbols' numbers with `START` before each sequence."""
-    if isinstance(sequences, str | bytes):
+    if isinstance(sequences, str | bytes) or not isinstance(sequences, Iterable):
         raise BackgroundError(
-            "Expected a list of sequences, and found one string. Put it in a list, or read a "
-            "file with load_background."
+            f"Expected a list of sequences, and found {repr(sequences)[:40]}. Put strings in a "
+            "list, or read a file with load_background."
         )
     code_of: dict[Symbol, int] = defaultdict(itertools.count().__next__)
     list(map(code_of.__getitem__, symbols))

@@ -74,6 +74,7 @@ def load_background(  # noqa: PLR0913 - options are keywords
 def read_background(source: Any, options: ReadOptions) -> Background:
     """Do the work of `load_background`."""
     if isinstance(source, Background):
+        options.allow_fitting("a background that is already built")
         return source
     if isinstance(source, str | os.PathLike):
         with rereadable(source) as path:
@@ -95,10 +96,12 @@ def _read_file(path: AnyPath, options: ReadOptions) -> Background:
     if file_format == "text":
         return read_corpus(path, options)
     if file_format == "chain":
+        options.allow_fitting("a saved background, which is already fitted")
         return load_saved(path, options.encoding)
     if file_format == "csv":
         from fstshap.backgrounds.table import read_table_background
 
+        options.allow_fitting("a table", "smoothing", "bins", "column_order")
         return read_table_background(path, options)
     if file_format == "far" and options.key is None and (lines := _strings(path, options)):
         return fit_corpus(lines, display_name(path), options)
@@ -145,6 +148,7 @@ def _read_automaton(
     from fstshap.backgrounds.ngram import ngram_to_background
     from fstshap.models.ngram.model import NgramModel
 
+    options.allow_fitting("an automaton or a language model", "order")
     # Whatever its arc type, a machine that is no n-gram is read as a sum over paths.
     model: Model = read_model(source, options.replace(arc_type="log64") if is_machine else options)
     if isinstance(model, NgramModel):

@@ -1,7 +1,7 @@
 """First-order Markov chains."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, KeysView
 from typing import Any
 
 import numpy as np
@@ -145,9 +145,11 @@ class MarkovChain(Background):
 
 def _checked_symbols(symbols: Iterable[Symbol]) -> tuple[Symbol, ...]:
     try:
-        alphabet = as_symbols(symbols if hasattr(symbols, "tolist") else tuple(symbols))
-    except (InputError, TypeError):
-        raise BackgroundError("symbols must be a sequence of hashable values.") from None
+        alphabet = as_symbols(list(symbols) if isinstance(symbols, KeysView | dict) else symbols)
+    except InputError:
+        raise BackgroundError(
+            "symbols must be hashable values in a fixed order; give a list."
+        ) from None
     if not alphabet or None in alphabet:
         raise BackgroundError(
             "symbols must hold at least one symbol, and not None, which marks a hidden position."

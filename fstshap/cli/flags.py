@@ -11,19 +11,18 @@ from fstshap.backgrounds.load import read_background
 from fstshap.cli.messages import tell
 from fstshap.engines.base import DEFAULT_MAX_MEMORY, DEFAULT_SAMPLES
 from fstshap.engines.select import ENGINES, KINDS
-from fstshap.errors import FstShapError, option
+from fstshap.errors import FstShapError
 from fstshap.explainer import Explainer
 from fstshap.formats.arcs import WEIGHT_TYPES
 from fstshap.formats.detect import FORMATS
 from fstshap.models.load import read_model
-from fstshap.options import NORMAL_FORMS, SCORES, TOKEN_TYPES, UNITS, ReadOptions
+from fstshap.options import FITTING_OPTIONS, NORMAL_FORMS, SCORES, TOKEN_TYPES, UNITS, ReadOptions
 
 _SWITCH = argparse.BooleanOptionalAction
 _SHARED = (
     *("symbols", "token_type", "acceptor", "normalize", "encoding"),
     *("acoustic_scale", "lm_scale", "word_penalty"),
 )
-_FITTING = ("order", "smoothing", "unit", "bins", "column_order")
 
 
 def add_file_flags(parser: argparse.ArgumentParser) -> None:
@@ -118,21 +117,20 @@ def build_explainer(arguments: argparse.Namespace) -> Explainer:
 
 
 def _background(arguments: argparse.Namespace) -> Background | None:
+    if arguments.background is None:
+        read_options(arguments).allow_fitting("a run without --background")
     if arguments.baseline is not None:
         if arguments.background is not None:
             raise FstShapError("--baseline takes the place of --background; give one of them.")
         return Baseline(arguments.baseline)
     if arguments.background is None:
-        for name in _FITTING:
-            if getattr(arguments, name) is not None:
-                raise FstShapError(f"{option(name)} shapes a background; give --background too.")
         return None
     options = ReadOptions(
         key=arguments.background_key,
         lattice=arguments.background_lattice,
         backoff=arguments.background_backoff,
         file_format=arguments.background_format,
-        **{name: getattr(arguments, name) for name in (*_SHARED, *_FITTING)},
+        **{name: getattr(arguments, name) for name in (*_SHARED, *FITTING_OPTIONS)},
     ).replace(symbols=arguments.background_symbols or arguments.symbols)
     try:
         return read_background(arguments.background, options)

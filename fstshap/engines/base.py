@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
@@ -83,7 +84,8 @@ class Query:
 class Solution(NamedTuple):
     """Shapley values and v of the empty coalition, all times exp(`log_scale`).
 
-    Only an estimate has standard errors.
+    Only an estimate has standard errors. `term_size` is the typical size of v(S): values that are
+    far smaller come from cancellation, and their rounding error is relative to it.
     """
 
     values: Floats
@@ -91,6 +93,7 @@ class Solution(NamedTuple):
     log_scale: float = 0.0
     standard_errors: Floats | None = None
     base_error: float | None = None
+    term_size: float = 0.0
 
 
 class Engine(abc.ABC):
@@ -125,6 +128,10 @@ class Engine(abc.ABC):
     def rounding_scale(self, query: Query) -> Scaled:  # noqa: ARG002
         """Return the size of the terms that cancel in this game, if they can be large."""
         return Scaled(0.0)
+
+    def log_resolution(self, pattern: Symbols) -> float:  # noqa: ARG002
+        """Return the logarithm of the smallest result to trust, if weights have underflowed."""
+        return -math.inf
 
 
 def shown_positions(pattern: Symbols) -> Bools:

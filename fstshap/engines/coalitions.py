@@ -7,6 +7,7 @@ from fstshap._types import Bools, Floats, Ints
 from fstshap.backgrounds.base import HIDDEN_CODE
 from fstshap.engines.base import Setting
 from fstshap.engines.steps import TensorSteps
+from fstshap.errors import PrecisionError
 
 _BLOCK_BYTES = 3e7
 
@@ -56,10 +57,20 @@ class Walk:
         return (self.steps.emits[position] == self._codes[position])[:, None] | ~shown
 
 
+def checked_divisors(probabilities: Floats) -> Floats:
+    """Return the probabilities of shown symbols, which cannot truly be 0 at this point."""
+    if not probabilities.min() > 1e-280:
+        raise PrecisionError(
+            "The background gives part of the input a probability too small to divide by. "
+            "Smooth the background."
+        )
+    return probabilities
+
+
 def coalition_values(walk: Walk, evidence: Walk | None, shown: Bools) -> Scaled:
     """Return the (coalitions,) v(S). `evidence` walks the constant 1, and so gives P(shown)."""
     mantissas, logs = walk.totals(shown)
     if evidence is not None:
         divisors, divisor_logs = evidence.totals(shown)
-        mantissas, logs = mantissas / divisors, logs - divisor_logs
+        mantissas, logs = mantissas / checked_divisors(divisors), logs - divisor_logs
     return join_columns(mantissas, logs)

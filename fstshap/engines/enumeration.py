@@ -12,7 +12,7 @@ import numpy as np
 from fstshap._numeric import LOG_2, Scaled, join_columns, normalise_columns
 from fstshap._types import Floats, Ints
 from fstshap.engines.base import Query, Solution
-from fstshap.engines.coalitions import Walk
+from fstshap.engines.coalitions import Walk, checked_divisors
 from fstshap.engines.prepared import FormEngine
 from fstshap.errors import option
 
@@ -28,7 +28,8 @@ class EnumerationEngine(FormEngine):
         game, players = self._game(query), query.n_players
         weights = _size_weights(players - 1)
         values = [_difference(game.mantissa, player) @ weights for player in range(players)]
-        return Solution(np.array(values), float(game.mantissa[0]), game.log_scale)
+        base, size = float(game.mantissa[0]), float(np.abs(game.mantissa).max())
+        return Solution(np.array(values), base, game.log_scale, term_size=size)
 
     def pair_indices(self, query: Query) -> Scaled:
         game, players = self._game(query), query.n_players
@@ -59,7 +60,7 @@ class EnumerationEngine(FormEngine):
         sums, twos = _all_sums(walk, query)
         if evidence is not None:
             divisors, divisor_twos = _all_sums(evidence, query)
-            sums, twos = sums / divisors, twos - divisor_twos
+            sums, twos = sums / checked_divisors(divisors), twos - divisor_twos
         return join_columns(sums, twos * LOG_2 + walk.steps.log_scale)
 
 

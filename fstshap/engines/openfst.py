@@ -71,7 +71,7 @@ class _MachineEngine(FormEngine):
         numbers = plus - minus
         if (plus + minus).max() > _MOST_CANCELLATION * np.abs(numbers).max():
             raise PrecisionError(
-                f"The model's positive and negative paths nearly cancel, and the engine "
+                f"The positive and negative terms of these values nearly cancel, and the engine "
                 f"{self.name!r} sums them apart. Use {option('engine', 'sweep')}."
             )
         return Solution(numbers[2:], float(numbers[0]), scale)
@@ -113,7 +113,9 @@ class OpenFstEngine(_MachineEngine):
         sides = []
         for side, lattice in enumerate(lattices):
             found = quadrature.shapley_values(_LatticePass(lattice, length, mark), length)
-            sides.append(Scaled(np.outer(found.values, np.eye(2)[side]), found.log_scale))
+            # Both columns take the size of the terms, which shows how much of them cancels.
+            rows = np.outer(found.values, np.eye(2)[side]) + found.term_size
+            sides.append(Scaled(rows, found.log_scale))
         scale = max(sides, key=Scaled.log_magnitude).log_scale
         return [Scaled(sides[0].at(scale) + sides[1].at(scale), scale)]
 

@@ -1,6 +1,7 @@
 """The work that inputs share, for engines that see the model as a linear form."""
 
 import functools
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -21,6 +22,8 @@ from fstshap.models.base import FormOfLength
 from fstshap.models.linear import LinearForm
 from fstshap.models.scores import needs_reject_cost
 
+# Pushed weights total 1, so paths that have underflowed are negligible beside anything above this.
+_LOG_RESOLUTION = math.log(1e-280)
 _LENGTHS_KEPT = 48
 _ALPHABETS_KEPT = 4
 
@@ -59,12 +62,23 @@ class Preparation:
     def form(self, codes: Ints) -> LinearForm:
         """Return the model for an input, refusing a game in which it can be undefined."""
         length = len(codes)
-        form = self._made.get(("form", length), lambda: self._form_or_limit(length))
+        form = self.form_or_refusal(length)
         if isinstance(form, str):
             raise LimitError(form)
         if form.undefined is not None and self._can_reach(form.undefined, codes):
             raise ModelError(needs_reject_cost(f"some strings of {length} symbols that can occur"))
         return form
+
+    def form_or_refusal(self, length: int) -> LinearForm | str:
+        """Return the model at one length, or why it is too large, which is slow to find too."""
+
+        def make() -> LinearForm | str:
+            try:
+                return self._forms(length)
+            except LimitError as error:
+                return str(error)
+
+        return self._made.get(("form", length), make)
 
     def tensor_steps(self, form: LinearForm, length: int) -> TensorSteps:
         """Return the steps over all pairs of slot and state."""
@@ -113,13 +127,6 @@ class Preparation:
     def _one(self) -> LinearForm:
         return LinearForm.constant(len(self.alphabet), 1.0)
 
-    def _form_or_limit(self, length: int) -> LinearForm | str:
-        """A refusal can take seconds to find, so it is kept too."""
-        try:
-            return self._forms(length)
-        except LimitError as error:
-            return str(error)
-
     def _can_reach(self, strings: LinearForm, codes: Ints) -> bool:
         length = len(codes)
         steps = self.tensor_steps(strings, length)
@@ -143,9 +150,7 @@ class FormEngine(Engine):
 
     def prepare(self, pattern: Symbols) -> tuple[Preparation, Ints]:
         """Return the shared work for an input or a pattern, and its symbol numbers."""
-        novel, prepared = self._novel(pattern), self._plain
-        if novel:
-            prepared = self._preparations.get(novel, lambda: Preparation(self.setting, novel))
+        prepared = self._preparation(pattern)
         return prepared, prepared.encode(pattern)
 
     def batches(self, queries: Sequence[Query]) -> Iterator[list[int]]:
@@ -169,6 +174,18 @@ class FormEngine(Engine):
             return Scaled(0.0)
         ends = np.repeat([[False], [True]], len(codes), axis=1)
         return coalition_values(*prepared.walks(codes, form.absolute()), ends)
+
+    def log_resolution(self, pattern: Symbols) -> float:
+        form = self._preparation(pattern).form_or_refusal(len(pattern))
+        if isinstance(form, str) or not form.underflowed:
+            return -math.inf
+        return form.scale_at(len(pattern)) + _LOG_RESOLUTION
+
+    def _preparation(self, pattern: Symbols) -> Preparation:
+        novel = self._novel(pattern)
+        if not novel:
+            return self._plain
+        return self._preparations.get(novel, lambda: Preparation(self.setting, novel))
 
     def _novel(self, pattern: Symbols) -> Symbols:
         known = self.setting.background.code_of

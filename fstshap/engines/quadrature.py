@@ -49,6 +49,18 @@ class Shares(NamedTuple):
         return cls(sums[0], sums[1:], common, log_scale)
 
     @classmethod
+    def align_each(
+        cls, total: Floats, total_twos: Ints, shown: Floats, shown_twos: Ints, log_scale: float
+    ) -> list["Shares"]:
+        """Do as `align` for several inputs, whose axis comes just before the columns."""
+        shown, shown_twos = shown.reshape(len(shown), -1), shown_twos.reshape(len(shown), -1)
+        sums, shown, twos, _ = cls.align(total.ravel(), total_twos.ravel(), shown, shown_twos, 0.0)
+        lanes = (
+            slice(start, start + total.shape[1]) for start in range(0, total.size, total.shape[1])
+        )
+        return [cls(sums[lane], shown[:, lane], twos[lane], log_scale) for lane in lanes]
+
+    @classmethod
     def zero(cls, odds: Floats) -> "Shares":
         """Return the shares of the game that is 0 everywhere."""
         return cls(np.zeros(odds.shape[1]), np.zeros(odds.shape), np.zeros(odds.shape[1], int))
@@ -56,6 +68,8 @@ class Shares(NamedTuple):
     @classmethod
     def join(cls, parts: list["Shares"]) -> "Shares":
         """Put the columns of several passes side by side."""
+        if len(parts) == 1:
+            return parts[0]
         total, shown, twos, scales = zip(*parts, strict=True)
         return cls(np.concatenate(total), np.hstack(shown), np.concatenate(twos), scales[0])
 
@@ -99,12 +113,13 @@ def integrate(shares: Shares) -> Solution:
     """Turn the shares at `shapley_odds` into Shapley values."""
     players = len(shares.shown)
     t, weights = nodes(players)
-    columns = np.zeros(shares.shown.shape)
-    columns[:, :-1] = _slopes(shares.shown[:, :-1], shares.total[:-1], t) * weights
-    columns[0, -1] = shares.total[-1]
+    columns = np.zeros((players + 1, len(t) + 1))
+    columns[:-1, :-1] = _slopes(shares.shown[:, :-1], shares.total[:-1], t) * weights
+    columns[-1] = shares.total
     joined = join_columns(columns, shares.twos * LOG_2 + players * np.log1p(-np.append(t, 0.0)))
-    values, base = joined.mantissa[:, :-1].sum(axis=1), joined.mantissa[0, -1]
-    return Solution(values, float(base), joined.log_scale + shares.log_scale)
+    values, means = joined.mantissa[:-1].sum(axis=1), joined.mantissa[-1]
+    size = float(np.abs(means[:-1]) @ weights)
+    return Solution(values, float(means[-1]), joined.log_scale + shares.log_scale, term_size=size)
 
 
 def shapley_values(run: Pass, players: int) -> Solution:

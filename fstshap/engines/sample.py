@@ -48,7 +48,8 @@ class SampleEngine(FormEngine):
         gains = np.take_along_axis(np.diff(values), ranks, axis=1)
         observations = np.column_stack([gains, values[:, 0]]).reshape(2, pairs, -1).mean(axis=0)
         means, errors = observations.mean(axis=0), observations.std(axis=0, ddof=1) / pairs**0.5
-        return Solution(means[:-1], float(means[-1]), scale, errors[:-1], float(errors[-1]))
+        size = float(np.abs(values).mean())
+        return Solution(means[:-1], float(means[-1]), scale, errors[:-1], float(errors[-1]), size)
 
     def pair_indices(self, query: Query) -> Scaled:  # noqa: ARG002
         raise OptionError(

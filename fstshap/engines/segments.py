@@ -52,11 +52,8 @@ def segment_shares(
     # Both directions have multiplied by a position's odds.
     np.divide(shown, odds, out=shown, where=odds > 0)
     twos = np.repeat(np.stack([twos for _, twos in pieces], axis=1), np.diff(cuts), axis=1)
-    total, total_twos = forward.total()
     scale = problem.scale_at(length)
-    return [
-        Shares.align(*parts, scale) for parts in zip(total, total_twos, shown, twos, strict=True)
-    ]
+    return Shares.align_each(*forward.total(), shown.swapaxes(0, 1), twos.swapaxes(0, 1), scale)
 
 
 def _store(blocks: Iterator[Block], count: int) -> list[Block]:

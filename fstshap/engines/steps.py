@@ -197,7 +197,7 @@ class Rescaler:
         """Rescale in place, if a step of this many nats could otherwise go too far."""
         self._drift += drift
         if self._drift > _DRIFT_ALLOWED:
-            self.twos = self.twos + normalise_columns(block)
+            self.twos = self.twos + normalise_columns(block, len(self.twos))
             self._drift = drift
 
 

@@ -43,7 +43,7 @@ class SweepEngine(FormEngine):
         """Run the passes of queries that share an alphabet, a length and groups."""
         setting, first = self.setting, queries[0]
         prepared, _ = self.prepare(first.symbols)
-        codes = [prepared.encode(query.symbols) for query in queries]
+        codes = np.array([prepared.encode(query.symbols) for query in queries])
         form, length = prepared.form(codes[0]), len(first.symbols)
         if not setting.conditional:
             pairs = prepared.tensor_steps(form, length)
@@ -51,9 +51,9 @@ class SweepEngine(FormEngine):
                 prepared.form(row)  # where the model can be undefined depends on the input
             return [InterventionalPass(pairs, row, first, setting)(odds) for row in codes]
         dense = None if first.is_grouped else prepared.dense_sweep(form)
-        if dense is not None and (shares := dense.shares(np.array(codes), odds)) is not None:
+        if dense is not None and (shares := dense.shares(codes, odds)) is not None:
             return shares
         steps, trellis = prepared.markov_steps(form, length), prepared.trellis(length)
         if steps is None:
             return [Shares.zero(odds)] * len(queries)
-        return [ChannelPass(steps, trellis, row, first, setting)(odds) for row in codes]
+        return ChannelPass(steps, trellis, first, setting)(codes, odds)

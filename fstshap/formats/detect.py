@@ -64,7 +64,8 @@ def _is_slf(lines: list[str]) -> bool:
 
 def _is_kaldi(lines: list[str]) -> bool:
     weighted = any(map(_KALDI_LINE.fullmatch, lines[1:]))
-    return weighted and len(lines) > 1 and lines[1][0].isdigit()
+    numbered = sum(line[0].isdigit() for line in lines)
+    return weighted and not _KALDI_LINE.fullmatch(lines[0]) and 2 * numbered >= len(lines)
 
 
 def _is_att(lines: list[str]) -> bool:

@@ -26,7 +26,7 @@ _OTHER_ARCHIVES = {b"\xfd7zXZ": "unxz", b"\x28\xb5\x2f\xfd": "unzstd", b"PK\x03\
 
 def display_name(path: AnyPath) -> str:
     """Return what messages call the file."""
-    return "standard input" if os.fspath(path) == "-" else os.fspath(path)
+    return "standard input" if os.fspath(path) == "-" else os.fspath(path) or "an empty path"
 
 
 @contextlib.contextmanager

@@ -19,12 +19,15 @@ def load_symbols(source: Any, encoding: str | None = None) -> dict[int, str]:
     try:
         pairs = list(source.items() if isinstance(source, Mapping) else source)
         pairs = [(b, a) if isinstance(a, str) else (a, b) for a, b in pairs]
-        return {int(label): str(name) for label, name in pairs}
+        names = {int(label): str(name) for label, name in pairs}
     except (TypeError, ValueError):
         raise OptionError(
             f"{option('symbols')} is a {type(source).__name__} that holds no symbol table; "
             "give a path, a pynini.SymbolTable or a mapping between names and labels."
         ) from None
+    if not len(pairs) == len(names) == len(set(names.values())):
+        raise OptionError(f"{option('symbols')} lists a name or a label twice; remove one.")
+    return names
 
 
 def read_symbols(path: AnyPath, encoding: str | None = None) -> dict[int, str]:

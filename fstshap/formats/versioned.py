@@ -39,7 +39,11 @@ def check_version(document: Mapping[str, Any], name: str, newest: int, where: st
     found, version = document.get("format"), document.get("version")
     if found != name:
         raise FormatError(f"{where} has format {found!r}, not {name!r}; check the path.")
-    if type(version) is not int or not 1 <= version <= newest:
+    if type(version) is not int or version < 1:
+        raise FormatError(
+            f"{where} has the version {version!r}, which is no version; save it again."
+        )
+    if version > newest:
         raise FormatError(
             f"{where} has version {version!r} of {name}, and this release reads up to version "
             f"{newest}. Upgrade fstshap."

@@ -45,7 +45,7 @@ def best_cost(sharpened: pynini.Fst) -> float:
 
 def string_acceptor(labels: Sequence[int], arc_type: str) -> pynini.Fst:
     """Return the acceptor of one string of labels."""
-    return choice_acceptor([[label] for label in labels], arc_type)
+    return pynini.accep("".join(f"[{label:d}]" for label in labels), arc_type=arc_type)
 
 
 def choice_acceptor(choices: Sequence[Iterable[int]], arc_type: str) -> pynini.Fst:

@@ -96,7 +96,7 @@ def _closure(cycle: ArcTable, states: Ints) -> Floats:
             raise ModelError(
                 f"The epsilon cycles through {_place(states)} have a total weight of 1 or more, "
                 "so the sum over paths diverges. Remove them or raise their cost, or use "
-                'score="accept" or score="cost".'
+                'score="accept".'
             )
         star = -np.log(-np.expm1(logs[pivot, pivot]))
         into, out = np.flatnonzero(logs[:, pivot] > -np.inf), np.flatnonzero(logs[pivot] > -np.inf)

@@ -38,9 +38,10 @@ class FstModel(Model):
             )
         self._spelling = input_spelling(table, options)
         self.tokenizer = self._spelling.tokenizer
+        self.notes = tuple(self._spelling.doubts())
         matching = keep_target_paths(table, self._spelling, options)
         if matching is not table and matching.start < 0:
-            self.notes = ("No path of the model gives the target, so every input is rejected.",)
+            self.notes += ("No path of the model gives the target, so every input is rejected.",)
         self._reading = self._choose_reading(matching, options)
 
     def __repr__(self) -> str:

@@ -3,13 +3,13 @@
 import functools
 import itertools
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import pynini
 
 from fstshap._types import Symbol, Symbols
-from fstshap.errors import InputError, OptionError, option
+from fstshap.errors import InputError, OptionError, listing, option
 from fstshap.formats.arcs import ArcTable
 from fstshap.formats.binary import fst_to_table
 from fstshap.formats.symbols import parse_label
@@ -56,6 +56,19 @@ class Spelling:
         if self.kind == "label":
             return _LabelTokenizer("words", knows=self.used.__contains__)
         return Tokenizer(normalize=self.normalize, knows=self.knows)
+
+    def doubts(self) -> Iterator[str]:
+        """Yield the signs that text may not reach the arcs that it was meant for."""
+        if self.kind == "symbol" and (unnamed := sorted(self.used - self.names.keys())):
+            yield f"The symbol table lacks the model's labels {listing(unnamed)}; check it."
+        if self.names.get(0, "<").isalnum() and "eps" not in self.names[0].lower():
+            yield f"Label 0 is epsilon, so the symbol {self.names[0]!r} can never be read."
+        special = [x for x in self.used if x in _BOS_AND_EOS or x >= _FIRST_GENERATED]
+        if self.kind in ("byte", "utf8") and special:
+            yield (
+                "The model reads labels such as [BOS] or [name], which no text spells, so the "
+                "paths that need them are never taken. Compose it with a rule that inserts them."
+            )
 
     def spell(self, symbol: Symbol) -> tuple[int, ...] | None:
         """Return a symbol's labels, or None if it has none."""

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from fstshap._layers import reachable
 from fstshap._numeric import log_range
 from fstshap._types import Floats, Ints
 from fstshap.formats.arcs import ArcTable
@@ -27,6 +28,7 @@ class LinearForm:
         final: (states,)
         sources: (arcs,) like `symbols`, `targets` and `weights`.
         undefined: Accepts the strings to which the model gives no number, if there are any.
+        underflowed: Whether some weight was too small for a float, and reads 0.
     """
 
     n_symbols: int
@@ -39,6 +41,7 @@ class LinearForm:
     log_scale: float = 0.0
     step_log_scale: float = 0.0
     undefined: "LinearForm | None" = None
+    underflowed: bool = False
 
     @classmethod
     def constant(cls, n_symbols: int, value: float) -> "LinearForm":
@@ -56,8 +59,10 @@ class LinearForm:
         end = float(table.finals.min())
         initial = np.zeros(table.n_states)
         initial[table.start] = 1.0
-        arcs = (table.sources, table.ilabels - 1, table.targets, np.exp(step - table.costs))
-        return cls(n_symbols, initial, np.exp(end - table.finals), *arcs, -end, -step)
+        weights, final = np.exp(step - table.costs), np.exp(end - table.finals)
+        arcs = (table.sources, table.ilabels - 1, table.targets, weights)
+        least = min(weights.min(initial=1.0), final[table.finals < np.inf].min())
+        return cls(n_symbols, initial, final, *arcs, -end, -step, underflowed=bool(least < 1e-300))
 
     def __repr__(self) -> str:
         return f"<LinearForm: {self.n_states:,} states, {len(self.weights):,} arcs>"
@@ -125,6 +130,21 @@ class LinearForm:
     def absolute(self) -> "LinearForm":
         """Return the form with every sign dropped, which bounds the rounding error of this one."""
         parts = {name: np.abs(getattr(self, name)) for name in ("initial", "final", "weights")}
+        return dataclasses.replace(self, **parts)
+
+    def trimmed(self) -> "LinearForm":
+        """Return the form without the arcs that lie on no whole path.
+
+        A dead end that outgrows the live states would push them out of the float range.
+        """
+        live = np.ones(self.n_states, dtype=bool)
+        for edge, tails, heads in (
+            (self.initial, self.sources, self.targets),
+            (self.final, self.targets, self.sources),
+        ):
+            live &= reachable(tails, heads, edge != 0)
+        arcs = live[self.sources] & live[self.targets]
+        parts = {n: getattr(self, n)[arcs] for n in ("sources", "symbols", "targets", "weights")}
         return dataclasses.replace(self, **parts)
 
     def with_one_start(self) -> "LinearForm":

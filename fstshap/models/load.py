@@ -91,6 +91,8 @@ def read_model(source: Any, options: ReadOptions) -> Model:
         if options.key is not None:
             raise OptionError(f"{option('key')} applies to archives, not to one FST; leave it out.")
         return table_to_model(fst_to_table(source), options, "The FST")
+    if hasattr(source, "far_type"):
+        raise OptionError("This is an open archive; give its path and key, or one FST, far[key].")
     if type(source).__module__.startswith("hmmlearn") or hasattr(source, "emissionprob_"):
         from fstshap.models.hmm import hmm_to_model
 

@@ -1,5 +1,6 @@
 """Weighted automata in the paper's linear form."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -7,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fstshap._numeric import LOG_2, Scaled, finite_array
-from fstshap._types import Floats, Symbol, Symbols
+from fstshap._numeric import LOG_2, Scaled, finite_array, log_range
+from fstshap._types import Floats, Ints, Symbol, Symbols
 from fstshap.errors import ModelError
 from fstshap.models.base import FormOfLength, Model
 from fstshap.models.linear import LinearForm
@@ -54,20 +55,50 @@ class WeightedAutomaton(Model):
         return tuple(self.transitions)
 
     def predict(self, symbols: Symbols) -> Scaled:
-        vector, twos = _normalised(self.initial, 0)
-        for symbol in symbols:
-            if symbol not in self.transitions:
-                return Scaled(0.0)
-            vector = vector @ self.transitions[symbol]
-            vector, twos = _normalised(vector, twos)
-        return Scaled(float(vector @ self.final), twos * LOG_2)
+        if not self.transitions.keys() >= set(symbols):
+            return Scaled(0.0)
+        return self._predict_with_one_scale(symbols) or self._predict_with_a_scale_per_state(
+            symbols
+        )
 
     def restrict(self, alphabet: Symbols) -> FormOfLength:
-        form = self._form(alphabet).rescaled()
+        form = self._form(alphabet).trimmed().rescaled()
         return lambda _length: form
 
     def describe(self) -> dict[str, str]:
         return {"model": "weighted automaton", "states": f"{len(self.initial):,}"}
+
+    def _predict_with_one_scale(self, symbols: Symbols) -> Scaled | None:
+        """Return None where the states drift too far apart to share a scale."""
+        vector, twos = self.initial, 0
+        for symbol in symbols:
+            sizes = np.abs(vector)
+            power = math.frexp(sizes.max(initial=0.0))[1]
+            if math.frexp(sizes.min(initial=1e308, where=sizes > 0))[1] < power - self._headroom:
+                return None
+            vector, twos = np.ldexp(vector, -power) @ self.transitions[symbol], twos + power
+        return self._finish(*np.frexp(vector), twos)
+
+    def _predict_with_a_scale_per_state(self, symbols: Symbols) -> Scaled:
+        vector, twos = np.frexp(self.initial)
+        arcs = {symbol: self._arcs(symbol, 0) for symbol in set(symbols)}
+        for symbol in symbols:
+            sources, _, targets, weights = arcs[symbol]
+            weights, more = np.frexp(weights)
+            terms = vector[sources] * weights
+            vector, twos = _scatter(terms, twos[sources] + more, targets, len(vector))
+        return self._finish(vector, twos, 0)
+
+    def _finish(self, vector: Floats, twos: Ints, shared_twos: int) -> Scaled:
+        final, more = np.frexp(self.final)
+        total, power = _scatter(vector * final, twos + more, np.zeros(len(final), int), 1)
+        return Scaled(float(total[0]), (int(power[0]) + shared_twos) * LOG_2)
+
+    @functools.cached_property
+    def _headroom(self) -> float:
+        """How many powers of two may lie between two states before a step can lose the smaller."""
+        values = (m.data if sparse.issparse(m) else m for m in self.transitions.values())
+        return 950 - max(map(log_range, values), default=0.0) / LOG_2
 
     def _form(self, alphabet: Symbols) -> LinearForm:
         arcs = [self._arcs(symbol, code) for code, symbol in enumerate(alphabet)]
@@ -86,12 +117,14 @@ class WeightedAutomaton(Model):
         return sources.astype(np.int64), np.full(len(weights), code), targets, weights
 
 
-def _normalised(vector: Floats, twos: int) -> tuple[Floats, int]:
-    largest = np.abs(vector).max(initial=0.0)
-    if 1e-6 < largest < 1e6:
-        return vector, twos
-    power = math.frexp(largest)[1]
-    return np.ldexp(vector, -power), twos + power
+def _scatter(terms: Floats, twos: Ints, places: Ints, size: int) -> tuple[Floats, Ints]:
+    """Add up terms times 2^twos by place, and return each sum with its own power of two."""
+    live = terms != 0
+    top = np.full(size, -(2**40))
+    np.maximum.at(top, places[live], twos[live])
+    aligned = np.ldexp(terms[live], (twos - top[places])[live].clip(-2000))
+    sums, more = np.frexp(np.bincount(places[live], aligned, size))
+    return sums, np.where(sums != 0, top + more, 0)
 
 
 def _checked_matrix(matrix: Any, name: str, states: int) -> Any:
