@@ -56,6 +56,14 @@ def test_a_fitted_hmm_on_a_sequence_whose_likelihood_underflows(rng):
     assert found == pytest.approx(estimator.score(x), abs=1e-9)
 
 
+def test_a_state_that_falls_behind_by_more_than_the_float_range(rng):
+    estimator, x = random_hmm(rng, symbols=2), [0] * 200 + [1] * 400
+    estimator.transmat_ = np.eye(2)
+    estimator.emissionprob_ = np.array([[0.99, 0.01], [0.01, 0.99]])
+    found = fstshap.load_model(estimator).predict(tuple(x)).log_magnitude()
+    assert found == pytest.approx(estimator.score(np.array(x)[:, None]), abs=1e-9)
+
+
 def test_a_sparse_hmm_whose_rows_sum_only_nearly_to_1(rng):
     estimator, x = random_hmm(rng, states=40), (0, 2, 1)
     estimator.transmat_ = (np.eye(40) * 0.3 + np.roll(np.eye(40), 1, axis=1) * 0.7) * (1 + 5e-6)

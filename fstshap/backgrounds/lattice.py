@@ -29,6 +29,8 @@ class LatticeBackground(AutomatonBackground):
         keep_bigram: Whether interventional values use the bigram too.
     """
 
+    is_lattice = True
+
     def __init__(self, model: Model, *, keep_bigram: bool = False) -> None:
         if not isinstance(model, LatticeModel):
             raise BackgroundError(

@@ -24,6 +24,8 @@ _KEYS_LISTED = 40
 class LatticeModel(FstModel):
     """The share of a lattice's weight that lies on the paths which spell the input."""
 
+    is_lattice = True
+
     def __init__(self, graph: WordGraph, options: ReadOptions, key: str | None = None) -> None:
         options.allow_only("a lattice", "key", "score", "reject_cost")
         if options.score == "decision":
@@ -36,7 +38,11 @@ class LatticeModel(FstModel):
         self.notes = graph.notes
 
     def __repr__(self) -> str:
-        return f"<LatticeModel: {self._table.n_states:,} nodes, {self._table.n_arcs:,} links>"
+        return f"<LatticeModel: {self._size}>"
+
+    @property
+    def _size(self) -> str:
+        return f"{self._table.n_states:,} states, {self._table.n_arcs:,} arcs"
 
     @functools.cached_property
     def lengths(self) -> tuple[int, ...]:
@@ -64,8 +70,7 @@ class LatticeModel(FstModel):
         if self._key is not None:
             facts["utterance"] = self._key
         facts |= {
-            "nodes": f"{self._table.n_states:,}",
-            "links": f"{self._table.n_arcs:,} on some path",
+            "size": f"{self._size}, as a trimmed acceptor",
             "log score": self._graph.weighting,
             "path lengths": spell_lengths(self.lengths),
             "tokens": super().describe()["tokens"],
