@@ -159,7 +159,7 @@ def test_options_that_cannot_apply_are_refused(write):
         with pytest.raises(OptionError, match=next(iter(options))):
             fstshap.load_model(path, **options)
     with pytest.raises(FormatError, match="lower the scales"):
-        fstshap.load_model(path, acoustic_scale=1e308)
+        fstshap.load_model(write(TWO_WORDS.replace("N=2", "acscale=1e308 N=2")))
 
 
 def test_an_archive_streams_past_a_malformed_utterance(rng, write):

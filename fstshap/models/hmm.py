@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fstshap._numeric import Scaled, finite_array
+from fstshap._numeric import finite_array
 from fstshap._types import Floats, Symbols
 from fstshap.errors import LimitError, ModelError, OptionError, listing, option
 from fstshap.models.weighted import WeightedAutomaton
@@ -42,9 +42,6 @@ class HmmModel(WeightedAutomaton):
         matrices = {name: square * column for name, column in zip(names, columns, strict=True)}
         super().__init__(np.eye(1, size)[0], matrices, np.ones(size))
         self._name_of: dict[Any, Any] = dict(enumerate(names))
-        with np.errstate(divide="ignore"):
-            self._log_moves = np.log(moves)
-            self._log_emissions = dict(zip(names, np.log(emissions.T), strict=True))
 
     def __repr__(self) -> str:
         return f"<HmmModel: {len(self.initial) - 1:,} states, {len(self.alphabet):,} symbols>"
@@ -56,17 +53,6 @@ class HmmModel(WeightedAutomaton):
         if isinstance(rows, list) and all(isinstance(r, list) and len(r) == 1 for r in rows):
             x = [row[0] for row in rows]
         return tuple(self._name_of.get(token, token) for token in super().tokenize(x))
-
-    def predict(self, symbols: Symbols) -> Scaled:
-        """Run the forward pass on logs: a state can fall far behind, and still win in the end."""
-        if not self._log_emissions.keys() >= set(symbols):
-            return Scaled(0.0)
-        logs, moves = np.zeros(1), self._log_moves[:1]
-        for symbol in symbols:
-            logs = np.logaddexp.reduce(logs[:, None] + moves) + self._log_emissions[symbol]
-            moves = self._log_moves[1:]
-        total = float(np.logaddexp.reduce(logs))
-        return Scaled(1.0, total) if total > -np.inf else Scaled(0.0)
 
     def describe(self) -> dict[str, str]:
         return {"model": "hidden Markov model", "states": f"{len(self.initial) - 1:,}"}
