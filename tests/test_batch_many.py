@@ -63,6 +63,16 @@ def test_arrays_and_frames_are_read_by_row(explainer):
     assert_same(explainer.explain_many(pytest.importorskip("pandas").DataFrame(rows)), expected)
 
 
+def test_trees_get_the_columns_of_a_frame_by_name(rng):
+    frame = pytest.importorskip("pandas").DataFrame(rng.random((30, 2)), columns=["a", "b"])
+    tree = pytest.importorskip("sklearn.tree").DecisionTreeRegressor(max_depth=3)
+    model = fstshap.load_model(tree.fit(frame, frame["a"] + 2 * frame["b"]))
+    explainer = fstshap.Explainer(model, fstshap.MarkovChain.fit_table(frame))
+    explainer = pickle.loads(Job(explainer).pack()).explainer
+    found = explainer.explain_many(frame[["b", "a"]])
+    assert [one.prediction for one in found] == pytest.approx(tree.predict(frame))
+
+
 def test_no_inputs_give_no_results(explainer):
     assert explainer.explain_many([]) == []
 

@@ -177,8 +177,9 @@ def test_a_model_of_characters_reads_a_best_path_as_text(records):
 
 def test_a_model_of_tables_reads_csv(records, tmp_path, source):
     model = write_lines(tmp_path / "model.dnf", ["p dnf 2 1", "1 -2 0"])
-    found = records("explain", model, "--input", source(b"1,0\n1,1\n1\n0,0\n"), status=1)
+    found = records("explain", model, "--input", source(b"1,0\n\n1,1\n1\n0,0\n"), status=1)
     assert [record.get("prediction") for record in found] == [1, 0, None, 0]
+    assert [record["key"] for record in found] == ["1", "2", "3", "4"]
     assert found[0]["values"] == pytest.approx([0.375, 0.375])
 
 
