@@ -1,6 +1,7 @@
 """Time and peak memory of `fstshap explain` on whole archives, beside a loop over `explain`.
 
 Each run is a process of its own, start-up included. Peak memory is that of its largest process.
+A child's peak starts from its parent's, so this script imports neither NumPy nor `common`.
 """
 
 import argparse
@@ -26,7 +27,6 @@ with open(inputs) as lines, open(output, "w") as records:
     for line in lines:
         print(json.dumps({"values": explainer.explain(line.strip()).values.tolist()}), file=records)
 """
-# Run apart, since a child's peak memory starts from its parent's.
 TO_FAR = """
 import sys, pynini
 with open(sys.argv[1]) as lines, pynini.Far(sys.argv[2], "w") as far:
