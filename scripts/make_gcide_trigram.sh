@@ -3,7 +3,8 @@
 # English. Needs the Debian packages dict-gcide and irstlm.
 #
 # Usage: scripts/make_gcide_trigram.sh FOLDER
-# Writes FOLDER/gcide.arpa, and FOLDER/heldout.txt with sentences that the model has not seen.
+# Writes gcide.arpa there; gcide-half.arpa and gcide-quarter.arpa from those shares of the text; and
+# heldout.txt, with sentences that no model has seen.
 set -eu
 export LC_ALL=C
 folder=${1:?Usage: make_gcide_trigram.sh FOLDER}
@@ -21,9 +22,15 @@ gzip -dc "$dictionary" |
     tr 'A-Z.' 'a-z\n' | tr -cs 'a-z\n' ' ' |
     awk 'NF >= 3 { $1 = $1; print }' >sentences.txt
 awk 'NR % 100 == 0' sentences.txt >heldout.txt
-awk 'NR % 100 != 0 { print "<s>", $0, "</s>" }' sentences.txt >train.txt
 
-# Witten-Bell with back-off, and no pruning of n-grams that were seen once.
-irstlm tlm -tr=train.txt -n=3 -lm=wb -bo=yes -ps=no -o=gcide.arpa 2>irstlm.log
+# train EVERY NAME: Witten-Bell with back-off, and no pruning of n-grams that were seen once.
+train() {
+    awk -v every="$1" 'NR % 100 && NR % every == 0 { print "<s>", $0, "</s>" }' \
+        sentences.txt >train.txt
+    irstlm tlm -tr=train.txt -n=3 -lm=wb -bo=yes -ps=no -o=draft.arpa >irstlm.log 2>&1
+    mv draft.arpa "$2"
+}
+train 4 gcide-quarter.arpa
+train 2 gcide-half.arpa
+train 1 gcide.arpa
 rm sentences.txt train.txt
-sed -n '/^ngram/p; /1-grams/q' gcide.arpa

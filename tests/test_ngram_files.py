@@ -86,20 +86,22 @@ def test_minus_infinity_counts_as_minus_99(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("\\end\\\n", "", "line 11: the file stops here"),
+        ("\\end\\\n", "", "line 12: the file stops here"),
         ("ngram 2=1", "ngram 2=2", "line 3: the header declares 2 2-grams, and the file lists 1"),
         ("ngram 2=1\n", "", r"line 9: expected \\end"),
         ("ngram 1=3", "ngram 3=3", "line 2: expected 'ngram 1='"),
         ("<s> go\n", "<s> stop\n", "line 11: 'stop' is not among the unigrams"),
         ("<s> go\n", "<s>\n", "line 11: expected a log10 probability, 2 words"),
         ("-0.3 go", "-0,3 go", "line 8: expected a log10 probability"),
-        ("-0.3 go", "nan go", "line 8: a value is NaN"),
+        ("-0.3 go", "nan go", "line 8: expected a log10 probability"),
         ("-1 </s>", "-1 go", "line 8: line 7 lists this n-gram too"),
         ("</s>", "stop", "no unigram </s>"),
         ("\\data\\", "iARPA\n\\data\\", "line 1: .*compile-lm"),
     ],
 )
-def test_a_malformed_file_gets_its_line(tmp_path, old, new, message):
+@pytest.mark.parametrize("batch", [1, 2, 100])
+def test_a_malformed_file_gets_its_line(tmp_path, monkeypatch, old, new, message, batch):
+    monkeypatch.setattr("fstshap.formats.arpa._BATCH_LINES", batch)
     with pytest.raises(FormatError, match=message):
         load_text(tmp_path, SMALL.replace(old, new))
 
@@ -206,7 +208,7 @@ def random_failure_machine(rng, states):
     return ArcTable.from_arcs(finals, arcs, states - 1).to_fst(), label, cost
 
 
-@pytest.mark.parametrize("states", [2, 3, 3, 4, 4, 6])
+@pytest.mark.parametrize("states", [2, 3, 4, 5, 6])
 def test_any_machine_with_failure_arcs_is_exact(rng, states):
     fst, symbols, cost = random_failure_machine(rng, states)
     model, x = fstshap.load_model(fst, symbols=symbols), sentence(rng, WORDS, 4)

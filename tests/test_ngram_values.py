@@ -82,11 +82,11 @@ def test_baseline(rng, tmp_path, filler, groups):
     check_everything(fstshap.Explainer(model, baseline, kind="interventional"), v, x, groups)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("engine", ["sweep", "enumerate", "openfst", "paper"])
+@pytest.mark.parametrize(
+    ("kind", "engine"),
+    [*itertools.product(KINDS, ["sweep", "enumerate"]), (KINDS[0], "openfst"), (KINDS[0], "paper")],
+)
 def test_general_engines_agree(rng, tmp_path, kind, engine):
-    if kind == "interventional" and engine in ("openfst", "paper"):
-        pytest.skip("the paper's machines are conditional")
     reference, x = random_model(rng, WORDS, 3), sentence(rng, WORDS, 4)
     v = definition.game(reference.cost, reference.weight(), WORDS, x, kind)
     explainer = fstshap.Explainer(reference.load(tmp_path), kind=kind, engine=engine)
@@ -120,6 +120,7 @@ def test_the_routes_for_large_vocabularies(rng, tmp_path, monkeypatch, kind):
     monkeypatch.setattr("fstshap.backgrounds.matrices.MOST_DENSE_SYMBOLS", 0)
     monkeypatch.setattr(powers, "_FEW_SYMBOLS", 0)
     monkeypatch.setattr(conditional, "_MANY", 0)
+    monkeypatch.setattr(conditional, "_THREADED_WORDS", 0)
     reference, x = random_model(rng, WORDS, 5), sentence(rng, WORDS, 5)
     v = definition.game(reference.cost, reference.weight(), WORDS, x, kind)
     explainer = fstshap.Explainer(reference.load(tmp_path), kind=kind)

@@ -69,7 +69,9 @@ def _on_foreign(model: NgramModel, foreign: Symbols) -> tuple[str, ...]:
 def _on_lacking(model: NgramModel, paired: Background, kind: str) -> tuple[str, ...]:
     if not isinstance(paired, OpenChain) or kind != "conditional":
         return ()
-    words = [word for word in model.alphabet if word not in paired.code_of]
+    words = [
+        word for word in model.alphabet if word not in paired.code_of and word != model.unknown
+    ]
     note = (
         f"The background lacks {len(words):,} of the model's words: {listing(words, 4)}. In an "
         "input, such a word tells nothing about the words before it, and an average word follows."

@@ -1,11 +1,10 @@
 """ARPA language models, as SRILM, KenLM, IRSTLM, OpenGrm and Sphinx write them."""
 
-import array
+import contextlib
 import math
 import re
 from collections.abc import Iterator
-from contextlib import closing
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +20,7 @@ LOG10_ZERO = -99.0
 MAX_ORDER = 64
 # Sums with larger terms would lose the digits of ordinary costs.
 _LARGEST_LOG10 = 1e5
+_BATCH_LINES = 5000
 _COUNT = re.compile(r"ngram\s+([0-9]{1,4})\s*=\s*([0-9]{1,15})")
 _SECTION = re.compile(r"\\([0-9]{1,4})-grams:")
 
@@ -51,7 +51,7 @@ class Arpa(NamedTuple):
 
 def read_arpa(path: AnyPath, encoding: str | None = None) -> Arpa:
     """Read a file whole. No n-gram is listed twice, and every word is a unigram."""
-    with closing(read_lines(path, encoding)) as lines:
+    with contextlib.closing(read_lines(path, encoding)) as lines:
         return _Reader(path, lines).read()
 
 
@@ -115,10 +115,6 @@ class _Reader:
         self._check_distinct(words, numbers)
         if order == 1 and START_WORD in self._code_of:
             values[self._code_of[START_WORD], 0] = 0.0  # never predicted, so any value will do
-        for row in np.flatnonzero(~(values <= _LARGEST_LOG10).all(axis=1))[:1]:
-            raise line_error(
-                self._path, numbers[row], "a value is NaN or far too large; give log10 values."
-            )
         zeros = values < -_LARGEST_LOG10
         self._zeros += int(zeros.sum())
         costs = -LN_10 * np.where(zeros, LOG10_ZERO, values)
@@ -126,31 +122,47 @@ class _Reader:
 
     def _entries(self, order: int) -> tuple[Ints, Ints, Floats]:
         """Read up to the next heading; return line numbers, words and (value, back-off) pairs."""
-        numbers, codes, values = array.array("q"), array.array("i"), array.array("d")
-        code_of, width = self._code_of, order + 1
-        encode = code_of.__getitem__ if order > 1 else lambda w: code_of.setdefault(w, len(code_of))
+        parts, number = [], self._number
+        batch: list[str] = []
         for number, line in self._lines:
-            # Three times as fast as `split_fields`, which matters at millions of lines.
-            fields = line.replace("\t", " ").split(" ")
-            if "" in fields and not (fields := list(filter(None, fields))):
-                continue
-            try:
-                values.append(float(fields[0]))
-                (backoff,) = fields[width:] if len(fields) != width else (0.0,)
-                values.append(float(backoff))
-                codes.extend(map(encode, fields[1:width]))
-            except (ValueError, KeyError) as error:
+            if "\\" in line and line.lstrip().startswith("\\"):
+                parts.append(self._parse(batch, number - len(batch), order))
                 self._number, self._heading = number, line.strip()
-                if not self._heading.startswith("\\"):
-                    raise self._bad_entry(order, error) from None
-                return (
-                    np.array(numbers),
-                    np.array(codes).reshape(-1, order),
-                    np.array(values).reshape(-1, 2),
-                )
-            numbers.append(number)
-        self._number = numbers[-1] if numbers else self._number
+                numbers, words, values = map(np.concatenate, zip(*parts, strict=True))
+                return numbers, words, values
+            batch.append(line)
+            if len(batch) == _BATCH_LINES:
+                parts.append(self._parse(batch, number + 1 - len(batch), order))
+                batch = []
+        self._number = number
         raise self._cut_short("\\end\\")
+
+    def _parse(self, lines: list[str], first: int, order: int) -> tuple[Ints, Ints, Floats]:
+        """Split many lines at once, which takes half the time of one by one."""
+        text = " \n ".join([*lines, ""]).replace("\t", " ")
+        fields = np.fromiter(filter(None, text.split(" ")), dtype=object)
+        ends = np.flatnonzero(fields == "\n")
+        widths = np.diff(ends, prepend=-1) - 1
+        rows = np.flatnonzero(widths)
+        starts, extra = (ends - widths)[rows], widths[rows] - order - 1
+        values, is_bad = np.zeros((len(rows), 2)), (extra < 0) | (extra > 1)
+        values[:, 0] = _numbers(fields[starts])
+        values[extra == 1, 1] = _numbers(fields[starts[extra == 1] + order + 1])
+        for row in rows[is_bad | ~(values <= _LARGEST_LOG10).all(axis=1)][:1]:
+            self._number, self._heading = first + row, lines[row].strip()
+            count = "a word" if order == 1 else f"{order} words"
+            raise self._unexpected(f"a log10 probability, {count} and perhaps a back-off weight")
+        words = fields[starts[:, None] + np.arange(1, order + 1)].ravel().tolist()
+        if order == 1:
+            for word in words:
+                self._code_of.setdefault(word, len(self._code_of))
+        try:
+            codes = np.fromiter(map(self._code_of.__getitem__, words), np.intc, len(words))
+        except KeyError as error:
+            (word,) = error.args
+            self._number = first + rows[words.index(word) // order]
+            raise self._error(f"{word[:80]!r} is not among the unigrams; add it there.") from None
+        return first + rows, codes.reshape(-1, order), values
 
     def _check_distinct(self, words: Ints, numbers: Ints) -> None:
         keys = np.zeros(len(words), np.int64)
@@ -170,12 +182,6 @@ class _Reader:
                 return self._heading
         raise self._cut_short(wanted)
 
-    def _bad_entry(self, order: int, error: Exception) -> FormatError:
-        if isinstance(error, KeyError):
-            return self._error(f"{error.args[0][:80]!r} is not among the unigrams; add it there.")
-        words = "a word" if order == 1 else f"{order} words"
-        return self._unexpected(f"a log10 probability, {words} and perhaps a back-off weight")
-
     def _unexpected(self, wanted: str) -> FormatError:
         return self._error(f"expected {wanted}, and found {self._heading[:80]!r}. Fix the line.")
 
@@ -187,3 +193,15 @@ class _Reader:
 
     def _error(self, problem: str) -> FormatError:
         return line_error(self._path, max(1, self._number), problem)
+
+
+def _numbers(fields: Any) -> Floats:
+    """Return the numbers that fields spell, with NaN for any that spells none."""
+    try:
+        return fields.astype(np.float64)
+    except ValueError:
+        numbers = np.full(len(fields), np.nan)
+        for place, field in enumerate(fields):
+            with contextlib.suppress(ValueError):
+                numbers[place] = float(field)
+        return numbers

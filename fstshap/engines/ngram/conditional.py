@@ -2,19 +2,21 @@
 
 import itertools
 import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy import sparse
 
 from fstshap._types import Floats, Ints
-from fstshap.backgrounds.matrices import Matrix
 from fstshap.engines.ngram.anchors import Block, ForwardBlocks, backward_blocks
 from fstshap.engines.ngram.chain import Chain
-from fstshap.engines.ngram.tally import Tally
-from fstshap.engines.ngram.windows import Layout, Level, Pattern
+from fstshap.engines.ngram.tally import Games, Tally
+from fstshap.engines.ngram.windows import Layout, Level
 
 # From this many n-grams on, a sparse product is quicker than gathering a row for each.
 _MANY = 4000
+_THREADED_WORDS = 10_000
 
 
 class ConditionalWindows:
@@ -26,49 +28,64 @@ class ConditionalWindows:
         self._right: dict[int, Block] = {}
 
     def tally(self, levels: list[Level], tally: Tally) -> None:
-        """Add every window's games."""
-        layout = self._layout
-        backward = backward_blocks(self._chain, layout)
-        for first in reversed(range(len(layout))):
-            self._right.pop(first + len(levels), None)
-            if 0 < first < len(layout) - 1:
-                self._left = {first: self._forward.pop(first)}
-                self._right[first] = next(backward)
-            for level in levels[: len(layout) - first]:
-                for pattern in level.patterns(layout, first):
-                    self._add(level, first, pattern, tally)
+        """Add every window's games.
 
-    def _add(self, level: Level, first: int, pattern: Pattern, tally: Tally) -> None:
-        layout, links = self._layout, self._forward.links
-        (shown, ngrams), last = pattern, first + level.order - 1
+        Windows that are all hidden take half the time, so at a large vocabulary a second thread
+        works on them, one position behind.
+        """
+        layout, is_large = self._layout, self._chain.size >= _THREADED_WORDS
+        backward = backward_blocks(self._chain, layout)
+        pending: list[Callable[[], Games]] = []
+        with ThreadPoolExecutor(1) as helper:
+            for first in reversed(range(len(layout))):
+                self._right.pop(first + len(levels), None)
+                if 0 < first < len(layout) - 1:
+                    self._left = {first: self._forward.pop(first)}
+                    self._right[first] = next(backward)
+                earlier, pending = pending, []
+                for level in levels[: len(layout) - first]:
+                    for shown, ngrams in level.patterns(layout, first):
+                        if ngrams is None:
+                            job = self._hidden_job(level, first)
+                            pending.append(helper.submit(job).result if is_large else job)
+                        else:
+                            tally.add(self._partly_shown(level, first, shown, ngrams))
+                for result in earlier:  # position 0 is shown, so it leaves nothing pending
+                    tally.add(result())
+
+    def _hidden_job(self, level: Level, first: int) -> Callable[[], Games]:
+        left, right = self._left[first], self._right[first + level.order - 1]
+        matrix = self._chain.hidden(level, first)
+
+        def job() -> Games:
+            # The sparse product takes most of the time, so it gets the side with fewer columns.
+            if len(left.anchors) < len(right.anchors):
+                sums = (matrix.T @ left.columns).T @ right.columns
+            else:
+                sums = left.columns.T @ (matrix @ right.columns)
+            links = self._forward.links[left.anchors[:, None], right.anchors]
+            return Games(sums / links, left.reach, (), right.reach)
+
+        return job
+
+    def _partly_shown(self, level: Level, first: int, shown: Sequence[int], ngrams: Ints) -> Games:
+        layout, links, last = self._layout, self._forward.links, first + level.order - 1
         # A shown word at an end of the window screens it off from all that lies beyond.
         left = None if first in shown else self._left[first]
         right = None if last in shown else self._right[last]
-        if ngrams is None:
-            before, after = self._left[first], self._right[last]
-            worths = _between(before.columns, self._chain.hidden(level, first), after.columns)
-            worths /= links[before.anchors[:, None], after.anchors]
-        else:
-            weights = self._chain.weighted(level, first)[ngrams]
-            worths = _sums(weights, level.words[0][ngrams], left, level.words[-1][ngrams], right)
-            worths /= math.prod(links[pair] for pair in itertools.pairwise(shown))
-            if left is not None:
-                worths /= links[left.anchors, shown[0]][:, None]
-            if right is not None:
-                worths /= links[shown[-1], right.anchors]
-        tally.add(
+        weights = self._chain.weighted(level, first)[ngrams]
+        worths = _sums(weights, level.words[0][ngrams], left, level.words[-1][ngrams], right)
+        worths /= math.prod(links[pair] for pair in itertools.pairwise(shown))
+        if left is not None:
+            worths /= links[left.anchors, shown[0]][:, None]
+        if right is not None:
+            worths /= links[shown[-1], right.anchors]
+        return Games(
             worths,
             layout.left_edges[first] if left is None else left.reach,
             layout.players(shown),
             layout.right_edges[last] if right is None else right.reach,
         )
-
-
-def _between(left: Floats, matrix: Matrix, right: Floats) -> Floats:
-    """The sparse product takes most of the time, so it gets the side with fewer columns."""
-    if left.shape[1] < right.shape[1]:
-        return (matrix.T @ left).T @ right
-    return left.T @ (matrix @ right)
 
 
 def _sums(

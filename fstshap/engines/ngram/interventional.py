@@ -8,7 +8,7 @@ import numpy as np
 
 from fstshap._types import Ints
 from fstshap.engines.ngram.chain import Chain
-from fstshap.engines.ngram.tally import Tally
+from fstshap.engines.ngram.tally import Games, Tally
 from fstshap.engines.ngram.windows import Layout, Level
 
 
@@ -62,5 +62,5 @@ def tally_interventional(levels: list[Level], layout: Layout, filler: Filler, ta
                     if hidden
                     else level.thetas[ngrams].sum()
                 )
-                edges = layout.left_edges[first], layout.right_edges[window[-1]]
-                tally.add(np.array([[worth]]), edges[0], layout.players(shown), edges[1])
+                left, right = layout.left_edges[first], layout.right_edges[window[-1]]
+                tally.add(Games(np.array([[worth]]), left, layout.players(shown), right))

@@ -30,6 +30,15 @@ class Reach(NamedTuple):
     shown: Ints
 
 
+class Games(NamedTuple):
+    """The (left ways, right ways) worths of games that show the same players within a window."""
+
+    worths: Floats
+    left: Reach
+    shown: Sequence[int]
+    right: Reach
+
+
 class Tally:
     """Collects games, and works them off in large batches.
 
@@ -41,20 +50,20 @@ class Tally:
 
     def __init__(self, players: int, most_shown: int, *, pairs: bool) -> None:
         # Each array of sums has a spare last place, which `NOBODY` also indexes.
-        self._size, self._most_shown = players + 1, most_shown
+        self._size = players + 1
         self._base: list[float] = []
         self._to_shown, self._run_steps = np.zeros(self._size), np.zeros(self._size)
         self._pair_sums = np.zeros((3 if pairs else 0, self._size**2))
-        self._waiting: list[tuple[Floats, Reach, Sequence[int], Reach]] = []
+        self._waiting: list[Games] = []
         self._n_waiting = 0
         # The integral of t^r (1 - t)^h is at [r + 2, h + 2], and 0 stands for negative powers.
         powers = np.arange(most_shown + 1)[:, None], np.arange(self._size)
         self._betas = np.pad(special.beta(powers[0] + 1, powers[1] + 1), ((2, 0), (2, 0)))
 
-    def add(self, worths: Floats, left: Reach, shown: Sequence[int], right: Reach) -> None:
-        """Add (left ways, right ways) games that share the players shown within a window."""
-        self._waiting.append((worths, left, shown, right))
-        self._n_waiting += worths.size
+    def add(self, games: Games) -> None:
+        """Count some games."""
+        self._waiting.append(games)
+        self._n_waiting += games.worths.size
         if self._n_waiting > _BATCH:
             self._work_off()
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from fstshap._numeric import offsets
 from fstshap._types import Ints
 from fstshap.engines.ngram.tally import NOBODY, Reach
 from fstshap.models.ngram.trie import Terms
@@ -76,7 +76,14 @@ class Level:
 
     @functools.cached_property
     def _index(self) -> list[tuple[Ints, Ints]]:
-        return [(np.argsort(row, kind="stable"), offsets(row, self._n_words)) for row in self.words]
+        """For each offset, the n-grams in order of their word there, and where each word starts."""
+        count = len(self.thetas)
+        ngrams, marks = np.arange(count, dtype=np.intc), np.ones(count, dtype=bool)
+        # Building a sparse matrix is a counting sort, several times as fast as `argsort`.
+        tables = (
+            sparse.csr_array((marks, (w, ngrams)), (self._n_words, count)) for w in self.words
+        )
+        return [(table.indices, table.indptr) for table in tables]
 
     def patterns(self, layout: Layout, first: int) -> Iterator[Pattern]:
         """Yield the patterns of the window that starts at `first`, but none that nothing fits."""
