@@ -8,6 +8,7 @@ import definition
 import numpy as np
 import pynini
 import pytest
+from scipy import sparse
 from tree_cases import damaged_copies, random_dnf, satisfies
 
 import fstshap
@@ -105,6 +106,7 @@ def test_every_spelling_of_a_row():
         ([1, 0, np.nan, 1], "X3 is missing"),
         ([1, 0, None, 1], "hidden"),
         (np.ones((2, 4)), "explain_many"),
+        (sparse.csr_array(np.ones((1, 4))), "sparse row"),
     ):
         with pytest.raises(FstShapError, match=words):
             explainer.explain(x)

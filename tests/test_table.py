@@ -172,6 +172,24 @@ def test_columns_are_matched_by_name(rng):
             Explainer(model, MarkovChain.fit_table(other))
 
 
+def test_a_category_that_the_model_lacks_gets_a_note(rng):
+    table, estimator = mixed(rng)
+    background = MarkovChain.fit_table(table.assign(colour=["red", "pink"] * 150))
+    assert (
+        "lacks the table's 'pink' for colour"
+        in Explainer(load_model(estimator), background).notes[0]
+    )
+
+
+def test_numbers_that_numpy_made_text_are_still_numbers():
+    numbers, words = MarkovChain.fit_table(np.array([[0.5, "NA"], [np.nan, "1"], [2, "2"]])).columns
+    assert (numbers.values.tolist(), numbers.missing, words.values) == (
+        [0.5, 2],
+        1,
+        ("NA", "1", "2"),
+    )
+
+
 def test_what_does_not_pair_is_refused(rng):
     background, dnf = MarkovChain.fit_table([[0, 1], [1, 1]]), DisjointDNF([[1]], 2)
     for engine in ("sweep", "openfst", "paper", "enumerate", "sample"):

@@ -92,6 +92,12 @@ def test_an_ambiguous_number_needs_evidence(write, cells, delimiter, first):
         load_background(path)
 
 
+def test_names_and_labels_that_look_the_same_match(write):
+    path = write('PRICE,Town,sold\n1,Ko\u0308ln,1\n2,"a,\u00a0b",0\n')
+    assert [MODEL.tokenize(row) for _, row in inputs(path)] == [(1, "Köln", 1), (2, "a, b", 0)]
+    assert Explainer(MODEL, load_background(path)).notes == ()
+
+
 def test_a_bad_row_fails_alone(write):
     path = write("id,sold,town,price\na,1,NA,2\nb,1,NA\n\nc,1,NA,2,5\nd,0,Köln,3\n")
     first, short, long, last = (row for _, row in inputs(path))

@@ -216,6 +216,13 @@ def test_xgboost_missing_markers(rng, marker):
     assert_predicts(model, rows, estimator.predict(rows), SINGLE)
 
 
+def test_a_lightgbm_forests_margin_is_the_mean_of_its_trees(rng):
+    table, target = sample(rng)
+    estimator = lgb.LGBMClassifier(**LGB, boosting_type="rf", subsample=0.5, subsample_freq=1)
+    no, yes = estimator.fit(table, target > 0).predict_proba(table[:20]).T
+    assert_predicts(load_model(estimator), table[:20], np.log(yes / no))
+
+
 def test_early_stopping(rng, tmp_path):
     (table, target), noise = sample(rng), rng.normal(size=200)
     held_out, rows = [(table, three_classes(target + 3 * noise))], table[:20]

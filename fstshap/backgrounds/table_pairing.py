@@ -83,7 +83,10 @@ def _pair_columns(model: BoxModel, table: TableChain) -> tuple[Model, Background
 
 def _baseline_row(model: BoxModel, baseline: Baseline) -> Baseline:
     try:
-        row = baseline.reference(len(model.features))
+        row = baseline.tokens
+        if (names := getattr(baseline, "names", None)) is None:
+            row = baseline.reference(len(model.features))
+        row = tuple(row[place] for place in model.places(names, len(row)))
         return Baseline(model.canonical(tuple(MISSING if v is None else v for v in row)))
     except InputError as error:
         raise BackgroundError(f"The baseline does not fit the model. {error}") from None

@@ -91,5 +91,7 @@ def _cells(column: Any, name: Any) -> Any:
     if values.dtype.kind in "biuf":
         return values.astype(np.float64)
     labels = list(map(plain, values))
-    numbers = [None if isinstance(label, str) else as_number(label) for label in labels]
-    return labels if None in numbers else np.array(numbers, np.float64)
+    numbers = list(map(as_number, labels))
+    # NumPy turns a mixed table's numbers into text. A word such as "NA" may be a label.
+    words = (isinstance(label, str) and label.isalpha() and label != "nan" for label in labels)
+    return labels if None in numbers or any(words) else np.array(numbers, np.float64)

@@ -8,7 +8,7 @@ from fstshap._types import Floats, Symbol
 from fstshap.backgrounds.base import Background, Trellis
 from fstshap.backgrounds.table import TableChain
 from fstshap.backgrounds.table_columns import Column
-from fstshap.errors import InputError
+from fstshap.errors import InputError, listing
 from fstshap.formats.cells import MISSING, as_number
 from fstshap.models.trees.features import Feature
 
@@ -36,7 +36,7 @@ class TableView(Background):
     def __init__(
         self, table: TableChain, features: Sequence[Feature], places: Sequence[int]
     ) -> None:
-        self.table, self.notes = table, table.notes
+        self.table = table
         self._columns = [table.columns[place] for place in places]
         feature_at = {place: k for k, place in enumerate(places)}
         self.order = [feature_at[place] for place in table.order if place in feature_at]
@@ -49,6 +49,15 @@ class TableView(Background):
                 skipped = None
         read = list(map(_read_column, self._columns, features))
         self.bins, self._bin_of = [bins for bins, _ in read], [bin_of for _, bin_of in read]
+        unknown = (
+            (feature.name, [symbol for symbol in bin_of if not feature.knows(symbol)])
+            for feature, bin_of in zip(features, self._bin_of, strict=True)
+        )
+        self.notes = tuple(
+            f"The model lacks the table's {listing(labels)} for {name}, and reads that as missing."
+            for name, labels in unknown
+            if labels
+        )
         self._is_ordered = [
             column.is_numeric and feature.labels is None
             for column, feature in zip(self._columns, features, strict=True)
@@ -74,7 +83,7 @@ class TableView(Background):
 def _read_column(
     column: Column, feature: Feature
 ) -> tuple[list[tuple[Floats, Floats]], dict[Symbol, int]]:
-    bins, bin_of, unknown = [], dict[Symbol, int](), []
+    bins, bin_of = [], dict[Symbol, int]()
     for number, (values, counts) in enumerate(column.bins()):
         if isinstance(values, np.ndarray) and feature.labels is None:
             bins.append((feature.numbers(values), counts))
@@ -83,10 +92,10 @@ def _read_column(
         symbols = list(map(feature.symbol, listed))
         bins.append((feature.numbers(symbols), counts))
         bin_of = dict.fromkeys(symbols, number) | bin_of
-        unknown += [symbol for symbol in symbols if not feature.knows(symbol)]
-    if unknown and len(unknown) == len(column.values):
+    labels = [symbol for symbol in bin_of if symbol is not MISSING]
+    if labels and not any(map(feature.knows, labels)):
         raise InputError(
             f"The model knows none of the table's categories of {feature.name}, such as "
-            f"{unknown[0]!r}. Give the labels that it was trained on."
+            f"{labels[0]!r}. Give the labels that it was trained on."
         )
     return bins, bin_of

@@ -100,7 +100,7 @@ def kernel_values(game: Any, coalitions: int, row: np.ndarray) -> np.ndarray:
 
 
 def print_scaling(sizes: list[int], rows: int) -> None:
-    """Run each size in a fresh process, so that its peak memory is its own."""
+    """Run each size in a fresh process. Its peak memory includes scikit-learn and the forest."""
     print("| Trees | Leaves | Kind | First row (s) | Later rows (s) | µs a leaf | Peak MB |")
     print("|---|---|---|---|---|---|---|")
     fresh = multiprocessing.get_context("spawn")
@@ -148,7 +148,7 @@ def main() -> None:
         print_peers(5, [(128, 10), (128, None)], 1)
     else:
         print_scaling([25, 100, 400], 10)
-        print_peers(100, [(256, 30), (2048, 30), (2048, 300), (8192, 100), (256, None)], 3)
+        print_peers(100, [(256, 30), (2048, 30), (16384, 30), (256, None)], 5)
 
 
 if __name__ == "__main__":

@@ -163,13 +163,17 @@ class BoxCollector:
         conditions = list(self._ids)
         owners = np.array([c.feature for c in conditions] + [key[0] for key in self._sums])
         kept, numbers = np.append(is_shared, np.ones(count, bool)), np.zeros(len(owners), np.int32)
-        factors = []
+        factors, places = [], np.zeros(len(conditions), np.int64)
         by_feature = np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners)))
         for members, listed in zip(by_feature, self._listed, strict=False):
             rows, columns = members[kept[members]], members[members < len(conditions)]
-            numbers[rows] = np.arange(len(rows))
+            numbers[rows], places[columns] = np.arange(len(rows)), np.arange(len(columns))
+            part = weights[rows]
+            part = sparse.csr_array(
+                (part.data, places[part.indices], part.indptr), (len(rows), len(columns))
+            )
             own = [conditions[k] for k in columns.tolist()]
-            factors.append(_factors(own, listed, weights[rows][:, columns]))
+            factors.append(_factors(own, listed, part))
         entries = (numbers[uses.indices], owners[uses.indices], uses.indptr)
         return Boxes(values, sparse.csr_array(entries, (count, n_features)), factors)
 

@@ -6,6 +6,7 @@ import functools
 import math
 import re
 import sys
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -59,8 +60,9 @@ class Feature:
                     "Encode it as it was encoded for training."
                 )
             return number
-        if number in self._spellings:
-            return self._spellings[number]
+        spelling = _plain_text(value) if number is None else number
+        if spelling in self._spellings:
+            return self._spellings[spelling]
         # A number among named categories is most likely a code, not a new category.
         if self.takes_unknown and (number is None or self._has_numbers):
             return value if number is None else number
@@ -92,7 +94,7 @@ class Feature:
         """Files lose the difference between 1, "1" and "01", so each finds the label."""
         alike: dict[Any, list[Symbol]] = {}
         for label in self._codes:
-            for spelling in {str(label).strip(), as_number(label)}:
+            for spelling in {_plain_text(label), as_number(label)}:
                 if not is_missing(spelling):
                     alike.setdefault(spelling, []).append(label)
         unique = {spelling: labels[0] for spelling, labels in alike.items() if len(labels) == 1}
@@ -134,8 +136,8 @@ def find_columns(wanted: Sequence[str], columns: Sequence[Any]) -> list[int]:
     loose: dict[str, list[int]] = {}
     for place, column in enumerate(columns):
         exact.setdefault(str(column), []).append(place)
-        loose.setdefault(loose_name(column), []).append(place)
-    found = {name: exact.get(name) or loose.get(loose_name(name), []) for name in wanted}
+        loose.setdefault(_loose_name(column), []).append(place)
+    found = {name: exact.get(name) or loose.get(_loose_name(name), []) for name in wanted}
     if absent := [name for name, places in found.items() if not places]:
         raise InputError(
             f"There is no column {listing(absent)}; the columns are {listing(map(str, columns))}. "
@@ -146,13 +148,13 @@ def find_columns(wanted: Sequence[str], columns: Sequence[Any]) -> list[int]:
     return [found[name][0] for name in wanted]
 
 
-def loose_name(name: Any) -> str:
-    """Return a column's name as LightGBM stores it, with underscores for spaces."""
-    return str(name).strip().replace(" ", "_")
-
-
 def names_and_values(x: Any) -> tuple[list[Any] | None, Any]:
     """Split a mapping, a series or a one-row table into its names, if any, and its values."""
+    if hasattr(x, "toarray"):
+        raise InputError(
+            "A sparse row is not supported, since XGBoost reads its gaps as missing and other "
+            "libraries as 0. Give a dense row, with NaN for missing values."
+        )
     if isinstance(x, Mapping):
         return list(x), list(x.values())
     if len(getattr(x, "shape", ())) == 2:
@@ -163,8 +165,18 @@ def names_and_values(x: Any) -> tuple[list[Any] | None, Any]:
         elif hasattr(x, "columns"):
             return list(x.columns), np.asarray(x, dtype=object)[0]
         else:
-            x = np.asarray(x.toarray() if hasattr(x, "toarray") else x)[0]
+            x = np.asarray(x)[0]
     if hasattr(x, "iloc"):
         # To pandas, None is a missing value.
         return list(x.index), [math.nan if value is None else value for value in x.tolist()]
     return None, x
+
+
+def _loose_name(name: Any) -> str:
+    """LightGBM stores a column's name with underscores for spaces, and people retype it."""
+    return _plain_text(name).replace(" ", "_").casefold()
+
+
+def _plain_text(value: Any) -> str:
+    """Return one spelling for texts that look the same."""
+    return " ".join(unicodedata.normalize("NFC", str(value)).split())
