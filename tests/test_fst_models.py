@@ -13,6 +13,7 @@ from automata import SYMBOLS, build_fst, paths, random_arcs
 from fstshap import Baseline, Explainer, MarkovChain, WeightedAutomaton, load_model
 from fstshap.errors import BackgroundError, InputError, ModelError, OptionError, PrecisionError
 from fstshap.models import scores
+from fstshap.models.reduce import merge_twins
 
 REJECT = 17.5
 SCORES = {
@@ -298,3 +299,32 @@ def test_labels_that_no_text_reaches_are_noted(text, symbols, doubt):
 def test_a_background_of_words_does_not_fit_a_model_of_characters():
     with pytest.raises(BackgroundError, match="draws words"):
         Explainer(load_model(pynini.accep("ab cd")), MarkovChain.fit([["ab", "cd"]]))
+
+
+def test_a_machine_that_openfst_minimizes_wrongly():
+    """minimize(allow_nondet=True) changes this one's language."""
+    pairs = [(0, 3), (1, 0), (1, 2), (2, 1), (2, 2), (3, 1)]
+    arcs, finals = [(q, "a", "", 0, r) for q, r in pairs], [0, math.inf, math.inf, math.inf]
+    for options in ({}, {"score": "cost", "reject_cost": 1}):
+        explainer = Explainer(load_model(build_fst(arcs, finals), **options))
+        for length in range(1, 9):
+            accepted = bool(paths(arcs, finals, "a" * length))
+            assert explainer.expectation([None] * length) == pytest.approx(
+                float(accepted != bool(options))
+            )
+
+
+def test_merging_twins_keeps_every_best_path(rng):
+    def dfa(fst):
+        return pynini.determinize(fst.copy().encode(encoder))
+
+    encoder = pynini.EncodeMapper("standard", encode_labels=True, encode_weights=True)
+    shrunk = 0
+    for _ in range(1500):
+        ends = rng.integers(6, size=(rng.integers(6, 14), 2)).tolist()
+        arcs = [(q, "a", "a", int(rng.random() < 0.1), r) for q, r in ends]
+        fst = build_fst(arcs, rng.choice([0, 1, math.inf], 6, p=[0.3, 0.1, 0.6])).connect()
+        merged = merge_twins(fst)
+        shrunk += merged.num_states() < fst.num_states()
+        assert pynini.equivalent(dfa(fst), dfa(merged))
+    assert shrunk > 10

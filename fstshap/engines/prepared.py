@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -44,6 +44,11 @@ class Preparation:
     @functools.cached_property
     def _forms(self) -> FormOfLength:
         return self.setting.model.restrict(self.alphabet)
+
+    @functools.cached_property
+    def scorer(self) -> Callable[[list[int]], Scaled]:
+        """Scores one string of symbol numbers, without a linear form."""
+        return self.setting.model.scorer(self.alphabet)
 
     @functools.cached_property
     def _code_of(self) -> dict[object, int]:

@@ -65,22 +65,20 @@ class SampleEngine(FormEngine):
             walks = None
         if walks is not None and walks[0].steps.width <= _WIDEST_EXACT:
             return functools.partial(coalition_values, *walks)
-        return functools.partial(self._score_draws, prepared, codes, rng)
+        return functools.partial(self._score_draws, prepared, codes, query.n_players + 1, rng)
 
     def _score_draws(
-        self, prepared: Preparation, codes: Ints, rng: np.random.Generator, shown: Bools
+        self, prepared: Preparation, codes: Ints, run: int, rng: np.random.Generator, shown: Bools
     ) -> Scaled:
         trellis = prepared.trellis(len(codes))
         evidence = shown & self.setting.conditional
-        step = max(1, _BLOCK_ENTRIES // sum(map(len, trellis.emits)))
+        step = run * max(1, _BLOCK_ENTRIES // (run * sum(map(len, trellis.emits))))
+        self.setting.check_memory(24 * run * sum(map(len, trellis.emits)), "Drawing strings")
         parts = (evidence[start : start + step] for start in range(0, len(shown), step))
-        drawn = np.vstack([draw_strings(trellis, codes, part, rng) for part in parts])
+        drawn = np.vstack([draw_strings(trellis, codes, part, run, rng) for part in parts])
         strings, which = np.unique(np.where(shown, codes, drawn), axis=0, return_inverse=True)
         try:
-            scores = [
-                self.setting.model.predict(tuple(prepared.alphabet[code] for code in string))
-                for string in strings.tolist()
-            ]
+            scores = list(map(prepared.scorer, strings.tolist()))
         except InputError as error:
             raise ModelError(
                 str(error).replace("this input", "some strings that can occur")
@@ -89,8 +87,14 @@ class SampleEngine(FormEngine):
         return join_columns(mantissas, logs)
 
 
-def draw_strings(trellis: Trellis, codes: Ints, shown: Bools, rng: np.random.Generator) -> Ints:
-    """Draw one string for each (draws, positions) mask, given the codes at its shown positions."""
+def draw_strings(
+    trellis: Trellis, codes: Ints, shown: Bools, run: int, rng: np.random.Generator
+) -> Ints:
+    """Draw one string for each (draws, positions) mask, given the codes at its shown positions.
+
+    Each `run` of draws shares its random numbers. The strings of neighbouring coalitions then
+    differ in few places, and the differences of their scores have far less noise.
+    """
     likelihoods: list[Floats] = []
     ahead = np.ones((len(trellis.emits[-1]), len(shown)))
     for position in reversed(range(len(codes))):
@@ -103,7 +107,8 @@ def draw_strings(trellis: Trellis, codes: Ints, shown: Bools, rng: np.random.Gen
             ahead = np.ones((trellis.moves[position].shape[0], len(shown)))
     slots, columns = np.zeros(len(shown), dtype=np.int64), []
     for move, emits in zip(trellis.moves, trellis.emits, strict=True):
-        chances = np.cumsum(np.maximum(dense_rows(move, slots), 0) * likelihoods.pop().T, axis=1)
-        slots = (chances <= rng.random((len(shown), 1)) * chances[:, -1:]).sum(axis=1)
+        # The first of competing exponential clocks rings with a chance in proportion to its rate.
+        clocks = np.repeat(rng.exponential(size=(len(shown) // run, len(emits))), run, axis=0)
+        slots = (dense_rows(move, slots) * likelihoods.pop().T / clocks).argmax(axis=1)
         columns.append(emits[slots])
     return np.column_stack(columns)

@@ -33,6 +33,8 @@ def display_name(path: AnyPath) -> str:
 def open_bytes(path: AnyPath) -> Iterator[Any]:
     """Open a file, or `-` for standard input, as a peekable stream, undoing gzip."""
     name = display_name(path)
+    if os.fspath(path) == "-" and sys.stdin is None:
+        raise FormatError("Standard input is closed; name a file instead.")
     try:
         with contextlib.ExitStack() as stack:
             stream: Any = (

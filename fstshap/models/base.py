@@ -79,6 +79,10 @@ class Model(abc.ABC):
         the function returns that same object, and the engines then share their work.
         """
 
+    def scorer(self, alphabet: Symbols) -> Callable[[list[int]], Scaled]:
+        """Return `predict` for strings of places in `alphabet`, prepared for many calls."""
+        return lambda codes: self.predict(tuple(alphabet[code] for code in codes))
+
     @abc.abstractmethod
     def describe(self) -> dict[str, str]:
         """Return the facts that `fstshap info` shows."""

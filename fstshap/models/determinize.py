@@ -8,12 +8,12 @@ from fstshap.errors import LimitError, option
 from fstshap.formats.arcs import ArcTable
 from fstshap.formats.binary import fst_to_table
 from fstshap.models.algebra import SHARP_DELTA, unsharpen
+from fstshap.models.reduce import merge_twins
 
 # For each state that `max_states` allows: the arcs kept, and the arcs looked at on the way.
 ARCS_PER_STATE, VISITS_PER_STATE = 30, 80
 _FIRST_ATTEMPT = 500
 _PROBE_STEPS = 2**21
-_UNIVERSAL_ROUNDS = 100
 
 
 def is_deterministic(fst: pynini.Fst) -> bool:
@@ -52,44 +52,12 @@ def determinize(fst: pynini.Fst, max_states: int, what: str) -> pynini.Fst:
 
 def determinize_costs(sharpened: pynini.Fst, max_states: int, what: str) -> ArcTable:
     """Return the deterministic form of an acyclic, sharpened acceptor, with plain costs."""
-    sharpened = _merge_twins(sharpened)
+    sharpened = merge_twins(sharpened)
     # Only standard arcs can stop at a limit, so they go first to find the size.
     if try_determinize(_probe(fst_to_table(sharpened)), max_states) is None:
         raise _too_ambiguous(what, max_states)
     result = pynini.determinize(sharpened, delta=SHARP_DELTA).minimize(delta=SHARP_DELTA)
     return unsharpen(fst_to_table(result))
-
-
-def merge_universal_states(table: ArcTable, n_symbols: int) -> ArcTable:
-    """Drop the rivals of each arc into a state that accepts everything.
-
-    Taggers fall back on "any character", which makes their other paths irrelevant to acceptance;
-    determinization would still track every one of them.
-    """
-    universal = table.finals < np.inf
-    choice = table.sources * (n_symbols + 1) + table.ilabels
-    for _ in range(_UNIVERSAL_ROUNDS):
-        covered = np.unique(choice[universal[table.targets]])
-        complete = np.bincount(covered // (n_symbols + 1), minlength=table.n_states) == n_symbols
-        if not (universal & ~complete).any():
-            break
-        universal &= complete
-    else:
-        return table
-    if not universal.any():
-        return table
-    settled = np.isin(choice, covered)
-    keep = ~settled
-    keep[np.flatnonzero(settled)[np.unique(choice[settled], return_index=True)[1]]] = True
-    return table.replace(targets=np.where(settled, universal.argmax(), table.targets)).select(keep)
-
-
-def _merge_twins(fst: pynini.Fst) -> pynini.Fst:
-    """Merge states whose futures have the same labels and costs; best paths keep their cost."""
-    encoder = pynini.EncodeMapper(fst.arc_type(), encode_labels=True, encode_weights=True)
-    shape = fst_to_table(fst.copy().encode(encoder)).unweighted().to_fst()
-    merged = fst_to_table(shape.minimize(allow_nondet=True)).replace(arc_type=fst.arc_type())
-    return merged.to_fst().decode(encoder)
 
 
 def _probe(table: ArcTable) -> pynini.Fst:

@@ -1,6 +1,7 @@
 """An OpenFst machine as a model."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -56,8 +57,11 @@ class FstModel(Model):
         return self._reading.predict(self._spelling.spell_all(symbols))
 
     def restrict(self, alphabet: Symbols) -> FormOfLength:
-        speller = self._spelling.speller(alphabet, self._reading.machine.arc_type())
-        return self._reading.forms(self._reading.restrict(speller), len(alphabet))
+        return self._over(alphabet).forms(len(alphabet))
+
+    def scorer(self, alphabet: Symbols) -> Callable[[list[int]], Scaled]:
+        reading = self._over(alphabet)
+        return lambda codes: reading.predict([code + 1 for code in codes])
 
     def describe(self) -> dict[str, str]:
         table = self._table
@@ -69,6 +73,10 @@ class FstModel(Model):
             "input labels": f"{len(self._spelling.used):,}",
             "tokens": _TOKEN_DESCRIPTIONS[self._spelling.kind],
         }
+
+    def _over(self, alphabet: Symbols) -> scores.Score:
+        arc_type = self._reading.machine.arc_type()
+        return self._reading.restricted(self._spelling.speller(alphabet, arc_type))
 
     def _choose_reading(self, matching: ArcTable, options: ReadOptions) -> scores.Score:
         limit = options.max_states or DEFAULT_MAX_STATES

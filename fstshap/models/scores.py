@@ -1,10 +1,11 @@
 """The numbers that an FST can give a string, each as a prediction and as a linear form.
 
-A score holds an acceptor over the machine's own input labels. `forms` gets it back composed
-with a speller and free of epsilons, so that a label is then a symbol's number plus 1.
+A score holds an acceptor over the machine's own input labels. Once `restricted` to an alphabet,
+it has no epsilons, a label is a symbol's number plus 1, and `forms` can be asked for.
 """
 
 import abc
+import copy
 import dataclasses
 import math
 
@@ -21,11 +22,11 @@ from fstshap.models.determinize import (
     determinize,
     determinize_costs,
     is_deterministic,
-    merge_universal_states,
     try_determinize,
 )
 from fstshap.models.epsilon import check_best_path_exists, open_epsilon_cycles
 from fstshap.models.linear import LinearForm
+from fstshap.models.reduce import merge_twins, merge_universal_states
 
 # Costs that differ by less than this convert to plain weights with room to spare.
 _NARROW_COSTS = 100.0
@@ -49,13 +50,18 @@ class Score(abc.ABC):
         """Return the number for a string of labels; None is a string that has no spelling."""
 
     @abc.abstractmethod
-    def forms(self, fst: pynini.Fst, n_symbols: int) -> FormOfLength:
+    def forms(self, n_symbols: int) -> FormOfLength:
         """Return the linear form for each length."""
 
-    def restrict(self, speller: pynini.Fst) -> pynini.Fst:
-        """Return the machine over the speller's symbols, without epsilons."""
-        spelled = pynini.compose(speller, self.machine).project("input")
-        return spelled.rmepsilon(delta=self.delta).arcsort("ilabel")
+    def restricted(self, speller: pynini.Fst) -> "Score":
+        """Return the same score over the speller's symbols, without epsilons."""
+        spelled, result = pynini.compose(speller, self.machine).project("input"), copy.copy(self)
+        result.machine = self._reduced(spelled.rmepsilon(delta=self.delta)).arcsort("ilabel")
+        return result
+
+    def _reduced(self, fst: pynini.Fst) -> pynini.Fst:
+        """Where only the best path counts, paths that are alike can be merged."""
+        return merge_twins(fst)
 
     def _paths(self, labels: list[int] | None) -> pynini.Fst:
         if labels is None:
@@ -74,15 +80,15 @@ class Weight(Score):
         cost = algebra.total_cost(self._paths(labels))
         return Scaled(1.0, -cost) if cost < math.inf else Scaled(0.0)
 
-    def forms(self, fst: pynini.Fst, n_symbols: int) -> FormOfLength:
-        table = fst_to_table(fst)
+    def forms(self, n_symbols: int) -> FormOfLength:
+        table = fst_to_table(self.machine)
         costs = (table.costs, table.finals[table.finals < np.inf])
         if all(not len(part) or np.ptp(part) < _NARROW_COSTS for part in costs):
             whole = LinearForm.from_table(table, n_symbols)
             return lambda _length: whole
 
         def pushed(length: int) -> LinearForm:
-            part = _of_length(fst, n_symbols, length)
+            part = _of_length(self.machine, n_symbols, length)
             total = algebra.total_cost(part)
             if total == math.inf:
                 return LinearForm.constant(n_symbols, 0.0)
@@ -91,6 +97,9 @@ class Weight(Score):
             return dataclasses.replace(form, log_scale=form.log_scale - total)
 
         return pushed
+
+    def _reduced(self, fst: pynini.Fst) -> pynini.Fst:
+        return fst
 
 
 class Accept(Score):
@@ -102,9 +111,9 @@ class Accept(Score):
     def predict(self, labels: list[int] | None) -> Scaled:
         return Scaled(float(self._paths(labels).num_states() > 0))
 
-    def forms(self, fst: pynini.Fst, n_symbols: int) -> FormOfLength:
-        fst = merge_universal_states(fst_to_table(fst), n_symbols).to_fst().connect()
-        fst.minimize(allow_nondet=True).arcsort("ilabel")
+    def forms(self, n_symbols: int) -> FormOfLength:
+        fst = merge_universal_states(fst_to_table(self.machine), n_symbols).to_fst().connect()
+        fst = merge_twins(fst).arcsort("ilabel")
         # A brief attempt at the whole machine, which would serve every length.
         dfa = try_determinize(fst, min(self.max_states, fst.num_states() + 500))
         if dfa is not None:
@@ -136,7 +145,8 @@ class Cost(Score):
             raise InputError(needs_reject_cost("this input"))
         return Scaled(float(self.reject_cost))
 
-    def forms(self, fst: pynini.Fst, n_symbols: int) -> FormOfLength:
+    def forms(self, n_symbols: int) -> FormOfLength:
+        fst = self.machine
         if is_deterministic(fst):
             whole = cost_form(algebra.unsharpen(fst_to_table(fst)), n_symbols, self.reject_cost)
             return lambda _length: whole
@@ -171,13 +181,13 @@ class Decision(Score):
         matching, best = (algebra.best_cost(self._paths([*labels, m])) for m in (MATCHING, ANY))
         return Scaled(float(matching < best + _TIE))
 
-    def restrict(self, speller: pynini.Fst) -> pynini.Fst:
-        return super().restrict(speller + algebra.choice_acceptor([[MATCHING, ANY]], "log64"))
+    def restricted(self, speller: pynini.Fst) -> Score:
+        return super().restricted(speller + algebra.choice_acceptor([[MATCHING, ANY]], "log64"))
 
-    def forms(self, fst: pynini.Fst, n_symbols: int) -> FormOfLength:
+    def forms(self, n_symbols: int) -> FormOfLength:
         def of_length(length: int) -> LinearForm:
             choices = [*[range(1, n_symbols + 1)] * length, [MATCHING, ANY]]
-            part = pynini.compose(algebra.choice_acceptor(choices, "log64"), fst)
+            part = pynini.compose(algebra.choice_acceptor(choices, "log64"), self.machine)
             table = determinize_costs(part, self.max_states, _restriction(n_symbols, length))
             ends = np.full((2, table.n_states), np.inf)
             for end, marker in zip(ends, (MATCHING, ANY), strict=True):
