@@ -30,6 +30,7 @@ def route(request, monkeypatch):
     monkeypatch.setattr(dense.DenseSweep, "_plan", biased)
     monkeypatch.setattr(dense.DenseSweep, "_run", counted)
     monkeypatch.setattr(dense, "_WORTH_A_THREAD", 0)
+    monkeypatch.setattr(dense, "_SHORT", 0)
     yield request.param
     assert bool(runs) == (request.param != "channels")
 

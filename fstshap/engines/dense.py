@@ -25,6 +25,8 @@ from fstshap.engines.segments import Both, OutOfRangeError, segment_shares
 _PER_CHANNEL_POSITION, _PER_SEGMENT_POSITION = 3e6, 6e5
 _PER_FETCHED_ENTRY, _PER_TABLE_ENTRY = 60, 120
 _WORTH_A_THREAD = 3e8
+# Up to this length, finding the chain's memory takes longer than it can save.
+_SHORT = 16
 # The shared channel overshoots by G / limit and the table takes that back, which loses digits.
 _MOST_OVERSHOOT = 1e4
 _CACHE_BYTES, _STORED_BYTES, _TABLE_BYTES = 2e6, 2.5e8, 6e8
@@ -48,7 +50,7 @@ class DenseSweep:
         """Return the shares of (inputs, positions) codes, or None where channels are better."""
         (inputs, length), columns = codes.shape, odds.shape[1]
         size, states = self._problem.first.shape
-        memory = self._problem.memory(forgetting_tolerance(length))
+        memory = self._problem.memory(forgetting_tolerance(length)) if length > _SHORT else None
         step = 4 * columns * size * states * (size + states)
         channels = min(length / 2, memory or length) + 1
         by_channels = inputs * length * (2 * channels * step + _PER_CHANNEL_POSITION)

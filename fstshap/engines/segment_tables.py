@@ -7,6 +7,7 @@ are, so all longer segments can share one channel. That channel takes in every a
 the table then holds only what the short segments have beyond it: bridge (1/G - 1/limit).
 """
 
+import functools
 import math
 
 import numpy as np
@@ -24,13 +25,10 @@ class DenseProblem:
     Attributes:
         matrices: (symbols, states, states)
         first: (symbols, states) the mass after one hidden position.
-        limit: (symbols,) where the chain settles from any start; None if it does not.
-        spread: For each gap, how far G can be from the limit, relatively.
     """
 
     def __init__(self, form: LinearForm, initial: Floats, transitions: Floats) -> None:
         self.form, self.initial, self.transitions = form, initial, transitions
-        self.limit, self.spread = _mixing(transitions)
         growth = (transitions.mean(axis=0) @ np.abs(form.matrices).sum(axis=2)).max()
         self._twos = round(math.log2(growth)) if growth > 0 else 0
         self.matrices = np.ldexp(form.matrices, -self._twos)
@@ -40,10 +38,32 @@ class DenseProblem:
         """Return the logarithm of the factor that strings of this length share."""
         return self.form.scale_at(length) + length * self._twos * math.log(2)
 
+    @functools.cached_property
+    def limit(self) -> Floats | None:
+        """The (symbols,) probabilities on which the chain settles from any start, if it does."""
+        settled = self.transitions
+        for _ in range(_MOST_MIXING_STEPS.bit_length()):
+            settled = settled @ settled
+        settled = settled / settled.sum(axis=1, keepdims=True)
+        return settled[0] if (np.abs(settled - settled[0]) <= _SETTLED * settled[0]).all() else None
+
     def memory(self, tolerance: float) -> int | None:
-        """Return the number of gaps until the chain has forgotten its anchor, if it does."""
-        forgotten = np.flatnonzero(self.spread <= tolerance)
-        return None if self.limit is None or not len(forgotten) else max(1, int(forgotten[0]))
+        """Return the number of gaps until G is within `tolerance` of the limit, if it ever is."""
+        forgotten = np.flatnonzero(self._spread <= tolerance)
+        return max(1, int(forgotten[0])) if len(forgotten) else None
+
+    @functools.cached_property
+    def _spread(self) -> Floats:
+        """For each gap, how far G can be from the limit, relatively."""
+        if self.limit is None:
+            return np.zeros(0)
+        # Following the difference itself keeps it accurate far below the rounding of the powers.
+        gap = step = self.transitions - self.limit
+        spread, floor = list[float](), np.maximum(self.limit, 1e-300)
+        while len(spread) < _MOST_MIXING_STEPS and (not spread or spread[-1] > _SETTLED):
+            spread.append((np.abs(gap) / floor).max())
+            gap = gap @ step
+        return np.array(spread)
 
 
 class SegmentTables:
@@ -66,10 +86,26 @@ class SegmentTables:
         matrices, transitions = problem.matrices, problem.transitions
         size, states, _ = matrices.shape
         self.depth, self.limit = depth, limit
+        powers, masses, tails = (
+            [transitions],
+            [problem.first],
+            [np.tile(problem.form.final, (size, 1))],
+        )
+        for _ in range(depth):
+            powers.append(powers[-1] @ transitions)
+            masses.append(((transitions.T @ masses[-1])[:, None] @ matrices)[:, 0])
+            tails.append(transitions @ (matrices @ tails[-1][:, :, None])[:, :, 0])
+        gaps, mass, self.ends = np.array(powers), np.array(masses), np.array(tails)
         shared = 0.0 if limit is None else _reciprocal(limit)
+        marginals = np.vstack([problem.initial, problem.initial @ gaps[:-1]])
+        self.starts = mass * (_reciprocal(marginals) - shared)[:, :, None]
+        self.means = mass.sum(axis=1) @ problem.form.final
+        sizes = np.abs([mass, self.ends]).max(axis=(2, 3))
+        self.in_range = bool(sizes.min() > 1e-50 and sizes.max() < 1e50)
+
         self.operators = np.empty((depth, size, size, states, states))
+        factors = (_reciprocal(gaps) - shared).swapaxes(1, 2)[..., None, None]
         mixed = np.multiply(transitions.T[:, :, None, None], np.eye(states), order="C")
-        power, sizes = transitions, []
         for gap in range(depth):
             bridge = self.operators[gap]
             np.matmul(
@@ -77,45 +113,9 @@ class SegmentTables:
             )
             if gap + 1 < depth:
                 np.matmul(transitions.T, bridge.reshape(size, -1), out=mixed.reshape(size, -1))
-            bridge *= (_reciprocal(power) - shared).T[:, :, None, None]
-            power = power @ transitions
-
-        self.starts, self.ends = np.empty((2, depth + 1, size, states))
-        self.means = np.empty(depth + 1)
-        mass, marginal, tail = (
-            problem.first,
-            problem.initial,
-            np.tile(problem.form.final, (size, 1)),
-        )
-        for gap in range(depth + 1):
-            self.starts[gap] = mass * (_reciprocal(marginal) - shared)[:, None]
-            self.ends[gap], self.means[gap] = tail, mass.sum(axis=0) @ problem.form.final
-            sizes += [np.abs(mass).max(), np.abs(tail).max()]
-            mass = ((transitions.T @ mass)[:, None] @ matrices)[:, 0]
-            tail = transitions @ (matrices @ tail[:, :, None])[:, :, 0]
-            marginal = marginal @ transitions
-        self.in_range = bool(min(sizes) > 1e-50 and max(sizes) < 1e50)
+            bridge *= factors[gap]
 
 
 def _reciprocal(probabilities: Floats) -> Floats:
     """What cannot happen is never looked up."""
     return np.divide(1, probabilities, out=np.zeros_like(probabilities), where=probabilities > 0)
-
-
-def _mixing(transitions: Floats) -> tuple[Floats | None, Floats]:
-    settled = transitions
-    for _ in range(int(math.log2(_MOST_MIXING_STEPS)) + 1):
-        settled = settled @ settled
-        settled /= settled.sum(axis=1, keepdims=True)
-    limit = settled[0]
-    if not (np.abs(settled - limit) <= _SETTLED * limit).all():
-        return None, np.zeros(0)
-    # Following the difference itself keeps it accurate far below the rounding of the powers.
-    spread, gap = list[float](), transitions - limit
-    while len(spread) < _MOST_MIXING_STEPS:
-        unreached = np.abs(gap[:, limit == 0]).max(initial=0.0)
-        spread.append(np.inf if unreached else (np.abs(gap) * _reciprocal(limit)).max())
-        if spread[-1] < _SETTLED:
-            break
-        gap = gap @ (transitions - limit)
-    return limit, np.array(spread)

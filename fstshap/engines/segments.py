@@ -39,13 +39,13 @@ def segment_shares(
     meet in the middle, so each stores only its first half.
     """
     length = codes.shape[1]
-    cuts = np.linspace(0, length, 2 * math.ceil(length / _BLOCK / 2) + 1).astype(int)
-    cuts = np.unique(cuts).tolist()
+    count = 2 * math.ceil(length / _BLOCK / 2) if length > _BLOCK else 1
+    cuts = [length * piece // count for piece in range(count + 1)]
     forward = _Direction(problem, tables, codes, odds, forward=True)
     backward = _Direction(problem, tables, codes[:, ::-1], odds[::-1], forward=False)
     ahead, behind = forward.blocks(cuts), backward.blocks([length - cut for cut in cuts[::-1]])
-    half = (len(cuts) - 1) // 2
-    left, right = both(lambda: _store(ahead, half), lambda: _store(behind, len(cuts) - 1 - half))
+    half = count // 2
+    left, right = both(lambda: _store(ahead, half), lambda: _store(behind, count - half))
     late, early = both(lambda: _meet(ahead, right), lambda: _meet(behind, left))
     pieces = [(dots[:, ::-1], twos) for dots, twos in reversed(early)] + late
     shown = np.concatenate([dots for dots, _ in pieces], axis=1)
@@ -117,7 +117,8 @@ class _Direction:
                 self._endings.append((ending[:, 0], self._twos))
             shift = self._shift(stop - start)
             yield vectors, self._twos
-            self._rescale(stop - start, shift)
+            if stop < cuts[-1]:
+                self._rescale(stop - start, shift)
 
     def total(self) -> Block:
         """Return the sum over all coalitions, once the forward blocks are used up."""
