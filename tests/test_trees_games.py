@@ -136,3 +136,5 @@ def test_memory_is_checked_before_it_is_taken():
     explainer = Explainer(DisjointDNF([[1]], 400), max_memory=0.001)
     with pytest.raises(FstShapError, match="max_memory"):
         explainer.explain([0] * 400)
+    with pytest.raises(FstShapError, match="2 leaves or clauses"):
+        Explainer(DisjointDNF([[1], [-1]], 1), max_memory=1e-6)

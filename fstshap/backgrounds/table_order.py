@@ -10,7 +10,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 
 from fstshap._types import Floats, Ints
 from fstshap.errors import LimitError, OptionError, listing, option
@@ -53,6 +52,8 @@ def find_order(codes: Sequence[Ints]) -> list[int]:
 
 def _mutual_information(codes: Sequence[Ints]) -> Floats:
     """Return the (columns, columns) nats, less what chance alone would give."""
+    from scipy.special import xlogy  # slow to load
+
     rng = np.random.default_rng(0)
     sample = rng.permutation(len(codes[0]))[:_MOST_ROWS]
     sizes = np.array([column.max() + 1 for column in codes])

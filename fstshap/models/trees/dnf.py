@@ -55,6 +55,10 @@ class DisjointDNF(BoxModel):
     def alphabet(self) -> Symbols:
         return (0, 1)
 
+    @property
+    def n_leaves(self) -> int:
+        return len(self.clauses)
+
     @functools.cached_property
     def boxes(self) -> Boxes:
         collector = BoxCollector([()] * self.n_variables)

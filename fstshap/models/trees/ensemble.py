@@ -45,6 +45,10 @@ class TreeEnsemble(BoxModel):
         sizes = f"{len(self.trees):,} trees, {len(self.features):,} features"
         return f"<TreeEnsemble: {self.origin}, {sizes}, {self.score}>"
 
+    @property
+    def n_leaves(self) -> int:
+        return sum(int(np.count_nonzero(tree.left < 0)) for tree in self.trees)
+
     @functools.cached_property
     def boxes(self) -> Boxes:
         exceptions: list[set[float]] = [set() for _ in self.features]
@@ -63,11 +67,10 @@ class TreeEnsemble(BoxModel):
         return Scaled(math.fsum([self.offset, *(tree(numbers) for tree in self.trees)]))
 
     def describe(self) -> dict[str, str]:
-        leaves = sum(np.count_nonzero(tree.left < 0) for tree in self.trees)
         return {
             "model": self.origin,
             "trees": f"{len(self.trees):,}",
-            "leaves": f"{leaves:,}",
+            "leaves": f"{self.n_leaves:,}",
             "features": f"{len(self.features):,}: {listing(self.feature_names, 12)}",
         }
 

@@ -30,7 +30,12 @@ class BoxModel(Model):
     @property
     @abc.abstractmethod
     def boxes(self) -> Boxes:
-        """The leaves or clauses."""
+        """The model as the engines see it, made on first use."""
+
+    @property
+    @abc.abstractmethod
+    def n_leaves(self) -> int:
+        """The number of leaves or clauses."""
 
     @property
     def feature_names(self) -> tuple[str, ...]:
