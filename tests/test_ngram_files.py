@@ -176,6 +176,23 @@ def test_a_real_model_is_recognised_without_symbols(style):
     assert not isinstance(fstshap.load_model(fst, backoff=False), NgramModel)
 
 
+@pytest.mark.parametrize("letters", ["ab ", "aé日"])
+def test_a_model_of_characters(rng, letters):
+    reference = random_model(rng, letters, 3, listed_histories=True)
+    fst, label = reference.fst("epsilon")
+    pairs = [(label[letter], ord(letter)) for letter in letters]
+    model, x = fstshap.load_model(fst.relabel_pairs(pairs, pairs), backoff=True), letters + "a"
+    v = definition.game(reference.cost, reference.weight(), letters, x)
+    definition.assert_solves(fstshap.Explainer(model).explain(x), v)
+
+
+def test_a_word_list_that_lacks_a_label(rng):
+    fst, label = random_model(rng, WORDS, 2).fst("#0")
+    del label["left"]
+    with pytest.raises(ModelError, match=r"label 4 is not in the symbol table.*--symbols"):
+        fstshap.load_model(fst, symbols=label)
+
+
 @pytest.mark.parametrize("symbols", [None, DATA / "commands.words.txt"])
 def test_the_sample_fst(symbols):
     model = fstshap.load_model(DATA / "commands.G.fst.txt", symbols=symbols)

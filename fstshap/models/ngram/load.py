@@ -110,11 +110,11 @@ def _as_ngram(
 
 def _words(shape: shapes.Shape, spelling: Spelling, name: str) -> Symbols | None:
     """Return what each label spells; None if some label is only a part of a character."""
+    if spelling.kind == "byte" and (shape.labels >= 0x80).any():
+        return None
     try:
-        return tuple(spelling.read([label])[0] for label in shape.labels.tolist())
+        return spelling.read(shape.labels.tolist())
     except (ValueError, OverflowError) as error:
-        if spelling.kind != "symbol":
-            return None
         raise ModelError(
             f"{name}: {error}. Give the word list that the model was compiled with as "
             f"{option('symbols')}."

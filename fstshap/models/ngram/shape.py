@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from fstshap._types import Bools, Floats, Ints
 from fstshap.formats.arcs import ArcTable
@@ -198,6 +197,8 @@ def _without_markers(table: ArcTable, signs: Signs) -> ArcTable:
 
 def _reachable(table: ArcTable) -> tuple[ArcTable, Ints]:
     """Return the part that the start state reaches, and the old number of each state."""
+    from scipy.sparse import csgraph  # slow to import, and most FSTs never come this far
+
     edges = (np.ones(table.n_arcs, dtype=bool), (table.sources, table.targets))
     graph = sparse.csr_array(edges, shape=(table.n_states,) * 2)
     states = np.sort(csgraph.breadth_first_order(graph, table.start, return_predecessors=False))
