@@ -2,8 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -12,11 +11,11 @@ from fstshap._types import Floats, Ints
 from fstshap.engines.ngram.anchors import Block, ForwardBlocks, backward_blocks
 from fstshap.engines.ngram.chain import Chain
 from fstshap.engines.ngram.tally import Games, Tally
+from fstshap.engines.ngram.threads import Defer, Job
 from fstshap.engines.ngram.windows import Layout, Level
 
 # From this many n-grams on, a sparse product is quicker than gathering a row for each.
 _MANY = 4000
-_THREADED_WORDS = 10_000
 
 
 class ConditionalWindows:
@@ -27,33 +26,31 @@ class ConditionalWindows:
         self._left: dict[int, Block] = {}
         self._right: dict[int, Block] = {}
 
-    def tally(self, levels: list[Level], tally: Tally) -> None:
+    def tally(self, levels: list[Level], tally: Tally, defer: Defer) -> None:
         """Add every window's games.
 
-        Windows that are all hidden take half the time, so at a large vocabulary a second thread
-        works on them, one position behind.
+        Windows that are all hidden take half the time, so they go to `defer`, and are collected
+        one position later.
         """
-        layout, is_large = self._layout, self._chain.size >= _THREADED_WORDS
+        layout = self._layout
         backward = backward_blocks(self._chain, layout)
-        pending: list[Callable[[], Games]] = []
-        with ThreadPoolExecutor(1) as helper:
-            for first in reversed(range(len(layout))):
-                self._right.pop(first + len(levels), None)
-                if 0 < first < len(layout) - 1:
-                    self._left = {first: self._forward.pop(first)}
-                    self._right[first] = next(backward)
-                earlier, pending = pending, []
-                for level in levels[: len(layout) - first]:
-                    for shown, ngrams in level.patterns(layout, first):
-                        if ngrams is None:
-                            job = self._hidden_job(level, first)
-                            pending.append(helper.submit(job).result if is_large else job)
-                        else:
-                            tally.add(self._partly_shown(level, first, shown, ngrams))
-                for result in earlier:  # position 0 is shown, so it leaves nothing pending
-                    tally.add(result())
+        pending: list[Job] = []
+        for first in reversed(range(len(layout))):
+            self._right.pop(first + len(levels), None)
+            if 0 < first < len(layout) - 1:
+                self._left = {first: self._forward.pop(first)}
+                self._right[first] = next(backward)
+            earlier, pending = pending, []
+            for level in levels[: len(layout) - first]:
+                for shown, ngrams in level.patterns(layout, first):
+                    if ngrams is None:
+                        pending.append(defer(self._hidden_job(level, first)))
+                    else:
+                        tally.add(self._partly_shown(level, first, shown, ngrams))
+            for result in earlier:  # position 0 is shown, so it leaves nothing pending
+                tally.add(result())
 
-    def _hidden_job(self, level: Level, first: int) -> Callable[[], Games]:
+    def _hidden_job(self, level: Level, first: int) -> Job:
         left, right = self._left[first], self._right[first + level.order - 1]
         matrix = self._chain.hidden(level, first)
 

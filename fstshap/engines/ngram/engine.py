@@ -17,6 +17,7 @@ from fstshap.engines.ngram.chain import Chain
 from fstshap.engines.ngram.conditional import ConditionalWindows
 from fstshap.engines.ngram.interventional import ChainFiller, ReferenceFiller, tally_interventional
 from fstshap.engines.ngram.tally import NOBODY, Tally
+from fstshap.engines.ngram.threads import second_thread
 from fstshap.engines.ngram.windows import BLANK, Layout, Level
 from fstshap.errors import PrecisionError, option
 from fstshap.models.ngram.model import MARKERS, NgramModel
@@ -71,14 +72,15 @@ class NgramEngine(Engine):
             tally_interventional(levels, layout, ReferenceFiller(reference.words), tally)
             return tally
         chain = self._chain(background, pattern)
-        if not self.setting.conditional:
-            tally_interventional(levels, layout, ChainFiller(chain), tally)
-            return tally
-        forward = ForwardBlocks(chain, layout, self.setting)
-        shown = [position for position, word in enumerate(layout.words) if word != BLANK]
-        if not (forward.links[shown[:-1], shown[1:]] > 0).all():
-            self._refuse(background, pattern)
-        ConditionalWindows(chain, layout, forward).tally(levels, tally)
+        with second_thread(chain.size) as defer:
+            if not self.setting.conditional:
+                tally_interventional(levels, layout, ChainFiller(chain), tally)
+                return tally
+            forward = ForwardBlocks(chain, layout, self.setting)
+            shown = [position for position, word in enumerate(layout.words) if word != BLANK]
+            if not (forward.links[shown[:-1], shown[1:]] > 0).all():
+                self._refuse(background, pattern)
+            ConditionalWindows(chain, layout, forward).tally(levels, tally, defer)
         return tally
 
     def _prepare(self, pattern: Symbols) -> tuple[Background, Vocabulary]:

@@ -10,8 +10,8 @@ from fstshap._types import Ints, Symbol, Symbols
 from fstshap.errors import InputError, listing, option
 from fstshap.formats.arpa import END_WORD, LN_10, LOG10_ZERO, START_WORD
 from fstshap.models.base import FormOfLength, Model
+from fstshap.models.costs import cost_form
 from fstshap.models.ngram.trie import Trie
-from fstshap.models.scores import cost_form
 from fstshap.tokens import Tokenizer
 
 MARKERS = (START_WORD, END_WORD)
