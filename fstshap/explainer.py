@@ -186,7 +186,7 @@ class Explainer:
         if None in symbols:
             raise InputError(
                 f"Position {symbols.index(None) + 1} is None, which marks a hidden position. "
-                "Give a symbol there, or ask for the pattern's value with expectation()."
+                "Give a symbol there (NaN for a missing value), or use expectation()."
             )
         return tokens, Query(symbols, run_lengths(groups, tokens, self.model.unit))
 

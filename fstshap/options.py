@@ -18,7 +18,7 @@ FITTING_OPTIONS = ("order", "smoothing", "unit", "bins", "column_order")
 DEFAULT_MAX_STATES = 100_000
 
 _CHOICES = {
-    "file_format": (*FORMATS, "csv"),
+    "file_format": tuple(FORMATS),
     "token_type": TOKEN_TYPES,
     "arc_type": tuple(WEIGHT_TYPES),
     "normalize": NORMAL_FORMS,

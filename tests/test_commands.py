@@ -98,6 +98,7 @@ def test_info_tells_how_a_file_is_read(cli, tmp_path):
     entry = cli("info", tmp_path / "all.far", "--key", "dates")[1]
     assert all(fact in entry for fact in ("acceptor", "UTF-8 bytes", "accept (1 if"))
     assert "--background" in cli("info", CORPUS)[1]
+    assert "CSV table" in cli("info", ROOT / "data/loans.csv")[1]
 
 
 @pytest.mark.parametrize(

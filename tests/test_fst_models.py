@@ -12,7 +12,8 @@ from automata import SYMBOLS, build_fst, paths, random_arcs
 
 from fstshap import Baseline, Explainer, MarkovChain, WeightedAutomaton, load_model
 from fstshap.errors import BackgroundError, InputError, ModelError, OptionError, PrecisionError
-from fstshap.models import scores
+from fstshap.models import costs
+from fstshap.models import fst as fst_model
 from fstshap.models.reduce import merge_twins
 
 REJECT = 17.5
@@ -132,11 +133,11 @@ def test_a_huge_reject_cost_does_not_swamp_accepted_strings():
 
 
 def test_rejection_as_a_constant_in_large_machines(rng, monkeypatch):
-    monkeypatch.setattr(scores, "_MOST_REJECT_ARCS", 0)
+    monkeypatch.setattr(costs, "_MOST_REJECT_ARCS", 0)
     fst = pynini.union("abc", pynini.accep("cab", weight=3))
-    costs = {tuple("abc"): 0, tuple("cab"): 3}
+    known = {tuple("abc"): 0, tuple("cab"): 3}
     model = load_model(fst, score="cost", reject_cost=REJECT)
-    check(rng, model, lambda string: costs.get(string, REJECT), "cab")
+    check(rng, model, lambda string: known.get(string, REJECT), "cab")
 
 
 @pytest.mark.parametrize("engine", ["sweep", "openfst", "paper", "enumerate", "sample"])
@@ -328,3 +329,35 @@ def test_merging_twins_keeps_every_best_path(rng):
         shrunk += merged.num_states() < fst.num_states()
         assert pynini.equivalent(dfa(fst), dfa(merged))
     assert shrunk > 10
+
+
+@pytest.mark.parametrize("score", SCORES)
+@pytest.mark.parametrize("trial", range(3))
+def test_symbols_that_are_read_alike_share_a_class(rng, monkeypatch, score, trial):
+    """Each of a, b and c stands for wide characters, with an epsilon between their bytes."""
+    monkeypatch.setattr(fst_model, "_FEW_SYMBOLS", 0)
+    stands_for = {"é": "a", "ü": "a", "年": "b", "月": "c", "z": "c"}
+    arcs, finals = random_arcs(rng)
+    spelled = [
+        pynini.cross(pynini.accep("".join(f"[{b}][0]" for b in wide.encode())), s)
+        for wide, s in stands_for.items()
+    ]
+    letters = pynini.union(*spelled).star
+    machine = (letters.optimize() if trial else letters) @ build_fst(arcs, finals, start=1)
+    options = {"reject_cost": REJECT} if score == "cost" else {}
+    model = load_model(machine, score=score, target_contains="x", **options)
+
+    @functools.cache
+    def f(string):
+        found = paths(arcs, finals, tuple(stands_for.get(s, "?") for s in string), state=1)
+        return SCORES[score]([c for out, c in found if "x" in out], [c for _, c in found])
+
+    symbols = (*stands_for, "q")
+    check(rng, model, f, "ü年z", symbols)
+
+
+def test_thousands_of_characters_fall_into_few_classes():
+    wide = tuple(map(chr, range(0x4E00, 0x5A00)))
+    anything = pynini.union(*(pynini.cross(c, "word") for c in wide)).optimize().star
+    model = load_model(anything + wide[7] + anything)
+    assert np.bincount(model._over((*wide, "x"))[1]).tolist() == [len(wide) - 1, 1, 1]  # noqa: SLF001

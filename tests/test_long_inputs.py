@@ -10,6 +10,7 @@ from scipy.special import betaln, logsumexp
 
 from fstshap import Explainer, MarkovChain, WeightedAutomaton
 from fstshap.engines import channels, dense, quadrature
+from fstshap.errors import LimitError
 
 
 @pytest.fixture(params=["channels", "all segments", "shared channel"])
@@ -182,3 +183,8 @@ def test_values_far_smaller_than_the_coalitions_are_no_lost_precision():
     found = Explainer(model).explain("a" * 60)
     assert found.base_value == pytest.approx(60 / 2**60, rel=1e-9, abs=0)
     assert np.abs(found.values).max() < 1e-12
+
+
+def test_an_input_too_long_for_memory_is_refused_at_once(rng):
+    with pytest.raises(LimitError, match=r"300,000 players.*--max-memory"):
+        Explainer(random_automaton(rng)[0]).explain("abc" * 100_000)

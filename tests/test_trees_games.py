@@ -5,7 +5,9 @@ import pickle
 
 import definition
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn.tree import DecisionTreeRegressor
 from tree_cases import correlated, forest, random_dnf, tabulate
 
 import fstshap
@@ -138,3 +140,12 @@ def test_memory_is_checked_before_it_is_taken():
         explainer.explain([0] * 400)
     with pytest.raises(FstShapError, match="2 leaves or clauses"):
         Explainer(DisjointDNF([[1], [-1]], 1), max_memory=1e-6)
+
+
+def test_a_baseline_row_is_matched_by_its_names(rng):
+    frame = pd.DataFrame(rng.normal(size=(80, 3)), columns=list("abc"))
+    tree = DecisionTreeRegressor(max_depth=4).fit(frame, frame["a"] - frame["c"])
+    reference = pd.Series({"c": -2.0, "b": 0.0, "a": 2.0})
+    explainer = Explainer(load_model(tree), Baseline(reference), kind="interventional")
+    expected = tree.predict(reference[["a", "b", "c"]].to_frame().T)[0]
+    assert explainer.explain(frame.iloc[0]).base_value == pytest.approx(expected)

@@ -9,9 +9,11 @@ from fstshap._layers import Graph, Layer
 from fstshap._types import Floats, Ints, Symbols
 from fstshap.backgrounds.base import Background, Trellis
 from fstshap.backgrounds.matrices import FactoredMatrix
-from fstshap.errors import BackgroundError, InputError
+from fstshap.errors import BackgroundError, InputError, LimitError
 from fstshap.models.base import Model
 from fstshap.models.linear import LinearForm
+
+MAX_UNROLLED_ARCS = 100_000_000
 
 
 class AutomatonBackground(Background):
@@ -56,6 +58,11 @@ def form_to_trellis(form: LinearForm, length: int) -> Trellis:
         raise InputError(
             f"The background has no string of {length} symbols, the input's length. "
             "Use a background that has some."
+        )
+    if (arcs := sum(len(layer.arcs) for layer in layers)) > MAX_UNROLLED_ARCS:
+        raise LimitError(
+            f"Over {length:,} positions the background has {arcs:,} arcs, and the limit is "
+            f"{MAX_UNROLLED_ARCS:,}. Use a bigram, or a shorter input."
         )
     shares, start = _arc_shares(layers, form.weights[used], form.final)
     start *= form.initial[layers[0].before]

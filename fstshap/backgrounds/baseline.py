@@ -21,6 +21,8 @@ class Baseline(Background):
     def __init__(self, tokens: Any) -> None:
         self._text = tokens if isinstance(tokens, str) else None
         self.tokens = as_symbols(tokens if isinstance(tokens, Iterable) else [tokens])
+        # A pandas row names its values, and a model of tables matches them by name.
+        self.names = list(tokens.index) if hasattr(tokens, "iloc") else None
         if not self.tokens:
             raise BackgroundError("The baseline is empty; give a reference or one filler token.")
         self.symbols = tuple(dict.fromkeys(self.tokens))

@@ -88,9 +88,7 @@ def read_background(source: Any, options: ReadOptions) -> Background:
 
 
 def _read_file(path: AnyPath, options: ReadOptions) -> Background:
-    file_format = options.file_format or detect_format(path, options.encoding)
-    if file_format == "text" and options.file_format is None and _named_as_table(path):
-        file_format = "csv"
+    file_format = background_format(path, options)
     if file_format in ("text", "csv", "chain"):
         options.allow_only(display_name(path))
     if file_format == "text":
@@ -125,9 +123,11 @@ def _read_file(path: AnyPath, options: ReadOptions) -> Background:
     return background
 
 
-def _named_as_table(path: AnyPath) -> bool:
-    """A table and a corpus with commas look alike, so here the name decides."""
-    return os.fspath(path).lower().removesuffix(".gz").endswith(".csv")
+def background_format(path: AnyPath, options: ReadOptions) -> str:
+    """Return a file's format. A table and a corpus with commas look alike, so the name decides."""
+    found = options.file_format or detect_format(path, options.encoding)
+    named_as_table = os.fspath(path).lower().removesuffix(".gz").endswith(".csv")
+    return "csv" if found == "text" and named_as_table and not options.file_format else found
 
 
 def _strings(path: AnyPath, options: ReadOptions) -> list[Line]:

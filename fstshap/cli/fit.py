@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("corpus", metavar="CORPUS", help="lines of text, a FAR of strings, a CSV table, or -")
     add("-o", "--output", metavar="CHAIN", required=True, help="the JSON file to write")
-    add("--file-format", choices=(*FORMATS, "csv"), metavar="NAME", help="text, csv, ...")
+    add("--file-format", choices=FORMATS, metavar="NAME", help="text, csv, ...")
     flags.add_fitting_flags(add)
     flags.add_file_flags(parser)
 

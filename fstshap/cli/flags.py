@@ -76,7 +76,7 @@ def add_game_flags(parser: argparse.ArgumentParser) -> None:
     add("--background-symbols", metavar="FILE", help="its symbol table, if not --symbols")
     add("--background-lattice", action="store_const", const=True, help="read its FST as a lattice")
     add("--background-backoff", action=_SWITCH, help="whether its FST is a back-off n-gram")
-    add("--background-format", choices=(*FORMATS, "csv"), metavar="NAME", help="text, csv, ...")
+    add("--background-format", choices=FORMATS, metavar="NAME", help="text, csv, ...")
     add("--order", type=int, metavar="N", help="the background's n-gram order (default: 2)")
     add_fitting_flags(add)
     add = parser.add_argument_group("the computation").add_argument

@@ -5,10 +5,10 @@ import sys
 from collections.abc import Iterator
 
 from fstshap._types import AnyPath
-from fstshap.backgrounds.load import read_background
+from fstshap.backgrounds.load import background_format, read_background
 from fstshap.cli import flags
 from fstshap.errors import listing
-from fstshap.formats.detect import FORMATS, detect_format
+from fstshap.formats.detect import FORMATS
 from fstshap.formats.far import read_far
 from fstshap.formats.files import rereadable
 from fstshap.formats.strings import string_labels
@@ -45,11 +45,11 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _facts(path: AnyPath, options: ReadOptions) -> Iterator[Fact]:
-    file_format = options.file_format or detect_format(path, options.encoding)
+    file_format = background_format(path, options)
     yield "format", FORMATS[file_format]
-    if file_format in ("text", "chain"):
+    if file_format in ("text", "csv", "chain"):
         background = read_background(path, options)
-        yield "use", "as --background" + (" or --input" if file_format == "text" else "")
+        yield "use", "as --background" + ("" if file_format == "chain" else " or --input")
         yield from background.describe().items()
         yield from (("note", note) for note in background.notes)
         return

@@ -19,8 +19,8 @@ from fstshap.engines.segment_tables import DenseProblem
 from fstshap.engines.steps import Steps, TensorSteps
 from fstshap.errors import LimitError, ModelError
 from fstshap.models.base import FormOfLength
+from fstshap.models.costs import needs_reject_cost
 from fstshap.models.linear import LinearForm
-from fstshap.models.scores import needs_reject_cost
 
 # Pushed weights total 1, so paths that have underflowed are negligible beside anything above this.
 _LOG_RESOLUTION = math.log(1e-280)

@@ -124,6 +124,7 @@ class TensorSteps(Steps):
 
     def __init__(self, form: LinearForm, trellis: Trellis, setting: Setting) -> None:
         self._setting, self._made = setting, dict[Any, Any]()
+        self._stacked_bytes = 0
         self._layers: Sequence[Layer | None] = [None] * len(trellis)
         self._form, self._slots = form, [len(emits) for emits in trellis.emits]
         initial, final = form.initial, form.final
@@ -165,8 +166,13 @@ class TensorSteps(Steps):
     def _emission(self, position: int, emits: Ints) -> Map:
         layer = self._layers[position]
         if layer is None:
-            return self._once(id(emits), lambda: StateMap(self._form.matrices[emits]))
+            return self._once(id(emits), self._stack, emits)
         return self._once((id(layer), id(emits)), self._blocks, layer, emits)
+
+    def _stack(self, emits: Ints) -> StateMap:
+        self._stacked_bytes += 8 * len(emits) * self._form.n_states**2
+        self._setting.check_memory(self._stacked_bytes, "Pairing the model with the background")
+        return StateMap(self._form.matrices[emits])
 
     def _blocks(self, layer: Layer, emits: Ints) -> SparseMap:
         """Return the block-diagonal map in which each slot takes the arcs of its own symbol."""

@@ -14,6 +14,8 @@ from fstshap.engines.interventional import InterventionalPass
 from fstshap.engines.prepared import FormEngine
 from fstshap.engines.quadrature import Shares
 
+_BYTES_PER_SHARE = 56
+
 
 class SweepEngine(FormEngine):
     """Conditional values under a Markov chain, and interventional ones under any background."""
@@ -27,6 +29,8 @@ class SweepEngine(FormEngine):
         solutions: dict[int, Solution] = {}
         for places in self.batches(queries):
             players = queries[places[0]].n_players
+            size = _BYTES_PER_SHARE * players * quadrature.node_count(players)
+            self.setting.check_memory(size, f"An input of {players:,} players")
             odds = quadrature.shapley_odds(players)
             odds = np.broadcast_to(odds, (players, len(odds)))
             step = max(1, quadrature.MOST_SHARES // odds.size)

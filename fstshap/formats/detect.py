@@ -5,6 +5,7 @@ import re
 from contextlib import closing
 
 from fstshap._types import AnyPath
+from fstshap.errors import FormatError
 from fstshap.formats.arcs import FST_MAGIC
 from fstshap.formats.binary import kaldi_binary_error
 from fstshap.formats.far import FAR_TYPES
@@ -22,6 +23,7 @@ FORMATS = {
     "xgboost": "XGBoost model",
     "lightgbm": "LightGBM model",
     "chain": "saved background",
+    "csv": "CSV table",
     "text": "lines of text",
 }
 
@@ -33,6 +35,9 @@ _KALDI_LINE = re.compile(rf"\d+(\s+\d+\s+\S+(\s+\S+)?)?\s+({_NUMBER}),({_NUMBER}
 _SLF_FIELD = re.compile(r"(VERSION|V|UTTERANCE|U|N|NODES|lmscale|base|start|lmname|SUBLAT)=\S")
 _SLF_BODY = re.compile(r"(^|\s)(I|J|L|LINKS)=\d")
 _KALDI_BINARY = re.compile(rb"[^\s\x00]+ (\x00B)?" + re.escape(FST_MAGIC))
+_BINARY_LM = re.compile(
+    rb"mmap lm http|Trie Language Model|[\x00\x11]{4}Darpa Trigram LM|Q?blmtI? \d"
+)
 _UBJSON = re.compile(rb"\{[LlIiU]\x00*[\x01-\x20](learner|Config|Model|version)")
 
 
@@ -44,6 +49,11 @@ def detect_format(path: AnyPath, encoding: str | None = None) -> str:
         return "fst" if head[:4] == FST_MAGIC else "far"
     if _KALDI_BINARY.match(head):
         raise kaldi_binary_error(display_name(path))
+    if _BINARY_LM.match(head):
+        raise FormatError(
+            f"{display_name(path)} is a binary language model; give the ARPA file that it was "
+            "made from."
+        )
     if _UBJSON.match(head) or head.startswith(b"binf"):
         return "xgboost"
     with closing(read_lines(path, encoding)) as numbered:

@@ -6,7 +6,8 @@ paths of exp(-cost).
 
 Everyday: `Construction`, with `shap`, `shap1`, `shap2` and `machines`.
 Its parts: the builders in `fstshap.machines.build` and the operators in
-`fstshap.machines.operators`, all of which are listed here.
+`fstshap.machines.operators`, and the reductions of trees and DNFs in
+`fstshap.machines.dnf`. All of them are listed here.
 """
 
 from fstshap.machines.alphabet import Alphabet
@@ -20,6 +21,7 @@ from fstshap.machines.build import (
     swap_transducer,
 )
 from fstshap.machines.construction import Construction
+from fstshap.machines.dnf import clause_to_pattern, dnf_to_fst, pattern_to_acceptor, tree_to_dnf
 from fstshap.machines.operators import (
     inverse,
     multiplicative,
@@ -34,6 +36,8 @@ from fstshap.machines.patterns import matches, patterns, swap
 __all__ = [
     "Alphabet",
     "Construction",
+    "clause_to_pattern",
+    "dnf_to_fst",
     "gap_probabilities",
     "inverse",
     "markov_acceptor",
@@ -43,6 +47,7 @@ __all__ = [
     "multiplicative",
     "partition_constant",
     "pattern_acceptor",
+    "pattern_to_acceptor",
     "patterns",
     "product",
     "projection",
@@ -50,5 +55,6 @@ __all__ = [
     "sum_of",
     "swap",
     "swap_transducer",
+    "tree_to_dnf",
     "weight_of",
 ]

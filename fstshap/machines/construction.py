@@ -18,8 +18,8 @@ from fstshap.machines.operators import inverse, multiplicative, product, project
 from fstshap.machines.patterns import check_position
 from fstshap.models.algebra import total_cost
 from fstshap.models.base import Model
+from fstshap.models.costs import needs_reject_cost
 from fstshap.models.linear import LinearForm
-from fstshap.models.scores import needs_reject_cost
 
 
 class Construction:

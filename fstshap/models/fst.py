@@ -6,15 +6,18 @@ from collections.abc import Callable
 import numpy as np
 
 from fstshap._numeric import Scaled
-from fstshap._types import Symbols
+from fstshap._types import Ints, Symbols
 from fstshap.errors import OptionError, check_choice, option
 from fstshap.formats.arcs import ArcTable
 from fstshap.models import scores
 from fstshap.models.base import FormOfLength, Model
+from fstshap.models.classes import expand_classes, symbol_classes
 from fstshap.models.labels import input_spelling
 from fstshap.models.target import keep_target_paths
 from fstshap.options import DEFAULT_MAX_STATES, SCORES, ReadOptions
 
+# Up to this many symbols, finding their classes saves no time.
+_FEW_SYMBOLS = 16
 _TOKEN_DESCRIPTIONS = {
     "byte": "characters, read as UTF-8 bytes",
     "utf8": "characters, read as Unicode code points",
@@ -57,11 +60,15 @@ class FstModel(Model):
         return self._reading.predict(self._spelling.spell_all(symbols))
 
     def restrict(self, alphabet: Symbols) -> FormOfLength:
-        return self._over(alphabet).forms(len(alphabet))
+        reading, classes = self._over(alphabet)
+        forms = reading.forms(int(classes.max()) + 1)
+        # A form that serves every length must come back as one object.
+        expand = functools.lru_cache(maxsize=1)(lambda form: expand_classes(form, classes))
+        return lambda length: expand(forms(length))
 
     def scorer(self, alphabet: Symbols) -> Callable[[list[int]], Scaled]:
-        reading = self._over(alphabet)
-        return lambda codes: reading.predict([code + 1 for code in codes])
+        reading, classes = self._over(alphabet)
+        return lambda codes: reading.predict((classes[codes] + 1).tolist())
 
     def describe(self) -> dict[str, str]:
         table = self._table
@@ -74,9 +81,15 @@ class FstModel(Model):
             "tokens": _TOKEN_DESCRIPTIONS[self._spelling.kind],
         }
 
-    def _over(self, alphabet: Symbols) -> scores.Score:
+    def _over(self, alphabet: Symbols) -> tuple[scores.Score, Ints]:
+        """Return the score over one symbol of each class, and each symbol's class."""
         arc_type = self._reading.machine.arc_type()
-        return self._reading.restricted(self._spelling.speller(alphabet, arc_type))
+        speller = functools.partial(self._spelling.speller, arc_type=arc_type)
+        classes = np.arange(len(alphabet))
+        if len(alphabet) > _FEW_SYMBOLS:
+            classes = symbol_classes(self._reading, speller(alphabet), len(alphabet))
+        leaders = tuple(alphabet[place] for place in np.unique(classes, return_index=True)[1])
+        return self._reading.restricted(speller(leaders)), classes
 
     def _choose_reading(self, matching: ArcTable, options: ReadOptions) -> scores.Score:
         limit = options.max_states or DEFAULT_MAX_STATES

@@ -98,7 +98,7 @@ class Spelling:
         if self.kind == "byte":
             return tuple(bytes(real).decode())
         if self.kind == "symbol":
-            for label in set(real) - self.names.keys():
+            for label in (label for label in real if label not in self.names):
                 raise ValueError(f"label {label} is not in the symbol table")
             return tuple(self.names[label] for label in real)
         return tuple(map(chr, real)) if self.kind == "utf8" else tuple(real)

@@ -8,16 +8,19 @@ import abc
 import copy
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pynini
 
+from fstshap._layers import Graph
 from fstshap._numeric import Scaled
-from fstshap.errors import InputError, ModelError, option
+from fstshap.errors import InputError, LimitError, option
 from fstshap.formats.arcs import ArcTable
 from fstshap.formats.binary import fst_to_table
 from fstshap.models import algebra
 from fstshap.models.base import FormOfLength
+from fstshap.models.costs import cost_form, needs_reject_cost
 from fstshap.models.determinize import (
     determinize,
     determinize_costs,
@@ -27,11 +30,11 @@ from fstshap.models.determinize import (
 from fstshap.models.epsilon import check_best_path_exists, open_epsilon_cycles
 from fstshap.models.linear import LinearForm
 from fstshap.models.reduce import merge_twins, merge_universal_states
+from fstshap.options import DEFAULT_MAX_STATES
 
 # Costs that differ by less than this convert to plain weights with room to spare.
 _NARROW_COSTS = 100.0
-# Up to this many (state, symbol) pairs, rejection gets arcs of its own.
-_MOST_REJECT_ARCS = 2_000_000
+_UNROLLED_ARCS_PER_STATE = 200
 _TIE = 1e-9
 MATCHING, ANY = 2**31 - 2, 2**31 - 1
 
@@ -56,12 +59,28 @@ class Score(abc.ABC):
     def restricted(self, speller: pynini.Fst) -> "Score":
         """Return the same score over the speller's symbols, without epsilons."""
         spelled, result = pynini.compose(speller, self.machine).project("input"), copy.copy(self)
-        result.machine = self._reduced(spelled.rmepsilon(delta=self.delta)).arcsort("ilabel")
+        result.machine = self.reduced(spelled.rmepsilon(delta=self.delta)).arcsort("ilabel")
         return result
 
-    def _reduced(self, fst: pynini.Fst) -> pynini.Fst:
+    def reduced(self, fst: pynini.Fst) -> pynini.Fst:
         """Where only the best path counts, paths that are alike can be merged."""
         return merge_twins(fst)
+
+    def _unrolled(self, fst: pynini.Fst, choices: list[Sequence[int]]) -> pynini.Fst:
+        """Return the paths that take one label from each choice, if they are not too many."""
+        table = fst_to_table(fst)
+        is_start = np.arange(table.n_states) == table.start
+        anywhere = np.ones(table.n_states, dtype=bool)
+        layers = Graph(table.sources, table.targets, is_start, anywhere).unroll(
+            max(1, len(choices))
+        )
+        arcs = sum(len(layer.arcs) for layer in layers or ()) + sum(map(len, choices))
+        if arcs > _UNROLLED_ARCS_PER_STATE * max(self.max_states, DEFAULT_MAX_STATES):
+            raise LimitError(
+                f"Over {len(choices):,} positions the model has {arcs:,} arcs. Raise "
+                f"{option('max_states')}, use a shorter input, or {option('engine', 'sample')}."
+            )
+        return pynini.compose(algebra.choice_acceptor(choices, fst.arc_type()), fst)
 
     def _paths(self, labels: list[int] | None) -> pynini.Fst:
         if labels is None:
@@ -88,7 +107,7 @@ class Weight(Score):
             return lambda _length: whole
 
         def pushed(length: int) -> LinearForm:
-            part = _of_length(self.machine, n_symbols, length)
+            part = self._unrolled(self.machine, _any_symbols(n_symbols, length))
             total = algebra.total_cost(part)
             if total == math.inf:
                 return LinearForm.constant(n_symbols, 0.0)
@@ -98,7 +117,7 @@ class Weight(Score):
 
         return pushed
 
-    def _reduced(self, fst: pynini.Fst) -> pynini.Fst:
+    def reduced(self, fst: pynini.Fst) -> pynini.Fst:
         return fst
 
 
@@ -121,7 +140,7 @@ class Accept(Score):
             return lambda _length: whole
 
         def of_length(length: int) -> LinearForm:
-            part = _of_length(fst, n_symbols, length)
+            part = self._unrolled(fst, _any_symbols(n_symbols, length))
             part = determinize(part, self.max_states, _restriction(n_symbols, length))
             return LinearForm.from_table(fst_to_table(part), n_symbols)
 
@@ -152,7 +171,10 @@ class Cost(Score):
             return lambda _length: whole
 
         def of_length(length: int) -> LinearForm:
-            part, what = _of_length(fst, n_symbols, length), _restriction(n_symbols, length)
+            part, what = (
+                self._unrolled(fst, _any_symbols(n_symbols, length)),
+                _restriction(n_symbols, length),
+            )
             table = determinize_costs(part, self.max_states, what)
             return cost_form(table, n_symbols, self.reject_cost)
 
@@ -186,8 +208,7 @@ class Decision(Score):
 
     def forms(self, n_symbols: int) -> FormOfLength:
         def of_length(length: int) -> LinearForm:
-            choices = [*[range(1, n_symbols + 1)] * length, [MATCHING, ANY]]
-            part = pynini.compose(algebra.choice_acceptor(choices, "log64"), self.machine)
+            part = self._unrolled(self.machine, [*_any_symbols(n_symbols, length), [MATCHING, ANY]])
             table = determinize_costs(part, self.max_states, _restriction(n_symbols, length))
             ends = np.full((2, table.n_states), np.inf)
             for end, marker in zip(ends, (MATCHING, ANY), strict=True):
@@ -201,57 +222,6 @@ class Decision(Score):
         return of_length
 
 
-def needs_reject_cost(what: str) -> str:
-    """Return the refusal for a cost that is undefined on `what`."""
-    return (
-        f"The model rejects {what}, and a rejected string has no cost. "
-        f"Give it one with {option('reject_cost')}, or use {option('score', 'accept')}."
-    )
-
-
-def cost_form(dfa: ArcTable, n_symbols: int, reject_cost: float | None) -> LinearForm:
-    """Return the path cost of a deterministic acceptor as a linear form.
-
-    Each state has two copies: one carries the mass that reaches it, the other mass times cost.
-    """
-    if dfa.start < 0:
-        dfa = ArcTable.from_arcs([np.inf], [])
-    if dfa.n_states * n_symbols > dfa.n_arcs + _MOST_REJECT_ARCS:
-        if reject_cost is None:
-            raise ModelError(needs_reject_cost("most strings"))
-        accepted = _path_cost(dfa.replace(finals=dfa.finals - reject_cost), n_symbols)
-        return accepted + LinearForm.constant(n_symbols, reject_cost)
-    form, rejected = _path_cost(dfa, n_symbols), _complement(dfa, n_symbols)
-    if rejected is None:
-        return form
-    if reject_cost is None:
-        return dataclasses.replace(form, undefined=rejected)
-    return form + dataclasses.replace(rejected, final=rejected.final * reject_cost)
-
-
-def _path_cost(dfa: ArcTable, n_symbols: int) -> LinearForm:
-    size, accepts, paid = dfa.n_states, dfa.finals < np.inf, dfa.select(dfa.costs != 0)
-    initial = np.zeros(2 * size)
-    initial[dfa.start] = 1.0
-    return LinearForm(
-        n_symbols,
-        initial,
-        np.concatenate([np.where(accepts, dfa.finals, 0.0), accepts]),
-        np.concatenate([dfa.sources, dfa.sources + size, paid.sources]),
-        np.concatenate([dfa.ilabels, dfa.ilabels, paid.ilabels]) - 1,
-        np.concatenate([dfa.targets, dfa.targets + size, paid.targets + size]),
-        np.concatenate([np.ones(2 * dfa.n_arcs), paid.costs]),
-    )
-
-
-def _complement(dfa: ArcTable, n_symbols: int) -> LinearForm | None:
-    anything = algebra.star_acceptor(range(1, n_symbols + 1), "standard")
-    rejected = pynini.difference(anything, dfa.unweighted().to_fst()).minimize()
-    if not rejected.num_states():
-        return None
-    return LinearForm.from_table(fst_to_table(rejected), n_symbols)
-
-
 def _input_side(table: ArcTable) -> ArcTable:
     return algebra.trimmed(table.replace(olabels=table.ilabels, arc_type="log64"))
 
@@ -262,10 +232,9 @@ def _sharpened_input_side(table: ArcTable) -> ArcTable:
     return algebra.sharpen(acceptor)
 
 
-def _of_length(fst: pynini.Fst, n_symbols: int, length: int) -> pynini.Fst:
-    strings = algebra.choice_acceptor([range(1, n_symbols + 1)] * length, fst.arc_type())
-    return pynini.compose(strings, fst)
+def _any_symbols(n_symbols: int, length: int) -> list[Sequence[int]]:
+    return [range(1, n_symbols + 1)] * length
 
 
 def _restriction(n_symbols: int, length: int) -> str:
-    return f"the model for strings of {length} symbols out of {n_symbols:,}"
+    return f"the model for strings of {length} symbols of {n_symbols:,} kinds"
