@@ -112,7 +112,7 @@ class ReadOptions:
 
 def check_finite(name: str, value: Any) -> None:
     """Refuse an option that is not a finite number."""
-    if not isinstance(value, numbers.Real) or not abs(value) <= _LARGEST:
+    if not isinstance(value, numbers.Real) or not abs(float(value)) <= _LARGEST:
         raise OptionError(f"{option(name)} is {value!r}; give a finite number, up to {_LARGEST:g}.")
 
 

@@ -182,4 +182,5 @@ def _ungroup(block: Floats, anchor: _Anchor, onward: Floats) -> Floats:
 def _sum_by_owner(terms: Floats, anchor: _Anchor) -> Floats:
     inputs, columns = len(anchor.reciprocals), terms.shape[1]
     lanes = anchor.owners[:, None] * columns + np.arange(columns)
-    return np.bincount(lanes.ravel(), terms.ravel(), inputs * columns).reshape(inputs, columns)
+    sums = np.bincount(lanes.ravel(), terms.ravel(), inputs * columns)
+    return sums.astype(np.float64, copy=False).reshape(inputs, columns)

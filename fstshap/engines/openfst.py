@@ -1,12 +1,13 @@
 """The engines that leave the sums to OpenFst: `paper`, and the one-lattice `openfst`."""
 
 import abc
+import functools
 import math
 
 import numpy as np
 import pynini
 
-from fstshap._numeric import Scaled
+from fstshap._numeric import LOG_2, Scaled
 from fstshap._types import Floats
 from fstshap.engines import quadrature
 from fstshap.engines.base import Query, Setting, Solution
@@ -109,10 +110,10 @@ class OpenFstEngine(_MachineEngine):
     name = "openfst"
 
     def _parts(self, construction: Construction, lattices: list[pynini.Fst]) -> list[Scaled]:
-        length, mark = len(construction.string), construction.alphabet.hidden_label
         sides = []
         for side, lattice in enumerate(lattices):
-            found = quadrature.shapley_values(_LatticePass(lattice, length, mark), length)
+            run = functools.partial(_lattice_shares, _between_anchors(lattice, construction))
+            found = quadrature.shapley_values(run, len(construction.string))
             # Both columns take the size of the terms, which shows how much of them cancels.
             rows = np.outer(found.values, np.eye(2)[side]) + found.term_size
             sides.append(Scaled(rows, found.log_scale))
@@ -120,66 +121,50 @@ class OpenFstEngine(_MachineEngine):
         return [Scaled(sides[0].at(scale) + sides[1].at(scale), scale)]
 
 
-class _LatticePass:
-    """The shares of one lattice, whose shown arcs take each column's odds in turn."""
+def _between_anchors(lattice: pynini.Fst, construction: Construction) -> ArcTable:
+    """Sum out the hidden positions, which weigh the same at every node, as epsilons.
 
-    def __init__(self, lattice: pynini.Fst, length: int, hidden_label: int) -> None:
-        self._table = table = fst_to_table(lattice.topsort())
-        self._shown = np.flatnonzero(table.ilabels != hidden_label)
-        if table.start < 0:
-            return
-        # Every arc is one position long, so at a cost of 1 each the distance is the position.
-        unit = table.unweighted().replace(costs=np.ones(table.n_arcs))
-        depths = _Distances(unit).forward(unit.costs).round().astype(int)
-        self._positions, self._length = depths[table.sources[self._shown]], length
-        ends, last = np.flatnonzero(table.finals < np.inf), table.n_states
-        blank = np.zeros(table.n_arcs + len(ends), dtype=np.int64)
-        # Numbered from the end, so that the reversed lattice is in topological order too.
-        reverse = ArcTable(
-            0,
-            np.zeros(last + 1),
-            np.append(last - table.targets, blank[: len(ends)]),
-            blank,
-            blank,
-            np.append(table.costs, table.finals[ends]),
-            last - np.append(table.sources, ends),
-        )
-        self._ahead, self._behind = _Distances(table), _Distances(reverse)
-        self._end_costs = table.finals[ends]
+    Each arc that is left ends at a shown position, and its label is that position plus 1.
+    """
+    alphabet, length = construction.alphabet, len(construction.string)
+    arcs = [(k, alphabet.hidden_label, 0, 0.0, k + 1) for k in range(length)]
+    arcs += [(k, x, k + 1, 0.0, k + 1) for k, x in enumerate(alphabet.labels(construction.string))]
+    numbering = ArcTable.from_arcs([*[np.inf] * length, 0.0], arcs).to_fst()
+    numbered = pynini.compose(lattice, numbering).project("output")
+    return fst_to_table(numbered.rmepsilon(delta=0.0).topsort())
 
-    def __call__(self, odds: Floats) -> quadrature.Shares:
-        table, shares = self._table, quadrature.Shares.zero(odds)
-        if table.start < 0:
-            return shares
-        shown = table.select(self._shown)
-        for column, column_odds in enumerate(odds.T):
-            costs = table.costs.copy()
-            with np.errstate(divide="ignore"):
-                costs[self._shown] -= np.log(column_odds)[self._positions]
-            behind = self._behind.forward(np.append(costs, self._end_costs))[:0:-1]
-            if behind[table.start] == np.inf:
-                continue
-            twos = round(-behind[table.start] / math.log(2))
-            shares.twos[column] = twos
-            shares.total[column] = math.exp(-behind[table.start] - twos * math.log(2))
-            if column_odds.any():
-                through = self._ahead.forward(costs)[shown.sources] + costs[self._shown]
-                mass = np.exp(-through - behind[shown.targets] - twos * math.log(2))
-                shares.shown[:, column] = np.bincount(self._positions, mass, self._length)
+
+def _lattice_shares(table: ArcTable, odds: Floats) -> quadrature.Shares:
+    """Give the arcs each column's odds in turn, and take distances from both ends."""
+    shares = quadrature.Shares.zero(odds)
+    if table.start < 0:
         return shares
+    for column, column_odds in enumerate(odds.T):
+        with np.errstate(divide="ignore"):
+            weighted = table.replace(costs=table.costs - np.log(column_odds)[table.ilabels - 1])
+        ahead, behind = _distances(weighted), _distances(_reversed(weighted))[:0:-1]
+        if behind[table.start] < np.inf:
+            shares.twos[column] = twos = round(-behind[table.start] / LOG_2)
+            shares.total[column] = math.exp(-behind[table.start] - twos * LOG_2)
+            through = ahead[table.sources] + weighted.costs + behind[table.targets] + twos * LOG_2
+            shares.shown[:, column] = np.bincount(table.ilabels - 1, np.exp(-through), len(odds))
+    return shares
 
 
-class _Distances:
-    """Shortest distances from the start of an acyclic machine, for changing arc costs.
+def _reversed(table: ArcTable) -> ArcTable:
+    """Turn the arcs round. State q becomes n - q, so the order stays topological; 0 is new."""
+    ends, last = np.flatnonzero(table.finals < np.inf), table.n_states
+    sources = np.append(last - table.targets, 0 * ends)
+    costs = np.append(table.costs, table.finals[ends])
+    targets = last - np.append(table.sources, ends)
+    return ArcTable(0, np.zeros(last + 1), sources, 0 * sources, 0 * sources, costs, targets)
+
+
+def _distances(table: ArcTable) -> Floats:
+    """Return the shortest distances from the start of an acyclic machine.
 
     `pynini.shortestdistance` rounds to 9 digits. Pushing toward the final states does not, and
     with every state final it leaves each distance in a final weight.
     """
-
-    def __init__(self, table: ArcTable) -> None:
-        self._table = table.replace(finals=np.zeros(table.n_states))
-
-    def forward(self, costs: Floats) -> Floats:
-        fst = self._table.replace(costs=costs).to_fst()
-        pushed = fst_to_table(fst.push(delta=0.0, reweight_type="to_final"))
-        return pushed.finals
+    fst = table.replace(finals=np.zeros(table.n_states)).to_fst()
+    return fst_to_table(fst.push(delta=0.0, reweight_type="to_final")).finals

@@ -85,7 +85,7 @@ class FstModel(Model):
         """Return the score over one symbol of each class, and each symbol's class."""
         arc_type = self._reading.machine.arc_type()
         speller = functools.partial(self._spelling.speller, arc_type=arc_type)
-        classes = np.arange(len(alphabet))
+        classes: Ints = np.arange(len(alphabet))
         if len(alphabet) > _FEW_SYMBOLS:
             classes = symbol_classes(self._reading, speller(alphabet), len(alphabet))
         leaders = tuple(alphabet[place] for place in np.unique(classes, return_index=True)[1])

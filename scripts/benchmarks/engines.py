@@ -40,9 +40,8 @@ def main() -> None:
         times = compare(
             f"4 symbols, 4 states, n = {length}", make_problem(length, 4, 4).solve, length
         )
-    print(
-        f"\nAt n = {lengths[-1]}, `openfst` is {times['paper'] / times['openfst']:.0f} times as fast as `paper`."
-    )
+    ratio = times["paper"] / times["openfst"]
+    print(f"\nAt n = {lengths[-1]}, `openfst` is {ratio:.0f} times as fast as `paper`.")
     print(f"Peak memory of all runs: {peak_megabytes():.0f} MB.")
 
 
