@@ -4,7 +4,7 @@ import socket
 import sys
 
 import pytest
-from test_batch_support import (
+from batch_support import (
     DATES,
     Traced,
     assert_same,

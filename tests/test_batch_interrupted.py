@@ -10,7 +10,7 @@ import signal
 from pathlib import Path
 
 import pytest
-from test_batch_support import (
+from batch_support import (
     DATA,
     DATES,
     assert_same_records,

@@ -12,7 +12,7 @@ import threading
 import numpy as np
 import pytest
 import threadpoolctl
-from test_batch_support import DATA, Traced, assert_same, strings, traced_explainer
+from batch_support import DATA, Traced, assert_same, strings, traced_explainer
 
 import fstshap
 from fstshap.batch import stream

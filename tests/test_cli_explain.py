@@ -13,7 +13,7 @@ import threading
 
 import pynini
 import pytest
-from test_batch_support import (
+from batch_support import (
     DATA,
     DATES,
     WORDS,

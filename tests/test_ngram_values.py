@@ -11,7 +11,8 @@ from scipy import sparse
 
 import fstshap
 from fstshap.backgrounds.matrices import BackoffMatrix, dense_rows
-from fstshap.engines.ngram import anchors, conditional, powers, threads
+from fstshap.engines.ngram import anchors, conditional, powers
+from fstshap.engines.ngram import engine as ngram_engine
 from fstshap.errors import InputError, LimitError
 
 WORDS = ["go", "left", "stop"]
@@ -120,7 +121,7 @@ def test_the_routes_for_large_vocabularies(rng, tmp_path, monkeypatch, kind):
     monkeypatch.setattr("fstshap.backgrounds.matrices.MOST_DENSE_SYMBOLS", 0)
     monkeypatch.setattr(powers, "_FEW_SYMBOLS", 0)
     monkeypatch.setattr(conditional, "_MANY", 0)
-    monkeypatch.setattr(threads, "_THREADED_WORDS", 0)
+    monkeypatch.setattr(ngram_engine, "_THREADED_WORDS", 0)
     reference, x = random_model(rng, WORDS, 5), sentence(rng, WORDS, 5)
     v = definition.game(reference.cost, reference.weight(), WORDS, x, kind)
     explainer = fstshap.Explainer(reference.load(tmp_path), kind=kind)

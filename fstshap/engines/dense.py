@@ -5,12 +5,8 @@ seen so far and those in hand would have paid for them.
 """
 
 import contextlib
-import functools
 import math
-import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +15,8 @@ from fstshap.engines.base import Setting
 from fstshap.engines.channels import forgetting_tolerance
 from fstshap.engines.quadrature import Shares
 from fstshap.engines.segment_tables import DenseProblem, SegmentTables
-from fstshap.engines.segments import Both, OutOfRangeError, segment_shares
+from fstshap.engines.segments import OutOfRangeError, segment_shares
+from fstshap.engines.threads import second_thread
 
 # Costs are counted in floating-point operations; these are the equivalents of other work.
 _PER_CHANNEL_POSITION, _PER_SEGMENT_POSITION = 3e6, 6e5
@@ -107,38 +104,8 @@ class DenseSweep:
         working = 8 * states * (plan.depth * (width + states) + plan.shared * 2 * size * width + 1)
         together = max(1, int(min(_CACHE_BYTES / working, room / (width * column_bytes))))
         results = []
-        with _two_threads(worth=plan.cost > _WORTH_A_THREAD) as both:
+        with second_thread(worth=plan.cost > _WORTH_A_THREAD) as defer:
             for batch in np.array_split(codes, math.ceil(inputs / together)):
-                parts = [segment_shares(self._problem, tables, batch, c, both) for c in chunks]
+                parts = [segment_shares(self._problem, tables, batch, c, defer) for c in chunks]
                 results += [Shares.join(list(shares)) for shares in zip(*parts, strict=True)]
         return results
-
-
-@functools.cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
-
-
-@contextlib.contextmanager
-def _two_threads(*, worth: bool) -> Iterator[Both]:
-    """Run the two directions side by side: the products are too small for BLAS to share out.
-
-    A caller who has held BLAS to one thread gets one thread here too.
-    """
-    allowed = (
-        min((info["num_threads"] for info in _blas().info()), default=os.cpu_count() or 1)
-        if worth
-        else 1
-    )
-    if allowed < 2:
-        yield lambda first, second: (first(), second())
-        return
-    with _blas().limit(limits=allowed // 2), ThreadPoolExecutor(1) as pool:
-
-        def both(first: Callable[[], Any], second: Callable[[], Any]) -> tuple[Any, Any]:
-            other = pool.submit(second)
-            return first(), other.result()
-
-        yield both

@@ -9,13 +9,14 @@ laid side by side. The backward pass is the same recurrence on the transposed ta
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from fstshap._types import Floats, Ints
 from fstshap.engines.quadrature import Shares
 from fstshap.engines.segment_tables import DenseProblem, SegmentTables
+from fstshap.engines.threads import Defer
 
 # Positions between rescalings. Odds of 1e6 and a rare symbol can grow a column 1e6-fold a step.
 _BLOCK = 20
@@ -23,7 +24,6 @@ _SMALLEST, _LARGEST = 1e-100, 1e140
 
 # (inputs, positions, states, columns) vectors, and their (inputs, columns) powers of two.
 Block: TypeAlias = tuple[Floats, Ints]
-Both: TypeAlias = Callable[[Callable[[], Any], Callable[[], Any]], Any]
 
 
 class OutOfRangeError(ArithmeticError):
@@ -31,12 +31,12 @@ class OutOfRangeError(ArithmeticError):
 
 
 def segment_shares(
-    problem: DenseProblem, tables: SegmentTables, codes: Ints, odds: Floats, both: Both
+    problem: DenseProblem, tables: SegmentTables, codes: Ints, odds: Floats, defer: Defer
 ) -> list[Shares]:
     """Return the shares of (inputs, positions) codes at (positions, columns) odds.
 
-    `both` calls two functions, perhaps at once, and returns their results. The two directions
-    meet in the middle, so each stores only its first half.
+    The two directions may run side by side. They meet in the middle, so each stores only its
+    first half.
     """
     length = codes.shape[1]
     count = 2 * math.ceil(length / _BLOCK / 2) if length > _BLOCK else 1
@@ -45,8 +45,10 @@ def segment_shares(
     backward = _Direction(problem, tables, codes[:, ::-1], odds[::-1], forward=False)
     ahead, behind = forward.blocks(cuts), backward.blocks([length - cut for cut in cuts[::-1]])
     half = count // 2
-    left, right = both(lambda: _store(ahead, half), lambda: _store(behind, count - half))
-    late, early = both(lambda: _meet(ahead, right), lambda: _meet(behind, left))
+    stored = defer(lambda: _store(behind, count - half))
+    left, right = _store(ahead, half), stored()
+    met = defer(lambda: _meet(behind, left))
+    late, early = _meet(ahead, right), met()
     pieces = [(dots[:, ::-1], twos) for dots, twos in reversed(early)] + late
     shown = np.concatenate([dots for dots, _ in pieces], axis=1)
     # Both directions have multiplied by a position's odds.

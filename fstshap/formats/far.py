@@ -4,13 +4,15 @@ import mmap
 import struct
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, TypeVar
 
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError, listing, option
 from fstshap.formats.arcs import FST_MAGIC, ArcTable, pack_string
 from fstshap.formats.binary import Cursor, parse_fst
 from fstshap.formats.files import Buffer, display_name, map_bytes
+
+Entry = TypeVar("Entry")
 
 STTABLE_MAGIC, STLIST_MAGIC = b"\x5c\xf3\xb2\x7e", b"\x5c\x51\x56\x00"
 FAR_TYPES = {STTABLE_MAGIC: "sttable", STLIST_MAGIC: "stlist", FST_MAGIC: "fst"}
@@ -42,26 +44,30 @@ def read_far(path: AnyPath) -> Iterator[tuple[str, ArcTable]]:
                 yield key, table
 
 
-def read_far_entry(path: AnyPath, key: str | None, key_option: str = "key") -> ArcTable:
+def read_far_entry(path: AnyPath, key: str | None) -> ArcTable:
     """Return the entry under `key`, or the only entry if `key` is None.
 
     A plain FST's key is its file name. OpenFst would answer to any key, and so hide a mistake.
     """
+    return choose_entry(read_far(path), key, display_name(path), "FST")
+
+
+def choose_entry(
+    entries: Iterable[tuple[str, Entry]], key: str | None, name: str, noun: str
+) -> Entry:
+    """Return the entry of any archive under `key`, or its only one; else list the keys."""
     keys, first = [], None
-    for found, table in read_far(path):
+    for found, entry in entries:
         if found == key:
-            return table
-        keys.append(found)
-        first = first or table
-    name = display_name(path)
+            return entry
+        keys.append(found[:80])
+        first = first or entry
     if first is None:
-        raise FormatError(f"{name} is an empty archive; export at least one FST to it.")
+        raise FormatError(f"{name} holds no {noun}; check the path.")
     if key is None and len(keys) == 1:
         return first
-    problem = f"holds {len(keys):,} FSTs" if key is None else f"has no key {key!r}"
-    raise FormatError(
-        f"{name} {problem}. Choose with {option(key_option)} from: {listing(keys, 60)}."
-    )
+    problem = f"holds {len(keys):,} {noun}s" if key is None else f"has no key {key!r}"
+    raise FormatError(f"{name} {problem}. Choose with {option('key')} from: {listing(keys, 60)}.")
 
 
 def write_far(

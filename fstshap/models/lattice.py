@@ -10,6 +10,7 @@ from fstshap._types import AnyPath, Symbols
 from fstshap.errors import FormatError, FstShapError, OptionError, listing, option
 from fstshap.formats.arcs import ArcTable
 from fstshap.formats.binary import fst_to_table
+from fstshap.formats.far import choose_entry
 from fstshap.formats.files import display_name
 from fstshap.formats.kaldi import read_kaldi
 from fstshap.formats.lattices import Lattice, Utterance
@@ -167,21 +168,8 @@ def _utterances(path: AnyPath, file_format: str, options: ReadOptions) -> Iterat
 
 
 def _choose(path: AnyPath, utterances: Iterator[Utterance], key: str | None) -> Utterance:
-    keys, first = [], None
-    for utterance in utterances:
-        if utterance.key == key:
-            return utterance
-        keys.append(utterance.key[:80])
-        first = first or utterance
-    name = display_name(path)
-    if first is None:
-        raise FormatError(f"{name} holds no lattice; check the path.")
-    if key is None and len(keys) == 1:
-        return first
-    problem = f"holds {len(keys):,} lattices" if key is None else f"has no utterance {key!r}"
-    raise FormatError(
-        f"{name} {problem}. Choose with {option('key')} from: {listing(keys, _KEYS_LISTED)}."
-    )
+    entries = ((utterance.key, utterance) for utterance in utterances)
+    return choose_entry(entries, key, display_name(path), "lattice")
 
 
 def _weigh(lattice: Lattice, options: ReadOptions) -> WordGraph:

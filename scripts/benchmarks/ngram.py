@@ -20,11 +20,12 @@ from typing import Any
 
 import kenlm
 import numpy as np
+from common import ROOT, SHARED
 
 import fstshap
 from fstshap.backgrounds.open_chain import as_backoff
 
-ROOT = Path(__file__).parents[2]
+PUBLIC = [SHARED / "data" / name for name in ("phones/en-us-phone.arpa", "earnest/earnest.arpa.gz")]
 KINDS = ("conditional", "interventional")
 LENGTH, SENTENCES = 20, 5
 FREE = (0, 0)
@@ -180,6 +181,7 @@ def main() -> None:
     if arguments.quick:
         jobs.append((ROOT / "data" / "commands.arpa", None, [1, 4]))
     else:
+        jobs += [(path, None, []) for path in PUBLIC if path.exists()]
         if not (folder / "gcide.arpa").exists():
             subprocess.run([ROOT / "scripts" / "make_gcide_trigram.sh", folder], check=True)
         for name, budgets in (("gcide-quarter", []), ("gcide-half", []), ("gcide", [1, 4, 16])):

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -11,8 +11,8 @@ from fstshap._types import Floats, Ints
 from fstshap.engines.ngram.anchors import Block, ForwardBlocks, backward_blocks
 from fstshap.engines.ngram.chain import Chain
 from fstshap.engines.ngram.tally import Games, Tally
-from fstshap.engines.ngram.threads import Defer, Job
 from fstshap.engines.ngram.windows import Layout, Level
+from fstshap.engines.threads import Defer
 
 # From this many n-grams on, a sparse product is quicker than gathering a row for each.
 _MANY = 4000
@@ -34,7 +34,7 @@ class ConditionalWindows:
         """
         layout = self._layout
         backward = backward_blocks(self._chain, layout)
-        pending: list[Job] = []
+        pending: list[Callable[[], Games]] = []
         for first in reversed(range(len(layout))):
             self._right.pop(first + len(levels), None)
             if 0 < first < len(layout) - 1:
@@ -50,7 +50,7 @@ class ConditionalWindows:
             for result in earlier:  # position 0 is shown, so it leaves nothing pending
                 tally.add(result())
 
-    def _hidden_job(self, level: Level, first: int) -> Job:
+    def _hidden_job(self, level: Level, first: int) -> Callable[[], Games]:
         left, right = self._left[first], self._right[first + level.order - 1]
         matrix = self._chain.hidden(level, first)
 

@@ -17,8 +17,8 @@ from fstshap.engines.ngram.chain import Chain
 from fstshap.engines.ngram.conditional import ConditionalWindows
 from fstshap.engines.ngram.interventional import ChainFiller, ReferenceFiller, tally_interventional
 from fstshap.engines.ngram.tally import NOBODY, Tally
-from fstshap.engines.ngram.threads import second_thread
 from fstshap.engines.ngram.windows import BLANK, Layout, Level
+from fstshap.engines.threads import second_thread
 from fstshap.errors import PrecisionError, option
 from fstshap.models.ngram.model import MARKERS, NgramModel
 
@@ -38,6 +38,10 @@ class Vocabulary:
         """Put a pattern between `<s>` and `</s>`."""
         words = [self.code_of[word] for word in (MARKERS[0], *pattern, MARKERS[1])]
         return Layout(words, [NOBODY, *owners, NOBODY])
+
+
+# From this many words, the sparse products outlast the start of a thread.
+_THREADED_WORDS = 10_000
 
 
 class NgramEngine(Engine):
@@ -72,7 +76,7 @@ class NgramEngine(Engine):
             tally_interventional(levels, layout, ReferenceFiller(reference.words), tally)
             return tally
         chain = self._chain(background, pattern)
-        with second_thread(chain.size) as defer:
+        with second_thread(worth=chain.size >= _THREADED_WORDS) as defer:
             if not self.setting.conditional:
                 tally_interventional(levels, layout, ChainFiller(chain), tally)
                 return tally
