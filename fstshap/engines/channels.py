@@ -16,7 +16,7 @@ import numpy as np
 from fstshap._types import Floats, Ints
 from fstshap.backgrounds.base import Trellis
 from fstshap.engines.base import Query, Setting
-from fstshap.engines.quadrature import WEIGHT_TOLERANCE, Shares
+from fstshap.engines.quadrature import Shares, forgetting_tolerance
 from fstshap.engines.steps import Rescaler, Steps
 from fstshap.errors import PrecisionError
 
@@ -24,7 +24,6 @@ from fstshap.errors import PrecisionError
 _CACHE_BYTES, _BLOCK_BYTES = 1e6, 8e6
 _STORED_BYTES = 2.5e8
 _SMALLEST_GAP_PROBABILITY = 1e-200
-_BELIEF_ROUNDING = 2e-14
 
 
 class _Anchor(NamedTuple):
@@ -55,11 +54,6 @@ class _Anchor(NamedTuple):
     def kept(self) -> slice:
         """The channels that go on as they are. Inside a group, the newest is replaced."""
         return slice(1 + self.merged, self.channels - (self.player < 0))
-
-
-def forgetting_tolerance(length: int) -> float:
-    """Return the relative change in a belief below which its anchor is forgotten."""
-    return max(WEIGHT_TOLERANCE / length, _BELIEF_ROUNDING)
 
 
 class ChannelPass:

@@ -12,11 +12,10 @@ import numpy as np
 
 from fstshap._types import Floats, Ints
 from fstshap.engines.base import Setting
-from fstshap.engines.channels import forgetting_tolerance
 from fstshap.engines.quadrature import Shares
 from fstshap.engines.segment_tables import DenseProblem, SegmentTables
 from fstshap.engines.segments import OutOfRangeError, segment_shares
-from fstshap.engines.threads import second_thread
+from fstshap.engines.threads import Defer, second_thread
 
 # Costs are counted in floating-point operations; these are the equivalents of other work.
 _PER_CHANNEL_POSITION, _PER_SEGMENT_POSITION = 3e6, 6e5
@@ -26,7 +25,7 @@ _WORTH_A_THREAD = 3e8
 _SHORT = 16
 # The shared channel overshoots by G / limit and the table takes that back, which loses digits.
 _MOST_OVERSHOOT = 1e4
-_CACHE_BYTES, _STORED_BYTES, _TABLE_BYTES = 2e6, 2.5e8, 6e8
+_BATCH_BYTES, _STORED_BYTES, _TABLE_BYTES = 5e6, 2.5e8, 6e8
 
 
 class _Plan(NamedTuple):
@@ -47,7 +46,7 @@ class DenseSweep:
         """Return the shares of (inputs, positions) codes, or None where channels are better."""
         (inputs, length), columns = codes.shape, odds.shape[1]
         size, states = self._problem.first.shape
-        memory = self._problem.memory(forgetting_tolerance(length)) if length > _SHORT else None
+        memory = self._problem.memory(length) if length > _SHORT else None
         step = 4 * columns * size * states * (size + states)
         channels = min(length / 2, memory or length) + 1
         by_channels = inputs * length * (2 * channels * step + _PER_CHANNEL_POSITION)
@@ -58,15 +57,18 @@ class DenseSweep:
         if plan.cost > by_channels + self._spent:
             self._spent += by_channels
             return None
-        if self._missing(plan.depth, shared=plan.shared):
-            self._spent = 0.0
-            self._tables.pop(plan.shared, None)
-            limit = self._problem.limit if plan.shared else None
-            with np.errstate(over="ignore", invalid="ignore"):
-                self._tables[plan.shared] = SegmentTables(self._problem, plan.depth, limit)
-        if self._tables[plan.shared].in_range:
+        with second_thread(worth=plan.cost > _WORTH_A_THREAD) as defer:
+            if self._missing(plan.depth, shared=plan.shared):
+                self._spent = 0.0
+                self._tables.pop(plan.shared, None)
+                limit = self._problem.limit if plan.shared else None
+                with np.errstate(over="ignore", invalid="ignore"):
+                    tables = SegmentTables(self._problem, plan.depth, limit, defer)
+                self._tables[plan.shared] = tables
+            else:
+                tables = self._tables[plan.shared]
             with contextlib.suppress(OutOfRangeError):
-                return self._run(plan, codes, odds)
+                return self._run(tables, codes, odds, defer) if tables.in_range else None
         return None
 
     def _missing(self, depth: int, *, shared: bool) -> bool:
@@ -91,21 +93,20 @@ class DenseSweep:
         likeliest = np.maximum(problem.transitions.max(axis=0), problem.initial)
         return float((likeliest[codes] / problem.limit[codes]).max())
 
-    def _run(self, plan: _Plan, codes: Ints, odds: Floats) -> list[Shares]:
+    def _run(self, tables: SegmentTables, codes: Ints, odds: Floats, defer: Defer) -> list[Shares]:
+        """Go through in large pieces: each call is a chance to wait for the other thread."""
         (inputs, length), (size, states) = codes.shape, self._problem.first.shape
-        tables, columns = self._tables[plan.shared], odds.shape[1]
-        column_bytes = 8 * length * (states + 6)
-        self._setting.check_memory(column_bytes, "One pass over the input")
-        room = min(_STORED_BYTES, self._setting.max_memory * 1e9)
-        chunks = np.array_split(
-            odds, min(columns, math.ceil(columns * column_bytes / room)), axis=1
-        )
+        columns, depth = odds.shape[1], min(tables.depth, length)
+        stored = 8 * length * (states + 6)
+        working = 8 * states * (depth + 1 + (0 if tables.limit is None else 2 * size))
+        self._setting.check_memory(stored, "One pass over the input")
+        room = min(_STORED_BYTES, self._setting.max_memory * 1e9) / stored
+        chunks = np.array_split(odds, min(columns, math.ceil(columns / room)), axis=1)
         width = chunks[0].shape[1]
-        working = 8 * states * (plan.depth * (width + states) + plan.shared * 2 * size * width + 1)
-        together = max(1, int(min(_CACHE_BYTES / working, room / (width * column_bytes))))
+        per_input = working * width + 8 * depth * states**2
+        together = max(1, int(min(_BATCH_BYTES / per_input, room / width)))
         results = []
-        with second_thread(worth=plan.cost > _WORTH_A_THREAD) as defer:
-            for batch in np.array_split(codes, math.ceil(inputs / together)):
-                parts = [segment_shares(self._problem, tables, batch, c, defer) for c in chunks]
-                results += [Shares.join(list(shares)) for shares in zip(*parts, strict=True)]
+        for batch in np.array_split(codes, math.ceil(inputs / together)):
+            parts = [segment_shares(self._problem, tables, batch, chunk, defer) for chunk in chunks]
+            results += [Shares.join(list(shares)) for shares in zip(*parts, strict=True)]
         return results

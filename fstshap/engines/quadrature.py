@@ -9,7 +9,7 @@ coalition by the product of its members' odds, so hidden players cost no multipl
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from fstshap.engines.base import Solution
 
 # The relative error allowed in any coalition's weight, once for quadrature and once for forgetting.
 WEIGHT_TOLERANCE = 1e-11
+_BELIEF_ROUNDING = 2e-14
 # Inputs, or hidden players, go through in batches of about this many numbers.
 MOST_SHARES = 2_000_000
 
@@ -85,6 +86,14 @@ def node_count(players: int) -> int:
     """
     enough = math.ceil(math.sqrt(players * math.log(2 / WEIGHT_TOLERANCE) / 2))
     return max(1, min((players + 1) // 2, enough))
+
+
+def forgetting_tolerance(length: int, gap: Any = 0) -> Any:
+    """Return the relative change in a belief below which an anchor `gap` back is forgotten.
+
+    A coalition has at most length / (gap + 1) such gaps, and their errors add up.
+    """
+    return np.maximum(WEIGHT_TOLERANCE * (gap + 1) / length, _BELIEF_ROUNDING)
 
 
 @functools.lru_cache(maxsize=256)

@@ -13,10 +13,13 @@ import math
 import numpy as np
 
 from fstshap._types import Floats
+from fstshap.engines.quadrature import forgetting_tolerance
+from fstshap.engines.threads import Defer
 from fstshap.models.linear import LinearForm
 
 _MOST_MIXING_STEPS = 512
 _SETTLED = 1e-14
+_CACHE_BYTES = 7e5
 
 
 class DenseProblem:
@@ -47,9 +50,10 @@ class DenseProblem:
         settled = settled / settled.sum(axis=1, keepdims=True)
         return settled[0] if (np.abs(settled - settled[0]) <= _SETTLED * settled[0]).all() else None
 
-    def memory(self, tolerance: float) -> int | None:
-        """Return the number of gaps until G is within `tolerance` of the limit, if it ever is."""
-        forgotten = np.flatnonzero(self._spread <= tolerance)
+    def memory(self, length: int) -> int | None:
+        """Return the number of gaps after which an input of this length may forget an anchor."""
+        tolerances = forgetting_tolerance(length, np.arange(len(self._spread)))
+        forgotten = np.flatnonzero(self._spread <= tolerances)
         return max(1, int(forgotten[0])) if len(forgotten) else None
 
     @functools.cached_property
@@ -73,16 +77,19 @@ class SegmentTables:
         problem: The model and the chain.
         depth: How many gaps to tabulate.
         limit: The chain's limit, if a shared channel carries the long segments.
+        defer: Hands half of the work to another thread.
 
     Attributes:
-        operators: (depth, right symbol, left symbol, states, states)
+        operators: (left symbol, depth, right symbol, states, states)
         starts: (depth + 1, symbol, states) for an anchor at that position with none before it.
         ends: (depth + 1, symbol, states) for an anchor with that many hidden positions after it.
         means: (depth + 1,) the expected score at each length from 1.
         in_range: Whether the entries keep well within the float range.
     """
 
-    def __init__(self, problem: DenseProblem, depth: int, limit: Floats | None) -> None:
+    def __init__(
+        self, problem: DenseProblem, depth: int, limit: Floats | None, defer: Defer
+    ) -> None:
         matrices, transitions = problem.matrices, problem.transitions
         size, states, _ = matrices.shape
         self.depth, self.limit = depth, limit
@@ -103,17 +110,27 @@ class SegmentTables:
         sizes = np.abs([mass, self.ends]).max(axis=(2, 3))
         self.in_range = bool(sizes.min() > 1e-50 and sizes.max() < 1e50)
 
-        self.operators = np.empty((depth, size, size, states, states))
-        factors = (_reciprocal(gaps) - shared).swapaxes(1, 2)[..., None, None]
-        mixed = np.multiply(transitions.T[:, :, None, None], np.eye(states), order="C")
-        for gap in range(depth):
-            bridge = self.operators[gap]
-            np.matmul(
-                mixed.reshape(size, -1, states), matrices, out=bridge.reshape(size, -1, states)
-            )
-            if gap + 1 < depth:
-                np.matmul(transitions.T, bridge.reshape(size, -1), out=mixed.reshape(size, -1))
-            bridge *= factors[gap]
+        self.operators = np.empty((size, depth, size, states, states))
+        factors = (_reciprocal(gaps) - shared).swapaxes(0, 1)[..., None, None]
+        step = max(1, int(_CACHE_BYTES / (16 * size * states**2)))
+        lefts = [slice(start, start + step) for start in range(0, size, step)]
+        other = defer(lambda: [self._fill(problem, left, factors[left]) for left in lefts[1::2]])
+        for left in lefts[::2]:
+            self._fill(problem, left, factors[left])
+        other()
+
+    def _fill(self, problem: DenseProblem, left: slice, factors: Floats) -> None:
+        """Lengthen the bridges of a few left symbols, which stay in the processor's cache."""
+        transitions, operators = problem.transitions, self.operators[left]
+        identity = np.eye(operators.shape[-1])
+        mixed = np.multiply(transitions[left, :, None, None], identity, order="C")
+        bridge, flat = np.empty_like(mixed), (*mixed.shape[:2], -1)
+        with np.errstate(over="ignore", invalid="ignore"):  # `in_range` is false if so
+            for gap in range(self.depth):
+                if gap:
+                    np.matmul(transitions.T, bridge.reshape(flat), out=mixed.reshape(flat))
+                np.matmul(mixed, problem.matrices, out=bridge)
+                np.multiply(bridge, factors[:, gap], out=operators[:, gap])
 
 
 def _reciprocal(probabilities: Floats) -> Floats:

@@ -87,6 +87,7 @@ class _Direction:
         (inputs, length), (size, states) = codes.shape, problem.first.shape
         self._depth = min(tables.depth, length - 1)
         self._window = np.zeros((inputs, self._depth + _BLOCK, states, odds.shape[1]))
+        self._next_window = np.empty_like(self._window)
         self._twos = np.zeros((inputs, odds.shape[1]), dtype=np.int64)
         self._endings: list[Block] = []
         self._shared: Floats | None = None
@@ -99,9 +100,9 @@ class _Direction:
 
     def blocks(self, cuts: list[int]) -> Iterator[Block]:
         """Yield the vectors between each two cuts. Each view lasts until the next is asked for."""
-        depth, window = self._depth, self._window
-        inputs, _, states, columns = window.shape
+        depth, (inputs, _, states, columns) = self._depth, self._window.shape
         for start, stop in itertools.pairwise(cuts):
+            window = self._window
             operands, sources = self._operands(start, stop), self._sources(start, stop)
             with np.errstate(over="ignore", invalid="ignore"):
                 for offset, position in enumerate(range(start, stop)):
@@ -117,7 +118,7 @@ class _Direction:
                 ends = self._tables.ends[gaps, self._codes[:, start:stop]].reshape(inputs, 1, -1)
                 ending = ends @ vectors.reshape(inputs, (stop - start) * states, columns)
                 self._endings.append((ending[:, 0], self._twos))
-            shift = self._shift(stop - start)
+            shift = self._shift(start, stop)
             yield vectors, self._twos
             if stop < cuts[-1]:
                 self._rescale(stop - start, shift)
@@ -134,12 +135,12 @@ class _Direction:
     def _operands(self, start: int, stop: int) -> Callable[[int, int], Floats]:
         """Return what fetches a position's (inputs, states, gaps x states) operators."""
         codes, depth, operators = self._codes, self._depth, self._tables.operators
-        _, size, _, states, _ = operators.shape
+        _, tabulated, size, states, _ = operators.shape
         gaps = np.arange(depth)[::-1]
         there = codes[:, np.maximum(np.arange(start, stop)[:, None] - 1 - gaps, 0)]
         here = codes[:, start:stop, None]
         right, left = (here, there) if self._forward else (there, here)
-        index = ((gaps * size + right) * size + left).swapaxes(0, 1)
+        index = ((left * tabulated + gaps) * size + right).swapaxes(0, 1)
         if self._forward:
             matrices = operators.reshape(-1, states, states)
             return lambda offset, reach: (
@@ -170,11 +171,14 @@ class _Direction:
         shared, spare, problem = self._shared, self._spare, self._problem
         inputs, size, states, columns = shared.shape
         by_slot, slots = shared.reshape(-1, states, columns), self._slots[position]
-        held, reciprocal = by_slot.take(slots, axis=0), self._reciprocals[position]
+        # One input's slot is a view, which saves copying it out and back.
+        held = by_slot[slots[0] if inputs == 1 else slots].reshape(vector.shape)
+        reciprocal = self._reciprocals[position]
         vector += held * reciprocal if self._forward else held
         vector *= self._odds[position]
         held += vector if self._forward else vector * reciprocal
-        by_slot[slots] = held
+        if inputs > 1:
+            by_slot[slots] = held
         if position + 1 == self._codes.shape[1]:
             return
         flat, spare_flat = shared.reshape(inputs, size, -1), spare.reshape(inputs, size, -1)
@@ -185,10 +189,11 @@ class _Direction:
             np.matmul(problem.matrices, shared, out=spare)
             np.matmul(problem.transitions, spare_flat, out=flat)
 
-    def _shift(self, count: int) -> Ints:
-        """Return the powers of two to take out after a block of `count` positions."""
+    def _shift(self, start: int, stop: int) -> Ints:
+        """Return the powers of two to take out after a block."""
+        recent = slice(max(0, self._depth - start), self._depth + stop - start)
         # The shared channel holds every anchor so far, so it shows how large they have become.
-        live = self._window[:, : self._depth + count] if self._shared is None else self._shared
+        live = self._window[:, recent] if self._shared is None else self._shared
         peaks = np.abs(live).reshape(len(live), -1, live.shape[-1]).max(axis=1)
         idle = (peaks == 0) & (self._shared is None) & ~self._odds.any(axis=0)
         if not (idle | ((peaks > _SMALLEST) & (peaks < _LARGEST))).all():
@@ -198,7 +203,8 @@ class _Direction:
     def _rescale(self, count: int, shift: Ints) -> None:
         factors = np.ldexp(1.0, -shift)[:, None, None]
         kept = self._window[:, count : count + self._depth]
-        self._window[:, : self._depth] = kept * factors
+        np.multiply(kept, factors, out=self._next_window[:, : self._depth])
+        self._window, self._next_window = self._next_window, self._window
         if self._shared is not None:
             self._shared *= factors
         self._twos = self._twos + shift

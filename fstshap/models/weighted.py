@@ -15,6 +15,9 @@ from fstshap.models.base import FormOfLength, Model
 from fstshap.models.linear import LinearForm
 from fstshap.tokens import Tokenizer
 
+# Steps between rescalings, and the nats within which no product of a step can underflow.
+_RUN, _SAFE_LOG_RANGE = 32, 680.0
+
 
 class WeightedAutomaton(Model):
     """f(w) = initial . transitions[w_1] ... transitions[w_n] . final, with weights of any sign.
@@ -69,14 +72,18 @@ class WeightedAutomaton(Model):
         return {"model": "weighted automaton", "states": f"{len(self.initial):,}"}
 
     def _predict_with_one_scale(self, symbols: Symbols) -> Scaled | None:
-        """Return None where the states drift too far apart to share a scale."""
+        """Return None where the states drift too far apart, or too fast, to share a scale."""
         vector, twos = self.initial, 0
-        for symbol in symbols:
-            sizes = np.abs(vector)
-            power = math.frexp(sizes.max(initial=0.0))[1]
-            if math.frexp(sizes.min(initial=1e308, where=sizes > 0))[1] < power - self._headroom:
-                return None
-            vector, twos = np.ldexp(vector, -power) @ self.transitions[symbol], twos + power
+        for start in range(0, len(symbols), _RUN):
+            power = math.frexp(np.abs(vector).max(initial=0.0))[1]
+            run, twos = [np.ldexp(vector, -power)], twos + power
+            lost = np.count_nonzero(run[0]) < np.count_nonzero(vector)
+            with np.errstate(over="ignore", invalid="ignore"):
+                for symbol in symbols[start : start + _RUN]:
+                    run.append(run[-1] @ self.transitions[symbol])
+                if lost or not log_range(np.array(run)) + self._log_range < _SAFE_LOG_RANGE:
+                    return None
+            vector = run[-1]
         return self._finish(*np.frexp(vector), twos)
 
     def _predict_with_a_scale_per_state(self, symbols: Symbols) -> Scaled:
@@ -95,10 +102,9 @@ class WeightedAutomaton(Model):
         return Scaled(float(total[0]), (int(power[0]) + shared_twos) * LOG_2)
 
     @functools.cached_property
-    def _headroom(self) -> float:
-        """How many powers of two may lie between two states before a step can lose the smaller."""
+    def _log_range(self) -> float:
         values = (m.data if sparse.issparse(m) else m for m in self.transitions.values())
-        return 950 - max(map(log_range, values), default=0.0) / LOG_2
+        return max(map(log_range, values), default=0.0)
 
     def _form(self, alphabet: Symbols) -> LinearForm:
         arcs = [self._arcs(symbol, code) for code, symbol in enumerate(alphabet)]
