@@ -1,25 +1,36 @@
 """A small cache for prepared work."""
 
+import math
+import threading
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 Value = TypeVar("Value")
+# One input uses several values in turn, and must not push out its own.
+_ALWAYS_KEPT = 8
 
 
 class Recent:
-    """Keeps the values that were used last, so that long runs stay in flat memory."""
+    """Keeps the values that were used last, so that long runs stay in flat memory.
 
-    def __init__(self, size: int) -> None:
-        self._size = size
-        self._values: dict[Hashable, Any] = {}
+    A value's size is its `n_bytes`, if it has that attribute.
+    """
+
+    def __init__(self, count: int, max_bytes: float = math.inf) -> None:
+        self._count, self._room = count, max_bytes
+        self._values: dict[Hashable, tuple[Any, int]] = {}
+        self._lock = threading.RLock()
 
     def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
         """Return the value under `key`, making it if it is not there."""
-        try:
-            value = self._values.pop(key)
-        except KeyError:
+        with self._lock:
+            values = self._values
+            if key in values:
+                values[key] = values.pop(key)
+                return values[key][0]
             value = make()
-        self._values[key] = value
-        if len(self._values) > self._size:
-            self._values.pop(next(iter(self._values)), None)
-        return value
+            values[key] = value, getattr(value, "n_bytes", 0)
+            self._room -= values[key][1]
+            while len(values) > self._count or (self._room < 0 and len(values) > _ALWAYS_KEPT):
+                self._room += values.pop(next(iter(values)))[1]
+            return value

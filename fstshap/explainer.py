@@ -206,10 +206,9 @@ class Explainer:
         prediction = self.model.predict(query.symbols)
         if solution is None:
             solution = Solution(np.zeros(0), *prediction)
-        parts = Scaled(np.append(solution.values, solution.base_value), solution.log_scale)
-        if tokens:
+        else:
             check_solution(self._engine, query, solution, prediction)
-        scale = common_scale(parts, prediction)
+        scale = common_scale(solution.parts, prediction)
 
         def rescaled(numbers: Any) -> Any:
             return None if numbers is None else Scaled(numbers, solution.log_scale).at(scale)

@@ -4,6 +4,7 @@ import itertools
 import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import definition
 import numpy as np
@@ -12,6 +13,7 @@ from automata import SYMBOLS, random_automaton, sparse_automaton
 from scipy import sparse
 
 from fstshap import Explainer, FstShapError, MarkovChain, WeightedAutomaton
+from fstshap._cache import Recent
 from fstshap.backgrounds.matrices import BackoffMatrix
 from fstshap.errors import InputError, LimitError, OptionError, PrecisionError
 
@@ -195,3 +197,14 @@ def test_callers_arrays_are_copied(rng):
     before = Explainer(model, explainer.background).explain([0, 1, 1])
     matrix[:], initial[:], transitions[:] = 0, 0, 0
     definition.assert_same(explainer.explain(np.array([0, 1, 1])), before)
+
+
+def test_prepared_work_is_dropped_once_it_is_large():
+    cache, made = Recent(100, max_bytes=1000), []
+
+    def get(key):
+        cache.get(key, lambda: made.append(key) or SimpleNamespace(n_bytes=100))
+
+    for key in [*range(11), 10, 1, 0]:
+        get(key)
+    assert made == [*range(11), 0]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fstshap._types import Ints, Symbol, Symbols
-from fstshap.backgrounds.matrices import Matrix, entries
+from fstshap.backgrounds.matrices import FactoredMatrix, Matrix, entries
 from fstshap.errors import InputError, listing, option
 from fstshap.tokens import Tokenizer
 
@@ -32,6 +32,11 @@ class Trellis:
 
     def __len__(self) -> int:
         return len(self.moves)
+
+    @property
+    def n_bytes(self) -> int:
+        """About the memory that the trellis has to itself; a chain's matrices are shared."""
+        return sum(24 * move.right.nnz for move in self.moves if isinstance(move, FactoredMatrix))
 
     def first_impossible(self, codes: Ints) -> int | None:
         """Return the first position at which a pattern's probability falls to zero."""

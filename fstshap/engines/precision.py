@@ -15,7 +15,7 @@ _OF_THE_RESULT, _OF_THE_TERMS = 1e-7, 1e-9
 
 def check_solution(engine: Engine, query: Query, solution: Solution, prediction: Scaled) -> None:
     """Refuse values that do not add up to the prediction, which the model finds another way."""
-    parts = Scaled(np.append(solution.values, solution.base_value), solution.log_scale)
+    parts = solution.parts
     largest = max(parts, prediction, key=Scaled.log_magnitude)
     check_resolved(engine, query.symbols, largest)
     terms = np.append(parts.at(largest.log_scale), -prediction.at(largest.log_scale))

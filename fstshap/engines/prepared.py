@@ -24,7 +24,7 @@ from fstshap.models.linear import LinearForm
 
 # Pushed weights total 1, so paths that have underflowed are negligible beside anything above this.
 _LOG_RESOLUTION = math.log(1e-280)
-_LENGTHS_KEPT = 48
+_LENGTHS_KEPT, _SHARE_KEPT = 48, 0.25
 _ALPHABETS_KEPT = 4
 
 
@@ -39,7 +39,7 @@ class Preparation:
         if novel and setting.conditional:
             self.background, novel = self.background.including(novel), ()
         self.alphabet = self.background.symbols + novel
-        self._made = Recent(4 * _LENGTHS_KEPT)
+        self._made = Recent(4 * _LENGTHS_KEPT, setting.max_memory * 1e9 * _SHARE_KEPT)
 
     @functools.cached_property
     def _forms(self) -> FormOfLength:

@@ -63,6 +63,7 @@ class Product:
         self._emits[table.targets[reads]] = form.symbols[model_arcs]
         self._final[table.targets[reads]] = form.final[form.targets[model_arcs]]
         is_start = np.arange(table.n_states) == table.start
+        self.n_bytes = _BYTES_PER_UNROLLED_ARC * table.n_arcs
         self._graph = Graph(table.sources, table.targets, is_start, self._final != 0)
 
     def steps(self, trellis: Trellis) -> Steps | None:

@@ -26,6 +26,8 @@ _BYTES_PER_ARC = 48
 class Map(Protocol):
     """A linear map of blocks."""
 
+    n_bytes: int
+
     def push(self, block: Floats) -> Floats:
         """Return a new block, one step on."""
 
@@ -40,7 +42,7 @@ class SparseMap:
         self, weights: Floats, sources: Ints, targets: Ints, sizes: tuple[int, int]
     ) -> None:
         self._back = sparse.csr_array((weights, (sources, targets)), sizes)
-        self._on = self._back.T.tocsr()
+        self._on, self.n_bytes = self._back.T.tocsr(), 32 * len(weights) + 8 * sum(sizes)
 
     def push(self, block: Floats) -> Floats:
         return self._on @ block
@@ -53,7 +55,7 @@ class SlotMap:
     """The background's move, on blocks whose rows are (slot, model state)."""
 
     def __init__(self, matrix: Matrix) -> None:
-        self._back, self._on = matrix, matrix.T
+        self._back, self._on, self.n_bytes = matrix, matrix.T, 0
 
     def push(self, block: Floats) -> Floats:
         return (self._on @ block.reshape(self._on.shape[1], -1)).reshape(-1, block.shape[1])
@@ -67,6 +69,7 @@ class StateMap:
 
     def __init__(self, matrices: Floats) -> None:
         self._back, self._on = matrices, matrices.swapaxes(-1, -2)
+        self.n_bytes = matrices.nbytes
 
     def push(self, block: Floats) -> Floats:
         return (self._on @ block.reshape(-1, self._on.shape[-1], block.shape[1])).reshape(
@@ -102,6 +105,12 @@ class Steps:
     def width(self) -> int:
         """The most states at any position."""
         return max(map(len, self.emits))
+
+    @property
+    def n_bytes(self) -> int:
+        """About the memory that the steps take."""
+        maps = {id(step): step.n_bytes for steps in self.maps for step in steps}
+        return sum(maps.values()) + sum({id(e): e.nbytes for e in self.emits}.values())
 
     def push(self, position: int, block: Floats) -> Floats:
         """Carry a block over one hidden position."""

@@ -85,6 +85,11 @@ class LinearForm:
         return len(self.initial)
 
     @property
+    def n_bytes(self) -> int:
+        """About the memory that the form takes."""
+        return 32 * len(self.weights)
+
+    @property
     def is_dense(self) -> bool:
         """Whether `matrices` is about as small as the list of arcs."""
         entries = self.n_symbols * self.n_states**2

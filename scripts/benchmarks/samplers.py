@@ -1,7 +1,8 @@
 """Error against time, beside shap and shapiq on one game. Draws docs/images/samplers.png.
 
 The peers get an exact v(S) that handles all their coalitions in a few matrix products a position.
-Error is the Euclidean distance to the exact values, over the exact values' length.
+Error is the Euclidean distance to the exact values, over the exact values' length; a point is the
+median over several inputs.
 """
 
 import functools
@@ -25,7 +26,8 @@ from common import (
 )
 from matplotlib.figure import Figure
 
-TARGET_ERROR, MOST_SECONDS, MOST_CELLS, SEEDS = 0.01, 25.0, 1e8, 3
+TARGET_ERROR, MOST_SECONDS, MOST_CELLS = 0.01, 25.0, 1e8
+INPUTS = {50: 9, 200: 3}  # by length
 Game = Callable[[np.ndarray], np.ndarray]
 Curve = list[tuple[float, float]]
 
@@ -70,24 +72,29 @@ def shapiq_kernel(game: Game, players: int, budget: int, seed: int) -> np.ndarra
     return estimator.approximate(budget, game).get_n_order_values(1)
 
 
-def error_curve(peer: Callable[..., np.ndarray], problem: Problem, most_seconds: float) -> Curve:
-    """Double the budget until the error is on target, or time or memory runs short."""
-    (exact,), game, players = problem.solve(), make_game(problem), len(problem.inputs[0])
+def error_curve(
+    peer: Callable[..., np.ndarray], cases: list[Problem], most_seconds: float
+) -> Curve:
+    """Double the budget until the median error is on target, or time or memory runs short."""
+    players, exact = len(cases[0].inputs[0]), [case.solve()[0] for case in cases]
     curve: Curve = []
     budget = 8 * players
-    while not curve or (
-        curve[-1][1] > TARGET_ERROR
-        and curve[-1][0] < most_seconds / 2
-        and budget * players < MOST_CELLS
-    ):
-        runs = [
-            best_time(functools.partial(peer, game, players, budget, seed), 1)
-            for seed in range(SEEDS)
-        ]
-        errors = [np.linalg.norm(values - exact) / np.linalg.norm(exact) for _, values in runs]
-        curve.append((min(time for time, _ in runs), statistics.median(errors)))
+    while True:
+        times, errors = [], []
+        for seed, (case, truth) in enumerate(zip(cases, exact, strict=True)):
+            time, values = best_time(
+                functools.partial(peer, make_game(case), players, budget, seed), 1
+            )
+            times.append(time)
+            errors.append(np.linalg.norm(values - truth) / np.linalg.norm(truth))
+        curve.append((min(times), statistics.median(errors)))
         budget *= 2
-    return curve
+        if (
+            curve[-1][1] <= TARGET_ERROR
+            or min(times) > most_seconds / 2
+            or budget * players > MOST_CELLS
+        ):
+            return curve
 
 
 def time_to_target(curve: Curve) -> float | None:
@@ -141,14 +148,15 @@ def main() -> None:
         f"{theirs / ours:,.0f}x",
     )
     results = {}
-    for length in (20,) if quick else (50, 200):
-        problem, curves = make_problem(length, 4, 16), {}
-        ours, _ = best_time(problem.solve, 10)
+    for length, count in ({20: 3} if quick else INPUTS).items():
+        problem, curves = make_problem(length, 4, 16, count), {}
+        cases = [problem._replace(inputs=[x]) for x in problem.inputs]
+        ours, _ = best_time(cases[0].solve, 10)
         for name, peer in {
             "shap KernelSHAP": shap_kernel,
             "shapiq KernelSHAP": shapiq_kernel,
         }.items():
-            curves[name] = curve = error_curve(peer, problem, 0.2 if quick else MOST_SECONDS)
+            curves[name] = curve = error_curve(peer, cases, 0.2 if quick else MOST_SECONDS)
             reached = time_to_target(curve)
             time, error = (reached, TARGET_ERROR) if reached else curve[-1]
             ratio = f"{'' if reached else 'over '}{time / ours:,.0f}x"

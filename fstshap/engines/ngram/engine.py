@@ -23,6 +23,8 @@ from fstshap.errors import PrecisionError, option
 from fstshap.models.ngram.model import MARKERS, NgramModel
 
 _KEPT = 4
+# From this many words, the sparse products outlast the start of a thread.
+_THREADED_WORDS = 10_000
 
 
 class Vocabulary:
@@ -38,10 +40,6 @@ class Vocabulary:
         """Put a pattern between `<s>` and `</s>`."""
         words = [self.code_of[word] for word in (MARKERS[0], *pattern, MARKERS[1])]
         return Layout(words, [NOBODY, *owners, NOBODY])
-
-
-# From this many words, the sparse products outlast the start of a thread.
-_THREADED_WORDS = 10_000
 
 
 class NgramEngine(Engine):
