@@ -114,9 +114,13 @@ class SegmentTables:
         factors = (_reciprocal(gaps) - shared).swapaxes(0, 1)[..., None, None]
         step = max(1, int(_CACHE_BYTES / (16 * size * states**2)))
         lefts = [slice(start, start + step) for start in range(0, size, step)]
-        other = defer(lambda: [self._fill(problem, left, factors[left]) for left in lefts[1::2]])
-        for left in lefts[::2]:
-            self._fill(problem, left, factors[left])
+
+        def fill(share: list[slice]) -> None:
+            for left in share:
+                self._fill(problem, left, factors[left])
+
+        other = defer(lambda: fill(lefts[1::2]))
+        fill(lefts[::2])
         other()
 
     def _fill(self, problem: DenseProblem, left: slice, factors: Floats) -> None:
