@@ -1,5 +1,6 @@
 """Runs that end early, and `--resume`."""
 
+import contextlib
 import fcntl
 import functools
 import json
@@ -7,6 +8,7 @@ import os
 import resource
 import shutil
 import signal
+import time
 from pathlib import Path
 
 import pytest
@@ -22,6 +24,7 @@ from batch_support import (
 )
 
 from fstshap.cli.journal import Journal
+from fstshap.cli.signals import ending_cleanly
 
 EARLIER = b"an earlier result\n"
 INPUTS = [*dates(4), "short", *dates(15)]
@@ -232,3 +235,15 @@ def test_the_stored_options_are_versioned(cli, call, monkeypatch, change, cause)
     Path("out.jsonl.partial").write_text("{}\n")
     Path("out.jsonl.partial.options").write_text(json.dumps(stored | change))
     assert_refused(cli, call, cause)
+
+
+def test_a_signal_that_a_library_swallows_still_ends_the_run():
+    def run():
+        with ending_cleanly():
+            with contextlib.suppress(BaseException):
+                signal.raise_signal(signal.SIGTERM)
+            time.sleep(30)
+
+    with pytest.raises(SystemExit, match="143"):
+        run()
+    assert signal.getitimer(signal.ITIMER_REAL) == (0, 0)

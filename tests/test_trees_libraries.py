@@ -1,6 +1,7 @@
 """Each library's own prediction is the reference, on rows that sit on its thresholds."""
 
 import contextlib
+import json
 import pickle
 import sys
 
@@ -405,3 +406,18 @@ def test_damaged_files_give_a_model_or_a_refusal(rng, tmp_path, estimator):
                 read[-1] = True
     assert any(read)
     assert not all(read)
+
+
+def test_dropout_weights_are_found_where_each_xgboost_release_keeps_them(rng, tmp_path):
+    table = rng.normal(size=(60, 3))
+    fitted = xgboost.XGBRegressor(n_estimators=3, base_score=0.0).fit(table, table[:, 0])
+    document = json.loads(fitted.get_booster().save_raw("json"))
+    forest = document["learner"]["gradient_booster"]["model"]
+    forest["weight_drop"] = [0.5] * 3
+    (tmp_path / "model.json").write_text(json.dumps(document))
+    found = load_model(tmp_path / "model.json")(table[0])
+    assert found == pytest.approx(fitted.predict(table)[0] / 2, abs=1e-6)
+    forest["tree_offsets"] = [1, 1, 1]
+    (tmp_path / "model.json").write_text(json.dumps(document))
+    with pytest.raises(FstShapError, match="tree_offsets"):
+        load_model(tmp_path / "model.json")

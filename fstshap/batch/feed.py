@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 Item: TypeAlias = tuple[Any, Any]  # a key, and an input or the error that stands for it
 
 _READ_AHEAD = 4096
+# A signal that another thread receives is handled only once the main thread wakes.
+_WAKE_SECONDS = 0.25
 
 
 class Feed:
@@ -35,10 +37,12 @@ class LiveFeed(Feed):
         threading.Thread(target=self._read, daemon=True).start()
 
     def take(self, *, wait: bool) -> Item | None:
-        if not self._ended:
+        while not self._ended:
             try:
-                item = self._arrived.get(block=wait)
+                item = self._arrived.get(block=wait, timeout=_WAKE_SECONDS)
             except queue.Empty:
+                if wait:
+                    continue
                 return None
             if isinstance(item, tuple):
                 return item

@@ -5,9 +5,7 @@ import contextlib
 import itertools
 import os
 import re
-import signal
 import sys
-import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,6 +17,7 @@ from fstshap.cli import flags
 from fstshap.cli.inputs import INPUT_FORMATS, InputFile, text_items
 from fstshap.cli.messages import tell
 from fstshap.cli.output import FILE_ARGUMENTS, choose_format, open_output
+from fstshap.cli.signals import ending_cleanly
 from fstshap.cli.watch import Watch, check_opening, shows_bar
 from fstshap.errors import OptionError
 from fstshap.options import ReadOptions
@@ -69,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     _check_inputs(arguments)
     output_format = choose_format(arguments)
     with contextlib.ExitStack() as stack:
-        stack.enter_context(_ending_cleanly())
+        stack.enter_context(ending_cleanly())
         output = stack.enter_context(open_output(arguments, output_format))
         job = Job(flags.build_explainer(arguments), arguments.groups, arguments.interactions)
         pool = _open_pool(job, arguments, stack)
@@ -132,21 +131,6 @@ def _open_pool(job: Job, arguments: argparse.Namespace, stack: contextlib.ExitSt
         if not client.nthreads():
             tell("note", "The Dask scheduler has no workers yet; waiting for one.")
     return stack.enter_context(open_pool(job, arguments.jobs, client))
-
-
-@contextlib.contextmanager
-def _ending_cleanly() -> Iterator[None]:
-    """Let a batch system's SIGTERM, or a lost terminal, unwind the run as Ctrl-C does."""
-
-    def end(number: int, _: object) -> None:
-        raise SystemExit(128 + number)
-
-    with contextlib.ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGTERM, signal.SIGHUP):
-                if signal.getsignal(number) == signal.SIG_DFL:  # nohup has it ignored
-                    stack.callback(signal.signal, number, signal.signal(number, end))
-        yield
 
 
 def _groups(text: str) -> str | tuple[int, ...]:

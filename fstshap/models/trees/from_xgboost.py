@@ -74,7 +74,8 @@ def document_to_model(
     linked = objective not in _UNLINKED
     output, sign, score = choose_margin(classes, outputs, target_class, linked=linked)
     count, notes = _trees_used(learner, forest, outputs, stops_early=stops_early)
-    weights = booster.get("weight_drop", np.ones(len(groups)))
+    # Newer releases keep dart's weights beside the trees.
+    weights = booster.get("weight_drop", forest.get("weight_drop", np.ones(len(groups))))
     members = list(zip(forest["trees"], groups, weights, strict=True))[:count]
     trees = [_tree(tree, sign * float(weight)) for tree, k, weight in members if k == output]
     bases = sizes["base_score"].strip("[]").split(",")
@@ -101,6 +102,8 @@ def _check_supported(learner: dict[str, Any]) -> None:
         problem, remedy = f"the objective {objective!r}", f"Use one of {listing(_LINKS, 30)}"
     elif int(learner["learner_model_param"].get("num_target", 1)) > 1:
         problem, remedy = "several targets (multi-output)", "Fit one model for each"
+    elif unknown := booster.get("gbtree", booster)["model"].keys() - _FOREST_FIELDS:
+        problem, remedy = f"the new field {listing(sorted(unknown))}", "Upgrade fstshap"
     elif any(
         int(tree["tree_param"].get("size_leaf_vector", 1)) > 1
         for tree in booster.get("gbtree", booster)["model"]["trees"]
