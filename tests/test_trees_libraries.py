@@ -410,7 +410,7 @@ def test_damaged_files_give_a_model_or_a_refusal(rng, tmp_path, estimator):
 
 def test_dropout_weights_are_found_where_each_xgboost_release_keeps_them(rng, tmp_path):
     table = rng.normal(size=(60, 3))
-    fitted = xgboost.XGBRegressor(n_estimators=3, base_score=0.0).fit(table, table[:, 0])
+    fitted = xgb.XGBRegressor(n_estimators=3, base_score=0.0).fit(table, table[:, 0])
     document = json.loads(fitted.get_booster().save_raw("json"))
     forest = document["learner"]["gradient_booster"]["model"]
     forest["weight_drop"] = [0.5] * 3

@@ -20,6 +20,10 @@ _UNLINKED = (
 )
 _LOGGED = ("count:poisson", "reg:gamma", "reg:tweedie", "survival:cox", "survival:aft")
 _MARGINS = ("binary:logitraw", "binary:hinge", "multi:softmax", "multi:softprob")
+# Any other field may change the prediction.
+_FOREST_FIELDS = frozenset(
+    ("cats", "gbtree_model_param", "iteration_indptr", "tree_info", "trees", "weight_drop")
+)
 # From each objective's stored base score to the margin that the trees add to.
 _LINKS: dict[str, Callable[[float], float]] = {
     **dict.fromkeys((*_UNLINKED, *_MARGINS), float),
