@@ -52,6 +52,6 @@ def _uniform(model: Model) -> tuple[Background, tuple[str, ...]]:
     symbols = model.alphabet or (" ",)
     note = (
         f"No background was given, so a uniform chain stands in, over the model's symbols "
-        f"({len(symbols):,}) and the input's. Typical text says more: give {option('background')}."
+        f"({len(symbols):,}) and the input's. A corpus says more, as {option('background')}."
     )
     return uniform_chain(symbols), (note,)

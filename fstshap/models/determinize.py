@@ -89,7 +89,7 @@ def _count_arcs(fst: pynini.Fst) -> int:
 
 def _too_ambiguous(what: str, max_states: int) -> LimitError:
     return LimitError(
-        f"Determinizing {what} passes the limit of {max_states:,} new states, or the arcs or work "
+        f"Determinizing {what} exceeds the limit of {max_states:,} new states, or the arcs or work "
         f"allowed with them. Raise {option('max_states')}, use a shorter input or a background "
         f"with fewer symbols, or estimate with {option('engine', 'sample')}."
     )
