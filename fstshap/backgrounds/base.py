@@ -91,6 +91,10 @@ class Background(abc.ABC):
         """Return the background as it serves conditional or interventional values."""
         return self
 
+    def novel_in(self, pattern: Symbols) -> Symbols:
+        """Return the pattern's symbols that this background lacks, in order of appearance."""
+        return tuple(s for s in dict.fromkeys(pattern) if s is not None and s not in self.code_of)
+
     def including(self, novel: Symbols) -> "Background":  # noqa: ARG002
         """Return a background that can also produce `novel`, if this one is smoothed."""
         return self

@@ -16,6 +16,8 @@ from fstshap.models.base import Model
 
 DEFAULT_MAX_MEMORY = 4.0
 DEFAULT_SAMPLES = 512
+# Conditioning divides by an anchor's probability given the last one.
+SMALLEST_GAP_PROBABILITY = 1e-200
 
 
 @dataclasses.dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from fstshap._numeric import LOG_2
 from fstshap._types import Floats, Ints
-from fstshap.engines.base import Setting
+from fstshap.engines.base import SMALLEST_GAP_PROBABILITY, Setting
 from fstshap.engines.box_chain import BoxChain, Reading
 from fstshap.engines.quadrature import Shares
 from fstshap.errors import PrecisionError
@@ -21,7 +21,6 @@ _FEWEST_BOXES = 16
 # Anchors go in blocks, so that most of a sum is one matrix product.
 _BLOCK = 8
 _MOST_TWOS = 300
-_SMALLEST_GAP_PROBABILITY = 1e-200
 
 
 class ConditionalPass:
@@ -38,10 +37,10 @@ class ConditionalPass:
         self._reciprocals = np.ones((len(runs) + 2,) * 2)
         gaps = self._segments(np.zeros((len(chain.sites), 1), np.int64))[0]
         below = np.tri(len(gaps), k=-1, dtype=bool)
-        if not gaps[below].min() > _SMALLEST_GAP_PROBABILITY:
+        if not gaps[below].min() > SMALLEST_GAP_PROBABILITY:
             raise PrecisionError(
                 "The background gives a value of this row a probability below "
-                f"{_SMALLEST_GAP_PROBABILITY:g}, too small to divide by. Smooth the background."
+                f"{SMALLEST_GAP_PROBABILITY:g}, too small to divide by. Smooth the background."
             )
         self._reciprocals[below] = 1 / gaps[below]
 

@@ -70,16 +70,17 @@ class BoxEngine(Engine):
     def _chain_for(self, pattern: Symbols) -> BoxChain:
         """A smoothed chain makes room for the input's own new symbols."""
         background = self.setting.background
-        novel = tuple(
-            s for s in dict.fromkeys(pattern) if s is not None and s not in background.code_of
-        )
-        if (
-            not self.setting.conditional
-            or not novel
-            or (wider := background.including(novel)) is background
-        ):
+        novel = background.novel_in(pattern)
+        if not self.setting.conditional or not novel:
             return self._chain
-        return self._wider_chains.get(novel, lambda: BoxChain(self._model, wider, self.setting))
+
+        def widen() -> BoxChain:
+            wider = background.including(novel)
+            if wider is background:
+                return self._chain
+            return BoxChain(self._model, wider, self.setting)
+
+        return self._wider_chains.get(novel, widen)
 
     def _pass(self, query: Query) -> tuple[quadrature.Pass, Ints]:
         """Return a pass over the players in the chain's order, and each player's place in it."""

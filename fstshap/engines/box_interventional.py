@@ -18,7 +18,7 @@ _CHUNK_BYTES = 5e5
 
 
 class InterventionalPass:
-    """The pass for one input. `runs` shown each player's positions, in the chain's order."""
+    """The pass for one input. `runs` holds each player's positions, in the chain's order."""
 
     def __init__(
         self, chain: BoxChain, reading: Reading, runs: Sequence[range], setting: Setting

@@ -15,7 +15,7 @@ import numpy as np
 
 from fstshap._types import Floats, Ints
 from fstshap.backgrounds.base import Trellis
-from fstshap.engines.base import Query, Setting
+from fstshap.engines.base import SMALLEST_GAP_PROBABILITY, Query, Setting
 from fstshap.engines.quadrature import Shares, forgetting_tolerance
 from fstshap.engines.steps import Rescaler, Steps
 from fstshap.errors import PrecisionError
@@ -23,7 +23,6 @@ from fstshap.errors import PrecisionError
 # Inputs are added to a block up to the first size, and columns are split off past the second.
 _CACHE_BYTES, _BLOCK_BYTES = 1e6, 8e6
 _STORED_BYTES = 2.5e8
-_SMALLEST_GAP_PROBABILITY = 1e-200
 
 
 class _Anchor(NamedTuple):
@@ -145,10 +144,10 @@ class ChannelPass:
 
 
 def _checked_least(gaps: Floats, position: int) -> float:
-    if not gaps.min() > _SMALLEST_GAP_PROBABILITY:
+    if not gaps.min() > SMALLEST_GAP_PROBABILITY:
         raise PrecisionError(
             f"The background gives the symbol at position {position + 1} a probability below "
-            f"{_SMALLEST_GAP_PROBABILITY:g}, too small to divide by. Smooth the background."
+            f"{SMALLEST_GAP_PROBABILITY:g}, too small to divide by. Smooth the background."
         )
     return float(gaps.min())
 

@@ -154,15 +154,15 @@ class FormEngine(Engine):
         return Preparation(self.setting, ())
 
     def prepare(self, pattern: Symbols) -> tuple[Preparation, Ints]:
-        """Return the shared work for an input or a pattern, and its symbol numbers."""
-        prepared = self._preparation(pattern)
+        """Return `preparation`, and the pattern's symbol numbers."""
+        prepared = self.preparation(pattern)
         return prepared, prepared.encode(pattern)
 
     def batches(self, queries: Sequence[Query]) -> Iterator[list[int]]:
         """Yield the places of the queries that share an alphabet, a length and groups."""
         alike: dict[Symbols, dict[tuple[int, ...], list[int]]] = {}
         for place, query in enumerate(queries):
-            lengths = alike.setdefault(self._novel(query.symbols), {})
+            lengths = alike.setdefault(self.setting.background.novel_in(query.symbols), {})
             lengths.setdefault(query.groups, []).append(place)
         for lengths in alike.values():
             yield from lengths.values()
@@ -181,17 +181,14 @@ class FormEngine(Engine):
         return coalition_values(*prepared.walks(codes, form.absolute()), ends)
 
     def log_resolution(self, pattern: Symbols) -> float:
-        form = self._preparation(pattern).form_or_refusal(len(pattern))
+        form = self.preparation(pattern).form_or_refusal(len(pattern))
         if isinstance(form, str) or not form.underflowed:
             return -math.inf
         return form.scale_at(len(pattern)) + _LOG_RESOLUTION
 
-    def _preparation(self, pattern: Symbols) -> Preparation:
-        novel = self._novel(pattern)
+    def preparation(self, pattern: Symbols) -> Preparation:
+        """Return the shared work for an input or a pattern."""
+        novel = self.setting.background.novel_in(pattern)
         if not novel:
             return self._plain
         return self._preparations.get(novel, lambda: Preparation(self.setting, novel))
-
-    def _novel(self, pattern: Symbols) -> Symbols:
-        known = self.setting.background.code_of
-        return tuple(s for s in dict.fromkeys(pattern) if s not in known and s is not None)

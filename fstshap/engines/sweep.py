@@ -46,7 +46,7 @@ class SweepEngine(FormEngine):
     def _shares(self, queries: list[Query], odds: Floats) -> list[Shares]:
         """Run the passes of queries that share an alphabet, a length and groups."""
         setting, first = self.setting, queries[0]
-        prepared, _ = self.prepare(first.symbols)
+        prepared = self.preparation(first.symbols)
         codes = np.array([prepared.encode(query.symbols) for query in queries])
         form, length = prepared.form(codes[0]), len(first.symbols)
         if not setting.conditional:

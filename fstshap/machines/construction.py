@@ -38,7 +38,7 @@ class Construction:
         self.string: Symbols = model.canonical(model.tokenize(x)) if form is None else tuple(x)
         if form is None:
             chain = chain.for_tokenizer(model.tokenizer)
-            novel = tuple(s for s in dict.fromkeys(self.string) if s not in chain.code_of)
+            novel = chain.novel_in(self.string)
             chain = chain.including(novel) if novel else chain
             form = model.restrict(chain.symbols)(len(self.string))
         self.chain, self.alphabet = chain, Alphabet(chain.symbols)

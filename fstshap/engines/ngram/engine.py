@@ -89,7 +89,7 @@ class NgramEngine(Engine):
         background = self.setting.background
         if isinstance(background, OpenChain):
             return background, self._whole_vocabulary
-        novel = self._novel(background, pattern)
+        novel = background.novel_in(pattern)
 
         def prepare() -> tuple[Background, Vocabulary]:
             wider = (
@@ -117,15 +117,10 @@ class NgramEngine(Engine):
 
     def _refuse(self, background: Background, pattern: Symbols) -> None:
         """Let the background name the word that it cannot produce."""
-        novel = self._novel(background, pattern)
+        novel = background.novel_in(pattern)
         wider = background.including(novel) if novel else background
         wider.encode(pattern, wider.trellis(len(pattern)))
         raise PrecisionError(
             "The background gives this input a probability too small for floating point. "
             f"Use a smoother background, or {option('kind', 'interventional')}."
         )
-
-    @staticmethod
-    def _novel(background: Background, pattern: Symbols) -> Symbols:
-        known = background.code_of
-        return tuple(w for w in dict.fromkeys(pattern) if w is not None and w not in known)
