@@ -4,18 +4,18 @@
 `fstshap.machines` holds the construction of Marzouk and de la Higuera (ICML 2024), step by step.
 """
 
+from fstshap._version import __version__ as __version__
 from fstshap.backgrounds.baseline import Baseline
 from fstshap.backgrounds.load import load_background
 from fstshap.backgrounds.markov import MarkovChain
 from fstshap.errors import FstShapError
 from fstshap.explainer import Explainer
-from fstshap.explanation import Explanation
+from fstshap.explanation import Explanation, load_explanations
 from fstshap.models.load import load_model
 from fstshap.models.trees.dnf import DisjointDNF
 from fstshap.models.weighted import WeightedAutomaton
-from fstshap.reports import load_explanations, save_html, to_frame, to_shap
+from fstshap.reports import save_html, to_frame, to_shap
 
-__version__ = "0.1.0"
 __all__ = [
     "Baseline",
     "DisjointDNF",

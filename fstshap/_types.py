@@ -1,5 +1,6 @@
 """Type names that every layer shares."""
 
+import mmap
 import os
 from collections.abc import Hashable
 from typing import Any, TypeAlias
@@ -13,3 +14,4 @@ Bools: TypeAlias = NDArray[np.bool_]
 Symbol: TypeAlias = Hashable
 Symbols: TypeAlias = tuple[Symbol, ...]
 AnyPath: TypeAlias = str | os.PathLike[str]
+Buffer: TypeAlias = bytes | mmap.mmap

@@ -4,6 +4,23 @@ import importlib
 from collections.abc import Collection, Iterable
 from types import ModuleType
 
+from fstshap._spelling import option
+
+__all__ = [
+    "BackgroundError",
+    "FormatError",
+    "FstShapError",
+    "InputError",
+    "LimitError",
+    "ModelError",
+    "OptionError",
+    "PrecisionError",
+    "check_choice",
+    "import_extra",
+    "listing",
+    "option",
+]
+
 
 class FstShapError(Exception):
     """The root of every refusal."""
@@ -35,12 +52,6 @@ class LimitError(FstShapError):
 
 class PrecisionError(FstShapError):
     """Floating point cannot hold the answer to the promised accuracy."""
-
-
-def option(name: str, value: str | None = None) -> str:
-    """Spell an option for both its audiences: `engine="sweep" (--engine sweep)`."""
-    flag = "--" + name.replace("_", "-")
-    return f"{name} ({flag})" if value is None else f'{name}="{value}" ({flag} {value})'
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -1,34 +1,32 @@
 """The everyday entry point: prepare once, explain many times."""
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from fstshap._numeric import Scaled, common_scale
 from fstshap._types import Floats, Symbols
 from fstshap.backgrounds.base import Background
-from fstshap.engines.base import DEFAULT_MAX_MEMORY, DEFAULT_SAMPLES, Query, Setting, Solution
+from fstshap.batch.job import Job
+from fstshap.batch.many import explain_all
+from fstshap.engines.base import GameOptions, Query, Setting, Solution
+from fstshap.engines.linear.openfst import OpenFstEngine
 from fstshap.engines.precision import check_resolved, check_solution
-from fstshap.engines.select import KINDS, select_engine
+from fstshap.engines.select import select_engine
 from fstshap.errors import (
     FstShapError,
     InputError,
     OptionError,
     PrecisionError,
-    check_choice,
-    option,
 )
 from fstshap.explanation import Explanation
 from fstshap.groups import run_lengths, split_runs
+from fstshap.machines import Construction
 from fstshap.models.base import Model
-from fstshap.options import check_count, check_finite
-from fstshap.pairing import pair
+from fstshap.pairing.pair import pair
 from fstshap.tokens import join_tokens
-
-if TYPE_CHECKING:
-    from fstshap.machines import Construction
 
 Result = TypeVar("Result")
 
@@ -60,27 +58,26 @@ class Explainer:
         *,
         kind: str = "conditional",
         engine: str = "auto",
-        max_memory: float = DEFAULT_MAX_MEMORY,
+        max_memory: float = GameOptions.max_memory,
         max_players: int | None = None,
-        samples: int = DEFAULT_SAMPLES,
+        samples: int = GameOptions.samples,
         seed: int = 0,
     ) -> None:
         _check_type(model, Model, "model")
         if background is not None:
             _check_type(background, Background, "background")
-        check_choice("kind", kind, KINDS)
-        check_finite("max_memory", max_memory)
-        if max_memory <= 0:
-            raise OptionError(f"{option('max_memory')} is {max_memory}; give a size in GB above 0.")
-        check_count("max_players", 1 if max_players is None else max_players)
-        check_count("samples", samples, least=16)
-        check_count("seed", seed, least=0)
+        options = GameOptions(
+            kind=kind,
+            engine=engine,
+            samples=samples,
+            seed=seed,
+            max_memory=max_memory,
+            max_players=max_players,
+        )
         self.model, self.background, notes = pair(model, background, kind)
         self.kind, self.engine = kind, engine
         self.notes = tuple(dict.fromkeys((*model.notes, *self.background.notes, *notes)))
-        self._setting = Setting(
-            self.model, self.background, kind, max_memory, max_players, samples, seed
-        )
+        self._setting = Setting(model=self.model, background=self.background, **options.given())
         self._engine = select_engine(self._setting, engine)
 
     def __repr__(self) -> str:
@@ -124,9 +121,8 @@ class Explainer:
             progress: Whether to show a bar on standard error.
             client: A Dask client whose workers do the work.
         """
-        from fstshap.batch import explain_all
-
-        return explain_all(self, xs, groups=groups, n_jobs=n_jobs, progress=progress, client=client)
+        job = Job(self, {"groups": tuple(groups) if isinstance(groups, Iterator) else groups})
+        return explain_all(job, xs, n_jobs=n_jobs, progress=progress, client=client)
 
     def try_many(
         self, xs: Sequence[Any], *, groups: Any = None, interactions: bool = False
@@ -173,10 +169,8 @@ class Explainer:
             )
         return float(value.at(log_scale))
 
-    def construction(self, x: Any) -> "Construction":
+    def construction(self, x: Any) -> Construction:
         """Return the paper's machines for one input; see `fstshap.machines`."""
-        from fstshap.engines.openfst import OpenFstEngine
-
         select_engine(self._setting, "openfst")  # refuses what the machines do not cover
         return OpenFstEngine(self._setting).construct(self._read(x, None)[1])
 

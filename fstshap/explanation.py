@@ -3,11 +3,21 @@
 import dataclasses
 from typing import Any
 
-from fstshap._types import AnyPath, Floats, Symbols
+from fstshap._types import AnyPath
+from fstshap.errors import FormatError
+from fstshap.formats.files import display_name
+from fstshap.reports.data import ExplanationData
+from fstshap.reports.html.cards import notebook_html
+from fstshap.reports.jsonl import read_fields, save_explanation
+from fstshap.reports.plots import charts
+from fstshap.reports.rows import to_frame
+from fstshap.reports.shap_objects import one_to_shap
+from fstshap.reports.terminal import format_table
+from fstshap.reports.view import View
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Explanation:
+class Explanation(ExplanationData):
     """Shapley values that sum to `prediction - base_value`.
 
     The true numbers are these times exp(`log_scale`), which is 0 unless they would leave the
@@ -34,25 +44,7 @@ class Explanation:
         key: The input's key, if this was loaded from a JSONL run.
     """
 
-    tokens: Symbols
-    values: Floats
-    base_value: float
-    prediction: float
-    log_scale: float = 0.0
-    score: str = "weight"
-    kind: str = "conditional"
-    engine: str = "sweep"
-    unit: str = "characters"
-    feature_names: tuple[str, ...] | None = None
-    standard_errors: Floats | None = None
-    base_error: float | None = None
-    interactions: Floats | None = None
-    notes: tuple[str, ...] = ()
-    key: str | None = None
-
     def __repr__(self) -> str:
-        from fstshap.reports.view import View
-
         view = View(self)
         scale = f", log_scale {self.log_scale:.6g}" if self.log_scale else ""
         return (
@@ -61,69 +53,58 @@ class Explanation:
         )
 
     def __str__(self) -> str:
-        from fstshap.reports.table import format_table
-
         return format_table(self, self.key or "")
 
     def _repr_html_(self) -> str:
-        from fstshap.reports.cards import notebook_html
-
         return notebook_html(self)
-
-    @property
-    def exact(self) -> bool:
-        """Whether the values are exact, and not a sampled estimate."""
-        return self.standard_errors is None
 
     def save(self, path: AnyPath) -> None:
         """Write versioned JSON, from which `Explanation.load` restores every number exactly."""
-        from fstshap.reports.stored import save_explanation
-
         save_explanation(self, path)
 
     @staticmethod
     def load(path: AnyPath) -> "Explanation":
         """Read what `save` wrote."""
-        from fstshap.reports.stored import load_explanation
-
-        return load_explanation(path)
+        explanations = load_explanations(path)
+        if len(explanations) != 1:
+            raise FormatError(
+                f"{display_name(path)} holds {len(explanations):,} explanations, not one; "
+                "read it with fstshap.load_explanations."
+            )
+        return explanations[0]
 
     def to_shap(self) -> Any:
         """Return a `shap.Explanation`, for the plots of that library."""
-        from fstshap.reports.shap_objects import one_to_shap
-
         return one_to_shap(self)
 
     def to_frame(self) -> Any:
         """Return a pandas data frame with a row for each token."""
-        from fstshap.reports.rows import to_frame
-
         return to_frame([self])
 
     def plot_waterfall(
         self, *, max_display: int = 15, ax: Any = None, show: bool | None = None
     ) -> Any:
         """Draw the steps from the base value to the prediction, in the input's order."""
-        from fstshap.reports import plots
-
-        return plots.waterfall(self, max_display, ax, show=show)
+        return charts.waterfall(self, max_display, ax, show=show)
 
     def plot_bar(self, *, max_display: int = 15, ax: Any = None, show: bool | None = None) -> Any:
         """Draw the largest values, largest first."""
-        from fstshap.reports import plots
-
-        return plots.bar(self, max_display, ax, show=show)
+        return charts.bar(self, max_display, ax, show=show)
 
     def plot_positions(self, *, ax: Any = None, show: bool | None = None) -> Any:
         """Draw every value along the input, however long it is."""
-        from fstshap.reports import plots
-
-        return plots.positions(self, ax, show=show)
+        return charts.positions(self, ax, show=show)
 
     def plot_interactions(
         self, *, max_display: int = 25, ax: Any = None, show: bool | None = None
     ) -> Any:
         """Draw the pairs of `explain(x, interactions=True)`, for the tokens that interact most."""
-        from fstshap.reports import plots
+        return charts.interactions(self, max_display, ax, show=show)
 
-        return plots.interactions(self, max_display, ax, show=show)
+
+def load_explanations(path: AnyPath, *, encoding: str | None = None) -> list[Explanation]:
+    """Read a run written by `--format jsonl`, or a saved explanation.
+
+    Each explanation of a run has its `key`. Inputs that failed are left out, with a warning.
+    """
+    return [Explanation(**fields) for fields in read_fields(path, encoding)]

@@ -1,113 +1,82 @@
-"""The options of `load_model` and `load_background`, as one value that readers pass along."""
+"""Declaring an option once: its check, its flag, and the files to which it applies."""
 
 import dataclasses
-import functools
 import numbers
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
 
 from fstshap.errors import OptionError, check_choice, option
-from fstshap.formats.arcs import WEIGHT_TYPES
-from fstshap.formats.detect import FORMATS
-from fstshap.formats.symbols import load_symbols
 
 SCORES = ("weight", "accept", "cost", "decision")
 TOKEN_TYPES = ("byte", "utf8", "symbol", "label")
 UNITS = ("characters", "words")
 NORMAL_FORMS = ("NFC", "NFD", "NFKC", "NFKD", "none")
-FITTING_OPTIONS = ("order", "smoothing", "unit", "bins", "column_order")
 DEFAULT_MAX_STATES = 100_000
-
-_CHOICES = {
-    "file_format": tuple(FORMATS),
-    "token_type": TOKEN_TYPES,
-    "arc_type": tuple(WEIGHT_TYPES),
-    "normalize": NORMAL_FORMS,
-    "unit": UNITS,
-}
 # Leaves room in the float range for the odds that the engines multiply by.
 _LARGEST = 1e100
-_SCALES = ("acoustic_scale", "lm_scale", "word_penalty")
-# These change the question that is asked, so a reader that cannot honour one must refuse it.
-_NEVER_IGNORED = ("key", "score", "target", "target_contains", "reject_cost", "target_class")
+
+
+class Option(NamedTuple):
+    """What is declared of one option.
+
+    Attributes:
+        help: Its flag's help.
+        takes: `float`, `int`, `bool`, the choices, or a function that reads a flag's text.
+        tags: Name the subsets that it belongs to; the class that declares it explains them.
+        metavar: What help calls its value.
+        least: The smallest whole number that it may be.
+    """
+
+    help: str
+    takes: Callable[[str], Any] | Collection[str]
+    tags: frozenset[str]
+    metavar: str | None
+    least: int
+
+    def check(self, name: str, value: Any) -> None:
+        """Refuse a value that the option cannot take."""
+        if self.takes is float:
+            check_finite(name, value)
+        elif self.takes is int:
+            check_count(name, value, self.least)
+        elif not callable(self.takes):
+            check_choice(name, value, self.takes)
+
+
+def declare(  # noqa: PLR0913 - the columns of a table
+    help: str,  # noqa: A002 - as argparse calls it
+    takes: Callable[[str], Any] | Collection[str] = str,
+    tags: str = "",
+    *,
+    metavar: str | None = None,
+    least: int = 1,
+    default: Any = None,
+) -> Any:
+    """Return a field of an `Options` class. Spaces separate the tags."""
+    declared = Option(help, takes, frozenset(tags.split()), metavar, least)
+    return dataclasses.field(default=default, metadata={"option": declared})
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class ReadOptions:
-    """Every option is None unless the caller gave it. The two loaders document them."""
-
-    file_format: str | None = None
-    key: str | None = None
-    encoding: str | None = None
-    normalize: str | None = None
-    symbols: Any = None
-    output_symbols: Any = None
-    token_type: str | None = None
-    acceptor: bool | None = None
-    arc_type: str | None = None
-    backoff: bool | None = None
-    lattice: bool | None = None
-    acoustic_scale: float | None = None
-    lm_scale: float | None = None
-    word_penalty: float | None = None
-    score: str | None = None
-    target: Any = None
-    target_contains: str | None = None
-    reject_cost: float | None = None
-    target_class: Any = None
-    max_states: int | None = None
-    order: int | None = None
-    smoothing: float | None = None
-    unit: str | None = None
-    bins: int | None = None
-    column_order: Any = None
+class Options:
+    """A group of options, each checked as it was declared."""
 
     def __post_init__(self) -> None:
-        for name, choices in _CHOICES.items():
-            if getattr(self, name) is not None:
-                check_choice(name, getattr(self, name), choices)
-        for name in ("reject_cost", "smoothing", *_SCALES):
-            if getattr(self, name) is not None:
-                check_finite(name, getattr(self, name))
-        for name in ("max_states", "order", "bins"):
-            if getattr(self, name) is not None:
-                check_count(name, getattr(self, name))
+        for name, declared in self.declared().items():
+            value = getattr(self, name)
+            if value is not getattr(type(self), name):
+                declared.check(name, value)
 
-    @functools.cached_property
-    def input_names(self) -> dict[int, str] | None:
-        """The `symbols` table, as label to name."""
-        return None if self.symbols is None else load_symbols(self.symbols, self.encoding)
+    @classmethod
+    def declared(cls, *tags: str) -> dict[str, Option]:
+        """Return the options that have all these tags, by name."""
+        every = {f.name: f.metadata["option"] for f in dataclasses.fields(cls) if f.metadata}
+        return {name: found for name, found in every.items() if found.tags.issuperset(tags)}
 
-    @functools.cached_property
-    def output_names(self) -> dict[int, str] | None:
-        """The `output_symbols` table, as label to name."""
-        source = self.output_symbols
-        return None if source is None else load_symbols(source, self.encoding)
-
-    def replace(self, **changes: Any) -> "ReadOptions":
-        """Return a copy with some options changed."""
-        return dataclasses.replace(self, **changes)
-
-    def allow_only(self, what: str, *honoured: str) -> None:
-        """Refuse any option that changes the question and that the reader of `what` ignores."""
-        self._refuse(what, [name for name in _NEVER_IGNORED if name not in honoured])
-
-    def allow_fitting(self, what: str, *honoured: str) -> None:
-        """Refuse any option that shapes a background and that the reader of `what` ignores."""
-        self._refuse(what, [name for name in FITTING_OPTIONS if name not in honoured])
-
-    def _refuse(self, what: str, names: list[str]) -> None:
-        for name in names:
-            if getattr(self, name) is not None:
-                raise OptionError(f"{option(name)} does not apply to {what}; leave it out.")
-
-    def refuse_scales(self) -> None:
-        """Refuse the options of lattices, where nothing that was read is one."""
-        for name in _SCALES:
-            if getattr(self, name) is not None:
-                raise OptionError(
-                    f"{option(name)} applies to lattices, and none was read. Leave it out, or mark "
-                    f"an FST as a lattice with {option('lattice')}."
-                )
+    def given(self, *tags: str) -> dict[str, Any]:
+        """Return the values of the options that have all these tags, unless they are None."""
+        values = {name: getattr(self, name) for name in self.declared(*tags)}
+        return {name: value for name, value in values.items() if value is not None}
 
 
 def check_finite(name: str, value: Any) -> None:

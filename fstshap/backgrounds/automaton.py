@@ -5,18 +5,18 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from fstshap._layers import Graph, Layer
 from fstshap._types import Floats, Ints, Symbols
-from fstshap.backgrounds.base import Background, Trellis
+from fstshap.automata.linear_form import LinearForm
+from fstshap.automata.unroll import Graph, Layer
+from fstshap.backgrounds.base import StringBackground, Trellis
 from fstshap.backgrounds.matrices import FactoredMatrix
 from fstshap.errors import BackgroundError, InputError, LimitError
 from fstshap.models.base import Model
-from fstshap.models.linear import LinearForm
 
 MAX_UNROLLED_ARCS = 100_000_000
 
 
-class AutomatonBackground(Background):
+class AutomatonBackground(StringBackground):
     """A model's weights, normalised over the strings as long as the input.
 
     Args:

@@ -13,6 +13,12 @@ from fstshap.errors import InputError, listing, option
 from fstshap.tokens import Tokenizer
 
 HIDDEN_CODE = -1
+FAMILIES = {
+    "chain": "a first-order chain",
+    "hidden": "a background with a longer memory",
+    "baseline": "a baseline",
+    "table": "a table",
+}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -52,23 +58,60 @@ class Trellis:
 
 
 class Background(abc.ABC):
+    """Whatever fills hidden positions: a `StringBackground`, or a table.
+
+    Attributes:
+        notes: Choices made in building the background that the user should hear of.
+        is_lattice: Whether the scale options of lattices were applied.
+        refit: Splits the corpus anew for a model's tokenizer; it gives None if nothing changes.
+    """
+
+    notes: tuple[str, ...] = ()
+    is_lattice = False
+    refit: Callable[[Tokenizer], "Background | None"] | None = None
+
+    @property
+    @abc.abstractmethod
+    def family(self) -> str:
+        """What the tables of pairings and engines go by: a key of `FAMILIES`."""
+
+    @abc.abstractmethod
+    def describe(self) -> dict[str, str]:
+        """Return the facts that `fstshap info` shows."""
+
+    def for_tokenizer(self, tokenizer: Tokenizer) -> "Background":
+        """Return the background as a model with this tokenizer sees it."""
+        return (self.refit(tokenizer) if self.refit else None) or self
+
+    def for_kind(self, kind: str) -> "Background":  # noqa: ARG002
+        """Return the background as it serves conditional or interventional values."""
+        return self
+
+    def novel_in(self, pattern: Symbols) -> Symbols:  # noqa: ARG002
+        """Return the pattern's symbols that this background lacks, in order of appearance."""
+        return ()
+
+    def including(self, novel: Symbols) -> "Background":  # noqa: ARG002
+        """Return a background that can also produce `novel`, if this one is smoothed."""
+        return self
+
+
+class StringBackground(Background):
     """A distribution over the strings of each length.
 
     Attributes:
         symbols: The alphabet; a symbol's number is its place here.
-        notes: Choices made in building the background that the user should hear of.
         is_markov: Whether a symbol depends only on the one before it.
-        is_lattice: Whether the scale options of lattices were applied.
         step_matrix: The transition matrix, if the chain has the same one at every step.
-        refit: Splits the corpus anew for a model's tokenizer; it gives None if nothing changes.
     """
 
     symbols: Symbols
-    notes: tuple[str, ...] = ()
     is_markov: bool = False
-    is_lattice = False
     step_matrix: Matrix | None = None
-    refit: Callable[[Tokenizer], "Background | None"] | None = None
+
+    @property
+    def family(self) -> str:
+        return "chain" if self.is_markov else "hidden"
 
     @abc.abstractmethod
     def trellis(self, length: int) -> Trellis:
@@ -80,23 +123,12 @@ class Background(abc.ABC):
         return {symbol: code for code, symbol in enumerate(self.symbols)}
 
     def describe(self) -> dict[str, str]:
-        """Return the facts that `fstshap info` shows."""
         return {"symbols": f"{len(self.symbols):,}", "alphabet": listing(self.symbols, 12)}
 
-    def for_tokenizer(self, tokenizer: Tokenizer) -> "Background":
-        """Return the background as a model with this tokenizer sees it."""
-        return (self.refit(tokenizer) if self.refit else None) or self
-
-    def for_kind(self, kind: str) -> "Background":  # noqa: ARG002
-        """Return the background as it serves conditional or interventional values."""
-        return self
-
     def novel_in(self, pattern: Symbols) -> Symbols:
-        """Return the pattern's symbols that this background lacks, in order of appearance."""
         return tuple(s for s in dict.fromkeys(pattern) if s is not None and s not in self.code_of)
 
-    def including(self, novel: Symbols) -> "Background":  # noqa: ARG002
-        """Return a background that can also produce `novel`, if this one is smoothed."""
+    def including(self, novel: Symbols) -> "StringBackground":  # noqa: ARG002
         return self
 
     def encode(self, pattern: Sequence[Symbol], trellis: Trellis) -> Ints:

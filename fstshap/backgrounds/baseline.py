@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fstshap.backgrounds.base import Background, Trellis
+from fstshap.backgrounds.base import StringBackground, Trellis
 from fstshap.errors import BackgroundError, InputError
 from fstshap.tokens import Tokenizer, as_symbols
 
 
-class Baseline(Background):
+class Baseline(StringBackground):
     """A hidden position takes the reference's token. Needs `kind="interventional"`.
 
     Args:
@@ -29,6 +29,10 @@ class Baseline(Background):
 
     def __repr__(self) -> str:
         return f"<Baseline: {len(self.tokens):,} tokens>"
+
+    @property
+    def family(self) -> str:
+        return "baseline"
 
     def for_tokenizer(self, tokenizer: Tokenizer) -> "Baseline":
         return self if self._text is None else Baseline(tokenizer(self._text))

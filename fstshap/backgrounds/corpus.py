@@ -5,14 +5,15 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from fstshap._types import AnyPath, Symbols
+from fstshap.automata.arcs import ArcTable
 from fstshap.backgrounds.base import Background
-from fstshap.backgrounds.fitted import fit_chain
+from fstshap.backgrounds.fitted_ngram import fit_ngram
+from fstshap.backgrounds.markov import fit_chain
 from fstshap.errors import BackgroundError, FormatError, InputError, option
-from fstshap.formats.arcs import ArcTable
 from fstshap.formats.files import display_name
+from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.text import line_error, read_lines
-from fstshap.models.labels import Spelling
-from fstshap.options import ReadOptions
+from fstshap.models.fst.labels import Spelling
 from fstshap.tokens import Tokenizer
 
 Line = tuple[int, str | Symbols]
@@ -76,8 +77,6 @@ def _fit(
     smoothing = 1.0 if smoothing is None else smoothing
     if order <= 2:
         return fit_chain(sequences(), smoothing, order=order)
-    from fstshap.backgrounds.fitted_ngram import fit_ngram
-
     return fit_ngram(sequences(), order, smoothing)
 
 

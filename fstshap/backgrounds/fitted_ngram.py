@@ -8,22 +8,22 @@ import numpy as np
 from scipy import sparse
 
 from fstshap._types import Floats, Ints, Symbols
+from fstshap.automata.linear_form import LinearForm
 from fstshap.backgrounds.automaton import form_to_trellis
-from fstshap.backgrounds.base import Background, Trellis
-from fstshap.backgrounds.fitted import (
+from fstshap.backgrounds.base import StringBackground, Trellis
+from fstshap.backgrounds.counts import (
     START,
     encode_corpus,
     smoothed_unigram,
     witten_bell,
 )
 from fstshap.errors import LimitError, option
-from fstshap.models.linear import LinearForm
 
 MAX_ARCS = 5_000_000
 Counts = dict[tuple[int, ...], Counter[int]]
 
 
-class FittedNgram(Background):
+class FittedNgram(StringBackground):
     """P(b | h) mixes the frequencies after h with P(b | h less its first symbol).
 
     A state is the longest history that the corpus has continued.
@@ -65,7 +65,7 @@ class FittedNgram(Background):
         return LinearForm(size, initial, np.ones(len(histories)), *arcs)
 
 
-def fit_ngram(sequences: Iterable[Symbols], order: int, smoothing: float) -> Background:
+def fit_ngram(sequences: Iterable[Symbols], order: int, smoothing: float) -> StringBackground:
     """Fit an n-gram of order 3 or more."""
     symbols, stream = encode_corpus(sequences)
     return FittedNgram(symbols, _count(stream, order, len(symbols)), order, smoothing)

@@ -11,7 +11,7 @@ from fstshap.backgrounds.automaton import AutomatonBackground
 from fstshap.backgrounds.base import Background, Trellis
 from fstshap.errors import BackgroundError, InputError, option
 from fstshap.models.base import Model
-from fstshap.models.lattice import LatticeModel, spell_lengths
+from fstshap.models.lattice.model import LatticeModel, spell_lengths
 
 _PROJECTION = (
     "The background is a Markov projection of the lattice: the per-position bigram of its paths "

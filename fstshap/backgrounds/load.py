@@ -4,18 +4,28 @@ import os
 from typing import Any
 
 from fstshap._types import AnyPath
+from fstshap.automata.strings import string_labels
 from fstshap.backgrounds.automaton import AutomatonBackground
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.corpus import Line, fit_corpus, read_corpus, string_to_text
-from fstshap.backgrounds.saved import load_saved
+from fstshap.backgrounds.lattice import LatticeBackground
+from fstshap.backgrounds.ngram import ngram_to_background
+from fstshap.backgrounds.saved import read_saved
+from fstshap.backgrounds.table.chain import read_table_background
 from fstshap.errors import BackgroundError, OptionError, option
-from fstshap.formats.detect import FORMATS, detect_format
-from fstshap.formats.far import read_far
+from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name, rereadable
-from fstshap.formats.strings import string_labels
+from fstshap.formats.read_options import ReadOptions
+from fstshap.formats.registry import FORMATS, find_format, named_format
 from fstshap.models.base import Model
-from fstshap.models.load import FST_FORMATS, LATTICE_FORMATS, is_fst, read_model
-from fstshap.options import ReadOptions
+from fstshap.models.load import is_fst, read_model
+from fstshap.models.ngram.model import NgramModel
+
+_DATA_READERS = {
+    Holds.TEXT: read_corpus,
+    Holds.SAVED: read_saved,
+    Holds.TABLE: read_table_background,
+}
 
 
 def load_background(  # noqa: PLR0913 - options are keywords
@@ -73,6 +83,7 @@ def load_background(  # noqa: PLR0913 - options are keywords
 
 def read_background(source: Any, options: ReadOptions) -> Background:
     """Do the work of `load_background`."""
+    named_format(options)
     if isinstance(source, Background):
         options.allow_fitting("a background that is already built")
         return source
@@ -88,52 +99,44 @@ def read_background(source: Any, options: ReadOptions) -> Background:
 
 
 def _read_file(path: AnyPath, options: ReadOptions) -> Background:
-    file_format = background_format(path, options)
-    if file_format in ("text", "csv", "chain"):
-        options.allow_only(display_name(path))
-    if file_format == "text":
-        return read_corpus(path, options)
-    if file_format == "chain":
-        options.allow_fitting("a saved background, which is already fitted")
-        return load_saved(path, options.encoding)
-    if file_format == "csv":
-        from fstshap.backgrounds.table import read_table_background
-
-        options.allow_fitting("a table", "smoothing", "bins", "column_order")
-        return read_table_background(path, options)
-    if file_format == "far" and options.key is None and (lines := _strings(path, options)):
-        return fit_corpus(lines, display_name(path), options)
-    if file_format not in (*FST_FORMATS, *LATTICE_FORMATS, "arpa"):
+    found, name = background_format(path, options), display_name(path)
+    if found.holds in _DATA_READERS:
+        options.allow_only(name)
+        return _DATA_READERS[found.holds](path, options)
+    if found.is_archive and options.key is None and (lines := _strings(path, found, options)):
+        return fit_corpus(lines, name, options)
+    if found.holds not in (Holds.MACHINES, Holds.LATTICES, Holds.NGRAMS):
         raise BackgroundError(
-            f"{display_name(path)} is a {FORMATS[file_format]}, which is no distribution. "
+            f"{name} is a {found.title}, which is no distribution. "
             "Give a corpus, a table, a language model or a saved chain."
         )
     background = _read_automaton(
         path,
-        options.replace(file_format=file_format),
-        is_machine=file_format in FST_FORMATS,
-        is_lattice=file_format in LATTICE_FORMATS,
+        options,
+        is_machine=found.holds is Holds.MACHINES,
+        is_lattice=found.holds is Holds.LATTICES,
     )
-    if file_format == "att" and options.file_format is None:
+    if found.name == "att" and options.file_format is None:
         note = (
-            f"{display_name(path)} was read as an FST in AT&T text. If it is a corpus, say so "
-            'with file_format="text" (--background-format text).'
+            f"{name} was read as an FST in AT&T text. If it is a corpus, say so "
+            f"with {option('file_format', 'text')}."
         )
         background.notes += (note,)
     return background
 
 
-def background_format(path: AnyPath, options: ReadOptions) -> str:
+def background_format(path: AnyPath, options: ReadOptions) -> Format:
     """Return a file's format. A table and a corpus with commas look alike, so the name decides."""
-    found = options.file_format or detect_format(path, options.encoding)
+    found = find_format(path, options)
     named_as_table = os.fspath(path).lower().removesuffix(".gz").endswith(".csv")
-    return "csv" if found == "text" and named_as_table and not options.file_format else found
+    is_table = found.holds is Holds.TEXT and named_as_table and not options.file_format
+    return FORMATS["csv"] if is_table else found
 
 
-def _strings(path: AnyPath, options: ReadOptions) -> list[Line]:
+def _strings(path: AnyPath, found: Format, options: ReadOptions) -> list[Line]:
     """Return the entries of an archive of strings; none if any entry is not a string."""
     lines: list[Line] = []
-    for number, (key, table) in enumerate(read_far(path), 1):
+    for number, (key, table) in enumerate(found.read(path, options), 1):
         labels = string_labels(table)
         if labels is None:
             return []
@@ -145,23 +148,20 @@ def _strings(path: AnyPath, options: ReadOptions) -> list[Line]:
 def _read_automaton(
     source: Any, options: ReadOptions, *, is_machine: bool, is_lattice: bool = False
 ) -> Background:
-    from fstshap.backgrounds.ngram import ngram_to_background
-    from fstshap.models.ngram.model import NgramModel
-
     options.allow_fitting("an automaton or a language model", "order")
     # Whatever its arc type, a machine that is no n-gram is read as a sum over paths.
     model: Model = read_model(source, options.replace(arc_type="log64") if is_machine else options)
     if isinstance(model, NgramModel):
         return ngram_to_background(model, options.order or 2)
     if model.score == "cost":
-        raise BackgroundError('A cost is no distribution; load the machine with score="weight".')
+        raise BackgroundError(
+            f"A cost is no distribution; load the machine with {option('score', 'weight')}."
+        )
     if options.order not in (None, 2):
         raise OptionError(
             f"{option('order')} is {options.order}, but an automaton is used either whole or as "
             "its bigram. Leave it out, or give 2."
         )
     if is_lattice or options.lattice:
-        from fstshap.backgrounds.lattice import LatticeBackground
-
         return LatticeBackground(model, keep_bigram=options.order == 2)
     return AutomatonBackground(model, markov=options.order == 2)

@@ -1,4 +1,4 @@
-"""First-order Markov chains."""
+"""First-order Markov chains, given or fitted."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, KeysView
@@ -8,17 +8,22 @@ import numpy as np
 from scipy import sparse
 
 from fstshap._numeric import finite_array
-from fstshap._types import AnyPath, Floats, Symbol
-from fstshap.backgrounds.base import Background, Trellis
-from fstshap.backgrounds.matrices import BackoffMatrix, Matrix
+from fstshap._types import AnyPath, Floats, Symbol, Symbols
+from fstshap.backgrounds.base import StringBackground, Trellis
+from fstshap.backgrounds.counts import count_bigrams, encode_corpus, smoothed_unigram, witten_bell
+from fstshap.backgrounds.matrices import BackoffMatrix, Matrix, dense_rows
+from fstshap.backgrounds.matrix_json import matrix_to_json, sparse_to_json
+from fstshap.backgrounds.table.chain import TableChain, fit_table
 from fstshap.errors import BackgroundError, InputError, listing
+from fstshap.formats.versioned import symbol_to_json, write_document
 from fstshap.tokens import as_symbols
 
+FORMAT, VERSION = "fstshap-chain", 1
 # Wide enough for float32 and for six printed digits; rows are then normalised exactly.
 _SUM_TOLERANCE = 1e-5
 
 
-class MarkovChain(Background):
+class MarkovChain(StringBackground):
     """P(w) = initial[w_1] transitions[w_1, w_2] ... transitions[w_n-1, w_n]. Zeros are allowed.
 
     Args:
@@ -63,14 +68,12 @@ class MarkovChain(Background):
             smoothing: Multiplies the mass left for unseen pairs; 0 gives plain frequencies.
             symbols: Symbols to include even if no sequence holds them.
         """
-        from fstshap.backgrounds.fitted import fit_chain
-
         return fit_chain(sequences, smoothing, symbols)
 
     @staticmethod
     def fit_table(
         rows: Any, *, bins: int | None = None, smoothing: float = 1.0, column_order: Any = None
-    ) -> Background:
+    ) -> TableChain:
         """Fit a chain across the columns of an array or a data frame, for trees and DNFs.
 
         Args:
@@ -80,8 +83,6 @@ class MarkovChain(Background):
             column_order: None for the table's order, "auto" for the order that keeps the most
                 dependence, or a list of column names or numbers.
         """
-        from fstshap.backgrounds.table import fit_table
-
         return fit_table(rows, bins=bins, smoothing=smoothing, column_order=column_order)
 
     @property
@@ -111,9 +112,18 @@ class MarkovChain(Background):
 
     def save(self, path: AnyPath) -> None:
         """Write the chain as versioned JSON, which `load_background` reads."""
-        from fstshap.backgrounds.saved import save_chain
+        symbols = [symbol_to_json(symbol) for symbol in self.symbols]
+        write_document(path, FORMAT, VERSION, {"symbols": symbols, **self._saved_fields()})
 
-        save_chain(self, path)
+    def _saved_fields(self) -> dict[str, Any]:
+        if self._function is not None:
+            raise BackgroundError(
+                "A chain given by a function cannot be saved. Build it from a stack of its "
+                "matrices, [chain.transition(step) for step in range(1, length)], and save that."
+            )
+        matrix = self.step_matrix
+        steps = [m.tolist() for m in self._steps] if matrix is None else matrix_to_json(matrix)
+        return {"initial": self.initial.tolist(), "transitions": steps}
 
     def _stochastic(self, value: Any, name: str, shape: tuple[int, ...]) -> Matrix:
         """Return a checked copy whose rows sum to 1 as exactly as floats can."""
@@ -141,6 +151,50 @@ class MarkovChain(Background):
         matrix = matrix / sums.reshape(*shape[:-1], 1)
         matrix.setflags(write=False)
         return matrix
+
+
+class FittedChain(MarkovChain):
+    """A chain that keeps its counts, so that it can make room for symbols it has not seen.
+
+    Args:
+        symbols: The alphabet.
+        counts: (1 + symbols, symbols) sparse; row 0 counts first symbols.
+        smoothing: See `fstshap.backgrounds.counts`.
+        order: 2, or 1 to make every row the unigram.
+    """
+
+    def __init__(self, symbols: Symbols, counts: Any, smoothing: float, order: int = 2) -> None:
+        self.counts = sparse.csr_array(counts, dtype=np.float64)
+        self.smoothing, self.order = smoothing, order
+        unigram = smoothed_unigram(self.counts.sum(axis=0), smoothing)
+        pairs = self.counts if order == 2 else sparse.csr_array(self.counts.shape)
+        listed, backoff = witten_bell(pairs, smoothing)
+        initial = dense_rows(BackoffMatrix(listed, backoff, unigram), np.array([0]))[0]
+        transitions = BackoffMatrix(listed[1:], backoff[1:], unigram)
+        super().__init__(symbols, initial, transitions.smallest_form())
+
+    def including(self, novel: Symbols) -> "FittedChain":
+        symbols, counts = self.symbols + novel, self.counts.copy()
+        counts.resize((1 + len(symbols), len(symbols)))
+        return FittedChain(symbols, counts, self.smoothing, self.order)
+
+    def _saved_fields(self) -> dict[str, Any]:
+        """Saved as its counts, it stays open to new symbols."""
+        counts = sparse_to_json(self.counts)
+        return {"order": self.order, "smoothing": float(self.smoothing), "counts": counts}
+
+
+def uniform_chain(symbols: Symbols) -> FittedChain:
+    """Return the chain of independent, equally likely symbols."""
+    return FittedChain(symbols, sparse.csr_array((1 + len(symbols), len(symbols))), 1.0)
+
+
+def fit_chain(
+    sequences: Iterable[Any], smoothing: float, symbols: Iterable[Symbol] = (), order: int = 2
+) -> FittedChain:
+    """Do the work of `MarkovChain.fit`."""
+    alphabet, stream = encode_corpus(sequences, symbols)
+    return FittedChain(alphabet, count_bigrams(stream, len(alphabet)), smoothing, order)
 
 
 def _checked_symbols(symbols: Iterable[Symbol]) -> tuple[Symbol, ...]:

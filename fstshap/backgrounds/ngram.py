@@ -11,13 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from fstshap._types import Floats, Ints, Symbols
+from fstshap.automata.linear_form import LinearForm
 from fstshap.backgrounds.automaton import form_to_trellis
-from fstshap.backgrounds.base import Background, Trellis
+from fstshap.backgrounds.base import StringBackground, Trellis
 from fstshap.backgrounds.markov import MarkovChain
 from fstshap.backgrounds.matrices import BackoffMatrix, dense_rows
 from fstshap.backgrounds.open_chain import VANISHING
 from fstshap.errors import BackgroundError, LimitError, option
-from fstshap.models.linear import LinearForm
 from fstshap.models.ngram.failure import FailureMachine
 from fstshap.models.ngram.model import NgramModel
 from fstshap.models.ngram.trie import ROOT
@@ -28,7 +28,7 @@ _MOST_CANCELLED = 12.0
 _MOST_WRITTEN_OUT = 50_000_000
 
 
-def ngram_to_background(model: NgramModel, order: int) -> Background:
+def ngram_to_background(model: NgramModel, order: int) -> StringBackground:
     """Return the model's n-grams up to `order` as a distribution over strings of each length."""
     if not model.alphabet:
         raise BackgroundError(
@@ -37,7 +37,7 @@ def ngram_to_background(model: NgramModel, order: int) -> Background:
         )
     order = min(order, model.trie.order)
     machine, words = model.trie.truncated(order), model.encode(model.alphabet)
-    background: Background
+    background: StringBackground
     if order > 2:
         background = NgramBackground(model, machine, words, order)
     else:
@@ -49,7 +49,7 @@ def ngram_to_background(model: NgramModel, order: int) -> Background:
     return background
 
 
-class NgramBackground(Background):
+class NgramBackground(StringBackground):
     """An n-gram of order 3 or more, written out with an arc for every history and word."""
 
     def __init__(self, model: NgramModel, machine: FailureMachine, words: Ints, order: int) -> None:
@@ -58,7 +58,7 @@ class NgramBackground(Background):
             words,
             model.max_states,
             f"As a background of order {order}, the language model",
-            f"Use {option('order', '2')}, which has no such limit",
+            f"Use {option('order', 2)}, which has no such limit",
         )
         chances = _normalised(dfa.sources, dfa.costs, dfa.n_states)
         initial = (np.arange(dfa.n_states) == dfa.start).astype(np.float64)

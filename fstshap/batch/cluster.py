@@ -13,7 +13,7 @@ from typing import Any
 
 import threadpoolctl
 
-import fstshap
+from fstshap import _version
 from fstshap.batch.job import Job, Solved
 from fstshap.batch.pools import CHUNKS_PER_WORKER, Pool, Promise
 from fstshap.errors import FstShapError, LimitError, OptionError, import_extra, option
@@ -97,7 +97,7 @@ def _reporting_losses() -> Iterator[None]:
     except ImportError as error:
         raise OptionError(
             f"The Dask cluster cannot load fstshap ({error}). "
-            f"Install fstshap {fstshap.__version__} for its scheduler and every worker."
+            f"Install fstshap {_version.__version__} for its scheduler and every worker."
         ) from None
     except (OSError, concurrent.futures.CancelledError, distributed.client.ClosedClientError):
         raise FstShapError(
@@ -109,7 +109,7 @@ class _Holder(distributed.WorkerPlugin):  # type: ignore[misc]
     """Keeps a job on a worker. Each thread unpacks its own, since explainers keep caches."""
 
     def __init__(self, packed: bytes) -> None:
-        self._packed, self._version = packed, fstshap.__version__
+        self._packed, self._version = packed, _version.__version__
 
     def setup(self, worker: Any) -> None:  # noqa: ARG002
         self._local = threading.local()
@@ -119,8 +119,8 @@ class _Holder(distributed.WorkerPlugin):  # type: ignore[misc]
         self._limits.restore_original_limits()
 
     def job(self) -> Job:
-        if self._version != fstshap.__version__:
-            raise ImportError(f"a worker has version {fstshap.__version__}")
+        if self._version != _version.__version__:
+            raise ImportError(f"a worker has version {_version.__version__}")
         if not hasattr(self._local, "job"):
             self._local.job = pickle.loads(self._packed)  # noqa: S301 - from the user's own client
         return self._local.job

@@ -1,5 +1,6 @@
 """Where a stream takes its next input from."""
 
+import contextvars
 import queue
 import sys
 import threading
@@ -34,7 +35,8 @@ class LiveFeed(Feed):
         self._failure: Exception | None = None
         # Python aborts if it closes standard input at exit while the thread still reads it.
         self._keep_open = sys.stdin
-        threading.Thread(target=self._read, daemon=True).start()
+        in_context = contextvars.copy_context().run  # it holds how messages name options
+        threading.Thread(target=in_context, args=(self._read,), daemon=True).start()
 
     def take(self, *, wait: bool) -> Item | None:
         while not self._ended:

@@ -2,16 +2,27 @@
 
 import dataclasses
 import time
-from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
+from fstshap._spelling import Flags, current_flags, speaking
 from fstshap.errors import FstShapError, LimitError, option
-from fstshap.explainer import Explainer
 from fstshap.explanation import Explanation
+from fstshap.models.base import Model
 
 Result: TypeAlias = Explanation | FstShapError
 
-OUT_OF_MEMORY = f"Memory ran out. Lower {option('max_memory')} or the jobs, or shorten the input."
+OUT_OF_MEMORY = "Memory ran out."
+
+
+class Solver(Protocol):
+    """What a batch needs of an explainer."""
+
+    model: Model
+
+    @property
+    def try_many(self) -> Callable[..., list[Result]]:
+        """Explains a list of inputs here; one that fails gives its error in its place."""
 
 
 class Solved(NamedTuple):
@@ -23,16 +34,17 @@ class Solved(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Job:
-    """An explainer, and what is asked of it for every input."""
+    """A solver, the keywords of its `try_many`, and how messages name options for the caller."""
 
-    explainer: Explainer
-    groups: Any = None
-    interactions: bool = False
+    solver: Solver
+    asked: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    flags: Flags = dataclasses.field(default_factory=current_flags)
 
     def solve(self, xs: Sequence[Any]) -> Solved:
         """Explain a chunk. An error in place of an input is passed on as its result."""
         start = time.perf_counter()
-        found = iter(self._try([x for x in xs if not isinstance(x, FstShapError)]))
+        with speaking(self.flags):
+            found = iter(self._try([x for x in xs if not isinstance(x, FstShapError)]))
         results = [x if isinstance(x, FstShapError) else next(found) for x in xs]
         return Solved(results, time.perf_counter() - start)
 
@@ -44,8 +56,15 @@ class Job:
 
     def _try(self, xs: Sequence[Any]) -> list[Result]:
         try:
-            return self.explainer.try_many(xs, groups=self.groups, interactions=self.interactions)
+            return self.solver.try_many(xs, **self.asked)
         except MemoryError:
             if len(xs) == 1:
-                return [LimitError(OUT_OF_MEMORY)]
+                return [out_of_memory()]
         return [result for x in xs for result in self._try([x])]
+
+
+def out_of_memory() -> LimitError:
+    """Return the refusal that stands for a `MemoryError`."""
+    return LimitError(
+        f"{OUT_OF_MEMORY} Lower {option('max_memory')} or {option('n_jobs')}, or shorten the input."
+    )

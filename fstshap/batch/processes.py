@@ -41,7 +41,7 @@ class ProcessPool(Pool):
         self._workers = n_jobs if n_jobs > 0 else max(1, cores + 1 + n_jobs)
         if self._workers > _MAX_WORKERS_PER_CORE * cores:
             raise LimitError(
-                f"n_jobs (--jobs) is {n_jobs}, and this machine has {cores} cores. Each worker "
+                f"{option('n_jobs')} is {n_jobs}, and this machine has {cores} cores. Each worker "
                 "holds a copy of the model; give -1 for one worker a core."
             )
         self._executor = loky.ProcessPoolExecutor(
@@ -79,7 +79,7 @@ def _reporting_deaths() -> Iterator[None]:
     except loky.process_executor.TerminatedWorkerError:
         raise LimitError(
             "A worker process was killed, most often for lack of memory. "
-            f"Lower n_jobs (--jobs) or {option('max_memory')}."
+            f"Lower {option('n_jobs')} or {option('max_memory')}."
         ) from None
 
 

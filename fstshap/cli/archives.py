@@ -6,38 +6,38 @@ from typing import Any
 import numpy as np
 
 from fstshap._types import AnyPath
+from fstshap.automata.arcs import ArcTable
+from fstshap.automata.strings import string_labels
 from fstshap.backgrounds.corpus import string_to_text
 from fstshap.batch.feed import Item
 from fstshap.errors import FstShapError, InputError, listing, option
-from fstshap.formats.arcs import ArcTable
-from fstshap.formats.far import read_far
+from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name
-from fstshap.formats.strings import string_labels
+from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Model
-from fstshap.models.lattice import best_path_labels, best_paths
-from fstshap.options import ReadOptions
+from fstshap.models.lattice.model import best_path_labels, best_paths
 
 
 def read_archive(
     path: AnyPath,
-    file_format: str,
+    found: Format,
     model: Model,
     options: ReadOptions,
     on_note: Callable[[str], None],
 ) -> Iterator[Item]:
-    """Stream the entries of a "far", "slf" or "kaldi" file in the form that `model` reads."""
+    """Stream the entries of a file of machines or lattices in the form that `model` reads."""
     reads_numbers = model.unit != "features" and _are_numbers(model.alphabet)
     entries: Iterator[Item]
-    if file_format == "far":
+    if found.holds is Holds.MACHINES:
         if reads_numbers and options.token_type is None:
             options = options.replace(token_type="label")  # noqa: S106 - a kind of token
         name = display_name(path)
         entries = (
             (key, _far_entry(table, options, f"Entry {key!r} of {name}"))
-            for key, table in read_far(path)
+            for key, table in found.read(path, options)
         )
     else:
-        entries = best_paths(path, file_format, options, on_note)
+        entries = best_paths(path, found, options, on_note)
     for key, x in entries:
         yield key, _for_model_of_text(x, model) if isinstance(x, tuple) and not reads_numbers else x
 

@@ -9,29 +9,29 @@ import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from fstshap.batch.choose_pool import open_pool
 from fstshap.batch.feed import Feed, Item, LiveFeed
 from fstshap.batch.job import Job
-from fstshap.batch.pools import Pool, open_pool
-from fstshap.batch.stream import explain_stream
+from fstshap.batch.pools import Pool
+from fstshap.batch.stream import Chunk, explain_stream
 from fstshap.cli import flags
+from fstshap.cli.destination import choose_format, open_output
 from fstshap.cli.inputs import INPUT_FORMATS, InputFile, text_items
+from fstshap.cli.loading import build_explainer
 from fstshap.cli.messages import tell
-from fstshap.cli.output import FILE_ARGUMENTS, choose_format, open_output
+from fstshap.cli.output import FILE_ARGUMENTS
+from fstshap.cli.progress import Watch, shows_bar
 from fstshap.cli.signals import ending_cleanly
-from fstshap.cli.watch import Watch, check_opening, shows_bar
-from fstshap.errors import OptionError
-from fstshap.options import ReadOptions
+from fstshap.errors import BackgroundError, FstShapError, ModelError, OptionError
+from fstshap.explainer import Explainer
 from fstshap.reports.writers import OUTPUT_FORMATS, write_records
 
 SUMMARY = "Explain inputs: which symbols made the model score each as it did."
 
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _COUNT = r"0*[1-9][0-9]{0,8}"
-# The other options, such as --key and --file-format, are about the model alone.
-_INPUT_OPTIONS = (
-    *("encoding", "normalize", "symbols", "token_type"),
-    *("acoustic_scale", "lm_scale", "word_penalty"),
-)
+_OPENING_FAILURES = 20
+_SET_UP_ERRORS = (OptionError, ModelError, BackgroundError)
 
 
 class Shard(NamedTuple):
@@ -70,19 +70,40 @@ def run(arguments: argparse.Namespace) -> int:
     with contextlib.ExitStack() as stack:
         stack.enter_context(ending_cleanly())
         output = stack.enter_context(open_output(arguments, output_format))
-        job = Job(flags.build_explainer(arguments), arguments.groups, arguments.interactions)
+        explainer = build_explainer(arguments)
+        job = Job(explainer, {"groups": arguments.groups, "interactions": arguments.interactions})
         pool = _open_pool(job, arguments, stack)
-        items, total, is_live = _read_inputs(job, arguments)
+        items, total, is_live = _read_inputs(explainer, arguments)
         done = output.skip_done(job, items)
         watch = Watch(done, total, bar=shows_bar(arguments))
         stack.callback(watch.close)
         chunks = explain_stream(LiveFeed(items) if is_live else Feed(items), pool)
         if done.records == done.failed:
-            chunks = check_opening(chunks, is_live=is_live)
+            chunks = _check_opening(chunks, is_live=is_live)
         stream = output.start()
         color = stream.isatty() and not os.environ.get("NO_COLOR")
         write_records(watch.records(chunks, stream), output_format, stream, color=color)
     return watch.conclude()
+
+
+def _check_opening(chunks: Iterator[Chunk], *, is_live: bool) -> Iterator[Chunk]:
+    """Wait for a first explanation, and refuse the call if its set-up allows none.
+
+    Some faults of the set-up, such as a missing reject cost, show only when an input is solved.
+    They may spare other lengths, so once any input has been explained they fail just their own.
+    """
+    held: Chunk = []
+    for chunk in chunks:
+        held += chunk
+        results = [result for _, result in held]
+        if any(not isinstance(result, FstShapError) and result.tokens for result in results):
+            return itertools.chain([held], chunks)
+        if is_live or len(held) >= _OPENING_FAILURES:
+            break
+    for _, result in held:
+        if isinstance(result, _SET_UP_ERRORS):
+            raise result
+    return itertools.chain([held], chunks)
 
 
 def _check_inputs(arguments: argparse.Namespace) -> None:
@@ -103,17 +124,16 @@ def _check_inputs(arguments: argparse.Namespace) -> None:
 
 
 def _read_inputs(
-    job: Job, arguments: argparse.Namespace
+    explainer: Explainer, arguments: argparse.Namespace
 ) -> tuple[Iterator[Item], int | None, bool]:
     """Return this shard's inputs, their number if it is known, and whether a pipe brings them."""
     total: int | None
     if arguments.input is None:
         items, total, is_live = text_items(arguments.texts), len(arguments.texts), False
     else:
-        given = flags.read_options(arguments)
-        options = ReadOptions(**{name: getattr(given, name) for name in _INPUT_OPTIONS})
-        model = job.explainer.model
-        has_lattice = model.is_lattice or job.explainer.background.is_lattice
+        options = flags.read_options(arguments, "input")
+        model = explainer.model
+        has_lattice = model.is_lattice or explainer.background.is_lattice
         source = InputFile(arguments.input, arguments.input_format, model, options, has_lattice)
         total = source.survey(needs_total=shows_bar(arguments))
         items, is_live = source.items(), source.is_live
@@ -125,7 +145,7 @@ def _read_inputs(
 def _open_pool(job: Job, arguments: argparse.Namespace, stack: contextlib.ExitStack) -> Pool:
     client = None
     if arguments.scheduler is not None:
-        from fstshap.batch.cluster import connect
+        from fstshap.batch.cluster import connect  # needs distributed
 
         client = stack.enter_context(connect(arguments.scheduler))
         if not client.nthreads():

@@ -6,8 +6,8 @@ from fstshap.backgrounds.load import read_background
 from fstshap.cli import flags
 from fstshap.cli.messages import tell
 from fstshap.errors import BackgroundError
-from fstshap.formats.detect import FORMATS
 from fstshap.formats.files import check_not_an_input
+from fstshap.formats.read_options import ReadOptions
 
 SUMMARY = "Fit a Markov background on a corpus or a table, and save it."
 
@@ -17,8 +17,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("corpus", metavar="CORPUS", help="lines of text, a FAR of strings, a CSV table, or -")
     add("-o", "--output", metavar="CHAIN", required=True, help="the JSON file to write")
-    add("--file-format", choices=FORMATS, metavar="NAME", help="text, csv, ...")
-    flags.add_fitting_flags(add)
+    options = {"file_format": ReadOptions.declared()["file_format"]} | ReadOptions.declared(
+        "fitting"
+    )
+    del options["order"]  # only first-order chains are saved
+    flags.add_flags(parser, options)
     flags.add_file_flags(parser)
 
 

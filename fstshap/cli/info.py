@@ -5,16 +5,16 @@ import sys
 from collections.abc import Iterator
 
 from fstshap._types import AnyPath
+from fstshap.automata.arcs import ArcTable
+from fstshap.automata.strings import string_labels
 from fstshap.backgrounds.load import background_format, read_background
 from fstshap.cli import flags
 from fstshap.errors import listing
-from fstshap.formats.detect import FORMATS
-from fstshap.formats.far import read_far
+from fstshap.formats.base import Holds
 from fstshap.formats.files import rereadable
-from fstshap.formats.strings import string_labels
-from fstshap.models.lattice import describe_archive
-from fstshap.models.load import LATTICE_FORMATS, read_model
-from fstshap.options import ReadOptions
+from fstshap.formats.read_options import ReadOptions
+from fstshap.models.lattice.model import describe_archive
+from fstshap.models.load import read_model
 from fstshap.reports.escape import for_terminal
 
 SUMMARY = "Tell what a file holds and how it would be read."
@@ -45,22 +45,22 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _facts(path: AnyPath, options: ReadOptions) -> Iterator[Fact]:
-    file_format = background_format(path, options)
-    yield "format", FORMATS[file_format]
-    if file_format in ("text", "csv", "chain"):
+    found = background_format(path, options)
+    yield "format", found.title
+    if found.holds in (Holds.TEXT, Holds.TABLE, Holds.SAVED):
         background = read_background(path, options)
-        yield "use", "as --background" + ("" if file_format == "chain" else " or --input")
+        yield "use", "as --background" + ("" if found.holds is Holds.SAVED else " or --input")
         yield from background.describe().items()
         yield from (("note", note) for note in background.notes)
         return
-    if file_format == "far" and options.key is None:
-        entries = list(_entries(path))
+    if found.is_archive and options.key is None:
+        entries = list(_entries(found.read(path, options)))
         yield from entries
         if entries[0][1] != "1":
             yield "use", "one entry with --key; strings or lattices as --input or --background"
             return
-    is_lattice = file_format in LATTICE_FORMATS and options.key is None
-    if is_lattice and (utterances := describe_archive(path, file_format, options)):
+    is_lattice = found.holds is Holds.LATTICES and options.key is None
+    if is_lattice and (utterances := describe_archive(path, found, options)):
         yield from utterances
         return
     model = read_model(path, options)
@@ -71,9 +71,9 @@ def _facts(path: AnyPath, options: ReadOptions) -> Iterator[Fact]:
     yield from (("note", note) for note in model.notes)
 
 
-def _entries(path: AnyPath) -> Iterator[Fact]:
+def _entries(entries: Iterator[tuple[str, ArcTable]]) -> Iterator[Fact]:
     listed, count = [], 0
-    for count, (key, table) in enumerate(read_far(path), 1):
+    for count, (key, table) in enumerate(entries, 1):
         if count <= _ENTRIES_LISTED:
             shape = "one string" if string_labels(table) is not None else f"{table.n_arcs:,} arcs"
             listed.append(("key", f"{key}: {table.n_states:,} states, {shape}, {table.arc_type}"))

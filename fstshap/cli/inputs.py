@@ -12,22 +12,23 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from pathlib import Path
 
 from fstshap._types import AnyPath
+from fstshap.automata.arcs import FST_MAGIC
+from fstshap.automata.binary import kaldi_binary_error
 from fstshap.batch.feed import Item
 from fstshap.cli.archives import read_archive
 from fstshap.cli.messages import tell
 from fstshap.errors import FormatError, OptionError
-from fstshap.formats.arcs import FST_MAGIC
-from fstshap.formats.binary import kaldi_binary_error
-from fstshap.formats.detect import FORMATS, detect_format
+from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name, open_bytes
+from fstshap.formats.read_options import ReadOptions
+from fstshap.formats.registry import FORMATS, detect_format
 from fstshap.formats.text import decode_lines, read_lines, split_fields
 from fstshap.models.base import Model
-from fstshap.models.load import LATTICE_FORMATS
-from fstshap.options import ReadOptions
-
-INPUT_FORMATS = ("text", "keyed", "csv", "far", "slf", "kaldi")
+from fstshap.models.trees.inputs import read_rows
 
 _LINE_FORMATS = ("text", "keyed")
+_ARCHIVES = {n: f for n, f in FORMATS.items() if f.is_archive or f.holds is Holds.LATTICES}
+INPUT_FORMATS = (*_LINE_FORMATS, "csv", *_ARCHIVES)
 _SECONDS_TO_COUNT = 2.0
 _SEPARATOR = re.compile(r"[ \t]+")
 _LIKE_A_KEY = re.compile(r"(?=.*\d)(?=.*[A-Za-z_-])[\w.-]{3,}", re.ASCII)
@@ -97,37 +98,36 @@ class InputFile:
 
     def _options_for(self, file_format: str) -> ReadOptions:
         """Return the options without the scales that cannot apply, which must serve elsewhere."""
-        if file_format in LATTICE_FORMATS:
+        holds = _ARCHIVES[file_format].holds if file_format in _ARCHIVES else None
+        if holds is Holds.LATTICES:
             return self.options
         if not self.has_other_lattice:
-            is_far = file_format == "far"  # its lattices have one cost on each arc, but have words
+            is_far = holds is Holds.MACHINES  # one cost on each arc, but they have words
             (self.options.replace(word_penalty=None) if is_far else self.options).refuse_scales()
         return self.options.replace(acoustic_scale=None, lm_scale=None)
 
-    def _usable(self, found: str) -> str:
+    def _usable(self, found: Format) -> str:
         """Return the input format for what `detect_format` found."""
-        if found == "text":
+        if found.holds is Holds.TEXT:
             return "csv" if self.model.unit == "features" else "text"
-        if found not in (*INPUT_FORMATS, "fst"):
+        if found.name not in (*INPUT_FORMATS, "fst"):
             raise FormatError(
-                f"{display_name(self.path)} holds no inputs: its format is {FORMATS[found]}. "
+                f"{display_name(self.path)} holds no inputs: its format is {found.title}. "
                 "If it is lines of text that only look so, say --input-format text."
             )
-        return "far" if found == "fst" else found
+        return "far" if found.name == "fst" else found.name
 
     def _read(self, path: AnyPath, file_format: str) -> Iterator[Item]:
         options = self._options_for(file_format)
         if file_format in _LINE_FORMATS:
             return _line_items(read_lines(path, options.encoding), file_format)
-        if file_format != "csv":
-            return read_archive(path, file_format, self.model, options, self._tell_once)
+        if file_format in _ARCHIVES:
+            return read_archive(path, _ARCHIVES[file_format], self.model, options, self._tell_once)
         if self.model.unit != "features":
             raise OptionError(
                 "--input-format csv is for models of tables, and this one reads "
                 f"{self.model.unit}. Give one input a line."
             )
-        from fstshap.models.trees.inputs import read_rows
-
         return read_rows(path, self.model, options)
 
     def _piped(self) -> Iterator[Item]:
@@ -154,7 +154,7 @@ class InputFile:
         except FormatError:
             if FST_MAGIC in head:
                 raise kaldi_binary_error(display_name(self.path)) from None
-            found = "text"  # cut within a character; a real fault shows when the lines are read
+            found = FORMATS["text"]  # cut within a character; a real fault shows in the lines
         return self._usable(found)
 
     @functools.cached_property

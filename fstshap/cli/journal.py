@@ -37,9 +37,8 @@ class Journal(Output):
         if not source.exists():
             return Done()
         has_options = source == self._partial and self._options.exists()
-        if has_options:
-            resume.check_options(self._options, self._arguments)
-        done, self._kept_bytes = resume.check_records(source, job, items, sample=not has_options)
+        is_same = has_options and resume.check_options(self._options, self._arguments)
+        done, self._kept_bytes = resume.check_records(source, job, items, sample=not is_same)
         self._kept_file = source
         tell("note", f"Keeping the {done.records:,} records of {source}.")
         return done

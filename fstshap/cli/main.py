@@ -5,8 +5,10 @@ import os
 import sys
 from collections.abc import Sequence
 
-import fstshap
-from fstshap.cli import explain, fit, info, machines
+from fstshap import _version
+from fstshap._spelling import speaking
+from fstshap.batch.job import out_of_memory
+from fstshap.cli import explain, fit, flags, info, machines
 from fstshap.cli.messages import tell
 from fstshap.errors import FstShapError
 
@@ -17,14 +19,18 @@ _COMMANDS = {"explain": explain, "fit": fit, "info": info, "machines": machines}
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    command, arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+    with speaking(flags.RENAMED):
+        return _run(*_parse(list(sys.argv[1:] if argv is None else argv)))
+
+
+def _run(command: str, arguments: argparse.Namespace) -> int:
     try:
         status = _COMMANDS[command].run(arguments)
         sys.stdout.flush()
     except FstShapError as error:
         tell("error", error)
     except MemoryError:
-        tell("error", "Memory ran out. Lower --max-memory or --jobs, or use a shorter input.")
+        tell("error", out_of_memory())
     except KeyboardInterrupt:
         tell("error", "Interrupted.")
         return INTERRUPTED
@@ -43,7 +49,7 @@ def _parse(argv: list[str]) -> tuple[str, argparse.Namespace]:
     parser = argparse.ArgumentParser(
         prog="fstshap", description="Exact SHAP values for finite-state models.", allow_abbrev=False
     )
-    parser.add_argument("--version", action="version", version=f"fstshap {fstshap.__version__}")
+    parser.add_argument("--version", action="version", version=f"fstshap {_version.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, module in _COMMANDS.items():
         summary = module.SUMMARY

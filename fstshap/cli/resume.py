@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-import fstshap
+from fstshap import _version
 from fstshap.batch.feed import Item
 from fstshap.batch.job import OUT_OF_MEMORY, Job
 from fstshap.cli.output import Done, files_read
-from fstshap.cli.watch import to_record
+from fstshap.engines.base import GameOptions
 from fstshap.errors import FstShapError, OptionError
 from fstshap.formats.versioned import check_version, read_document, symbol_to_json, write_document
 from fstshap.groups import run_lengths, split_runs
-from fstshap.reports.stored import jsonl_chunks
+from fstshap.reports.jsonl import jsonl_chunks
+from fstshap.reports.records import to_record
 from fstshap.tokens import join_tokens
 
 FORMAT, VERSION = "fstshap-run", 1
@@ -36,31 +37,34 @@ _NUMBERS = (
     "standard_errors",
     "base_error",
 )
+# Notes, the engine and newer fields may differ between releases that agree on the values.
+_MEANING = ("tokens", "score", "kind", "unit", "feature_names")
 _ROUNDING = 1e-9
 _REMEDY = "Repeat the first call, or leave out --resume to begin again."
 
 
 def save_options(path: Path, arguments: argparse.Namespace) -> None:
     """Store what shapes a run's records."""
-    fields = {"release": fstshap.__version__, "options": _options(arguments)}
+    fields = {"release": _version.__version__, "options": _options(arguments)}
     write_document(path, FORMAT, VERSION, fields)
 
 
-def check_options(path: Path, arguments: argparse.Namespace) -> None:
-    """Refuse a call that differs from the one that `save_options` stored."""
+def check_options(path: Path, arguments: argparse.Namespace) -> bool:
+    """Refuse a call that differs from the stored one. Tell whether this release began the run."""
     document = read_document(path)
     check_version(document, FORMAT, VERSION, str(path))
     then, now = document.get("options"), _options(arguments)
-    if document.get("release") != fstshap.__version__ or not isinstance(then, dict):
-        raise OptionError(
-            f"Cannot resume: by {path}, fstshap {document.get('release')} began the run, and this "
-            f"is {fstshap.__version__}. Use that release, or leave out --resume to begin again."
-        )
+    if not isinstance(then, dict):
+        raise OptionError(f"Cannot resume: {path} holds no options. Leave out --resume.")
+    defaults = {name: json.dumps(value) for name, value in GameOptions().given().items()}
+    del defaults["kind"]  # it follows from other options, and from the release
+    then, now = ({**defaults, **options} for options in (then, now))
     for name in {**then, **now}:
         if then.get(name) != now.get(name):
             flag = "MODEL" if name == "model" else "--" + name.replace("_", "-")
             before, after = (options.get(name, "not given") for options in (then, now))
             raise OptionError(f"Cannot resume: {flag} was {before}, and is now {after}. {_REMEDY}")
+    return document.get("release") == _version.__version__
 
 
 def check_records(path: Path, job: Job, items: Iterator[Item], *, sample: bool) -> tuple[Done, int]:
@@ -125,7 +129,7 @@ def _mismatch(stored: dict[str, Any], item: Item | None, job: Job, *, again: boo
     if stored["key"] != key:
         return f"has the key {stored['key']!r}, and the input there has {key!r}"
     if "error" in stored:
-        fails = stored["error"] == OUT_OF_MEMORY or "error" in _fresh(key, x, job)
+        fails = str(stored["error"]).startswith(OUT_OF_MEMORY) or "error" in _fresh(key, x, job)
         return None if fails else f"is an error, and input {key} no longer fails"
     if stored.get("tokens") != _tokens(x, job):
         return f"has other tokens than input {key}"
@@ -142,10 +146,10 @@ def _tokens(x: Any, job: Job) -> list[Any] | None:
     """Return the tokens that the record of an input would have, without solving it."""
     if isinstance(x, FstShapError):
         return None
-    model = job.explainer.model
+    model = job.solver.model
     try:
         tokens = model.tokenize(x)
-        runs = split_runs(tokens, run_lengths(job.groups, tokens, model.unit))
+        runs = split_runs(tokens, run_lengths(job.asked.get("groups"), tokens, model.unit))
     except FstShapError:
         return None
     if len(runs) < len(tokens):
@@ -156,7 +160,9 @@ def _tokens(x: Any, job: Job) -> list[Any] | None:
 def _agree(stored: dict[str, Any], fresh: dict[str, Any]) -> bool:
     """Numbers may differ by rounding, which depends on the machine and the chunk."""
     numeric = [name for name in _NUMBERS if name in fresh]
-    if stored.keys() != fresh.keys() or any(stored[k] != fresh[k] for k in fresh.keys() - numeric):
+    if numeric != [name for name in _NUMBERS if name in stored]:
+        return False
+    if any(stored.get(name) != fresh.get(name) for name in _MEANING):
         return False
     try:
         old, new = (

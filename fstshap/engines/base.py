@@ -4,33 +4,54 @@ import abc
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from fstshap._numeric import Scaled
 from fstshap._types import Bools, Floats, Ints, Symbols
-from fstshap.backgrounds.base import Background
+from fstshap.backgrounds.base import Background, StringBackground
 from fstshap.errors import LimitError, OptionError, option
 from fstshap.models.base import Model
+from fstshap.options import Options, declare
 
-DEFAULT_MAX_MEMORY = 4.0
-DEFAULT_SAMPLES = 512
+KINDS = ("conditional", "interventional")
 # Conditioning divides by an anchor's probability given the last one.
 SMALLEST_GAP_PROBABILITY = 1e-200
 
 
-@dataclasses.dataclass(frozen=True)
-class Setting:
-    """Everything but the input. `Explainer` documents the options."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class GameOptions(Options):
+    """The options of `Explainer`, which documents them."""
+
+    kind: str = declare(
+        "default: conditional, or interventional with --baseline", KINDS, default="conditional"
+    )
+    engine: str = declare("all but 'sample' are exact", metavar="NAME", default="auto")
+    samples: int = declare("for --engine sample", int, least=16, default=512)
+    seed: int = declare("for --engine sample", int, least=0, default=0)
+    max_memory: float = declare("per table", float, metavar="GB", default=4.0)
+    max_players: int | None = declare("lifts the limit of enumerate and paper", int)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.max_memory <= 0:
+            raise OptionError(
+                f"{option('max_memory')} is {self.max_memory}; give a size in GB above 0."
+            )
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Setting(GameOptions):
+    """Everything but the input."""
 
     model: Model
     background: Background
-    kind: str = "conditional"
-    max_memory: float = DEFAULT_MAX_MEMORY
-    max_players: int | None = None
-    samples: int = DEFAULT_SAMPLES
-    seed: int = 0
+
+    @property
+    def strings(self) -> StringBackground:
+        """The background, for an engine that is never given a table."""
+        return cast("StringBackground", self.background)
 
     @property
     def conditional(self) -> bool:

@@ -1,46 +1,105 @@
-"""Which engine serves a setting, and which settings are refused."""
+"""The table of which engine serves which model, background and kind.
 
-from fstshap.backgrounds.baseline import Baseline
+A new engine is one module, and one row here. A test checks the manual's table against this one.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, cast
+
+from fstshap.backgrounds.base import FAMILIES
 from fstshap.engines.base import Engine, Setting
-from fstshap.engines.enumeration import EnumerationEngine
-from fstshap.engines.sweep import SweepEngine
+from fstshap.engines.boxes.engine import BoxEngine
+from fstshap.engines.linear.enumeration import EnumerationEngine
+from fstshap.engines.linear.openfst import OpenFstEngine, PaperEngine
+from fstshap.engines.linear.sweep import SweepEngine
+from fstshap.engines.ngram.engine import NgramEngine
+from fstshap.engines.sampling.engine import SampleEngine
 from fstshap.errors import OptionError, check_choice, option
+from fstshap.models.ngram.model import NgramModel
 
-KINDS = ("conditional", "interventional")
-ENGINES = ("auto", "sweep", "openfst", "paper", "enumerate", "sample")
+_ANY_MODEL = ("automaton", "ngram", "trees")
+_ANY_STRINGS = {
+    "conditional": ("chain", "hidden"),
+    "interventional": ("chain", "hidden", "baseline"),
+}
+# Larger chains are sparse, and suit the sweep.
+_MOST_BOX_SYMBOLS = 1024
+# A window of k words has 2^k patterns. Past this order, the general engines are quicker.
+_MOST_NGRAM_ORDER = 10
+
+
+class Route(NamedTuple):
+    """One row.
+
+    Attributes:
+        engine: Its class.
+        models: The families of models that it serves.
+        games: For each kind, the families of backgrounds that it serves.
+        suits: Whether "auto" takes it, for a setting that it serves.
+    """
+
+    engine: type[Engine]
+    models: tuple[str, ...]
+    games: Mapping[str, tuple[str, ...]]
+    suits: Callable[[Setting], bool] = lambda _setting: True
+
+    def serves(self, setting: Setting) -> bool:
+        """Tell whether the engine can solve a setting's games."""
+        backgrounds = self.games.get(setting.kind, ())
+        return setting.model.family in self.models and setting.background.family in backgrounds
+
+
+def _has_few_symbols(setting: Setting) -> bool:
+    return setting.background.family != "chain" or len(setting.strings.symbols) <= _MOST_BOX_SYMBOLS
+
+
+def _has_short_windows(setting: Setting) -> bool:
+    return cast("NgramModel", setting.model).trie.order <= _MOST_NGRAM_ORDER
+
+
+def _only_by_name(_setting: Setting) -> bool:
+    return False
+
+
+# "auto" takes the first that serves and suits.
+ROUTES = (
+    Route(
+        BoxEngine,
+        ("trees",),
+        {"conditional": ("chain", "table"), "interventional": ("chain", "table", "baseline")},
+        _has_few_symbols,
+    ),
+    Route(
+        NgramEngine,
+        ("ngram",),
+        {"conditional": ("chain",), "interventional": ("chain", "baseline")},
+        _has_short_windows,
+    ),
+    Route(SweepEngine, _ANY_MODEL, _ANY_STRINGS | {"conditional": ("chain",)}),
+    Route(EnumerationEngine, _ANY_MODEL, _ANY_STRINGS),
+    Route(OpenFstEngine, _ANY_MODEL, {"conditional": ("chain",)}, _only_by_name),
+    Route(PaperEngine, _ANY_MODEL, {"conditional": ("chain",)}, _only_by_name),
+    Route(SampleEngine, _ANY_MODEL, _ANY_STRINGS, _only_by_name),
+)
+ENGINES = ("auto", *(route.engine.name for route in ROUTES))
 
 
 def select_engine(setting: Setting, name: str) -> Engine:
     """Return the named engine; for "auto", the fastest exact one."""
-    from fstshap.engines import boxes, ngram
-
     check_choice("engine", name, ENGINES)
-    if setting.conditional and isinstance(setting.background, Baseline):
+    if setting.conditional and setting.background.family == "baseline":
         raise OptionError(
             "A baseline is a single string, so there is nothing to condition on. "
             f"Use {option('kind', 'interventional')}."
         )
-    special = boxes.special_engine(setting, name) or ngram.special_engine(setting, name)
-    if special is not None:
-        return special
-    hidden_state = setting.conditional and not setting.background.is_markov
-    if name == "auto":
-        name = "enumerate" if hidden_state else "sweep"
-    if hidden_state and name not in ("enumerate", "sample"):
-        raise OptionError(
-            f"The engine {name!r} conditions only on first-order chains, and this background has "
-            f"a longer memory. Use {option('engine', 'auto')} or {option('engine', 'sample')}."
-        )
-    return _engine_class(name)(setting)
-
-
-def _engine_class(name: str) -> type[Engine]:
-    if name in ("openfst", "paper"):
-        from fstshap.engines.openfst import OpenFstEngine, PaperEngine
-
-        return OpenFstEngine if name == "openfst" else PaperEngine
-    if name == "sample":
-        from fstshap.engines.sample import SampleEngine
-
-        return SampleEngine
-    return SweepEngine if name == "sweep" else EnumerationEngine
+    setting.check_memory(*setting.model.preparation_size)
+    serving = [route for route in ROUTES if route.serves(setting)]
+    for route in serving:
+        if route.suits(setting) if name == "auto" else route.engine.name == name:
+            return route.engine(setting)
+    others = ", ".join(route.engine.name for route in serving)
+    raise OptionError(
+        f"The engine {name!r} gives no {setting.kind} values for this model under "
+        f"{FAMILIES[setting.background.family]}. Use {option('engine', 'auto')}, or one of: "
+        f"{others}."
+    )

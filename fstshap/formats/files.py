@@ -13,12 +13,10 @@ import tempfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any, TypeAlias
+from typing import IO, Any
 
-from fstshap._types import AnyPath
+from fstshap._types import AnyPath, Buffer
 from fstshap.errors import FormatError
-
-Buffer: TypeAlias = bytes | mmap.mmap
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _OTHER_ARCHIVES = {b"\xfd7zXZ": "unxz", b"\x28\xb5\x2f\xfd": "unzstd", b"PK\x03\x04": "unzip"}

@@ -11,13 +11,13 @@ import pynini
 from scipy import sparse
 
 from fstshap._types import Floats, Symbol
-from fstshap.backgrounds.base import Background
+from fstshap.automata.arcs import ArcTable
+from fstshap.automata.linear_form import LinearForm
+from fstshap.backgrounds.base import StringBackground
 from fstshap.backgrounds.matrices import dense_rows
-from fstshap.errors import BackgroundError, InputError
-from fstshap.formats.arcs import ArcTable
+from fstshap.errors import BackgroundError, InputError, option
 from fstshap.machines.alphabet import Alphabet
 from fstshap.machines.patterns import check_position
-from fstshap.models.linear import LinearForm
 
 
 def pattern_acceptor(alphabet: Alphabet, string: Sequence[Symbol], hidden: int) -> pynini.Fst:
@@ -58,7 +58,7 @@ def swap_transducer(alphabet: Alphabet, position: int) -> pynini.Fst:
     return ArcTable.from_arcs(np.zeros(past + 1), arcs).to_fst()
 
 
-def markov_acceptor(chain: Background, length: int) -> pynini.Fst:
+def markov_acceptor(chain: StringBackground, length: int) -> pynini.Fst:
     """Return the deterministic acceptor w -> P(w) of one length; a state is (position, symbol)."""
     _check_markov(chain)
     size, arcs = len(chain.symbols), [np.zeros((0, 5))]
@@ -74,7 +74,7 @@ def markov_acceptor(chain: Background, length: int) -> pynini.Fst:
     return ArcTable.from_arcs(finals, np.vstack(arcs)).to_fst().connect()
 
 
-def gap_probabilities(chain: Background, string: Sequence[Symbol]) -> Floats:
+def gap_probabilities(chain: StringBackground, string: Sequence[Symbol]) -> Floats:
     """Return the paper's G as an (n + 1, n + 1) table.
 
     `G[j, k]` is P(X_k = w_k | X_j = w_j) for j < k, an entry of P_j ... P_(k-1). Here positions
@@ -93,7 +93,7 @@ def gap_probabilities(chain: Background, string: Sequence[Symbol]) -> Floats:
 
 
 def reciprocal_acceptor(
-    chain: Background, string: Sequence[Symbol], swapped: int | None = None
+    chain: StringBackground, string: Sequence[Symbol], swapped: int | None = None
 ) -> pynini.Fst:
     """Return the deterministic acceptor p -> 1 / P(L_p), for the patterns that match a string.
 
@@ -170,8 +170,9 @@ def _log_gap(probability: float, position: int) -> float:
     return math.log(probability)
 
 
-def _check_markov(chain: Background) -> None:
+def _check_markov(chain: StringBackground) -> None:
     if not chain.is_markov:
         raise BackgroundError(
-            "The paper's machines need a first-order chain; load the background with order=2."
+            "The paper's machines need a first-order chain; load the background with "
+            f"{option('order', 2)}."
         )

@@ -3,23 +3,23 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pynini
 
 from fstshap._numeric import Scaled, join_columns
 from fstshap._types import Floats, Symbols
-from fstshap.backgrounds.base import Background
+from fstshap.automata.cost_form import needs_reject_cost
+from fstshap.automata.linear_form import LinearForm
+from fstshap.automata.operations import total_cost
+from fstshap.backgrounds.base import StringBackground
 from fstshap.errors import ModelError
 from fstshap.machines import build
 from fstshap.machines.alphabet import Alphabet
 from fstshap.machines.operators import inverse, multiplicative, product, projection
 from fstshap.machines.patterns import check_position
-from fstshap.models.algebra import total_cost
 from fstshap.models.base import Model
-from fstshap.models.costs import needs_reject_cost
-from fstshap.models.linear import LinearForm
 
 
 class Construction:
@@ -33,11 +33,11 @@ class Construction:
     """
 
     def __init__(
-        self, model: Model, chain: Background, x: Any, *, form: LinearForm | None = None
+        self, model: Model, chain: StringBackground, x: Any, *, form: LinearForm | None = None
     ) -> None:
         self.string: Symbols = model.canonical(model.tokenize(x)) if form is None else tuple(x)
         if form is None:
-            chain = chain.for_tokenizer(model.tokenizer)
+            chain = cast("StringBackground", chain.for_tokenizer(model.tokenizer))
             novel = chain.novel_in(self.string)
             chain = chain.including(novel) if novel else chain
             form = model.restrict(chain.symbols)(len(self.string))

@@ -12,8 +12,8 @@ import numpy as np
 import pynini
 
 from fstshap._types import Symbol
+from fstshap.automata.arcs import ArcTable
 from fstshap.errors import ModelError
-from fstshap.formats.arcs import ArcTable
 from fstshap.machines.alphabet import Alphabet
 from fstshap.machines.operators import sum_of
 from fstshap.models.load import load_model

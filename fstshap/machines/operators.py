@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 import pynini
 
+from fstshap.automata.binary import fst_to_table
+from fstshap.automata.operations import choice_acceptor, string_acceptor, total_cost
 from fstshap.errors import ModelError
-from fstshap.formats.binary import fst_to_table
-from fstshap.models.algebra import choice_acceptor, string_acceptor, total_cost
 
 
 def product(f: pynini.Fst, g: pynini.Fst) -> pynini.Fst:

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 from fstshap._numeric import Scaled
 from fstshap._types import Symbol, Symbols
+from fstshap.automata.linear_form import LinearForm
 from fstshap.errors import listing
-from fstshap.models.linear import LinearForm
 from fstshap.tokens import Tokenizer
 
 FormOfLength: TypeAlias = Callable[[int], LinearForm]
@@ -17,12 +17,14 @@ class Model(abc.ABC):
     """A function from strings to numbers. `model(x)` gives the number.
 
     Attributes:
+        family: What the tables of pairings and engines go by: "automaton", "ngram" or "trees".
         score: What the number means, such as "accept" or "cost".
         tokenizer: Splits text into this model's tokens.
         notes: Choices made in reading the model that the user should hear of.
         is_lattice: Whether the scale options of lattices were applied.
     """
 
+    family = "automaton"
     score: str
     tokenizer: Tokenizer
     notes: tuple[str, ...] = ()
@@ -41,6 +43,11 @@ class Model(abc.ABC):
     def feature_names(self) -> tuple[str, ...] | None:
         """The name of each position, for models of tables."""
         return None
+
+    @property
+    def preparation_size(self) -> tuple[int, str]:
+        """The bytes that any engine needs for this model, where they can be many, and what for."""
+        return 0, ""
 
     @property
     @abc.abstractmethod

@@ -8,8 +8,8 @@ from scipy import sparse
 from fstshap._numeric import finite_array
 from fstshap._types import Floats, Symbols
 from fstshap.errors import LimitError, ModelError, OptionError, listing, option
+from fstshap.formats.read_options import ReadOptions
 from fstshap.models.weighted import WeightedAutomaton
-from fstshap.options import ReadOptions
 
 # Every arc takes about 50 bytes by the time that an engine holds it.
 MAX_ARCS = 50_000_000

@@ -1,23 +1,29 @@
 """`load_model`: from a file or an object to a model."""
 
 import os
+from collections.abc import Callable
 from typing import Any
 
 from fstshap._types import AnyPath
+from fstshap.automata.arcs import ArcTable
+from fstshap.automata.binary import fst_to_table
 from fstshap.errors import FormatError, OptionError, option
-from fstshap.formats.arcs import ArcTable
-from fstshap.formats.att import read_att
-from fstshap.formats.binary import fst_to_table
-from fstshap.formats.detect import detect_format
-from fstshap.formats.far import read_far_entry
+from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name, rereadable
+from fstshap.formats.openfst.far import choose_entry
+from fstshap.formats.read_options import ReadOptions
+from fstshap.formats.registry import FORMATS, find_format, named_format
 from fstshap.models.base import Model
-from fstshap.models.fst import FstModel
-from fstshap.options import ReadOptions
-
-FST_FORMATS = ("fst", "far", "att")
-LATTICE_FORMATS = ("slf", "kaldi")
-_TREE_FORMATS = ("xgboost", "lightgbm", "dimacs")
+from fstshap.models.fst.model import FstModel
+from fstshap.models.hmm import hmm_to_model
+from fstshap.models.lattice.model import read_lattice_model, table_to_lattice_model
+from fstshap.models.ngram.load import read_ngram_model, table_to_ngram
+from fstshap.models.trees.load import (
+    estimator_to_model,
+    read_dnf,
+    read_lightgbm_model,
+    read_xgboost_model,
+)
 
 
 def load_model(  # noqa: PLR0913 - options are keywords
@@ -81,6 +87,7 @@ def load_model(  # noqa: PLR0913 - options are keywords
 
 def read_model(source: Any, options: ReadOptions) -> Model:
     """Do the work of `load_model`."""
+    named_format(options)
     if isinstance(source, Model):
         options.allow_only("a model that is already built")
         return source
@@ -94,11 +101,7 @@ def read_model(source: Any, options: ReadOptions) -> Model:
     if hasattr(source, "far_type"):
         raise OptionError("This is an open archive; give its path and key, or one FST, far[key].")
     if type(source).__module__.startswith("hmmlearn") or hasattr(source, "emissionprob_"):
-        from fstshap.models.hmm import hmm_to_model
-
         return hmm_to_model(source, options)
-    from fstshap.models.trees.load import estimator_to_model
-
     return estimator_to_model(source, options)
 
 
@@ -107,29 +110,10 @@ def is_fst(source: Any) -> bool:
     return hasattr(source, "fst_type") and hasattr(source, "write_to_string")
 
 
-def read_table(path: AnyPath, file_format: str, options: ReadOptions) -> ArcTable:
-    """Read one machine from a binary, an archive or AT&T text."""
-    if file_format in ("far", "fst"):
-        return read_far_entry(path, options.key)
-    if options.key is not None:
-        raise OptionError(f"{display_name(path)} is no archive; leave out {option('key')}.")
-    return read_att(
-        path,
-        symbols=options.input_names,
-        output_symbols=options.output_names,
-        acceptor=options.acceptor,
-        encoding=options.encoding,
-    )
-
-
 def table_to_model(table: ArcTable, options: ReadOptions, name: str) -> Model:
     """Read a machine as a lattice, a back-off n-gram or a plain FST."""
-    from fstshap.models.ngram.load import table_to_ngram
-
     table.check_weights(name)
     if options.lattice:
-        from fstshap.models.lattice import table_to_lattice_model
-
         return table_to_lattice_model(table, options, name)
     if (ngram := table_to_ngram(table, options, name)) is not None:
         return ngram
@@ -138,21 +122,27 @@ def table_to_model(table: ArcTable, options: ReadOptions, name: str) -> Model:
 
 
 def _read_file(path: AnyPath, options: ReadOptions) -> Model:
-    file_format = options.file_format or detect_format(path, options.encoding)
-    if file_format == "arpa":
-        from fstshap.models.ngram.load import read_arpa_model
-
-        return read_arpa_model(path, options)
-    if file_format in LATTICE_FORMATS:
-        from fstshap.models.lattice import read_lattice_model
-
-        return read_lattice_model(path, file_format, options)
-    if file_format in _TREE_FORMATS:
-        from fstshap.models.trees.load import read_tree_file
-
-        return read_tree_file(path, file_format, options)
-    if file_format in ("chain", "csv"):
+    found = find_format(path, options)
+    if found.holds is Holds.TEXT:  # the reader of AT&T text then says which line is at fault
+        found = FORMATS["att"]
+    if found.holds not in _READERS:
         raise FormatError(
             f"{display_name(path)} is a background, not a model; give it as {option('background')}."
         )
-    return table_to_model(read_table(path, file_format, options), options, display_name(path))
+    return _READERS[found.holds](path, found, options)
+
+
+def _read_machine(path: AnyPath, found: Format, options: ReadOptions) -> Model:
+    name = display_name(path)
+    table = choose_entry(found.read(path, options), options.key, name, "FST")
+    return table_to_model(table, options, name)
+
+
+_READERS: dict[Holds, Callable[[AnyPath, Format, ReadOptions], Model]] = {
+    Holds.MACHINES: _read_machine,
+    Holds.NGRAMS: read_ngram_model,
+    Holds.LATTICES: read_lattice_model,
+    Holds.CLAUSES: read_dnf,
+    Holds.XGBOOST: read_xgboost_model,
+    Holds.LIGHTGBM: read_lightgbm_model,
+}

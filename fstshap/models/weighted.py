@@ -10,9 +10,9 @@ from scipy import sparse
 
 from fstshap._numeric import LOG_2, Scaled, finite_array, log_range
 from fstshap._types import Floats, Ints, Symbol, Symbols
+from fstshap.automata.linear_form import LinearForm
 from fstshap.errors import ModelError
 from fstshap.models.base import FormOfLength, Model
-from fstshap.models.linear import LinearForm
 from fstshap.tokens import Tokenizer
 
 # Steps between rescalings, and the nats within which no product of a step can underflow.

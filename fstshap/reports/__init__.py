@@ -4,9 +4,8 @@
 command line.
 """
 
-from fstshap.reports.page import save_html
+from fstshap.reports.html.page import save_html
 from fstshap.reports.rows import to_frame
 from fstshap.reports.shap_objects import to_shap
-from fstshap.reports.stored import load_explanations
 
-__all__ = ["load_explanations", "save_html", "to_frame", "to_shap"]
+__all__ = ["save_html", "to_frame", "to_shap"]

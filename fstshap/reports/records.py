@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterable, Iterator
 
 from fstshap.errors import FstShapError, OptionError
-from fstshap.explanation import Explanation
+from fstshap.reports.data import ExplanationData
 
 
 @dataclasses.dataclass(frozen=True)
@@ -12,14 +12,16 @@ class Record:
     """An input's key, with either its explanation or the reason that it has none."""
 
     key: str
-    explanation: Explanation | None = None
+    explanation: ExplanationData | None = None
     error: str | None = None
 
 
-def as_records(results: Explanation | Iterable[Explanation | FstShapError]) -> Iterator[Record]:
+def as_records(
+    results: ExplanationData | Iterable[ExplanationData | FstShapError],
+) -> Iterator[Record]:
     """Give what `explain`, `explain_many` or `try_many` returned keys that count from 1."""
     for number, result in enumerate(results if isinstance(results, Iterable) else [results], 1):
-        if isinstance(result, Explanation):
+        if isinstance(result, ExplanationData):
             yield Record(str(number) if result.key is None else result.key, result)
         elif isinstance(result, FstShapError):
             yield Record(str(number), error=str(result))
@@ -28,3 +30,10 @@ def as_records(results: Explanation | Iterable[Explanation | FstShapError]) -> I
                 f"Item {number} is a {type(result).__name__}, not an Explanation; "
                 "pass what explain_many or load_explanations returned."
             )
+
+
+def to_record(key: str, result: ExplanationData | FstShapError) -> Record:
+    """Return the record of one input."""
+    if isinstance(result, FstShapError):
+        return Record(key, error=str(result))
+    return Record(key, result)

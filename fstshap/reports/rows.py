@@ -9,7 +9,7 @@ from typing import Any
 
 from fstshap._types import Floats
 from fstshap.errors import import_extra
-from fstshap.explanation import Explanation
+from fstshap.reports.data import ExplanationData
 from fstshap.reports.escape import for_spreadsheet
 from fstshap.reports.records import Record, as_records
 
@@ -28,7 +28,7 @@ def csv_chunks(records: Iterable[Record]) -> Iterator[str]:
         yield text.getvalue()
 
 
-def to_frame(explanations: Iterable[Explanation]) -> Any:
+def to_frame(explanations: Iterable[ExplanationData]) -> Any:
     """Return a pandas data frame with a row for each token of each explanation.
 
     The columns are those of `--format csv`, less the optional ones that would be empty.

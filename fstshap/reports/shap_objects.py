@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from fstshap.errors import OptionError, import_extra, option
-from fstshap.explanation import Explanation
+from fstshap.reports.data import ExplanationData
 from fstshap.reports.records import Record, as_records
 from fstshap.reports.view import View
 
 
-def one_to_shap(explanation: Explanation) -> Any:
+def one_to_shap(explanation: ExplanationData) -> Any:
     """Do the work of `Explanation.to_shap`."""
     return import_extra("shap", "shap").Explanation(**_fields(Record("1", explanation)))
 
 
-def to_shap(explanations: Iterable[Explanation]) -> Any:
+def to_shap(explanations: Iterable[ExplanationData]) -> Any:
     """Return one `shap.Explanation` for a batch, whose inputs may differ in length.
 
     `shap.plots.bar` then averages over each token, or over each feature of a table.

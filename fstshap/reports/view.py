@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fstshap._types import Floats, Ints
-from fstshap.explanation import Explanation
+from fstshap.reports.data import ExplanationData
 from fstshap.reports.escape import for_terminal, visible
 
 # Okabe and Ito's vermilion and blue, which every kind of colour blindness tells apart.
@@ -41,7 +41,7 @@ def shorten(text: str, length: int) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
 
 
-def _denoised(explanation: Explanation, numbers: Floats) -> Floats:
+def _denoised(explanation: ExplanationData, numbers: Floats) -> Floats:
     largest = max(
         np.abs(explanation.values).max(initial=0.0),
         abs(explanation.base_value),
@@ -69,7 +69,7 @@ class View:
         peak: The largest absolute value, to which bars and colours are scaled.
     """
 
-    def __init__(self, explanation: Explanation) -> None:
+    def __init__(self, explanation: ExplanationData) -> None:
         self.explanation = explanation
         self.tokens = [visible(token) for token in explanation.tokens]
         self.names, self.labels = None, self.tokens

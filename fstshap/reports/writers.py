@@ -4,12 +4,13 @@ from collections.abc import Iterable, Iterator
 from typing import IO
 
 from fstshap.errors import check_choice
-from fstshap.formats.far import write_far
-from fstshap.reports.archive import far_entries
-from fstshap.reports.page import html_chunks
+from fstshap.formats.openfst.far import write_far
+from fstshap.reports.far import far_entries
+from fstshap.reports.html.page import html_chunks
+from fstshap.reports.jsonl import jsonl_chunks
 from fstshap.reports.records import Record
 from fstshap.reports.rows import csv_chunks
-from fstshap.reports.stored import jsonl_chunks
+from fstshap.reports.terminal import table_chunks
 
 OUTPUT_FORMATS = ("table", "jsonl", "csv", "html", "far")
 _TEXT_WRITERS = {"jsonl": jsonl_chunks, "csv": csv_chunks, "html": html_chunks}
@@ -25,8 +26,6 @@ def write_records(
         return
     chunks: Iterator[str]
     if output_format == "table":
-        from fstshap.reports.table import table_chunks  # wcwidth is slow to import
-
         chunks = table_chunks(records, color=color)
     else:
         chunks = _TEXT_WRITERS[output_format](records)

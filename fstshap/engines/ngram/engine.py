@@ -1,16 +1,18 @@
 """The engine `ngram`."""
 
 import functools
+from typing import cast
 
 import numpy as np
 
 from fstshap._cache import Recent
 from fstshap._numeric import Scaled
 from fstshap._types import Symbols
-from fstshap.backgrounds.base import Background
+from fstshap.backgrounds.base import StringBackground
 from fstshap.backgrounds.baseline import Baseline
 from fstshap.backgrounds.matrices import dense_rows
 from fstshap.backgrounds.open_chain import OpenChain
+from fstshap.engines.alphabets import PerAlphabet
 from fstshap.engines.base import Engine, Query, Setting, Solution
 from fstshap.engines.ngram.anchors import ForwardBlocks
 from fstshap.engines.ngram.chain import Chain
@@ -47,9 +49,10 @@ class NgramEngine(Engine):
 
     name = "ngram"
 
-    def __init__(self, setting: Setting, model: NgramModel) -> None:
+    def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        self._model, self._vocabularies, self._trellises = model, Recent(_KEPT), Recent(_KEPT)
+        self._model, self._trellises = cast("NgramModel", setting.model), Recent(_KEPT)
+        self._widened = PerAlphabet(setting, self._with_vocabulary)
 
     def solve(self, query: Query) -> Solution:
         tally = self._tally(query.symbols, query.player_at.tolist(), pairs=False)
@@ -85,25 +88,22 @@ class NgramEngine(Engine):
             ConditionalWindows(chain, layout, forward).tally(levels, tally, defer)
         return tally
 
-    def _prepare(self, pattern: Symbols) -> tuple[Background, Vocabulary]:
-        background = self.setting.background
+    def _prepare(self, pattern: Symbols) -> tuple[StringBackground, Vocabulary]:
+        background = self.setting.strings
         if isinstance(background, OpenChain):
             return background, self._whole_vocabulary
-        novel = background.novel_in(pattern)
+        return self._widened(pattern)
 
-        def prepare() -> tuple[Background, Vocabulary]:
-            wider = (
-                background.including(novel) if novel and self.setting.conditional else background
-            )
-            return wider, Vocabulary(self._model, wider.symbols, novel)
-
-        return self._vocabularies.get(novel, prepare)
+    def _with_vocabulary(
+        self, background: StringBackground, novel: Symbols
+    ) -> tuple[StringBackground, Vocabulary]:
+        return background, Vocabulary(self._model, background.symbols, novel)
 
     @functools.cached_property
     def _whole_vocabulary(self) -> Vocabulary:
-        return Vocabulary(self._model, self.setting.background.symbols, self._model.words)
+        return Vocabulary(self._model, self.setting.strings.symbols, self._model.words)
 
-    def _chain(self, background: Background, pattern: Symbols) -> Chain:
+    def _chain(self, background: StringBackground, pattern: Symbols) -> Chain:
         if isinstance(background, OpenChain):
             return self._trellises.get(
                 None, lambda: Chain(background.initial, background.step_matrix, background.restart)
@@ -115,7 +115,7 @@ class NgramEngine(Engine):
         initial = dense_rows(trellis.moves[0], np.zeros(1, np.int64))[0]
         return Chain(initial, list(trellis.moves[1:]), np.zeros(len(initial)))
 
-    def _refuse(self, background: Background, pattern: Symbols) -> None:
+    def _refuse(self, background: StringBackground, pattern: Symbols) -> None:
         """Let the background name the word that it cannot produce."""
         novel = background.novel_in(pattern)
         wider = background.including(novel) if novel else background

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from fstshap._numeric import ranges
 from fstshap._types import Floats, Ints
@@ -49,6 +48,8 @@ class Tally:
     """
 
     def __init__(self, players: int, most_shown: int, *, pairs: bool) -> None:
+        from scipy import special  # slow to import
+
         # Each array of sums has a spare last place, which `NOBODY` also indexes.
         self._size = players + 1
         self._base: list[float] = []

@@ -7,8 +7,8 @@ import numpy as np
 
 from fstshap._numeric import offsets, ranges
 from fstshap._types import Floats, Ints
+from fstshap.automata.arcs import ArcTable
 from fstshap.errors import LimitError, option
-from fstshap.formats.arcs import ArcTable
 
 NO_STATE = -1
 # `max_states` bounds a written-out machine at this many arcs a state.

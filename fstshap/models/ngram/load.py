@@ -3,23 +3,22 @@
 import numpy as np
 
 from fstshap._types import AnyPath, Ints, Symbols
+from fstshap.automata.arcs import ArcTable
 from fstshap.errors import ModelError, OptionError, option
-from fstshap.formats.arcs import ArcTable
-from fstshap.formats.arpa import read_arpa
+from fstshap.formats.base import Format
 from fstshap.formats.files import display_name
+from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Model
-from fstshap.models.fst import FstModel
-from fstshap.models.labels import Spelling, guess_token_type
-from fstshap.models.ngram import shape as shapes
+from fstshap.models.fst.labels import Spelling, guess_token_type
+from fstshap.models.fst.model import FstModel
+from fstshap.models.ngram import recognize
 from fstshap.models.ngram.model import MARKERS, NgramModel, SentenceTokenizer
 from fstshap.models.ngram.trie import build_trie
 from fstshap.models.ngram.unfold import unfold
-from fstshap.options import DEFAULT_MAX_STATES, ReadOptions
-
-_OVERRULE = "backoff=False (--no-backoff)"
+from fstshap.options import DEFAULT_MAX_STATES
 
 
-def read_arpa_model(path: AnyPath, options: ReadOptions) -> Model:
+def read_ngram_model(path: AnyPath, found: Format, options: ReadOptions) -> Model:
     """Read an ARPA file."""
     name = display_name(path)
     options.allow_only("an ARPA file", "score")
@@ -31,9 +30,9 @@ def read_arpa_model(path: AnyPath, options: ReadOptions) -> Model:
     if options.backoff is False or options.lattice:
         raise OptionError(
             f"{name} is an ARPA file, which is always read by its back-off rule. "
-            f"Leave out {option('lattice') if options.lattice else _OVERRULE}."
+            f"Leave out {option('lattice') if options.lattice else option('backoff', False)}."
         )
-    words, orders, notes = read_arpa(path, options.encoding)
+    words, orders, notes = found.read(path, options)
     trie = build_trie(orders, *map(words.index, MARKERS))
     tokenizer = SentenceTokenizer.for_symbols(words, options.normalize)
     model = NgramModel(words, trie, tokenizer, options.max_states or DEFAULT_MAX_STATES, "ARPA")
@@ -49,22 +48,22 @@ def table_to_ngram(table: ArcTable, options: ReadOptions, name: str) -> Model | 
     """Read an FST with failure arcs if it is a back-off model, or if `options.backoff` says so."""
     if options.backoff is False:
         return None
-    signs = shapes.read_signs(table, options.input_names or table.input_symbols or {})
-    if not options.backoff and not shapes.could_be_backoff(table, signs):
+    signs = recognize.read_signs(table, options.input_names or table.input_symbols or {})
+    if not options.backoff and not recognize.could_be_backoff(table, signs):
         return None
     is_certain = options.backoff or signs.is_named
     try:
         if not options.backoff:
-            shapes.check_copies_words(table, signs)
-        shape = shapes.read_shape(table, signs)
-    except shapes.ShapeError as error:
+            recognize.check_copies_words(table, signs)
+        shape = recognize.read_shape(table, signs)
+    except recognize.ShapeError as error:
         if not is_certain:
             return None
         raise ModelError(
             f"{name} cannot be read as a back-off model: {error}. To take every arc as it "
-            f"stands, give {_OVERRULE}."
+            f"stands, give {option('backoff', False)}."
         ) from None
-    if not is_certain and not shapes.is_language_model(table, signs, shape):
+    if not is_certain and not recognize.is_language_model(table, signs, shape):
         return None
     options.allow_only("a back-off FST", "key", "score", "reject_cost")
     spelling = _spelling(table, shape.labels, signs, options)
@@ -74,13 +73,15 @@ def table_to_ngram(table: ArcTable, options: ReadOptions, name: str) -> Model | 
     if not (is_certain or signs.has_markers or signs.backoff_label) and shape.depths.any():
         note = (
             f"{name} has the shape of a back-off model, so its epsilon arcs are taken only for "
-            f"words that have no arc. If they are plain epsilons, give {_OVERRULE}."
+            f"words that have no arc. If they are plain epsilons, give {option('backoff', False)}."
         )
         model.notes += (note,)
     return model
 
 
-def _spelling(table: ArcTable, labels: Ints, signs: shapes.Signs, given: ReadOptions) -> Spelling:
+def _spelling(
+    table: ArcTable, labels: Ints, signs: recognize.Signs, given: ReadOptions
+) -> Spelling:
     used = labels.tolist()
     if given.token_type or given.input_names:
         kind = given.token_type or "symbol"
@@ -92,23 +93,23 @@ def _spelling(table: ArcTable, labels: Ints, signs: shapes.Signs, given: ReadOpt
 
 
 def _as_ngram(
-    shape: shapes.Shape, spelling: Spelling, options: ReadOptions, name: str
+    shape: recognize.Shape, spelling: Spelling, options: ReadOptions, name: str
 ) -> Model | None:
     """Return the machine as a table of n-grams, if it is one and its cost is what is wanted."""
     if options.score not in (None, "cost") or (words := _words(shape, spelling, name)) is None:
         return None
-    orders = unfold(shape.machine, shape.depths, shapes.BEGIN)
+    orders = unfold(shape.machine, shape.depths, recognize.BEGIN)
     if orders is None:
         return None
     options.allow_only("an n-gram model, which rejects no sentence", "key", "score")
     words, tokenizer = (*MARKERS, *words), spelling.tokenizer
     if spelling.kind == "symbol":  # a word list also has #0, and words that the model lacks
         tokenizer = SentenceTokenizer.for_symbols(words, options.normalize)
-    trie = build_trie(orders, shapes.BEGIN, shapes.END)
+    trie = build_trie(orders, recognize.BEGIN, recognize.END)
     return NgramModel(words, trie, tokenizer, options.max_states or DEFAULT_MAX_STATES, "an FST")
 
 
-def _words(shape: shapes.Shape, spelling: Spelling, name: str) -> Symbols | None:
+def _words(shape: recognize.Shape, spelling: Spelling, name: str) -> Symbols | None:
     """Return what each label spells; None if some label is only a part of a character."""
     if spelling.kind == "byte" and (shape.labels >= 0x80).any():
         return None
@@ -121,12 +122,14 @@ def _words(shape: shapes.Shape, spelling: Spelling, name: str) -> Symbols | None
         ) from None
 
 
-def _written_out(shape: shapes.Shape, spelling: Spelling, options: ReadOptions, name: str) -> Model:
+def _written_out(
+    shape: recognize.Shape, spelling: Spelling, options: ReadOptions, name: str
+) -> Model:
     """Return a plain FST that has an arc wherever the machine would back off to one."""
     score = options.score or "cost"
     why = "is no plain n-gram" if score == "cost" else f"is asked for {option('score', score)}"
     table = shape.machine.written_out(
-        np.arange(shapes.FIRST_WORD, shape.machine.n_words),
+        np.arange(recognize.FIRST_WORD, shape.machine.n_words),
         options.max_states or DEFAULT_MAX_STATES,
         f"{name} has back-off arcs and {why}, so it",
         "Explain the cost of the n-gram that it was made from",

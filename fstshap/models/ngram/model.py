@@ -7,10 +7,10 @@ import numpy as np
 
 from fstshap._numeric import Scaled
 from fstshap._types import Ints, Symbol, Symbols
+from fstshap.automata.cost_form import cost_form
 from fstshap.errors import InputError, listing, option
-from fstshap.formats.arpa import END_WORD, LN_10, LOG10_ZERO, START_WORD
+from fstshap.formats.ngram.arpa import END_WORD, LN_10, LOG10_ZERO, START_WORD
 from fstshap.models.base import FormOfLength, Model
-from fstshap.models.costs import cost_form
 from fstshap.models.ngram.trie import Trie
 from fstshap.tokens import Tokenizer
 
@@ -33,7 +33,7 @@ class NgramModel(Model):
         unknown: The word that stands for all others, or None.
     """
 
-    score = "cost"
+    family, score = "ngram", "cost"
 
     def __init__(
         self, words: Symbols, trie: Trie, tokenizer: Tokenizer, max_states: int, origin: str

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstshap._types import Floats, Ints
-from fstshap.formats.arpa import Ngrams
+from fstshap.formats.ngram.arpa import Ngrams
 from fstshap.models.ngram.failure import NO_STATE, FailureMachine, find_sorted
 
 ROOT = 0

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from fstshap._types import Bools, Floats, Ints
+from fstshap.automata.linear_form import LinearForm
 from fstshap.errors import LimitError, option
-from fstshap.models.linear import LinearForm
 
 _MAX_FORM_ARCS = 20_000_000
 

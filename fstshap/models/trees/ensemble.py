@@ -10,7 +10,7 @@ import numpy as np
 from fstshap._numeric import Scaled
 from fstshap._types import Symbols
 from fstshap.errors import OptionError, listing, option
-from fstshap.formats.cells import as_number, plain
+from fstshap.formats.tables.cells import as_number, plain
 from fstshap.models.trees.boxes import BoxCollector, Boxes
 from fstshap.models.trees.features import MAX_FEATURES, Feature
 from fstshap.models.trees.model import BoxModel

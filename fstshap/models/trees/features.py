@@ -14,7 +14,7 @@ import numpy as np
 
 from fstshap._types import Floats, Symbol, Symbols
 from fstshap.errors import InputError, listing
-from fstshap.formats.cells import MISSING, as_number, is_missing, plain
+from fstshap.formats.tables.cells import MISSING, as_number, is_missing, plain
 from fstshap.tokens import Tokenizer, as_symbols
 
 MAX_FEATURES = 100_000

@@ -8,8 +8,8 @@ import numpy as np
 
 from fstshap._types import Symbols
 from fstshap.errors import ModelError
-from fstshap.formats.cells import as_number
-from fstshap.formats.lightgbm import LightGbmText, parse_lightgbm
+from fstshap.formats.tables.cells import as_number
+from fstshap.formats.trees.lightgbm import LightGbmText, parse_lightgbm
 from fstshap.models.trees.ensemble import TreeEnsemble, choose_margin, feature_names
 from fstshap.models.trees.features import Feature
 from fstshap.models.trees.tree import Listed, Tree, bitset_members

@@ -7,7 +7,7 @@ import numpy as np
 
 from fstshap._types import Floats
 from fstshap.errors import ModelError
-from fstshap.formats.cells import is_missing, plain
+from fstshap.formats.tables.cells import is_missing, plain
 from fstshap.models.trees.ensemble import (
     TreeEnsemble,
     check_no_class,

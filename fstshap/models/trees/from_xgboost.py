@@ -9,7 +9,7 @@ import numpy as np
 
 from fstshap._types import Symbols
 from fstshap.errors import ModelError, listing
-from fstshap.formats.xgboost import parse_ubjson
+from fstshap.formats.trees.xgboost import parse_ubjson
 from fstshap.models.trees.ensemble import TreeEnsemble, choose_margin, feature_names
 from fstshap.models.trees.features import Feature
 from fstshap.models.trees.tree import Listed, Tree

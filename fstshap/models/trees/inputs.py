@@ -9,11 +9,11 @@ import numpy as np
 
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError, InputError, OptionError
-from fstshap.formats.csv_table import CsvTable, Row
 from fstshap.formats.files import display_name
+from fstshap.formats.read_options import ReadOptions
+from fstshap.formats.tables.csv_table import CsvTable, Row
 from fstshap.models.base import Model
 from fstshap.models.trees.model import BoxModel
-from fstshap.options import ReadOptions
 
 
 def read_rows(path: AnyPath, model: Model, options: ReadOptions) -> Iterator[tuple[str, Any]]:

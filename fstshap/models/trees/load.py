@@ -1,19 +1,18 @@
 """From a fitted estimator, a booster's file or a DIMACS file to a model."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError, FstShapError, ModelError
-from fstshap.formats.dimacs import read_dimacs
+from fstshap.formats.base import Format
 from fstshap.formats.files import display_name
-from fstshap.formats.text import read_lines
-from fstshap.formats.xgboost import read_xgboost
+from fstshap.formats.read_options import ReadOptions
 from fstshap.models.trees import from_lightgbm, from_sklearn, from_xgboost
 from fstshap.models.trees.dnf import DisjointDNF
 from fstshap.models.trees.model import BoxModel
-from fstshap.options import ReadOptions
 
 _SKLEARN_READERS = {
     **dict.fromkeys(("DecisionTree", "RandomForest", "ExtraTrees"), from_sklearn.forest_to_model),
@@ -62,23 +61,27 @@ def estimator_to_model(source: Any, options: ReadOptions) -> BoxModel:
         return _READERS[known](source, options.target_class)
 
 
-def read_tree_file(path: AnyPath, file_format: str, options: ReadOptions) -> BoxModel:
-    """Read an "xgboost", "lightgbm" or "dimacs" file. The libraries are not needed."""
-    name = display_name(path)
-    if file_format == "dimacs":
-        options.allow_only("a DNF")
-        clauses, n_variables = read_dimacs(path, options.encoding)
-        try:
-            return DisjointDNF(clauses, n_variables)
-        except ModelError as error:
-            raise ModelError(f"{name}: {error}") from None
+def read_dnf(path: AnyPath, found: Format, options: ReadOptions) -> BoxModel:
+    """Read a file of clauses."""
+    options.allow_only("a DNF")
+    clauses, n_variables = found.read(path, options)
+    try:
+        return DisjointDNF(clauses, n_variables)
+    except ModelError as error:
+        raise ModelError(f"{display_name(path)}: {error}") from None
+
+
+def _read_booster(
+    build: Callable[[Any, Any], BoxModel], path: AnyPath, found: Format, options: ReadOptions
+) -> BoxModel:
     options.allow_only("a tree model", "target_class")
-    with _refusing_damage(name, FormatError, "Write it again with save_model"):
-        if file_format == "xgboost":
-            document = read_xgboost(path, options.encoding)
-            return from_xgboost.document_to_model(document, options.target_class)
-        lines = (line for _, line in read_lines(path, options.encoding))
-        return from_lightgbm.lines_to_model(lines, options.target_class)
+    with _refusing_damage(display_name(path), FormatError, "Write it again with save_model"):
+        return build(found.read(path, options), options.target_class)
+
+
+# Neither needs its library.
+read_xgboost_model = functools.partial(_read_booster, from_xgboost.document_to_model)
+read_lightgbm_model = functools.partial(_read_booster, from_lightgbm.lines_to_model)
 
 
 def _is_fitted(estimator: Any) -> bool:

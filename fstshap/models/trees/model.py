@@ -9,10 +9,13 @@ from typing import Any
 
 from fstshap._types import Symbols
 from fstshap.errors import InputError
-from fstshap.formats.cells import MISSING
+from fstshap.formats.tables.cells import MISSING
 from fstshap.models.base import FormOfLength, Model
 from fstshap.models.trees.boxes import Boxes
 from fstshap.models.trees.features import Feature, RowTokenizer, find_columns, names_and_values
+
+# Measured at the peak of turning deep trees into boxes.
+_BYTES_PER_LEAF = 1500
 
 
 class BoxModel(Model):
@@ -22,6 +25,8 @@ class BoxModel(Model):
         features: How each column is read.
         named: Whether the features' names are the user's, so that columns are matched by name.
     """
+
+    family = "trees"
 
     def __init__(self, features: Sequence[Feature], *, named: bool) -> None:
         self.features, self.named = tuple(features), named
@@ -36,6 +41,11 @@ class BoxModel(Model):
     @abc.abstractmethod
     def n_leaves(self) -> int:
         """The number of leaves or clauses."""
+
+    @property
+    def preparation_size(self) -> tuple[int, str]:
+        leaves = self.n_leaves
+        return _BYTES_PER_LEAF * leaves, f"Preparing {leaves:,} leaves or clauses"
 
     @property
     def feature_names(self) -> tuple[str, ...]:

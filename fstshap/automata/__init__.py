@@ -1,0 +1,1 @@
+"""What OpenFst does, on arrays and in double precision. Nothing here opens a file."""

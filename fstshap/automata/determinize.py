@@ -1,0 +1,95 @@
+"""Determinization that gives up at a limit instead of running out of memory."""
+
+import numpy as np
+import pynini
+
+from fstshap._numeric import offsets, ranges
+from fstshap.automata.arcs import ArcTable
+from fstshap.automata.binary import fst_to_table
+from fstshap.automata.merge_states import merge_twins
+from fstshap.automata.operations import SHARP_DELTA, unsharpen
+from fstshap.errors import LimitError, option
+
+# For each state that `max_states` allows: the arcs kept, and the arcs looked at on the way.
+ARCS_PER_STATE, VISITS_PER_STATE = 30, 80
+_FIRST_ATTEMPT = 500
+_PROBE_STEPS = 2**21
+
+
+def is_deterministic(fst: pynini.Fst) -> bool:
+    """Tell whether an epsilon-free machine has at most one path for each string."""
+    return fst.properties(pynini.I_DETERMINISTIC, test=True) == pynini.I_DETERMINISTIC
+
+
+def try_determinize(fst: pynini.Fst, max_states: int) -> pynini.Fst | None:
+    """Determinize an epsilon-free standard acceptor; None if that passes the limits.
+
+    OpenFst can stop at a number of states but not of arcs, so the budget grows in stages.
+    """
+    if is_deterministic(fst):
+        return fst
+    limit = fst.num_states() + max_states
+    max_arcs = _count_arcs(fst) + ARCS_PER_STATE * max_states
+    budget = min(limit, 2 * fst.num_states() + _FIRST_ATTEMPT)
+    while True:
+        result = pynini.determinize(fst, delta=0.5, nstate=budget + 1)
+        if result.num_states() <= budget:
+            return result
+        by_work = fst.num_states() + int(VISITS_PER_STATE * max_states / _visits_per_state(fst))
+        affordable = min(limit, by_work, budget * max_arcs // max(1, _count_arcs(result)))
+        if affordable < 1.1 * budget:
+            return None
+        budget = affordable if affordable < 10 * budget else 5 * budget
+
+
+def determinize(fst: pynini.Fst, max_states: int, what: str) -> pynini.Fst:
+    """Return the minimal DFA of an unweighted, epsilon-free acceptor."""
+    result = try_determinize(fst, max_states)
+    if result is None:
+        raise _too_ambiguous(what, max_states)
+    return result.minimize()
+
+
+def determinize_costs(sharpened: pynini.Fst, max_states: int, what: str) -> ArcTable:
+    """Return the deterministic form of an acyclic, sharpened acceptor, with plain costs."""
+    sharpened = merge_twins(sharpened)
+    # Only standard arcs can stop at a limit, so they go first to find the size.
+    if try_determinize(_probe(fst_to_table(sharpened)), max_states) is None:
+        raise _too_ambiguous(what, max_states)
+    result = pynini.determinize(sharpened, delta=SHARP_DELTA).minimize(delta=SHARP_DELTA)
+    return unsharpen(fst_to_table(result))
+
+
+def _probe(table: ArcTable) -> pynini.Fst:
+    """Round the costs to whole numbers that float32 adds exactly, so that noise splits no state."""
+    largest = np.abs(table.costs).max(initial=0.0) or 1.0
+    costs = np.round(table.costs / largest * _PROBE_STEPS)
+    return table.unweighted().replace(costs=costs).to_fst()
+
+
+def _visits_per_state(fst: pynini.Fst) -> float:
+    """Estimate the arcs that one deterministic state stands for, on a few fixed random walks."""
+    table, rng = fst_to_table(fst), np.random.default_rng(0)
+    first, visits = offsets(table.sources, table.n_states), [1]
+    for _ in range(8):
+        states = np.array([table.start])
+        for _ in range(32):
+            arcs = ranges(first[states], first[states + 1] - first[states])
+            if not len(arcs):
+                break
+            visits.append(len(arcs))
+            labels = table.ilabels[arcs]
+            states = np.unique(table.targets[arcs[labels == rng.choice(labels)]])
+    return float(np.mean(visits))
+
+
+def _count_arcs(fst: pynini.Fst) -> int:
+    return sum(map(fst.num_arcs, fst.states()))
+
+
+def _too_ambiguous(what: str, max_states: int) -> LimitError:
+    return LimitError(
+        f"Determinizing {what} exceeds the limit of {max_states:,} new states, or the arcs or work "
+        f"allowed with them. Raise {option('max_states')}, use a shorter input or a background "
+        f"with fewer symbols, or estimate with {option('engine', 'sample')}."
+    )

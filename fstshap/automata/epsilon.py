@@ -1,0 +1,110 @@
+"""Epsilon cycles: refuse the ones that diverge, and sum the others exactly.
+
+OpenFst sums a cycle by going round it until the terms are small, which is slow and inexact near
+weight 1 and never ends past it. The closure here is Lehmann's (1977) elimination.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from fstshap._types import Floats, Ints
+from fstshap.automata.arcs import ArcTable
+from fstshap.errors import LimitError, ModelError, option
+
+MAX_CYCLE_STATES = 2000
+# Float32 costs such as 0.1 + 0.2 - 0.3 miss zero by about this much.
+_ROUNDING = 1e-12
+
+
+def check_best_path_exists(table: ArcTable) -> None:
+    """Refuse a trimmed acceptor with an epsilon cycle of negative cost."""
+    if not (table.costs[table.ilabels == 0] < 0).any():
+        return
+    for states, arcs in _cycles(table):
+        distance = np.zeros(table.n_states)
+        sources, targets, costs = table.sources[arcs], table.targets[arcs], table.costs[arcs]
+        for _ in range(len(states) + 1):
+            reached = distance[sources] + costs
+            if not (reached < distance[targets] - _ROUNDING).any():
+                break
+            np.minimum.at(distance, targets, reached)
+        else:
+            raise ModelError(
+                f"An epsilon cycle through {_place(states)} has negative cost, so the best path "
+                f"diverges. Remove the cycle or raise its cost, or use {option('score', 'accept')}."
+            )
+
+
+def open_epsilon_cycles(table: ArcTable) -> ArcTable:
+    """Return a log acceptor with the same weights and no epsilon cycle.
+
+    Each state on a cycle is split in two, and an epsilon arc from each first half to each second
+    half carries the sum over all the ways round.
+    """
+    exit_state = np.arange(table.n_states)
+    keep = np.ones(table.n_arcs, dtype=bool)
+    rows, size = [], table.n_states
+    for states, arcs in _cycles(table):
+        exit_state[states] = np.arange(size, size + len(states))
+        size += len(states)
+        keep[arcs] = False
+        closure = _closure(table.select(arcs), states)
+        entries, exits = np.indices(closure.shape).reshape(2, -1)
+        blank = np.zeros(closure.size)
+        columns = [states[entries], blank, blank, closure.ravel(), exit_state[states[exits]]]
+        rows.append(np.column_stack(columns))
+    if not rows:
+        return table
+    kept = table.select(keep)
+    columns = [exit_state[kept.sources], kept.ilabels, kept.ilabels, kept.costs, kept.targets]
+    finals = np.full(size, np.inf)
+    finals[exit_state] = table.finals
+    return ArcTable.from_arcs(finals, np.vstack([np.column_stack(columns), *rows]), table.start)
+
+
+def _cycles(table: ArcTable) -> Iterator[tuple[Ints, Ints]]:
+    """Yield the states and arcs of each strongly connected set of epsilon arcs."""
+    epsilons = np.flatnonzero(table.ilabels == 0)
+    if not len(epsilons):
+        return
+    from scipy.sparse.csgraph import connected_components
+
+    sources, targets = table.sources[epsilons], table.targets[epsilons]
+    graph = sparse.csr_array((np.ones(len(epsilons)), (sources, targets)), (table.n_states,) * 2)
+    _, component = connected_components(graph, connection="strong")
+    inner = epsilons[component[sources] == component[targets]]
+    inner = inner[np.argsort(component[table.sources[inner]], kind="stable")]
+    for arcs in np.split(inner, np.flatnonzero(np.diff(component[table.sources[inner]])) + 1):
+        if len(arcs):
+            yield np.unique(table.sources[arcs]), arcs
+
+
+def _closure(cycle: ArcTable, states: Ints) -> Floats:
+    """Return the (states, states) costs of all epsilon paths, the empty one included."""
+    if len(states) > MAX_CYCLE_STATES:
+        raise LimitError(
+            f"An epsilon cycle joins {len(states):,} states, and the limit is "
+            f"{MAX_CYCLE_STATES:,}. Remove the epsilons first, with fstrmepsilon."
+        )
+    logs = np.full((len(states),) * 2, -np.inf)
+    index = tuple(np.searchsorted(states, ends) for ends in (cycle.sources, cycle.targets))
+    np.logaddexp.at(logs, index, -cycle.costs)
+    for pivot in range(len(states)):
+        if logs[pivot, pivot] > -_ROUNDING:
+            raise ModelError(
+                f"The epsilon cycles through {_place(states)} have a total weight of 1 or more, "
+                "so the sum over paths diverges. Remove them or raise their cost, or use "
+                f"{option('score', 'accept')}."
+            )
+        star = -np.log(-np.expm1(logs[pivot, pivot]))
+        into, out = np.flatnonzero(logs[:, pivot] > -np.inf), np.flatnonzero(logs[pivot] > -np.inf)
+        block = np.ix_(into, out)
+        logs[block] = np.logaddexp(logs[block], logs[into, pivot, None] + star + logs[pivot, out])
+    np.fill_diagonal(logs, np.logaddexp(logs.diagonal(), 0.0))
+    return -logs
+
+
+def _place(states: Ints) -> str:
+    return f"state {states[0]} of the trimmed machine"

@@ -1,0 +1,66 @@
+"""Counting a corpus, and Witten-Bell smoothing.
+
+With c the counts, T(a) the number of different symbols seen after a, and u the add-one unigram,
+
+    P(b | a) = (c(a, b) + smoothing T(a) u(b)) / (c(a) + smoothing T(a))
+
+The start of a sequence is one more row, and a row without counts is u.
+"""
+
+import array
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fstshap._types import Floats, Ints, Symbol, Symbols
+from fstshap.errors import BackgroundError, OptionError, option
+from fstshap.options import check_finite
+from fstshap.tokens import as_symbols
+
+START = -1
+
+
+def encode_corpus(sequences: Iterable[Any], symbols: Iterable[Symbol] = ()) -> tuple[Symbols, Ints]:
+    """Return the alphabet, and all symbols' numbers with `START` before each sequence."""
+    if isinstance(sequences, str | bytes) or not isinstance(sequences, Iterable):
+        raise BackgroundError(
+            f"Expected a list of sequences, and found {repr(sequences)[:40]}. Put strings in a "
+            "list, or read a file with load_background."
+        )
+    code_of: dict[Symbol, int] = defaultdict(itertools.count().__next__)
+    list(map(code_of.__getitem__, symbols))
+    stream = array.array("i")
+    for sequence in sequences:
+        stream.append(START)
+        stream.extend(map(code_of.__getitem__, as_symbols(sequence)))
+    if not code_of:
+        raise BackgroundError("The corpus holds no symbols; give at least one line of text.")
+    return tuple(code_of), np.frombuffer(stream, dtype=np.intc)
+
+
+def count_bigrams(stream: Ints, size: int) -> Any:
+    """Return the (1 + symbols, symbols) counts of an encoded corpus."""
+    real = stream[1:] != START
+    pairs = (stream[:-1][real] + 1, stream[1:][real])
+    return sparse.csr_array((np.ones(len(pairs[0])), pairs), (1 + size, size))
+
+
+def smoothed_unigram(counts: Floats, smoothing: float) -> Floats:
+    """Return the add-one unigram; without smoothing, plain frequencies."""
+    check_finite("smoothing", smoothing)
+    if smoothing < 0:
+        raise OptionError(f"{option('smoothing')} is {smoothing}; give 0 or more.")
+    padded = counts + (smoothing > 0 or not counts.any())
+    return padded / padded.sum()
+
+
+def witten_bell(counts: Any, smoothing: float) -> tuple[Any, Floats]:
+    """Split each row of CSR counts into discounted frequencies and a back-off weight."""
+    seen, reserved = counts.sum(axis=1), smoothing * np.diff(counts.indptr)
+    reserved = np.where(seen > 0, reserved, 1.0)
+    listed = sparse.csr_array(sparse.diags_array(1 / (seen + reserved)) @ counts)
+    return listed, reserved / (seen + reserved)

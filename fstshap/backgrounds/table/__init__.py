@@ -1,0 +1,1 @@
+"""A Markov chain across the columns of a table."""

@@ -1,0 +1,204 @@
+"""A Markov chain across the columns of a table.
+
+The chain runs over a few bins for each column, which little data can estimate, and a value is
+then drawn from its bin by its frequency. That is still a Markov chain on the values.
+
+Smoothing swaps about `smoothing` rows of each bin for rows of other bins. So every pair of bins
+can occur, each column keeps its frequencies, and independent columns stay independent.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fstshap._types import AnyPath, Floats
+from fstshap.backgrounds.base import Background
+from fstshap.backgrounds.table.columns import Column, fit_column
+from fstshap.backgrounds.table.order import find_order, given_order
+from fstshap.backgrounds.table.sources import read_columns, split_columns
+from fstshap.errors import BackgroundError, FormatError, OptionError, listing, option
+from fstshap.formats.files import display_name
+from fstshap.formats.read_options import ReadOptions
+from fstshap.formats.tables.cells import is_missing
+from fstshap.formats.versioned import (
+    check_version,
+    symbol_from_json,
+    symbol_to_json,
+    write_document,
+)
+from fstshap.options import check_count, check_finite
+
+FORMAT, VERSION = "fstshap-table", 1
+_MOST_BINS = 256
+
+
+class TableChain(Background):
+    """What `MarkovChain.fit_table` returns.
+
+    Attributes:
+        columns: In the table's order.
+        names: The columns' names, if the table has any.
+        order: The columns' numbers, as the chain visits them.
+        pairs: For each step of the chain, the (bins before, bins here) rows. One bin comes
+            before the first column.
+        smoothing: See the module.
+    """
+
+    family = "table"
+
+    def __init__(
+        self,
+        columns: Sequence[Column],
+        names: Sequence[str] | None,
+        order: Sequence[int],
+        pairs: Sequence[Floats],
+        smoothing: float,
+    ) -> None:
+        self.columns, self.names = tuple(columns), None if names is None else tuple(names)
+        self.order, self.pairs, self.smoothing = tuple(order), tuple(pairs), float(smoothing)
+
+    def __repr__(self) -> str:
+        return f"<TableChain: {len(self.columns):,} columns, {self.pairs[0].sum():,.0f} rows>"
+
+    def moves(self) -> list[Floats]:
+        """Return each step's (bins before, bins here) probabilities."""
+        joints = [
+            self._swaps(pairs.sum(axis=1)).T @ pairs @ self._swaps(pairs.sum(axis=0))
+            for pairs in self.pairs
+        ]
+        return [joint / joint.sum(axis=1, keepdims=True) for joint in joints]
+
+    def describe(self) -> dict[str, str]:
+        names = self.names or range(len(self.columns))
+        return {
+            "rows": f"{self.pairs[0].sum():,.0f}",
+            "columns": f"{len(self.columns):,}",
+            "chain order": listing((names[k] for k in self.order), 12),
+            "bins": listing((self.columns[k].n_bins for k in self.order), 12),
+        }
+
+    def save(self, path: AnyPath) -> None:
+        """Write versioned JSON, which holds every column's distinct values."""
+        columns = [
+            {
+                "numbers" if column.is_numeric else "labels": list(
+                    map(symbol_to_json, column.values)
+                ),
+                "counts": column.counts.astype(np.int64).tolist(),
+                "starts": column.starts.tolist(),
+                "missing": column.missing,
+            }
+            for column in self.columns
+        ]
+        fields = {"names": self.names, "order": self.order, "smoothing": self.smoothing}
+        pairs = [counts.astype(np.int64).tolist() for counts in self.pairs]
+        write_document(path, FORMAT, VERSION, fields | {"pairs": pairs, "columns": columns})
+
+    def _swaps(self, counts: Floats) -> Floats:
+        """Return the chance that smoothing moves a row from each bin to each."""
+        leaves = self.smoothing / (counts + self.smoothing)
+        pool = counts * leaves
+        return np.diag(1 - leaves) + np.outer(leaves, pool / (pool.sum() or 1.0))
+
+
+def fit_table(
+    rows: Any, *, bins: int | None = None, smoothing: float = 1.0, column_order: Any = None
+) -> TableChain:
+    """Do the work of `MarkovChain.fit_table`."""
+    return _fit(*split_columns(rows), bins, smoothing, column_order)
+
+
+def read_table_background(path: AnyPath, options: ReadOptions) -> TableChain:
+    """Fit on a CSV file."""
+    options.allow_fitting("a table", "smoothing", "bins", "column_order")
+    names, cells = read_columns(path, options.encoding)
+    smoothing = 1.0 if options.smoothing is None else options.smoothing
+    try:
+        return _fit(names, cells, options.bins, smoothing, options.column_order)
+    except BackgroundError as error:
+        raise BackgroundError(f"{display_name(path)}: {error}") from None
+
+
+def table_from_document(document: Mapping[str, Any], name: str) -> TableChain:
+    """Undo `TableChain.save`."""
+    check_version(document, FORMAT, VERSION, name)
+    try:
+        columns = list(map(_column_from_json, document["columns"]))
+        pairs = [np.array(counts, np.float64) for counts in document["pairs"]]
+        names = document["names"] and list(map(str, document["names"]))
+        table = TableChain(columns, names, document["order"], pairs, document["smoothing"])
+        _check_parts(table)
+    except (LookupError, TypeError, ValueError, OverflowError) as error:
+        cause = f"it has no field {error}" if isinstance(error, KeyError) else error
+        raise FormatError(f"{name} is not a whole saved table: {cause}. Fit it again.") from None
+    return table
+
+
+def _fit(
+    names: Sequence[str] | None,
+    cells: Sequence[Any],
+    bins: int | None,
+    smoothing: float,
+    order: Any,
+) -> TableChain:
+    check_count("bins", 1 if bins is None else bins)
+    check_finite("smoothing", smoothing)
+    if smoothing < 0:
+        raise OptionError(f"{option('smoothing')} is {smoothing}; give 0 or more.")
+    if bins is not None and bins > _MOST_BINS:
+        raise OptionError(f"{option('bins')} is {bins}; give at most {_MOST_BINS}.")
+    if len(set(map(len, cells))) != 1 or not len(cells[0]):
+        raise BackgroundError("The table is empty or ragged; give at least one whole row.")
+    titles = list(map(repr, names or range(len(cells))))
+    columns, codes = zip(*map(fit_column, cells, itertools.repeat(bins), titles), strict=True)
+    if isinstance(order, str) and order == "auto":
+        order = find_order(codes)
+    order = range(len(cells)) if order is None else given_order(order, names, len(cells))
+    before, size, pairs = 0, 1, []
+    for k in order:
+        counts = np.bincount(before * columns[k].n_bins + codes[k], None, size * columns[k].n_bins)
+        pairs.append(counts.reshape(size, -1).astype(np.float64))
+        before, size = codes[k], columns[k].n_bins
+    numbered = names is not None and list(names) == list(map(str, range(len(names))))
+    return TableChain(columns, None if numbered else names, order, pairs, smoothing)
+
+
+def _column_from_json(fields: Mapping[str, Any]) -> Column:
+    values: Any = tuple(map(symbol_from_json, fields.get("numbers", fields.get("labels"))))
+    if len(set(values)) < len(values) or any(map(is_missing, values)):
+        raise ValueError("a column repeats a value")
+    if "numbers" in fields:
+        values = np.array(values, np.float64)
+        if values.ndim != 1 or not (values[1:] > values[:-1]).all():
+            raise ValueError("a column's numbers are out of order")
+    counts, starts = np.array(fields["counts"], np.float64), np.array(fields["starts"], np.int64)
+    spans = starts.ndim == 1 and starts[0] == 0 and starts[-1] == len(values)
+    if not (spans and (np.diff(starts) > 0).all() and counts.shape == (len(values),)):
+        raise ValueError("a column's bins do not cover its values")
+    if not ((counts > 0) & (counts < 2**53)).all():
+        raise ValueError("a count is not positive")
+    return Column(values, counts, starts, int(fields["missing"]))
+
+
+def _check_parts(table: TableChain) -> None:
+    count = len(table.columns)
+    if (
+        not count
+        or sorted(table.order) != list(range(count))
+        or not 0 <= table.smoothing < math.inf
+    ):
+        raise ValueError("its order or its smoothing is wrong")
+    if table.names is not None and not len(set(table.names)) == len(table.names) == count:
+        raise ValueError("its names do not match its columns")
+    before = np.array([table.pairs[0].sum()])
+    for k, pairs in zip(table.order, table.pairs, strict=True):
+        column = table.columns[k]
+        here = np.array([counts.sum() for _, counts in column.bins()])
+        here[len(column.starts) - 1 :] = column.missing
+        fits = pairs.shape == (len(before), len(here)) and (pairs >= 0).all() and here.min() > 0
+        if not (fits and (pairs.sum(axis=1) == before).all() and (pairs.sum(axis=0) == here).all()):
+            raise ValueError("its counts do not add up")
+        before = here

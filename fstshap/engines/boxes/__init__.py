@@ -1,0 +1,1 @@
+"""DNFs and trees, as sums of boxes."""

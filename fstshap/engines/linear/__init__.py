@@ -1,0 +1,1 @@
+"""The engines that see any model as a linear form."""

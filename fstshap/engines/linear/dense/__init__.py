@@ -1,0 +1,1 @@
+"""Tabulated segments, for small dense models."""

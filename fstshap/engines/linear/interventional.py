@@ -1,0 +1,74 @@
+"""The interventional pass. Nothing is conditioned on, so one channel is exact for any background.
+
+At a shown position the background still draws its symbol, and the model reads the input's.
+"""
+
+import math
+
+import numpy as np
+
+from fstshap._types import Floats, Ints
+from fstshap.engines.base import Query, Setting
+from fstshap.engines.linear.step_maps import Rescaler, TensorSteps
+from fstshap.engines.quadrature import Shares
+
+_STORED_BYTES = 4e8
+
+
+class InterventionalPass:
+    """The pass for one input."""
+
+    def __init__(self, steps: TensorSteps, codes: Ints, query: Query, setting: Setting) -> None:
+        self._steps, self._setting = steps, setting
+        self._readings = [steps.reading(k, code) for k, code in enumerate(codes.tolist())]
+        ends = np.cumsum(query.groups).tolist()
+        self._runs = [range(end - size, end) for end, size in zip(ends, query.groups, strict=True)]
+
+    def __call__(self, odds: Floats) -> Shares:
+        """Return the shares at these (players, columns) odds."""
+        steps = self._steps
+        column = 8 * (sum(len(steps.emits[run[-1]]) for run in self._runs) + 6 * steps.width)
+        self._setting.check_memory(column, "One pass over the input")
+        most = max(1, int(min(_STORED_BYTES, self._setting.max_memory * 1e9) / column))
+        chunks = np.array_split(odds, math.ceil(odds.shape[1] / most), axis=1)
+        return Shares.join([self._run(chunk) for chunk in chunks])
+
+    def _run(self, odds: Floats) -> Shares:
+        steps, columns = self._steps, odds.shape[1]
+        arrivals, shown_twos = [], np.zeros(odds.shape, dtype=np.int64)
+        block, scale = np.repeat(steps.initial[:, None], columns, axis=1), Rescaler(columns)
+        for player, run in enumerate(self._runs):
+            scale.before_step(block, steps.drift)
+            move, emission = steps.maps[run[0]]
+            moved = move.push(block)
+            hidden, shown = emission.push(moved), self._readings[run[0]].push(moved)
+            for position in run[1:]:
+                hidden, shown = _rescaled_pair(hidden, shown, scale, steps.drift)
+                hidden = steps.push(position, hidden)
+                shown = self._readings[position].push(steps.maps[position][0].push(shown))
+            shown *= odds[player]
+            arrivals.append(shown)
+            shown_twos[player] = scale.twos
+            block = np.add(hidden, shown, out=hidden)
+        total, total_twos = steps.final @ block, scale.twos
+
+        shares, scale = np.zeros(odds.shape), Rescaler(columns)
+        block = np.repeat(steps.final[:, None], columns, axis=1)
+        for player, run in reversed(list(enumerate(self._runs))):
+            scale.before_step(block, steps.drift)
+            shares[player] = np.einsum("sc,sc->c", arrivals.pop(), block)
+            shown_twos[player] += scale.twos
+            hidden, shown = block, block * odds[player]
+            for position in reversed(run[1:]):
+                hidden = steps.pull(position, hidden)
+                shown = steps.maps[position][0].pull(self._readings[position].pull(shown))
+                hidden, shown = _rescaled_pair(hidden, shown, scale, steps.drift)
+            move, emission = steps.maps[run[0]]
+            block = move.pull(emission.pull(hidden) + self._readings[run[0]].pull(shown))
+        return Shares.align(total, total_twos, shares, shown_twos, steps.log_scale)
+
+
+def _rescaled_pair(hidden: Floats, shown: Floats, scale: Rescaler, drift: float) -> Floats:
+    pair = np.stack([hidden, shown])
+    scale.before_step(pair, drift)
+    return pair

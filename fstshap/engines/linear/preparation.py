@@ -1,0 +1,178 @@
+"""The work that inputs share, for engines that see the model as a linear form."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from fstshap._cache import Recent
+from fstshap._numeric import Scaled
+from fstshap._types import Ints, Symbols
+from fstshap.automata.cost_form import needs_reject_cost
+from fstshap.automata.linear_form import LinearForm
+from fstshap.backgrounds.base import HIDDEN_CODE, StringBackground, Trellis
+from fstshap.engines.alphabets import PerAlphabet
+from fstshap.engines.base import Engine, Query, Setting, shown_positions
+from fstshap.engines.linear.coalitions import Walk, coalition_values
+from fstshap.engines.linear.dense.plan import DenseSweep
+from fstshap.engines.linear.dense.tables import DenseProblem
+from fstshap.engines.linear.interventional import InterventionalPass
+from fstshap.engines.linear.sparse_product import Product
+from fstshap.engines.linear.step_maps import Steps, TensorSteps
+from fstshap.errors import LimitError, ModelError
+from fstshap.models.base import FormOfLength
+
+# Pushed weights total 1, so paths that have underflowed are negligible beside anything above this.
+_LOG_RESOLUTION = math.log(1e-280)
+_LENGTHS_KEPT, _SHARE_KEPT = 48, 0.25
+
+
+class Preparation:
+    """The model and the background over one alphabet: the background's, and an input's others."""
+
+    def __init__(self, setting: Setting, background: StringBackground, novel: Symbols) -> None:
+        self.setting, self.background = setting, background
+        self.alphabet = background.symbols + (() if setting.conditional else novel)
+        self._made = Recent(4 * _LENGTHS_KEPT, setting.max_memory * 1e9 * _SHARE_KEPT)
+
+    @functools.cached_property
+    def _forms(self) -> FormOfLength:
+        return self.setting.model.restrict(self.alphabet)
+
+    @functools.cached_property
+    def scorer(self) -> Callable[[list[int]], Scaled]:
+        """Scores one string of symbol numbers, without a linear form."""
+        return self.setting.model.scorer(self.alphabet)
+
+    @functools.cached_property
+    def _code_of(self) -> dict[object, int]:
+        return {None: HIDDEN_CODE, **{symbol: k for k, symbol in enumerate(self.alphabet)}}
+
+    def trellis(self, length: int) -> Trellis:
+        """Return the background over one length."""
+        return self._made.get(("trellis", length), lambda: self.background.trellis(length))
+
+    def encode(self, pattern: Symbols) -> Ints:
+        """Return a pattern's symbol numbers, refusing one that cannot be conditioned on."""
+        if self.setting.conditional:
+            return self.background.encode(pattern, self.trellis(len(pattern)))
+        return np.array([self._code_of[symbol] for symbol in pattern])
+
+    def form(self, codes: Ints) -> LinearForm:
+        """Return the model for an input, refusing a game in which it can be undefined."""
+        length = len(codes)
+        form = self.form_or_refusal(length)
+        if isinstance(form, str):
+            raise LimitError(form)
+        if form.undefined is not None and self._can_reach(form.undefined, codes):
+            raise ModelError(needs_reject_cost(f"some strings of {length} symbols that can occur"))
+        return form
+
+    def form_or_refusal(self, length: int) -> LinearForm | str:
+        """Return the model at one length, or why it is too large, which is slow to find too."""
+
+        def make() -> LinearForm | str:
+            try:
+                return self._forms(length)
+            except LimitError as error:
+                return str(error)
+
+        return self._made.get(("form", length), make)
+
+    def tensor_steps(self, form: LinearForm, length: int) -> TensorSteps:
+        """Return the steps over all pairs of slot and state."""
+        trellis = self.trellis(length)
+        return self._made.get((form, length), lambda: TensorSteps(form, trellis, self.setting))
+
+    def markov_steps(self, form: LinearForm, length: int) -> Steps | None:
+        """Return the smallest steps for conditioning under a Markov chain; None if f is 0."""
+        if form.is_dense:
+            return self.tensor_steps(form, length)
+        trellis, matrix = self.trellis(length), self.background.step_matrix
+
+        def compose() -> Product:
+            initial = (trellis.moves[0].T @ np.ones((1, 1)))[:, 0]
+            moves = trellis.moves[1:] if matrix is None else [matrix]
+            return Product(form, initial, moves, self.setting)
+
+        def cut() -> Steps | None:
+            shared = matrix is not None
+            return (self._made.get(("product", form), compose) if shared else compose()).steps(
+                trellis
+            )
+
+        return self._made.get(("steps", form, length), cut)
+
+    def dense_sweep(self, form: LinearForm) -> DenseSweep | None:
+        """Return the tuned path for a dense model under one dense matrix; else None."""
+        matrix = self.background.step_matrix
+        if not form.is_dense or not isinstance(matrix, np.ndarray):
+            return None
+
+        def make() -> DenseSweep:
+            return DenseSweep(DenseProblem(form, self.trellis(1).moves[0][0], matrix), self.setting)
+
+        return self._made.get(("dense", form), make)
+
+    def walks(self, codes: Ints, form: LinearForm | None = None) -> tuple[Walk, Walk | None]:
+        """Return the walks whose ratio is v(S): the model's, and the constant 1's if needed."""
+        steps = self.tensor_steps(form or self.form(codes), len(codes))
+        walk = Walk(steps, codes, self.setting)
+        if not self.setting.conditional:
+            return walk, None
+        return walk, Walk(self.tensor_steps(self._one, len(codes)), codes, self.setting)
+
+    @functools.cached_property
+    def _one(self) -> LinearForm:
+        return LinearForm.constant(len(self.alphabet), 1.0)
+
+    def _can_reach(self, strings: LinearForm, codes: Ints) -> bool:
+        length = len(codes)
+        steps = self.tensor_steps(strings, length)
+        if self.setting.conditional or HIDDEN_CODE in codes:
+            shown = np.zeros((1, length), bool) if self.setting.conditional else codes[None] >= 0
+            return bool(Walk(steps, codes, self.setting).totals(shown)[0].any())
+        every = InterventionalPass(steps, codes, Query(tuple(codes), (1,) * length), self.setting)
+        return bool(every(np.ones((length, 1))).total.any())
+
+
+class FormEngine(Engine):
+    """An engine that works on the model's linear form."""
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self.preparation = PerAlphabet(setting, functools.partial(Preparation, setting))
+
+    def prepare(self, pattern: Symbols) -> tuple[Preparation, Ints]:
+        """Return `preparation`, and the pattern's symbol numbers."""
+        prepared = self.preparation(pattern)
+        return prepared, prepared.encode(pattern)
+
+    def batches(self, queries: Sequence[Query]) -> Iterator[list[int]]:
+        """Yield the places of the queries that share an alphabet, a length and groups."""
+        alike: dict[Symbols, dict[tuple[int, ...], list[int]]] = {}
+        for place, query in enumerate(queries):
+            lengths = alike.setdefault(self.setting.background.novel_in(query.symbols), {})
+            lengths.setdefault(query.groups, []).append(place)
+        for lengths in alike.values():
+            yield from lengths.values()
+
+    def expectation(self, pattern: Symbols) -> Scaled:
+        prepared, codes = self.prepare(pattern)
+        value = coalition_values(*prepared.walks(codes), shown_positions(pattern)[None])
+        return Scaled(float(value.mantissa[0]), value.log_scale)
+
+    def rounding_scale(self, query: Query) -> Scaled:
+        prepared, codes = self.prepare(query.symbols)
+        form = prepared.form(codes)
+        if not form.is_signed:
+            return Scaled(0.0)
+        ends = np.repeat([[False], [True]], len(codes), axis=1)
+        return coalition_values(*prepared.walks(codes, form.absolute()), ends)
+
+    def log_resolution(self, pattern: Symbols) -> float:
+        form = self.preparation(pattern).form_or_refusal(len(pattern))
+        if isinstance(form, str) or not form.underflowed:
+            return -math.inf
+        return form.scale_at(len(pattern)) + _LOG_RESOLUTION

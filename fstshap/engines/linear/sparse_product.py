@@ -1,0 +1,166 @@
+"""The trimmed product of a sparse model and a Markov chain, by OpenFst's composition.
+
+Only the shapes are composed. Each arc's outer labels hold the numbers of the two arcs that made
+it, so the weights, of any sign and for any step, are looked up afterwards.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pynini
+from scipy import sparse
+
+from fstshap._types import Floats, Ints
+from fstshap.automata.arcs import ArcTable
+from fstshap.automata.binary import fst_to_table
+from fstshap.automata.linear_form import LinearForm
+from fstshap.automata.unroll import Graph, Layer
+from fstshap.backgrounds.base import Trellis
+from fstshap.backgrounds.matrices import BackoffMatrix, Matrix, entries
+from fstshap.engines.base import Setting
+from fstshap.engines.linear.step_maps import Map, SparseMap, Steps, step_drift
+
+# Measured at the peak, while OpenFst's copy, its bytes and the arrays are all alive.
+_BYTES_PER_ARC = 160
+_BYTES_PER_UNROLLED_ARC = 56
+
+
+class _ChainArcs(NamedTuple):
+    """A chain as arcs. State b follows the symbol b, the start comes next, and label 0 is epsilon.
+
+    Attributes:
+        stride: The arcs that make one position.
+        weights: From a position's matrix to the (arcs,) weights.
+    """
+
+    sources: Ints
+    labels: Ints
+    targets: Ints
+    stride: int
+    weights: Callable[[Matrix], Floats]
+
+
+class Product:
+    """Composed once; `steps` then cuts it to any length."""
+
+    def __init__(
+        self, form: LinearForm, initial: Floats, moves: Sequence[Matrix], setting: Setting
+    ) -> None:
+        self._setting = setting
+        self._form = form = form.with_one_start()
+        backs_off = bool(moves) and isinstance(moves[0], BackoffMatrix)
+        chain = _backoff_chain(initial, moves[0]) if backs_off else _plain_chain(initial, moves)
+        setting.check_memory(
+            _BYTES_PER_ARC * _most_arcs(form, chain), "The product of the model and the background"
+        )
+        table = _compose_shapes(form, chain)
+        reads = table.ilabels > 0
+        model_arcs, self._chain_arcs = table.ilabels[reads] - 1, table.olabels - 1
+        self._chain, self._weights = chain, np.ones(table.n_arcs)
+        self._weights[reads] = form.weights[model_arcs]
+        self._emits, self._final = np.full(table.n_states, -1), np.zeros(table.n_states)
+        self._emits[table.targets[reads]] = form.symbols[model_arcs]
+        self._final[table.targets[reads]] = form.final[form.targets[model_arcs]]
+        is_start = np.arange(table.n_states) == table.start
+        self.n_bytes = _BYTES_PER_UNROLLED_ARC * table.n_arcs
+        self._graph = Graph(table.sources, table.targets, is_start, self._final != 0)
+
+    def steps(self, trellis: Trellis) -> Steps | None:
+        """Return the steps for one length, or None if the model gives all such strings 0."""
+        stride = self._chain.stride
+        layers = self._graph.unroll(stride * len(trellis))
+        if layers is None:
+            return None
+        moves = [move for move in trellis.moves for _ in range(stride)]
+        # The first position's arcs have the same weights under any matrix.
+        moves[:stride] = moves[-1:] * stride
+        distinct = {(id(a), id(b)): (a, b) for a, b in zip(layers, moves, strict=True)}
+        self._setting.check_memory(
+            _BYTES_PER_UNROLLED_ARC * sum(len(layer.arcs) for layer, _ in distinct.values()),
+            f"The product of the model and the background over {len(trellis):,} positions",
+        )
+        weights = {key: self._chain.weights(m) for key, m in {id(m): m for m in moves}.items()}
+        made = {key: self._map(layer, weights[key[1]]) for key, (layer, _) in distinct.items()}
+        maps = [made[id(layer), id(move)] for layer, move in zip(layers, moves, strict=True)]
+        emits = {id(layer): self._emits[layer.after] for layer, _ in distinct.values()}
+        return Steps(
+            np.ones(1),
+            self._final[layers[-1].after],
+            [tuple(maps[k : k + stride]) for k in range(0, len(maps), stride)],
+            [emits[id(layer)] for layer in layers[stride - 1 :: stride]],
+            self._form.scale_at(len(trellis)),
+            step_drift(self._form, trellis),
+        )
+
+    def _map(self, layer: Layer, chain_weights: Floats) -> Map:
+        weights = self._weights[layer.arcs] * chain_weights[self._chain_arcs[layer.arcs]]
+        sizes = (len(layer.before), len(layer.after))
+        return SparseMap(weights, layer.sources, layer.targets, sizes)
+
+
+def _plain_chain(initial: Floats, moves: Sequence[Matrix]) -> _ChainArcs:
+    size, (first,) = len(initial), np.nonzero(initial)
+    support = sparse.csr_array((size, size))
+    for move in {id(move): move for move in moves}.values():
+        support = support + sparse.csr_array(move)
+    rows, columns = support.nonzero()
+    targets = np.concatenate([first, columns])
+
+    def weights(move: Matrix) -> Floats:
+        later = entries(move, rows, columns) if move.shape[0] == size else np.zeros(len(rows))
+        return np.concatenate([initial[first], later])
+
+    return _ChainArcs(np.append(np.full(len(first), size), rows), targets + 1, targets, 1, weights)
+
+
+def _backoff_chain(initial: Floats, matrix: BackoffMatrix) -> _ChainArcs:
+    """A position is an epsilon, to a symbol's own arcs or the unigram's, and then a symbol."""
+    size = len(initial)
+    symbol, one = np.arange(size), np.ones(size, dtype=np.int64)
+    start, begin, unigram, own = size, size + 1, size + 2, size + 3
+    rows, columns, listed = sparse.find(matrix.listed)
+    parts = [
+        ([start], [0], [begin], [1.0]),
+        (symbol, 0 * one, own + symbol, one),
+        (symbol, 0 * one, unigram * one, matrix.backoff),
+        (begin * one, symbol + 1, symbol, initial),
+        (unigram * one, symbol + 1, symbol, matrix.unigram),
+        (own + rows, columns + 1, columns, listed),
+    ]
+    sources, labels, targets, weights = map(np.concatenate, zip(*parts, strict=True))
+    return _ChainArcs(sources, labels, targets, 2, lambda _move: weights)
+
+
+def _most_arcs(form: LinearForm, chain: _ChainArcs) -> float:
+    """Bound the product's arcs without making it."""
+    size = form.n_symbols
+    states, symbols = np.divmod(np.unique(form.targets * size + form.symbols), size)
+    leaving = np.bincount(form.sources, minlength=form.n_states)[states]
+    choices = np.unique(form.sources * size + form.symbols, return_counts=True)[1].max(initial=1)
+    own_state = symbols if chain.stride == 1 else symbols + size + 3
+    followers = np.bincount(chain.sources, minlength=2 * size + 3)[own_state]
+    return float(
+        np.minimum(leaving, choices * followers).sum() + 2 * len(states) + len(form.weights)
+    )
+
+
+def _compose_shapes(form: LinearForm, chain: _ChainArcs) -> ArcTable:
+    def shape(start: int, finals: Floats, *columns: Ints) -> pynini.Fst:
+        sources, ilabels, olabels, targets = columns
+        costs = np.zeros(len(sources))
+        return ArcTable(
+            start, finals, sources, ilabels, olabels, costs, targets, "standard"
+        ).to_fst()
+
+    model = shape(
+        int(form.initial.argmax()),
+        np.where(form.final != 0, 0.0, np.inf),
+        *(form.sources, np.arange(len(form.sources)) + 1, form.symbols + 1, form.targets),
+    )
+    background = shape(
+        form.n_symbols,
+        np.where(np.arange(2 * form.n_symbols + 3) < form.n_symbols, 0.0, np.inf),
+        *(chain.sources, chain.labels, np.arange(len(chain.sources)) + 1, chain.targets),
+    )
+    return fst_to_table(pynini.compose(model.arcsort("olabel"), background.arcsort("ilabel")))

@@ -1,0 +1,63 @@
+"""The engine `sweep`: every position from one forward and one backward pass per node."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from fstshap._numeric import Scaled
+from fstshap._types import Floats
+from fstshap.engines import quadrature
+from fstshap.engines.base import Query, Solution
+from fstshap.engines.linear.conditional import ChannelPass
+from fstshap.engines.linear.interventional import InterventionalPass
+from fstshap.engines.linear.preparation import FormEngine
+from fstshap.engines.quadrature import Shares
+
+_BYTES_PER_SHARE = 56
+
+
+class SweepEngine(FormEngine):
+    """Conditional values under a Markov chain, and interventional ones under any background."""
+
+    name = "sweep"
+
+    def solve(self, query: Query) -> Solution:
+        return self.solve_many([query])[0]
+
+    def solve_many(self, queries: Sequence[Query]) -> list[Solution]:
+        solutions: dict[int, Solution] = {}
+        for places in self.batches(queries):
+            players = queries[places[0]].n_players
+            size = _BYTES_PER_SHARE * players * quadrature.node_count(players)
+            self.setting.check_memory(size, f"An input of {players:,} players")
+            odds = quadrature.shapley_odds(players)
+            odds = np.broadcast_to(odds, (players, len(odds)))
+            step = max(1, quadrature.MOST_SHARES // odds.size)
+            for part in (places[start : start + step] for start in range(0, len(places), step)):
+                shares = self._shares([queries[place] for place in part], odds)
+                solutions.update(zip(part, map(quadrature.integrate, shares), strict=True))
+        return [solutions[place] for place in range(len(queries))]
+
+    def pair_indices(self, query: Query) -> Scaled:
+        run = functools.partial(self._shares, [query])
+        return quadrature.pair_indices(lambda odds: run(odds)[0], query.n_players)
+
+    def _shares(self, queries: list[Query], odds: Floats) -> list[Shares]:
+        """Run the passes of queries that share an alphabet, a length and groups."""
+        setting, first = self.setting, queries[0]
+        prepared = self.preparation(first.symbols)
+        codes = np.array([prepared.encode(query.symbols) for query in queries])
+        form, length = prepared.form(codes[0]), len(first.symbols)
+        if not setting.conditional:
+            pairs = prepared.tensor_steps(form, length)
+            for row in codes[1:]:
+                prepared.form(row)  # where the model can be undefined depends on the input
+            return [InterventionalPass(pairs, row, first, setting)(odds) for row in codes]
+        dense = None if first.is_grouped else prepared.dense_sweep(form)
+        if dense is not None and (shares := dense.shares(codes, odds)) is not None:
+            return shares
+        steps, trellis = prepared.markov_steps(form, length), prepared.trellis(length)
+        if steps is None:
+            return [Shares.zero(odds)] * len(queries)
+        return ChannelPass(steps, trellis, first, setting)(codes, odds)

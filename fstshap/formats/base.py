@@ -1,0 +1,53 @@
+"""What a row of the table of formats says."""
+
+import enum
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from fstshap._types import AnyPath
+from fstshap.formats.head import Head
+from fstshap.formats.read_options import ReadOptions
+
+
+class Holds(enum.Enum):
+    """What a format's `read` returns. The layers below go by this, and never by a format's name."""
+
+    MACHINES = "an iterator of (key, ArcTable)"
+    NGRAMS = "an Arpa"
+    LATTICES = "an iterator of Utterance"
+    CLAUSES = "clauses, and the number of variables"
+    XGBOOST = "XGBoost's document"
+    LIGHTGBM = "LightGBM's lines"
+    SAVED = "a saved background, which `backgrounds` reads"
+    TABLE = "rows, which are read for a background or for a model"
+    TEXT = "lines, which are read likewise"
+
+
+def _never(_head: Head) -> bool:
+    return False
+
+
+def _as_it_is(path: AnyPath, _options: ReadOptions) -> AnyPath:
+    return path
+
+
+class Format(NamedTuple):
+    """One row.
+
+    Attributes:
+        name: What `file_format` calls it.
+        title: What messages call it.
+        holds: What `read` returns.
+        read: Reads a file.
+        by_lines: Recognises a text file, which is not blank.
+        by_bytes: Recognises a binary file. These tests come first, and may not ask for lines.
+        is_archive: Whether it may hold many machines, each under a key.
+    """
+
+    name: str
+    title: str
+    holds: Holds
+    read: Callable[[AnyPath, ReadOptions], Any] = _as_it_is
+    by_lines: Callable[[Head], bool] = _never
+    by_bytes: Callable[[Head], bool] = _never
+    is_archive: bool = False

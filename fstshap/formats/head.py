@@ -1,0 +1,43 @@
+"""The start of a file, by which its format is recognised."""
+
+import functools
+import itertools
+import re
+from contextlib import closing
+
+from fstshap._types import AnyPath
+from fstshap.formats.files import open_bytes
+from fstshap.formats.text import read_lines
+
+NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?[iI]nf(inity)?"
+_BYTES_READ, _LINES_READ = 4096, 200
+
+
+class Head:
+    """Reads only as much as is asked of it.
+
+    Attributes:
+        data: The first bytes, with gzip undone.
+    """
+
+    def __init__(self, path: AnyPath, encoding: str | None = None) -> None:
+        self._path, self._encoding = path, encoding
+        with open_bytes(path) as stream:
+            self.data: bytes = stream.read(_BYTES_READ)
+
+    @functools.cached_property
+    def lines(self) -> list[str]:
+        """The first lines that are not blank, stripped. A file that is no text is refused."""
+        with closing(read_lines(self._path, self._encoding)) as numbered:
+            stripped = (text for _, line in numbered if (text := line[:_BYTES_READ].strip()))
+            return list(itertools.islice(stripped, _LINES_READ))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether `lines` reaches the end of the file."""
+        return len(self.lines) < _LINES_READ
+
+    def is_json_with(self, *keys: str) -> bool:
+        """Tell whether this is a JSON object that mentions any of the keys."""
+        text = "".join(self.lines)
+        return bool(re.match(r'\{\s*"', text)) and any(f'"{key}"' in text for key in keys)

@@ -1,0 +1,193 @@
+"""CSV as spreadsheets save it: any delimiter, decimal commas, titles, empty rows and columns."""
+
+import collections
+import csv
+import itertools
+import re
+from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
+
+from fstshap._types import AnyPath
+from fstshap.errors import FormatError, InputError
+from fstshap.formats.files import display_name
+from fstshap.formats.tables.cells import as_number
+from fstshap.formats.text import line_error, read_lines
+
+_DELIMITERS = "\t;|,"
+_LINES_SAMPLED = 1000
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_PLAIN_DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)\.[0-9]+")
+_GROUP_MARKS = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"
+# The numbers of a locale with each decimal mark; the other mark may group thousands.
+_NUMBERS = {
+    mark: re.compile(
+        rf"[-+\N{{MINUS SIGN}}]?([1-9][0-9]{{0,2}}([{other}{_GROUP_MARKS}][0-9]{{3}})+|[0-9]*)"
+        rf"([{mark}][0-9]+)?(?<=[0-9])([eE][-+]?[0-9]+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_UNGROUPED = {mark: str.maketrans(mark, ".", other + _GROUP_MARKS) for mark, other in (".,", ",.")}
+
+
+class Row(NamedTuple):
+    """The trimmed cells of one record, and the line on which it starts."""
+
+    line: int
+    cells: list[str]
+
+
+class CsvTable:
+    """A table that is read once, as a stream. Its first lines decide the layout.
+
+    Args:
+        path: A file, or `-`.
+        encoding: For files that are not UTF-8 or UTF-16.
+        names: Cells that mark a row as the header.
+        labels: Cells that are data, though they are not numbers.
+
+    Attributes:
+        first_line: Where the table starts, below any title.
+        header: The columns' names, if a row gives them.
+        index: The rows' first cell is their name, in a column without a name.
+        width: The number of columns, that one included.
+        rows: The records after the header, empty ones apart.
+    """
+
+    def __init__(
+        self,
+        path: AnyPath,
+        encoding: str | None = None,
+        names: Collection[str] = (),
+        labels: Collection[str] = (),
+    ) -> None:
+        self.path, self._names, self._labels = path, names, labels
+        lines = itertools.dropwhile(lambda line: not line[1].strip(), read_lines(path, encoding))
+        head = list(itertools.islice(lines, _LINES_SAMPLED))
+        if head and (declared := _SEPARATOR_LINE.fullmatch(head[0][1].rstrip(" "))):
+            self._delimiter, head = declared[1], head[1:]
+        else:
+            self._delimiter = _find_delimiter([line for _, line in head])
+        records = self._records(itertools.chain(head, lines))
+        sample = list(itertools.islice(records, _LINES_SAMPLED))
+        if not sample:
+            raise FormatError(f"{display_name(path)} has no rows; give a CSV table.")
+        sample = self._without_title(sample)
+        self.first_line = sample[0].line
+        self.header = sample.pop(0).cells if self._starts_with_header(sample) else None
+        if self.header is None:
+            self.width = max(_filled(row) for row in sample if len(row.cells) <= len(sample[0][1]))
+        else:
+            self.header = self.header[: _filled(Row(0, self.header))]
+            self.width = len(self.header)
+        self.index = self.header is not None and not self.header[0]
+        self._mark = self._find_decimal_mark(sample)
+        self.rows = itertools.chain(sample, records)
+
+    def cells(self, row: Row) -> list[str]:
+        """Return a row's cells, refusing too few or too many."""
+        if len(row.cells) < self.width or any(row.cells[self.width :]):
+            raise InputError(
+                f"the row has {len(row.cells)} cells, and the table has {self.width} columns. "
+                f"Give one for each, and quote any that holds {self._delimiter!r}."
+            )
+        return row.cells[: self.width]
+
+    def number(self, cell: str) -> float | None:
+        """Do as `as_number` does, with the file's decimal mark and thousands separators."""
+        if self._mark == "." and _PLAIN_DECIMAL.fullmatch(cell):  # most cells, and much quicker
+            return float(cell)
+        readings = _readings(cell)
+        if len(set(readings.values())) < 2:
+            return next(iter(readings.values())) if readings else as_number(cell)
+        if self._mark is None:
+            raise InputError(
+                f"{cell!r} may be {readings['.']} or {readings[',']}, and the first rows do not "
+                "tell which. Save the table with decimal points, commas between the cells and no "
+                "thousands separators."
+            )
+        return readings[self._mark]
+
+    def _records(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
+        pending: list[int] = []
+
+        def texts() -> Iterator[str]:
+            for number, line in lines:
+                pending.append(number)
+                yield line + "\n"
+            if pending:
+                raise line_error(self.path, pending[0], "a quote is never closed; close it.")
+
+        try:
+            for cells in csv.reader(texts(), delimiter=self._delimiter, skipinitialspace=True):
+                row = Row(pending[0], [cell.strip() for cell in cells])
+                pending.clear()
+                if any(row.cells):
+                    yield row
+        except (csv.Error, ValueError) as error:
+            problem = f"this is not CSV ({error}); check its quotes and its delimiter."
+            raise line_error(self.path, pending[0] if pending else 1, problem) from None
+
+    def _without_title(self, sample: list[Row]) -> list[Row]:
+        """Drop the lines of text above the header: lone cells, or comments."""
+
+        def is_title(row: Row) -> bool:
+            lone = _filled(row) == 1 and self._is_text(row.cells[0])
+            return (lone or row.cells[0].startswith("# ")) and row.cells[0] not in self._names
+
+        rest = list(itertools.dropwhile(is_title, sample))
+        return rest if rest and _filled(rest[0]) > 1 and self._starts_with_header(rest) else sample
+
+    def _starts_with_header(self, sample: list[Row]) -> bool:
+        first = sample[0].cells[: _filled(sample[0])]
+        if self._names and set(self._names) <= set(first):
+            return True
+        below = [
+            {row.cells[k] for row in sample[1:] if k < len(row.cells)} - {""}
+            for k in range(len(first))
+        ]
+        if first[not first[0] :] == list(map(str, range(len(first) - (not first[0])))):
+            # pandas numbers the columns of an array. Among whole numbers, this may be a row.
+            fractions = any(re.search(r"[.,][0-9]", cell) for cells in below for cell in cells)
+            return len(first) > 1 and (fractions or not first[0])
+        pairs = list(zip(first, below, strict=True))
+        if any(
+            self._is_text(c) and cells and not any(map(self._is_text, cells)) for c, cells in pairs
+        ):
+            return True
+        return all(self._is_text(c) and c not in cells for c, cells in pairs[not first[0] :])
+
+    def _is_text(self, cell: str) -> bool:
+        return cell not in self._labels and as_number(cell) is None and not _readings(cell)
+
+    def _find_decimal_mark(self, sample: list[Row]) -> str | None:
+        """Return the mark that the numbers show, or else the one that the delimiter implies."""
+        readings = [_readings(cell) for row in sample for cell in row.cells]
+        shown = {mark for reading in readings if len(reading) == 1 for mark in reading}
+        if shown:
+            return shown.pop() if len(shown) == 1 else None
+        commas = any("," in cell and _readings(cell) for row in sample for cell in row.cells)
+        return None if commas or self._delimiter == ";" else "."
+
+
+def _readings(cell: str) -> dict[str, float | None]:
+    """Return a cell's value under each decimal mark with which it is a number."""
+    marks = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
+    return {mark: as_number(cell.translate(_UNGROUPED[mark])) for mark in marks}
+
+
+def _filled(row: Row) -> int:
+    """Return the number of cells up to the last that is not empty."""
+    return max(k for k, cell in enumerate(row.cells, 1) if cell)
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """Return the delimiter that gives most rows one width; a comma may be a decimal mark."""
+    bare = [line for line in re.sub(r'"[^"]*"', "x", "\n".join(lines)).split("\n") if line.strip()]
+
+    def agreeing(delimiter: str) -> float:
+        counts = collections.Counter(line.count(delimiter) for line in bare)
+        rows = max((rows for count, rows in counts.items() if count), default=0)
+        return rows if delimiter == "," else rows * 1.25
+
+    best = max(_DELIMITERS, key=agreeing)
+    return best if agreeing(best) > len(bare) / 3 else ","

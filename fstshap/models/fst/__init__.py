@@ -1,0 +1,1 @@
+"""OpenFst machines as models."""

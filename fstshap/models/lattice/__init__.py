@@ -1,0 +1,1 @@
+"""Lattices as models and as inputs."""

@@ -1,0 +1,182 @@
+"""From a lattice's separate scores to one acyclic acceptor of words."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pynini
+from scipy import sparse
+
+from fstshap._types import Floats
+from fstshap.automata.arcs import ArcTable
+from fstshap.automata.binary import fst_to_table
+from fstshap.errors import FormatError, OptionError, listing, option
+from fstshap.formats.lattices.scored import Lattice
+from fstshap.formats.read_options import ReadOptions
+
+_MARKER = re.compile(r"!(null|enter|exit|sent_start|sent_end)|</?s>|<eps>", re.IGNORECASE)
+# Not every bracketed word is a filler: <unk> and [unk] stand for words.
+_NOISE = "sil|silence|noise|speech|spoken_noise|vocalized-noise|laughter"
+_FILLER = re.compile(rf"!sil|-pau-|\+\+.+\+\+|<({_NOISE})>|\[({_NOISE})\]", re.IGNORECASE)
+_SCALE_OPTIONS = {"acoustic": "acoustic_scale", "lm": "lm_scale"}
+# Far past any real score, and far enough from overflow for sums along a path.
+_LARGEST_SCORE = 1e200
+_POSTERIOR_NOTE = (
+    "The lattice has no language-model scores, so its link posteriors (p=) weigh the paths. "
+    "The best path can then differ from the decoder's own transcript."
+)
+
+
+class WordGraph(NamedTuple):
+    """A lattice with one cost on each arc.
+
+    Attributes:
+        table: A trimmed acceptor whose arcs all lead to higher states, in order of their sources.
+        weighting: Says how the costs were made.
+        notes: Choices made that the user should hear of.
+    """
+
+    table: ArcTable
+    weighting: str
+    notes: tuple[str, ...]
+
+    def best_labels(self) -> list[int]:
+        """Return the words of the cheapest path. A tie is always settled the same way."""
+        table = self.table
+        costs, ahead = table.costs.tolist(), table.finals.tolist()
+        sources, targets = table.sources.tolist(), table.targets.tolist()
+        choice = [-1] * table.n_states
+        for arc in reversed(range(table.n_arcs)):
+            cost = costs[arc] + ahead[targets[arc]]
+            if cost <= ahead[sources[arc]]:
+                ahead[sources[arc]], choice[sources[arc]] = cost, arc
+        path, state = [], table.start
+        while choice[state] >= 0:
+            path.append(choice[state])
+            state = targets[path[-1]]
+        return [label for label in table.ilabels[path].tolist() if label]
+
+
+def lattice_to_graph(lattice: Lattice, options: ReadOptions) -> WordGraph:
+    """Weigh an SLF or Kaldi lattice. An option replaces what the file says."""
+    notes: tuple[str, ...] = ()
+    if lattice.posteriors is not None:
+        _refuse_scales(options, lattice.where, "its link posteriors (p=) stand in for its scores")
+        costs, weighting = _posterior_costs(lattice, lattice.posteriors), "link posteriors (p=)"
+        notes = (_POSTERIOR_NOTE,)
+    else:
+        costs, weighting = _scaled_costs(lattice, options)
+        if not lattice.scales_are_stored and options.acoustic_scale is None:
+            note = (
+                f"Kaldi lattices store no scale, so the usual {lattice.scales['acoustic']:g} "
+                f"multiplies the acoustic costs. Change it with {option('acoustic_scale')}."
+            )
+            notes = (note,)
+    size = max(lattice.sources.max(), lattice.targets.max(), lattice.end) + 1
+    finals = np.where(np.arange(size) == lattice.end, 0.0, np.inf)
+    arcs = (lattice.sources, lattice.labels, lattice.labels, costs, lattice.targets)
+    table = ArcTable(lattice.start, finals, *arcs, input_symbols=lattice.names)
+    penalty = options.word_penalty
+    if penalty is None:
+        penalty = lattice.word_penalty if lattice.posteriors is None else 0.0
+    return _finish(WordGraph(table, weighting, notes), penalty, lattice.where, lattice.lines)
+
+
+def table_to_graph(table: ArcTable, options: ReadOptions, name: str) -> WordGraph:
+    """Read an FST as a lattice. As in Kaldi, the words are on its output side."""
+    table.check_weights(name)
+    _refuse_scales(options, name, "an FST has one cost on each arc, already scaled")
+    names = options.output_names or options.input_names or table.output_symbols
+    notes: tuple[str, ...] = ()
+    if np.array_equal(table.ilabels, table.olabels):
+        names = names or table.input_symbols
+    else:
+        notes = ("The lattice is a transducer, so its output labels are taken as the words.",)
+    words = table.replace(ilabels=table.olabels, arc_type="log64", input_symbols=names)
+    return _finish(WordGraph(words, "the FST's costs", notes), options.word_penalty or 0.0, name)
+
+
+def _scaled_costs(lattice: Lattice, options: ReadOptions) -> tuple[Floats, str]:
+    scales = dict(lattice.scales)
+    for name, option_name in _SCALE_OPTIONS.items():
+        if (scale := getattr(options, option_name)) is None:
+            continue
+        if name not in scales:
+            raise _cannot_apply(option_name, lattice.where, f"it has no {name} scores")
+        if scale < 0:
+            raise OptionError(f"{option(option_name)} is {scale:g}; give 0 or more.")
+        scales[name] = scale
+    costs = np.zeros(len(lattice.sources))
+    with np.errstate(over="ignore", invalid="ignore"):  # refused in _finish
+        for name, scores in lattice.scores.items():
+            scaled = np.clip(scales[name] * scores, -_LARGEST_SCORE, _LARGEST_SCORE)
+            costs -= np.where(scores > -np.inf, scaled, -np.inf)
+    terms = [f"{scale:g} x {name}" for name, scale in scales.items()]
+    return costs, " + ".join(terms) or "none; all paths are equally likely"
+
+
+def _posterior_costs(lattice: Lattice, posteriors: Floats) -> Floats:
+    """A link's share of what leaves its node is the chance of taking it from there."""
+    used = posteriors > 0
+    leaving = np.bincount(lattice.sources, posteriors)[lattice.sources]
+    costs = np.full(len(posteriors), np.inf)
+    costs[used] = np.log(leaving[used]) - np.log(posteriors[used])
+    return costs
+
+
+def _refuse_scales(options: ReadOptions, where: str, reason: str) -> None:
+    for name in _SCALE_OPTIONS.values():
+        if getattr(options, name) is not None:
+            raise _cannot_apply(name, where, reason)
+
+
+def _cannot_apply(name: str, where: str, reason: str) -> OptionError:
+    return OptionError(f"{where}: {option(name)} cannot apply, because {reason}. Leave it out.")
+
+
+def _finish(graph: WordGraph, penalty: float, where: str, lines: Sequence[int] = ()) -> WordGraph:
+    """Charge the word penalty, blank what is not a word, trim and sort."""
+    table, weighting, notes = graph
+    names = table.input_symbols or {}
+    used = {x: names[x] for x in np.unique(table.ilabels).tolist() if x and x in names}
+    markers, fillers = _matching(used, _MARKER), _matching(used, _FILLER)
+    labels = np.where(np.isin(table.ilabels, markers), 0, table.ilabels)
+    # HTK and Kaldi charge for fillers too, and the best path should be the one that they find.
+    costs = table.costs - penalty * (labels != 0)
+    labels = np.where(np.isin(labels, fillers), 0, labels)
+    if not (np.abs(costs[costs != np.inf]) < _LARGEST_SCORE).all():
+        raise FormatError(f"{where}: a scaled score passes {_LARGEST_SCORE:g}; lower the scales.")
+    if penalty:
+        weighting += f", and {penalty:g} for each word"
+    if fillers:
+        notes += (f"These fillers are not counted as words: {listing(map(used.get, fillers))}.",)
+    table = table.replace(ilabels=labels, olabels=labels, costs=costs)
+    fst = table.select(costs < np.inf).to_fst().connect()
+    if not fst.num_states():
+        raise FormatError(
+            f"{where}: no path leads through the lattice. It is cut short, or pruned too hard; "
+            "write it again."
+        )
+    if fst.properties(pynini.ACYCLIC, test=True) != pynini.ACYCLIC:
+        arc = _arc_on_cycle(table)
+        place = f"the link on line {lines[arc]}" if lines else f"state {table.sources[arc]}"
+        raise FormatError(
+            f"{where}: {place} lies on a cycle, so this is a grammar and not a lattice. "
+            "Give a decoder's lattice, or load the grammar as a plain FST."
+        )
+    ordered = fst_to_table(fst.topsort()).replace(input_symbols=table.input_symbols)
+    return WordGraph(ordered, weighting, notes)
+
+
+def _matching(names: Mapping[int, str], pattern: re.Pattern[str]) -> list[int]:
+    return [label for label, name in names.items() if pattern.fullmatch(name)]
+
+
+def _arc_on_cycle(table: ArcTable) -> int:
+    from scipy.sparse.csgraph import connected_components
+
+    arcs = (np.ones(table.n_arcs), (table.sources, table.targets))
+    graph = sparse.csr_array(arcs, (table.n_states,) * 2)
+    _, component = connected_components(graph, connection="strong")
+    return int(np.argmax(component[table.sources] == component[table.targets]))

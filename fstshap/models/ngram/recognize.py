@@ -1,0 +1,214 @@
+"""Telling a back-off FST by its shape, in Kaldi's two forms and in OpenGrm's."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from fstshap._types import Bools, Floats, Ints
+from fstshap.automata.arcs import ArcTable
+from fstshap.formats.ngram.arpa import END_WORD, START_WORD
+from fstshap.models.ngram.failure import NO_STATE, FailureMachine
+from fstshap.models.ngram.unfold import backoff_depths, unigram_state
+
+BEGIN, END, FIRST_WORD = 0, 1, 2
+_BACKOFF_NAMES = ("#0", "<phi>")
+# So many weighted states that repeat words of the state that they back off to are no accident.
+_MANY_STATES = 20
+# How far from 1 the probabilities of a typical state may sum.
+_LOOSE_SUM, _TIGHT_SUM = 0.05, 1e-3
+
+
+class ShapeError(Exception):
+    """Why a machine cannot be read with failure arcs. Never leaves the package."""
+
+
+class Signs(NamedTuple):
+    """What an FST's labels say.
+
+    Attributes:
+        names: Input label to name.
+        backoff_label: The label that marks back-off arcs; 0 if they read epsilon.
+        is_named: Whether a name such as `#0` says so outright.
+        has_markers: Whether arcs read both `<s>` and `</s>`, by name.
+    """
+
+    names: Mapping[int, str]
+    backoff_label: int
+    is_named: bool
+    has_markers: bool
+
+
+class Shape(NamedTuple):
+    """A back-off FST as a failure machine.
+
+    Attributes:
+        machine: Its words are `BEGIN`, `END` and then `labels`.
+        labels: The FST's label of each real word.
+        depths: (states,) how often each state can back off.
+    """
+
+    machine: FailureMachine
+    labels: Ints
+    depths: Ints
+
+
+def read_signs(table: ArcTable, names: Mapping[int, str]) -> Signs:
+    """Find the label of the back-off arcs."""
+    named = _labels_named(table, names, _BACKOFF_NAMES)
+    markers = _labels_named(table, names, (START_WORD, END_WORD))
+    # Without names, Kaldi's #0 is the one label that is read and not written.
+    dropped = np.unique(table.ilabels[(table.olabels == 0) & (table.ilabels != 0)]).tolist()
+    label = named[0] if named else dropped[0] if len(dropped) == 1 and not names else 0
+    return Signs(names, label, bool(named), len(markers) == 2)
+
+
+def could_be_backoff(table: ArcTable, signs: Signs) -> bool:
+    """Rule out most grammars at a glance."""
+    if not table.costs.any() or table.start < 0:
+        return False
+    if signs.is_named:  # a lexicon passes #0 through on a loop
+        return bool((table.sources != table.targets)[table.ilabels == signs.backoff_label].any())
+    # All states back off but the unigram's, and Kaldi's two for the markers.
+    fits = max(1, table.n_states - 3) <= np.count_nonzero(_backs_off(table, signs)) < table.n_states
+    return bool(fits) or signs.has_markers or _is_kaldi_unigram(table, signs)
+
+
+def check_copies_words(table: ArcTable, signs: Signs) -> None:
+    """Refuse a transducer, such as a back-off model composed with a lexicon."""
+    plain = (table.ilabels != signs.backoff_label) | (table.ilabels == 0)
+    read, written = table.ilabels[plain], table.olabels[plain]
+    if np.array_equal(read, written):
+        return
+    # Text without a symbol table numbers the two sides apart.
+    inputs, outputs = table.input_symbols or {}, table.output_symbols or {}
+    for pair in np.unique(read.astype(np.int64) << 32 | written).tolist():
+        if pair and inputs.get(pair >> 32, 0) != outputs.get(pair & 0xFFFFFFFF):
+            raise ShapeError("it is a transducer, whose arcs do not write the words they read")
+
+
+def read_shape(table: ArcTable, signs: Signs) -> Shape:
+    """Read back-off arcs as failure arcs, and `<s>` and `</s>` arcs as the start and the end."""
+    if table.start < 0:
+        raise ShapeError("it is empty")
+    table, numbers = _reachable(_without_markers(table, signs))
+    backs_off = _backs_off(table, signs)
+    links, arcs = table.select(backs_off), table.select(~backs_off)
+    finals = np.flatnonzero(table.finals < np.inf)
+    for state in np.flatnonzero(np.bincount(links.sources) > 1)[:1]:
+        raise ShapeError(f"state {numbers[state]} has more than one back-off or epsilon arc")
+    if signs.backoff_label:
+        beside = np.intersect1d(links.sources[links.ilabels == 0], np.append(arcs.sources, finals))
+        for state in beside[:1]:
+            raise ShapeError(f"state {numbers[state]} has an epsilon arc that is no back-off arc")
+    fallbacks, backoffs = np.full(table.n_states, NO_STATE), np.zeros(table.n_states)
+    fallbacks[links.sources], backoffs[links.sources] = links.targets, links.costs
+    depths = backoff_depths(fallbacks)
+    if depths is None:
+        raise ShapeError("its back-off arcs form a cycle")
+    labels, words = np.unique(arcs.ilabels, return_inverse=True)
+    size = len(labels) + FIRST_WORD
+    keys = np.append(arcs.sources.astype(np.int64) * size + words + FIRST_WORD, finals * size + END)
+    order = np.argsort(keys)
+    keys = keys[order]
+    for key in keys[1:][keys[1:] == keys[:-1]][:1]:
+        label = int(labels[key % size - FIRST_WORD])
+        word = repr(signs.names[label]) if label in signs.names else f"label {label}"
+        raise ShapeError(f"state {numbers[key // size]} has two arcs for {word}")
+    costs = np.append(arcs.costs, table.finals[finals])[order].astype(np.float64)
+    targets = np.append(arcs.targets, finals)[order]
+    machine = FailureMachine(size, table.start, END, keys, costs, targets, fallbacks, backoffs)
+    return Shape(machine, labels, depths)
+
+
+def is_language_model(table: ArcTable, signs: Signs, shape: Shape) -> bool:
+    """Tell whether a machine of the right shape was meant so, when no `#0` says it."""
+    machine = shape.machine
+    if unigram_state(machine) is None:
+        return False
+    if signs.has_markers or _is_kaldi_unigram(table, signs):
+        return True
+    states = np.flatnonzero(shape.depths > 0)
+    states = states[machine.arc_counts(states) > 0]
+    places, arcs = machine.arcs_from(states)
+    words = machine.keys[arcs] % machine.n_words
+    lower = machine.step(machine.fallbacks[states[places]], words)[0]
+    if not len(states):
+        return False
+
+    def probability(costs: Floats) -> Floats:
+        return np.exp(-costs.clip(-300, 300))
+
+    backoff = probability(machine.backoffs[states])
+    as_epsilon = np.bincount(places, probability(machine.costs[arcs])) + backoff - 1
+    as_failure = as_epsilon - backoff * np.bincount(places, probability(lower))
+    epsilon_miss, failure_miss = (np.median(np.abs(miss)) for miss in (as_epsilon, as_failure))
+    if epsilon_miss < min(failure_miss, _TIGHT_SUM):  # a mixture, whose paths do add up
+        return False
+    return bool(failure_miss < min(epsilon_miss, _LOOSE_SUM) or len(states) >= _MANY_STATES)
+
+
+def _backs_off(table: ArcTable, signs: Signs) -> Bools:
+    return (table.ilabels == 0) | (table.ilabels == signs.backoff_label)
+
+
+def _is_kaldi_unigram(table: ArcTable, signs: Signs) -> bool:
+    """It has nowhere to back off from, so only its word list tells."""
+    return table.n_states == 1 and {"#0", START_WORD, END_WORD} <= set(signs.names.values())
+
+
+def _labels_named(table: ArcTable, names: Mapping[int, str], wanted: tuple[str, ...]) -> list[int]:
+    named = [label for label, name in names.items() if label and name in wanted]
+    return [label for label in named if (table.ilabels == label).any()]
+
+
+def _marker_labels(table: ArcTable, signs: Signs) -> tuple[int, int] | None:
+    """Return the labels of `<s>` and `</s>`, if they are real arcs."""
+    if signs.has_markers:
+        (begin,), (end,) = (_labels_named(table, signs.names, (m,)) for m in (START_WORD, END_WORD))
+        return begin, end
+    first, finals = table.ilabels[table.sources == table.start], table.finals < np.inf
+    last = np.unique(table.ilabels[finals[table.targets]])
+    framed = len(first) == len(last) == 1 and first[0] and last[0] and not signs.names
+    if not framed or finals[table.sources].any() or np.count_nonzero(table.ilabels == first) > 1:
+        return None
+    return int(first[0]), int(last[0])
+
+
+def _without_markers(table: ArcTable, signs: Signs) -> ArcTable:
+    markers = _marker_labels(table, signs)
+    if markers is None:
+        for label in _labels_named(table, signs.names, (START_WORD, END_WORD)):
+            raise ShapeError(f"its arcs read {signs.names[label]} but not the other marker")
+        return table
+    opens, closes = (table.ilabels == label for label in markers)
+    first, last = table.select(opens & (table.sources == table.start)), table.select(closes)
+    if first.n_arcs != 1 or first.costs[0] != 0:
+        raise ShapeError(f"its start state does not have one free arc for {START_WORD}")
+    if len(np.unique(last.sources)) < last.n_arcs:
+        raise ShapeError(f"a state has two arcs for {END_WORD}")
+    if not (table.finals[last.targets] < np.inf).all():
+        raise ShapeError(f"an arc for {END_WORD} leads to a state that is not final")
+    finals = np.full(table.n_states, np.inf)
+    finals[last.sources] = last.costs + table.finals[last.targets]
+    return table.select(~opens & ~closes).replace(start=int(first.targets[0]), finals=finals)
+
+
+def _reachable(table: ArcTable) -> tuple[ArcTable, Ints]:
+    """Return the part that the start state reaches, and the old number of each state."""
+    from scipy.sparse import csgraph  # slow to import, and most FSTs never come this far
+
+    edges = (np.ones(table.n_arcs, dtype=bool), (table.sources, table.targets))
+    graph = sparse.csr_array(edges, shape=(table.n_states,) * 2)
+    states = np.sort(csgraph.breadth_first_order(graph, table.start, return_predecessors=False))
+    number = np.full(table.n_states, NO_STATE)
+    number[states] = np.arange(len(states))
+    table = table.select(number[table.sources] != NO_STATE)
+    renumbered = table.replace(
+        start=int(number[table.start]),
+        finals=table.finals[states],
+        sources=number[table.sources],
+        targets=number[table.targets],
+    )
+    return renumbered, states

@@ -1,0 +1,1 @@
+"""Fitting a background to the model that it will be used with."""

@@ -1,0 +1,41 @@
+"""Fitting a background to an automaton, which rejects the symbols that it lacks."""
+
+from fstshap.backgrounds.base import Background, StringBackground
+from fstshap.backgrounds.markov import uniform_chain
+from fstshap.errors import BackgroundError, listing, option
+from fstshap.models.base import Model
+from fstshap.pairing.base import Pair
+
+
+def pair_automaton(model: Model, background: StringBackground | None, _kind: str) -> Pair:
+    """Check that the two have symbols in common. Without a background, take a uniform one."""
+    if background is None:
+        return Pair(model, *_uniform(model))
+    words = [s for s in background.symbols if isinstance(s, str) and len(s) > 1]
+    if model.unit == "characters" and 2 * len(words) > len(background.symbols):
+        raise BackgroundError(
+            f"The model reads characters, and the background draws words ({listing(words, 4)}). "
+            f"Use a background of characters; for a corpus, check {option('unit')}."
+        )
+    unknown = [symbol for symbol in background.symbols if not model.knows(symbol)]
+    # Characters that a grammar does not cover are ordinary, and are simply rejected.
+    if model.unit == "characters" and all(isinstance(s, str) and len(s) == 1 for s in unknown):
+        return Pair(model, background)
+    if len(unknown) == len(background.symbols) > 1 and model.alphabet:
+        raise BackgroundError(
+            f"The background's symbols ({listing(unknown, 4)}) are none of the model's "
+            f"({listing(model.alphabet, 4)}). Use the same symbols in both; for a corpus, "
+            f"check {option('unit')}."
+        )
+    note = f"The model lacks, and so rejects, these background symbols: {listing(unknown)}."
+    return Pair(model, background, (note,) if unknown else ())
+
+
+def _uniform(model: Model) -> tuple[Background, tuple[str, ...]]:
+    # A machine that reads nothing is constant, so any alphabet gives the same values.
+    symbols = model.alphabet or (" ",)
+    note = (
+        f"No background was given, so a uniform chain stands in, over the model's symbols "
+        f"({len(symbols):,}) and the input's. A corpus says more, as {option('background')}."
+    )
+    return uniform_chain(symbols), (note,)

@@ -1,0 +1,31 @@
+"""Which pairing serves each family of models."""
+
+from collections.abc import Callable
+from typing import Any
+
+from fstshap.backgrounds.base import Background
+from fstshap.errors import BackgroundError, option
+from fstshap.models.base import Model
+from fstshap.pairing.automaton import pair_automaton
+from fstshap.pairing.base import Pair
+from fstshap.pairing.ngram import pair_ngram
+from fstshap.pairing.trees import pair_trees
+
+# Each takes a model of its family, a background or None, and the kind of game.
+_PAIRINGS: dict[str, Callable[[Any, Any, str], Pair]] = {
+    "automaton": pair_automaton,
+    "ngram": pair_ngram,
+    "trees": pair_trees,
+}
+
+
+def pair(model: Model, background: Background | None, kind: str) -> Pair:
+    """Return the two as the engines will see them. Without a background, choose one."""
+    if background is not None:
+        background = background.for_tokenizer(model.tokenizer).for_kind(kind)
+        if background.family == "table" and model.family != "trees":
+            raise BackgroundError(
+                f"The background is a table, and the model reads {model.unit}. Give a corpus; if "
+                f"this file is one, say so with {option('file_format', 'text', of='background')}."
+            )
+    return _PAIRINGS[model.family](model, background, kind)

@@ -1,0 +1,132 @@
+"""A background over the words that a language model reads for its symbols.
+
+Several symbols may become one word, `<unk>`, and some may become none and are left out.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from fstshap._types import Floats, Ints, Symbol, Symbols
+from fstshap.backgrounds.base import StringBackground, Trellis
+from fstshap.backgrounds.matrices import BackoffMatrix, FactoredMatrix, Matrix
+from fstshap.backgrounds.open_chain import OpenChain, as_backoff, average_marginal
+from fstshap.errors import InputError
+
+LEFT_OUT = -1
+# A row that keeps less than this of its probability keeps only rounding error.
+_NOTHING = 1e-12
+
+
+class RenamedBackground(StringBackground):
+    """The same strings, given that they hold no symbol that is left out.
+
+    A Markov chain stays one: where symbols merge, it keeps the probability of each pair of words
+    at each position.
+
+    Args:
+        inner: Any background.
+        rename: Gives the word for a symbol, or None.
+    """
+
+    def __init__(self, inner: StringBackground, rename: Callable[[Symbol], Symbol]) -> None:
+        self._inner, self._rename = inner, rename
+        self.symbols, self._codes = renumber(inner.symbols, rename)
+        self.notes, self.is_markov = inner.notes, inner.is_markov
+
+    def __repr__(self) -> str:
+        return f"<RenamedBackground of {self._inner!r}>"
+
+    def including(self, novel: Symbols) -> "RenamedBackground":
+        return RenamedBackground(self._inner.including(novel), self._rename)
+
+    def trellis(self, length: int) -> Trellis:
+        inner = self._inner.trellis(length)
+        emits, moves = [self._codes[symbols] for symbols in inner.emits], list(inner.moves)
+        if LEFT_OUT in self._codes:
+            moves = _avoiding(moves, emits)
+        if not self.is_markov:
+            return Trellis(moves, [words.clip(0) for words in emits])
+        size, mass, merged = len(self.symbols), np.ones(1), []
+        for position, move in enumerate(moves):
+            before = self._codes if position else np.zeros(1, np.int64)
+            merged.append(_merged(move, mass, before, self._codes).smallest_form())
+            mass = (move.T @ mass[:, None])[:, 0].clip(0)
+        return Trellis(merged, [np.arange(size)] * length)
+
+
+def rename_chain(
+    symbols: Symbols, initial: Floats, matrix: Matrix, rename: Callable[[Symbol], Symbol]
+) -> OpenChain:
+    """Rename the symbols of a chain with one matrix for every step, and renormalise its rows.
+
+    The rows of symbols that merge are mixed by how often each occurs.
+    """
+    words, codes = renumber(symbols, rename)
+    size, kept = len(words), codes != LEFT_OUT
+    if size == len(symbols):
+        return OpenChain(words, initial, matrix)
+    frequencies = average_marginal(initial, matrix)
+    merged = _merged(matrix, frequencies, codes, codes)
+    totals = (merged @ np.ones((size, 1)))[:, 0]
+    live = totals > _NOTHING
+    scales = np.divide(1, totals, out=np.zeros(size), where=live)
+    listed = sparse.csr_array(sparse.diags_array(scales) @ merged.listed)
+    unigram = merged.unigram / merged.unigram.sum()
+    backoff = np.where(live, merged.backoff * scales * merged.unigram.sum(), 1.0)
+    first = np.bincount(codes[kept], initial[kept], size)
+    first = first / first.sum() if first.sum() > _NOTHING else unigram
+    return OpenChain(words, first, BackoffMatrix(listed, backoff, unigram).smallest_form())
+
+
+def renumber(symbols: Symbols, rename: Callable[[Symbol], Symbol]) -> tuple[Symbols, Ints]:
+    """Return the distinct words, and the number of each symbol's word or `LEFT_OUT`."""
+    renamed = list(map(rename, symbols))
+    words = tuple(word for word in dict.fromkeys(renamed) if word is not None)
+    code_of = {word: code for code, word in enumerate(words)}
+    return words, np.array([code_of.get(word, LEFT_OUT) for word in renamed])
+
+
+def _merged(matrix: Matrix, mass: Floats, rows: Ints, columns: Ints) -> BackoffMatrix:
+    """Add up the columns that merge, and average the rows by their mass."""
+    into_rows, into_columns = _indicator(rows), _indicator(columns)
+    # Rows that never occur are averaged evenly.
+    mass = np.where(into_rows @ (into_rows.T @ mass) > 0, mass, 1.0)
+    mixing = sparse.diags_array(1 / (into_rows.T @ mass)) @ into_rows.T @ sparse.diags_array(mass)
+    whole = as_backoff(matrix)
+    listed = sparse.csr_array(mixing @ whole.listed @ into_columns)
+    listed.sort_indices()
+    return BackoffMatrix(listed, mixing @ whole.backoff, into_columns.T @ whole.unigram)
+
+
+def _avoiding(moves: list[Matrix], emits: list[Ints]) -> list[Matrix]:
+    """Condition a trellis on never entering a slot that is left out."""
+    conditioned, ahead = [], np.ones(len(emits[-1]))
+    for move, words in zip(reversed(moves), reversed(emits), strict=True):
+        ahead = np.where(words == LEFT_OUT, 0.0, ahead)
+        behind = (move @ ahead[:, None])[:, 0].clip(0)
+        if not behind.any():
+            raise InputError(
+                f"Every string of {len(moves)} words in the background has a word that the model "
+                "lacks, and the model has no <unk>. Use a background with the model's words."
+            )
+        scales = np.divide(1, behind, out=np.zeros(len(behind)), where=behind > 0)
+        conditioned.append(_scaled(move, scales, ahead))
+        ahead = behind / behind.max()
+    return conditioned[::-1]
+
+
+def _scaled(matrix: Matrix, rows: Floats, columns: Floats) -> Matrix:
+    left, right = sparse.diags_array(rows), sparse.diags_array(columns)
+    if isinstance(matrix, FactoredMatrix):
+        return FactoredMatrix(left @ matrix.left, matrix.right @ right)
+    if isinstance(matrix, BackoffMatrix):
+        listed = left @ matrix.listed @ right
+        return BackoffMatrix(listed, rows * matrix.backoff, columns * matrix.unigram)
+    return left @ matrix @ right
+
+
+def _indicator(codes: Ints) -> sparse.csr_array:
+    kept, size = np.flatnonzero(codes != LEFT_OUT), codes.max() + 1
+    return sparse.csr_array((np.ones(len(kept)), (kept, codes[kept])), (len(codes), size))

@@ -1,0 +1,114 @@
+"""Fitting a background to a model of rows: columns by name, and values by their one spelling."""
+
+from typing import cast
+
+import numpy as np
+
+from fstshap._types import Symbol, Symbols
+from fstshap.backgrounds.base import Background, StringBackground, Trellis
+from fstshap.backgrounds.baseline import Baseline
+from fstshap.backgrounds.markov import FittedChain, uniform_chain
+from fstshap.backgrounds.table.chain import TableChain
+from fstshap.errors import BackgroundError, InputError, listing, option
+from fstshap.formats.tables.cells import MISSING
+from fstshap.models.trees.model import BoxModel
+from fstshap.pairing.base import Pair
+from fstshap.pairing.table_view import TableView
+
+
+def pair_trees(model: BoxModel, background: Background | None, _kind: str) -> Pair:
+    """Match a table's columns, a baseline's values or a chain's symbols with the features."""
+    if isinstance(background, TableView):
+        background = background.table
+    if background is None:
+        if not model.alphabet:
+            raise BackgroundError(
+                f"A tree model needs typical rows to compare with. Give {option('background')}: "
+                "MarkovChain.fit_table(rows), a CSV file, or a Baseline."
+            )
+        note = "No background was given, so the variables are independent, fair coins."
+        return Pair(model, uniform_chain(model.alphabet), (note,))
+    if isinstance(background, TableChain):
+        return _pair_columns(model, background)
+    if isinstance(background, Baseline):
+        return Pair(model, _baseline_row(model, background))
+    note = f"The background is one bigram for all the columns. {_as_a_table()}"
+    respelled = _respelled(model, cast("StringBackground", background))
+    return Pair(model, respelled, (note,) * isinstance(background, FittedChain))
+
+
+class Respelled(StringBackground):
+    """Another background, with its symbols as the model spells them."""
+
+    def __init__(self, inner: StringBackground, symbols: Symbols) -> None:
+        self._inner, self.symbols = inner, symbols
+        self.notes, self.is_markov = inner.notes, inner.is_markov
+        self.step_matrix = inner.step_matrix
+
+    def __repr__(self) -> str:
+        return repr(self._inner)
+
+    def trellis(self, length: int) -> Trellis:
+        return self._inner.trellis(length)
+
+    def including(self, novel: Symbols) -> StringBackground:
+        wider = self._inner.including(novel)
+        return self if wider is self._inner else Respelled(wider, self.symbols + novel)
+
+
+def _pair_columns(model: BoxModel, table: TableChain) -> Pair:
+    try:
+        places = model.places(table.names, len(table.columns))
+        if table.names is not None and not model.named:
+            model = model.with_names([table.names[place] for place in places])
+        view = TableView(table, model.features, places)
+    except InputError as error:
+        raise BackgroundError(f"The background table does not fit the model. {error}") from None
+    used = set(places)
+    unused = [name for k, name in enumerate(table.names or ()) if k not in used]
+    note = f"The model has no feature {listing(unused)}, so the table's chain sums over it."
+    return Pair(model, view, (note,) if unused else ())
+
+
+def _baseline_row(model: BoxModel, baseline: Baseline) -> Baseline:
+    try:
+        row = baseline.tokens
+        if (names := getattr(baseline, "names", None)) is None:
+            row = baseline.reference(len(model.features))
+        row = tuple(row[place] for place in model.places(names, len(row)))
+        return Baseline(model.canonical(tuple(MISSING if v is None else v for v in row)))
+    except InputError as error:
+        raise BackgroundError(f"The baseline does not fit the model. {error}") from None
+
+
+def _respelled(model: BoxModel, background: StringBackground) -> Background:
+    """Check each symbol against the features at which it can occur."""
+    spelled: dict[int, Symbol] = {}
+    try:
+        trellis, reached = background.trellis(len(model.features)), np.ones((1, 1))
+        for feature, move, emits in zip(model.features, trellis.moves, trellis.emits, strict=True):
+            reached = (move.T @ reached > 0).astype(np.float64)
+            for code in np.unique(emits[reached[:, 0] > 0]).tolist():
+                symbol = feature.symbol(background.symbols[code])
+                if spelled.setdefault(code, symbol) != symbol:
+                    raise InputError(  # noqa: TRY301 - it gets the same context as the others
+                        f"The features spell {background.symbols[code]!r} in different ways."
+                    )
+    except InputError as error:
+        raise BackgroundError(
+            f"The background does not fit the model. {error} {_as_a_table()}"
+        ) from None
+    symbols = tuple(spelled.get(code, symbol) for code, symbol in enumerate(background.symbols))
+    if len(set(symbols)) < len(symbols):
+        raise BackgroundError(
+            f"The model reads two of the background's symbols ({listing(background.symbols)}) as "
+            f"one value; spell each value in one way. {_as_a_table()}"
+        )
+    return background if symbols == background.symbols else Respelled(background, symbols)
+
+
+def _as_a_table() -> str:
+    return (
+        "For a table, use MarkovChain.fit_table, a file named .csv, or "
+        f"{option('file_format', 'csv', of='background')}."
+    )

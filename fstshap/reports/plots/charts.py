@@ -1,0 +1,179 @@
+"""Matplotlib plots of one explanation. `Explanation` documents their options."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from fstshap._types import Floats, Ints
+from fstshap.errors import OptionError
+from fstshap.options import check_count
+from fstshap.reports.data import ExplanationData
+from fstshap.reports.plots.canvas import INK, MUTED, RULE, Canvas, library
+from fstshap.reports.view import LOWERS, RAISES, View, largest_first, shorten
+
+_WIDTH, _ROW_HEIGHT, _MARGINS = 7.5, 0.3, 2.0
+_LONGEST_LABEL, _LONGEST_SLANTED = 28, 18
+# Past this many positions, only the peaks are named.
+_MOST_TICKS, _MOST_PEAKS = 60, 8
+_ERROR_STYLE = {"ecolor": INK, "elinewidth": 1, "capsize": 2, "fmt": "none"}
+
+
+def waterfall(explanation: ExplanationData, max_display: int, ax: Any, *, show: bool | None) -> Any:
+    """Draw each value as a step that starts where the one before it ended."""
+    view = _view(explanation)
+    shown, rest = _split(view.values, max_display)
+    labels, values, errors, texts = _rows(view, np.sort(shown), rest)
+    canvas = Canvas(view, ax, (_WIDTH, _MARGINS + _ROW_HEIGHT * (len(labels) + 2)))
+    ax, base, last = canvas.ax, explanation.base_value, len(labels) + 1
+    levels = base + np.cumsum([0, *values])
+    ax.vlines(levels, range(last), range(1, last + 1), color=MUTED, linewidth=0.7, zorder=0)
+    _draw_rows(canvas, 1, levels[:-1], values, errors, texts)
+    for row, level in ((0, base), (last, explanation.prediction)):
+        error = 0.0 if row else view.base_error
+        ax.errorbar(level, row, xerr=error or None, color=INK, marker="D", markersize=5)
+        text = f"{level:.4g}" + (f" ± {error:.2g}" if error else "")
+        canvas.write(text, (level + error, row), (7, 0), va="center")
+    canvas.label_ticks(ax.yaxis, ["base value", *labels, "prediction"])
+    ax.set_ylim(last + 0.6, -0.6)
+    canvas.label_axis(ax.xaxis, explanation.score)
+    return canvas.finish(show=show)
+
+
+def bar(explanation: ExplanationData, max_display: int, ax: Any, *, show: bool | None) -> Any:
+    """Draw the largest values from a common axis."""
+    view = _view(explanation)
+    labels, values, errors, texts = _rows(view, *_split(view.values, max_display))
+    canvas = Canvas(view, ax, (_WIDTH, _MARGINS + _ROW_HEIGHT * len(labels)))
+    canvas.ax.axvline(0, color=MUTED, linewidth=0.7)
+    _draw_rows(canvas, 0, np.zeros(len(values)), values, errors, texts)
+    canvas.label_ticks(canvas.ax.yaxis, labels)
+    canvas.ax.set_ylim(len(labels) - 0.4, -0.6)
+    canvas.label_axis(canvas.ax.xaxis, "SHAP value")
+    return canvas.finish(show=show)
+
+
+def positions(explanation: ExplanationData, ax: Any, *, show: bool | None) -> Any:
+    """Draw a bar over each token, or a profile with its peaks named."""
+    view = _view(explanation)
+    values, errors, size = view.values, view.errors, len(view.values)
+    canvas = Canvas(view, ax, (min(12, max(_WIDTH, 1 + 0.22 * size)), 4.4))
+    ax = canvas.ax
+    ax.axhline(0, color=MUTED, linewidth=0.7)
+    if size <= _MOST_TICKS:
+        ax.bar(range(size), values, color=_colors(values))
+        if errors.any():
+            ax.errorbar(range(size), values, yerr=errors, **_ERROR_STYLE)
+        _label_columns(canvas, range(size))
+    else:
+        places = np.arange(1, size + 1)
+        if errors.any():
+            ax.fill_between(places, values - errors, values + errors, step="mid", color=RULE)
+        # Lines, because a bar that is thinner than a pixel may not be drawn at all.
+        ax.vlines(places, 0, values, colors=_colors(values), linewidth=max(0.8, 550 / size))
+        _name_peaks(canvas)
+        ax.margins(x=0.02, y=0.15)
+        canvas.label_axis(ax.xaxis, "position")
+    canvas.label_axis(ax.yaxis, "SHAP value")
+    return canvas.finish(show=show)
+
+
+def interactions(
+    explanation: ExplanationData, max_display: int, ax: Any, *, show: bool | None
+) -> Any:
+    """Draw each pair's interaction index as a coloured cell."""
+    view = _view(explanation)
+    if explanation.interactions is None:
+        raise OptionError(
+            "This explanation holds no interactions; make it with explain(x, interactions=True)."
+        )
+    indices = view.pair_indices()
+    indices = indices + indices.T
+    check_count("max_display", max_display, least=2)
+    shown = np.sort(largest_first(np.abs(indices).max(axis=1))[:max_display])
+    side = max(5.0, 2.5 + 0.22 * len(shown))
+    canvas = Canvas(view, ax, (side + 1.5, side + 1))
+    ax, limit = canvas.ax, np.abs(indices).max() or 1.0
+    shades = library("colors").LinearSegmentedColormap.from_list("signs", [LOWERS, "white", RAISES])
+    cells = np.ma.masked_array(indices[np.ix_(shown, shown)], np.eye(len(shown), dtype=bool))
+    colors = shades.with_extremes(bad="#e4e4e4")
+    image = ax.imshow(cells, cmap=colors, vmin=-limit, vmax=limit, aspect="auto")
+    scale = ax.figure.colorbar(image, ax=ax, label="what two add together, beyond each alone")
+    scale.outline.set_visible(False)
+    canvas.label_ticks(ax.yaxis, [_numbered(view, k) for k in shown])
+    _label_columns(canvas, shown.tolist())
+    if len(shown) < len(indices):
+        canvas.label_axis(ax.xaxis, f"the {len(shown)} of {len(indices):,} that interact most")
+    return canvas.finish("Interactions in", show=show)
+
+
+def _view(explanation: ExplanationData) -> View:
+    if not explanation.tokens:
+        raise OptionError("The input is empty, so there are no values to plot.")
+    return View(explanation)
+
+
+def _split(values: Floats, max_display: int) -> tuple[Ints, Ints]:
+    """Return the players that get a row each, largest first, and those that share the last."""
+    check_count("max_display", max_display, least=2)
+    order = largest_first(values)
+    cut = max_display - (len(order) > max_display)
+    return order[:cut], order[cut:]
+
+
+def _rows(view: View, shown: Ints, rest: Ints) -> tuple[list[str], Floats, Floats, list[str]]:
+    """Return each row's label, value, standard error and value in words."""
+    labels, texts = [_numbered(view, k) for k in shown], [view.value_text(k) for k in shown]
+    values, errors = view.values[shown], view.errors[shown]
+    if len(rest):
+        labels.append(f"{len(rest):,} others")
+        texts.append(view.sum_text(rest))
+        values, errors = np.append(values, view.values[rest].sum()), np.append(errors, 0.0)
+    return labels, values, errors, texts
+
+
+def _draw_rows(  # noqa: PLR0913, PLR0917 - the columns of one table
+    canvas: Canvas, first_row: int, starts: Floats, values: Floats, errors: Floats, texts: list[str]
+) -> None:
+    ax, rows, ends = canvas.ax, first_row + np.arange(len(values)), starts + values
+    ax.use_sticky_edges = False
+    ax.barh(rows, values, left=starts, height=0.68, color=_colors(values))
+    if errors.any():
+        ax.errorbar(ends[errors > 0], rows[errors > 0], xerr=errors[errors > 0], **_ERROR_STYLE)
+    for row, edge, text in zip(
+        rows.tolist(), np.maximum(starts, ends + errors), texts, strict=True
+    ):
+        canvas.write(text, (edge, row), (4, 0), va="center")
+    ax.margins(x=0.04)
+    low, high = ax.get_xlim()
+    ax.set_xlim(low, high + (high - low) * 0.016 * max(map(len, texts)))
+
+
+def _name_peaks(canvas: Canvas) -> None:
+    """Name the largest values, skipping any whose name would cover another's."""
+    view = canvas.view
+    named: list[tuple[int, int]] = []
+    for player in largest_first(view.values)[: 4 * _MOST_PEAKS].tolist():
+        value, label = view.values[player], shorten(view.labels[player], 12)
+        side, gap = int(np.sign(value)), len(view.values) * (0.025 + 0.008 * len(label))
+        crowded = any(side == sign and abs(player - other) < gap for other, sign in named)
+        if side and not crowded and len(named) < _MOST_PEAKS:
+            named.append((player, side))
+            anchor = "bottom" if side > 0 else "top"
+            canvas.write(label, (player + 1, value), (0, 3 * side), ha="center", va=anchor)
+
+
+def _numbered(view: View, player: int) -> str:
+    label = shorten(view.labels[player], _LONGEST_LABEL)
+    return label if view.names is not None else f"#{player + 1}   {label}"
+
+
+def _label_columns(canvas: Canvas, players: Iterable[int]) -> None:
+    labels = [shorten(canvas.view.labels[k], _LONGEST_SLANTED) for k in players]
+    fits = max(map(len, labels)) * len(labels) <= _MOST_TICKS
+    slant = {} if fits else {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
+    canvas.label_ticks(canvas.ax.xaxis, labels, **slant)
+
+
+def _colors(values: Floats) -> list[str]:
+    return [RAISES if value > 0 else LOWERS for value in values]

@@ -1,0 +1,423 @@
+"""Each library's own prediction is the reference, on rows that sit on its thresholds."""
+
+import contextlib
+import json
+import pickle
+import sys
+
+import numpy as np
+import pytest
+
+from fstshap import Baseline, Explainer, FstShapError, load_model
+from fstshap.models.trees.inputs import rows_of
+from tests.support.trees import damaged_copies, through_boxes
+
+pd = pytest.importorskip("pandas")
+ensemble = pytest.importorskip("sklearn.ensemble")
+sktree = pytest.importorskip("sklearn.tree")
+xgb = pytest.importorskip("xgboost")
+lgb = pytest.importorskip("lightgbm")
+
+XGB = {"n_estimators": 4, "max_depth": 3, "n_jobs": 1}
+LGB = {"n_estimators": 4, "num_leaves": 8, "verbose": -1, "n_jobs": 1, "min_child_samples": 5}
+LGB_CATEGORIES = LGB | {"min_data_per_group": 2, "cat_smooth": 1}
+# XGBoost adds its leaves up in float32.
+SINGLE = 1e-6
+
+
+def sample(rng, missing=True):
+    table = rng.normal(size=(200, 4))
+    table[:, 1] = rng.choice([-2, 0, 0.1, 0.3, 7], 200)
+    target = (
+        table[:, 0] * (table[:, 1] == 0) + np.sin(table[:, 2]) + table[:, 3] + (table[:, 1] == 0)
+    )
+    if missing:
+        gaps = rng.random(200) < 0.2
+        table[gaps, 2], target[gaps] = np.nan, target[gaps] + 3
+    return table, target
+
+
+def three_classes(target):
+    return np.searchsorted(np.quantile(target, [0.2, 0.6]), target)
+
+
+def probes(rng, model, table, extra=(np.nan,)):
+    """Rows of the table, and rows of thresholds and their neighbours in both precisions."""
+    columns = []
+    for k in range(table.shape[1]):
+        cuts = np.concatenate([t.threshold[(t.left >= 0) & (t.feature == k)] for t in model.trees])
+        cuts = cuts[np.abs(cuts) < 1e30]
+        near = [
+            np.nextafter(cuts.astype(kind), kind(side))
+            for kind in (np.float32, np.float64)
+            for side in (-np.inf, np.inf)
+        ]
+        odd = rng.choice([0, -0.0, 1e-36, -1e-36, -1e30, 1e30, *extra], 80)
+        edges = rng.choice(np.concatenate([cuts, *near, [0]]), 80)
+        columns.append(np.where(rng.random(80) < 0.3, odd, edges))
+    return np.vstack([table[:20], np.column_stack(columns)])
+
+
+def assert_predicts(model, rows, expected, tolerance=1e-12):
+    rows, limit = list(rows_of(rows)), tolerance * max(1, np.abs(expected).max())
+    np.testing.assert_allclose([model(row) for row in rows], expected, rtol=0, atol=limit)
+    np.testing.assert_allclose(through_boxes(model, rows), expected, rtol=0, atol=limit)
+
+
+def saved(estimator, folder):
+    """Return the model files that the library writes."""
+    if hasattr(estimator, "booster_"):
+        estimator.booster_.save_model(folder / "model.txt")
+        return [folder / "model.txt"]
+    paths = [folder / "model.json", folder / "model.ubj"] * hasattr(estimator, "save_model")
+    for path in paths:
+        estimator.save_model(path)
+    return paths
+
+
+def margins(estimator, rows):
+    if hasattr(estimator, "get_booster"):
+        return estimator.predict(rows, output_margin=True)
+    if hasattr(estimator, "booster_"):
+        return estimator.booster_.predict(rows, raw_score=True)
+    return estimator.decision_function(rows)
+
+
+def tolerance_of(estimator):
+    return SINGLE if hasattr(estimator, "get_booster") else 1e-12
+
+
+def name(value):
+    return type(value).__name__ if hasattr(value, "fit") else None
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        sktree.DecisionTreeRegressor(),
+        sktree.ExtraTreeRegressor(max_depth=6),
+        ensemble.RandomForestRegressor(4, max_depth=5),
+        ensemble.ExtraTreesRegressor(4, max_depth=5),
+        ensemble.GradientBoostingRegressor(n_estimators=5),
+        ensemble.GradientBoostingRegressor(n_estimators=5, loss="huber", init="zero"),
+        ensemble.GradientBoostingRegressor(n_estimators=5, loss="quantile", alpha=0.8),
+        ensemble.GradientBoostingRegressor(n_estimators=50, n_iter_no_change=1, tol=0.2),
+        ensemble.HistGradientBoostingRegressor(max_iter=5),
+        ensemble.HistGradientBoostingRegressor(early_stopping=True, n_iter_no_change=1, tol=0.1),
+        xgb.XGBRegressor(**XGB),
+        xgb.XGBRegressor(**XGB, tree_method="exact", gamma=5, base_score=-3.3),
+        xgb.XGBRegressor(**XGB, booster="dart", rate_drop=0.5),
+        xgb.XGBRegressor(**XGB, objective="reg:absoluteerror"),
+        xgb.XGBRegressor(**XGB, objective="reg:quantileerror", quantile_alpha=0.8),
+        xgb.XGBRFRegressor(**XGB),
+        lgb.LGBMRegressor(**LGB),
+        lgb.LGBMRegressor(**LGB, zero_as_missing=True),
+        lgb.LGBMRegressor(**LGB, use_missing=False),
+        lgb.LGBMRegressor(**LGB, boosting_type="dart", drop_rate=0.5, skip_drop=0),
+        lgb.LGBMRegressor(**LGB, boosting_type="rf", subsample=0.5, subsample_freq=1),
+    ],
+    ids=name,
+)
+def test_regressors(rng, tmp_path, estimator):
+    missing = not isinstance(estimator, ensemble.GradientBoostingRegressor)
+    table, target = sample(rng, missing)
+    model = pickle.loads(pickle.dumps(load_model(estimator.fit(table, target))))
+    rows = probes(rng, model, table, [np.nan] * missing)
+    assert model.score == "prediction"
+    for read in (model, *map(load_model, saved(estimator, tmp_path))):
+        assert_predicts(read, rows, estimator.predict(rows), tolerance_of(estimator))
+    if not missing:
+        with pytest.raises(FstShapError, match="x0 is missing"):
+            model([np.nan, 0, 0, 0])
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        sktree.DecisionTreeClassifier(max_depth=4, class_weight="balanced"),
+        ensemble.RandomForestClassifier(3, max_depth=4),
+        ensemble.ExtraTreesClassifier(3, max_depth=4),
+        ensemble.GradientBoostingClassifier(n_estimators=3),
+        ensemble.HistGradientBoostingClassifier(max_iter=3),
+        xgb.XGBClassifier(**XGB),
+        xgb.XGBRFClassifier(**XGB),
+        lgb.LGBMClassifier(**LGB),
+    ],
+    ids=name,
+)
+def test_classifiers(rng, tmp_path, estimator, classes):
+    table, target = sample(rng, missing=False)
+    labels = np.arange(3) if hasattr(estimator, "get_booster") else np.array(["EI", "IE", "N"])
+    estimator = type(estimator)(**estimator.get_params())
+    estimator.fit(table, labels[np.minimum(three_classes(target), classes - 1)])
+    averages = hasattr(estimator, "n_outputs_")
+    expected = estimator.predict_proba(table[:20]) if averages else margins(estimator, table[:20])
+    if expected.ndim == 1:
+        expected = np.column_stack([-expected, expected])
+    for k, label in enumerate(labels[:classes].tolist()):
+        model = load_model(estimator, target_class=str(label))
+        assert model.score == f"{'probability' if averages else 'margin'} of class {label!r}"
+        files = [load_model(path, target_class=k) for path in saved(estimator, tmp_path)]
+        for read in (model, *files):
+            assert_predicts(read, table[:20], expected[:, k], tolerance_of(estimator))
+    if classes == 2:
+        assert load_model(estimator).score == model.score
+    else:
+        with pytest.raises(FstShapError, match=r"3 classes.*target_class"):
+            load_model(estimator)
+    with pytest.raises(FstShapError, match="no class 'other'"):
+        load_model(estimator, target_class="other")
+
+
+@pytest.mark.parametrize(
+    ("estimator", "link"),
+    [
+        (ensemble.HistGradientBoostingRegressor(max_iter=3, loss="poisson"), np.log),
+        *[
+            (xgb.XGBRegressor(**XGB, objective=objective), np.log)
+            for objective in ("count:poisson", "reg:gamma", "reg:tweedie", "survival:cox")
+        ],
+        (xgb.XGBRegressor(**XGB, objective="reg:logistic"), lambda p: np.log(p / (1 - p))),
+        (lgb.LGBMRegressor(**LGB, objective="poisson"), np.log),
+        (lgb.LGBMRegressor(**LGB, reg_sqrt=True), np.sqrt),
+    ],
+    ids=name,
+)
+def test_a_linked_regressor_gives_its_margin(rng, estimator, link):
+    table, target = sample(rng)
+    model = load_model(estimator.fit(table, 1 / (1 + np.exp(-target))))
+    assert model.score == "margin"
+    assert_predicts(
+        model, table[:20], link(estimator.predict(table[:20])), 10 * tolerance_of(estimator)
+    )
+
+
+@pytest.mark.parametrize(
+    "objective", ["binary:logistic", "binary:logitraw", "binary:hinge", "rank:ndcg", "survival:aft"]
+)
+def test_xgboost_base_scores(rng, objective):
+    table, target = sample(rng)
+    bounds = dict.fromkeys(("label_lower_bound", "label_upper_bound"), np.exp(target))
+    data = xgb.DMatrix(table, target > 0, **bounds)
+    for base in ({}, {"base_score": 0.2}):
+        booster = xgb.train({"objective": objective, "nthread": 1, **base}, data, 2)
+        expected = booster.predict(data, output_margin=True)
+        assert_predicts(load_model(booster), table[:20], expected[:20], SINGLE)
+
+
+@pytest.mark.parametrize("marker", [0.0, 0.1, -2])
+def test_xgboost_missing_markers(rng, marker):
+    table, target = sample(rng)
+    estimator = xgb.XGBRegressor(**XGB, missing=marker).fit(
+        table, target + 4 * (table[:, 1] == marker)
+    )
+    model = load_model(estimator)
+    rows = probes(rng, model, table, [np.nan, marker, marker + 1e-12])
+    assert_predicts(model, rows, estimator.predict(rows), SINGLE)
+
+
+def test_a_lightgbm_forests_margin_is_the_mean_of_its_trees(rng):
+    table, target = sample(rng)
+    estimator = lgb.LGBMClassifier(**LGB, boosting_type="rf", subsample=0.5, subsample_freq=1)
+    no, yes = estimator.fit(table, target > 0).predict_proba(table[:20]).T
+    assert_predicts(load_model(estimator), table[:20], np.log(yes / no))
+
+
+def test_early_stopping(rng, tmp_path):
+    (table, target), noise = sample(rng), rng.normal(size=200)
+    held_out, rows = [(table, three_classes(target + 3 * noise))], table[:20]
+    estimator = xgb.XGBClassifier(early_stopping_rounds=3, num_parallel_tree=2, n_jobs=1)
+    estimator.fit(table, three_classes(target), eval_set=held_out, verbose=False)
+    best, booster = margins(estimator, rows)[:, 2], estimator.get_booster()
+    for source in (estimator, *saved(estimator, tmp_path)):
+        assert_predicts(load_model(source, target_class=2), rows, best, SINGLE)
+    whole = booster.predict(xgb.DMatrix(rows), output_margin=True)[:, 2]
+    assert np.abs(whole - best).max() > 0.01
+    for source in (booster, *saved(booster, tmp_path)):
+        assert_predicts(load_model(source, target_class=2), rows, whole, SINGLE)
+        assert "all rounds" in load_model(source, target_class=2).notes[0]
+
+    data = lgb.Dataset(table, target)
+    parameters = {"verbose": -1, "early_stopping_round": 3, "learning_rate": 0.5, "n_jobs": 1}
+    checks = [lgb.Dataset(table, target / 2, reference=data)]
+    booster = lgb.train(parameters, data, valid_sets=checks, keep_training_booster=True)
+    assert booster.best_iteration < booster.num_trees()
+    assert_predicts(load_model(booster), rows, booster.predict(rows))
+
+
+def frame(rng, colours=("red", "green", "blue", "NA", "01", "1"), sizes=(10, 20, 35)):
+    table = pd.DataFrame(
+        {
+            "net weight": rng.normal(size=300),
+            "colour": pd.Categorical(rng.choice([*colours, None], 300)),
+            "grade": pd.Categorical(
+                rng.choice(["c", "a", "b"], 300), ["c", "b", "a"], ordered=True
+            ),
+            "size": pd.Categorical(rng.choice(sizes, 300)),
+            "flag": rng.random(300) < 0.5,
+        }
+    )
+    codes = [table[column].cat.codes.to_numpy() for column in ("colour", "grade", "size")]
+    return table, sum(rng.normal(size=50)[c] for c in codes) + table["net weight"] * table["flag"]
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        ensemble.HistGradientBoostingRegressor(max_iter=5, min_samples_leaf=3),
+        xgb.XGBRegressor(**XGB, enable_categorical=True),
+        xgb.XGBRegressor(**XGB, enable_categorical=True, max_cat_to_onehot=99),
+        lgb.LGBMRegressor(**LGB_CATEGORIES),
+    ],
+    ids=name,
+)
+def test_pandas_categories(rng, tmp_path, estimator):
+    table, target = frame(rng, sizes=range(10, 400, 10))
+    estimator.fit(table, target)
+    rows = table[:60].copy()
+    if not hasattr(estimator, "get_booster"):
+        rows["colour"] = pd.Categorical(["mauve", *rows["colour"][1:]])
+    for source in (estimator, *saved(estimator, tmp_path)):
+        model = load_model(source)
+        assert_predicts(
+            model, rows[rows.columns[::-1]], estimator.predict(rows), tolerance_of(estimator)
+        )
+        assert model(rows[:1]) == model(rows.iloc[0]) == model(rows.iloc[0].to_dict())
+        with pytest.raises(FstShapError, match="grade is 1; give one of"):
+            model([0.5, "red", 1, 10, True])
+        with pytest.raises(FstShapError, match="no column 'size'"):
+            model(rows[:1].drop(columns="size"))
+    if hasattr(estimator, "get_booster"):
+        with pytest.raises(FstShapError, match="colour is 'mauve'"):
+            model([0.5, "mauve", "a", 10, True])
+    else:
+        assert "no category 'mauve' for colour" in model.notes_on(model.tokenize(rows[:1]))[0]
+
+
+@pytest.mark.parametrize("library", ["sklearn", "xgboost", "lightgbm"])
+def test_categories_given_as_codes(rng, library):
+    table = np.column_stack([rng.normal(size=400), rng.choice([0, 1, 2, 5, 33, 70, np.nan], 400)])
+    target = table[:, 0] + 3 * np.isin(table[:, 1], [0, 2, 70]) + np.isnan(table[:, 1])
+    if library == "sklearn":
+        estimator = ensemble.HistGradientBoostingRegressor(max_iter=5, categorical_features=[1])
+    elif library == "xgboost":
+        estimator = xgb.XGBRegressor(**XGB, feature_types=["q", "c"], enable_categorical=True)
+    else:
+        estimator = lgb.LGBMRegressor(**LGB_CATEGORIES)
+    estimator.fit(table, target, **({"categorical_feature": [1]} if library == "lightgbm" else {}))
+    codes = [0, 1, 2, 3, 5, 33, 70, 71, 500, -1, -0.5, 2.7, 1e9, np.nan]
+    rows = np.array([[x, code] for x in (-1, 0.2, np.nan) for code in codes])
+    assert_predicts(load_model(estimator), rows, estimator.predict(rows), tolerance_of(estimator))
+
+
+def test_labels_that_xgboost_garbles_are_not_trusted(rng):
+    table, target = frame(rng, colours=["éa", "b", "c"])
+    estimator = xgb.XGBRegressor(**XGB, enable_categorical=True).fit(table, target)
+    model = load_model(estimator)
+    assert "'colour'; give their codes" in model.notes[0]
+    coded = table.assign(colour=table["colour"].cat.codes.replace(-1, np.nan))
+    assert_predicts(model, coded[:30], estimator.predict(table[:30]), SINGLE)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        sktree.DecisionTreeRegressor(),
+        ensemble.HistGradientBoostingRegressor(max_iter=2),
+        xgb.XGBRegressor(**XGB),
+        lgb.LGBMRegressor(**LGB),
+    ],
+    ids=name,
+)
+def test_one_leaf_trees(rng, tmp_path, estimator):
+    table, _ = sample(rng)
+    for source in (estimator.fit(table, np.full(200, 2.5)), *saved(estimator, tmp_path)):
+        result = Explainer(load_model(source), Baseline(0), kind="interventional").explain(table[0])
+        assert (result.prediction, result.base_value, *result.values) == (2.5, 2.5, 0, 0, 0, 0)
+
+
+def test_a_tree_deeper_than_the_call_stack():
+    table = np.arange(1200.0)[:, None]
+    estimator = sktree.DecisionTreeRegressor().fit(table, np.arange(1200) % 2)
+    assert estimator.get_depth() > sys.getrecursionlimit()
+    assert_predicts(load_model(estimator), table[::37], estimator.predict(table[::37]))
+
+
+def test_what_is_not_supported_is_refused_by_name(rng):
+    table, target = sample(rng, missing=False)
+    both, stump = np.column_stack([target, -target]), sktree.DecisionTreeRegressor(max_depth=1)
+    pipeline = pytest.importorskip("sklearn.pipeline").make_pipeline(stump)
+
+    class Clipped(sktree.DecisionTreeRegressor):
+        def predict(self, rows):
+            return super().predict(rows).clip(0)
+
+    vector = xgb.XGBClassifier(**XGB, multi_strategy="multi_output_tree")
+    ordered = pd.DataFrame({"a": pd.Categorical(target > 0, ordered=True), "b": target > 1})
+    for source, words in (
+        (object(), "type object is not supported"),
+        (pipeline, "Pipeline.*last step"),
+        (ensemble.AdaBoostRegressor(n_estimators=2).fit(table, target), "AdaBoostRegressor"),
+        (ensemble.IsolationForest(n_estimators=2).fit(table), "IsolationForest"),
+        (Clipped().fit(table, target), "Clipped has its own way"),
+        (ensemble.RandomForestRegressor(), "not fitted"),
+        (xgb.XGBRegressor(), "not fitted"),
+        (lgb.LGBMRegressor(), "not fitted"),
+        (ensemble.RandomForestRegressor(2).fit(table, both), "multi-output"),
+        (
+            ensemble.GradientBoostingRegressor(n_estimators=2, init=stump).fit(table, target),
+            "init=",
+        ),
+        (xgb.XGBRegressor(n_estimators=2, booster="gblinear").fit(table, target), "gblinear"),
+        (xgb.XGBRegressor(**XGB).fit(table, both), "multi-output"),
+        (vector.fit(table, three_classes(target)), "multi_output_tree"),
+        (lgb.LGBMRegressor(**LGB, linear_tree=True).fit(table, target), "linear_tree"),
+        (lgb.LGBMRegressor(**LGB).fit(ordered, target), "ordered pandas categories"),
+    ):
+        with pytest.raises(FstShapError, match=words):
+            load_model(source)
+    for options in ({"target_class": 1}, {"score": "cost"}):
+        with pytest.raises(FstShapError, match="leave"):
+            load_model(stump.fit(table, target), **options)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        xgb.XGBRegressor(**XGB | {"n_estimators": 2}, enable_categorical=True),
+        lgb.LGBMRegressor(**LGB_CATEGORIES | {"n_estimators": 3}),
+    ],
+    ids=name,
+)
+def test_damaged_files_give_a_model_or_a_refusal(rng, tmp_path, estimator):
+    table, target = frame(rng)
+    file_format = "xgboost" if hasattr(estimator, "get_booster") else "lightgbm"
+    row, read = table.iloc[0].tolist(), []
+    for path in saved(estimator.fit(table, target), tmp_path):
+        for data in damaged_copies(rng, path.read_bytes(), 150):
+            path.write_bytes(data)
+            read.append(False)
+            with contextlib.suppress(FstShapError):
+                model = load_model(path, file_format=file_format)
+                assert through_boxes(model, [row]) == pytest.approx(
+                    [model(row)], rel=1e-9, abs=1e-9
+                )
+                read[-1] = True
+    assert any(read)
+    assert not all(read)
+
+
+def test_dropout_weights_are_found_where_each_xgboost_release_keeps_them(rng, tmp_path):
+    table = rng.normal(size=(60, 3))
+    fitted = xgb.XGBRegressor(n_estimators=3, base_score=0.0).fit(table, table[:, 0])
+    document = json.loads(fitted.get_booster().save_raw("json"))
+    forest = document["learner"]["gradient_booster"]["model"]
+    forest["weight_drop"] = [0.5] * 3
+    (tmp_path / "model.json").write_text(json.dumps(document))
+    found = load_model(tmp_path / "model.json")(table[0])
+    assert found == pytest.approx(fitted.predict(table)[0] / 2, abs=1e-6)
+    forest["tree_offsets"] = [1, 1, 1]
+    (tmp_path / "model.json").write_text(json.dumps(document))
+    with pytest.raises(FstShapError, match="tree_offsets"):
+        load_model(tmp_path / "model.json")

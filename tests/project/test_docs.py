@@ -1,0 +1,83 @@
+"""Every command and snippet of the README and docs/ runs, and every link leads somewhere."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.paths import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+OUTSIDE_TOOLS = (
+    "farinfo",
+    "farextract",
+    "farprintstrings",
+    "fstprint",
+    "fstdraw",
+    "fstcompile",
+    "dot",
+)
+
+ENVIRONMENT = os.environ | {
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    "MPLBACKEND": "agg",
+    # The set-up scripts use this Python, pip only plans, and the inner test run only collects.
+    "FSTSHAP_PYTHON": sys.executable,
+    "PIP_DRY_RUN": "1",
+    "PIP_NO_INDEX": "1",
+    "PIP_NO_BUILD_ISOLATION": "false",  # pip reads this one inverted
+    "PYTEST_ADDOPTS": "--collect-only tests/project/test_docs.py",
+}
+
+
+def script_for(page):
+    """Join a page's blocks into one program, so that its Python blocks share their names."""
+    lines = ["import subprocess"]
+    for language, code in re.findall(
+        r"^```(\w*)\n(.*?)^```$", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    ):
+        assert language in ("sh", "python", "text"), f"a block in {page.name} has no known language"
+        missing = [
+            t for t in OUTSIDE_TOOLS if re.search(rf"(^|\s){t}\s", code) and not shutil.which(t)
+        ]
+        if language == "python":
+            lines.append(code)
+        elif language == "sh" and not missing:
+            lines.append(f"subprocess.run(['bash', '-e', '-c', {code!r}], check=True)")
+    return "\n".join(lines)
+
+
+@pages
+def test_every_block_runs(page, tmp_path):
+    folder = tmp_path / "checkout"
+    shutil.copytree(
+        ROOT, folder, ignore=shutil.ignore_patterns(".*", "__pycache__", "build", "*.egg-info")
+    )
+    (tmp_path / "page.py").write_text(script_for(page), "utf-8")
+    command = [sys.executable, tmp_path / "page.py"]
+    run = subprocess.run(
+        command, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True, check=False
+    )
+    assert run.returncode == 0, run.stderr[-3000:]
+
+
+@pages
+def test_every_link_leads_somewhere(page):
+    for target, anchor in re.findall(
+        r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
+    ):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in {re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles}
+
+
+def test_the_readme_shows_what_the_demo_prints():
+    run = subprocess.run([ROOT / "scripts/demo"], env=ENVIRONMENT, capture_output=True, check=True)
+    assert run.stdout.decode() in (ROOT / "README.md").read_text("utf-8")

@@ -1,0 +1,257 @@
+import csv
+import dataclasses
+import gzip
+import io
+import json
+import shutil
+import subprocess
+import tracemalloc
+import urllib.parse
+
+import numpy as np
+import pynini
+import pytest
+
+from fstshap import Explanation, FstShapError, load_explanations
+from fstshap.formats.openfst.far import read_far
+from fstshap.reports.html import summary
+from fstshap.reports.records import Record
+from fstshap.reports.writers import OUTPUT_FORMATS, write_records
+from tests.support.explanations import (
+    EMPTY,
+    ESTIMATE,
+    EVERY_KIND,
+    ODD,
+    PAIRS,
+    PLAIN,
+    ROW,
+    SCALED,
+    made,
+    written,
+)
+from tests.support.paths import FIXTURES
+
+SAVED, RUN = FIXTURES / "explanation-v1.json", FIXTURES / "explanations-v1.jsonl"
+FAILED_INPUTS_ARE_EXPECTED = pytest.mark.filterwarnings("ignore:.*inputs that failed")
+
+
+def assert_same(found, wanted, **changes):
+    np.testing.assert_equal(vars(found), vars(wanted) | changes)
+
+
+def test_jsonl_is_strict_and_loads_back(tmp_path):
+    path = tmp_path / "run.jsonl"
+    path.write_bytes(written([*EVERY_KIND, "why"], "jsonl"))
+    lines = [
+        json.loads(line, parse_constant=pytest.fail) for line in path.read_bytes().splitlines()
+    ]
+    assert lines[-1] == {"key": "k9", "error": "why"}
+    with pytest.warns(UserWarning, match="failed: 'k9'"):
+        loaded = load_explanations(path)
+    for k, (found, wanted) in enumerate(zip(loaded, EVERY_KIND, strict=True), 1):
+        assert_same(found, wanted, key=f"k{k}")
+
+
+@pytest.mark.parametrize(
+    "explanation",
+    [
+        *EVERY_KIND,
+        made([(1, "a"), True, float("-inf")], [0.1, 1 / 3, 5e-324], key="k"),
+        made("", [], interactions=np.zeros((0, 0))),
+    ],
+)
+def test_save_and_load(explanation, tmp_path):
+    explanation.save(tmp_path / "saved.json")
+    assert_same(Explanation.load(tmp_path / "saved.json"), explanation)
+
+
+@FAILED_INPUTS_ARE_EXPECTED
+def test_version_1_still_loads():
+    saved = Explanation.load(SAVED)
+    assert (saved.feature_names, saved.log_scale, saved.base_error) == (("age", "身高"), -800, 0.03)
+    assert np.isnan(saved.tokens[1])
+    assert saved.interactions.sum(axis=1).tolist() == saved.values.tolist() == [0.25, -0.5]
+    run = [(e.key, e.tokens, e.values.tolist()) for e in load_explanations(RUN)]
+    assert run == [("first", ("a", "b"), [0.75, -0.25]), ("third", (), [])]
+    with pytest.raises(FstShapError, match="holds 2 explanations"):
+        Explanation.load(RUN)
+
+
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda text: gzip.compress(text.encode()),
+        lambda text: f"\n{text}\n".replace("\n", "\r\n").encode("utf-16"),
+        lambda text: json.dumps(json.loads(text), indent=2, ensure_ascii=False).encode("utf-8-sig"),
+    ],
+)
+def test_files_as_people_save_them(resave, tmp_path):
+    (tmp_path / "copy").write_bytes(resave(SAVED.read_text()))
+    assert_same(Explanation.load(tmp_path / "copy"), Explanation.load(SAVED))
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"version": 2}, "Upgrade"),
+        ({"format": "fstshap-chain"}, "has format"),
+        ({"values": [1]}, "values .* not 2 numbers"),
+        ({"values": ["1", "2"]}, "values"),
+        ({"values": [1, float("nan")]}, "NaN"),
+        ({"prediction": None}, "prediction is missing"),
+        ({"interactions": [[1, 2], [3]]}, "2 by 2"),
+        ({"feature_names": ["a"]}, "feature_names"),
+        ({"tokens": [{}, 1]}, "not a symbol"),
+        ({"score": 3}, "score"),
+    ],
+)
+def test_a_damaged_document_is_refused(change, cause, tmp_path):
+    (tmp_path / "bad.json").write_text(json.dumps(json.loads(SAVED.read_text()) | change))
+    with pytest.raises(FstShapError, match=f"bad.json, line 1.*{cause}"):
+        Explanation.load(tmp_path / "bad.json")
+
+
+@FAILED_INPUTS_ARE_EXPECTED
+@pytest.mark.parametrize("sample", [SAVED, RUN])
+def test_cut_and_altered_files_load_or_are_refused(sample, rng, tmp_path):
+    data, path, refused = sample.read_bytes(), tmp_path / "altered", 0
+    pieces = [b"", b"null", b"[]", b"{}", b"1e999", b"9" * 400, b"-", b'"', b"\xff", b"[" * 5000]
+    for _ in range(400):
+        start = rng.integers(len(data))
+        end = start + rng.choice([0, 1, 3, 4, len(data)])
+        path.write_bytes(data[:start] + pieces[rng.integers(len(pieces))] + data[end:])
+        try:
+            assert all(str(explanation) for explanation in load_explanations(path))
+        except FstShapError:
+            refused += 1
+    assert 0 < refused < 400
+
+
+def csv_rows(*results):
+    return list(csv.DictReader(io.StringIO(written(results, "csv").decode())))
+
+
+def test_csv_has_a_row_for_each_token_and_for_inputs_without_any():
+    rows = csv_rows(PLAIN, EMPTY, "-why", ESTIMATE, SCALED, PAIRS, ROW)
+    assert [(row["key"], row["position"], row["token"], row["value"]) for row in rows[:5]] == [
+        ("k1", "1", "a", "0.125"),
+        ("k1", "2", "4", "-0.875"),
+        ("k1", "3", "c", "0.25"),
+        ("k2", "", "", ""),
+        ("k3", "", "", ""),
+    ]
+    assert (rows[3]["prediction"], rows[4]["prediction"], rows[4]["error"]) == ("0.5", "", "'-why")
+    assert (rows[5]["standard_error"], rows[5]["base_error"]) == ("0.03", "0.02")
+    assert rows[7]["log_scale"] == "-2000.5"
+    assert json.loads(rows[9]["interactions"]) == [1, 0, -0.5]
+    assert [rows[-1][name] for name in ("feature", "token", "notes")] == [
+        "'=debt",
+        "-3",
+        *ROW.notes,
+    ]
+
+
+def test_csv_holds_no_formula_or_control_character():
+    formulas = ["=1+1", "+1", "-A1", "@SUM(1)", " =1", "＝1", "'x", float("-inf")]
+    tokens = [row["token"] for row in csv_rows(made(formulas, np.ones(8)))]
+    assert tokens == [f"'{formula}" for formula in formulas]
+    rows = csv_rows(ODD)
+    assert len(rows) == len(ODD.tokens)
+    assert all(row["token"].isprintable() for row in rows)
+
+
+@pytest.fixture
+def archive(tmp_path):
+    def write(*results):
+        (tmp_path / "out.far").write_bytes(written(results, "far"))
+        return tmp_path / "out.far"
+
+    return write
+
+
+def test_far_paths_weigh_the_prediction_in_pynini(archive):
+    entries = dict(iter(pynini.Far(str(archive(PLAIN, EMPTY, "why", ROW)))))
+    assert list(entries) == ["k1", "k2", "k3", "k4"]
+    for key, wanted in (("k1", PLAIN), ("k2", EMPTY), ("k4", ROW)):
+        total = pynini.shortestdistance(entries[key], reverse=True)[0]
+        assert float(total) == wanted.prediction
+    assert entries["k1"].string("utf8") == "a4c"
+    assert entries["k3"].num_states() == 0
+    assert entries["k4"].string(entries["k4"].output_symbols()) == "age $pay$ =debt"
+
+
+def test_far_keeps_every_token_and_every_bit(archive, rng):
+    # The last two words have the same CRC-32.
+    tokens = (*ODD.tokens, "a", "a", "plumless", "buckeroo")
+    odd = made(tokens, rng.normal(size=len(tokens)), 1 / 3)
+    ((_, table),) = read_far(archive(odd))
+    names = [table.input_symbols[label] for label in table.ilabels]
+    found = [
+        urllib.parse.unquote(n, errors="surrogatepass") if n != "<empty>" else "" for n in names
+    ]
+    assert tuple(found) == tokens
+    assert table.ilabels.min() > 0
+    assert (table.costs.tolist(), table.finals[-1]) == (odd.values.tolist(), 1 / 3)
+
+
+def test_far_never_gives_a_scaled_or_estimated_number_a_plain_key(archive):
+    entries = read_far(archive(SCALED, ESTIMATE))
+    assert {key: [*table.costs, table.finals[-1]] for key, table in entries} == {
+        "k1.log_scale=-2000.5": [0.25, 0.5, 0.5],
+        "k2.estimate": [0.5, -0.25, 0.5],
+        "k2.standard_errors": [0.03, 0.04, 0.02],
+    }
+    with pytest.raises(FstShapError, match="no place for interactions"):
+        archive(PAIRS)
+
+
+@pytest.mark.skipif(not shutil.which("farextract"), reason="needs OpenFst's tools")
+def test_openfst_tools_read_a_far_with_unsorted_and_repeated_keys(tmp_path):
+    def run(*command):
+        return subprocess.run(command, cwd=tmp_path, check=True, capture_output=True).stdout
+
+    records = [Record("z", PLAIN), Record("a", ODD), Record("a", EMPTY), Record("m", error="why")]
+    with (tmp_path / "out.far").open("wb") as stream:
+        write_records(records, "far", stream)
+    assert b"# of FSTs 4 " in b" ".join(run("farinfo", "out.far").split())
+    run("farextract", "out.far")
+    assert run("fstprint", "z").decode().split("\n")[1:] == [
+        "1\t2\t4\t4\t-0.875",
+        "2\t3\tc\tc\t0.25",
+        "3\t0.5",
+        "",
+    ]
+    fields = [len(line.split()) for line in run("fstprint", "a").splitlines()]
+    assert fields == [5] * len(ODD.tokens) + [2]
+    (repeated,) = tmp_path.glob("a.*")
+    assert (run("fstprint", repeated), run("fstprint", "m")) == (b"0\t0.5\n", b"")
+
+
+class Sink:
+    size = 0
+
+    def write(self, data):
+        self.size += len(data)
+
+
+@pytest.mark.parametrize("output_format", OUTPUT_FORMATS)
+def test_records_stream_in_flat_memory(output_format, monkeypatch):
+    monkeypatch.setattr(summary, "MOST_TRACKED", 100)
+
+    def records(count, sink):
+        for k in range(count):
+            before = sink.size
+            yield Record(str(k), dataclasses.replace(PLAIN, tokens=(f"a{k}", f"b{k}", f"c{k}")))
+            assert sink.size > before
+
+    def peak(count):
+        sink = Sink()
+        tracemalloc.start()
+        try:
+            write_records(records(count, sink), output_format, sink)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(1)
+    assert peak(1000) < peak(100) + 100_000

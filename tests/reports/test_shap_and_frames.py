@@ -1,0 +1,123 @@
+import sys
+
+import numpy as np
+import pytest
+
+from fstshap import FstShapError
+from fstshap.reports import to_frame, to_shap
+from tests.support.explanations import EMPTY, ESTIMATE, ODD, PAIRS, PLAIN, ROW, SCALED, made
+
+WORDS = made(["not", "good"], [-0.5, 0.25], unit="words")
+MORE_WORDS = made(["good", "good", r"$\bad$"], [0.5, -0.75, 0.125], unit="words")
+pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
+
+
+@pytest.fixture
+def shap():
+    pytest.importorskip("matplotlib").use("agg")
+    yield pytest.importorskip("shap")
+    pytest.importorskip("matplotlib.pyplot").close("all")
+
+
+@pytest.fixture
+def pandas():
+    return pytest.importorskip("pandas")
+
+
+def labels(ax):
+    ax.figure.draw_without_rendering()
+    found = [label.get_text() for label in ax.get_yticklabels()]
+    ax.figure.clear()
+    return found
+
+
+def test_shap_plots_one_explanation(shap):
+    converted = WORDS.to_shap()
+    assert (converted.values.tolist(), converted.base_values) == ([-0.5, 0.25], 0.5)
+    assert ">not </div>" in shap.plots.text(converted, display=False)
+    assert labels(shap.plots.bar(converted, show=False))[:2] == ["[1] = not", "[2] = good"]
+    shap.plots.waterfall(converted, show=False)
+    converted.values[0] = 9
+    assert WORDS.values[0] == -0.5
+
+
+@pytest.mark.parametrize(
+    "batch", [[WORDS, MORE_WORDS], [WORDS, ESTIMATE], [MORE_WORDS], [PLAIN, ODD, ESTIMATE]]
+)
+def test_shap_plots_a_batch(shap, batch):
+    converted = to_shap(batch)
+    assert "<script>window" not in shap.plots.text(converted, display=False)
+    assert labels(shap.plots.bar(converted, show=False))
+    shap.plots.waterfall(converted[len(batch) - 1], show=False).figure.draw_without_rendering()
+    for k, explanation in enumerate(batch):
+        assert converted[k].values.tolist() == explanation.values.tolist()
+        assert converted[k].base_values == explanation.base_value
+
+
+@pytest.mark.usefixtures("shap")
+@pytest.mark.parametrize(("batch", "good"), [([WORDS, MORE_WORDS], 0.5), ([MORE_WORDS], 0.625)])
+def test_shap_averages_over_each_token(batch, good):
+    means = to_shap(batch).abs.mean(0)
+    assert dict(zip(means.feature_names, means.values, strict=True))["good"] == good
+
+
+def test_shap_gets_a_table_with_its_columns(shap):
+    converted = to_shap([ROW, ROW, ROW])
+    np.testing.assert_array_equal(converted.data, [ROW.tokens] * 3)
+    assert converted[:, "age"].values.tolist() == [0.25] * 3
+    assert labels(shap.plots.bar(converted, show=False))[:2] == ["age", r"\$pay\$"]
+    shap.plots.waterfall(converted[0], show=False)
+
+
+@pytest.mark.usefixtures("shap")
+def test_shap_gets_the_errors_of_an_estimate():
+    assert ESTIMATE.to_shap().lower_bounds == pytest.approx([0.47, -0.29])
+    assert to_shap([WORDS, ESTIMATE]).error_std.tolist() == [[0, 0], [0.03, 0.04]]
+    assert WORDS.to_shap().error_std is None
+
+
+@pytest.mark.usefixtures("shap")
+@pytest.mark.parametrize(
+    ("batch", "cause"),
+    [([PLAIN, SCALED], "'2'.*log_scale"), ([EMPTY], "is empty"), ([], "empty"), ("ab", "a str")],
+)
+def test_what_shap_cannot_hold_is_refused(batch, cause):
+    with pytest.raises(FstShapError, match=cause):
+        to_shap(batch)
+
+
+@pytest.mark.usefixtures("pandas")
+def test_frame_of_one_explanation():
+    assert WORDS.to_frame().iloc[1].to_dict() == {
+        "key": "1",
+        "position": 2,
+        "token": "good",
+        "value": 0.25,
+        "base_value": 0.5,
+        "prediction": 0.25,
+        "log_scale": 0,
+        "score": "weight",
+        "kind": "conditional",
+        "engine": "sweep",
+    }
+    assert list(to_frame([])) == list(WORDS.to_frame())
+    assert tuple(ODD.to_frame()["token"]) == ODD.tokens
+
+
+@pytest.mark.usefixtures("pandas")
+def test_frame_of_a_mixed_batch():
+    frame = to_frame([EMPTY, ESTIMATE, PAIRS, ROW, FstShapError("why")])
+    assert frame.groupby("key")["value"].sum().tolist() == [0, 0.25, 0.375, 0.1875, 0]
+    assert frame["standard_error"].dropna().tolist() == [0.03, 0.04]
+    assert frame["interactions"].dropna().tolist() == PAIRS.interactions.tolist()
+    assert tuple(frame["feature"].dropna()) == ROW.feature_names
+    assert frame["error"].dropna().tolist() == ["why"]
+
+
+@pytest.mark.parametrize(
+    ("library", "method", "extra"), [("shap", "to_shap", "shap"), ("pandas", "to_frame", "frames")]
+)
+def test_a_missing_extra_names_its_command(library, method, extra, monkeypatch):
+    monkeypatch.setitem(sys.modules, library, None)
+    with pytest.raises(FstShapError, match=rf'pip install ".\[{extra}\]"'):
+        getattr(PLAIN, method)()

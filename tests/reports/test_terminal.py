@@ -1,0 +1,129 @@
+import dataclasses
+import re
+import subprocess
+import sys
+
+import pytest
+from wcwidth import wcswidth
+
+from fstshap import FstShapError
+from tests.support.explanations import (
+    EMPTY,
+    ESTIMATE,
+    EVERY_KIND,
+    LONG,
+    ODD,
+    PAIRS,
+    PLAIN,
+    ROW,
+    SCALED,
+    made,
+    written,
+)
+from tests.support.paths import DATA
+
+COLOR = re.compile(r"\x1b\[[\d;]+m")
+
+
+def test_whole_table():
+    assert written([PLAIN, "no\x1bgood"], "table").decode().splitlines() == [
+        "k1: a4c",
+        "accept = 0 (rejected), base value 0.5",
+        "exact conditional values, engine sweep",
+        "+ toward acceptance, - toward rejection",
+        "",
+        "#  token    value",
+        "1  a      +0.1250                  │██▌",
+        "2  4      -0.8750  ████████████████│",
+        "3  c      +0.2500                  │████▌",
+        "",
+        r"k2: error: no\x1bgood",
+    ]
+
+
+def test_the_impossible_day_has_the_longest_bar(cli):
+    status, out, _ = cli(
+        "explain", DATA / "dates.fst.txt", "12/45/2012", "--background", DATA / "dates.txt"
+    )
+    longest = max(out.splitlines(), key=lambda line: line.count("█"))
+    assert status == 0
+    assert re.match(r" 4  4 +-0\.\d+ +█+│", longest)
+
+
+def test_colour_follows_the_sign_and_changes_no_text():
+    colored = written([PLAIN], "table", color=True).decode()
+    assert "48;5;39m4\x1b[0m" in colored
+    assert "38;5;166mc\x1b[0m" in colored
+    plain = written(EVERY_KIND, "table").decode()
+    assert COLOR.sub("", written(EVERY_KIND, "table", color=True).decode()) == plain
+
+
+def test_odd_tokens_stay_visible_text():
+    odd = dataclasses.replace(ODD, score="\x1b[2J", notes=("\x07",), key="\r")
+    assert str(odd).replace("\n", "").isprintable()
+    assert repr(odd).isprintable()
+    for spelled in (r"\t", r"\x1b[31m", r"\u202e", r"\x00", "␣", '""', "◌\u0301", "$x$"):
+        assert f"  {spelled} " in str(odd)
+
+
+def test_wide_characters_line_up():
+    table = str(made(["日本語", "a", "e\u0301", "长" * 50], [1, -1, 0.5, 0.1], unit="words"))
+    axes = [wcswidth(line.partition("│")[0]) for line in table.splitlines() if "│" in line]
+    assert axes == [axes[0]] * 4
+
+
+def test_rounding_error_is_shown_as_zero():
+    noisy = written([made("ab", [1e-17, -2e-17], 1.0)], "table", color=True).decode()
+    assert noisy.splitlines()[-2:] == ["1  a          0  │", "2  b          0  │"]
+    assert "e-19" not in str(dataclasses.replace(ESTIMATE, base_error=3e-19))
+
+
+def test_tiny_values_of_a_tiny_weight_are_kept():
+    assert "-2.000e-40  ████" in str(made("ab", [1e-40, -2e-40], 3e-40))
+
+
+def test_a_long_input_shows_its_largest_values_in_context():
+    lines = str(LONG).splitlines()
+    assert len(lines) < 50
+    assert max(map(len, lines)) <= 80
+    assert re.fullmatch(r"703  G +-2.000 +█+│ +GTAC\[G\]TACG", lines[-26])
+    assert lines[-1].startswith("The 975 smaller values sum to +0.975")
+
+
+@pytest.mark.parametrize(
+    ("explanation", "parts"),
+    [
+        (ESTIMATE, ["estimated", "base value 0.5 ± 0.02", "+0.5000   0.0300"]),
+        (SCALED, ["exp(-2000.5), about 1.56e-869"]),
+        (PAIRS, ["1  a      3  c          -1.0000"]),
+        (ROW, ["2  $pay$    nan", "+ raises the probability of class 'EI'", "note: The pay is"]),
+        (ODD, ["+ raises the cost (worse), - lowers the cost (better)"]),
+        (EMPTY, ["an empty input"]),
+    ],
+)
+def test_the_table_tells_all_that_is_known(explanation, parts):
+    for part in parts:
+        assert part in str(explanation)
+    assert ("exact" in str(explanation)) == explanation.exact
+
+
+def test_repr_is_one_short_line():
+    assert repr(PLAIN) == (
+        '<Explanation of "a4c": accept = 0 (rejected), base value 0.5, 3 exact values>'
+    )
+    assert "estimated" in repr(ESTIMATE)
+    assert "log_scale -2000.5" in repr(SCALED)
+    assert len(repr(LONG)) < 130
+
+
+def test_an_unknown_format_is_refused():
+    with pytest.raises(FstShapError, match="jsonl"):
+        written([PLAIN], "xml")
+
+
+def test_writers_import_no_heavy_library():
+    check = (
+        "import sys, fstshap.reports.writers;"
+        "sys.exit(str({'matplotlib', 'pandas', 'shap', 'wcwidth'} & set(sys.modules) or '') or 0)"
+    )
+    subprocess.run([sys.executable, "-c", check], check=True)

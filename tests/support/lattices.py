@@ -1,0 +1,92 @@
+"""Random lattices, written in each format, with their posteriors found by listing the paths."""
+
+import collections
+import itertools
+import math
+from typing import NamedTuple
+
+WORDS = {1: "turn", 2: "on", 3: "light", 4: "<sil>"}
+VOCABULARY = ("turn", "on", "light")
+
+
+class Link(NamedTuple):
+    source: int
+    target: int
+    label: int
+    acoustic: float
+    lm: float
+
+
+def random_links(rng, nodes=6, offset=0.0):
+    """Paths have several lengths, and share strings. Each collects `offset` once per node."""
+    pairs = [(a, b) for a in range(nodes) for b in (a + 1, a + 1, a + 2) if b < nodes]
+    labels = rng.choice(5, len(pairs), p=[0.1, 0.27, 0.27, 0.27, 0.09]).tolist()
+    labels[0], labels[3], labels[6] = rng.permutation([1, 2, 3]).tolist()
+    return [
+        Link(a, b, label, offset * (b - a) - 10 * rng.random(), -2 * rng.random())
+        for (a, b), label in zip(pairs, labels, strict=True)
+    ]
+
+
+def paths(links, acoustic=1.0, lm=1.0, penalty=0.0, node=0):
+    """Return (log score, words) for each path."""
+    if not any(link.source == node for link in links):
+        return [(0.0, ())]
+    return [
+        (
+            score + acoustic * link.acoustic + lm * link.lm + penalty * bool(link.label),
+            (WORDS[link.label], *words) if 0 < link.label < 4 else words,
+        )
+        for link in links
+        if link.source == node
+        for score, words in paths(links, acoustic, lm, penalty, link.target)
+    ]
+
+
+def posteriors(scored):
+    top = max(scored)[0]
+    total = math.fsum(math.exp(score - top) for score, _ in scored)
+    found = collections.defaultdict(float)
+    for score, words in scored:
+        found[words] += math.exp(score - top) / total
+    return found
+
+
+def bigram_weight(posterior, length):
+    """Return the function from a string to its probability under the per-position bigram."""
+    pairs, singles = collections.Counter(), collections.Counter()
+    for words, mass in posterior.items():
+        for k, pair in enumerate(
+            itertools.pairwise((None, *words)) if len(words) == length else ()
+        ):
+            pairs[k, pair] += mass
+            singles[k, pair[0]] += mass
+
+    def weight(string):
+        steps = enumerate(itertools.pairwise((None, *string)))
+        return math.prod(pairs[k, pair] / (singles[k, pair[0]] or 1) for k, pair in steps)
+
+    return weight
+
+
+def slf_text(links, header="", base=math.e):
+    def spell(score):
+        return repr(score / math.log(base) if base else math.exp(score))
+
+    nodes = links[-1].target + 1
+    lines = ["VERSION=1.0", header, f"N={nodes} L={len(links)}", *(f"I={k}" for k in range(nodes))]
+    for k, (a, b, label, acoustic, lm) in enumerate(links):
+        word = WORDS.get(label, "!NULL")
+        lines.append(f"J={k} S={a} E={b} W={word} a={spell(acoustic)} l={spell(lm)}")
+    return "\n".join(lines) + "\n"
+
+
+def kaldi_text(links, key="utt", compact=True):
+    """States get numbers with gaps, and the start is not 0."""
+    lines = [f"{key} "]
+    for a, b, label, acoustic, lm in links:
+        fields = (
+            f"{label}\t{-lm!r},{-acoustic!r},7_7" if compact else f"7 {label} {-lm},{-acoustic}"
+        )
+        lines.append(f"{90 - 3 * a}\t{90 - 3 * b}\t{fields}")
+    return "\n".join([*lines, str(90 - 3 * links[-1].target)]) + "\n\n"
