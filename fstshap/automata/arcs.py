@@ -36,6 +36,7 @@ class ArcTable:
         arc_type: "standard", "log" or "log64".
         input_symbols: Label to name, if the machine carries a table.
         output_symbols: Likewise for the output side.
+        notes: Choices made in reading the machine that the user should hear of.
     """
 
     start: int
@@ -48,6 +49,7 @@ class ArcTable:
     arc_type: str = "log64"
     input_symbols: Mapping[int, str] | None = None
     output_symbols: Mapping[int, str] | None = None
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def from_arcs(cls, finals: Any, arcs: Any, start: int = 0) -> "ArcTable":

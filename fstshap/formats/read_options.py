@@ -43,6 +43,14 @@ class ReadOptions(Options):
     reject_cost: float | None = declare(
         "the cost of a string that has no path", float, "model question"
     )
+    unknown: str | None = declare(
+        "the language model's unknown word (default: <unk> or [unk])",
+        tags="model question",
+        metavar="WORD",
+    )
+    skip_unknown: bool | None = declare(
+        "an unknown word costs nothing, and ends the context", bool, "model question"
+    )
     target_class: Any = declare("the class of a classifier", tags="model question", metavar="CLASS")
     output_symbols: Any = declare(
         "the symbol table of the model's output", tags="model", metavar="FILE"

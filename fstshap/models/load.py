@@ -36,6 +36,8 @@ def load_model(  # noqa: PLR0913 - options are keywords
     target: Any = None,
     target_contains: str | None = None,
     reject_cost: float | None = None,
+    unknown: str | None = None,
+    skip_unknown: bool | None = None,
     output_symbols: Any = None,
     acceptor: bool | None = None,
     arc_type: str | None = None,
@@ -64,6 +66,9 @@ def load_model(  # noqa: PLR0913 - options are keywords
             `pathlib.Path` to one.
         target_contains: Keep only the paths whose output holds this string.
         reject_cost: The cost of a string that has no path.
+        unknown: The word that a language model reads in place of those that it lacks.
+        skip_unknown: Whether a word that a language model lacks costs nothing, and the next
+            word starts without context, as in SRILM's `-ppl`.
         output_symbols: The output symbol table.
         acceptor: Whether four fields of AT&T text are a weighted acceptor's.
         arc_type: The semiring of AT&T text: "standard", "log" or "log64".

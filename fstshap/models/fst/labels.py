@@ -14,7 +14,7 @@ from fstshap.automata.binary import fst_to_table
 from fstshap.errors import InputError, OptionError, listing, option
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.symbols import parse_label
-from fstshap.tokens import Tokenizer
+from fstshap.tokens import Tokenizer, join_tokens
 
 _PRINTABLE = frozenset(range(32, 127))
 _C1_CONTROLS = frozenset(range(0x80, 0xA0))
@@ -47,6 +47,7 @@ class Spelling:
         self.kind, self.used, self.normalize = token_type, frozenset(used) - {0}, normalize
         self.names = dict(names or {}) if self.kind == "symbol" else {}
         self._label_of = {name: label for label, name in self.names.items() if label}
+        self.copy_label: int | None = None
 
     @functools.cached_property
     def tokenizer(self) -> Tokenizer:
@@ -102,6 +103,29 @@ class Spelling:
                 raise ValueError(f"label {label} is not in the symbol table")
             return tuple(self.names[label] for label in real)
         return tuple(map(chr, real)) if self.kind == "utf8" else tuple(real)
+
+    def text(self, labels: Iterable[int], copied: Iterable[Symbol] = ()) -> str:
+        """Return a path's labels as a user would read them, whatever they are.
+
+        Args:
+            labels: Epsilons may be among them.
+            copied: The input symbols that the path's arcs with the label `copy_label` read.
+        """
+        real, copies = [label for label in labels if label], iter(copied)
+        if self.kind == "label":
+            return " ".join(map(str, real))
+        if self.kind == "symbol":
+            names = [
+                next(copies, "?") if x == self.copy_label else self.names.get(x, x) for x in real
+            ]
+            return join_tokens(names, self.tokenizer.unit)
+        if self.kind == "utf8":
+            return "".join(map(_character, real))
+        runs = itertools.groupby(real, lambda label: label < 256)
+        return "".join(
+            bytes(run).decode(errors="replace") if are_bytes else "".join(map(_character, run))
+            for are_bytes, run in runs
+        )
 
     def speller(self, alphabet: Symbols, arc_type: str) -> pynini.Fst:
         """Return the transducer from strings of (place in `alphabet` plus 1) to their labels."""
@@ -164,6 +188,20 @@ def input_spelling(table: ArcTable, given: ReadOptions) -> Spelling:
     return Spelling(kind, used, names, given.normalize)
 
 
+def output_spelling(table: ArcTable, inputs: Spelling, options: ReadOptions) -> Spelling:
+    """Return the spelling of a machine's output side."""
+    used = np.unique(table.olabels).tolist()
+    if options.output_names:
+        return Spelling("symbol", used, options.output_names, options.normalize)
+    if table.output_symbols is None and inputs.kind == "symbol":
+        return Spelling("symbol", used, inputs.names, options.normalize)
+    inverted = table.replace(ilabels=table.olabels, input_symbols=table.output_symbols)
+    kind = guess_token_type(inverted, used)
+    if options.token_type in ("byte", "utf8") and kind != "symbol":
+        kind = options.token_type
+    return Spelling(kind, used, table.output_symbols, options.normalize)
+
+
 def guess_token_type(table: ArcTable, labels: Iterable[int]) -> str:
     """Guess how the input labels were made. `fstshap info` shows the guess."""
     if table.input_symbols and not _names_characters(table.input_symbols):
@@ -177,6 +215,13 @@ def guess_token_type(table: ArcTable, labels: Iterable[int]) -> str:
         return "utf8"
     high = {label for label in used if label >= 0x80}
     return "byte" if not high or high & _C1_CONTROLS or high <= _utf8_bytes(table) else "utf8"
+
+
+def _character(label: int) -> str:
+    """Labels that are no characters are shown in brackets, as pynini takes them."""
+    if label in _BOS_AND_EOS:
+        return ("[BOS]", "[EOS]")[_BOS_AND_EOS.index(label)]
+    return f"[{label}]" if label >= _FIRST_GENERATED or 0xD800 <= label < 0xE000 else chr(label)
 
 
 def _names_characters(names: Mapping[int, str]) -> bool:
