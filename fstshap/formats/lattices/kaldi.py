@@ -17,7 +17,7 @@ from fstshap._types import AnyPath
 from fstshap.errors import option
 from fstshap.formats.files import display_name
 from fstshap.formats.head import NUMBER, Head
-from fstshap.formats.lattices.scored import Lattice, Lines, Utterance, number_words, parse_score
+from fstshap.formats.lattices.scored import Lattice, Lines, StoredLattice, number_words, parse_score
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.symbols import EPSILON_NAMES, parse_label
 from fstshap.formats.text import line_error, read_lines, split_fields
@@ -48,14 +48,14 @@ def recognize(head: Head) -> bool:
     return weighted and not _KALDI_LINE.fullmatch(lines[0]) and 2 * numbered >= len(lines)
 
 
-def read(path: AnyPath, options: ReadOptions) -> Iterator[Utterance]:
+def read(path: AnyPath, options: ReadOptions) -> Iterator[StoredLattice]:
     """Stream the utterances of an archive. `options.symbols` is the word list."""
     names, encoding = options.input_names, options.encoding
     lines = ((number, line.strip(" \t")) for number, line in read_lines(path, encoding))
     for filled, group in itertools.groupby(lines, lambda line: bool(line[1])):
         if filled:
             block = list(group)
-            yield Utterance(block[0][1], functools.partial(_parse, path, block, names))
+            yield StoredLattice(block[0][1], functools.partial(_parse, path, block, names))
 
 
 def _parse(path: AnyPath, block: Lines, names: Names) -> Lattice:
@@ -97,7 +97,7 @@ def _parse(path: AnyPath, block: Lines, names: Names) -> Lattice:
         names,
         {"acoustic": -np.array(acoustic), "lm": -np.array(graph)},
         {"acoustic": ACOUSTIC_SCALE, "lm": 1.0},
-        scales_are_stored=False,
+        is_kaldi=True,
     )
 
 

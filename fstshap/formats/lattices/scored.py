@@ -28,7 +28,7 @@ class Lattice:
         scales: What multiplies each of `scores`, unless the user says otherwise.
         word_penalty: The file's own.
         posteriors: Link probabilities, where they must stand in for the scores.
-        scales_are_stored: Whether the format has a place for scales.
+        is_kaldi: Whether the scales are only the usual ones, and "lm" is a whole graph's score.
     """
 
     where: str
@@ -43,10 +43,10 @@ class Lattice:
     scales: Mapping[str, float]
     word_penalty: float = 0.0
     posteriors: Floats | None = None
-    scales_are_stored: bool = True
+    is_kaldi: bool = False
 
 
-class Utterance(NamedTuple):
+class StoredLattice(NamedTuple):
     """One entry of a file. It is parsed on demand, so a fault in it spoils no other."""
 
     key: str

@@ -16,7 +16,7 @@ from fstshap._types import AnyPath, Floats
 from fstshap.errors import FormatError, option
 from fstshap.formats.files import display_name
 from fstshap.formats.head import Head
-from fstshap.formats.lattices.scored import Lattice, Lines, Utterance, number_words, parse_score
+from fstshap.formats.lattices.scored import Lattice, Lines, StoredLattice, number_words, parse_score
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.symbols import parse_label
 from fstshap.formats.text import line_error, read_lines
@@ -59,7 +59,7 @@ def recognize(head: Head) -> bool:
     return any(map(_SLF_FIELD.match, fields[:5])) and any(map(_SLF_BODY.search, fields))
 
 
-def read(path: AnyPath, options: ReadOptions) -> Iterator[Utterance]:
+def read(path: AnyPath, options: ReadOptions) -> Iterator[StoredLattice]:
     """Stream the lattices of a file; usually there is one. Without a key, the file names it."""
     encoding = options.encoding
     name = Path(Path(display_name(path)).name.removesuffix(".gz")).stem
@@ -67,7 +67,7 @@ def read(path: AnyPath, options: ReadOptions) -> Iterator[Utterance]:
         header = (_KEY.search(line) for _, line in block if not _BODY.search(line))
         stated = next((match[match.lastindex or 0] for match in header if match), "")
         key = _unescape(stated, encoding, "replace") or (name if count == 1 else f"{name}-{count}")
-        yield Utterance(key, functools.partial(_parse, path, block, encoding))
+        yield StoredLattice(key, functools.partial(_parse, path, block, encoding))
 
 
 def _blocks(path: AnyPath, encoding: str | None) -> Iterator[Lines]:

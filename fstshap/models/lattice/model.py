@@ -1,7 +1,8 @@
 """A lattice as a model (the posterior of a word string) and as an input (its best path)."""
 
 import functools
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 import pynini
@@ -12,11 +13,12 @@ from fstshap.automata.binary import fst_to_table
 from fstshap.errors import FormatError, FstShapError, OptionError, listing, option
 from fstshap.formats.base import Format
 from fstshap.formats.files import display_name
-from fstshap.formats.lattices.scored import Lattice, Utterance
+from fstshap.formats.lattices.scored import StoredLattice
 from fstshap.formats.openfst.far import choose_entry
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.fst.model import FstModel
-from fstshap.models.lattice.word_graph import WordGraph, lattice_to_graph, table_to_graph
+from fstshap.models.lattice.archive import read_word_graphs, weigh
+from fstshap.models.lattice.word_graph import WordGraph, table_to_graph
 
 _KEYS_LISTED = 40
 
@@ -65,6 +67,38 @@ class LatticeModel(FstModel):
         reached = np.array(list(map(float, pynini.shortestdistance(table.to_fst(), delta=0.0))))
         return -float((reached[table.sources] + table.costs).max(initial=0.0))
 
+    def compare(
+        self, ours: Symbols, theirs: Symbols
+    ) -> tuple[Mapping[str, float] | None, tuple[str, ...]]:
+        """Split the log score of the best path of `ours`, less that of `theirs`, by its sources.
+
+        Returns:
+            The parts as scaled, such as "acoustic" and "language model", or None; and notes. A
+            part above 0 favours `ours`. They sum to the whole, unless a note says otherwise.
+        """
+        graph, paths, absent = self._graph, [], []
+        for words in (ours, theirs):
+            labels = self._spelling.spell_all(words)
+            path = None if labels is None else graph.best_arcs(labels)
+            if path is None:
+                absent.append(self._absence(words))
+            paths.append(path)
+        if absent:
+            return None, tuple(dict.fromkeys(absent))
+        parts = {
+            name: math.fsum([*scores[paths[0]], *-scores[paths[1]]])
+            for name, scores in graph.parts.items()
+        }
+        return parts or None, (graph.parts_note,) if graph.parts_note else ()
+
+    def _absence(self, words: Symbols) -> str:
+        lacking = [word for word in dict.fromkeys(words) if not self._spelling.knows(word)]
+        reason = f"no path has {listing(lacking)}" if lacking else "no one path has those words"
+        return f"{self._join(words)!r} is not in the lattice: {reason}."
+
+    def _join(self, tokens: Symbols) -> str:
+        return ("" if self.unit == "characters" else " ").join(map(str, tokens))
+
     def describe(self) -> dict[str, str]:
         facts = {"model": "lattice (weights are posteriors of word strings)"}
         if self._key is not None:
@@ -79,14 +113,13 @@ class LatticeModel(FstModel):
             best = self._spelling.read(self._graph.best_labels())
         except ValueError:  # the labels spell no text, so there is none to show
             return facts
-        text = ("" if self.unit == "characters" else " ").join(map(str, best))
-        return facts | {"best path": text, f"its {self.score}": f"{self(best):.6g}"}
+        return facts | {"best path": self._join(best), f"its {self.score}": f"{self(best):.6g}"}
 
 
 def read_lattice_model(path: AnyPath, found: Format, options: ReadOptions) -> LatticeModel:
     """Read the utterance `options.key` of an SLF file or a Kaldi archive, or its only one."""
     key, parse = _choose(path, found.read(path, options), options.key)
-    graph = _weigh(parse(), options)
+    graph = weigh(parse(), options)
     token_type = "label" if graph.table.input_symbols is None else "symbol"
     return LatticeModel(graph, options.replace(token_type=token_type), key)
 
@@ -105,24 +138,9 @@ def best_paths(
     options: ReadOptions,
     on_note: Callable[[str], None] | None = None,
 ) -> Iterator[tuple[str, Symbols | FstShapError]]:
-    """Stream (key, words) for each utterance. One that is malformed gives its error instead.
-
-    `on_note` hears once of each choice made, such as a default scale.
-
-    Raises:
-        OptionError: A scale cannot apply, or Kaldi's word list is missing.
-    """
-    tell_once = functools.cache(on_note or (lambda _note: None))
-    for key, parse in found.read(path, options):
-        try:
-            graph = _weigh(parse(), options)
-        except FormatError as error:
-            yield key, error.with_traceback(None)
-            continue
-        for note in graph.notes:
-            tell_once(note)
-        labels, names = graph.best_labels(), graph.table.input_symbols
-        yield key, tuple(labels if names is None else map(names.get, labels))
+    """Stream (key, words) for each utterance, as `read_word_graphs` streams the whole."""
+    for key, entry in read_word_graphs(path, found, options, on_note):
+        yield key, entry if isinstance(entry, FstShapError) else entry.words
 
 
 def best_path_labels(table: ArcTable, options: ReadOptions | None = None) -> list[int] | None:
@@ -158,16 +176,6 @@ def spell_lengths(lengths: tuple[int, ...]) -> str:
     )
 
 
-def _choose(path: AnyPath, utterances: Iterator[Utterance], key: str | None) -> Utterance:
+def _choose(path: AnyPath, utterances: Iterator[StoredLattice], key: str | None) -> StoredLattice:
     entries = ((utterance.key, utterance) for utterance in utterances)
     return choose_entry(entries, key, display_name(path), "lattice")
-
-
-def _weigh(lattice: Lattice, options: ReadOptions) -> WordGraph:
-    # A language model would take bare numbers for unknown words, and score them all alike.
-    if lattice.names is None and lattice.labels.any() and options.token_type != "label":  # noqa: S105
-        raise OptionError(
-            f"{lattice.where}: a Kaldi lattice holds numbers for words. Give its words.txt as "
-            f"{option('symbols')}, or keep the numbers with {option('token_type', 'label')}."
-        )
-    return lattice_to_graph(lattice, options)

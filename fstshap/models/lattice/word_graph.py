@@ -1,5 +1,6 @@
 """From a lattice's separate scores to one acyclic acceptor of words."""
 
+import collections
 import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -22,6 +23,19 @@ _FILLER = re.compile(rf"!sil|-pau-|\+\+.+\+\+|<({_NOISE})>|\[({_NOISE})\]", re.I
 _SCALE_OPTIONS = {"acoustic": "acoustic_scale", "lm": "lm_scale"}
 # Far past any real score, and far enough from overflow for sums along a path.
 _LARGEST_SCORE = 1e200
+_PART_NAMES = {"lm": "language model"}
+_ACOUSTIC_ALONE = (
+    "The lattice stores neither language-model scores nor the scale of its acoustic ones, so only "
+    "the acoustic part is shown, unscaled. It is not a share of the whole difference."
+)
+_GRAPH_COST = (
+    "The language-model part is Kaldi's graph cost, which also holds the scores of pronunciations "
+    "and transitions."
+)
+_ONE_SCORE = (
+    "The difference cannot be split into acoustic and language-model parts, because the lattice "
+    "does not store both scores."
+)
 _POSTERIOR_NOTE = (
     "The lattice has no language-model scores, so its link posteriors (p=) weigh the paths. "
     "The best path can then differ from the decoder's own transcript."
@@ -35,11 +49,15 @@ class WordGraph(NamedTuple):
         table: A trimmed acceptor whose arcs all lead to higher states, in order of their sources.
         weighting: Says how the costs were made.
         notes: Choices made that the user should hear of.
+        parts: (arcs,) log scores under the names that users see.
+        parts_note: What the user should hear when the parts are shown, or why there are none.
     """
 
     table: ArcTable
     weighting: str
     notes: tuple[str, ...]
+    parts: Mapping[str, Floats]
+    parts_note: str = ""
 
     def best_labels(self) -> list[int]:
         """Return the words of the cheapest path. A tie is always settled the same way."""
@@ -57,30 +75,47 @@ class WordGraph(NamedTuple):
             state = targets[path[-1]]
         return [label for label in table.ilabels[path].tolist() if label]
 
+    def best_arcs(self, labels: Sequence[int]) -> list[int] | None:
+        """Return the arcs of the cheapest path that spells `labels`, if there is one."""
+        table = self.table
+        usable = np.flatnonzero(np.isin(table.ilabels, [0, *labels]))
+        columns = (table.sources, table.targets, table.ilabels, table.costs)
+        # For each state: the number of labels read, to the least cost and the last arc.
+        reached: dict[int, dict[int, tuple[float, int]]] = collections.defaultdict(dict)
+        reached[table.start][0] = (0.0, -1)
+        wanted = [*labels, None]
+        rows = zip(usable.tolist(), *(column[usable].tolist() for column in columns), strict=True)
+        for arc, source, target, label, cost in rows:
+            for read, (so_far, _) in reached[source].items():
+                if label in (0, wanted[read]):
+                    after, way = read + bool(label), (so_far + cost, arc)
+                    reached[target][after] = min(way, reached[target].get(after, way))
+        read = len(labels)
+        ends = [(at[read][0] + table.finals[s], s) for s, at in reached.items() if read in at]
+        total, state = min(ends, default=(np.inf, -1))
+        if total == np.inf:
+            return None
+        path = []
+        while (arc := reached[state][read][1]) >= 0:
+            path.append(arc)
+            state, read = int(table.sources[arc]), read - bool(table.ilabels[arc])
+        return path[::-1]
+
 
 def lattice_to_graph(lattice: Lattice, options: ReadOptions) -> WordGraph:
     """Weigh an SLF or Kaldi lattice. An option replaces what the file says."""
-    notes: tuple[str, ...] = ()
-    if lattice.posteriors is not None:
-        _refuse_scales(options, lattice.where, "its link posteriors (p=) stand in for its scores")
-        costs, weighting = _posterior_costs(lattice, lattice.posteriors), "link posteriors (p=)"
-        notes = (_POSTERIOR_NOTE,)
-    else:
-        costs, weighting = _scaled_costs(lattice, options)
-        if not lattice.scales_are_stored and options.acoustic_scale is None:
-            note = (
-                f"Kaldi lattices store no scale, so the usual {lattice.scales['acoustic']:g} "
-                f"multiplies the acoustic costs. Change it with {option('acoustic_scale')}."
-            )
-            notes = (note,)
     size = max(lattice.sources.max(), lattice.targets.max(), lattice.end) + 1
     finals = np.where(np.arange(size) == lattice.end, 0.0, np.inf)
-    arcs = (lattice.sources, lattice.labels, lattice.labels, costs, lattice.targets)
-    table = ArcTable(lattice.start, finals, *arcs, input_symbols=lattice.names)
-    penalty = options.word_penalty
-    if penalty is None:
-        penalty = lattice.word_penalty if lattice.posteriors is None else 0.0
-    return _finish(WordGraph(table, weighting, notes), penalty, lattice.where, lattice.lines)
+    arcs = (lattice.sources, lattice.labels, lattice.labels, np.zeros(len(lattice.labels)))
+    table = ArcTable(lattice.start, finals, *arcs, lattice.targets, input_symbols=lattice.names)
+    if lattice.posteriors is None:
+        graph, penalty = _by_scores(table, lattice, options), lattice.word_penalty
+    else:
+        _refuse_scales(options, lattice.where, "its link posteriors (p=) stand in for its scores")
+        graph, penalty = _by_posteriors(table, lattice, lattice.posteriors), 0.0
+    if options.word_penalty is not None:
+        penalty = options.word_penalty
+    return _finish(graph, penalty, lattice.where, lattice.lines)
 
 
 def table_to_graph(table: ArcTable, options: ReadOptions, name: str) -> WordGraph:
@@ -94,10 +129,11 @@ def table_to_graph(table: ArcTable, options: ReadOptions, name: str) -> WordGrap
     else:
         notes = ("The lattice is a transducer, so its output labels are taken as the words.",)
     words = table.replace(ilabels=table.olabels, arc_type="log64", input_symbols=names)
-    return _finish(WordGraph(words, "the FST's costs", notes), options.word_penalty or 0.0, name)
+    graph = WordGraph(words, "the FST's costs", notes, {}, _ONE_SCORE)
+    return _finish(graph, options.word_penalty or 0.0, name)
 
 
-def _scaled_costs(lattice: Lattice, options: ReadOptions) -> tuple[Floats, str]:
+def _by_scores(table: ArcTable, lattice: Lattice, options: ReadOptions) -> WordGraph:
     scales = dict(lattice.scales)
     for name, option_name in _SCALE_OPTIONS.items():
         if (scale := getattr(options, option_name)) is None:
@@ -107,22 +143,37 @@ def _scaled_costs(lattice: Lattice, options: ReadOptions) -> tuple[Floats, str]:
         if scale < 0:
             raise OptionError(f"{option(option_name)} is {scale:g}; give 0 or more.")
         scales[name] = scale
-    costs = np.zeros(len(lattice.sources))
+    parts = {}
     with np.errstate(over="ignore", invalid="ignore"):  # refused in _finish
         for name, scores in lattice.scores.items():
             scaled = np.clip(scales[name] * scores, -_LARGEST_SCORE, _LARGEST_SCORE)
-            costs -= np.where(scores > -np.inf, scaled, -np.inf)
+            parts[_PART_NAMES.get(name, name)] = np.where(scores > -np.inf, scaled, -np.inf)
+    table = table.replace(costs=table.costs - sum(parts.values()))
     terms = [f"{scale:g} x {name}" for name, scale in scales.items()]
-    return costs, " + ".join(terms) or "none; all paths are equally likely"
+    weighting = " + ".join(terms) or "none; all paths are equally likely"
+    notes: tuple[str, ...] = ()
+    if lattice.is_kaldi and options.acoustic_scale is None:
+        note = (
+            f"Kaldi lattices store no scale, so the usual {scales['acoustic']:g} multiplies the "
+            f"acoustic costs. Change it with {option('acoustic_scale')}."
+        )
+        notes = (note,)
+    if "acoustic" not in scales or scales.keys().isdisjoint(("lm", "n-gram")):
+        return WordGraph(table, weighting, notes, {}, _ONE_SCORE)
+    return WordGraph(table, weighting, notes, parts, _GRAPH_COST if lattice.is_kaldi else "")
 
 
-def _posterior_costs(lattice: Lattice, posteriors: Floats) -> Floats:
+def _by_posteriors(table: ArcTable, lattice: Lattice, posteriors: Floats) -> WordGraph:
     """A link's share of what leaves its node is the chance of taking it from there."""
     used = posteriors > 0
     leaving = np.bincount(lattice.sources, posteriors)[lattice.sources]
     costs = np.full(len(posteriors), np.inf)
     costs[used] = np.log(leaving[used]) - np.log(posteriors[used])
-    return costs
+    weighed = (table.replace(costs=costs), "link posteriors (p=)", (_POSTERIOR_NOTE,))
+    acoustic = lattice.scores.get("acoustic")
+    if acoustic is None or not np.isfinite(acoustic[used]).all():
+        return WordGraph(*weighed, {}, _ONE_SCORE)
+    return WordGraph(*weighed, {"acoustic, unscaled": acoustic}, _ACOUSTIC_ALONE)
 
 
 def _refuse_scales(options: ReadOptions, where: str, reason: str) -> None:
@@ -137,21 +188,25 @@ def _cannot_apply(name: str, where: str, reason: str) -> OptionError:
 
 def _finish(graph: WordGraph, penalty: float, where: str, lines: Sequence[int] = ()) -> WordGraph:
     """Charge the word penalty, blank what is not a word, trim and sort."""
-    table, weighting, notes = graph
+    table, weighting, notes, parts, parts_note = graph
     names = table.input_symbols or {}
     used = {x: names[x] for x in np.unique(table.ilabels).tolist() if x and x in names}
     markers, fillers = _matching(used, _MARKER), _matching(used, _FILLER)
     labels = np.where(np.isin(table.ilabels, markers), 0, table.ilabels)
     # HTK and Kaldi charge for fillers too, and the best path should be the one that they find.
-    costs = table.costs - penalty * (labels != 0)
+    penalties = penalty * (labels != 0)
+    costs = table.costs - penalties
     labels = np.where(np.isin(labels, fillers), 0, labels)
     if not (np.abs(costs[costs != np.inf]) < _LARGEST_SCORE).all():
         raise FormatError(f"{where}: a scaled score passes {_LARGEST_SCORE:g}; lower the scales.")
     if penalty:
         weighting += f", and {penalty:g} for each word"
+    if penalty and len(parts) > 1:
+        parts = {**parts, "word penalty": penalties}
     if fillers:
         notes += (f"These fillers are not counted as words: {listing(map(used.get, fillers))}.",)
-    table = table.replace(ilabels=labels, olabels=labels, costs=costs)
+    # The output labels carry each arc's number through OpenFst.
+    table = table.replace(ilabels=labels, olabels=np.arange(table.n_arcs), costs=costs)
     fst = table.select(costs < np.inf).to_fst().connect()
     if not fst.num_states():
         raise FormatError(
@@ -165,8 +220,10 @@ def _finish(graph: WordGraph, penalty: float, where: str, lines: Sequence[int] =
             f"{where}: {place} lies on a cycle, so this is a grammar and not a lattice. "
             "Give a decoder's lattice, or load the grammar as a plain FST."
         )
-    ordered = fst_to_table(fst.topsort()).replace(input_symbols=table.input_symbols)
-    return WordGraph(ordered, weighting, notes)
+    ordered = fst_to_table(fst.topsort())
+    parts = {name: scores[ordered.olabels] for name, scores in parts.items()}
+    ordered = ordered.replace(olabels=ordered.ilabels, input_symbols=table.input_symbols)
+    return WordGraph(ordered, weighting, notes, parts, parts_note)
 
 
 def _matching(names: Mapping[int, str], pattern: re.Pattern[str]) -> list[int]:
