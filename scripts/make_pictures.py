@@ -3,13 +3,12 @@
 Usage: python scripts/make_pictures.py [FOLDER]
 """
 
-import os
-import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+from chromium import CHROMIUM, chromium_command
 from matplotlib import pyplot as plt
 from PIL import Image
 
@@ -22,12 +21,6 @@ SENTENCES = (
     "turn the off bedroom light",
     "turn off the hall kitchen",
     "light on the hall light",
-)
-CHROMIUM_FLAGS = (
-    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update", "--hide-scrollbars"),
-    # Chromium refuses to start as root with its sandbox on.
-    *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
 )
 
 
@@ -49,24 +42,25 @@ def draw_plots(folder: Path) -> None:
     figure.savefig(folder / "plots.png", dpi=90)
 
 
-def photograph_report(folder: Path, chromium: str) -> None:
+def photograph_report(folder: Path) -> None:
     """Take a screenshot of a small HTML report."""
     explainer = fstshap.Explainer(fstshap.load_model(DATA / "commands.arpa"))
     with tempfile.TemporaryDirectory() as scratch:
         page = Path(scratch, "report.html")
         fstshap.save_html(explainer.explain_many(SENTENCES), page)
         shot = [f"--screenshot={folder / 'report.png'}", "--window-size=1000,848"]
-        command = [chromium, *CHROMIUM_FLAGS, f"--user-data-dir={scratch}", *shot, page.as_uri()]
+        command = [*chromium_command(scratch), "--hide-scrollbars", *shot, page.as_uri()]
         subprocess.run(command, check=True, capture_output=True, timeout=60)
 
 
 def main() -> None:
     """Draw every picture, and store each with a small palette."""
     folder = Path(sys.argv[1]).resolve() if sys.argv[1:] else ROOT / "docs" / "images"
-    chromium = shutil.which("chromium") or sys.exit("Put Chromium on PATH, as chromium.")
+    if not CHROMIUM:
+        sys.exit("Put Chromium on PATH, as chromium.")
     folder.mkdir(parents=True, exist_ok=True)
     draw_plots(folder)
-    photograph_report(folder, chromium)
+    photograph_report(folder)
     for name in ("dates.png", "plots.png", "report.png"):
         picture = Image.open(folder / name).convert("RGB")
         picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(folder / name, optimize=True)

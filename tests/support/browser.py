@@ -3,33 +3,26 @@
 import contextlib
 import itertools
 import json
-import os
-import shutil
 import subprocess
 import threading
 
-CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
-FLAGS = [
-    "--headless",
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--remote-debugging-pipe",
-    # Chromium refuses to start as root with its sandbox on.
-    *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
-]
+import pytest
+
+from scripts.chromium import CHROMIUM, chromium_command
+
 PATIENCE = 300
 
 
 @contextlib.contextmanager
 def open_browser(profile):
+    if not CHROMIUM:
+        pytest.skip("needs Chromium on the PATH")
     # The pipe is descriptors 3 and 4, which only a shell can set up portably.
-    command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 >/dev/null 2>&1', "sh", CHROMIUM, *FLAGS]
+    shell = ["sh", "-c", 'exec "$@" 3<&0 4>&1 >/dev/null 2>&1', "sh"]
     with subprocess.Popen(
-        [*command, f"--user-data-dir={profile}"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        [*shell, *chromium_command(profile), "--remote-debugging-pipe"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
     ) as process:
         watchdog = threading.Timer(PATIENCE, process.kill)
         watchdog.start()

@@ -1,0 +1,1 @@
+"""Tools for working on fstshap. The tests import some of them."""
