@@ -1,16 +1,16 @@
 #!/bin/sh
-# Build a large word trigram for benchmarks from the GNU Collaborative International Dictionary of
-# English. Needs the Debian packages dict-gcide and irstlm.
+# Train a large word trigram on the GNU Collaborative International Dictionary of English.
+# scripts/get_models runs this. It needs Debian's irstlm.
 #
-# Usage: scripts/make_gcide_trigram.sh FOLDER
+# Usage: scripts/make_gcide_trigram.sh DICTIONARY FOLDER, both as absolute paths
 # Writes gcide.arpa there; gcide-half.arpa and gcide-quarter.arpa from those shares of the text; and
-# heldout.txt, with sentences that no model has seen.
+# gcide-heldout.txt, with sentences that no model has seen.
 set -eu
 export LC_ALL=C
-folder=${1:?Usage: make_gcide_trigram.sh FOLDER}
-dictionary=/usr/share/dictd/gcide.dict.dz
-if [ ! -f "$dictionary" ] || ! command -v irstlm >/dev/null; then
-    echo "Install the dictionary and IRSTLM first: apt-get install dict-gcide irstlm" >&2
+dictionary=$1
+folder=$2
+if ! command -v irstlm >/dev/null; then
+    echo "Install IRSTLM first: apt-get install irstlm" >&2
     exit 2
 fi
 mkdir -p "$folder"
@@ -21,7 +21,7 @@ gzip -dc "$dictionary" |
     awk 'BEGIN { RS = "" } { gsub(/\n/, " "); gsub(/\[[^]]*\]|\\[^\\]*\\/, " "); print }' |
     tr 'A-Z.' 'a-z\n' | tr -cs 'a-z\n' ' ' |
     awk 'NF >= 3 { $1 = $1; print }' >sentences.txt
-awk 'NR % 100 == 0' sentences.txt >heldout.txt
+awk 'NR % 100 == 0' sentences.txt >gcide-heldout.txt
 
 # train EVERY NAME: Witten-Bell with back-off, and no pruning of n-grams that were seen once.
 train() {

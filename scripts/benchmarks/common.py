@@ -1,8 +1,10 @@
 """What the benchmarks share: problems, timing and tables."""
 
 import argparse
+import json
 import os
 import resource
+import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -16,8 +18,23 @@ import numpy as np
 import fstshap
 
 ROOT = Path(__file__).parents[2]
-# Public grammars and models, and the NumPy yardstick. They are not part of the repository.
+# The NumPy yardstick is no part of the repository; dense.py compares with it if it is there.
 SHARED = Path(os.environ.get("FSTSHAP_SHARED", ROOT.parent / "shared"))
+_METER = """
+import json, resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(json.dumps([time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)]))
+sys.exit(status)
+"""
+
+
+class Usage(NamedTuple):
+    """What a program took. CPU time includes its workers'; memory is its largest process's."""
+
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
 
 
 class Problem(NamedTuple):
@@ -53,11 +70,22 @@ def make_problem(length: int, symbols: int, states: int, inputs: int = 1) -> Pro
     return Problem(automaton, (rows[-1], rows[:-1]), drawn[:, 1:].tolist())
 
 
-def is_quick(description: str | None) -> bool:
-    """Read the one flag that every benchmark takes."""
+def public_model(name: str) -> Path:
+    """Return the path of a model that `scripts/get_models --list` names; get it if need be."""
+    subprocess.run([sys.executable, ROOT / "scripts" / "public_models.py", name], check=True)
+    return ROOT / "models" / name
+
+
+def flag_parser(description: str | None) -> argparse.ArgumentParser:
+    """Return a parser of the one flag that every benchmark takes."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--quick", action="store_true", help="a small smoke run")
-    return parser.parse_args().quick
+    return parser
+
+
+def is_quick(description: str | None) -> bool:
+    """Read the command line of a benchmark that has no flags of its own."""
+    return flag_parser(description).parse_args().quick
 
 
 def best_time(run: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
@@ -75,9 +103,21 @@ def peak_megabytes() -> float:
     status = Path("/proc/self/status")
     if status.exists():  # unlike getrusage, it does not inherit the parent's peak
         return float(status.read_text().split("VmHWM:")[1].split()[0]) / 1e3
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
-    )
+    return _megabytes(resource.getrusage(resource.RUSAGE_SELF))
+
+
+def _megabytes(usage: resource.struct_rusage) -> float:
+    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def run_command(*command: object) -> Usage:
+    """Run a program, drop its standard output, and return what it took."""
+    # A child's peak memory starts from its parent's, so a bare Python starts and measures it.
+    meter = [sys.executable, "-S", "-c", _METER, *map(str, command)]
+    report = subprocess.run(meter, stdout=subprocess.PIPE, check=True).stdout
+    wall, usage = json.loads(report)
+    usage = resource.struct_rusage(usage)
+    return Usage(wall, usage.ru_utime + usage.ru_stime, _megabytes(usage))
 
 
 def apart(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:

@@ -9,10 +9,12 @@ from pathlib import Path
 
 import pytest
 
+from scripts.public_models import MODELS
 from tests.support.paths import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+BUILT = ("build", "dist", "site", "fstshap.egg-info")
 OUTSIDE_TOOLS = (
     "farinfo",
     "farextract",
@@ -55,9 +57,13 @@ def script_for(page):
 @pages
 def test_every_block_runs(page, tmp_path):
     folder = tmp_path / "checkout"
-    shutil.copytree(
-        ROOT, folder, ignore=shutil.ignore_patterns(".*", "__pycache__", "build", "*.egg-info")
-    )
+    folder.mkdir()
+    for path in ROOT.iterdir():
+        if path == MODELS:
+            (folder / path.name).symlink_to(path)
+        elif not path.name.startswith(".") and path.name not in BUILT:
+            copy = shutil.copytree if path.is_dir() else shutil.copy
+            copy(path, folder / path.name)
     (tmp_path / "page.py").write_text(script_for(page), "utf-8")
     command = [sys.executable, tmp_path / "page.py"]
     run = subprocess.run(

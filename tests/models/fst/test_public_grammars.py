@@ -1,26 +1,26 @@
-"""Production grammars, where a folder of them lies beside the checkout."""
+"""Production grammars, as scripts/get_models gets them."""
 
 import pynini
 import pytest
 
 from fstshap import Explainer, load_background, load_model
+from tests.support.needs import public_model
 from tests.support.paths import ROOT
 
-PUBLIC = ROOT.parent / "shared" / "data"
-TAGGER = PUBLIC / "grammars" / "zh_tn_tagger.fst"
-pytestmark = pytest.mark.skipif(not PUBLIC.exists(), reason="needs the public grammars")
+TAGGER = "wetext_zh_tn.fst"
 
 
 def test_the_four_carries_the_blame_in_nemos_dates():
-    model = load_model(PUBLIC / "grammars" / "nemo_date.far", key="tn_date")
+    model = load_model(public_model("nemo_date.far"), key="tn_date")
     found = Explainer(model, load_background(ROOT / "data" / "dates.txt")).explain("13/45/2012")
     assert (found.prediction, found.values.argmin()) == (0, 3)
 
 
 def test_the_chinese_taggers_decision_is_its_best_path():
-    model = load_model(TAGGER, score="decision", target_contains="date {")
+    model = load_model(public_model(TAGGER), score="decision", target_contains="date {")
     explainer = Explainer(model, load_background(ROOT / "data" / "chinese_spans.txt"))
-    tagger, table = pynini.Fst.read(str(TAGGER)), (ROOT / "docs" / "games.md").read_text("utf-8")
+    tagger = pynini.Fst.read(str(public_model(TAGGER)))
+    table = (ROOT / "docs" / "games.md").read_text("utf-8")
     for span in ("2012/05", "2012/15"):
         found = explainer.explain(span)
         assert found.prediction == ("date {" in pynini.shortestpath(span @ tagger).string())
@@ -34,6 +34,6 @@ def test_the_chinese_taggers_decision_is_its_best_path():
 
 
 def test_the_chinese_tagger_accepts_a_whole_sentence():
-    found = Explainer(load_model(TAGGER)).explain("今天是2012/05/01的比例是1/5")
+    found = Explainer(load_model(public_model(TAGGER))).explain("今天是2012/05/01的比例是1/5")
     assert found.prediction == 1
     assert found.base_value + found.values.sum() == pytest.approx(1)
