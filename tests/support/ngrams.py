@@ -44,6 +44,14 @@ class Reference:
         padded = ("<s>", *known, "</s>")
         return -LN_10 * sum(self.log10(padded[:k], padded[k]) for k in range(1, len(padded)))
 
+    def token_costs(self, sentence):
+        """Return each word's cost, and the length of the longest listed n-gram that ends in it."""
+        padded, costs, orders = ("<s>", *sentence, "</s>"), [], []
+        for k in range(1, len(padded)):
+            costs.append(-LN_10 * self.log10(padded[:k], padded[k]))
+            orders.append(max(k + 1 - j for j in range(k + 1) if padded[j : k + 1] in self.ngrams))
+        return costs, orders
+
     def weight(self, order=2):
         """Return a string's probability under the model as a background."""
         order, words, rows = min(order, self.order), self.words, {}

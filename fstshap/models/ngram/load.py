@@ -37,10 +37,10 @@ def read_ngram_model(path: AnyPath, found: Format, options: ReadOptions) -> Mode
     tokenizer = SentenceTokenizer.for_symbols(words, options.normalize)
     model = NgramModel(words, trie, tokenizer, options.max_states or DEFAULT_MAX_STATES, "ARPA")
     implied = (
-        f"{name} does not list {trie.n_implied:,} of the histories that its n-grams continue. "
+        f"{name} does not list {len(trie.implied):,} of the histories that its n-grams continue. "
         "Those n-grams still apply, by the ARPA rule; Kaldi's G.fst may lack them."
     )
-    model.notes = (*notes, implied) if trie.n_implied else notes
+    model.notes = (*notes, implied) if len(trie.implied) else notes
     return model
 
 

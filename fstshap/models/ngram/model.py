@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 
 from fstshap._numeric import Scaled
-from fstshap._types import Ints, Symbol, Symbols
+from fstshap._types import Floats, Ints, Symbol, Symbols
 from fstshap.automata.cost_form import cost_form
 from fstshap.errors import InputError, listing, option
 from fstshap.formats.ngram.arpa import END_WORD, LN_10, LOG10_ZERO, START_WORD
@@ -92,7 +92,15 @@ class NgramModel(Model):
         return (f"{note} Case matters: the model has {known!r}." if known else note,)
 
     def predict(self, symbols: Symbols) -> Scaled:
-        return Scaled(self.trie.cost(self.encode(symbols).tolist()))
+        return Scaled(float(self.token_costs(symbols)[0].sum()))
+
+    def token_costs(self, symbols: Symbols) -> tuple[Floats, Ints]:
+        """Return each word's own -ln p, and the order of the n-gram that gave it.
+
+        Both arrays end with an entry for the end of the sentence.
+        """
+        costs, orders = self.trie.word_costs(self.encode(symbols).tolist())
+        return np.array(costs), np.array(orders)
 
     def restrict(self, alphabet: Symbols) -> FormOfLength:
         dfa = self.trie.machine.written_out(

@@ -8,8 +8,8 @@ where the third term is itself backed off. The first three correct what the shor
 have charged for x, and the last charges the next word in advance for backing off from g.
 """
 
+import bisect
 import dataclasses
-import functools
 import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -38,13 +38,14 @@ class Trie:
         machine: The arcs, shortest n-grams first. Arc k is the unigram of word k.
         bounds: (order + 1,) where each order's arcs start.
         thetas: (arcs,) See the module.
-        n_implied: How many histories were not listed, though n-grams continue them.
+        implied: The arcs, in order, of histories that were not listed, though n-grams go on
+            from them.
     """
 
     machine: FailureMachine
     bounds: tuple[int, ...]
     thetas: Floats
-    n_implied: int
+    implied: Ints
 
     @property
     def order(self) -> int:
@@ -56,18 +57,28 @@ class Trie:
         """The (words,) costs without any history."""
         return self.machine.costs[: self.bounds[1]]
 
-    def cost(self, words: Sequence[int]) -> float:
-        """Return a sentence's cost by the ARPA rule: the longest listed n-gram, else back off."""
-        machine, total = self.machine, 0.0
-        padded = [machine.start - 1, *words, machine.end]
-        for last in range(1, len(padded)):
-            for first in range(max(0, last - self.order + 1), last + 1):
-                history = functools.reduce(self._child, padded[first:last], ROOT)
-                if (ngram := self._child(history, padded[last])) != NO_STATE:
-                    total += machine.costs[ngram - 1]
+    def word_costs(self, words: Sequence[int]) -> tuple[list[float], list[int]]:
+        """Return the cost of each word and of the end, and the order of the n-gram that matched.
+
+        This is the ARPA rule: the longest listed n-gram, else back off.
+        """
+        machine = self.machine
+        # Single entries come several times as fast from a plain view as from an array.
+        keys, costs, implied = machine.keys.data, machine.costs.data, self.implied.data
+        fallbacks, backoffs = machine.fallbacks.data, machine.backoffs.data
+        paid, orders, state = [], [], machine.start
+        for word in (*words, machine.end):
+            cost, history, state = 0.0, state, NO_STATE
+            while True:
+                arc = word if history == ROOT else _find(keys, history * machine.n_words + word)
+                if arc >= 0 and state == NO_STATE:
+                    state = arc + 1
+                if arc >= 0 and _find(implied, arc) < 0:
                     break
-                total += machine.backoffs[history] if history != NO_STATE else 0.0
-        return float(total)
+                cost, history = cost + backoffs[history], fallbacks[history]
+            paid.append(cost + costs[arc])
+            orders.append(bisect.bisect_right(self.bounds, arc))
+        return paid, orders
 
     def truncated(self, order: int) -> FailureMachine:
         """Return the machine of the n-grams up to this length."""
@@ -98,10 +109,10 @@ class Trie:
             found.append(Terms(np.ascontiguousarray(spelled), self.thetas[arcs]))
         return found
 
-    def _child(self, state: int, word: int) -> int:
-        keys, key = self.machine.keys, state * self.machine.n_words + word
-        arc = int(keys.searchsorted(key))
-        return arc + 1 if arc < len(keys) and keys[arc] == key else NO_STATE
+
+def _find(ordered: Sequence[int], wanted: int) -> int:
+    place = bisect.bisect_left(ordered, wanted)
+    return place if place < len(ordered) and ordered[place] == wanted else -1
 
 
 def build_trie(orders: Sequence[Ngrams], begin: int, end: int) -> Trie:
@@ -116,7 +127,7 @@ def build_trie(orders: Sequence[Ngrams], begin: int, end: int) -> Trie:
     machine = FailureMachine(
         size, begin + 1, end, keys, costs, targets, fallbacks, np.append(0.0, backoffs)
     )
-    thetas, n_implied = costs + backoffs, int(np.isnan(costs).sum())
+    thetas, implied = costs + backoffs, np.flatnonzero(np.isnan(costs))
     # Each order looks only at shorter ones, which are complete by then.
     for first, last in itertools.pairwise(bounds[1:]):
         arcs = slice(first, last)
@@ -125,7 +136,7 @@ def build_trie(orders: Sequence[Ngrams], begin: int, end: int) -> Trie:
         unlisted += machine.backoffs[histories]
         costs[arcs] = np.where(np.isnan(costs[arcs]), unlisted, costs[arcs])
         thetas[arcs] = costs[arcs] - unlisted + backoffs[arcs]
-    return Trie(machine, bounds, thetas, n_implied)
+    return Trie(machine, bounds, thetas, implied)
 
 
 def _possible(ngrams: Ngrams, begin: int, end: int) -> Ngrams:
