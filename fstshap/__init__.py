@@ -8,6 +8,7 @@ from fstshap._version import __version__ as __version__
 from fstshap.backgrounds.baseline import Baseline
 from fstshap.backgrounds.load import load_background
 from fstshap.backgrounds.markov import MarkovChain
+from fstshap.backgrounds.utterances import Utterance, load_lattices
 from fstshap.errors import FstShapError
 from fstshap.explainer import Explainer
 from fstshap.explanation import Explanation, load_explanations
@@ -23,9 +24,11 @@ __all__ = [
     "Explanation",
     "FstShapError",
     "MarkovChain",
+    "Utterance",
     "WeightedAutomaton",
     "load_background",
     "load_explanations",
+    "load_lattices",
     "load_model",
     "save_html",
     "to_frame",

@@ -33,7 +33,7 @@ class Explanation(ExplanationData):
         prediction: The input's score.
         log_scale: See above.
         score: What is explained, such as "accept", "weight" or "cost".
-        kind: "conditional" or "interventional".
+        kind: "conditional", "interventional", "deletion" or "versus".
         engine: The engine that found the values.
         unit: What a position is: "characters", "words" or "features".
         feature_names: Each player's name, for models of tables.
@@ -42,6 +42,13 @@ class Explanation(ExplanationData):
         interactions: (players, players) as in `Explainer.interactions`, if they were asked for.
         notes: What was done to this input that the user should hear of.
         key: The input's key, if this was loaded from a JSONL run.
+        output: What a transducer writes on its best path.
+        focus: The (start, stop) of the entries of `tokens` that are players, if a focus was given.
+            The others are context, and have the value 0.
+        versus: The other side's text for each entry of `tokens`; "" where it has none.
+        token_costs: For a language model, each word's own -ln p, and then that of the end.
+        token_orders: The order of the n-gram that matched for each of those.
+        score_parts: For two paths of a lattice, the named parts of their difference in log score.
     """
 
     def __repr__(self) -> str:

@@ -46,7 +46,7 @@ def determinize(fst: pynini.Fst, max_states: int, what: str) -> pynini.Fst:
     """Return the minimal DFA of an unweighted, epsilon-free acceptor."""
     result = try_determinize(fst, max_states)
     if result is None:
-        raise _too_ambiguous(what, max_states)
+        raise too_ambiguous(what, max_states)
     return result.minimize()
 
 
@@ -55,7 +55,7 @@ def determinize_costs(sharpened: pynini.Fst, max_states: int, what: str) -> ArcT
     sharpened = merge_twins(sharpened)
     # Only standard arcs can stop at a limit, so they go first to find the size.
     if try_determinize(_probe(fst_to_table(sharpened)), max_states) is None:
-        raise _too_ambiguous(what, max_states)
+        raise too_ambiguous(what, max_states)
     result = pynini.determinize(sharpened, delta=SHARP_DELTA).minimize(delta=SHARP_DELTA)
     return unsharpen(fst_to_table(result))
 
@@ -87,9 +87,18 @@ def _count_arcs(fst: pynini.Fst) -> int:
     return sum(map(fst.num_arcs, fst.states()))
 
 
-def _too_ambiguous(what: str, max_states: int) -> LimitError:
+def exact_alternatives() -> str:
+    """Say what to do about a machine that is too ambiguous for a game."""
+    return (
+        f"For exact values, use {option('kind', 'deletion')}, a baseline or a shorter "
+        f"{option('focus')}, or raise {option('max_states')}. For an estimate, give "
+        f"{option('max_error', 0.01)} or {option('engine', 'sample')}."
+    )
+
+
+def too_ambiguous(what: str, max_states: int) -> LimitError:
+    """Return the refusal for a determinization that passes the limits."""
     return LimitError(
         f"Determinizing {what} exceeds the limit of {max_states:,} new states, or the arcs or work "
-        f"allowed with them. Raise {option('max_states')}, use a shorter input or a background "
-        f"with fewer symbols, or estimate with {option('engine', 'sample')}."
+        f"allowed with them. {exact_alternatives()}"
     )

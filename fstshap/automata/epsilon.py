@@ -1,21 +1,55 @@
-"""Epsilon cycles: refuse the ones that diverge, and sum the others exactly.
+"""Epsilons: remove them within a limit, refuse cycles that diverge, and sum the others exactly.
 
 OpenFst sums a cycle by going round it until the terms are small, which is slow and inexact near
 weight 1 and never ends past it. The closure here is Lehmann's (1977) elimination.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
+import pynini
 from scipy import sparse
 
 from fstshap._types import Floats, Ints
 from fstshap.automata.arcs import ArcTable
+from fstshap.automata.binary import fst_to_table
+from fstshap.automata.determinize import exact_alternatives
 from fstshap.errors import LimitError, ModelError, option
+from fstshap.options import DEFAULT_MAX_STATES
 
 MAX_CYCLE_STATES = 2000
+# Arcs that removing epsilons, or unrolling, may make for each state that `max_states` allows.
+ARCS_PER_STATE = 200
+_STATES_SAMPLED = 100
 # Float32 costs such as 0.1 + 0.2 - 0.3 miss zero by about this much.
 _ROUNDING = 1e-12
+
+
+def remove_epsilons(fst: pynini.Fst, delta: float, max_states: int) -> pynini.Fst:
+    """Remove an acceptor's epsilons in place, unless that would make too many arcs.
+
+    OpenFst cannot stop at a limit here. Each state that is left gets the arcs of all the states
+    that its epsilons reach, so their number is estimated from an even sample.
+    """
+    table, most = fst_to_table(fst), ARCS_PER_STATE * max(max_states, DEFAULT_MAX_STATES)
+    is_epsilon = table.ilabels == 0
+    kept = np.unique(table.targets[~is_epsilon])
+    leaving = np.bincount(table.sources, minlength=table.n_states)
+    opening = np.intersect1d(kept, table.sources[is_epsilon])
+    if len(opening) * table.n_arcs > most:
+        from scipy.sparse.csgraph import breadth_first_order  # slow to import
+
+        graph = _epsilon_graph(table)
+        sample = opening[:: math.ceil(len(opening) / _STATES_SAMPLED)]
+        reached = (breadth_first_order(graph, state, return_predecessors=False) for state in sample)
+        arcs = len(opening) * np.mean([leaving[states].sum() for states in reached])
+        if arcs > most + table.n_arcs:
+            raise LimitError(
+                f"Removing the model's epsilons would go through about {arcs:,.0f} arcs, and the "
+                f"limit is {most:,}. {exact_alternatives()}"
+            )
+    return fst.rmepsilon(delta=delta)
 
 
 def check_best_path_exists(table: ArcTable) -> None:
@@ -72,13 +106,18 @@ def _cycles(table: ArcTable) -> Iterator[tuple[Ints, Ints]]:
     from scipy.sparse.csgraph import connected_components
 
     sources, targets = table.sources[epsilons], table.targets[epsilons]
-    graph = sparse.csr_array((np.ones(len(epsilons)), (sources, targets)), (table.n_states,) * 2)
-    _, component = connected_components(graph, connection="strong")
+    _, component = connected_components(_epsilon_graph(table), connection="strong")
     inner = epsilons[component[sources] == component[targets]]
     inner = inner[np.argsort(component[table.sources[inner]], kind="stable")]
     for arcs in np.split(inner, np.flatnonzero(np.diff(component[table.sources[inner]])) + 1):
         if len(arcs):
             yield np.unique(table.sources[arcs]), arcs
+
+
+def _epsilon_graph(table: ArcTable) -> sparse.csr_array:
+    arcs = table.select(table.ilabels == 0)
+    shape = (table.n_states, table.n_states)
+    return sparse.csr_array((np.ones(arcs.n_arcs), (arcs.sources, arcs.targets)), shape)
 
 
 def _closure(cycle: ArcTable, states: Ints) -> Floats:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from fstshap._numeric import log_range
+from fstshap._numeric import log_range, normalise_columns
 from fstshap._types import Floats, Ints
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.unroll import reachable
@@ -151,6 +151,30 @@ class LinearForm:
         arcs = live[self.sources] & live[self.targets]
         parts = {n: getattr(self, n)[arcs] for n in ("sources", "symbols", "targets", "weights")}
         return dataclasses.replace(self, **parts)
+
+    def between(self, before: list[int], after: list[int], n_symbols: int) -> "LinearForm":
+        """Return w -> f(before, w, after), over the first `n_symbols` symbols."""
+        edges, log_scale = [], self.scale_at(len(before) + len(after))
+        for edge, codes, tails, heads in (
+            (self.initial, before, self.sources, self.targets),
+            (self.final, after[::-1], self.targets, self.sources),
+        ):
+            vector, arcs_of = edge, {code: np.flatnonzero(self.symbols == code) for code in codes}
+            for arcs in map(arcs_of.get, codes):
+                terms = vector[tails[arcs]] * self.weights[arcs]
+                vector = np.bincount(heads[arcs], terms, self.n_states).astype(np.float64)
+                log_scale += int(normalise_columns(vector[:, None])[0]) * math.log(2)
+            edges.append(vector)
+        kept = self.symbols < n_symbols
+        return dataclasses.replace(
+            self,
+            n_symbols=n_symbols,
+            initial=edges[0],
+            final=edges[1],
+            log_scale=log_scale,
+            undefined=self.undefined and self.undefined.between(before, after, n_symbols),
+            **{n: getattr(self, n)[kept] for n in ("sources", "symbols", "targets", "weights")},
+        ).trimmed()
 
     def with_one_start(self) -> "LinearForm":
         """Return the same function with a single initial state, of weight 1."""

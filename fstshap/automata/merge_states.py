@@ -65,9 +65,10 @@ def merge_universal_states(table: ArcTable, n_symbols: int) -> ArcTable:
     """
     universal = table.finals < np.inf
     choice = table.sources * (n_symbols + 1) + table.ilabels
+    n_read = len(np.unique(table.ilabels))  # a symbol without arcs is rejected either way
     for _ in range(_UNIVERSAL_ROUNDS):
         covered = np.unique(choice[universal[table.targets]])
-        complete = np.bincount(covered // (n_symbols + 1), minlength=table.n_states) == n_symbols
+        complete = np.bincount(covered // (n_symbols + 1), minlength=table.n_states) == n_read
         if not (universal & ~complete).any():
             break
         universal &= complete

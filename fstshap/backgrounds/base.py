@@ -18,6 +18,7 @@ FAMILIES = {
     "hidden": "a background with a longer memory",
     "baseline": "a baseline",
     "table": "a table",
+    "none": "no background",
 }
 
 
@@ -94,6 +95,18 @@ class Background(abc.ABC):
     def including(self, novel: Symbols) -> "Background":  # noqa: ARG002
         """Return a background that can also produce `novel`, if this one is smoothed."""
         return self
+
+
+class NoBackground(Background):
+    """Stands in the games that draw nothing: deletion and versus."""
+
+    family = "none"
+
+    def __repr__(self) -> str:
+        return "<no background>"
+
+    def describe(self) -> dict[str, str]:
+        return {}
 
 
 class StringBackground(Background):

@@ -11,7 +11,7 @@ from fstshap.tokens import Tokenizer, as_symbols
 
 
 class Baseline(StringBackground):
-    """A hidden position takes the reference's token. Needs `kind="interventional"`.
+    """A hidden position takes the reference's token. The values are interventional.
 
     Args:
         tokens: A reference as long as the input, or one filler token for every position.

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from fstshap._spelling import Flags, current_flags, speaking
+from fstshap.backgrounds.base import Background
 from fstshap.errors import FstShapError, LimitError, option
 from fstshap.explanation import Explanation
 from fstshap.models.base import Model
@@ -13,6 +14,23 @@ from fstshap.models.base import Model
 Result: TypeAlias = Explanation | FstShapError
 
 OUT_OF_MEMORY = "Memory ran out."
+
+
+@dataclasses.dataclass(frozen=True)
+class Case:
+    """An input with things of its own. It stands wherever an input can.
+
+    Attributes:
+        x: The input.
+        versus: The string to compare it with.
+        background: Gives its own background, in place of the explainer's.
+        lattice: Gives the lattice that it was decoded from, which splits the difference of versus.
+    """
+
+    x: Any
+    versus: Any = None
+    background: Callable[[], Background] | None = None
+    lattice: Callable[[], Model] | None = None
 
 
 class Solver(Protocol):

@@ -1,16 +1,20 @@
 """A list of inputs, explained in order."""
 
 import contextlib
+import functools
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from fstshap._progress import progress_bar
+from fstshap.backgrounds.base import Background
+from fstshap.backgrounds.load import load_background
+from fstshap.backgrounds.utterances import Utterance
 from fstshap.batch.choose_pool import open_pool
 from fstshap.batch.feed import Feed
-from fstshap.batch.job import Job
+from fstshap.batch.job import Case, Job
 from fstshap.batch.stream import explain_stream
-from fstshap.errors import FstShapError, InputError
+from fstshap.errors import FstShapError, InputError, OptionError
 from fstshap.explanation import Explanation
 from fstshap.models.trees.inputs import rows_of
 
@@ -18,10 +22,9 @@ _UNWATCHED_CHUNK = 2048
 
 
 def explain_all(
-    job: Job, xs: Iterable[Any], *, n_jobs: int, progress: bool, client: Any
+    job: Job, inputs: list[Any], *, n_jobs: int, progress: bool, client: Any
 ) -> list[Explanation]:
     """Do the work of `Explainer.explain_many`."""
-    inputs = _as_list(xs, job.solver.model.unit)
     explanations = []
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(open_pool(job, n_jobs, client))
@@ -31,11 +34,47 @@ def explain_all(
         for chunk in explain_stream(Feed(enumerate(inputs)), pool, least):
             for place, result in chunk:
                 if isinstance(result, FstShapError):
-                    raise type(result)(f"xs[{place}], {reprlib.repr(inputs[place])}: {result}")
+                    x = inputs[place].x if isinstance(inputs[place], Case) else inputs[place]
+                    raise type(result)(f"xs[{place}], {reprlib.repr(x)}: {result}")
                 explanations.append(result)
             if bar is not None:
                 bar.update(len(chunk))
     return explanations
+
+
+def as_cases(xs: Any, unit: str, *, versus: Any, backgrounds: Any) -> list[Any]:
+    """Return the inputs of a list, an array or a data frame, each with what is its own."""
+    inputs = _as_list(xs, unit)
+    if versus is None and backgrounds is None and not any(isinstance(x, Utterance) for x in inputs):
+        return inputs
+    others, owns = (
+        [None] * len(inputs) if given is None else _one_each(name, given, len(inputs), unit)
+        for name, given in (("versus", versus), ("backgrounds", backgrounds))
+    )
+    return list(map(as_case, inputs, others, owns))
+
+
+def as_case(x: Any, versus: Any = None, background: Any = None) -> Case:
+    """Return an input with what is its own. An `Utterance` is its best path, or its lattice."""
+    make: Callable[[], Background] | None = None
+    if isinstance(background, Utterance):
+        make = background.background
+    elif background is not None:
+        make = functools.partial(load_background, background)
+    versus = versus.words if isinstance(versus, Utterance) else versus
+    if isinstance(x, Utterance):
+        return Case(x.words, versus, make, x.model)
+    return Case(x, versus, make)
+
+
+def _one_each(name: str, given: Any, count: int, unit: str) -> list[Any]:
+    items = (
+        None if isinstance(given, str) or not isinstance(given, Iterable) else _as_list(given, unit)
+    )
+    if items is None or len(items) != count:
+        found = reprlib.repr(given) if items is None else f"{len(items):,}"
+        raise OptionError(f"{name} takes one item for each of the {count:,} inputs; found {found}.")
+    return items
 
 
 def _as_list(xs: Any, unit: str) -> list[Any]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sized
 from typing import Any, TypeAlias
 
 from fstshap.batch.feed import Feed, Item
-from fstshap.batch.job import Result
+from fstshap.batch.job import Case, Result
 from fstshap.batch.pools import Pool, Promise
 
 MAX_CHUNK = 512
@@ -51,6 +51,6 @@ def _cut(feed: Feed, least: int, budget: float, *, wait: bool) -> list[Item]:
 
 def _work(item: Item) -> float:
     """The sweep's time grows about so with the length, and so a long input ends its chunk."""
-    _, x = item
+    x = item[1].x if isinstance(item[1], Case) else item[1]
     is_sized = isinstance(x, Sized) and getattr(x, "ndim", 1) > 0
     return 1 + len(x) ** 1.5 if is_sized else 1.0

@@ -11,11 +11,13 @@ import numpy as np
 from fstshap._numeric import Scaled
 from fstshap._types import Bools, Floats, Ints, Symbols
 from fstshap.backgrounds.base import Background, StringBackground
+from fstshap.backgrounds.baseline import Baseline
 from fstshap.errors import LimitError, OptionError, option
+from fstshap.groups import split_runs
 from fstshap.models.base import Model
 from fstshap.options import Options, declare
 
-KINDS = ("conditional", "interventional")
+KINDS = ("conditional", "interventional", "deletion", "versus")
 # Conditioning divides by an anchor's probability given the last one.
 SMALLEST_GAP_PROBABILITY = 1e-200
 
@@ -28,8 +30,11 @@ class GameOptions(Options):
         "default: conditional, or interventional with --baseline", KINDS, default="conditional"
     )
     engine: str = declare("all but 'sample' are exact", metavar="NAME", default="auto")
+    max_error: float | None = declare(
+        "exact if the limits allow, or else an estimate with no larger standard error", float
+    )
     samples: int = declare("for --engine sample", int, least=16, default=512)
-    seed: int = declare("for --engine sample", int, least=0, default=0)
+    seed: int = declare("fixes the draws of an estimate", int, least=0, default=0)
     max_memory: float = declare("per table", float, metavar="GB", default=4.0)
     max_players: int | None = declare("lifts the limit of enumerate and paper", int)
 
@@ -39,6 +44,8 @@ class GameOptions(Options):
             raise OptionError(
                 f"{option('max_memory')} is {self.max_memory}; give a size in GB above 0."
             )
+        if self.max_error is not None and self.max_error <= 0:
+            raise OptionError(f"{option('max_error')} is {self.max_error}; give a number above 0.")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,6 +64,17 @@ class Setting(GameOptions):
     def conditional(self) -> bool:
         """Whether shown positions also inform the hidden ones."""
         return self.kind == "conditional"
+
+    def hidden_runs(self, query: "Query") -> Sequence[Symbols] | None:
+        """Return what each player puts down when hidden; None where that is drawn."""
+        if query.others is not None:
+            return query.others
+        if self.kind == "deletion":
+            return [()] * query.n_players
+        if self.background.family != "baseline":
+            return None
+        reference = cast("Baseline", self.background).reference(len(query.symbols))
+        return query.runs(reference)
 
     def check_memory(self, n_bytes: float, what: str) -> None:
         """Refuse, before it is allocated, a table that would pass `max_memory`."""
@@ -78,15 +96,19 @@ class Setting(GameOptions):
 
 @dataclasses.dataclass(frozen=True)
 class Query:
-    """One input that is not empty.
+    """One input that has at least one player.
 
     Attributes:
         symbols: The model's canonical symbols.
         groups: The length of each player's run of positions; all 1 without grouping.
+        start: Where the first player's run starts. Positions outside the runs are always shown.
+        others: In the game of versus, each player's other run. Either run may be empty.
     """
 
     symbols: Symbols
     groups: tuple[int, ...]
+    start: int = 0
+    others: tuple[Symbols, ...] | None = None
 
     @property
     def n_players(self) -> int:
@@ -94,14 +116,33 @@ class Query:
         return len(self.groups)
 
     @property
+    def focus(self) -> range:
+        """The players' positions."""
+        return range(self.start, self.start + sum(self.groups))
+
+    @property
+    def has_context(self) -> bool:
+        """Whether some position belongs to no player."""
+        return sum(self.groups) < len(self.symbols)
+
+    @property
     def is_grouped(self) -> bool:
         """Whether some player holds several positions."""
-        return len(self.groups) < len(self.symbols)
+        return len(self.groups) < sum(self.groups)
 
     @property
     def player_at(self) -> Ints:
-        """The (positions,) player of each position."""
-        return np.repeat(np.arange(len(self.groups)), self.groups)
+        """The (positions,) player of each position, and -1 outside the focus."""
+        players = np.repeat(np.arange(len(self.groups)), self.groups)
+        if not self.has_context:
+            return players
+        return np.pad(
+            players, (self.start, len(self.symbols) - self.focus.stop), constant_values=-1
+        )
+
+    def runs(self, string: Symbols) -> list[Symbols]:
+        """Return each player's part of a string as long as the input."""
+        return list(map(tuple, split_runs(string[self.start :], self.groups)))
 
 
 class Solution(NamedTuple):
@@ -131,6 +172,13 @@ class Engine(abc.ABC):
     """
 
     name: ClassVar[str]
+    # Any other engine is given only the focus, under a model and a background that hold the rest.
+    takes_focus: ClassVar[bool] = False
+
+    @property
+    def shares_work(self) -> bool:
+        """Whether `solve_many` is more than a loop."""
+        return type(self).solve_many is not Engine.solve_many
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting

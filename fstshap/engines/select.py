@@ -9,6 +9,7 @@ from typing import NamedTuple, cast
 from fstshap.backgrounds.base import FAMILIES
 from fstshap.engines.base import Engine, Setting
 from fstshap.engines.boxes.engine import BoxEngine
+from fstshap.engines.choices.engine import ChoiceEngine
 from fstshap.engines.linear.enumeration import EnumerationEngine
 from fstshap.engines.linear.openfst import OpenFstEngine, PaperEngine
 from fstshap.engines.linear.sweep import SweepEngine
@@ -22,6 +23,7 @@ _ANY_STRINGS = {
     "conditional": ("chain", "hidden"),
     "interventional": ("chain", "hidden", "baseline"),
 }
+_CHOICES = {"interventional": ("baseline",), "deletion": ("none",), "versus": ("none",)}
 # Larger chains are sparse, and suit the sweep.
 _MOST_BOX_SYMBOLS = 1024
 # A window of k words has 2^k patterns. Past this order, the general engines are quicker.
@@ -75,11 +77,12 @@ ROUTES = (
         {"conditional": ("chain",), "interventional": ("chain", "baseline")},
         _has_short_windows,
     ),
+    Route(ChoiceEngine, ("automaton", "ngram"), _CHOICES),
     Route(SweepEngine, _ANY_MODEL, _ANY_STRINGS | {"conditional": ("chain",)}),
     Route(EnumerationEngine, _ANY_MODEL, _ANY_STRINGS),
     Route(OpenFstEngine, _ANY_MODEL, {"conditional": ("chain",)}, _only_by_name),
     Route(PaperEngine, _ANY_MODEL, {"conditional": ("chain",)}, _only_by_name),
-    Route(SampleEngine, _ANY_MODEL, _ANY_STRINGS, _only_by_name),
+    Route(SampleEngine, _ANY_MODEL, _CHOICES | _ANY_STRINGS, _only_by_name),
 )
 ENGINES = ("auto", *(route.engine.name for route in ROUTES))
 
@@ -103,3 +106,8 @@ def select_engine(setting: Setting, name: str) -> Engine:
         f"{FAMILIES[setting.background.family]}. Use {option('engine', 'auto')}, or one of: "
         f"{others}."
     )
+
+
+def can_estimate(setting: Setting) -> bool:
+    """Tell whether the engine "sample" serves a setting."""
+    return any(route.engine is SampleEngine and route.serves(setting) for route in ROUTES)

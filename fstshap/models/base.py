@@ -1,16 +1,34 @@
 """What the explainer needs of any model."""
 
 import abc
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 from fstshap._numeric import Scaled
-from fstshap._types import Symbol, Symbols
+from fstshap._types import Floats, Ints, Symbol, Symbols
 from fstshap.automata.linear_form import LinearForm
 from fstshap.errors import listing
+from fstshap.models.choices import CheckMemory, ChoiceForm, Choices
 from fstshap.tokens import Tokenizer
 
 FormOfLength: TypeAlias = Callable[[int], LinearForm]
+
+
+class Outcome(NamedTuple):
+    """What became of one game.
+
+    Attributes:
+        prediction: The input's score.
+        output: As `Model.output` gave it.
+        is_flat: Whether every value is 0.
+        is_constant: Whether, moreover, the mean score of a coalition is the prediction. For a
+            score of 0 or 1, every string of the game then has it.
+    """
+
+    prediction: float
+    output: str | None
+    is_flat: bool
+    is_constant: bool
 
 
 class Model(abc.ABC):
@@ -90,6 +108,68 @@ class Model(abc.ABC):
         """Return `predict` for strings of places in `alphabet`, prepared for many calls."""
         return lambda codes: self.predict(tuple(alphabet[code] for code in codes))
 
+    def over_choices(self, choices: Choices, check_memory: CheckMemory) -> ChoiceForm:
+        """Return f as a function of the players' choices, of which there is at least one."""
+        raise NotImplementedError
+
+    def in_context(self, before: Symbols, after: Symbols) -> "Model":
+        """Return the model of a focus, which stands between these canonical symbols."""
+        return InContext(self, before, after)
+
+    def output(self, symbols: Symbols, prediction: float) -> str | None:  # noqa: ARG002
+        """Return what a transducer writes on its best path for an input with this score."""
+        return None
+
+    def token_costs(self, symbols: Symbols) -> tuple[Floats, Ints] | None:  # noqa: ARG002
+        """Return a language model's cost and matched order for each word, and then for the end."""
+        return None
+
+    def compare(
+        self,
+        ours: Symbols,  # noqa: ARG002
+        theirs: Symbols,  # noqa: ARG002
+    ) -> tuple[Mapping[str, float] | None, tuple[str, ...]]:
+        """Return the named parts of the difference of two inputs' scores, if any, and notes."""
+        return None, ()
+
+    def notes_on_mixtures(self, choices: Choices) -> tuple[str, ...]:  # noqa: ARG002
+        """Say so if the model has no path for some of the strings that the choices spell."""
+        return ()
+
+    def notes_on_game(self, outcome: Outcome) -> tuple[str, ...]:
+        """Say why a game tells little, if it does, and what to try next."""
+        note = "Every value is 0: on average, no symbol changes this score."
+        return (note,) if outcome.is_flat else ()
+
     @abc.abstractmethod
     def describe(self) -> dict[str, str]:
         """Return the facts that `fstshap info` shows."""
+
+
+class InContext(Model):
+    """A model of the strings that stand between two fixed ones."""
+
+    def __init__(self, whole: Model, before: Symbols, after: Symbols) -> None:
+        self._whole, self._before, self._after = whole, before, after
+        self.score, self.tokenizer = whole.score, whole.tokenizer
+
+    @property
+    def alphabet(self) -> Symbols:
+        return self._whole.alphabet
+
+    def predict(self, symbols: Symbols) -> Scaled:
+        return self._whole.predict(self._before + symbols + self._after)
+
+    def restrict(self, alphabet: Symbols) -> FormOfLength:
+        wider = tuple(dict.fromkeys(alphabet + self._before + self._after))
+        forms, code_of = self._whole.restrict(wider), {s: code for code, s in enumerate(wider)}
+        before, after = ([code_of[s] for s in side] for side in (self._before, self._after))
+        return lambda length: forms(len(before) + length + len(after)).between(
+            before, after, len(alphabet)
+        )
+
+    def over_choices(self, choices: Choices, check_memory: CheckMemory) -> ChoiceForm:
+        return self._whole.over_choices(choices.within(self._before, self._after), check_memory)
+
+    def describe(self) -> dict[str, str]:
+        return self._whole.describe()

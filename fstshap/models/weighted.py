@@ -13,10 +13,12 @@ from fstshap._types import Floats, Ints, Symbol, Symbols
 from fstshap.automata.linear_form import LinearForm
 from fstshap.errors import ModelError
 from fstshap.models.base import FormOfLength, Model
+from fstshap.models.choices import BYTES_PER_ARC, CheckMemory, ChoiceForm, Choices
 from fstshap.tokens import Tokenizer
 
 # Steps between rescalings, and the nats within which no product of a step can underflow.
 _RUN, _SAFE_LOG_RANGE = 32, 680.0
+_DENSE_STATES = 64
 
 
 class WeightedAutomaton(Model):
@@ -68,8 +70,38 @@ class WeightedAutomaton(Model):
         form = self._form(alphabet).trimmed().rescaled()
         return lambda _length: form
 
+    def over_choices(self, choices: Choices, check_memory: CheckMemory) -> ChoiceForm:
+        sizes = [0]
+
+        @functools.cache
+        def move(runs: tuple[Symbols, Symbols], fixed: Symbols) -> tuple[tuple[Any, Any], int]:
+            """Return a player's two matrices, which share the power of two that is left out."""
+            products = [self._product(run + fixed) for run in runs]
+            sizes.append(sizes[-1] + sum(BYTES_PER_ARC * matrix.size for matrix, _ in products))
+            check_memory(sizes[-1])
+            top = max((twos for matrix, twos in products if abs(matrix).max()), default=0)
+            hidden, shown = (matrix * 2.0 ** min(0, twos - top) for matrix, twos in products)
+            return (hidden, shown), top
+
+        opening, twos = self._product(choices.fixed[0])
+        moves, powers = zip(*map(move, choices.runs, choices.fixed[1:]), strict=True)
+        return ChoiceForm(self.initial @ opening, moves, self.final, (twos + sum(powers)) * LOG_2)
+
     def describe(self) -> dict[str, str]:
         return {"model": "weighted automaton", "states": f"{len(self.initial):,}"}
+
+    def _product(self, symbols: Symbols) -> tuple[Any, int]:
+        """Return the product of some symbols' matrices, and the power of two left out of it."""
+        size = len(self.initial)
+        product = np.eye(size) if size <= _DENSE_STATES else sparse.eye_array(size, format="csr")
+        twos = 0
+        for symbol in symbols:
+            if symbol not in self.transitions:
+                return 0 * product, 0
+            product = product @ self.transitions[symbol]
+            power = max(-1000, math.frexp(abs(product).max())[1])
+            product, twos = product * 2.0**-power, twos + power
+        return product, twos
 
     def _predict_with_one_scale(self, symbols: Symbols) -> Scaled | None:
         """Return None where the states drift too far apart, or too fast, to share a scale."""

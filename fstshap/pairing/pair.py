@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from fstshap.backgrounds.base import Background
-from fstshap.errors import BackgroundError, option
+from fstshap.backgrounds.base import Background, NoBackground
+from fstshap.errors import BackgroundError, OptionError, option
 from fstshap.models.base import Model
 from fstshap.pairing.automaton import pair_automaton
 from fstshap.pairing.base import Pair
@@ -17,10 +17,13 @@ _PAIRINGS: dict[str, Callable[[Any, Any, str], Pair]] = {
     "ngram": pair_ngram,
     "trees": pair_trees,
 }
+_DRAWING_NOTHING = ("deletion", "versus")
 
 
 def pair(model: Model, background: Background | None, kind: str) -> Pair:
     """Return the two as the engines will see them. Without a background, choose one."""
+    if kind in _DRAWING_NOTHING:
+        return _without_background(model, background, kind)
     if background is not None:
         background = background.for_tokenizer(model.tokenizer).for_kind(kind)
         if background.family == "table" and model.family != "trees":
@@ -29,3 +32,17 @@ def pair(model: Model, background: Background | None, kind: str) -> Pair:
                 f"this file is one, say so with {option('file_format', 'text', of='background')}."
             )
     return _PAIRINGS[model.family](model, background, kind)
+
+
+def _without_background(model: Model, background: Background | None, kind: str) -> Pair:
+    if model.unit == "features":
+        raise OptionError(
+            f"Trees and DNFs read rows of one length, so {kind} does not apply to them. To compare "
+            "with another row, give it as the baseline."
+        )
+    if background is not None and background.family != "none":
+        raise OptionError(
+            f"{option('kind', kind)} draws nothing, so it takes no background or baseline; "
+            "leave that out."
+        )
+    return Pair(model, NoBackground())

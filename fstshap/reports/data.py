@@ -1,8 +1,9 @@
 """An explanation's numbers and text, without the methods that show or store them."""
 
 import dataclasses
+from collections.abc import Mapping
 
-from fstshap._types import Floats, Symbols
+from fstshap._types import Floats, Ints, Symbols
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +25,12 @@ class ExplanationData:
     interactions: Floats | None = None
     notes: tuple[str, ...] = ()
     key: str | None = None
+    output: str | None = None
+    focus: tuple[int, int] | None = None
+    versus: tuple[str, ...] | None = None
+    token_costs: Floats | None = None
+    token_orders: Ints | None = None
+    score_parts: Mapping[str, float] | None = None
 
     @property
     def exact(self) -> bool:

@@ -47,8 +47,9 @@ class EnumerationEngine(FormEngine):
             MAX_PLAYERS,
             "Exact conditional values under a hidden-state or higher-order background, like the "
             "engine 'enumerate' itself, take every coalition in turn",
-            f"Estimate with {option('engine', 'sample')}, use {option('kind', 'interventional')} "
-            f"or {option('groups')}",
+            f"Use {option('kind', 'interventional')}, {option('groups')} or {option('focus')}, "
+            f"which are exact; or estimate with {option('max_error')} or "
+            f"{option('engine', 'sample')}",
         )
         prepared, codes = self.prepare(query.symbols)
         walk, evidence = prepared.walks(codes)

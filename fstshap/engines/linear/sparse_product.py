@@ -50,7 +50,7 @@ class Product:
         self._setting = setting
         self._form = form = form.with_one_start()
         backs_off = bool(moves) and isinstance(moves[0], BackoffMatrix)
-        chain = _backoff_chain(initial, moves[0]) if backs_off else _plain_chain(initial, moves)
+        chain = _backoff_chain(initial, moves) if backs_off else _plain_chain(initial, moves)
         setting.check_memory(
             _BYTES_PER_ARC * _most_arcs(form, chain), "The product of the model and the background"
         )
@@ -101,10 +101,7 @@ class Product:
 
 def _plain_chain(initial: Floats, moves: Sequence[Matrix]) -> _ChainArcs:
     size, (first,) = len(initial), np.nonzero(initial)
-    support = sparse.csr_array((size, size))
-    for move in {id(move): move for move in moves}.values():
-        support = support + sparse.csr_array(move)
-    rows, columns = support.nonzero()
+    rows, columns = _support(moves, size)
     targets = np.concatenate([first, columns])
 
     def weights(move: Matrix) -> Floats:
@@ -114,22 +111,36 @@ def _plain_chain(initial: Floats, moves: Sequence[Matrix]) -> _ChainArcs:
     return _ChainArcs(np.append(np.full(len(first), size), rows), targets + 1, targets, 1, weights)
 
 
-def _backoff_chain(initial: Floats, matrix: BackoffMatrix) -> _ChainArcs:
+def _backoff_chain(initial: Floats, moves: Sequence[BackoffMatrix]) -> _ChainArcs:
     """A position is an epsilon, to a symbol's own arcs or the unigram's, and then a symbol."""
     size = len(initial)
     symbol, one = np.arange(size), np.ones(size, dtype=np.int64)
     start, begin, unigram, own = size, size + 1, size + 2, size + 3
-    rows, columns, listed = sparse.find(matrix.listed)
+    rows, columns = _support([move.listed for move in moves], size)
     parts = [
-        ([start], [0], [begin], [1.0]),
-        (symbol, 0 * one, own + symbol, one),
-        (symbol, 0 * one, unigram * one, matrix.backoff),
-        (begin * one, symbol + 1, symbol, initial),
-        (unigram * one, symbol + 1, symbol, matrix.unigram),
-        (own + rows, columns + 1, columns, listed),
+        ([start], [0], [begin]),
+        (symbol, 0 * one, own + symbol),
+        (symbol, 0 * one, unigram * one),
+        (begin * one, symbol + 1, symbol),
+        (unigram * one, symbol + 1, symbol),
+        (own + rows, columns + 1, columns),
     ]
-    sources, labels, targets, weights = map(np.concatenate, zip(*parts, strict=True))
-    return _ChainArcs(sources, labels, targets, 2, lambda _move: weights)
+
+    def weights(move: BackoffMatrix) -> Floats:
+        move = move if move.shape[0] == size else moves[0]  # an input of one symbol takes no step
+        listed = entries(move.listed, rows, columns)
+        return np.concatenate([[1.0], one, move.backoff, initial, move.unigram, listed])
+
+    sources, labels, targets = map(np.concatenate, zip(*parts, strict=True))
+    return _ChainArcs(sources, labels, targets, 2, weights)
+
+
+def _support(matrices: Sequence[Matrix], size: int) -> tuple[Ints, Ints]:
+    """Return the rows and columns at which any of the matrices is not zero."""
+    support = sparse.csr_array((size, size))
+    for matrix in {id(matrix): matrix for matrix in matrices}.values():
+        support = support + abs(sparse.csr_array(matrix))
+    return support.nonzero()
 
 
 def _most_arcs(form: LinearForm, chain: _ChainArcs) -> float:

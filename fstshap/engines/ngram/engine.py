@@ -47,7 +47,7 @@ class Vocabulary:
 class NgramEngine(Engine):
     """Both kinds under a Markov chain, and interventional values against a baseline."""
 
-    name = "ngram"
+    name, takes_focus = "ngram", True
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)

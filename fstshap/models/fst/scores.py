@@ -21,22 +21,37 @@ from fstshap.automata.cost_form import cost_form, needs_reject_cost
 from fstshap.automata.determinize import (
     determinize,
     determinize_costs,
+    exact_alternatives,
     is_deterministic,
     try_determinize,
 )
-from fstshap.automata.epsilon import check_best_path_exists, open_epsilon_cycles
+from fstshap.automata.epsilon import (
+    ARCS_PER_STATE,
+    check_best_path_exists,
+    open_epsilon_cycles,
+    remove_epsilons,
+)
 from fstshap.automata.linear_form import LinearForm
 from fstshap.automata.merge_states import merge_twins, merge_universal_states
 from fstshap.automata.unroll import Graph
-from fstshap.errors import InputError, LimitError, option
+from fstshap.errors import InputError, LimitError
 from fstshap.models.base import FormOfLength
 from fstshap.options import DEFAULT_MAX_STATES
 
 # Costs that differ by less than this convert to plain weights with room to spare.
 _NARROW_COSTS = 100.0
-_UNROLLED_ARCS_PER_STATE = 200
 _TIE = 1e-9
 MATCHING, ANY = 2**31 - 2, 2**31 - 1
+
+
+@dataclasses.dataclass(frozen=True)
+class OneForm:
+    """A form that serves every length."""
+
+    form: LinearForm
+
+    def __call__(self, _length: int, /) -> LinearForm:
+        return self.form
 
 
 class Score(abc.ABC):
@@ -47,6 +62,11 @@ class Score(abc.ABC):
     def __init__(self, acceptor: ArcTable, max_states: int) -> None:
         self.machine = acceptor.to_fst().arcsort("ilabel")
         self.max_states = max_states
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether no path counts."""
+        return not self.machine.num_states()
 
     @abc.abstractmethod
     def predict(self, labels: list[int] | None) -> Scaled:
@@ -59,7 +79,9 @@ class Score(abc.ABC):
     def restricted(self, speller: pynini.Fst) -> "Score":
         """Return the same score over the speller's symbols, without epsilons."""
         spelled, result = pynini.compose(speller, self.machine).project("input"), copy.copy(self)
-        result.machine = self.reduced(spelled.rmepsilon(delta=self.delta)).arcsort("ilabel")
+        result.machine = self.reduced(
+            remove_epsilons(spelled, self.delta, self.max_states)
+        ).arcsort("ilabel")
         return result
 
     def reduced(self, fst: pynini.Fst) -> pynini.Fst:
@@ -75,10 +97,10 @@ class Score(abc.ABC):
             max(1, len(choices))
         )
         arcs = sum(len(layer.arcs) for layer in layers or ()) + sum(map(len, choices))
-        if arcs > _UNROLLED_ARCS_PER_STATE * max(self.max_states, DEFAULT_MAX_STATES):
+        if arcs > ARCS_PER_STATE * max(self.max_states, DEFAULT_MAX_STATES):
             raise LimitError(
-                f"Over {len(choices):,} positions the model has {arcs:,} arcs. Raise "
-                f"{option('max_states')}, use a shorter input, or {option('engine', 'sample')}."
+                f"Over {len(choices):,} positions the model has {arcs:,} arcs, which is past the "
+                f"limit. {exact_alternatives()}"
             )
         return pynini.compose(operations.choice_acceptor(choices, fst.arc_type()), fst)
 
@@ -104,7 +126,7 @@ class Weight(Score):
         costs = (table.costs, table.finals[table.finals < np.inf])
         if all(not len(part) or np.ptp(part) < _NARROW_COSTS for part in costs):
             whole = LinearForm.from_table(table, n_symbols)
-            return lambda _length: whole
+            return OneForm(whole)
 
         def pushed(length: int) -> LinearForm:
             part = self._unrolled(self.machine, _any_symbols(n_symbols, length))
@@ -137,7 +159,7 @@ class Accept(Score):
         dfa = try_determinize(fst, min(self.max_states, fst.num_states() + 500))
         if dfa is not None:
             whole = LinearForm.from_table(fst_to_table(dfa.minimize()), n_symbols)
-            return lambda _length: whole
+            return OneForm(whole)
 
         def of_length(length: int) -> LinearForm:
             part = self._unrolled(fst, _any_symbols(n_symbols, length))
@@ -168,7 +190,7 @@ class Cost(Score):
         fst = self.machine
         if is_deterministic(fst):
             whole = cost_form(operations.unsharpen(fst_to_table(fst)), n_symbols, self.reject_cost)
-            return lambda _length: whole
+            return OneForm(whole)
 
         def of_length(length: int) -> LinearForm:
             part, what = (
@@ -196,6 +218,11 @@ class Decision(Score):
             for part, marker in ((matching, MATCHING), (table, ANY))
         ]
         super().__init__(fst_to_table(both[0].union(both[1])), max_states)
+        self._matches = matching.start >= 0
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._matches
 
     def predict(self, labels: list[int] | None) -> Scaled:
         if labels is None:

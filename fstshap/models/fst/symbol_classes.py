@@ -13,6 +13,7 @@ from fstshap._numeric import offsets, ranges
 from fstshap._types import Ints
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
+from fstshap.automata.epsilon import remove_epsilons
 from fstshap.automata.linear_form import LinearForm
 from fstshap.errors import LimitError, option
 from fstshap.models.fst.scores import ANY, MATCHING, Score
@@ -43,7 +44,9 @@ def symbol_classes(reading: Score, speller: pynini.Fst, size: int) -> Ints:
         passing.replace(arc_type=table.arc_type).to_fst().arcsort("olabel"),
         table.replace(ilabels=labels, olabels=labels).to_fst().arcsort("ilabel"),
     )
-    arcs = fst_to_table(reading.reduced(read.project("input").rmepsilon(delta=reading.delta)))
+    arcs = fst_to_table(
+        reading.reduced(remove_epsilons(read.project("input"), reading.delta, reading.max_states))
+    )
     arcs = arcs.select(arcs.ilabels <= size)
     arcs = arcs.select(np.lexsort((arcs.costs, arcs.targets, arcs.sources, arcs.ilabels)))
     rows = np.column_stack([arcs.sources, arcs.targets, arcs.costs])

@@ -1,5 +1,6 @@
 """Keeping only the paths of a transducer whose output matches a target."""
 
+import functools
 from pathlib import Path
 from typing import Any
 
@@ -13,41 +14,100 @@ from fstshap.automata.operations import star_acceptor, string_acceptor
 from fstshap.errors import OptionError, option
 from fstshap.formats.openfst.far import read_far_entry
 from fstshap.formats.read_options import ReadOptions
-from fstshap.models.fst.labels import Spelling, guess_token_type
+from fstshap.models.fst.frames import CONTEXT, FOCUS, N_READINGS, Framed
+from fstshap.models.fst.labels import Spelling
 from fstshap.options import DEFAULT_MAX_STATES
 
 
-def keep_target_paths(table: ArcTable, inputs: Spelling, options: ReadOptions) -> ArcTable:
-    """Return the paths that `target` and `target_contains` let through, weights unchanged."""
-    if options.target is None and options.target_contains is None:
-        return table
-    outputs = _output_spelling(table, inputs, options)
-    machine = table.replace(arc_type="log64").to_fst()
-    for name in ("target", "target_contains"):
-        if getattr(options, name) is None:
-            continue
-        wanted = _acceptor(getattr(options, name), name, outputs)
-        if name == "target_contains":
-            anything = star_acceptor(outputs.used, "standard")
-            wanted = anything + wanted + anything
-        # One path for each output, so that the target filters paths and never counts them twice.
-        limit = options.max_states or DEFAULT_MAX_STATES
-        wanted = determinize(wanted.rmepsilon(), limit, "the target")
-        machine = pynini.compose(machine, fst_to_table(wanted).replace(arc_type="log64").to_fst())
-    return fst_to_table(machine)
+class Target:
+    """What `target` and `target_contains` ask of a path's output.
+
+    Each is a deterministic acceptor, so that it filters paths and never counts one twice.
+    """
+
+    def __init__(self, outputs: Spelling, options: ReadOptions) -> None:
+        self._limit = options.max_states or DEFAULT_MAX_STATES
+        self._whole, self._part = (
+            None if wanted is None else self._deterministic(_acceptor(wanted, name, outputs))
+            for name, wanted in (
+                ("target", options.target),
+                ("target_contains", options.target_contains),
+            )
+        )
+        self._outputs = sorted(outputs.used)
+
+    def for_machine(self, table: ArcTable) -> tuple[ArcTable, pynini.Fst]:
+        """Return a machine, and the acceptor of its outputs that match."""
+        return table, self._anywhere
+
+    def for_focus(self, framed: Framed) -> tuple[ArcTable, pynini.Fst]:
+        """Do as `for_machine`, where a part counts only if it starts in the focus.
+
+        It does so if, when its first symbol is written, the next input symbol to be read, on that
+        arc or a later one, is of the focus. So each arc's output becomes the pair of what it reads
+        and what it writes.
+        """
+        table = framed.table
+        if self._part is None:
+            return self.for_machine(table)
+        pairs, numbers = np.unique(table.olabels * N_READINGS + framed.reads, return_inverse=True)
+        written, reads = np.divmod(pairs, N_READINGS)
+        matcher = _starting_in_focus(fst_to_table(self._part), written.tolist(), reads.tolist())
+        if self._whole is not None:
+            labels, states = np.arange(1, len(pairs) + 1), 0 * pairs
+            spelling = ArcTable(0, np.zeros(1), states, labels, written, 0.0 * pairs, states)
+            whole = pynini.compose(spelling.unweighted().to_fst(), self._whole).project("input")
+            matcher = pynini.intersect(matcher.arcsort("ilabel"), whole)
+        return table.replace(olabels=numbers + 1), self._deterministic(matcher)
+
+    @functools.cached_property
+    def _anywhere(self) -> pynini.Fst:
+        if self._part is None:
+            return self._whole
+        anything = star_acceptor(self._outputs, "standard")
+        holding = self._deterministic(anything + self._part + anything)
+        return holding if self._whole is None else pynini.intersect(holding, self._whole)
+
+    def _deterministic(self, acceptor: pynini.Fst) -> pynini.Fst:
+        return determinize(acceptor.rmepsilon(), self._limit, "the target").arcsort("ilabel")
 
 
-def _output_spelling(table: ArcTable, inputs: Spelling, options: ReadOptions) -> Spelling:
-    used = np.unique(table.olabels).tolist()
-    if options.output_names:
-        return Spelling("symbol", used, options.output_names, options.normalize)
-    if table.output_symbols is None and inputs.kind == "symbol":
-        return Spelling("symbol", used, inputs.names, options.normalize)
-    inverted = table.replace(ilabels=table.olabels, input_symbols=table.output_symbols)
-    kind = guess_token_type(inverted, used)
-    if options.token_type in ("byte", "utf8") and kind != "symbol":
-        kind = options.token_type
-    return Spelling(kind, used, table.output_symbols, options.normalize)
+def matching_paths(table: ArcTable, matcher: pynini.Fst) -> ArcTable:
+    """Return the paths whose output the matcher accepts, weights unchanged."""
+    machine = table.replace(arc_type="log64").to_fst().arcsort("olabel")
+    return fst_to_table(pynini.compose(machine, pynini.arcmap(matcher, map_type="to_log64")))
+
+
+def _starting_in_focus(part: ArcTable, written: list[int], reads: list[int]) -> pynini.Fst:
+    """Return an acceptor over numbered pairs that guesses where the match starts.
+
+    State 0 comes before the match. Each state of `part`, and one more for after the match, then
+    has two copies: one that waits for the next symbol to be read, and one that has seen it.
+    """
+    done = part.n_states
+    ends = {*np.flatnonzero(part.finals < np.inf).tolist(), done}
+    keys = zip(part.sources.tolist(), part.ilabels.tolist(), strict=True)
+    onward = dict(zip(keys, part.targets.tolist(), strict=True))
+
+    def moves(state: int, label: int) -> list[int]:
+        further = [onward[state, label]] if (state, label) in onward else []
+        return further + [done] * (state in ends) if label else [state]
+
+    arcs = []
+    for pair, (label, read) in enumerate(zip(written, reads, strict=True), 1):
+        arcs.append((0, pair, pair, 0.0, 0))
+        for state in range(done + 1):
+            for target in moves(state, label):
+                arcs.append((2 * state + 2, pair, pair, 0.0, 2 * target + 2))
+                if read != CONTEXT:
+                    waiting = [2 * state + 1] + [0] * (state == part.start and label != 0)
+                    arcs += [
+                        (s, pair, pair, 0.0, 2 * target + 1 + (read == FOCUS)) for s in waiting
+                    ]
+    finals = np.full(2 * done + 3, np.inf)
+    finals[[2 * state + 2 for state in ends]] = 0.0
+    finals[0] = 0.0 if part.start in ends else np.inf  # the empty text is part of any output
+    return ArcTable.from_arcs(finals, arcs).unweighted().to_fst()
 
 
 def _acceptor(target: Any, name: str, outputs: Spelling) -> pynini.Fst:

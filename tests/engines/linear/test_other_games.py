@@ -67,10 +67,10 @@ def test_a_baseline(rng, make, reference):
     check(Explainer(model, Baseline(reference), kind="interventional"), v, "cacba")
 
 
-def test_a_baseline_needs_its_kind_and_the_inputs_length(rng):
+def test_a_baseline_is_interventional_and_has_the_inputs_length(rng):
     model, _ = random_automaton(rng)
     with pytest.raises(OptionError, match="interventional"):
-        Explainer(model, Baseline("ab"))
+        Explainer(model, Baseline("ab"), kind="conditional")
     with pytest.raises(InputError, match="2 tokens and the input has 3"):
         Explainer(model, Baseline("ab"), kind="interventional").explain("abc")
 

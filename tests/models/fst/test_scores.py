@@ -12,7 +12,8 @@ from fstshap import Baseline, Explainer, MarkovChain, WeightedAutomaton, load_mo
 from fstshap.automata import cost_form as costs
 from fstshap.automata.merge_states import merge_twins
 from fstshap.errors import BackgroundError, InputError, ModelError, OptionError, PrecisionError
-from fstshap.models.fst import model as fst_model
+from fstshap.models.fst import covers
+from fstshap.models.fst.symbol_classes import symbol_classes
 from tests.support import definition
 from tests.support.automata import SYMBOLS, build_fst, paths, random_arcs
 
@@ -335,7 +336,7 @@ def test_merging_twins_keeps_every_best_path(rng):
 @pytest.mark.parametrize("trial", range(3))
 def test_symbols_that_are_read_alike_share_a_class(rng, monkeypatch, score, trial):
     """Each of a, b and c stands for wide characters, with an epsilon between their bytes."""
-    monkeypatch.setattr(fst_model, "_FEW_SYMBOLS", 0)
+    monkeypatch.setattr(covers, "_FEW_SYMBOLS", 0)
     stands_for = {"é": "a", "ü": "a", "年": "b", "月": "c", "z": "c"}
     arcs, finals = random_arcs(rng)
     spelled = [
@@ -360,4 +361,6 @@ def test_thousands_of_characters_fall_into_few_classes():
     wide = tuple(map(chr, range(0x4E00, 0x5A00)))
     anything = pynini.union(*(pynini.cross(c, "word") for c in wide)).optimize().star
     model = load_model(anything + wide[7] + anything)
-    assert np.bincount(model._over((*wide, "x"))[1]).tolist() == [len(wide) - 1, 1, 1]  # noqa: SLF001
+    symbols, spelling = (*wide, "x"), model._spelling  # noqa: SLF001
+    classes = symbol_classes(model._whole, spelling.speller(symbols, "standard"), len(symbols))  # noqa: SLF001
+    assert np.bincount(classes).tolist() == [len(wide) - 1, 1, 1]

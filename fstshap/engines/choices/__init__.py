@@ -1,0 +1,1 @@
+"""Deletion, baselines and versus: each player chooses between two runs, and nothing is drawn."""

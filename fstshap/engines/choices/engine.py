@@ -1,0 +1,114 @@
+"""The engine `choices`: the model cut down to an automaton over {hidden, shown}, and one pass."""
+
+import functools
+import math
+from typing import cast
+
+import numpy as np
+
+from fstshap._numeric import Scaled, normalise_columns
+from fstshap._types import Floats, Ints, Symbols
+from fstshap.engines import quadrature
+from fstshap.engines.base import Engine, Query, Setting, Solution
+from fstshap.engines.quadrature import Shares
+from fstshap.models.choices import ChoiceForm, Choices
+
+_STORED_BYTES = 2e8
+# Pushed weights total 1, so paths that have underflowed are negligible beside anything above this.
+_LOG_RESOLUTION = math.log(1e-280)
+
+
+class ChoiceEngine(Engine):
+    """Exact for any number of players. One whose two runs are alike has the value 0."""
+
+    name = "choices"
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._last: tuple[Query, ChoiceForm] | None = None
+
+    def solve(self, query: Query) -> Solution:
+        players, form = self._game(query)
+        values = np.zeros(query.n_players)
+        if form is None:
+            score = self.setting.model.predict(query.symbols)
+            return Solution(values, *score, term_size=abs(score.mantissa))
+        found = quadrature.shapley_values(functools.partial(self._pass, form), len(players))
+        values[players] = found.values
+        return found._replace(values=values)
+
+    def pair_indices(self, query: Query) -> Scaled:
+        players, form = self._game(query)
+        indices = np.zeros((query.n_players,) * 2)
+        if form is None:
+            return Scaled(indices)
+        found = quadrature.pair_indices(functools.partial(self._pass, form), len(players))
+        indices[np.ix_(players, players)] = found.mantissa
+        return Scaled(indices, found.log_scale)
+
+    def expectation(self, pattern: Symbols) -> Scaled:
+        hidden = cast(
+            "list[Symbols]", self.setting.hidden_runs(Query(pattern, (1,) * len(pattern)))
+        )
+        runs = (
+            run if symbol is None else (symbol,)
+            for symbol, run in zip(pattern, hidden, strict=True)
+        )
+        return self.setting.model.predict(tuple(symbol for run in runs for symbol in run))
+
+    def rounding_scale(self, query: Query) -> Scaled:
+        _, form = self._game(query)
+        if form is None:
+            return Scaled(0.0)
+        moves = [(abs(hidden), abs(shown)) for hidden, shown in form.moves]
+        unsigned = ChoiceForm(abs(form.initial), moves, abs(form.final), form.log_scale)
+        found = quadrature.shapley_values(functools.partial(self._pass, unsigned), len(moves))
+        return Scaled(found.term_size, found.log_scale)
+
+    def log_resolution(self, pattern: Symbols) -> float:
+        if self._last is None or self._last[0].symbols != pattern or not self._last[1].underflowed:
+            return -math.inf
+        return self._last[1].log_scale + _LOG_RESOLUTION
+
+    def _game(self, query: Query) -> tuple[Ints, ChoiceForm | None]:
+        """Return the players whose choice matters, and the model over their choices."""
+        hidden = cast("list[Symbols]", self.setting.hidden_runs(query))
+        shown = query.runs(query.symbols)
+        players = np.flatnonzero(
+            [ours != theirs for ours, theirs in zip(shown, hidden, strict=True)]
+        )
+        if not len(players):
+            return players, None
+        last = self._last
+        if last is None or last[0] != query:
+            check = functools.partial(self.setting.check_memory, what="The model over the choices")
+            form = self.setting.model.over_choices(Choices.between(hidden, shown), check)
+            self._last = last = query, form
+        return players, last[1]
+
+    def _pass(self, form: ChoiceForm, odds: Floats) -> Shares:
+        column = 8 * sum(shown.shape[1] + 4 for _, shown in form.moves)
+        self.setting.check_memory(column, "One pass over the input")
+        most = max(1, int(min(_STORED_BYTES, self.setting.max_memory * 1e9) / column))
+        starts = range(0, odds.shape[1], most)
+        return Shares.join([_shares(form, odds[:, start : start + most]) for start in starts])
+
+
+def _shares(form: ChoiceForm, odds: Floats) -> Shares:
+    """Go forward and then backward, with one column for each set of (players,) odds."""
+    block = np.repeat(form.initial[:, None], odds.shape[1], axis=1)
+    twos, arrivals = normalise_columns(block), []
+    shares, shares_twos = np.zeros(odds.shape), np.zeros(odds.shape, np.int64)
+    for player, (hidden, shown) in enumerate(form.moves):
+        arrivals.append(shown.T @ block * odds[player])
+        shares_twos[player], block = twos, hidden.T @ block + arrivals[-1]
+        twos = twos + normalise_columns(block)
+    total, total_twos = form.final @ block, twos
+    block = np.repeat(form.final[:, None], odds.shape[1], axis=1)
+    twos = normalise_columns(block)
+    for player, (hidden, shown) in reversed(list(enumerate(form.moves))):
+        shares[player] = np.einsum("sc,sc->c", arrivals.pop(), block)
+        shares_twos[player] += twos
+        block = hidden @ block + shown @ block * odds[player]
+        twos = twos + normalise_columns(block)
+    return Shares.align(total, total_twos, shares, shares_twos, form.log_scale)

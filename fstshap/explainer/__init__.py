@@ -1,0 +1,5 @@
+"""The everyday entry point: prepare once, explain many times."""
+
+from fstshap.explainer.explainer import Explainer
+
+__all__ = ["Explainer"]

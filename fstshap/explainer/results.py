@@ -1,0 +1,120 @@
+"""From an engine's solution to the explanation that the caller gets."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fstshap._numeric import Scaled, common_scale
+from fstshap._types import Floats
+from fstshap.engines.base import Engine, Query, Solution
+from fstshap.engines.precision import check_solution
+from fstshap.explainer.players import Players
+from fstshap.explanation import Explanation
+from fstshap.groups import split_runs
+from fstshap.models.base import Model, Outcome
+from fstshap.models.choices import Choices
+from fstshap.tokens import join_tokens
+
+# A value this far below the scores is rounding error.
+_NOISE = 1e-10
+
+
+class Found(NamedTuple):
+    """A solution, with the engine that found it and the query as that engine saw it.
+
+    An input without players has no solution.
+    """
+
+    engine: Engine
+    query: Query
+    solution: Solution | None
+
+
+def explanation_of(
+    model: Model, players: Players, found: Found, notes: tuple[str, ...], *, interactions: bool
+) -> Explanation:
+    """Check a solution against the model's own prediction, and add what the model has to say.
+
+    `notes` are those on the input's own background, if it has one.
+    """
+    engine, query, solution = found
+    # For a focus, this model holds the context, and counts a target only where it starts inside.
+    seen = engine.setting.model
+    prediction = seen.predict(query.symbols)
+    if solution is None:
+        solution = Solution(np.zeros(0), *prediction)
+    else:
+        check_solution(engine, query, solution, prediction)
+    scale = common_scale(solution.parts, prediction)
+
+    def rescaled(numbers: Any) -> Any:
+        return None if numbers is None else Scaled(numbers, solution.log_scale).at(scale)
+
+    values, score = rescaled(solution.values), float(prediction.at(scale))
+    base_value, base_error = float(rescaled(solution.base_value)), rescaled(solution.base_error)
+    output, notes = seen.output(query.symbols, score), notes + model.notes_on(players.typed)
+    parts: Mapping[str, float] | None = None
+    if players.others is not None:
+        parts, more = _on_versus(model, players)
+        notes = tuple(dict.fromkeys(notes + more))
+    elif len(values):
+        noise = _NOISE * max(abs(score), abs(base_value))
+        is_flat = bool(np.abs(values).max() <= noise)
+        is_constant = is_flat and abs(rescaled(solution.term_size) - abs(score)) <= noise
+        notes += seen.notes_on_game(Outcome(score, output, is_flat, is_constant))
+    matrix = _interactions(found, values, scale) if interactions else None
+    costs, orders = model.token_costs(players.query.symbols) or (None, None)
+    names, unit = model.feature_names, model.unit
+    if names is not None and len(players.lengths) < len(names):
+        names = tuple(" + ".join(run) for run in split_runs(names, players.lengths))
+    return Explanation(
+        tokens=players.tokens(unit),
+        values=_in_context(values, players),
+        base_value=base_value,
+        prediction=score,
+        log_scale=scale,
+        score=model.score,
+        kind=engine.setting.kind,
+        engine=engine.name,
+        unit=unit,
+        feature_names=names,
+        standard_errors=_in_context(rescaled(solution.standard_errors), players),
+        base_error=None if base_error is None else float(base_error),
+        interactions=_in_context(matrix, players),
+        notes=notes,
+        output=output,
+        focus=(players.entries.start, players.entries.stop) if players.has_focus else None,
+        versus=None
+        if players.others is None
+        else tuple(join_tokens(r, unit) for r in players.others),
+        token_costs=costs,
+        token_orders=orders,
+        score_parts=parts,
+    )
+
+
+def _on_versus(
+    model: Model, players: Players
+) -> tuple[Mapping[str, float] | None, tuple[str, ...]]:
+    query, theirs = players.query, tuple(t for run in players.others or () for t in run)
+    choices = Choices.between(query.others or (), query.runs(query.symbols))
+    judge = model if players.lattice is None else players.lattice()
+    parts, notes = judge.compare(players.typed, theirs)
+    mixtures = model.notes_on_mixtures(choices) if choices.runs else ()
+    return parts, (*model.notes_on(theirs), *notes, *mixtures)
+
+
+def _in_context(numbers: Any, players: Players) -> Any:
+    """Give each entry that is no player a 0, along every axis."""
+    around = (players.first, len(players.lengths) - players.entries.stop)
+    return np.pad(numbers, around) if any(around) and numbers is not None else numbers
+
+
+def _interactions(found: Found, values: Floats, scale: float) -> Floats:
+    if found.solution is None:
+        return np.zeros((0, 0))
+    found.engine.setting.check_memory(40 * len(values) ** 2, "The matrix of interactions")
+    matrix = found.engine.pair_indices(found.query).at(scale) / 2
+    np.fill_diagonal(matrix, 0.0)
+    return matrix + np.diag(values - matrix.sum(axis=1))

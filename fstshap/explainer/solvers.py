@@ -1,0 +1,88 @@
+"""Solving the inputs of one setting: in batches, with a focus, and by estimate where allowed."""
+
+import functools
+from collections.abc import Iterator, Sequence
+
+from fstshap._numeric import Scaled
+from fstshap._types import Symbols
+from fstshap.batch.job import Result
+from fstshap.engines.base import Engine, Query, Setting
+from fstshap.engines.focus import narrowed
+from fstshap.engines.precision import check_resolved
+from fstshap.engines.select import can_estimate, select_engine
+from fstshap.errors import FstShapError, LimitError
+from fstshap.explainer.players import Players
+from fstshap.explainer.results import Found, explanation_of
+
+
+class Solvers:
+    """The engine that a setting asks for, and the estimator that `max_error` falls back on.
+
+    Args:
+        setting: Everything but the input.
+        notes: Go into every explanation.
+    """
+
+    def __init__(self, setting: Setting, notes: tuple[str, ...] = ()) -> None:
+        self._notes = notes
+        self._setting, self._engine = setting, select_engine(setting, setting.engine)
+
+    def explain(self, inputs: Sequence[Players], *, interactions: bool) -> Iterator[Result]:
+        """Yield each input's explanation, or its error."""
+        engine = self._engine
+        is_shared = [engine.shares_work and self._is_plain(engine, each) for each in inputs]
+        queries = [each.query for each, shared in zip(inputs, is_shared, strict=True) if shared]
+        together = iter(self._together(queries))
+        for players, shared in zip(inputs, is_shared, strict=True):
+            found = next(together) if shared else self._alone(engine, players)
+            if isinstance(found, LimitError) and self._estimator is not None:
+                found = self._alone(self._estimator, players)
+            if isinstance(found, FstShapError):
+                yield found
+                continue
+            try:
+                yield explanation_of(
+                    self._setting.model, players, found, self._notes, interactions=interactions
+                )
+            except FstShapError as error:
+                yield error.with_traceback(None)
+
+    def expectation(self, pattern: Symbols) -> Scaled:
+        """Return v(S) for a pattern that is not empty."""
+        value = self._engine.expectation(pattern)
+        check_resolved(self._engine, pattern, value)
+        return value
+
+    @functools.cached_property
+    def _estimator(self) -> Engine | None:
+        setting = self._setting
+        if setting.max_error is None or setting.engine == "sample" or not can_estimate(setting):
+            return None
+        return select_engine(setting, "sample")
+
+    @staticmethod
+    def _is_plain(engine: Engine, players: Players) -> bool:
+        return bool(players.query.groups) and (engine.takes_focus or not players.has_focus)
+
+    def _together(self, queries: list[Query]) -> list[Found | FstShapError]:
+        """Halve a batch that fails, so that the inputs around a bad one still share their work."""
+        try:
+            pairs = zip(queries, self._engine.solve_many(queries) if queries else [], strict=True)
+            return [Found(self._engine, *pair) for pair in pairs]
+        except FstShapError as error:
+            if len(queries) == 1:
+                return [error.with_traceback(None)]
+        middle = len(queries) // 2
+        return self._together(queries[:middle]) + self._together(queries[middle:])
+
+    def _alone(self, engine: Engine, players: Players) -> Found | FstShapError:
+        query = players.query
+        if not query.groups:
+            return Found(engine, query, None)
+        try:
+            if not self._is_plain(engine, players):
+                setting, query = narrowed(self._setting, query)
+                engine = type(engine)(setting)
+            return Found(engine, query, engine.solve(query))
+        except FstShapError as error:
+            return error.with_traceback(None)

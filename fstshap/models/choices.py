@@ -1,0 +1,95 @@
+"""Games in which each player chooses between two runs of symbols, and a model's part in them."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from fstshap._numeric import offsets, ranges
+from fstshap._types import Floats, Ints, Symbols
+from fstshap.automata.linear_form import LinearForm
+
+# Takes the bytes that are about to be needed, and refuses too many.
+CheckMemory: TypeAlias = Callable[[float], None]
+BYTES_PER_ARC = 40
+# Up to this many entries, a plain array is the quickest form of a matrix.
+_MOST_DENSE_ENTRIES = 10_000
+
+
+class Choices(NamedTuple):
+    """What the players can put down, from left to right.
+
+    Attributes:
+        runs: For each player, its hidden run and its shown one.
+        fixed: What stands before each player, and then after the last.
+    """
+
+    runs: Sequence[tuple[Symbols, Symbols]]
+    fixed: Sequence[Symbols]
+
+    @classmethod
+    def between(cls, hidden: Sequence[Symbols], shown: Sequence[Symbols]) -> "Choices":
+        """Return the choices of the players whose two runs differ; the others change nothing."""
+        runs, fixed = [], [list[Any]()]
+        for pair in zip(hidden, shown, strict=True):
+            if pair[0] == pair[1]:
+                fixed[-1] += pair[0]
+            else:
+                runs.append(pair)
+                fixed.append([])
+        return cls(runs, list(map(tuple, fixed)))
+
+    def within(self, before: Symbols, after: Symbols) -> "Choices":
+        """Return the same choices in a context."""
+        fixed = [before + self.fixed[0], *self.fixed[1:]]
+        return self._replace(fixed=[*fixed[:-1], fixed[-1] + after])
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ChoiceForm:
+    """An automaton over {hidden, shown}, with states of its own after each player.
+
+    v(S) is `initial`, times each player's matrix for its choice, times `final`, times
+    exp(`log_scale`).
+
+    Attributes:
+        moves: For each player, its hidden and its shown (states before, states after) matrix.
+        underflowed: Whether some weight was too small for a float, and reads 0.
+    """
+
+    initial: Floats
+    moves: Sequence[tuple[Any, Any]]
+    final: Floats
+    log_scale: float = 0.0
+    underflowed: bool = False
+
+    @classmethod
+    def from_linear(cls, form: LinearForm, players: int) -> "ChoiceForm":
+        """Cut a form over the symbols 0 (hidden) and 1 (shown) into its layers."""
+        order, first = np.argsort(form.sources, kind="stable"), offsets(form.sources, form.n_states)
+        states: Ints = np.flatnonzero(form.initial)
+        initial, moves = form.initial[states], []
+        for _ in range(players):
+            counts = first[states + 1] - first[states]
+            arcs, sources = (
+                order[ranges(first[states], counts)],
+                np.repeat(np.arange(len(states)), counts),
+            )
+            after, targets = np.unique(form.targets[arcs], return_inverse=True)
+            shape, weights = (len(states), len(after)), form.weights[arcs]
+            sides = (form.symbols[arcs] == 0, form.symbols[arcs] == 1)
+            hidden, shown = (matrix_of(weights[s], sources[s], targets[s], shape) for s in sides)
+            moves.append((hidden, shown))
+            states = after
+        return cls(initial, moves, form.final[states], form.scale_at(players), form.underflowed)
+
+
+def matrix_of(weights: Floats, sources: Ints, targets: Ints, shape: tuple[int, int]) -> Any:
+    """Return the matrix of some arcs, dense if it is small. Parallel arcs add up."""
+    size = shape[0] * shape[1]
+    if size > _MOST_DENSE_ENTRIES:
+        return sparse.csr_array((weights, (sources, targets)), shape)
+    entries = np.bincount(sources * shape[1] + targets, weights, size)
+    return entries.astype(np.float64, copy=False).reshape(shape)

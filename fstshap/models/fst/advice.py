@@ -1,0 +1,88 @@
+"""Why a grammar's game tells little, and what to try next."""
+
+import re
+
+from fstshap.errors import option
+from fstshap.formats.read_options import ReadOptions
+from fstshap.models.base import Outcome
+
+# A tagger's class, such as `date {`. NeMo wraps each in `tokens {`, and plain words in these.
+_TAG = re.compile(r"\b(?!(?:tokens|char|word|name)\b)\w+ \{")
+
+
+def advise(score: str, options: ReadOptions, outcome: Outcome, *, has_focus: bool) -> str | None:
+    """Return a note, or None if there is nothing particular to say."""
+    part, output = options.target_contains, outcome.output or ""
+    if isinstance(part, str) and part and not has_focus and output.count(part) > 1:
+        return (
+            f"The output holds {part!r} {output.count(part)} times, and any one of them meets the "
+            f"target, so each hides the others' effect. Ask about one span with {option('focus')}."
+        )
+    return (
+        _why_constant(score, options, outcome, has_focus=has_focus) if outcome.is_constant else None
+    )
+
+
+def _why_constant(
+    score: str, options: ReadOptions, outcome: Outcome, *, has_focus: bool
+) -> str | None:
+    output, is_binary = outcome.output or "", score in ("accept", "decision")
+    has_target = options.target_contains is not None or options.target is not None
+    if score == "cost" and outcome.prediction == options.reject_cost:
+        return "Every value is 0: the input, and the other strings of this game, are rejected."
+    if outcome.prediction == 0 and (is_binary or score == "weight"):
+        return _never_matches(options, output, has_focus=has_focus) if has_target else _rejects()
+    if not is_binary:
+        return None
+    if score == "accept" and (has_target or outcome.output is not None):
+        return _accepts(output, has_target=has_target)
+    what = "matches the target" if has_target else "is accepted"
+    return f"Every value is 0, because every string of this game {what}. {_other_strings()}"
+
+
+def _accepts(output: str, *, has_target: bool) -> str:
+    what = "has a path that matches the target" if has_target else "is accepted"
+    advice = option("score", "decision")
+    if not has_target:
+        tag = _TAG.search(output)
+        advice += " with " + option("target_contains", tag[0] if tag else output[:20])
+    return (
+        f"Every value is 0, because every string of this game {what}, as a tagger takes any text. "
+        f"To ask why its best path reads the input as it does, try {advice}."
+    )
+
+
+def _rejects() -> str:
+    return f"Every value is 0, because every string of this game is rejected. {_other_strings()}"
+
+
+def _other_strings() -> str:
+    return (
+        f"Compare with a string that scores otherwise, by {option('versus')}, or try another "
+        f"{option('background')} or {option('kind')}."
+    )
+
+
+def _never_matches(options: ReadOptions, output: str, *, has_focus: bool) -> str:
+    name = "target" if options.target_contains is None else "target_contains"
+    wanted = getattr(options, name)
+    quoted = f" {wanted!r}" if isinstance(wanted, str) else ""
+    note = f"Every value is 0, because no string of this game matches the target{quoted}."
+    if not output or not isinstance(wanted, str):
+        return f"{note} {_other_strings()}"
+    if name == "target_contains" and wanted in output and has_focus:
+        return f"{note} The output holds it, but it does not start in the {option('focus')}."
+    nearest = output if name == "target" else _nearest(wanted, output)
+    return f"{note} The nearest text in the output is {nearest!r}; try {option(name, nearest)}."
+
+
+def _nearest(wanted: str, output: str) -> str:
+    """Return the run of whole words of the output that is most like the wanted text."""
+    from rapidfuzz import fuzz, process  # slow to import
+
+    words = [match.span() for match in re.finditer(r"\S+", output)]
+    most = len(wanted.split()) + 1
+    runs = [output[a:b] for k, (a, _) in enumerate(words) for _, b in words[k : k + most]]
+    candidates = _TAG.findall(output) if wanted.rstrip().endswith("{") else []
+    found = process.extractOne(wanted, candidates or runs, scorer=fuzz.ratio, processor=str.lower)
+    return found[0] if found else output

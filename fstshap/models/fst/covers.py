@@ -1,0 +1,109 @@
+"""A machine's linear forms, prepared over classes of symbols so that other alphabets reuse them."""
+
+import contextlib
+import functools
+import threading
+from collections.abc import Callable
+
+import numpy as np
+import pynini
+
+from fstshap._types import Ints, Symbols
+from fstshap.automata.linear_form import LinearForm
+from fstshap.errors import LimitError, ModelError
+from fstshap.models.base import FormOfLength
+from fstshap.models.fst.labels import Spelling
+from fstshap.models.fst.scores import OneForm, Score
+from fstshap.models.fst.symbol_classes import expand_classes, symbol_classes
+
+# Up to this many symbols, finding their classes saves no time.
+_FEW_SYMBOLS = 16
+_COVERS_KEPT, _LENGTHS_KEPT = 4, 8
+# Stands for every symbol that the machine has no spelling for.
+_FOREIGN = ("no", "spelling")
+
+
+class _Cover:
+    """The forms over one symbol of each class, and the class of each symbol that was met."""
+
+    def __init__(self, reading: Score, spelling: Spelling, symbols: Symbols) -> None:
+        self._reading, self._spelling = reading, spelling
+        classes = self._classes(symbols) if len(symbols) > _FEW_SYMBOLS else np.arange(len(symbols))
+        self._class_of = dict(zip(symbols, classes.tolist(), strict=True))
+        self._leaders = tuple(symbols[place] for place in np.unique(classes, return_index=True)[1])
+        self._forms = reading.restricted(self._speller(self._leaders)).forms(len(self._leaders))
+        self.form = functools.lru_cache(_LENGTHS_KEPT)(self._forms)
+
+    @property
+    def serves_every_length(self) -> bool:
+        """Whether one form does, so that the machine is cheap to prepare."""
+        return isinstance(self._forms, OneForm)
+
+    def classes_of(self, alphabet: Symbols) -> Ints | None:
+        """Return each symbol's class, or None if the machine tells one from all these classes."""
+        new = tuple(symbol for symbol in alphabet if symbol not in self._class_of)
+        if _FOREIGN in self._class_of:
+            foreign = (symbol for symbol in new if not self._spelling.knows(symbol))
+            self._class_of |= dict.fromkeys(foreign, self._class_of[_FOREIGN])
+            new = tuple(symbol for symbol in new if symbol not in self._class_of)
+        if new:
+            found, count = self._classes(self._leaders + new).tolist(), len(self._leaders)
+            own = {number: place for place, number in enumerate(found[:count])}
+            if not own.keys() >= set(found):
+                return None
+            self._class_of |= zip(new, map(own.__getitem__, found[count:]), strict=True)
+        return np.array([self._class_of[symbol] for symbol in alphabet])
+
+    def _classes(self, symbols: Symbols) -> Ints:
+        return symbol_classes(self._reading, self._speller(symbols), len(symbols))
+
+    def _speller(self, symbols: Symbols) -> pynini.Fst:
+        return self._spelling.speller(symbols, self._reading.machine.arc_type())
+
+
+class Covers:
+    """Serves each alphabet from an earlier one's work, where that has a class for each symbol.
+
+    Args:
+        reading: The score, over the machine's own labels.
+        spelling: Of its input side.
+        own_alphabet: Gives the machine's symbols. Once a second alphabet needs work, a machine
+            that is cheap to prepare is prepared for all of them.
+    """
+
+    def __init__(
+        self, reading: Score, spelling: Spelling, own_alphabet: Callable[[], Symbols]
+    ) -> None:
+        self._reading, self._spelling, self._own_alphabet = reading, spelling, own_alphabet
+        self._kept: list[_Cover] = []
+        self._may_widen, self._lock = True, threading.Lock()
+
+    def forms(self, alphabet: Symbols) -> FormOfLength:
+        """Do the work of `Model.restrict`."""
+        with self._lock:
+            cover, classes = self._find(alphabet)
+
+        # A form that serves every length must come back as one object.
+        @functools.lru_cache(maxsize=1)
+        def expand(form: LinearForm) -> LinearForm:
+            return expand_classes(form, classes)
+
+        return lambda length: expand(cover.form(length))
+
+    def _find(self, alphabet: Symbols) -> tuple[_Cover, Ints]:
+        for cover in reversed(self._kept):
+            if (classes := cover.classes_of(alphabet)) is not None:
+                return cover, classes
+        made = self._wide(alphabet) or _Cover(self._reading, self._spelling, alphabet)
+        self._kept = [*self._kept[1 - _COVERS_KEPT :], made]
+        return self._find(alphabet)
+
+    def _wide(self, alphabet: Symbols) -> _Cover | None:
+        if not (self._may_widen and self._kept and self._kept[-1].serves_every_length):
+            return None
+        self._may_widen = False
+        symbols = tuple(dict.fromkeys((*alphabet, *self._own_alphabet(), _FOREIGN)))
+        with contextlib.suppress(LimitError, ModelError):
+            if (cover := _Cover(self._reading, self._spelling, symbols)).serves_every_length:
+                return cover
+        return None
