@@ -3,7 +3,10 @@
 import collections
 import itertools
 import math
+import struct
 from typing import NamedTuple
+
+from fstshap.automata.arcs import FST_MAGIC, pack_string
 
 WORDS = {1: "turn", 2: "on", 3: "light", 4: "<sil>"}
 VOCABULARY = ("turn", "on", "light")
@@ -90,3 +93,26 @@ def kaldi_text(links, key="utt", compact=True):
         )
         lines.append(f"{90 - 3 * a}\t{90 - 3 * b}\t{fields}")
     return "\n".join([*lines, str(90 - 3 * links[-1].target)]) + "\n\n"
+
+
+def kaldi_binary(links, key="utt", arc_type="compactlattice44"):
+    """States are in reverse order, and a part of each path's costs is its final weight."""
+    pair = "dd" if "8" in arc_type else "ff"
+    last = links[-1].target
+
+    def weight(graph, acoustic, frames=0):
+        ids = struct.pack(f"<{frames + 1}i", frames, *range(7, 7 + frames))
+        return struct.pack(f"<{pair}", graph, acoustic) + (ids if "compact" in arc_type else b"")
+
+    parts = [key.encode() + b" " if key else b"", FST_MAGIC, pack_string("vector")]
+    parts += [pack_string(arc_type), struct.pack("<iiQqqq", 2, 0, 3, last, last + 1, 0)]
+    for node in range(last, -1, -1):
+        leaving = [link for link in links if link.source == node]
+        parts += [weight(1, 2, 3) if node == last else weight(math.inf, math.inf)]
+        parts += [struct.pack("<q", len(leaving))]
+        for _, target, label, acoustic, lm in leaving:
+            moved = target == last
+            parts += [struct.pack("<ii", label if "compact" in arc_type else 77, label)]
+            parts += [weight(-lm - moved, -acoustic - 2 * moved, label)]
+            parts += [struct.pack("<i", last - target)]
+    return b"".join(parts)

@@ -1,9 +1,28 @@
 """A recogniser's word graphs."""
 
+import functools
+
 from fstshap.formats.base import Format, Holds
-from fstshap.formats.lattices import kaldi, slf
+from fstshap.formats.lattices import kaldi, kaldi_binary, slf, slf_dialects, unread
 
 ROWS = (
     Format("slf", "HTK SLF lattice", Holds.LATTICES, slf.read, slf.recognize),
+    *(
+        Format(
+            dialect.file_format,
+            f"SLF lattice, as {dialect.name} reads it",
+            Holds.LATTICES,
+            functools.partial(slf.read, dialect=dialect),
+        )
+        for dialect in (slf_dialects.HTK, slf_dialects.SRILM)
+    ),
     Format("kaldi", "Kaldi text lattices", Holds.LATTICES, kaldi.read, kaldi.recognize),
+    Format(
+        "kaldi-binary",
+        "Kaldi binary lattices",
+        Holds.LATTICES,
+        kaldi_binary.read,
+        by_bytes=kaldi_binary.recognize,
+    ),
+    *unread.ROWS,
 )

@@ -4,20 +4,29 @@ An archive repeats a key line, FST lines and a blank line. In the compact form a
 `from to word graph,acoustic,ids`, in the other `from to id word graph,acoustic`. Both are costs.
 """
 
+import dataclasses
 import functools
 import itertools
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fstshap._types import AnyPath
-from fstshap.errors import option
+from fstshap._types import AnyPath, Floats, Ints
+from fstshap.errors import FormatError, option
 from fstshap.formats.files import display_name
 from fstshap.formats.head import NUMBER, Head
-from fstshap.formats.lattices.scored import Lattice, Lines, StoredLattice, number_words, parse_score
+from fstshap.formats.lattices.scored import (
+    MAX_LINKS,
+    Lattice,
+    Lines,
+    StoredLattice,
+    number_words,
+    parse_score,
+    too_large,
+)
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.symbols import EPSILON_NAMES, parse_label
 from fstshap.formats.text import line_error, read_lines, split_fields
@@ -26,7 +35,8 @@ Names = Mapping[int, str] | None
 
 # The scale of Kaldi's recipes. Chain recipes multiply their acoustics by 10 so that it fits too.
 ACOUSTIC_SCALE = 0.1
-_END = -1
+END = 2**31
+_LINES_AHEAD = 20_000
 _ARC_LINE = re.compile(r"\d+\s+(\d+\s+\S.*|\S+,\S+)")
 _KALDI_LINE = re.compile(rf"\d+(\s+\d+\s+\S+(\s+\S+)?)?\s+({NUMBER}),({NUMBER})(,[\d_]*)?")
 _TRANSITION_IDS = re.compile(r"[0-9_]*")
@@ -50,15 +60,125 @@ def recognize(head: Head) -> bool:
 
 def read(path: AnyPath, options: ReadOptions) -> Iterator[StoredLattice]:
     """Stream the utterances of an archive. `options.symbols` is the word list."""
-    names, encoding = options.input_names, options.encoding
+    words = _WordReader(path, options)
+    blocks = _blocks(path, options.encoding)
+    # An utterance may hold nothing but digits, so the first few must settle what those are.
+    ahead, size = [], 0
+    for block in blocks:
+        ahead.append(block)
+        size += len(block)
+        if words.is_settled_by(block) or size > _LINES_AHEAD:
+            break
+    for block in itertools.chain(ahead, blocks):
+        yield StoredLattice(block[0][1], functools.partial(_parse, path, block, words))
+
+
+def build_lattice(
+    where: str, start: int, links: tuple[Ints, Ints], words: tuple[Ints, Names], costs: Floats
+) -> Lattice:
+    """Return a lattice of either the text or the binary form.
+
+    Args:
+        where: What messages call it.
+        start: The start state.
+        links: Sources and targets. A final weight is a link to `END`.
+        words: Each link's label, and the names of the labels.
+        costs: (links, 2) graph and acoustic costs.
+    """
+    # Sorted, so that the added end comes last, and states without gaps keep their numbers.
+    nodes = np.unique(np.concatenate([*links, [start, END]]), return_inverse=True)[1]
+    sources, targets = nodes[:-2].reshape(2, -1)
+    scores = {"acoustic": -costs[:, 1], "lm": -costs[:, 0]}
+    scales = {"acoustic": ACOUSTIC_SCALE, "lm": 1.0}
+    graph = (int(nodes[-2]), int(nodes[-1]), sources, targets, words[0], (), words[1])
+    return Lattice(where, *graph, scores, scales, is_kaldi=True)
+
+
+def name_labels(labels: Ints, names: Names, place: Callable[[int], str]) -> Names:
+    """Return the part of a word list that a lattice uses. `place` says where a link is."""
+    if names is None:
+        return None
+    used = np.unique(labels[labels != 0]).tolist()
+    for label in (label for label in used if label not in names):
+        raise FormatError(
+            f"{place(int(np.argmax(labels == label)))}: word {label} is not in the word list. "
+            f"Give the words.txt of the decoding graph as {option('symbols')}."
+        )
+    return {label: names[label] for label in used}
+
+
+class _WordReader:
+    """Words are numbers, or else their names, as int2sym.pl leaves them. A name may be digits."""
+
+    def __init__(self, path: AnyPath, options: ReadOptions) -> None:
+        self._path, self._names = path, options.input_names
+        self._token_type = options.token_type if self._names is None else None
+        self._are_spelled = self._token_type == "symbol"  # noqa: S105 - a kind of token
+
+    @functools.cached_property
+    def _listed(self) -> frozenset[str]:
+        return frozenset([*(self._names or {}).values(), *EPSILON_NAMES])
+
+    def is_settled_by(self, block: Lines) -> bool:
+        """Learn from an utterance, if it shows, whether the archive spells its words."""
+        if self._token_type is not None:
+            return True
+        try:
+            words = {_parse_line(self._path, *line)[0].word for line in block[1:]} - {None}
+        except FormatError:
+            return False
+        self._are_spelled = self._are_names(words)
+        return self._are_spelled or (self._names is not None and not words <= self._listed)
+
+    def labels(self, words: Sequence[str | None], lines: list[int]) -> tuple[Ints, Names]:
+        """Return the label of each link, and the names of the labels."""
+        if self._are_spelled or self._are_names(set(words)):
+            labels, names = number_words([None if x in EPSILON_NAMES else x for x in words])
+            return np.array(labels), names
+        label_of = {word: 0 if word is None else parse_label(word) for word in set(words)}
+        for word, number in zip(words, lines, strict=True):
+            if label_of[word] is None:
+                raise line_error(
+                    self._path, number, f"{word!r:.60} is not a word's number; fix it."
+                )
+        numbers, name = np.array([label_of[word] for word in words]), display_name(self._path)
+        return numbers, name_labels(numbers, self._names, lambda k: f"{name}, line {lines[k]}")
+
+    def notes(self, words: Sequence[str | None]) -> tuple[str, ...]:
+        """Tell of digits that could be read the other way."""
+        digits = {word for word in set(words) if word and word.isdigit()}
+        if not digits or self._token_type is not None:
+            return ()
+        if self._are_spelled or self._are_names(set(words)):
+            return ("The archive spells out its words, so digits are read as words too.",)
+        if not digits <= self._listed:
+            return ()
+        note = (
+            "The lattice's digits are read as numbers of the word list, which also has them as "
+            f"words. If they are the words, give {option('token_type', 'symbol')} in place of "
+            f"{option('symbols')}."
+        )
+        return (note,)
+
+    def _are_names(self, words: set[str | None]) -> bool:
+        """Among numbers, a name that the word list does not bear out is damage."""
+        found = {word for word in words if word is not None}
+        named = sum(not word.isdigit() for word in found)
+        is_borne_out = self._names is None or found <= self._listed
+        return 2 * named > len(found) or (named > 0 and is_borne_out)
+
+
+def _blocks(path: AnyPath, encoding: str | None) -> Iterator[Lines]:
     lines = ((number, line.strip(" \t")) for number, line in read_lines(path, encoding))
     for filled, group in itertools.groupby(lines, lambda line: bool(line[1])):
         if filled:
-            block = list(group)
-            yield StoredLattice(block[0][1], functools.partial(_parse, path, block, names))
+            block = list(itertools.islice(group, MAX_LINKS + 1))
+            if len(block) > MAX_LINKS:
+                raise too_large(path, block[0][0])
+            yield block
 
 
-def _parse(path: AnyPath, block: Lines, names: Names) -> Lattice:
+def _parse(path: AnyPath, block: Lines, reader: _WordReader) -> Lattice:
     (first, key), body = block[0], block[1:]
     if _ARC_LINE.fullmatch(key):
         raise line_error(
@@ -83,22 +203,14 @@ def _parse(path: AnyPath, block: Lines, names: Names) -> Lattice:
             )
     sources, targets, words, graph, acoustic = zip(*links, strict=True)
     lines = [number for number, _ in body]
-    labels, names = _labels(path, dict(zip(lines, words, strict=True)), names)
-    # Sorted, so that the added end, -1, becomes node 0.
-    nodes = np.unique([*sources, *targets, _END], return_inverse=True)[1][:-1].reshape(2, -1)
-    return Lattice(
+    lattice = build_lattice(
         f"{display_name(path)}, line {first} (utterance {key[:60]!r})",
-        int(nodes[0, 0]),
-        0,
-        nodes[0],
-        nodes[1],
-        np.array(labels),
-        lines,
-        names,
-        {"acoustic": -np.array(acoustic), "lm": -np.array(graph)},
-        {"acoustic": ACOUSTIC_SCALE, "lm": 1.0},
-        is_kaldi=True,
+        sources[0],
+        (np.array(sources), np.array(targets)),
+        reader.labels(words, lines),
+        np.column_stack([graph, acoustic]),
     )
+    return dataclasses.replace(lattice, lines=lines, notes=reader.notes(words))
 
 
 def _parse_line(path: AnyPath, number: int, line: str) -> tuple[_Link, bool | None]:
@@ -108,7 +220,7 @@ def _parse_line(path: AnyPath, number: int, line: str) -> tuple[_Link, bool | No
     weight = fields.pop().split(",") if has_weight else []
     is_final = len(fields) == 1
     is_compact = (len(weight) == 3 if weight else None) if is_final else len(fields) == 3
-    source, target = parse_label(fields[0]), _END if is_final else parse_label(fields[1])
+    source, target = parse_label(fields[0]), END if is_final else parse_label(fields[1])
     if (
         source is None
         or target is None
@@ -125,24 +237,3 @@ def _parse_line(path: AnyPath, number: int, line: str) -> tuple[_Link, bool | No
         )
     graph, acoustic = (parse_score(path, number, x, math.inf) for x in weight[:2] or ("0", "0"))
     return _Link(source, target, None if is_final else fields[-1], graph, acoustic), is_compact
-
-
-def _labels(path: AnyPath, words: dict[int, str | None], names: Names) -> tuple[list[int], Names]:
-    """Words are numbers, or else their names, as int2sym.pl leaves them."""
-    label_of = {word: parse_label(word) for word in set(words.values()) if word is not None}
-    if 2 * sum(label is None for label in label_of.values()) > len(label_of):
-        return number_words([None if word in EPSILON_NAMES else word for word in words.values()])
-    labels = []
-    for number, word in words.items():
-        label = 0 if word is None else label_of[word]
-        if label is None:
-            raise line_error(path, number, f"{word!r:.60} is not a word's number; fix it.")
-        if label and names is not None and label not in names:
-            raise line_error(
-                path,
-                number,
-                f"word {label} is not in the word list. Give the words.txt of the decoding graph "
-                f"as {option('symbols')}.",
-            )
-        labels.append(label)
-    return labels, None if names is None else {label: names[label] for label in labels if label}

@@ -6,9 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from fstshap._types import AnyPath, Floats, Ints
+from fstshap.errors import FormatError
 from fstshap.formats.text import line_error
 
 Lines = list[tuple[int, str]]
+
+# Of one lattice, with its nodes. A decoder's largest have a few hundred thousand.
+MAX_LINKS = 5_000_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -22,13 +26,15 @@ class Lattice:
         sources: (links,) like all the arrays after it.
         targets: Next nodes.
         labels: Words as numbers; 0 is no word.
-        lines: The file's line for each link.
+        lines: The file's line for each link, if it has lines.
         names: Label to word, if the words are known.
         scores: The scores that the file has, under "acoustic", "lm" or its own names for others.
         scales: What multiplies each of `scores`, unless the user says otherwise.
         word_penalty: The file's own.
         posteriors: Link probabilities, where they must stand in for the scores.
         is_kaldi: Whether the scales are only the usual ones, and "lm" is a whole graph's score.
+        unpenalized: The fillers that pay no word penalty.
+        notes: Guesses made in reading it.
     """
 
     where: str
@@ -44,6 +50,8 @@ class Lattice:
     word_penalty: float = 0.0
     posteriors: Floats | None = None
     is_kaldi: bool = False
+    unpenalized: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 class StoredLattice(NamedTuple):
@@ -51,6 +59,13 @@ class StoredLattice(NamedTuple):
 
     key: str
     parse: Callable[[], Lattice]
+
+
+def too_large(path: AnyPath, number: int) -> FormatError:
+    """Return the refusal for a lattice in text that starts on this line and passes the limit."""
+    return line_error(
+        path, number, f"the lattice has over {MAX_LINKS:,} nodes and links; prune it first."
+    )
 
 
 def parse_score(path: AnyPath, number: int, text: str, impossible: float | None = None) -> float:

@@ -3,6 +3,7 @@
 Each line holds `name=value` fields: a node's has `I`, a link's has `J`, and any other is header.
 """
 
+import dataclasses
 import functools
 import math
 import re
@@ -16,7 +17,22 @@ from fstshap._types import AnyPath, Floats
 from fstshap.errors import FormatError, option
 from fstshap.formats.files import display_name
 from fstshap.formats.head import Head
-from fstshap.formats.lattices.scored import Lattice, Lines, StoredLattice, number_words, parse_score
+from fstshap.formats.lattices.scored import (
+    MAX_LINKS,
+    Lattice,
+    Lines,
+    StoredLattice,
+    number_words,
+    parse_score,
+    too_large,
+)
+from fstshap.formats.lattices.slf_dialects import (
+    SRILM,
+    SRILM_COMMENT,
+    Dialect,
+    guess_dialect,
+    guess_note,
+)
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.symbols import parse_label
 from fstshap.formats.text import line_error, read_lines
@@ -26,14 +42,19 @@ _VALUE = r""""((?:\\.|[^"\\])*)"|'((?:\\.|[^'\\=])*)'|((?:\\.|[^ \t])*)"""
 _FIELD = re.compile(rf"[ \t]*(\w+)=(?:{_VALUE})(?![^ \t])")
 _ESCAPE = re.compile(r"((?:\\[0-3][0-7][0-7])+)|\\(.)")
 _BODY = re.compile(r"(?:^|[ \t])[IJ]=")
-_OPENER = re.compile(r"(VERSION|V|UTTERANCE|U|SUBLAT|NODES|N)=")
+_OPENER = re.compile(r"(VERSION|V|UTTERANCE|U|SUBLAT|NODES|N)=|#")
 _KEY = re.compile(rf"(?:^|[ \t])(?:UTTERANCE|U)=(?:{_VALUE})(?![^ \t])")
 _SLF_FIELD = re.compile(r"(VERSION|V|UTTERANCE|U|N|NODES|lmscale|base|start|lmname|SUBLAT)=\S")
 _SLF_BODY = re.compile(r"(^|\s)(I|J|L|LINKS)=\d")
 _HEADER_NAMES = {"NODES": "N", "LINKS": "L", "SUBLAT": "S"}
 _BODY_NAMES = {"WORD": "W", "START": "S", "END": "E", "acoustic": "a", "language": "l"}
 _BODY_NAMES |= {"ngram": "n", "posterior": "p"}
-# Field: (name, header field of its scale, default scale). SRILM added those that default to 0.
+_HEADER_LINES = 20
+_UNSET_POSTERIORS = (
+    "Every link has p=1, so the decoder had not computed its posteriors, and the acoustic scores "
+    "alone weigh the paths. In PocketSphinx, call hyp() before writing the lattice."
+)
+# Field: (name, header field of its scale, default scale). The dialect has the default of n=.
 _SCORES = {
     "a": ("acoustic", "acscale", 1.0),
     "l": ("lm", "lmscale", 1.0),
@@ -59,7 +80,9 @@ def recognize(head: Head) -> bool:
     return any(map(_SLF_FIELD.match, fields[:5])) and any(map(_SLF_BODY.search, fields))
 
 
-def read(path: AnyPath, options: ReadOptions) -> Iterator[StoredLattice]:
+def read(
+    path: AnyPath, options: ReadOptions, dialect: Dialect | None = None
+) -> Iterator[StoredLattice]:
     """Stream the lattices of a file; usually there is one. Without a key, the file names it."""
     encoding = options.encoding
     name = Path(Path(display_name(path)).name.removesuffix(".gz")).stem
@@ -67,7 +90,7 @@ def read(path: AnyPath, options: ReadOptions) -> Iterator[StoredLattice]:
         header = (_KEY.search(line) for _, line in block if not _BODY.search(line))
         stated = next((match[match.lastindex or 0] for match in header if match), "")
         key = _unescape(stated, encoding, "replace") or (name if count == 1 else f"{name}-{count}")
-        yield StoredLattice(key, functools.partial(_parse, path, block, encoding))
+        yield StoredLattice(key, functools.partial(_parse, path, block, options, dialect))
 
 
 def _blocks(path: AnyPath, encoding: str | None) -> Iterator[Lines]:
@@ -76,22 +99,27 @@ def _blocks(path: AnyPath, encoding: str | None) -> Iterator[Lines]:
     in_body = False
     for number, padded in read_lines(path, encoding):
         line = padded.strip(" \t")
-        if line in ("", ".") or line.startswith("#"):
+        if line in ("", ".") or (line.startswith("#") and line != SRILM_COMMENT):
             continue
+        if len(block) > MAX_LINKS:
+            raise too_large(path, block[0][0])
         if _BODY.search(line):
             in_body = True
         elif opener := _OPENER.match(line):
-            if in_body or opener[1] in openers:
+            if in_body or opener[0] in openers:
                 yield block
                 block, openers, in_body = [], set(), False
-            openers.add(opener[1])
+            openers.add(opener[0])
         block.append((number, line))
     if block:
         yield block
 
 
-def _parse(path: AnyPath, block: Lines, encoding: str | None) -> Lattice:
-    return _SlfParser(path, block, encoding).lattice()
+def _parse(path: AnyPath, block: Lines, options: ReadOptions, dialect: Dialect | None) -> Lattice:
+    parser = _SlfParser(path, block, options.encoding)
+    if dialect is None and not any(line == SRILM_COMMENT for _, line in block[:_HEADER_LINES]):
+        return parser.guessed_lattice(options.word_penalty)
+    return parser.lattice(dialect or SRILM)
 
 
 def _unescape(text: str, encoding: str | None, errors: str = "strict") -> str:
@@ -118,7 +146,23 @@ class _SlfParser:
         for number, line in block:
             self._add(number, line)
 
-    def lattice(self) -> Lattice:
+    def guessed_lattice(self, word_penalty: float | None) -> Lattice:
+        """Read by the likelier dialect, with a note if the other gives other weights."""
+        version = self.header.get("VERSION") or self.header.get("V")
+        base = self._setting("base", math.e)
+        dialect = guess_dialect(self.header, version.text if version else "", base)
+        lattice = self.lattice(dialect)
+        stated = self._setting("wdpenalty", 0.0)
+        has_pauses = any(word in SRILM.unpenalized for word in (lattice.names or {}).values())
+        differences = (
+            word_penalty is None and stated and base != 1 and abs(base - math.e) > 1e-4,
+            has_pauses and (stated if word_penalty is None else word_penalty),
+            "ngscale" not in self.header and any("n" in link for link in self.links.values()),
+        )
+        notes = (guess_note(dialect),) if any(differences) else ()
+        return dataclasses.replace(lattice, notes=lattice.notes + notes)
+
+    def lattice(self, dialect: Dialect) -> Lattice:
         """Check the whole, and move what the nodes say onto the links that enter them."""
         self._check_counts()
         links = list(self.links.values())
@@ -133,12 +177,20 @@ class _SlfParser:
         labels, names = number_words(list(map(self._word, links, entered)))
         scores, scales = {}, {}
         for field, (name, scale_field, default) in _SCORES.items():
+            scale = self._setting(scale_field, dialect.ngram_scale if field == "n" else default)
+            if not (scale or default):
+                continue
             texts = [a.get(field) or b.get(field) for a, b in zip(links, entered, strict=True)]
-            scale = self._setting(scale_field, default)
-            if any(texts) and (scale or default):
+            if any(texts):
                 scores[name], scales[name] = self._logs(texts), scale
         nodes = np.unique([*sources, *targets, end], return_inverse=True)[1]
-        penalty = self.header.get("wdpenalty")
+        penalty = self._setting("wdpenalty", 0.0)
+        if penalty and dialect.penalty_has_base:
+            penalty = float(self._logs([self.header["wdpenalty"]])[0])
+        has_lm = any(name in scores and scores[name].any() for name in ("lm", "n-gram"))
+        posteriors = None if has_lm else self._posteriors(links)
+        branches = len(set(sources)) < len(sources)
+        are_unset = posteriors is not None and branches and (posteriors == 1).all()
         return Lattice(
             f"{display_name(self.path)}, line {self.first}",
             0,
@@ -150,8 +202,10 @@ class _SlfParser:
             names,
             scores,
             scales,
-            float(self._logs([penalty])[0]) if self._setting("wdpenalty", 0.0) else 0.0,
-            None if "lm" in scores and scores["lm"].any() else self._posteriors(links),
+            penalty,
+            None if are_unset else posteriors,
+            unpenalized=dialect.unpenalized,
+            notes=(_UNSET_POSTERIORS,) if are_unset else (),
         )
 
     def _add(self, number: int, line: str) -> None:
@@ -249,10 +303,10 @@ class _SlfParser:
         if base == 0:
             with np.errstate(divide="ignore"):
                 return np.log([self._probability(field) if field else 1.0 for field in fields])
-        if base <= 1:
-            raise self._error(self.header["base"].line, "base= must be above 1, or else 0.")
+        if base < 1:
+            raise self._error(self.header["base"].line, "base= must be 1 or more, or else 0.")
         scores = [parse_score(self.path, *field, -math.inf) if field else 0.0 for field in fields]
-        return np.array(scores) * math.log(base)
+        return np.array(scores) * (math.log(base) or 1.0)  # HTK writes e as 1
 
     def _posteriors(self, links: list[Fields]) -> Floats | None:
         lacking = [link for link in links if "p" not in link]

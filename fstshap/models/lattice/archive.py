@@ -65,7 +65,8 @@ def weigh(lattice: Lattice, options: ReadOptions) -> WordGraph:
     if lattice.names is None and lattice.labels.any() and options.token_type != "label":  # noqa: S105
         raise OptionError(
             f"{lattice.where}: a Kaldi lattice holds numbers for words. Give its words.txt as "
-            f"{option('symbols')}, or keep the numbers with {option('token_type', 'label')}."
+            f"{option('symbols')}, or keep the numbers with {option('token_type', 'label')}. If a "
+            f"text archive's digits are the words, give {option('token_type', 'symbol')}."
         )
     return lattice_to_graph(lattice, options)
 

@@ -79,7 +79,7 @@ class LatticeModel(FstModel):
         graph, paths, absent = self._graph, [], []
         for words in (ours, theirs):
             labels = self._spelling.spell_all(words)
-            path = None if labels is None else graph.best_arcs(labels)
+            path = None if labels is None else graph.best_arcs_spelling(labels)
             if path is None:
                 absent.append(self._absence(words))
             paths.append(path)

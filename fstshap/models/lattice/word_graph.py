@@ -17,12 +17,15 @@ from fstshap.formats.lattices.scored import Lattice
 from fstshap.formats.read_options import ReadOptions
 
 _MARKER = re.compile(r"!(null|enter|exit|sent_start|sent_end)|</?s>|<eps>", re.IGNORECASE)
+_DISAMBIGUATION = re.compile(r"#[0-9]+|#nonterm\S+")
 # Not every bracketed word is a filler: <unk> and [unk] stand for words.
 _NOISE = "sil|silence|noise|speech|spoken_noise|vocalized-noise|laughter"
 _FILLER = re.compile(rf"!sil|-pau-|\+\+.+\+\+|<({_NOISE})>|\[({_NOISE})\]", re.IGNORECASE)
 _SCALE_OPTIONS = {"acoustic": "acoustic_scale", "lm": "lm_scale"}
 # Far past any real score, and far enough from overflow for sums along a path.
 _LARGEST_SCORE = 1e200
+# A sum that passes this keeps fewer than six decimals, and posteriors rest on those.
+_LARGEST_PRECISE = 1e9
 _PART_NAMES = {"lm": "language model"}
 _ACOUSTIC_ALONE = (
     "The lattice stores neither language-model scores nor the scale of its acoustic ones, so only "
@@ -60,7 +63,11 @@ class WordGraph(NamedTuple):
     parts_note: str = ""
 
     def best_labels(self) -> list[int]:
-        """Return the words of the cheapest path. A tie is always settled the same way."""
+        """Return the words of the cheapest path."""
+        return [label for label in self.table.ilabels[self.best_arcs()].tolist() if label]
+
+    def best_arcs(self) -> list[int]:
+        """Return the arcs of the cheapest path. A tie is always settled the same way."""
         table = self.table
         costs, ahead = table.costs.tolist(), table.finals.tolist()
         sources, targets = table.sources.tolist(), table.targets.tolist()
@@ -73,9 +80,9 @@ class WordGraph(NamedTuple):
         while choice[state] >= 0:
             path.append(choice[state])
             state = targets[path[-1]]
-        return [label for label in table.ilabels[path].tolist() if label]
+        return path
 
-    def best_arcs(self, labels: Sequence[int]) -> list[int] | None:
+    def best_arcs_spelling(self, labels: Sequence[int]) -> list[int] | None:
         """Return the arcs of the cheapest path that spells `labels`, if there is one."""
         table = self.table
         usable = np.flatnonzero(np.isin(table.ilabels, [0, *labels]))
@@ -115,7 +122,8 @@ def lattice_to_graph(lattice: Lattice, options: ReadOptions) -> WordGraph:
         graph, penalty = _by_posteriors(table, lattice, lattice.posteriors), 0.0
     if options.word_penalty is not None:
         penalty = options.word_penalty
-    return _finish(graph, penalty, lattice.where, lattice.lines)
+    graph = _words_only(graph, penalty, lattice.unpenalized)
+    return _sort(graph._replace(notes=lattice.notes + graph.notes), lattice.where, lattice.lines)
 
 
 def table_to_graph(table: ArcTable, options: ReadOptions, name: str) -> WordGraph:
@@ -130,7 +138,7 @@ def table_to_graph(table: ArcTable, options: ReadOptions, name: str) -> WordGrap
         notes = ("The lattice is a transducer, so its output labels are taken as the words.",)
     words = table.replace(ilabels=table.olabels, arc_type="log64", input_symbols=names)
     graph = WordGraph(words, "the FST's costs", notes, {}, _ONE_SCORE)
-    return _finish(graph, options.word_penalty or 0.0, name)
+    return _sort(_words_only(graph, options.word_penalty or 0.0), name)
 
 
 def _by_scores(table: ArcTable, lattice: Lattice, options: ReadOptions) -> WordGraph:
@@ -144,7 +152,7 @@ def _by_scores(table: ArcTable, lattice: Lattice, options: ReadOptions) -> WordG
             raise OptionError(f"{option(option_name)} is {scale:g}; give 0 or more.")
         scales[name] = scale
     parts = {}
-    with np.errstate(over="ignore", invalid="ignore"):  # refused in _finish
+    with np.errstate(over="ignore", invalid="ignore"):  # refused in _sort
         for name, scores in lattice.scores.items():
             scaled = np.clip(scales[name] * scores, -_LARGEST_SCORE, _LARGEST_SCORE)
             parts[_PART_NAMES.get(name, name)] = np.where(scores > -np.inf, scaled, -np.inf)
@@ -186,27 +194,35 @@ def _cannot_apply(name: str, where: str, reason: str) -> OptionError:
     return OptionError(f"{where}: {option(name)} cannot apply, because {reason}. Leave it out.")
 
 
-def _finish(graph: WordGraph, penalty: float, where: str, lines: Sequence[int] = ()) -> WordGraph:
-    """Charge the word penalty, blank what is not a word, trim and sort."""
+def _words_only(graph: WordGraph, penalty: float, unpenalized: Sequence[str] = ()) -> WordGraph:
+    """Charge the word penalty, and blank the labels that are not words."""
     table, weighting, notes, parts, parts_note = graph
     names = table.input_symbols or {}
     used = {x: names[x] for x in np.unique(table.ilabels).tolist() if x and x in names}
-    markers, fillers = _matching(used, _MARKER), _matching(used, _FILLER)
-    labels = np.where(np.isin(table.ilabels, markers), 0, table.ilabels)
+    fillers, helpers = _matching(used, _FILLER), _matching(used, _DISAMBIGUATION)
+    silent = [0, *_matching(used, _MARKER), *helpers]
     # HTK and Kaldi charge for fillers too, and the best path should be the one that they find.
-    penalties = penalty * (labels != 0)
-    costs = table.costs - penalties
-    labels = np.where(np.isin(labels, fillers), 0, labels)
-    if not (np.abs(costs[costs != np.inf]) < _LARGEST_SCORE).all():
-        raise FormatError(f"{where}: a scaled score passes {_LARGEST_SCORE:g}; lower the scales.")
+    free = silent + [label for label in fillers if used[label] in unpenalized]
+    penalties = np.where(np.isin(table.ilabels, free), 0.0, penalty)
+    labels = np.where(np.isin(table.ilabels, silent + fillers), 0, table.ilabels)
     if penalty:
         weighting += f", and {penalty:g} for each word"
     if penalty and len(parts) > 1:
         parts = {**parts, "word penalty": penalties}
-    if fillers:
-        notes += (f"These fillers are not counted as words: {listing(map(used.get, fillers))}.",)
+    for kind, found in (("fillers", fillers), ("disambiguation symbols", helpers)):
+        if found:
+            notes += (f"These {kind} are not counted as words: {listing(map(used.get, found))}.",)
+    table = table.replace(ilabels=labels, costs=table.costs - penalties)
+    return WordGraph(table, weighting, notes, parts, parts_note)
+
+
+def _sort(graph: WordGraph, where: str, lines: Sequence[int] = ()) -> WordGraph:
+    """Trim the graph, and put its states in order."""
+    table, costs = graph.table, graph.table.costs
+    if not (np.abs(costs[costs != np.inf]) < _LARGEST_SCORE).all():
+        raise FormatError(f"{where}: a scaled score passes {_LARGEST_SCORE:g}; lower the scales.")
     # The output labels carry each arc's number through OpenFst.
-    table = table.replace(ilabels=labels, olabels=np.arange(table.n_arcs), costs=costs)
+    table = table.replace(olabels=np.arange(table.n_arcs))
     fst = table.select(costs < np.inf).to_fst().connect()
     if not fst.num_states():
         raise FormatError(
@@ -221,9 +237,22 @@ def _finish(graph: WordGraph, penalty: float, where: str, lines: Sequence[int] =
             "Give a decoder's lattice, or load the grammar as a plain FST."
         )
     ordered = fst_to_table(fst.topsort())
-    parts = {name: scores[ordered.olabels] for name, scores in parts.items()}
+    parts = {name: scores[ordered.olabels] for name, scores in graph.parts.items()}
     ordered = ordered.replace(olabels=ordered.ilabels, input_symbols=table.input_symbols)
-    return WordGraph(ordered, weighting, notes, parts, parts_note)
+    return _check_precision(graph._replace(table=ordered, parts=parts), where)
+
+
+def _check_precision(graph: WordGraph, where: str) -> WordGraph:
+    """A huge cost does no harm on a path that can be avoided."""
+    costs = graph.table.costs
+    if np.abs(costs).sum() > _LARGEST_PRECISE:
+        size = max(np.abs(costs[graph.best_arcs()]).sum(), -costs.min())
+        if size > _LARGEST_PRECISE:
+            raise FormatError(
+                f"{where}: scaled scores of {size:.2g} would round away the differences between "
+                "paths. The lattice is damaged, or else lower the scales."
+            )
+    return graph
 
 
 def _matching(names: Mapping[int, str], pattern: re.Pattern[str]) -> list[int]:

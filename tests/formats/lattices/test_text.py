@@ -2,17 +2,17 @@ import collections
 import gzip
 import itertools
 import math
-import struct
 
 import pynini
 import pytest
 
 import fstshap
-from fstshap.automata.arcs import FST_MAGIC, ArcTable, pack_string
+from fstshap.automata.arcs import ArcTable
 from fstshap.errors import FormatError, OptionError
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS
 from fstshap.models.lattice.model import best_path_labels, best_paths, describe_archive
+from tests.support.damage import damaged_copies
 from tests.support.lattices import WORDS, kaldi_text, paths, posteriors, random_links, slf_text
 from tests.support.paths import DATA, ROOT
 
@@ -163,6 +163,14 @@ def test_options_that_cannot_apply_are_refused(write):
         fstshap.load_model(write(TWO_WORDS.replace("N=2", "acscale=1e308 N=2")))
 
 
+def test_a_huge_score_is_refused_only_where_it_would_hide_the_others(write):
+    text = "u\n0 1 1 1,0,\n0 1 2 2,0,\n0 1 3 1e30,0,\n1 2 0 {},0,\n2\n"
+    model = fstshap.load_model(write(text.format(1)), symbols=WORDS)
+    assert model("turn") == pytest.approx(1 / (1 + math.exp(-1)))
+    with pytest.raises(FormatError, match="round away"):
+        fstshap.load_model(write(text.format(1e30)), symbols=WORDS)
+
+
 def test_an_archive_streams_past_a_malformed_utterance(rng, write):
     links = random_links(rng)
     bad, empty = "bad\n0 1 1 2;5,\n1\n\n", "empty\n\n"
@@ -203,7 +211,7 @@ def test_joined_slf_files_are_an_archive(tmp_path):
         ("N=2 ", "", "line 1: the header lacks N="),
         ("I=1", "I=1 L=inner", "line 4: sub-lattices"),
         ("I=1", "I=1 W=maybe", "line 5: the link has the word 'yes'"),
-        ("N=2", "base=1 N=2", "line 2: base="),
+        ("N=2", "base=0.5 N=2", "line 2: base="),
         ("N=2", "base=0 N=2", "line 5: -1 should be a probability"),
         ("N=2", "dir=b N=2", "line 2: backward"),
         ("N=2", "start=1 end=0 N=2", "no path"),
@@ -235,17 +243,6 @@ def test_malformed_kaldi(write, lines, message):
         fstshap.load_model(write(f"u\n0 1 1 1,1,\n{lines}\n"), symbols=WORDS)
 
 
-@pytest.mark.parametrize("arc_type", ["compactlattice44", "lattice4"])
-@pytest.mark.parametrize("key", [b"utt-1 ", b""])
-def test_a_binary_kaldi_lattice_gets_the_command_that_converts_it(tmp_path, arc_type, key):
-    counts = struct.pack("<iiQqqq", 2, 0, 3, -1, 0, 0)
-    binary = key + FST_MAGIC + pack_string("vector") + pack_string(arc_type) + counts
-    (tmp_path / "lat.1.gz").write_bytes(gzip.compress(binary))
-    for load in (fstshap.load_model, fstshap.load_background):
-        with pytest.raises(FormatError, match="lattice-copy"):
-            load(tmp_path / "lat.1.gz")
-
-
 def test_an_fst_is_a_lattice_on_its_output_side(rng):
     links = random_links(rng)
     arcs = [(a, 7, label, -acoustic - lm, b) for a, b, label, acoustic, lm in links]
@@ -273,15 +270,12 @@ def test_a_lattice_of_bytes_counts_characters():
     ("name", "file_format"), [("command.slf", "slf"), ("commands.lat", "kaldi")]
 )
 def test_cut_and_altered_copies_give_a_result_or_a_refusal(rng, tmp_path, name, file_format):
-    whole, path = (DATA / name).read_bytes(), tmp_path / name
+    path = tmp_path / name
     options = {"symbols": DATA / "commands.words.txt"}
     key = "timer-01" if file_format == "kaldi" else None
-    pieces = [b"", b"\n", b" ", b"=", b",", b"-", b"0", b"9" * 12, b"e999", b'"', b"\\", b"\xff"]
     outcomes = set()
-    for _ in range(150):
-        at, piece = rng.integers(len(whole)), pieces[rng.integers(len(pieces))]
-        rest = whole[at + rng.integers(4) :] if rng.random() < 0.8 else b""
-        path.write_bytes(whole[:at] + piece + rest)
+    for data in damaged_copies(rng, DATA / name, 150):
+        path.write_bytes(data)
         try:
             found = best(path, file_format, **options)
             model = fstshap.load_model(path, key=key, file_format=file_format, **options)
