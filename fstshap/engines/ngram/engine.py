@@ -71,7 +71,8 @@ class NgramEngine(Engine):
     def _tally(self, pattern: Symbols, owners: list[int], *, pairs: bool) -> Tally:
         background, vocabulary = self._prepare(pattern)
         levels, layout = vocabulary.levels, vocabulary.layout(pattern, owners)
-        tally = Tally(layout.n_players, len(levels), pairs=pairs)
+        # Even a window of one word has an anchor on each side.
+        tally = Tally(layout.n_players, max(2, len(levels)), pairs=pairs)
         if isinstance(background, Baseline):
             reference = vocabulary.layout(background.reference(len(pattern)), owners)
             tally_interventional(levels, layout, ReferenceFiller(reference.words), tally)

@@ -1,5 +1,6 @@
 """The closed-form engine against the definition, and against the general engines."""
 
+import functools
 import itertools
 import pickle
 
@@ -45,7 +46,7 @@ def test_own_bigram(rng, tmp_path, kind, order, groups):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("form", ["dense", "sparse", "per position"])
-@pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.parametrize("order", [1, 2, 4])
 def test_chains_with_zeros(rng, tmp_path, kind, form, order):
     reference, x = random_model(rng, WORDS, order), sentence(rng, WORDS, 5)
     codes = [WORDS.index(word) for word in x]
@@ -59,6 +60,36 @@ def test_chains_with_zeros(rng, tmp_path, kind, form, order):
     weight = definition.chain_weight(WORDS, initial, moves)
     v = definition.game(reference.cost, weight, WORDS, x, kind)
     check_everything(fstshap.Explainer(reference.load(tmp_path), chain, kind=kind), v, x)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+@pytest.mark.parametrize("stack", [False, True])
+def test_a_focus(rng, tmp_path, kind, order, stack):
+    reference, x = random_model(rng, WORDS, order), sentence(rng, WORDS, 6)
+    chain = definition.random_chain(rng, 3, 6 if stack else None)
+    explainer = fstshap.Explainer(
+        reference.load(tmp_path), fstshap.MarkovChain(WORDS, *chain), kind=kind
+    )
+    cost = functools.cache(reference.cost)
+    whole = definition.game(cost, definition.chain_weight(WORDS, *chain), WORDS, x, kind)
+    for start, groups in [(0, [1, 1]), (1, [1] * 4), (2, [1]), (3, [1, 1, 1]), (1, [2, 1, 1])]:
+        stop, players = start + sum(groups), range(len(groups))
+        owner = dict(enumerate(np.repeat(players, groups).tolist(), start))
+        v = {
+            frozenset(shown): whole[
+                frozenset(k for k in range(6) if owner.get(k) in (None, *shown))
+            ]
+            for size in range(len(groups) + 1)
+            for shown in itertools.combinations(players, size)
+        }
+        found = explainer.explain(x, focus=(start, stop), groups=groups, interactions=True)
+        inside = slice(*found.focus)
+        assert found.engine == "ngram"
+        assert found.base_value == pytest.approx(v[frozenset()], abs=1e-9)
+        np.testing.assert_allclose(found.values[inside], definition.shapley(v), atol=1e-9)
+        pairs = found.interactions[inside, inside]
+        np.testing.assert_allclose(pairs, definition.interactions(v), atol=1e-9)
 
 
 @pytest.mark.parametrize("stack", [False, True])
