@@ -1,0 +1,184 @@
+"""Record what a release promises, for tests/project/test_release.py to hold later ones to.
+
+Usage: PYTHONPATH=CHECKOUT_OF_THE_RELEASE python scripts/record_release.py FOLDER
+
+FOLDER is tests/fixtures/release-VERSION. It starts with copies of an earlier release's inputs:
+clock.fst.txt, clock.txt, pets.arpa, rule.dnf and rows.csv.
+"""
+
+import argparse
+import contextlib
+import functools
+import importlib
+import inspect
+import json
+import os
+import resource
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import scipy.sparse
+
+import fstshap
+from fstshap.cli.main import main as run_command
+
+CLOCK = ["clock.fst.txt", "--background", "clock.txt"]
+TIMES = ["12:15", "25:10", "21:05", "10:51", "05:25", "22:20", "11:15", "20:02"]
+SENTENCES = ["the cat sat", "the dog", "dog the sat", "cat", "sat the cat", "the the", "dog sat"]
+# The arguments of `fstshap explain`, and its inputs. Some inputs fail, on purpose.
+RUNS = {
+    "corpus": (CLOCK, TIMES),
+    "error": ([*CLOCK, "--smoothing", "0"], ["12:15", "::::0", *TIMES[2:3], "10:15", *TIMES[3:]]),
+    "interventional": ([*CLOCK, "--kind", "interventional"], TIMES),
+    "pairs": ([*CLOCK, "--groups", "2,1,2", "--interactions"], TIMES),
+    "baseline": (["clock.fst.txt", "--baseline", "10:00"], TIMES),
+    "ngram": (["pets.arpa"], SENTENCES),
+    "rows": (
+        ["rule.dnf", "--background", "rows.csv"],
+        ["a,b,c", *(",".join(f"{k:03b}") for k in range(8))],
+    ),
+    "estimate": ([*CLOCK, "--engine", "sample", "--samples", "32"], TIMES),
+}
+RECORDS_KEPT = 5
+# What the manual and the docstrings say of the results of the two loaders.
+MODEL_MEMBERS = ("__call__", "alphabet", "feature_names", "notes", "score", "unit")
+BACKGROUND_MEMBERS = ("notes", "save")
+# What the engines ask of models and backgrounds. No page shows these to a user.
+INTERNAL = {
+    *("boxes", "canonical", "code_of", "describe", "encode", "features", "for_kind"),
+    *("for_tokenizer", "including", "is_lattice", "is_markov", "knows", "n_leaves", "named"),
+    *("names", "notes_on", "novel_in", "numbers", "places", "predict", "reference", "refit"),
+    *("restrict", "scorer", "step_matrix", "tokenizer", "trellis", "with_names"),
+}
+
+
+def instances() -> dict[str, Any]:
+    """Return an object of each public kind, read from the inputs in the current folder."""
+    model, chain = fstshap.load_model("clock.fst.txt"), fstshap.load_background("clock.txt")
+    explainer = fstshap.Explainer(model, chain)
+    return {
+        "Alphabet": explainer.construction("12:15").alphabet,
+        "Baseline": fstshap.Baseline("10:00"),
+        "Construction": explainer.construction("12:15"),
+        "DisjointDNF": fstshap.DisjointDNF([[1]], 1),
+        "Explainer": explainer,
+        "Explanation": explainer.explain("12:15"),
+        "MarkovChain": fstshap.MarkovChain("a", [1], [[1]]),
+        "WeightedAutomaton": fstshap.WeightedAutomaton([1], {"a": [[1]]}, [1]),
+        "model of an FST": model,
+        "model of an n-gram": fstshap.load_model("pets.arpa"),
+        "background of a corpus": chain,
+        "background of an n-gram": fstshap.load_background("pets.arpa"),
+        "background of a table": fstshap.load_background("rows.csv"),
+    }
+
+
+def parameters(function: Any) -> str | None:
+    """Return a signature without its annotations, or None for data."""
+    if not inspect.isroutine(function) and not inspect.isclass(function):
+        return None
+    if inspect.isclass(function) and issubclass(function, BaseException):
+        return None
+    bare = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
+    return str(inspect.Signature(bare))
+
+
+def public_names() -> dict[str, Any]:
+    """Return the signature of each public name, by module."""
+    found = {}
+    for name in ("fstshap", "fstshap.machines", "fstshap.machines.dnf", "fstshap.errors"):
+        module = importlib.import_module(name)
+        own = [k for k, v in vars(module).items() if getattr(v, "__module__", "") == name]
+        public = getattr(module, "__all__", [k for k in own if not k.startswith("_")])
+        found[name] = {k: parameters(getattr(module, k)) for k in public}
+    return found
+
+
+def public_members() -> dict[str, Any]:
+    """Return the signature of each public method, and None for each attribute, by object."""
+    found = {}
+    for name, instance in instances().items():
+        members = [k for k in dir(instance) if not k.startswith("_") or k == "__call__"]
+        if " " in name:
+            members = MODEL_MEMBERS if name.startswith("model") else BACKGROUND_MEMBERS
+        found[name] = {k: parameters(getattr(instance, k)) for k in members if k not in INTERNAL}
+    return found
+
+
+def flags() -> dict[str, Any]:
+    """Return, for each flag of each command, the words that may follow it, if any."""
+    found = {}
+    for command in ("explain", "fit", "info", "machines"):
+        spy = mock.patch.object(
+            argparse.ArgumentParser, "parse_intermixed_args", autospec=True, side_effect=SystemExit
+        )
+        with spy as parse, contextlib.suppress(SystemExit):
+            run_command([command])
+        found[command] = {
+            flag: "" if action.nargs == 0 else " ".join(action.choices or [sample_value(flag)])
+            for action in parse.call_args.args[0]._actions  # noqa: SLF001 - argparse has no other list
+            for flag in action.option_strings
+            if action.dest != "help"
+        }
+    return found
+
+
+def sample_value(flag: str) -> str:
+    """Return a word that a flag without choices takes."""
+    return {"--shard": "1/2", "--encoding": "cp1252"}.get(flag, "16")
+
+
+def save_files() -> dict[str, Any]:
+    """Write each stored format. Return the model and the input that go with each background."""
+    symbols, rng = "0125:", np.random.default_rng(0)
+    initial, stack = rng.dirichlet(np.ones(5)), rng.dirichlet(np.ones(5), (4, 5))
+    clock, sparse = ("clock.fst.txt", "25:10"), scipy.sparse.csr_array(stack[0])
+    backgrounds = {
+        "fitted": (fstshap.load_background("clock.txt"), *clock),
+        "matrix": (fstshap.MarkovChain(symbols, initial, stack[0]), *clock),
+        "sparse": (fstshap.MarkovChain(symbols, initial, sparse), *clock),
+        "stack": (fstshap.MarkovChain(symbols, initial, stack), *clock),
+        "bigram": (fstshap.load_background("pets.arpa"), "pets.arpa", "dog the sat"),
+        "table": (fstshap.load_background("rows.csv"), "rule.dnf", "011"),
+    }
+    Path("saved").mkdir(exist_ok=True)
+    for name, (background, model, x) in backgrounds.items():
+        background.save(f"saved/{name}.background.json")
+        explainer = fstshap.Explainer(fstshap.load_model(model), background)
+        explainer.explain(x, interactions=True).save(f"saved/{name}.explanation.json")
+    return {name: call for name, (_, *call) in backgrounds.items()}
+
+
+def save_runs() -> None:
+    """Write each run whole, and once more on a disk that fills within its sixth record."""
+    Path("runs").mkdir(exist_ok=True)
+    for name, (arguments, inputs) in RUNS.items():
+        command = [sys.executable, "-B", "-m", "fstshap", "explain", *arguments, "--input", "-"]
+        run = functools.partial(subprocess.run, input="\n".join(inputs), text=True, timeout=60)
+        whole = Path(f"runs/{name}.whole.jsonl")
+        run([*command, "-o", whole])
+        room = sum(map(len, whole.read_bytes().splitlines(keepends=True)[:RECORDS_KEPT])) + 30
+        fill = functools.partial(resource.setrlimit, resource.RLIMIT_FSIZE, (room, room))
+        run([*command, "-o", f"runs/{name}.jsonl"], preexec_fn=fill, capture_output=True)
+
+
+def main() -> None:
+    """Write the stored files, and release.json."""
+    os.chdir(sys.argv[1] if len(sys.argv) == 2 else sys.exit(__doc__))
+    save_runs()
+    record = {
+        "names": public_names(),
+        "members": public_members(),
+        "flags": flags(),
+        "saved": save_files(),
+        "runs": RUNS,
+    }
+    Path("release.json").write_text(json.dumps(record, indent=1) + "\n", "utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,262 @@
+"""What a release offered keeps working: its names, arguments, flags and stored files.
+
+scripts/record_release.py wrote the fixtures with that release. They never change.
+"""
+
+import importlib
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fstshap
+from fstshap import _version
+from fstshap.cli.main import main
+from scripts.record_release import RECORDS_KEPT, instances
+from tests.support.batches import parse, write_lines
+from tests.support.paths import FIXTURES
+
+FOLDER = FIXTURES / "release-0.1.0"
+RELEASE = json.loads((FOLDER / "release.json").read_text("utf-8"))
+EXACT_RUNS = [name for name in RELEASE["runs"] if name != "estimate"]
+NUMBERS = ("values", "base_value", "prediction", "log_scale", "interactions", "standard_errors")
+MEANING = ("key", "tokens", "score", "kind", "unit", "feature_names")
+WIDENED = (inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+REQUIRED = {
+    "explain": ["absent"],
+    "fit": ["absent", "-o", "out"],
+    "info": ["absent"],
+    "machines": ["absent", "text", "-o", "out"],
+}
+
+
+@pytest.fixture(autouse=True)
+def _in_a_copy(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(FOLDER, tmp_path / "release"))
+
+
+def broken_calls(recorded, function):
+    """Return the ways in which a call that fitted the recorded signature could now differ."""
+    then = inspect.signature(eval(f"lambda {recorded[1:-1]}: None")).parameters  # noqa: S307
+    now, faults = inspect.signature(function).parameters, []
+    for place, (name, old) in enumerate(then.items()):
+        new = now.get(name)
+        if new is None:
+            faults.append(f"{name} is gone")
+            continue
+        if new.kind != old.kind and (old.kind, new.kind) != WIDENED:
+            faults.append(f"{name} is passed in another way")
+        if old.kind != old.KEYWORD_ONLY and list(now).index(name) != place:
+            faults.append(f"{name} has moved")
+        # A default of None can stand for the old one; a test of behaviour below covers that.
+        stands_in = function is fstshap.Explainer and name == "kind" and new.default is None
+        if old.default is not old.empty and new.default != old.default and not stands_in:
+            faults.append(f"{name} has another default")
+    return faults + [
+        f"{name} is newly required"
+        for name, new in now.items()
+        if new.default is new.empty
+        and new.kind not in (new.VAR_POSITIONAL, new.VAR_KEYWORD)
+        and name not in then
+    ]
+
+
+def broken_members(owner, recorded):
+    faults = {name: ["it is gone"] for name in recorded if not hasattr(owner, name)}
+    for name, signature in recorded.items():
+        if signature and name not in faults:
+            faults[name] = broken_calls(signature, getattr(owner, name))
+    return {name: found for name, found in faults.items() if found}
+
+
+@pytest.mark.parametrize(
+    ("function", "fault"),
+    [
+        (lambda a, b=1, *, c=2, d=3: (a, b, c, d), None),
+        (lambda a, b=1, c=2: (a, b, c), None),
+        (lambda a, b=1: (a, b), "c is gone"),
+        (lambda a, d=0, b=1, *, c=2: (a, b, c, d), "b has moved"),
+        (lambda a, *, b=1, c=2: (a, b, c), "b is passed in another way"),
+        (lambda a, b=1, *, c=3: (a, b, c), "c has another default"),
+        (lambda a, b=1, *, c=2, d: (a, b, c, d), "d is newly required"),
+    ],
+)
+def test_the_comparison_sees_each_kind_of_break(function, fault):
+    assert broken_calls("(a, b=1, *, c=2)", function) == ([fault] if fault else [])
+
+
+@pytest.mark.parametrize("name", RELEASE["names"])
+def test_public_names_take_the_same_calls(name):
+    module, recorded = importlib.import_module(name), RELEASE["names"][name]
+    assert broken_members(module, recorded) == {}
+    assert set(recorded) <= set(getattr(module, "__all__", recorded))
+
+
+def test_every_error_is_in_the_family():
+    names = [name for name in RELEASE["names"]["fstshap.errors"] if name.endswith("Error")]
+    assert {issubclass(getattr(fstshap.errors, n), fstshap.FstShapError) for n in names} == {True}
+
+
+def test_public_objects_keep_their_methods_and_attributes():
+    objects = instances()
+    found = {name: broken_members(objects[name], kept) for name, kept in RELEASE["members"].items()}
+    assert {name: faults for name, faults in found.items() if faults} == {}
+
+
+def test_the_kind_is_still_conditional_by_default():
+    model, chain = fstshap.load_model("clock.fst.txt"), fstshap.load_background("clock.txt")
+    for background in (chain, None):
+        explainer = fstshap.Explainer(model, background)
+        named = fstshap.Explainer(model, background, kind="conditional").explain("25:10")
+        assert explainer.kind == explainer.explain("25:10").kind == "conditional"
+        assert explainer.explain("25:10").values.tolist() == named.values.tolist()
+
+
+def is_parsed(*arguments):
+    """The parser exits on what it does not take. A missing file only gives a status."""
+    try:
+        return main(arguments) == 2
+    except SystemExit:
+        return False
+
+
+@pytest.mark.parametrize("command", RELEASE["flags"])
+def test_every_flag_and_choice_is_taken(command):
+    calls = [
+        [flag, value] if value else [flag]
+        for flag, values in RELEASE["flags"][command].items()
+        for value in values.split(" ")
+    ]
+    assert [call for call in calls if not is_parsed(command, *REQUIRED[command], *call)] == []
+    assert not is_parsed(command, *REQUIRED[command], "--no-such-flag")
+    assert not is_parsed(command, *REQUIRED[command], "--normalize", "no-such-form")
+
+
+def read_json(path):
+    return json.loads(Path(path).read_text("utf-8"))
+
+
+def assert_agree(found, stored):
+    assert [found.get(name) for name in MEANING] == [stored.get(name) for name in MEANING]
+    assert ("error" in found) == ("error" in stored)
+    for name in NUMBERS:
+        assert (name in found) == (name in stored)
+        np.testing.assert_allclose(found.get(name, 0), stored.get(name, 0), rtol=1e-9, atol=1e-12)
+
+
+def saved_again(thing):
+    thing.save("again.json")
+    return read_json("again.json")
+
+
+@pytest.mark.parametrize("name", RELEASE["saved"])
+def test_a_saved_background_gives_the_values_that_it_gave(name):
+    (model, x), path = RELEASE["saved"][name], f"saved/{name}.background.json"
+    background = fstshap.load_background(path)
+    found = fstshap.Explainer(fstshap.load_model(model), background).explain(x, interactions=True)
+    assert_agree(saved_again(found), read_json(f"saved/{name}.explanation.json"))
+    assert saved_again(background).keys() >= read_json(path).keys()
+
+
+def assert_holds(explanation, record):
+    fields = {name: value for name, value in record.items() if name not in ("format", "version")}
+    held = {name: getattr(explanation, name) for name in fields}
+    assert json.loads(json.dumps(held, default=np.ndarray.tolist)) == fields
+
+
+@pytest.mark.parametrize("name", RELEASE["saved"])
+def test_a_saved_explanation_opens_whole(name):
+    path = f"saved/{name}.explanation.json"
+    assert_holds(fstshap.Explanation.load(path), read_json(path))
+
+
+def records(path):
+    return parse(Path(path).read_text("utf-8"))
+
+
+@pytest.mark.filterwarnings("ignore:.*failed")
+@pytest.mark.parametrize("name", RELEASE["runs"])
+def test_a_finished_run_opens_whole(name):
+    path = f"runs/{name}.whole.jsonl"
+    explained = [record for record in records(path) if "error" not in record]
+    assert explained
+    for explanation, record in zip(fstshap.load_explanations(path), explained, strict=True):
+        assert_holds(explanation, record)
+
+
+def explain(cli, name, *flags, output=None):
+    arguments, inputs = RELEASE["runs"][name]
+    source = write_lines(Path("inputs"), inputs)
+    output = output or f"runs/{name}.jsonl"
+    return cli("explain", *arguments, "--input", source, "-o", output, *flags)
+
+
+def stored_files():
+    return {path.name: path.read_bytes() for path in Path("runs").iterdir()}
+
+
+def assert_refused(cli, name, cause, *flags):
+    before = stored_files()
+    status, _, err = explain(cli, name, "--resume", *flags)
+    assert (status, stored_files()) == (2, before)
+    assert "Cannot resume" in err
+    assert cause in err
+
+
+@pytest.fixture
+def _later_release(monkeypatch):
+    monkeypatch.setattr(_version, "__version__", f"{_version.__version__}.post1")
+
+
+@pytest.mark.usefixtures("_later_release")
+@pytest.mark.parametrize("name", EXACT_RUNS)
+def test_an_unfinished_run_is_resumed(cli, name):
+    kept = Path(f"runs/{name}.jsonl.partial").read_bytes().splitlines(keepends=True)[:RECORDS_KEPT]
+    status, _, err = explain(cli, name, "--resume")
+    assert status == (1 if name == "error" else 0), err
+    assert f"Keeping the {RECORDS_KEPT} records" in err
+    assert Path(f"runs/{name}.jsonl").read_bytes().startswith(b"".join(kept))
+    assert not list(Path("runs").glob(f"{name}.jsonl.partial*"))
+    whole = records(f"runs/{name}.whole.jsonl")
+    for found, stored in zip(records(f"runs/{name}.jsonl"), whole, strict=True):
+        assert_agree(found, stored)
+
+
+@pytest.mark.usefixtures("_later_release")
+def test_unfinished_estimates_are_resumed_only_if_the_draws_are_the_same(cli):
+    assert explain(cli, "estimate", output="today.jsonl")[0] == 0
+    today, then = records("today.jsonl"), records("runs/estimate.whole.jsonl")
+    if np.allclose(*([record["values"] for record in run] for run in (today, then))):
+        assert explain(cli, "estimate", "--resume")[0] == 0
+        for found, stored in zip(records("runs/estimate.jsonl"), then, strict=True):
+            assert_agree(found, stored)
+    else:
+        assert_refused(cli, "estimate", "line 1")
+
+
+def change_record(name, line, change):
+    path = Path(f"runs/{name}.jsonl.partial")
+    lines = path.read_text("utf-8").split("\n")
+    lines[line - 1] = json.dumps(change(json.loads(lines[line - 1])))
+    path.write_text("\n".join(lines), "utf-8")
+
+
+@pytest.mark.usefixtures("_later_release")
+@pytest.mark.parametrize(("name", "line"), [*((name, 1) for name in EXACT_RUNS), ("ngram", 4)])
+def test_a_run_with_a_value_that_was_since_corrected_is_refused(cli, name, line):
+    change_record(name, line, lambda r: r | {"values": [r["values"][0] + 1e-6, *r["values"][1:]]})
+    assert_refused(cli, name, f"line {line}")
+
+
+def test_a_run_with_an_input_that_no_longer_fails_is_refused(cli):
+    change_record("error", 3, lambda record: {"key": record["key"], "error": "It failed then."})
+    assert_refused(cli, "error", "no longer fails")
+
+
+def test_a_run_is_refused_after_a_change_of_option_or_file(cli):
+    assert_refused(cli, "corpus", "--kind", "--kind", "interventional")
+    write_lines(Path("clock.txt"), ["12:15", "20:00"])
+    assert_refused(cli, "corpus", "--background")
