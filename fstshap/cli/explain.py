@@ -9,27 +9,29 @@ import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from fstshap._spelling import flag_for
 from fstshap.batch.choose_pool import open_pool
-from fstshap.batch.feed import Feed, Item, LiveFeed
+from fstshap.batch.feed import Feed, LiveFeed
 from fstshap.batch.job import Job
 from fstshap.batch.pools import Pool
 from fstshap.batch.stream import Chunk, explain_stream
 from fstshap.cli import flags
+from fstshap.cli.cases import read_inputs
 from fstshap.cli.destination import choose_format, open_output
-from fstshap.cli.inputs import INPUT_FORMATS, InputFile, text_items
+from fstshap.cli.inputs import INPUT_FORMATS
 from fstshap.cli.loading import build_explainer
 from fstshap.cli.messages import tell
 from fstshap.cli.output import FILE_ARGUMENTS
 from fstshap.cli.progress import Watch, shows_bar
 from fstshap.cli.signals import ending_cleanly
 from fstshap.errors import BackgroundError, FstShapError, ModelError, OptionError
-from fstshap.explainer import Explainer
 from fstshap.reports.writers import OUTPUT_FORMATS, write_records
 
 SUMMARY = "Explain inputs: which symbols made the model score each as it did."
 
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _COUNT = r"0*[1-9][0-9]{0,8}"
+_TEXT_FLAGS = ("baseline", "target", "target_contains", "focus", "versus")
 _OPENING_FAILURES = 20
 _SET_UP_ERRORS = (OptionError, ModelError, BackgroundError)
 
@@ -50,8 +52,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--input-format", choices=INPUT_FORMATS, help="'keyed' is Kaldi's `key words...` lines")
     add("--format", choices=OUTPUT_FORMATS, help="default: by the suffix of -o, or else table")
     add("-o", "--output", metavar="FILE", help="takes its name only once it is whole")
-    add("--groups", type=_groups, metavar="RUNS", help="'words', or run lengths such as 2,1,3")
     add("--interactions", action="store_true", help="add the matrix of pair interactions")
+    players = parser.add_argument_group("the players (by default, every token)")
+    players.add_argument(
+        "--groups", type=_groups, metavar="RUNS", help="'words', or run lengths such as 2,1,3"
+    )
+    add = players.add_mutually_exclusive_group().add_argument
+    add("--focus", metavar="TEXT", help="explain only this span; the rest stays as it is")
+    add("--focus-range", type=_span, metavar="START:STOP", help="the same, as a slice of tokens")
+    add("--versus", metavar="TEXT", help="explain the edits from this text to each input")
+    add("--versus-file", metavar="FILE", help="the same, for references paired by key")
+    players.add_argument(
+        "--versus-format",
+        choices=INPUT_FORMATS,
+        help="default: keyed lines if the inputs have keys",
+    )
     add = parser.add_argument_group("long runs").add_argument
     add("--jobs", "--n-jobs", type=int, default=1, metavar="N", help="processes; -1 for every core")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, whose workers do the work")
@@ -59,21 +74,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--resume", action="store_true", help="continue the JSONL file that -o names")
     add("--progress", action=argparse.BooleanOptionalAction, help="default: --input on a terminal")
     flags.add_model_flags(parser)
-    flags.add_game_flags(parser)
+    flags.add_game_flags(parser, takes_own=True)
     flags.add_file_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Explain each input, and write its record as soon as those before it are written."""
     _check_inputs(arguments)
+    _check_versus(arguments)
     output_format = choose_format(arguments)
     with contextlib.ExitStack() as stack:
         stack.enter_context(ending_cleanly())
         output = stack.enter_context(open_output(arguments, output_format))
         explainer = build_explainer(arguments)
-        job = Job(explainer, {"groups": arguments.groups, "interactions": arguments.interactions})
+        focus = arguments.focus_range or arguments.focus
+        asked = {"groups": arguments.groups, "focus": focus, "interactions": arguments.interactions}
+        job = Job(explainer, asked)
         pool = _open_pool(job, arguments, stack)
-        items, total, is_live = _read_inputs(explainer, arguments)
+        items, total, is_live = read_inputs(explainer, arguments, count=shows_bar(arguments))
         done = output.skip_done(job, items)
         watch = Watch(done, total, bar=shows_bar(arguments))
         stack.callback(watch.close)
@@ -115,7 +133,7 @@ def _check_inputs(arguments: argparse.Namespace) -> None:
         raise OptionError("Standard input can be read only once; give - for one file only.")
     if arguments.input == "-" and sys.stdin is None:
         raise OptionError("Standard input is closed; pipe the inputs in, or name a file.")
-    for text in (*arguments.texts, arguments.baseline, arguments.target, arguments.target_contains):
+    for text in (*arguments.texts, *(getattr(arguments, name) for name in _TEXT_FLAGS)):
         if isinstance(text, str) and _UNDECODED.search(text):
             raise OptionError(
                 f"The argument {os.fsencode(text)[:60]!r} is not {sys.getfilesystemencoding()} "
@@ -123,23 +141,19 @@ def _check_inputs(arguments: argparse.Namespace) -> None:
             )
 
 
-def _read_inputs(
-    explainer: Explainer, arguments: argparse.Namespace
-) -> tuple[Iterator[Item], int | None, bool]:
-    """Return this shard's inputs, their number if it is known, and whether a pipe brings them."""
-    total: int | None
-    if arguments.input is None:
-        items, total, is_live = text_items(arguments.texts), len(arguments.texts), False
-    else:
-        options = flags.read_options(arguments, "input")
-        model = explainer.model
-        has_lattice = model.is_lattice or explainer.background.is_lattice
-        source = InputFile(arguments.input, arguments.input_format, model, options, has_lattice)
-        total = source.survey(needs_total=shows_bar(arguments))
-        items, is_live = source.items(), source.is_live
-    number, parts = arguments.shard
-    total = None if total is None else len(range(number - 1, total, parts))
-    return itertools.islice(items, number - 1, None, parts), total, is_live
+def _check_versus(arguments: argparse.Namespace) -> None:
+    if arguments.versus_file is None and arguments.versus_format is not None:
+        raise OptionError("--versus-format describes a file; give --versus-file too.")
+    if not flags.compares(arguments):
+        return
+    flag = "--versus" if arguments.versus_file is None else "--versus-file"
+    unused = ["groups", "focus", "focus_range", "background", "baseline"]
+    for name in unused + ["kind"] * (arguments.kind != "versus"):
+        if getattr(arguments, name) is not None:
+            raise OptionError(
+                f"With {flag}, the edits are the players and nothing is drawn; "
+                f"leave out {flag_for(name)}."
+            )
 
 
 def _open_pool(job: Job, arguments: argparse.Namespace, stack: contextlib.ExitStack) -> Pool:
@@ -159,6 +173,12 @@ def _groups(text: str) -> str | tuple[int, ...]:
     if not re.fullmatch(rf"{_COUNT}(, ?{_COUNT})*", text):
         raise argparse.ArgumentTypeError(f"{text!r} is not 'words' or run lengths such as 2,1,3")
     return tuple(map(int, text.split(",")))
+
+
+def _span(text: str) -> tuple[int | None, ...]:
+    if not re.fullmatch(r"(-?[0-9]{1,9})?:(-?[0-9]{1,9})?", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not START:STOP counting from 0, such as 4:9")
+    return tuple(int(end) if end else None for end in text.split(":"))
 
 
 def _shard(text: str) -> Shard:

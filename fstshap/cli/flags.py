@@ -20,7 +20,12 @@ RENAMED = {
     **{f"background.{name}": flag_for(own) for name, own in BACKGROUND_NAMES.items()},
     "n_jobs": "--jobs",
     "client": "--scheduler",
+    "range.focus": "--focus-range",
+    "input.file_format": "--input-format",
+    "versus.file_format": "--versus-format",
 }
+# In place of a background's path: each input's own lattice.
+OWN = "own"
 # The tables that list these choices lie below the declarations.
 _CHOICES = {"file_format": FORMATS, "engine": ENGINES}
 _METAVARS: dict[Any, str] = {float: "X", int: "N"}
@@ -45,11 +50,13 @@ def add_model_flags(parser: argparse.ArgumentParser) -> None:
     add_flags(group, own)
 
 
-def add_game_flags(parser: argparse.ArgumentParser) -> None:
+def add_game_flags(parser: argparse.ArgumentParser, *, takes_own: bool = False) -> None:
     """Add the options of `load_background` and `Explainer`."""
+    own = f"; '{OWN}' for each input's own lattice" if takes_own else ""
     group = parser.add_argument_group("the background")
     add = group.add_argument
-    add("--background", metavar="SOURCE", help="a corpus, saved chain, CSV, ARPA, lattice or FST")
+    sources = "a corpus, saved chain, CSV, ARPA, lattice or FST"
+    add("--background", metavar="SOURCE", help=sources + own)
     add("--baseline", metavar="TEXT", help="one reference or filler token, in its place")
     for name, declared in ReadOptions.declared("own").items():
         about = declared._replace(help=f"as {flag_for(name)}, for the background")
@@ -62,6 +69,11 @@ def add_flags(group: Any, options: Mapping[str, Option]) -> None:
     """Add a flag for each option. One that is not given is None."""
     for name, declared in options.items():
         group.add_argument(flag_for(name), **_keywords(name, declared))
+
+
+def compares(arguments: argparse.Namespace) -> bool:
+    """Tell whether each input is compared with another."""
+    return any(getattr(arguments, name, None) is not None for name in ("versus", "versus_file"))
 
 
 def given(arguments: argparse.Namespace, options: Mapping[str, Option]) -> dict[str, Any]:

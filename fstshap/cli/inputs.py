@@ -10,14 +10,16 @@ import tempfile
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
+from fstshap._spelling import reading
 from fstshap._types import AnyPath
-from fstshap.automata.arcs import FST_MAGIC
-from fstshap.automata.binary import kaldi_binary_error
+from fstshap.backgrounds.utterances import Utterance, read_utterances
 from fstshap.batch.feed import Item
-from fstshap.cli.archives import read_archive
+from fstshap.batch.job import Case
+from fstshap.cli.archives import _for_model_of_text, read_archive
 from fstshap.cli.messages import tell
-from fstshap.errors import FormatError, OptionError
+from fstshap.errors import FormatError, FstShapError, InputError, OptionError
 from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name, open_bytes
 from fstshap.formats.read_options import ReadOptions
@@ -41,23 +43,40 @@ def text_items(texts: Iterable[str]) -> Iterator[Item]:
     return ((str(number), text) for number, text in enumerate(texts, 1))
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass
 class InputFile:
-    """What `--input` names.
+    """What `--input` or `--versus-file` names.
 
     Attributes:
         path: A file, a pipe, or "-".
         given_format: One of `INPUT_FORMATS`, or None to tell it from the content.
         model: The model that will read the inputs.
         options: How to decode text, labels and lattices.
-        has_other_lattice: Whether the scales in `options` serve the model or the background.
+        has_other_lattice: Whether the scales in `options` serve another file of the run.
+        flag: "--input" or "--versus", for messages.
+        is_keyed: Whether lines begin with keys, where another file settles that.
+        keeps_lattices: Whether an input carries the lattice whose best path it is.
+        is_own_background: Whether that lattice is its background.
+        background_order: The order of that background.
+        format_read: The format, once reading has begun.
     """
 
     path: str
     given_format: str | None
     model: Model
     options: ReadOptions
-    has_other_lattice: bool
+    has_other_lattice: bool = False
+    flag: str = "--input"
+    is_keyed: bool = False
+    keeps_lattices: bool = False
+    is_own_background: bool = False
+    background_order: int | None = None
+    format_read: str | None = None
+
+    @property
+    def holds_graphs(self) -> bool:
+        """Whether what is being read is lattices or machines."""
+        return self.format_read in _ARCHIVES
 
     @property
     def is_live(self) -> bool:
@@ -72,7 +91,7 @@ class InputFile:
             empty = False
             yield item
         if empty:
-            raise FormatError(f"{display_name(self.path)} holds no inputs; check --input.")
+            raise FormatError(f"{display_name(self.path)} holds no inputs; check the path.")
 
     def survey(self, *, needs_total: bool) -> int | None:
         """Read ahead for a moment, and return the number of inputs if that reached the end.
@@ -81,7 +100,7 @@ class InputFile:
         """
         if self.is_live:
             return None
-        file_format = self._format()
+        file_format = self.format_read = self._format()
         if file_format == "text" and self.given_format is None:
             self._note_doubts()
         if file_format not in _LINE_FORMATS and not needs_total:
@@ -98,7 +117,13 @@ class InputFile:
 
     def _options_for(self, file_format: str) -> ReadOptions:
         """Return the options without the scales that cannot apply, which must serve elsewhere."""
+        self.format_read = file_format
         holds = _ARCHIVES[file_format].holds if file_format in _ARCHIVES else None
+        if self.is_own_background and holds is None:
+            raise OptionError(
+                f"--background own takes each input's lattice, and {display_name(self.path)} "
+                "holds none. Give lattices as --input; for a file named own, say ./own."
+            )
         if holds is Holds.LATTICES:
             return self.options
         if not self.has_other_lattice:
@@ -108,12 +133,14 @@ class InputFile:
 
     def _usable(self, found: Format) -> str:
         """Return the input format for what `detect_format` found."""
+        if self.is_keyed and found.name not in (*_ARCHIVES, "fst"):
+            return "keyed"  # even if numbers for keys and words make it look like a machine
         if found.holds is Holds.TEXT:
             return "csv" if self.model.unit == "features" else "text"
         if found.name not in (*INPUT_FORMATS, "fst"):
             raise FormatError(
                 f"{display_name(self.path)} holds no inputs: its format is {found.title}. "
-                "If it is lines of text that only look so, say --input-format text."
+                f"If it is lines of text that only look so, say {self.flag}-format text."
             )
         return "far" if found.name == "fst" else found.name
 
@@ -122,13 +149,39 @@ class InputFile:
         if file_format in _LINE_FORMATS:
             return _line_items(read_lines(path, options.encoding), file_format)
         if file_format in _ARCHIVES:
-            return read_archive(path, _ARCHIVES[file_format], self.model, options, self._tell_once)
+            entries = self._entries(path, _ARCHIVES[file_format], options)
+            return _while_reading(self.flag.removeprefix("--"), entries)
         if self.model.unit != "features":
             raise OptionError(
-                "--input-format csv is for models of tables, and this one reads "
+                f"{self.flag}-format csv is for models of tables, and this one reads "
                 f"{self.model.unit}. Give one input a line."
             )
         return read_rows(path, self.model, options)
+
+    def _entries(self, path: AnyPath, found: Format, options: ReadOptions) -> Iterator[Item]:
+        if not self.is_own_background and not (
+            self.keeps_lattices and found.holds is Holds.LATTICES
+        ):
+            return read_archive(path, found, self.model, options, self._tell_once)
+        utterances = read_utterances(path, found, options, self._tell_once)
+        return ((key, self._case(utterance)) for key, utterance in utterances)
+
+    def _case(self, utterance: Utterance | FstShapError) -> Any:
+        if isinstance(utterance, FstShapError):
+            return utterance
+        x = _for_model_of_text(utterance.words, self.model)
+        if isinstance(x, FstShapError):
+            return x
+        if not self.is_own_background:
+            # A model of characters reads the words joined, and the lattice has no path for those.
+            return x if isinstance(x, str) else Case(x, lattice=utterance.model)
+        if isinstance(x, str):
+            return InputError(
+                "The model reads characters and this lattice holds words, so it cannot be the "
+                "background. Leave out --background own."
+            )
+        order = self.background_order
+        return Case(x, background=functools.partial(utterance.background, order=order))
 
     def _piped(self) -> Iterator[Item]:
         """A pipe opens only once, so what turns out not to be lines is copied for its reader."""
@@ -138,7 +191,7 @@ class InputFile:
         with open_bytes(self.path) as stream, tempfile.TemporaryDirectory() as folder:
             copy = Path(folder, "piped-input")
             file_format = self.given_format or self._format_of_head(stream.peek(_HEAD_BYTES), copy)
-            if file_format == "text":
+            if file_format in _LINE_FORMATS:
                 encoding = self._options_for(file_format).encoding
                 lines = decode_lines(stream, display_name(self.path), encoding)
                 yield from _line_items(lines, file_format)
@@ -152,8 +205,6 @@ class InputFile:
         try:
             found = detect_format(scratch, self.options.encoding)
         except FormatError:
-            if FST_MAGIC in head:
-                raise kaldi_binary_error(display_name(self.path)) from None
             found = FORMATS["text"]  # cut within a character; a real fault shows in the lines
         return self._usable(found)
 
@@ -179,6 +230,16 @@ class InputFile:
                 f"Each line of {self.path} is explained whole. If {rows[0][0]!r} is a key, as in "
                 "Kaldi's text files, add --input-format keyed; if not, --input-format text.",
             )
+
+
+def _while_reading(subject: str, items: Iterator[Item]) -> Iterator[Item]:
+    """Let a reader's messages name this file's flags. Its consumer's must name their own."""
+    while True:
+        with reading(subject):
+            item = next(items, None)
+        if item is None:
+            return
+        yield item
 
 
 def _line_items(lines: Iterable[tuple[int, str]], file_format: str) -> Iterator[Item]:

@@ -6,29 +6,48 @@ from fstshap._spelling import reading
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.baseline import Baseline
 from fstshap.backgrounds.load import read_background
-from fstshap.cli.flags import BACKGROUND_NAMES, given, read_options
+from fstshap.cli.flags import BACKGROUND_NAMES, OWN, compares, given, read_options
 from fstshap.cli.messages import tell
 from fstshap.engines.base import GameOptions
-from fstshap.errors import FstShapError
+from fstshap.errors import FstShapError, OptionError
 from fstshap.explainer import Explainer
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.load import read_model
 
+_INPUT_FILES = ("input", "versus_file")
+
 
 def build_explainer(arguments: argparse.Namespace) -> Explainer:
     """Load the model and the background, and tell the user of any choice made."""
-    model = read_model(arguments.model, read_options(arguments))
-    background = _background(arguments)
-    has_lattice = model.is_lattice or (background is not None and background.is_lattice)
-    if not has_lattice and getattr(arguments, "input", None) is None:
-        read_options(arguments).refuse_scales()
+    is_own = arguments.background == OWN and hasattr(arguments, "input")
     options = given(arguments, GameOptions.declared())
-    if arguments.baseline is not None:
-        options.setdefault("kind", "interventional")
+    if compares(arguments):
+        options["kind"] = "versus"
+    if is_own:
+        _check_own(arguments)
+    model = read_model(arguments.model, read_options(arguments))
+    background = None if is_own else _background(arguments)
+    has_lattice = model.is_lattice or (background is not None and background.is_lattice)
+    if not has_lattice and not any(getattr(arguments, name, None) for name in _INPUT_FILES):
+        read_options(arguments).refuse_scales()
     explainer = Explainer(model, background, **options)
-    for note in explainer.notes:
+    for note in model.notes if is_own else explainer.notes:
         tell("note", note)
     return explainer
+
+
+def _check_own(arguments: argparse.Namespace) -> None:
+    read_options(arguments).allow_fitting("a lattice", "order")
+    if arguments.input is None:
+        raise OptionError(
+            "--background own takes each input's lattice; give lattices as --input. "
+            "For a file named own, say ./own."
+        )
+    if arguments.baseline is not None or arguments.kind in ("deletion", "versus"):
+        other = "--baseline" if arguments.baseline is not None else f"--kind {arguments.kind}"
+        raise OptionError(f"{other} has no use for --background own; give one of them.")
+    if arguments.order not in (None, 2):
+        raise OptionError("A lattice is used whole or as its bigram; leave out --order, or give 2.")
 
 
 def _background(arguments: argparse.Namespace) -> Background | None:

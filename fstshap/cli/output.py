@@ -7,9 +7,13 @@ from typing import IO, NamedTuple
 
 from fstshap.batch.feed import Item
 from fstshap.batch.job import Job
+from fstshap.cli.flags import OWN
 
 # The arguments that name files to read.
-FILE_ARGUMENTS = ("input", "model", "background", "symbols", "output_symbols", "background_symbols")
+FILE_ARGUMENTS = (
+    *("input", "versus_file", "model", "background"),
+    *("symbols", "output_symbols", "background_symbols"),
+)
 
 
 class Done(NamedTuple):
@@ -37,6 +41,8 @@ class Output:
 def files_read(arguments: argparse.Namespace) -> dict[str, str | Path]:
     """Return the path that each argument names, for those that name a file to read."""
     paths = {name: getattr(arguments, name) for name in FILE_ARGUMENTS}
+    if arguments.background == OWN:
+        del paths["background"]
     if isinstance(arguments.target, Path):
         paths["target"] = arguments.target
     return {name: path for name, path in paths.items() if path is not None}

@@ -11,12 +11,12 @@ import numpy as np
 
 from fstshap import _version
 from fstshap.batch.feed import Item
-from fstshap.batch.job import OUT_OF_MEMORY, Job
+from fstshap.batch.job import OUT_OF_MEMORY, Case, Job
 from fstshap.cli.output import Done, files_read
 from fstshap.engines.base import GameOptions
 from fstshap.errors import FstShapError, OptionError
+from fstshap.explainer.players import read_players
 from fstshap.formats.versioned import check_version, read_document, symbol_to_json, write_document
-from fstshap.groups import run_lengths, split_runs
 from fstshap.reports.jsonl import jsonl_chunks
 from fstshap.reports.records import to_record
 from fstshap.tokens import join_tokens
@@ -39,6 +39,7 @@ _NUMBERS = (
 )
 # Notes, the engine and newer fields may differ between releases that agree on the values.
 _MEANING = ("tokens", "score", "kind", "unit", "feature_names")
+_ENTRIES = {"versus": "other edits", "tokens": "other tokens", "focus": "another focus"}
 _ROUNDING = 1e-9
 _REMEDY = "Repeat the first call, or leave out --resume to begin again."
 
@@ -70,7 +71,7 @@ def check_options(path: Path, arguments: argparse.Namespace) -> bool:
 def check_records(path: Path, job: Job, items: Iterator[Item], *, sample: bool) -> tuple[Done, int]:
     """Match each whole line with the next input, and return their tally and their bytes.
 
-    Keys and tokens are compared throughout. Failed inputs are tried again, and so is the first
+    Keys and players are compared throughout. Failed inputs are tried again, and so is the first
     explained one; with `sample`, also the 2nd, 4th, 8th and so on.
     """
     count = failed = size = 0
@@ -131,8 +132,10 @@ def _mismatch(stored: dict[str, Any], item: Item | None, job: Job, *, again: boo
     if "error" in stored:
         fails = str(stored["error"]).startswith(OUT_OF_MEMORY) or "error" in _fresh(key, x, job)
         return None if fails else f"is an error, and input {key} no longer fails"
-    if stored.get("tokens") != _tokens(x, job):
-        return f"has other tokens than input {key}"
+    entries = _entries(x, job)
+    for name, other in _ENTRIES.items():
+        if stored.get(name) != entries.get(name):
+            return f"has {other} than input {key}"
     if again and not _agree(stored, _fresh(key, x, job)):
         return "was made with another model, background or option"
     return None
@@ -142,19 +145,21 @@ def _fresh(key: str, x: Any, job: Job) -> dict[str, Any]:
     return json.loads("".join(jsonl_chunks([to_record(key, job.solve([x]).results[0])])))
 
 
-def _tokens(x: Any, job: Job) -> list[Any] | None:
-    """Return the tokens that the record of an input would have, without solving it."""
+def _entries(x: Any, job: Job) -> dict[str, Any]:
+    """Return the entries that the record of an input would have, without solving it."""
     if isinstance(x, FstShapError):
-        return None
-    model = job.solver.model
+        return {}
+    model, asked = job.solver.model, {name: job.asked.get(name) for name in ("groups", "focus")}
     try:
-        tokens = model.tokenize(x)
-        runs = split_runs(tokens, run_lengths(job.asked.get("groups"), tokens, model.unit))
+        players = read_players(model, x if isinstance(x, Case) else Case(x), **asked)
     except FstShapError:
-        return None
-    if len(runs) < len(tokens):
-        return [join_tokens(run, model.unit) for run in runs]
-    return [symbol_to_json(token) for token in tokens]
+        return {}
+    others, entries = players.others, players.entries
+    return {
+        "tokens": [symbol_to_json(token) for token in players.tokens(model.unit)],
+        "versus": None if others is None else [join_tokens(run, model.unit) for run in others],
+        "focus": [entries.start, entries.stop] if players.has_focus else None,
+    }
 
 
 def _agree(stored: dict[str, Any], fresh: dict[str, Any]) -> bool:

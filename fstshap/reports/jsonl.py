@@ -21,23 +21,42 @@ from fstshap.formats.versioned import (
 from fstshap.reports.data import ExplanationData
 from fstshap.reports.records import Record
 
-FORMAT, VERSION = "fstshap-explanation", 1
+FORMAT, VERSION = "fstshap-explanation", 2
+
+_STORED = (
+    *("values", "base_value", "prediction", "log_scale", "score", "kind", "engine", "unit"),
+    *("feature_names", "standard_errors", "base_error", "interactions"),
+    *("output", "focus", "versus", "token_costs", "token_orders"),
+)
+_encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
 
 
 def jsonl_chunks(records: Iterable[Record]) -> Iterator[str]:
     """Give one line of strict, ASCII JSON for each record."""
-    for record in records:
-        if record.explanation is None:
-            fields: dict[str, Any] = {"error": record.error}
-        else:
-            fields = {**_to_fields(record.explanation), "format": FORMAT, "version": VERSION}
-        yield json.dumps({"key": record.key, **fields}, allow_nan=False) + "\n"
+    return map(jsonl_line, records)
+
+
+def jsonl_line(record: Record) -> str:
+    """Return one record's line."""
+    fields: dict[str, Any] = {"key": record.key}
+    if record.explanation is None:
+        fields["error"] = record.error
+    else:
+        _add_fields(fields, record.explanation)
+        fields["format"], fields["version"] = FORMAT, _version(record.explanation)
+    return _encode(fields) + "\n"
 
 
 def save_explanation(explanation: ExplanationData, path: AnyPath) -> None:
     """Do the work of `Explanation.save`."""
-    key = {} if explanation.key is None else {"key": explanation.key}
-    write_document(path, FORMAT, VERSION, {**key, **_to_fields(explanation)})
+    fields = {} if explanation.key is None else {"key": explanation.key}
+    _add_fields(fields, explanation)
+    write_document(path, FORMAT, _version(explanation), fields)
+
+
+def _version(explanation: ExplanationData) -> int:
+    """A reader of version 1 passes over new fields, and without these two it would mislead."""
+    return 1 if explanation.versus is None and explanation.focus is None else 2
 
 
 def read_fields(path: AnyPath, encoding: str | None) -> list[dict[str, Any]]:
@@ -84,25 +103,15 @@ def _read_objects(path: AnyPath, encoding: str | None) -> Iterator[tuple[int, di
         yield number, fields
 
 
-def _to_fields(explanation: ExplanationData) -> dict[str, Any]:
-    errors, matrix = explanation.standard_errors, explanation.interactions
-    fields = {
-        "tokens": [t if type(t) is str else symbol_to_json(t) for t in explanation.tokens],
-        "values": explanation.values.tolist(),
-        "base_value": explanation.base_value,
-        "prediction": explanation.prediction,
-        "log_scale": explanation.log_scale,
-        "score": explanation.score,
-        "kind": explanation.kind,
-        "engine": explanation.engine,
-        "unit": explanation.unit,
-        "feature_names": explanation.feature_names,
-        "standard_errors": None if errors is None else errors.tolist(),
-        "base_error": explanation.base_error,
-        "interactions": None if matrix is None else matrix.tolist(),
-        "notes": explanation.notes or None,
-    }
-    return {name: value for name, value in fields.items() if value is not None}
+def _add_fields(fields: dict[str, Any], explanation: ExplanationData) -> None:
+    fields["tokens"] = [t if type(t) is str else symbol_to_json(t) for t in explanation.tokens]
+    for name in _STORED:
+        if (value := getattr(explanation, name)) is not None:
+            fields[name] = value.tolist() if type(value) is np.ndarray else value
+    if explanation.score_parts is not None:
+        fields["score_parts"] = dict(explanation.score_parts)
+    if explanation.notes:
+        fields["notes"] = explanation.notes
 
 
 def _from_fields(fields: dict[str, Any]) -> dict[str, Any]:
@@ -114,16 +123,44 @@ def _from_fields(fields: dict[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {"values": _numbers(fields, "values", (size,))}
     for name in ("base_value", "prediction", "log_scale", *given & {"base_error"}):
         found[name] = float(_numbers(fields, name, ()))
-    for name in ("score", "kind", "engine", "unit", *given & {"key"}):
+    for name in ("score", "kind", "engine", "unit", *given & {"key", "output"}):
         found[name] = _typed(fields, name, str)
     for name, shape in (("standard_errors", (size,)), ("interactions", (size, size))):
         if name in given:
             found[name] = _numbers(fields, name, shape)
-    for name in given & {"feature_names", "notes"}:
+    for name in given & {"feature_names", "notes", "versus"}:
         found[name] = tuple(map(str, _typed(fields, name, list)))
-    if len(found.get("feature_names", tokens)) != size:
-        raise FormatError(f"feature_names does not name each of the {size:,} tokens.")
-    return {"tokens": tokens, **found}
+    for name in ("feature_names", "versus"):
+        if len(found.get(name, tokens)) != size:
+            raise FormatError(f"{name} has not one text for each of the {size:,} tokens.")
+    if "focus" in given:
+        found["focus"] = _focus(fields, size)
+    return {"tokens": tokens, **found, **_from_model(fields, given)}
+
+
+def _focus(fields: dict[str, Any], size: int) -> tuple[int, ...]:
+    ends = tuple(_typed(fields, "focus", list))
+    if list(map(type, ends)) != [int, int] or not 0 <= ends[0] < ends[1] <= size:
+        raise FormatError(f"focus is not a start and a stop among the {size:,} tokens.")
+    return ends
+
+
+def _from_model(fields: dict[str, Any], given: set[str]) -> dict[str, Any]:
+    """Read what a language model or a lattice added."""
+    found: dict[str, Any] = {}
+    if given & {"token_costs", "token_orders"}:
+        shape = (max(1, len(_typed(fields, "token_costs", list))),)
+        found["token_costs"] = _numbers(fields, "token_costs", shape)
+        if "token_orders" in given:
+            orders = _numbers(fields, "token_orders", shape)
+            if not np.array_equal(orders, np.clip(orders.round(), 0, 2**31)):
+                raise FormatError("token_orders holds something that is not an order.")
+            found["token_orders"] = orders.astype(np.int64)
+    if "score_parts" in given:
+        parts = _typed(fields, "score_parts", dict)
+        numbers = _numbers({"score_parts": list(parts.values())}, "score_parts", (len(parts),))
+        found["score_parts"] = dict(zip(parts, numbers.tolist(), strict=True))
+    return found
 
 
 def _typed(fields: dict[str, Any], name: str, wanted: type) -> Any:

@@ -93,7 +93,7 @@ def test_files_as_people_save_them(resave, tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "Upgrade"),
+        ({"version": 3}, "Upgrade"),
         ({"format": "fstshap-chain"}, "has format"),
         ({"values": [1]}, "values .* not 2 numbers"),
         ({"values": ["1", "2"]}, "values"),
