@@ -29,14 +29,14 @@ def try_determinize(fst: pynini.Fst, max_states: int) -> pynini.Fst | None:
     if is_deterministic(fst):
         return fst
     limit = fst.num_states() + max_states
-    max_arcs = _count_arcs(fst) + ARCS_PER_STATE * max_states
+    max_arcs = count_arcs(fst) + ARCS_PER_STATE * max_states
     budget = min(limit, 2 * fst.num_states() + _FIRST_ATTEMPT)
     while True:
         result = pynini.determinize(fst, delta=0.5, nstate=budget + 1)
         if result.num_states() <= budget:
             return result
         by_work = fst.num_states() + int(VISITS_PER_STATE * max_states / _visits_per_state(fst))
-        affordable = min(limit, by_work, budget * max_arcs // max(1, _count_arcs(result)))
+        affordable = min(limit, by_work, budget * max_arcs // max(1, count_arcs(result)))
         if affordable < 1.1 * budget:
             return None
         budget = affordable if affordable < 10 * budget else 5 * budget
@@ -46,7 +46,7 @@ def determinize(fst: pynini.Fst, max_states: int, what: str) -> pynini.Fst:
     """Return the minimal DFA of an unweighted, epsilon-free acceptor."""
     result = try_determinize(fst, max_states)
     if result is None:
-        raise too_ambiguous(what, max_states)
+        raise _too_ambiguous(what, max_states)
     return result.minimize()
 
 
@@ -54,10 +54,16 @@ def determinize_costs(sharpened: pynini.Fst, max_states: int, what: str) -> ArcT
     """Return the deterministic form of an acyclic, sharpened acceptor, with plain costs."""
     sharpened = merge_twins(sharpened)
     # Only standard arcs can stop at a limit, so they go first to find the size.
-    if try_determinize(_probe(fst_to_table(sharpened)), max_states) is None:
-        raise too_ambiguous(what, max_states)
+    if sized(sharpened, max_states) == np.inf:
+        raise _too_ambiguous(what, max_states)
     result = pynini.determinize(sharpened, delta=SHARP_DELTA).minimize(delta=SHARP_DELTA)
     return unsharpen(fst_to_table(result))
+
+
+def sized(fst: pynini.Fst, max_states: int) -> float:
+    """Return the arcs of an acyclic acceptor's deterministic form; infinity past the limits."""
+    result = try_determinize(_probe(fst_to_table(fst)), max_states)
+    return np.inf if result is None else count_arcs(result)
 
 
 def _probe(table: ArcTable) -> pynini.Fst:
@@ -83,7 +89,8 @@ def _visits_per_state(fst: pynini.Fst) -> float:
     return float(np.mean(visits))
 
 
-def _count_arcs(fst: pynini.Fst) -> int:
+def count_arcs(fst: pynini.Fst) -> int:
+    """Return the number of arcs."""
     return sum(map(fst.num_arcs, fst.states()))
 
 
@@ -96,8 +103,7 @@ def exact_alternatives() -> str:
     )
 
 
-def too_ambiguous(what: str, max_states: int) -> LimitError:
-    """Return the refusal for a determinization that passes the limits."""
+def _too_ambiguous(what: str, max_states: int) -> LimitError:
     return LimitError(
         f"Determinizing {what} exceeds the limit of {max_states:,} new states, or the arcs or work "
         f"allowed with them. {exact_alternatives()}"

@@ -20,7 +20,7 @@ from fstshap.options import DEFAULT_MAX_STATES
 
 MAX_CYCLE_STATES = 2000
 # Arcs that removing epsilons, or unrolling, may make for each state that `max_states` allows.
-ARCS_PER_STATE = 200
+SPREAD_ARCS_PER_STATE = 200
 _STATES_SAMPLED = 100
 # Float32 costs such as 0.1 + 0.2 - 0.3 miss zero by about this much.
 _ROUNDING = 1e-12
@@ -32,7 +32,7 @@ def remove_epsilons(fst: pynini.Fst, delta: float, max_states: int) -> pynini.Fs
     OpenFst cannot stop at a limit here. Each state that is left gets the arcs of all the states
     that its epsilons reach, so their number is estimated from an even sample.
     """
-    table, most = fst_to_table(fst), ARCS_PER_STATE * max(max_states, DEFAULT_MAX_STATES)
+    table, most = fst_to_table(fst), SPREAD_ARCS_PER_STATE * max(max_states, DEFAULT_MAX_STATES)
     is_epsilon = table.ilabels == 0
     kept = np.unique(table.targets[~is_epsilon])
     leaving = np.bincount(table.sources, minlength=table.n_states)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import pynini
 
+from fstshap._cache import Recent
 from fstshap._types import Ints, Symbols
 from fstshap.automata.linear_form import LinearForm
 from fstshap.errors import LimitError, ModelError
@@ -23,7 +24,7 @@ _COVERS_KEPT, _LENGTHS_KEPT = 4, 8
 _FOREIGN = ("no", "spelling")
 
 
-class _Cover:
+class Cover:
     """The forms over one symbol of each class, and the class of each symbol that was met."""
 
     def __init__(self, reading: Score, spelling: Spelling, symbols: Symbols) -> None:
@@ -31,8 +32,16 @@ class _Cover:
         classes = self._classes(symbols) if len(symbols) > _FEW_SYMBOLS else np.arange(len(symbols))
         self._class_of = dict(zip(symbols, classes.tolist(), strict=True))
         self._leaders = tuple(symbols[place] for place in np.unique(classes, return_index=True)[1])
-        self._forms = reading.restricted(self._speller(self._leaders)).forms(len(self._leaders))
-        self.form = functools.lru_cache(_LENGTHS_KEPT)(self._forms)
+        self.score = reading.restricted(self._speller(self._leaders))
+        self._made = Recent(_LENGTHS_KEPT)
+
+    @functools.cached_property
+    def _forms(self) -> FormOfLength:
+        return self.score.forms(len(self._leaders))
+
+    def form(self, length: int) -> LinearForm:
+        """Return the form over the classes, for one length."""
+        return self._made.get(length, lambda: self._forms(length))
 
     @property
     def serves_every_length(self) -> bool:
@@ -75,7 +84,7 @@ class Covers:
         self, reading: Score, spelling: Spelling, own_alphabet: Callable[[], Symbols]
     ) -> None:
         self._reading, self._spelling, self._own_alphabet = reading, spelling, own_alphabet
-        self._kept: list[_Cover] = []
+        self._kept: list[Cover] = []
         self._may_widen, self._lock = True, threading.Lock()
 
     def forms(self, alphabet: Symbols) -> FormOfLength:
@@ -90,20 +99,20 @@ class Covers:
 
         return lambda length: expand(cover.form(length))
 
-    def _find(self, alphabet: Symbols) -> tuple[_Cover, Ints]:
+    def _find(self, alphabet: Symbols) -> tuple[Cover, Ints]:
         for cover in reversed(self._kept):
             if (classes := cover.classes_of(alphabet)) is not None:
                 return cover, classes
-        made = self._wide(alphabet) or _Cover(self._reading, self._spelling, alphabet)
+        made = self._wide(alphabet) or Cover(self._reading, self._spelling, alphabet)
         self._kept = [*self._kept[1 - _COVERS_KEPT :], made]
         return self._find(alphabet)
 
-    def _wide(self, alphabet: Symbols) -> _Cover | None:
+    def _wide(self, alphabet: Symbols) -> Cover | None:
         if not (self._may_widen and self._kept and self._kept[-1].serves_every_length):
             return None
         self._may_widen = False
         symbols = tuple(dict.fromkeys((*alphabet, *self._own_alphabet(), _FOREIGN)))
         with contextlib.suppress(LimitError, ModelError):
-            if (cover := _Cover(self._reading, self._spelling, symbols)).serves_every_length:
+            if (cover := Cover(self._reading, self._spelling, symbols)).serves_every_length:
                 return cover
         return None

@@ -13,17 +13,20 @@ from fstshap._types import Symbols
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.automata.cost_form import needs_reject_cost
+from fstshap.automata.determinize import exact_alternatives, is_deterministic
+from fstshap.automata.epsilon import SPREAD_ARCS_PER_STATE
 from fstshap.automata.linear_form import LinearForm
 from fstshap.automata.operations import star_acceptor, string_acceptor
-from fstshap.errors import ModelError, OptionError, check_choice, option
+from fstshap.errors import LimitError, ModelError, OptionError, check_choice, option
 from fstshap.formats.read_options import ReadOptions
-from fstshap.models.base import FormOfLength, Model, Outcome
+from fstshap.models.base import FormOfLength, InContext, Model, Outcome
 from fstshap.models.choices import BYTES_PER_ARC, CheckMemory, ChoiceForm, Choices
 from fstshap.models.fst import scores
 from fstshap.models.fst.advice import advise
-from fstshap.models.fst.covers import Covers
+from fstshap.models.fst.covers import Cover, Covers
 from fstshap.models.fst.decoding import Decoder, best_path
 from fstshap.models.fst.frames import CONTEXT, Frame
+from fstshap.models.fst.growth import Growth
 from fstshap.models.fst.labels import input_spelling, output_spelling
 from fstshap.models.fst.target import Target, matching_paths
 from fstshap.options import DEFAULT_MAX_STATES, SCORES
@@ -32,6 +35,8 @@ from fstshap.options import DEFAULT_MAX_STATES, SCORES
 Paths: TypeAlias = tuple[ArcTable, pynini.Fst | None]
 # A machine this small is read whole at once, so that its faults show when it is loaded.
 _FEW_ARCS = 10_000
+# Past this many arcs, a few positions reach so little of a machine that it pays to cut it first.
+_MANY_ARCS, _SHORT = 100_000, 8
 _PREPARED = ("_machine", "_whole", "_covers")
 _TOKEN_DESCRIPTIONS = {
     "byte": "characters, read as UTF-8 bytes",
@@ -43,6 +48,10 @@ _TOKEN_DESCRIPTIONS = {
 
 class FstModel(Model):
     """An acceptor, or a transducer read on its input side, under one score."""
+
+    # A focus has a copy of the model, with the symbols around it and the model that it came from.
+    _context: tuple[Symbols, Symbols] | None = None
+    _plain: "FstModel"
 
     def __init__(self, table: ArcTable, options: ReadOptions, name: str = "The FST") -> None:
         table.check_weights(name)
@@ -65,7 +74,6 @@ class FstModel(Model):
         self._outputs = output_spelling(table, self._spelling, options)
         self._is_transducer = not _copies_its_input(table)
         self._target = Target(self._outputs, options) if has_target else None
-        self._context: tuple[Symbols, Symbols] | None = None
         self.tokenizer = self._spelling.tokenizer
         self.notes = tuple(self._spelling.doubts())
         if table.n_arcs <= _FEW_ARCS and self._whole.is_empty and has_target:
@@ -90,15 +98,32 @@ class FstModel(Model):
         return self._reading(*self._through(self._frame().fixed(labels))).predict([])
 
     def restrict(self, alphabet: Symbols) -> FormOfLength:
-        if self._context is None:
-            return self._covers.forms(alphabet)
+        spelled = list(map(self._spelling.spell, alphabet))
 
-        def of_length(length: int) -> LinearForm:
-            frame, spelled = self._frame(), list(map(self._spelling.spell, alphabet))
+        def over_length(length: int) -> scores.Score:
+            if (arcs := length * self._table.n_arcs) > SPREAD_ARCS_PER_STATE * max(
+                self._limit, DEFAULT_MAX_STATES
+            ):
+                raise LimitError(
+                    f"Over {length:,} positions the model has up to {arcs:,} arcs, which is past "
+                    f"the limit. {exact_alternatives()}"
+                )
+            frame = self._frame()
             for _ in range(length):
                 frame.any_of(spelled)
-            reading = self._reading(*self._through(frame))
-            return Covers(reading, self._spelling, tuple).forms(alphabet)(length)
+            return self._reading(*self._through(frame))
+
+        growth = Growth(
+            lambda k: Cover(over_length(k), self._spelling, alphabet).score, self._limit
+        )
+        shared = functools.cache(lambda: self._shared_forms(alphabet))
+
+        def of_length(length: int) -> LinearForm:
+            if self._may_swell:
+                growth.check(length)
+            if self._is_cut_first(length):
+                return Covers(over_length(length), self._spelling, tuple).forms(alphabet)(length)
+            return shared()(length)
 
         return of_length
 
@@ -134,7 +159,7 @@ class FstModel(Model):
 
     def in_context(self, before: Symbols, after: Symbols) -> "FstModel":
         model = copy.copy(self)
-        vars(model).update(_context=(before, after), _machine=self._machine)
+        vars(model).update(_context=(before, after), _machine=self._machine, _plain=self)
         return model
 
     def output(self, symbols: Symbols, prediction: float) -> str | None:
@@ -187,6 +212,27 @@ class FstModel(Model):
     @property
     def _limit(self) -> int:
         return self._options.max_states or DEFAULT_MAX_STATES
+
+    @functools.cached_property
+    def _may_swell(self) -> bool:
+        """Whether a large machine must be determinized anew for each length."""
+        if self._table.n_arcs <= _FEW_ARCS or self.score == "weight":
+            return False
+        if self.score == "cost":
+            return not (self._table.ilabels.all() and is_deterministic(self._machine))
+        return self._target is not None
+
+    def _is_cut_first(self, length: int) -> bool:
+        """Tell whether to compose with the strings of one length, or to prepare all lengths."""
+        is_short = length <= _SHORT
+        if self._context is not None:
+            return is_short or self._target is not None or self._may_swell
+        return is_short and self._may_swell and self._table.n_arcs > _MANY_ARCS
+
+    def _shared_forms(self, alphabet: Symbols) -> FormOfLength:
+        if self._context is None:
+            return self._covers.forms(alphabet)
+        return InContext(self._plain, *self._context).restrict(alphabet)
 
     @functools.cached_property
     def _machine(self) -> pynini.Fst:

@@ -26,7 +26,7 @@ from fstshap.automata.determinize import (
     try_determinize,
 )
 from fstshap.automata.epsilon import (
-    ARCS_PER_STATE,
+    SPREAD_ARCS_PER_STATE,
     check_best_path_exists,
     open_epsilon_cycles,
     remove_epsilons,
@@ -97,7 +97,7 @@ class Score(abc.ABC):
             max(1, len(choices))
         )
         arcs = sum(len(layer.arcs) for layer in layers or ()) + sum(map(len, choices))
-        if arcs > ARCS_PER_STATE * max(self.max_states, DEFAULT_MAX_STATES):
+        if arcs > SPREAD_ARCS_PER_STATE * max(self.max_states, DEFAULT_MAX_STATES):
             raise LimitError(
                 f"Over {len(choices):,} positions the model has {arcs:,} arcs, which is past the "
                 f"limit. {exact_alternatives()}"

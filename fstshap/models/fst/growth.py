@@ -1,0 +1,49 @@
+"""Foreseeing, from short strings, that a machine will not determinize for long ones.
+
+Finding that out by trying takes a production tagger a minute.
+"""
+
+import math
+from collections.abc import Callable
+
+from fstshap.automata.determinize import ARCS_PER_STATE, count_arcs, exact_alternatives, sized
+from fstshap.errors import LimitError
+from fstshap.models.fst.scores import Score
+
+# Lengths are tried in turn until the deterministic machine has this many arcs, which is quick.
+_ARCS_TRIED, _LONGEST_TRIED = 40_000, 12
+# The trend is trusted up to this many times the last length that was tried.
+_REACH = 3
+
+
+class Growth:
+    """How the deterministic machine grows with the length.
+
+    Args:
+        over_length: Gives the score, without epsilons, over the strings of one length.
+        max_states: The limit of determinization.
+    """
+
+    def __init__(self, over_length: Callable[[int], Score], max_states: int) -> None:
+        self._over_length, self._max_states = over_length, max_states
+        self._arcs, self._swells = [0.0], False
+
+    def check(self, length: int) -> None:
+        """Refuse a length at which the trend passes the limit on arcs."""
+        arcs = self._arcs
+        while len(arcs) < min(length, _LONGEST_TRIED + 1) and arcs[-1] < _ARCS_TRIED:
+            machine = self._over_length(len(arcs)).machine
+            arcs.append(sized(machine, self._max_states))
+            self._swells = arcs[-1] > 2 * count_arcs(machine)
+        last = len(arcs) - 1
+        if length <= last or not self._swells or arcs[-1] < _ARCS_TRIED or not arcs[-2]:
+            return
+        # A power of the length, since the growth from one length to the next slows down.
+        degree = math.log(arcs[-1] / arcs[-2]) / math.log(last / (last - 1))
+        foreseen = arcs[-1] * min(length / last, _REACH) ** degree
+        if foreseen > (most := ARCS_PER_STATE * self._max_states):
+            raise LimitError(
+                f"The model is too ambiguous to determinize with {length:,} symbols drawn freely: "
+                f"{last} take {arcs[-1]:,.0f} arcs, which at that rate pass the limit of {most:,}. "
+                f"{exact_alternatives()}"
+            )
