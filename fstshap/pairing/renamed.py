@@ -10,7 +10,8 @@ from scipy import sparse
 
 from fstshap._types import Floats, Ints, Symbol, Symbols
 from fstshap.backgrounds.base import StringBackground, Trellis
-from fstshap.backgrounds.matrices import BackoffMatrix, FactoredMatrix, Matrix
+from fstshap.backgrounds.conditioning import conditioned
+from fstshap.backgrounds.matrices import BackoffMatrix, Matrix
 from fstshap.backgrounds.open_chain import OpenChain, as_backoff, average_marginal
 from fstshap.errors import InputError
 
@@ -102,29 +103,13 @@ def _merged(matrix: Matrix, mass: Floats, rows: Ints, columns: Ints) -> BackoffM
 
 def _avoiding(moves: list[Matrix], emits: list[Ints]) -> list[Matrix]:
     """Condition a trellis on never entering a slot that is left out."""
-    conditioned, ahead = [], np.ones(len(emits[-1]))
-    for move, words in zip(reversed(moves), reversed(emits), strict=True):
-        ahead = np.where(words == LEFT_OUT, 0.0, ahead)
-        behind = (move @ ahead[:, None])[:, 0].clip(0)
-        if not behind.any():
-            raise InputError(
-                f"Every string of {len(moves)} words in the background has a word that the model "
-                "lacks, and the model has no <unk>. Use a background with the model's words."
-            )
-        scales = np.divide(1, behind, out=np.zeros(len(behind)), where=behind > 0)
-        conditioned.append(_scaled(move, scales, ahead))
-        ahead = behind / behind.max()
-    return conditioned[::-1]
-
-
-def _scaled(matrix: Matrix, rows: Floats, columns: Floats) -> Matrix:
-    left, right = sparse.diags_array(rows), sparse.diags_array(columns)
-    if isinstance(matrix, FactoredMatrix):
-        return FactoredMatrix(left @ matrix.left, matrix.right @ right)
-    if isinstance(matrix, BackoffMatrix):
-        listed = left @ matrix.listed @ right
-        return BackoffMatrix(listed, rows * matrix.backoff, columns * matrix.unigram)
-    return left @ matrix @ right
+    given = conditioned(moves, [words != LEFT_OUT for words in emits])
+    if given is None:
+        raise InputError(
+            f"Every string of {len(moves)} words in the background has a word that the model "
+            "lacks, and the model has no <unk>. Use a background with the model's words."
+        )
+    return given
 
 
 def _indicator(codes: Ints) -> sparse.csr_array:

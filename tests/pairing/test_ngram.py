@@ -12,7 +12,7 @@ from fstshap.backgrounds.automaton import AutomatonBackground
 from fstshap.backgrounds.matrices import dense_rows
 from fstshap.errors import BackgroundError, InputError, LimitError
 from tests.support import definition
-from tests.support.ngrams import random_model, sentence
+from tests.support.ngrams import opened, random_model, sentence
 from tests.support.paths import DATA
 
 WORDS = ["go", "left", "stop"]
@@ -51,14 +51,6 @@ def test_extreme_backoffs_keep_every_digit(rng, tmp_path, monkeypatch, backoff, 
     expected = 10 ** (logs - logs.max())
     found = dense_rows(chain.step_matrix, np.array([0]))[0]
     np.testing.assert_allclose(found, expected / expected.sum(), rtol=1e-10)
-
-
-def opened(chain, novel):
-    """The weight of a string when `novel` is all but impossible and an average word follows."""
-    moves = dense_rows(chain.step_matrix, np.arange(len(chain.symbols)))
-    average = np.mean([chain.initial @ np.linalg.matrix_power(moves, k) for k in range(16)], axis=0)
-    wider = np.column_stack([np.vstack([moves, average]), np.full(len(moves) + 1, 1e-40)])
-    return definition.chain_weight([*chain.symbols, novel], np.append(chain.initial, 1e-40), wider)
 
 
 @pytest.mark.parametrize("kind", KINDS)

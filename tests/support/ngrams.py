@@ -4,20 +4,40 @@ import dataclasses
 import itertools
 import math
 
+import numpy as np
 import pytest
 
 import fstshap
 from fstshap.automata.arcs import ArcTable
-from tests.support.paths import DATA
+from fstshap.backgrounds.matrices import dense_rows
+from tests.support import definition
 
 LN_10 = math.log(10)
 
 
-def shared_file(name):
-    path = DATA.parents[1] / "shared" / "data" / name
-    if not path.exists():
-        pytest.skip(f"{name} is not at hand")
-    return path
+def assert_same_costs(model, cost, words, tolerance=1e-10):
+    for length in range(5):
+        for x in itertools.product(words, repeat=length):
+            assert model(x) == pytest.approx(cost(x), abs=tolerance), x
+
+
+def load_bytes(folder, data, **options):
+    path = folder / "model"
+    path.write_bytes(data if isinstance(data, bytes) else data.encode())
+    return fstshap.load_model(path, **options)
+
+
+def outcomes_of(folder, copies, text):
+    """Return what became of damaged files: "refused", or whether all values were finite."""
+
+    def outcome(data):
+        try:
+            values = fstshap.Explainer(load_bytes(folder, data)).explain(text).values
+        except fstshap.FstShapError:
+            return "refused"
+        return bool(np.isfinite(values).all())
+
+    return set(map(outcome, copies))
 
 
 @dataclasses.dataclass
@@ -43,6 +63,15 @@ class Reference:
         known = (word if (word,) in self.ngrams else "<unk>" for word in sentence)
         padded = ("<s>", *known, "</s>")
         return -LN_10 * sum(self.log10(padded[:k], padded[k]) for k in range(1, len(padded)))
+
+    def skipping_cost(self, sentence):
+        """As in SRILM, an unknown word is free, and the next word has no history."""
+        history, total = ("<s>",), 0.0
+        for word in (*sentence, "</s>"):
+            is_known = (word,) in self.ngrams and word != "<unk>"
+            total -= LN_10 * self.log10(history, word) if is_known else 0.0
+            history = (*history, word) if is_known else ()
+        return total
 
     def token_costs(self, sentence):
         """Return each word's cost, and the length of the longest listed n-gram that ends in it."""
@@ -80,8 +109,8 @@ class Reference:
         path.write_text(self.text(), encoding="utf-8")
         return path
 
-    def load(self, folder):
-        return fstshap.load_model(self.write(folder))
+    def load(self, folder, **options):
+        return fstshap.load_model(self.write(folder), **options)
 
     def fst(self, style):
         """Return (FST, symbols) in the style "#0", "markers" or "epsilon". Histories are listed."""
@@ -121,6 +150,23 @@ def random_model(rng, words, order, density=0.5, *, listed_histories=False):
                 backoff = rng.uniform(-1, 0.4) if length < order and rng.random() < 0.8 else 0.0
                 ngrams[ngram] = (rng.uniform(-2, -0.1), backoff)
     return Reference(order, ngrams)
+
+
+def without_gaps(reference):
+    """Drop each n-gram whose history or suffix is not listed. Toolkits disagree about those."""
+    kept = {}
+    for ngram, values in reference.ngrams.items():
+        if len(ngram) == 1 or (ngram[1:] in kept and ngram[:-1] in kept):
+            kept[ngram] = values
+    return Reference(reference.order, kept)
+
+
+def opened(chain, novel):
+    """The weight of a string when `novel` is all but impossible and an average word follows."""
+    moves = dense_rows(chain.step_matrix, np.arange(len(chain.symbols)))
+    average = np.mean([chain.initial @ np.linalg.matrix_power(moves, k) for k in range(16)], axis=0)
+    wider = np.column_stack([np.vstack([moves, average]), np.full(len(moves) + 1, 1e-40)])
+    return definition.chain_weight([*chain.symbols, novel], np.append(chain.initial, 1e-40), wider)
 
 
 def read_reference(path):

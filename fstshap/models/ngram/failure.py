@@ -13,6 +13,8 @@ from fstshap.errors import LimitError, option
 NO_STATE = -1
 # `max_states` bounds a written-out machine at this many arcs a state.
 _ARCS_PER_STATE = 50
+# Past this, a search in random order waits on memory for longer than sorting takes.
+_MANY_KEYS = 10_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -25,7 +27,7 @@ class FailureMachine:
         end: The word that ends a sentence.
         keys: (arcs,) source times `n_words` plus word, in increasing order.
         costs: (arcs,)
-        targets: (arcs,)
+        targets: (arcs,), or None where arc k leads to state k + 1.
         fallbacks: (states,) where each state backs off to, or `NO_STATE`. There is no cycle.
         backoffs: (states,) what backing off costs.
     """
@@ -35,7 +37,7 @@ class FailureMachine:
     end: int
     keys: Ints
     costs: Floats
-    targets: Ints
+    targets: Ints | None
     fallbacks: Ints
     backoffs: Floats
 
@@ -63,11 +65,13 @@ class FailureMachine:
         while len(rows):
             arcs = find_sorted(self.keys, states * self.n_words + words[rows])
             found = arcs >= 0
-            costs[rows[found]] = paid[found] + self.costs[arcs[found]]
-            targets[rows[found]] = self.targets[arcs[found]]
+            done, arcs = rows[found], arcs[found]
+            costs[done] = paid[found] + self.costs[arcs]
+            targets[done] = arcs + 1 if self.targets is None else self.targets[arcs]
             onward = ~found & (self.fallbacks[states] != NO_STATE)
             rows, states = rows[onward], states[onward]
-            paid, states = paid[onward] + self.backoffs[states], self.fallbacks[states]
+            paid = paid[onward] + self.backoffs[states]
+            states = self.fallbacks[states].astype(np.int64)
         return costs, targets
 
     def written_out(self, words: Ints, max_states: int, what: str, remedy: str) -> ArcTable:
@@ -118,5 +122,10 @@ def find_sorted(keys: Ints, wanted: Ints) -> Ints:
     """Return the place of each wanted key in a sorted array, or -1."""
     if not len(keys):
         return np.full(len(wanted), -1)
-    places = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+    if min(len(keys), len(wanted)) > _MANY_KEYS:
+        order = np.argsort(wanted)
+        places = np.empty_like(order)
+        places[order] = np.searchsorted(keys[:-1], wanted[order])
+    else:
+        places = np.searchsorted(keys[:-1], wanted)
     return np.where(keys[places] == wanted, places, -1)

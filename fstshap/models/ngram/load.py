@@ -1,4 +1,7 @@
-"""From ARPA files and back-off FSTs to models."""
+"""From files of n-grams and back-off FSTs to models."""
+
+import dataclasses
+import functools
 
 import numpy as np
 
@@ -7,41 +10,59 @@ from fstshap.automata.arcs import ArcTable
 from fstshap.errors import ModelError, OptionError, option
 from fstshap.formats.base import Format
 from fstshap.formats.files import display_name
+from fstshap.formats.ngram import compiled
+from fstshap.formats.ngram.listed import Listed
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Model
 from fstshap.models.fst.labels import Spelling, guess_token_type
 from fstshap.models.fst.model import FstModel
 from fstshap.models.ngram import recognize
-from fstshap.models.ngram.model import MARKERS, NgramModel, SentenceTokenizer
-from fstshap.models.ngram.trie import build_trie
+from fstshap.models.ngram.contents import Contents, build_contents, open_contents
+from fstshap.models.ngram.model import MARKERS, MappedFile, NgramModel
+from fstshap.models.ngram.sentences import sentence_tokenizer
 from fstshap.models.ngram.unfold import unfold
 from fstshap.options import DEFAULT_MAX_STATES
 
+_HONOURED = ("score", "unknown", "skip_unknown")
+
 
 def read_ngram_model(path: AnyPath, found: Format, options: ReadOptions) -> Model:
-    """Read an ARPA file."""
-    name = display_name(path)
-    options.allow_only("an ARPA file", "score")
+    """Read a file of n-grams."""
+    name, what = display_name(path), f"{'an' if found.title[0] == 'A' else 'a'} {found.title}"
+    options.allow_only(what, *_HONOURED)
     if options.score not in (None, "cost"):
         raise OptionError(
-            f"{name} is an ARPA file, which gives only the cost, -ln p. "
+            f"{name} is {what}, which gives only the cost, -ln p. "
             f"Leave out {option('score', options.score)}."
         )
     if options.backoff is False or options.lattice:
         raise OptionError(
-            f"{name} is an ARPA file, which is always read by its back-off rule. "
+            f"{name} is {what}, which is always read by its back-off rule. "
             f"Leave out {option('lattice') if options.lattice else option('backoff', False)}."
         )
-    words, orders, notes = found.read(path, options)
-    trie = build_trie(orders, *map(words.index, MARKERS))
-    tokenizer = SentenceTokenizer.for_symbols(words, options.normalize)
-    model = NgramModel(words, trie, tokenizer, options.max_states or DEFAULT_MAX_STATES, "ARPA")
-    implied = (
-        f"{name} does not list {len(trie.implied):,} of the histories that its n-grams continue. "
-        "Those n-grams still apply, by the ARPA rule; Kaldi's G.fst may lack them."
-    )
-    model.notes = (*notes, implied) if len(trie.implied) else notes
+    read = found.read(path, options)
+    if isinstance(read, Listed):
+        return _model(build_contents(read, options, name), options)
+    model = _model(open_contents(read, options, name), options)
+    # A symbol table among the options might not pickle.
+    again = functools.partial(_reopen, read.identity, _only_for_ngrams(options))
+    model.mapped = MappedFile(read.identity, again)
     return model
+
+
+def _only_for_ngrams(options: ReadOptions) -> ReadOptions:
+    names = (*_HONOURED, "normalize", "max_states")
+    return ReadOptions(**{name: getattr(options, name) for name in names})
+
+
+def _reopen(identity: compiled.Identity, options: ReadOptions) -> NgramModel:
+    return _model(open_contents(compiled.reopen(identity), options, identity.path), options)
+
+
+def _model(contents: Contents, options: ReadOptions) -> NgramModel:
+    return NgramModel(
+        contents, sentence_tokenizer(contents), options.max_states or DEFAULT_MAX_STATES
+    )
 
 
 def table_to_ngram(table: ArcTable, options: ReadOptions, name: str) -> Model | None:
@@ -65,7 +86,7 @@ def table_to_ngram(table: ArcTable, options: ReadOptions, name: str) -> Model | 
         ) from None
     if not is_certain and not recognize.is_language_model(table, signs, shape):
         return None
-    options.allow_only("a back-off FST", "key", "score", "reject_cost")
+    options.allow_only("a back-off FST", "key", "reject_cost", *_HONOURED)
     spelling = _spelling(table, shape.labels, signs, options)
     model = _as_ngram(shape, spelling, options, name) or _written_out(
         shape, spelling, options, name
@@ -101,12 +122,17 @@ def _as_ngram(
     orders = unfold(shape.machine, shape.depths, recognize.BEGIN)
     if orders is None:
         return None
-    options.allow_only("an n-gram model, which rejects no sentence", "key", "score")
-    words, tokenizer = (*MARKERS, *words), spelling.tokenizer
-    if spelling.kind == "symbol":  # a word list also has #0, and words that the model lacks
-        tokenizer = SentenceTokenizer.for_symbols(words, options.normalize)
-    trie = build_trie(orders, recognize.BEGIN, recognize.END)
-    return NgramModel(words, trie, tokenizer, options.max_states or DEFAULT_MAX_STATES, "an FST")
+    options.allow_only("an n-gram model, which rejects no sentence", "key", *_HONOURED)
+    contents = build_contents(Listed((*MARKERS, *words), orders, "an FST"), options, name)
+    # The vocabulary is not the word list, which also has #0 and words that the model lacks.
+    known = set(words)
+    aliases = {
+        alias: word
+        for alias, word in spelling.tokenizer.names.items()
+        if alias != word and word in known
+    }
+    contents = dataclasses.replace(contents, spelling=spelling.kind, aliases=aliases)
+    return _model(contents, options)
 
 
 def _words(shape: recognize.Shape, spelling: Spelling, name: str) -> Symbols | None:
@@ -126,6 +152,9 @@ def _written_out(
     shape: recognize.Shape, spelling: Spelling, options: ReadOptions, name: str
 ) -> Model:
     """Return a plain FST that has an arc wherever the machine would back off to one."""
+    options.allow_only(
+        "a back-off FST that is read as a general one", "key", "score", "reject_cost"
+    )
     score = options.score or "cost"
     why = "is no plain n-gram" if score == "cost" else f"is asked for {option('score', score)}"
     table = shape.machine.written_out(

@@ -2,57 +2,81 @@
 
 import functools
 import itertools
+from collections.abc import Callable
+from typing import Any, NamedTuple, SupportsIndex
 
 import numpy as np
 
 from fstshap._numeric import Scaled
-from fstshap._types import Floats, Ints, Symbol, Symbols
+from fstshap._types import AnyPath, Floats, Ints, Symbol, Symbols
 from fstshap.automata.cost_form import cost_form
 from fstshap.errors import InputError, listing, option
-from fstshap.formats.ngram.arpa import END_WORD, LN_10, LOG10_ZERO, START_WORD
+from fstshap.formats.ngram.compiled import Identity
+from fstshap.formats.ngram.listed import LN_10, LOG10_ZERO
 from fstshap.models.base import FormOfLength, Model
-from fstshap.models.ngram.trie import Trie
+from fstshap.models.choices import CheckMemory, ChoiceForm, Choices
+from fstshap.models.ngram.choices import choice_form
+from fstshap.models.ngram.contents import Contents, save_contents
+from fstshap.models.ngram.vocabulary import MARKERS, SKIPPED
 from fstshap.tokens import Tokenizer
 
-MARKERS = (START_WORD, END_WORD)
+__all__ = ["MARKERS", "MappedFile", "NgramModel"]
+
 # A little short of -99, which single precision does not hold exactly as a cost.
 _IMPOSSIBLE_COST = -LN_10 * LOG10_ZERO - 1e-3
+
+
+class MappedFile(NamedTuple):
+    """The compiled file that a model was read from, and a function that reads it so again."""
+
+    identity: Identity
+    reopen: Callable[[], "NgramModel"]
 
 
 class NgramModel(Model):
     """A sentence's cost, -ln p, with `</s>` paid for.
 
     Args:
-        words: The vocabulary, with `<s>` and `</s>`; a word's number is its place here.
-        trie: The n-grams.
+        contents: The n-grams, and how words are read.
         tokenizer: Splits text.
         max_states: Bounds the machines that are written out from this model.
-        origin: What the model was read from, for `fstshap info`.
 
     Attributes:
-        unknown: The word that stands for all others, or None.
+        words: The vocabulary, with `<s>` and `</s>`; a word's number is its place here.
+        unknown: The model's own word for all others, or None.
+        stand_in: What is read for a word that the model lacks: `unknown`, or `SKIPPED`.
+        mapped: If set, a pickle names this file in place of the n-grams.
     """
 
     family, score = "ngram", "cost"
+    mapped: MappedFile | None = None
 
-    def __init__(
-        self, words: Symbols, trie: Trie, tokenizer: Tokenizer, max_states: int, origin: str
-    ) -> None:
-        self.words, self.trie, self.tokenizer = words, trie, tokenizer
-        self.max_states, self._origin = max_states, origin
-        self._code_of = {str(word): code for code, word in enumerate(words)}
-        spellings = sorted(name for name in self._code_of if name.lower() == "<unk>")
-        self.unknown = spellings[-1] if spellings else None
+    def __init__(self, contents: Contents, tokenizer: Tokenizer, max_states: int) -> None:
+        self._contents, self.tokenizer, self.max_states = contents, tokenizer, max_states
+        self.words, self.trie, self.notes = contents.words, contents.trie, contents.notes
+        self.unknown = contents.unknown
+        self.stand_in = SKIPPED if contents.skip_unknown else self.unknown
+        self._code_of = dict(zip(map(str, self.words), itertools.count()))
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        if self.mapped is None or not self.mapped.identity.is_current:
+            return super().__reduce_ex__(protocol)
+        return self.mapped.reopen, (), {"mapped": self.mapped}
+
+    def save(self, path: AnyPath) -> None:
+        """Write the compiled form, which `load_model` maps into memory at once."""
+        save_contents(self._contents, path)
 
     def __repr__(self) -> str:
-        size = f"{len(self.words) - 2:,} words, {self.trie.bounds[-1]:,} n-grams"
+        counts = self._counts()
+        size = f"{counts[0] - 2:,} words, {sum(counts):,} n-grams"
         return f"<NgramModel: order {self.trie.order}, {size}>"
 
     @functools.cached_property
     def alphabet(self) -> Symbols:
         """The words that the model can produce: no marker, and none whose unigram is -99."""
         possible = itertools.compress(self.words, self.trie.unigram_costs < _IMPOSSIBLE_COST)
-        return tuple(word for word in possible if word not in MARKERS)
+        return tuple(word for word in possible if word not in (*MARKERS, SKIPPED))
 
     def knows(self, symbol: Symbol) -> bool:
         return str(symbol) in self._code_of and symbol not in MARKERS
@@ -62,7 +86,8 @@ class NgramModel(Model):
         if symbol in MARKERS:
             return None
         code = self._code_of.get(str(symbol))
-        return self.unknown if code is None else self.words[code]
+        word = self.unknown if code is None else self.words[code]
+        return self.stand_in if word == self.unknown else word
 
     def encode(self, words: Symbols) -> Ints:
         """Return the numbers of words that the model has."""
@@ -75,8 +100,10 @@ class NgramModel(Model):
                 cause = (
                     "marks the edge of a sentence, which the model adds itself. Leave it out."
                     if token in MARKERS
-                    else "is not in the model's vocabulary, and the model has no <unk>. "
-                    + self._spelling_advice(str(token))
+                    else "is not in the model's vocabulary, and the model has no <unk>."
+                    f"{self._advice(str(token))} To skip such words, give "
+                    f"{option('skip_unknown', True)}; to read them as one of the model's, "
+                    f"name it as {option('unknown')}."
                 )
                 raise InputError(f"{token!r} at position {position} (counting from 1) {cause}")
         return words
@@ -85,11 +112,9 @@ class NgramModel(Model):
         unknown = [token for token in dict.fromkeys(tokens) if not self.knows(token)]
         if not unknown:
             return ()
-        note = (
-            f"Not in the model's vocabulary, and so scored as {self.unknown}: {listing(unknown)}."
-        )
-        known = next(filter(None, (self._other_case(str(token)) for token in unknown)), None)
-        return (f"{note} Case matters: the model has {known!r}." if known else note,)
+        fate = "skipped" if self.stand_in == SKIPPED else f"scored as {self.unknown}"
+        advice = next(filter(None, (self._advice(str(token)) for token in unknown)), "")
+        return (f"Not in the model's vocabulary, and so {fate}: {listing(unknown)}.{advice}",)
 
     def predict(self, symbols: Symbols) -> Scaled:
         return Scaled(float(self.token_costs(symbols)[0].sum()))
@@ -97,9 +122,11 @@ class NgramModel(Model):
     def token_costs(self, symbols: Symbols) -> tuple[Floats, Ints]:
         """Return each word's own -ln p, and the order of the n-gram that gave it.
 
-        Both arrays end with an entry for the end of the sentence.
+        Both arrays end with an entry for the end of the sentence. A skipped word has the order 0.
         """
         costs, orders = self.trie.word_costs(self.encode(symbols).tolist())
+        if self.stand_in == SKIPPED:
+            orders[:-1] = [k * (w != SKIPPED) for k, w in zip(orders, symbols, strict=False)]
         return np.array(costs), np.array(orders)
 
     def restrict(self, alphabet: Symbols) -> FormOfLength:
@@ -113,26 +140,32 @@ class NgramModel(Model):
         form = cost_form(dfa, len(alphabet), None)
         return lambda _length: form
 
+    def over_choices(self, choices: Choices, check_memory: CheckMemory) -> ChoiceForm:
+        return choice_form(self.trie.machine, self.encode, choices, check_memory)
+
     def describe(self) -> dict[str, str]:
-        counts = np.diff(self.trie.bounds).tolist()
+        counts = self._counts()
+        fates: dict[Symbol, str] = {None: "are refused", SKIPPED: "are skipped"}
         return {
-            "model": f"back-off {self.trie.order}-gram, from {self._origin}",
-            "words": f"{len(self.words) - 2:,}",
+            "model": f"back-off {self.trie.order}-gram, from {self._contents.origin}",
+            "words": f"{counts[0] - 2:,}",
             "n-grams": ", ".join(f"{n:,} of order {k}" for k, n in enumerate(counts, 1)),
-            "unknown words": f"are read as {self.unknown}" if self.unknown else "are refused",
+            "unknown words": fates.get(self.stand_in, f"are read as {self.unknown}"),
         }
 
-    def _other_case(self, word: str) -> str | None:
-        return next(filter(self.knows, (word.lower(), word.upper(), word.capitalize())), None)
+    def _counts(self) -> list[int]:
+        """Return the n-grams of each order, less those that were added for skipping."""
+        spans, keys = list(itertools.pairwise(self.trie.bounds)), self.trie.machine.keys
+        if self.words[-1] != SKIPPED:
+            return [last - first for first, last in spans]
+        size = len(self.words)
+        return [int((keys[first:last] % size != size - 1).sum()) for first, last in spans]
 
-    def _spelling_advice(self, word: str) -> str:
-        known = self._other_case(word)
-        return f"Case matters: it has {known!r}." if known else "Replace the word or remove it."
-
-
-class SentenceTokenizer(Tokenizer):
-    """Also takes a sentence between `<s>` and `</s>`, as IRSTLM's texts have it."""
-
-    def _split(self, text: str) -> Symbols:
-        words = super()._split(text)
-        return words[words[:1] == (START_WORD,) : len(words) - (words[-1:] == (END_WORD,))]
+    def _advice(self, word: str) -> str:
+        """Say how an unknown word might be a known one, if it might."""
+        known = next(filter(self.knows, (word.lower(), word.upper(), word.capitalize())), None)
+        if known:
+            return f" Case matters: the model has {known!r}."
+        if self.tokenizer.unspaced and len(word) > 1 and all(map(self.knows, word)):
+            return " The model is one of characters: put spaces between all of them, or none."
+        return ""

@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fstshap._types import Floats, Ints
-from fstshap.formats.ngram.arpa import Ngrams
-from fstshap.models.ngram.failure import NO_STATE, FailureMachine, find_sorted
+from fstshap.formats.ngram.listed import Ngrams
+from fstshap.models.ngram.failure import NO_STATE, FailureMachine
 
 ROOT = 0
 
@@ -89,10 +89,21 @@ class Trie:
             whole,
             keys=whole.keys[:size],
             costs=whole.costs[:size],
-            targets=whole.targets[:size],
             fallbacks=whole.fallbacks[: size + 1],
             backoffs=np.append(whole.backoffs[: top + 1], np.zeros(size - top)),
         )
+
+    def listed(self) -> list[Ngrams]:
+        """Return n-grams from which this trie can be built again."""
+        machine, orders = self.machine, []
+        spelled, before = np.zeros((1, 0), np.intc), -1
+        for first, last in itertools.pairwise(self.bounds):
+            histories, words = np.divmod(machine.keys[first:last], machine.n_words)
+            spelled = np.column_stack([spelled[histories - 1 - before], words.astype(np.intc)])
+            costs, before = machine.costs[first:last].copy(), first
+            costs[self.implied[(self.implied >= first) & (self.implied < last)] - first] = np.nan
+            orders.append(Ngrams(spelled, costs, machine.backoffs[first + 1 : last + 1]))
+        return orders
 
     def terms(self, words: Ints) -> list[Terms]:
         """Return each order's n-grams over some distinct words, numbered by their place there."""
@@ -113,57 +124,3 @@ class Trie:
 def _find(ordered: Sequence[int], wanted: int) -> int:
     place = bisect.bisect_left(ordered, wanted)
     return place if place < len(ordered) and ordered[place] == wanted else -1
-
-
-def build_trie(orders: Sequence[Ngrams], begin: int, end: int) -> Trie:
-    """Build the trie of distinct n-grams. `begin` and `end` are the words `<s>` and `</s>`."""
-    size = len(orders[0].words)
-    orders = [_possible(ngrams, begin, end) for ngrams in orders]
-    levels = _levels(orders, size)
-    bounds = tuple(itertools.accumulate((len(keys) for keys, _, _ in levels), initial=0))
-    keys, costs, backoffs = map(np.concatenate, zip(*levels, strict=True))
-    backoffs[bounds[-2] :] = backoffs[keys % size == end] = costs[begin] = 0.0
-    targets, fallbacks = np.arange(1, len(keys) + 1), np.append(NO_STATE, np.zeros_like(keys))
-    machine = FailureMachine(
-        size, begin + 1, end, keys, costs, targets, fallbacks, np.append(0.0, backoffs)
-    )
-    thetas, implied = costs + backoffs, np.flatnonzero(np.isnan(costs))
-    # Each order looks only at shorter ones, which are complete by then.
-    for first, last in itertools.pairwise(bounds[1:]):
-        arcs = slice(first, last)
-        histories, words = np.divmod(keys[arcs], size)
-        unlisted, fallbacks[first + 1 : last + 1] = machine.step(fallbacks[histories], words)
-        unlisted += machine.backoffs[histories]
-        costs[arcs] = np.where(np.isnan(costs[arcs]), unlisted, costs[arcs])
-        thetas[arcs] = costs[arcs] - unlisted + backoffs[arcs]
-    return Trie(machine, bounds, thetas, implied)
-
-
-def _possible(ngrams: Ngrams, begin: int, end: int) -> Ngrams:
-    """Drop what no sentence holds, such as Sphinx's `</s> <s>` and IRSTLM's `<s> <s>`."""
-    misplaced = (ngrams.words[:, 1:] == begin) | (ngrams.words[:, :-1] == end)
-    kept = ~misplaced.any(axis=1)
-    return Ngrams(*(column[kept] for column in ngrams))
-
-
-def _levels(orders: Sequence[Ngrams], size: int) -> list[tuple[Ints, Floats, Floats]]:
-    """Return each order's sorted keys, costs and back-offs. An unlisted history costs NaN."""
-    levels, n_arcs = [], 0
-    states: list[Ints] = [np.zeros(len(ngrams.words), np.int64) for ngrams in orders]
-    for depth, own in enumerate(orders):
-        wanted = [
-            reached * size + ngrams.words[:, depth]
-            for reached, ngrams in zip(states, orders[depth:], strict=True)
-        ]
-        keys = np.sort(wanted[0])
-        places = [find_sorted(keys, part) for part in wanted]
-        missing = [part[found < 0] for part, found in zip(wanted, places, strict=True)]
-        if any(map(len, missing)):
-            keys = np.unique(np.concatenate([keys, *missing]))
-            places = [find_sorted(keys, part) for part in wanted]
-        costs, backoffs = np.full(len(keys), np.nan), np.zeros(len(keys))
-        costs[places[0]], backoffs[places[0]] = own.costs, own.backoffs
-        levels.append((keys, costs, backoffs))
-        states = [found + n_arcs + 1 for found in places[1:]]
-        n_arcs += len(keys)
-    return levels

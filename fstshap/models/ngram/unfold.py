@@ -9,7 +9,7 @@ models that were pruned, minimised or rid of redundant states.
 import numpy as np
 
 from fstshap._types import Floats, Ints
-from fstshap.formats.ngram.arpa import MAX_ORDER, Ngrams
+from fstshap.formats.ngram.listed import MAX_ORDER, Ngrams
 from fstshap.models.ngram.failure import NO_STATE, FailureMachine
 
 # Minimising can merge many histories into one state, and each then repeats that state's arcs.
