@@ -11,7 +11,7 @@ from fstshap.formats.text import line_error
 
 Lines = list[tuple[int, str]]
 
-# Of one lattice, with its nodes. A decoder's largest have a few hundred thousand.
+# Of one lattice, with its nodes.
 MAX_LINKS = 5_000_000
 
 

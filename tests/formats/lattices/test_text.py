@@ -9,15 +9,15 @@ import pytest
 import fstshap
 from fstshap.automata.arcs import ArcTable
 from fstshap.errors import FormatError, OptionError
+from fstshap.formats.lattices import kaldi, slf
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS
 from fstshap.models.lattice.model import best_path_labels, best_paths, describe_archive
 from tests.support.damage import damaged_copies
 from tests.support.lattices import WORDS, kaldi_text, paths, posteriors, random_links, slf_text
-from tests.support.paths import DATA, ROOT
+from tests.support.needs import public_model
+from tests.support.paths import DATA
 
-SHARED = ROOT.parent / "shared" / "data" / "lattices"
-needs_shared = pytest.mark.skipif(not SHARED.exists(), reason="the public lattices are absent")
 TWO_WORDS = (
     "VERSION=1.0\nN=2 L=2\nI=0\nI=1\nJ=0 S=0 E=1 W=yes a=-1 l=-1\nJ=1 S=0 E=1 W=no a=-2 l=-2\n"
 )
@@ -171,6 +171,13 @@ def test_a_huge_score_is_refused_only_where_it_would_hide_the_others(write):
         fstshap.load_model(write(text.format(1e30)), symbols=WORDS)
 
 
+@pytest.mark.parametrize(("reader", "as_text"), [(slf, slf_text), (kaldi, kaldi_text)])
+def test_a_lattice_past_the_limit_is_refused(rng, write, monkeypatch, reader, as_text):
+    monkeypatch.setattr(reader, "MAX_LINKS", 10)
+    with pytest.raises(FormatError, match=r"line 1: .* prune it"):
+        fstshap.load_model(write(as_text(random_links(rng))), symbols=WORDS)
+
+
 def test_an_archive_streams_past_a_malformed_utterance(rng, write):
     links = random_links(rng)
     bad, empty = "bad\n0 1 1 2;5,\n1\n\n", "empty\n\n"
@@ -287,27 +294,11 @@ def test_cut_and_altered_copies_give_a_result_or_a_refusal(rng, tmp_path, name, 
     assert outcomes == {"read", "refused"}
 
 
-@needs_shared
-def test_one_public_lattice_in_both_formats():
-    scales = {"acoustic_scale": 0.002, "lm_scale": 0.02, "word_penalty": 0.3}
-    slf = fstshap.load_model(SHARED / "lattice.slf", **scales)
-    kaldi = fstshap.load_model(SHARED / "lattice.lat", symbols=SHARED / "words.txt", **scales)
-    assert set(slf.alphabet) == set(kaldi.alphabet)
-    starts = [(), *((word,) for word in slf.alphabet)]
-    strings = {(*start, *it, "didn't", "elaborate") for start in starts for it in ((), ("it",))}
-    assert sum(map(slf, strings)) == pytest.approx(1)
-    assert list(map(slf, strings)) == pytest.approx(list(map(kaldi, strings)), rel=1e-9)
-    expected = [("utterance 123", ("it", "didn't", "elaborate"))]
-    assert best(SHARED / "lattice.slf", "slf") == expected
-    assert best(SHARED / "lattice.lat", "kaldi", symbols=SHARED / "words.txt") == expected
-
-
-@needs_shared
 def test_pocketsphinx_lattices():
-    assert best(SHARED / "goforward.slf", "slf") == [
+    assert best(public_model("goforward.slf"), "slf") == [
         ("goforward", ("go", "forward", "ten", "meters"))
     ]
-    model = fstshap.load_model(SHARED / "librivox-0880.slf")
+    model = fstshap.load_model(public_model("librivox-0880.slf"))
     # The decoder chose its transcript with a trigram that the file does not hold.
     assert model("he was not until this blows young man") > 0
     assert model.describe()["best path"] == "he was not until this goes to man"

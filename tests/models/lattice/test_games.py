@@ -68,6 +68,44 @@ def test_lattice_as_model(rng, lattice, kind, engine):
     assert_solves(explainer.explain(" ".join(x)), v)
 
 
+def choice_game(f, pairs):
+    """Each pair holds a player's words when it is hidden, and when it is shown."""
+    return {
+        frozenset(np.flatnonzero(bits).tolist()): f(
+            sum((pair[bit] for pair, bit in zip(pairs, bits, strict=True)), ())
+        )
+        for bits in itertools.product((0, 1), repeat=len(pairs))
+    }
+
+
+@pytest.mark.parametrize("offset", [0, -43_000])
+@pytest.mark.parametrize("score", ["weight", "accept", "cost"])
+def test_deletion_and_versus_in_a_lattice(rng, tmp_path, score, offset):
+    links = random_links(rng, 7, offset)
+    (tmp_path / "a.slf").write_text(slf_text(links))
+    scored = paths(links)
+    posterior, total = posteriors(scored), np.logaddexp.reduce([log for log, _ in scored])
+    costs = {words: total - log for log, words in sorted(scored)}
+    f = {
+        "weight": lambda words: posterior.get(words, 0),
+        "accept": costs.__contains__,
+        "cost": lambda words: costs.get(words, 50),
+    }[score]
+    options = {"score": score, "reject_cost": 50 if score == "cost" else None}
+    explainer = fstshap.Explainer(
+        fstshap.load_model(tmp_path / "a.slf", **options), kind="deletion"
+    )
+    x = max(posterior, key=len)
+    assert_solves(explainer.explain(x), choice_game(f, [((), (word,)) for word in x]))
+    for theirs in [*list(posterior)[::7], ("on", "absent", *x[2:])]:
+        found = explainer.explain(x, versus=theirs)
+        sides = (found.versus, found.tokens)
+        pairs = [(tuple(a.split()), tuple(b.split())) for a, b in zip(*sides, strict=True)]
+        assert [sum(side, ()) for side in zip(*pairs, strict=True)] == [theirs, x]
+        assert_solves(found, choice_game(f, pairs))
+        assert (found.score_parts is None) == (theirs not in posterior)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", ["automaton", "fst", "lattice", "ngram"])
 def test_lattice_as_background(rng, lattice, name, kind):
