@@ -29,7 +29,8 @@ class Explanation(ExplanationData):
     Attributes:
         tokens: Each player as typed: a symbol, a feature's value, or a group's text.
         values: (players,)
-        base_value: The expected score of a background string of the same length.
+        base_value: The score with every player hidden: the mean over the background, the score of
+            the empty input under deletion, or that of the other input in the game of versus.
         prediction: The input's score.
         log_scale: See above.
         score: What is explained, such as "accept", "weight" or "cost".

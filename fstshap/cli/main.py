@@ -8,13 +8,20 @@ from collections.abc import Sequence
 from fstshap import _version
 from fstshap._spelling import speaking
 from fstshap.batch.job import out_of_memory
+from fstshap.cli import compile as compile_command
 from fstshap.cli import explain, fit, flags, info, machines
 from fstshap.cli.messages import tell
 from fstshap.errors import FstShapError
 
 # As a shell reports a death by SIGINT or SIGPIPE.
 INTERRUPTED, PIPE_CLOSED = 130, 141
-_COMMANDS = {"explain": explain, "fit": fit, "info": info, "machines": machines}
+_COMMANDS = {
+    "explain": explain,
+    "fit": fit,
+    "info": info,
+    "machines": machines,
+    "compile": compile_command,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

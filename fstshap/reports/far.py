@@ -1,7 +1,7 @@
 """Explanations as a FAR of linear FSTs, whose one path weighs as much as the prediction.
 
-An FST has no place for a scale or a standard error. So that nobody takes such numbers for plain,
-exact ones, they are stored under a longer key that says what they are.
+An FST has no place for a scale, a focus or a standard error. So that nobody takes such numbers for
+plain, exact ones, they are stored under a longer key that says what they are.
 """
 
 import urllib.parse
@@ -32,6 +32,8 @@ def far_entries(records: Iterable[Record]) -> Iterator[tuple[str, bytes]]:
             raise OptionError(
                 f"A FAR has no place for {option('interactions')}; use --format jsonl, csv or html."
             )
+        if found.focus is not None:
+            key += ".focus={}:{}".format(*found.focus)
         if found.log_scale:
             key += f".log_scale={float(found.log_scale)!r}"
         if found.standard_errors is None:
@@ -42,10 +44,18 @@ def far_entries(records: Iterable[Record]) -> Iterator[tuple[str, bytes]]:
             yield f"{key}.standard_errors", errors
 
 
+def left_out(explanation: ExplanationData) -> list[str]:
+    """Name the findings of the model that this explanation's FST cannot hold."""
+    names = ("output", "token_costs", "score_parts")
+    return [name for name in names if getattr(explanation, name) is not None]
+
+
 def _linear_fst(explanation: ExplanationData, weights: Floats, final: float) -> bytes:
     ilabels, inputs = olabels, outputs = _label(explanation.tokens)
     if explanation.feature_names is not None:
         olabels, outputs = _label(explanation.feature_names)
+    if explanation.versus is not None:
+        ilabels, inputs = _label(explanation.versus)
     states, finals = np.arange(len(weights)), np.append(np.full(len(weights), np.inf), final)
     labels = np.array([ilabels, olabels], dtype=np.int64)
     fst = ArcTable(0, finals, states, labels[0], labels[1], weights, states + 1).to_fst()

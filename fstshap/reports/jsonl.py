@@ -33,7 +33,7 @@ _encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
 
 def jsonl_chunks(records: Iterable[Record]) -> Iterator[str]:
     """Give one line of strict, ASCII JSON for each record."""
-    return map(jsonl_line, records)
+    return (record.text or jsonl_line(record) for record in records)
 
 
 def jsonl_line(record: Record) -> str:

@@ -1,19 +1,22 @@
 """The outcome for one input of a run."""
 
-import dataclasses
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from fstshap.errors import FstShapError, OptionError
 from fstshap.reports.data import ExplanationData
 
 
-@dataclasses.dataclass(frozen=True)
-class Record:
-    """An input's key, with either its explanation or the reason that it has none."""
+class Record(NamedTuple):
+    """An input's key, with its explanation or the reason that it has none.
+
+    In place of the explanation, `text` can hold what the output's format makes of it.
+    """
 
     key: str
     explanation: ExplanationData | None = None
     error: str | None = None
+    text: str | None = None
 
 
 def as_records(
@@ -32,8 +35,10 @@ def as_records(
             )
 
 
-def to_record(key: str, result: ExplanationData | FstShapError) -> Record:
+def to_record(key: str, result: ExplanationData | FstShapError | str) -> Record:
     """Return the record of one input."""
+    if isinstance(result, str):
+        return Record(key, text=result)
     if isinstance(result, FstShapError):
         return Record(key, error=str(result))
     return Record(key, result)

@@ -11,6 +11,8 @@ from fstshap.reports.data import ExplanationData
 from fstshap.reports.records import Record, as_records
 from fstshap.reports.view import View
 
+_CONTEXT = "(context)"
+
 
 def one_to_shap(explanation: ExplanationData) -> Any:
     """Do the work of `Explanation.to_shap`."""
@@ -52,14 +54,16 @@ def _fields(record: Record) -> dict[str, Any]:
             f"own plots, or explain {option('score', 'cost')}."
         )
     view, tokens = View(explanation), explanation.tokens
+    # shap averages by name, and the zeros of a context would dilute its tokens' means.
+    names = [n if p else _CONTEXT for n, p in zip(view.tokens, view.is_player, strict=True)]
     fields = {
         "values": explanation.values.copy(),
         "base_values": explanation.base_value,
-        "feature_names": _without_math(view.names or view.tokens),
+        "feature_names": _without_math(view.names or names),
     }
     if view.names is None:
         # shap.plots.text joins the data as it is; the other plots write "display = name".
-        fields["data"] = _objects([f"{token}{view.separator}" for token in tokens])
+        fields["data"] = _objects([_in_text(view, k) for k in range(len(tokens))])
         fields["display_data"] = _objects([f"[{k}]" for k in range(1, len(tokens) + 1)])
     elif all(isinstance(token, numbers.Real) for token in tokens):
         fields["data"] = np.array(tokens, dtype=np.float64)
@@ -69,6 +73,12 @@ def _fields(record: Record) -> dict[str, Any]:
     if explanation.standard_errors is not None:
         fields |= _error_fields(explanation.values, explanation.standard_errors.copy())
     return fields
+
+
+def _in_text(view: View, entry: int) -> str:
+    is_edit = view.explanation.versus is not None and view.is_player[entry]
+    text = view.tokens[entry] if is_edit else str(view.explanation.tokens[entry])
+    return text.join(view.brackets(entry)) + view.separator
 
 
 def _error_fields(values: Any, errors: Any) -> dict[str, Any]:

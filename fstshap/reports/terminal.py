@@ -3,12 +3,11 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
-import numpy as np
-
+from fstshap._types import Floats
 from fstshap.reports.data import ExplanationData
 from fstshap.reports.escape import for_terminal
 from fstshap.reports.records import Record
-from fstshap.reports.view import View, largest_first, shorten, sign_meanings
+from fstshap.reports.view import END, View, shorten, sign_meanings
 
 _PAGE_WIDTH, _TOKEN_WIDTH, _BAR_WIDTH = 80, 32, 16
 # An input of more than _MOST_ROWS players shows its _LARGEST_ROWS largest, in their context.
@@ -17,7 +16,7 @@ _MOST_ROWS, _LARGEST_ROWS, _CONTEXT, _MOST_PAIRS = 60, 25, 4, 10
 # colours the letters, a middling one tints the ground, and a strong one fills it.
 _RAISES = ("38;5;166", "38;5;16;48;5;223", "38;5;16;48;5;208")
 _LOWERS = ("38;5;32", "38;5;16;48;5;153", "38;5;16;48;5;39")
-_FAINTEST = 0.05
+_FAINTEST, _DIM = 0.05, "2"
 
 
 def table_chunks(records: Iterable[Record], *, color: bool) -> Iterator[str]:
@@ -33,10 +32,11 @@ def table_chunks(records: Iterable[Record], *, color: bool) -> Iterator[str]:
 def format_table(explanation: ExplanationData, key: str = "", *, color: bool = False) -> str:
     """Return one explanation as lines of text."""
     view = View(explanation)
-    raises, lowers = sign_meanings(explanation.score)
+    raises, lowers = sign_meanings(explanation)
     plus, minus = (_paint("+", 1), _paint("-", -1)) if color else "+-"
     lines = [
         *_running_text(view, f"{for_terminal(key)}: " if key else "", color=color),
+        *(f"{name}: {text}" for name, text in view.findings()),
         f"{view.prediction_text()}, {view.base_text()}",
         view.method_text(),
         f"{plus} {raises}, {minus} {lowers}",
@@ -51,46 +51,76 @@ def _running_text(view: View, line: str, *, color: bool) -> Iterator[str]:
     if view.names is not None or not view.tokens:
         yield f"{line}({view.excerpt(0)})"
         return
-    used = _width(line)
-    for token, strength in zip(view.tokens, view.strengths.tolist(), strict=True):
-        width = _width(token)
+    used, strengths = _width(line), view.strengths.tolist()
+    for k, token in enumerate(view.tokens):
+        text = token
+        if not view.is_player[k] and not view.separator:  # as prose, since nothing is said of it
+            text = for_terminal(str(view.explanation.tokens[k]))
+        brackets = view.brackets(k)
+        width = _width(text.join(brackets))
         if used and used + width > _PAGE_WIDTH:
             yield line
             line, used = "", 0
-        line += (_paint(token, strength) if color else token) + view.separator
+        if color:
+            text = _paint(text, strengths[k] if view.is_player[k] else None)
+        line += text.join(brackets) + view.separator
         used += width + len(view.separator)
     yield line
 
 
 def _value_rows(view: View, *, color: bool) -> list[str]:
-    size = len(view.tokens)
-    if not size:
-        return []
+    size, own = len(view.players), view.own_costs
     is_cut = size > _MOST_ROWS
-    order = largest_first(view.values) if is_cut else np.arange(size)
-    shown = order[: _LARGEST_ROWS if is_cut else size].tolist()
-    strengths = view.strengths[shown].tolist()
-    tokens = [_fit(view.tokens[k]) for k in shown]
-    columns = [_right("#", [str(k + 1) for k in shown])]
-    if view.names is not None:
-        columns.append(_left("feature", [_fit(view.names[k]) for k in shown]))
-    columns.append(
-        _left("token" if view.names is None else "input", tokens, strengths if color else None)
-    )
-    columns.append(_right("value", [view.number(view.values[k]) for k in shown]))
-    if not view.explanation.exact:
-        errors = [view.number(view.errors[k], signed=False) for k in shown]
-        columns.append(_right("± error", errors))
-    columns.append(["", *_bars(strengths, color=color)])
+    if is_cut:
+        shown = view.largest_players()[:_LARGEST_ROWS].tolist()
+    elif own and size and len(view.tokens) <= _MOST_ROWS:  # the context has costs to show
+        shown = list(range(len(view.tokens)))
+    else:
+        shown = view.players.tolist()
+    if not shown:
+        return ["", "The two are the same."] if view.explanation.versus is not None else []
+    scaled = view.strengths.tolist()
+    strengths = [scaled[k] if view.is_player[k] else None for k in shown]
+    columns = _columns(view, shown, strengths if color else None)
+    end = [""] * bool(own)
+    columns.append(["", *_bars([strength or 0.0 for strength in strengths], color=color), *end])
     if is_cut and view.names is None:
-        columns.append(["", *(_context(view, k) for k in shown)])
+        columns.append(["", *(_context(view, k) for k in shown), *end])
     rows = ["", *map("  ".join, zip(*columns, strict=True))]
     if is_cut:
-        rest = view.sum_text(order[_LARGEST_ROWS:])
+        rest = view.sum_text(view.largest_players()[_LARGEST_ROWS:])
         rows.append(
             f"The {size - _LARGEST_ROWS:,} smaller values sum to {rest}; --format csv lists all."
         )
     return rows
+
+
+def _columns(view: View, shown: list[int], strengths: list[float | None] | None) -> list[list[str]]:
+    """Under a language model, a last row holds the end of the sentence."""
+    own = view.own_costs
+    end = [""] * bool(own)
+
+    def numbers(values: Floats, *, signed: bool) -> list[str]:
+        cells = (view.number(values[k], signed=signed) if view.is_player[k] else "·" for k in shown)
+        return [*cells, *end]
+
+    columns = [_right("#", [*(str(k + 1) for k in shown), *end])]
+    if view.names is not None:
+        columns.append(_left("feature", [*(_fit(view.names[k]) for k in shown), *end]))
+    tokens = [_fit_entry(view, k) for k in shown] + [END] * len(end)
+    columns.append(_left(view.player_title, tokens, strengths and strengths + [None] * len(end)))
+    if own:
+        costs = [own[k] for k in (*shown, -1)]
+        columns.append(_right("own cost", [cost.cost_text() for cost in costs]))
+        columns.append(_right("order", [cost.order_text() for cost in costs]))
+    columns.append(_right("value", numbers(view.values, signed=True)))
+    if not view.explanation.exact:
+        columns.append(_right("± error", numbers(view.errors, signed=False)))
+    return columns
+
+
+def _fit_entry(view: View, entry: int) -> str:
+    return _fit(view.tokens[entry]) if view.explanation.versus is None else view.label(entry, 48)
 
 
 def _pair_rows(view: View) -> list[str]:
@@ -133,7 +163,9 @@ def _context(view: View, player: int) -> str:
     return view.separator.join(shorten(token, 16) for token in (*before, marked, *after))
 
 
-def _left(title: str, cells: Sequence[str], strengths: Sequence[float] | None = None) -> list[str]:
+def _left(
+    title: str, cells: Sequence[str], strengths: Sequence[float | None] | None = None
+) -> list[str]:
     widths = [_width(cell) for cell in (title, *cells)]
     widest = max(widths)
     texts = cells if strengths is None else map(_paint, cells, strengths)
@@ -162,7 +194,10 @@ def _fit(text: str) -> str:
     return text + "…"
 
 
-def _paint(text: str, strength: float) -> str:
+def _paint(text: str, strength: float | None) -> str:
+    """Context has no strength."""
+    if strength is None:
+        return _styled(text, _DIM)
     if abs(strength) < _FAINTEST:
         return text
     styles = _RAISES if strength > 0 else _LOWERS

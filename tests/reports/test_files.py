@@ -3,7 +3,6 @@ import dataclasses
 import gzip
 import io
 import json
-import shutil
 import subprocess
 import tracemalloc
 import urllib.parse
@@ -14,9 +13,10 @@ import pytest
 
 from fstshap import Explanation, FstShapError, load_explanations
 from fstshap.formats.openfst.far import read_far
-from fstshap.reports.html import summary
+from fstshap.reports.html import tallies
 from fstshap.reports.records import Record
 from fstshap.reports.writers import OUTPUT_FORMATS, write_records
+from tests.support.damage import damaged_copies
 from tests.support.explanations import (
     EMPTY,
     ESTIMATE,
@@ -29,6 +29,7 @@ from tests.support.explanations import (
     made,
     written,
 )
+from tests.support.needs import needs_tools
 from tests.support.paths import FIXTURES
 
 SAVED, RUN = FIXTURES / "explanation-v1.json", FIXTURES / "explanations-v1.jsonl"
@@ -114,12 +115,10 @@ def test_a_damaged_document_is_refused(change, cause, tmp_path):
 @FAILED_INPUTS_ARE_EXPECTED
 @pytest.mark.parametrize("sample", [SAVED, RUN])
 def test_cut_and_altered_files_load_or_are_refused(sample, rng, tmp_path):
-    data, path, refused = sample.read_bytes(), tmp_path / "altered", 0
+    path, refused = tmp_path / "altered", 0
     pieces = [b"", b"null", b"[]", b"{}", b"1e999", b"9" * 400, b"-", b'"', b"\xff", b"[" * 5000]
-    for _ in range(400):
-        start = rng.integers(len(data))
-        end = start + rng.choice([0, 1, 3, 4, len(data)])
-        path.write_bytes(data[:start] + pieces[rng.integers(len(pieces))] + data[end:])
+    for data in damaged_copies(rng, sample, 400, pieces):
+        path.write_bytes(data)
         try:
             assert all(str(explanation) for explanation in load_explanations(path))
         except FstShapError:
@@ -205,7 +204,7 @@ def test_far_never_gives_a_scaled_or_estimated_number_a_plain_key(archive):
         archive(PAIRS)
 
 
-@pytest.mark.skipif(not shutil.which("farextract"), reason="needs OpenFst's tools")
+@needs_tools("farextract", "farinfo", "fstprint")
 def test_openfst_tools_read_a_far_with_unsorted_and_repeated_keys(tmp_path):
     def run(*command):
         return subprocess.run(command, cwd=tmp_path, check=True, capture_output=True).stdout
@@ -236,7 +235,7 @@ class Sink:
 
 @pytest.mark.parametrize("output_format", OUTPUT_FORMATS)
 def test_records_stream_in_flat_memory(output_format, monkeypatch):
-    monkeypatch.setattr(summary, "MOST_TRACKED", 100)
+    monkeypatch.setattr(tallies, "MOST_TRACKED", 100)
 
     def records(count, sink):
         for k in range(count):

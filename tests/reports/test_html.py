@@ -6,8 +6,8 @@ import pytest
 from fstshap import FstShapError
 from fstshap.reports import save_html
 from fstshap.reports.escape import visible
-from fstshap.reports.html import summary
-from tests.support.browser import CHROMIUM, open_browser
+from fstshap.reports.html import tallies
+from tests.support.browser import open_browser
 from tests.support.explanations import (
     ESTIMATE,
     EVERY_KIND,
@@ -26,8 +26,6 @@ STYLE_OF = "getComputedStyle(document.querySelector({!r}), {!r})"
 
 @pytest.fixture(scope="module")
 def browser(tmp_path_factory):
-    if CHROMIUM is None:
-        pytest.skip("needs Chromium on PATH")
     with open_browser(tmp_path_factory.mktemp("profile")) as opened:
         yield opened
 
@@ -168,7 +166,7 @@ def test_summaries_of_tables_and_of_estimates():
 
 
 def test_a_full_summary_keeps_what_matters_and_owns_up(monkeypatch):
-    monkeypatch.setattr(summary, "MOST_TRACKED", 10)
+    monkeypatch.setattr(tallies, "MOST_TRACKED", 10)
     rows, page = summary_rows([made(["big", k], [1, 0.1], score="cost") for k in range(99)])
     assert rows[0] == ("big", "99", "99.00", "+1.000")
     assert "forgotten" in page

@@ -7,9 +7,9 @@ from importlib import resources
 
 from fstshap.reports.data import ExplanationData
 from fstshap.reports.escape import for_terminal
-from fstshap.reports.view import View, largest_first, shorten, sign_meanings
+from fstshap.reports.view import END, View, sign_meanings
 
-# Up to this many tokens, an input that is shown alone has its values written out.
+# Up to this many players, an input that is shown alone has its values written out.
 MOST_LABELLED = 60
 _MOST_LISTED = 5
 
@@ -27,16 +27,17 @@ def as_text(text: str) -> str:
 
 def notebook_html(explanation: ExplanationData) -> str:
     """Return a card that carries its own style and legend."""
-    labelled = " labelled" if len(explanation.tokens) <= MOST_LABELLED else ""
+    view = View(explanation)
+    labelled = " labelled" if len(view.players) <= MOST_LABELLED else ""
     return (
         f'<style>{asset("cards.css")}</style><div class="fstshap{labelled}">'
-        f"{card(View(explanation), explanation.key or '')}{legend(explanation.score)}</div>"
+        f"{card(view, explanation.key or '')}{legend(explanation)}</div>"
     )
 
 
-def legend(score: str) -> str:
+def legend(explanation: ExplanationData) -> str:
     """Say what each colour means."""
-    raises, lowers = map(as_text, sign_meanings(score))
+    raises, lowers = map(as_text, sign_meanings(explanation))
     return (
         f'<p class="legend"><span><i class="up"></i>+ {raises}</span>'
         f'<span><i class="down"></i>- {lowers}</span></p>'
@@ -51,9 +52,13 @@ def card(view: View, key: str) -> str:
     style = "text" if not view.separator else "text spaced"
     tokens = "".join(_tokens(view)) or "<em>an empty input</em>"
     notes = "".join(f'<p class="note">{as_text(remark)}</p>' for remark in view.remarks())
+    findings = "".join(
+        f'<p class="finding"><span>{as_text(name)}:</span><samp>{as_text(text)}</samp></p>'
+        for name, text in view.findings()
+    )
     return (
         f'<article><p class="facts">{heading}{spans}</p><div class="{style}">{tokens}</div>'
-        f"{_largest(view)}{_pairs(view)}{notes}</article>"
+        f"{findings}{_largest(view)}{_pairs(view)}{notes}</article>"
     )
 
 
@@ -66,16 +71,32 @@ def error_card(key: str, error: str) -> str:
 
 
 def _tokens(view: View) -> Iterator[str]:
+    own, explanation = view.own_costs, view.explanation
+    is_marked = explanation.focus is not None or explanation.versus is not None
     for k, strength in enumerate(view.strengths.tolist()):
-        yield (
-            f'<span class="{"down" if strength < 0 else "up"}" style="--s:{abs(strength):.2f}" '
-            f'data-value="{view.value_text(k)}">{html.escape(view.labels[k])}</span>'
-        )
+        text = html.escape(view.labels[k])
+        cost = f' data-cost="{own[k].text()}"' if own and own[k].costs else ""
+        if view.is_player[k]:
+            style = ("down" if strength < 0 else "up") + " marked" * is_marked
+            yield (
+                f'<span class="{style}" style="--s:{abs(strength):.2f}" '
+                f'data-value="{view.value_text(k)}"{cost}>{text}</span>'
+            )
+        else:
+            text = text if view.separator else as_text(str(explanation.tokens[k]))
+            yield f'<span class="context"{cost}>{text}</span>'
+    if own and view.tokens:
+        yield f'<span class="context end" data-cost="{own[-1].text()}">{html.escape(END)}</span>'
 
 
 def _largest(view: View) -> str:
-    players = [k for k in largest_first(view.values)[:_MOST_LISTED].tolist() if view.values[k]]
-    items = [f"{_named(view, k)} {view.value_text(k)}" for k in players]
+    players = [k for k in view.largest_players()[:_MOST_LISTED].tolist() if view.values[k]]
+    own = view.own_costs
+    items = [
+        f"{_named(view, k)} {view.value_text(k)}"
+        + (f" <small>own cost {own[k].text()}</small>" if own and own[k].costs else "")
+        for k in players
+    ]
     return _listed("largest", "Largest", items) if items else ""
 
 
@@ -90,7 +111,7 @@ def _pairs(view: View) -> str:
 
 
 def _named(view: View, player: int) -> str:
-    return f"<code>{html.escape(shorten(view.labels[player], 40))}</code><sub>#{player + 1}</sub>"
+    return f"<code>{html.escape(view.label(player, 48))}</code><sub>#{player + 1}</sub>"
 
 
 def _listed(style: str, title: str, items: list[str]) -> str:

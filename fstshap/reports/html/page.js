@@ -72,8 +72,9 @@ for (const button of document.querySelectorAll("th button")) {
 }
 for (const button of document.querySelectorAll("td button")) {
   button.onclick = () => {
-    element("find").value = button.textContent;
+    element("find").value = button.value;
     choose();
+    element("cards").firstElementChild?.scrollIntoView({ block: "nearest" });
   };
 }
 const { classList } = document.querySelector("main");

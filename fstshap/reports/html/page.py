@@ -5,7 +5,6 @@ neither this process nor the browser holds them all as objects.
 """
 
 import base64
-import collections
 import hashlib
 import string
 from collections.abc import Iterable, Iterator
@@ -14,7 +13,7 @@ from fstshap._types import AnyPath
 from fstshap.formats.files import replacing
 from fstshap.reports.data import ExplanationData
 from fstshap.reports.html.cards import MOST_LABELLED, as_text, asset, card, error_card, legend
-from fstshap.reports.html.summary import Summary, summary_title
+from fstshap.reports.html.summary import Summary, edit_texts, new_summary, summary_title
 from fstshap.reports.records import Record, as_records
 from fstshap.reports.view import View
 
@@ -33,8 +32,9 @@ def html_chunks(records: Iterable[Record]) -> Iterator[str]:
     script = asset("page.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     yield head.substitute(style=asset("cards.css") + asset("page.css"), script_hash=digest)
-    summaries: dict[str, Summary] = collections.defaultdict(Summary)
+    summaries: dict[str, Summary] = {}
     legends: dict[str, None] = {}
+    helps: dict[str, None] = {}
     first_page: list[str] = []
     count = failed = longest = 0
     for record in records:
@@ -45,9 +45,12 @@ def html_chunks(records: Iterable[Record]) -> Iterator[str]:
             data = f'data-text="{as_text(str(record.error))}"'
         else:
             view = View(record.explanation)
-            summaries[summary_title(view)].add(view)
-            legends[legend(record.explanation.score)] = None
-            longest = max(longest, len(view.tokens))
+            if (title := summary_title(view)) not in summaries:
+                summaries[title] = new_summary(view)
+            summaries[title].add(view)
+            legends[legend(record.explanation)] = None
+            helps.update(dict.fromkeys(_helps(view)))
+            longest = max(longest, len(view.players))
             markup, data = card(view, record.key), _sort_data(view)
         if count <= _PAGE_SIZE:
             first_page.append(markup)
@@ -58,6 +61,7 @@ def html_chunks(records: Iterable[Record]) -> Iterator[str]:
         counts=f"{count:,} input{'s' * (count != 1)}" + (f", {failed:,} failed" if failed else ""),
         legends="".join(legends),
         summaries="".join(sections),
+        helps=" ".join(helps),
         labelled="labelled" if count == 1 and longest <= MOST_LABELLED else "",
         first_page="".join(first_page),
         page_size=_PAGE_SIZE,
@@ -65,10 +69,27 @@ def html_chunks(records: Iterable[Record]) -> Iterator[str]:
     )
 
 
+def _helps(view: View) -> Iterator[str]:
+    if view.explanation.versus is not None:
+        yield "Each edit is underlined and reads theirs → ours; what both share is dimmed."
+    elif view.explanation.focus is not None:
+        yield "The focus is underlined; its context is dimmed, and is left out of the summary."
+    if view.own_costs:
+        yield (
+            "A word's own cost is its -ln p after the words before it, with the n-gram that "
+            "matched. It stands under the value, which also counts the effect on other words."
+        )
+
+
 def _sort_data(view: View) -> str:
-    explanation = view.explanation
+    explanation, text = view.explanation, view.separator.join(view.labels)
+    if explanation.versus is not None:  # either side can be found, and so can each edit
+        sides = (explanation.tokens, explanation.versus)
+        texts = [view.separator.join(str(part) for part in side if part != "") for side in sides]
+        text = " | ".join([*texts, *(f"[{edit}]" for edit in edit_texts(view))])
     return (
-        f'data-text="{as_text(view.separator.join(view.labels))}" data-length="{len(view.tokens)}" '
+        f'data-text="{as_text(text)}" data-length="{len(view.tokens)}" '
+        f'data-change="{view.total(view.players)}" '
         f'data-prediction="{explanation.prediction}" data-peak="{view.peak}" '
         f'data-scale="{explanation.log_scale}"'
     )

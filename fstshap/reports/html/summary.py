@@ -1,46 +1,15 @@
-"""The tokens and bigrams that matter most over a run, in bounded memory."""
+"""What matters most over a run: its tokens and bigrams, its features, or its edits."""
 
-import dataclasses
-import heapq
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
+from fstshap._types import Floats
+from fstshap.reports.html import tallies
 from fstshap.reports.html.cards import as_text
-from fstshap.reports.view import View, shorten, spell
-
-MOST_TRACKED = 50_000
-_MOST_SHOWN, _LONGEST_TOKEN = 100, 100
-
-
-@dataclasses.dataclass(slots=True)
-class _Sums:
-    count: int = 0
-    value: float = 0.0
-    magnitude: float = 0.0
-    error: float = 0.0
-
-
-class _TextSums:
-    """Sums for each text. When full, it forgets the half that has mattered least so far."""
-
-    def __init__(self, title: str) -> None:
-        self.title, self.has_forgotten = title, False
-        self.sums: dict[str, _Sums] = {}
-
-    def add(self, texts: Iterable[str], values: Iterable[float], errors: Iterable[float]) -> None:
-        for text, value, error in zip(texts, values, errors, strict=True):
-            sums = self.sums.get(text) or self.sums.setdefault(text, _Sums())
-            sums.count += 1
-            sums.value += value
-            sums.magnitude += abs(value)
-            sums.error += error
-        if len(self.sums) > MOST_TRACKED:
-            self.sums, self.has_forgotten = dict(self.largest(MOST_TRACKED // 2)), True
-
-    def largest(self, most: int) -> list[tuple[str, _Sums]]:
-        return heapq.nlargest(most, self.sums.items(), key=lambda item: item[1].magnitude)
+from fstshap.reports.html.tallies import LONGEST_TEXT, Tally
+from fstshap.reports.view import View, shorten
 
 
 def summary_title(view: View) -> str:
@@ -50,30 +19,81 @@ def summary_title(view: View) -> str:
     return f"{explanation.score}, {explanation.kind} {what}"
 
 
+def new_summary(view: View) -> "Summary":
+    """Return an empty summary for explanations like this one."""
+    return TokenSummary() if view.explanation.versus is None else EditSummary(view)
+
+
+def edit_texts(view: View) -> list[str]:
+    """Return each edit as the summary names it."""
+    return [view.label(k, LONGEST_TEXT) for k in view.players.tolist()]
+
+
 def _needs_shares(view: View) -> bool:
     """Weights span many orders of magnitude, so one input would drown all the others."""
     return view.explanation.score == "weight" or bool(view.explanation.log_scale)
 
 
 class Summary:
-    """The running sums of one kind of value."""
+    """The running sums of one kind of value, over the players alone."""
 
-    def __init__(self) -> None:
-        self._features, self._tokens = _TextSums("feature"), _TextSums("token")
-        self._bigrams = _TextSums("bigram")
+    heading: str
+
+    def __init__(self, *kept: Tally, raising: int = 1) -> None:
+        self._tallies, self._raising = kept, raising
         self._has_shares = self._has_estimates = False
 
     def add(self, view: View) -> None:
         """Count one explanation."""
-        values, errors = view.values, view.errors
+        values, errors = view.values[view.players], view.errors[view.players]
         self._has_estimates |= not view.explanation.exact
         if _needs_shares(view):
             total, self._has_shares = np.abs(values).sum() or np.inf, True
             values, errors = values / total, errors / total
+        self._count(view, values, errors)
+
+    def to_html(self, title: str) -> str:
+        """Return a section with a table for each tally."""
+        tables = "".join(tally.to_html(self._raising) for tally in self._tallies if tally.sums)
+        if not tables:
+            return ""
+        return (
+            f"<section><h2>{self.heading} <small>{as_text(title)}</small></h2>"
+            f'<div class="tables">{tables}</div>'
+            f'<p class="help">{" ".join(self._captions())}</p></section>'
+        )
+
+    def _count(self, view: View, values: Floats, errors: Floats) -> None:
+        raise NotImplementedError
+
+    def _captions(self) -> Iterator[str]:
+        yield "Click a heading to sort, and an entry to find its inputs."
+        if self._has_shares:
+            yield "A share is a value divided by the sum of its input's absolute values."
+        if self._has_estimates:
+            yield "These are estimates; ± is an upper bound on the standard error."
+        if any(tally.has_forgotten for tally in self._tallies):
+            yield (
+                f"There were over {tallies.MOST_TRACKED:,} different entries, so minor ones were "
+                "forgotten along the way, and an entry that came back counts from then on."
+            )
+
+
+class TokenSummary(Summary):
+    """The features of rows, or the tokens and bigrams of text."""
+
+    heading = "What matters most"
+
+    def __init__(self) -> None:
+        super().__init__(Tally("feature"), Tally("token"), Tally("bigram"))
+        self._features, self._tokens, self._bigrams = self._tallies
+
+    def _count(self, view: View, values: Floats, errors: Floats) -> None:
+        players = view.players.tolist()
         if view.names is not None:
-            self._features.add(view.names, values.tolist(), errors.tolist())
+            self._features.add([view.names[k] for k in players], values.tolist(), errors.tolist())
             return
-        tokens = [shorten(token, _LONGEST_TOKEN) for token in view.tokens]
+        tokens = [shorten(view.tokens[k], LONGEST_TEXT) for k in players]
         self._tokens.add(tokens, values.tolist(), errors.tolist())
         self._bigrams.add(
             map(view.separator.join, itertools.pairwise(tokens)),
@@ -81,52 +101,40 @@ class Summary:
             (errors[:-1] + errors[1:]).tolist(),
         )
 
-    def to_html(self, title: str) -> str:
-        """Return a section with a table for each tally."""
-        tallies = [tally for tally in (self._features, self._tokens, self._bigrams) if tally.sums]
-        if not tallies:
-            return ""
-        tables = "".join(map(_table, tallies))
-        return (
-            f"<section><h2>What matters most <small>{as_text(title)}</small></h2>"
-            f'<div class="tables">{tables}</div>'
-            f'<p class="help">{" ".join(self._captions(tallies))}</p></section>'
-        )
-
-    def _captions(self, tallies: list[_TextSums]) -> Iterator[str]:
-        yield "Total adds up absolute values. Click a heading to sort."
+    def _captions(self) -> Iterator[str]:
+        yield "Total adds up absolute values."
         if self._bigrams.sums:
             yield "A bigram's value is the sum of its two tokens' values."
-        if self._has_shares:
-            yield "A share is a value divided by the sum of its input's absolute values."
-        if self._has_estimates:
-            yield "These are estimates; ± is an upper bound on the standard error."
-        if any(tally.has_forgotten for tally in tallies):
-            yield (
-                f"There were over {MOST_TRACKED:,} different entries, so minor ones were "
-                "forgotten along the way, and an entry that came back counts from then on."
-            )
+        yield from super()._captions()
 
 
-def _table(tally: _TextSums) -> str:
-    entries = tally.largest(_MOST_SHOWN)
-    peak = max(abs(sums.value) / sums.count for _, sums in entries)
-    rows = []
-    for text, sums in entries:
-        mean, error = sums.value / sums.count, sums.error / sums.count
-        margin = f" ± {spell(error, peak, signed=False)}" if error else ""
-        total = spell(sums.magnitude, entries[0][1].magnitude, signed=False)
-        rows.append(
-            f"<tr><td><button><code>{as_text(text)}</code></button></td>"
-            f'<td data-number="{sums.count}">{sums.count:,}</td>'
-            f'<td data-number="{sums.magnitude!r}">{total}</td>'
-            f'<td data-number="{mean!r}">{spell(mean, peak)}{margin}</td>'
-            f'<td class="bar"><i class="{"down" if mean < 0 else "up"}" '
-            f'style="--s:{abs(mean) / (peak or 1):.2f}"></i></td></tr>'
+class EditSummary(Summary):
+    """The edits from the references to the inputs, by how much the model favours each."""
+
+    heading = "Edits that the model favours most"
+
+    def __init__(self, view: View) -> None:
+        titles = ("substitution", "insertion", "deletion")
+        raising = -1 if view.explanation.score == "cost" else 1
+        super().__init__(*(Tally(title, of_edits=True) for title in titles), raising=raising)
+        self._inputs = self._differing = self._favoured = 0
+
+    def _count(self, view: View, values: Floats, errors: Floats) -> None:
+        explanation, (substitutions, insertions, deletions) = view.explanation, self._tallies
+        self._inputs += 1
+        self._differing += bool(len(values))
+        self._favoured += self._raising * view.total(view.players) > 0
+        edits = zip(view.players.tolist(), edit_texts(view), values, errors, strict=True)
+        for k, text, value, error in edits:
+            theirs, ours = (explanation.versus or ())[k], explanation.tokens[k]
+            tally = insertions if theirs == "" else deletions if ours == "" else substitutions
+            tally.add([text], [self._raising * float(value)], [float(error)])
+
+    def _captions(self) -> Iterator[str]:
+        change = "lowers the cost" if self._raising < 0 else "raises the score"
+        yield (
+            f"{self._differing:,} of {self._inputs:,} inputs differ from theirs, and the model "
+            f"favours ours in {self._favoured:,}. Each edit reads theirs → ours. In these tables, "
+            f"a positive number favours ours: it is how much the edit {change}."
         )
-    return (
-        f'<div class="scroll"><table><thead><tr><th><button>{tally.title}</button></th>'
-        '<th><button>count</button></th><th aria-sort="descending"><button>total</button></th>'
-        "<th><button>mean</button></th><th></th></tr></thead>"
-        f"<tbody>{''.join(rows)}</tbody></table></div>"
-    )
+        yield from super()._captions()

@@ -9,10 +9,11 @@ from typing import Any
 
 from fstshap.errors import import_extra
 from fstshap.reports.escape import for_terminal
-from fstshap.reports.view import LOWERS, RAISES, View, sign_meanings
+from fstshap.reports.view import LOWERS, RAISES, View, shorten, sign_meanings
 
 INK, MUTED, RULE = "#222222", "#5f5f5f", "#c8c8c8"
 _CAPTION_CHARACTERS_PER_INCH = 14
+_LONGEST_FINDING = 400
 _REGULAR = (400, "normal", "normal")
 
 
@@ -27,7 +28,7 @@ class Canvas:
     def __init__(self, view: View, ax: Any, size: tuple[float, float]) -> None:
         self.view, self._is_own = view, ax is None
         if ax is None:
-            room = (size[0], size[1] + 0.3 * len(view.remarks()))
+            room = (size[0], size[1] + 0.2 * sum(1 + len(r) // 80 for r in _remarks(view)))
             figure, ax = library("pyplot").subplots(figsize=room, layout="constrained")
             figure.get_layout_engine().set(w_pad=0.14, h_pad=0.14)
         self.ax = ax
@@ -62,10 +63,10 @@ class Canvas:
         captions = [f"{view.prediction_text()}, {view.base_text()}", view.method_text()]
         lines = [
             line
-            for caption in captions + view.remarks()
+            for caption in captions + _remarks(view)
             for line in textwrap.wrap(caption, columns)
         ]
-        raises, lowers = sign_meanings(view.explanation.score)
+        raises, lowers = sign_meanings(view.explanation)
         raises, lowers = f"■ positive: {raises}", f"■ negative: {lowers}"
         rows = [(line, MUTED) for line in lines] + [(raises, RAISES)]
         is_narrow = len(raises + lowers) > columns
@@ -83,6 +84,16 @@ class Canvas:
         if self._is_own if show is None else show:
             library("pyplot").show()
         return ax
+
+
+def _remarks(view: View) -> list[str]:
+    """The title has room for only a little of a context."""
+    has_context = len(view.players) < len(view.tokens) and view.names is None
+    lines = [f"in context: {view.excerpt(_LONGEST_FINDING)}"] * has_context
+    lines += [f"{name}: {shorten(text, _LONGEST_FINDING)}" for name, text in view.findings()]
+    if view.own_costs:
+        lines.append(f"own cost of the sentence's end: {view.own_costs[-1].text()}")
+    return lines + view.remarks()
 
 
 def literal(texts: Sequence[str]) -> tuple[list[str], dict[str, Any]]:

@@ -1,6 +1,7 @@
 """Matplotlib plots of one explanation. `Explanation` documents their options."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,19 +11,21 @@ from fstshap.errors import OptionError
 from fstshap.options import check_count
 from fstshap.reports.data import ExplanationData
 from fstshap.reports.plots.canvas import INK, MUTED, RULE, Canvas, library
-from fstshap.reports.view import LOWERS, RAISES, View, largest_first, shorten
+from fstshap.reports.view import LOWERS, RAISES, View, largest_first
 
 _WIDTH, _ROW_HEIGHT, _MARGINS = 7.5, 0.3, 2.0
 _LONGEST_LABEL, _LONGEST_SLANTED = 28, 18
 # Past this many positions, only the peaks are named.
 _MOST_TICKS, _MOST_PEAKS = 60, 8
+_DIMMED = "#8a8a8a"
+_CONTEXT_STYLE = {"facecolor": "none", "edgecolor": "#e2e2e2", "hatch": "///", "lw": 0, "zorder": 0}
 _ERROR_STYLE = {"ecolor": INK, "elinewidth": 1, "capsize": 2, "fmt": "none"}
 
 
 def waterfall(explanation: ExplanationData, max_display: int, ax: Any, *, show: bool | None) -> Any:
     """Draw each value as a step that starts where the one before it ended."""
     view = _view(explanation)
-    shown, rest = _split(view.values, max_display)
+    shown, rest = _split(view, max_display)
     labels, values, errors, texts = _rows(view, np.sort(shown), rest)
     canvas = Canvas(view, ax, (_WIDTH, _MARGINS + _ROW_HEIGHT * (len(labels) + 2)))
     ax, base, last = canvas.ax, explanation.base_value, len(labels) + 1
@@ -34,7 +37,9 @@ def waterfall(explanation: ExplanationData, max_display: int, ax: Any, *, show: 
         ax.errorbar(level, row, xerr=error or None, color=INK, marker="D", markersize=5)
         text = f"{level:.4g}" + (f" ± {error:.2g}" if error else "")
         canvas.write(text, (level + error, row), (7, 0), va="center")
-    canvas.label_ticks(ax.yaxis, ["base value", *labels, "prediction"])
+    is_versus = explanation.versus is not None
+    ends = ("theirs", "ours") if is_versus else (view.base_meaning() or "base value", "prediction")
+    canvas.label_ticks(ax.yaxis, [ends[0], *labels, ends[1]])
     ax.set_ylim(last + 0.6, -0.6)
     canvas.label_axis(ax.xaxis, explanation.score)
     return canvas.finish(show=show)
@@ -43,7 +48,7 @@ def waterfall(explanation: ExplanationData, max_display: int, ax: Any, *, show: 
 def bar(explanation: ExplanationData, max_display: int, ax: Any, *, show: bool | None) -> Any:
     """Draw the largest values from a common axis."""
     view = _view(explanation)
-    labels, values, errors, texts = _rows(view, *_split(view.values, max_display))
+    labels, values, errors, texts = _rows(view, *_split(view, max_display))
     canvas = Canvas(view, ax, (_WIDTH, _MARGINS + _ROW_HEIGHT * len(labels)))
     canvas.ax.axvline(0, color=MUTED, linewidth=0.7)
     _draw_rows(canvas, 0, np.zeros(len(values)), values, errors, texts)
@@ -65,6 +70,7 @@ def positions(explanation: ExplanationData, ax: Any, *, show: bool | None) -> An
         if errors.any():
             ax.errorbar(range(size), values, yerr=errors, **_ERROR_STYLE)
         _label_columns(canvas, range(size))
+        _mark_own_costs(canvas)
     else:
         places = np.arange(1, size + 1)
         if errors.any():
@@ -74,6 +80,7 @@ def positions(explanation: ExplanationData, ax: Any, *, show: bool | None) -> An
         _name_peaks(canvas)
         ax.margins(x=0.02, y=0.15)
         canvas.label_axis(ax.xaxis, "position")
+    _shade_context(canvas, 0 if size <= _MOST_TICKS else 1)
     canvas.label_axis(ax.yaxis, "SHAP value")
     return canvas.finish(show=show)
 
@@ -90,7 +97,8 @@ def interactions(
     indices = view.pair_indices()
     indices = indices + indices.T
     check_count("max_display", max_display, least=2)
-    shown = np.sort(largest_first(np.abs(indices).max(axis=1))[:max_display])
+    strongest = largest_first(np.abs(indices).max(axis=1)[view.players])
+    shown = np.sort(view.players[strongest[:max_display]])
     side = max(5.0, 2.5 + 0.22 * len(shown))
     canvas = Canvas(view, ax, (side + 1.5, side + 1))
     ax, limit = canvas.ax, np.abs(indices).max() or 1.0
@@ -102,21 +110,24 @@ def interactions(
     scale.outline.set_visible(False)
     canvas.label_ticks(ax.yaxis, [_numbered(view, k) for k in shown])
     _label_columns(canvas, shown.tolist())
-    if len(shown) < len(indices):
-        canvas.label_axis(ax.xaxis, f"the {len(shown)} of {len(indices):,} that interact most")
+    if len(shown) < len(strongest):
+        canvas.label_axis(ax.xaxis, f"the {len(shown)} of {len(strongest):,} that interact most")
     return canvas.finish("Interactions in", show=show)
 
 
 def _view(explanation: ExplanationData) -> View:
     if not explanation.tokens:
         raise OptionError("The input is empty, so there are no values to plot.")
-    return View(explanation)
+    view = View(explanation)
+    if not len(view.players):
+        raise OptionError("The two inputs are the same, so there are no edits to plot.")
+    return view
 
 
-def _split(values: Floats, max_display: int) -> tuple[Ints, Ints]:
+def _split(view: View, max_display: int) -> tuple[Ints, Ints]:
     """Return the players that get a row each, largest first, and those that share the last."""
     check_count("max_display", max_display, least=2)
-    order = largest_first(values)
+    order = view.largest_players()
     cut = max_display - (len(order) > max_display)
     return order[:cut], order[cut:]
 
@@ -124,6 +135,9 @@ def _split(values: Floats, max_display: int) -> tuple[Ints, Ints]:
 def _rows(view: View, shown: Ints, rest: Ints) -> tuple[list[str], Floats, Floats, list[str]]:
     """Return each row's label, value, standard error and value in words."""
     labels, texts = [_numbered(view, k) for k in shown], [view.value_text(k) for k in shown]
+    if own := view.own_costs:
+        costs = (f"   own cost {own[k].text()}" if own[k].costs else "" for k in shown)
+        texts = list(map(str.__add__, texts, costs))
     values, errors = view.values[shown], view.errors[shown]
     if len(rest):
         labels.append(f"{len(rest):,} others")
@@ -146,7 +160,7 @@ def _draw_rows(  # noqa: PLR0913, PLR0917 - the columns of one table
         canvas.write(text, (edge, row), (4, 0), va="center")
     ax.margins(x=0.04)
     low, high = ax.get_xlim()
-    ax.set_xlim(low, high + (high - low) * 0.016 * max(map(len, texts)))
+    ax.set_xlim(low, low + (high - low) / max(0.4, 1 - 0.0135 * max(map(len, texts))))
 
 
 def _name_peaks(canvas: Canvas) -> None:
@@ -154,7 +168,7 @@ def _name_peaks(canvas: Canvas) -> None:
     view = canvas.view
     named: list[tuple[int, int]] = []
     for player in largest_first(view.values)[: 4 * _MOST_PEAKS].tolist():
-        value, label = view.values[player], shorten(view.labels[player], 12)
+        value, label = view.values[player], view.label(player, 13)
         side, gap = int(np.sign(value)), len(view.values) * (0.025 + 0.008 * len(label))
         crowded = any(side == sign and abs(player - other) < gap for other, sign in named)
         if side and not crowded and len(named) < _MOST_PEAKS:
@@ -164,15 +178,43 @@ def _name_peaks(canvas: Canvas) -> None:
 
 
 def _numbered(view: View, player: int) -> str:
-    label = shorten(view.labels[player], _LONGEST_LABEL)
+    label = view.label(player, _LONGEST_LABEL)
     return label if view.names is not None else f"#{player + 1}   {label}"
 
 
-def _label_columns(canvas: Canvas, players: Iterable[int]) -> None:
-    labels = [shorten(canvas.view.labels[k], _LONGEST_SLANTED) for k in players]
+def _label_columns(canvas: Canvas, players: Sequence[int]) -> None:
+    longest = _LONGEST_SLANTED if canvas.view.explanation.versus is None else _LONGEST_LABEL
+    labels = [canvas.view.label(k, longest) for k in players]
     fits = max(map(len, labels)) * len(labels) <= _MOST_TICKS
     slant = {} if fits else {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
     canvas.label_ticks(canvas.ax.xaxis, labels, **slant)
+    for k, label in zip(players, canvas.ax.get_xticklabels(), strict=True):
+        if not canvas.view.is_player[k]:
+            label.set_color(_DIMMED)
+
+
+def _shade_context(canvas: Canvas, first: int) -> None:
+    """Hatch each run of context. `first` is where the first entry stands."""
+    for is_player, run in itertools.groupby(canvas.view.is_player):
+        start, first = first, first + len(list(run))
+        if not is_player:
+            canvas.ax.axvspan(start - 0.5, first - 0.5, **_CONTEXT_STYLE)
+
+
+def _mark_own_costs(canvas: Canvas) -> None:
+    """They are in nats, as the values are. A marker's number is the order that matched."""
+    own = (canvas.view.own_costs or [])[:-1]
+    points = [(k, cost) for k, cost in enumerate(own) if cost.costs]
+    if not points:
+        return
+    places, totals = [k for k, _ in points], [cost.total for _, cost in points]
+    label = "own cost, and the order that matched"
+    canvas.ax.plot(places, totals, "o", color=INK, markerfacecolor="white", label=label)
+    for k, cost in points:
+        canvas.write(cost.order_text(), (k, cost.total), (0, 6), ha="center", fontsize=8)
+    canvas.ax.use_sticky_edges = False
+    canvas.ax.margins(y=0.22)
+    canvas.ax.legend(loc="upper right", fontsize=8, frameon=False, borderaxespad=0)
 
 
 def _colors(values: Floats) -> list[str]:
