@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from fstshap._numeric import Scaled
 from fstshap._types import Symbols
 from fstshap.engines.base import Engine, Query, Solution
@@ -15,19 +13,21 @@ _OF_THE_RESULT, _OF_THE_TERMS = 1e-7, 1e-9
 
 def check_solution(engine: Engine, query: Query, solution: Solution, prediction: Scaled) -> None:
     """Refuse values that do not add up to the prediction, which the model finds another way."""
-    parts = solution.parts
-    largest = max(parts, prediction, key=Scaled.log_magnitude)
-    check_resolved(engine, query.symbols, largest)
-    terms = np.append(parts.at(largest.log_scale), -prediction.at(largest.log_scale))
-    size = float(np.abs(terms).max())
-    if not math.isfinite(size):
+    # This runs for every input, so it works on plain floats.
+    parts = [*solution.values.tolist(), solution.base_value]
+    peak = Scaled(max(map(abs, parts)), solution.log_scale)
+    largest, log_scale = max((_log_size(number), number.log_scale) for number in (peak, prediction))
+    if largest < engine.log_resolution(query.symbols):
         raise _out_of_range(query.symbols)
-    miss = abs(float((terms / (size or 1.0)).sum()))
+    total, wanted = Scaled(sum(parts), solution.log_scale).at(log_scale), prediction.at(log_scale)
+    miss = abs(total - wanted) / (max(peak.at(log_scale), abs(wanted)) or 1.0)
+    if not math.isfinite(miss):
+        raise _out_of_range(query.symbols)
     if miss <= _OF_THE_RESULT:
         return
     sizes = (Scaled(solution.term_size, solution.log_scale), engine.rounding_scale(query))
     allowed = max(cancelled.log_magnitude() for cancelled in sizes) + math.log(_OF_THE_TERMS)
-    if not math.log(miss) + largest.log_magnitude() < allowed:
+    if not math.log(miss) + largest < allowed:
         raise _out_of_range(query.symbols)
 
 
@@ -35,6 +35,10 @@ def check_resolved(engine: Engine, pattern: Symbols, result: Scaled) -> None:
     """Refuse a result so small that weights which underflowed could change it."""
     if result.log_magnitude() < engine.log_resolution(pattern):
         raise _out_of_range(pattern)
+
+
+def _log_size(number: Scaled) -> float:
+    return math.log(abs(number.mantissa)) + number.log_scale if number.mantissa else -math.inf
 
 
 def _out_of_range(symbols: Symbols) -> PrecisionError:

@@ -22,10 +22,14 @@ WEIGHT_TOLERANCE = 1e-11
 _BELIEF_ROUNDING = 2e-14
 # Inputs, or hidden players, go through in batches of about this many numbers.
 MOST_SHARES = 2_000_000
+# Results within this many nats of 1 are given with no scale of their own.
+_PLAIN_LOG_RANGE = 100.0
 
 
 class Shares(NamedTuple):
     """Sums of v(S) times the odds of S; a column's true value is times 2^twos exp(log_scale).
+
+    The shares of a batch have one more axis in front, for its inputs.
 
     Attributes:
         total: (columns,) over all coalitions.
@@ -43,23 +47,11 @@ class Shares(NamedTuple):
         cls, total: Floats, total_twos: Ints, shown: Floats, shown_twos: Ints, log_scale: float
     ) -> "Shares":
         """Bring sums that each have their own power of two to one power per column."""
-        sums, twos = np.vstack([total, shown]), np.vstack([total_twos, shown_twos])
+        sums, twos = _with_total(shown, total), _with_total(shown_twos, total_twos)
         sizes = np.where(sums != 0, twos + np.frexp(sums)[1], np.iinfo(np.int32).min)
-        common = np.where(sums.any(axis=0), sizes.max(axis=0), 0)
-        sums = np.ldexp(sums, (twos - common).clip(-4000, 4000))
-        return cls(sums[0], sums[1:], common, log_scale)
-
-    @classmethod
-    def align_each(
-        cls, total: Floats, total_twos: Ints, shown: Floats, shown_twos: Ints, log_scale: float
-    ) -> list["Shares"]:
-        """Do as `align` for several inputs, whose axis comes just before the columns."""
-        shown, shown_twos = shown.reshape(len(shown), -1), shown_twos.reshape(len(shown), -1)
-        sums, shown, twos, _ = cls.align(total.ravel(), total_twos.ravel(), shown, shown_twos, 0.0)
-        lanes = (
-            slice(start, start + total.shape[1]) for start in range(0, total.size, total.shape[1])
-        )
-        return [cls(sums[lane], shown[:, lane], twos[lane], log_scale) for lane in lanes]
+        common = np.where(sums.any(axis=-2), sizes.max(axis=-2), 0)
+        sums = np.ldexp(sums, (twos - common[..., None, :]).clip(-4000, 4000).astype(np.intc))
+        return cls(sums[..., -1, :], sums[..., :-1, :], common, log_scale)
 
     @classmethod
     def zero(cls, odds: Floats) -> "Shares":
@@ -67,12 +59,16 @@ class Shares(NamedTuple):
         return cls(np.zeros(odds.shape[1]), np.zeros(odds.shape), np.zeros(odds.shape[1], int))
 
     @classmethod
-    def join(cls, parts: list["Shares"]) -> "Shares":
-        """Put the columns of several passes side by side."""
+    def join(cls, parts: list["Shares"], axis: int = -1) -> "Shares":
+        """Put the columns of several passes side by side, or with `axis=0` their batches."""
         if len(parts) == 1:
             return parts[0]
-        total, shown, twos, scales = zip(*parts, strict=True)
-        return cls(np.concatenate(total), np.hstack(shown), np.concatenate(twos), scales[0])
+        total, shown, twos = (np.concatenate([part[k] for part in parts], axis) for k in range(3))
+        return cls(total, shown, twos, parts[0].log_scale)
+
+    def of(self, inputs: int | None) -> "Shares":
+        """Return one input's part of a batch; with None, a batch of this one input."""
+        return Shares(self.total[inputs], self.shown[inputs], self.twos[inputs], self.log_scale)
 
 
 # Takes (players, columns) odds.
@@ -112,29 +108,39 @@ def nodes(players: int) -> tuple[Floats, Floats]:
     return np.cos(angles / 2) ** 2, 1 / slope**2
 
 
+@functools.lru_cache(maxsize=256)
 def shapley_odds(players: int) -> Floats:
-    """Return the (columns,) odds that `integrate` expects: the nodes, then 0 for the base value."""
+    """Return the (players, columns) odds for `integrate`: the nodes, then 0 for the base value."""
     t, _ = nodes(players)
-    return np.append(t / (1 - t), 0.0)
+    return np.broadcast_to(np.append(t / (1 - t), 0.0), (players, len(t) + 1))
 
 
-def integrate(shares: Shares) -> Solution:
-    """Turn the shares at `shapley_odds` into Shapley values."""
-    players = len(shares.shown)
+def integrate(batch: Shares) -> list[Solution]:
+    """Turn a batch's shares at `shapley_odds` into Shapley values."""
+    players = batch.shown.shape[1]
     t, weights = nodes(players)
-    columns = np.zeros((players + 1, len(t) + 1))
-    columns[:-1, :-1] = _slopes(shares.shown[:, :-1], shares.total[:-1], t) * weights
-    columns[-1] = shares.total
-    joined = join_columns(columns, shares.twos * LOG_2 + players * np.log1p(-np.append(t, 0.0)))
-    values, means = joined.mantissa[:-1].sum(axis=1), joined.mantissa[-1]
-    size = float(np.abs(means[:-1]) @ weights)
-    return Solution(values, float(means[-1]), joined.log_scale + shares.log_scale, term_size=size)
+    sums = _with_total(batch.shown, batch.total)
+    peaks = np.abs(sums).max(axis=1)
+    twos = np.frexp(peaks)[1]
+    logs = (batch.twos + twos) * LOG_2 + _log_all_hidden(players)
+    logs[peaks == 0] = -np.inf
+    tops = logs.max(axis=1, keepdims=True)
+    is_plain = (np.abs(tops + batch.log_scale) < _PLAIN_LOG_RANGE) | (tops == -np.inf)
+    tops[is_plain] = -batch.log_scale
+    sums = np.ldexp(sums, -twos[:, None]) * np.exp(logs - tops)[:, None]
+    means = sums[:, -1:, :-1]
+    values = (_slopes(sums[:, :-1, :-1], means, t) * weights).sum(axis=2)
+    sizes = (np.abs(means[:, 0]) * weights).sum(axis=1)
+    numbers = (sums[:, -1, -1].tolist(), (tops[:, 0] + batch.log_scale).tolist(), sizes.tolist())
+    return [
+        Solution(row, base_value, log_scale, term_size=size)
+        for row, base_value, log_scale, size in zip(values, *numbers, strict=True)
+    ]
 
 
 def shapley_values(run: Pass, players: int) -> Solution:
     """Solve a game with one call of its pass."""
-    odds = shapley_odds(players)
-    return integrate(run(np.broadcast_to(odds, (players, len(odds)))))
+    return integrate(run(shapley_odds(players)).of(None))[0]
 
 
 def pair_indices(run: Pass, players: int) -> Scaled:
@@ -163,6 +169,16 @@ def pair_indices(run: Pass, players: int) -> Scaled:
     rows = np.vstack([part.at(scale) for part in parts])
     indices = rows[0] - rows[1:]
     return Scaled((indices + indices.T) / 2, scale)
+
+
+@functools.lru_cache(maxsize=256)
+def _log_all_hidden(players: int) -> Floats:
+    """Return, for each column of `shapley_odds`, the factor from odds to probabilities."""
+    return players * np.log1p(-np.append(nodes(players)[0], 0.0))
+
+
+def _with_total(shown: Any, total: Any) -> Any:
+    return np.concatenate([shown, total[..., None, :]], axis=-2)
 
 
 def _slopes(shown: Floats, total: Floats, t: Floats) -> Floats:

@@ -62,14 +62,14 @@ class ChannelPass:
         self._steps, self._trellis, self._setting = steps, trellis, setting
         self._players = query.player_at.tolist()
 
-    def __call__(self, codes: Ints, odds: Floats) -> list[Shares]:
+    def __call__(self, codes: Ints, odds: Floats) -> Shares:
         """Return the shares of (inputs, positions) codes at (players, columns) odds."""
         width = max(self._steps.width * odds.shape[1], len(self._trellis.emits[0]))
         together = max(1, int(_CACHE_BYTES / (4 * width * codes.shape[1])))
         batches = np.array_split(codes, math.ceil(len(codes) / together))
-        return [shares for batch in batches for shares in self._batch(batch, odds)]
+        return Shares.join([self._batch(batch, odds) for batch in batches], axis=0)
 
-    def _batch(self, codes: Ints, odds: Floats) -> list[Shares]:
+    def _batch(self, codes: Ints, odds: Floats) -> Shares:
         anchors = self._plan(codes)
         sizes = zip(anchors, self._steps.emits, strict=True)
         block = 8 * len(codes) * max((anchor.channels + 1) * len(emits) for anchor, emits in sizes)
@@ -78,10 +78,9 @@ class ChannelPass:
         room = min(_STORED_BYTES, self._setting.max_memory * 1e9)
         most = max(1, int(min(max(_BLOCK_BYTES / block, 4), room / column)))
         chunks = np.array_split(odds, math.ceil(odds.shape[1] / most), axis=1)
-        parts = [self._run(anchors, chunk) for chunk in chunks]
-        return [Shares.join(list(shares)) for shares in zip(*parts, strict=True)]
+        return Shares.join([self._run(anchors, chunk) for chunk in chunks])
 
-    def _run(self, anchors: list[_Anchor], odds: Floats) -> list[Shares]:
+    def _run(self, anchors: list[_Anchor], odds: Floats) -> Shares:
         steps, lanes = self._steps, (len(anchors[0].reciprocals), odds.shape[1])
         shown, shown_twos = np.zeros((len(odds), *lanes)), np.zeros((len(odds), *lanes), np.int64)
         block, scale = np.empty((len(steps.initial), 1, *lanes)), Rescaler(math.prod(lanes))
@@ -109,9 +108,8 @@ class ChannelPass:
                 onward *= odds[anchor.player]
             moved = steps.pull(position, _ungroup(block, anchor, onward).reshape(len(block), -1))
             block = moved.reshape(len(moved), -1, *lanes)
-        return Shares.align_each(
-            total, total_twos.reshape(lanes), shown, shown_twos, steps.log_scale
-        )
+        shown, shown_twos = shown.swapaxes(0, 1), shown_twos.swapaxes(0, 1)
+        return Shares.align(total, total_twos.reshape(lanes), shown, shown_twos, steps.log_scale)
 
     def _plan(self, codes: Ints) -> list[_Anchor]:
         """Follow the chain's belief from each anchor: the small dense table of 1 / G."""

@@ -1,6 +1,7 @@
 """The work that inputs share, for engines that see the model as a linear form."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 
@@ -8,16 +9,18 @@ import numpy as np
 
 from fstshap._cache import Recent
 from fstshap._numeric import Scaled
-from fstshap._types import Ints, Symbols
+from fstshap._types import Bools, Ints, Symbols
 from fstshap.automata.cost_form import needs_reject_cost
 from fstshap.automata.linear_form import LinearForm
 from fstshap.backgrounds.base import HIDDEN_CODE, StringBackground, Trellis
+from fstshap.backgrounds.matrices import entries
 from fstshap.engines.alphabets import PerAlphabet
 from fstshap.engines.base import Engine, Query, Setting, shown_positions
 from fstshap.engines.linear.coalitions import Walk, coalition_values
 from fstshap.engines.linear.dense.plan import DenseSweep
 from fstshap.engines.linear.dense.tables import DenseProblem
 from fstshap.engines.linear.interventional import InterventionalPass
+from fstshap.engines.linear.segment_rows import SegmentRows, suits_rows
 from fstshap.engines.linear.sparse_product import Product
 from fstshap.engines.linear.step_maps import Steps, TensorSteps
 from fstshap.errors import LimitError, ModelError
@@ -26,6 +29,7 @@ from fstshap.models.base import FormOfLength
 # Pushed weights total 1, so paths that have underflowed are negligible beside anything above this.
 _LOG_RESOLUTION = math.log(1e-280)
 _LENGTHS_KEPT, _SHARE_KEPT = 48, 0.25
+_SHARE_OF_ROWS = 0.05
 
 
 class Preparation:
@@ -35,6 +39,7 @@ class Preparation:
         self.setting, self.background = setting, background
         self.alphabet = background.symbols + (() if setting.conditional else novel)
         self._made = Recent(4 * _LENGTHS_KEPT, setting.max_memory * 1e9 * _SHARE_KEPT)
+        self._rows = Recent(_LENGTHS_KEPT, setting.max_memory * 1e9 * _SHARE_OF_ROWS)
 
     @functools.cached_property
     def _forms(self) -> FormOfLength:
@@ -58,6 +63,20 @@ class Preparation:
         if self.setting.conditional:
             return self.background.encode(pattern, self.trellis(len(pattern)))
         return np.array([self._code_of[symbol] for symbol in pattern])
+
+    def encode_all(self, inputs: Sequence[Symbols]) -> Ints:
+        """Do as `encode` for inputs of one length with nothing hidden, one in each row."""
+        found = map(self._code_of.get, itertools.chain.from_iterable(inputs), itertools.repeat(-1))
+        codes = np.fromiter(found, np.int64).reshape(len(inputs), -1)
+        if not self.setting.conditional:
+            return codes
+        matrix = self.background.step_matrix
+        if matrix is not None and codes.min() >= 0:
+            firsts = self.trellis(1).moves[0][0, codes[:, 0]]
+            steps = entries(matrix, codes[:, :-1].ravel(), codes[:, 1:].ravel())
+            if firsts.min() > 0 and steps.min(initial=1.0) > 0:
+                return codes
+        return np.array([self.encode(symbols) for symbols in inputs])
 
     def form(self, codes: Ints) -> LinearForm:
         """Return the model for an input, refusing a game in which it can be undefined."""
@@ -104,6 +123,12 @@ class Preparation:
 
         return self._made.get(("steps", form, length), cut)
 
+    def segment_rows(self, steps: Steps, trellis: Trellis) -> SegmentRows | None:
+        """Return the tuned path for short inputs, if these steps suit it."""
+        if not suits_rows(steps):
+            return None
+        return self._rows.get(steps, lambda: SegmentRows(steps, trellis, self.setting))
+
     def dense_sweep(self, form: LinearForm) -> DenseSweep | None:
         """Return the tuned path for a dense model under one dense matrix; else None."""
         matrix = self.background.step_matrix
@@ -130,9 +155,15 @@ class Preparation:
     def _can_reach(self, strings: LinearForm, codes: Ints) -> bool:
         length = len(codes)
         steps = self.tensor_steps(strings, length)
-        if self.setting.conditional or HIDDEN_CODE in codes:
-            shown = np.zeros((1, length), bool) if self.setting.conditional else codes[None] >= 0
+
+        def reaches(shown: Bools) -> bool:
             return bool(Walk(steps, codes, self.setting).totals(shown)[0].any())
+
+        if self.setting.conditional:  # whatever the input
+            nothing = np.zeros((1, length), bool)
+            return self._made.get(("reach", strings, length), lambda: reaches(nothing))
+        if HIDDEN_CODE in codes:
+            return reaches(codes[None] >= 0)
         every = InterventionalPass(steps, codes, Query(tuple(codes), (1,) * length), self.setting)
         return bool(every(np.ones((length, 1))).total.any())
 

@@ -20,6 +20,8 @@ from fstshap.engines.base import Setting
 
 # A block is rescaled before its entries can have drifted this many nats from 1.
 _DRIFT_ALLOWED = 250.0
+# What the largest odds can add to one step's drift.
+ODDS_DRIFT = 16.0
 _BYTES_PER_ARC = 48
 
 
@@ -219,4 +221,4 @@ class Rescaler:
 def step_drift(form: LinearForm, trellis: Trellis) -> float:
     """Return how many nats one position can move a block's size, at the largest odds."""
     moves = {id(move): move for move in trellis.moves}.values()
-    return form.log_range + max(map(matrix_log_range, moves)) + 16.0
+    return form.log_range + max(map(matrix_log_range, moves)) + ODDS_DRIFT

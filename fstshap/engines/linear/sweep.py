@@ -3,8 +3,6 @@
 import functools
 from collections.abc import Sequence
 
-import numpy as np
-
 from fstshap._numeric import Scaled
 from fstshap._types import Floats
 from fstshap.engines import quadrature
@@ -32,32 +30,35 @@ class SweepEngine(FormEngine):
             size = _BYTES_PER_SHARE * players * quadrature.node_count(players)
             self.setting.check_memory(size, f"An input of {players:,} players")
             odds = quadrature.shapley_odds(players)
-            odds = np.broadcast_to(odds, (players, len(odds)))
             step = max(1, quadrature.MOST_SHARES // odds.size)
             for part in (places[start : start + step] for start in range(0, len(places), step)):
                 shares = self._shares([queries[place] for place in part], odds)
-                solutions.update(zip(part, map(quadrature.integrate, shares), strict=True))
+                solutions.update(zip(part, quadrature.integrate(shares), strict=True))
         return [solutions[place] for place in range(len(queries))]
 
     def pair_indices(self, query: Query) -> Scaled:
         run = functools.partial(self._shares, [query])
-        return quadrature.pair_indices(lambda odds: run(odds)[0], query.n_players)
+        return quadrature.pair_indices(lambda odds: run(odds).of(0), query.n_players)
 
-    def _shares(self, queries: list[Query], odds: Floats) -> list[Shares]:
+    def _shares(self, queries: list[Query], odds: Floats) -> Shares:
         """Run the passes of queries that share an alphabet, a length and groups."""
         setting, first = self.setting, queries[0]
         prepared = self.preparation(first.symbols)
-        codes = np.array([prepared.encode(query.symbols) for query in queries])
+        codes = prepared.encode_all([query.symbols for query in queries])
         form, length = prepared.form(codes[0]), len(first.symbols)
         if not setting.conditional:
             pairs = prepared.tensor_steps(form, length)
             for row in codes[1:]:
                 prepared.form(row)  # where the model can be undefined depends on the input
-            return [InterventionalPass(pairs, row, first, setting)(odds) for row in codes]
+            each = [InterventionalPass(pairs, row, first, setting)(odds).of(None) for row in codes]
+            return Shares.join(each, axis=0)
         dense = None if first.is_grouped else prepared.dense_sweep(form)
         if dense is not None and (shares := dense.shares(codes, odds)) is not None:
             return shares
         steps, trellis = prepared.markov_steps(form, length), prepared.trellis(length)
         if steps is None:
-            return [Shares.zero(odds)] * len(queries)
+            return Shares.join([Shares.zero(odds).of(None)] * len(queries), axis=0)
+        rows = None if first.is_grouped else prepared.segment_rows(steps, trellis)
+        if rows is not None and (shares := rows.shares(codes, odds)) is not None:
+            return shares
         return ChannelPass(steps, trellis, first, setting)(codes, odds)

@@ -9,6 +9,7 @@ from scipy.special import betaln, logsumexp
 from fstshap import Explainer, MarkovChain, WeightedAutomaton
 from fstshap.engines import quadrature
 from fstshap.engines.linear import conditional as channels
+from fstshap.engines.linear import segment_rows
 from fstshap.engines.linear.dense import plan as dense
 from fstshap.errors import LimitError
 from tests.support import definition
@@ -34,6 +35,7 @@ def route(request, monkeypatch):
     monkeypatch.setattr(dense.DenseSweep, "_run", counted)
     monkeypatch.setattr(dense, "_WORTH_A_THREAD", 0)
     monkeypatch.setattr(dense, "_SHORT", 0)
+    monkeypatch.setattr(segment_rows, "_LONGEST", 0)
     yield request.param
     assert bool(runs) == (request.param != "channels")
 
@@ -105,7 +107,9 @@ def test_each_route_against_the_plain_recurrence(rng, route, low):
         definition.assert_close(found.values, plain_shapley(model, *chain, x))
 
 
-def test_a_sparse_model_against_the_plain_recurrence(rng):
+@pytest.mark.parametrize("longest", [0, 64], ids=["channels", "rows"])
+def test_a_sparse_model_against_the_plain_recurrence(rng, monkeypatch, longest):
+    monkeypatch.setattr(segment_rows, "_LONGEST", longest)
     (model, _), chain = sparse_automaton(rng, low=0.0), mixing_chain(rng, 0.2)
     x = rng.choice(SYMBOLS, 30).tolist()
     found = Explainer(model, MarkovChain(SYMBOLS, *chain)).explain(x)
@@ -117,6 +121,7 @@ def test_channels_are_forgotten_only_if_the_chain_mixes(rng, monkeypatch):
     monkeypatch.setattr(
         channels, "_regroup", lambda m, *a: widths.append(m.shape[1]) or regroup(m, *a)
     )
+    monkeypatch.setattr(segment_rows, "_LONGEST", 0)
     model, _ = sparse_automaton(rng)
     Explainer(model, MarkovChain(SYMBOLS, *mixing_chain(rng, 0.1))).explain("abc" * 20)
     assert max(widths) < 16

@@ -32,7 +32,7 @@ class OutOfRangeError(ArithmeticError):
 
 def segment_shares(
     problem: DenseProblem, tables: SegmentTables, codes: Ints, odds: Floats, defer: Defer
-) -> list[Shares]:
+) -> Shares:
     """Return the shares of (inputs, positions) codes at (positions, columns) odds.
 
     The two directions may run side by side. They meet in the middle, so each stores only its
@@ -55,7 +55,7 @@ def segment_shares(
     np.divide(shown, odds, out=shown, where=odds > 0)
     twos = np.repeat(np.stack([twos for _, twos in pieces], axis=1), np.diff(cuts), axis=1)
     scale = problem.scale_at(length)
-    return Shares.align_each(*forward.total(), shown.swapaxes(0, 1), twos.swapaxes(0, 1), scale)
+    return Shares.align(*forward.total(), shown, twos, scale)
 
 
 def _store(blocks: Iterator[Block], count: int) -> list[Block]:

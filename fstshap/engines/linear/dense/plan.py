@@ -42,7 +42,7 @@ class DenseSweep:
         self._tables: dict[bool, SegmentTables] = {}
         self._spent = 0.0
 
-    def shares(self, codes: Ints, odds: Floats) -> list[Shares] | None:
+    def shares(self, codes: Ints, odds: Floats) -> Shares | None:
         """Return the shares of (inputs, positions) codes, or None where channels are better."""
         (inputs, length), columns = codes.shape, odds.shape[1]
         size, states = self._problem.first.shape
@@ -93,7 +93,7 @@ class DenseSweep:
         likeliest = np.maximum(problem.transitions.max(axis=0), problem.initial)
         return float((likeliest[codes] / problem.limit[codes]).max())
 
-    def _run(self, tables: SegmentTables, codes: Ints, odds: Floats, defer: Defer) -> list[Shares]:
+    def _run(self, tables: SegmentTables, codes: Ints, odds: Floats, defer: Defer) -> Shares:
         """Go through in large pieces: each call is a chance to wait for the other thread."""
         (inputs, length), (size, states) = codes.shape, self._problem.first.shape
         columns, depth = odds.shape[1], min(tables.depth, length)
@@ -108,5 +108,5 @@ class DenseSweep:
         results = []
         for batch in np.array_split(codes, math.ceil(inputs / together)):
             parts = [segment_shares(self._problem, tables, batch, chunk, defer) for chunk in chunks]
-            results += [Shares.join(list(shares)) for shares in zip(*parts, strict=True)]
-        return results
+            results.append(Shares.join(parts))
+        return Shares.join(results, axis=0)

@@ -1,0 +1,171 @@
+"""The conditional pass for short inputs, on segments that are worked out once and then looked up.
+
+Number the states of all positions in one sequence, with the start first and the end last. A state
+is entered by one symbol, so the segment from one state to a later one is a single number, whatever
+the input: the mass that gets there with everything between hidden, over G. An input picks the few
+states that its own symbols enter, and its passes are products with that small triangular matrix.
+
+A state's row of segments is made when an input first needs it.
+"""
+
+import itertools
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from fstshap._numeric import offsets
+from fstshap._types import Floats, Ints
+from fstshap.backgrounds.base import Trellis
+from fstshap.engines.base import Setting
+from fstshap.engines.linear.step_maps import ODDS_DRIFT, Steps
+from fstshap.engines.quadrature import Shares
+
+# Nothing is forgotten or rescaled here, so inputs have to be short, and their weights moderate.
+_LONGEST, _MOST_DRIFT = 64, 450.0
+# A missing row costs as much as one column of a channel, and those go both ways.
+_STATES_PER_COLUMN = 4
+# So few states get their rows at once, and one shape of batch.
+_FEW_STATES = 200
+# With more states, too few rows would fit.
+_MOST_STATES = 50_000
+_TABLE_BYTES, _BATCH_BYTES = 3.2e7, 2e6
+_START = 0
+
+
+def suits_rows(steps: Steps) -> bool:
+    """Tell whether the steps are small, and no product along them can underflow."""
+    length = len(steps.emits)
+    is_small = length <= _LONGEST and sum(map(len, steps.emits)) <= _MOST_STATES
+    return is_small and length * (steps.drift - ODDS_DRIFT + 1) <= _MOST_DRIFT
+
+
+class _Slots(NamedTuple):
+    """Places for an input's states: one for the start, some for each position, one for the end.
+
+    Attributes:
+        spans: The slots of each position.
+        stages: (slots,) 0 for the start, then the position counting from 1, then the end.
+        ranks: (slots,) each one's place within its stage.
+    """
+
+    spans: list[slice]
+    stages: Ints
+    ranks: Ints
+
+    @classmethod
+    def of(cls, widths: Ints) -> "_Slots":
+        """Take the number of slots at each stage."""
+        stages = np.repeat(np.arange(len(widths)), widths)
+        bounds = offsets(stages, len(widths))
+        spans = list(itertools.starmap(slice, itertools.pairwise(bounds[1:-1].tolist())))
+        return cls(spans, stages, np.arange(len(stages)) - bounds[stages])
+
+
+class SegmentRows:
+    """Keeps the rows for one length. Within a position, states are numbered by their symbol."""
+
+    def __init__(self, steps: Steps, trellis: Trellis, setting: Setting) -> None:
+        self._steps, self._trellis, self._lock = steps, trellis, threading.Lock()
+        self._n_symbols, self._length = len(trellis.emits[0]), len(trellis)
+        self._orders = [np.argsort(emits, kind="stable") for emits in steps.emits]
+        symbols = [np.zeros(1, np.int64), *map(np.sort, steps.emits), np.zeros(1, np.int64)]
+        self._bounds = np.cumsum([0, *map(len, symbols)])
+        self._stage_keys = self._n_symbols * np.arange(len(symbols))
+        self._keys = np.concatenate(symbols) + np.repeat(self._stage_keys, np.diff(self._bounds))
+        size = len(self._keys)
+        room = min(_TABLE_BYTES, setting.max_memory * 1e9) / 8
+        self._table = np.zeros((min(size, int(room / max(size, self._n_symbols))), size))
+        self._row_of, self._used = np.full(size, -1), 0
+        self.n_bytes = self._table.nbytes + steps.n_bytes
+        self._slots: _Slots | None = None
+        if size == len(self._table) <= _FEW_STATES:
+            self._slots = _Slots.of(np.array([np.bincount(part).max() for part in symbols]))
+            self._fill(np.arange(size - 1))
+
+    def shares(self, codes: Ints, odds: Floats) -> Shares | None:
+        """Return the shares of (inputs, positions) codes, or None where channels are better."""
+        keys = np.zeros((len(codes), self._length + 2), np.int64)
+        keys[:, 1:-1] = codes
+        keys += self._stage_keys
+        firsts, stops = self._keys.searchsorted(keys), self._keys.searchsorted(keys, "right")
+        slots = self._slots or _Slots.of((stops - firsts).max(axis=0))
+        count = len(slots.stages)
+        if not self._slots and count > min(len(self._table), _STATES_PER_COLUMN * odds.size):
+            return None
+        states = firsts[:, slots.stages] + slots.ranks
+        # Nothing leads into the start, so it fills the slots that an input has no use for.
+        states[states >= stops[:, slots.stages]] = _START
+        together = max(1, int(_BATCH_BYTES / (8 * count * (2 * count + 3 * odds.shape[1]))))
+        if len(self._table) < len(self._keys):
+            together = min(together, len(self._table) // count)
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts = [
+                self._passes(self._segments(states[start : start + together]), slots, odds)
+                for start in range(0, len(codes), together)
+            ]
+        shares = Shares.join(parts, axis=0)
+        return shares if np.isfinite(shares.total).all() & np.isfinite(shares.shown).all() else None
+
+    def _passes(self, segments: Floats, slots: _Slots, odds: Floats) -> Shares:
+        """Go both ways over (inputs, slots but the end, slots) segments."""
+        (inputs, _, count), columns = segments.shape, odds.shape[1]
+        ahead, behind, onward = np.ones((3, inputs, count, columns))
+        into, positions = segments.swapaxes(1, 2), list(zip(slots.spans, odds, strict=True))
+        for span, factors in positions:
+            np.multiply(
+                into[:, span, : span.start] @ ahead[:, : span.start], factors, ahead[:, span]
+            )
+        for span, factors in reversed(positions):
+            found = np.matmul(
+                segments[:, span, span.stop :], onward[:, span.stop :], behind[:, span]
+            )
+            np.multiply(found, factors, onward[:, span])
+        total = (into[:, -1:] @ ahead[:, :-1])[:, 0]
+        members = slots.stages == np.arange(1, self._length + 1)[:, None]
+        shown = members.astype(np.float64) @ (ahead * behind)
+        return Shares(total, shown, np.zeros(total.shape, np.int64), self._steps.log_scale)
+
+    def _segments(self, states: Ints) -> Floats:
+        sources = states[:, :-1]
+        with self._lock:
+            rows = self._row_of[sources]
+            if rows.min() < 0:
+                missing = np.unique(sources[rows < 0])
+                if self._used + len(missing) > len(self._table):
+                    self._row_of[:], self._used, missing = -1, 0, np.unique(sources)
+                self._fill(missing)
+                rows = self._row_of[sources]
+            return self._table.take((rows * len(self._keys))[:, :, None] + states[:, None])
+
+    def _fill(self, states: Ints) -> None:
+        """Make the rows of some states, given in order. What lies before a state is never read."""
+        steps, bounds, size = self._steps, self._bounds, self._n_symbols
+        rows = self._table[self._used : self._used + len(states)]
+        keys, belief_of = np.unique(self._keys[states], return_inverse=True)
+        begun, believed = states.searchsorted(bounds), keys.searchsorted(self._stage_keys)
+        block, beliefs = np.tile(steps.initial[:, None], begun[1]), np.ones((1, begun[1]))
+        for stage, order in enumerate(self._orders, 1):
+            here, count = slice(*bounds[stage : stage + 2]), block.shape[1]
+            if count:
+                block = steps.push(stage - 1, block)
+                beliefs = self._trellis.moves[stage - 1].T @ beliefs
+                gaps = beliefs[self._keys[here] % size]
+                reciprocals = np.divide(1, gaps, out=np.zeros_like(gaps), where=gaps > 0)
+                rows[:count, here] = (block[order] * reciprocals[:, belief_of[:count]]).T
+            starting = order[states[begun[stage] : begun[stage + 1]] - here.start]
+            block = _with_units(block, len(order), starting)
+            beliefs = _with_units(beliefs, size, keys[believed[stage] : believed[stage + 1]] % size)
+        rows[:, -1] = steps.final @ block
+        self._row_of[states] = self._used + np.arange(len(states))
+        self._used += len(states)
+
+
+def _with_units(block: Floats, size: int, places: Ints) -> Floats:
+    """Add a column for each place, with a 1 there."""
+    count = block.shape[1]
+    wider = np.zeros((size, count + len(places)))
+    if count:
+        wider[:, :count] = block
+    wider[places, count + np.arange(len(places))] = 1.0
+    return wider
