@@ -33,10 +33,15 @@ _SHARE_OF_ROWS = 0.05
 
 
 class Preparation:
-    """The model and the background over one alphabet: the background's, and an input's others."""
+    """The model and the background over one alphabet: the background's, and an input's others.
 
-    def __init__(self, setting: Setting, background: StringBackground, novel: Symbols) -> None:
-        self.setting, self.background = setting, background
+    It adds to `underflowed` each length at which some of the model's weights were lost.
+    """
+
+    def __init__(
+        self, setting: Setting, underflowed: set[int], background: StringBackground, novel: Symbols
+    ) -> None:
+        self.setting, self.background, self._underflowed = setting, background, underflowed
         self.alphabet = background.symbols + (() if setting.conditional else novel)
         self._made = Recent(4 * _LENGTHS_KEPT, setting.max_memory * 1e9 * _SHARE_KEPT)
         self._rows = Recent(_LENGTHS_KEPT, setting.max_memory * 1e9 * _SHARE_OF_ROWS)
@@ -93,9 +98,12 @@ class Preparation:
 
         def make() -> LinearForm | str:
             try:
-                return self._forms(length)
+                form = self._forms(length)
             except LimitError as error:
                 return str(error)
+            if form.underflowed:
+                self._underflowed.add(length)
+            return form
 
         return self._made.get(("form", length), make)
 
@@ -173,7 +181,9 @@ class FormEngine(Engine):
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        self.preparation = PerAlphabet(setting, functools.partial(Preparation, setting))
+        self._underflowed: set[int] = set()
+        prepare = functools.partial(Preparation, setting, self._underflowed)
+        self.preparation = PerAlphabet(setting, prepare)
 
     def prepare(self, pattern: Symbols) -> tuple[Preparation, Ints]:
         """Return `preparation`, and the pattern's symbol numbers."""
@@ -203,6 +213,8 @@ class FormEngine(Engine):
         return coalition_values(*prepared.walks(codes, form.absolute()), ends)
 
     def log_resolution(self, pattern: Symbols) -> float:
+        if len(pattern) not in self._underflowed:
+            return -math.inf
         form = self.preparation(pattern).form_or_refusal(len(pattern))
         if isinstance(form, str) or not form.underflowed:
             return -math.inf
