@@ -135,24 +135,22 @@ def decoded(description: str, recording: str) -> Source:
     def write(packages: Packages, to: Path) -> None:
         audio = packages.debian(SPHINX_AUDIO) / "usr/share/pocketsphinx/test/data" / recording
         packages.pypi(SPHINX)
+        from decode_testdata import decode
         from pocketsphinx import Decoder
 
-        decoder = Decoder(loglevel="ERROR")
-        decoder.start_utt()
-        decoder.process_raw(samples_of(audio), full_utt=True)
-        decoder.end_utt()
-        decoder.hyp()  # the search for the best path gives the lattice its posteriors
-        decoder.get_lattice().write_htk(str(to))
+        _, lattice = decode(Decoder(loglevel="ERROR"), to.stem, as_wave(audio))
+        to.write_text(lattice, "utf-8")
 
     return Source(description, f"{SPHINX}, {SPHINX_AUDIO}", write)
 
 
-def samples_of(audio: Path) -> bytes:
-    """Return a recording without its header."""
+def as_wave(audio: Path) -> Path:
+    """Return a recording as a WAVE file. Raw ones hold 16-bit mono samples at 16 kHz."""
     if audio.suffix == ".raw":
-        return audio.read_bytes()
-    with wave.open(str(audio)) as file:
-        return file.readframes(file.getnframes())
+        with wave.open(str(audio.with_suffix(".wav")), "wb") as file:
+            file.setparams((1, 2, 16_000, 0, "NONE", ""))
+            file.writeframes(audio.read_bytes())
+    return audio.with_suffix(".wav")
 
 
 SOURCES = {
@@ -215,12 +213,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/get_models", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help="a file's name, as listed")
     parser.add_argument("--list", action="store_true", help="list the files and their packages")
-    parser.add_argument("--but", metavar="PREFIX", help="leave out the names that begin so")
+    parser.add_argument(
+        "--but", action="append", default=[], metavar="PATTERN", help="leave out these: 'gcide*'"
+    )
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.names if name not in SOURCES]:
         parser.error(f"there is no public model {unknown[0]}; --list names them")
     names = arguments.names or SOURCES
-    names = [name for name in names if not (arguments.but and name.startswith(arguments.but))]
+    names = [name for name in names if not any(map(Path(name).match, arguments.but))]
     if not arguments.list:
         get_models(*names)
         return

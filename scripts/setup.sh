@@ -1,6 +1,9 @@
 # Sourced by the other scripts. `prepare [EXTRAS]` moves to the project's root and puts a Python with
 # fstshap on the PATH: the one named by FSTSHAP_PYTHON as it is, or else .venv, made and filled here.
 
+# Without cached bytecode, every process that a test or benchmark starts compiles its imports anew.
+unset PYTHONDONTWRITEBYTECODE
+
 prepare() {
     cd "$(dirname "$0")/.." || exit 2
     if [ -n "${FSTSHAP_PYTHON:-}" ]; then

@@ -6,6 +6,8 @@ import pytest
 
 from fstshap.cli.main import main
 
+pytest_plugins = ["tests.support.skips"]
+
 
 @pytest.fixture
 def rng(request):

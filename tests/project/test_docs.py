@@ -9,20 +9,16 @@ from pathlib import Path
 
 import pytest
 
-from scripts.public_models import MODELS
+from scripts.public_models import MODELS, SOURCES
+from tests.support.needs import public_model
 from tests.support.paths import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 BUILT = ("build", "dist", "site", "fstshap.egg-info")
-OUTSIDE_TOOLS = (
-    "farinfo",
-    "farextract",
-    "farprintstrings",
-    "fstprint",
-    "fstdraw",
-    "fstcompile",
-    "dot",
+OUTSIDE_TOOL = re.compile(
+    r"(?:^|[\s(])(far(?:info|extract|printstrings|create|compilestrings)"
+    r"|fst(?:print|draw|compile|convert|info|special)|dot|foma|flookup|hfst-[a-z2]+|lt-[a-z]+)\s"
 )
 
 ENVIRONMENT = os.environ | {
@@ -38,24 +34,31 @@ ENVIRONMENT = os.environ | {
 
 
 def script_for(page):
-    """Join a page's blocks into one program, so that its Python blocks share their names."""
-    lines = ["import subprocess"]
+    """Join a page's blocks into one program, so that its Python blocks share their names.
+
+    Return it, and the missing tools for want of which a block was left out.
+    """
+    lines, lacking = ["import subprocess"], set()
     for language, code in re.findall(
         r"^```(\w*)\n(.*?)^```$", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
     ):
         assert language in ("sh", "python", "text"), f"a block in {page.name} has no known language"
-        missing = [
-            t for t in OUTSIDE_TOOLS if re.search(rf"(^|\s){t}\s", code) and not shutil.which(t)
-        ]
+        for name in SOURCES:
+            if language != "text" and name in code:
+                public_model(name)
         if language == "python":
             lines.append(code)
-        elif language == "sh" and not missing:
-            lines.append(f"subprocess.run(['bash', '-e', '-c', {code!r}], check=True)")
-    return "\n".join(lines)
+        elif language == "sh":
+            missing = {name for name in OUTSIDE_TOOL.findall(code) if not shutil.which(name)}
+            lacking |= missing
+            if not missing:
+                lines.append(f"subprocess.run(['bash', '-e', '-c', {code!r}], check=True)")
+    return "\n".join(lines), lacking
 
 
 @pages
 def test_every_block_runs(page, tmp_path):
+    script, lacking = script_for(page)
     folder = tmp_path / "checkout"
     folder.mkdir()
     for path in ROOT.iterdir():
@@ -64,12 +67,14 @@ def test_every_block_runs(page, tmp_path):
         elif not path.name.startswith(".") and path.name not in BUILT:
             copy = shutil.copytree if path.is_dir() else shutil.copy
             copy(path, folder / path.name)
-    (tmp_path / "page.py").write_text(script_for(page), "utf-8")
+    (tmp_path / "page.py").write_text(script, "utf-8")
     command = [sys.executable, tmp_path / "page.py"]
     run = subprocess.run(
         command, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True, check=False
     )
     assert run.returncode == 0, run.stderr[-3000:]
+    if lacking:
+        pytest.skip(f"some blocks need {', '.join(sorted(lacking))} on the PATH")
 
 
 @pages

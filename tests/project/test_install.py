@@ -8,6 +8,7 @@ import sysconfig
 
 import pytest
 
+from tests.support.needs import tool
 from tests.support.paths import ROOT
 
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
@@ -26,11 +27,9 @@ def wheel(source, folder):
 
 
 def git_url(source, _folder):
-    if not shutil.which("git"):
-        pytest.skip("needs git")
     identity = ["-c", "user.name=test", "-c", "user.email=test@example.com"]
     for arguments in (["init"], ["add", "."], [*identity, "commit", "-m", "Release"]):
-        run("git", *arguments, cwd=source)
+        run(tool("git"), *arguments, cwd=source)
     return f"git+{source.as_uri()}"
 
 
