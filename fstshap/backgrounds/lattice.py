@@ -36,6 +36,11 @@ class LatticeBackground(AutomatonBackground):
             raise BackgroundError(
                 f"{option('lattice')} applies to a file or an FST, not to {model!r}; leave it out."
             )
+        if model.lengths == (0,):
+            raise BackgroundError(
+                "The lattice holds no word, only silence or markers, so it offers no alternatives. "
+                "Give another background."
+            )
         super().__init__(model, markov=True)
         self._lattice, self._keep_bigram = model, keep_bigram
         self.notes = (*model.notes, _PROJECTION)

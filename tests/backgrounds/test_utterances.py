@@ -7,7 +7,7 @@ import pytest
 import fstshap
 from fstshap.automata.arcs import ArcTable
 from fstshap.backgrounds.utterances import load_lattices
-from fstshap.errors import FormatError, OptionError
+from fstshap.errors import BackgroundError, FormatError, OptionError
 from fstshap.formats.openfst.far import write_far
 from tests.support.definition import assert_solves, game
 from tests.support.lattices import (
@@ -69,6 +69,14 @@ def test_a_malformed_utterance_is_raised_or_passed_over(tmp_path):
     read = load_lattices(tmp_path / "a", symbols=WORDS, on_error=errors.__setitem__)
     assert list(map(repr, read)) == ["<Utterance 'one': turn>", "<Utterance 'two': on>"]
     assert list(errors) == ["bad"]
+
+
+def test_silence_is_an_empty_transcript_and_no_background(tmp_path):
+    (tmp_path / "a").write_text("quiet\n0 1 4 1,1,\n1\n")
+    (utterance,) = load_lattices(tmp_path / "a", symbols=WORDS)
+    assert (utterance.words, utterance.model()("")) == ((), 1)
+    with pytest.raises(BackgroundError, match="only silence"):
+        utterance.background()
 
 
 def test_a_far_of_characters(tmp_path):

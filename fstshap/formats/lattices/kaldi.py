@@ -127,8 +127,11 @@ class _WordReader:
             words = {_parse_line(self._path, *line)[0].word for line in block[1:]} - {None}
         except FormatError:
             return False
-        self._are_spelled = self._are_names(words)
-        return self._are_spelled or (self._names is not None and not words <= self._listed)
+        is_listed = self._names is None or words <= self._listed
+        if not self._are_names(words):
+            return not is_listed
+        self._are_spelled = is_listed
+        return is_listed
 
     def labels(self, words: Sequence[str | None], lines: list[int]) -> tuple[Ints, Names]:
         """Return the label of each link, and the names of the labels."""
@@ -164,7 +167,7 @@ class _WordReader:
         """Among numbers, a name that the word list does not bear out is damage."""
         found = {word for word in words if word is not None}
         named = sum(not word.isdigit() for word in found)
-        is_borne_out = self._names is None or found <= self._listed
+        is_borne_out = found <= self._listed if self._names else self._token_type is None
         return 2 * named > len(found) or (named > 0 and is_borne_out)
 
 

@@ -93,6 +93,15 @@ def test_digits_alone_are_numbers_unless_the_user_says_otherwise(write):
         transcripts(path)
 
 
+def test_a_damaged_number_does_not_turn_the_others_into_words(write):
+    path = write("a\n0 1 4x 1,1,\n1\n\nb\n0 1 4 1,1,\n1\n\nc\n0 1 4 1,1,\n1 2 4x 1,1,\n2\n")
+    for options, word in (({"symbols": DIGITS}, "oh"), ({"token_type": "label"}, 4)):
+        errors = {}
+        read = {x.key: x.words for x in load_lattices(path, on_error=errors.__setitem__, **options)}
+        assert read["b"] == (word,)
+        assert "line 11: '4x' is not a word's number" in str(errors["c"])
+
+
 @pytest.mark.parametrize("symbol", ["#0", "#12", "#nonterm:contact"])
 def test_a_disambiguation_symbol_is_no_word_and_pays_no_penalty(write, symbol):
     path = write("a\n0 1 1 0,0,\n1 2 2 0,0,\n0 2 3 0,0,\n2\n")
