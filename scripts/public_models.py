@@ -124,9 +124,10 @@ def nemo_itn() -> Any:
 def write_phone_arpa(packages: Packages, to: Path) -> None:
     """Have PocketSphinx write its phone trigram as text."""
     binary = packages.pypi(SPHINX) / "pocketsphinx/model/en-us/en-us-phone.lm.bin"
-    from pocketsphinx import NGramModel
+    from pocketsphinx import Config, LogMath, NGramModel
 
-    NGramModel.readfile(str(binary)).write(str(to), NGramModel.str_to_type("arpa"))
+    base = LogMath()  # the model does not keep it alive, and would then write -inf throughout
+    NGramModel(Config(), base, str(binary)).write(str(to), NGramModel.str_to_type("arpa"))
 
 
 def decoded(description: str, recording: str) -> Source:
