@@ -73,7 +73,8 @@ def compile_model(source: Path, path: Path) -> None:
 
 def compare(path: Path) -> None:
     """Open a model, and explain one sentence against another."""
-    fstshap.Explainer(fstshap.load_model(path)).explain(SENTENCE, versus=f"word5 {SENTENCE} word7")
+    explainer = fstshap.Explainer(fstshap.load_model(path), kind="versus")
+    explainer.explain(SENTENCE, versus=f"word5 {SENTENCE} word7")
 
 
 def explain(path: Path) -> None:

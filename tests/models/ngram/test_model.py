@@ -94,6 +94,20 @@ def test_skipping_under_the_own_bigram(rng, tmp_path, order, kind, has_unk):
     definition.assert_solves(explainer.explain("go hop left go"), v)
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_skipping_under_a_trigram_and_with_a_focus(rng, tmp_path, kind):
+    words, x = ["go", "left", "<unk>"], ["go", "<unk>", "left", "go"]
+    reference = random_model(rng, words, 3)
+    model = reference.load(tmp_path, skip_unknown=True)
+    for order in (2, 3):
+        v = definition.game(reference.skipping_cost, reference.weight(order), words, x, kind)
+        background = fstshap.load_background(model, order=order)
+        explainer = fstshap.Explainer(model, background, kind=kind)
+        definition.assert_solves(explainer.explain("go hop left go"), v)
+        focused = {players: v[players | {0, 1}] for players in v}
+        definition.assert_solves(explainer.explain("go hop left go", focus=(2, 4)), focused)
+
+
 @pytest.mark.parametrize("order", ORDERS)
 def test_skipping_in_choice_games(rng, tmp_path, order):
     reference, x = random_model(rng, WORDS, order), ["go", "hop", "left", "stop", "jump"]
