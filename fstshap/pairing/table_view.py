@@ -1,30 +1,32 @@
 """A table's chain as one model sees it."""
 
+import itertools
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
-from fstshap._types import Floats, Symbol
-from fstshap.backgrounds.base import Background
+from fstshap._types import Floats, Ints, Symbol, Symbols
+from fstshap.backgrounds.base import HIDDEN_CODE, Background, Trellis
 from fstshap.backgrounds.table.chain import TableChain
 from fstshap.backgrounds.table.columns import Column
-from fstshap.errors import InputError, listing
-from fstshap.formats.tables.cells import MISSING, as_number
+from fstshap.errors import InputError, listing, option
+from fstshap.formats.tables.cells import MISSING
+from fstshap.models.trees.boxes import Factors
 from fstshap.models.trees.features import Feature
+from fstshap.pairing.row_chain import RowChain
+
+# The state of a value that the table has nothing like, such as a new category.
+_UNSEEN = -2
 
 
-class TableView(Background):
+class TableView(Background, RowChain):
     """The chain over the model's features; any other column is summed over.
 
     Args:
         table: The fitted chain.
         features: The model's.
         places: Each feature's column in the table.
-
-    Attributes:
-        order: The features' numbers, as the chain visits them.
-        moves: For each step of the chain, the (bins before, bins here) probabilities.
-        bins: For each feature and bin, the numbers that the splits see, and their counts.
 
     Raises:
         InputError: The model cannot read some value of the table.
@@ -35,19 +37,20 @@ class TableView(Background):
     def __init__(
         self, table: TableChain, features: Sequence[Feature], places: Sequence[int]
     ) -> None:
-        self.table = table
+        self.table, self._features = table, features
         self._columns = [table.columns[place] for place in places]
         feature_at = {place: k for k, place in enumerate(places)}
         self.order = [feature_at[place] for place in table.order if place in feature_at]
-        self.moves: list[Floats] = []
+        self.moves = moves = list[Floats]()
         skipped = None
         for place, move in zip(table.order, table.moves(), strict=True):
             skipped = move if skipped is None else skipped @ move
             if place in feature_at:
-                self.moves.append(skipped)
+                moves.append(skipped)
                 skipped = None
         read = list(map(_read_column, self._columns, features))
-        self.bins, self._bin_of = [bins for bins, _ in read], [bin_of for _, bin_of in read]
+        # For each feature and bin, the numbers that the splits see, and their counts.
+        self._bins, self._bin_of = [bins for bins, _ in read], [bin_of for _, bin_of in read]
         unknown = (
             (feature.name, [symbol for symbol in bin_of if not feature.knows(symbol)])
             for feature, bin_of in zip(features, self._bin_of, strict=True)
@@ -68,15 +71,31 @@ class TableView(Background):
     def describe(self) -> dict[str, str]:
         return self.table.describe()
 
-    def bin_of(self, feature: int, symbol: Symbol) -> int | None:
-        """Return the bin of a canonical symbol; None if the table has nothing like it."""
-        if (
-            self._is_ordered[feature]
-            and (number := as_number(symbol)) is not None
-            and symbol is not MISSING
-        ):
-            return self._columns[feature].nearest_bin(number)
-        return self._bin_of[feature].get(symbol)
+    def means(self, feature: int, factors: Factors) -> Floats:
+        return np.column_stack(list(itertools.starmap(factors.mean, self._bins[feature])))
+
+    def states(self, pattern: Symbols) -> Ints:
+        states = np.array([self._state(k, pattern[k]) for k in self.order])
+        if self.table.smoothing:
+            return states
+        trellis = Trellis(self.moves, [np.arange(move.shape[1]) for move in self.moves])
+        if (at := trellis.first_impossible(states)) is not None:
+            feature = self.order[at]
+            raise InputError(
+                f"{self._features[feature].name} = {pattern[feature]!r} has probability 0 "
+                "after the values before it in the table's chain, so no value can be conditioned "
+                f"on it. Fit with {option('smoothing')} above 0, or use "
+                f"{option('kind', 'interventional')}."
+            )
+        return states
+
+    def _state(self, feature: int, symbol: Symbol) -> int:
+        if symbol is None:
+            return HIDDEN_CODE
+        if self._is_ordered[feature] and symbol is not MISSING:
+            found = self._columns[feature].nearest_bin(cast("float", symbol))
+            return _UNSEEN if found is None else found
+        return self._bin_of[feature].get(symbol, _UNSEEN)
 
 
 def _read_column(

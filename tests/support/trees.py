@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fstshap
+from tests.support import definition
 
 
 def correlated(rng, rows, columns, strength=0.8):
@@ -44,24 +45,19 @@ def tabulate(predict, alphabets):
     return dict(zip(grid, predict(np.array(grid, float)), strict=True)).__getitem__
 
 
+def assert_solves_focus(explanation, v, players):
+    """Compare with the game v in which all but these players are always shown."""
+    context, inside = max(v, key=len) - set(players), np.ix_(players, players)
+    focused = {frozenset(map(players.index, s - context)): v[s] for s in v if context <= s}
+    values, pairs = np.zeros(len(explanation.values)), np.zeros(explanation.interactions.shape)
+    values[players], pairs[inside] = definition.shapley(focused), definition.interactions(focused)
+    found = [*explanation.values, explanation.base_value, *explanation.interactions.ravel()]
+    definition.assert_close(found, [*values, focused[frozenset()], *pairs.ravel()])
+
+
 def through_boxes(model, rows):
     """Return f of each row from the boxes that the engines use, not from the trees."""
     explainer = fstshap.Explainer(
         model, fstshap.Baseline(model.tokenize(rows[0])), kind="interventional"
     )
     return [explainer.expectation(row) for row in rows]
-
-
-def damaged_copies(rng, data, count):
-    """Yield copies that are cut short, or have a byte or a stretch changed."""
-    for _ in range(count):
-        at, length = int(rng.integers(len(data))), int(rng.integers(1, 12))
-        insert = rng.choice(
-            [b"", b"-", b"9", b"0", b'"', b"\n", b" ", b",", b";", b"e9", b"[]", b"\xff"]
-        )
-        yield [
-            data[:at],
-            data[:at] + bytes(insert) + data[at + 1 :],
-            data[:at] + bytes(insert) + data[at:],
-            data[:at] + data[at + length :],
-        ][rng.integers(4)]

@@ -1,6 +1,8 @@
 """One column of a table: its values, how often each occurs, and the bin that each falls in."""
 
+import bisect
 import dataclasses
+import functools
 import itertools
 import math
 from collections import Counter
@@ -55,12 +57,15 @@ class Column:
 
     def nearest_bin(self, number: float) -> int | None:
         """Return the bin of the value that is nearest to a number, if there is any value."""
+        return bisect.bisect_left(self._edges, float(number)) if len(self.values) else None
+
+    @functools.cached_property
+    def _edges(self) -> list[float]:
         values, inner = np.asarray(self.values), self.starts[1:-1]
         with np.errstate(invalid="ignore"):
             edges = np.nan_to_num(values[inner - 1] / 2 + values[inner] / 2)
         # Rounding may not move a value that occurs out of its own bin.
-        edges = np.clip(edges, values[inner - 1], np.nextafter(values[inner], -np.inf))
-        return int(np.searchsorted(edges, number)) if len(values) else None
+        return np.clip(edges, values[inner - 1], np.nextafter(values[inner], -np.inf)).tolist()
 
 
 def fit_column(cells: Any, bins: int | None, name: str) -> tuple[Column, Ints]:

@@ -1,145 +1,107 @@
 """The background and the boxes' factors, position by position along the chain."""
 
-import dataclasses
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from fstshap._types import Floats, Ints, Symbols
-from fstshap.backgrounds.base import HIDDEN_CODE, StringBackground, Trellis
-from fstshap.backgrounds.matrices import dense_rows
-from fstshap.engines.base import Query, Setting
-from fstshap.errors import InputError, OptionError, listing, option
+from fstshap.engines.base import Setting
+from fstshap.engines.boxes.loops import Layout
+from fstshap.engines.boxes.runner import Runner
 from fstshap.models.trees.model import BoxModel
-from fstshap.pairing.table_view import TableView
+from fstshap.pairing.row_chain import RowChain
 
-# The state of a value that the table has nothing like, such as a new category.
-UNSEEN = -2
-
-
-class Site(NamedTuple):
-    """One position of the chain.
-
-    Attributes:
-        feature: The model's feature that stands here.
-        move: (states before, states here) probabilities; one state comes before the first.
-        marginal: (states,) probabilities when nothing is shown.
-        means: (states, factors) each factor's mean in each state.
-    """
-
-    feature: int
-    move: Floats
-    marginal: Floats
-    means: Floats
-
-    def evidence(self, state: int) -> tuple[Floats, Floats]:
-        """Return a shown value's (states,) likelihood, and the belief that it leaves behind.
-
-        An unseen value is equally unlikely after anything, and says nothing of what follows.
-        """
-        if state == UNSEEN:
-            return np.ones(len(self.marginal)), self.marginal
-        certain = np.eye(1, len(self.marginal), state)[0]
-        return certain, certain
+# Products of several moves are kept as far as they fit in this many numbers.
+_MOST_HOP_NUMBERS = 1_000_000
+_LONGEST_HOP = 64
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Reading:
-    """One input or pattern, along the chain.
+class Runs(NamedTuple):
+    """The stretches of the chain that are shown or hidden as one.
 
     Attributes:
-        factors: For each position, their (factors,) values.
-        states: For each position, the chain's state; empty if nothing is conditioned on.
+        at: (positions,) the run of each.
+        players: (runs,) the player of each; -1 for a run that is always shown.
     """
 
-    factors: Sequence[Floats]
-    states: Sequence[int]
+    at: Ints
+    players: Ints
+
+    @classmethod
+    def of(cls, players: Ints) -> "Runs":
+        """Split the chain wherever the (positions,) players change."""
+        opens = np.append(True, players[1:] != players[:-1])
+        return cls(np.cumsum(opens) - 1, players[opens])
+
+    @property
+    def n_players(self) -> int:
+        """The number of runs that can be hidden."""
+        return int(np.count_nonzero(self.players >= 0))
+
+    def spread(self, by_player: Floats) -> Floats:
+        """Turn (players, columns) into (runs, columns), with 1 where a run is always shown."""
+        return np.vstack([by_player, np.ones(by_player.shape[1])])[self.players]
+
+    def gather(self, by_run: Floats) -> Floats:
+        """Undo `spread`."""
+        return by_run[np.argsort(self.players)[len(self.players) - self.n_players :]]
 
 
 class BoxChain:
     """The work that all inputs share."""
 
-    def __init__(
-        self, model: BoxModel, background: StringBackground | TableView, setting: Setting
-    ) -> None:
-        self._model, self._background, self._setting = model, background, setting
-        self.boxes = model.boxes
-        if isinstance(background, TableView):
-            order, moves = background.order, background.moves
-            self._trellis = Trellis(moves, [np.arange(move.shape[1]) for move in moves])
-        else:
-            order = list(range(len(model.features)))
-            self._trellis = background.trellis(len(order))
-            dense = {id(m): m for m in self._trellis.moves}
-            dense = {key: dense_rows(m, np.arange(m.shape[0])) for key, m in dense.items()}
-            moves = [dense[id(move)] for move in self._trellis.moves]
-        entries = (
-            len(self.boxes.factors[k]) * m.shape[1] for k, m in zip(order, moves, strict=True)
+    def __init__(self, model: BoxModel, background: RowChain, setting: Setting) -> None:
+        self._model, self.background, self.setting = model, background, setting
+        boxes, order, moves = model.boxes, background.order, background.moves
+        counts = np.array([len(boxes.factors[k]) for k in order])
+        sizes = np.array([move.shape[1] for move in moves])
+        self.n_factors, self.depth, self.width = int(counts.sum()), boxes.depth, int(sizes.max())
+        numbers = 2 * int(counts @ sizes) + len(set(map(id, moves[1:]))) * self.width**2
+        setting.check_memory(8 * numbers, "Pairing the leaves with the background")
+
+        choices = boxes.choices
+        entries = (choices.data, np.argsort(order)[choices.indices], choices.indptr)
+        along = sparse.csr_array(entries, choices.shape).sorted_indices()
+        positions, chosen = along.indices.astype(np.int64), along.data
+        marginals = np.zeros((len(order), self.width))
+        for row, marginal in zip(marginals, itertools.accumulate(moves, np.matmul), strict=True):
+            row[: marginal.shape[1]] = marginal[0]
+        self.layout = Layout(
+            boxes.values,
+            along.indptr.astype(np.int64),
+            positions,
+            _starts(counts)[positions] + chosen,
+            _starts(counts * sizes)[positions] + chosen * sizes[positions],
+            np.concatenate([background.means(k, boxes.factors[k]).ravel() for k in order]),
+            sizes,
+            *_hops(moves[1:], self.width),
+            marginals,
         )
-        setting.check_memory(8 * sum(entries), "Pairing the leaves with the background")
-        marginals = itertools.accumulate(moves, np.matmul)
-        self.sites = [
-            Site(feature, move, marginal[0], self._means(feature))
-            for feature, move, marginal in zip(order, moves, marginals, strict=True)
-        ]
-        self.width = max(move.shape[1] for move in moves)
-        self._choices = self.boxes.choices[:, order]
+        self.sum_boxes = Runner(self.layout)
 
-    def chunks(self, most: int) -> Iterator[tuple[Floats, Ints]]:
-        """Yield the (boxes,) values and (positions, boxes) factors of a few boxes at a time."""
-        for start in range(0, len(self.boxes.values), most):
-            part = slice(start, start + most)
-            yield self.boxes.values[part], self._choices[part].toarray(order="F").T
+    def factors_of(self, patterns: Sequence[Symbols]) -> Floats:
+        """Return the (factors, patterns) values."""
+        numbers, factors = self._model.numbers_of(patterns), self._model.boxes.factors
+        return np.vstack([factors[k].at(numbers[:, k]) for k in self.background.order])
 
-    def read(self, pattern: Symbols) -> Reading:
-        """Look up an input or a pattern, refusing one that cannot be conditioned on."""
-        features, factors = self._model.features, self.boxes.factors
-        order = (site.feature for site in self.sites)
-        values = [factors[k].at(features[k].numbers([pattern[k]]))[:, 0] for k in order]
-        if not self._setting.conditional:
-            return Reading(values, [])
-        if isinstance(self._background, TableView):
-            return Reading(values, self._table_states(self._background, pattern))
-        return Reading(values, self._background.encode(pattern, self._trellis).tolist())
 
-    def runs(self, query: Query) -> tuple[Ints, list[range]]:
-        """Return the players in the chain's order, and the positions of each."""
-        along = query.player_at[[site.feature for site in self.sites]]
-        starts = np.flatnonzero(np.diff(along, prepend=-1))
-        if len(starts) > query.n_players:
-            names = self._model.feature_names
-            raise OptionError(
-                f"Each of the {option('groups')} must be a run in the order of the table's chain, "
-                f"{listing((names[site.feature] for site in self.sites), 12)}. Fit the table "
-                f"with a {option('column_order')} that keeps each group together."
-            )
-        return along[starts], list(
-            itertools.starmap(range, itertools.pairwise([*starts, len(along)]))
-        )
+def _starts(lengths: Ints) -> Ints:
+    return np.cumsum(lengths) - lengths
 
-    def _means(self, feature: int) -> Floats:
-        factors, background = self.boxes.factors[feature], self._background
-        if isinstance(background, TableView):
-            return np.array(list(itertools.starmap(factors.mean, background.bins[feature])))
-        symbols = [background.symbols[code] for code in self._trellis.emits[feature]]
-        return factors.at(self._model.features[feature].numbers(symbols)).T.copy()
 
-    def _table_states(self, view: TableView, pattern: Symbols) -> list[int]:
-        found = [
-            HIDDEN_CODE if pattern[k] is None else view.bin_of(k, pattern[k]) for k in view.order
-        ]
-        states = [UNSEEN if state is None else state for state in found]
-        if (
-            not view.table.smoothing
-            and (at := self._trellis.first_impossible(np.array(states))) is not None
-        ):
-            feature = view.order[at]
-            raise InputError(
-                f"{self._model.feature_names[feature]} = {pattern[feature]!r} has probability 0 "
-                "after the values before it in the table's chain, so no value can be conditioned "
-                f"on it. Fit with {option('smoothing')} above 0, or use "
-                f"{option('kind', 'interventional')}."
-            )
-        return states
+def _hops(moves: Sequence[Floats], width: int) -> tuple[Floats, Ints]:
+    """Return `Layout.hops` and `Layout.hop_from`."""
+    fitting = _MOST_HOP_NUMBERS // (max(1, len(moves)) * width**2)
+    spans = max(1, min(fitting, len(moves), _LONGEST_HOP))
+    # Large chains mostly have one move for all their steps.
+    keys = np.arange(len(moves)) if spans > 1 else np.array(list(map(id, moves)))
+    _, distinct, hop_from = np.unique(keys, return_index=True, return_inverse=True)
+    hops = np.zeros((spans, len(distinct), width, width))
+    for hop, position in zip(hops[0], distinct, strict=True):
+        hop[: len(moves[position]), : moves[position].shape[1]] = moves[position]
+    for span in range(1, spans):
+        np.matmul(hops[span - 1, :-span], hops[0, span:], out=hops[span, :-span])
+    return hops, hop_from

@@ -1,71 +1,106 @@
 """The engine `boxes`: DNFs and trees under a Markov chain, a table or a baseline."""
 
-from typing import cast
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, cast
 
 import numpy as np
 
 from fstshap._numeric import Scaled
-from fstshap._types import Ints, Symbols
+from fstshap._types import Symbols
 from fstshap.engines import quadrature
 from fstshap.engines.alphabets import PerAlphabet
-from fstshap.engines.base import Engine, Query, Setting, Solution
-from fstshap.engines.boxes.chain import BoxChain
+from fstshap.engines.base import Engine, Query, Setting, Solution, shown_positions
+from fstshap.engines.boxes.chain import BoxChain, Runs
 from fstshap.engines.boxes.conditional import BoxConditionalPass
 from fstshap.engines.boxes.interventional import BoxInterventionalPass
+from fstshap.engines.threads import Defer, second_thread
+from fstshap.errors import OptionError, listing, option
 from fstshap.models.trees.model import BoxModel
+from fstshap.pairing.row_chain import StringRows
 
-_BOXES_AT_ONCE = 2048
+# A batch goes through in parts, with at most so many rows, and so many numbers for all of them.
+_MOST_ROWS, _MOST_NUMBERS = 512, 4_000_000
 
 
 class BoxEngine(Engine):
     """Exact for both kinds, in time that is linear in the leaves."""
 
     name = "boxes"
+    takes_focus = True
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        self._model = model = cast("BoxModel", setting.model)
-        self._chain_for = PerAlphabet(setting, lambda wider, _: BoxChain(model, wider, setting))
+        self._model = cast("BoxModel", setting.model)
+        self._chains = PerAlphabet(setting, self._prepare)
 
     def solve(self, query: Query) -> Solution:
-        run, places = self._pass(query)
-        if isinstance(run, BoxInterventionalPass):
-            solution = run.solve()
-        else:
-            solution = quadrature.shapley_values(run, query.n_players)
-        return solution._replace(values=solution.values[places])
+        return self.solve_many([query])[0]
+
+    def solve_many(self, queries: Sequence[Query]) -> list[Solution]:
+        solutions: list[Solution] = []
+        games = itertools.groupby(queries, lambda q: (self._chain(q.symbols), q.groups, q.start))
+        for (chain, *_), alike in games:
+            batch = list(alike)
+            runs, rows = self._runs(chain, batch[0]), [query.symbols for query in batch]
+            numbers = chain.n_factors + len(runs.players) * chain.depth
+            step = max(1, min(_MOST_ROWS, _MOST_NUMBERS // numbers))
+            for start in range(0, len(batch), step):
+                solutions += self._solve(chain, runs, rows[start : start + step])
+        return solutions
 
     def pair_indices(self, query: Query) -> Scaled:
-        run, places = self._pass(query)
-        indices = quadrature.pair_indices(run, query.n_players)
-        return Scaled(indices.mantissa[np.ix_(places, places)], indices.log_scale)
+        chain = self._chain(query.symbols)
+        runs = self._runs(chain, query)
+        with second_thread(worth=chain.sum_boxes.can_share) as defer:
+            run = self._pass(chain, runs, query.symbols, defer)
+            return quadrature.pair_indices(run, query.n_players)
 
     def expectation(self, pattern: Symbols) -> Scaled:
-        chain, total = self._chain_for(pattern), 0.0
-        reading = chain.read(pattern)
-        for values, choices in chain.chunks(_BOXES_AT_ONCE):
-            block, belief = values[None], np.ones(1)
-            for position, site in enumerate(chain.sites):
-                block, belief = site.move.T @ block, belief @ site.move
-                shown = pattern[site.feature] is not None
-                block *= (reading.factors[position] if shown else site.means)[
-                    ..., choices[position]
-                ]
-                if shown and self.setting.conditional:
-                    likelihood, after = site.evidence(reading.states[position])
-                    block, belief = (
-                        np.outer(after, likelihood @ block / (likelihood @ belief)),
-                        after,
-                    )
-            total += block.sum()
-        return Scaled(total)
+        """Take the hidden stretches as players, and show none of them."""
+        chain = self._chain(pattern)
+        runs = Runs.of(np.where(shown_positions(pattern)[chain.background.order], -1, 0))
+        runs.players[runs.players >= 0] = np.arange(runs.n_players)
+        with second_thread(worth=chain.sum_boxes.can_share) as defer:
+            shares = self._pass(chain, runs, pattern, defer)(np.zeros((runs.n_players, 1)))
+        return Scaled(shares.total[0])
 
     def rounding_scale(self, query: Query) -> Scaled:  # noqa: ARG002
         return Scaled(np.abs(self._model.boxes.values).max(initial=0.0))
 
-    def _pass(self, query: Query) -> tuple[quadrature.Pass, Ints]:
-        """Return a pass over the players in the chain's order, and each player's place in it."""
-        chain = self._chain_for(query.symbols)
-        players, runs = chain.runs(query)
-        make = BoxConditionalPass if self.setting.conditional else BoxInterventionalPass
-        return make(chain, chain.read(query.symbols), runs, self.setting), np.argsort(players)
+    def _prepare(self, background: Any, _novel: Symbols) -> BoxChain:
+        if background.family != "table":
+            background = StringRows(background, self._model.features)
+        return BoxChain(self._model, background, self.setting)
+
+    def _chain(self, pattern: Symbols) -> BoxChain:
+        """Only conditioning needs the background to know an input's values."""
+        return self._chains(pattern if self.setting.conditional else ())
+
+    def _runs(self, chain: BoxChain, query: Query) -> Runs:
+        order, names = chain.background.order, self._model.feature_names
+        runs = Runs.of(query.player_at[order])
+        if runs.n_players > query.n_players:
+            raise OptionError(
+                f"Each of the {option('groups')} must be a run in the order of the table's chain, "
+                f"{listing((names[feature] for feature in order), 12)}. Fit the table "
+                f"with a {option('column_order')} that keeps each group together."
+            )
+        return runs
+
+    def _solve(self, chain: BoxChain, runs: Runs, rows: Sequence[Symbols]) -> Iterator[Solution]:
+        factors = chain.factors_of(rows)
+        with second_thread(worth=chain.sum_boxes.can_share) as defer:
+            if not self.setting.conditional:
+                yield from BoxInterventionalPass(chain, runs, factors, defer).solve()
+                return
+            for row, own in zip(rows, factors.T, strict=True):
+                run = BoxConditionalPass(chain, runs, own, chain.background.states(row), defer)
+                yield quadrature.shapley_values(run, runs.n_players)
+
+    def _pass(self, chain: BoxChain, runs: Runs, pattern: Symbols, defer: Defer) -> quadrature.Pass:
+        factors = chain.factors_of([pattern])
+        if not self.setting.conditional:
+            return BoxInterventionalPass(chain, runs, factors, defer)
+        states = chain.background.states(pattern)
+        return BoxConditionalPass(chain, runs, factors[:, 0], states, defer)

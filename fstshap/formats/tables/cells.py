@@ -33,6 +33,8 @@ def is_missing(value: Any) -> bool:
 
 def as_number(value: Any) -> float | None:
     """Return the number that a value is or spells, NaN if it is missing, or None for a label."""
+    if type(value) is float:
+        return value
     if isinstance(value, str):
         return _spelled_number(value)
     if is_missing(value):

@@ -3,11 +3,14 @@
 import abc
 import copy
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
 
-from fstshap._types import Symbols
+import numpy as np
+
+from fstshap._types import Floats, Symbols
 from fstshap.errors import InputError
 from fstshap.formats.tables.cells import MISSING
 from fstshap.models.base import FormOfLength, Model
@@ -101,8 +104,23 @@ class BoxModel(Model):
                 f"{self.features[symbols.index(None)].name} is None, which marks a hidden "
                 "feature. For a missing value, give NaN."
             )
-        pairs = zip(self.features, symbols, strict=True)
-        return [feature.numbers([symbol]).item() for feature, symbol in pairs]
+        return self.numbers_of([symbols])[0].tolist()
+
+    def numbers_of(self, patterns: Sequence[Symbols]) -> Floats:
+        """Return the (patterns, features) numbers that the splits see; NaN where hidden."""
+        numbers = np.empty((len(patterns), len(self.features)))
+        for reading, columns in self._columns_by_reading.items():
+            symbols = [pattern[column] for pattern in patterns for column in columns]
+            numbers[:, columns] = reading.numbers(symbols).reshape(len(patterns), -1)
+        return numbers
+
+    @functools.cached_property
+    def _columns_by_reading(self) -> dict[Feature, list[int]]:
+        """Most features differ only in their names, and so are read together."""
+        columns: dict[Feature, list[int]] = {}
+        for column, feature in enumerate(self.features):
+            columns.setdefault(dataclasses.replace(feature, name=""), []).append(column)
+        return columns
 
     def restrict(self, alphabet: Symbols) -> FormOfLength:
         form = self.boxes.to_form([feature.numbers(alphabet) for feature in self.features])

@@ -11,8 +11,9 @@ import pytest
 import fstshap
 from fstshap import DisjointDNF, Explainer, FstShapError, MarkovChain, load_background, load_model
 from tests.support import definition
+from tests.support.damage import damaged_copies
 from tests.support.paths import FIXTURES
-from tests.support.trees import correlated, damaged_copies, forest, tabulate
+from tests.support.trees import assert_solves_focus, correlated, forest, tabulate
 
 pd = pytest.importorskip("pandas")
 FIXTURE = FIXTURES / "table-v1.json"
@@ -71,6 +72,19 @@ def test_continuous_columns_meet_the_definition(rng, kind, order, groups):
         assert explainer.expectation([x[0], None, None, x[3]]) == pytest.approx(
             v[frozenset({0, 3})]
         )
+
+
+@pytest.mark.parametrize("kind", ["conditional", "interventional"])
+@pytest.mark.parametrize("order", [None, [2, 0, 3, 1], [1, 3, 0, 2], [3, 1, 2, 0]])
+def test_a_focus_in_any_order_meets_the_definition(rng, kind, order):
+    ranks = correlated(rng, 40, 4).argsort(axis=0).argsort(axis=0) // 10
+    estimator, x = forest(ranks, rng.normal(size=40)), ranks[0]
+    weight = binned_weight(ranks, ranks // 2, order or range(4))
+    v = definition.game(tabulate(estimator.predict, [range(4)] * 4), weight, range(4), x, kind)
+    background = MarkovChain.fit_table(ranks, bins=2, smoothing=0, column_order=order)
+    explainer = Explainer(load_model(estimator), background, kind=kind)
+    for focus in itertools.combinations(range(5), 2):
+        assert_solves_focus(explainer.explain(x, focus=focus, interactions=True), v, range(*focus))
 
 
 def test_a_frame_of_every_type_meets_the_definition(rng):

@@ -2,16 +2,22 @@
 
 import itertools
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 from sklearn.tree import DecisionTreeRegressor
+from threadpoolctl import threadpool_limits
 
 import fstshap
 from fstshap import Baseline, DisjointDNF, Explainer, FstShapError, MarkovChain, load_model
+from fstshap.engines.boxes import chain as box_chain
+from fstshap.engines.boxes import engine as box_engine
+from fstshap.engines.boxes import runner
 from tests.support import definition
-from tests.support.trees import correlated, forest, random_dnf, tabulate
+from tests.support.trees import assert_solves_focus, correlated, forest, random_dnf, tabulate
 
 SYMBOLS = [-1.0, 0.25, 3.0]
 KINDS = ["conditional", "interventional"]
@@ -39,6 +45,67 @@ def test_values_interactions_and_expectations(rng, kind, groups):
         [value if k in shown else None for k, value in zip(owners, x, strict=True)] for shown in v
     ]
     definition.assert_close(list(map(explainer.expectation, patterns)), list(v.values()))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("groups", [[1] * 5, [1, 2, 1, 1], [2, 1, 2]])
+def test_every_focus(rng, kind, groups):
+    (estimator, x), chain = fitted(rng, 5), definition.random_chain(rng, 3, 5)
+    f, weight = tabulate(estimator.predict, [SYMBOLS] * 5), definition.chain_weight(SYMBOLS, *chain)
+    v = definition.game(f, weight, SYMBOLS, x, kind, groups)
+    explainer = Explainer(load_model(estimator), MarkovChain(SYMBOLS, *chain), kind=kind)
+    for first, stop in itertools.combinations(range(len(groups) + 1), 2):
+        focus = (sum(groups[:first]), sum(groups[:stop]))
+        explanation = explainer.explain(x, groups=groups, focus=focus, interactions=True)
+        assert explanation.engine == "boxes"
+        assert_solves_focus(explanation, v, range(first, stop))
+
+
+def test_a_focus_against_a_baseline(rng):
+    (estimator, x), reference = fitted(rng, 4), (3.0, 0.25, -1.0, 0.25)
+    f = tabulate(estimator.predict, [SYMBOLS] * 4)
+    v = definition.game(f, lambda row: row == reference, SYMBOLS, x, "interventional")
+    explainer = Explainer(load_model(estimator), Baseline(reference), engine="boxes")
+    for focus in itertools.combinations(range(5), 2):
+        assert_solves_focus(explainer.explain(x, focus=focus, interactions=True), v, range(*focus))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("hop_numbers", [0, 100, 10**6])
+def test_a_batch_in_parts_with_hops_of_any_length(rng, monkeypatch, kind, hop_numbers):
+    monkeypatch.setattr(box_chain, "_MOST_HOP_NUMBERS", hop_numbers)
+    monkeypatch.setattr(box_engine, "_MOST_ROWS", 25)
+    model, rows = load_model(fitted(rng, 6)[0]), rng.choice(SYMBOLS, (60, 6))
+    for length in (None, 6):
+        chain = MarkovChain(SYMBOLS, *definition.random_chain(rng, 3, length))
+        ours, theirs = (
+            Explainer(model, chain, kind=kind, engine=engine).explain_many(rows)
+            for engine in ("boxes", "enumerate")
+        )
+        for pair in zip(ours, theirs, strict=True):
+            definition.assert_same(*pair)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_python_compiled_code_and_threads_give_the_same_bits(rng, monkeypatch, kind):
+    table = correlated(rng, 200, 19)
+    model = load_model(forest(table, rng.normal(size=200), trees=2))
+    background, found = MarkovChain.fit_table(table, bins=3), []
+    monkeypatch.setattr(runner, "_FEWEST_BOXES_TO_SHARE", 2)
+    for steps, threads in ((np.inf, 1), (0, 1), (0, 2)):
+        monkeypatch.setattr(runner, "_MOST_PYTHON_STEPS", steps)
+        with threadpool_limits(threads):
+            results = Explainer(model, background, kind=kind).explain_many(table[:3])
+        found.append([[*result.values, result.base_value] for result in results])
+    assert found[0] == found[1] == found[2]
+
+
+def test_a_small_model_does_not_load_numba():
+    code = (
+        "import sys, fstshap; fstshap.Explainer(fstshap.DisjointDNF([[1, -3], [3]], 4)).explain("
+        "'1011', interactions=True); sys.exit('numba' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 @pytest.mark.parametrize("engine", ["auto", "sweep", "enumerate"])
@@ -106,7 +173,8 @@ def test_a_wide_row_stays_in_the_float_range(rng, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_many_leaves_in_several_chunks(rng, kind):
+def test_many_leaves_in_several_calls(rng, monkeypatch, kind):
+    monkeypatch.setattr(runner, "_STEPS_PER_CALL", 1e6)
     table = rng.choice(SYMBOLS, (1500, 11))
     model = load_model(forest(table, rng.normal(size=1500), trees=4, depth=None))
     chain = MarkovChain(SYMBOLS, *definition.random_chain(rng, 3, 11))

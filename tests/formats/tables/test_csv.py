@@ -6,13 +6,21 @@ import json
 import numpy as np
 import pytest
 
-from fstshap import DisjointDNF, Explainer, FstShapError, MarkovChain, load_background, load_model
+from fstshap import (
+    DisjointDNF,
+    Explainer,
+    Explanation,
+    FstShapError,
+    MarkovChain,
+    load_background,
+    load_model,
+)
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.trees.ensemble import TreeEnsemble
 from fstshap.models.trees.features import Feature
 from fstshap.models.trees.inputs import read_rows
+from tests.support.damage import damaged_copies
 from tests.support.paths import DATA
-from tests.support.trees import damaged_copies
 
 FEATURES = [Feature("price"), Feature("town", ("Köln", "a, b", "NA")), Feature("sold")]
 MODEL = TreeEnsemble([], FEATURES, named=True, score="prediction", origin="a constant")
@@ -166,5 +174,6 @@ def test_damaged_tables_give_a_result_or_a_refusal(rng, tmp_path):
             path.write_bytes(data)
             with contextlib.suppress(FstShapError):
                 rows = [row for _, row in inputs(path, model) if isinstance(row, list | str)]
-                read += bool(Explainer(model, load_background(path)).try_many(rows[:1]))
+                results = Explainer(model, load_background(path)).try_many(rows[:1])
+                read += any(isinstance(result, Explanation) for result in results)
     assert 0 < read < 300

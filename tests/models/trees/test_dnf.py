@@ -13,8 +13,9 @@ from fstshap import DisjointDNF, Explainer, FstShapError, MarkovChain
 from fstshap.machines import weight_of
 from fstshap.machines.dnf import clause_to_pattern, dnf_to_fst, pattern_to_acceptor, tree_to_dnf
 from tests.support import definition
+from tests.support.damage import damaged_copies
 from tests.support.paths import DATA
-from tests.support.trees import damaged_copies, random_dnf, satisfies
+from tests.support.trees import random_dnf, satisfies
 
 # Equation (disjointdnf) of Marzouk and de la Higuera, ICML 2024.
 PAPER = [[1, 3, 4], [-1, 2, 3], [2, -3]]

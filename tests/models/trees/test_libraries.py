@@ -10,7 +10,8 @@ import pytest
 
 from fstshap import Baseline, Explainer, FstShapError, load_model
 from fstshap.models.trees.inputs import rows_of
-from tests.support.trees import damaged_copies, through_boxes
+from tests.support.damage import damaged_copies
+from tests.support.trees import through_boxes
 
 pd = pytest.importorskip("pandas")
 ensemble = pytest.importorskip("sklearn.ensemble")
