@@ -13,6 +13,7 @@ from fstshap.errors import InputError, option
 # Only ASCII white space separates words: a no-break space may be part of one.
 _WORD = re.compile(r"[^ \t\r\n\f\v]+")
 _SPECIAL_NAME = re.compile(r"<.+>|#\d+")
+_COMBINING_MARKS = "[\u0300-\u036f\u1ab0-\u1abe\u1dc0-\u1dff\u20d0-\u20f0\ufe20-\ufe2d]*"
 _SPACE_NAMES = ("<space>", "<SPACE>")
 
 
@@ -26,6 +27,7 @@ class Tokenizer:
         unspaced: Whether a word that is not in `names` falls apart into its characters.
         normalize: A Unicode normal form, "none", or None to refuse text where it would matter.
         knows: Tells whether the model has a symbol.
+        piece: Matches the next symbol of unspaced text, if that can be several characters.
     """
 
     unit: str = "characters"
@@ -33,6 +35,7 @@ class Tokenizer:
     unspaced: bool = False
     normalize: str | None = None
     knows: Callable[[Symbol], bool] | None = dataclasses.field(default=None, repr=False)
+    piece: re.Pattern[str] | None = dataclasses.field(default=None, repr=False)
 
     @classmethod
     def for_symbols(cls, symbols: Iterable[Symbol], normalize: str | None = None) -> "Tokenizer":
@@ -61,13 +64,16 @@ class Tokenizer:
 
     def _split(self, text: str) -> Symbols:
         if self.unit == "characters":
-            return tuple(text)
+            return self._cut(text)
         names, words = self.names, _WORD.findall(text)
         if self.unspaced and not all(word in names for word in words):
             space = next((name for name in _SPACE_NAMES if name in names), None)
-            pieces = [[word] if word in names else list(word) for word in words]
+            pieces = [[word] if word in names else self._cut(word) for word in words]
             words = [name for piece in pieces for name in (space, *piece) if name][bool(space) :]
         return tuple(names.get(word, word) for word in words)
+
+    def _cut(self, text: str) -> tuple[str, ...]:
+        return tuple(self.piece.findall(text) if self.piece else text)
 
     def _split_decomposed(self, text: str, composed: str) -> Symbols:
         tokens = self._split(text)
@@ -82,6 +88,13 @@ class Tokenizer:
                     f"{option('normalize', 'none')}."
                 )
         return tokens
+
+
+def longest_match(symbols: Iterable[str], *, glues_marks: bool = False) -> re.Pattern[str]:
+    """Return a `piece` that takes the longest of the symbols, or else one character."""
+    longest_first = sorted({s for s in symbols if len(s) > 1}, key=lambda s: (-len(s), s))
+    choices = "|".join([*map(re.escape, longest_first), "."])
+    return re.compile(f"(?:{choices})" + _COMBINING_MARKS * glues_marks, re.DOTALL)
 
 
 def as_symbols(x: Any) -> Symbols:

@@ -19,6 +19,7 @@ from fstshap.errors import ModelError
 FST_MAGIC = b"\xd6\xfd\xb2\x7e"
 WEIGHT_TYPES = {"standard": "<f4", "log": "<f4", "log64": "<f8"}
 _EXPANDED_AND_MUTABLE = 3
+_COLUMNS = ("sources", "ilabels", "olabels", "costs", "targets")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -37,6 +38,8 @@ class ArcTable:
         input_symbols: Label to name, if the machine carries a table.
         output_symbols: Likewise for the output side.
         notes: Choices made in reading the machine that the user should hear of.
+        fst_type: OpenFst's name for how it was stored, which can say what the labels mean.
+        dialect: "foma", "hfst", "lttoolbox" or "pyfoma", if its names follow such a toolkit.
     """
 
     start: int
@@ -50,6 +53,8 @@ class ArcTable:
     input_symbols: Mapping[int, str] | None = None
     output_symbols: Mapping[int, str] | None = None
     notes: tuple[str, ...] = ()
+    fst_type: str = "vector"
+    dialect: str | None = None
 
     @classmethod
     def from_arcs(cls, finals: Any, arcs: Any, start: int = 0) -> "ArcTable":
@@ -79,8 +84,37 @@ class ArcTable:
 
     def select(self, arcs: Ints | Bools) -> "ArcTable":
         """Return a copy with only the given arcs."""
-        names = ("sources", "ilabels", "olabels", "costs", "targets")
-        return self.replace(**{name: getattr(self, name)[arcs] for name in names})
+        return self.replace(**{name: getattr(self, name)[arcs] for name in _COLUMNS})
+
+    def with_arcs_of(self, *others: "ArcTable") -> "ArcTable":
+        """Return a copy that also has the arcs of other tables over the same states."""
+        parts = (self, *others)
+        return self.replace(
+            **{name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS}
+        )
+
+    def repeated_for(self, labels: Ints) -> tuple["ArcTable", Ints]:
+        """Return each arc once for each of the labels, and the label that each copy is for."""
+        arcs = np.repeat(np.arange(self.n_arcs), len(labels))
+        return self.select(arcs), np.tile(labels, self.n_arcs)
+
+    def maps_labels_one_to_one(self) -> bool:
+        """Tell whether the two sides differ only in how they number what is not epsilon."""
+        pairs = np.unique(np.append(self.ilabels << 32 | self.olabels, 0))
+        return len(pairs) == len(np.unique(pairs >> 32)) == len(np.unique(pairs & 0xFFFFFFFF))
+
+    def inverted(self) -> "ArcTable":
+        """Return the machine that reads what this one writes."""
+        return self.replace(
+            ilabels=self.olabels,
+            olabels=self.ilabels,
+            input_symbols=self.output_symbols,
+            output_symbols=self.input_symbols,
+        )
+
+    def noting(self, *notes: str) -> "ArcTable":
+        """Return a copy with more notes."""
+        return self.replace(notes=self.notes + notes)
 
     def unweighted(self) -> "ArcTable":
         """Return the same paths, all free of cost, on standard arcs."""
@@ -121,6 +155,12 @@ class ArcTable:
     def to_fst(self) -> pynini.Fst:
         """Return a new pynini FST, without symbol tables."""
         return pynini.Fst.read_from_string(self.to_bytes())
+
+
+def relabelled(labels: Ints, changes: Mapping[int, int]) -> Ints:
+    """Return labels with some of them replaced."""
+    distinct, places = np.unique(labels, return_inverse=True)
+    return np.array([changes.get(label, label) for label in distinct.tolist()], np.int64)[places]
 
 
 def state_record(weight: str) -> np.dtype[Any]:

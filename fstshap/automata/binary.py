@@ -1,37 +1,58 @@
-"""OpenFst binaries (vector, const and compact) to arc tables.
+"""OpenFst binaries to arc tables.
 
 OpenFst's reader trusts every count and state number, so a damaged file can abort the process or
 ask for terabytes, and it reports causes only on standard error. Here each count is checked against
 the bytes that are left.
 """
 
+import re
 import struct
+import subprocess
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
 import pynini
 
 from fstshap._numeric import ranges
-from fstshap._types import Buffer
+from fstshap._types import Bools, Buffer
+from fstshap.automata import context_tree
 from fstshap.automata.arcs import (
     FST_MAGIC,
     WEIGHT_TYPES,
     ArcTable,
     arc_record,
     head_words,
+    relabelled,
     state_record,
 )
+from fstshap.automata.names import Names
 from fstshap.errors import FormatError
 
-_SYMBOLS_MAGIC = 2125658996
+_SYMBOLS_MAGIC, _ADD_ON_MAGIC = 2125658996, 446681434
 _HAS_INPUT_SYMBOLS, _HAS_OUTPUT_SYMBOLS, _IS_ALIGNED = 1, 2, 4
 _COMPACT_FIELDS = {
-    "compact_string": ("ilabel",),
-    "compact_weighted_string": ("ilabel", "cost"),
-    "compact_acceptor": ("ilabel", "cost", "target"),
-    "compact_unweighted": ("ilabel", "olabel", "target"),
-    "compact_unweighted_acceptor": ("ilabel", "target"),
+    "string": ("ilabel",),
+    "weighted_string": ("ilabel", "cost"),
+    "acceptor": ("ilabel", "cost", "target"),
+    "unweighted": ("ilabel", "olabel", "target"),
+    "unweighted_acceptor": ("ilabel", "target"),
 }
+# The number in a type's name is the width of its offsets, 32 bits by default.
+_STORED_TYPE = re.compile(
+    rf"vector|ngram|const(8|16|64)?|compact(8|16|64)?_({'|'.join(_COMPACT_FIELDS)})"
+)
+_LOOKAHEAD_TYPES = ("arc_lookahead", "ilabel_lookahead", "olabel_lookahead")
+_MATCHER_TYPE = re.compile(r"(?:input_|output_)?(phi|rho|sigma)")
+# Writes the size of the FST that starts standard input, and then the FST as a vector.
+_CONVERT = """
+import sys
+del sys.path[0]
+import pywrapfst
+fst = pywrapfst.Fst.read_from_string(sys.stdin.buffer.read())
+size = len(fst.write_to_string()).to_bytes(8, "little")
+sys.stdout.buffer.write(size + pywrapfst.convert(fst, "vector").write_to_string())
+"""
 _KALDI_ARCS = ("lattice4", "compactlattice44", "lattice8", "compactlattice84")
 
 
@@ -97,13 +118,21 @@ def parse_header(cursor: Cursor) -> Header:
     fst_type, arc_type = cursor.string(), cursor.string()
     version, flags, _, start, n_states, n_arcs = cursor.unpack("<iiQqqq")
     if arc_type in _KALDI_ARCS:
-        raise kaldi_binary_error(cursor.name)
+        raise FormatError(
+            f"{cursor.name} holds a Kaldi lattice, which is read only from a file of its own or "
+            "from a Kaldi archive, such as lattice-copy writes."
+        )
     if arc_type not in WEIGHT_TYPES:
         raise FormatError(
             f"{cursor.name} has arcs of type {arc_type[:40]!r}, and only standard, log and log64 "
             "can be read. Print it with its own toolkit and compile the text with fstcompile."
         )
-    if fst_type not in ("vector", "const", *_COMPACT_FIELDS):
+    if matcher := _MATCHER_TYPE.fullmatch(fst_type):
+        raise FormatError(
+            f"{cursor.name} is an FST of type {fst_type!r}, which is not read. Give the FST that "
+            f"it was made from, with a symbol table that names its special label <{matcher[1]}>."
+        )
+    if not _STORED_TYPE.fullmatch(fst_type) and fst_type not in ("edit", *_LOOKAHEAD_TYPES):
         raise FormatError(
             f"{cursor.name} is an FST of type {fst_type[:40]!r}, which cannot be read. Convert it: "
             "fstconvert --fst_type=vector IN.fst OUT.fst"
@@ -111,20 +140,21 @@ def parse_header(cursor: Cursor) -> Header:
     return Header(fst_type, arc_type, version, flags, start, n_states, n_arcs)
 
 
-def kaldi_binary_error(name: str) -> FormatError:
-    """Return the refusal for a binary Kaldi lattice."""
-    return FormatError(
-        f"{name} is a binary Kaldi lattice. Convert it to text: "
-        "lattice-copy ark:IN.lat ark,t:OUT.txt (for a gzipped one, 'ark:gunzip -c IN.gz|')"
-    )
-
-
 def parse_fst(cursor: Cursor) -> ArcTable:
     """Read one FST, and leave the cursor after it."""
-    header = parse_header(cursor)
+    start, header = cursor.position, parse_header(cursor)
+    if header.fst_type == "edit":
+        return _converted_by_openfst(cursor, start)
+    if header.fst_type in _LOOKAHEAD_TYPES:
+        return _parse_lookahead(cursor, header)
+    return _parse_stored(cursor, header)
+
+
+def _parse_stored(cursor: Cursor, header: Header) -> ArcTable:
     input_symbols = _parse_symbols(cursor) if header.flags & _HAS_INPUT_SYMBOLS else None
     output_symbols = _parse_symbols(cursor) if header.flags & _HAS_OUTPUT_SYMBOLS else None
-    parse = {"vector": _parse_vector, "const": _parse_const}.get(header.fst_type, _parse_compact)
+    parsers = {"vector": _parse_vector, "const": _parse_const, "ngram": _parse_ngram}
+    parse = parsers.get(header.fst_type.rstrip("0123456789"), _parse_compact)
     with np.errstate(invalid="ignore"):  # widening a signalling NaN warns; it is refused later
         finals, counts, arcs = parse(cursor, header)
         finals, costs = finals.astype(np.float64), arcs["cost"].astype(np.float64)
@@ -149,18 +179,52 @@ def parse_fst(cursor: Cursor) -> ArcTable:
         header.arc_type,
         input_symbols,
         output_symbols,
+        fst_type=header.fst_type,
     )
 
 
-def _parse_symbols(cursor: Cursor) -> dict[int, str]:
+def _converted_by_openfst(cursor: Cursor, start: int) -> ArcTable:
+    """OpenFst reads the file in a process of its own, which damage may safely abort."""
+    command = [sys.executable, "-c", _CONVERT]
+    done = subprocess.run(command, input=cursor.data[start:], capture_output=True, check=False)  # noqa: S603
+    if done.returncode:
+        raise cursor.damaged("OpenFst cannot read it")
+    converted = Cursor(done.stdout, cursor.name)
+    cursor.position = start
+    cursor.skip(converted.unpack("<q")[0])
+    return parse_fst(converted)
+
+
+def _parse_lookahead(cursor: Cursor, header: Header) -> ArcTable:
+    """A plain FST, and then for each side the labels that each state can reach."""
+    is_add_on, inner = cursor.unpack("<i")[0] == _ADD_ON_MAGIC, parse_header(cursor)
+    if not is_add_on or not _STORED_TYPE.fullmatch(inner.fst_type):
+        raise cursor.damaged("the lookahead holds no plain FST")
+    table = _parse_stored(cursor, inner).replace(fst_type=header.fst_type)
+    for side in ("ilabels", "olabels") * cursor.unpack("?")[0]:
+        if not cursor.unpack("?")[0] or header.fst_type == "arc_lookahead":
+            continue
+        if cursor.unpack("??")[1]:  # it keeps the renumbering, which the stock tools never do
+            pairs = cursor.array(("<i4", 2), cursor.unpack("<q")[0]).tolist()
+            old = {new: label for label, new in pairs if label > 0}
+            labels = relabelled(getattr(table, side), old)
+            table = table.replace(fst_type=inner.fst_type, **{side: labels})
+        for _ in range(cursor.unpack("<iq")[1]):
+            cursor.skip(8 * cursor.unpack("<Q")[0] + 4)
+    return table
+
+
+def _parse_symbols(cursor: Cursor) -> Names:
     if cursor.unpack("<i")[0] != _SYMBOLS_MAGIC:
         raise cursor.damaged("the symbol table is missing")
     cursor.string()
     _, size = cursor.unpack("<qq")
-    pairs = [(cursor.string(), cursor.unpack("<q")[0]) for _ in range(size)]
-    if any(not 0 <= label < 2**31 for _, label in pairs):
-        raise cursor.damaged("the symbol table has a label out of range")
-    return {label: name for name, label in pairs}
+    return Names.from_pairs((cursor.string(), cursor.unpack("<q")[0]) for _ in range(size))
+
+
+def _offset_type(header: Header) -> str:
+    bits = re.search(r"\d+", header.fst_type)
+    return f"<u{int(bits[0]) // 8 if bits else 4}"
 
 
 def _parse_vector(cursor: Cursor, header: Header) -> tuple[Any, Any, Any]:
@@ -187,22 +251,55 @@ def _parse_vector(cursor: Cursor, header: Header) -> tuple[Any, Any, Any]:
 def _parse_const(cursor: Cursor, header: Header) -> tuple[Any, Any, Any]:
     weight = WEIGHT_TYPES[header.arc_type]
     aligned = header.version == 1 or bool(header.flags & _IS_ALIGNED)
-    layout = [("final", weight), ("first", "<u4"), ("count", "<u4"), ("epsilons", "<u4", 2)]
+    offset = _offset_type(header)
+    layout = [("final", weight), ("first", offset), ("count", offset), ("epsilons", offset, 2)]
     states = cursor.array(np.dtype(layout, align=True), header.n_states, aligned=aligned)
     arcs = cursor.array(arc_record(weight, padded=True), header.n_arcs, aligned=aligned)
     first, counts = states["first"].astype(np.int64), states["count"].astype(np.int64)
-    if counts.sum() != len(arcs) or (first + counts > len(arcs)).any():
+    is_outside = (np.minimum(first, counts) < 0) | (counts > len(arcs) - first)
+    if is_outside.any() or counts.sum() != len(arcs):
         raise cursor.damaged("its states and arcs disagree")
     return states["final"], counts, arcs[ranges(first, counts)]
 
 
+def _parse_ngram(cursor: Cursor, header: Header) -> tuple[Any, Any, Any]:
+    def bits(count: int) -> Bools:
+        packed = cursor.array("u1", (count + 63) // 64 * 8)
+        return np.unpackbits(packed, count=count, bitorder="little").astype(bool)
+
+    weight, start = np.dtype(WEIGHT_TYPES[header.arc_type]), cursor.position
+    n_states, n_words, n_finals = cursor.unpack("<QQQ")
+    parents = context_tree.owners(bits(2 * n_states + 1))
+    sources, is_final = context_tree.owners(bits(n_words + n_states + 1)), bits(n_states)
+    contexts, words = (cursor.array("<i4", n).astype(np.int64) for n in (n_states + 1, n_words))
+    cursor.skip((start - cursor.position) % weight.itemsize)
+    backoffs, ends, costs = (cursor.array(weight, n) for n in (n_states + 1, n_finals, n_words + 1))
+    counts = (len(parents), len(sources), np.count_nonzero(is_final))
+    if counts != (n_states, n_words, n_finals) or ((sources < 0) | (sources >= n_states)).any():
+        raise cursor.damaged("its states and arcs disagree")
+    if (depths := context_tree.depths_in_tree(parents)) is None:
+        raise cursor.damaged(f"its histories form no tree of order up to {context_tree.MAX_ORDER}")
+    targets = context_tree.next_states(parents, depths, contexts[:-1], sources, words)
+    arcs = np.zeros(n_states - 1 + n_words, arc_record(weight.str))
+    links, reads = arcs[: n_states - 1], arcs[n_states - 1 :]
+    links["cost"], links["target"] = backoffs[1:-1], parents[1:]
+    reads["ilabel"], reads["olabel"] = words, words
+    reads["cost"], reads["target"] = costs[:-1], targets
+    sources, finals = np.append(np.arange(1, n_states), sources), np.full(n_states, np.inf)
+    finals[is_final] = ends
+    order = np.argsort(sources, kind="stable")
+    return finals, np.bincount(sources, minlength=n_states), arcs[order]
+
+
 def _parse_compact(cursor: Cursor, header: Header) -> tuple[Any, Any, Any]:
-    weight, fields = WEIGHT_TYPES[header.arc_type], _COMPACT_FIELDS[header.fst_type]
+    weight = WEIGHT_TYPES[header.arc_type]
+    fields = _COMPACT_FIELDS[header.fst_type.partition("_")[2]]
     aligned = header.version == 1 or bool(header.flags & _IS_ALIGNED)
     layout = np.dtype([(name, weight if name == "cost" else "<i4") for name in fields], align=True)
     if "target" in fields:
-        first = cursor.array("<u4", header.n_states + 1, aligned=aligned).astype(np.int64)
-        if not len(first) or first[0] != 0 or (np.diff(first) < 0).any():
+        first = cursor.array(_offset_type(header), header.n_states + 1, aligned=aligned)
+        first = first.astype(np.int64)
+        if not len(first) or first[0] != 0 or (first[1:] < first[:-1]).any():
             raise cursor.damaged("its states and arcs disagree")
         elements = cursor.array(layout, int(first[-1]), aligned=aligned)
         owners = np.repeat(np.arange(header.n_states), np.diff(first))

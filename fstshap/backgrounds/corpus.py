@@ -20,19 +20,33 @@ Line = tuple[int, str | Symbols]
 
 
 def read_corpus(path: AnyPath, options: ReadOptions) -> Background:
-    """Fit on the lines of a text file, blank ones apart."""
-    lines = [(n, line) for n, line in read_lines(path, options.encoding) if line.strip()]
+    """Fit on the lines of a text file, without blank ones or the spaces at their ends."""
+    name, lines, padded = display_name(path), list[Line](), []
+    for number, line in read_lines(path, options.encoding):
+        if line.strip():
+            lines.append((number, line.strip(" \t")))
+            padded += [number] * (lines[-1][1] != line)
     if not lines:
-        raise BackgroundError(f"{display_name(path)} is empty; give at least one line of text.")
-    return fit_corpus(lines, display_name(path), options)
+        raise BackgroundError(f"{name} is empty; give at least one line of text.")
+    notes = tuple(
+        f"{name}, line {number}: spaces at the ends of lines are left out, {len(padded):,} times "
+        "in all. To keep them, give the strings as a FAR, or to MarkovChain.fit."
+        for number in padded[:1]
+    )
+    return fit_corpus(lines, name, options, notes)
 
 
-def fit_corpus(lines: Sequence[Line], name: str, options: ReadOptions) -> Background:
-    """Fit on numbered lines. Without `unit`, the result can refit itself for a model of words."""
+def fit_corpus(
+    lines: Sequence[Line], name: str, options: ReadOptions, notes: tuple[str, ...] = ()
+) -> Background:
+    """Fit on numbered lines. Without `unit`, the result can refit itself for a model of words.
+
+    The notes are kept only while the lines are split into characters.
+    """
     options.allow_fitting("a corpus", "order", "smoothing", "unit")
     unit = options.unit or ("words" if options.symbols is not None else "characters")
     first = Tokenizer(unit, normalize=options.normalize)
-    fit = functools.partial(_fit, lines, name, options.order or 2, options.smoothing)
+    fit = functools.partial(_fit, lines, name, options, notes)
     background = fit(first)
     if options.unit is None:
         background.refit = functools.partial(_refit, fit, first, lines)
@@ -63,7 +77,11 @@ def string_to_text(table: ArcTable, labels: list[int], options: ReadOptions, whe
 
 
 def _fit(
-    lines: Sequence[Line], name: str, order: int, smoothing: float | None, tokenizer: Tokenizer
+    lines: Sequence[Line],
+    name: str,
+    options: ReadOptions,
+    notes: tuple[str, ...],
+    tokenizer: Tokenizer,
 ) -> Background:
     def sequences() -> Iterator[Symbols]:
         place = 0
@@ -74,10 +92,14 @@ def _fit(
         except InputError as error:
             raise line_error(name, place, str(error)) from None
 
-    smoothing = 1.0 if smoothing is None else smoothing
-    if order <= 2:
-        return fit_chain(sequences(), smoothing, order=order)
-    return fit_ngram(sequences(), order, smoothing)
+    order, smoothing = options.order or 2, 1.0 if options.smoothing is None else options.smoothing
+    background: Background = (
+        fit_chain(sequences(), smoothing, order=order)
+        if order <= 2
+        else fit_ngram(sequences(), order, smoothing)
+    )
+    background.notes += notes if tokenizer.unit == "characters" else ()
+    return background
 
 
 def _refit(
@@ -86,7 +108,7 @@ def _refit(
     lines: Sequence[Line],
     tokenizer: Tokenizer,
 ) -> Background | None:
-    same_unit = tokenizer.unit == first.unit == "characters"
+    same_unit = tokenizer.unit == first.unit == "characters" and tokenizer.piece is None
     if same_unit and all(isinstance(line, str) and line.isascii() for _, line in lines):
         return None
     return fit(tokenizer.with_normalize(first.normalize))

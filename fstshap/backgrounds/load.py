@@ -38,6 +38,8 @@ def load_background(  # noqa: PLR0913 - options are keywords
     symbols: Any = None,
     token_type: str | None = None,
     acceptor: bool | None = None,
+    numeric_labels: bool | None = None,
+    special_symbols: bool | None = None,
     backoff: bool | None = None,
     lattice: bool | None = None,
     acoustic_scale: float | None = None,
@@ -63,6 +65,8 @@ def load_background(  # noqa: PLR0913 - options are keywords
         symbols: See `load_model`, as for the other options.
         token_type: How labels were made.
         acceptor: How to read four fields of AT&T text.
+        numeric_labels: How to read digits in AT&T text.
+        special_symbols: Whether names such as `#1` have their toolkit's meaning.
         backoff: Whether an FST is a back-off n-gram.
         lattice: Whether an FST is a lattice.
         acoustic_scale: For lattices.

@@ -26,7 +26,7 @@ def read_archive(
     on_note: Callable[[str], None],
 ) -> Iterator[Item]:
     """Stream the entries of a file of machines or lattices in the form that `model` reads."""
-    reads_numbers = model.unit != "features" and _are_numbers(model.alphabet)
+    reads_numbers = _reads_numbers(model)
     entries: Iterator[Item]
     if found.holds is Holds.MACHINES:
         if reads_numbers and options.token_type is None:
@@ -40,6 +40,15 @@ def read_archive(
         entries = best_paths(path, found, options, on_note)
     for key, x in entries:
         yield key, _for_model_of_text(x, model) if isinstance(x, tuple) and not reads_numbers else x
+
+
+def words_for_model(words: tuple[Any, ...], model: Model) -> Any:
+    """Return an archive's labels in the form that `model` reads, or the error of a mismatch."""
+    return words if _reads_numbers(model) else _for_model_of_text(words, model)
+
+
+def _reads_numbers(model: Model) -> bool:
+    return model.unit != "features" and _are_numbers(model.alphabet)
 
 
 def _far_entry(table: ArcTable, options: ReadOptions, where: str) -> Any:
@@ -65,6 +74,8 @@ def _for_model_of_text(symbols: tuple[Any, ...], model: Model) -> Any:
             f"The labels {listing(symbols, 4)} have no names, and the model reads {model.unit}. "
             f"Give their table with {option('symbols')}."
         )
+    if model.tokenizer.piece is not None and all(map(model.knows, symbols)):
+        return symbols
     are_words = any(len(symbol) > 1 and not symbol.startswith("<") for symbol in symbols)
     return " ".join(symbols) if are_words and model.unit == "characters" else symbols
 

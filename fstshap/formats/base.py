@@ -14,7 +14,7 @@ class Holds(enum.Enum):
 
     MACHINES = "an iterator of (key, ArcTable)"
     NGRAMS = "an Arpa"
-    LATTICES = "an iterator of Utterance"
+    LATTICES = "an iterator of StoredLattice"
     CLAUSES = "clauses, and the number of variables"
     XGBOOST = "XGBoost's document"
     LIGHTGBM = "LightGBM's lines"

@@ -9,7 +9,7 @@ import numpy as np
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError
 from fstshap.formats.files import open_bytes
-from fstshap.formats.text import MAX_LINE_LENGTH, _choose_codec, read_lines
+from fstshap.formats.text import MAX_LINE_LENGTH, choose_codec, read_lines
 
 
 def read_blocks(path: AnyPath, encoding: str | None, size: int) -> Generator[bytes, None, None]:
@@ -19,7 +19,7 @@ def read_blocks(path: AnyPath, encoding: str | None, size: int) -> Generator[byt
     """
     n_lines = 0
     with open_bytes(path) as stream:
-        codec = _choose_codec(stream.peek(256)[:256], encoding)
+        codec = choose_codec(stream.peek(256)[:256], encoding)
         text = io.TextIOWrapper(stream, codec, errors="surrogateescape")
         try:
             while block := _next_block(text, size):

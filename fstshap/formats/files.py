@@ -11,7 +11,7 @@ import stat
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,7 +19,14 @@ from fstshap._types import AnyPath, Buffer
 from fstshap.errors import FormatError
 
 _GZIP_MAGIC = b"\x1f\x8b"
-_OTHER_ARCHIVES = {b"\xfd7zXZ": "unxz", b"\x28\xb5\x2f\xfd": "unzstd", b"PK\x03\x04": "unzip"}
+_OTHER_ARCHIVES = {
+    b"\xfd7zXZ": "unxz",
+    b"\x28\xb5\x2f\xfd": "unzstd",
+    b"PK\x03\x04": "unzip",
+    b"BZh91AY&": "bunzip2",
+}
+# Each hears of a temporary file or folder before its use, to remove it if this process is killed.
+scratch_listeners: list[Callable[[Path], None]] = []
 
 
 def display_name(path: AnyPath) -> str:
@@ -43,6 +50,11 @@ def open_bytes(path: AnyPath) -> Iterator[Any]:
             if not hasattr(stream, "peek"):
                 stream = io.BufferedReader(stream)
             head = stream.peek(8)
+            if head.startswith(b"PK") and b"/data.pkl" in head[:256]:
+                raise FormatError(
+                    f"{name} was saved by PyTorch, and is not read. If it is a graph of k2, give "
+                    "the text that k2.to_str makes of it."
+                )
             for magic, tool in _OTHER_ARCHIVES.items():
                 if head.startswith(magic):
                     raise FormatError(f"{name} is packed, and not by gzip; run {tool} on it first.")
@@ -77,13 +89,26 @@ def map_bytes(path: AnyPath) -> Iterator[Buffer]:
 
 
 @contextlib.contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """Give a temporary folder, which is removed when the block ends."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield _announced(Path(folder))
+
+
+def _announced(path: Path) -> Path:
+    for listener in scratch_listeners:
+        listener(path)
+    return path
+
+
+@contextlib.contextmanager
 def rereadable(path: AnyPath) -> Iterator[AnyPath]:
     """Give a path that can be read twice: a pipe is copied to a temporary file."""
     if os.fspath(path) != "-" and not Path(path).is_fifo():
         yield path
         return
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "piped-input")
+    with scratch_folder() as folder:
+        copy = folder / "piped-input"
         with open_bytes(path) as stream, copy.open("wb") as spool:
             shutil.copyfileobj(stream, spool)
         yield copy
@@ -108,7 +133,7 @@ def replacing(path: AnyPath) -> Iterator[IO[bytes]]:
                 yield stream
             return
         target = target.resolve()
-        draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
+        draft = _announced(target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial"))
         try:
             with draft.open("xb") as stream:
                 yield stream

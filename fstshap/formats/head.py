@@ -26,11 +26,16 @@ class Head:
             self.data: bytes = stream.read(_BYTES_READ)
 
     @functools.cached_property
-    def lines(self) -> list[str]:
-        """The first lines that are not blank, stripped. A file that is no text is refused."""
+    def whole_lines(self) -> list[str]:
+        """The first lines that are not blank. A file that is no text is refused."""
         with closing(read_lines(self._path, self._encoding)) as numbered:
-            stripped = (text for _, line in numbered if (text := line[:_BYTES_READ].strip()))
-            return list(itertools.islice(stripped, _LINES_READ))
+            filled = (text for _, line in numbered if (text := line[:_BYTES_READ]).strip())
+            return list(itertools.islice(filled, _LINES_READ))
+
+    @functools.cached_property
+    def lines(self) -> list[str]:
+        """The same lines, stripped."""
+        return [line.strip() for line in self.whole_lines]
 
     @property
     def is_whole(self) -> bool:

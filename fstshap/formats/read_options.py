@@ -5,6 +5,7 @@ import functools
 from typing import Any
 
 from fstshap.automata.arcs import WEIGHT_TYPES
+from fstshap.automata.names import Names
 from fstshap.errors import OptionError, option
 from fstshap.formats.symbols import load_symbols
 from fstshap.options import NORMAL_FORMS, SCORES, TOKEN_TYPES, UNITS, Options, declare
@@ -55,6 +56,12 @@ class ReadOptions(Options):
     output_symbols: Any = declare(
         "the symbol table of the model's output", tags="model", metavar="FILE"
     )
+    invert: bool | None = declare(
+        "read a transducer on its output side, as flookup does", bool, "model question"
+    )
+    relabel_pairs: Any = declare(
+        "the pairs that fstconvert saved for a lookahead FST", tags="model question", metavar="FILE"
+    )
     arc_type: str | None = declare(
         "the semiring of AT&T text (default: standard)", tuple(WEIGHT_TYPES), "model"
     )
@@ -79,6 +86,14 @@ class ReadOptions(Options):
     )
     acceptor: bool | None = declare(
         "whether 4 fields of AT&T text end in a weight", bool, "model background shared"
+    )
+    numeric_labels: bool | None = declare(
+        "whether digits in AT&T text are labels, or names", bool, "model background shared"
+    )
+    special_symbols: bool | None = declare(
+        "whether names such as #1 and <phi> are special (default: yes)",
+        bool,
+        "model background shared",
     )
     encoding: str | None = declare(
         "for text that is not UTF-8 or UTF-16, such as cp1252",
@@ -113,12 +128,12 @@ class ReadOptions(Options):
     )
 
     @functools.cached_property
-    def input_names(self) -> dict[int, str] | None:
+    def input_names(self) -> Names | None:
         """The `symbols` table, as label to name."""
         return None if self.symbols is None else load_symbols(self.symbols, self.encoding)
 
     @functools.cached_property
-    def output_names(self) -> dict[int, str] | None:
+    def output_names(self) -> Names | None:
         """The `output_symbols` table, as label to name."""
         source = self.output_symbols
         return None if source is None else load_symbols(source, self.encoding)

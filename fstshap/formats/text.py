@@ -21,6 +21,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _UNDECODED = re.compile("[\x00\udc80-\udcff]")
+_CONTROL = re.compile("[\x00-\x08\x10-\x19]")
+_HEAD_BYTES = 4096
 _FIELD = re.compile(r"[^ \t]+")
 
 
@@ -38,7 +40,8 @@ def read_lines(
 
 def decode_lines(stream: Any, name: str, encoding: str | None = None) -> Iterator[tuple[int, str]]:
     """Do the work of `read_lines` on a stream from `open_bytes`."""
-    codec = _choose_codec(stream.peek(256)[:256], encoding)
+    head = stream.peek(_HEAD_BYTES)[:_HEAD_BYTES]
+    codec = choose_codec(head[:256], encoding)
     text = io.TextIOWrapper(stream, codec, errors="surrogateescape")
     number = 0
     try:
@@ -48,11 +51,11 @@ def decode_lines(stream: Any, name: str, encoding: str | None = None) -> Iterato
                 raise FormatError(f"{name}, line {number}: the line is over 256 MB; split it.")
             if not line.isascii() or "\x00" in line:
                 if _UNDECODED.search(line):
-                    raise _undecodable(name, number, codec)
+                    raise _undecodable(name, number, codec, head, line)
                 line = line.removeprefix("\ufeff")  # also where marked files were joined
             yield number, line.removesuffix("\n")
     except UnicodeError:
-        raise _undecodable(name, number + 1, codec) from None
+        raise _undecodable(name, number + 1, codec, head, "") from None
     finally:
         if not stream.closed:
             text.detach()
@@ -68,7 +71,8 @@ def line_error(path: AnyPath, number: int, problem: str) -> FormatError:
     return FormatError(f"{display_name(path)}, line {number}: {problem}")
 
 
-def _choose_codec(head: bytes, encoding: str | None) -> str:
+def choose_codec(head: bytes, encoding: str | None) -> str:
+    """Return the codec for a file that starts with these bytes."""
     if encoding is not None:
         try:
             "".encode(encoding)
@@ -86,7 +90,21 @@ def _choose_codec(head: bytes, encoding: str | None) -> str:
     return "utf-8"
 
 
-def _undecodable(name: str, number: int, codec: str) -> FormatError:
+def _is_binary(head: bytes, line: str) -> bool:
+    """No code page has control characters in its text, though UTF-16 has their bytes."""
+    for codec in ("utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"):
+        text = head[: len(head) // 4 * 4].decode(codec, "replace")[:-1]
+        if "\n" in text and "".join(text.removeprefix("\ufeff").split()).isprintable():
+            return "\ufffd" in text
+    return bool(_CONTROL.search(head.decode("latin-1") + line))
+
+
+def _undecodable(name: str, number: int, codec: str, head: bytes, line: str) -> FormatError:
+    if _is_binary(head, line):
+        return FormatError(
+            f"{name}, line {number}: this is binary data, and no text or known kind of model. "
+            "Check the path, or have the program that wrote it write text."
+        )
     return FormatError(
         f"{name}, line {number}: this is not {codec.upper()} text. If the file is in a legacy "
         f"code page, name it, as in {option('encoding', 'cp1252')}, or save it as UTF-8."

@@ -1,22 +1,58 @@
 """Files that are known and not read, each refused with the way to convert it."""
 
 import re
+import shlex
 
-from fstshap.automata.arcs import FST_MAGIC
-from fstshap.automata.binary import kaldi_binary_error
 from fstshap.errors import FormatError
 
-_KALDI_BINARY = re.compile(rb"[^\s\x00]+ (\x00B)?" + re.escape(FST_MAGIC))
-_BINARY_LM = re.compile(
-    rb"mmap lm http|Trie Language Model|[\x00\x11]{4}Darpa Trigram LM|Q?blmtI? \d"
+# How each kind starts, what it is, and the remedy.
+_KINDS = (
+    (
+        rb"mmap lm http",
+        "a binary language model of KenLM",
+        "KenLM cannot convert it back. Give the ARPA file that build_binary was run on.",
+    ),
+    (
+        rb"Q?blmtI? \d",
+        "a binary language model of IRSTLM",
+        "Convert it to ARPA: compile-lm --text=yes {path} model.arpa",
+    ),
+    (
+        rb"SRILM_BINARY_NGRAM",
+        "a binary language model of SRILM",
+        "Give it as an ARPA file, which SRILM's ngram writes with -write-lm.",
+    ),
+    (
+        rb"##foma-net",
+        "a foma binary",
+        "Convert it to text: foma -e {load} -e 'write att > model.att' -s",
+    ),
+    (rb"LTTB", "an lttoolbox binary", "Convert it to text: lt-print -H {path} model.att"),
+    (
+        rb"lCRF",
+        "a CRFsuite model",
+        (
+            "It labels features that your own code extracts, so it is no machine over tokens. "
+            "To build one from its weights, print them: python -c 'import sys, pycrfsuite; "
+            "t = pycrfsuite.Tagger(); t.open(sys.argv[1]); t.dump()' {path}"
+        ),
+    ),
+    (
+        rb"\x80[\x02-\x05]",
+        "a Python pickle",
+        "Loading one runs code, so load it yourself and pass the object to load_model.",
+    ),
 )
 
 
 def refuse_known(data: bytes, name: str) -> None:
     """Refuse a file that starts with these bytes, if it is of such a kind."""
-    if _KALDI_BINARY.match(data):
-        raise kaldi_binary_error(name)
-    if _BINARY_LM.match(data):
-        raise FormatError(
-            f"{name} is a binary language model; give the ARPA file that it was made from."
-        )
+    for start, what, remedy in _KINDS:
+        if re.match(start, data):
+            raise unread_error(name, what, remedy)
+
+
+def unread_error(name: str, what: str, remedy: str) -> FormatError:
+    """Return the refusal for one kind of file, with a command that a shell can run."""
+    command = remedy.format(path=shlex.quote(name), load=shlex.quote(f"load stack {name}"))
+    return FormatError(f"{name} is {what}, which is not read. {command}")

@@ -14,9 +14,11 @@ from fstshap.formats.openfst.far import choose_entry
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS, find_format, named_format
 from fstshap.models.base import Model
+from fstshap.models.fst.conventions.rewrite import as_its_toolkit_reads, as_plain_machine
 from fstshap.models.fst.model import FstModel
 from fstshap.models.hmm import hmm_to_model
 from fstshap.models.lattice.model import read_lattice_model, table_to_lattice_model
+from fstshap.models.ngram import recognize
 from fstshap.models.ngram.load import read_ngram_model, table_to_ngram
 from fstshap.models.trees.load import (
     estimator_to_model,
@@ -39,7 +41,11 @@ def load_model(  # noqa: PLR0913 - options are keywords
     unknown: str | None = None,
     skip_unknown: bool | None = None,
     output_symbols: Any = None,
+    invert: bool | None = None,
+    relabel_pairs: Any = None,
     acceptor: bool | None = None,
+    numeric_labels: bool | None = None,
+    special_symbols: bool | None = None,
     arc_type: str | None = None,
     backoff: bool | None = None,
     lattice: bool | None = None,
@@ -70,7 +76,11 @@ def load_model(  # noqa: PLR0913 - options are keywords
         skip_unknown: Whether a word that a language model lacks costs nothing, and the next
             word starts without context, as in SRILM's `-ppl`.
         output_symbols: The output symbol table.
+        invert: Whether to read a transducer on its output side, as foma's `flookup` does.
+        relabel_pairs: The file of pairs that `fstconvert` saved when it made a lookahead FST.
         acceptor: Whether four fields of AT&T text are a weighted acceptor's.
+        numeric_labels: Whether digits in AT&T text are label numbers, or the names of symbols.
+        special_symbols: False reads names such as `#1`, `<phi>` and `p|h` as ordinary symbols.
         arc_type: The semiring of AT&T text: "standard", "log" or "log64".
         backoff: Whether an FST is a back-off n-gram, where its shape misleads.
         lattice: Whether an FST is a lattice, to be normalised to a posterior.
@@ -118,12 +128,35 @@ def is_fst(source: Any) -> bool:
 def table_to_model(table: ArcTable, options: ReadOptions, name: str) -> Model:
     """Read a machine as a lattice, a back-off n-gram or a plain FST."""
     table.check_weights(name)
-    if options.lattice:
-        return table_to_lattice_model(table, options, name)
-    if (ngram := table_to_ngram(table, options, name)) is not None:
-        return ngram
-    options.allow_only("an FST", "key", "score", "target", "target_contains", "reject_cost")
-    return FstModel(table, options, name)
+    table, options = as_its_toolkit_reads(table, options, name)
+    if options.backoff is None and _may_be_unigram(table, options):
+        options, table = (
+            options.replace(backoff=True),
+            table.noting(
+                f"{name} has the shape of a unigram model, so its score is a sentence's cost. "
+                f"To read it as a plain FST, give {option('backoff', False)}."
+            ),
+        )
+    model = None if options.lattice else table_to_ngram(table, options, name)
+    if model is None:
+        if options.backoff is False and options.special_symbols is not False:
+            table = recognize.with_epsilon_backoffs(table, options.token_type)
+        table, options = as_plain_machine(table, options, name)
+        if options.lattice:
+            model = table_to_lattice_model(table, options, name)
+        else:
+            options.allow_only("an FST", "key", "score", "target", "target_contains", "reject_cost")
+            model = FstModel(table, options, name)
+    model.notes = table.notes + model.notes
+    return model
+
+
+def _may_be_unigram(table: ArcTable, options: ReadOptions) -> bool:
+    """A log machine, or one that is asked what only plain FSTs answer, is not taken for one."""
+    is_tropical = (options.arc_type or table.arc_type) == "standard" and not options.lattice
+    asks_more = options.given("question").keys() - {"key", "score", "unknown", "skip_unknown"}
+    is_free = is_tropical and not asks_more and options.score in (None, "cost")
+    return is_free and recognize.is_unmarked_unigram(table)
 
 
 def _read_file(path: AnyPath, options: ReadOptions) -> Model:

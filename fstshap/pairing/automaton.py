@@ -12,6 +12,8 @@ def pair_automaton(model: Model, background: StringBackground | None, _kind: str
     if background is None:
         return Pair(model, *_uniform(model))
     words = [s for s in background.symbols if isinstance(s, str) and len(s) > 1]
+    if model.tokenizer.piece is not None:  # such a model has long symbols among its characters
+        words = [word for word in words if not model.knows(word)]
     if model.unit == "characters" and 2 * len(words) > len(background.symbols):
         raise BackgroundError(
             f"The model reads characters, and the background draws words ({listing(words, 4)}). "

@@ -1,10 +1,23 @@
 """Machines and archives of them."""
 
 from fstshap.formats.base import Format, Holds
-from fstshap.formats.openfst import att, far
+from fstshap.formats.openfst import att, att_dialects, far, hfst, kaldi_archive
 
 ROWS = (
     Format("fst", "OpenFst binary", Holds.MACHINES, far.read, by_bytes=far.recognize_fst),
     Format("far", "FAR archive", Holds.MACHINES, far.read, by_bytes=far.recognize, is_archive=True),
+    Format(
+        "kaldi-fsts",
+        "Kaldi archive of FSTs",
+        Holds.MACHINES,
+        kaldi_archive.read,
+        by_bytes=kaldi_archive.recognize,
+        is_archive=True,
+    ),
+    Format("hfst-binary", "HFST binary", Holds.MACHINES, hfst.read, by_bytes=hfst.recognize),
     Format("att", "AT&T text FST", Holds.MACHINES, att.read, att.recognize),
+    *(
+        Format(dialect, f"AT&T text FST, as {toolkit} writes it", Holds.MACHINES, att.read)
+        for dialect, toolkit in (att_dialects.TOOLKITS | {"k2": "k2"}).items()
+    ),
 )

@@ -1,31 +1,36 @@
-"""AT&T text, as fstprint writes it and fstcompile reads it."""
+"""AT&T text, as fstprint and k2 write it; the other toolkits' dialects are told from here."""
 
 import itertools
-import math
 import re
-from collections.abc import Iterator, Mapping
-
-import numpy as np
+from collections.abc import Iterator
 
 from fstshap._types import AnyPath
 from fstshap.automata.arcs import ArcTable
+from fstshap.automata.names import Names
 from fstshap.errors import FormatError, OptionError, option
 from fstshap.formats.files import display_name
 from fstshap.formats.head import NUMBER, Head
+from fstshap.formats.openfst.att_dialects import TOOLKITS, Network, epsilon_doubt, read_network
+from fstshap.formats.openfst.att_lines import (
+    Line,
+    arc_lines,
+    lines_to_table,
+    number_states,
+    parse_number,
+)
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.symbols import EPSILON_NAMES, parse_label
 from fstshap.formats.text import line_error, read_lines, split_fields
 
-Line = tuple[int, list[str]]
-Names = Mapping[int, str] | None
-
-
 _ATT_ARC = re.compile(rf"(\d+)\s+(\d+)(\s+\S+){{1,2}}(\s+({NUMBER}))?")
 _ATT_FINAL = re.compile(rf"(\d+)(\s+({NUMBER}))?")
+_K2_END = "-1"
 
 
 def recognize(head: Head) -> bool:
     """A corpus of numbers can look alike, so the arcs must also join up into a machine."""
+    if _has_a_dialect(head):
+        return True
     lines = head.lines
     arcs = [match for line in lines if (match := _ATT_ARC.fullmatch(line))]
     finals = [match[1] for line in lines if (match := _ATT_FINAL.fullmatch(line))]
@@ -39,142 +44,155 @@ def recognize(head: Head) -> bool:
 
 
 def read(path: AnyPath, options: ReadOptions) -> Iterator[tuple[str, ArcTable]]:
-    """Give the file's one machine."""
+    """Give the file's machine, on standard arcs."""
+    name, given = display_name(path), options.file_format
+    numbered = [(n, line) for n, line in read_lines(path, options.encoding) if line.strip(" \t")]
+    if not numbered:
+        raise FormatError(f"{name} is empty; check the path.")
+    network, has_table = Network(numbered), options.input_names is not None
+    may_guess = given is None and not options.numeric_labels
+    guess = network.guess(has_table=has_table) if may_guess else None
+    if guess or given in TOOLKITS:
+        yield read_network(path, network, guess, options)
+        return
     if options.key is not None:
-        raise OptionError(f"{display_name(path)} is no archive; leave out {option('key')}.")
-    table = read_att(
-        path,
-        symbols=options.input_names,
-        output_symbols=options.output_names,
-        acceptor=options.acceptor,
-        encoding=options.encoding,
-    )
-    yield display_name(path), table
+        raise OptionError(f"{name} is no archive; leave out {option('key')}.")
+    table = _read_plain(path, [(n, split_fields(line)) for n, line in numbered], options)
+    yield name, _with_guesses(table, network) if may_guess and not has_table else table
 
 
-def read_att(
-    path: AnyPath,
-    *,
-    symbols: Names = None,
-    output_symbols: Names = None,
-    acceptor: bool | None = None,
-    encoding: str | None = None,
-) -> ArcTable:
-    """Read a machine on standard arcs. Labels are numbers, or names with or without a table.
+def _has_a_dialect(head: Head) -> bool:
+    network = Network(list(enumerate(head.whole_lines)))
+    states = (fields[: 1 + (len(fields) > 2)] for _, fields in network.lines if fields != ["--"])
+    are_states = all(state.isdigit() for some in states for state in some)
+    is_narrow = all(len(fields) <= 5 for fields in network.arcs)
+    return network.has_tabs and are_states and is_narrow and bool(network.guess(has_table=False))
 
-    Raises:
-        FormatError: A line is malformed, or four-field lines could be either a weighted
-            acceptor or an unweighted transducer and `acceptor` is None.
-    """
-    lines = [(n, f) for n, line in read_lines(path, encoding) if (f := split_fields(line))]
-    if not lines:
-        raise FormatError(f"{display_name(path)} is empty; check the path.")
-    states = _number_states(path, lines)
+
+def _read_plain(path: AnyPath, lines: list[Line], options: ReadOptions) -> ArcTable:
+    """Labels are numbers, or names with or without a table."""
+    states, acceptor = number_states(path, lines), options.acceptor
     arcs = [line for line in lines if len(line[1]) > 2]
+    is_k2 = options.file_format == "k2" or _ends_as_k2(lines, arcs)
+    if is_k2:
+        if acceptor is None:  # a score is optional only where an arc could not end in one
+            ends = {fields[3] for _, fields in arcs if len(fields) == 4 and fields[2] == _K2_END}
+            has_whole_ends = all(re.fullmatch(r"-1|\d+", fields[-1]) for _, fields in arcs)
+            is_bare = ends == {_K2_END} and has_whole_ends
+            acceptor = not is_bare and all(len(fields) < 5 for _, fields in arcs)
+        for (_, fields), column in itertools.product(arcs, (2,) if acceptor else (2, 3)):
+            if fields[column : column + 1] == [_K2_END]:
+                fields[column] = "0"
+        options = options.replace(numeric_labels=True)
     if acceptor is None:
-        acceptor = _is_acceptor(path, arcs, output_symbols or symbols)
-    width = 3 if acceptor else 4
-    for number, fields in arcs:
-        if not width <= len(fields) <= width + 1:
-            kind = "an acceptor" if acceptor else "a transducer"
-            raise line_error(
-                path, number, f"an arc of {kind} has {width} or {width + 1} fields; fix the line."
-            )
-    finals = np.full(len(states), np.inf)
-    for line in lines:
-        if len(line[1]) <= 2:
-            finals[states[int(line[1][0])]] = _cost(path, line, 1)
-    ilabels, symbols_used = _labels(path, arcs, 2, symbols)
-    if acceptor:
-        olabels, output_symbols = ilabels, symbols_used
-    else:
-        olabels, output_symbols = _output_labels(path, arcs, output_symbols, symbols)
-    rows = [
-        (states[int(line[1][0])], ilabel, olabel, _cost(path, line, width), states[int(line[1][1])])
-        for line, ilabel, olabel in zip(arcs, ilabels, olabels, strict=True)
-    ]
-    return ArcTable.from_arcs(finals, rows).replace(
-        arc_type="standard", input_symbols=symbols_used, output_symbols=output_symbols
+        acceptor = _is_acceptor(path, arcs, options.output_names or options.input_names)
+    reader = _Labels(path, arc_lines(path, lines, acceptor=acceptor), options, acceptor=acceptor)
+    inputs = reader.column(2, options.input_names)
+    outputs = inputs if acceptor else reader.outputs()
+    labels = [inputs[0]] if acceptor else [inputs[0], outputs[0]]
+    has_scores = is_k2 and options.file_format != "att"
+    table = lines_to_table(path, lines, states, labels, -1.0 if has_scores else 1.0)
+    table = table.replace(input_symbols=inputs[1], output_symbols=outputs[1]).noting(*reader.notes)
+    if has_scores and options.file_format is None:
+        table = table.noting(
+            f"{display_name(path)} ends its paths with the label -1, so it is read as k2's text, "
+            f"whose weights are scores. If they are costs, give {option('file_format', 'att')}."
+        )
+    return table.replace(start=states.get(0, 0)) if has_scores else table
+
+
+def _ends_as_k2(lines: list[Line], arcs: list[Line]) -> bool:
+    finals = {fields[0] for _, fields in lines if len(fields) <= 2}
+    return any(fields[2] == _K2_END for _, fields in arcs) and all(
+        fields[1] in finals if fields[2] == _K2_END else fields[2].isdigit() for _, fields in arcs
     )
 
 
-def _number_states(path: AnyPath, lines: list[Line]) -> dict[int | None, int]:
-    """Number the states as they appear, so the start is 0 and a huge number costs nothing."""
-    states: dict[int | None, int] = {}
-    for number, fields in lines:
-        numbers = [parse_label(field) for field in fields[: 1 + (len(fields) > 2)]]
-        if len(fields) > 5 or None in numbers:
-            raise line_error(
-                path,
-                number,
-                f"{' '.join(fields)[:80]!r} is not AT&T text (source, target, labels, weight), "
-                "and the file is in no other known format. `fstshap info` tells what a file holds.",
-            )
-        for state in numbers:
-            states.setdefault(state, len(states))
-    return states
+def _with_guesses(table: ArcTable, network: Network) -> ArcTable:
+    """Allow for a foma machine in which no special name gives it away."""
+    table, names = table.noting(*epsilon_doubt(network)), table.input_symbols
+    if network.has_tabs and all(re.fullmatch(r"\d", name) for name in network.inputs):
+        return table.noting(
+            "The labels are read as numbers, and 0 as epsilon. If they are digits, as foma and "
+            f"HFST write them, give {option('file_format', 'foma')}."
+        )
+    if not names or not network.reads_letters or max(map(len, network.inputs)) == 1:
+        return table
+    names = Names(names)
+    names.spacing = "optional"
+    return table.replace(input_symbols=names).noting(
+        "Most symbols are single characters, so a word that is no symbol is cut by longest match, "
+        f"as in foma. To keep words whole, give {option('file_format', 'att')}."
+    )
 
 
-def _is_acceptor(path: AnyPath, arcs: list[Line], symbols: Names) -> bool:
+def _is_acceptor(path: AnyPath, arcs: list[Line], symbols: Names | None) -> bool:
     widths = {len(fields) for _, fields in arcs}
     if widths != {4}:
         return 5 not in widths
     last = {fields[3] for _, fields in arcs}
-    if any(_number(field) is None for field in last):
+    if any(parse_number(field) is None for field in last):
         return False
-    if not last <= set((symbols or {}).values()) and None in map(parse_label, last):
+    if not last <= set(symbols.labels() if symbols else ()) and None in map(parse_label, last):
         return True
     number, fields = arcs[0]
     raise line_error(
         path,
         number,
         f"four fields are ambiguous: {fields[3]!r} may be a weight or an output label. "
-        f"Say which with {option('acceptor', True)} or {option('acceptor', False)}.",
+        f"Say which with {option('acceptor', True)} or {option('acceptor', False)}; or, if foma "
+        f"wrote the file, give {option('file_format', 'foma')}.",
     )
 
 
-def _labels(
-    path: AnyPath, arcs: list[Line], column: int, symbols: Names
-) -> tuple[list[int], Names]:
-    names = [fields[column] for _, fields in arcs]
-    label_of = {name: label for label, name in (symbols or {}).items()}
-    if not label_of.keys() >= set(names) and None not in map(parse_label, names):
-        return [int(name) for name in names], symbols
-    if symbols is None:
-        real = sorted(set(names).difference(EPSILON_NAMES))
-        symbols = {0: EPSILON_NAMES[0], **dict(enumerate(real, 1))}
-        label_of = {name: label for label, name in symbols.items()}
-    label_of = dict.fromkeys(EPSILON_NAMES, 0) | label_of
-    for (number, _), name in zip(arcs, names, strict=True):
-        if name not in label_of:
-            raise line_error(path, number, f"{name!r} is not in the symbol table; add it there.")
-    return [label_of[name] for name in names], symbols
+class _Labels:
+    """Turns columns into labels. Digits may be the labels themselves, or words of the table."""
 
+    def __init__(
+        self, path: AnyPath, arcs: list[Line], options: ReadOptions, *, acceptor: bool
+    ) -> None:
+        self._path, self._arcs, self._options = path, arcs, options
+        self._numeric, self.notes = options.numeric_labels, list[str]()
+        tables = (options.input_names, options.output_names or options.input_names)
+        columns = [{fields[k] for _, fields in arcs} for k in ((2,) if acceptor else (2, 3))]
+        if self._numeric is not None or None in map(parse_label, set().union(*columns)):
+            return
+        keys = [table.labels() if table else {} for table in tables]
+        self._numeric = not all(f <= k.keys() for f, k in zip(columns, keys, strict=False))
+        moved = sorted(f for f in columns[0] if keys[0].get(f, int(f)) != int(f))
+        if moved and not self._numeric:
+            self.notes.append(
+                f"All labels are digits that the symbol table has as words, so {moved[0]} is read "
+                f"as the word {moved[0]!r}. If it is a label's number, as fstprint writes without "
+                f"a table, give {option('numeric_labels', True)}."
+            )
 
-def _output_labels(
-    path: AnyPath, arcs: list[Line], own: Names, shared: Names
-) -> tuple[list[int], Names]:
-    """The input table also names the outputs, unless they have names that it lacks."""
-    try:
-        return _labels(path, arcs, 3, own or shared)
-    except FormatError:
-        if own:
-            raise
-        return _labels(path, arcs, 3, None)
+    def column(self, column: int, symbols: Names | None) -> tuple[list[int], Names | None]:
+        """Return a column's labels, and the table that names them."""
+        names = [fields[column] for _, fields in self._arcs]
+        distinct, label_of = set(names), symbols.labels() if symbols else {}
+        numeric = self._numeric
+        if numeric is None:
+            numeric = not label_of.keys() >= distinct and None not in map(parse_label, distinct)
+        if numeric:
+            label_of = {name: x for name in distinct if (x := parse_label(name)) is not None}
+        else:
+            if symbols is None:
+                symbols = Names({0: EPSILON_NAMES[0]})
+                label_of = symbols.add(sorted(distinct.difference(EPSILON_NAMES)))
+            label_of = dict.fromkeys(EPSILON_NAMES, 0) | label_of
+        for (number, _), name in zip(self._arcs, names, strict=True):
+            if name not in label_of:
+                problem = "a label's number." if numeric else "in the symbol table; add it there."
+                raise line_error(self._path, number, f"{name!r} is not {problem}")
+        return [label_of[name] for name in names], symbols
 
-
-def _number(field: str) -> float | None:
-    try:
-        return None if "_" in field else float(field)
-    except ValueError:
-        return None
-
-
-def _cost(path: AnyPath, line: Line, column: int) -> float:
-    number, fields = line
-    cost = _number(fields[column]) if len(fields) > column else 0.0
-    if cost is None or not cost > -math.inf:
-        raise line_error(
-            path, number, f"the weight {fields[column]!r} is not a number such as 0.5 or Infinity."
-        )
-    return cost
+    def outputs(self) -> tuple[list[int], Names | None]:
+        """The input table also names the outputs, unless they have names that it lacks."""
+        own = self._options.output_names
+        try:
+            return self.column(3, own or self._options.input_names)
+        except FormatError:
+            if own:
+                raise
+            return self.column(3, None)

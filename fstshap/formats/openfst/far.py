@@ -9,6 +9,7 @@ from typing import IO, TypeVar
 from fstshap._types import AnyPath, Buffer
 from fstshap.automata.arcs import FST_MAGIC, ArcTable, pack_string
 from fstshap.automata.binary import Cursor, parse_fst
+from fstshap.automata.strings import string_labels
 from fstshap.errors import FormatError, listing, option
 from fstshap.formats.files import display_name, map_bytes
 from fstshap.formats.head import Head
@@ -50,7 +51,7 @@ def read_far(path: AnyPath) -> Iterator[tuple[str, ArcTable]]:
             return
         cursor.skip(8)
         end = _index_start(cursor) if far_type == "sttable" else None
-        released = 0
+        released, first = 0, None
         while end is None or cursor.position < end:
             key = cursor.string()
             if not key and end is None:
@@ -58,7 +59,8 @@ def read_far(path: AnyPath) -> Iterator[tuple[str, ArcTable]]:
             table = parse_fst(cursor)
             released = _release(data, released, cursor.position)
             if key != _THRAX_SYMBOLS:
-                yield key, table
+                first = first or table
+                yield key, _with_names_of(first, table)
 
 
 def read_far_entry(path: AnyPath, key: str | None) -> ArcTable:
@@ -107,6 +109,15 @@ def write_far(
             position += len(entry)
     numbers = [len(index), *index, len(index)]
     stream.write(struct.pack(f"<{len(numbers)}q", *numbers) if indexed else pack_string(""))
+
+
+def _with_names_of(first: ArcTable, table: ArcTable) -> ArcTable:
+    """`farcompilestrings` stores the table once. Rules each have their own, or none."""
+    names = first.input_symbols
+    has_none = not (table.input_symbols or table.output_symbols)
+    if not (names and has_none) or None in (string_labels(first), string_labels(table)):
+        return table
+    return table.replace(input_symbols=names, output_symbols=first.output_symbols)
 
 
 def _index_start(cursor: Cursor) -> int:

@@ -1,8 +1,10 @@
 """How symbols become the labels of an FST, which the file itself does not record."""
 
+import dataclasses
 import functools
 import itertools
 import numbers
+import re
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
@@ -11,16 +13,22 @@ import pynini
 from fstshap._types import Symbol, Symbols
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
+from fstshap.automata.names import Names
 from fstshap.errors import InputError, OptionError, listing, option
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.symbols import parse_label
-from fstshap.tokens import Tokenizer, join_tokens
+from fstshap.models.fst.numbered import PRINTABLE, are_numbers
+from fstshap.tokens import Tokenizer, join_tokens, longest_match
 
-_PRINTABLE = frozenset(range(32, 127))
 _C1_CONTROLS = frozenset(range(0x80, 0xA0))
 # pynini's [BOS], [EOS] and generated labels are private-use code points in both token types.
 _BOS_AND_EOS, _FIRST_GENERATED = (0xF8FE, 0xF8FF), 0xF0000
 _MOST_DEFAULT_CHARACTERS, _MOST_CANDIDATES = 500, 20_000
+_DESCRIPTIONS = {
+    "byte": "characters, read as UTF-8 bytes",
+    "utf8": "characters, read as Unicode code points",
+    "label": "label numbers, separated by spaces (there is no symbol table)",
+}
 
 
 class Spelling:
@@ -31,6 +39,10 @@ class Spelling:
         used: The labels on the machine's arcs.
         names: Label to name, for "symbol".
         normalize: The Unicode normal form for text.
+
+    Attributes:
+        copy_label: The label of the symbols that have no name, if the machine has arcs for them.
+            As an output, it stands for the symbol that was read.
     """
 
     def __init__(
@@ -45,15 +57,27 @@ class Spelling:
                 f"{option('token_type', 'symbol')} needs a table; give {option('symbols')}."
             )
         self.kind, self.used, self.normalize = token_type, frozenset(used) - {0}, normalize
-        self.names = dict(names or {}) if self.kind == "symbol" else {}
-        self._label_of = {name: label for label, name in self.names.items() if label}
-        self.copy_label: int | None = None
+        self.names = Names(names or {}) if self.kind == "symbol" else Names()
+        unspelled = (0, self.names.other)
+        self._label_of = {n: x for n, x in self.names.labels().items() if x not in unspelled}
+        self.copy_label = self.names.other if self.names.other in self.used else None
+
+    @property
+    def description(self) -> str:
+        """What a token is, for `fstshap info`."""
+        if self.kind != "symbol":
+            return _DESCRIPTIONS[self.kind]
+        if self.tokenizer.unit == "characters":
+            return "symbols of a table, typed without spaces"
+        return "symbols of a table, " + (
+            "with or without spaces" if self.tokenizer.unspaced else "separated by spaces"
+        )
 
     @functools.cached_property
     def tokenizer(self) -> Tokenizer:
         """Splits text into the symbols that `spell` takes."""
         if self.kind == "symbol":
-            return Tokenizer.for_symbols(self._label_of, self.normalize)
+            return self._tokenizer_of_names()
         if self.kind == "label":
             return _LabelTokenizer("words", knows=self.used.__contains__)
         return Tokenizer(normalize=self.normalize, knows=self.knows)
@@ -75,6 +99,8 @@ class Spelling:
         """Return a symbol's labels, or None if it has none."""
         if self.kind == "symbol":
             label = self._label_of.get(str(symbol))
+            if label is None and self.copy_label is not None and self._is_one_token(str(symbol)):
+                label = self.copy_label
             return None if label is None else (label,)
         if isinstance(symbol, numbers.Integral):
             return (int(symbol),) if 0 < int(symbol) < 2**31 else None
@@ -144,12 +170,28 @@ class Spelling:
         """Return the symbols that the machine reads, less control characters."""
         used = sorted(self.used)
         if self.kind == "symbol":
-            return tuple(self.names[label] for label in used if label in self.names)
+            return tuple(self.names[x] for x in used if x in self.names and x != self.copy_label)
         if self.kind == "label":
             return tuple(used)
         last = 0x7F if self.kind == "byte" else 0x10FFFF
         plain = tuple(chr(label) for label in used if label <= last and chr(label).isprintable())
         return plain + self._wide_characters(table) if self.kind == "byte" else plain
+
+    def _tokenizer_of_names(self) -> Tokenizer:
+        names, plain = self.names, Tokenizer.for_symbols(self._label_of, self.normalize)
+        if names.spacing == "none":
+            return Tokenizer(normalize=self.normalize, knows=self.knows, piece=self._piece)
+        if names.spacing == "optional":
+            return dataclasses.replace(plain, unspaced=True, piece=self._piece)
+        return plain if self.copy_label is None else dataclasses.replace(plain, knows=self.knows)
+
+    @functools.cached_property
+    def _piece(self) -> re.Pattern[str]:
+        matched = self._label_of.keys() - self.names.unmatched
+        return longest_match(matched, glues_marks=self.names.glues_marks)
+
+    def _is_one_token(self, symbol: str) -> bool:
+        return self.names.spacing != "none" or self._piece.findall(symbol) == [symbol]
 
     def _wide_characters(self, table: ArcTable) -> Symbols:
         """A machine that takes any byte reads all of Unicode; then none is listed."""
@@ -175,7 +217,8 @@ class _LabelTokenizer(Tokenizer):
             raise InputError(
                 f"{text[:60]!r} is not a list of label numbers, and the model's labels look like "
                 f"the numbers of a symbol table. Give the table with {option('symbols')}, or say "
-                f"that they are characters with {option('token_type', 'byte')}."
+                f"that they are characters with {option('token_type', 'byte')} or "
+                f"{option('token_type', 'utf8')}."
             )
         return tuple(labels)
 
@@ -193,10 +236,11 @@ def output_spelling(table: ArcTable, inputs: Spelling, options: ReadOptions) -> 
     used = np.unique(table.olabels).tolist()
     if options.output_names:
         return Spelling("symbol", used, options.output_names, options.normalize)
-    if table.output_symbols is None and inputs.kind == "symbol":
-        return Spelling("symbol", used, inputs.names, options.normalize)
-    inverted = table.replace(ilabels=table.olabels, input_symbols=table.output_symbols)
-    kind = guess_token_type(inverted, used)
+    if inputs.kind == "symbol" and table.output_symbols in (None, inputs.names):
+        return Spelling("symbol", used, table.output_symbols or inputs.names, options.normalize)
+    # The outputs of a machine that reads numbers are numbers, however few it has.
+    is_numbered = inputs.kind == "label" and not table.output_symbols
+    kind = "label" if is_numbered else guess_token_type(table.inverted(), used)
     if options.token_type in ("byte", "utf8") and kind != "symbol":
         kind = options.token_type
     return Spelling(kind, used, table.output_symbols, options.normalize)
@@ -207,11 +251,9 @@ def guess_token_type(table: ArcTable, labels: Iterable[int]) -> str:
     if table.input_symbols and not _names_characters(table.input_symbols):
         return "symbol"
     used = {x for x in labels if 0 < x < _FIRST_GENERATED and x not in _BOS_AND_EOS}
-    top = max(used, default=0)
-    takes_any_byte = top <= 255 and len(used & _PRINTABLE) > 85
-    if 0 < top < 9 or ({1, 2} <= used and not takes_any_byte and len(used) > top / 2):
+    if are_numbers(table, used):
         return "label"
-    if top > 255:
+    if max(used, default=0) > 255:
         return "utf8"
     high = {label for label in used if label >= 0x80}
     return "byte" if not high or high & _C1_CONTROLS or high <= _utf8_bytes(table) else "utf8"
@@ -226,7 +268,9 @@ def _character(label: int) -> str:
 
 def _names_characters(names: Mapping[int, str]) -> bool:
     """Thrax and pynini can attach a table that merely names each byte or code point."""
-    return sum(names.get(label) == chr(label) for label in _PRINTABLE) > 85
+    if isinstance(names, Names) and (names.spacing != "spaced" or names.other is not None):
+        return False
+    return sum(names.get(label) == chr(label) for label in PRINTABLE) > 85
 
 
 def _utf8_bytes(table: ArcTable) -> set[int]:

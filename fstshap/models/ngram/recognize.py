@@ -8,12 +8,13 @@ from scipy import sparse
 
 from fstshap._types import Bools, Floats, Ints
 from fstshap.automata.arcs import ArcTable
-from fstshap.formats.ngram.arpa import END_WORD, START_WORD
+from fstshap.errors import option
+from fstshap.formats.ngram.listed import END_WORD, START_WORD
 from fstshap.models.ngram.failure import NO_STATE, FailureMachine
 from fstshap.models.ngram.unfold import backoff_depths, unigram_state
 
 BEGIN, END, FIRST_WORD = 0, 1, 2
-_BACKOFF_NAMES = ("#0", "<phi>")
+_BACKOFF_NAMES, _OTHER_MATCHERS = ("#0", "<phi>"), ("<rho>", "<sigma>")
 # So many weighted states that repeat words of the state that they back off to are no accident.
 _MANY_STATES = 20
 # How far from 1 the probabilities of a typical state may sum.
@@ -68,11 +69,43 @@ def could_be_backoff(table: ArcTable, signs: Signs) -> bool:
     """Rule out most grammars at a glance."""
     if not table.costs.any() or table.start < 0:
         return False
-    if signs.is_named:  # a lexicon passes #0 through on a loop
-        return bool((table.sources != table.targets)[table.ilabels == signs.backoff_label].any())
+    if signs.is_named:
+        return _is_meant_to_fail(table, signs)
     # All states back off but the unigram's, and Kaldi's two for the markers.
     fits = max(1, table.n_states - 3) <= np.count_nonzero(_backs_off(table, signs)) < table.n_states
     return bool(fits) or signs.has_markers or _is_kaldi_unigram(table, signs)
+
+
+def is_unmarked_unigram(table: ArcTable) -> bool:
+    """Tell a unigram model that has no arcs for `<s>`, `</s>` or `#0` to say what it is."""
+    signs = read_signs(table, table.input_symbols or {}) if table.n_states <= 3 else None
+    if signs is None or signs.is_named or signs.has_markers or _is_kaldi_unigram(table, signs):
+        return False
+    try:
+        check_copies_words(table, signs)
+        machine = read_shape(table, signs).machine
+    except ShapeError:
+        return False
+    root = unigram_state(machine)
+    if root is None or machine.n_words < FIRST_WORD + 2 or np.any(machine.targets != root):
+        return False
+    total = np.exp(-machine.costs.clip(-300, 300)).sum()
+    is_listed = {START_WORD, END_WORD} <= set(signs.names.values()) and total < 1
+    return len(machine.keys) < machine.n_words and (abs(total - 1) < _LOOSE_SUM or is_listed)
+
+
+def with_epsilon_backoffs(table: ArcTable, token_type: str | None) -> ArcTable:
+    """Return Kaldi's G.fst with epsilon for a `#0` that no word list names; others as they are."""
+    if table.input_symbols or token_type not in (None, "label"):
+        return table
+    signs = read_signs(table, {})
+    if not signs.backoff_label or not _is_meant_to_fail(table, signs):
+        return table
+    ilabels = np.where(table.ilabels == signs.backoff_label, 0, table.ilabels)
+    return table.replace(ilabels=ilabels).noting(
+        f"Label {signs.backoff_label} is taken for Kaldi's #0, and so read as epsilon. To read it "
+        f"as a word, give {option('special_symbols', False)}."
+    )
 
 
 def check_copies_words(table: ArcTable, signs: Signs) -> None:
@@ -147,6 +180,33 @@ def is_language_model(table: ArcTable, signs: Signs, shape: Shape) -> bool:
     if epsilon_miss < min(failure_miss, _TIGHT_SUM):  # a mixture, whose paths do add up
         return False
     return bool(failure_miss < min(epsilon_miss, _LOOSE_SUM) or len(states) >= _MANY_STATES)
+
+
+def _is_meant_to_fail(table: ArcTable, signs: Signs) -> bool:
+    """`#0` also occurs in lexicons and in grammars written by hand, where it is epsilon."""
+    links = table.select((table.ilabels == signs.backoff_label) & (table.sources != table.targets))
+    if not links.n_arcs or _labels_named(table, signs.names, _OTHER_MATCHERS):
+        return False
+    try:
+        check_copies_words(table, signs)
+        if signs.names.get(signs.backoff_label) == "<phi>":
+            read_shape(table, signs)
+            return True
+    except ShapeError:
+        return False
+    # Backing off stops where a sentence can end, and where nearly every word leads to a history.
+    markers = _labels_named(table, signs.names, (START_WORD, END_WORD))
+    words = table.select(~np.isin(table.ilabels, [0, signs.backoff_label, *markers]))
+    is_history = np.zeros(table.n_states, dtype=bool)
+    is_history[links.targets] = is_history[table.sources[_backs_off(table, signs)]] = True
+    is_root = is_history.copy()
+    is_root[links.sources] = False
+    can_end = table.finals < np.inf
+    can_end[table.sources[np.isin(table.ilabels, markers)]] = True
+    is_root &= can_end
+    unigrams = words.select(is_root[words.sources] & is_history[words.targets])
+    share = len(np.unique(unigrams.ilabels)) / max(1, len(np.unique(words.ilabels)))
+    return share > (0.5 if links.n_arcs >= _MANY_STATES else 0.9)
 
 
 def _backs_off(table: ArcTable, signs: Signs) -> Bools:

@@ -4,7 +4,6 @@ import gzip
 import io
 import math
 import os
-import shutil
 import struct
 import subprocess
 import threading
@@ -21,6 +20,8 @@ from fstshap.formats.files import replacing
 from fstshap.formats.openfst.far import read_far, write_far
 from fstshap.formats.registry import detect_format
 from tests.support import definition
+from tests.support.damage import cut_copies, damaged_copies
+from tests.support.needs import needs_tools
 from tests.support.paths import DATA, FIXTURES
 
 ATT = "2 0 a 0.5\n2 1 b 1.5\n0 1 b\n1 0.25\n"
@@ -74,7 +75,7 @@ def test_binaries_are_read_as_openfst_reads_them(write, fst_type, arc_type, pack
     assert pynini.equal(table.to_fst(), plain, delta=0.0)
 
 
-@pytest.mark.skipif(not shutil.which("fstconvert"), reason="needs OpenFst's tools")
+@needs_tools("fstconvert")
 @pytest.mark.parametrize("fst_type", ["const", "compact_acceptor"])
 def test_aligned_binaries(write, tmp_path, fst_type):
     source = write(machine().write_to_string())
@@ -130,8 +131,8 @@ def test_written_archives_open_in_pynini(write, indexed):
 @pytest.mark.parametrize(
     ("old", "new", "remedy"),
     [
-        (b"\x06\0\0\0vector", b"\x05\0\0\0ngram", "fstconvert"),
-        (b"standard", b"lattice4", "lattice-copy"),
+        (b"vector", b"linear", "fstconvert"),
+        (b"\x06\0\0\0vector", b"\x03\0\0\0rho", "names its special label <rho>"),
         (b"standard", b"gallic12", "fstcompile"),
     ],
 )
@@ -155,18 +156,9 @@ def samples(tmp_path):
 
 def test_every_truncation_is_refused(write, tmp_path):
     for data in samples(tmp_path).values():
-        for size in range(4, len(data), 3):
+        for copy in cut_copies(data, start=4, step=3):
             with pytest.raises(FormatError, match=r"truncated|damaged"):
-                load_model(write(data[:size]))
-
-
-def altered(rng, data, count):
-    for _ in range(count):
-        copy, place = bytearray(data), int(rng.integers(len(data)))
-        change = [b"", b"\xff", b"\x7f\x7f\x7f\x7f", b"9", b"-", b" ", b"\n", rng.bytes(1)]
-        piece = change[rng.integers(len(change))]
-        copy[place : place + (len(piece) or 1)] = piece
-        yield bytes(copy[: place if rng.random() < 0.1 else None])
+                load_model(write(copy))
 
 
 def outcome(read):
@@ -180,7 +172,7 @@ def test_altered_binaries_give_a_result_or_a_refusal(rng, write, tmp_path):
     found = {
         outcome(lambda copy=copy: Explainer(load_model(write(copy), score="weight")).explain("ab"))
         for data in samples(tmp_path).values()
-        for copy in altered(rng, data, 60)
+        for copy in damaged_copies(rng, data, 60)
     }
     assert found == {True, "refused"}
 
@@ -196,7 +188,7 @@ def test_altered_text_gives_a_result_or_a_refusal(rng, write, role):
         background = load_background(files["corpus" if role == "corpus" else "chain"])
         return Explainer(model, background).explain("ab")
 
-    copies = altered(rng, texts[role].encode(), 150)
+    copies = damaged_copies(rng, texts[role].encode(), 150)
     assert {outcome(lambda copy=copy: explain(copy)) for copy in copies} == {True, "refused"}
 
 
@@ -261,7 +253,7 @@ def test_malformed_att_text(write, text, options, cause):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("a 1\nb\n", "line 2"), ("a 1\nb 1\n", "line 2.*twice"), ("a -1\n", "line 1")],
+    [("a 1\nb\n", "line 2"), ("a 1\na 2\n", "line 2.*twice"), ("a -1\n", "line 1")],
 )
 def test_malformed_symbol_tables(write, text, cause):
     with pytest.raises(FormatError, match=cause):

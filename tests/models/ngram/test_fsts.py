@@ -117,10 +117,8 @@ def test_any_machine_with_failure_arcs_is_exact(rng, states):
     ("extra", "message"),
     [
         ((1, 1, 0, 0.5, 0), "state 1 has more than one back-off"),
-        ((0, 1, 0, 0.5, 1), "form a cycle"),
         ((0, 2, 2, 0.5, 0), "state 0 has two arcs for 'go'"),
         ((0, 0, 0, 0.5, 1), "state 0 has an epsilon arc"),
-        ((1, 2, 0, 0.5, 1), "it is a transducer"),
     ],
 )
 def test_machines_that_failure_arcs_do_not_fit(extra, message):

@@ -1,0 +1,91 @@
+"""Machines of foma and HFST, whose two wildcards stand for the symbols outside their alphabet.
+
+So a symbol that joins the alphabet needs an arc of its own wherever a wildcard took it before.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from fstshap._types import Ints
+from fstshap.automata.arcs import ArcTable, relabelled
+from fstshap.automata.names import Names
+from fstshap.errors import LimitError
+
+EPSILON_NAME, UNKNOWN_NAME, IDENTITY_NAME = (
+    f"@_{kind}_SYMBOL_@" for kind in ("EPSILON", "UNKNOWN", "IDENTITY")
+)
+UNKNOWN, IDENTITY = 1, 2
+# The groups are the operation, the feature and the value.
+FLAG = re.compile(r"@([RDC]|[PNU](?=\.[^.@]+\.))\.([^.@]+)(?:\.([^@]+))?@")
+MAX_WILDCARD_ARCS = 20_000_000
+_RESERVED = {0: EPSILON_NAME, UNKNOWN: UNKNOWN_NAME, IDENTITY: IDENTITY_NAME}
+
+
+def unite(machines: Sequence[ArcTable], new_symbols: Iterable[str] = ()) -> ArcTable:
+    """Return the union, with one table for both sides that starts with epsilon and the wildcards.
+
+    Args:
+        machines: Each names all of its labels, and its tables are its alphabet.
+        new_symbols: These join the alphabet, and the machines treat them as they did before.
+    """
+    names = Names(_RESERVED)
+    label_of = names.add(sorted(set(new_symbols).union(*map(_alphabet, machines))))
+    label_of["@0@"] = 0
+    parts, offset = [], int(len(machines) > 1)
+    for machine in machines:
+        known = _alphabet(machine).union(_RESERVED.values())
+        new = [x for x, name in names.items() if name not in known and not FLAG.fullmatch(name)]
+        inputs, outputs = (
+            {label: label_of[name] for label, name in (table or {}).items() if label}
+            for table in (machine.input_symbols, machine.output_symbols)
+        )
+        part = machine.replace(
+            start=machine.start + offset if machine.start >= 0 else -1,
+            sources=machine.sources + offset,
+            targets=machine.targets + offset,
+            ilabels=relabelled(machine.ilabels, inputs),
+            olabels=relabelled(machine.olabels, outputs),
+        )
+        parts.append(_with_arcs_for(part, np.array(new, np.int64)))
+        offset += machine.n_states
+    union = parts[0]
+    if len(parts) > 1:
+        finals = np.concatenate([[np.inf], *(part.finals for part in parts)])
+        entries = [(0, 0, 0, 0.0, part.start) for part in parts if part.start >= 0]
+        union = union.with_arcs_of(*parts[1:], ArcTable.from_arcs(finals, entries))
+        union = union.replace(start=0, finals=finals)
+    return union.replace(input_symbols=names, output_symbols=names)
+
+
+def _alphabet(machine: ArcTable) -> set[str]:
+    tables = (machine.input_symbols or {}, machine.output_symbols or {})
+    return {name for table in tables for label, name in table.items() if label} - {"@0@"}
+
+
+def _with_arcs_for(table: ArcTable, new: Ints) -> ArcTable:
+    """Identity on one side only means what unknown does."""
+    copies = (table.ilabels == IDENTITY) & (table.olabels == IDENTITY)
+    table = table.replace(
+        ilabels=np.where((table.ilabels == IDENTITY) & ~copies, UNKNOWN, table.ilabels),
+        olabels=np.where((table.olabels == IDENTITY) & ~copies, UNKNOWN, table.olabels),
+    )
+    reads, writes = table.ilabels == UNKNOWN, table.olabels == UNKNOWN
+    size = len(new) * int((copies | reads | writes).sum() + len(new) * (reads & writes).sum())
+    if size > MAX_WILDCARD_ARCS:
+        raise LimitError(
+            f"Giving the machines one alphabet takes {size:,} arcs, and the limit is "
+            f"{MAX_WILDCARD_ARCS:,}. Read one machine at a time, or use a shorter target."
+        )
+    copying, symbols = table.select(copies).repeated_for(new)
+    reading, read = table.select(reads).repeated_for(new)
+    table = table.with_arcs_of(
+        copying.replace(ilabels=symbols, olabels=symbols), reading.replace(ilabels=read)
+    )
+    was_unknown = np.concatenate([reads, np.zeros(copying.n_arcs, bool), read > 0])
+    writes = table.olabels == UNKNOWN
+    writing, written = table.select(writes).repeated_for(new)
+    # Unknown to unknown changes the symbol.
+    is_copy = np.repeat(was_unknown[writes], len(new)) & (writing.ilabels == written)
+    return table.with_arcs_of(writing.replace(olabels=written).select(~is_copy))

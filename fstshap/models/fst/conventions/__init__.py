@@ -1,0 +1,1 @@
+"""What toolkits mean by special symbols, each as a rewrite to a machine that has none."""

@@ -1,0 +1,80 @@
+"""Labels that stand for several symbols, as Phonetisaurus's `p|h` does."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from fstshap._numeric import ranges
+from fstshap._types import Ints
+from fstshap.automata.arcs import ArcTable
+from fstshap.automata.names import Names
+from fstshap.errors import option
+
+Parts = Mapping[int, Sequence[int]]
+_TIE, _SKIP = "|", "_"
+
+
+def has_clusters(table: ArcTable) -> bool:
+    """Phonetisaurus's tables start alike. Its text has only the ties between letters to show."""
+    inputs, outputs = table.input_symbols or {}, table.output_symbols or {}
+    if all((names.get(1), names.get(2)) == (_TIE, _SKIP) for names in (inputs, outputs)):
+        return True
+    parts = [name.split(_TIE) for label, name in inputs.items() if label and name != _TIE]
+    are_letters = all(len(letter) == 1 for letters in parts for letter in letters)
+    return bool(outputs) and are_letters and any(len(letters) > 1 for letters in parts)
+
+
+def split_clusters(table: ArcTable, name: str) -> ArcTable:
+    """Return a machine that reads single letters and writes single phones."""
+    inputs, reads = _untied(table.input_symbols, table.ilabels)
+    outputs, writes = _untied(table.output_symbols, table.olabels)
+    note = (
+        f"{name} is read as a model of Phonetisaurus: a label such as p|h is two symbols, and _ is "
+        f"none. To take labels as they stand, give {option('special_symbols', False)}."
+    )
+    table = spell_out(table, reads, writes)
+    return table.replace(input_symbols=inputs, output_symbols=outputs).noting(note)
+
+
+def spell_out(table: ArcTable, reads: Parts, writes: Parts) -> ArcTable:
+    """Replace each arc whose labels have parts by a path, with the cost on its first arc."""
+    sides = [_padded(table.ilabels, reads), _padded(table.olabels, writes)]
+    sizes = [np.count_nonzero(parts, axis=1)[rows] for parts, rows in sides]
+    lengths = np.maximum(np.maximum(*sizes), 1)
+    arcs = np.repeat(np.arange(table.n_arcs), lengths)
+    steps = ranges(np.zeros(table.n_arcs, np.int64), lengths)
+    ilabels, olabels = (
+        parts[rows[arcs], steps.clip(max=parts.shape[1] - 1)] for parts, rows in sides
+    )
+    is_last = steps == lengths[arcs] - 1
+    targets = np.where(is_last, table.targets[arcs], table.n_states + np.cumsum(~is_last) - 1)
+    return table.replace(
+        finals=np.append(table.finals, np.full(len(arcs) - table.n_arcs, np.inf)),
+        sources=np.where(steps == 0, table.sources[arcs], np.roll(targets, 1)),
+        ilabels=ilabels,
+        olabels=olabels,
+        costs=np.where(steps == 0, table.costs[arcs], 0.0),
+        targets=targets,
+    )
+
+
+def _padded(labels: Ints, parts: Parts) -> tuple[Ints, Ints]:
+    """Return a row of parts for each distinct label, ending in epsilon, and each label's row."""
+    distinct, rows = np.unique(labels, return_inverse=True)
+    spelled = [parts.get(label, (label,)) for label in distinct.tolist()]
+    padded = np.zeros((len(spelled), max(map(len, spelled), default=0) + 1), np.int64)
+    for row, some in zip(padded, spelled, strict=True):
+        row[: len(some)] = some
+    return padded, rows
+
+
+def _untied(table: Mapping[int, str] | None, labels: Ints) -> tuple[Names, Parts]:
+    names = Names(table or {})
+    pieces = {
+        label: [piece for piece in name.split(_TIE) if piece not in ("", _SKIP)]
+        for label, name in names.items()
+        if label and (_TIE in name or name == _SKIP)
+    }
+    new = (piece for some in pieces.values() for piece in some)
+    label_of = names.add(new, int(labels.max(initial=0)))
+    return names.without(pieces), {x: [label_of[p] for p in some] for x, some in pieces.items()}

@@ -1,0 +1,141 @@
+"""Flag diacritics, compiled away: a state is paired with the features that can still be tested."""
+
+import functools
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from scipy import sparse
+
+from fstshap._numeric import offsets, ranges
+from fstshap._types import Bools, Ints
+from fstshap.automata.arcs import ArcTable
+from fstshap.automata.open_alphabet import FLAG
+from fstshap.errors import LimitError, option
+
+# For each of `max_states`, the states and the arcs that may be added.
+_STATES_EACH, _ARCS_EACH = 10, 100
+
+
+def eliminate_flags(table: ArcTable, names: Mapping[int, str], max_states: int) -> ArcTable:
+    """Return the paths whose flags agree, with epsilon in place of every flag.
+
+    As in the toolkits' lookup, a flag counts only on the side that is read.
+    """
+    matches = {label: m for label, name in names.items() if (m := FLAG.fullmatch(name))}
+    labels = np.array(sorted(matches), np.int64)
+    is_flag = np.isin(table.ilabels, labels)
+    plain = table.replace(
+        ilabels=np.where(is_flag, 0, table.ilabels),
+        olabels=np.where(np.isin(table.olabels, labels), 0, table.olabels),
+    )
+    if not is_flag.any() or table.start < 0:
+        return plain
+    flags = _Flags([matches[label].groups() for label in labels.tolist()], table.dialect)
+    codes = np.where(is_flag, np.searchsorted(labels, table.ilabels), len(labels))
+    return _product(plain, flags.stepper(table, codes), max_states)
+
+
+class _Flags:
+    """A setting has a number for each feature: 0 if unset, and negative for "anything but"."""
+
+    def __init__(self, flags: list[tuple[str, ...]], dialect: str | None) -> None:
+        features, values = dict[str, int](), dict[str | None, int]({None: 0})
+        self._flags = [
+            (op, features.setdefault(feature, len(features)), values.setdefault(value, len(values)))
+            for op, feature, value in flags
+        ]
+        self._n_features, self._is_foma = len(features), dialect == "foma"
+
+    def stepper(self, table: ArcTable, codes: Ints) -> Callable[[Ints, Ints], Ints]:
+        """Return a function from settings and arcs to the next settings, or -1 where one fails.
+
+        Settings are numbered as they are met, from 0 for the empty one.
+        """
+        masks, mask_of = np.unique(self._live(table, codes), axis=0, return_inverse=True)
+        moves, move_of = np.unique(
+            codes * len(masks) + mask_of.ravel()[table.targets], return_inverse=True
+        )
+        keeps = masks.tolist()
+        settings: list[tuple[tuple[int, int], ...]] = [()]
+        numbers = {settings[0]: 0}
+
+        @functools.cache
+        def step(key: int) -> int:
+            number, move = divmod(key, len(moves))
+            code, mask = divmod(int(moves[move]), len(masks))
+            values = dict(settings[number])
+            if code < len(self._flags):
+                operation, feature, value = self._flags[code]
+                if (new := self._apply(operation, value, values.get(feature, 0))) is None:
+                    return -1
+                values[feature] = new
+            setting = tuple(sorted((f, v) for f, v in values.items() if v and keeps[mask][f]))
+            if numbers.setdefault(setting, len(settings)) == len(settings):
+                settings.append(setting)
+            return numbers[setting]
+
+        def advance(before: Ints, arcs: Ints) -> Ints:
+            keys, places = np.unique(before * len(moves) + move_of[arcs], return_inverse=True)
+            return np.array(list(map(step, keys.tolist())), np.int64)[places]
+
+        return advance
+
+    def _apply(self, operation: str, value: int, now: int) -> int | None:
+        if operation in "PNC":
+            return {"P": value, "N": -value, "C": 0}[operation]
+        unifies = now in (0, value) or (now < 0 and now != -value)
+        if operation == "U":
+            return value if unifies else None
+        if not value:
+            passes = (now != 0) == (operation == "R")
+        elif operation == "R":
+            passes = now == value
+        else:  # foma also disallows a value that "anything but another" leaves possible
+            passes = not (now and unifies) if self._is_foma else now != value
+        return now if passes else None
+
+    def _live(self, table: ArcTable, codes: Ints) -> Bools:
+        """Return (states, features): whether some path tests the feature before it sets it."""
+        from scipy.sparse import csgraph  # slow to import
+
+        n = table.n_states
+        features = np.array([feature for _, feature, _ in self._flags] + [-1])[codes]
+        tests = np.array([operation in "RDU" for operation, _, _ in self._flags] + [False])[codes]
+        live = np.zeros((n + 1, self._n_features), dtype=bool)
+        for feature in np.unique(features[tests]).tolist():
+            # Arcs run backwards, and the tests start from an extra state.
+            kept = (features != feature) | tests
+            tails = np.where(features == feature, n, table.targets)[kept]
+            edges = (np.ones(len(tails), dtype=bool), (tails, table.sources[kept]))
+            graph = sparse.csr_array(edges, shape=(n + 1, n + 1))
+            live[csgraph.breadth_first_order(graph, n, return_predecessors=False), feature] = True
+        return live[:n]
+
+
+def _product(table: ArcTable, advance: Callable[[Ints, Ints], Ints], max_states: int) -> ArcTable:
+    n, order = table.n_states, np.argsort(table.sources, kind="stable")
+    first = offsets(table.sources, n)
+    most_states, most_arcs = n + _STATES_EACH * max_states, table.n_arcs + _ARCS_EACH * max_states
+    numbers, frontier = {table.start: 0}, np.array([table.start])  # setting * n + state
+    parts, n_arcs = [], 0
+    while len(frontier):
+        settings, states = np.divmod(frontier, n)
+        counts = first[states + 1] - first[states]
+        n_arcs += int(counts.sum())
+        if len(numbers) > most_states or n_arcs > most_arcs:
+            raise LimitError(
+                f"Compiling the flag diacritics away takes over {most_states:,} states or "
+                f"{most_arcs:,} arcs. Raise {option('max_states')}, or explain a part of the "
+                "lexicon."
+            )
+        arcs, known = order[ranges(first[states], counts)], len(numbers)
+        sources = np.repeat(np.arange(known - len(frontier), known), counts)
+        after = advance(np.repeat(settings, counts), arcs)
+        arcs, sources, after = arcs[after >= 0], sources[after >= 0], after[after >= 0]
+        keys, places = np.unique(after * n + table.targets[arcs], return_inverse=True)
+        found = np.array([numbers.setdefault(key, len(numbers)) for key in keys.tolist()], np.int64)
+        parts.append((arcs, sources, found[places]))
+        frontier = keys[found >= known]
+    arcs, sources, targets = map(np.concatenate, zip(*parts, strict=True))
+    finals = table.finals[np.fromiter(numbers, np.int64) % n]
+    return table.select(arcs).replace(start=0, finals=finals, sources=sources, targets=targets)

@@ -1,0 +1,101 @@
+"""The order in which the conventions apply, before and after back-off models are picked out."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fstshap._types import Ints
+from fstshap.automata.arcs import ArcTable
+from fstshap.automata.names import Names
+from fstshap.errors import option
+from fstshap.formats.read_options import ReadOptions
+from fstshap.models.fst.conventions import clusters, kaldi, lookahead, matchers, morphology
+
+
+def as_its_toolkit_reads(
+    table: ArcTable, options: ReadOptions, name: str
+) -> tuple[ArcTable, ReadOptions]:
+    """Apply what holds whether or not the machine is a back-off model.
+
+    Returns:
+        The machine with its symbol tables, and the options that remain to be honoured.
+    """
+    if table.dialect is None:  # else the reader has taken the tables in
+        table = _with_given_names(table, options)
+    table = lookahead.with_original_labels(table, options, name)
+    is_special, backoff = options.special_symbols is not False, options.backoff
+    if is_special and table.dialect is None:
+        table = kaldi.with_sides_alike(table, name)
+    if options.invert:
+        table = table.inverted()
+    if table.dialect is None and is_special and morphology.has_special_names(table):
+        table = table.replace(dialect="hfst", output_symbols=table.output_symbols or {}).noting(
+            f"{name} has the special symbols of HFST, so words are typed without spaces. To take "
+            f"its labels as they stand, give {option('special_symbols', False)}."
+        )
+    if table.dialect is not None:
+        table, backoff = morphology.as_lookup_reads(table, options, name), backoff or False
+    elif is_special and clusters.has_clusters(table):
+        table, backoff = clusters.split_clusters(table, name), backoff or False
+    elif backoff is None and table.fst_type == "ngram":
+        backoff = True
+    elif not is_special and not {"#0", matchers.PHI}.isdisjoint(
+        (table.input_symbols or {}).values()
+    ):
+        backoff = backoff or False
+    return table, _naming(table, options, backoff=backoff, invert=None, relabel_pairs=None)
+
+
+def as_plain_machine(
+    table: ArcTable, options: ReadOptions, name: str
+) -> tuple[ArcTable, ReadOptions]:
+    """Go on from `as_its_toolkit_reads`, for a machine that is no back-off model."""
+    if options.special_symbols is False or table.dialect is not None:
+        return table, options
+    table = table.noting(*kaldi.doubts(table, options))
+    table = kaldi.without_disambiguation(table, options, name)
+    table = matchers.expand_matchers(table, options, name)
+    return table, _naming(table, options)
+
+
+def _with_given_names(table: ArcTable, options: ReadOptions) -> ArcTable:
+    """The input's table also serves an output that has none, if it can name all of it."""
+    inputs = options.input_names or table.input_symbols
+    outputs = options.output_names or table.output_symbols
+    own = table.input_symbols or {}
+    if options.input_names and own is not options.input_names:
+        label_of = options.input_names.labels()
+        moved = (x for x in _used(table.ilabels) if label_of.get(own.get(x, ""), x) != x)
+        if (label := next(moved, None)) is not None:
+            table = table.noting(
+                f"The machine's own table and {option('symbols')} give {own[label]!r} different "
+                "labels. The latter is used; leave it out to use the machine's own."
+            )
+    if inputs and not options.output_names and (not outputs or outputs is inputs):
+        is_acceptor = np.array_equal(table.ilabels, table.olabels)
+        written = [] if is_acceptor else _used(table.olabels)
+        unnamed = set(written).difference(inputs, _used(table.ilabels) if written else ())
+        outputs = Names.of_numbers(written) if unnamed and _is_given(inputs, options) else inputs
+    return table.replace(input_symbols=inputs, output_symbols=outputs)
+
+
+def _is_given(names: Mapping[int, str], options: ReadOptions) -> bool:
+    return names is options.input_names
+
+
+def _used(labels: Ints) -> list[int]:
+    return [label for label in np.unique(labels).tolist() if label]
+
+
+def _naming(table: ArcTable, options: ReadOptions, **changes: object) -> ReadOptions:
+    """Return options whose tables, where the user gave any, are the rewritten ones."""
+    given = [options.symbols is not None, options.output_symbols is not None]
+    symbols, output_symbols = (
+        (names if isinstance(names, Names) else Names(names)) if names and is_given else None
+        for names, is_given in zip(
+            (table.input_symbols, table.output_symbols),
+            given[::-1] if options.invert else given,
+            strict=True,
+        )
+    )
+    return options.replace(symbols=symbols, output_symbols=output_symbols, **changes)
