@@ -9,6 +9,14 @@ import pynini
 import fstshap
 
 SYMBOLS = ("a", "b", "c")
+# Each score, from the costs of the paths that match the target and of all paths.
+REJECT = 17.5
+SCORES = {
+    "weight": lambda kept, _: sum(math.exp(-cost) for cost in kept),
+    "accept": lambda kept, _: bool(kept),
+    "cost": lambda kept, _: min(kept, default=REJECT),
+    "decision": lambda kept, every: bool(kept) and min(kept) <= min(every) + 1e-9,
+}
 
 
 def random_automaton(rng, states=3, low=-1.0, symbols=SYMBOLS, fill=1.0):
@@ -56,6 +64,21 @@ def random_arcs(rng, states=4, count=16, low=-1.0):
         read = "" if source < target and rng.random() < 0.4 else str(rng.choice(SYMBOLS))
         arcs.append((source, read, str(rng.choice(["x", "y", ""])), cost(), target))
     return arcs, [cost() if state % 2 else math.inf for state in range(states)]
+
+
+def random_transducer(rng, score, target=None):
+    """Return the model of `random_arcs` under a score, and its function from the list of paths."""
+    arcs, finals = random_arcs(rng)
+
+    @functools.cache
+    def f(string):
+        found = paths(arcs, finals, tuple(string))
+        kept = [cost for output, cost in found if (target or "") in output]
+        return SCORES[score](kept, [cost for _, cost in found])
+
+    options = {"score": score, "target_contains": target}
+    options |= {"reject_cost": REJECT} if score == "cost" else {}
+    return fstshap.load_model(build_fst(arcs, finals), **options), f
 
 
 def paths(arcs, finals, string, state=0):

@@ -58,6 +58,21 @@ def game(f, weight, symbols, x, kind="conditional", groups=None):
     return v
 
 
+def choice_game(f, hidden, shown):
+    """Return v where each player puts down its `shown` run of symbols, or else its `hidden` one."""
+    runs = list(zip(hidden, shown, strict=True))
+    return {
+        coalition: float(f(tuple(s for k, run in enumerate(runs) for s in run[k in coalition])))
+        for coalition in _subsets(set(range(len(runs))))
+    }
+
+
+def focused(v, start, stop):
+    """Return the game in which the players outside a span are always shown, and so are null."""
+    outside = max(v, key=len) - set(range(start, stop))
+    return {coalition: v[coalition | outside] for coalition in v}
+
+
 def shapley(v):
     players = max(v, key=len)
     return np.array([_index(v, players, {player}) for player in sorted(players)])

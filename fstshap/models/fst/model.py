@@ -37,6 +37,7 @@ Paths: TypeAlias = tuple[ArcTable, pynini.Fst | None]
 _FEW_ARCS = 10_000
 # Past this many arcs, a few positions reach so little of a machine that it pays to cut it first.
 _MANY_ARCS, _SHORT = 100_000, 8
+_PLAYERS_AT_ONCE, _ARCS_PER_PLAYER = 128, 500
 _PREPARED = ("_machine", "_whole", "_covers")
 _TOKEN_DESCRIPTIONS = {
     "byte": "characters, read as UTF-8 bytes",
@@ -101,9 +102,7 @@ class FstModel(Model):
         spelled = list(map(self._spelling.spell, alphabet))
 
         def over_length(length: int) -> scores.Score:
-            if (arcs := length * self._table.n_arcs) > SPREAD_ARCS_PER_STATE * max(
-                self._limit, DEFAULT_MAX_STATES
-            ):
+            if (arcs := length * self._table.n_arcs) > self._most_arcs:
                 raise LimitError(
                     f"Over {length:,} positions the model has up to {arcs:,} arcs, which is past "
                     f"the limit. {exact_alternatives()}"
@@ -147,8 +146,16 @@ class FstModel(Model):
         return Decoder(table, target, self.score, self._options.reject_cost, self._spelling.spell)
 
     def over_choices(self, choices: Choices, check_memory: CheckMemory) -> ChoiceForm:
-        players, reading = len(choices.runs), self._reading(*self._through(self._row(choices)))
-        form = _over_bits(reading, players)
+        players = len(choices.runs)
+        try:
+            form = _over_bits(self._reading(*self._spelled_by(choices)), players)
+        except LimitError:
+            raise LimitError(
+                f"The strings that {players:,} players can spell have too many readings to "
+                f"determinize. For exact values, use fewer players, with {option('groups', 'words')} "
+                f"or {option('focus')}, or raise {option('max_states')} from {self._limit:,}. For an "
+                f"estimate, give {option('max_error', 0.01)}."
+            ) from None
         if (
             form.undefined is not None
             and ChoiceForm.from_linear(form.undefined, players).final.any()
@@ -213,6 +220,10 @@ class FstModel(Model):
     def _limit(self) -> int:
         return self._options.max_states or DEFAULT_MAX_STATES
 
+    @property
+    def _most_arcs(self) -> int:
+        return SPREAD_ARCS_PER_STATE * max(self._limit, DEFAULT_MAX_STATES)
+
     @functools.cached_property
     def _may_swell(self) -> bool:
         """Whether a large machine must be determinized anew for each length."""
@@ -262,6 +273,19 @@ class FstModel(Model):
         for runs, fixed in zip(choices.runs, choices.fixed[1:], strict=True):
             frame.choice(list(map(spell, runs))).fixed(spell(fixed))
         return frame
+
+    def _spelled_by(self, choices: Choices) -> Paths:
+        """Composition cannot stop at a limit, so a long row is first tried by its beginning."""
+        players = len(choices.runs)
+        is_risky = players > _PLAYERS_AT_ONCE and players * self._table.n_arcs > self._most_arcs
+        if is_risky:
+            half = players // 2
+            self._spelled_by(Choices(choices.runs[:half], choices.fixed[: half + 1]))
+        table, matcher = self._through(self._row(choices))
+        most = 2 * self._limit + _ARCS_PER_PLAYER * players if self._may_swell else self._most_arcs
+        if table.n_arcs > most:
+            raise LimitError
+        return table, matcher
 
     def _unframed(self) -> Paths:
         return self._target.for_machine(self._table) if self._target else (self._table, None)

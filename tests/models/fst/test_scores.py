@@ -15,15 +15,8 @@ from fstshap.errors import BackgroundError, InputError, ModelError, OptionError,
 from fstshap.models.fst import covers
 from fstshap.models.fst.symbol_classes import symbol_classes
 from tests.support import definition
-from tests.support.automata import SYMBOLS, build_fst, paths, random_arcs
+from tests.support.automata import REJECT, SCORES, SYMBOLS, build_fst, paths, random_arcs
 
-REJECT = 17.5
-SCORES = {
-    "weight": lambda kept, _: sum(math.exp(-cost) for cost in kept),
-    "accept": lambda kept, _: bool(kept),
-    "cost": lambda kept, _: min(kept, default=REJECT),
-    "decision": lambda kept, every: bool(kept) and min(kept) <= min(every) + 1e-9,
-}
 TARGETS = {
     "none": ({}, lambda _: True),
     "exact": ({"target": "xy"}, "xy".__eq__),

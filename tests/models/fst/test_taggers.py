@@ -1,0 +1,125 @@
+"""What a tagger's explanation says besides its values, and the work that it spares."""
+
+import runpy
+
+import pynini
+import pytest
+from pynini.lib import byte, pynutil
+
+from fstshap import Baseline, Explainer, MarkovChain, load_background, load_model
+from fstshap.automata import epsilon
+from fstshap.automata.arcs import ArcTable
+from fstshap.errors import LimitError
+from fstshap.models.fst import scores
+from tests.support import definition
+from tests.support.needs import public_model
+from tests.support.paths import DATA, ROOT
+
+SENTENCE = "The meeting was moved to 3/4/2012 at noon."
+
+
+@pytest.fixture(scope="module")
+def tagger():
+    span = runpy.run_path(str(ROOT / "grammars" / "tagger.py"))["build"]()
+    return (
+        pynutil.join(span, " ").optimize()
+        | pynini.accep("")
+        | pynutil.add_weight(byte.BYTE, 50).star
+    )
+
+
+@pytest.fixture(scope="module")
+def nemo():
+    return load_model(public_model("nemo_en_tn.far"), score="decision", target_contains="date {")
+
+
+def deleting(tagger, x, focus=None, **options):
+    return Explainer(load_model(tagger, **options), kind="deletion").explain(x, focus=focus)
+
+
+def test_the_best_path_is_shown_whatever_the_target(tagger):
+    for options in ({}, {"score": "decision", "target_contains": "date {"}):
+        assert deleting(tagger, "3/4 x", **options).output == "fraction { 3/4 } plain { x }"
+    assert deleting(pynini.accep("ab"), "ab").output is None
+    assert deleting(pynini.cross("a", "b"), "c").output is None
+
+
+@pytest.mark.parametrize("wanted", "xy")
+def test_of_paths_that_tie_the_one_that_matches_is_shown(wanted):
+    tie = pynini.cross("a", "x") | pynini.cross("a", "y")
+    assert deleting(tie, "a", score="decision", target=wanted).output == wanted
+
+
+def test_a_cycle_of_negative_cost_leaves_no_best_path():
+    looping = pynutil.insert("x", weight=-1).star + "a"
+    found = deleting(looping, "a")
+    assert (found.prediction, found.output) == (1, None)
+
+
+def test_a_tagger_that_accepts_everything_is_pointed_out(tagger):
+    (note,) = deleting(tagger, "on 3/5").notes
+    assert 'score="decision" with target_contains="plain {"' in note
+
+
+def test_a_mistyped_target_is_shown_the_nearest_text(tagger):
+    (note,) = deleting(tagger, "on 3/5", score="decision", target_contains="Date{").notes
+    assert "'Date{'" in note
+    assert 'try target_contains="date {"' in note
+
+
+def test_two_matches_ask_for_a_focus_which_then_tells_them_apart(tagger):
+    options = {"score": "decision", "target_contains": "date {"}
+    (note,) = deleting(tagger, "3/5 4/5", **options).notes
+    assert "2 times" in note
+    focused = deleting(tagger, "3/5 4/5", "3/5", **options)
+    assert focused.values.tolist() == pytest.approx([1 / 3] * 3 + [0] * 4)
+    assert not focused.notes
+    (note,) = deleting(tagger, "ab 4/5", "ab", **options).notes
+    assert "does not start in the focus" in note
+
+
+def test_a_new_symbol_does_not_repeat_the_preparation(monkeypatch):
+    def explainer():
+        return Explainer(load_model(DATA / "dates.fst.txt"), MarkovChain.fit(["12/11/2012"]))
+
+    inputs = ["12/12/2012", "1/3/2012", "4/5/1999", "1/x/2012", "年/7/8"]
+    expected = [explainer().explain(x) for x in inputs]
+    calls, restricted, shared = [], scores.Score.restricted, explainer()
+    monkeypatch.setattr(scores.Score, "restricted", lambda *a: calls.append(1) or restricted(*a))
+    for x, alone in zip(inputs, expected, strict=True):
+        definition.assert_same(shared.explain(x), alone)
+    assert len(calls) == 2  # the background's alphabet, and then the grammar's own
+
+
+def test_removing_epsilons_has_a_size_guard(monkeypatch):
+    monkeypatch.setattr(epsilon, "SPREAD_ARCS_PER_STATE", 1)
+    arcs = [(k, label, label, 0.0, k + 1) for k in range(1000) for label in (0, 97)]
+    model = load_model(ArcTable.from_arcs([0.0] * 1001, arcs).to_fst())
+    with pytest.raises(LimitError, match=r"epsilons would go through about [\d,]+ arcs"):
+        Explainer(model).explain("aa")
+
+
+def test_a_production_tagger_by_deletion_agrees_with_decoding_every_string(nemo):
+    fst = pynini.Far(str(public_model("nemo_en_tn.far"))).get_fst().arcsort("ilabel")
+
+    def f(symbols):
+        best = pynini.shortestpath(pynini.escape("".join(symbols)) @ fst)
+        return best.num_states() and "date {" in best.string()
+
+    shown = ["On ", "3", "/4", "/", "2012"]
+    found = Explainer(nemo, kind="deletion").explain("".join(shown), groups=list(map(len, shown)))
+    definition.assert_solves(found, definition.choice_game(f, [""] * 5, shown))
+    assert 'date { month: "march"' in found.output
+
+
+def test_a_baseline_that_differs_in_one_character_scores_two_strings(nemo):
+    found = Explainer(nemo, Baseline(SENTENCE.replace("4/", "4x"))).explain(SENTENCE)
+    assert found.values[28] == pytest.approx(1 - nemo(SENTENCE.replace("4/", "4x")))
+    assert not found.values[:28].any()
+
+
+def test_a_sentence_under_a_corpus_is_refused_from_the_trend_of_short_strings(nemo):
+    explainer = Explainer(nemo, load_background(DATA / "written.txt"))
+    with pytest.raises(LimitError, match=r"at that rate.*deletion.*focus.*max_error"):
+        explainer.explain(SENTENCE)
+    assert explainer.explain(SENTENCE, focus="3/").exact
