@@ -22,7 +22,10 @@ class Scaled(NamedTuple):
 
     def log_magnitude(self) -> float:
         """Return the logarithm of the largest absolute value; -inf if all are zero."""
-        largest = float(np.abs(self.mantissa).max(initial=0.0))
+        number = self.mantissa
+        largest = (
+            abs(number) if isinstance(number, float) else float(np.abs(number).max(initial=0.0))
+        )
         return math.log(largest) + self.log_scale if largest else -math.inf
 
     def at(self, log_scale: float) -> Any:

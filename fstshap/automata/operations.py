@@ -1,5 +1,6 @@
 """Small OpenFst steps that keep double precision."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -23,7 +24,7 @@ def sharpen(table: ArcTable) -> ArcTable:
 
 def unsharpen(table: ArcTable) -> ArcTable:
     """Undo `sharpen`."""
-    return table.replace(costs=_plain(table.costs), finals=_plain(table.finals))
+    return table.replace(costs=plain_costs(table.costs), finals=plain_costs(table.finals))
 
 
 def total_cost(fst: pynini.Fst, delta: float = 0.0) -> float:
@@ -38,9 +39,24 @@ def total_cost(fst: pynini.Fst, delta: float = 0.0) -> float:
     return float(table.finals[table.start]) if table.start >= 0 else np.inf
 
 
-def best_cost(sharpened: pynini.Fst) -> float:
-    """Return the plain cost of the best path through a sharpened machine."""
-    return float(_plain(np.array(total_cost(sharpened, SHARP_DELTA))))
+def total_costs(strings: Sequence[Sequence[int]], machine: pynini.Fst, delta: float) -> Floats:
+    """Return `total_cost` of each string's paths through an acceptor, from one composition.
+
+    Each string is a branch whose first arc reads its number, and whose others read nothing.
+    """
+    lengths = np.array([len(string) + 1 for string in strings])
+    firsts, targets = np.cumsum(lengths) - lengths, np.arange(1, lengths.sum() + 1)
+    sources, numbers, labels = targets - 1, 0 * targets, 0 * targets
+    sources[firsts], numbers[firsts] = 0, np.arange(1, len(strings) + 1)
+    labels[numbers == 0] = np.fromiter(itertools.chain.from_iterable(strings), np.int64)
+    finals = np.full(len(targets) + 1, np.inf)
+    finals[firsts + lengths] = 0.0
+    arcs = (sources, numbers, labels, np.zeros(len(targets)), targets)
+    branches = ArcTable(0, finals, *arcs, machine.arc_type()).to_fst()
+    table = fst_to_table(pynini.compose(branches, machine).project("input").rmepsilon(delta=delta))
+    logs = np.full(len(strings), -np.inf)
+    np.logaddexp.at(logs, table.ilabels - 1, -table.costs - table.finals[table.targets])
+    return -logs
 
 
 def string_acceptor(labels: Sequence[int], arc_type: str) -> pynini.Fst:
@@ -74,5 +90,6 @@ def trimmed(table: ArcTable) -> ArcTable:
     )
 
 
-def _plain(costs: Floats) -> Floats:
+def plain_costs(costs: Floats) -> Floats:
+    """Undo the sharpening of some costs."""
     return np.round(costs / SHARP_DELTA) * (SHARP_DELTA / _SHARPNESS) + 0.0

@@ -139,7 +139,10 @@ class StringBackground(Background):
         return {"symbols": f"{len(self.symbols):,}", "alphabet": listing(self.symbols, 12)}
 
     def novel_in(self, pattern: Symbols) -> Symbols:
-        return tuple(s for s in dict.fromkeys(pattern) if s is not None and s not in self.code_of)
+        code_of = self.code_of
+        if all(map(code_of.__contains__, pattern)):
+            return ()
+        return tuple(s for s in dict.fromkeys(pattern) if s is not None and s not in code_of)
 
     def including(self, novel: Symbols) -> "StringBackground":  # noqa: ARG002
         return self

@@ -159,11 +159,6 @@ class Solution(NamedTuple):
     base_error: float | None = None
     term_size: float = 0.0
 
-    @property
-    def parts(self) -> Scaled:
-        """The values and then the base value, which together make up the prediction."""
-        return Scaled(np.append(self.values, self.base_value), self.log_scale)
-
 
 class Engine(abc.ABC):
     """Solves the games of one setting, and keeps whatever work they share.

@@ -65,6 +65,7 @@ def _only_by_name(_setting: Setting) -> bool:
 
 # "auto" takes the first that serves and suits.
 ROUTES = (
+    Route(ChoiceEngine, ("automaton", "ngram"), _CHOICES),
     Route(
         BoxEngine,
         ("trees",),
@@ -74,10 +75,9 @@ ROUTES = (
     Route(
         NgramEngine,
         ("ngram",),
-        {"conditional": ("chain",), "interventional": ("chain", "baseline")},
+        {"conditional": ("chain",), "interventional": ("chain",)},
         _has_short_windows,
     ),
-    Route(ChoiceEngine, ("automaton", "ngram"), _CHOICES),
     Route(SweepEngine, _ANY_MODEL, _ANY_STRINGS | {"conditional": ("chain",)}),
     Route(EnumerationEngine, _ANY_MODEL, _ANY_STRINGS),
     Route(OpenFstEngine, _ANY_MODEL, {"conditional": ("chain",)}, _only_by_name),

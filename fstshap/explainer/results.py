@@ -23,12 +23,13 @@ _NOISE = 1e-10
 class Found(NamedTuple):
     """A solution, with the engine that found it and the query as that engine saw it.
 
-    An input without players has no solution.
+    An input without players has no solution. The prediction is there if a batch has found it.
     """
 
     engine: Engine
     query: Query
     solution: Solution | None
+    prediction: Scaled | None = None
 
 
 def explanation_of(
@@ -38,18 +39,22 @@ def explanation_of(
 
     `notes` are those on the input's own background, if it has one.
     """
-    engine, query, solution = found
+    engine, query, solution, prediction = found
     # For a focus, this model holds the context, and counts a target only where it starts inside.
     seen = engine.setting.model
-    prediction = seen.predict(query.symbols)
+    prediction = prediction or seen.predict(query.symbols)
     if solution is None:
         solution = Solution(np.zeros(0), *prediction)
     else:
         check_solution(engine, query, solution, prediction)
-    scale = common_scale(solution.parts, prediction)
+    peak = max(map(abs, solution.values.tolist()), default=0.0)
+    scale = common_scale(
+        Scaled(max(peak, abs(solution.base_value)), solution.log_scale), prediction
+    )
 
     def rescaled(numbers: Any) -> Any:
-        return None if numbers is None else Scaled(numbers, solution.log_scale).at(scale)
+        is_right = numbers is None or scale == solution.log_scale
+        return numbers if is_right else Scaled(numbers, solution.log_scale).at(scale)
 
     values, score = rescaled(solution.values), float(prediction.at(scale))
     base_value, base_error = float(rescaled(solution.base_value)), rescaled(solution.base_error)
@@ -60,7 +65,7 @@ def explanation_of(
         notes = tuple(dict.fromkeys(notes + more))
     elif len(values):
         noise = _NOISE * max(abs(score), abs(base_value))
-        is_flat = bool(np.abs(values).max() <= noise)
+        is_flat = bool(rescaled(peak) <= noise)
         is_constant = is_flat and abs(rescaled(solution.term_size) - abs(score)) <= noise
         notes += seen.notes_on_game(Outcome(score, output, is_flat, is_constant))
     matrix = _interactions(found, values, scale) if interactions else None
@@ -107,8 +112,9 @@ def _on_versus(
 
 def _in_context(numbers: Any, players: Players) -> Any:
     """Give each entry that is no player a 0, along every axis."""
-    around = (players.first, len(players.lengths) - players.entries.stop)
-    return np.pad(numbers, around) if any(around) and numbers is not None else numbers
+    if numbers is None or not players.has_focus:
+        return numbers
+    return np.pad(numbers, (players.first, len(players.lengths) - players.entries.stop))
 
 
 def _interactions(found: Found, values: Floats, scale: float) -> Floats:

@@ -66,9 +66,13 @@ class Solvers:
 
     def _together(self, queries: list[Query]) -> list[Found | FstShapError]:
         """Halve a batch that fails, so that the inputs around a bad one still share their work."""
+        if not queries:
+            return []
         try:
-            pairs = zip(queries, self._engine.solve_many(queries) if queries else [], strict=True)
-            return [Found(self._engine, *pair) for pair in pairs]
+            solutions = self._engine.solve_many(queries)
+            predictions = self._setting.model.predict_many([query.symbols for query in queries])
+            parts = zip(queries, solutions, predictions, strict=True)
+            return [Found(self._engine, *part) for part in parts]
         except FstShapError as error:
             if len(queries) == 1:
                 return [error.with_traceback(None)]

@@ -1,7 +1,7 @@
 """What the explainer needs of any model."""
 
 import abc
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from fstshap._numeric import Scaled
@@ -95,6 +95,10 @@ class Model(abc.ABC):
     @abc.abstractmethod
     def predict(self, symbols: Symbols) -> Scaled:
         """Return f of canonical symbols, by a route that shares nothing with the engines."""
+
+    def predict_many(self, strings: Sequence[Symbols]) -> list[Scaled]:
+        """Return `predict` of each string; the first that has none raises its error."""
+        return list(map(self.predict, strings))
 
     @abc.abstractmethod
     def restrict(self, alphabet: Symbols) -> FormOfLength:

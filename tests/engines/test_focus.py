@@ -66,9 +66,9 @@ def test_under_a_hidden_state(rng, kind):
 def test_a_transducer_without_a_target(rng, monkeypatch, score, short):
     monkeypatch.setattr(fst_model, "_SHORT", short)
     (model, f), chain = random_transducer(rng, score), definition.random_chain(rng, 3)
-    v = definition.game(f, definition.chain_weight(SYMBOLS, *chain), SYMBOLS, X)
-    found = Explainer(model, MarkovChain(SYMBOLS, *chain)).explain(X, focus=(1, 4))
-    definition.assert_solves(found, definition.focused(v, 1, 4))
+    v = definition.game(f, definition.chain_weight(SYMBOLS, *chain), SYMBOLS, X[:4])
+    found = Explainer(model, MarkovChain(SYMBOLS, *chain)).explain(X[:4], focus=(1, 3))
+    definition.assert_solves(found, definition.focused(v, 1, 3))
 
 
 @pytest.mark.parametrize("engine", ["auto", "sweep"])

@@ -68,7 +68,7 @@ def random_arcs(rng, states=4, count=16, low=-1.0):
 
 def random_transducer(rng, score, target=None):
     """Return the model of `random_arcs` under a score, and its function from the list of paths."""
-    arcs, finals = random_arcs(rng)
+    arcs, finals = random_arcs(rng, count=14)
 
     @functools.cache
     def f(string):

@@ -36,10 +36,13 @@ from fstshap.automata.merge_states import merge_twins, merge_universal_states
 from fstshap.automata.unroll import Graph
 from fstshap.errors import InputError, LimitError
 from fstshap.models.base import FormOfLength
+from fstshap.models.fst.frames import Labels
 from fstshap.options import DEFAULT_MAX_STATES
 
 # Costs that differ by less than this convert to plain weights with room to spare.
 _NARROW_COSTS = 100.0
+# Past this many strings, one composition for all is quicker than one for each.
+_FEW_STRINGS = 8
 _TIE = 1e-9
 MATCHING, ANY = 2**31 - 2, 2**31 - 1
 
@@ -68,9 +71,13 @@ class Score(abc.ABC):
         """Whether no path counts."""
         return not self.machine.num_states()
 
-    @abc.abstractmethod
-    def predict(self, labels: list[int] | None) -> Scaled:
+    def predict(self, labels: Labels) -> Scaled:
         """Return the number for a string of labels; None is a string that has no spelling."""
+        return self.predict_many([labels])[0]
+
+    @abc.abstractmethod
+    def predict_many(self, strings: Sequence[Labels]) -> list[Scaled]:
+        """Do as `predict` for several strings."""
 
     @abc.abstractmethod
     def forms(self, n_symbols: int) -> FormOfLength:
@@ -104,11 +111,19 @@ class Score(abc.ABC):
             )
         return pynini.compose(operations.choice_acceptor(choices, fst.arc_type()), fst)
 
-    def _paths(self, labels: list[int] | None) -> pynini.Fst:
-        if labels is None:
-            return pynini.Fst(self.machine.arc_type())
-        string = operations.string_acceptor(labels, self.machine.arc_type())
-        return pynini.compose(string, self.machine)
+    def _costs(self, strings: Sequence[Labels]) -> list[float]:
+        """Return the total cost of each string's paths; the best path's, if they are sharpened."""
+        spelled, machine = [labels for labels in strings if labels is not None], self.machine
+        if len(spelled) > _FEW_STRINGS:
+            costs = operations.total_costs(spelled, machine, self.delta)
+        else:
+            acceptors = (operations.string_acceptor(s, machine.arc_type()) for s in spelled)
+            costs = np.array([self._total(pynini.compose(a, machine)) for a in acceptors])
+        found = iter((operations.plain_costs(costs) if self.delta else costs).tolist())
+        return [math.inf if labels is None else next(found) for labels in strings]
+
+    def _total(self, paths: pynini.Fst) -> float:
+        return operations.total_cost(paths, self.delta)
 
 
 class Weight(Score):
@@ -117,9 +132,8 @@ class Weight(Score):
     def __init__(self, table: ArcTable, max_states: int) -> None:
         super().__init__(open_epsilon_cycles(_input_side(table)), max_states)
 
-    def predict(self, labels: list[int] | None) -> Scaled:
-        cost = operations.total_cost(self._paths(labels))
-        return Scaled(1.0, -cost) if cost < math.inf else Scaled(0.0)
+    def predict_many(self, strings: Sequence[Labels]) -> list[Scaled]:
+        return [Scaled(1.0, -c) if c < math.inf else Scaled(0.0) for c in self._costs(strings)]
 
     def forms(self, n_symbols: int) -> FormOfLength:
         table = fst_to_table(self.machine)
@@ -149,8 +163,11 @@ class Accept(Score):
     def __init__(self, table: ArcTable, max_states: int) -> None:
         super().__init__(_input_side(table).unweighted(), max_states)
 
-    def predict(self, labels: list[int] | None) -> Scaled:
-        return Scaled(float(self._paths(labels).num_states() > 0))
+    def predict_many(self, strings: Sequence[Labels]) -> list[Scaled]:
+        return [Scaled(float(cost < math.inf)) for cost in self._costs(strings)]
+
+    def _total(self, paths: pynini.Fst) -> float:
+        return 0.0 if paths.num_states() else math.inf
 
     def forms(self, n_symbols: int) -> FormOfLength:
         fst = merge_universal_states(fst_to_table(self.machine), n_symbols).to_fst().connect()
@@ -178,13 +195,11 @@ class Cost(Score):
         super().__init__(_sharpened_input_side(table), max_states)
         self.reject_cost = reject_cost
 
-    def predict(self, labels: list[int] | None) -> Scaled:
-        cost = operations.best_cost(self._paths(labels))
-        if cost < math.inf:
-            return Scaled(cost)
-        if self.reject_cost is None:
+    def predict_many(self, strings: Sequence[Labels]) -> list[Scaled]:
+        costs, rejected = self._costs(strings), self.reject_cost
+        if rejected is None and math.inf in costs:
             raise InputError(needs_reject_cost("this input"))
-        return Scaled(float(self.reject_cost))
+        return [Scaled(cost if cost < math.inf else float(rejected or 0)) for cost in costs]
 
     def forms(self, n_symbols: int) -> FormOfLength:
         fst = self.machine
@@ -224,11 +239,12 @@ class Decision(Score):
     def is_empty(self) -> bool:
         return not self._matches
 
-    def predict(self, labels: list[int] | None) -> Scaled:
-        if labels is None:
-            return Scaled(0.0)
-        matching, best = (operations.best_cost(self._paths([*labels, m])) for m in (MATCHING, ANY))
-        return Scaled(float(matching < best + _TIE))
+    def predict_many(self, strings: Sequence[Labels]) -> list[Scaled]:
+        matching, best = (
+            self._costs([None if labels is None else [*labels, marker] for labels in strings])
+            for marker in (MATCHING, ANY)
+        )
+        return [Scaled(float(a < b + _TIE)) for a, b in zip(matching, best, strict=True)]
 
     def restricted(self, speller: pynini.Fst) -> Score:
         return super().restricted(speller + operations.choice_acceptor([[MATCHING, ANY]], "log64"))

@@ -57,7 +57,10 @@ def test_every_score_of_an_ambiguous_transducer(rng, score, trial):
 
 
 def test_a_language_model_at_its_whole_vocabulary():
-    model, words = load_model(DATA / "commands.arpa"), ["turn", "on", "the", "the", "kitchen", "light"]
+    model, words = (
+        load_model(DATA / "commands.arpa"),
+        ["turn", "on", "the", "the", "kitchen", "light"],
+    )
     shown = [[word] for word in words]
     check(Explainer(model, kind="deletion"), model, [[]] * 6, shown, words)
     check(Explainer(model, Baseline("the")), model, [["the"]] * 6, shown, words)
@@ -93,7 +96,7 @@ def test_versus_says_how_many_mixtures_have_no_path():
     model = load_model(pynini.union("a-a-a", "b-b-b", "a-b-b"), score="cost", reject_cost=REJECT)
     (note,) = Explainer(model, kind="versus").explain("a-a-a", versus="b-b-b").notes
     assert "5 of the 8" in note
-    assert f"cost {REJECT}" in note
+    assert f"scored as cost {REJECT}" in note
     assert not Explainer(model, kind="versus").explain("a-b-b", versus="b-b-b").notes
 
 

@@ -15,7 +15,15 @@ from fstshap.errors import BackgroundError, InputError, ModelError, OptionError,
 from fstshap.models.fst import covers
 from fstshap.models.fst.symbol_classes import symbol_classes
 from tests.support import definition
-from tests.support.automata import REJECT, SCORES, SYMBOLS, build_fst, paths, random_arcs
+from tests.support.automata import (
+    REJECT,
+    SCORES,
+    SYMBOLS,
+    build_fst,
+    paths,
+    random_arcs,
+    random_transducer,
+)
 
 TARGETS = {
     "none": ({}, lambda _: True),
@@ -354,6 +362,18 @@ def test_thousands_of_characters_fall_into_few_classes():
     wide = tuple(map(chr, range(0x4E00, 0x5A00)))
     anything = pynini.union(*(pynini.cross(c, "word") for c in wide)).optimize().star
     model = load_model(anything + wide[7] + anything)
-    symbols, spelling = (*wide, "x"), model._spelling  # noqa: SLF001
-    classes = symbol_classes(model._whole, spelling.speller(symbols, "standard"), len(symbols))  # noqa: SLF001
+    symbols, machine = (*wide, "x"), model._machine  # noqa: SLF001
+    speller = machine.spelling.speller(symbols, "standard")
+    classes = symbol_classes(machine.whole, speller, len(symbols))
     assert np.bincount(classes).tolist() == [len(wide) - 1, 1, 1]
+
+
+@pytest.mark.parametrize("score", SCORES)
+def test_many_strings_are_scored_in_one_composition(rng, score):
+    model, f = random_transducer(rng, score, "x")
+    strings = [
+        tuple(rng.choice([*SYMBOLS, "\0"], n, p=[0.32] * 3 + [0.04]).tolist())
+        for n in [0, 1, 2, 3] * 8
+    ]
+    found = [number.at(0.0) for number in model.predict_many(strings)]
+    assert found == pytest.approx([float(f(string)) for string in strings], rel=1e-12)

@@ -1,0 +1,69 @@
+"""A choice game on an FST: the row of choices is composed with the machine first."""
+
+from fstshap.automata.cost_form import needs_reject_cost
+from fstshap.automata.linear_form import LinearForm
+from fstshap.automata.operations import star_acceptor
+from fstshap.errors import LimitError, ModelError, option
+from fstshap.models.choices import BYTES_PER_ARC, CheckMemory, ChoiceForm, Choices
+from fstshap.models.fst import scores
+from fstshap.models.fst.machine import Machine, Paths
+
+_PLAYERS_AT_ONCE = 128
+# A composition that has to be determinized is hopeless past about this size.
+_ARCS_PER_STATE, _ARCS_PER_PLAYER = 2, 500
+_MOST_COUNTED = 50
+
+
+def choice_form(machine: Machine, choices: Choices, check_memory: CheckMemory) -> ChoiceForm:
+    """Do the work of `Model.over_choices`."""
+    players = len(choices.runs)
+    try:
+        form = _over_bits(machine.reading(_spelled_by(machine, choices)), players)
+    except LimitError:
+        raise LimitError(
+            f"The strings that {players:,} players can spell have too many readings to sum "
+            f"exactly. Use fewer players, with {option('groups', 'words')} or {option('focus')}, "
+            f"or raise {option('max_states')} from {machine.max_states:,}. For an estimate, give "
+            f"{option('max_error', 0.01)}."
+        ) from None
+    if form.undefined and ChoiceForm.from_linear(form.undefined, players).final.any():
+        raise ModelError(needs_reject_cost("some of the strings that the players can spell"))
+    check_memory(BYTES_PER_ARC * len(form.weights))
+    return ChoiceForm.from_linear(form, players)
+
+
+def notes_on_mixtures(machine: Machine, choices: Choices) -> tuple[str, ...]:
+    """Do the work of `Model.notes_on_mixtures`."""
+    players, paths = len(choices.runs), machine.compose(machine.row(choices)).table
+    accepted = _over_bits(scores.Accept(paths, machine.max_states), players)
+    form = ChoiceForm.from_linear(accepted, players)
+    share = form.initial
+    for hidden, shown in form.moves:
+        share = (share @ hidden + share @ shown) / 2
+    if not (missing := 1 - float(share @ form.final)):
+        return ()
+    ways = 2**players
+    count = f"{round(missing * ways):,} of the {ways:,}" if players < _MOST_COUNTED else "some"
+    score = machine.reject_cost if machine.score == "cost" else 0
+    note = (
+        f"The model has no path for {count} ways to choose a side of each edit, the two inputs "
+        f"included. Such a string is scored as {machine.score} {score:g}."
+    )
+    return (note,)
+
+
+def _spelled_by(machine: Machine, choices: Choices) -> Paths:
+    """Composition cannot stop at a limit, so a long row is first tried by its first half."""
+    players = len(choices.runs)
+    if players > _PLAYERS_AT_ONCE and players * machine.table.n_arcs > machine.max_arcs:
+        half = players // 2
+        _spelled_by(machine, Choices(choices.runs[:half], choices.fixed[: half + 1]))
+    table, matcher = machine.paths(machine.row(choices))
+    hopeless = _ARCS_PER_STATE * machine.max_states + _ARCS_PER_PLAYER * players
+    if table.n_arcs > (hopeless if machine.may_swell else machine.max_arcs):
+        raise LimitError
+    return table, matcher
+
+
+def _over_bits(reading: scores.Score, players: int) -> LinearForm:
+    return reading.restricted(star_acceptor([1, 2], reading.machine.arc_type())).forms(2)(players)
