@@ -4,15 +4,19 @@ import contextlib
 import numbers
 from typing import Any
 
+from fstshap.batch.forks import ForkPool
 from fstshap.batch.job import Job
 from fstshap.batch.pools import Pool
 from fstshap.errors import OptionError, option
 
 
 def open_pool(
-    job: Job, n_jobs: int = 1, client: Any = None
+    job: Job, n_jobs: int = 1, client: Any = None, *, may_fork: bool = False
 ) -> contextlib.AbstractContextManager[Pool]:
-    """Return a context that gives the pool for these options of `explain_many`."""
+    """Return a context that gives the pool for these options of `explain_many`.
+
+    `may_fork` says that the process is ours alone, and runs no other thread.
+    """
     if not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
         raise OptionError(
             f"{option('n_jobs')} is {n_jobs!r}; give a number of processes, or -1 for every core."
@@ -28,6 +32,8 @@ def open_pool(
         return contextlib.closing(ClusterPool(job, client))
     if n_jobs == 1:
         return contextlib.closing(Pool(job))
+    if may_fork:
+        return contextlib.closing(ForkPool(job, int(n_jobs)))
     from fstshap.batch.processes import ProcessPool  # joblib is slow to import
 
     return contextlib.closing(ProcessPool(job, int(n_jobs)))

@@ -65,10 +65,11 @@ class ClusterPool(Pool):
             self._next_count = time.monotonic() + _SECONDS_BETWEEN_COUNTS
         return CHUNKS_PER_WORKER * max(1, self._threads)
 
-    def submit(self, xs: list[Any]) -> Promise:
+    def submit(self, xs: list[Any], keys: list[Any] | None = None) -> Promise:
         # As bytes, because Dask would search the inputs for its own keys and calls.
+        chunk = pickle.dumps((xs, keys))
         with _reporting_losses():
-            future = self._client.submit(_explain_chunk, self._name, pickle.dumps(xs), pure=False)
+            future = self._client.submit(_explain_chunk, self._name, chunk, pure=False)
         self._unanswered.add(future)
         return functools.partial(self._wait, future)
 
@@ -128,4 +129,4 @@ class _Holder(distributed.WorkerPlugin):  # type: ignore[misc]
 
 def _explain_chunk(name: str, packed_inputs: bytes) -> Solved:
     job = distributed.get_worker().plugins[name].job()
-    return job.solve(pickle.loads(packed_inputs))  # noqa: S301 - from the user's own client
+    return job.solve(*pickle.loads(packed_inputs))  # noqa: S301 - from the user's own client

@@ -10,6 +10,7 @@ from fstshap.backgrounds.base import Background
 from fstshap.errors import FstShapError, LimitError, option
 from fstshap.explanation import Explanation
 from fstshap.models.base import Model
+from fstshap.reports.records import Record
 
 Result: TypeAlias = Explanation | FstShapError
 
@@ -46,24 +47,39 @@ class Solver(Protocol):
 class Solved(NamedTuple):
     """A chunk's results, and the time that they took."""
 
-    results: list[Result]
+    results: list[Result | str]
     seconds: float
 
 
 @dataclasses.dataclass(frozen=True)
 class Job:
-    """A solver, the keywords of its `try_many`, and how messages name options for the caller."""
+    """A solver, and what is asked of it.
+
+    Attributes:
+        solver: Explains inputs.
+        asked: The keywords of its `try_many`.
+        flags: How messages name options for the caller.
+        render: Makes the output's text of a record, which is quicker to send than its numbers.
+    """
 
     solver: Solver
     asked: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     flags: Flags = dataclasses.field(default_factory=current_flags)
+    render: Callable[[Record], str] | None = None
 
-    def solve(self, xs: Sequence[Any]) -> Solved:
-        """Explain a chunk. An error in place of an input is passed on as its result."""
+    def solve(self, xs: Sequence[Any], keys: Sequence[Any] | None = None) -> Solved:
+        """Explain a chunk. An error in place of an input is passed on as its result.
+
+        With `render` and the inputs' keys, each explanation that has tokens comes as its text.
+        """
         start = time.perf_counter()
         with speaking(self.flags):
             found = iter(self._try([x for x in xs if not isinstance(x, FstShapError)]))
-        results = [x if isinstance(x, FstShapError) else next(found) for x in xs]
+        results: list[Any] = [x if isinstance(x, FstShapError) else next(found) for x in xs]
+        if self.render is not None and keys is not None:
+            for k, result in enumerate(results):
+                if isinstance(result, Explanation) and result.tokens:
+                    results[k] = self.render(Record(keys[k], result))
         return Solved(results, time.perf_counter() - start)
 
     def pack(self) -> bytes:

@@ -25,7 +25,7 @@ def explain_all(
     job: Job, inputs: list[Any], *, n_jobs: int, progress: bool, client: Any
 ) -> list[Explanation]:
     """Do the work of `Explainer.explain_many`."""
-    explanations = []
+    explanations: list[Any] = []
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(open_pool(job, n_jobs, client))
         bar = stack.enter_context(progress_bar(len(inputs))) if progress else None

@@ -23,10 +23,8 @@ import threadpoolctl
 from joblib.externals import loky
 
 from fstshap.batch.job import Job, Solved
-from fstshap.batch.pools import CHUNKS_PER_WORKER, Pool, Promise
-from fstshap.errors import LimitError, option
+from fstshap.batch.pools import CHUNKS_PER_WORKER, Pool, Promise, count_workers, worker_was_killed
 
-_MAX_WORKERS_PER_CORE = 16
 # For the libraries that a worker loads after threadpoolctl has limited the others.
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS")}
 _received: list[bytes] = []
@@ -37,13 +35,7 @@ class ProcessPool(Pool):
 
     def __init__(self, job: Job, n_jobs: int) -> None:
         super().__init__(job)
-        cores = joblib.cpu_count()
-        self._workers = n_jobs if n_jobs > 0 else max(1, cores + 1 + n_jobs)
-        if self._workers > _MAX_WORKERS_PER_CORE * cores:
-            raise LimitError(
-                f"{option('n_jobs')} is {n_jobs}, and this machine has {cores} cores. Each worker "
-                "holds a copy of the model; give -1 for one worker a core."
-            )
+        self._workers = count_workers(n_jobs, joblib.cpu_count())
         self._executor = loky.ProcessPoolExecutor(
             self._workers,
             initializer=_start_worker,
@@ -55,9 +47,9 @@ class ProcessPool(Pool):
     def capacity(self) -> int:
         return CHUNKS_PER_WORKER * self._workers
 
-    def submit(self, xs: list[Any]) -> Promise:
+    def submit(self, xs: list[Any], keys: list[Any] | None = None) -> Promise:
         with _reporting_deaths(), _deaf_children():
-            return functools.partial(_wait, self._executor.submit(_solve, xs))
+            return functools.partial(_wait, self._executor.submit(_solve, xs, keys))
 
     def close(self) -> None:
         # loky prints a traceback if it kills its workers while chunks still wait for their turn.
@@ -77,10 +69,7 @@ def _reporting_deaths() -> Iterator[None]:
     try:
         yield
     except loky.process_executor.TerminatedWorkerError:
-        raise LimitError(
-            "A worker process was killed, most often for lack of memory. "
-            f"Lower {option('n_jobs')} or {option('max_memory')}."
-        ) from None
+        raise worker_was_killed() from None
 
 
 @contextlib.contextmanager
@@ -115,5 +104,5 @@ def _job() -> Job:
     return job
 
 
-def _solve(xs: list[Any]) -> Solved:
-    return _job().solve(xs)
+def _solve(xs: list[Any], keys: list[Any] | None) -> Solved:
+    return _job().solve(xs, keys)

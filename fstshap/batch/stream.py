@@ -5,12 +5,12 @@ import math
 from collections.abc import Iterator, Sized
 from typing import Any, TypeAlias
 
-from fstshap.batch.feed import Feed, Item
+from fstshap.batch.feed import Feed
 from fstshap.batch.job import Case, Result
 from fstshap.batch.pools import Pool, Promise
 
 MAX_CHUNK = 512
-Chunk: TypeAlias = list[tuple[Any, Result]]
+Chunk: TypeAlias = list[tuple[Any, Result | str]]
 
 _MOST_SECONDS = 1.5
 _FIRST_SINGLES = 16
@@ -22,35 +22,41 @@ def explain_stream(feed: Feed, pool: Pool, least: int = 1) -> Iterator[Chunk]:
     A chunk holds a fixed fraction of the work before it, and at least `least` inputs. Rounding can
     depend on an input's chunk, so the clock has a say only where chunks would be slow to appear.
     """
-    pending: collections.deque[tuple[list[Item], Promise]] = collections.deque()
+    pending: collections.deque[tuple[list[Any], float, Promise]] = collections.deque()
     begun, affordable = 0.0, math.inf
     while True:
         while len(pending) < (capacity := pool.capacity):
             budget = min(begun / max(_FIRST_SINGLES, capacity), affordable)
-            if not (items := _cut(feed, least, budget, wait=not pending)):
+            keys, xs, work = _cut(feed, least, budget, wait=not pending)
+            if not keys:
                 break
-            begun += sum(map(_work, items))
-            pending.append((items, pool.submit([x for _, x in items])))
+            begun += work
+            pending.append((keys, work, pool.submit(xs, keys)))
         if not pending:
             return
-        items, promise = pending.popleft()
+        keys, work, promise = pending.popleft()
         results, seconds = promise()
-        affordable = sum(map(_work, items)) * _MOST_SECONDS / max(seconds, 1e-9)
-        yield [(key, result) for (key, _), result in zip(items, results, strict=True)]
+        affordable = work * _MOST_SECONDS / max(seconds, 1e-9)
+        yield list(zip(keys, results, strict=True))
 
 
-def _cut(feed: Feed, least: int, budget: float, *, wait: bool) -> list[Item]:
-    items: list[Item] = []
-    while len(items) < least or (len(items) < MAX_CHUNK and budget > 0):
-        if (item := feed.take(wait=wait and not items)) is None:
+def _cut(
+    feed: Feed, least: int, budget: float, *, wait: bool
+) -> tuple[list[Any], list[Any], float]:
+    """Return the keys and the inputs of the next chunk, and its work."""
+    keys: list[Any] = []
+    xs, work = [], 0.0
+    while len(keys) < least or (len(keys) < MAX_CHUNK and work < budget):
+        if (item := feed.take(wait=wait and not keys)) is None:
             break
-        items.append(item)
-        budget -= _work(item)
-    return items
+        keys.append(item[0])
+        xs.append(item[1])
+        work += _work(item[1])
+    return keys, xs, work
 
 
-def _work(item: Item) -> float:
+def _work(x: Any) -> float:
     """The sweep's time grows about so with the length, and so a long input ends its chunk."""
-    x = item[1].x if isinstance(item[1], Case) else item[1]
-    is_sized = isinstance(x, Sized) and getattr(x, "ndim", 1) > 0
+    x = x.x if isinstance(x, Case) else x
+    is_sized = type(x) is str or (isinstance(x, Sized) and getattr(x, "ndim", 1) > 0)
     return 1 + len(x) ** 1.5 if is_sized else 1.0

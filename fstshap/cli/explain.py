@@ -6,6 +6,7 @@ import itertools
 import os
 import re
 import sys
+import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,17 +16,16 @@ from fstshap.batch.feed import Feed, LiveFeed
 from fstshap.batch.job import Job
 from fstshap.batch.pools import Pool
 from fstshap.batch.stream import Chunk, explain_stream
-from fstshap.cli import flags
+from fstshap.cli import flags, status
 from fstshap.cli.cases import read_inputs
 from fstshap.cli.destination import choose_format, open_output
 from fstshap.cli.inputs import INPUT_FORMATS
 from fstshap.cli.loading import build_explainer
 from fstshap.cli.messages import tell
 from fstshap.cli.output import FILE_ARGUMENTS
-from fstshap.cli.progress import Watch, shows_bar
-from fstshap.cli.signals import ending_cleanly
-from fstshap.errors import BackgroundError, FstShapError, ModelError, OptionError
-from fstshap.reports.writers import OUTPUT_FORMATS, write_records
+from fstshap.cli.progress import Watch, shows_bar, step
+from fstshap.errors import BackgroundError, ModelError, OptionError
+from fstshap.reports.writers import OUTPUT_FORMATS, RENDERERS, write_records
 
 SUMMARY = "Explain inputs: which symbols made the model score each as it did."
 
@@ -84,27 +84,31 @@ def run(arguments: argparse.Namespace) -> int:
     _check_versus(arguments)
     output_format = choose_format(arguments)
     with contextlib.ExitStack() as stack:
-        stack.enter_context(ending_cleanly())
         output = stack.enter_context(open_output(arguments, output_format))
         explainer = build_explainer(arguments)
         focus = arguments.focus_range or arguments.focus
         asked = {"groups": arguments.groups, "focus": focus, "interactions": arguments.interactions}
-        job = Job(explainer, asked)
+        job = Job(explainer, asked, render=RENDERERS.get(output_format))
         pool = _open_pool(job, arguments, stack)
-        items, total, is_live = read_inputs(explainer, arguments, count=shows_bar(arguments))
-        done = output.skip_done(job, items)
-        watch = Watch(done, total, bar=shows_bar(arguments))
-        stack.callback(watch.close)
+        with step("reading the inputs", arguments):
+            items, total, is_live = read_inputs(explainer, arguments, count=shows_bar(arguments))
+        with step("checking the records so far", arguments):
+            done = output.skip_done(job, items)
         chunks = explain_stream(LiveFeed(items) if is_live else Feed(items), pool)
         if done.records == done.failed:
-            chunks = _check_opening(chunks, is_live=is_live)
+            with step("preparing and explaining", arguments):
+                chunks = _check_opening(chunks, arguments, is_live=is_live)
         stream = output.start()
+        watch = Watch(done, total, arguments, stream, output_format)
+        stack.callback(watch.close)
         color = stream.isatty() and not os.environ.get("NO_COLOR")
-        write_records(watch.records(chunks, stream), output_format, stream, color=color)
+        write_records(watch.records(chunks), output_format, stream, color=color)
     return watch.conclude()
 
 
-def _check_opening(chunks: Iterator[Chunk], *, is_live: bool) -> Iterator[Chunk]:
+def _check_opening(
+    chunks: Iterator[Chunk], arguments: argparse.Namespace, *, is_live: bool
+) -> Iterator[Chunk]:
     """Wait for a first explanation, and refuse the call if its set-up allows none.
 
     Some faults of the set-up, such as a missing reject cost, show only when an input is solved.
@@ -114,12 +118,13 @@ def _check_opening(chunks: Iterator[Chunk], *, is_live: bool) -> Iterator[Chunk]
     for chunk in chunks:
         held += chunk
         results = [result for _, result in held]
-        if any(not isinstance(result, FstShapError) and result.tokens for result in results):
+        if any(isinstance(result, str) or getattr(result, "tokens", ()) for result in results):
             return itertools.chain([held], chunks)
         if is_live or len(held) >= _OPENING_FAILURES:
             break
     for _, result in held:
-        if isinstance(result, _SET_UP_ERRORS):
+        is_own = arguments.background == flags.OWN and isinstance(result, BackgroundError)
+        if isinstance(result, _SET_UP_ERRORS) and not is_own:
             raise result
     return itertools.chain([held], chunks)
 
@@ -164,7 +169,8 @@ def _open_pool(job: Job, arguments: argparse.Namespace, stack: contextlib.ExitSt
         client = stack.enter_context(connect(arguments.scheduler))
         if not client.nthreads():
             tell("note", "The Dask scheduler has no workers yet; waiting for one.")
-    return stack.enter_context(open_pool(job, arguments.jobs, client))
+    may_fork = status.is_supervised() and threading.active_count() == 1
+    return stack.enter_context(open_pool(job, arguments.jobs, client, may_fork=may_fork))
 
 
 def _groups(text: str) -> str | tuple[int, ...]:

@@ -6,9 +6,8 @@ import functools
 import itertools
 import re
 import shutil
-import tempfile
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +16,11 @@ from fstshap._types import AnyPath
 from fstshap.backgrounds.utterances import Utterance, read_utterances
 from fstshap.batch.feed import Item
 from fstshap.batch.job import Case
-from fstshap.cli.archives import _for_model_of_text, read_archive
+from fstshap.cli.archives import read_archive, words_for_model
 from fstshap.cli.messages import tell
 from fstshap.errors import FormatError, FstShapError, InputError, OptionError
 from fstshap.formats.base import Format, Holds
-from fstshap.formats.files import display_name, open_bytes
+from fstshap.formats.files import display_name, open_bytes, scratch_folder
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS, detect_format
 from fstshap.formats.text import decode_lines, read_lines, split_fields
@@ -36,6 +35,7 @@ _SEPARATOR = re.compile(r"[ \t]+")
 _LIKE_A_KEY = re.compile(r"(?=.*\d)(?=.*[A-Za-z_-])[\w.-]{3,}", re.ASCII)
 _FIRST_LINES = 20
 _HEAD_BYTES = 1 << 16
+_note = functools.partial(tell, "note")
 
 
 def text_items(texts: Iterable[str]) -> Iterator[Item]:
@@ -162,14 +162,14 @@ class InputFile:
         if not self.is_own_background and not (
             self.keeps_lattices and found.holds is Holds.LATTICES
         ):
-            return read_archive(path, found, self.model, options, self._tell_once)
-        utterances = read_utterances(path, found, options, self._tell_once)
+            return read_archive(path, found, self.model, options, _note)
+        utterances = read_utterances(path, found, options, _note)
         return ((key, self._case(utterance)) for key, utterance in utterances)
 
     def _case(self, utterance: Utterance | FstShapError) -> Any:
         if isinstance(utterance, FstShapError):
             return utterance
-        x = _for_model_of_text(utterance.words, self.model)
+        x = words_for_model(utterance.words, self.model)
         if isinstance(x, FstShapError):
             return x
         if not self.is_own_background:
@@ -188,8 +188,8 @@ class InputFile:
         if self.given_format not in (None, "csv"):
             yield from self._read(self.path, self._format())
             return
-        with open_bytes(self.path) as stream, tempfile.TemporaryDirectory() as folder:
-            copy = Path(folder, "piped-input")
+        with open_bytes(self.path) as stream, scratch_folder() as folder:
+            copy = folder / "piped-input"
             file_format = self.given_format or self._format_of_head(stream.peek(_HEAD_BYTES), copy)
             if file_format in _LINE_FORMATS:
                 encoding = self._options_for(file_format).encoding
@@ -198,7 +198,15 @@ class InputFile:
                 return
             with copy.open("wb") as spool:
                 shutil.copyfileobj(stream, spool)
-            yield from self._read(copy, file_format)
+            try:
+                for key, x in self._read(copy, file_format):
+                    yield key, self._renamed(x, copy) if isinstance(x, FstShapError) else x
+            except FstShapError as error:
+                raise self._renamed(error, copy) from None
+
+    def _renamed(self, error: FstShapError, copy: Path) -> FstShapError:
+        """The user knows the pipe, and not its copy."""
+        return type(error)(str(error).replace(str(copy), display_name(self.path)))
 
     def _format_of_head(self, head: bytes, scratch: Path) -> str:
         scratch.write_bytes(head)
@@ -207,10 +215,6 @@ class InputFile:
         except FormatError:
             found = FORMATS["text"]  # cut within a character; a real fault shows in the lines
         return self._usable(found)
-
-    @functools.cached_property
-    def _tell_once(self) -> Callable[[str], None]:
-        return functools.cache(functools.partial(tell, "note"))
 
     def _note_doubts(self) -> None:
         with contextlib.closing(read_lines(self.path, self.options.encoding)) as lines:

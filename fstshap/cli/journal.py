@@ -12,7 +12,7 @@ from typing import IO
 
 from fstshap.batch.feed import Item
 from fstshap.batch.job import Job
-from fstshap.cli import resume
+from fstshap.cli import resume, status
 from fstshap.cli.messages import tell
 from fstshap.cli.output import Done, Output, files_read
 from fstshap.errors import FormatError
@@ -65,11 +65,16 @@ class Journal(Output):
         """Leave what a later run can continue, and nothing else."""
         with contextlib.suppress(OSError):
             self._stream.flush()
-        if not self._partial.stat().st_size:
-            self._partial.unlink()
-            self._options.unlink(missing_ok=True)
-        elif self.started:
-            tell("note", f"The records so far are in {self._partial}; --resume continues them.")
+        tidy_journal(self._partial, quietly=not self.started)
+
+
+def tidy_journal(partial: Path, *, quietly: bool = False) -> None:
+    """Remove an unfinished run's files if they hold nothing, or else say how to go on."""
+    if not partial.stat().st_size:
+        partial.unlink()
+        Path(f"{partial}.options").unlink(missing_ok=True)
+    elif not quietly:
+        tell("note", f"The records so far are in {partial}; --resume continues them.")
 
 
 @contextlib.contextmanager
@@ -81,6 +86,7 @@ def open_journal(path: Path, arguments: argparse.Namespace) -> Iterator[Journal]
     try:
         with partial.open("ab") as stream:
             _lock(stream, path)
+            status.report("journal", str(partial))
             journal = Journal(stream, target, arguments)
             try:
                 yield journal

@@ -1,6 +1,7 @@
 """From a command's arguments to its explainer."""
 
 import argparse
+from pathlib import Path
 
 from fstshap._spelling import reading
 from fstshap.backgrounds.base import Background
@@ -8,6 +9,7 @@ from fstshap.backgrounds.baseline import Baseline
 from fstshap.backgrounds.load import read_background
 from fstshap.cli.flags import BACKGROUND_NAMES, OWN, compares, given, read_options
 from fstshap.cli.messages import tell
+from fstshap.cli.progress import step
 from fstshap.engines.base import GameOptions
 from fstshap.errors import FstShapError, OptionError
 from fstshap.explainer import Explainer
@@ -25,12 +27,15 @@ def build_explainer(arguments: argparse.Namespace) -> Explainer:
         options["kind"] = "versus"
     if is_own:
         _check_own(arguments)
-    model = read_model(arguments.model, read_options(arguments))
-    background = None if is_own else _background(arguments)
+    with step(f"loading {Path(arguments.model).name}", arguments):
+        model = read_model(arguments.model, read_options(arguments))
+    with step("loading the background", arguments):
+        background = None if is_own else _background(arguments)
     has_lattice = model.is_lattice or (background is not None and background.is_lattice)
     if not has_lattice and not any(getattr(arguments, name, None) for name in _INPUT_FILES):
         read_options(arguments).refuse_scales()
-    explainer = Explainer(model, background, **options)
+    with step("preparing the model", arguments):
+        explainer = Explainer(model, background, **options)
     for note in model.notes if is_own else explainer.notes:
         tell("note", note)
     return explainer

@@ -1,39 +1,80 @@
 """The `fstshap` command: exit status 0, 1 if any input failed, 2 if the call is unusable."""
 
 import argparse
+import gc
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 
 from fstshap import _version
 from fstshap._spelling import speaking
 from fstshap.batch.job import out_of_memory
 from fstshap.cli import compile as compile_command
-from fstshap.cli import explain, fit, flags, info, machines
-from fstshap.cli.messages import tell
+from fstshap.cli import explain, fit, flags, info, machines, status
+from fstshap.cli.help import Parser
+from fstshap.cli.messages import forget_notes, tell
+from fstshap.cli.progress import step
+from fstshap.cli.signals import ending_cleanly
+from fstshap.cli.supervisor import can_supervise, fork_supervised
 from fstshap.errors import FstShapError
 
 # As a shell reports a death by SIGINT or SIGPIPE.
 INTERRUPTED, PIPE_CLOSED = 130, 141
 _COMMANDS = {
     "explain": explain,
-    "fit": fit,
     "info": info,
-    "machines": machines,
+    "fit": fit,
     "compile": compile_command,
+    "machines": machines,
 }
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command, and return its exit status."""
+    """Run one command, and return its exit status.
+
+    Without `argv`, the process is taken to be the command's own, and it forks a supervisor.
+    """
     with speaking(flags.RENAMED):
-        return _run(*_parse(list(sys.argv[1:] if argv is None else argv)))
+        command, arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+        if argv is None and can_supervise():
+            gc.freeze()  # a collection would copy every page of the libraries' objects
+            fork_supervised()
+        forget_notes()
+        code = _run(command, arguments)
+        status.report("status", code)
+        return code
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command line; `command_parsers` gives those inside it."""
+    return _parsers()[0]
+
+
+def command_parsers() -> Mapping[str, argparse.ArgumentParser]:
+    """Return each command's parser by name. Its `format_help` has every flag, in groups."""
+    return _parsers()[1]
+
+
+def _parsers() -> tuple[Parser, Mapping[str, Parser]]:
+    parser = Parser(prog="fstshap", description="Exact SHAP values for finite-state models.")
+    parser.add_argument("--version", action="version", version=f"fstshap {_version.__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, module in _COMMANDS.items():
+        command = commands.add_parser(name, help=module.SUMMARY, description=module.SUMMARY)
+        module.add_arguments(command)
+        command.shorten_usage()
+    parser.shorten_usage()
+    return parser, commands.choices
 
 
 def _run(command: str, arguments: argparse.Namespace) -> int:
     try:
-        status = _COMMANDS[command].run(arguments)
-        sys.stdout.flush()
+        # `explain` names its own steps.
+        whole = nullcontext() if command == "explain" else step(f"running {command}", arguments)
+        with ending_cleanly(), whole:
+            code = _COMMANDS[command].run(arguments)
+            sys.stdout.flush()
     except FstShapError as error:
         tell("error", error)
     except MemoryError:
@@ -48,23 +89,15 @@ def _run(command: str, arguments: argparse.Namespace) -> int:
             return PIPE_CLOSED
         tell("error", f"{error}. Check the paths and the free space.")
     else:
-        return status
+        return code
     return 2
 
 
 def _parse(argv: list[str]) -> tuple[str, argparse.Namespace]:
-    parser = argparse.ArgumentParser(
-        prog="fstshap", description="Exact SHAP values for finite-state models.", allow_abbrev=False
-    )
-    parser.add_argument("--version", action="version", version=f"fstshap {_version.__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    for name, module in _COMMANDS.items():
-        summary = module.SUMMARY
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        module.add_arguments(command)
+    parser, commands = _parsers()
     if not argv or argv[0] not in _COMMANDS:
         parser.parse_args(argv)  # prints help, the version or an error, and exits
-    return argv[0], _parse_intermixed(commands.choices[argv[0]], argv[1:])
+    return argv[0], _parse_intermixed(commands[argv[0]], argv[1:])
 
 
 def _parse_intermixed(parser: argparse.ArgumentParser, argv: list[str]) -> argparse.Namespace:

@@ -6,7 +6,18 @@ import sys
 import threading
 from collections.abc import Iterator
 
+ENDING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _RETRY_SECONDS = 0.25
+
+
+def leave(*_: object) -> None:
+    """Handle a signal by leaving it to the supervisor."""
+
+
+def heeded() -> list[int]:
+    """Return the signals that end this process. nohup, and a shell's `&`, have some ignored."""
+    usual = (signal.SIG_DFL, signal.default_int_handler, leave)
+    return [number for number in ENDING if signal.getsignal(number) in usual]
 
 
 @contextlib.contextmanager
@@ -29,8 +40,6 @@ def ending_cleanly() -> Iterator[None]:
             stop()
 
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-                # nohup, and a shell's `&`, have some of them ignored.
-                if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
-                    stack.callback(signal.signal, number, signal.signal(number, end))
+            for number in heeded():
+                stack.callback(signal.signal, number, signal.signal(number, end))
         yield

@@ -7,12 +7,14 @@ from fstshap.errors import check_choice
 from fstshap.formats.openfst.far import write_far
 from fstshap.reports.far import far_entries
 from fstshap.reports.html.page import html_chunks
-from fstshap.reports.jsonl import jsonl_chunks
+from fstshap.reports.jsonl import jsonl_chunks, jsonl_line
 from fstshap.reports.records import Record
-from fstshap.reports.rows import csv_chunks
+from fstshap.reports.rows import csv_chunks, csv_rows
 from fstshap.reports.terminal import table_chunks
 
 OUTPUT_FORMATS = ("table", "jsonl", "csv", "html", "far")
+# The formats in which a record's text depends on no other record, so that a worker can make it.
+RENDERERS = {"jsonl": jsonl_line, "csv": csv_rows}
 _TEXT_WRITERS = {"jsonl": jsonl_chunks, "csv": csv_chunks, "html": html_chunks}
 
 

@@ -64,7 +64,7 @@ def test_a_worker_killed_midway_loses_and_doubles_nothing(client, rng, tmp_path)
     arrivals = Traced.arrivals(tmp_path)
     assert int((tmp_path / "killed").read_text()) in arrivals
     assert 2 <= len(arrivals) == len(set(arrivals)) <= 3
-    assert {path.read_text() for path in tmp_path.glob("threads-*")} <= {"1"}
+    assert {path.read_text() for path in tmp_path.glob("threads-*")} == {"1"}
 
 
 def test_a_client_is_checked(client, rng, tmp_path):

@@ -37,7 +37,7 @@ class Timed(Pool):
     def __init__(self, seconds, capacity=1):
         self.seconds, self.capacity = seconds, capacity
 
-    def submit(self, xs):
+    def submit(self, xs, _keys=None):
         return functools.partial(Solved, xs, sum(map(self.seconds, xs)))
 
 

@@ -1,14 +1,9 @@
 """`fstshap explain`: its inputs, outputs, shards and refusals."""
 
-import contextlib
-import fcntl
 import gzip
 import io
 import os
-import pty
-import struct
 import sys
-import termios
 import threading
 
 import pynini
@@ -21,10 +16,11 @@ from tests.support.batches import (
     WORDS,
     assert_same_records,
     dates,
+    on_a_terminal,
     parse,
-    start,
     write_lines,
 )
+from tests.support.damage import damaged_copies
 from tests.support.paths import DATA
 
 TEXTS = ["12/05/2012", "café 1", "13/45/1999"]
@@ -193,13 +189,14 @@ def test_cut_and_altered_inputs_never_crash(cli, rng, tmp_path):
     archive = far(a=pynini.accep("12"), b=pynini.union("1", "22"))
     samples = [CLEAN.encode(), *SAVED.values(), archive, archive, archive]
     model = write_lines(tmp_path / "model.txt", ["0 0 49", "0 0 50", "0"])
-    for sample in samples * 8:
-        data = bytearray(sample[: rng.integers(1, len(sample))] if rng.random() < 0.4 else sample)
-        data[rng.integers(len(data))] = rng.integers(256)
+    statuses = set()
+    for data in (data for sample in samples for data in damaged_copies(rng, sample, 8)):
         (tmp_path / "in").write_bytes(data)
         keyed = ["--input-format", "keyed"] if rng.random() < 0.2 else []
         status, _, err = cli("explain", model, "--input", tmp_path / "in", *keyed)
         assert status == 0 or "fstshap: error: " in err
+        statuses.add(status)
+    assert {0, 2} <= statuses <= {0, 1, 2}
 
 
 def test_each_bad_input_gives_one_record_and_the_first_few_are_told(cli):
@@ -281,20 +278,7 @@ def test_an_unusable_call_writes_nothing(cli, tmp_path, monkeypatch, arguments, 
 
 @pytest.mark.parametrize("name", ["-", "/dev/stdout"])
 def test_standard_output_can_be_named(cli, name):
-    assert cli(*DATES, "1", "-o", name) == cli(*DATES, "1")
-
-
-def on_a_terminal(*arguments, no_color=""):
-    ours, theirs = pty.openpty()
-    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
-    environment = {**os.environ, "NO_COLOR": no_color, "TERM": "xterm"}
-    shown = b""
-    with start(*arguments, stdout=theirs, stderr=theirs, env=environment) as process:
-        os.close(theirs)
-        with os.fdopen(ours, "rb", 0) as screen, contextlib.suppress(OSError):
-            while block := screen.read(4096):
-                shown += block
-    return process.returncode, shown.decode()
+    assert cli(*DATES, "1", "-o", name) == (0, *cli(*DATES, "1")[1:])
 
 
 def test_a_terminal_gets_colour_and_a_bar_in_parallel_too(cli, tmp_path):
@@ -311,3 +295,18 @@ def test_a_terminal_gets_no_far():
     status, shown = on_a_terminal(*DATES, "1", "--format", "far")
     assert status == 2
     assert "-o FILE" in shown
+
+
+def test_a_terminal_gets_each_error_and_note_once():
+    status, shown = on_a_terminal(*DATES, "12", "11", "--focus", "1")
+    assert (status, shown.count("occurs 2 times"), "1 of 2 inputs failed" in shown) == (1, 1, True)
+    lattices = ["--input", DATA / "commands.lat", "--symbols", WORD_LIST, "--background", "own"]
+    status, shown = on_a_terminal(*WORDS, *lattices)
+    assert (status, shown.count("--acoustic-scale")) == (0, 1)
+
+
+def test_an_error_in_a_piped_archive_names_the_pipe(records, monkeypatch):
+    data = b"one\n0 1 5 1,0,\n1\n\nbad\n0 1 5 x,0,\n"
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(data)))
+    found = records(*WORDS, "--input", "-", "--symbols", WORD_LIST, status=1)
+    assert found[1]["error"].startswith("standard input")

@@ -19,6 +19,8 @@ from tests.support.batches import (
     DATES,
     assert_same_records,
     dates,
+    descendants,
+    is_gone,
     parse,
     start,
     wait_until,
@@ -39,13 +41,6 @@ def files():
     return sorted(path.name for path in Path().iterdir())
 
 
-def is_gone(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
-    except OSError:
-        return True
-
-
 def send(process, lines):
     process.stdin.write("".join(f"{line}\n" for line in lines).encode())
     process.stdin.flush()
@@ -61,8 +56,7 @@ def test_a_stopped_run_keeps_the_earlier_output_and_resumes(cli, number, status,
     with start(*DATES, "--input", "-", "-o", output, "--jobs", jobs) as process:
         send(process, INPUTS[:7])
         wait_until(lambda: partial.exists() and partial.read_bytes().count(b"\n") == 7)
-        lists = Path(f"/proc/{process.pid}/task").glob("*/children")
-        children = [pid for path in lists for pid in path.read_text().split()]
+        children = descendants(process.pid)
         # A terminal signals the whole job; a kill reaches the parent alone.
         (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
         assert process.wait(60) == status

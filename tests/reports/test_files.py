@@ -120,7 +120,7 @@ def test_cut_and_altered_files_load_or_are_refused(sample, rng, tmp_path):
     for data in damaged_copies(rng, sample, 400, pieces):
         path.write_bytes(data)
         try:
-            assert all(str(explanation) for explanation in load_explanations(path))
+            assert all(len(e.values) == len(e.tokens) and str(e) for e in load_explanations(path))
         except FstShapError:
             refused += 1
     assert 0 < refused < 400

@@ -1,11 +1,17 @@
 """What the tests of batches share. Worker processes import it too."""
 
+import contextlib
+import fcntl
 import json
 import os
+import pty
 import signal
+import struct
 import subprocess
 import sys
+import termios
 import time
+from pathlib import Path
 
 import numpy as np
 import threadpoolctl
@@ -80,11 +86,50 @@ def assert_same_records(found, expected):
         np.testing.assert_allclose(one.get("values", []), other.get("values", []), atol=1e-12)
 
 
-def start(*arguments, **options):
+def start(*arguments, program=("-m", "fstshap"), **options):
     """Run the command in a session of its own, as a shell would run a job."""
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    command = [sys.executable, "-m", "fstshap", *map(str, arguments)]
+    command = [sys.executable, *program, *map(str, arguments)]
     return subprocess.Popen(command, **{**pipes, **options}, start_new_session=True)
+
+
+@contextlib.contextmanager
+def start_on_a_terminal(*arguments, no_color="", **options):
+    """Give the process, and the blocks of text that reach its screen."""
+    ours, theirs = pty.openpty()
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+    environment = {**os.environ, "NO_COLOR": no_color, "TERM": "xterm"}
+
+    def blocks():
+        with contextlib.suppress(OSError):
+            while block := screen.read(4096):
+                yield block
+
+    with (
+        start(*arguments, stdout=theirs, stderr=theirs, env=environment, **options) as process,
+        os.fdopen(ours, "rb", 0) as screen,
+    ):
+        os.close(theirs)
+        yield process, blocks()
+
+
+def on_a_terminal(*arguments, **options):
+    with start_on_a_terminal(*arguments, **options) as (process, blocks):
+        shown = b"".join(blocks)
+    return process.returncode, shown.decode()
+
+
+def descendants(pid):
+    lists = Path(f"/proc/{pid}/task").glob("*/children")
+    children = [int(child) for path in lists for child in path.read_text().split()]
+    return children + [each for child in children for each in descendants(child)]
+
+
+def is_gone(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
+    except OSError:
+        return True
 
 
 def wait_until(condition):

@@ -29,9 +29,10 @@ def notebook_html(explanation: ExplanationData) -> str:
     """Return a card that carries its own style and legend."""
     view = View(explanation)
     labelled = " labelled" if len(view.players) <= MOST_LABELLED else ""
+    helps = "".join(f'<p class="help">{text}</p>' for text in help_texts(view))
     return (
         f'<style>{asset("cards.css")}</style><div class="fstshap{labelled}">'
-        f"{card(view, explanation.key or '')}{legend(explanation)}</div>"
+        f"{card(view, explanation.key or '')}{legend(explanation)}{helps}</div>"
     )
 
 
@@ -42,6 +43,19 @@ def legend(explanation: ExplanationData) -> str:
         f'<p class="legend"><span><i class="up"></i>+ {raises}</span>'
         f'<span><i class="down"></i>- {lowers}</span></p>'
     )
+
+
+def help_texts(view: View) -> Iterator[str]:
+    """Explain the marks that only some cards have."""
+    if view.explanation.versus is not None:
+        yield "Each edit is underlined and reads theirs → ours; what both share is dimmed."
+    elif view.explanation.focus is not None:
+        yield "The focus is underlined, and its context is dimmed."
+    if view.own_costs:
+        yield (
+            "Under a word's value stands its own cost, -ln p, with the n-gram that matched. "
+            "The value also counts the word's effect on those after it."
+        )
 
 
 def card(view: View, key: str) -> str:

@@ -12,7 +12,15 @@ from collections.abc import Iterable, Iterator
 from fstshap._types import AnyPath
 from fstshap.formats.files import replacing
 from fstshap.reports.data import ExplanationData
-from fstshap.reports.html.cards import MOST_LABELLED, as_text, asset, card, error_card, legend
+from fstshap.reports.html.cards import (
+    MOST_LABELLED,
+    as_text,
+    asset,
+    card,
+    error_card,
+    help_texts,
+    legend,
+)
 from fstshap.reports.html.summary import Summary, edit_texts, new_summary, summary_title
 from fstshap.reports.records import Record, as_records
 from fstshap.reports.view import View
@@ -49,7 +57,7 @@ def html_chunks(records: Iterable[Record]) -> Iterator[str]:
                 summaries[title] = new_summary(view)
             summaries[title].add(view)
             legends[legend(record.explanation)] = None
-            helps.update(dict.fromkeys(_helps(view)))
+            helps.update(dict.fromkeys(help_texts(view)))
             longest = max(longest, len(view.players))
             markup, data = card(view, record.key), _sort_data(view)
         if count <= _PAGE_SIZE:
@@ -67,18 +75,6 @@ def html_chunks(records: Iterable[Record]) -> Iterator[str]:
         page_size=_PAGE_SIZE,
         script=script,
     )
-
-
-def _helps(view: View) -> Iterator[str]:
-    if view.explanation.versus is not None:
-        yield "Each edit is underlined and reads theirs → ours; what both share is dimmed."
-    elif view.explanation.focus is not None:
-        yield "The focus is underlined; its context is dimmed, and is left out of the summary."
-    if view.own_costs:
-        yield (
-            "A word's own cost is its -ln p after the words before it, with the n-gram that "
-            "matched. It stands under the value, which also counts the effect on other words."
-        )
 
 
 def _sort_data(view: View) -> str:

@@ -39,8 +39,8 @@ class Summary:
 
     heading: str
 
-    def __init__(self, *kept: Tally, raising: int = 1) -> None:
-        self._tallies, self._raising = kept, raising
+    def __init__(self, *kept: Tally) -> None:
+        self._tallies = kept
         self._has_shares = self._has_estimates = False
 
     def add(self, view: View) -> None:
@@ -54,7 +54,7 @@ class Summary:
 
     def to_html(self, title: str) -> str:
         """Return a section with a table for each tally."""
-        tables = "".join(tally.to_html(self._raising) for tally in self._tallies if tally.sums)
+        tables = "".join(tally.to_html() for tally in self._tallies if tally.sums)
         if not tables:
             return ""
         return (
@@ -115,26 +115,26 @@ class EditSummary(Summary):
 
     def __init__(self, view: View) -> None:
         titles = ("substitution", "insertion", "deletion")
-        raising = -1 if view.explanation.score == "cost" else 1
-        super().__init__(*(Tally(title, of_edits=True) for title in titles), raising=raising)
+        self._favouring = -1 if view.explanation.score == "cost" else 1
+        super().__init__(*(Tally(title, self._favouring) for title in titles))
         self._inputs = self._differing = self._favoured = 0
 
     def _count(self, view: View, values: Floats, errors: Floats) -> None:
         explanation, (substitutions, insertions, deletions) = view.explanation, self._tallies
         self._inputs += 1
         self._differing += bool(len(values))
-        self._favoured += self._raising * view.total(view.players) > 0
+        self._favoured += self._favouring * view.total(view.players) > 0
         edits = zip(view.players.tolist(), edit_texts(view), values, errors, strict=True)
         for k, text, value, error in edits:
             theirs, ours = (explanation.versus or ())[k], explanation.tokens[k]
             tally = insertions if theirs == "" else deletions if ours == "" else substitutions
-            tally.add([text], [self._raising * float(value)], [float(error)])
+            tally.add([text], [float(value)], [float(error)])
 
     def _captions(self) -> Iterator[str]:
-        change = "lowers the cost" if self._raising < 0 else "raises the score"
+        sign = "negative" if self._favouring < 0 else "positive"
         yield (
             f"{self._differing:,} of {self._inputs:,} inputs differ from theirs, and the model "
-            f"favours ours in {self._favoured:,}. Each edit reads theirs → ours. In these tables, "
-            f"a positive number favours ours: it is how much the edit {change}."
+            f"favours ours in {self._favoured:,}. Each edit reads theirs → ours, and a {sign} "
+            "value favours ours."
         )
         yield from super()._captions()

@@ -65,6 +65,7 @@ def positions(explanation: ExplanationData, ax: Any, *, show: bool | None) -> An
     canvas = Canvas(view, ax, (min(12, max(_WIDTH, 1 + 0.22 * size)), 4.4))
     ax = canvas.ax
     ax.axhline(0, color=MUTED, linewidth=0.7)
+    canvas.label_axis(ax.yaxis, "SHAP value")
     if size <= _MOST_TICKS:
         ax.bar(range(size), values, color=_colors(values))
         if errors.any():
@@ -81,7 +82,6 @@ def positions(explanation: ExplanationData, ax: Any, *, show: bool | None) -> An
         ax.margins(x=0.02, y=0.15)
         canvas.label_axis(ax.xaxis, "position")
     _shade_context(canvas, 0 if size <= _MOST_TICKS else 1)
-    canvas.label_axis(ax.yaxis, "SHAP value")
     return canvas.finish(show=show)
 
 
@@ -160,7 +160,7 @@ def _draw_rows(  # noqa: PLR0913, PLR0917 - the columns of one table
         canvas.write(text, (edge, row), (4, 0), va="center")
     ax.margins(x=0.04)
     low, high = ax.get_xlim()
-    ax.set_xlim(low, low + (high - low) / max(0.4, 1 - 0.0135 * max(map(len, texts))))
+    ax.set_xlim(low, low + (high - low) / max(0.4, 0.97 - 0.0135 * max(map(len, texts))))
 
 
 def _name_peaks(canvas: Canvas) -> None:
@@ -208,13 +208,12 @@ def _mark_own_costs(canvas: Canvas) -> None:
     if not points:
         return
     places, totals = [k for k, _ in points], [cost.total for _, cost in points]
-    label = "own cost, and the order that matched"
-    canvas.ax.plot(places, totals, "o", color=INK, markerfacecolor="white", label=label)
+    canvas.ax.plot(places, totals, "o", color=INK, markerfacecolor="white")
     for k, cost in points:
-        canvas.write(cost.order_text(), (k, cost.total), (0, 6), ha="center", fontsize=8)
+        canvas.write(f"{cost.order_text()}-gram", (k, cost.total), (0, 6), ha="center", fontsize=8)
     canvas.ax.use_sticky_edges = False
-    canvas.ax.margins(y=0.22)
-    canvas.ax.legend(loc="upper right", fontsize=8, frameon=False, borderaxespad=0)
+    canvas.ax.margins(y=0.12)
+    canvas.label_axis(canvas.ax.yaxis, "SHAP value; ○ own cost")
 
 
 def _colors(values: Floats) -> list[str]:

@@ -1,0 +1,46 @@
+import shlex
+
+import pytest
+
+from fstshap.cli.help import EXAMPLES
+from fstshap.cli.main import build_parser, command_parsers
+
+CALLS = [[], *([name] for name in command_parsers())]
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_help_fits_a_screen_and_opens_with_three_examples(cli, call):
+    status, out, _ = cli(*call, "--help")
+    lines = out.splitlines()
+    assert (status, lines[0]) == (0, "Examples:")
+    assert out.partition("\n\n")[0].count("\n  fstshap ") == 3
+    assert len(lines) <= 23  # the prompt takes the last
+    assert max(map(len, lines)) < 80
+
+
+@pytest.mark.parametrize("example", sorted({e for each in EXAMPLES.values() for e in each}))
+def test_each_example_is_a_call(example):
+    words = shlex.split(example.replace("\\\n", ""))
+    assert build_parser().parse_args(words[1:]).command == words[1]
+
+
+def test_help_all_has_the_rest(cli):
+    brief, whole = (cli("explain", flag)[1] for flag in ("-h", "--help-all"))
+    for flag in ("--focus-range", "--background-symbols", "--word-penalty"):
+        assert (flag in brief, flag in whole) == (False, True)
+    assert "--versus-file FILE" in brief
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (["explain"], "required: MODEL\n"),
+        (["explain", "m", "x", "--fokus", "y"], "--fokus"),
+        (["explain", "m", "x", "--focus-range", "3"], "START:STOP"),
+        (["explain", "m", "x", "--focus", "x", "--versus", "y"], "not allowed with"),
+    ],
+)
+def test_a_usage_error_is_two_lines(cli, call, cause):
+    status, out, err = cli(*call)
+    assert (status, out, err.count("\n")) == (2, "", 2)
+    assert cause in err

@@ -1,0 +1,139 @@
+"""Runs that are stuck inside OpenFst, which holds the GIL and heeds no signal."""
+
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from tests.support.batches import (
+    DATES,
+    assert_same_records,
+    dates,
+    descendants,
+    is_gone,
+    parse,
+    start,
+    start_on_a_terminal,
+    wait_until,
+    write_lines,
+)
+from tests.support.paths import DATA
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the supervisor needs Linux")
+
+# The command, but loading a file or reading a text called "stuck" determinizes to 2^40 states.
+STUCK = """
+import os, pathlib, resource, sys, pynini
+from fstshap.cli import loading, main
+from fstshap.tokens import Tokenizer
+
+def stuck(function):
+    def run(*arguments):
+        if "stuck" in arguments:
+            resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
+            letter = pynini.union("a", "b").optimize()
+            machine = (letter.star + "a" + letter**40).rmepsilon()
+            pathlib.Path(os.environ["STUCK"]).write_text(f"{os.getpid()} ")
+            pynini.determinize(machine)
+        return function(*arguments)
+    return run
+
+loading.read_model, Tokenizer.__call__ = stuck(loading.read_model), stuck(Tokenizer.__call__)
+sys.exit(main.main())
+"""
+# The supervisor waits for one second. The rest is for a busy machine.
+PATIENCE = 10
+
+
+@pytest.fixture
+def stuck(tmp_path, monkeypatch):
+    """A function that waits until a process is inside OpenFst, and returns its id."""
+    (folder := tmp_path / "run").mkdir()
+    monkeypatch.chdir(folder)
+    monkeypatch.setenv("TMPDIR", str(folder))
+    monkeypatch.setenv("STUCK", str(sign := tmp_path / "stuck"))
+
+    def wait():
+        wait_until(lambda: sign.exists() and sign.read_text().endswith(" "))
+        time.sleep(0.1)
+        return int(sign.read_text())
+
+    return wait
+
+
+def files():
+    return sorted(path.name for path in Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    ("number", "status", "output"),
+    [(signal.SIGINT, 130, "out.html"), (signal.SIGTERM, 143, "out.jsonl")],
+)
+def test_a_signal_ends_a_load_and_leaves_nothing(stuck, number, status, output):
+    with start("explain", "stuck", "1", "-o", output, program=("-c", STUCK)) as process:
+        busy = stuck()
+        assert len(files()) == 1
+        # The second is sent to the process that `top` shows.
+        os.killpg(process.pid, number) if number == signal.SIGINT else os.kill(busy, number)
+        assert process.wait(PATIENCE) == status
+        err = process.stderr.read().decode()
+    assert (files(), is_gone(busy)) == ([], True)
+    assert err == "fstshap: error: Interrupted.\n" * (number == signal.SIGINT)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_stuck_run_can_be_ended_and_resumed(cli, stuck, jobs):
+    inputs = write_lines(Path("in.txt"), [*dates(3), "stuck"])
+    call = [*DATES, "--input", inputs, "-o", "out.jsonl", "--jobs", jobs]
+    with start(*call, program=("-c", STUCK)) as process:
+        stuck()
+        wait_until(lambda: Path("out.jsonl.partial").read_text().count("\n") == 3)
+        children = descendants(process.pid)
+        process.terminate()
+        assert process.wait(PATIENCE) == 143
+        assert process.stderr.read().decode().count("--resume continues") == 1
+    wait_until(lambda: all(map(is_gone, children)))
+    assert "Keeping the 3 records" in cli(*call[:-2], "--resume")[2]
+    expected = cli(*DATES, "--input", inputs, "--format", "jsonl")[1]
+    assert_same_records(parse(Path("out.jsonl").read_text()), parse(expected))
+    assert files() == ["in.txt", "out.jsonl"]
+
+
+@pytest.mark.parametrize(("jobs", "status"), [(1, 137), (2, 2)])
+def test_a_process_that_the_system_kills_is_reported(stuck, jobs, status):
+    call = [*DATES, "--input", "-", "-o", "out.csv", "--jobs", jobs]
+    with start(*call, program=("-c", STUCK)) as process:
+        process.stdin.write(b"stuck\n")
+        process.stdin.flush()
+        os.kill(stuck(), signal.SIGKILL)
+        assert process.wait(PATIENCE) == status
+        assert "lack of memory" in process.stderr.read().decode()
+    assert not [name for name in files() if "out" in name]
+
+
+def test_a_terminal_shows_a_slow_load_and_is_left_clean(stuck):
+    with start_on_a_terminal("explain", "stuck", "1", program=("-c", STUCK)) as (process, blocks):
+        stuck()
+        assert next(blocks).startswith(b"\r\x1b[Kfstshap: loading stuck... ")
+        process.send_signal(signal.SIGINT)
+        assert b"".join(blocks).endswith(b"\r\x1b[Kfstshap: error: Interrupted.\r\n")
+    assert process.returncode == 130
+
+
+def test_forked_workers_write_what_one_process_does(cli, tmp_path):
+    inputs = write_lines(tmp_path / "in.txt", [*dates(300), "short"])
+    call = [*DATES, "--input", inputs, "--groups", "3,3,4", "--format", "jsonl"]
+    with start(*call, "--jobs", "2") as process:
+        out = process.communicate(timeout=60)[0]
+    assert process.returncode == 1
+    assert_same_records(parse(out), parse(cli(*call)[1]))
+
+
+def test_a_call_from_python_stays_in_its_process(cli, monkeypatch):
+    monkeypatch.setattr(os, "fork", pytest.fail)
+    before = signal.getsignal(signal.SIGTERM)
+    assert cli("info", DATA / "dates.txt")[0] == 0
+    assert signal.getsignal(signal.SIGTERM) == before
