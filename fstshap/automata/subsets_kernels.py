@@ -1,0 +1,348 @@
+"""The loops of `subsets`: epsilon removal and Mohri's (1997) determinization, both on demand.
+
+A node is a state of the machine together with a state of the target's matcher. A subset is a set
+of members, each a node with its cost above the least. Whatever is stored is a function of the
+machine alone, so no score depends on what was stored before.
+
+A function that runs out of room, or of time, returns a negative status and leaves the store sound.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+from fstshap._jit import Function, kernel
+from fstshap._types import Bools, Floats, Ints
+
+DONE, PAUSED, NODES_FULL, SUBSETS_FULL = 0, -1, -2, -3
+# The places of `Store.used`.
+NODES, ARCS, SUBSETS, MEMBERS, MOVES, WORK = range(6)
+# No arc has these labels. A move on the second has the score of a string's end as its gain.
+NO_LABEL, _END = 2**31, 2**31 + 1
+_TIE = 1e-9
+_ROUNDING = 1e-12
+# About the arcs that one call looks at, which keeps it short enough for Ctrl-C.
+_WORK_PER_CALL = 4_000_000
+# numba compiles a function anew for each type of integer, and for each literal.
+_wide: Any = np.int64
+
+ARC = np.dtype([("label", "i4"), ("target", "i4"), ("cost", "f8")])
+MEMBER = np.dtype([("node", "i4"), ("cost", "f8")])
+MOVE = np.dtype([("key", "i8"), ("target", "i8"), ("gain", "f8")])
+SUBSET = np.dtype([("hash", "i8"), ("first", "i4"), ("stop", "i4")])
+# `first` is -1 until the node's arcs are found. `cost` and `queued` are scratch.
+NODE = np.dtype(
+    [(name, "i4") for name in ("state", "matcher", "first", "stop")]
+    + [(name, "f8") for name in ("cost", "any_end", "matching_end")]
+    + [("queued", "i8")]
+)
+
+
+def _inner(function: Function) -> Function:
+    """Compile as part of a kernel. It allocates nothing, so it need not count references."""
+    return register_jitable(_nrt=False, no_cfunc_wrapper=True, error_model="numpy")(function)
+
+
+class ArcLists(NamedTuple):
+    """A transducer and the matcher of its outputs.
+
+    Attributes:
+        first: (states + 1,) where each state's arcs start.
+        arcs: (arcs,) of `ARC`, on the input side.
+        outputs: (arcs,) each one's column of `onward`; column 0 is epsilon.
+        onward: (matcher states, columns) the next state. The last state has failed for good.
+        matches: (matcher states,) which are final.
+        decides: Whether the score is a decision. Otherwise it is the best matching path's cost.
+    """
+
+    start: int
+    first: Ints
+    arcs: Any
+    outputs: Any
+    finals: Floats
+    matcher_start: int
+    onward: Any
+    matches: Bools
+    decides: bool
+
+
+class Store(NamedTuple):
+    """All that has been found. The hash tables have 2^k slots, and 0 marks a free one.
+
+    Attributes:
+        used: How much of each array is taken.
+        least: (states,) scratch, infinite between uses.
+        touched: (nodes,) scratch: the nodes whose `cost` is not infinite.
+        queue: (nodes,) scratch.
+    """
+
+    used: Ints
+    nodes: Any
+    node_slots: Any
+    arcs: Any
+    subsets: Any
+    subset_slots: Any
+    members: Any
+    moves: Any
+    least: Floats
+    touched: Any
+    queue: Any
+
+
+@kernel
+def score_rows(  # noqa: PLR0913, PLR0917
+    machine: ArcLists, store: Store, starts: Ints, labels: Ints, rows: Any, scores: Floats
+) -> tuple[int, int]:
+    """Fill `scores`; return how many rows were done, and a status.
+
+    Code k of the (rows, positions) strings stands for `labels[starts[k]:starts[k + 1]]`. Each row
+    is walked only where its subsets can differ from those of the row before.
+    """
+    length, moves = rows.shape[1], store.moves
+    path, gains = np.empty(length + 2, np.int64), np.zeros(length + 1)
+    store.used[WORK] = 0
+    start = _node(store.nodes, store.node_slots, store.used, machine.start, machine.matcher_start)
+    if start < 0:
+        return 0, NODES_FULL
+    store.touched[0], store.nodes[start].cost = start, 0.0
+    path[0] = _subset(store, _wide(1))
+    if path[0] < 0:
+        return 0, path[0]
+    for row in range(len(rows)):
+        has_strayed, total = row == 0, 0.0
+        for position in range(length + 1):
+            is_end = position == length
+            if has_strayed or not (is_end or rows[row, position] == rows[row - 1, position]):
+                subset, gain, code = path[position], 0.0, 0 if is_end else rows[row, position]
+                first = starts[code]
+                for place in range(first, first + 1 if is_end else starts[code + 1]):
+                    label = _END if is_end else labels[place]
+                    key = (subset + 1) << 32 | label
+                    move = moves[_move_slot(moves, key)]
+                    if not move.key:
+                        status = _find_move(machine, store, subset, label, move)
+                        if status < 0:
+                            return row, status
+                        move.key = key
+                    subset, gain = move.target, gain + move.gain
+                has_strayed = row == 0 or subset != path[position + 1]
+                path[position + 1], gains[position] = subset, gain
+            total += gains[position]
+        scores[row] = gains[length] if machine.decides else total
+    return len(rows), DONE
+
+
+@_inner
+def _mixed(key: int) -> int:
+    key = (key ^ key >> 31) * 0x2545F4914F6CDD1D
+    key = (key ^ key >> 29) * 0x5851F42D4C957F2D
+    return key ^ key >> 32
+
+
+@_inner
+def _move_slot(moves: Any, key: int) -> int:
+    mask = len(moves) - 1
+    slot = _mixed(key) & mask
+    while moves[slot].key and moves[slot].key != key:
+        slot = (slot + 1) & mask
+    return slot
+
+
+@_inner
+def _find_move(machine: ArcLists, store: Store, subset: int, label: int, move: Any) -> int:
+    """Set the move's target and gain."""
+    nodes, used = store.nodes, store.used
+    if 2 * used[MOVES] >= len(store.moves):
+        return SUBSETS_FULL
+    members = store.members[store.subsets[subset].first : store.subsets[subset].stop]
+    any_end, matching_end = np.inf, np.inf
+    for member in members:
+        node = nodes[member.node]
+        if used[WORK] > _WORK_PER_CALL:
+            return PAUSED
+        if node.first < 0 and _expand(machine, store, _wide(member.node)) < 0:
+            return NODES_FULL
+        any_end = min(any_end, member.cost + node.any_end)
+        matching_end = min(matching_end, member.cost + node.matching_end)
+    if label == _END:
+        move.target = 0
+        move.gain = 1.0 * (matching_end < any_end + _TIE) if machine.decides else matching_end
+    else:
+        count, move.gain = _step(store, members, label)
+        if machine.decides:
+            count = _drop_beaten(nodes, store.touched, count, store.least)
+        move.target = _subset(store, count)
+    used[MOVES] += move.target >= 0
+    return min(move.target, DONE)
+
+
+@_inner
+def _step(store: Store, members: Any, label: int) -> tuple[int, float]:
+    """Touch the nodes that a label leads to; return their number and the cost taken off each."""
+    nodes, arcs, touched = store.nodes, store.arcs, store.touched
+    count, least, work = 0, np.inf, len(members)
+    for member in members:
+        low, stop = _wide(nodes[member.node].first), _wide(nodes[member.node].stop)
+        high = stop
+        while low < high:
+            middle = (low + high) >> 1
+            low, high = (middle + 1, high) if arcs[middle].label < label else (low, middle)
+        while low < stop and arcs[low].label == label:
+            node, cost = nodes[arcs[low].target], member.cost + arcs[low].cost
+            if node.cost == np.inf and cost < np.inf:
+                touched[count] = arcs[low].target
+                count += 1
+            node.cost, least = min(node.cost, cost), min(least, cost)
+            low += 1
+        work += low - high
+    for place in range(count):
+        nodes[touched[place]].cost -= least
+    store.used[WORK] += work
+    return count, least if count else 0.0
+
+
+@_inner
+def _drop_beaten(nodes: Any, touched: Any, count: int, least: Floats) -> int:
+    """A path that another beats to the same state is no best path, whatever it has written."""
+    for place in range(count):
+        node = nodes[touched[place]]
+        least[node.state] = min(least[node.state], node.cost)
+    kept = 0
+    for place in range(count):
+        node = nodes[touched[place]]
+        if node.cost <= least[node.state] + _TIE:
+            touched[kept] = touched[place]
+            kept += 1
+        else:
+            node.cost = np.inf
+    for place in range(kept):
+        least[nodes[touched[place]].state] = np.inf
+    return kept
+
+
+@_inner
+def _subset(store: Store, count: int) -> int:
+    """Return the number of the subset of the touched nodes, and clear their costs."""
+    nodes, used, slots, members = store.nodes, store.used, store.subset_slots, store.members
+    touched, code = store.touched, 0
+    for place in range(count):  # a sum, so that the members need no order
+        bits = np.float64(nodes[touched[place]].cost).view(np.int64)
+        code += _mixed(bits + touched[place] * 0x1E3779B97F4A7C15 + 1)
+    slot, number = code & (len(slots) - 1), SUBSETS_FULL
+    while slots[slot] and number < 0:
+        known = store.subsets[slots[slot] - 1]
+        if known.hash == code and known.stop - known.first == count:
+            number = slots[slot] - 1
+            for place in range(known.first, known.stop):
+                if nodes[members[place].node].cost != members[place].cost:
+                    number = SUBSETS_FULL
+        slot = (slot + 1) & (len(slots) - 1)
+    if number < 0 and used[SUBSETS] < len(store.subsets) and used[MEMBERS] + count <= len(members):
+        number, new = used[SUBSETS], store.subsets[used[SUBSETS]]
+        new.hash, new.first, new.stop = code, used[MEMBERS], used[MEMBERS] + count
+        for place in range(count):
+            member = members[new.first + place]
+            member.node, member.cost = touched[place], nodes[touched[place]].cost
+        slots[slot], used[SUBSETS], used[MEMBERS] = number + 1, number + 1, new.stop
+    for place in range(count):
+        nodes[touched[place]].cost = np.inf
+    return number
+
+
+@_inner
+def _node(nodes: Any, slots: Any, used: Ints, state: int, matcher: int) -> int:
+    slot = _mixed(state << 32 | matcher) & (len(slots) - 1)
+    while slots[slot]:
+        node = nodes[slots[slot] - 1]
+        if node.state == state and node.matcher == matcher:
+            return slots[slot] - 1
+        slot = (slot + 1) & (len(slots) - 1)
+    if used[NODES] == len(nodes):
+        return NODES_FULL
+    node = nodes[used[NODES]]
+    node.state, node.matcher, node.first, node.cost, node.queued = state, matcher, -1, np.inf, 0
+    used[NODES] += 1
+    slots[slot] = used[NODES]
+    return used[NODES] - 1
+
+
+@_inner
+def _expand(machine: ArcLists, store: Store, source: int) -> int:
+    """Give a node the arcs, by label, and the ends of all that its epsilons reach.
+
+    The epsilons are followed by Bellman and Ford's rounds, since costs may be negative. A cycle
+    that rounding has made negative cannot outlast the count of rounds. After a failure, the nodes
+    must be emptied.
+    """
+    nodes, used, touched, queue = store.nodes, store.used, store.touched, store.queue
+    slots, failed = store.node_slots, len(machine.matches) - 1
+    nodes[source].cost, touched[0], queue[0] = 0.0, source, source
+    count, head, tail, rounds, round_end = 1, 0, 1, 0, 1
+    while head < tail and rounds <= count:
+        node = nodes[queue[head % len(queue)]]
+        head, node.queued = head + 1, 0
+        for place in range(machine.first[node.state], machine.first[node.state + 1]):
+            arc, matcher = machine.arcs[place], machine.onward[node.matcher, machine.outputs[place]]
+            if arc.label:
+                break
+            if matcher == failed and not machine.decides:
+                continue
+            number = _node(nodes, slots, used, _wide(arc.target), _wide(matcher))
+            if number < 0:
+                return NODES_FULL
+            reached, cost = nodes[number], node.cost + arc.cost
+            if cost < reached.cost - _ROUNDING:
+                if reached.cost == np.inf:
+                    touched[count], count = number, count + 1
+                if not reached.queued:
+                    queue[tail % len(queue)], tail = number, tail + 1
+                reached.cost, reached.queued = cost, 1
+        if head == round_end:
+            rounds, round_end = rounds + 1, tail
+    used[WORK] += 4 * tail
+    return _gather(machine, store, source, _wide(count))
+
+
+@_inner
+def _gather(machine: ArcLists, store: Store, source: int, count: int) -> int:
+    """Give a node the arcs and the ends of the touched nodes, and clear their costs."""
+    nodes, used, arcs, slots = store.nodes, store.used, store.arcs, store.node_slots
+    first, stop, any_end, matching_end = used[ARCS], used[ARCS], np.inf, np.inf
+    for touched in store.touched[:count]:
+        node = nodes[touched]
+        end = node.cost + machine.finals[node.state]
+        any_end = min(any_end, end)
+        matching_end = min(matching_end, end if machine.matches[node.matcher] else np.inf)
+        for place in range(machine.first[node.state], machine.first[node.state + 1]):
+            arc, matcher = machine.arcs[place], machine.onward[node.matcher, machine.outputs[place]]
+            if arc.label and (machine.decides or matcher < len(machine.matches) - 1):
+                number = _node(nodes, slots, used, _wide(arc.target), _wide(matcher))
+                if number < 0 or stop == len(arcs):
+                    return NODES_FULL
+                new, stop = arcs[stop], stop + 1
+                new.label, new.target, new.cost = arc.label, number, node.cost + arc.cost
+        node.cost, node.queued = np.inf, 0
+    if count > 1:
+        _sort_by_label(arcs[first:stop])
+    node = nodes[source]
+    node.first, node.stop, node.any_end, node.matching_end = first, stop, any_end, matching_end
+    used[ARCS] = stop
+    used[WORK] += 8 * (stop - first)
+    return DONE
+
+
+@_inner
+def _sort_by_label(arcs: Any) -> None:
+    """Shell's sort, which takes far less time to compile than NumPy's."""
+    gap = len(arcs)
+    while gap > 1:
+        gap = (gap + 1) // 3 | 1
+        for place in range(gap, len(arcs)):
+            hole = place
+            while hole >= gap and arcs[hole - gap].label > arcs[hole].label:
+                left, right = arcs[hole - gap], arcs[hole]
+                left.label, right.label = right.label, left.label
+                left.target, right.target = right.target, left.target
+                left.cost, right.cost = right.cost, left.cost
+                hole -= gap

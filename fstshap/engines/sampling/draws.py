@@ -1,0 +1,111 @@
+"""Drawing one string for each coalition along an ordering.
+
+A position's symbol is the one whose exponential clock rings first, at rates in proportion to the
+symbols' chances. All coalitions of an ordering share their clocks. Neighbouring strings then differ
+in few places, and the differences of their scores have far less noise.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fstshap._types import Bools, Floats, Ints
+from fstshap.backgrounds.base import Trellis
+from fstshap.backgrounds.matrices import FactoredMatrix, dense_rows
+from fstshap.backgrounds.open_chain import as_backoff
+from fstshap.engines.base import Query
+
+
+def coalitions(ranks: Ints) -> Bools:
+    """Return the (orderings, players + 1, players) masks along (orderings, players) ranks."""
+    return ranks[:, None, :] < np.arange(ranks.shape[1] + 1)[:, None]
+
+
+def wind_clocks(trellis: Trellis, orderings: int, rng: np.random.Generator) -> list[Floats]:
+    """Return, for each position, (orderings, slots) exponential draws."""
+    return [rng.standard_exponential((orderings, len(emits))) for emits in trellis.emits]
+
+
+def draw_strings(trellis: Trellis, codes: Ints, shown: Bools, clocks: Sequence[Floats]) -> Ints:
+    """Draw a string for each of (orderings, coalitions, positions) masks, given the shown codes."""
+    masks = shown.reshape(-1, len(codes))
+    likelihoods: list[Floats] = []
+    ahead = np.ones((len(trellis.emits[-1]), len(masks)))
+    for position in reversed(range(len(codes))):
+        fits = (trellis.emits[position] == codes[position])[:, None] | ~masks[:, position]
+        likelihoods.append(ahead * fits)
+        if masks[:, position:].any():
+            ahead = np.maximum(trellis.moves[position] @ likelihoods[-1], 0.0)
+            ahead /= ahead.max(axis=0)
+        else:
+            ahead = np.ones((trellis.moves[position].shape[0], len(masks)))
+    slots, columns = np.zeros(len(masks), dtype=np.int64), []
+    for move, emits, times in zip(trellis.moves, trellis.emits, clocks, strict=True):
+        rates = (dense_rows(move, slots) * likelihoods.pop().T).reshape(*shown.shape[:2], -1)
+        slots = (rates / times[:, None]).argmax(axis=2).ravel()
+        columns.append(emits[slots])
+    return np.column_stack(columns).reshape(shown.shape)
+
+
+class Bridges:
+    """Draws what `draw_strings` does, under a Markov chain. It imports numba.
+
+    There a gap between two shown positions depends on no other, so each step of an ordering draws
+    only the gap that the new player splits.
+    """
+
+    def __init__(self, trellis: Trellis, codes: Ints, query: Query) -> None:
+        from fstshap.engines.sampling import draws_kernels
+
+        self._draw, self._codes = draws_kernels.draw_ordering, codes
+        self._moves = draws_kernels.StackedMoves(*_stacked(trellis))
+        self._ahead = _likelihoods(trellis, codes)
+        stops = np.cumsum(query.groups)
+        self._runs = np.column_stack([stops - query.groups, stops])
+
+    @staticmethod
+    def n_bytes(trellis: Trellis) -> float:
+        """Return the size of the tables for a Markov chain; infinite if they cannot be made."""
+        if any(isinstance(move, FactoredMatrix) for move in trellis.moves):
+            return np.inf
+        return 4 * (len(trellis) + 2) ** 2 * len(trellis.emits[0])
+
+    def draw(self, ranks: Ints, clocks: Sequence[Floats]) -> Any:
+        """Return the (orderings, players + 1, positions) codes for (orderings, players) ranks."""
+        strings = np.zeros((len(ranks), ranks.shape[1] + 1, len(self._codes)), np.int32)
+        each = zip(self._runs[ranks.argsort()], np.stack(clocks, axis=1), strings, strict=True)
+        for runs, times, drawn in each:
+            self._draw(self._moves, self._ahead, self._codes, runs, times, drawn)
+        return strings
+
+
+def _stacked(trellis: Trellis) -> tuple[Any, ...]:
+    distinct = {id(move): move for move in trellis.moves}
+    parts = list(map(as_backoff, distinct.values()))
+    number = {key: place for place, key in enumerate(distinct)}
+    matrix = np.array([number[id(move)] for move in trellis.moves])
+    listed = sparse.vstack([part.listed for part in parts], format="csr")
+    return (
+        np.cumsum([0, *(part.shape[0] for part in parts)])[matrix],
+        matrix,
+        listed.indptr.astype(np.int64),
+        listed.indices.astype(np.int64),
+        listed.data.astype(np.float64),
+        np.concatenate([part.backoff for part in parts]),
+        np.stack([part.unigram for part in parts]),
+    )
+
+
+def _likelihoods(trellis: Trellis, codes: Ints) -> Floats:
+    """Return the table `ahead` of `draws_kernels.draw_ordering`."""
+    length, symbols = len(codes), len(trellis.emits[0])
+    tops = np.cumsum(np.arange(length + 1))
+    table, block = np.ones((tops[-1] + length, symbols)), np.zeros((symbols, 0))
+    for anchor in range(length - 1, 0, -1):
+        block = np.column_stack([np.arange(symbols) == codes[anchor], block])
+        block = np.maximum(trellis.moves[anchor] @ block, 0.0)
+        block /= block.max(axis=0)
+        table[tops[anchor:length] + anchor - 1] = block.T
+    return table

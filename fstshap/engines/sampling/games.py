@@ -1,0 +1,99 @@
+"""The ways to find v(S), or an unbiased draw of it, for every coalition along some orderings."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fstshap._numeric import Scaled
+from fstshap._types import Ints, Symbols
+from fstshap.engines.base import Query
+from fstshap.engines.linear.coalitions import Walk, coalition_values
+from fstshap.engines.linear.preparation import Preparation
+from fstshap.engines.sampling.draws import Bridges, coalitions, draw_strings, wind_clocks
+from fstshap.engines.sampling.scorers import Check, Scorers
+
+_MOST_BRIDGE_BYTES = 4e8
+# Going through this many array entries takes about as long as scoring one string.
+_ENTRIES_PER_SCORE = 2_000
+
+
+class SampledGame(NamedTuple):
+    """One input's game.
+
+    Attributes:
+        values: Takes (orderings, players) ranks, and gives the players + 1 values of each in turn.
+        entries: About the array entries that one ordering goes through.
+        averages: Whether a value is a mean over strings, and not the score of one.
+        is_drawn: Whether a value is a draw, and not v(S) itself.
+        is_compiled: Whether the work is outside Python, so that a second thread helps.
+    """
+
+    players: int
+    values: Callable[[Ints, np.random.Generator, Check], Scaled]
+    entries: int
+    averages: bool = False
+    is_drawn: bool = False
+    is_compiled: bool = False
+
+
+def by_passes(walks: tuple[Walk, Walk | None], query: Query) -> SampledGame:
+    """Return the game in which each v(S) is one exact pass over the input."""
+    player_at, players = query.player_at, query.n_players
+
+    def values(ranks: Ints, _rng: np.random.Generator, _check: Check) -> Scaled:
+        shown = coalitions(ranks)[:, :, player_at]
+        return coalition_values(*walks, shown.reshape(-1, len(player_at)))
+
+    entries = (players + 1) * len(player_at) * walks[0].steps.width
+    return SampledGame(players, values, entries, averages=True)
+
+
+def of_choices(
+    hidden: Sequence[Symbols], shown: Sequence[Symbols], scorers: Scorers
+) -> tuple[SampledGame, Ints]:
+    """Return the game of the players whose two runs differ, and those players."""
+    players = np.flatnonzero([pair[0] != pair[1] for pair in zip(hidden, shown, strict=True)])
+    scorer, count = scorers([*hidden, *shown]), len(shown)
+
+    def values(ranks: Ints, _rng: np.random.Generator, check: Check) -> Scaled:
+        rows = np.tile(np.arange(count, dtype=np.int32), (len(ranks), len(players) + 1, 1))
+        rows[:, :, players] += count * coalitions(ranks)
+        return scorer.score(rows.reshape(-1, count), check)
+
+    entries = (len(players) + 1) * (count + _ENTRIES_PER_SCORE)
+    return SampledGame(len(players), values, entries, is_compiled=scorer.is_compiled), players
+
+
+def by_draws(prepared: Preparation, codes: Ints, query: Query, scorers: Scorers) -> SampledGame:
+    """Return the game in which each coalition scores one string from the background."""
+    setting, trellis, player_at = prepared.setting, prepared.trellis(len(codes)), query.player_at
+    scorer, steps = scorers([(symbol,) for symbol in prepared.alphabet]), query.n_players + 1
+    slots = sum(map(len, trellis.emits))
+
+    def given_nothing(ranks: Ints, clocks: Any) -> Ints:
+        drawn = draw_strings(trellis, codes, np.zeros((len(ranks), 1, len(codes)), bool), clocks)
+        return np.where(coalitions(ranks)[:, :, player_at], codes, drawn)
+
+    def given_the_shown(ranks: Ints, clocks: Any) -> Ints:
+        return draw_strings(trellis, codes, coalitions(ranks)[:, :, player_at], clocks)
+
+    # Both ways to condition draw the same strings, so this choice changes no number.
+    room = min(_MOST_BRIDGE_BYTES, setting.max_memory * 1e9)
+    draw: Callable[[Ints, Any], Any] = given_nothing
+    if setting.conditional:
+        has_bridges = scorer.is_compiled and prepared.background.is_markov
+        if has_bridges and Bridges.n_bytes(trellis) <= room:
+            draw = Bridges(trellis, codes, query).draw
+        else:
+            setting.check_memory(48 * steps * slots, "Drawing strings")
+            draw = given_the_shown
+
+    def values(ranks: Ints, rng: np.random.Generator, check: Check) -> Scaled:
+        strings = draw(ranks, wind_clocks(trellis, len(ranks), rng))
+        return scorer.score(strings.reshape(-1, len(codes)), check)
+
+    entries = steps * (len(codes) + _ENTRIES_PER_SCORE) + slots * (
+        steps if setting.conditional else 1
+    )
+    return SampledGame(steps - 1, values, entries, is_drawn=True, is_compiled=scorer.is_compiled)

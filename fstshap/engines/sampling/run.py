@@ -1,0 +1,179 @@
+"""Sampling one game until there are enough orderings.
+
+Orderings come in blocks. A block's random numbers follow from the seed and its place, and blocks
+are added up in order, so threads change no number.
+"""
+
+import collections
+import contextlib
+import functools
+import math
+import multiprocessing
+import sys
+import threading
+import time
+
+import numpy as np
+
+from fstshap._numeric import Scaled
+from fstshap._progress import progress_bar
+from fstshap._types import Floats
+from fstshap.engines.base import Setting, Solution
+from fstshap.engines.sampling.games import SampledGame
+from fstshap.engines.sampling.tally import Tally
+from fstshap.engines.threads import second_thread
+from fstshap.errors import LimitError, option
+
+_BLOCK_ENTRIES, _MOST_PAIRS_IN_BLOCK, _BLOCKS_AT_ONCE = 8_000_000, 64, 64
+_FEWEST_PAIRS = 128
+# A round multiplies the orderings by a factor between these. Few rounds mean few chances to stop
+# on errors that happen to be small.
+_LEAST_GROWTH, _MOST_GROWTH = 1.1, 4.0
+_MOST_SECONDS = 2 * 3600
+_BAR_DELAY_SECONDS = 1.0
+
+
+class _CancelledError(Exception):
+    """The other thread has failed, or was interrupted."""
+
+
+class SamplingRun:
+    """One estimate, of `samples` orderings or of as many as `max_error` takes."""
+
+    def __init__(self, game: SampledGame, setting: Setting) -> None:
+        self._game, self._setting = game, setting
+        self._block = max(1, min(_BLOCK_ENTRIES // (2 * game.entries), _MOST_PAIRS_IN_BLOCK))
+        self._seconds_per_pair = math.inf
+        self._cancelled = threading.Event()
+
+    def solve(self) -> Solution:
+        """Return the means and their standard errors."""
+        max_error = self._setting.max_error
+        goal = math.ceil(self._setting.samples / 2)
+        if max_error is not None:
+            goal = self._whole_blocks(_FEWEST_PAIRS)
+        # The first block may compile, which only the calling thread can break off.
+        tally = self._sample(0, min(goal, self._block))
+        with _Bar(goal) as bar:
+            while True:
+                while tally.pairs < goal:
+                    stop = min(goal, tally.pairs + _BLOCKS_AT_ONCE * self._block)
+                    tally = self._extended(tally, stop, bar)
+                unseen = self._unseen(tally)
+                errors = tally.errors(unseen)
+                if max_error is None or _are_within(errors, tally.log_scale, max_error):
+                    break
+                needed = tally.pairs_needed(unseen, max_error)
+                self._check_reachable(needed)
+                goal = self._whole_blocks(
+                    np.clip(needed, _LEAST_GROWTH * goal, _MOST_GROWTH * goal)
+                )
+                bar.expect(max(goal, math.ceil(needed)))
+        means, size = tally.means, tally.size / tally.pairs
+        base, base_error = float(means[-1]), float(errors[-1])
+        return Solution(means[:-1], base, tally.log_scale, errors[:-1], base_error, size)
+
+    def _whole_blocks(self, pairs: float) -> int:
+        return math.ceil(pairs / self._block) * self._block
+
+    def _unseen(self, tally: Tally) -> Floats:
+        """Without draws the base value is exact, and so are the values of one or two players."""
+        game = self._game
+        is_binary = self._setting.model.score in ("accept", "decision") and not game.averages
+        may_vary = [game.is_drawn or game.players > 2] * game.players + [game.is_drawn]
+        sizes = 1.0 if is_binary else tally.surprises(are_averages=game.averages)
+        return np.array(may_vary) * sizes
+
+    def _extended(self, tally: Tally, stop: int, bar: "_Bar") -> Tally:
+        """Add the observations up to number `stop`."""
+        firsts = range(tally.pairs, stop, self._block)
+        waiting, blocks = collections.deque(firsts), dict[int, Tally]()
+
+        def work(*, shows: bool = False) -> None:
+            try:
+                while (first := _take(waiting)) is not None:
+                    blocks[first] = self._sample(first, min(self._block, stop - first))
+                    if shows:
+                        bar.show(min(stop, tally.pairs + len(blocks) * self._block))
+            except _CancelledError:
+                return
+            except BaseException:
+                self._cancelled.set()
+                raise
+
+        with second_thread(worth=self._game.is_compiled and len(firsts) > 1) as defer:
+            try:
+                other = defer(work)
+                work(shows=True)
+                other()
+            except BaseException:
+                self._cancelled.set()
+                raise
+        return functools.reduce(Tally.joined, map(blocks.__getitem__, firsts), tally)
+
+    def _sample(self, first: int, pairs: int) -> Tally:
+        self._check()
+        started, players = time.thread_time(), self._game.players
+        rng = np.random.default_rng([self._setting.seed, first])
+        ranks = rng.permuted(np.tile(np.arange(players), (pairs, 1)), axis=1)
+        ranks = np.concatenate([ranks, players - 1 - ranks])
+        tally = Tally.of(self._game.values(ranks, rng, self._check), ranks)
+        # Compiling and an empty cache slow the first blocks, so the quickest one sets the pace.
+        self._seconds_per_pair = min(self._seconds_per_pair, (time.thread_time() - started) / pairs)
+        return tally
+
+    def _check(self) -> None:
+        if self._cancelled.is_set():
+            raise _CancelledError
+
+    def _check_reachable(self, needed: float) -> None:
+        seconds = needed * self._seconds_per_pair
+        if seconds <= _MOST_SECONDS:
+            return
+        max_error = self._setting.max_error or 0.0
+        work = f"about {2 * needed:.2g} orderings and {seconds / 3600:.2g} hours of one core"
+        reachable = f"{max_error * math.sqrt(seconds / 60):.1g}"
+        raise LimitError(
+            f"{option('max_error', max_error)} would take {work}, and the limit is "
+            f"{_MOST_SECONDS // 3600} hours. About {reachable} takes a minute. To draw any number "
+            f"of orderings, give {option('engine', 'sample')} and {option('samples')} instead."
+            if seconds < math.inf
+            else f"{option('max_error', max_error)} is out of reach, since it is in the score's "
+            "own units and these scores are far larger. Give a larger one, or give "
+            f"{option('engine', 'sample')} and {option('samples')} instead."
+        )
+
+
+def _are_within(errors: Floats, log_scale: float, max_error: float) -> bool:
+    with np.errstate(over="ignore"):
+        return bool(Scaled(errors.max(), log_scale).at(0.0) <= max_error)
+
+
+def _take(waiting: collections.deque[int]) -> int | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
+
+
+class _Bar(contextlib.AbstractContextManager["_Bar"]):
+    """Counts the orderings of a long run on a terminal. A batch's workers draw nothing."""
+
+    def __init__(self, pairs: int) -> None:
+        self._bar = None
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        is_worker = multiprocessing.parent_process() is not None or not in_main_thread
+        if not is_worker and sys.stderr is not None and sys.stderr.isatty():
+            self._bar = progress_bar(2 * pairs, " orderings", leave=False, delay=_BAR_DELAY_SECONDS)
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def expect(self, pairs: int) -> None:
+        if self._bar is not None:
+            self._bar.total = 2 * pairs
+
+    def show(self, pairs: int) -> None:
+        if self._bar is not None:
+            self._bar.update(2 * pairs - self._bar.n)
