@@ -66,7 +66,7 @@ class Construction:
 
     def shap1(self, hidden: int) -> float:
         """Return the mean of V(p) over the patterns that hide `hidden` positions."""
-        return self._difference(self._unswapped, hidden)
+        return self._difference(self.unswapped, hidden)
 
     def shap2(self, position: int, hidden: int) -> float:
         """Return the mean of V(swap(p, position)) over the same patterns."""
@@ -101,7 +101,7 @@ class Construction:
             "match": build.match_transducer(alphabet),
             "reciprocal": build.reciprocal_acceptor(self.chain, self.string),
         }
-        for name, (plus, minus) in {"model": self.model_parts, "value": self._unswapped}.items():
+        for name, (plus, minus) in {"model": self.model_parts, "value": self.unswapped}.items():
             named |= {name: plus, f"{name}_negative": minus} if minus.num_states() else {name: plus}
         for k in range(length):
             named[f"patterns_{k:0{digits}}"] = build.pattern_acceptor(alphabet, self.string, k)
@@ -116,12 +116,13 @@ class Construction:
         }
 
     @functools.cached_property
-    def _unswapped(self) -> list[pynini.Fst]:
+    def unswapped(self) -> list[pynini.Fst]:
+        """`value_acceptors()`, composed once. Do not change them."""
         return self.value_acceptors()
 
     @functools.cached_property
     def _log_shap1(self) -> Floats:
-        return self._log_means(self._unswapped, range(len(self.string)))
+        return self._log_means(self.unswapped, range(len(self.string)))
 
     def _log_means(self, lattices: list[pynini.Fst], counts: Sequence[int]) -> Floats:
         """Return the (counts, signs) logs of the partition constants; all paths have one length."""

@@ -52,7 +52,7 @@ class _MachineEngine(FormEngine):
                 f"The engine {self.name!r} takes no groups; use {option('engine', 'sweep')}."
             )
         construction = self.construct(query)
-        lattices = construction.value_acceptors()
+        lattices = construction.unswapped
         ends = [construction.alphabet.labels(p) for p in ([None] * query.n_players, query.symbols)]
         logs = [
             [-total_cost(pynini.compose(string_acceptor(end, "log64"), part)) for part in lattices]

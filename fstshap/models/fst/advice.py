@@ -13,25 +13,27 @@ _TAG = re.compile(r"\b(?!(?:tokens|char|word|name)\b)\w+ \{")
 def advise(score: str, options: ReadOptions, outcome: Outcome, *, has_focus: bool) -> str | None:
     """Return a note, or None if there is nothing particular to say."""
     part, output = options.target_contains, outcome.output or ""
-    if isinstance(part, str) and part and not has_focus and output.count(part) > 1:
+    matches = output.count(part) if isinstance(part, str) and part else 0
+    if matches and has_focus and outcome.prediction == 0 and score != "cost":
         return (
-            f"The output holds {part!r} {output.count(part)} times, and any one of them meets the "
+            f"The output holds {part!r}, but it does not start in the focus, so it does not count. "
+            f"Let {option('focus')} begin where that span does."
+        )
+    if matches > 1 and not has_focus:
+        return (
+            f"The output holds {part!r} {matches} times, and any one of them meets the "
             f"target, so each hides the others' effect. Ask about one span with {option('focus')}."
         )
-    return (
-        _why_constant(score, options, outcome, has_focus=has_focus) if outcome.is_constant else None
-    )
+    return _why_constant(score, options, outcome) if outcome.is_constant else None
 
 
-def _why_constant(
-    score: str, options: ReadOptions, outcome: Outcome, *, has_focus: bool
-) -> str | None:
+def _why_constant(score: str, options: ReadOptions, outcome: Outcome) -> str | None:
     output, is_binary = outcome.output or "", score in ("accept", "decision")
     has_target = options.target_contains is not None or options.target is not None
     if score == "cost" and outcome.prediction == options.reject_cost:
         return "Every value is 0: the input, and the other strings of this game, are rejected."
     if outcome.prediction == 0 and (is_binary or score == "weight"):
-        return _never_matches(options, output, has_focus=has_focus) if has_target else _rejects()
+        return _never_matches(options, output) if has_target else _rejects()
     if not is_binary:
         return None
     if score == "accept" and (has_target or outcome.output is not None):
@@ -63,15 +65,13 @@ def _other_strings() -> str:
     )
 
 
-def _never_matches(options: ReadOptions, output: str, *, has_focus: bool) -> str:
+def _never_matches(options: ReadOptions, output: str) -> str:
     name = "target" if options.target_contains is None else "target_contains"
     wanted = getattr(options, name)
     quoted = f" {wanted!r}" if isinstance(wanted, str) else ""
     note = f"Every value is 0, because no string of this game matches the target{quoted}."
     if not output or not isinstance(wanted, str):
         return f"{note} {_other_strings()}"
-    if name == "target_contains" and wanted in output and has_focus:
-        return f"{note} The output holds it, but it does not start in the {option('focus')}."
     nearest = output if name == "target" else _nearest(wanted, output)
     return f"{note} The nearest text in the output is {nearest!r}; try {option(name, nearest)}."
 

@@ -34,12 +34,6 @@ from fstshap.options import SCORES
 # Past this many arcs, a few positions reach so little of a machine that it pays to cut it first.
 _MANY_ARCS, _SHORT = 100_000, 8
 _MOST_KNOWN = 100_000
-_TOKEN_DESCRIPTIONS = {
-    "byte": "characters, read as UTF-8 bytes",
-    "utf8": "characters, read as Unicode code points",
-    "symbol": "symbols of a table, separated by spaces",
-    "label": "label numbers, separated by spaces (there is no symbol table)",
-}
 
 
 class FstModel(Model):
@@ -68,7 +62,7 @@ class FstModel(Model):
             )
         self._options, self._spelling = options, input_spelling(table, options)
         self._outputs = output_spelling(table, self._spelling, options)
-        self._is_transducer = not np.array_equal(table.ilabels, table.olabels)
+        self._is_transducer = _rewrites(table)
         target = Target(self._outputs, options) if has_target else None
         self._machine = Machine(table, self._spelling, self.score, target, options)
         self._known: dict[Symbol, tuple[int, ...]] = {}
@@ -186,7 +180,7 @@ class FstModel(Model):
             "states": f"{table.n_states:,}",
             "arcs": f"{table.n_arcs:,} ({np.count_nonzero(table.ilabels == 0):,} read epsilon)",
             "input labels": f"{len(self._spelling.used):,}",
-            "tokens": _TOKEN_DESCRIPTIONS[self._spelling.kind],
+            "tokens": self._spelling.description,
         }
 
     @functools.cached_property
@@ -221,3 +215,13 @@ class FstModel(Model):
 
     def _open(self, alphabet: Symbols) -> Paths:
         return self._machine.paths(self._machine.strings(alphabet, None))
+
+
+def _rewrites(table: ArcTable) -> bool:
+    """Text without a symbol table numbers its two sides apart, so equal labels may differ."""
+    if not np.array_equal(table.ilabels, table.olabels):
+        return True
+    inputs, outputs = table.input_symbols, table.output_symbols
+    if not inputs or not outputs or inputs is outputs:
+        return False
+    return any(inputs.get(x) != outputs.get(x) for x in np.unique(table.ilabels).tolist() if x)

@@ -123,3 +123,8 @@ def test_a_sentence_under_a_corpus_is_refused_from_the_trend_of_short_strings(ne
     with pytest.raises(LimitError, match=r"at that rate.*deletion.*focus.*max_error"):
         explainer.explain(SENTENCE)
     assert explainer.explain(SENTENCE, focus="3/").exact
+
+
+def test_a_transducer_whose_sides_are_numbered_alike_shows_its_output(tmp_path):
+    (tmp_path / "model").write_text("0 1 a X\n1 2 b Y\n2\n")
+    assert deleting(tmp_path / "model", "a b").output == "X Y"
