@@ -27,12 +27,18 @@ _ROUNDING = 1e-12
 
 
 def remove_epsilons(fst: pynini.Fst, delta: float, max_states: int) -> pynini.Fst:
-    """Remove an acceptor's epsilons in place, unless that would make too many arcs.
+    """Remove an acceptor's epsilons in place, unless that would make too many arcs."""
+    check_epsilon_removal(fst_to_table(fst), max_states)
+    return fst.rmepsilon(delta=delta)
+
+
+def check_epsilon_removal(table: ArcTable, max_states: int) -> None:
+    """Refuse a machine whose input epsilons stand for too many arcs.
 
     OpenFst cannot stop at a limit here. Each state that is left gets the arcs of all the states
     that its epsilons reach, so their number is estimated from an even sample.
     """
-    table, most = fst_to_table(fst), SPREAD_ARCS_PER_STATE * max(max_states, DEFAULT_MAX_STATES)
+    most = SPREAD_ARCS_PER_STATE * max(max_states, DEFAULT_MAX_STATES)
     is_epsilon = table.ilabels == 0
     kept = np.unique(table.targets[~is_epsilon])
     leaving = np.bincount(table.sources, minlength=table.n_states)
@@ -49,7 +55,6 @@ def remove_epsilons(fst: pynini.Fst, delta: float, max_states: int) -> pynini.Fs
                 f"Removing the model's epsilons would go through about {arcs:,.0f} arcs, and the "
                 f"limit is {most:,}. {exact_alternatives()}"
             )
-    return fst.rmepsilon(delta=delta)
 
 
 def check_best_path_exists(table: ArcTable) -> None:

@@ -11,7 +11,8 @@ import pynini
 from fstshap._types import Symbols
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.determinize import is_deterministic
-from fstshap.automata.epsilon import SPREAD_ARCS_PER_STATE
+from fstshap.automata.epsilon import SPREAD_ARCS_PER_STATE, check_epsilon_removal
+from fstshap.automata.operations import trimmed
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.choices import Choices
 from fstshap.models.fst import scores
@@ -73,6 +74,16 @@ class Machine:
         if self.score == "cost":
             return not (self.table.ilabels.all() and is_deterministic(self.fst))
         return self.target is not None
+
+    def check_epsilons(self, alphabet: Symbols) -> None:
+        """Refuse at once what removing epsilons would refuse after much work on the whole.
+
+        Arcs between the same two states count as one, since their symbols may share a class.
+        """
+        labels = [label for symbol in alphabet for label in self.spelling.spell(symbol) or ()]
+        table = trimmed(self.table.select(np.isin(self.table.ilabels, [0, *labels])))
+        pairs = (table.sources * table.n_states + table.targets) * 2 + (table.ilabels == 0)
+        check_epsilon_removal(table.select(np.unique(pairs, return_index=True)[1]), self.max_states)
 
     def in_context(self, before: Symbols, after: Symbols) -> "Machine":
         """Return the machine of a focus."""

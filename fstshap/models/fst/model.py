@@ -210,6 +210,8 @@ class FstModel(Model):
 
     def _shared_forms(self, alphabet: Symbols) -> FormOfLength:
         if self._context is None:
+            if self._table.n_arcs > _MANY_ARCS and "_covers" not in vars(self):
+                self._machine.check_epsilons(alphabet)
             return self._covers.forms(alphabet)
         return InContext(self._plain, *self._context).restrict(alphabet)
 
