@@ -29,7 +29,7 @@ class Feature:
         labels: The categories, if the model knows them; a label's number is its place here.
         single: Whether values are rounded to float32 first.
         to_code: Turns a category's number into a whole one.
-        missing_marker: A number that means missing.
+        missing_marker: A number that means missing. Of categories, it is the code that counts.
         zero_band: Numbers no larger than this count as 0.
         takes_missing: Whether the model has an answer for a missing value.
         takes_unknown: Whether a label that is not in `labels` counts as missing.
@@ -39,7 +39,7 @@ class Feature:
     labels: Symbols | None = None
     single: bool = False
     to_code: np.ufunc | None = None
-    missing_marker: float = math.nan
+    missing_marker: float | None = None
     zero_band: float = 0.0
     takes_missing: bool = True
     takes_unknown: bool = False
@@ -74,13 +74,16 @@ class Feature:
 
     def numbers(self, symbols: Sequence[Symbol] | Floats) -> Floats:
         """Return what the splits see of each symbol: a finite number, or NaN for missing."""
+        given: Any = symbols
         if self.labels is not None:
-            return np.array([self._codes.get(symbol, math.nan) for symbol in symbols], np.float64)
-        given = symbols if isinstance(symbols, np.ndarray) else list(map(as_number, symbols))
+            given = [self._codes.get(symbol, math.nan) for symbol in symbols]
+        elif not isinstance(symbols, np.ndarray):
+            given = list(map(as_number, symbols))
         precision = np.float32 if self.single else np.float64
         with np.errstate(over="ignore"):
             rounded = np.array(given, np.float64).astype(precision)
-            rounded[rounded == precision(self.missing_marker)] = np.nan
+            if self.missing_marker is not None:
+                rounded[rounded == precision(self.missing_marker)] = np.nan
         numbers = rounded.astype(np.float64).clip(-sys.float_info.max, sys.float_info.max)
         numbers[np.abs(numbers) <= self.zero_band] = 0.0
         return numbers if self.to_code is None else self.to_code(numbers)

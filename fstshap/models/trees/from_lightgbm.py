@@ -1,17 +1,16 @@
 """LightGBM's boosters, read from the text that it saves."""
 
-import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from fstshap._types import Symbols
 from fstshap.errors import ModelError
-from fstshap.formats.tables.cells import as_number
 from fstshap.formats.trees.lightgbm import LightGbmText, parse_lightgbm
 from fstshap.models.trees.ensemble import TreeEnsemble, choose_margin, feature_names
 from fstshap.models.trees.features import Feature
+from fstshap.models.trees.lightgbm_labels import is_categorical, place_labels
 from fstshap.models.trees.tree import Listed, Tree, bitset_members
 
 _UNLINKED = (
@@ -21,7 +20,6 @@ _UNLINKED = (
 _ZERO_BAND = float(np.float32(1e-35))
 # The bits of a split's decision type.
 _CATEGORICAL, _DEFAULT_LEFT, _ZERO_IS_MISSING, _NAN_IS_MISSING = 1, 2, 4, 8
-_CODE_RANGE = re.compile(r"\[(\d+):(\d+)\]")
 
 
 def lightgbm_to_model(source: Any, target_class: Any) -> TreeEnsemble:
@@ -55,85 +53,31 @@ def lines_to_model(
     given = text.header["feature_names"].split(" ")
     named = given != [f"Column_{k}" for k in range(len(given))]
     names = feature_names(given if named else (), int(text.header["max_feature_idx"]) + 1)
+    if len(text.header["feature_infos"].split(" ")) != len(names):
+        raise ValueError("its feature_infos do not match its features")
+    labels, notes = place_labels(text, names)
     return TreeEnsemble(
         [_tree(tree, scale) for tree in members],
-        _features(names, text),
+        _features(names, text, labels),
         named=named,
         score=score,
         origin=f"LightGBM, {objective.partition(' ')[0]}",
+        notes=notes,
     )
 
 
-def _features(names: list[str], text: LightGbmText) -> list[Feature]:
+def _features(names: list[str], text: LightGbmText, labels: dict[int, Symbols]) -> list[Feature]:
     infos = text.header["feature_infos"].split(" ")
-    labels = _place_labels(infos, text)
     return [
         Feature(
             name,
             labels=labels.get(column),
-            to_code=np.trunc if _is_categorical(info) else None,
+            to_code=np.trunc if is_categorical(info) else None,
             zero_band=_ZERO_BAND,
             takes_unknown=True,
         )
         for column, (name, info) in enumerate(zip(names, infos, strict=True))
     ]
-
-
-def _is_categorical(info: str) -> bool:
-    """A feature's info is "none", "[least:most]", or its category codes."""
-    return info != "none" and not info.startswith("[")
-
-
-def _place_labels(infos: list[str], text: LightGbmText) -> dict[int, Symbols]:
-    """Find the column of each list of pandas categories, which the model does not record.
-
-    The lists are in column order, and a column's codes must fit its list. An ordered category
-    is split like a number, so it is not among the declared categorical features.
-    """
-    lists = list(map(tuple, text.categories))
-    declared = {int(k) for k in re.findall(r"\d+", text.parameters.get("categorical_feature", ""))}
-    declared |= {column for column, info in enumerate(infos) if _is_categorical(info)}
-    for required in (declared, set[int]()):
-        ways = _placements(infos, lists, required, _may_fit)
-        if len(ways) > 1:
-            ways = _placements(infos, lists, required, _fits_safely) or ways
-        if len(ways) == 1:
-            return dict(zip(ways[0], lists, strict=True))
-        if ways:
-            break
-    raise ModelError(
-        "This LightGBM model does not record which columns were ordered pandas categories, and "
-        "several could have been. Fit it on unordered categories, or on their codes."
-    )
-
-
-def _placements(
-    infos: list[str], lists: list[Symbols], required: set[int], fits: Callable[[str, Symbols], bool]
-) -> list[tuple[int, ...]]:
-    """Return up to two choices of columns for the lists that use every required column."""
-    ways: list[list[tuple[int, ...]]] = [[()], *([] for _ in lists)]  # by the lists placed so far
-    for column, info in enumerate(infos):
-        placed = [
-            [(*way, column) for way in before] if fits(info, labels) else []
-            for before, labels in zip(ways, lists, strict=False)
-        ]
-        skipped = [[] if column in required else found for found in ways]
-        ways = [(a + b)[:2] for a, b in zip(skipped, [[], *placed], strict=True)]
-    return ways[-1]
-
-
-def _may_fit(info: str, labels: Symbols) -> bool:
-    if _is_categorical(info):
-        return max(map(int, info.split(":"))) < len(labels)
-    codes = _CODE_RANGE.fullmatch(info)
-    return info == "none" or (codes is not None and int(codes[2]) < len(labels))
-
-
-def _fits_safely(info: str, labels: Symbols) -> bool:
-    """Words that land on a column of numbers make every row fail, so they are never misread."""
-    if _is_categorical(info):
-        return _may_fit(info, labels)
-    return info == f"[0:{len(labels) - 1}]" and all(as_number(label) is None for label in labels)
 
 
 def _tree(fields: dict[str, str], scale: float) -> Tree:

@@ -19,6 +19,9 @@ _UNLINKED = (
     *("reg:absoluteerror", "reg:quantileerror", "rank:pairwise", "rank:ndcg", "rank:map"),
 )
 _LOGGED = ("count:poisson", "reg:gamma", "reg:tweedie", "survival:cox", "survival:aft")
+_LOGISTIC = ("binary:logistic", "reg:logistic")
+# XGBoost takes a logit in float32. From this release on, it first keeps the score off 0 and 1.
+_ONE, _CLAMPS_FROM, _CLAMP = np.float32(1), [3, 2], np.float32(1e-6)
 _MARGINS = ("binary:logitraw", "binary:hinge", "multi:softmax", "multi:softprob")
 # Any other field may change the prediction.
 _FOREST_FIELDS = frozenset(
@@ -28,7 +31,7 @@ _FOREST_FIELDS = frozenset(
 _LINKS: dict[str, Callable[[float], float]] = {
     **dict.fromkeys((*_UNLINKED, *_MARGINS), float),
     **dict.fromkeys(_LOGGED, math.log),
-    **dict.fromkeys(("binary:logistic", "reg:logistic"), lambda p: math.log(p / (1 - p))),
+    **dict.fromkeys(_LOGISTIC, lambda p: -math.log(_ONE / np.float32(p) - _ONE)),
 }
 
 
@@ -36,12 +39,12 @@ def xgboost_to_model(source: Any, target_class: Any) -> TreeEnsemble:
     """Read a `Booster`, or one of the estimators in scikit-learn's style."""
     wrapped = hasattr(source, "get_booster")
     booster = source.get_booster() if wrapped else source
-    marker = source.missing if wrapped and source.missing is not None else math.nan
+    marker = source.missing if wrapped else None
     return document_to_model(
         parse_ubjson(bytes(booster.save_raw("ubj"))),
         target_class,
         stops_early=wrapped,
-        missing_marker=float(marker),
+        missing_marker=None if marker is None or math.isnan(marker) else float(marker),
         is_classifier=hasattr(source, "classes_"),
     )
 
@@ -51,7 +54,7 @@ def document_to_model(
     target_class: Any,
     *,
     stops_early: bool | None = None,
-    missing_marker: float = math.nan,
+    missing_marker: float | None = None,
     is_classifier: bool = False,
 ) -> TreeEnsemble:
     """Read a saved model.
@@ -64,7 +67,8 @@ def document_to_model(
         missing_marker: A number that means missing; files do not record it.
         is_classifier: Whether there are classes, even if the objective does not say so.
     """
-    learner = document.get("Model", document)["learner"]
+    document = document.get("Model", document)
+    learner = document["learner"]
     sizes, objective = learner["learner_model_param"], learner["objective"]["name"]
     _check_supported(learner)
     booster = learner["gradient_booster"]
@@ -82,20 +86,36 @@ def document_to_model(
     weights = booster.get("weight_drop", forest.get("weight_drop", np.ones(len(groups))))
     members = list(zip(forest["trees"], groups, weights, strict=True))[:count]
     trees = [_tree(tree, sign * float(weight)) for tree, k, weight in members if k == output]
-    bases = sizes["base_score"].strip("[]").split(",")
-    base = float(_single(float(bases[output if len(bases) > 1 else 0])))
     features = _features(learner, forest, missing_marker)
     if coded := [feature.name for feature in features if feature.to_code and not feature.labels]:
         notes.append(f"The model keeps no usable labels for {listing(coded)}; give their codes.")
     return TreeEnsemble(
         trees,
         features,
-        offset=sign * _LINKS[objective](base),
+        offset=sign * _base_margin(document, output),
         named=len(learner.get("feature_names", ())) > 0,
         score=score,
         origin=f"XGBoost {booster['name']}, {objective}",
         notes=notes,
     )
+
+
+def _base_margin(document: dict[str, Any], output: int) -> float:
+    learner = document["learner"]
+    bases = learner["learner_model_param"]["base_score"].strip("[]").split(",")
+    base = float(_single(float(bases[output if len(bases) > 1 else 0])))
+    objective = learner["objective"]["name"]
+    if objective in _LOGISTIC and list(document["version"]) >= _CLAMPS_FROM and 0 <= base <= 1:
+        base = float(np.clip(base, _CLAMP, _ONE - _CLAMP))
+    is_unbounded = (
+        base <= 0 if objective in _LOGGED else objective in _LOGISTIC and not 1e-38 < base < 1
+    )
+    if is_unbounded:
+        raise ModelError(
+            f"This XGBoost model has the base score {base:g}, which gives {objective} no finite "
+            "margin. Fit it on labels that are not all alike, or set base_score."
+        )
+    return _LINKS[objective](base)
 
 
 def _check_supported(learner: dict[str, Any]) -> None:
@@ -137,7 +157,9 @@ def _trees_used(
     return total, [note]
 
 
-def _features(learner: dict[str, Any], forest: dict[str, Any], marker: float) -> list[Feature]:
+def _features(
+    learner: dict[str, Any], forest: dict[str, Any], marker: float | None
+) -> list[Feature]:
     count = int(learner["learner_model_param"]["num_feature"])
     names = feature_names(learner.get("feature_names", ()), count)
     kinds = learner.get("feature_types") or ["float"] * count

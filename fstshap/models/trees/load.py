@@ -12,6 +12,8 @@ from fstshap.formats.files import display_name
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.trees import from_lightgbm, from_sklearn, from_xgboost
 from fstshap.models.trees.dnf import DisjointDNF
+from fstshap.models.trees.ensemble import TreeEnsemble
+from fstshap.models.trees.live_check import check_predictions
 from fstshap.models.trees.model import BoxModel
 
 _SKLEARN_READERS = {
@@ -20,7 +22,7 @@ _SKLEARN_READERS = {
     "HistGradientBoosting": from_sklearn.histogram_booster_to_model,
 }
 # Classes are known by name, so that no library is imported to rule it out.
-_READERS: dict[tuple[str, str], Callable[[Any, Any], BoxModel]] = {
+_READERS: dict[tuple[str, str], Callable[[Any, Any], TreeEnsemble]] = {
     **{
         ("sklearn", family + task): reader
         for family, reader in _SKLEARN_READERS.items()
@@ -58,7 +60,9 @@ def estimator_to_model(source: Any, options: ReadOptions) -> BoxModel:
         raise ModelError(f"This {name} is not fitted; call its fit method first.")
     remedy = f"Fit it again with a current release of {known[0]}"
     with _refusing_damage(f"This {name}", ModelError, remedy):
-        return _READERS[known](source, options.target_class)
+        model = _READERS[known](source, options.target_class)
+    check_predictions(model, source, known[0], options.target_class)
+    return model
 
 
 def read_dnf(path: AnyPath, found: Format, options: ReadOptions) -> BoxModel:

@@ -167,13 +167,14 @@ def test_a_booster_file_from_the_command_line(rng, cli, tmp_path):
 
 
 def test_damaged_tables_give_a_result_or_a_refusal(rng, tmp_path):
-    path, read = tmp_path / "table.csv", 0
+    path = tmp_path / "table.csv"
     samples = [(DATA / "loans.csv").read_bytes(), PLAIN.encode()]
     for sample, model in zip(samples, (load_model(DATA / "loans.dnf"), MODEL), strict=True):
+        read = 0
         for data in damaged_copies(rng, sample, 150):
             path.write_bytes(data)
             with contextlib.suppress(FstShapError):
                 rows = [row for _, row in inputs(path, model) if isinstance(row, list | str)]
                 results = Explainer(model, load_background(path)).try_many(rows[:1])
                 read += any(isinstance(result, Explanation) for result in results)
-    assert 0 < read < 300
+        assert 0 < read < 150

@@ -4,11 +4,13 @@ import contextlib
 import json
 import pickle
 import sys
+import warnings
 
 import numpy as np
 import pytest
 
 from fstshap import Baseline, Explainer, FstShapError, load_model
+from fstshap.models.trees.ensemble import TreeEnsemble
 from fstshap.models.trees.inputs import rows_of
 from tests.support.damage import damaged_copies
 from tests.support.trees import through_boxes
@@ -60,6 +62,7 @@ def probes(rng, model, table, extra=(np.nan,)):
 
 
 def assert_predicts(model, rows, expected, tolerance=1e-12):
+    assert not any("not checked" in note for note in model.notes)
     rows, limit = list(rows_of(rows)), tolerance * max(1, np.abs(expected).max())
     np.testing.assert_allclose([model(row) for row in rows], expected, rtol=0, atol=limit)
     np.testing.assert_allclose(through_boxes(model, rows), expected, rtol=0, atol=limit)
@@ -216,6 +219,146 @@ def test_xgboost_missing_markers(rng, marker):
     model = load_model(estimator)
     rows = probes(rng, model, table, [np.nan, marker, marker + 1e-12])
     assert_predicts(model, rows, estimator.predict(rows), SINGLE)
+
+
+# Before 3.2, XGBoost refuses to take its base score from labels that are all alike.
+ALL_ALIKE = (
+    [(None, 0), (None, 1)] if tuple(map(int, xgb.__version__.split(".")[:2])) >= (3, 2) else []
+)
+
+
+@pytest.mark.parametrize(("base", "label"), [(1e-8, 0), (0.99999, 1), (0.9999999, 1), *ALL_ALIKE])
+def test_xgboost_base_scores_near_certainty(rng, tmp_path, base, label):
+    table = rng.normal(size=(20, 2))
+    data = xgb.DMatrix(table, np.full(20, label))
+    options = {"objective": "binary:logistic", "nthread": 1, "base_score": base}
+    booster = xgb.train(options, data, 2)
+    for source in (booster, *saved(booster, tmp_path)):
+        assert_predicts(
+            load_model(source), table, booster.predict(data, output_margin=True), SINGLE
+        )
+
+
+def test_an_older_xgboost_does_not_clamp_its_base_score(rng, tmp_path):
+    data = xgb.DMatrix(rng.normal(size=(20, 2)), np.zeros(20))
+    options = {"objective": "binary:logistic", "nthread": 1, "base_score": 1e-8, "eta": 0}
+    document = json.loads(xgb.train(options, data, 1).save_raw("json")) | {"version": [3, 1, 3]}
+    (tmp_path / "old.json").write_text(json.dumps(document))
+    assert load_model(tmp_path / "old.json")([0, 0]) == pytest.approx(np.log(1e-8))
+    with pytest.raises(FstShapError, match="base score 0, which gives count:poisson no finite"):
+        load_model(xgb.train({"objective": "count:poisson", "nthread": 1}, data, 1))
+
+
+@pytest.mark.parametrize("marker", [0, 2, 10, -1])
+@pytest.mark.parametrize("labels", [["a", "b", "c"], [2, 10, 30], ["é", "b", "c"]])
+def test_an_xgboost_missing_marker_applies_to_category_codes(labels, marker):
+    codes = np.arange(90) % 4 - 1
+    table = pd.DataFrame({"c": pd.Categorical.from_codes(codes, labels)})
+    estimator = xgb.XGBRegressor(**XGB, enable_categorical=True, missing=marker)
+    model = load_model(estimator.fit(table, np.array([10.0, 7, 0, 3])[codes]))
+    rows = table[:4] if model.features[0].labels else [[np.nan], [0], [1], [2]]
+    assert_predicts(model, rows, estimator.predict(table[:4]), SINGLE)
+
+
+@pytest.mark.parametrize(
+    ("labels", "integers", "declared", "outcome"),
+    [
+        ([1, 2, 3], 2, ["n"], "refused"),
+        ([1, 2, 3], 3, ["n"], "refused"),
+        ([1, 2, 3], 3, "auto", "refused"),
+        (["1", "2", "3"], 3, ["n"], "refused"),
+        ([1, 2, 3], 2, "auto", "noted"),
+        ([1, 2, 3], 5, ["n"], "read"),
+        ([1, 2, 3], 5, ["n", "c"], "read"),
+        ([0, 1, 2], 3, ["n"], "read"),
+        (["a", "b", "c"], 3, "auto", "read"),
+        (["a", "b", "c"], 5, ["n"], "read"),
+    ],
+)
+@pytest.mark.parametrize("columns", [["n", "c"], ["c", "n"]])
+def test_lightgbm_labels_beside_integers(rng, columns, labels, integers, declared, outcome):
+    numbers, codes = rng.integers(integers, size=200), rng.integers(3, size=200)
+    table = pd.DataFrame({"n": numbers, "c": pd.Categorical.from_codes(codes, labels)})[columns]
+    estimator = lgb.LGBMRegressor(**LGB_CATEGORIES)
+    estimator.fit(table, 3 * numbers + 2 * codes, categorical_feature=declared)
+    if outcome == "refused":
+        with pytest.raises(FstShapError, match=r"whether the pandas categories .* of [nc] or of"):
+            load_model(estimator)
+        return
+    model = load_model(estimator)
+    assert_predicts(model, table[:30], estimator.predict(table[:30]))
+    assert len(model.notes) == (outcome == "noted")
+
+
+def test_lightgbm_labels_that_no_column_uses_in_full(rng):
+    flag, codes = rng.integers(2, size=200), rng.integers(3, size=200)
+    table = pd.DataFrame({"n": flag, "c": pd.Categorical.from_codes(codes, [1, 2, 3, 4])})
+    estimator = lgb.LGBMRegressor(**LGB_CATEGORIES)
+    with pytest.raises(FstShapError, match="those of n or of c"):
+        load_model(estimator.fit(table, flag + codes, categorical_feature=["n"]))
+
+
+@pytest.mark.parametrize(
+    "estimator", [sktree.DecisionTreeClassifier(), lgb.LGBMClassifier(**LGB)], ids=name
+)
+def test_a_classifier_of_one_class(rng, estimator):
+    table, _ = sample(rng)
+    estimator.fit(table, np.zeros(200))
+    expected = margins(estimator, table[:3]) if hasattr(estimator, "booster_") else np.ones(3)
+    assert_predicts(load_model(estimator), table[:3], expected)
+
+
+LIVE = [
+    ensemble.RandomForestRegressor(3, max_depth=3, verbose=1, n_jobs=2),
+    ensemble.GradientBoostingRegressor(n_estimators=3, verbose=1),
+    ensemble.HistGradientBoostingRegressor(max_iter=3, verbose=1),
+    xgb.XGBRegressor(**XGB, verbosity=3),
+    lgb.LGBMRegressor(**LGB | {"verbose": 1}, feature_fraction=0.9),
+]
+
+
+@pytest.mark.parametrize("estimator", LIVE, ids=name)
+def test_the_estimator_is_asked_in_silence_and_left_as_it_was(rng, capfd, estimator):
+    table, target = sample(rng, missing=False)
+    estimator.fit(pd.DataFrame(table, columns=list("abcd")), target)
+    before = pickle.dumps(estimator)
+    capfd.readouterr()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        notes = load_model(estimator).notes
+    assert (notes, caught, *capfd.readouterr()) == ((), [], "", "")
+    assert pickle.dumps(estimator) == before
+
+
+@pytest.mark.parametrize("estimator", LIVE, ids=name)
+def test_trees_that_are_misread_by_a_rounding_step_are_refused(rng, monkeypatch, estimator):
+    estimator.fit(*sample(rng, missing=False))
+    build = TreeEnsemble.__init__
+
+    def misread(self, trees, features, **options):
+        kind = np.float32 if features[0].single else np.float64
+        for tree in trees:
+            tree.threshold[:] = np.nextafter(tree.threshold.astype(kind), kind(np.inf))
+        build(self, trees, features, **options)
+
+    monkeypatch.setattr(TreeEnsemble, "__init__", misread)
+    with pytest.raises(FstShapError, match=r"gives the prediction .* as fstshap reads them"):
+        load_model(estimator)
+
+
+def test_a_predict_that_differs_is_refused_and_one_that_fails_is_noted(rng):
+    table, target = sample(rng, missing=False)
+    stopping = lgb.LGBMClassifier(
+        **LGB, pred_early_stop=True, pred_early_stop_freq=1, pred_early_stop_margin=0.01
+    )
+    with pytest.raises(FstShapError, match="LGBMClassifier gives the margin"):
+        load_model(stopping.fit(table, target > 0))
+    tree = sktree.DecisionTreeRegressor(max_depth=2).fit(table, target)
+    tree.predict = lambda rows: np.zeros(len(rows))
+    with pytest.raises(FstShapError, match="gives the prediction 0 for the row"):
+        load_model(tree)
+    tree.predict = None
+    assert "not checked" in load_model(tree).notes[0]
 
 
 def test_a_lightgbm_forests_margin_is_the_mean_of_its_trees(rng):
@@ -394,8 +537,9 @@ def test_what_is_not_supported_is_refused_by_name(rng):
 def test_damaged_files_give_a_model_or_a_refusal(rng, tmp_path, estimator):
     table, target = frame(rng)
     file_format = "xgboost" if hasattr(estimator, "get_booster") else "lightgbm"
-    row, read = table.iloc[0].tolist(), []
+    row = table.iloc[0].tolist()
     for path in saved(estimator.fit(table, target), tmp_path):
+        read = []
         for data in damaged_copies(rng, path.read_bytes(), 150):
             path.write_bytes(data)
             read.append(False)
@@ -405,8 +549,8 @@ def test_damaged_files_give_a_model_or_a_refusal(rng, tmp_path, estimator):
                     [model(row)], rel=1e-9, abs=1e-9
                 )
                 read[-1] = True
-    assert any(read)
-    assert not all(read)
+        assert any(read)
+        assert not all(read)
 
 
 def test_dropout_weights_are_found_where_each_xgboost_release_keeps_them(rng, tmp_path):
