@@ -8,7 +8,7 @@ from fstshap._types import Symbol, Symbols
 from fstshap.backgrounds.base import Background, StringBackground, Trellis
 from fstshap.backgrounds.baseline import Baseline
 from fstshap.backgrounds.markov import FittedChain, uniform_chain
-from fstshap.backgrounds.table.chain import TableChain
+from fstshap.backgrounds.table.chain import TableBackground, TableChain
 from fstshap.errors import BackgroundError, InputError, listing, option
 from fstshap.formats.tables.cells import MISSING
 from fstshap.models.trees.model import BoxModel
@@ -18,8 +18,6 @@ from fstshap.pairing.table_view import TableView
 
 def pair_trees(model: BoxModel, background: Background | None, _kind: str) -> Pair:
     """Match a table's columns, a baseline's values or a chain's symbols with the features."""
-    if isinstance(background, TableView):
-        background = background.table
     if background is None:
         if not model.alphabet:
             raise BackgroundError(
@@ -28,10 +26,10 @@ def pair_trees(model: BoxModel, background: Background | None, _kind: str) -> Pa
             )
         note = "No background was given, so the variables are independent, fair coins."
         return Pair(model, uniform_chain(model.alphabet), (note,))
-    if isinstance(background, TableChain):
-        return _pair_columns(model, background)
-    if isinstance(background, Baseline):
-        return Pair(model, _baseline_row(model, background))
+    if background.family == "table":
+        return _pair_columns(model, cast("TableBackground", background).table)
+    if background.family == "baseline":
+        return Pair(model, _baseline_row(model, cast("Baseline", background)))
     note = f"The background is one bigram for all the columns. {_as_a_table()}"
     respelled = _respelled(model, cast("StringBackground", background))
     return Pair(model, respelled, (note,) * isinstance(background, FittedChain))
@@ -72,10 +70,8 @@ def _pair_columns(model: BoxModel, table: TableChain) -> Pair:
 
 def _baseline_row(model: BoxModel, baseline: Baseline) -> Baseline:
     try:
-        row = baseline.tokens
-        if (names := getattr(baseline, "names", None)) is None:
-            row = baseline.reference(len(model.features))
-        row = tuple(row[place] for place in model.places(names, len(row)))
+        row = baseline.reference(len(model.features)) if baseline.names is None else baseline.tokens
+        row = tuple(row[place] for place in model.places(baseline.names, len(row)))
         return Baseline(model.canonical(tuple(MISSING if v is None else v for v in row)))
     except InputError as error:
         raise BackgroundError(f"The baseline does not fit the model. {error}") from None

@@ -7,6 +7,7 @@ Smoothing swaps about `smoothing` rows of each bin for rows of other bins. So ev
 can occur, each column keeps its frequencies, and independent columns stay independent.
 """
 
+import abc
 import itertools
 import math
 from collections.abc import Mapping, Sequence
@@ -35,7 +36,18 @@ FORMAT, VERSION = "fstshap-table", 1
 _MOST_BINS = 256
 
 
-class TableChain(Background):
+class TableBackground(Background):
+    """A table's chain, as it was fitted or as one model sees it."""
+
+    family = "table"
+
+    @property
+    @abc.abstractmethod
+    def table(self) -> "TableChain":
+        """The chain as it was fitted."""
+
+
+class TableChain(TableBackground):
     """What `MarkovChain.fit_table` returns.
 
     Attributes:
@@ -46,8 +58,6 @@ class TableChain(Background):
             before the first column.
         smoothing: See the module.
     """
-
-    family = "table"
 
     def __init__(
         self,
@@ -62,6 +72,10 @@ class TableChain(Background):
 
     def __repr__(self) -> str:
         return f"<TableChain: {len(self.columns):,} columns, {self.pairs[0].sum():,.0f} rows>"
+
+    @property
+    def table(self) -> "TableChain":
+        return self
 
     def moves(self) -> list[Floats]:
         """Return each step's (bins before, bins here) probabilities."""
