@@ -18,9 +18,11 @@ from fstshap.reports.records import Record
 from fstshap.reports.writers import OUTPUT_FORMATS, write_records
 from tests.support.damage import damaged_copies
 from tests.support.explanations import (
+    EDITED,
     EMPTY,
     ESTIMATE,
     EVERY_KIND,
+    FOCUSED,
     ODD,
     PAIRS,
     PLAIN,
@@ -33,6 +35,7 @@ from tests.support.needs import needs_tools
 from tests.support.paths import FIXTURES
 
 SAVED, RUN = FIXTURES / "explanation-v1.json", FIXTURES / "explanations-v1.jsonl"
+RUN_2 = FIXTURES / "explanations-v2.jsonl"
 FAILED_INPUTS_ARE_EXPECTED = pytest.mark.filterwarnings("ignore:.*inputs that failed")
 
 
@@ -46,8 +49,8 @@ def test_jsonl_is_strict_and_loads_back(tmp_path):
     lines = [
         json.loads(line, parse_constant=pytest.fail) for line in path.read_bytes().splitlines()
     ]
-    assert lines[-1] == {"key": "k9", "error": "why"}
-    with pytest.warns(UserWarning, match="failed: 'k9'"):
+    assert lines[-1] == {"key": "k11", "error": "why"}
+    with pytest.warns(UserWarning, match="failed: 'k11'"):
         loaded = load_explanations(path)
     for k, (found, wanted) in enumerate(zip(loaded, EVERY_KIND, strict=True), 1):
         assert_same(found, wanted, key=f"k{k}")
@@ -78,6 +81,18 @@ def test_version_1_still_loads():
         Explanation.load(RUN)
 
 
+def test_version_2_still_loads():
+    focused, edited = load_explanations(RUN_2)
+    assert_same(focused, FOCUSED, key="k1")
+    assert_same(edited, EDITED, key="k2")
+
+
+def test_only_what_would_mislead_a_reader_of_version_1_has_version_2():
+    told_more = dataclasses.replace(PLAIN, output="x", token_costs=np.ones(4))
+    lines = written([told_more, FOCUSED, EDITED], "jsonl").splitlines()
+    assert [json.loads(line)["version"] for line in lines] == [1, 2, 2]
+
+
 @pytest.mark.parametrize(
     "resave",
     [
@@ -104,6 +119,11 @@ def test_files_as_people_save_them(resave, tmp_path):
         ({"feature_names": ["a"]}, "feature_names"),
         ({"tokens": [{}, 1]}, "not a symbol"),
         ({"score": 3}, "score"),
+        ({"versus": ["a"]}, "versus"),
+        ({"focus": [1, 3]}, "focus"),
+        ({"token_orders": [1, 2, 3]}, "token_costs"),
+        ({"token_costs": [1, 2, 3], "token_orders": [1, 2, 0.5]}, "not an order"),
+        ({"score_parts": {"acoustic": "x"}}, "score_parts"),
     ],
 )
 def test_a_damaged_document_is_refused(change, cause, tmp_path):
@@ -113,7 +133,7 @@ def test_a_damaged_document_is_refused(change, cause, tmp_path):
 
 
 @FAILED_INPUTS_ARE_EXPECTED
-@pytest.mark.parametrize("sample", [SAVED, RUN])
+@pytest.mark.parametrize("sample", [SAVED, RUN, RUN_2])
 def test_cut_and_altered_files_load_or_are_refused(sample, rng, tmp_path):
     path, refused = tmp_path / "altered", 0
     pieces = [b"", b"null", b"[]", b"{}", b"1e999", b"9" * 400, b"-", b'"', b"\xff", b"[" * 5000]
@@ -150,6 +170,20 @@ def test_csv_has_a_row_for_each_token_and_for_inputs_without_any():
     ]
 
 
+def test_csv_has_context_edits_and_own_costs():
+    names = ("is_context", "versus", "token", "token_cost", "token_order", "end_cost")
+    rows = csv_rows(EDITED)
+    assert [tuple(map(row.get, names)) for row in rows[:3]] == [
+        ("False", "please", "", "0.0", "", "1.0"),
+        ("True", "turn", "turn", "1.0", "2", "1.0"),
+        ("False", "off", "of the", "5.0", "[1, 2]", "1.0"),
+    ]
+    assert json.loads(rows[0]["score_parts"]) == EDITED.score_parts
+    rows = csv_rows(FOCUSED)
+    assert "".join(row["token"] for row in rows if row["is_context"] == "False") == "3/4"
+    assert rows[0]["output"] == FOCUSED.output
+
+
 def test_csv_holds_no_formula_or_control_character():
     formulas = ["=1+1", "+1", "-A1", "@SUM(1)", " =1", "＝1", "'x", float("-inf")]
     tokens = [row["token"] for row in csv_rows(made(formulas, np.ones(8)))]
@@ -177,6 +211,13 @@ def test_far_paths_weigh_the_prediction_in_pynini(archive):
     assert entries["k1"].string("utf8") == "a4c"
     assert entries["k3"].num_states() == 0
     assert entries["k4"].string(entries["k4"].output_symbols()) == "age $pay$ =debt"
+
+
+def test_far_marks_a_focus_and_maps_theirs_to_ours(archive):
+    (focused, _), (_, edits) = read_far(archive(FOCUSED, EDITED))
+    assert focused == "k1.focus=3:6"
+    assert edits.input_symbols[edits.ilabels[2]] == "off"
+    assert edits.output_symbols[edits.olabels[2]] == "of%20the"
 
 
 def test_far_keeps_every_token_and_every_bit(archive, rng):

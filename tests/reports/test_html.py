@@ -9,8 +9,10 @@ from fstshap.reports.escape import visible
 from fstshap.reports.html import tallies
 from tests.support.browser import open_browser
 from tests.support.explanations import (
+    EDITED,
     ESTIMATE,
     EVERY_KIND,
+    FOCUSED,
     ODD,
     PAIRS,
     PLAIN,
@@ -80,8 +82,9 @@ def test_odd_text_stays_text(show):
 def test_the_page_tells_all_that_is_known(show):
     text = show(EVERY_KIND).run("document.body.innerText")
     for part in (
-        *("8 inputs", "toward rejection", "raises the cost (worse)", "an empty input"),
+        *("10 inputs", "toward rejection", "raises the cost (worse)", "an empty input"),
         *("exp(-2000.5)", "estimated", "0.5 ± 0.02", "-1.0000", "$pay$ = nan", *ROW.notes),
+        *(FOCUSED.output, "acoustic +4.000", "own cost 2.00 + 3.00 (1, 2-gram)", "10 (theirs)"),
     ):
         assert part in text
     assert "did not finish" not in text
@@ -120,6 +123,32 @@ def test_thousands_of_inputs_are_paged_searched_and_summarised(show):
     assert page.texts(KEYS) == ["2000"]
 
 
+def edit(theirs, ours, value, score="cost"):
+    fields = {"score": score, "kind": "versus", "unit": "words", "versus": ("go", theirs)}
+    return made(["go", ours], [0, value], **fields)
+
+
+def test_a_click_on_an_edit_finds_just_its_inputs(show):
+    odd = edit(ODD.tokens[2], ODD.tokens[1], 5)
+    page = show([edit("to", "two", -2), edit("to", "two two", -1), edit("to", "two", -3), odd])
+    page.click("td button")
+    assert page.texts(KEYS) == ["1", "3"]
+    page.click("tr:last-child td button")
+    assert page.texts(KEYS) == ["4"]
+    page.set("find", "go two two")
+    assert page.texts(KEYS) == ["2"]
+
+
+def test_context_is_dimmed_and_players_are_underlined(show):
+    page = show([FOCUSED, EDITED])
+    assert "".join(page.texts("article:first-child .context")) == "on  ok"
+    assert page.texts(".marked") == [*"3/4", "please → ∅", "off → of the", "∅ → now"]
+    assert page.run(STYLE_OF.format(".marked", "") + ".borderBottomWidth") == "2px"
+    assert "0.55" in page.run(STYLE_OF.format(".context", "") + ".color")
+    page.hover(".end")
+    assert "1.00 (2-gram)" in page.run(STYLE_OF.format(".end", "::after") + ".content")
+
+
 def test_a_report_that_was_cut_short_says_so(browser, tmp_path):
     (tmp_path / "cut.html").write_bytes(
         written([PLAIN] * 9, "html").rpartition(b"<article>")[0][:9000]
@@ -147,6 +176,32 @@ def test_summary_of_tokens_and_bigrams():
         ("ab", "2", "7.000", "-3.500"),
         ("ba", "1", "1.000", "-1.000"),
     ]
+
+
+@pytest.mark.parametrize(("score", "sign"), [("cost", -1), ("decision", 1)])
+def test_edits_are_summed_by_kind_with_the_most_favoured_first(score, sign):
+    edits = [
+        ("a", "b", -9),
+        ("c", "d", 1),
+        ("", "e", 2),
+        ("c", "d", 3),
+        ("f", "", 1),
+        ("g", "g", 0),
+    ]
+    rows, page = summary_rows([edit(t, o, sign * value, score) for t, o, value in edits])
+    assert [(text, count, sign * float(total)) for text, count, total, _ in rows] == [
+        ("c → d", "2", 4),
+        ("a → b", "1", -9),
+        ("∅ → e", "1", 2),
+        ("f → ∅", "1", 1),
+    ]
+    assert re.findall(r'"scroll (\w+)', page) == ["substitution", "insertion", "deletion"]
+    assert "5 of 6 inputs differ from theirs, and the model favours ours in 4." in page
+
+
+def test_context_is_left_out_of_the_summary():
+    rows, _ = summary_rows([FOCUSED, FOCUSED])
+    assert sorted(row[0] for row in rows) == ["/", "/4", "3", "3/", "4"]
 
 
 def test_weights_are_summarised_as_shares_whatever_their_scale():

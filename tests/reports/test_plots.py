@@ -6,7 +6,19 @@ import pytest
 
 from fstshap import FstShapError
 from fstshap.reports.view import LOWERS, RAISES
-from tests.support.explanations import EMPTY, ESTIMATE, LONG, ODD, PAIRS, PLAIN, ROW, SCALED, made
+from tests.support.explanations import (
+    EDITED,
+    EMPTY,
+    ESTIMATE,
+    FOCUSED,
+    LONG,
+    ODD,
+    PAIRS,
+    PLAIN,
+    ROW,
+    SCALED,
+    made,
+)
 
 matplotlib = pytest.importorskip("matplotlib")
 matplotlib.use("agg")
@@ -98,7 +110,10 @@ def test_plots_tell_all_that_is_known(plot):
 @pytest.mark.parametrize("plot", PLOTS)
 @pytest.mark.parametrize("explanation", [made("a", [0]), made("ab", [1e-295, -3e-295], 0)])
 def test_zero_and_tiny_values_are_drawn(explanation, plot):
-    assert "exact" in words(draw(explanation, plot))
+    ax = draw(explanation, plot)
+    assert "exact" in words(ax)
+    if plot == "positions":
+        assert [bar.get_height() for bar in ax.patches] == explanation.values.tolist()
 
 
 def test_chinese_uses_an_installed_font():
@@ -127,3 +142,27 @@ def test_refusals(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(FstShapError, match=r'pip install ".\[plot\]"'):
         PLAIN.plot_bar()
+
+
+@pytest.mark.parametrize("plot", PLOTS)
+def test_context_is_dimmed_or_left_to_the_caption(plot):
+    ax = draw(FOCUSED, plot)
+    assert all(part in words(ax) for part in ('"on [3/4] ok"', FOCUSED.output, "focus deleted"))
+    if plot == "positions":
+        colors = [label.get_color() for label in ax.get_xticklabels()]
+        assert colors[:3] == colors[6:] != colors[3:6]
+        assert sum(bool(patch.get_hatch()) for patch in ax.patches) == 2
+    else:
+        assert set(ticks(ax.yaxis)) - {"deleted", "prediction"} == set("3/4")
+
+
+@pytest.mark.parametrize("plot", PLOTS)
+def test_edits_are_drawn_with_their_own_costs(plot):
+    ax = draw(EDITED, plot)
+    axis = ax.xaxis if plot == "positions" else ax.yaxis
+    assert any(label.get_text().endswith("off → of the") for label in axis.get_ticklabels())
+    assert all(part in words(ax) for part in ("acoustic +4.000", "end: 1.00 (2-gram)"))
+    if plot == "positions":
+        assert ax.lines[-1].get_ydata().tolist() == [1, 5, 4, 0.5]
+    elif plot != "interactions":
+        assert "own cost 2.00 + 3.00 (1, 2-gram)" in words(ax)

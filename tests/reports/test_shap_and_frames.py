@@ -5,7 +5,18 @@ import pytest
 
 from fstshap import FstShapError
 from fstshap.reports import to_frame, to_shap
-from tests.support.explanations import EMPTY, ESTIMATE, ODD, PAIRS, PLAIN, ROW, SCALED, made
+from tests.support.explanations import (
+    EDITED,
+    EMPTY,
+    ESTIMATE,
+    FOCUSED,
+    ODD,
+    PAIRS,
+    PLAIN,
+    ROW,
+    SCALED,
+    made,
+)
 
 WORDS = made(["not", "good"], [-0.5, 0.25], unit="words")
 MORE_WORDS = made(["good", "good", r"$\bad$"], [0.5, -0.75, 0.125], unit="words")
@@ -47,7 +58,8 @@ def test_shap_plots_one_explanation(shap):
 def test_shap_plots_a_batch(shap, batch):
     converted = to_shap(batch)
     assert "<script>window" not in shap.plots.text(converted, display=False)
-    assert labels(shap.plots.bar(converted, show=False))
+    names = {name for k in range(len(batch)) for name in converted[k].feature_names}
+    assert labels(shap.plots.bar(converted, show=False))[0].split(" = ")[-1] in names
     shap.plots.waterfall(converted[len(batch) - 1], show=False).figure.draw_without_rendering()
     for k, explanation in enumerate(batch):
         assert converted[k].values.tolist() == explanation.values.tolist()
@@ -121,3 +133,19 @@ def test_a_missing_extra_names_its_command(library, method, extra, monkeypatch):
     monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(FstShapError, match=rf'pip install ".\[{extra}\]"'):
         getattr(PLAIN, method)()
+
+
+def test_shap_marks_edits_and_keeps_context_out_of_a_tokens_mean(shap):
+    assert "".join(FOCUSED.to_shap().data) == "on [3/4] ok"
+    assert "[off → of the]" in shap.plots.text(EDITED.to_shap(), display=False)
+    twice = made("aa", [0, 1], focus=(1, 2))
+    mean = to_shap([twice, FOCUSED]).abs.mean(0)
+    assert dict(zip(mean.feature_names, mean.values, strict=True))["a"] == 1
+
+
+@pytest.mark.usefixtures("pandas")
+def test_a_frame_has_the_columns_of_edits_only_where_they_apply():
+    frame = EDITED.to_frame()
+    assert frame[~frame["is_context"]]["versus"].tolist() == ["please", "off", ""]
+    assert frame["token_cost"].sum() + frame["end_cost"][0] == EDITED.prediction
+    assert "output" not in frame

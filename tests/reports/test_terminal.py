@@ -3,14 +3,17 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from wcwidth import wcswidth
 
 from fstshap import FstShapError
 from tests.support.explanations import (
+    EDITED,
     EMPTY,
     ESTIMATE,
     EVERY_KIND,
+    FOCUSED,
     LONG,
     ODD,
     PAIRS,
@@ -39,6 +42,49 @@ def test_whole_table():
         "",
         r"k2: error: no\x1bgood",
     ]
+
+
+def test_edits_stand_beside_each_words_own_cost():
+    assert str(EDITED).splitlines() == [
+        "[please → ∅] turn [off → of the] light [∅ → now]",
+        "lattice's log score (+ favours ours): acoustic +4.000, language model -0.750",
+        "cost = 11.5, base value 10 (theirs)",
+        "exact versus values, engine sweep",
+        "+ raises the cost (favours theirs), - lowers the cost (favours ours)",
+        "",
+        "#  theirs → ours     own cost  order   value",
+        "1  please → ∅                         -3.000  ████████████│",
+        "2  turn                  1.00      2       ·              │",
+        "3  off → of the   2.00 + 3.00   1, 2  +4.000              │████████████████",
+        "4  light                 4.00      3       ·              │",
+        "5  ∅ → now               0.50      1  +0.500              │██",
+        "   </s>                  1.00      2",
+    ]
+
+
+def test_a_focus_is_bracketed_and_its_context_dimmed():
+    lines = str(FOCUSED).splitlines()
+    assert lines[:3] == [
+        "on [3/4] ok",
+        'output: on date { "<3/4>" } ok',
+        "decision = 1, base value 0.5 (the focus deleted)",
+    ]
+    assert [line.split()[:2] for line in lines[7:]] == [["4", "3"], ["5", "/"], ["6", "4"]]
+    assert written([FOCUSED], "table", color=True).startswith(b"k1: \x1b[2mo\x1b[0m")
+    assert "(the empty input)" in str(dataclasses.replace(FOCUSED, focus=(0, 9)))
+
+
+@pytest.mark.parametrize(
+    ("tokens", "unit", "costs"),
+    [
+        (["a b", "c"], "words", ["1.00 + 2.00", "3.00"]),
+        (["a b", "c", "d"], "words", ["1.00", "2.00", "3.00"]),
+        (["a", "b "], "characters", ["1.00", "2.00 + 3.00"]),
+    ],
+)
+def test_own_costs_follow_groups_and_words_that_hold_spaces(tokens, unit, costs):
+    grouped = made(tokens, np.ones(len(tokens)), unit=unit, token_costs=np.arange(1.0, 5))
+    assert re.findall(r"  (\d\.00(?: \+ \d\.00)?)\b", str(grouped)) == [*costs, "4.00"]
 
 
 def test_the_impossible_day_has_the_longest_bar(cli):

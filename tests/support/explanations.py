@@ -51,4 +51,24 @@ ROW = made(
     notes=("The pay is <missing>.",),
 )
 LONG = made("ACGT" * 250, np.where(np.arange(1000) == 702, -2.0, 0.001))
-EVERY_KIND = (PLAIN, ODD, EMPTY, SCALED, ESTIMATE, PAIRS, ROW, LONG)
+FOCUSED = made(
+    "on 3/4 ok",
+    [0, 0, 0, 0.25, 0.5, -0.25, 0, 0, 0],
+    score="decision",
+    kind="deletion",
+    focus=(3, 6),
+    output='on date { "<3/4>" } ok',
+)
+EDITED = made(
+    ["", "turn", "of the", "light", "now"],
+    [-3, 0, 4, 0, 0.5],
+    10,
+    score="cost",
+    kind="versus",
+    unit="words",
+    versus=("please", "turn", "off", "light", ""),
+    token_costs=np.array([1, 2, 3, 4, 0.5, 1.0]),
+    token_orders=np.array([2, 1, 2, 3, 1, 2]),
+    score_parts={"acoustic": 4.0, "language model": -0.75},
+)
+EVERY_KIND = (PLAIN, ODD, EMPTY, SCALED, ESTIMATE, PAIRS, ROW, LONG, FOCUSED, EDITED)
