@@ -13,11 +13,9 @@ from fstshap.formats.files import display_name
 from fstshap.formats.head import Head
 from fstshap.formats.ngram import listed
 from fstshap.formats.ngram.fields import NOT_FOUND, Fields, WordTable
-from fstshap.formats.ngram.listed import END_WORD, START_WORD, Listed, Ngrams
+from fstshap.formats.ngram.listed import START_WORD, Listed, Ngrams
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.text import line_error
-
-__all__ = ["END_WORD", "START_WORD", "read", "recognize"]
 
 # The arrays of so much text stay in the processor's cache.
 _BLOCK_SIZE = 1 << 18

@@ -124,13 +124,8 @@ def _as_ngram(
         return None
     options.allow_only("an n-gram model, which rejects no sentence", "key", *_HONOURED)
     contents = build_contents(Listed((*MARKERS, *words), orders, "an FST"), options, name)
-    # The vocabulary is not the word list, which also has #0 and words that the model lacks.
-    known = set(words)
-    aliases = {
-        alias: word
-        for alias, word in spelling.tokenizer.names.items()
-        if alias != word and word in known
-    }
+    names = spelling.names
+    aliases = {alias: names[k] for alias, k in names.aliases.items() if k in spelling.used}
     contents = dataclasses.replace(contents, spelling=spelling.kind, aliases=aliases)
     return _model(contents, options)
 

@@ -1,5 +1,6 @@
 """A back-off n-gram as a model."""
 
+import dataclasses
 import functools
 import itertools
 from collections.abc import Callable
@@ -57,6 +58,7 @@ class NgramModel(Model):
         self.unknown = contents.unknown
         self.stand_in = SKIPPED if contents.skip_unknown else self.unknown
         self._code_of = dict(zip(map(str, self.words), itertools.count()))
+        self._code_of |= {name: self._code_of[str(w)] for name, w in contents.aliases.items()}
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
         if self.mapped is None or not self.mapped.identity.is_current:
@@ -65,7 +67,7 @@ class NgramModel(Model):
 
     def save(self, path: AnyPath) -> None:
         """Write the compiled form, which `load_model` maps into memory at once."""
-        save_contents(self._contents, path)
+        save_contents(dataclasses.replace(self._contents, notes=self.notes), path)
 
     def __repr__(self) -> str:
         counts = self._counts()

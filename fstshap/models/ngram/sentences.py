@@ -44,9 +44,9 @@ def sentence_tokenizer(contents: Contents) -> Tokenizer:
     if contents.spelling != "symbol":
         return Tokenizer(normalize=contents.normalize, knows=frozenset(words).__contains__)
     # A model is one of characters whatever its unknown word is called.
-    others = (word for word in words if word not in (unknown, SKIPPED))
+    others = (word for word in (*words, *contents.aliases) if word not in (unknown, SKIPPED))
     plain = Tokenizer.for_symbols(others, contents.normalize)
-    names = {**plain.names, **contents.aliases} | ({str(unknown): unknown} if unknown else {})
+    names = dict(plain.names) | ({str(unknown): unknown} if unknown else {})
     fields = {field.name: getattr(plain, field.name) for field in dataclasses.fields(plain)}
     fields.update(names=names, keeps_spaced=unknown is not None or contents.skip_unknown)
     return SentenceTokenizer(**fields)

@@ -73,6 +73,14 @@ def test_an_fst_keeps_its_way_of_splitting_text(rng, tmp_path):
     assert compiled(spelled, tmp_path)("ab a") == spelled(["a", "b", " ", "a"])
 
 
+def test_a_word_keeps_its_second_name(rng, tmp_path):
+    fst, label = random_model(rng, WORDS, 2).fst("#0")
+    table = tmp_path / "words.txt"
+    table.write_text("".join(f"{w} {k}\n" for w, k in [*label.items(), ("halt", label["stop"])]))
+    source = fstshap.load_model(fst, symbols=table)
+    assert compiled(source, tmp_path)("go halt") == source(["go", "halt"]) == source("go stop")
+
+
 def test_version_1_stays_readable():
     model = fstshap.load_model(FIXTURE)
     costs, orders = model.token_costs(model.canonical(model.tokenize("go café hop")))
