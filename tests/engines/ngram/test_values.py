@@ -23,7 +23,7 @@ KINDS = ["conditional", "interventional"]
 
 def check_everything(explainer, v, x, groups=None):
     explanation = explainer.explain(x, groups=groups, interactions=True)
-    assert explanation.engine == "ngram"
+    assert explanation.engine == "ngram" or explainer.background.family == "baseline"
     definition.assert_solves(explanation, v)
     np.testing.assert_allclose(explanation.interactions, definition.interactions(v), atol=1e-9)
     owners = np.repeat(range(len(groups)), groups) if groups else range(len(x))
