@@ -26,6 +26,17 @@ class OpenChain(MarkovChain):
         """The (symbols,) probabilities after a word that the chain lacks."""
         return average_marginal(self.initial, self.transition(1))
 
+    def common_words_first(self) -> "OpenChain":
+        """Return the same chain, numbered so that a sparse product reads mostly nearby memory."""
+        matrix = as_backoff(self.transition(1))
+        listed = sparse.csr_array(matrix.listed)
+        pairs = np.diff(listed.indptr) + np.bincount(listed.indices, minlength=len(self.symbols))
+        order = np.argsort(-pairs, kind="stable")
+        # Each change of form sorts the entries again, in linear time.
+        listed = sparse.csr_array(listed[order].tocsc()[:, order])
+        moves = BackoffMatrix(listed, matrix.backoff[order], matrix.unigram[order])
+        return OpenChain([self.symbols[k] for k in order.tolist()], self.initial[order], moves)
+
     def including(self, novel: Symbols) -> MarkovChain:
         matrix, size = as_backoff(self.transition(1)), len(self.symbols)
         entering = np.full((size + len(novel), len(novel)), VANISHING)

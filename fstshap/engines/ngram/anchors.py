@@ -8,7 +8,7 @@ multiple of that one and is dropped, so that long inputs cost little more for ea
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from fstshap.engines.ngram.windows import BLANK, Layout
 # The relative difference, in every entry, under which a column counts as forgotten.
 _FORGOTTEN = 1e-12
 _ENTRIES_TRIED_FIRST = 64
+_BYTES_PER_POSITION = 700
 # Past this many bytes, only some blocks are kept and the others are made again.
 _STORED_BYTES = 5e8
 
@@ -33,24 +34,33 @@ class Block(NamedTuple):
     reach: Reach
 
 
-class ForwardBlocks:
-    """The blocks of every word's position, to be asked for from last to first.
+class Links:
+    """The chance of the word at each position, given the word at an earlier one.
 
-    Attributes:
-        links: (positions, positions) the chance of the word at a later position (the column),
-            given the word at an earlier one (the row). It is filled where both can be anchors.
+    A position has entries for the distances back to its farthest anchor, and then one that serves
+    for all that it has forgotten. They mean something only where both positions can be anchors.
     """
+
+    def __init__(self, rows: list[Floats]) -> None:
+        self._widths = np.array([len(row) for row in rows])
+        self._chances, self._starts = np.concatenate(rows), np.cumsum(self._widths) - self._widths
+
+    def __call__(self, earlier: Any, later: Any) -> Any:
+        """Look up positions, or arrays of them that broadcast."""
+        distances = np.minimum(later - earlier, self._widths[later])
+        return self._chances[self._starts[later] + distances - 1]
+
+
+class ForwardBlocks:
+    """The blocks of every word's position, to be asked for from last to first, and `links`."""
 
     def __init__(self, chain: Chain, layout: Layout, setting: Setting) -> None:
         self._chain, self._layout, length = chain, layout, len(layout) - 2
-        needed = 8 * len(layout) ** 2
-        setting.check_memory(needed, "The table of the input's positions")
-        self.links = np.ones((len(layout),) * 2)
         everything = 4 * length**2 * chain.size
         is_small = everything < min(_STORED_BYTES, setting.max_memory * 1e9 / 4)
         self._stride = 1 if is_small else math.isqrt(length)
         self._kept: dict[int, Block] = {}
-        block, words = None, np.array(layout.words)
+        block, rows, needed = None, [np.ones(1)], _BYTES_PER_POSITION * length
         for position in range(1, length + 1):
             block = self._advance(block, position)
             if (position - 1) % self._stride == 0:
@@ -58,12 +68,9 @@ class ForwardBlocks:
                 needed += block.columns.nbytes
             in_use = (self._stride + 8) * block.columns.nbytes
             setting.check_memory(needed + in_use, "Following the chain from each word")
-            if BLANK != (word := words[position]) < chain.size:
-                self.links[:position, position] = block.columns[word, 0]
-                self.links[block.anchors, position] = block.columns[word]
-                if layout.is_tied(position, position - 1):
-                    pair = (words[position - 1 : position], words[position : position + 1])
-                    self.links[position - 1, position] = chain.steps(position - 1, *pair)[0]
+            rows.append(self._links_into(block, position))
+            needed += 2 * rows[-1].nbytes
+        self.links = Links([*rows, np.ones(1)])
 
     def pop(self, position: int) -> Block:
         """Return a position's block, and let go of it."""
@@ -73,53 +80,52 @@ class ForwardBlocks:
 
     def _advance(self, block: Block | None, position: int) -> Block:
         chain, layout, last = self._chain, self._layout, position - 1
-        word = layout.words[last]
-        following = chain.after(word)
+        word, player = layout.words[last], layout.owners[last]
         if block is None or layout.is_fixed[last]:
-            block = _alone(_unit(chain.size, word), last, layout.left_edges[position])
-        elif word != BLANK and not layout.is_tied(last, position):
-            player = layout.owners[last]
-            block = _joined(block, _unit(chain.size, word), last, player, player)
-        else:
-            following = None
-        columns = chain.push(last, block.columns) if last else block.columns
-        if following is not None:
-            columns[:, -1] = following
-        return _forget(block._replace(columns=columns), 1)
+            return _alone(chain.after(last, word), last, layout.left_edges[position])
+        move = chain.forward(last)
+        if word == BLANK or layout.is_tied(last, position):
+            return _forget(block._replace(columns=move.times(block.columns)), 1)
+        columns = move.times(block.columns, chain.after(last, word))
+        return _forget(_joined(block, columns, last, player, player), 1)
+
+    def _links_into(self, block: Block, position: int) -> Floats:
+        chain, layout, word = self._chain, self._layout, self._layout.words[position]
+        if word == BLANK or word >= chain.size:
+            return np.ones(1)
+        chances, distances = block.columns[word], position - block.anchors[1:]
+        row = np.full(distances.max(initial=1) + 1, chances[0])
+        row[distances - 1] = chances[1:]
+        if layout.is_tied(position, position - 1):
+            before = np.array([layout.words[position - 1]])
+            row[0] = chain.steps(position - 1, before, np.array([word]))[0]
+        return row
 
 
 def backward_blocks(chain: Chain, layout: Layout) -> Iterator[Block]:
     """Yield the block of every word's position, from last to first."""
-    length, block = len(layout) - 2, None
-    for position in range(length, 0, -1):
+    block = None
+    for position in range(len(layout) - 2, 0, -1):
         following = position + 1
-        word = layout.words[following]
-        is_undrawn = word >= chain.size
+        word, player = layout.words[following], layout.owners[following]
         if block is None or layout.is_fixed[following]:
-            block = _alone(_unit(chain.size, word), following, layout.right_edges[position])
-        elif word != BLANK and not layout.is_tied(position, following):
-            player = layout.owners[following]
-            block = _joined(block, _unit(chain.size, word), following, player + 1, player)
+            block = _alone(chain.before(position, word), following, layout.right_edges[position])
+        elif word == BLANK or layout.is_tied(position, following):
+            block = block._replace(columns=chain.backward(position).times(block.columns))
         else:
-            is_undrawn = False
-        columns = chain.move(position) @ block.columns if position < length else block.columns
-        if is_undrawn:
-            columns[:, -1] = 1.0
-        block = _forget(block._replace(columns=columns), -1)
+            columns = chain.backward(position).times(block.columns, chain.before(position, word))
+            block = _joined(block, columns, following, player + 1, player)
+        block = _forget(block, -1)
         yield block
 
 
-def _unit(size: int, word: int) -> Floats:
-    return (np.arange(size) == word).astype(np.float64)[:, None]
-
-
 def _alone(column: Floats, anchor: int, edge: Reach) -> Block:
-    return Block(column, np.array([anchor]), edge)
+    return Block(column[:, None], np.array([anchor]), edge)
 
 
-def _joined(block: Block, column: Floats, anchor: int, bound: int, player: int) -> Block:
+def _joined(block: Block, columns: Floats, anchor: int, bound: int, player: int) -> Block:
     reach = Reach(np.append(block.reach.bounds, bound), np.append(block.reach.shown, player))
-    return Block(np.hstack([block.columns, column]), np.append(block.anchors, anchor), reach)
+    return Block(columns, np.append(block.anchors, anchor), reach)
 
 
 def _forget(block: Block, inward: int) -> Block:

@@ -9,11 +9,11 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from fstshap._types import Floats, Ints
 from fstshap.backgrounds.matrices import Matrix, entries
 from fstshap.engines.ngram.powers import product_entries, whole_is_cheap
+from fstshap.engines.ngram.products import Move, PairWeights
 from fstshap.engines.ngram.windows import Level
 
 
@@ -36,13 +36,23 @@ class Chain:
         """Return the matrix from a word's position to the next."""
         return self._moves if self._is_constant else self._moves[position - 1]
 
-    def push(self, position: int, columns: Floats) -> Floats:
-        """Carry distributions from a word's position to the next."""
-        return self._keep(("transpose",), position, lambda: self.move(position).T) @ columns
+    def forward(self, position: int) -> Move:
+        """Return what carries distributions from a word's position to the next."""
+        return self._keep(("forward",), position, lambda: Move(self.move(position).T))
 
-    def after(self, word: int) -> Floats | None:
-        """Return the distribution after a word that is never drawn; None after any other."""
-        return None if word < self.size else self.initial if word == self.size else self._restart
+    def backward(self, position: int) -> Move:
+        """Return what carries likelihoods from the next position back to a word's."""
+        return self._keep(("backward",), position, lambda: Move(self.move(position)))
+
+    def after(self, position: int, word: int) -> Floats:
+        """Return, as a new array, the distribution that follows a word at a position."""
+        if word < self.size:
+            return self.backward(position).row(word)
+        return (self.initial if word == self.size else self._restart).copy()
+
+    def before(self, position: int, word: int) -> Floats:
+        """Return, for each word at a position, the chance that `word` comes next."""
+        return self.forward(position).row(word) if word < self.size else np.ones(self.size)
 
     def steps(self, position: int, before: Ints, words: Ints) -> Floats:
         """Return the weight of each step from a word at `position` to the next word."""
@@ -69,19 +79,15 @@ class Chain:
 
         return self._keep(("weighted", level.order), first, multiply)
 
-    def hidden(self, level: Level, first: int) -> Matrix:
+    def hidden(self, level: Level, first: int) -> PairWeights:
         """Return `weighted`, summed by first and last word, for a window that is all hidden."""
 
-        def contract() -> Matrix:
+        def contract() -> PairWeights:
             drawn = level.undrawn == 0
-            index = (level.words[0][drawn], level.words[-1][drawn])
-            return sparse.csr_array((self.weighted(level, first)[drawn], index), (self.size,) * 2)
+            ends = (level.words[0][drawn], level.words[-1][drawn])
+            return PairWeights(self.weighted(level, first)[drawn], *ends, self.size)
 
         return self._keep(("hidden", level.order), first, contract)
-
-    def hidden_totals(self, level: Level, first: int) -> Floats:
-        """Return the (drawn,) row sums of `hidden`."""
-        return self._keep(("totals", level.order), first, lambda: self.hidden(level, first).sum(1))
 
     def bridges(self, level: Level, first: int, ends: Sequence[int], ngrams: Ints) -> Floats:
         """Return the chance of some n-grams' word at one position, given that at an earlier one."""

@@ -4,18 +4,13 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 
-import numpy as np
-from scipy import sparse
-
-from fstshap._types import Floats, Ints
+from fstshap._types import Ints
 from fstshap.engines.ngram.anchors import Block, ForwardBlocks, backward_blocks
 from fstshap.engines.ngram.chain import Chain
+from fstshap.engines.ngram.products import sums_between
 from fstshap.engines.ngram.tally import Games, Tally
 from fstshap.engines.ngram.windows import Layout, Level
 from fstshap.engines.threads import Defer
-
-# From this many n-grams on, a sparse product is quicker than gathering a row for each.
-_MANY = 4000
 
 
 class ConditionalWindows:
@@ -52,15 +47,11 @@ class ConditionalWindows:
 
     def _hidden_job(self, level: Level, first: int) -> Callable[[], Games]:
         left, right = self._left[first], self._right[first + level.order - 1]
-        matrix = self._chain.hidden(level, first)
+        weights = self._chain.hidden(level, first)
 
         def job() -> Games:
-            # The sparse product takes most of the time, so it gets the side with fewer columns.
-            if len(left.anchors) < len(right.anchors):
-                sums = (matrix.T @ left.columns).T @ right.columns
-            else:
-                sums = left.columns.T @ (matrix @ right.columns)
-            links = self._forward.links[left.anchors[:, None], right.anchors]
+            sums = weights.between(left.columns, right.columns)
+            links = self._forward.links(left.anchors[:, None], right.anchors)
             return Games(sums / links, left.reach, (), right.reach)
 
         return job
@@ -71,38 +62,19 @@ class ConditionalWindows:
         left = None if first in shown else self._left[first]
         right = None if last in shown else self._right[last]
         weights = self._chain.weighted(level, first)[ngrams]
-        worths = _sums(weights, level.words[0][ngrams], left, level.words[-1][ngrams], right)
-        worths /= math.prod(links[pair] for pair in itertools.pairwise(shown))
+        worths = sums_between(
+            weights,
+            None if left is None else (level.words[0][ngrams], left.columns),
+            None if right is None else (level.words[-1][ngrams], right.columns),
+        )
+        worths /= math.prod(links(*pair) for pair in itertools.pairwise(shown))
         if left is not None:
-            worths /= links[left.anchors, shown[0]][:, None]
+            worths /= links(left.anchors, shown[0])[:, None]
         if right is not None:
-            worths /= links[shown[-1], right.anchors]
+            worths /= links(shown[-1], right.anchors)
         return Games(
             worths,
             layout.left_edges[first] if left is None else left.reach,
             layout.players(shown),
             layout.right_edges[last] if right is None else right.reach,
         )
-
-
-def _sums(
-    weights: Floats, firsts: Ints, left: Block | None, lasts: Ints, right: Block | None
-) -> Floats:
-    """Return the (left anchors, right anchors) sums of weight times both ends' columns."""
-    if left is None:
-        return (weights.sum(keepdims=True) if right is None else _fold(weights, lasts, right))[None]
-    if right is None:
-        return _fold(weights, firsts, left)[:, None]
-    if len(weights) < _MANY:
-        return (left.columns[firsts].T * weights) @ right.columns[lasts]
-    # The n-grams come in runs of one first word.
-    starts = np.append(0, np.flatnonzero(firsts[1:] != firsts[:-1]) + 1)
-    shape = (len(starts), len(right.columns))
-    runs = sparse.csr_array((weights, lasts, np.append(starts, len(weights))), shape)
-    return left.columns[firsts[starts]].T @ (runs @ right.columns)
-
-
-def _fold(weights: Floats, words: Ints, block: Block) -> Floats:
-    if len(weights) < len(block.columns) / 4:
-        return weights @ block.columns[words]
-    return np.bincount(words, weights, len(block.columns)) @ block.columns

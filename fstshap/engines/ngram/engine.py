@@ -14,6 +14,7 @@ from fstshap.backgrounds.matrices import dense_rows
 from fstshap.backgrounds.open_chain import OpenChain
 from fstshap.engines.alphabets import PerAlphabet
 from fstshap.engines.base import Engine, Query, Setting, Solution
+from fstshap.engines.ngram import products
 from fstshap.engines.ngram.anchors import ForwardBlocks
 from fstshap.engines.ngram.chain import Chain
 from fstshap.engines.ngram.conditional import ConditionalWindows
@@ -25,8 +26,6 @@ from fstshap.errors import PrecisionError, option
 from fstshap.models.ngram.model import MARKERS, NgramModel
 
 _KEPT = 4
-# From this many words, the sparse products outlast the start of a thread.
-_THREADED_WORDS = 10_000
 
 
 class Vocabulary:
@@ -78,21 +77,20 @@ class NgramEngine(Engine):
             tally_interventional(levels, layout, ReferenceFiller(reference.words), tally)
             return tally
         chain = self._chain(background, pattern)
-        with second_thread(worth=chain.size >= _THREADED_WORDS) as defer:
+        with second_thread(worth=chain.size >= products.LARGE_VOCABULARY) as defer:
             if not self.setting.conditional:
                 tally_interventional(levels, layout, ChainFiller(chain), tally)
                 return tally
             forward = ForwardBlocks(chain, layout, self.setting)
-            shown = [position for position, word in enumerate(layout.words) if word != BLANK]
-            if not (forward.links[shown[:-1], shown[1:]] > 0).all():
+            shown = np.flatnonzero(np.array(layout.words) != BLANK)
+            if not (forward.links(shown[:-1], shown[1:]) > 0).all():
                 self._refuse(background, pattern)
             ConditionalWindows(chain, layout, forward).tally(levels, tally, defer)
         return tally
 
     def _prepare(self, pattern: Symbols) -> tuple[StringBackground, Vocabulary]:
-        background = self.setting.strings
-        if isinstance(background, OpenChain):
-            return background, self._whole_vocabulary
+        if isinstance(self.setting.strings, OpenChain):
+            return self._open_chain, self._whole_vocabulary
         return self._widened(pattern)
 
     def _with_vocabulary(
@@ -102,7 +100,14 @@ class NgramEngine(Engine):
 
     @functools.cached_property
     def _whole_vocabulary(self) -> Vocabulary:
-        return Vocabulary(self._model, self.setting.strings.symbols, self._model.words)
+        return Vocabulary(self._model, self._open_chain.symbols, self._model.words)
+
+    @functools.cached_property
+    def _open_chain(self) -> OpenChain:
+        chain = cast("OpenChain", self.setting.strings)
+        is_large = len(chain.symbols) >= products.LARGE_VOCABULARY and self.setting.conditional
+        is_sparse = not isinstance(chain.step_matrix, np.ndarray)
+        return chain.common_words_first() if is_large and is_sparse else chain
 
     def _chain(self, background: StringBackground, pattern: Symbols) -> Chain:
         if isinstance(background, OpenChain):

@@ -28,10 +28,10 @@ class ChainFiller:
     def worth(self, level: Level, first: int, hidden: list[int], ngrams: Ints | None) -> float:
         chain, marginals = self._chain, self._marginals
         for position in range(max(marginals), hidden[0]):
-            marginals[position + 1] = chain.push(position, marginals[position][:, None])[:, 0]
+            marginals[position + 1] = (chain.move(position).T @ marginals[position][:, None])[:, 0]
         marginals.pop(first - 2, None)
         if ngrams is None:
-            return float(marginals[first] @ chain.hidden_totals(level, first))
+            return float(marginals[first] @ chain.hidden(level, first).totals)
         chances = marginals[hidden[0]][level.words[hidden[0] - first][ngrams]]
         for ends in itertools.pairwise(hidden):
             chances *= chain.bridges(level, first, ends, ngrams)

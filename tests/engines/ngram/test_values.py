@@ -10,8 +10,7 @@ from scipy import sparse
 
 import fstshap
 from fstshap.backgrounds.matrices import BackoffMatrix, dense_rows
-from fstshap.engines.ngram import anchors, conditional, powers
-from fstshap.engines.ngram import engine as ngram_engine
+from fstshap.engines.ngram import anchors, powers, products
 from fstshap.errors import InputError, LimitError
 from tests.support import definition
 from tests.support.ngrams import random_model, sentence
@@ -149,16 +148,43 @@ def test_long_inputs_forget_far_anchors(rng, tmp_path, monkeypatch, memory, grou
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_routes_for_large_vocabularies(rng, tmp_path, monkeypatch, kind):
+@pytest.mark.parametrize("large", [0, 100], ids=["kernels", "scipy"])
+def test_the_routes_for_large_vocabularies(rng, tmp_path, monkeypatch, kind, large):
     monkeypatch.setattr("fstshap.backgrounds.matrices.MOST_DENSE_SYMBOLS", 0)
     monkeypatch.setattr(powers, "_FEW_SYMBOLS", 0)
-    monkeypatch.setattr(conditional, "_MANY", 0)
-    monkeypatch.setattr(ngram_engine, "_THREADED_WORDS", 0)
+    monkeypatch.setattr(products, "_MANY", 0)
+    monkeypatch.setattr(products, "MOST_DENSE_SYMBOLS", 0)
+    monkeypatch.setattr(products, "LARGE_VOCABULARY", large)
     reference, x = random_model(rng, WORDS, 5), sentence(rng, WORDS, 5)
     v = definition.game(reference.cost, reference.weight(), WORDS, x, kind)
     explainer = fstshap.Explainer(reference.load(tmp_path), kind=kind)
     assert isinstance(explainer.background.step_matrix, BackoffMatrix)
     check_everything(explainer, v, x)
+
+
+@pytest.mark.parametrize("width", [1, 7, 8, 9, 16, 17, 24, 25, 50])
+def test_the_kernels_at_every_width(rng, monkeypatch, width):
+    monkeypatch.setattr(products, "LARGE_VOCABULARY", 0)
+    size = 300
+    listed = rng.normal(size=(size, size)) * (rng.random((size, size)) < 0.01)
+    matrix = BackoffMatrix(sparse.csr_array(listed), *rng.random((2, size)))
+    block, other, last = rng.random((size, width)), rng.random((size, 10)), rng.random(size)
+    expected = np.column_stack([dense_rows(matrix, np.arange(size)) @ block, last])
+    definition.assert_close(products.Move(matrix).times(block, last), expected)
+    definition.assert_close(products.Move(matrix).times(block), expected[:, :-1])
+    runs = products.Runs.of(matrix.listed)
+    definition.assert_close(runs.between(other, block), other.T @ listed @ block)
+    definition.assert_close(runs.between(block, other), block.T @ listed @ other)
+
+
+def test_memory_is_linear_where_the_chain_forgets(rng, tmp_path):
+    """A table over all pairs of these positions would take 5 MB."""
+    chain = fstshap.MarkovChain(WORDS, [0.5, 0.2, 0.3], [[0.5, 0.2, 0.3]] * 3)
+    reference, x = random_model(rng, WORDS, 1), sentence(rng, WORDS, 800)
+    found = fstshap.Explainer(reference.load(tmp_path), chain, max_memory=1e-3).explain(x)
+    costs = {word: reference.cost([word]) for word in WORDS}
+    mean = chain.initial @ list(costs.values())
+    definition.assert_close(found.values, [costs[word] - mean for word in x])
 
 
 @pytest.mark.parametrize("steps", [1, 2, 3])
