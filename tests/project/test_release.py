@@ -226,10 +226,11 @@ def test_an_unfinished_run_is_resumed(cli, name):
 
 
 @pytest.mark.usefixtures("_later_release")
-def test_unfinished_estimates_are_resumed_only_if_the_draws_are_the_same(cli):
+def test_unfinished_estimates_are_resumed_only_if_their_errors_agree_too(cli):
     assert explain(cli, "estimate", output="today.jsonl")[0] == 0
     today, then = records("today.jsonl"), records("runs/estimate.whole.jsonl")
-    if np.allclose(*([record["values"] for record in run] for run in (today, then))):
+    numbers = [[[r["values"], r["standard_errors"]] for r in run] for run in (today, then)]
+    if np.allclose(*numbers, rtol=1e-9, atol=0):
         assert explain(cli, "estimate", "--resume")[0] == 0
         for found, stored in zip(records("runs/estimate.jsonl"), then, strict=True):
             assert_agree(found, stored)
