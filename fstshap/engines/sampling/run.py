@@ -5,20 +5,17 @@ are added up in order, so threads change no number.
 """
 
 import collections
-import contextlib
 import functools
 import math
-import multiprocessing
-import sys
 import threading
 import time
 
 import numpy as np
 
 from fstshap._numeric import Scaled
-from fstshap._progress import progress_bar
 from fstshap._types import Floats
 from fstshap.engines.base import Setting, Solution
+from fstshap.engines.sampling.bar import OrderingsBar
 from fstshap.engines.sampling.games import SampledGame
 from fstshap.engines.sampling.tally import Tally
 from fstshap.engines.threads import second_thread
@@ -30,7 +27,6 @@ _FEWEST_PAIRS = 128
 # on errors that happen to be small.
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 4.0
 _MOST_SECONDS = 2 * 3600
-_BAR_DELAY_SECONDS = 1.0
 
 
 class _CancelledError(Exception):
@@ -54,7 +50,7 @@ class SamplingRun:
             goal = self._whole_blocks(_FEWEST_PAIRS)
         # The first block may compile, which only the calling thread can break off.
         tally = self._sample(0, min(goal, self._block))
-        with _Bar(goal) as bar:
+        with OrderingsBar(goal) as bar:
             while True:
                 while tally.pairs < goal:
                     stop = min(goal, tally.pairs + _BLOCKS_AT_ONCE * self._block)
@@ -84,7 +80,7 @@ class SamplingRun:
         sizes = 1.0 if is_binary else tally.surprises(are_averages=game.averages)
         return np.array(may_vary) * sizes
 
-    def _extended(self, tally: Tally, stop: int, bar: "_Bar") -> Tally:
+    def _extended(self, tally: Tally, stop: int, bar: OrderingsBar) -> Tally:
         """Add the observations up to number `stop`."""
         firsts = range(tally.pairs, stop, self._block)
         waiting, blocks = collections.deque(firsts), dict[int, Tally]()
@@ -154,26 +150,3 @@ def _take(waiting: collections.deque[int]) -> int | None:
         return waiting.popleft()
     except IndexError:
         return None
-
-
-class _Bar(contextlib.AbstractContextManager["_Bar"]):
-    """Counts the orderings of a long run on a terminal. A batch's workers draw nothing."""
-
-    def __init__(self, pairs: int) -> None:
-        self._bar = None
-        in_main_thread = threading.current_thread() is threading.main_thread()
-        is_worker = multiprocessing.parent_process() is not None or not in_main_thread
-        if not is_worker and sys.stderr is not None and sys.stderr.isatty():
-            self._bar = progress_bar(2 * pairs, " orderings", leave=False, delay=_BAR_DELAY_SECONDS)
-
-    def __exit__(self, *_: object) -> None:
-        if self._bar is not None:
-            self._bar.close()
-
-    def expect(self, pairs: int) -> None:
-        if self._bar is not None:
-            self._bar.total = 2 * pairs
-
-    def show(self, pairs: int) -> None:
-        if self._bar is not None:
-            self._bar.update(2 * pairs - self._bar.n)

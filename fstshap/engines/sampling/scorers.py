@@ -11,6 +11,7 @@ from fstshap._types import Symbols
 from fstshap.automata.cost_form import needs_reject_cost
 from fstshap.engines.base import Setting
 from fstshap.errors import InputError, ModelError
+from fstshap.models.base import Model
 from fstshap.models.fst.decoding import Decoder
 from fstshap.models.fst.model import FstModel
 
@@ -18,6 +19,7 @@ from fstshap.models.fst.model import FstModel
 Check: TypeAlias = Callable[[], None]
 ScoreRows: TypeAlias = Callable[[Any, Check], Scaled]
 _REMEMBERED_BYTES, _BYTES_PER_SCORE = 3e7, 250
+_STRINGS_AT_ONCE = 64
 _SUBSET_SCORES = ("accept", "cost", "decision")
 _OCCURRING = "some strings that can occur"
 
@@ -38,18 +40,15 @@ class Scorers:
 
     def __init__(self, setting: Setting) -> None:
         self._model, self._bytes_per_thread = setting.model, setting.max_memory * 1e9 / 2
-        self._decoders, self._subsets, self._plain = Recent(1), Recent(1), Recent(1)
+        self._decoders, self._subsets = Recent(1), Recent(1)
         self.has_subsets = isinstance(self._model, FstModel) and self._model.score in _SUBSET_SCORES
 
     def __call__(self, runs: Sequence[Symbols]) -> Scorer:
         """Return the scorer for which code k stands for `runs[k]`."""
-        model, alphabet = self._model, tuple(dict.fromkeys(s for run in runs for s in run))
-        if self.has_subsets:
-            return Scorer(self._by_subsets(self.decoder(alphabet), runs), is_compiled=True)
-        code_of = {symbol: code for code, symbol in enumerate(alphabet)}
-        coded = [[code_of[symbol] for symbol in run] for run in runs]
-        score = self._plain.get(alphabet, lambda: model.scorer(alphabet))
-        return Scorer(_one_by_one(score, coded), is_compiled=False)
+        if not self.has_subsets:
+            return Scorer(_by_the_model(self._model, runs), is_compiled=False)
+        alphabet = tuple(dict.fromkeys(symbol for run in runs for symbol in run))
+        return Scorer(self._by_subsets(self.decoder(alphabet), runs), is_compiled=True)
 
     def decoder(self, alphabet: Symbols) -> Decoder:
         """Return that of a model which is an FST. With a focus it is slow to make."""
@@ -80,20 +79,26 @@ def _labels(decoder: Decoder, run: Symbols) -> list[int] | None:
     return None if None in parts else [label for part in parts for label in part or ()]
 
 
-def _one_by_one(score: Callable[[list[int]], Scaled], runs: Sequence[list[int]]) -> ScoreRows:
+def _by_the_model(model: Model, runs: Sequence[Symbols]) -> ScoreRows:
     known: dict[bytes, Scaled] = {}
 
-    def score_rows(rows: Any, _check: Check) -> Scaled:
+    def score(rows: Any, _check: Check) -> Scaled:
         if len(known) * (rows[0].nbytes + _BYTES_PER_SCORE) > _REMEMBERED_BYTES:
             known.clear()
         keys = [row.tobytes() for row in rows]
-        try:
-            for key, row in zip(keys, rows, strict=True):
-                if key not in known:
-                    known[key] = score([symbol for code in row.tolist() for symbol in runs[code]])
-        except InputError as error:
-            raise ModelError(str(error).replace("this input", _OCCURRING)) from None
-        mantissas, logs = map(np.array, zip(*map(known.__getitem__, keys), strict=True))
-        return join_columns(mantissas, logs) if logs.any() else Scaled(1.0 * mantissas)
+        new = list({key: k for k, key in enumerate(keys) if key not in known}.values())
+        for start in range(0, len(new), _STRINGS_AT_ONCE):
+            places = new[start : start + _STRINGS_AT_ONCE]
+            strings = [
+                tuple(s for code in row for s in runs[code]) for row in rows[places].tolist()
+            ]
+            try:
+                known.update(
+                    zip((keys[k] for k in places), model.predict_many(strings), strict=True)
+                )
+            except InputError as error:
+                raise ModelError(str(error).replace("this input", _OCCURRING)) from None
+        mantissas, logs = np.array([known[key] for key in keys], np.float64).T
+        return join_columns(mantissas, logs) if logs.any() else Scaled(mantissas)
 
-    return score_rows
+    return score

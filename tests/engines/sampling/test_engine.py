@@ -55,6 +55,7 @@ def test_groups(rng):
     x = rng.choice(SYMBOLS, 8).tolist()
     exact, estimate = (e.explain(x, groups=[3, 1, 2, 2]) for e in explainers)
     assert (np.abs(estimate.values - exact.values) < 5 * estimate.standard_errors).all()
+    assert estimate.standard_errors.max() < 0.2 * np.abs(exact.values).max()
 
 
 def ambiguous_grammar():

@@ -1,5 +1,6 @@
 """Sampling to `max_error`: errors that cover, the same numbers on any cores, and an early end."""
 
+import contextlib
 import io
 import math
 import sys
@@ -13,7 +14,7 @@ import threadpoolctl
 from fstshap import Explainer, MarkovChain, WeightedAutomaton, load_model
 from fstshap._numeric import Scaled
 from fstshap.engines.base import Setting
-from fstshap.engines.sampling import run
+from fstshap.engines.sampling import bar, run
 from fstshap.engines.sampling.games import SampledGame
 from fstshap.engines.sampling.tally import Tally
 from fstshap.errors import LimitError
@@ -123,13 +124,16 @@ def test_an_error_out_of_reach_is_refused_with_its_work():
         Explainer(huge, engine="sample", max_error=0.1).explain("abab")
 
 
+@pytest.mark.parametrize("is_wanted", [True, False])
 @pytest.mark.parametrize("is_terminal", [True, False])
-def test_only_a_terminal_gets_a_bar(monkeypatch, is_terminal):
+def test_only_a_terminal_gets_a_bar(monkeypatch, is_terminal, is_wanted):
     screen = type("Screen", (io.StringIO,), {"isatty": lambda _: is_terminal})()
     monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(run, "_BAR_DELAY_SECONDS", 0)
-    solve(lambda ranks, rng, _: Scaled(rng.random((len(ranks), 2))), max_error=0.01)
-    assert ("orderings" in screen.getvalue()) == bool(screen.getvalue()) == is_terminal
+    monkeypatch.setattr(bar, "_DELAY_SECONDS", 0)
+    with contextlib.nullcontext() if is_wanted else bar.without_orderings_bar():
+        solve(lambda ranks, rng, _: Scaled(rng.random((len(ranks), 2))), max_error=0.01)
+    drawn = screen.getvalue()
+    assert ("orderings" in drawn) == bool(drawn) == (is_terminal and is_wanted)
 
 
 @pytest.mark.parametrize("log_scale", [0.0, -400.0, 5000.0])

@@ -1,0 +1,49 @@
+"""The progress bar of one long estimate."""
+
+import contextlib
+import multiprocessing
+import sys
+import threading
+from collections.abc import Iterator
+
+from fstshap._progress import progress_bar
+
+_DELAY_SECONDS = 1.0
+# It belongs to the process, so that forks inherit it.
+_objections: list[None] = []
+
+
+@contextlib.contextmanager
+def without_orderings_bar() -> Iterator[None]:
+    """Keep estimates off the terminal, for a caller that has a bar of its own or wants none."""
+    _objections.append(None)
+    try:
+        yield
+    finally:
+        _objections.pop()
+
+
+class OrderingsBar(contextlib.AbstractContextManager["OrderingsBar"]):
+    """Is told of pairs of orderings. It is drawn only on a terminal, and never by a worker."""
+
+    def __init__(self, pairs: int) -> None:
+        self._bar = None
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        is_wanted = in_main_thread and multiprocessing.parent_process() is None and not _objections
+        if is_wanted and sys.stderr is not None and sys.stderr.isatty():
+            self._bar = progress_bar(2 * pairs, " orderings", leave=False, delay=_DELAY_SECONDS)
+            self._bar.mininterval = _DELAY_SECONDS / 10
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def expect(self, pairs: int) -> None:
+        """Change the total."""
+        if self._bar is not None:
+            self._bar.total = 2 * pairs
+
+    def show(self, pairs: int) -> None:
+        """Move the bar to this many."""
+        if self._bar is not None:
+            self._bar.update(2 * pairs - self._bar.n)
