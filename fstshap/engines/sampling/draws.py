@@ -31,19 +31,22 @@ def wind_clocks(trellis: Trellis, orderings: int, rng: np.random.Generator) -> l
 def draw_strings(trellis: Trellis, codes: Ints, shown: Bools, clocks: Sequence[Floats]) -> Ints:
     """Draw a string for each of (orderings, coalitions, positions) masks, given the shown codes."""
     masks = shown.reshape(-1, len(codes))
-    likelihoods: list[Floats] = []
-    ahead = np.ones((len(trellis.emits[-1]), len(masks)))
+    # Masks that are alike from a position on share a column of likelihoods there.
+    likelihoods: list[tuple[Floats, Ints]] = []
+    ahead, column = np.ones((len(trellis.emits[-1]), 1)), np.zeros(len(masks), np.int64)
     for position in reversed(range(len(codes))):
-        fits = (trellis.emits[position] == codes[position])[:, None] | ~masks[:, position]
-        likelihoods.append(ahead * fits)
+        kinds, column = np.unique(2 * column + masks[:, position], return_inverse=True)
+        fits = (trellis.emits[position] == codes[position])[:, None] | (kinds % 2 == 0)
+        likelihoods.append((ahead[:, kinds // 2] * fits, column))
         if masks[:, position:].any():
-            ahead = np.maximum(trellis.moves[position] @ likelihoods[-1], 0.0)
+            ahead = np.maximum(trellis.moves[position] @ likelihoods[-1][0], 0.0)
             ahead /= ahead.max(axis=0)
         else:
-            ahead = np.ones((trellis.moves[position].shape[0], len(masks)))
+            ahead = np.ones((trellis.moves[position].shape[0], 1))
     slots, columns = np.zeros(len(masks), dtype=np.int64), []
     for move, emits, times in zip(trellis.moves, trellis.emits, clocks, strict=True):
-        rates = (dense_rows(move, slots) * likelihoods.pop().T).reshape(*shown.shape[:2], -1)
+        ahead, column = likelihoods.pop()
+        rates = (dense_rows(move, slots) * ahead.T[column]).reshape(*shown.shape[:2], -1)
         slots = (rates / times[:, None]).argmax(axis=2).ravel()
         columns.append(emits[slots])
     return np.column_stack(columns).reshape(shown.shape)
