@@ -33,7 +33,8 @@ def draw_strings(trellis: Trellis, codes: Ints, shown: Bools, clocks: Sequence[F
     masks = shown.reshape(-1, len(codes))
     # Masks that are alike from a position on share a column of likelihoods there.
     likelihoods: list[tuple[Floats, Ints]] = []
-    ahead, column = np.ones((len(trellis.emits[-1]), 1)), np.zeros(len(masks), np.int64)
+    column: Any = np.zeros(len(masks), np.int64)
+    ahead = np.ones((len(trellis.emits[-1]), 1))
     for position in reversed(range(len(codes))):
         kinds, column = np.unique(2 * column + masks[:, position], return_inverse=True)
         fits = (trellis.emits[position] == codes[position])[:, None] | (kinds % 2 == 0)

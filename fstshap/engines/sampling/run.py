@@ -17,7 +17,7 @@ from fstshap._types import Floats
 from fstshap.engines.base import Setting, Solution
 from fstshap.engines.sampling.bar import OrderingsBar
 from fstshap.engines.sampling.games import SampledGame
-from fstshap.engines.sampling.tally import Tally
+from fstshap.engines.sampling.moments import Moments
 from fstshap.engines.threads import second_thread
 from fstshap.errors import LimitError, option
 
@@ -49,48 +49,48 @@ class SamplingRun:
         if max_error is not None:
             goal = self._whole_blocks(_FEWEST_PAIRS)
         # The first block may compile, which only the calling thread can break off.
-        tally = self._sample(0, min(goal, self._block))
+        moments = self._sample(0, min(goal, self._block))
         with OrderingsBar(goal) as bar:
             while True:
-                while tally.pairs < goal:
-                    stop = min(goal, tally.pairs + _BLOCKS_AT_ONCE * self._block)
-                    tally = self._extended(tally, stop, bar)
-                unseen = self._unseen(tally)
-                errors = tally.errors(unseen)
-                if max_error is None or _are_within(errors, tally.log_scale, max_error):
+                while moments.pairs < goal:
+                    stop = min(goal, moments.pairs + _BLOCKS_AT_ONCE * self._block)
+                    moments = self._extended(moments, stop, bar)
+                unseen = self._unseen(moments)
+                errors = moments.errors(unseen)
+                if max_error is None or _are_within(errors, moments.log_scale, max_error):
                     break
-                needed = tally.pairs_needed(unseen, max_error)
+                needed = moments.pairs_needed(unseen, max_error)
                 self._check_reachable(needed)
                 goal = self._whole_blocks(
                     np.clip(needed, _LEAST_GROWTH * goal, _MOST_GROWTH * goal)
                 )
                 bar.expect(max(goal, math.ceil(needed)))
-        means, size = tally.means, tally.size / tally.pairs
+        means, size = moments.means, moments.size / moments.pairs
         base, base_error = float(means[-1]), float(errors[-1])
-        return Solution(means[:-1], base, tally.log_scale, errors[:-1], base_error, size)
+        return Solution(means[:-1], base, moments.log_scale, errors[:-1], base_error, size)
 
     def _whole_blocks(self, pairs: float) -> int:
         return math.ceil(pairs / self._block) * self._block
 
-    def _unseen(self, tally: Tally) -> Floats:
+    def _unseen(self, moments: Moments) -> Floats:
         """Without draws the base value is exact, and so are the values of one or two players."""
         game = self._game
         is_binary = self._setting.model.score in ("accept", "decision") and not game.averages
         may_vary = [game.is_drawn or game.players > 2] * game.players + [game.is_drawn]
-        sizes = 1.0 if is_binary else tally.surprises(are_averages=game.averages)
+        sizes = 1.0 if is_binary else moments.surprises(are_averages=game.averages)
         return np.array(may_vary) * sizes
 
-    def _extended(self, tally: Tally, stop: int, bar: OrderingsBar) -> Tally:
+    def _extended(self, moments: Moments, stop: int, bar: OrderingsBar) -> Moments:
         """Add the observations up to number `stop`."""
-        firsts = range(tally.pairs, stop, self._block)
-        waiting, blocks = collections.deque(firsts), dict[int, Tally]()
+        firsts = range(moments.pairs, stop, self._block)
+        waiting, blocks = collections.deque(firsts), dict[int, Moments]()
 
         def work(*, shows: bool = False) -> None:
             try:
                 while (first := _take(waiting)) is not None:
                     blocks[first] = self._sample(first, min(self._block, stop - first))
                     if shows:
-                        bar.show(min(stop, tally.pairs + len(blocks) * self._block))
+                        bar.show(min(stop, moments.pairs + len(blocks) * self._block))
             except _CancelledError:
                 return
             except BaseException:
@@ -105,18 +105,18 @@ class SamplingRun:
             except BaseException:
                 self._cancelled.set()
                 raise
-        return functools.reduce(Tally.joined, map(blocks.__getitem__, firsts), tally)
+        return functools.reduce(Moments.joined, map(blocks.__getitem__, firsts), moments)
 
-    def _sample(self, first: int, pairs: int) -> Tally:
+    def _sample(self, first: int, pairs: int) -> Moments:
         self._check()
         started, players = time.thread_time(), self._game.players
         rng = np.random.default_rng([self._setting.seed, first])
         ranks = rng.permuted(np.tile(np.arange(players), (pairs, 1)), axis=1)
         ranks = np.concatenate([ranks, players - 1 - ranks])
-        tally = Tally.of(self._game.values(ranks, rng, self._check), ranks)
+        moments = Moments.of(self._game.values(ranks, rng, self._check), ranks)
         # Compiling and an empty cache slow the first blocks, so the quickest one sets the pace.
         self._seconds_per_pair = min(self._seconds_per_pair, (time.thread_time() - started) / pairs)
-        return tally
+        return moments
 
     def _check(self) -> None:
         if self._cancelled.is_set():
@@ -127,16 +127,18 @@ class SamplingRun:
         if seconds <= _MOST_SECONDS:
             return
         max_error = self._setting.max_error or 0.0
-        work = f"about {2 * needed:.2g} orderings and {seconds / 3600:.2g} hours of one core"
-        reachable = f"{max_error * math.sqrt(seconds / 60):.1g}"
+        asked = option("max_error", max_error)
+        instead = f"give {option('engine', 'sample')} and {option('samples')} in its place"
+        if not math.isfinite(seconds):
+            raise LimitError(
+                f"{asked} is out of reach: it is in the score's own units, and these scores are "
+                f"far larger. Raise it, or {instead}."
+            )
+        quick = option("max_error", float(f"{max_error * math.sqrt(seconds / 60):.1g}"))
         raise LimitError(
-            f"{option('max_error', max_error)} would take {work}, and the limit is "
-            f"{_MOST_SECONDS // 3600} hours. About {reachable} takes a minute. To draw any number "
-            f"of orderings, give {option('engine', 'sample')} and {option('samples')} instead."
-            if seconds < math.inf
-            else f"{option('max_error', max_error)} is out of reach, since it is in the score's "
-            "own units and these scores are far larger. Give a larger one, or give "
-            f"{option('engine', 'sample')} and {option('samples')} instead."
+            f"{asked} would take about {2 * needed:.2g} orderings and {seconds / 3600:.3g} hours "
+            f"of one core, and the limit is {_MOST_SECONDS // 3600} hours. It is in the score's "
+            f"own units, and {quick} takes about a minute. To draw any number, {instead}."
         )
 
 

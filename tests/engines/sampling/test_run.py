@@ -16,7 +16,7 @@ from fstshap._numeric import Scaled
 from fstshap.engines.base import Setting
 from fstshap.engines.sampling import bar, run
 from fstshap.engines.sampling.games import SampledGame
-from fstshap.engines.sampling.tally import Tally
+from fstshap.engines.sampling.moments import Moments
 from fstshap.errors import LimitError
 
 LETTER = pynini.union("a", "b")
@@ -140,9 +140,9 @@ def test_only_a_terminal_gets_a_bar(monkeypatch, is_terminal, is_wanted):
 def test_blocks_on_their_own_scales_add_up_as_one(rng, log_scale):
     values = rng.normal(size=(2, 3, 5, 4)) * np.array([0, 1, 50])[:, None, None]
     ranks = np.tile(np.arange(3), (30, 1))
-    whole = Tally.of(Scaled(values.ravel(), log_scale), ranks)
+    whole = Moments.of(Scaled(values.ravel(), log_scale), ranks)
     first, second, third = (
-        Tally.of(Scaled(values[:, k].ravel() / size, log_scale + math.log(size)), ranks[:10])
+        Moments.of(Scaled(values[:, k].ravel() / size, log_scale + math.log(size)), ranks[:10])
         for k, size in enumerate([1e300, 1e-200, 3])
     )
     joined = first.joined(second).joined(third).at(whole.log_scale)

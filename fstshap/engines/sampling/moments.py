@@ -21,7 +21,7 @@ from fstshap._types import Floats, Ints
 _NOISE = 1e-9
 
 
-class Tally(NamedTuple):
+class Moments(NamedTuple):
     """Some observations. All but their number is times exp(`log_scale`), or its square.
 
     Attributes:
@@ -41,7 +41,7 @@ class Tally(NamedTuple):
     log_scale: float
 
     @classmethod
-    def of(cls, values: Scaled, ranks: Ints) -> "Tally":
+    def of(cls, values: Scaled, ranks: Ints) -> "Moments":
         """Take the values along (orderings, players) ranks whose second half reverses the first."""
         pairs, along = len(ranks) // 2, values.mantissa.reshape(len(ranks), -1)
         scale = values.log_scale
@@ -60,14 +60,14 @@ class Tally(NamedTuple):
         """The (columns,) estimates."""
         return self.sums / self.pairs
 
-    def joined(self, other: "Tally") -> "Tally":
-        """Return the tally of both sets of observations (Chan, Golub and LeVeque, 1979)."""
+    def joined(self, other: "Moments") -> "Moments":
+        """Return the moments of both sets of observations (Chan, Golub and LeVeque, 1979)."""
         both = (self, other)
         scale = max(both, key=lambda one: Scaled(one.size, one.log_scale).log_magnitude()).log_scale
         first, second = (one.at(scale) for one in both)
         pairs = first.pairs + second.pairs
         apart = (first.means - second.means) ** 2 * (first.pairs * second.pairs / pairs)
-        return Tally(
+        return Moments(
             pairs,
             first.sums + second.sums,
             first.squares + second.squares + apart,
@@ -77,12 +77,12 @@ class Tally(NamedTuple):
             scale,
         )
 
-    def at(self, log_scale: float) -> "Tally":
-        """Return the same tally on another scale."""
+    def at(self, log_scale: float) -> "Moments":
+        """Return the same moments on another scale."""
         fields = (self.sums, self.squares, self.least, self.most, self.size)
         sums, squares, least, most, size = (Scaled(x, self.log_scale).at(log_scale) for x in fields)
         squares = Scaled(squares, self.log_scale).at(log_scale)
-        return Tally(self.pairs, sums, squares, least, most, size, log_scale)
+        return Moments(self.pairs, sums, squares, least, most, size, log_scale)
 
     def surprises(self, *, are_averages: bool) -> Floats:
         """Return the (columns,) size of an effect that may not have come up yet.
