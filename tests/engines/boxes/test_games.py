@@ -168,8 +168,9 @@ def test_a_wide_row_stays_in_the_float_range(rng, kind):
     clauses = [[int(np.sign(k)) * variables[abs(k)] for k in c] for c in random_dnf(rng, 6)]
     model, x = DisjointDNF(clauses, 300), rng.integers(2, size=300)
     chain = MarkovChain([0, 1], [0.5, 0.5], [[0.9, 0.1], [0.2, 0.8]])
-    results = [Explainer(model, chain, kind=kind, engine=e).explain(x) for e in ("auto", "sweep")]
-    definition.assert_same(*results)
+    explainers = [Explainer(model, chain, kind=kind, engine=e) for e in ("auto", "sweep")]
+    for focus in (None, (20, 280)):
+        definition.assert_same(*(explainer.explain(x, focus=focus) for explainer in explainers))
 
 
 @pytest.mark.parametrize("kind", KINDS)
