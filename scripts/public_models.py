@@ -21,6 +21,7 @@ NEMO = "nemo_text_processing==1.2.0"
 # What NeMo's grammars import. Its full list would bring Transformers and another pynini.
 NEMO_IMPORTS = ("cdifflib==1.2.9", "editdistance==0.8.1", "inflect==7.6.0", "sacremoses==0.2.0")
 WETEXT = "wetext==0.1.8"
+WETEXT_TASKS = {"tn": "written", "itn": "spoken"}
 SPHINX = "pocketsphinx==5.1.1"
 SPHINX_AUDIO = "pocketsphinx-testdata=0.8+5prealpha+1-15"
 GCIDE = "dict-gcide=0.48.5+nmu2"
@@ -163,11 +164,14 @@ SOURCES = {
             f"wetext's tagger, {form} {language}", WETEXT, f"wetext/fsts/{code}/{task}/tagger.fst"
         )
         for code, language in {"en": "English", "ja": "Japanese", "zh": "Chinese"}.items()
-        for task, form in {"tn": "written", "itn": "spoken"}.items()
+        for task, form in WETEXT_TASKS.items()
     },
-    "wetext_en_itn_verbalizer.fst": shipped(
-        "wetext's English verbalizer", WETEXT, "wetext/fsts/en/itn/verbalizer.fst"
-    ),
+    **{
+        f"wetext_en_{task}_verbalizer.fst": shipped(
+            f"wetext's verbalizer, {form} English", WETEXT, f"wetext/fsts/en/{task}/verbalizer.fst"
+        )
+        for task, form in WETEXT_TASKS.items()
+    },
     **{
         name: shipped(description, SPHINX, f"pocketsphinx/model/en-us/{name}")
         for name, description in {
@@ -226,7 +230,7 @@ def main() -> None:
         get_models(*names)
         return
     for name in names:
-        print(f"{name:30}{SOURCES[name].description:36}{SOURCES[name].package}")
+        print(f"{name:30}{SOURCES[name].description:38}{SOURCES[name].package}")
 
 
 if __name__ == "__main__":
