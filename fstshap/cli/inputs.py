@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import itertools
+import operator
 import re
 import shutil
 import time
@@ -33,14 +34,14 @@ INPUT_FORMATS = (*_LINE_FORMATS, "csv", *_ARCHIVES)
 _SECONDS_TO_COUNT = 2.0
 _SEPARATOR = re.compile(r"[ \t]+")
 _LIKE_A_KEY = re.compile(r"(?=.*\d)(?=.*[A-Za-z_-])[\w.-]{3,}", re.ASCII)
-_FIRST_LINES = 20
+_FIRST_LINES, _LINES_AT_ONCE = 20, 256
 _HEAD_BYTES = 1 << 16
 _note = functools.partial(tell, "note")
 
 
 def text_items(texts: Iterable[str]) -> Iterator[Item]:
     """Key texts by their place, counting from 1."""
-    return ((str(number), text) for number, text in enumerate(texts, 1))
+    return zip(map(str, itertools.count(1)), texts, strict=False)
 
 
 @dataclasses.dataclass
@@ -86,12 +87,11 @@ class InputFile:
 
     def items(self) -> Generator[Item, None, None]:
         """Stream (key, input) pairs. An entry that cannot be read has an error for its input."""
-        empty = True
-        for item in self._piped() if self.is_live else self._read(self.path, self._format()):
-            empty = False
-            yield item
-        if empty:
+        items = self._piped() if self.is_live else self._read(self.path, self._format())
+        if (first := next(items, None)) is None:
             raise FormatError(f"{display_name(self.path)} holds no inputs; check the path.")
+        yield first
+        yield from items
 
     def survey(self, *, needs_total: bool) -> int | None:
         """Read ahead for a moment, and return the number of inputs if that reached the end.
@@ -106,8 +106,12 @@ class InputFile:
         if file_format not in _LINE_FORMATS and not needs_total:
             return None
         deadline, count = time.monotonic() + _SECONDS_TO_COUNT, 0
-        for _ in self._read(self.path, file_format):
-            count += 1
+        entries: Iterator[object] = self._read(self.path, file_format)
+        stride = 1
+        if file_format in _LINE_FORMATS:
+            entries, stride = _filled(read_lines(self.path, self.options.encoding)), _LINES_AT_ONCE
+        while found := len(list(itertools.islice(entries, stride))):
+            count += found
             if time.monotonic() > deadline:
                 return None
         return count
@@ -247,9 +251,12 @@ def _while_reading(subject: str, items: Iterator[Item]) -> Iterator[Item]:
 
 
 def _line_items(lines: Iterable[tuple[int, str]], file_format: str) -> Iterator[Item]:
+    return text_items(_filled(lines)) if file_format == "text" else map(_split_key, _filled(lines))
+
+
+def _filled(lines: Iterable[tuple[int, str]]) -> Iterator[str]:
     """Blank lines are not counted, so that they change no key."""
-    filled = (line for _, line in lines if line.strip())
-    return text_items(filled) if file_format == "text" else map(_split_key, filled)
+    return filter(str.strip, map(operator.itemgetter(1), lines))
 
 
 def _split_key(line: str) -> Item:

@@ -59,8 +59,11 @@ class Watch:
         while chunk := self._next(chunks):
             if self._bar is not None:
                 self._bar.clear()
-            for record in itertools.starmap(to_record, chunk):
-                yield record if record.text else self._heard(record)
+            for kind, run in itertools.groupby(chunk, lambda item: type(item[1])):
+                if kind is str:  # records that are already text pass as one
+                    yield Record("", text="".join([str(text) for _, text in run]))
+                else:
+                    yield from map(self._heard, itertools.starmap(to_record, run))
             self._stream.flush()
             self._records += len(chunk)
             if self._bar is not None:

@@ -17,7 +17,7 @@ from fstshap.engines.base import GameOptions
 from fstshap.errors import FstShapError, OptionError
 from fstshap.explainer.players import read_players
 from fstshap.formats.versioned import check_version, read_document, symbol_to_json, write_document
-from fstshap.reports.jsonl import jsonl_chunks
+from fstshap.reports.jsonl import jsonl_line
 from fstshap.reports.records import to_record
 from fstshap.tokens import join_tokens
 
@@ -142,7 +142,8 @@ def _mismatch(stored: dict[str, Any], item: Item | None, job: Job, *, again: boo
 
 
 def _fresh(key: str, x: Any, job: Job) -> dict[str, Any]:
-    return json.loads("".join(jsonl_chunks([to_record(key, job.solve([x]).results[0])])))
+    (result,) = job.solve([x]).results
+    return json.loads(result if isinstance(result, str) else jsonl_line(to_record(key, result)))
 
 
 def _entries(x: Any, job: Job) -> dict[str, Any]:

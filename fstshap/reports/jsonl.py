@@ -1,6 +1,7 @@
 """Explanations as versioned JSON: one saved document, or a line for each record of a run."""
 
 import json
+import operator
 import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -28,7 +29,7 @@ _STORED = (
     *("feature_names", "standard_errors", "base_error", "interactions"),
     *("output", "focus", "versus", "token_costs", "token_orders"),
 )
-_encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
+_stored_values = operator.attrgetter(*_STORED)
 
 
 def jsonl_chunks(records: Iterable[Record]) -> Iterator[str]:
@@ -38,13 +39,22 @@ def jsonl_chunks(records: Iterable[Record]) -> Iterator[str]:
 
 def jsonl_line(record: Record) -> str:
     """Return one record's line."""
+    import orjson  # slow to import
+
     fields: dict[str, Any] = {"key": record.key}
     if record.explanation is None:
         fields["error"] = record.error
     else:
         _add_fields(fields, record.explanation)
         fields["format"], fields["version"] = FORMAT, _version(record.explanation)
-    return _encode(fields) + "\n"
+    # orjson is several times quicker, but writes UTF-8, makes NaN null, and takes fewer types.
+    try:
+        line = orjson.dumps(fields, option=orjson.OPT_APPEND_NEWLINE).decode()
+    except orjson.JSONEncodeError:
+        line = "null"
+    if line.isascii() and "null" not in line:
+        return line
+    return json.dumps(fields, allow_nan=False, separators=(",", ":")) + "\n"
 
 
 def save_explanation(explanation: ExplanationData, path: AnyPath) -> None:
@@ -105,8 +115,8 @@ def _read_objects(path: AnyPath, encoding: str | None) -> Iterator[tuple[int, di
 
 def _add_fields(fields: dict[str, Any], explanation: ExplanationData) -> None:
     fields["tokens"] = [t if type(t) is str else symbol_to_json(t) for t in explanation.tokens]
-    for name in _STORED:
-        if (value := getattr(explanation, name)) is not None:
+    for name, value in zip(_STORED, _stored_values(explanation), strict=True):
+        if value is not None:
             fields[name] = value.tolist() if type(value) is np.ndarray else value
     if explanation.score_parts is not None:
         fields["score_parts"] = dict(explanation.score_parts)

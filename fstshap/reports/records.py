@@ -10,7 +10,7 @@ from fstshap.reports.data import ExplanationData
 class Record(NamedTuple):
     """An input's key, with its explanation or the reason that it has none.
 
-    In place of the explanation, `text` can hold what the output's format makes of it.
+    Or else `text` holds what the output's format has already made of some records.
     """
 
     key: str
@@ -35,10 +35,8 @@ def as_records(
             )
 
 
-def to_record(key: str, result: ExplanationData | FstShapError | str) -> Record:
+def to_record(key: str, result: ExplanationData | FstShapError) -> Record:
     """Return the record of one input."""
-    if isinstance(result, str):
-        return Record(key, text=result)
     if isinstance(result, FstShapError):
         return Record(key, error=str(result))
     return Record(key, result)

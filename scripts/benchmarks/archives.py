@@ -1,19 +1,15 @@
 """Time and peak memory of `fstshap explain` on whole archives, beside a loop over `explain`.
 
 Each run is a process of its own, start-up included. Peak memory is that of its largest process.
-A child's peak starts from its parent's, so this script imports neither NumPy nor `common`.
 """
 
-import argparse
 import json
-import os
 import random
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
-from typing import NamedTuple
+
+from common import Usage, heading, is_quick, row, run_command
 
 DATA = Path(__file__).parents[2] / "data"
 MODEL, CORPUS = DATA / "dates.fst.txt", DATA / "dates.txt"
@@ -35,14 +31,6 @@ with open(sys.argv[1]) as lines, pynini.Far(sys.argv[2], "w") as far:
 """
 
 
-class Figures(NamedTuple):
-    """What one run took. CPU time includes its workers'."""
-
-    seconds: float
-    cpu_seconds: float
-    megabytes: float
-
-
 def write_inputs(path: Path, count: int) -> None:
     """Write dates of 10 characters, about a third of them impossible."""
     draw = random.Random(0).randint  # noqa: S311 - sample data
@@ -51,15 +39,9 @@ def write_inputs(path: Path, count: int) -> None:
             lines.write(f"{draw(1, 15):02}/{draw(1, 37):02}/{draw(1950, 2030)}\n")
 
 
-def measure(*arguments: object) -> Figures:
+def measure(*arguments: object) -> Usage:
     """Run Python with these arguments."""
-    start = time.perf_counter()
-    with subprocess.Popen([sys.executable, *map(str, arguments)]) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"A run failed: {arguments}")
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return Figures(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, megabytes)
+    return run_command(sys.executable, *arguments)
 
 
 def check_agreement(found: Path, expected: Path, count: int) -> None:
@@ -76,33 +58,34 @@ def check_agreement(found: Path, expected: Path, count: int) -> None:
 
 def main() -> None:
     """Print the table."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a small smoke run")
-    large = 200 if parser.parse_args().quick else 100_000
+    large = 200 if is_quick(__doc__) else 100_000
     small = large // 10
-    print("| Run | Inputs | Seconds | CPU seconds | Speed, to the loop's | Peak MB |")
-    print("|---|--:|--:|--:|--:|--:|")
+    heading("Run", "Inputs", "Seconds", "CPU seconds", "Speed", "Peak MB")
 
-    def show(name: str, count: int, figures: Figures, loop: Figures | None = None) -> None:
-        ratio = "" if loop is None else f"{loop.seconds / figures.seconds:.2f}x"
-        cells = f"{figures.seconds:.1f} | {figures.cpu_seconds:.1f} | {ratio}"
-        print(f"| {name} | {count:,} | {cells} | {figures.megabytes:.0f} |", flush=True)
+    def show(name: str, count: int, usage: Usage, peer: tuple[str, Usage] | None = None) -> None:
+        ratio = "" if peer is None else f"{peer[1].seconds / usage.seconds:.2f}x {peer[0]}"
+        times = (f"{usage.seconds:.1f}", f"{usage.cpu_seconds:.1f}")
+        row(name, f"{count:,}", *times, ratio, f"{usage.megabytes:.0f}")
 
     with tempfile.TemporaryDirectory() as folder:
         text, far, expected, found = (Path(folder, name) for name in ("t", "f", "loop", "o.jsonl"))
+
+        def explain(count: int, *arguments: object) -> Usage:
+            write_inputs(text, count)
+            if far in arguments:
+                measure("-c", TO_FAR, text, far)
+            command = ["-m", "fstshap", "explain", MODEL, "--background", CORPUS, "--no-progress"]
+            usage = measure(*command, "-o", found, "--input", *arguments)
+            check_agreement(found, expected, count)
+            return usage
+
         write_inputs(text, small)
         loop = measure("-c", LOOP, MODEL, CORPUS, text, expected)
-        show("A loop over `explain`", small, loop, loop)
-        command = ["-m", "fstshap", "explain", MODEL, "--background", CORPUS, "--no-progress"]
-        runs = {"Text": [text], "FAR, `--jobs -1`": [far, "--jobs", "-1"]}
-        for name, arguments in runs.items():
-            for count in (small, large):
-                write_inputs(text, count)
-                if far in arguments:
-                    measure("-c", TO_FAR, text, far)
-                figures = measure(*command, "-o", found, "--input", *arguments)
-                check_agreement(found, expected, count)
-                show(name, count, figures, loop if count == small else None)
+        show("A loop over `explain`", small, loop)
+        show("Text", small, explain(small, text), ("the loop's", loop))
+        show("Text", large, one := explain(large, text))
+        show("Text, `--jobs 2`", large, explain(large, text, "--jobs", 2), ("one job's", one))
+        show("FAR, `--jobs 2`", large, explain(large, far, "--jobs", 2))
 
 
 if __name__ == "__main__":

@@ -56,6 +56,16 @@ def test_jsonl_is_strict_and_loads_back(tmp_path):
         assert_same(found, wanted, key=f"k{k}")
 
 
+def test_jsonl_keeps_every_bit_in_ascii_and_never_writes_nan(rng):
+    values = [*rng.normal(size=50) * 10.0 ** rng.integers(-300, 300, 50), 5e-324, -0.0]
+    for token in ("a", "é", "null", 2**70):
+        line = written([made([token] * 52, values)], "jsonl")
+        assert line.isascii()
+        assert (json.loads(line)["tokens"][0], json.loads(line)["values"]) == (token, values)
+    with pytest.raises(ValueError, match="JSON compliant"):
+        written([made("a", [np.nan])], "jsonl")
+
+
 @pytest.mark.parametrize(
     "explanation",
     [
