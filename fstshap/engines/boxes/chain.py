@@ -9,7 +9,7 @@ from scipy import sparse
 
 from fstshap._types import Floats, Ints, Symbols
 from fstshap.engines.base import Setting
-from fstshap.engines.boxes.loops import Layout
+from fstshap.engines.boxes.loops import FlatBoxes
 from fstshap.engines.boxes.runner import Runner
 from fstshap.models.trees.model import BoxModel
 from fstshap.pairing.row_chain import RowChain
@@ -69,7 +69,7 @@ class BoxChain:
         marginals = np.zeros((len(order), self.width))
         for row, marginal in zip(marginals, itertools.accumulate(moves, np.matmul), strict=True):
             row[: marginal.shape[1]] = marginal[0]
-        self.layout = Layout(
+        self.layout = FlatBoxes(
             boxes.values,
             along.indptr.astype(np.int64),
             positions,
@@ -93,7 +93,7 @@ def _starts(lengths: Ints) -> Ints:
 
 
 def _hops(moves: Sequence[Floats], width: int) -> tuple[Floats, Ints]:
-    """Return `Layout.hops` and `Layout.hop_from`."""
+    """Return `FlatBoxes.hops` and `FlatBoxes.hop_from`."""
     fitting = _MOST_HOP_NUMBERS // (max(1, len(moves)) * width**2)
     spans = max(1, min(fitting, len(moves), _LONGEST_HOP))
     # Large chains mostly have one move for all their steps.

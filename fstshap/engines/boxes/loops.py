@@ -13,7 +13,7 @@ from fstshap._types import Bools, Floats, Ints
 LANES = 16
 
 
-class Layout(NamedTuple):
+class FlatBoxes(NamedTuple):
     """The boxes and the chain as flat arrays. An entry is one box's factor at one position.
 
     Attributes:
@@ -92,7 +92,7 @@ def multiply(out: Floats, first: Floats, second: Floats, factor: float, width: i
     out[:width] = first[:width] * second[:width] * factor
 
 
-def hop(layout: Layout, blocks: Floats, side: int, ends: tuple[int, int], width: int) -> int:
+def hop(layout: FlatBoxes, blocks: Floats, side: int, ends: tuple[int, int], width: int) -> int:
     """Move `blocks[side]`, (states, columns), along the chain. Return the side that it ends on."""
     here, goal = ends
     hops, sizes = layout.hops, layout.sizes
@@ -111,7 +111,7 @@ def hop(layout: Layout, blocks: Floats, side: int, ends: tuple[int, int], width:
 
 
 def conditional_sums(
-    layout: Layout, boxes: tuple[int, int], row: Floats, anchors: Anchors, odds: Odds
+    layout: FlatBoxes, boxes: tuple[int, int], row: Floats, anchors: Anchors, odds: Odds
 ) -> Floats:
     """Return (anchors, columns) sums of v(S) times the odds of S, over the S that hold each.
 
@@ -158,7 +158,7 @@ def add_coalitions(
 
 
 def fill_segments(
-    layout: Layout, box: int, anchors: Anchors, beliefs: Floats, segments: Floats
+    layout: FlatBoxes, box: int, anchors: Anchors, beliefs: Floats, segments: Floats
 ) -> None:
     """Set `segments[k, j]` to the mean of a box's factors between anchors j < k, given both."""
     first, stop = layout.starts[box], layout.starts[box + 1]
@@ -186,7 +186,7 @@ def fill_segments(
 
 
 def interventional_sums(
-    layout: Layout, boxes: tuple[int, int], rows: Floats, run_at: Ints, t: Floats
+    layout: FlatBoxes, boxes: tuple[int, int], rows: Floats, run_at: Ints, t: Floats
 ) -> Floats:
     """Return (rows, runs + 1, columns): the mean of v's derivative in each t, and then the mean.
 
@@ -228,7 +228,7 @@ def earlier_like(rows: Floats, row: int, factors: Ints, seen: Ints) -> int:
 
 
 def box_slopes(  # noqa: PLR0913, PLR0917 - compiled loops take no keywords
-    layout: Layout, box: int, row: Floats, run_at: Ints, t: Floats, work: Floats, out: Floats
+    layout: FlatBoxes, box: int, row: Floats, run_at: Ints, t: Floats, work: Floats, out: Floats
 ) -> None:
     """Write one box's derivative in each run's t at the run's last entry, and then its mean.
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 from fstshap._types import Floats
-from fstshap.engines.boxes.loops import Layout
+from fstshap.engines.boxes.loops import FlatBoxes
 from fstshap.engines.threads import Defer
 
 # A step takes Python about a microsecond. So many take about as long as loading numba.
@@ -20,7 +20,7 @@ class Runner:
 
     steps_so_far: ClassVar[float] = 0.0
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: FlatBoxes) -> None:
         self._layout = layout
 
     @property

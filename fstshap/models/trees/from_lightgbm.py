@@ -11,7 +11,7 @@ from fstshap.formats.trees.lightgbm import LightGbmText, parse_lightgbm
 from fstshap.models.trees.ensemble import TreeEnsemble, choose_margin, feature_names
 from fstshap.models.trees.features import Feature
 from fstshap.models.trees.lightgbm_labels import is_categorical, place_labels
-from fstshap.models.trees.tree import Listed, Tree, bitset_members
+from fstshap.models.trees.tree import ListedSplit, Tree, bitset_members
 
 _UNLINKED = (
     *("regression", "regression_l1", "huber", "fair", "quantile", "mape"),
@@ -96,13 +96,13 @@ def _tree(fields: dict[str, str], scale: float) -> Tree:
     declared = kind & (_ZERO_IS_MISSING | _NAN_IS_MISSING) != 0
     missing_left = np.where(declared, default_left, threshold >= 0)
     listed = {
-        node: Listed(frozenset([0.0]), bool(default_left[node]))
+        node: ListedSplit(frozenset([0.0]), bool(default_left[node]))
         for node in np.flatnonzero(kind & _ZERO_IS_MISSING).tolist()
     }
     bounds, words = array("cat_boundaries"), array("cat_threshold")
     for node in np.flatnonzero(kind & _CATEGORICAL).tolist():
         start, end = bounds[int(threshold[node]) :][:2]
-        listed[node] = Listed(bitset_members(words[start:end]), go_left=True)
+        listed[node] = ListedSplit(bitset_members(words[start:end]), go_left=True)
         threshold[node], missing_left[node] = -np.inf, False
 
     def with_leaves(splits: Any, filler: Any = 0) -> Any:

@@ -16,7 +16,7 @@ from fstshap.models.trees.ensemble import (
     feature_names,
 )
 from fstshap.models.trees.features import Feature
-from fstshap.models.trees.tree import Listed, Tree, bitset_members
+from fstshap.models.trees.tree import ListedSplit, Tree, bitset_members
 
 
 def forest_to_model(estimator: Any, target_class: Any) -> TreeEnsemble:
@@ -114,7 +114,7 @@ def _histogram_tree(predictor: Any, columns: Any, sign: float) -> Tree:
         nodes["missing_go_to_left"] != 0,
         sign * nodes["value"],
         {
-            node: Listed(bitset_members(bitsets[nodes["bitset_idx"][node]]), go_left=True)
+            node: ListedSplit(bitset_members(bitsets[nodes["bitset_idx"][node]]), go_left=True)
             for node in np.flatnonzero(by_category).tolist()
         },
     )

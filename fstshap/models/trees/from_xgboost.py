@@ -12,7 +12,7 @@ from fstshap.errors import ModelError, listing
 from fstshap.formats.trees.xgboost import parse_ubjson
 from fstshap.models.trees.ensemble import TreeEnsemble, choose_margin, feature_names
 from fstshap.models.trees.features import Feature
-from fstshap.models.trees.tree import Listed, Tree
+from fstshap.models.trees.tree import ListedSplit, Tree
 
 _UNLINKED = (
     *("reg:squarederror", "reg:linear", "reg:squaredlogerror", "reg:pseudohubererror"),
@@ -204,7 +204,7 @@ def _tree(tree: dict[str, Any], scale: float) -> Tree:
     segments = (tree.get(f"categories_{part}", ()) for part in ("nodes", "segments", "sizes"))
     for node, start, size in zip(*segments, strict=True):
         members = frozenset(map(int, tree["categories"][start : start + size]))
-        threshold[node], listed[int(node)] = np.inf, Listed(members, go_left=False)
+        threshold[node], listed[int(node)] = np.inf, ListedSplit(members, go_left=False)
     listed = {node: split for node, split in listed.items() if left[node] >= 0}
     missing_left = np.array(tree["default_left"], bool)
     return Tree(left, right, feature, threshold, missing_left, scale * conditions, listed)

@@ -11,7 +11,7 @@ from fstshap._types import Bools, Floats, Ints
 from fstshap.models.trees.boxes import BoxCollector, Condition
 
 
-class Listed(NamedTuple):
+class ListedSplit(NamedTuple):
     """Numbers that take one side of a split, whatever its threshold says."""
 
     numbers: frozenset[float]
@@ -36,7 +36,7 @@ class Tree:
     threshold: Floats
     missing_left: Bools
     value: Floats
-    listed: Mapping[int, Listed] = dataclasses.field(default_factory=dict)
+    listed: Mapping[int, ListedSplit] = dataclasses.field(default_factory=dict)
 
     def check(self, n_features: int) -> None:
         """Raise ValueError unless the arrays make a tree."""
