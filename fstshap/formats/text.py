@@ -51,7 +51,7 @@ def decode_lines(stream: Any, name: str, encoding: str | None = None) -> Iterato
                 raise FormatError(f"{name}, line {number}: the line is over 256 MB; split it.")
             if not line.isascii() or "\x00" in line:
                 if _UNDECODED.search(line):
-                    raise _undecodable(name, number, codec, head, line)
+                    raise _undecodable(name, number, codec, head, line + text.read(_HEAD_BYTES))
                 line = line.removeprefix("\ufeff")  # also where marked files were joined
             yield number, line.removesuffix("\n")
     except UnicodeError:

@@ -24,7 +24,8 @@ from fstshap.formats.text import line_error, read_lines, split_fields
 
 _ATT_ARC = re.compile(rf"(\d+)\s+(\d+)(\s+\S+){{1,2}}(\s+({NUMBER}))?")
 _ATT_FINAL = re.compile(rf"(\d+)(\s+({NUMBER}))?")
-_K2_END = "-1"
+_ANY_SIGN = re.compile(r"@[0_A-Z]\S*@|\t \t|^--")
+_K2_END, _LINES_JUDGED = "-1", 10_000
 
 
 def recognize(head: Head) -> bool:
@@ -49,7 +50,7 @@ def read(path: AnyPath, options: ReadOptions) -> Iterator[tuple[str, ArcTable]]:
     numbered = [(n, line) for n, line in read_lines(path, options.encoding) if line.strip(" \t")]
     if not numbered:
         raise FormatError(f"{name} is empty; check the path.")
-    network, has_table = Network(numbered), options.input_names is not None
+    network, has_table = _network(numbered, given), options.input_names is not None
     may_guess = given is None and not options.numeric_labels
     guess = network.guess(has_table=has_table) if may_guess else None
     if guess or given in TOOLKITS:
@@ -59,6 +60,15 @@ def read(path: AnyPath, options: ReadOptions) -> Iterator[tuple[str, ArcTable]]:
         raise OptionError(f"{name} is no archive; leave out {option('key')}.")
     table = _read_plain(path, [(n, split_fields(line)) for n, line in numbered], options)
     yield name, _with_guesses(table, network) if may_guess and not has_table else table
+
+
+def _network(numbered: list[tuple[int, str]], file_format: str | None) -> Network:
+    """Kaldi's graphs are large, so only their start is cut at tabs."""
+    start = Network(numbered[:_LINES_JUDGED])
+    may_be_dialect = file_format in TOOLKITS or start.reads_letters or start.guess(has_table=False)
+    if may_be_dialect or any(_ANY_SIGN.search(line) for _, line in numbered):
+        return Network(numbered)
+    return start
 
 
 def _has_a_dialect(head: Head) -> bool:

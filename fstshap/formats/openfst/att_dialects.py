@@ -164,7 +164,7 @@ def read_network(
         if not is_separator
     ]
     key, table = choose_machines(machines, options, name)
-    return key, table.noting(*_notes(name, network, guess, epsilons))
+    return key, table.replace(notes=(*_notes(name, network, guess, epsilons), *table.notes))
 
 
 def choose_machines(

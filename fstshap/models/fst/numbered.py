@@ -1,6 +1,7 @@
 """Telling labels that number a list, as Kaldi's do, from labels that are characters."""
 
 import collections
+import re
 import unicodedata
 from collections.abc import Set as AbstractSet
 
@@ -11,6 +12,10 @@ from fstshap.automata.arcs import ArcTable
 PRINTABLE = frozenset(range(32, 127))
 _CONTROLS = frozenset((*range(1, 9), *range(14, 32)))
 _MANY_SCRIPTS = 4
+# The first words of Unicode's names for letters that are written together.
+_WRITTEN_WITH = dict.fromkeys(("COMBINING", "MODIFIER"), "LATIN") | dict.fromkeys(
+    ("HIRAGANA", "KATAKANA", "HANGUL", "BOPOMOFO", "FULLWIDTH", "HALFWIDTH", "IDEOGRAPHIC"), "CJK"
+)
 
 
 def are_numbers(table: ArcTable, used: AbstractSet[int]) -> bool:
@@ -33,18 +38,23 @@ def has_hmm_loops(table: ArcTable) -> bool:
     return bool(looping >= 3 and is_common and 4 * looping >= len(np.unique(table.ilabels)))
 
 
+def _script(letter: str) -> str:
+    first = re.split("[ -]", unicodedata.name(letter, ""))[0]
+    return _WRITTEN_WITH.get(first, first)
+
+
 def _is_no_writing(used: AbstractSet[int], *, has_ascii: bool) -> bool:
     """Text has few control characters, no unassigned ones, and letters of a few scripts."""
     has_controls = len(used & _CONTROLS) > 2
     if (has_controls and not has_ascii) or max(used) > 0x10FFFF:
         return True
+    if not has_controls and (has_ascii or ord(" ") in used):
+        return False
     wide = [chr(label) for label in used if label > 255]
     categories = list(map(unicodedata.category, wide))
     unassigned = sum(category in ("Cn", "Cs") for category in categories)
     letters = (c for c, category in zip(wide, categories, strict=True) if category[0] in "LM")
-    scripts = collections.Counter(unicodedata.name(c, "").partition(" ")[0] for c in letters)
-    if has_ascii and not has_controls:
-        return False
+    scripts = collections.Counter(map(_script, letters))
     is_mixed = len(scripts) >= _MANY_SCRIPTS and 4 * max(scripts.values()) < 3 * scripts.total()
     is_scattered = scripts.total() < 8 * len(scripts) or has_controls or unassigned > 0
     return (is_mixed and is_scattered) or 20 * unassigned > len(used)

@@ -39,15 +39,6 @@ SAVED_AS = {
 }
 
 
-@pytest.fixture
-def write(tmp_path):
-    def save(content, name="file"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return save
-
-
 def machine(fst_type="vector", arc_type="standard"):
     """The richest machine that the type can hold."""
     weight = None if "unweighted" in fst_type or fst_type == "compact_string" else 0.5

@@ -48,7 +48,8 @@ def doubts(table: ArcTable, options: ReadOptions) -> Iterator[str]:
     names = table.input_symbols or {}
     markers = [label for label, symbol in names.items() if symbol in ("<s>", "</s>") and label]
     if read := [names[label] for label in np.intersect1d(table.ilabels, markers).tolist()]:
-        yield f"The machine reads {' and '.join(read)} as words, so an input must have them too."
+        both = " and ".join(sorted(read, key=len))
+        yield f"The machine reads {both} as words, so an input must have them too."
     if options.input_names and not options.output_names and has_hmm_loops(table):
         yield (
             "The machine has the loops of an HMM, as Kaldi's HCLG does, so its inputs may be "

@@ -1,7 +1,5 @@
 """The order in which the conventions apply, before and after back-off models are picked out."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from fstshap._types import Ints
@@ -26,10 +24,11 @@ def as_its_toolkit_reads(
     is_special, backoff = options.special_symbols is not False, options.backoff
     if is_special and table.dialect is None:
         table = kaldi.with_sides_alike(table, name)
+    table = _with_fitting_output_names(table, options)
     if options.invert:
         table = table.inverted()
     if table.dialect is None and is_special and morphology.has_special_names(table):
-        table = table.replace(dialect="hfst", output_symbols=table.output_symbols or {}).noting(
+        table = table.replace(dialect="hfst").noting(
             f"{name} has the special symbols of HFST, so words are typed without spaces. To take "
             f"its labels as they stand, give {option('special_symbols', False)}."
         )
@@ -50,7 +49,8 @@ def as_plain_machine(
     table: ArcTable, options: ReadOptions, name: str
 ) -> tuple[ArcTable, ReadOptions]:
     """Go on from `as_its_toolkit_reads`, for a machine that is no back-off model."""
-    if options.special_symbols is False or table.dialect is not None:
+    has_names = table.input_symbols or table.output_symbols
+    if options.special_symbols is False or table.dialect is not None or not has_names:
         return table, options
     table = table.noting(*kaldi.doubts(table, options))
     table = kaldi.without_disambiguation(table, options, name)
@@ -59,7 +59,7 @@ def as_plain_machine(
 
 
 def _with_given_names(table: ArcTable, options: ReadOptions) -> ArcTable:
-    """The input's table also serves an output that has none, if it can name all of it."""
+    """The input's table also serves an output that has none."""
     inputs = options.input_names or table.input_symbols
     outputs = options.output_names or table.output_symbols
     own = table.input_symbols or {}
@@ -71,16 +71,17 @@ def _with_given_names(table: ArcTable, options: ReadOptions) -> ArcTable:
                 f"The machine's own table and {option('symbols')} give {own[label]!r} different "
                 "labels. The latter is used; leave it out to use the machine's own."
             )
-    if inputs and not options.output_names and (not outputs or outputs is inputs):
-        is_acceptor = np.array_equal(table.ilabels, table.olabels)
-        written = [] if is_acceptor else _used(table.olabels)
-        unnamed = set(written).difference(inputs, _used(table.ilabels) if written else ())
-        outputs = Names.of_numbers(written) if unnamed and _is_given(inputs, options) else inputs
-    return table.replace(input_symbols=inputs, output_symbols=outputs)
+    return table.replace(input_symbols=inputs, output_symbols=outputs or inputs)
 
 
-def _is_given(names: Mapping[int, str], options: ReadOptions) -> bool:
-    return names is options.input_names
+def _with_fitting_output_names(table: ArcTable, options: ReadOptions) -> ArcTable:
+    """A table of phones that was given for a lexicon's input does not name its words."""
+    names = options.input_names
+    if names is None or options.output_names or table.output_symbols is not names:
+        return table
+    written = _used(table.olabels)
+    fits = not set(written).difference(names, _used(table.ilabels))
+    return table if fits else table.replace(output_symbols=Names.of_numbers(written))
 
 
 def _used(labels: Ints) -> list[int]:

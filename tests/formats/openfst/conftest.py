@@ -1,0 +1,3 @@
+from tests.support.toolkits import write
+
+__all__ = ["write"]
