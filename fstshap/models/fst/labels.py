@@ -5,7 +5,7 @@ import functools
 import itertools
 import numbers
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pynini
@@ -155,16 +155,7 @@ class Spelling:
 
     def speller(self, alphabet: Symbols, arc_type: str) -> pynini.Fst:
         """Return the transducer from strings of (place in `alphabet` plus 1) to their labels."""
-        arcs, states = [], 1
-        for code, symbol in enumerate(alphabet, 1):
-            labels = self.spell(symbol) or ()
-            path = [0, *range(states, states + len(labels) - 1), 0]
-            states += len(path) - 2
-            for k, label in enumerate(labels):
-                arcs.append((path[k], 0 if k else code, label, 0.0, path[k + 1]))
-        finals = np.append(0.0, np.full(states - 1, np.inf))
-        table = ArcTable.from_arcs(finals, arcs).replace(arc_type=arc_type)
-        return table.to_fst().arcsort("olabel")
+        return speller(list(map(self.spell, alphabet)), arc_type, [0.0] * len(alphabet))
 
     def alphabet(self, table: ArcTable) -> Symbols:
         """Return the symbols that the machine reads, less control characters."""
@@ -221,6 +212,20 @@ class _LabelTokenizer(Tokenizer):
                 f"{option('token_type', 'utf8')}."
             )
         return tuple(labels)
+
+
+def speller(
+    spellings: Sequence[tuple[int, ...] | None], arc_type: str, costs: Sequence[float]
+) -> pynini.Fst:
+    """Return the transducer from strings of (place in `spellings` plus 1) to their labels."""
+    arcs, states = [], 1
+    for code, (labels, cost) in enumerate(zip(spellings, costs, strict=True), 1):
+        path = [0, *range(states, states + len(labels or ()) - 1), 0]
+        states += len(path) - 2
+        for k, label in enumerate(labels or ()):
+            arcs.append((path[k], 0 if k else code, label, 0.0 if k else cost, path[k + 1]))
+    finals = np.append(0.0, np.full(states - 1, np.inf))
+    return ArcTable.from_arcs(finals, arcs).replace(arc_type=arc_type).to_fst().arcsort("olabel")
 
 
 def input_spelling(table: ArcTable, given: ReadOptions) -> Spelling:
