@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fstshap._types import AnyPath, Buffer, Floats, Ints
+from fstshap._types import AnyPath, Floats, Ints
+from fstshap.automata.binary import Cursor
 from fstshap.errors import FormatError, option
 from fstshap.formats.files import display_name, map_bytes
 from fstshap.formats.head import Head
@@ -49,16 +50,11 @@ def read_dmp(path: AnyPath, options: ReadOptions) -> Listed:
     return _read(path, options, _dmp_levels, leftward=False)
 
 
-class _Cursor:
-    def __init__(self, data: Buffer, name: str) -> None:
-        self._data, self._name, self._place = data, name, 0
-        self.byte_order = "<"
+class _SphinxCursor(Cursor):
+    byte_order = "<"
 
     def take(self, kind: str, count: int) -> Any:
-        size = np.dtype(kind).itemsize * count
-        self.check(0 <= size <= len(self._data) - self._place, "it ends too soon")
-        self._place += size
-        return np.frombuffer(self._data, self.byte_order + kind, count, self._place - size)
+        return self.array(self.byte_order + kind, count)
 
     def number(self) -> int:
         return int(self.take("i4", 1)[0])
@@ -69,7 +65,7 @@ class _Cursor:
     def counts(self, counts: list[int]) -> list[int]:
         self.check(bool(counts) and counts[0] > 0 and min(counts) >= 0, "its counts are wrong")
         if problem := listed.too_many(sum(counts)):
-            raise FormatError(f"{self._name}: {problem}")
+            raise FormatError(f"{self.name}: {problem}")
         return counts
 
     def look_up(self, table: Any, places: Ints) -> Any:
@@ -78,13 +74,13 @@ class _Cursor:
 
     def words(self, count: int, encoding: str | None) -> tuple[str, ...]:
         *spelled, rest = self.sized("u1").tobytes().split(b"\0")
-        self.check(self._place == len(self._data), "more follows its words")
+        self.check(self.position == len(self.data), "more follows its words")
         self.check(len(spelled) == count and not rest, f"it does not hold {count:,} words")
         try:
             words = tuple(word.decode(encoding or "utf-8") for word in spelled)
         except (LookupError, UnicodeError):
             raise FormatError(
-                f"The words of {self._name} are not {encoding or 'UTF-8'} text. If they are in a "
+                f"The words of {self.name} are not {encoding or 'UTF-8'} text. If they are in a "
                 f"legacy code page, name it, as in {option('encoding', 'latin-1')}."
             ) from None
         self.check(len(set(words)) == count, "a word is there twice")
@@ -92,21 +88,18 @@ class _Cursor:
 
     def check(self, holds: Any, problem: str) -> None:
         if not holds:
-            raise FormatError(
-                f"{self._name} cannot be read as a Sphinx language model: {problem} (at byte "
-                f"{self._place:,}). Copy it again, or give the ARPA file that it was made from."
-            )
+            raise self.damaged(problem)
 
 
 def _read(
     path: AnyPath,
     options: ReadOptions,
-    read_levels: Callable[[_Cursor], Iterator[Level]],
+    read_levels: Callable[[_SphinxCursor], Iterator[Level]],
     *,
     leftward: bool,
 ) -> Listed:
     with map_bytes(path) as data, np.errstate(invalid="ignore"):
-        cursor = _Cursor(data, display_name(path))
+        cursor = _SphinxCursor(data, display_name(path))
         levels = list(read_levels(cursor))
         words = cursor.words(len(levels[0][0]), options.encoding)
     listed.check_markers(words, display_name(path))
@@ -129,7 +122,7 @@ def _read(
     return Listed(words, orders, "Sphinx", n_zeros)
 
 
-def _trie_levels(cursor: _Cursor) -> Iterator[Level]:
+def _trie_levels(cursor: _SphinxCursor) -> Iterator[Level]:
     cursor.check(cursor.take("u1", len(_TRIE_MARK)).tobytes() == _TRIE_MARK, "its mark is missing")
     order = int(cursor.take("u1", 1)[0])
     cursor.check(order <= listed.MAX_ORDER, f"its order is {order}")
@@ -157,7 +150,7 @@ def _trie_values(stored: Any) -> Floats:
     return stored.astype(np.float64) * _LOG10_OF_BASE
 
 
-def _unpack(cursor: _Cursor, count: int, widths: list[int]) -> Iterator[Ints]:
+def _unpack(cursor: _SphinxCursor, count: int, widths: list[int]) -> Iterator[Ints]:
     """Yield each field of `count` + 1 packed records. Eight spare bytes follow them."""
     packed = cursor.take("u1", ((count + 1) * sum(widths) + 7) // 8 + 8)
     eights = np.ndarray(len(packed) - 7, "<i8", packed, strides=(1,))
@@ -167,7 +160,7 @@ def _unpack(cursor: _Cursor, count: int, widths: list[int]) -> Iterator[Ints]:
         bits += width
 
 
-def _dmp_levels(cursor: _Cursor) -> Iterator[Level]:
+def _dmp_levels(cursor: _SphinxCursor) -> Iterator[Level]:
     n_words, n_bigrams, n_trigrams = _dmp_counts(cursor)
     unigrams = cursor.take("i4", 4 * (n_words + 1)).reshape(-1, 4)
     values, backoffs = unigrams[:-1, 1:3].view(cursor.byte_order + "f4").T.astype(np.float64)
@@ -190,7 +183,7 @@ def _dmp_levels(cursor: _Cursor) -> Iterator[Level]:
     yield trigrams[:, 0], longest, np.zeros(n_trigrams), np.zeros(0, np.int64)
 
 
-def _dmp_counts(cursor: _Cursor) -> list[int]:
+def _dmp_counts(cursor: _SphinxCursor) -> list[int]:
     mark = cursor.take("u1", 4 + len(_DMP_MARK)).tobytes()
     cursor.check(mark in _DMP_ORDERS, "its mark is missing")
     cursor.byte_order = _DMP_ORDERS[mark]

@@ -51,7 +51,7 @@ class Cover:
     def classes_of(self, alphabet: Symbols) -> Ints | None:
         """Return each symbol's class, or None if the machine tells one from all these classes."""
         new = tuple(symbol for symbol in alphabet if symbol not in self._class_of)
-        if _FOREIGN in self._class_of:
+        if _FOREIGN in self._class_of and not self._spelling.knows(_FOREIGN):
             foreign = (symbol for symbol in new if not self._spelling.knows(symbol))
             self._class_of |= dict.fromkeys(foreign, self._class_of[_FOREIGN])
             new = tuple(symbol for symbol in new if symbol not in self._class_of)

@@ -16,7 +16,7 @@ from fstshap.models.ngram.trie import Trie
 _BLOCK = 1 << 16
 
 
-class _Level(NamedTuple):
+class _OrderArcs(NamedTuple):
     """One order's arcs. An unlisted history costs NaN."""
 
     keys: Ints
@@ -81,22 +81,22 @@ def _possible(ngrams: Ngrams, begin: int, end: int) -> Ngrams:
     return ngrams if kept.all() else Ngrams._make(column[kept] for column in ngrams)
 
 
-def _sorted_level(own: Ngrams, histories: Ints, size: int) -> tuple[_Level, Ints]:
+def _sorted_level(own: Ngrams, histories: Ints, size: int) -> tuple[_OrderArcs, Ints]:
     keys = _keys(histories, own.words[:, -1], size)
     if (keys[1:] > keys[:-1]).all():
-        return _Level(keys, own.costs, own.backoffs), own.words[:0].copy()
+        return _OrderArcs(keys, own.costs, own.backoffs), own.words[:0].copy()
     rows = np.argsort(keys)
     keys = keys[rows]
     is_new = np.append(True, keys[1:] != keys[:-1])
     repeated = own.words[rows[~is_new]]
     if len(repeated):
         keys, rows = keys[is_new], np.minimum.reduceat(rows, np.flatnonzero(is_new))
-    return _Level(keys, own.costs[rows], own.backoffs[rows]), repeated
+    return _OrderArcs(keys, own.costs[rows], own.backoffs[rows]), repeated
 
 
 def _descend(
-    level: _Level, states: list[Ints], words: list[Ints], size: int, first_arc: int
-) -> _Level:
+    level: _OrderArcs, states: list[Ints], words: list[Ints], size: int, first_arc: int
+) -> _OrderArcs:
     """Move the longer n-grams' states on by a word; return the level, with any arcs it lacked."""
     while True:
         reached, missing = [np.empty_like(part) for part in states], []
@@ -112,7 +112,7 @@ def _descend(
             return level
         keys = np.unique(np.concatenate(missing))
         places = np.searchsorted(level.keys, keys)
-        level = _Level(
+        level = _OrderArcs(
             np.insert(level.keys, places, keys),
             np.insert(level.costs, places, np.nan),
             np.insert(level.backoffs, places, 0.0),
