@@ -30,7 +30,7 @@ _MOST_SECONDS = 2 * 3600
 
 
 class _CancelledError(Exception):
-    """The other thread has failed, or was interrupted."""
+    """Ends the second thread, once the calling one has failed or was interrupted."""
 
 
 class SamplingRun:
@@ -61,9 +61,8 @@ class SamplingRun:
                     break
                 needed = moments.pairs_needed(unseen, max_error)
                 self._check_reachable(needed)
-                goal = self._whole_blocks(
-                    np.clip(needed, _LEAST_GROWTH * goal, _MOST_GROWTH * goal)
-                )
+                growth = min(max(needed / goal, _LEAST_GROWTH), _MOST_GROWTH)
+                goal = self._whole_blocks(growth * goal)
                 bar.expect(max(goal, math.ceil(needed)))
         means, size = moments.means, moments.size / moments.pairs
         base, base_error = float(means[-1]), float(errors[-1])
@@ -86,16 +85,10 @@ class SamplingRun:
         waiting, blocks = collections.deque(firsts), dict[int, Moments]()
 
         def work(*, shows: bool = False) -> None:
-            try:
-                while (first := _take(waiting)) is not None:
-                    blocks[first] = self._sample(first, min(self._block, stop - first))
-                    if shows:
-                        bar.show(min(stop, moments.pairs + len(blocks) * self._block))
-            except _CancelledError:
-                return
-            except BaseException:
-                self._cancelled.set()
-                raise
+            while (first := _take(waiting)) is not None:
+                blocks[first] = self._sample(first, min(self._block, stop - first))
+                if shows:
+                    bar.show(min(stop, moments.pairs + len(blocks) * self._block))
 
         with second_thread(worth=self._game.is_compiled and len(firsts) > 1) as defer:
             try:
