@@ -14,6 +14,7 @@ from fstshap.batch.choose_pool import open_pool
 from fstshap.batch.feed import Feed
 from fstshap.batch.job import Case, Job
 from fstshap.batch.stream import explain_stream
+from fstshap.engines.sampling.bar import without_orderings_bar
 from fstshap.errors import FstShapError, InputError, OptionError
 from fstshap.explanation import Explanation
 from fstshap.models.trees.inputs import rows_of
@@ -29,6 +30,8 @@ def explain_all(
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(open_pool(job, n_jobs, client))
         bar = stack.enter_context(progress_bar(len(inputs))) if progress else None
+        if progress:
+            stack.enter_context(without_orderings_bar())
         # Where nobody watches or shares the work, big chunks let the engines share the most.
         least = 1 if progress or pool.capacity > 1 else _UNWATCHED_CHUNK
         for chunk in explain_stream(Feed(enumerate(inputs)), pool, least):

@@ -24,6 +24,7 @@ from fstshap.cli.loading import build_explainer
 from fstshap.cli.messages import tell
 from fstshap.cli.output import FILE_ARGUMENTS
 from fstshap.cli.progress import Watch, shows_bar, step
+from fstshap.engines.sampling.bar import without_orderings_bar
 from fstshap.errors import BackgroundError, ModelError, OptionError
 from fstshap.reports.writers import OUTPUT_FORMATS, RENDERERS, write_records
 
@@ -89,6 +90,8 @@ def run(arguments: argparse.Namespace) -> int:
         focus = arguments.focus_range or arguments.focus
         asked = {"groups": arguments.groups, "focus": focus, "interactions": arguments.interactions}
         job = Job(explainer, asked, render=RENDERERS.get(output_format))
+        if arguments.progress is False or shows_bar(arguments) or arguments.jobs != 1:
+            stack.enter_context(without_orderings_bar())  # before workers fork, and inherit that
         pool = _open_pool(job, arguments, stack)
         with step("reading the inputs", arguments):
             items, total, is_live = read_inputs(explainer, arguments, count=shows_bar(arguments))

@@ -37,9 +37,9 @@ EXAMPLES = {
         "fstshap machines grammar.far 1/5/1999 --key date -o machines.far",
     ),
     "fstshap compile": (
-        "fstshap compile lm.arpa.gz -o lm.fstshap",
-        "fstshap compile en-us.lm.bin -o lm.fstshap",
-        "fstshap compile G.fst --symbols words.txt -o lm.fstshap",
+        "fstshap compile lm.arpa.gz -o lm.fstlm",
+        "fstshap compile en-us.lm.bin -o lm.fstlm",
+        "fstshap compile G.fst --symbols words.txt -o lm.fstlm",
     ),
 }
 # The flags that `--help` lists for each command.

@@ -34,12 +34,15 @@ def format_table(explanation: ExplanationData, key: str = "", *, color: bool = F
     view = View(explanation)
     raises, lowers = sign_meanings(explanation)
     plus, minus = (_paint("+", 1), _paint("-", -1)) if color else "+-"
+    findings = [f"{name}: {text}" for name, text in view.findings()]
+    of_output = int(explanation.output is not None)  # it belongs beside the input
     lines = [
         *_running_text(view, f"{for_terminal(key)}: " if key else "", color=color),
-        *(f"{name}: {text}" for name, text in view.findings()),
+        *findings[:of_output],
         f"{view.prediction_text()}, {view.base_text()}",
         view.method_text(),
         f"{plus} {raises}, {minus} {lowers}",
+        *findings[of_output:],
         *(f"note: {remark}" for remark in view.remarks()),
         *_value_rows(view, color=color),
         *_pair_rows(view),

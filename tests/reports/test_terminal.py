@@ -47,10 +47,10 @@ def test_whole_table():
 def test_edits_stand_beside_each_words_own_cost():
     assert str(EDITED).splitlines() == [
         "[please → ∅] turn [off → of the] light [∅ → now]",
-        "lattice's log score (+ favours ours): acoustic +4.000, language model -0.750",
         "cost = 11.5, base value 10 (theirs)",
         "exact versus values, engine sweep",
         "+ raises the cost (favours theirs), - lowers the cost (favours ours)",
+        "lattice's log score (+ favours ours): acoustic +4.000, language model -0.750",
         "",
         "#  theirs → ours     own cost  order   value",
         "1  please → ∅                         -3.000  ████████████│",

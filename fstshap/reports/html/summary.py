@@ -8,7 +8,7 @@ import numpy as np
 from fstshap._types import Floats
 from fstshap.reports.html import tallies
 from fstshap.reports.html.cards import as_text
-from fstshap.reports.html.tallies import LONGEST_TEXT, Tally
+from fstshap.reports.html.tallies import LONGEST_TEXT, TextSums
 from fstshap.reports.view import View, shorten
 
 
@@ -39,7 +39,7 @@ class Summary:
 
     heading: str
 
-    def __init__(self, *kept: Tally) -> None:
+    def __init__(self, *kept: TextSums) -> None:
         self._tallies = kept
         self._has_shares = self._has_estimates = False
 
@@ -85,7 +85,7 @@ class TokenSummary(Summary):
     heading = "What matters most"
 
     def __init__(self) -> None:
-        super().__init__(Tally("feature"), Tally("token"), Tally("bigram"))
+        super().__init__(TextSums("feature"), TextSums("token"), TextSums("bigram"))
         self._features, self._tokens, self._bigrams = self._tallies
 
     def _count(self, view: View, values: Floats, errors: Floats) -> None:
@@ -116,7 +116,7 @@ class EditSummary(Summary):
     def __init__(self, view: View) -> None:
         titles = ("substitution", "insertion", "deletion")
         self._favouring = -1 if view.explanation.score == "cost" else 1
-        super().__init__(*(Tally(title, self._favouring) for title in titles))
+        super().__init__(*(TextSums(title, self._favouring) for title in titles))
         self._inputs = self._differing = self._favoured = 0
 
     def _count(self, view: View, values: Floats, errors: Floats) -> None:

@@ -20,7 +20,7 @@ class _Sums:
     error: float = 0.0
 
 
-class Tally:
+class TextSums:
     """Sums for each text. When full, it forgets the half that has mattered least so far.
 
     Args:
