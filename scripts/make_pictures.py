@@ -22,6 +22,15 @@ SENTENCES = (
     "turn off the hall kitchen",
     "light on the hall light",
 )
+# What a recogniser might write, and what was said.
+MISHEARD = (
+    ("set a timer for ten minutes", "set a timer for twenty minutes"),
+    ("turn on the light", "turn on hall light"),
+    ("play the next song please", "play next song"),
+    ("turn off the light", "turn off hall light"),
+    ("turn the volume up", "turn volume up"),
+    ("lock the front door", "lock the garage door please"),
+)
 
 
 def draw_plots(folder: Path) -> None:
@@ -42,15 +51,21 @@ def draw_plots(folder: Path) -> None:
     figure.savefig(folder / "plots.png", dpi=90)
 
 
-def photograph_report(folder: Path) -> None:
-    """Take a screenshot of a small HTML report."""
+def photograph_reports(folder: Path) -> None:
+    """Take screenshots of two small HTML reports."""
     explainer = fstshap.Explainer(fstshap.load_model(DATA / "commands.arpa"))
-    with tempfile.TemporaryDirectory() as scratch:
-        page = Path(scratch, "report.html")
-        fstshap.save_html(explainer.explain_many(SENTENCES), page)
-        shot = [f"--screenshot={folder / 'report.png'}", "--window-size=1000,848"]
-        command = [*chromium_command(scratch), "--hide-scrollbars", *shot, page.as_uri()]
-        subprocess.run(command, check=True, capture_output=True, timeout=60)
+    heard, said = zip(*MISHEARD, strict=True)
+    reports = {
+        "report.png": (explainer.explain_many(SENTENCES), 780),
+        "edits.png": (explainer.explain_many(heard, versus=said), 672),
+    }
+    for name, (explanations, height) in reports.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            page = Path(scratch, "report.html")
+            fstshap.save_html(explanations, page)
+            shot = [f"--screenshot={folder / name}", f"--window-size=1000,{height}"]
+            command = [*chromium_command(scratch), "--hide-scrollbars", *shot, page.as_uri()]
+            subprocess.run(command, check=True, capture_output=True, timeout=60)
 
 
 def main() -> None:
@@ -60,8 +75,8 @@ def main() -> None:
         sys.exit("Put Chromium on PATH, as chromium.")
     folder.mkdir(parents=True, exist_ok=True)
     draw_plots(folder)
-    photograph_report(folder)
-    for name in ("dates.png", "plots.png", "report.png"):
+    photograph_reports(folder)
+    for name in ("dates.png", "plots.png", "report.png", "edits.png"):
         picture = Image.open(folder / name).convert("RGB")
         picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(folder / name, optimize=True)
 

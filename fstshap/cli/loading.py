@@ -53,6 +53,8 @@ def _check_own(arguments: argparse.Namespace) -> None:
         raise OptionError(f"{other} has no use for --background own; give one of them.")
     if arguments.order not in (None, 2):
         raise OptionError("A lattice is used whole or as its bigram; leave out --order, or give 2.")
+    if Path(OWN).is_file():
+        tell("note", "Each input's own lattice is its background. For the file own, say ./own.")
 
 
 def _background(arguments: argparse.Namespace) -> Background | None:

@@ -41,7 +41,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             gc.freeze()  # a collection would copy every page of the libraries' objects
             fork_supervised()
         forget_notes()
-        code = _run(command, arguments)
+        try:
+            code = _run(command, arguments)
+        except SystemExit as ending:  # by a signal
+            status.report("status", ending.code)
+            raise
         status.report("status", code)
         return code
 

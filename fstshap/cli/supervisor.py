@@ -83,8 +83,7 @@ class _Supervisor:
             pass
         code = os.waitstatus_to_exitcode(ended[1])
         if code < 0:
-            with contextlib.suppress(OSError):  # the terminal may be what was lost
-                self._line.clear()
+            self._line.clear()
             code = self._after_kill(-code)
         os._exit(code)
 
@@ -118,9 +117,10 @@ class _Supervisor:
             shutil.rmtree(path, ignore_errors=True)
             with contextlib.suppress(OSError):
                 path.unlink()
-        with contextlib.suppress(OSError):
-            for partial in self._reported["journal"]:
+        for partial in self._reported["journal"]:
+            with contextlib.suppress(OSError):
                 tidy_journal(Path(partial))
+        with contextlib.suppress(OSError):  # the terminal may be what was lost
             if self._signal == signal.SIGINT:
                 tell("error", "Interrupted.")
             elif not self._signal:

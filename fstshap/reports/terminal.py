@@ -76,7 +76,8 @@ def _value_rows(view: View, *, color: bool) -> list[str]:
     is_cut = size > _MOST_ROWS
     if is_cut:
         shown = view.largest_players()[:_LARGEST_ROWS].tolist()
-    elif own and size and len(view.tokens) <= _MOST_ROWS:  # the context has costs to show
+    elif (own or view.separator) and size and len(view.tokens) <= _MOST_ROWS:
+        # A context of plain characters reads better in the running text alone.
         shown = list(range(len(view.tokens)))
     else:
         shown = view.players.tolist()

@@ -173,3 +173,12 @@ def test_writers_import_no_heavy_library():
         "sys.exit(str({'matplotlib', 'pandas', 'shap', 'wcwidth'} & set(sys.modules) or '') or 0)"
     )
     subprocess.run([sys.executable, "-c", check], check=True)
+
+
+def test_the_context_of_a_row_is_listed_without_values():
+    lines = str(dataclasses.replace(ROW, values=np.array([0, 0.5, 0]), focus=(1, 2))).splitlines()
+    assert [line.split()[1:4] for line in lines[-3:]] == [
+        ["age", "1.5", "·"],
+        ["$pay$", "nan", "+0.5000"],
+        ["=debt", "-3", "·"],
+    ]
