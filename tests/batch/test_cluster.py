@@ -8,6 +8,7 @@ import pytest
 from fstshap.errors import FstShapError, InputError, OptionError
 from tests.support.batches import (
     DATES,
+    WORDS,
     Traced,
     assert_same,
     assert_same_records,
@@ -17,6 +18,7 @@ from tests.support.batches import (
     traced_explainer,
     write_lines,
 )
+from tests.support.paths import DATA
 
 distributed = pytest.importorskip("distributed")
 
@@ -48,6 +50,15 @@ def test_the_command_gives_the_same_records_on_a_cluster(cli, client, tmp_path):
     assert status == 1
     assert_same_records(parse(out), parse(cli(*call)[1]))
     assert not plugins_left(client)
+
+
+def test_each_inputs_reference_and_lattice_reach_the_cluster(cli, client, tmp_path):
+    references = write_lines(tmp_path / "references", ["door-03 lock the front door"])
+    lattices = ["--input", DATA / "commands.lat", "--symbols", DATA / "commands.words.txt"]
+    call = [*WORDS, *lattices, "--versus-file", references, "--format", "jsonl"]
+    found = parse(cli(*call, "--scheduler", client.scheduler.address)[1])
+    assert found == parse(cli(*call)[1])
+    assert "acoustic" in found[2]["score_parts"]
 
 
 def test_an_error_names_its_input_and_frees_the_cluster(client, rng, tmp_path):
