@@ -46,8 +46,8 @@ class Runs(NamedTuple):
         return np.vstack([by_player, np.ones(by_player.shape[1])])[self.players]
 
     def gather(self, by_run: Floats) -> Floats:
-        """Undo `spread`."""
-        return by_run[np.argsort(self.players)[len(self.players) - self.n_players :]]
+        """Undo `spread`, on the last two axes."""
+        return by_run[..., np.argsort(self.players)[len(self.players) - self.n_players :], :]
 
 
 class BoxChain:

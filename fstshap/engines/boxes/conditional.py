@@ -9,89 +9,126 @@ import numpy as np
 
 from fstshap._numeric import LOG_2
 from fstshap._types import Floats, Ints
-from fstshap.engines.base import SMALLEST_GAP_PROBABILITY
+from fstshap.engines.base import SMALLEST_GAP_PROBABILITY, Solution
 from fstshap.engines.boxes.chain import BoxChain, Runs
 from fstshap.engines.boxes.loops import Anchors, Odds, conditional_sums, padded
-from fstshap.engines.quadrature import Shares
+from fstshap.engines.quadrature import Shares, integrate, shapley_odds
 from fstshap.engines.threads import Defer
 from fstshap.errors import PrecisionError
 
 _MOST_TWOS = 300
 # So many columns' sums stay in the processor's cache.
 _MOST_COLUMNS = 128
+_MOST_SHARED_SIGHTINGS = 1024
 
 
 class BoxConditionalPass:
-    """The pass for one input, given its (factors,) values and its states along the chain."""
+    """The pass for inputs with these (factors, inputs) values and (inputs, positions) states."""
 
     def __init__(
         self, chain: BoxChain, runs: Runs, factors: Floats, states: Ints, defer: Defer
     ) -> None:
         self._chain, self._runs, self._defer = chain, runs, defer
         self._factors = np.ascontiguousarray(factors)
-        count = len(runs.players) + 2
-        numbers = count * (2 * len(states) * chain.width + 4 * padded(count) + 10 * _MOST_COLUMNS)
+        ends, sightings = _sightings(runs, states)
+        count = padded(sum(map(len, ends)))
+        numbers = count * (2 * len(runs.at) * chain.width + 4 * count + 10 * _MOST_COLUMNS)
         chain.setting.check_memory(8 * numbers, "The table of anchors for this input")
-        self._anchors = _anchors(chain, runs, states)
+        self._anchors = _anchors(chain, runs, ends, sightings)
 
     def __call__(self, odds: Floats) -> Shares:
-        """Return the shares at these (players, columns) odds."""
-        starts = range(0, odds.shape[1], _MOST_COLUMNS)
-        return Shares.join([self._shares(odds[:, k : k + _MOST_COLUMNS]) for k in starts])
+        """Return the first input's shares at these (players, columns) odds."""
+        return self._shares(odds).of(0)
+
+    def solve(self) -> list[Solution]:
+        """Return each input's Shapley values."""
+        return integrate(self._shares(shapley_odds(self._runs.n_players)))
 
     def _shares(self, odds: Floats) -> Shares:
-        used = odds.shape[1]
+        starts = range(0, odds.shape[1], _MOST_COLUMNS)
+        return Shares.join([self._part(odds[:, k : k + _MOST_COLUMNS]) for k in starts])
+
+    def _part(self, odds: Floats) -> Shares:
+        chain, anchors, used = self._chain, self._anchors, odds.shape[1]
         weights, twos = _rescaled(self._runs, np.pad(odds, ((0, 0), (0, padded(used) - used))))
-        chain, (count, columns) = self._chain, weights.shown.shape
-        steps = count * (count * columns / 8 + columns + 2 * chain.depth * chain.width)
-        steps += 2 * chain.depth * chain.width**2
-        arguments = (self._factors, self._anchors, weights)
-        sums = chain.sum_boxes(conditional_sums, steps, self._defer, *arguments)
-        return Shares(sums[-1, :used], self._runs.gather(sums[1:-1, :used]), twos[:used])
+        (count, columns), sightings = weights.shown.shape, len(anchors.reciprocals)
+        steps = len(anchors.sightings) * count * columns * (count / 8 + 1)
+        steps += chain.width * (2 * chain.depth * chain.width + sightings) * padded(sightings) / 16
+        sums = chain.sum_boxes(
+            conditional_sums, steps, self._defer, self._factors, anchors, weights
+        )
+        shown = self._runs.gather(sums[:, 1:-1, :used])
+        return Shares(sums[:, -1, :used], shown, np.tile(twos[:used], (len(sums), 1)))
 
 
-def _anchors(chain: BoxChain, runs: Runs, states: Ints) -> Anchors:
+def can_share(runs: Runs, states: Ints) -> bool:
+    """Tell whether rows agree so often that one table of segments costs less than one for each."""
+    ends, sightings = _sightings(runs, states)
+    count = sum(map(len, ends))
+    return count <= _MOST_SHARED_SIGHTINGS and count**2 <= 2 * sightings.size * len(ends)
+
+
+def _sightings(runs: Runs, states: Ints) -> tuple[list[Ints], Ints]:
+    """Return each anchor's distinct pairs of a first and a last state, and each row's number."""
+    first = np.flatnonzero(np.diff(runs.at, prepend=-1))
+    pairs = np.stack([states[:, first], states[:, np.append(first[1:], len(runs.at)) - 1]], axis=2)
+    pairs = np.pad(pairs, ((0, 0), (1, 1), (0, 0)))
+    size = int(pairs.max() - pairs.min()) + 1
+    keys = (np.arange(pairs.shape[1]) * size + pairs[..., 0]) * size + pairs[..., 1]
+    _, places, sightings = np.unique(keys.ravel(), return_index=True, return_inverse=True)
+    sightings = sightings.reshape(keys.shape)
+    return np.split(pairs.reshape(-1, 2)[places], sightings.min(axis=0)[1:]), sightings
+
+
+def _evidence(states: Ints, otherwise: Floats) -> Floats:
+    """Return (sightings, states): 1 at each one's state, or `otherwise` where that is negative."""
+    return np.where(states[:, None] < 0, otherwise, states[:, None] == np.arange(len(otherwise)))
+
+
+def _anchors(chain: BoxChain, runs: Runs, ends: list[Ints], sightings: Ints) -> Anchors:
     """A negative state is equally unlikely after anything, and says nothing of what follows."""
-    at, count, moves = runs.at + 1, len(runs.players) + 2, chain.background.moves
-    sizes, seen = chain.layout.sizes, states[:, None] >= 0
-    certain = states[:, None] == np.arange(chain.width)
-    arriving, leaving = (
-        np.where(seen, certain, 1.0),
-        np.where(seen, certain, chain.layout.marginals),
-    )
+    at, moves, starts = runs.at + 1, chain.background.moves, np.cumsum([0, *map(len, ends)])
+    count, own = int(starts[-1]), [slice(*starts[anchor : anchor + 2]) for anchor in at]
 
     beliefs, gaps = np.zeros((len(at), chain.width, count)), np.ones((count, count))
-    belief = np.eye(1, count)
-    for position, (anchor, size) in enumerate(zip(at.tolist(), sizes.tolist(), strict=True)):
+    belief, arriving = np.eye(1, count), {}
+    for position, (anchor, size) in enumerate(zip(at, chain.layout.sizes, strict=True)):
         beliefs[position, :size] = belief = moves[position].T @ belief
         if not position or at[position - 1] != anchor:
-            gaps[anchor] = arriving[position, :size] @ belief
-        belief[:, anchor] = leaving[position, :size]
+            arriving[position] = _evidence(ends[anchor][:, 0], np.ones(size))
+            gaps[own[position]] = arriving[position] @ belief
+        marginal = chain.layout.marginals[position, :size]
+        belief[:, own[position]] = _evidence(ends[anchor][:, 1], marginal).T
 
     likelihoods = np.zeros((len(at), count, chain.width))
-    likelihood = np.zeros((count, sizes[-1]))
+    likelihood = np.zeros((count, len(belief)))
     likelihood[-1] = 1.0
     for position in reversed(range(len(at))):
-        likelihoods[position, :, : sizes[position]] = likelihood
-        likelihood[at[position]] = arriving[position, : sizes[position]]
+        likelihoods[position, :, : likelihood.shape[1]] = likelihood
+        likelihood[own[position]] = arriving.get(position, 0.0)
         likelihood = likelihood @ moves[position].T
 
-    # No two neighbours have a run between them that is always shown.
-    numbers, fixed = (
-        np.arange(count),
-        np.flatnonzero(np.pad(runs.players, 1, constant_values=-1) < 0),
-    )
-    earliest = fixed[np.maximum(np.searchsorted(fixed, numbers) - 1, 0)]
-    latest = fixed[np.minimum(np.searchsorted(fixed, numbers, "right"), len(fixed) - 1)]
-    neighbours = (earliest[:, None] <= numbers) & (numbers < numbers[:, None])
-    if not gaps[neighbours].min() > SMALLEST_GAP_PROBABILITY:
+    earliest, latest = _neighbours(runs)
+    numbers = np.arange(len(ends))
+    later, earlier = np.nonzero((earliest[:, None] <= numbers) & (numbers < numbers[:, None]))
+    divisible = gaps > SMALLEST_GAP_PROBABILITY
+    if not all(divisible[row[later], row[earlier]].all() for row in sightings):
         raise PrecisionError(
             "The background gives a value of this row a probability below "
             f"{SMALLEST_GAP_PROBABILITY:g}, too small to divide by. Smooth the background."
         )
     reciprocals = np.ones((count, padded(count)))
-    np.divide(1.0, gaps, out=reciprocals[:, :count], where=neighbours)
-    return Anchors(at, earliest, latest, beliefs, likelihoods, reciprocals)
+    np.divide(1.0, gaps, out=reciprocals[:, :count], where=divisible)
+    tables = (beliefs, likelihoods, reciprocals)
+    return Anchors(at, starts, sightings.astype(np.uint32), earliest, latest, *tables)
+
+
+def _neighbours(runs: Runs) -> tuple[Ints, Ints]:
+    """Return how far each anchor's neighbours can be: up to the next that is always shown."""
+    players = np.pad(runs.players, 1, constant_values=-1)
+    numbers, fixed = np.arange(len(players)), np.flatnonzero(players < 0)
+    earliest = fixed[np.maximum(np.searchsorted(fixed, numbers) - 1, 0)]
+    return earliest, fixed[np.minimum(np.searchsorted(fixed, numbers, "right"), len(fixed) - 1)]
 
 
 def _rescaled(runs: Runs, odds: Floats) -> tuple[Odds, Ints]:

@@ -1,7 +1,7 @@
 """The engine `boxes`: DNFs and trees under a Markov chain, a table or a baseline."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -12,15 +12,16 @@ from fstshap.engines import quadrature
 from fstshap.engines.alphabets import PerAlphabet
 from fstshap.engines.base import Engine, Query, Setting, Solution, shown_positions
 from fstshap.engines.boxes.chain import BoxChain, Runs
-from fstshap.engines.boxes.conditional import BoxConditionalPass
+from fstshap.engines.boxes.conditional import BoxConditionalPass, can_share
 from fstshap.engines.boxes.interventional import BoxInterventionalPass
+from fstshap.engines.boxes.loops import padded
 from fstshap.engines.threads import Defer, second_thread
 from fstshap.errors import OptionError, listing, option
 from fstshap.models.trees.model import BoxModel
 from fstshap.pairing.row_chain import StringRows
 
 # A batch goes through in parts, with at most so many rows, and so many numbers for all of them.
-_MOST_ROWS, _MOST_NUMBERS = 512, 4_000_000
+_MOST_ROWS, _MOST_NUMBERS = 512, 8_000_000
 
 
 class BoxEngine(Engine):
@@ -43,7 +44,8 @@ class BoxEngine(Engine):
         for (chain, *_), alike in games:
             batch = list(alike)
             runs, rows = self._runs(chain, batch[0]), [query.symbols for query in batch]
-            numbers = chain.n_factors + len(runs.players) * chain.depth
+            columns = quadrature.node_count(runs.n_players) + 1
+            numbers = chain.n_factors + 3 * (len(runs.players) + 2) * padded(columns)
             step = max(1, min(_MOST_ROWS, _MOST_NUMBERS // numbers))
             for start in range(0, len(batch), step):
                 solutions += self._solve(chain, runs, rows[start : start + step])
@@ -88,19 +90,22 @@ class BoxEngine(Engine):
             )
         return runs
 
-    def _solve(self, chain: BoxChain, runs: Runs, rows: Sequence[Symbols]) -> Iterator[Solution]:
+    def _solve(self, chain: BoxChain, runs: Runs, rows: Sequence[Symbols]) -> list[Solution]:
         factors = chain.factors_of(rows)
         with second_thread(worth=chain.sum_boxes.can_share) as defer:
             if not self.setting.conditional:
-                yield from BoxInterventionalPass(chain, runs, factors, defer).solve()
-                return
-            for row, own in zip(rows, factors.T, strict=True):
-                run = BoxConditionalPass(chain, runs, own, chain.background.states(row), defer)
-                yield quadrature.shapley_values(run, runs.n_players)
+                return BoxInterventionalPass(chain, runs, factors, defer).solve()
+            states = np.array(list(map(chain.background.states, rows)))
+            step = len(rows) if can_share(runs, states) else 1
+            parts = (slice(start, start + step) for start in range(0, len(rows), step))
+            passes = (
+                BoxConditionalPass(chain, runs, factors[:, p], states[p], defer) for p in parts
+            )
+            return [solution for run in passes for solution in run.solve()]
 
     def _pass(self, chain: BoxChain, runs: Runs, pattern: Symbols, defer: Defer) -> quadrature.Pass:
         factors = chain.factors_of([pattern])
         if not self.setting.conditional:
             return BoxInterventionalPass(chain, runs, factors, defer)
-        states = chain.background.states(pattern)
-        return BoxConditionalPass(chain, runs, factors[:, 0], states, defer)
+        states = chain.background.states(pattern)[None]
+        return BoxConditionalPass(chain, runs, factors, states, defer)

@@ -82,7 +82,7 @@ def _multiply(_typing: Any, out: Any, first: Any, second: Any, factor: Any, widt
     return types.void(out, first, second, factor, width), generate
 
 
-# Only the outer loops allocate. Elsewhere, counting references to views would double the time.
+# Only the outer loops allocate. The others need not count references to their views.
 _INLINED = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
 
 
@@ -97,7 +97,7 @@ def _compile_multiply(*_types: Any) -> Any:
 
 
 for _helper in (
-    *(loops.padded, loops.hop, loops.fill_segments, loops.add_coalitions),
+    *(loops.padded, loops.hop, loops.fill_segments, loops.pick_segments, loops.add_coalitions),
     *(loops.earlier_like, loops.box_slopes),
 ):
     register_jitable(**_INLINED)(_helper)

@@ -4,13 +4,16 @@
 work on whole vectors and check no bounds, so the rows given to them must be of `padded` length.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import numpy.typing as npt
 
 from fstshap._types import Bools, Floats, Ints
 
 LANES = 16
+# Compiled code need not ask whether such an index counts from the end.
+Unsigned: TypeAlias = npt.NDArray[np.uint32]
 
 
 class FlatBoxes(NamedTuple):
@@ -41,19 +44,25 @@ class FlatBoxes(NamedTuple):
 
 
 class Anchors(NamedTuple):
-    """What one row's anchors say of the positions between them.
+    """What the anchors of some rows say of the positions between them.
+
+    A sighting is an anchor in the states that some row gives it, numbered anchor by anchor.
 
     Attributes:
         at: (positions,) the anchor that holds each.
+        starts: (anchors + 1,) each anchor's sightings.
+        sightings: (rows, anchors)
         earliest: (anchors,) the first that can be the neighbour before each.
         latest: (anchors,) the last that can be the neighbour after each.
-        beliefs: (positions, states, earlier anchors) the state's probability given the anchor.
-        likelihoods: (positions, later anchors, states) the anchor's probability given the state.
-        reciprocals: (later anchors, earlier anchors) of the one's probability given the other.
+        beliefs: (positions, states, earlier sightings) the state's probability given the sighting.
+        likelihoods: (positions, later sightings, states) its probability given the state.
+        reciprocals: (later sightings, earlier sightings) of the one's probability given the other.
             The end is certain, so the last row is all 1.
     """
 
     at: Ints
+    starts: Ints
+    sightings: Unsigned
     earliest: Ints
     latest: Ints
     beliefs: Floats
@@ -111,32 +120,45 @@ def hop(layout: FlatBoxes, blocks: Floats, side: int, ends: tuple[int, int], wid
 
 
 def conditional_sums(
-    layout: FlatBoxes, boxes: tuple[int, int], row: Floats, anchors: Anchors, odds: Odds
+    layout: FlatBoxes, boxes: tuple[int, int], rows: Floats, anchors: Anchors, odds: Odds
 ) -> Floats:
-    """Return (anchors, columns) sums of v(S) times the odds of S, over the S that hold each.
+    """Return (rows, anchors, columns) sums of v(S) times the odds of S, over the S that hold each.
 
-    `row` holds each factor's value.
+    `rows` is (factors, rows). All rows share a box's table of segments between sightings.
     """
     count, columns = odds.shown.shape
-    segments, met = np.zeros((count, padded(count))), np.empty(count)
-    beliefs = np.zeros((2, layout.marginals.shape[1], padded(count)))
-    work = np.zeros((4, count, columns))
+    table = np.zeros_like(anchors.reciprocals)
+    segments = np.zeros((count, count)) if len(table) > count else table
+    beliefs = np.zeros((2, layout.marginals.shape[1], table.shape[1]))
+    met, work = np.empty(count), np.zeros((3, count, columns))
+    sums = np.zeros((rows.shape[1], count, columns))
     for box in range(boxes[0], boxes[1]):
-        met[:] = 1.0
-        met[-1] = layout.values[box]
-        for entry in range(layout.starts[box], layout.starts[box + 1]):
-            met[anchors.at[layout.positions[entry]]] *= row[layout.factors[entry]]
-        fill_segments(layout, box, anchors, beliefs, segments)
-        add_coalitions(segments, met, anchors, odds, work)
-    return work[0]
+        fill_segments(layout, box, anchors, beliefs, table)
+        for row in range(rows.shape[1]):
+            met[:] = 1.0
+            met[-1] = layout.values[box]
+            for entry in range(layout.starts[box], layout.starts[box + 1]):
+                met[anchors.at[layout.positions[entry]]] *= rows[layout.factors[entry], row]
+            if len(table) > count:
+                pick_segments(table, anchors.sightings[row], segments)
+            add_coalitions(segments, met, anchors, odds, work, sums[row])
+    return sums
 
 
-def add_coalitions(
-    segments: Floats, met: Floats, anchors: Anchors, odds: Odds, work: Floats
+def pick_segments(table: Floats, sightings: Unsigned, segments: Floats) -> None:
+    """Copy the segments between one row's sightings."""
+    for k in range(len(sightings)):
+        later, picked = table[sightings[k]], segments[k]
+        for j in range(k):
+            picked[j] = later[sightings[j]]
+
+
+def add_coalitions(  # noqa: PLR0913, PLR0917 - compiled loops take no keywords
+    segments: Floats, met: Floats, anchors: Anchors, odds: Odds, work: Floats, sums: Floats
 ) -> None:
-    """Add one box's sums to `work[0]`; `met` is the product of its factors at each anchor."""
+    """Add one box's sums for one row; `met` is the product of its factors at each anchor."""
     count, columns = odds.shown.shape
-    sums, reached, before, after = work[0], work[1], work[2], work[3]
+    reached, before, after = work[0], work[1], work[2]
     before[0] = 1.0
     for k in range(1, count):
         if odds.rescales[k]:
@@ -160,25 +182,25 @@ def add_coalitions(
 def fill_segments(
     layout: FlatBoxes, box: int, anchors: Anchors, beliefs: Floats, segments: Floats
 ) -> None:
-    """Set `segments[k, j]` to the mean of a box's factors between anchors j < k, given both."""
-    first, stop = layout.starts[box], layout.starts[box + 1]
+    """Set `segments[k, j]` to the mean of a box's factors between sightings j < k, given both."""
+    first, stop, starts = layout.starts[box], layout.starts[box + 1], anchors.starts
     here, side, known = layout.positions[first], 0, 0
-    for k in range(1, anchors.at[here] + 1):
+    for k in range(starts[anchors.at[here] + 1]):
         for j in range(k):
             segments[k, j] = 1.0
     for entry in range(first, stop):
-        # For each of the `known` earlier anchors, its belief times the factors since then.
+        # For each of the `known` earlier sightings, its belief times the factors since then.
         side = hop(layout, beliefs, side, (here, layout.positions[entry]), known)
         here, belief = layout.positions[entry], beliefs[side]
         anchor, states = anchors.at[here], layout.sizes[here]
         for state in range(states):
-            for j in range(known, anchor):
+            for j in range(known, starts[anchor]):
                 belief[state, j] = anchors.beliefs[here, state, j]
             mean = layout.means[layout.mean_starts[entry] + state]
-            multiply(belief[state], belief[state], anchors.reciprocals[-1], mean, anchor)
-        known = anchor
-        until = anchors.at[layout.positions[entry + 1]] if entry + 1 < stop else len(segments) - 1
-        for k in range(anchor + 1, until + 1):
+            multiply(belief[state], belief[state], anchors.reciprocals[-1], mean, starts[anchor])
+        known = starts[anchor]
+        until = anchors.at[layout.positions[entry + 1]] if entry + 1 < stop else len(starts) - 2
+        for k in range(starts[anchor + 1], starts[until + 1]):
             combine(segments[k], anchors.likelihoods[here, k], belief, (0, states), known)
             multiply(segments[k], segments[k], anchors.reciprocals[k], 1.0, known)
             for j in range(known, k):

@@ -11,7 +11,7 @@ from fstshap.engines.threads import Defer
 # A step takes Python about a microsecond. So many take about as long as loading numba.
 _MOST_PYTHON_STEPS = 500_000
 # A compiled call cannot be interrupted, so each is kept short.
-_STEPS_PER_CALL = 2e7
+_STEPS_PER_CALL = 1e8
 _FEWEST_BOXES_TO_SHARE = 256
 
 

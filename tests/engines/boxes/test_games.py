@@ -87,6 +87,24 @@ def test_a_batch_in_parts_with_hops_of_any_length(rng, monkeypatch, kind, hop_nu
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("smoothing", [0, 1])
+@pytest.mark.parametrize(
+    "asked", [{}, {"groups": [2, 3, 1, 1]}, {"focus": (2, 5)}, {"groups": [2, 1], "focus": (3, 6)}]
+)
+def test_rows_that_share_their_work_get_their_own_values(rng, kind, smoothing, asked):
+    table = correlated(rng, 80, 7, 0.95)
+    table[::9, 2] = np.nan
+    model = load_model(forest(table, rng.normal(size=80)))
+    order = [6, 1, 0, 2, 3, 4, 5] if "focus" not in asked else [1, 3, 4, 6, 2, 0, 5]
+    background = MarkovChain.fit_table(table, bins=4, smoothing=smoothing, column_order=order)
+    if smoothing:
+        table[::7, 4] = np.nan  # the chain has no such value
+    explainer = Explainer(model, background, kind=kind)
+    for row, together in zip(table[:20], explainer.explain_many(table, **asked), strict=False):
+        definition.assert_same(together, explainer.explain(row, **asked), 1e-12)
+
+
+@pytest.mark.parametrize("kind", KINDS)
 def test_python_compiled_code_and_threads_give_the_same_bits(rng, monkeypatch, kind):
     table = correlated(rng, 200, 19)
     model = load_model(forest(table, rng.normal(size=200), trees=2))
