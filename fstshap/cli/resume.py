@@ -28,16 +28,8 @@ _FREE_TO_CHANGE = (
     *("jobs", "scheduler", "progress", "resume", "output", "format", "max_memory"),
     *("texts", "input"),
 )
-_NUMBERS = (
-    "values",
-    "base_value",
-    "prediction",
-    "log_scale",
-    "interactions",
-    "standard_errors",
-    "base_error",
-)
-# Notes, the engine and newer fields may differ between releases that agree on the values.
+_NUMBERS = ("values", "base_value", "prediction", "log_scale", "interactions")
+# Notes, the engine, standard errors and newer fields may differ where releases agree on the values.
 _MEANING = ("tokens", "score", "kind", "unit", "feature_names")
 _ENTRIES = {"versus": "other edits", "tokens": "other tokens", "focus": "another focus"}
 _ROUNDING = 1e-9
@@ -167,6 +159,8 @@ def _agree(stored: dict[str, Any], fresh: dict[str, Any]) -> bool:
     """Numbers may differ by rounding, which depends on the machine and the chunk."""
     numeric = [name for name in _NUMBERS if name in fresh]
     if numeric != [name for name in _NUMBERS if name in stored]:
+        return False
+    if ("standard_errors" in stored) != ("standard_errors" in fresh):
         return False
     if any(stored.get(name) != fresh.get(name) for name in _MEANING):
         return False

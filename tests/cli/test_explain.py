@@ -36,16 +36,6 @@ SAVED = {
 }
 
 
-@pytest.fixture
-def records(cli):
-    def run(*arguments, status=0):
-        found, out, err = cli(*arguments, "--format", "jsonl")
-        assert found == status, err
-        return parse(out)
-
-    return run
-
-
 @pytest.fixture(params=["file", "standard input", "named pipe"])
 def source(request, tmp_path, monkeypatch):
     """A function from bytes to the `--input` that delivers them."""

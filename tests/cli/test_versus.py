@@ -28,16 +28,6 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def records(cli):
-    def run(*arguments, status=0):
-        found, out, err = cli(*arguments, "--format", "jsonl")
-        assert found == status, err
-        return parse(out)
-
-    return run
-
-
-@pytest.fixture
 def lattices():
     numbers = dict(map(str.split, WORD_LIST.read_text().splitlines()))
     arcs = [" ".join(numbers.get(field, field) for field in line.split()) for line in LATTICE]

@@ -226,16 +226,16 @@ def test_an_unfinished_run_is_resumed(cli, name):
 
 
 @pytest.mark.usefixtures("_later_release")
-def test_unfinished_estimates_are_resumed_only_if_their_errors_agree_too(cli):
+def test_unfinished_estimates_are_resumed_only_if_their_values_agree(cli):
     assert explain(cli, "estimate", output="today.jsonl")[0] == 0
     today, then = records("today.jsonl"), records("runs/estimate.whole.jsonl")
-    numbers = [[[r["values"], r["standard_errors"]] for r in run] for run in (today, then)]
-    if np.allclose(*numbers, rtol=1e-9, atol=0):
-        assert explain(cli, "estimate", "--resume")[0] == 0
-        for found, stored in zip(records("runs/estimate.jsonl"), then, strict=True):
-            assert_agree(found, stored)
-    else:
-        assert_refused(cli, "estimate", "line 1")
+    if not np.allclose(*([r["values"] for r in run] for run in (today, then)), rtol=1e-9, atol=0):
+        assert_refused(cli, "estimate", "line 1")  # the draws are no longer the same
+    for line, record in enumerate(today[:RECORDS_KEPT], 1):
+        errors = [2 * error for error in record["standard_errors"]]
+        change_record("estimate", line, lambda _, r=record | {"standard_errors": errors}: r)
+    status, _, err = explain(cli, "estimate", "--resume")
+    assert (status, f"Keeping the {RECORDS_KEPT} records" in err) == (0, True)
 
 
 def change_record(name, line, change):
