@@ -33,10 +33,13 @@ def unite(machines: Sequence[ArcTable], new_symbols: Iterable[str] = ()) -> ArcT
     names = Names(_RESERVED)
     label_of = names.add(sorted(set(new_symbols).union(*map(_alphabet, machines))))
     label_of["@0@"] = 0
+    # Words are cut once for all the machines, so no wildcard ever meets any other long symbol.
+    matched = set[str]().union(*map(matched_symbols, machines))
+    met = {label: name for label, name in names.items() if len(name) == 1 or name in matched}
     parts, offset = [], int(len(machines) > 1)
     for machine in machines:
-        known = _alphabet(machine).union(_RESERVED.values())
-        new = [x for x, name in names.items() if name not in known and not FLAG.fullmatch(name)]
+        known = _alphabet(machine)
+        new = [label for label, name in met.items() if name not in known]
         inputs, outputs = (
             {label: label_of[name] for label, name in (table or {}).items() if label}
             for table in (machine.input_symbols, machine.output_symbols)
@@ -57,6 +60,14 @@ def unite(machines: Sequence[ArcTable], new_symbols: Iterable[str] = ()) -> ArcT
         union = union.with_arcs_of(*parts[1:], ArcTable.from_arcs(finals, entries))
         union = union.replace(start=0, finals=finals)
     return union.replace(input_symbols=names, output_symbols=names)
+
+
+def matched_symbols(machine: ArcTable) -> set[str]:
+    """Return what longest match may cut out of a word. In foma, that includes the output's."""
+    names = machine.input_symbols or {}
+    read = {names[label] for label in np.unique(machine.ilabels).tolist() if label}
+    symbols = _alphabet(machine) if machine.dialect in ("foma", "pyfoma") else read
+    return {symbol for symbol in symbols - {*_RESERVED.values()} if not FLAG.fullmatch(symbol)}
 
 
 def _alphabet(machine: ArcTable) -> set[str]:

@@ -99,6 +99,8 @@ def _read_plain(path: AnyPath, lines: list[Line], options: ReadOptions) -> ArcTa
     reader = _Labels(path, arc_lines(path, lines, acceptor=acceptor), options, acceptor=acceptor)
     inputs = reader.column(2, options.input_names)
     outputs = inputs if acceptor else reader.outputs()
+    if inputs[1] and not outputs[1]:  # the inputs were numbered here, so their names say nothing
+        outputs = outputs[0], Names.of_numbers(outputs[0])
     labels = [inputs[0]] if acceptor else [inputs[0], outputs[0]]
     has_scores = is_k2 and options.file_format != "att"
     table = lines_to_table(path, lines, states, labels, -1.0 if has_scores else 1.0)
@@ -114,16 +116,17 @@ def _read_plain(path: AnyPath, lines: list[Line], options: ReadOptions) -> ArcTa
 def _ends_as_k2(lines: list[Line], arcs: list[Line]) -> bool:
     finals = {fields[0] for _, fields in lines if len(fields) <= 2}
     return any(fields[2] == _K2_END for _, fields in arcs) and all(
-        fields[1] in finals if fields[2] == _K2_END else fields[2].isdigit() for _, fields in arcs
+        fields[2] == _K2_END if fields[1] in finals else fields[2].isdigit() for _, fields in arcs
     )
 
 
 def _with_guesses(table: ArcTable, network: Network) -> ArcTable:
     """Allow for a foma machine in which no special name gives it away."""
     table, names = table.noting(*epsilon_doubt(network)), table.input_symbols
-    if network.has_tabs and all(re.fullmatch(r"\d", name) for name in network.inputs):
-        return table.noting(
-            "The labels are read as numbers, and 0 as epsilon. If they are digits, as foma and "
+    sides = (network.inputs, {fields[3] for fields in network.arcs if len(fields) > 3})
+    if network.has_tabs and any(all(re.fullmatch(r"\d", x) for x in side) for side in sides):
+        table = table.noting(
+            "Digits are read as label numbers, and 0 as epsilon. If they are names, as foma and "
             f"HFST write them, give {option('file_format', 'foma')}."
         )
     if not names or not network.reads_letters or max(map(len, network.inputs)) == 1:

@@ -85,7 +85,8 @@ class Network:
 
     def guess(self, *, has_table: bool) -> Guess | None:
         """Tell the dialect; None is OpenFst's. With a table, only special names count."""
-        mark = next((repr(name) for name in sorted(self.names) if _MARK.fullmatch(name)), None)
+        marks = sorted(filter(_MARK.fullmatch, self.names), key=lambda name: (name == " ", name))
+        mark = next(("a space as a label" if name == " " else repr(name) for name in marks), None)
         if any(fields == ["--"] for _, fields in self.lines):
             mark = mark or "'--' between machines"
         if has_table and not mark:

@@ -10,6 +10,7 @@ from fstshap._types import Bools, Floats, Ints
 from fstshap.automata.arcs import ArcTable
 from fstshap.errors import option
 from fstshap.formats.ngram.listed import END_WORD, START_WORD
+from fstshap.models.fst.labels import guess_token_type
 from fstshap.models.ngram.failure import NO_STATE, FailureMachine
 from fstshap.models.ngram.unfold import backoff_depths, unigram_state
 
@@ -96,8 +97,10 @@ def is_unmarked_unigram(table: ArcTable) -> bool:
 
 def with_epsilon_backoffs(table: ArcTable, token_type: str | None) -> ArcTable:
     """Return Kaldi's G.fst with epsilon for a `#0` that no word list names; others as they are."""
-    if table.input_symbols or token_type not in (None, "label"):
+    if table.input_symbols:
         return table
+    if (token_type or guess_token_type(table, np.unique(table.ilabels).tolist())) != "label":
+        return table  # a grammar of characters may delete just one of them
     signs = read_signs(table, {})
     if not signs.backoff_label or not _is_meant_to_fail(table, signs):
         return table

@@ -114,6 +114,17 @@ def test_k2_has_scores(write, text, cost):
     assert 'file_format="att"' in model.notes[0]
 
 
+def test_numbers_are_not_named_by_the_other_side(write):
+    path = write(att("0|1|a|2", "1|2|b|0", "2"))
+    assert load_model(path, acceptor=False).output(("a", "b"), 1) == "2"
+    assert 'file_format="foma"' in load_model(path, acceptor=False).notes[0]
+    assert load_model(path, file_format="foma").output(("a", "b"), 1) == "20"
+
+
+def test_minus_one_can_be_a_word(write):
+    assert load_model(write("0 1 -1\n0 1 1\n1\n"))("-1") == 1
+
+
 def test_k2s_labels_with_costs(write):
     path = write("0 1 1 0.5\n1 2 -1 0.25\n2\n")
     assert load_model(path, file_format="att", score="cost")("1") == 0.75

@@ -30,7 +30,8 @@ def split_clusters(table: ArcTable, name: str) -> ArcTable:
     outputs, writes = _untied(table.output_symbols, table.olabels)
     note = (
         f"{name} is read as a model of Phonetisaurus: a label such as p|h is two symbols, and _ is "
-        f"none. To take labels as they stand, give {option('special_symbols', False)}."
+        f"none. Its decoder prints what {option('score', 'cost')} explains. To take labels as they "
+        f"stand, give {option('special_symbols', False)}."
     )
     table = spell_out(table, reads, writes)
     return table.replace(input_symbols=inputs, output_symbols=outputs).noting(note)

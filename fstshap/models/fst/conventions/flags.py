@@ -1,6 +1,6 @@
 """Flag diacritics, compiled away: a state is paired with the features that can still be tested."""
 
-import functools
+import collections
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -36,15 +36,16 @@ def eliminate_flags(table: ArcTable, names: Mapping[int, str], max_states: int) 
 
 
 class _Flags:
-    """A setting has a number for each feature: 0 if unset, and negative for "anything but"."""
+    """A setting packs a field for each feature: 0 if unset, and the low bit for "anything but"."""
 
     def __init__(self, flags: list[tuple[str, ...]], dialect: str | None) -> None:
-        features, values = dict[str, int](), dict[str | None, int]({None: 0})
-        self._flags = [
-            (op, features.setdefault(feature, len(features)), values.setdefault(value, len(values)))
-            for op, feature, value in flags
-        ]
+        features, values = dict[str, int](), collections.defaultdict[str, dict[str, int]](dict)
+        self._flags = []
+        for operation, feature, value in flags:
+            number = values[feature].setdefault(value, len(values[feature]) + 1) if value else 0
+            self._flags.append((operation, features.setdefault(feature, len(features)), 2 * number))
         self._n_features, self._is_foma = len(features), dialect == "foma"
+        self._width = max(value + 1 for _, _, value in self._flags).bit_length()
 
     def stepper(self, table: ArcTable, codes: Ints) -> Callable[[Ints, Ints], Ints]:
         """Return a function from settings and arcs to the next settings, or -1 where one fails.
@@ -55,21 +56,21 @@ class _Flags:
         moves, move_of = np.unique(
             codes * len(masks) + mask_of.ravel()[table.targets], return_inverse=True
         )
-        keeps = masks.tolist()
-        settings: list[tuple[tuple[int, int], ...]] = [()]
-        numbers = {settings[0]: 0}
+        field = (1 << self._width) - 1
+        keeps = [sum(field << self._width * f for f in np.flatnonzero(m).tolist()) for m in masks]
+        settings, numbers = [0], {0: 0}
 
-        @functools.cache
         def step(key: int) -> int:
             number, move = divmod(key, len(moves))
             code, mask = divmod(int(moves[move]), len(masks))
-            values = dict(settings[number])
+            setting = settings[number]
             if code < len(self._flags):
                 operation, feature, value = self._flags[code]
-                if (new := self._apply(operation, value, values.get(feature, 0))) is None:
+                now = setting >> self._width * feature & field
+                if (new := self._apply(operation, value, now)) is None:
                     return -1
-                values[feature] = new
-            setting = tuple(sorted((f, v) for f, v in values.items() if v and keeps[mask][f]))
+                setting ^= (now ^ new) << self._width * feature
+            setting &= keeps[mask]
             if numbers.setdefault(setting, len(settings)) == len(settings):
                 settings.append(setting)
             return numbers[setting]
@@ -82,8 +83,8 @@ class _Flags:
 
     def _apply(self, operation: str, value: int, now: int) -> int | None:
         if operation in "PNC":
-            return {"P": value, "N": -value, "C": 0}[operation]
-        unifies = now in (0, value) or (now < 0 and now != -value)
+            return {"P": value, "N": value + 1, "C": 0}[operation]
+        unifies = now in (0, value) or (now % 2 == 1 and now != value + 1)
         if operation == "U":
             return value if unifies else None
         if not value:

@@ -43,10 +43,10 @@ def _restored(
     if table.maps_labels_one_to_one() and (not names or table.output_symbols in (None, names)):
         table = table.replace(ilabels=table.olabels, input_symbols=names or table.output_symbols)
         return table.noting(f"{fact} It is taken for an acceptor; if it was none, give {pairs}.")
-    if needed and names:
+    if needed:
         raise ModelError(
-            f"{fact} The symbol table does not look renumbered, so give {pairs}. If the table "
-            "does fit, convert the FST first: fstconvert --fst_type=vector IN.fst OUT.fst"
+            f"{fact} No symbol table looks renumbered to match, so give {pairs}. To take the "
+            "labels as they stand, convert it: fstconvert --fst_type=vector IN.fst OUT.fst"
         )
     table = table.replace(input_symbols=Names.of_numbers(np.unique(table.ilabels).tolist()))
     return table.noting(f"{fact} They are read as numbers; for the old ones, give {pairs}.")

@@ -90,13 +90,15 @@ def _alphabet(
     has_loop = np.isin(table.ilabels[table.sources == table.targets], list(special)).any()
     if not (is_open or has_loop):
         return names.without(names.keys() - used - {0})
-    texts = [t for t in (options.target, options.target_contains) if isinstance(t, str | list)]
+    targets = [t for t in (options.target, options.target_contains) if t is not None]
+    texts = [target for target in targets if isinstance(target, str | list | tuple)]
     split = Tokenizer.for_symbols(names.labels(), options.normalize)
     wanted = [str(token) for text in texts for token in split(text)]
     label_of = names.add([*wanted, RHO], max(_top(table), *special))
     names.other = label_of[RHO]
     kept = used | {0, names.other} | {label_of[word] for word in wanted}
-    return names if len(names) <= _FEW_NAMES else names.without(names.keys() - kept)
+    needs_all = len(names) <= _FEW_NAMES or len(texts) < len(targets)  # an acceptor may hold any
+    return names if needs_all else names.without(names.keys() - kept)
 
 
 def _keys(table: ArcTable) -> Ints:

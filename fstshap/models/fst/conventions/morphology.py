@@ -14,6 +14,7 @@ from fstshap.automata.open_alphabet import (
     IDENTITY_NAME,
     UNKNOWN,
     UNKNOWN_NAME,
+    matched_symbols,
     unite,
 )
 from fstshap.errors import ModelError, OptionError, listing, option
@@ -38,13 +39,20 @@ def has_special_names(table: ArcTable) -> bool:
     return any(name in _UNDERSTOOD or FLAG.fullmatch(name) for name in marked)
 
 
-def as_lookup_reads(table: ArcTable, options: ReadOptions, name: str) -> ArcTable:
-    """Return a machine without flags, in which one label reads every symbol that it lacks."""
+def as_lookup_reads(
+    table: ArcTable, options: ReadOptions, name: str, *, may_be_spaced: bool
+) -> ArcTable:
+    """Return a machine without flags, in which one label reads every symbol that it lacks.
+
+    With `may_be_spaced`, a machine of whole words also takes them with spaces, as in OpenFst.
+    """
     targets, is_special = _targets(options), options.special_symbols is not False
     _check_names(table, name, is_special=is_special)
     table = unite([table], {letter for target in targets for letter in target})
-    names = Names(table.input_symbols or {})
-    if is_special:
+    names, matched = Names(table.input_symbols or {}), matched_symbols(table)
+    if not is_special:
+        matched |= set(filter(FLAG.fullmatch, names.values()))
+    else:
         table = eliminate_flags(table, names, options.max_states or DEFAULT_MAX_STATES)
         names = names.without([label for label, symbol in names.items() if FLAG.fullmatch(symbol)])
     if table.dialect == "lttoolbox":
@@ -55,16 +63,22 @@ def as_lookup_reads(table: ArcTable, options: ReadOptions, name: str) -> ArcTabl
     outputs.aliases["?"] = names.labels().get("?", UNKNOWN)
     table = table.replace(ilabels=relabelled(table.ilabels, {UNKNOWN: IDENTITY}))
     read = {inputs[label] for label in np.unique(table.ilabels).tolist()}
-    if table.dialect in ("hfst", "lttoolbox"):  # foma and pyfoma also match the output's symbols
-        inputs.unmatched = frozenset(inputs.values()) - read
+    inputs.unmatched = frozenset(inputs.values()) - matched
     inputs.glues_marks = table.dialect == "foma"
-    if targets:  # a target is text, whether a path writes "ch" as one symbol or as two
+    if may_be_spaced and _are_words(read):
+        inputs.spacing = outputs.spacing = "optional"
+    elif targets:  # a target is text, whether a path writes "ch" as one symbol or as two
         words = {x: symbol for x, symbol in names.items() if len(symbol) > 1 and symbol.isalpha()}
         label_of = outputs.add("".join(words.values()), max(names))
         table = spell_out(table, {}, {x: [label_of[c] for c in w] for x, w in words.items()})
         outputs = outputs.without(words)
     table = table.replace(input_symbols=inputs, output_symbols=outputs)
     return table.noting(*_side_notes(table, read, options))
+
+
+def _are_words(read: set[str]) -> bool:
+    sizes = [len(symbol) for symbol in read - {EPSILON_NAME} if not TAG.fullmatch(symbol)]
+    return read.isdisjoint((" ", IDENTITY_NAME)) and 2 * sizes.count(1) < len(sizes)
 
 
 def _targets(options: ReadOptions) -> list[str]:

@@ -27,13 +27,15 @@ def as_its_toolkit_reads(
     table = _with_fitting_output_names(table, options)
     if options.invert:
         table = table.inverted()
+    is_from_openfst = table.dialect is None or options.symbols is not None
     if table.dialect is None and is_special and morphology.has_special_names(table):
         table = table.replace(dialect="hfst").noting(
-            f"{name} has the special symbols of HFST, so words are typed without spaces. To take "
+            f"{name} has the special symbols of HFST, and is read as HFST would. To take "
             f"its labels as they stand, give {option('special_symbols', False)}."
         )
     if table.dialect is not None:
-        table, backoff = morphology.as_lookup_reads(table, options, name), backoff or False
+        table = morphology.as_lookup_reads(table, options, name, may_be_spaced=is_from_openfst)
+        backoff = backoff or False
     elif is_special and clusters.has_clusters(table):
         table, backoff = clusters.split_clusters(table, name), backoff or False
     elif backoff is None and table.fst_type == "ngram":
@@ -52,8 +54,9 @@ def as_plain_machine(
     has_names = table.input_symbols or table.output_symbols
     if options.special_symbols is False or table.dialect is not None or not has_names:
         return table, options
-    table = table.noting(*kaldi.doubts(table, options))
-    table = kaldi.without_disambiguation(table, options, name)
+    if not options.lattice:  # a lattice drops its own markers
+        table = table.noting(*kaldi.doubts(table, options))
+        table = kaldi.without_disambiguation(table, options, name)
     table = matchers.expand_matchers(table, options, name)
     return table, _naming(table, options)
 
@@ -71,7 +74,8 @@ def _with_given_names(table: ArcTable, options: ReadOptions) -> ArcTable:
                 f"The machine's own table and {option('symbols')} give {own[label]!r} different "
                 "labels. The latter is used; leave it out to use the machine's own."
             )
-    return table.replace(input_symbols=inputs, output_symbols=outputs or inputs)
+    shared = inputs if options.token_type in (None, "symbol") else None
+    return table.replace(input_symbols=inputs, output_symbols=outputs or shared)
 
 
 def _with_fitting_output_names(table: ArcTable, options: ReadOptions) -> ArcTable:

@@ -52,6 +52,11 @@ def test_a_weighted_grammar_written_by_hand_has_epsilons(write, text):
     assert "backoff=True" in model.notes[0]
 
 
+def test_a_deleted_character_is_no_back_off_label():
+    fst = machine([(0, 97, 97, 1, 1), (1, 32, 0, 1, 0)], {0: 0})
+    assert [load_model(fst, backoff=False)(x) for x in ("a ", "a")] == [1, 0]
+
+
 def test_a_table_of_phones_does_not_name_the_words():
     lexicon = machine([(0, 1, 900, 0, 1), (1, 2, 6, 0, 2)], {2: 0})
     assert load_model(lexicon, symbols=PHONES).output(("G", "OW"), 1) == "900 6"

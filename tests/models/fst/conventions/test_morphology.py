@@ -200,6 +200,11 @@ def test_each_machine_of_a_file_has_its_own_alphabet(write):
         load_model(path, key="3")
 
 
+def test_what_one_machine_only_writes_is_no_symbol_to_anothers_wildcard(write):
+    path = write(att("0|1|a|+N|0", "1", "--", f"0|0|{IDENTITY}|{IDENTITY}|1", "0"))
+    assert load_model(path, score="cost")("+N") == 2
+
+
 def test_a_generator_is_pointed_out(write):
     path = write(att("0|1|o|o", "1|2|+Pl|s", "2"))
     assert "invert=True" in load_model(path).notes[-1]
@@ -228,6 +233,14 @@ def test_other_special_symbols_are_refused_by_name(write, name):
     with pytest.raises(ModelError, match=re.escape(name)):
         load_model(path)
     assert load_model(path, special_symbols=False)(name) == 1
+
+
+def test_words_with_a_table_keep_their_spaces(write):
+    table = {"@0@": 0, "go": 1, "on": 2}
+    model = load_model(
+        write("0 1 go on\n1 2 @0@ @0@\n2 3 on go\n3\n"), symbols=table, target="on go"
+    )
+    assert model("go on") == model("goon") == 1
 
 
 def test_an_openfst_machine_with_hfsts_table():
