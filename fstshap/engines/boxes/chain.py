@@ -19,8 +19,8 @@ _MOST_HOP_NUMBERS = 1_000_000
 _LONGEST_HOP = 64
 
 
-class Runs(NamedTuple):
-    """The stretches of the chain that are shown or hidden as one.
+class Stretches(NamedTuple):
+    """The runs of the chain that are shown or hidden as one.
 
     Attributes:
         at: (positions,) the run of each.
@@ -31,7 +31,7 @@ class Runs(NamedTuple):
     players: Ints
 
     @classmethod
-    def of(cls, players: Ints) -> "Runs":
+    def of(cls, players: Ints) -> "Stretches":
         """Split the chain wherever the (positions,) players change."""
         opens = np.append(True, players[1:] != players[:-1])
         return cls(np.cumsum(opens) - 1, players[opens])

@@ -10,7 +10,7 @@ import numpy as np
 from fstshap._numeric import LOG_2
 from fstshap._types import Floats, Ints
 from fstshap.engines.base import SMALLEST_GAP_PROBABILITY, Solution
-from fstshap.engines.boxes.chain import BoxChain, Runs
+from fstshap.engines.boxes.chain import BoxChain, Stretches
 from fstshap.engines.boxes.loops import Anchors, Odds, conditional_sums, padded
 from fstshap.engines.quadrature import Shares, integrate, shapley_odds
 from fstshap.engines.threads import Defer
@@ -26,7 +26,7 @@ class BoxConditionalPass:
     """The pass for inputs with these (factors, inputs) values and (inputs, positions) states."""
 
     def __init__(
-        self, chain: BoxChain, runs: Runs, factors: Floats, states: Ints, defer: Defer
+        self, chain: BoxChain, runs: Stretches, factors: Floats, states: Ints, defer: Defer
     ) -> None:
         self._chain, self._runs, self._defer = chain, runs, defer
         self._factors = np.ascontiguousarray(factors)
@@ -61,14 +61,14 @@ class BoxConditionalPass:
         return Shares(sums[:, -1, :used], shown, np.tile(twos[:used], (len(sums), 1)))
 
 
-def can_share(runs: Runs, states: Ints) -> bool:
+def can_share(runs: Stretches, states: Ints) -> bool:
     """Tell whether rows agree so often that one table of segments costs less than one for each."""
     ends, sightings = _sightings(runs, states)
     count = sum(map(len, ends))
     return count <= _MOST_SHARED_SIGHTINGS and count**2 <= 2 * sightings.size * len(ends)
 
 
-def _sightings(runs: Runs, states: Ints) -> tuple[list[Ints], Ints]:
+def _sightings(runs: Stretches, states: Ints) -> tuple[list[Ints], Ints]:
     """Return each anchor's distinct pairs of a first and a last state, and each row's number."""
     first = np.flatnonzero(np.diff(runs.at, prepend=-1))
     pairs = np.stack([states[:, first], states[:, np.append(first[1:], len(runs.at)) - 1]], axis=2)
@@ -85,7 +85,7 @@ def _evidence(states: Ints, otherwise: Floats) -> Floats:
     return np.where(states[:, None] < 0, otherwise, states[:, None] == np.arange(len(otherwise)))
 
 
-def _anchors(chain: BoxChain, runs: Runs, ends: list[Ints], sightings: Ints) -> Anchors:
+def _anchors(chain: BoxChain, runs: Stretches, ends: list[Ints], sightings: Ints) -> Anchors:
     """A negative state is equally unlikely after anything, and says nothing of what follows."""
     at, moves, starts = runs.at + 1, chain.background.moves, np.cumsum([0, *map(len, ends)])
     count, own = int(starts[-1]), [slice(*starts[anchor : anchor + 2]) for anchor in at]
@@ -123,7 +123,7 @@ def _anchors(chain: BoxChain, runs: Runs, ends: list[Ints], sightings: Ints) -> 
     return Anchors(at, starts, sightings.astype(np.uint32), earliest, latest, *tables)
 
 
-def _neighbours(runs: Runs) -> tuple[Ints, Ints]:
+def _neighbours(runs: Stretches) -> tuple[Ints, Ints]:
     """Return how far each anchor's neighbours can be: up to the next that is always shown."""
     players = np.pad(runs.players, 1, constant_values=-1)
     numbers, fixed = np.arange(len(players)), np.flatnonzero(players < 0)
@@ -131,7 +131,7 @@ def _neighbours(runs: Runs) -> tuple[Ints, Ints]:
     return earliest, fixed[np.minimum(np.searchsorted(fixed, numbers, "right"), len(fixed) - 1)]
 
 
-def _rescaled(runs: Runs, odds: Floats) -> tuple[Odds, Ints]:
+def _rescaled(runs: Stretches, odds: Floats) -> tuple[Odds, Ints]:
     """Return the anchors' odds, and the (columns,) power of two that the sums leave out.
 
     No sum passes the product of 1 + odds, so the rescaling is the same for every box.

@@ -11,7 +11,7 @@ from fstshap._types import Symbols
 from fstshap.engines import quadrature
 from fstshap.engines.alphabets import PerAlphabet
 from fstshap.engines.base import Engine, Query, Setting, Solution, shown_positions
-from fstshap.engines.boxes.chain import BoxChain, Runs
+from fstshap.engines.boxes.chain import BoxChain, Stretches
 from fstshap.engines.boxes.conditional import BoxConditionalPass, can_share
 from fstshap.engines.boxes.interventional import BoxInterventionalPass
 from fstshap.engines.boxes.loops import padded
@@ -61,7 +61,7 @@ class BoxEngine(Engine):
     def expectation(self, pattern: Symbols) -> Scaled:
         """Take the hidden stretches as players, and show none of them."""
         chain = self._chain(pattern)
-        runs = Runs.of(np.where(shown_positions(pattern)[chain.background.order], -1, 0))
+        runs = Stretches.of(np.where(shown_positions(pattern)[chain.background.order], -1, 0))
         runs.players[runs.players >= 0] = np.arange(runs.n_players)
         with second_thread(worth=chain.sum_boxes.can_share) as defer:
             shares = self._pass(chain, runs, pattern, defer)(np.zeros((runs.n_players, 1)))
@@ -79,9 +79,9 @@ class BoxEngine(Engine):
         """Only conditioning needs the background to know an input's values."""
         return self._chains(pattern if self.setting.conditional else ())
 
-    def _runs(self, chain: BoxChain, query: Query) -> Runs:
+    def _runs(self, chain: BoxChain, query: Query) -> Stretches:
         order, names = chain.background.order, self._model.feature_names
-        runs = Runs.of(query.player_at[order])
+        runs = Stretches.of(query.player_at[order])
         if runs.n_players > query.n_players:
             raise OptionError(
                 f"Each of the {option('groups')} must be a run in the order of the table's chain, "
@@ -90,7 +90,7 @@ class BoxEngine(Engine):
             )
         return runs
 
-    def _solve(self, chain: BoxChain, runs: Runs, rows: Sequence[Symbols]) -> list[Solution]:
+    def _solve(self, chain: BoxChain, runs: Stretches, rows: Sequence[Symbols]) -> list[Solution]:
         factors = chain.factors_of(rows)
         with second_thread(worth=chain.sum_boxes.can_share) as defer:
             if not self.setting.conditional:
@@ -103,7 +103,9 @@ class BoxEngine(Engine):
             )
             return [solution for run in passes for solution in run.solve()]
 
-    def _pass(self, chain: BoxChain, runs: Runs, pattern: Symbols, defer: Defer) -> quadrature.Pass:
+    def _pass(
+        self, chain: BoxChain, runs: Stretches, pattern: Symbols, defer: Defer
+    ) -> quadrature.Pass:
         factors = chain.factors_of([pattern])
         if not self.setting.conditional:
             return BoxInterventionalPass(chain, runs, factors, defer)

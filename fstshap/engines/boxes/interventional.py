@@ -9,7 +9,7 @@ import numpy as np
 from fstshap._numeric import LOG_2
 from fstshap._types import Floats
 from fstshap.engines.base import Solution
-from fstshap.engines.boxes.chain import BoxChain, Runs
+from fstshap.engines.boxes.chain import BoxChain, Stretches
 from fstshap.engines.boxes.loops import interventional_sums, padded
 from fstshap.engines.quadrature import Shares, nodes
 from fstshap.engines.threads import Defer
@@ -20,7 +20,7 @@ _MOST_COLUMNS = 128
 class BoxInterventionalPass:
     """The pass for several inputs, given their (factors, inputs) values."""
 
-    def __init__(self, chain: BoxChain, runs: Runs, factors: Floats, defer: Defer) -> None:
+    def __init__(self, chain: BoxChain, runs: Stretches, factors: Floats, defer: Defer) -> None:
         self._chain, self._runs, self._factors, self._defer = chain, runs, factors, defer
 
     def __call__(self, odds: Floats) -> Shares:
