@@ -9,7 +9,6 @@ from fstshap._cache import Recent
 from fstshap._numeric import Scaled
 from fstshap._types import Symbols
 from fstshap.backgrounds.base import StringBackground
-from fstshap.backgrounds.baseline import Baseline
 from fstshap.backgrounds.matrices import dense_rows
 from fstshap.backgrounds.open_chain import OpenChain
 from fstshap.engines.alphabets import PerAlphabet
@@ -18,7 +17,7 @@ from fstshap.engines.ngram import products
 from fstshap.engines.ngram.anchors import ForwardBlocks
 from fstshap.engines.ngram.chain import Chain
 from fstshap.engines.ngram.conditional import ConditionalWindows
-from fstshap.engines.ngram.interventional import ChainFiller, ReferenceFiller, tally_interventional
+from fstshap.engines.ngram.interventional import tally_interventional
 from fstshap.engines.ngram.tally import NOBODY, Tally
 from fstshap.engines.ngram.windows import BLANK, Layout, Level
 from fstshap.engines.threads import second_thread
@@ -44,7 +43,7 @@ class Vocabulary:
 
 
 class NgramEngine(Engine):
-    """Both kinds under a Markov chain, and interventional values against a baseline."""
+    """Both kinds under a Markov chain."""
 
     name, takes_focus = "ngram", True
 
@@ -72,14 +71,10 @@ class NgramEngine(Engine):
         levels, layout = vocabulary.levels, vocabulary.layout(pattern, owners)
         # Even a window of one word has an anchor on each side.
         tally = Tally(layout.n_players, max(2, len(levels)), pairs=pairs)
-        if isinstance(background, Baseline):
-            reference = vocabulary.layout(background.reference(len(pattern)), owners)
-            tally_interventional(levels, layout, ReferenceFiller(reference.words), tally)
-            return tally
         chain = self._chain(background, pattern)
         with second_thread(worth=chain.size >= products.LARGE_VOCABULARY) as defer:
             if not self.setting.conditional:
-                tally_interventional(levels, layout, ChainFiller(chain), tally)
+                tally_interventional(levels, layout, chain, tally)
                 return tally
             forward = ForwardBlocks(chain, layout, self.setting)
             shown = np.flatnonzero(np.array(layout.words) != BLANK)

@@ -1,8 +1,6 @@
 """The games of a window whose hidden words are drawn regardless of the shown ones."""
 
 import itertools
-from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
@@ -12,20 +10,14 @@ from fstshap.engines.ngram.tally import Games, Tally
 from fstshap.engines.ngram.windows import Layout, Level
 
 
-class Filler(Protocol):
-    """Fills hidden positions. It is asked about the windows from first to last."""
-
-    def worth(self, level: Level, first: int, hidden: list[int], ngrams: Ints | None) -> float:
-        """Return the sum over n-grams of theta times the chance of their words at `hidden`."""
-
-
-class ChainFiller:
-    """Draws one string from a Markov chain."""
+class _Filler:
+    """Draws one string from a Markov chain. It is asked about the windows from first to last."""
 
     def __init__(self, chain: Chain) -> None:
         self._chain, self._marginals = chain, {1: chain.initial}
 
     def worth(self, level: Level, first: int, hidden: list[int], ngrams: Ints | None) -> float:
+        """Return the sum over n-grams of theta times the chance of their words at `hidden`."""
         chain, marginals = self._chain, self._marginals
         for position in range(max(marginals), hidden[0]):
             marginals[position + 1] = (chain.move(position).T @ marginals[position][:, None])[:, 0]
@@ -38,20 +30,9 @@ class ChainFiller:
         return float(level.thetas[ngrams] @ chances)
 
 
-class ReferenceFiller:
-    """Takes each hidden word from one string, whose position 0 is unused."""
-
-    def __init__(self, words: Sequence[int]) -> None:
-        self._words = words
-
-    def worth(self, level: Level, first: int, hidden: list[int], ngrams: Ints | None) -> float:
-        for position in hidden:
-            ngrams = level.with_word(ngrams, position - first, self._words[position])
-        return float(level.thetas[ngrams].sum())
-
-
-def tally_interventional(levels: list[Level], layout: Layout, filler: Filler, tally: Tally) -> None:
+def tally_interventional(levels: list[Level], layout: Layout, chain: Chain, tally: Tally) -> None:
     """Add every window's games, none of which reaches beyond its window."""
+    filler = _Filler(chain)
     for first in range(len(layout)):
         for level in levels[: len(layout) - first]:
             window = range(first, first + level.order)

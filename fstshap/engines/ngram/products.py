@@ -50,7 +50,7 @@ class Move:
         return product if last is None else np.concatenate([product, last[:, None]], axis=1)
 
 
-class Runs(NamedTuple):
+class WordPairs(NamedTuple):
     """Weighted pairs of words, in runs of one first word.
 
     Attributes:
@@ -66,7 +66,7 @@ class Runs(NamedTuple):
     weights: Floats
 
     @classmethod
-    def of(cls, matrix: Matrix) -> "Runs":
+    def of(cls, matrix: Matrix) -> "WordPairs":
         """Take the rows of a sparse matrix that are not empty."""
         matrix = sparse.csr_array(matrix)
         firsts = np.flatnonzero(np.diff(matrix.indptr))
@@ -109,12 +109,12 @@ class PairWeights:
         return self._by_first.between(left, right)
 
     @functools.cached_property
-    def _by_first(self) -> Runs:
-        return Runs.of(self._matrix)
+    def _by_first(self) -> WordPairs:
+        return WordPairs.of(self._matrix)
 
     @functools.cached_property
-    def _by_last(self) -> Runs:
-        return Runs.of(self._matrix.T)
+    def _by_last(self) -> WordPairs:
+        return WordPairs.of(self._matrix.T)
 
 
 def sums_between(weights: Floats, before: End | None, after: End | None) -> Floats:
@@ -130,7 +130,7 @@ def sums_between(weights: Floats, before: End | None, after: End | None) -> Floa
     if len(weights) < _MANY:
         return (left[firsts].T * weights) @ right[lasts]
     starts = np.append(0, np.flatnonzero(firsts[1:] != firsts[:-1]) + 1)
-    return Runs(firsts[starts], np.append(starts, len(weights)), lasts, weights).between(
+    return WordPairs(firsts[starts], np.append(starts, len(weights)), lasts, weights).between(
         left, right
     )
 
@@ -138,5 +138,5 @@ def sums_between(weights: Floats, before: End | None, after: End | None) -> Floa
 def _fold(weights: Floats, words: Ints, block: Floats) -> Floats:
     if len(weights) < _MANY:
         return weights @ block[words]
-    one_run = Runs(np.zeros(1, np.int64), np.array([0, len(weights)]), words, weights)
+    one_run = WordPairs(np.zeros(1, np.int64), np.array([0, len(weights)]), words, weights)
     return one_run.between(np.ones((1, 1)), block)[0]

@@ -96,7 +96,7 @@ class Level:
                 if not layout.is_fixed[position] and not (is_tied and follows_shown):
                     onward.append((shown, ngrams))
                 if word != BLANK and (follows_shown or not is_tied):
-                    fitting = self.with_word(ngrams, position - first, word)
+                    fitting = self._with_word(ngrams, position - first, word)
                     if len(fitting):
                         onward.append(((*shown, position), fitting))
             found = onward
@@ -109,7 +109,7 @@ class Level:
             if len(possible):
                 yield Pattern(shown, possible)
 
-    def with_word(self, ngrams: Ints | None, offset: int, word: int) -> Ints:
+    def _with_word(self, ngrams: Ints | None, offset: int, word: int) -> Ints:
         """Return those of some n-grams, or of all, that have a word at an offset."""
         if ngrams is not None:
             return ngrams[self.words[offset][ngrams] == word]
