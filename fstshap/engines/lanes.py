@@ -1,11 +1,15 @@
-"""Eight floats at a time, for kernels.
+"""Twelve floats at a time, for kernels.
 
 numba vectorises only the innermost loop, and so keeps running sums in memory. With these, a kernel
-holds them in registers. LLVM maps them to whatever vectors the processor has. Arrays are
-contiguous and indexed as if flat, and no index is checked. Only kernels import this module.
+holds them in registers: four such sums, a row and a factor just fill those of AVX2. LLVM maps them
+to whatever vectors the processor has. Arrays are contiguous and indexed as if flat, and no index is
+checked. Only kernels import this module.
 """
 
 # mypy: disable-error-code="import-untyped, misc, untyped-decorator"
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from llvmlite import ir
@@ -13,8 +17,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-WIDTH = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+from fstshap._jit import Function, kernel
+
+WIDTH = 12
+# LLVM handles a vector of twelve badly, so lanes are three of four.
+_PART = ir.VectorType(ir.DoubleType(), 4)
+_FIRSTS = range(0, WIDTH, _PART.count)
 
 
 class _LanesType(types.Type):
@@ -24,15 +32,30 @@ class _LanesType(types.Type):
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, ir.ArrayType(_PART, len(_FIRSTS)))
 
 
 _LANES = _LanesType("fstshap_lanes")
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+def lane_kernel(function: Function, *files: str) -> Function:
+    """Do as `kernel`, for a function that takes in code from here, and from some other files.
+
+    numba renews its cache only when the function's own file changes, so the others mark its name.
+    """
+    sources = b"".join(Path(file).read_bytes() for file in (__file__, *files))
+    function.__qualname__ += f"_{zlib.crc32(sources):08x}"
+    return kernel(function)
+
+
+@intrinsic
+def entry(_typing: Any, array: Any, _place: Any) -> Any:
+    """Return one entry of an array."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments))
+
+    return types.float64(array, types.intp), emit
 
 
 @intrinsic
@@ -40,7 +63,8 @@ def load(_typing: Any, array: Any, _start: Any) -> Any:
     """Return the lanes of an array from `start` on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
+        places = _places(builder, _address(context, builder, signature, arguments))
+        return _joined(builder, (builder.load(place, align=8) for place in places))
 
     return _LANES(array, types.intp), emit
 
@@ -50,11 +74,13 @@ def load_some(_typing: Any, array: Any, _start: Any, _count: Any) -> Any:
     """Do as `load`, but touch no more than `count` entries; the other lanes are 0."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        counts = _spread(builder, arguments[2])
-        mask = builder.icmp_signed("<", counts.type(list(range(WIDTH))), counts)
-        address = _address(context, builder, signature, arguments)
-        given = [address, cgutils.int32_t(8), mask, _VECTOR(None)]
-        return _call(builder, f"llvm.masked.load.v{WIDTH}f64.p0", _VECTOR, given)
+        places = _places(builder, _address(context, builder, signature, arguments))
+        counts, parts = _repeated(builder, arguments[2]), []
+        for first, place in zip(_FIRSTS, places, strict=True):
+            numbers = counts.type(list(range(first, first + _PART.count)))
+            given = [place, cgutils.int32_t(8), builder.icmp_signed("<", numbers, counts)]
+            parts.append(_call(builder, "llvm.masked.load.v4f64.p0", _PART, [*given, _PART(None)]))
+        return _joined(builder, parts)
 
     return _LANES(array, types.intp, types.intp), emit
 
@@ -64,13 +90,15 @@ def store(_typing: Any, array: Any, _start: Any, _lanes: Any) -> Any:
     """Write lanes into an array from `start` on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+        places = _places(builder, _address(context, builder, signature, arguments))
+        for part, place in zip(_parts(builder, arguments[2]), places, strict=True):
+            builder.store(part, place, align=8)
 
     return types.void(array, types.intp, _LANES), emit
 
 
 @intrinsic
-def prefetch(_typing: Any, array: Any, _start: Any) -> Any:
+def prefetch(_typing: Any, array: Any, _place: Any) -> Any:
     """Ask for an entry to be brought into the cache. Any index is safe."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -83,13 +111,9 @@ def prefetch(_typing: Any, array: Any, _start: Any) -> Any:
 
 
 @intrinsic
-def spread(_typing: Any, _number: Any) -> Any:
-    """Return one number in every lane."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return _spread(builder, arguments[0])
-
-    return _LANES(types.float64), emit
+def zeros(_typing: Any) -> Any:
+    """Return 0 in every lane."""
+    return _LANES(), lambda _context, builder, *_: _joined(builder, (_PART(None) for _ in _FIRSTS))
 
 
 @intrinsic
@@ -97,7 +121,7 @@ def times(_typing: Any, _left: Any, _right: Any) -> Any:
     """Return left * right."""
 
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.fmul(*arguments)
+        return _joined(builder, map(builder.fmul, *(_parts(builder, side) for side in arguments)))
 
     return _LANES(_LANES, _LANES), emit
 
@@ -107,17 +131,35 @@ def add_product(_typing: Any, _total: Any, _factor: Any, _lanes: Any) -> Any:
     """Return total + factor * lanes, for one number `factor`."""
 
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        total, factor, lanes = arguments
-        given = [_spread(builder, factor), lanes, total]
-        return _call(builder, f"llvm.fmuladd.v{WIDTH}f64", _VECTOR, given)
+        pairs = zip(_parts(builder, arguments[2]), _parts(builder, arguments[0]), strict=True)
+        factor, name = _repeated(builder, arguments[1]), "llvm.fmuladd.v4f64"
+        return _joined(builder, (_call(builder, name, _PART, [factor, *pair]) for pair in pairs))
 
     return _LANES(_LANES, types.float64, _LANES), emit
 
 
-def _spread(builder: Any, number: Any) -> Any:
-    empty = ir.VectorType(number.type, WIDTH)(None)
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.gep(data, [arguments[1]])
+
+
+def _places(builder: Any, address: Any) -> list[Any]:
+    starts = (builder.gep(address, [cgutils.int32_t(first)]) for first in _FIRSTS)
+    return [builder.bitcast(start, _PART.as_pointer()) for start in starts]
+
+
+def _parts(builder: Any, lanes: Any) -> list[Any]:
+    return list(cgutils.unpack_tuple(builder, lanes, len(_FIRSTS)))
+
+
+def _joined(builder: Any, parts: Iterable[Any]) -> Any:
+    return cgutils.pack_array(builder, list(parts))
+
+
+def _repeated(builder: Any, number: Any) -> Any:
+    empty = ir.VectorType(number.type, _PART.count)(None)
     first = builder.insert_element(empty, number, cgutils.int32_t(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, WIDTH)(None))
+    return builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, _PART.count)(None))
 
 
 def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:

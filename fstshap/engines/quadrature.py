@@ -121,13 +121,14 @@ def integrate(batch: Shares) -> list[Solution]:
     t, weights = nodes(players)
     sums = _with_total(batch.shown, batch.total)
     peaks = np.abs(sums).max(axis=1)
-    twos = np.frexp(peaks)[1]
+    twos = np.maximum(np.frexp(peaks)[1], -1000)
     logs = (batch.twos + twos) * LOG_2 + _log_all_hidden(players)
     logs[peaks == 0] = -np.inf
     tops = logs.max(axis=1, keepdims=True)
     is_plain = (np.abs(tops + batch.log_scale) < _PLAIN_LOG_RANGE) | (tops == -np.inf)
     tops[is_plain] = -batch.log_scale
-    sums = np.ldexp(sums, -twos[:, None]) * np.exp(logs - tops)[:, None]
+    sums *= np.ldexp(1.0, -twos)[:, None]
+    sums *= np.exp(logs - tops)[:, None]
     means = sums[:, -1:, :-1]
     values = (_slopes(sums[:, :-1, :-1], means, t) * weights).sum(axis=2)
     sizes = (np.abs(means[:, 0]) * weights).sum(axis=1)

@@ -10,11 +10,19 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fstshap._jit import kernel
 from fstshap._types import Floats, Ints
-from fstshap.engines.lanes import WIDTH, add_product, load, load_some, prefetch, spread, store
+from fstshap.engines.lanes import (
+    WIDTH,
+    add_product,
+    lane_kernel,
+    load,
+    load_some,
+    prefetch,
+    store,
+    zeros,
+)
 
-_AHEAD, _ROWS_AT_ONCE, _COLUMNS_AT_ONCE = 24, 64, 3 * WIDTH
+_AHEAD, _ROWS_AT_ONCE, _COLUMNS_AT_ONCE = 24, 64, 2 * WIDTH
 
 # Where each row starts, and each entry's column and weight.
 Sparse: TypeAlias = tuple[Ints, Ints, Floats]
@@ -49,7 +57,7 @@ def _sums_for(block: Floats) -> Floats:
     return np.empty((_ROWS_AT_ONCE, width))
 
 
-@kernel
+@lane_kernel
 def _row_sums(listed: Sparse, top: int, bottom: int, block: Floats, sums: Floats) -> None:
     """Put some rows of listed @ block into `sums`."""
     (starts, indices, weights), width = listed, block.shape[1]
@@ -57,28 +65,22 @@ def _row_sums(listed: Sparse, top: int, bottom: int, block: Floats, sums: Floats
     for column in range(0, width, _COLUMNS_AT_ONCE):
         count = min(width - column, _COLUMNS_AT_ONCE)
         for row in range(top, bottom):
-            first = second = third = spread(0.0)
+            low = high = zeros()
             for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
                 coming = indices[min(entry + ahead, last)] * width + column
                 place, weight = indices[entry] * width + column, weights[entry]
                 prefetch(block, coming)
                 prefetch(block, coming + count - 1)
-                if count <= WIDTH:
-                    first = add_product(first, weight, load_some(block, place, count))
-                    continue
-                prefetch(block, coming + WIDTH)
-                first = add_product(first, weight, load(block, place))
-                second = add_product(second, weight, load_some(block, place + WIDTH, count - WIDTH))
-                if count > 2 * WIDTH:
-                    rest = load_some(block, place + 2 * WIDTH, count - 2 * WIDTH)
-                    third = add_product(third, weight, rest)
+                low = add_product(low, weight, load_some(block, place, count))
+                if count > WIDTH:
+                    prefetch(block, coming + count // 2)
+                    high = add_product(high, weight, load_some(block, place + WIDTH, count - WIDTH))
             place = (row - top) * sums.shape[1] + column
-            store(sums, place, first)
-            store(sums, place + WIDTH, second)
-            store(sums, place + 2 * WIDTH, third)
+            store(sums, place, low)
+            store(sums, place + WIDTH, high)
 
 
-@kernel
+@lane_kernel
 def _step(
     listed: Sparse, block: Floats, sums: Floats, vectors: tuple[Floats, ...], result: Floats
 ) -> None:
@@ -97,7 +99,7 @@ def _step(
                 result[row * wider + width] = last[row]
 
 
-@kernel
+@lane_kernel
 def _between(
     listed: Sparse, right: Floats, sums: Floats, chosen: tuple[Floats, Ints], result: Floats
 ) -> None:

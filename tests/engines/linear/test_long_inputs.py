@@ -87,6 +87,13 @@ def test_the_nodes_meet_every_shapley_weight(players):
     assert error < quadrature.WEIGHT_TOLERANCE + slack
 
 
+@pytest.fixture(params=[math.inf, 0], ids=["numpy", "kernels"])
+def _either_recurrence(request, monkeypatch):
+    monkeypatch.setattr(dense, "_WORTH_COMPILING", request.param)
+    monkeypatch.setattr(dense, "_STRIP_BYTES", 0)
+
+
+@pytest.mark.usefixtures("_either_recurrence")
 @pytest.mark.parametrize("low", [0.0, -1.0])
 def test_each_route_against_the_definition(rng, route, low):  # noqa: ARG001
     (model, f), chain = random_automaton(rng, low=low), mixing_chain(rng, 1e-4)
@@ -96,9 +103,10 @@ def test_each_route_against_the_definition(rng, route, low):  # noqa: ARG001
     definition.assert_close(explainer.interactions("cabbca"), definition.interactions(v))
 
 
-@pytest.mark.parametrize("low", [0.0, -1.0])
-def test_each_route_against_the_plain_recurrence(rng, route, low):
-    (model, _), chain = random_automaton(rng, low=low), mixing_chain(rng, 0.5)
+@pytest.mark.usefixtures("_either_recurrence")
+@pytest.mark.parametrize(("low", "states"), [(0.0, 9), (-1.0, 3)])
+def test_each_route_against_the_plain_recurrence(rng, route, low, states):
+    (model, _), chain = random_automaton(rng, states, low), mixing_chain(rng, 0.5)
     # Signed weights cancel as a segment grows, and very long tables would be out of range.
     xs = rng.choice(SYMBOLS, (3, 45 if route == "all segments" and low else 83)).tolist()
     for x, found in zip(
@@ -144,6 +152,7 @@ def test_a_model_of_the_last_symbol(rng, stay, length):
     definition.assert_close(Explainer(model, chain).explain(x).values, expected)
 
 
+@pytest.mark.usefixtures("_either_recurrence")
 def test_a_likelihood_far_below_the_float_range(rng, route):
     """With one state and independent symbols, the game is a product."""
     length = 240 if route == "all segments" else 900

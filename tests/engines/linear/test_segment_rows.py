@@ -55,8 +55,8 @@ def test_batches_and_single_inputs(rng, monkeypatch, make, form):
     explainer, f = Explainer(model, chain), functools.cache(f)
     xs = ["abca", "cbab", "bbcc", "c", "abcb", "ab"]
     games = [definition.game(f, weight, SYMBOLS, x) for x in xs]
-    for found in (list(map(explainer.explain, xs[:2])), explainer.explain_many(xs)):
-        for explanation, v in zip(found, games, strict=False):
+    for found, count in ((map(explainer.explain, xs[:2]), 2), (explainer.explain_many(xs), 6)):
+        for explanation, v in zip(found, games[:count], strict=True):
             definition.assert_solves(explanation, v)
     definition.assert_close(explainer.interactions(xs[1]), definition.interactions(games[1]))
 

@@ -2,28 +2,40 @@
 
     a_k = odds_k (start_k + sum over g of a_(k-1-g) operator[g, w_k, w_(k-1-g)] + shared_k[w_k])
 
-The recent a_j lie one under another, so the sum over g is a single product with the operators
-laid side by side. The backward pass is the same recurrence on the transposed tables.
+`recurrence` takes these steps. Here they are cut into blocks, rescaled between blocks, and met by
+the backward pass, which is the same recurrence on the transposed tables.
 """
 
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from fstshap._types import Floats, Ints
-from fstshap.engines.linear.dense.tables import DenseProblem, SegmentTables
+from fstshap.engines.linear.dense.recurrence import SharedChannel, Stretch
+from fstshap.engines.linear.dense.tables import SegmentTables
 from fstshap.engines.quadrature import Shares
 from fstshap.engines.threads import Defer
 
 # Positions between rescalings. Odds of 1e6 and a rare symbol can grow a column 1e6-fold a step.
 _BLOCK = 20
 _SMALLEST, _LARGEST = 1e-100, 1e140
+# The kernels take this many columns at a time.
+LANES = 12
+_CACHE_LINE = 8
 
 # (inputs, positions, states, columns) vectors, and their (inputs, columns) powers of two.
 Block: TypeAlias = tuple[Floats, Ints]
+Advance: TypeAlias = Callable[[Floats, Stretch, SharedChannel, bool], None]
+
+
+class Runner(NamedTuple):
+    """`recurrence.advance`, compiled or not, and the columns that it best takes at a time."""
+
+    advance: Advance
+    strip: int
 
 
 class OutOfRangeError(ArithmeticError):
@@ -31,18 +43,20 @@ class OutOfRangeError(ArithmeticError):
 
 
 def segment_shares(
-    problem: DenseProblem, tables: SegmentTables, codes: Ints, odds: Floats, defer: Defer
+    tables: SegmentTables, codes: Ints, odds: Floats, runner: Runner, defer: Defer
 ) -> Shares:
     """Return the shares of (inputs, positions) codes at (positions, columns) odds.
 
     The two directions may run side by side. They meet in the middle, so each stores only its
-    first half.
+    first half. Inside, each strip of an input's columns counts as an input of its own.
     """
-    length = codes.shape[1]
+    (length, columns), (advance, strip), inputs = odds.shape, runner, len(codes)
+    padded = np.minimum(np.arange(columns + -columns % strip), columns - 1).reshape(-1, strip)
+    codes, strips = np.repeat(codes, len(padded), axis=0), odds[:, padded].swapaxes(0, 1)
     count = 2 * math.ceil(length / _BLOCK / 2) if length > _BLOCK else 1
     cuts = [length * piece // count for piece in range(count + 1)]
-    forward = _Direction(problem, tables, codes, odds, forward=True)
-    backward = _Direction(problem, tables, codes[:, ::-1], odds[::-1], forward=False)
+    forward = _Direction(tables, codes, strips, advance, forward=True)
+    backward = _Direction(tables, codes[:, ::-1], strips[:, ::-1], advance, forward=False)
     ahead, behind = forward.blocks(cuts), backward.blocks([length - cut for cut in cuts[::-1]])
     half = count // 2
     stored = defer(lambda: _store(behind, count - half))
@@ -50,12 +64,22 @@ def segment_shares(
     met = defer(lambda: _meet(behind, left))
     late, early = _meet(ahead, right), met()
     pieces = [(dots[:, ::-1], twos) for dots, twos in reversed(early)] + late
-    shown = np.concatenate([dots for dots, _ in pieces], axis=1)
+
+    def whole(parts: Any) -> Any:
+        by_input = parts.reshape(inputs, len(padded), -1, strip).swapaxes(1, 2)
+        return by_input.reshape(inputs, -1, padded.size)[..., :columns]
+
+    shown = whole(np.concatenate([dots for dots, _ in pieces], axis=1))
     # Both directions have multiplied by a position's odds.
     np.divide(shown, odds, out=shown, where=odds > 0)
-    twos = np.repeat(np.stack([twos for _, twos in pieces], axis=1), np.diff(cuts), axis=1)
-    scale = problem.scale_at(length)
-    return Shares.align(*forward.total(), shown, twos, scale)
+    # A block's positions share their powers of two, so only its peaks need aligning.
+    peaks = np.maximum.reduceat(np.abs(shown), cuts[:-1], axis=1)
+    twos = whole(np.stack([twos for _, twos in pieces], axis=1))
+    total, total_twos = (whole(part)[:, 0] for part in forward.total())
+    aligned = Shares.align(total, total_twos, peaks, twos, tables.problem.scale_at(length))
+    peaks[peaks == 0] = 1.0
+    shown /= np.repeat(peaks, np.diff(cuts), axis=1)
+    return aligned._replace(shown=shown * np.repeat(aligned.shown, np.diff(cuts), axis=1))
 
 
 def _store(blocks: Iterator[Block], count: int) -> list[Block]:
@@ -74,46 +98,43 @@ class _Direction:
     """One half of the pass. Going backward, `codes` and `odds` come reversed."""
 
     def __init__(
-        self,
-        problem: DenseProblem,
-        tables: SegmentTables,
-        codes: Ints,
-        odds: Floats,
-        *,
-        forward: bool,
+        self, tables: SegmentTables, codes: Ints, odds: Floats, advance: Advance, *, forward: bool
     ) -> None:
-        self._problem, self._tables, self._forward = problem, tables, forward
-        self._codes, self._odds = codes, odds
+        self._tables, self._advance, self._forward = tables, advance, forward
+        self._codes, self._odds, problem = codes, odds, tables.problem
         (inputs, length), (size, states) = codes.shape, problem.first.shape
-        self._depth = min(tables.depth, length - 1)
-        self._window = np.zeros((inputs, self._depth + _BLOCK, states, odds.shape[1]))
-        self._next_window = np.empty_like(self._window)
-        self._twos = np.zeros((inputs, odds.shape[1]), dtype=np.int64)
+        self._depth, self._has_shared = min(tables.depth, length - 1), tables.limit is not None
+        self._window = _aligned((inputs, self._depth + _BLOCK, states, odds.shape[2]))
+        self._next_window = _aligned(self._window.shape)
+        self._twos = np.zeros((inputs, odds.shape[2]), dtype=np.int64)
+        self._may_idle = (
+            False if self._has_shared else np.resize(~odds.any(axis=1), self._twos.shape)
+        )
         self._endings: list[Block] = []
-        self._shared: Floats | None = None
-        if tables.limit is not None:
-            edge = problem.first if forward else problem.form.final
-            self._shared = np.empty((inputs, size, states, odds.shape[1]))
-            self._shared[...], self._spare = edge[..., None], np.empty_like(self._shared)
-            self._slots = (codes + size * np.arange(inputs)[:, None]).T.copy()
-            self._reciprocals = (1 / tables.limit[codes.T])[:, :, None, None]
+        mass = _aligned((inputs, size if self._has_shared else 0, states, odds.shape[2]))
+        if self._has_shared:
+            mass[...] = (problem.first if forward else problem.form.final)[..., None]
+        chain, model = (
+            np.array(matrices.swapaxes(1, 2) if forward else matrices, order="C")
+            for matrices in (problem.transitions[None], problem.matrices)
+        )
+        spare = _aligned(mass.shape[1:])
+        self._shared = SharedChannel(mass, spare, chain, model, tables.reciprocals)
 
     def blocks(self, cuts: list[int]) -> Iterator[Block]:
         """Yield the vectors between each two cuts. Each view lasts until the next is asked for."""
         depth, (inputs, _, states, columns) = self._depth, self._window.shape
+        operators = self._tables.operators.reshape(-1, states, states)
         for start, stop in itertools.pairwise(cuts):
-            window = self._window
-            operands, sources = self._operands(start, stop), self._sources(start, stop)
+            window, sources = self._window, self._sources(start, stop)
+            window[:, depth : depth + sources.shape[1]] = sources
+            window[:, depth + sources.shape[1] : depth + stop - start] = 0.0
+            codes, odds = self._codes[:, start:stop].copy(), self._odds[:, start:stop].copy()
+            stretch = Stretch(start, codes, odds, self._segments(start, stop), window)
             with np.errstate(over="ignore", invalid="ignore"):
-                for offset, position in enumerate(range(start, stop)):
-                    here, reach = depth + offset, min(position, depth)
-                    recent = window[:, here - reach : here].reshape(inputs, -1, columns)
-                    vector = np.matmul(operands(offset, reach), recent, out=window[:, here])
-                    if offset < sources.shape[1]:
-                        vector += sources[:, offset]
-                    self._anchor(position, vector)
+                self._advance(operators, stretch, self._shared, self._forward)
             vectors = window[:, depth : depth + stop - start]
-            if self._forward and self._shared is None:
+            if self._forward and not self._has_shared:
                 gaps = self._codes.shape[1] - 1 - np.arange(start, stop)
                 ends = self._tables.ends[gaps, self._codes[:, start:stop]].reshape(inputs, 1, -1)
                 ending = ends @ vectors.reshape(inputs, (stop - start) * states, columns)
@@ -125,77 +146,38 @@ class _Direction:
 
     def total(self) -> Block:
         """Return the sum over all coalitions, once the forward blocks are used up."""
-        if self._shared is not None:
-            return self._problem.form.final @ self._shared.sum(axis=1), self._twos
+        if self._has_shared:
+            return self._tables.problem.form.final @ self._shared.mass.sum(axis=1), self._twos
         mean = np.full(self._twos.shape, self._tables.means[self._codes.shape[1] - 1])
         parts = [*self._endings, (mean, np.zeros_like(self._twos))]
         top = np.max([twos for _, twos in parts], axis=0)
         return np.sum([np.ldexp(sums, twos - top) for sums, twos in parts], axis=0), top
 
-    def _operands(self, start: int, stop: int) -> Callable[[int, int], Floats]:
-        """Return what fetches a position's (inputs, states, gaps x states) operators."""
-        codes, depth, operators = self._codes, self._depth, self._tables.operators
-        _, tabulated, size, states, _ = operators.shape
+    def _segments(self, start: int, stop: int) -> Ints:
+        """Return the (inputs, positions, depth) number of each operator, the farthest first."""
+        codes, depth = self._codes, self._depth
+        tabulated, size = self._tables.operators.shape[1:3]
         gaps = np.arange(depth)[::-1]
         there = codes[:, np.maximum(np.arange(start, stop)[:, None] - 1 - gaps, 0)]
         here = codes[:, start:stop, None]
         right, left = (here, there) if self._forward else (there, here)
-        index = ((left * tabulated + gaps) * size + right).swapaxes(0, 1)
-        if self._forward:
-            matrices = operators.reshape(-1, states, states)
-            return lambda offset, reach: (
-                matrices.take(index[offset, :, depth - reach :], axis=0)
-                .reshape(len(codes), reach * states, states)
-                .swapaxes(1, 2)
-            )
-        # Fetching row by row lays the transposes side by side without a second table.
-        rows = operators.reshape(-1, states)
-        row_index = index[:, :, None] * states + np.arange(states)[:, None]
-        return lambda offset, reach: rows.take(
-            row_index[offset, :, :, depth - reach :], axis=0
-        ).reshape(len(codes), states, reach * states)
+        return np.ascontiguousarray((left * tabulated + gaps) * size + right)
 
     def _sources(self, start: int, stop: int) -> Floats:
         """Return the terms without an earlier anchor that the shared channel does not hold."""
-        covered = 0 if self._shared is not None and not self._forward else self._depth + 1
+        covered = 0 if self._has_shared and not self._forward else self._depth + 1
         positions = np.arange(start, min(stop, covered))
         table = self._tables.starts if self._forward else self._tables.ends
         terms = table[positions, self._codes[:, positions]]
         return terms[..., None] * np.ldexp(1.0, (-self._twos).clip(None, 900))[:, None, None]
 
-    def _anchor(self, position: int, vector: Floats) -> None:
-        """Finish a position's vector in place, and move the shared channel on."""
-        if self._shared is None:
-            vector *= self._odds[position]
-            return
-        shared, spare, problem = self._shared, self._spare, self._problem
-        inputs, size, states, columns = shared.shape
-        by_slot, slots = shared.reshape(-1, states, columns), self._slots[position]
-        # One input's slot is a view, which saves copying it out and back.
-        held = by_slot[slots[0] if inputs == 1 else slots].reshape(vector.shape)
-        reciprocal = self._reciprocals[position]
-        vector += held * reciprocal if self._forward else held
-        vector *= self._odds[position]
-        held += vector if self._forward else vector * reciprocal
-        if inputs > 1:
-            by_slot[slots] = held
-        if position + 1 == self._codes.shape[1]:
-            return
-        flat, spare_flat = shared.reshape(inputs, size, -1), spare.reshape(inputs, size, -1)
-        if self._forward:
-            np.matmul(problem.transitions.T, flat, out=spare_flat)
-            np.matmul(problem.matrices.swapaxes(1, 2), spare, out=shared)
-        else:
-            np.matmul(problem.matrices, shared, out=spare)
-            np.matmul(problem.transitions, spare_flat, out=flat)
-
     def _shift(self, start: int, stop: int) -> Ints:
         """Return the powers of two to take out after a block."""
         recent = slice(max(0, self._depth - start), self._depth + stop - start)
         # The shared channel holds every anchor so far, so it shows how large they have become.
-        live = self._window[:, recent] if self._shared is None else self._shared
+        live = self._shared.mass if self._has_shared else self._window[:, recent]
         peaks = np.abs(live).reshape(len(live), -1, live.shape[-1]).max(axis=1)
-        idle = (peaks == 0) & (self._shared is None) & ~self._odds.any(axis=0)
+        idle = (peaks == 0) & self._may_idle
         if not (idle | ((peaks > _SMALLEST) & (peaks < _LARGEST))).all():
             raise OutOfRangeError
         return np.frexp(peaks)[1].astype(np.int64)
@@ -205,6 +187,12 @@ class _Direction:
         kept = self._window[:, count : count + self._depth]
         np.multiply(kept, factors, out=self._next_window[:, : self._depth])
         self._window, self._next_window = self._next_window, self._window
-        if self._shared is not None:
-            self._shared *= factors
+        self._shared.mass[...] *= factors
         self._twos = self._twos + shift
+
+
+def _aligned(shape: tuple[int, ...]) -> Floats:
+    """Return zeros that start with a cache line."""
+    spacious = np.zeros(math.prod(shape) + _CACHE_LINE)
+    start = -spacious.ctypes.data // 8 % _CACHE_LINE
+    return spacious[start : start + math.prod(shape)].reshape(shape)

@@ -12,7 +12,8 @@ import numpy as np
 
 from fstshap._types import Floats, Ints
 from fstshap.engines.base import Setting
-from fstshap.engines.linear.dense.conditional import OutOfRangeError, segment_shares
+from fstshap.engines.linear.dense import recurrence
+from fstshap.engines.linear.dense.conditional import LANES, OutOfRangeError, Runner, segment_shares
 from fstshap.engines.linear.dense.tables import DenseProblem, SegmentTables
 from fstshap.engines.quadrature import Shares
 from fstshap.engines.threads import Defer, second_thread
@@ -21,10 +22,13 @@ from fstshap.engines.threads import Defer, second_thread
 _PER_CHANNEL_POSITION, _PER_SEGMENT_POSITION = 3e6, 6e5
 _PER_FETCHED_ENTRY, _PER_TABLE_ENTRY = 60, 120
 _WORTH_A_THREAD = 3e8
+# Importing numba and loading the kernels.
+_WORTH_COMPILING = 8e9
 # Up to this length, finding the chain's memory takes longer than it can save.
 _SHORT = 16
 # The shared channel overshoots by G / limit and the table takes that back, which loses digits.
 _MOST_OVERSHOOT = 1e4
+_STRIP_BYTES = 3e5
 _BATCH_BYTES, _STORED_BYTES, _TABLE_BYTES = 5e6, 2.5e8, 6e8
 
 
@@ -32,6 +36,21 @@ class _Plan(NamedTuple):
     cost: float
     depth: int
     shared: bool
+
+
+class _Workload:
+    """What the recurrence has been asked for in this process, by any model."""
+
+    def __init__(self) -> None:
+        self._cost = 0.0
+
+    def pays_for_compiling(self, cost: float) -> bool:
+        """Count some more work, and tell whether all of it would have paid for the kernels."""
+        self._cost += cost
+        return self._cost >= _WORTH_COMPILING
+
+
+_WORKLOAD = _Workload()
 
 
 class DenseSweep:
@@ -45,9 +64,8 @@ class DenseSweep:
     def shares(self, codes: Ints, odds: Floats) -> Shares | None:
         """Return the shares of (inputs, positions) codes, or None where channels are better."""
         (inputs, length), columns = codes.shape, odds.shape[1]
-        size, states = self._problem.first.shape
         memory = self._problem.memory(length) if length > _SHORT else None
-        step = 4 * columns * size * states * (size + states)
+        step = self._step_cost(columns)
         channels = min(length / 2, memory or length) + 1
         by_channels = inputs * length * (2 * channels * step + _PER_CHANNEL_POSITION)
         plans = [self._plan(codes, columns, length - 1, step=0)]
@@ -79,12 +97,19 @@ class DenseSweep:
         entries, shared = (depth + 1) * (size * states) ** 2, step > 0
         if 8 * entries > min(_TABLE_BYTES, self._setting.max_memory * 1e9):
             return _Plan(math.inf, depth, shared)
-        reach = depth * (1 - depth / (2 * codes.shape[1]))
-        cost = codes.size * (reach * states**2 * (4 * columns + _PER_FETCHED_ENTRY) + step)
-        cost += codes.shape[1] * _PER_SEGMENT_POSITION
+        cost = self._pass_cost(codes, columns, depth, step)
         if self._missing(depth, shared=shared):
             cost += entries * (2 * (size + states) + _PER_TABLE_ENTRY) + depth * 1e6
         return _Plan(cost, depth, shared)
+
+    def _step_cost(self, columns: int) -> int:
+        size, states = self._problem.first.shape
+        return 4 * columns * size * states * (size + states)
+
+    def _pass_cost(self, codes: Ints, columns: int, depth: int, step: int) -> float:
+        reach, states = depth * (1 - depth / (2 * codes.shape[1])), self._problem.first.shape[1]
+        products = reach * states**2 * (4 * columns + _PER_FETCHED_ENTRY)
+        return codes.size * (products + step + _PER_SEGMENT_POSITION)
 
     def _overshoot(self, codes: Ints) -> float:
         problem = self._problem
@@ -99,14 +124,26 @@ class DenseSweep:
         columns, depth = odds.shape[1], min(tables.depth, length)
         stored = 8 * length * (states + 6)
         working = 8 * states * (depth + 1 + (0 if tables.limit is None else 2 * size))
-        self._setting.check_memory(stored, "One pass over the input")
-        room = min(_STORED_BYTES, self._setting.max_memory * 1e9) / stored
-        chunks = np.array_split(odds, min(columns, math.ceil(columns / room)), axis=1)
-        width = chunks[0].shape[1]
-        per_input = working * width + 8 * depth * states**2
-        together = max(1, int(min(_BATCH_BYTES / per_input, room / width)))
+        self._setting.check_memory(LANES * stored, "One pass over the input")
+        room = max(LANES, min(_STORED_BYTES, self._setting.max_memory * 1e9) / stored)
+        lanes = math.ceil(columns / LANES)
+        width = LANES * math.ceil(lanes / math.ceil(lanes / (room // LANES)))
+        chunks = [odds[:, start : start + width] for start in range(0, columns, width)]
+        together = max(1, int(min(_BATCH_BYTES / (working * width), room / width)))
+        step = 0 if tables.limit is None else self._step_cost(columns)
+        runner = Runner(recurrence.advance, chunks[0].shape[1])
+        if _WORKLOAD.pays_for_compiling(self._pass_cost(codes, columns, depth, step)):
+            from fstshap.engines.linear.dense.kernels import advance
+
+            runner = Runner(advance, _best_strip(width, _STRIP_BYTES / working))
         results = []
         for batch in np.array_split(codes, math.ceil(inputs / together)):
-            parts = [segment_shares(self._problem, tables, batch, chunk, defer) for chunk in chunks]
+            parts = [segment_shares(tables, batch, chunk, runner, defer) for chunk in chunks]
             results.append(Shares.join(parts))
         return Shares.join(results, axis=0)
+
+
+def _best_strip(width: int, cached: float) -> int:
+    """Return the widest strip that stays in the cache, of those that waste the fewest columns."""
+    strips = range(min(width, 2 * LANES), max(3 * LANES, min(width, int(cached))) + 1, LANES)
+    return min(strips, key=lambda strip: (-width % strip, -strip))

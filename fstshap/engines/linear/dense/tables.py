@@ -83,6 +83,7 @@ class SegmentTables:
         operators: (left symbol, depth, right symbol, states, states)
         starts: (depth + 1, symbol, states) for an anchor at that position with none before it.
         ends: (depth + 1, symbol, states) for an anchor with that many hidden positions after it.
+        reciprocals: (symbols,) 1 over the limit, or zeros.
         means: (depth + 1,) the expected score at each length from 1.
         in_range: Whether the entries keep well within the float range.
     """
@@ -92,7 +93,7 @@ class SegmentTables:
     ) -> None:
         matrices, transitions = problem.matrices, problem.transitions
         size, states, _ = matrices.shape
-        self.depth, self.limit = depth, limit
+        self.problem, self.depth, self.limit = problem, depth, limit
         powers, masses, tails = (
             [transitions],
             [problem.first],
@@ -103,7 +104,7 @@ class SegmentTables:
             masses.append(((transitions.T @ masses[-1])[:, None] @ matrices)[:, 0])
             tails.append(transitions @ (matrices @ tails[-1][:, :, None])[:, :, 0])
         gaps, mass, self.ends = np.array(powers), np.array(masses), np.array(tails)
-        shared = 0.0 if limit is None else _reciprocal(limit)
+        self.reciprocals = shared = np.zeros(size) if limit is None else _reciprocal(limit)
         marginals = np.vstack([problem.initial, problem.initial @ gaps[:-1]])
         self.starts = mass * (_reciprocal(marginals) - shared)[:, :, None]
         self.means = mass.sum(axis=1) @ problem.form.final

@@ -1,0 +1,109 @@
+"""`recurrence.advance`, compiled.
+
+BLAS first copies both sides of a product, which for so few states takes as long as multiplying.
+These loops read the table and the window where they lie. Columns come in multiples of `WIDTH`.
+"""
+
+# ruff: noqa: FBT001 - compiled calls go by position
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba.extending import overload
+
+from fstshap._types import Floats, Ints
+from fstshap.engines.lanes import (
+    WIDTH,
+    add_product,
+    entry,
+    lane_kernel,
+    load,
+    prefetch,
+    store,
+    times,
+    zeros,
+)
+from fstshap.engines.linear.dense import recurrence
+
+# So many entries of matrices stay in the nearest cache, beside their blocks.
+_CACHED_ENTRIES = 2048
+
+
+def _replaces(operation: Callable[..., None]) -> Callable[[Any], Any]:
+    """Have compiled code take a function in place of one of NumPy's operations."""
+
+    def register(loops: Any) -> Any:
+        overload(operation, strict=False)(lambda *_types: loops)
+        return loops
+
+    return register
+
+
+@lane_kernel
+def _products(
+    matrices: Floats, chosen: Ints, blocks: Floats, out: Floats, task: tuple[Any, ...]
+) -> None:
+    """Sum some chosen matrices times their blocks, in tiles of four rows.
+
+    `task` has the first and the stop of those terms, whether the matrices are transposed, and
+    whether the sum is added to `out`. As many later matrices are fetched meanwhile.
+    """
+    (first, stop, transposed, adds), (rows, columns) = task, out.shape
+    inner = blocks.shape[1]
+    down, along = (1, rows) if transposed else (inner, 1)
+    for column in range(0, columns, WIDTH):
+        for i in range(0, rows, 4):
+            # Past the last row, a tile works that row out again.
+            j, k, m = min(i + 1, rows - 1), min(i + 2, rows - 1), min(i + 3, rows - 1)
+            a = b = c = d = zeros()
+            if adds:
+                a, b = load(out, i * columns + column), load(out, j * columns + column)
+                c, d = load(out, k * columns + column), load(out, m * columns + column)
+            for term in range(first, stop):
+                later = min(term + stop - first, len(chosen) - 1)
+                start, coming = chosen[term] * rows * inner, (chosen[later] * rows + i) * inner
+                for n in range(inner):
+                    lanes = load(blocks, (term * inner + n) * columns + column)
+                    prefetch(matrices, coming + 4 * n)
+                    a = add_product(a, entry(matrices, start + n * along + i * down), lanes)
+                    b = add_product(b, entry(matrices, start + n * along + j * down), lanes)
+                    c = add_product(c, entry(matrices, start + n * along + k * down), lanes)
+                    d = add_product(d, entry(matrices, start + n * along + m * down), lanes)
+            store(out, i * columns + column, a)
+            store(out, j * columns + column, b)
+            store(out, k * columns + column, c)
+            store(out, m * columns + column, d)
+
+
+@_replaces(recurrence.add_products)
+def _add_products(
+    total: Floats, matrices: Floats, chosen: Ints, blocks: Floats, transposed: bool
+) -> None:
+    together = max(1, _CACHED_ENTRIES // len(total) ** 2)
+    for first in range(0, len(chosen), together):
+        task = (first, min(first + together, len(chosen)), transposed, np.bool_(True))
+        _products(matrices, chosen, blocks, total, task)
+
+
+@_replaces(recurrence.multiply)
+def _multiply(matrices: Floats, blocks: Floats, products: Floats) -> None:
+    every = np.arange(len(matrices))
+    for term in range(len(matrices)):
+        task = (term, term + 1, np.bool_(False), np.bool_(False))
+        _products(matrices, every, blocks, products[term], task)
+
+
+@_replaces(recurrence.add_scaled)
+def _add_scaled(total: Floats, factor: float, block: Floats) -> None:
+    for place in range(0, total.size, WIDTH):
+        store(total, place, add_product(load(total, place), factor, load(block, place)))
+
+
+@_replaces(recurrence.scale_columns)
+def _scale_columns(block: Floats, factors: Floats) -> None:
+    for start in range(0, block.size, len(factors)):
+        for column in range(0, len(factors), WIDTH):
+            store(block, start + column, times(load(block, start + column), load(factors, column)))
+
+
+advance = lane_kernel(recurrence.advance, __file__)

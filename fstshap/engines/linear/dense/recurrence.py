@@ -1,0 +1,101 @@
+"""The positions between two rescalings, in terms of four operations on arrays.
+
+`advance` runs as it stands, on NumPy. For long work, `kernels` compiles it, with loops of its own
+in place of those operations. So it keeps to what numba can compile.
+"""
+
+# ruff: noqa: FBT001 - compiled calls go by position
+from typing import NamedTuple
+
+import numpy as np
+
+from fstshap._types import Floats, Ints
+
+
+class Stretch(NamedTuple):
+    """Some positions of a batch, in the order of travel.
+
+    Attributes:
+        start: How many positions came before.
+        codes: (inputs, positions)
+        odds: (strips, positions, columns) the inputs take these in turn.
+        segments: (inputs, positions, depth) the operator from each of the positions before.
+        window: (inputs, depth + positions or more, states, columns) the vectors of the positions
+            before, and then the terms that each of these starts from.
+    """
+
+    start: int
+    codes: Ints
+    odds: Floats
+    segments: Ints
+    window: Floats
+
+
+class SharedChannel(NamedTuple):
+    """The mass whose last anchor is forgotten. Without one, there are no symbols here.
+
+    Attributes:
+        mass: (inputs, symbols, states, columns)
+        spare: (symbols, states, columns)
+        chain: (1, symbols, symbols), with "to" first, like `model`.
+        model: (symbols, states, states)
+        reciprocals: (symbols,) 1 over the chain's limit.
+    """
+
+    mass: Floats
+    spare: Floats
+    chain: Floats
+    model: Floats
+    reciprocals: Floats
+
+
+def advance(operators: Floats, stretch: Stretch, shared: SharedChannel, forward: bool) -> None:
+    """Finish the stretch's vectors in its window, and move the shared channel along."""
+    inputs, count, depth = stretch.segments.shape
+    size, states, columns = shared.spare.shape
+    spare, flat = shared.spare, (1, size, states * columns)
+    for row in range(inputs):
+        window, mass = stretch.window[row], shared.mass[row]
+        odds = stretch.odds[row % len(stretch.odds)]
+        mass_by_symbol, spare_by_symbol = mass.reshape(flat), spare.reshape(flat)
+        for offset in range(count):
+            here, reach = depth + offset, min(stretch.start + offset, depth)
+            vector, chosen = window[here], stretch.segments[row, offset, depth - reach :]
+            add_products(vector, operators, chosen, window[here - reach : here], forward)
+            if not size:
+                scale_columns(vector, odds[offset])
+                continue
+            if stretch.start + offset and forward:
+                multiply(shared.chain, mass_by_symbol, spare_by_symbol)
+                multiply(shared.model, spare, mass)
+            elif stretch.start + offset:
+                multiply(shared.model, mass, spare)
+                multiply(shared.chain, spare_by_symbol, mass_by_symbol)
+            code = stretch.codes[row, offset]
+            add_scaled(vector, shared.reciprocals[code] if forward else 1.0, mass[code])
+            scale_columns(vector, odds[offset])
+            add_scaled(mass[code], 1.0 if forward else shared.reciprocals[code], vector)
+
+
+def add_products(
+    total: Floats, matrices: Floats, chosen: Ints, blocks: Floats, transposed: bool
+) -> None:
+    """Add each chosen matrix, or its transpose, times its block."""
+    (states, columns), stack = total.shape, matrices.take(chosen, axis=0)
+    side_by_side = stack.reshape(-1, states).T if transposed else stack.swapaxes(0, 1)
+    total += side_by_side.reshape(states, -1) @ blocks.reshape(-1, columns)
+
+
+def multiply(matrices: Floats, blocks: Floats, products: Floats) -> None:
+    """Multiply each matrix by its block."""
+    np.matmul(matrices, blocks, out=products)
+
+
+def add_scaled(total: Floats, factor: float, block: Floats) -> None:
+    """Add a multiple of a block."""
+    total += factor * block
+
+
+def scale_columns(block: Floats, factors: Floats) -> None:
+    """Multiply each column by its factor."""
+    block *= factors
