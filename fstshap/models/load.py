@@ -14,7 +14,11 @@ from fstshap.formats.openfst.far import choose_entry
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS, find_format, named_format
 from fstshap.models.base import Model
-from fstshap.models.fst.conventions.rewrite import as_its_toolkit_reads, as_plain_machine
+from fstshap.models.fst.conventions.rewrite import (
+    as_backoff_model,
+    as_its_toolkit_reads,
+    as_plain_machine,
+)
 from fstshap.models.fst.model import FstModel
 from fstshap.models.hmm import hmm_to_model
 from fstshap.models.lattice.model import read_lattice_model, table_to_lattice_model
@@ -130,15 +134,15 @@ def table_to_model(table: ArcTable, options: ReadOptions, name: str) -> Model:
     table.check_weights(name)
     table, options = as_its_toolkit_reads(table, options, name)
     if options.backoff is None and _may_be_unigram(table, options):
-        options, table = (
-            options.replace(backoff=True),
-            table.noting(
-                f"{name} has the shape of a unigram model, so its score is a sentence's cost. "
-                f"To read it as a plain FST, give {option('backoff', False)}."
-            ),
+        options = options.replace(backoff=True)
+        table = table.noting(
+            f"{name} has the shape of a unigram model, so its score is a sentence's cost. To read "
+            f"it as a plain FST, give {option('backoff', False)}."
         )
     model = None if options.lattice else table_to_ngram(table, options, name)
-    if model is None:
+    if model is not None:
+        table = as_backoff_model(table, options)
+    else:
         if options.backoff is False and options.special_symbols is not False:
             table = recognize.with_epsilon_backoffs(table, options.token_type)
         table, options = as_plain_machine(table, options, name)

@@ -1,13 +1,18 @@
 """The order in which the conventions apply, before and after back-off models are picked out."""
 
+import re
+
 import numpy as np
 
 from fstshap._types import Ints
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.names import Names
-from fstshap.errors import option
+from fstshap.errors import listing, option
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.fst.conventions import clusters, kaldi, lookahead, matchers, morphology
+
+_BACKOFF_NAMES = frozenset({"#0", matchers.PHI})
+_NO_WORD = re.compile(rf"#[1-9]\d*|#nonterm.*|{matchers.RHO}|{matchers.SIGMA}")
 
 
 def as_its_toolkit_reads(
@@ -40,11 +45,25 @@ def as_its_toolkit_reads(
         table, backoff = clusters.split_clusters(table, name), backoff or False
     elif backoff is None and table.fst_type == "ngram":
         backoff = True
-    elif not is_special and not {"#0", matchers.PHI}.isdisjoint(
-        (table.input_symbols or {}).values()
-    ):
+    elif not is_special and not _BACKOFF_NAMES.isdisjoint((table.input_symbols or {}).values()):
         backoff = backoff or False
     return table, _naming(table, options, backoff=backoff, invert=None, relabel_pairs=None)
+
+
+def as_backoff_model(table: ArcTable, options: ReadOptions) -> ArcTable:
+    """Point out the special symbols that a back-off model has to take for words."""
+    names = table.input_symbols or {}
+    labels = [
+        label for label, name in names.items() if name[:1] in "#<" and _NO_WORD.fullmatch(name)
+    ]
+    if not labels or options.special_symbols is False:
+        return table
+    words = [names[label] for label in labels if label and (table.ilabels == label).any()]
+    note = (
+        f"{listing(words, 4)}: read as ordinary words, since this is a back-off model. For their "
+        f"special meaning, give {option('backoff', False)}."
+    )
+    return table.noting(note) if words else table
 
 
 def as_plain_machine(

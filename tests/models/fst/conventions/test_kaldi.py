@@ -52,6 +52,12 @@ def test_a_weighted_grammar_written_by_hand_has_epsilons(write, text):
     assert "backoff=True" in model.notes[0]
 
 
+def test_a_back_off_model_says_that_it_takes_special_symbols_for_words():
+    words = {"<eps>": 0, "go": 1, "#nonterm:name": 2, "#0": 3, "#1": 4}
+    (note,) = load_model(machine(G, {1: 2}), symbols=words).notes
+    assert note.startswith("'#nonterm:name': read as ordinary words")
+
+
 def test_a_deleted_character_is_no_back_off_label():
     fst = machine([(0, 97, 97, 1, 1), (1, 32, 0, 1, 0)], {0: 0})
     assert [load_model(fst, backoff=False)(x) for x in ("a ", "a")] == [1, 0]
