@@ -1,87 +1,71 @@
-"""Every command and snippet of the README and docs/ runs, and every link leads somewhere."""
+"""The manual's examples run and print what it shows, and every link leads somewhere."""
 
-import os
 import re
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
-from scripts.public_models import MODELS, SOURCES
+from scripts.public_models import SOURCES
+from scripts.refresh_outputs import FENCED, PAGES, Example, examples_in, refresh, run_examples
 from tests.support.needs import public_model
 from tests.support.paths import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIALS = [page for page in PAGES if page.parent.name == "tutorials"]
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-BUILT = ("build", "dist", "site", "fstshap.egg-info")
 OUTSIDE_TOOL = re.compile(
     r"(?:^|[\s(])(far(?:info|extract|printstrings|create|compilestrings)"
     r"|fst(?:print|draw|compile|convert|info|special)|dot|foma|flookup|hfst-[a-z2]+|lt-[a-z]+)\s"
 )
-
-ENVIRONMENT = os.environ | {
-    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-    "MPLBACKEND": "agg",
-    # The set-up scripts use this Python, pip only plans, and the inner test run only collects.
-    "FSTSHAP_PYTHON": sys.executable,
-    "PIP_DRY_RUN": "1",
-    "PIP_NO_INDEX": "1",
-    "PIP_NO_BUILD_ISOLATION": "false",  # pip reads this one inverted
-    "PYTEST_ADDOPTS": "--collect-only tests/project/test_docs.py",
-}
+DECIMAL = re.compile(r"\d+\.\d+")
 
 
-def script_for(page):
-    """Join a page's blocks into one program, so that its Python blocks share their names.
+def missing_tools(example):
+    names = OUTSIDE_TOOL.findall(example.code) if example.language == "sh" else ()
+    return {name for name in names if not shutil.which(name)}
 
-    Return it, and the missing tools for want of which a block was left out.
-    """
-    lines, lacking = ["import subprocess"], set()
-    for language, code in re.findall(
-        r"^```(\w*)\n(.*?)^```$", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
-    ):
-        assert language in ("sh", "python", "text"), f"a block in {page.name} has no known language"
-        for name in SOURCES:
-            if language != "text" and name in code:
-                public_model(name)
-        if language == "python":
-            lines.append(code)
-        elif language == "sh":
-            missing = {name for name in OUTSIDE_TOOL.findall(code) if not shutil.which(name)}
-            lacking |= missing
-            if not missing:
-                lines.append(f"subprocess.run(['bash', '-e', '-c', {code!r}], check=True)")
-    return "\n".join(lines), lacking
+
+def skip_without_its_models(example):
+    for name in SOURCES:
+        if name in example.code:
+            public_model(name)
+    if "from pocketsphinx" in example.code:
+        pytest.importorskip("pocketsphinx")
+    for folder in re.findall(r"/usr/share/[\w/]+", example.code):
+        if not Path(folder).exists():
+            pytest.skip(f"needs {folder}")
 
 
 @pages
-def test_every_block_runs(page, tmp_path):
-    script, lacking = script_for(page)
-    folder = tmp_path / "checkout"
-    folder.mkdir()
-    for path in ROOT.iterdir():
-        if path == MODELS:
-            (folder / path.name).symlink_to(path)
-        elif not path.name.startswith(".") and path.name not in BUILT:
-            copy = shutil.copytree if path.is_dir() else shutil.copy
-            copy(path, folder / path.name)
-    (tmp_path / "page.py").write_text(script, "utf-8")
-    command = [sys.executable, tmp_path / "page.py"]
-    run = subprocess.run(
-        command, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True, check=False
-    )
-    assert run.returncode == 0, run.stderr[-3000:]
-    if lacking:
+def test_every_example_runs_and_prints_what_is_shown(page, tmp_path):
+    text = page.read_text("utf-8")
+    assert {block[1] for block in FENCED.finditer(text)} <= {"sh", "python", "text"}
+    examples = examples_in(text)
+    for example in examples:
+        skip_without_its_models(example)
+    runnable = [example for example in examples if not missing_tools(example)]
+    for example, printed in zip(runnable, run_examples(runnable, tmp_path), strict=True):
+        assert example.shown in printed, (
+            "if the new output is right, run scripts/refresh_outputs.py"
+        )
+    if lacking := set().union(*map(missing_tools, examples)):
         pytest.skip(f"some blocks need {', '.join(sorted(lacking))} on the PATH")
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
+def test_a_tutorial_quotes_only_numbers_that_its_examples_hold(page):
+    text = page.read_text("utf-8")
+    held = [float(n) for block in FENCED.finditer(text) for n in DECIMAL.findall(block[2])]
+    assert held
+    for quoted in DECIMAL.findall(FENCED.sub("", text)):
+        places = len(quoted.partition(".")[2])
+        assert quoted in {f"{number:.{places}f}" for number in held}
 
 
 @pages
 def test_every_link_leads_somewhere(page):
-    for target, anchor in re.findall(
-        r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
-    ):
+    prose = FENCED.sub("", page.read_text("utf-8"))
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
@@ -89,6 +73,20 @@ def test_every_link_leads_somewhere(page):
             assert anchor in {re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles}
 
 
-def test_the_readme_shows_what_the_demo_prints():
-    run = subprocess.run([ROOT / "scripts/demo"], env=ENVIRONMENT, capture_output=True, check=True)
-    assert run.stdout.decode() in (ROOT / "README.md").read_text("utf-8")
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert [page for page in PAGES[1:] if f"]({page.relative_to(ROOT)})" not in readme] == []
+
+
+def test_the_demo_blames_the_4(tmp_path):
+    (printed,) = run_examples([Example("sh", "scripts/demo", None)], tmp_path)
+    assert "accept = 0 (rejected)" in printed
+    assert re.search(r"^ 4  4 +-0\.2976 ", printed, re.MULTILINE)
+
+
+def test_refreshing_rewrites_only_a_stale_output(tmp_path):
+    part = "```sh\necho a; echo b\n```\n\n```text\nb\n```\n\nProse.\n\n```text\na formula\n```\n\n"
+    page = tmp_path / "page.md"
+    page.write_text(f"{part}```python\nprint(1 + 1)\n```\n\n```text\n3\n```\n", "utf-8")
+    refresh(page)
+    assert page.read_text("utf-8") == f"{part}```python\nprint(1 + 1)\n```\n\n```text\n2\n```\n"

@@ -1,0 +1,75 @@
+# `mkdocs build` writes the manual to site/, and `mkdocs serve` shows it. They need the docs extra.
+site_name: fstshap
+site_description: Exact SHAP values for finite-state models
+strict: true
+use_directory_urls: false  # so that the pages also open straight from the disk
+
+theme:
+  name: material
+  font: false  # the site asks the network for nothing
+  features: [content.code.copy, navigation.footer, navigation.sections]
+extra:
+  generator: false
+
+# The pages with no file in docs/ come from this hook.
+hooks: [scripts/site_pages.py]
+watch: [README.md, CONTRIBUTING.md, fstshap]
+
+nav:
+  - Home: index.md
+  - Tutorials:
+      - A normaliser's misreading: tutorials/normaliser.md
+      - A recogniser's error: tutorials/recogniser.md
+      - The paper, step by step: tutorials/construction.md
+  - Asking:
+      - Scores and values: choosing.md
+      - Kinds of question: games.md
+      - Backgrounds: backgrounds.md
+      - Outputs: outputs.md
+      - Whole archives: batches.md
+  - Models:
+      - FSTs: models.md
+      - Toolkits and formats: formats.md
+      - Language models: speech.md
+      - Lattices and HMMs: lattices.md
+      - Trees: trees.md
+      - Your own automaton: recipes.md
+  - Reference:
+      - Promises and limits: reference.md
+      - Python: python.md
+      - Command line: commands.md
+      - The paper's machines: paper.md
+      - Method: method.md
+      - Benchmarks: benchmarks.md
+      - Contributing: contributing.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+
+extra_css: [site.css]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 2
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false

@@ -1,0 +1,84 @@
+"""Draw the README's sentence and the tutorial's machines. Needs the plot extra, and Graphviz.
+
+Usage: python scripts/draw_tutorials.py [FOLDER]
+"""
+
+import contextlib
+import io
+import math
+import re
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import pynini
+from matplotlib import pyplot as plt
+from PIL import Image
+from public_models import get_models, model_path
+from refresh_outputs import ROOT, examples_in
+
+import fstshap
+
+TUTORIAL = ROOT / "docs" / "tutorials" / "construction.md"
+
+
+def draw_sentence(folder: Path) -> None:
+    """Draw why wetext's tagger reads a decade as a measure."""
+    get_models("wetext_en_tn.fst")
+    tagger = fstshap.load_model(
+        model_path("wetext_en_tn.fst"), score="decision", target_contains="measure {"
+    )
+    explanation = fstshap.Explainer(tagger, kind="deletion").explain("Jazz of the 1950s")
+    figure, ax = plt.subplots(figsize=(8, 3.1), layout="constrained")
+    explanation.plot_positions(ax=ax)
+    ax.tick_params(axis="x", labelsize=17)
+    path = folder / "sentence.png"
+    figure.savefig(path, dpi=100)
+    Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(path)
+
+
+def draw_machines(folder: Path) -> None:
+    """Run the tutorial, and draw each variable that it shows as paper-NAME.svg."""
+    text = TUTORIAL.read_text("utf-8")
+    variables: dict[str, Any] = {}
+    with contextlib.redirect_stdout(io.StringIO()):
+        for example in examples_in(text):
+            exec(example.code, variables)  # noqa: S102 - the manual's own code
+    symbols = variables["alphabet"].symbol_table()
+    for name in re.findall(r"images/paper-(\w+)\.svg", text):
+        command = ["dot", "-Tsvg", "-o", folder / f"paper-{name}.svg"]
+        subprocess.run(command, input=as_dot(variables[name], symbols), text=True, check=True)
+
+
+def as_dot(fst: pynini.Fst, symbols: pynini.SymbolTable) -> str:
+    """Return a machine's graph. Unlike fstdraw's, it shows weights and not their logs."""
+    is_acceptor = fst.properties(pynini.ACCEPTOR, True) == pynini.ACCEPTOR
+    lines = [
+        'rankdir=LR; nodesep=0.2; ranksep=0.35; start [shape=none, label="", width=0]',
+        'node [shape=circle, width=0.3, margin=0.02, fontname="sans-serif", fontsize=11]',
+        'edge [fontname="sans-serif", fontsize=12, arrowsize=0.7]',
+        f"start -> {fst.start()}",
+    ]
+    for state in fst.states():
+        is_final = math.isfinite(float(fst.final(state)))
+        shape, label = ("doublecircle", _weight(fst.final(state))) if is_final else ("circle", "")
+        lines.append(f'{state} [shape={shape}, label="{label}"]')
+        labels: dict[int, list[str]] = {}
+        for arc in fst.arcs(state):
+            sides = [arc.ilabel] if is_acceptor else [arc.ilabel, arc.olabel]
+            parts = ":".join(map(symbols.find, sides)), _weight(arc.weight)
+            labels.setdefault(arc.nextstate, []).append(" / ".join(filter(None, parts)))
+        lines += [f'{state} -> {to} [label="{", ".join(each)}"]' for to, each in labels.items()]
+    return "\n".join(["digraph machine {", *lines, "}"])
+
+
+def _weight(cost: pynini.Weight) -> str:
+    text = f"{math.exp(-float(cost)):.3g}"
+    return "" if text == "1" else text
+
+
+if __name__ == "__main__":
+    images = Path(sys.argv[1]) if sys.argv[1:] else ROOT / "docs" / "images"
+    draw_sentence(images)
+    draw_machines(images)
