@@ -55,7 +55,7 @@ def as_dot(fst: pynini.Fst, symbols: pynini.SymbolTable) -> str:
     """Return a machine's graph. Unlike fstdraw's, it shows weights and not their logs."""
     is_acceptor = fst.properties(pynini.ACCEPTOR, True) == pynini.ACCEPTOR
     lines = [
-        'rankdir=LR; nodesep=0.2; ranksep=0.35; start [shape=none, label="", width=0]',
+        'rankdir=LR; nodesep=0.3; ranksep=0.9; start [shape=none, label="", width=0]',
         'node [shape=circle, width=0.3, margin=0.02, fontname="sans-serif", fontsize=11]',
         'edge [fontname="sans-serif", fontsize=12, arrowsize=0.7]',
         f"start -> {fst.start()}",

@@ -50,7 +50,7 @@ def on_page_markdown(markdown: str, **_: object) -> str:
 
 def python_page() -> str:
     """Return the directives that have mkdocstrings describe each public name."""
-    lines = ["# Python", "", "Every name here is in `fstshap`, or in the module above it.", ""]
+    lines = ["# Python", "", "These are the names in `fstshap`, and its two public modules.", ""]
     for name in dict.fromkeys([*FIRST_NAMES, *fstshap.__all__]):
         if name != "FstShapError":
             lines.append(f"::: fstshap.{name}")
