@@ -72,8 +72,8 @@ def load_model(  # noqa: PLR0913 - options are keywords
             log machines weigh, and back-off models cost.
         symbols: The input symbol table: a path, a `SymbolTable` or a mapping.
         token_type: "byte", "utf8", "symbol" or "label", where the guess is wrong.
-        target: Keep only the paths with this output: a string, an acceptor, or a
-            `pathlib.Path` to one.
+        target: Keep only the paths with this output: a string, a list of tokens, an acceptor,
+            or a `pathlib.Path` to one.
         target_contains: Keep only the paths whose output holds this string.
         reject_cost: The cost of a string that has no path.
         unknown: The word that a language model reads in place of those that it lacks.
