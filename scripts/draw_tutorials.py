@@ -60,7 +60,8 @@ def as_dot(fst: pynini.Fst, symbols: pynini.SymbolTable) -> str:
         'edge [fontname="sans-serif", fontsize=12, arrowsize=0.7]',
         f"start -> {fst.start()}",
     ]
-    for state in fst.states():
+    ends = [s for s in fst.states() if not fst.num_arcs(s) and not _weight(fst.final(s))]
+    for state in sorted(set(fst.states()) - set(ends[1:])):
         is_final = math.isfinite(float(fst.final(state)))
         shape, label = ("doublecircle", _weight(fst.final(state))) if is_final else ("circle", "")
         lines.append(f'{state} [shape={shape}, label="{label}"]')
@@ -68,8 +69,11 @@ def as_dot(fst: pynini.Fst, symbols: pynini.SymbolTable) -> str:
         for arc in fst.arcs(state):
             sides = [arc.ilabel] if is_acceptor else [arc.ilabel, arc.olabel]
             parts = ":".join(map(symbols.find, sides)), _weight(arc.weight)
-            labels.setdefault(arc.nextstate, []).append(" / ".join(filter(None, parts)))
-        lines += [f'{state} -> {to} [label="{", ".join(each)}"]' for to, each in labels.items()]
+            target = ends[0] if arc.nextstate in ends else arc.nextstate
+            labels.setdefault(target, []).append(" / ".join(filter(None, parts)))
+        for target, each in labels.items():
+            label = ",  ".join(sorted(each))
+            lines.append(f'{state} -> {target} [label="{label}"]')
     return "\n".join(["digraph machine {", *lines, "}"])
 
 
