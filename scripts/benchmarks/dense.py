@@ -1,5 +1,6 @@
 """Dense automata, set-up included, beside a plain NumPy sweep and a large matrix product."""
 
+import math
 import sys
 import threading
 from typing import Any
@@ -17,7 +18,7 @@ WORKLOADS = {  # length, symbols, states, inputs
 
 
 def ours(problem: Problem) -> tuple[float, np.ndarray]:
-    """Time fstshap."""
+    """Time fstshap. The best run leaves out the loading of its kernels."""
     return best_time(problem.solve)
 
 
@@ -43,7 +44,9 @@ def count_operations(problem: Problem) -> float:
             counts.append(2 * result.size * left.shape[-1])
         return result
 
-    with mock.patch("numpy.matmul", counting):
+    # The compiled recurrence does the same products, out of sight.
+    uncompiled = mock.patch("fstshap.engines.linear.dense.plan._WORTH_COMPILING", math.inf)
+    with mock.patch("numpy.matmul", counting), uncompiled:
         problem.solve()
     return sum(counts)
 

@@ -1,13 +1,25 @@
-"""Time and memory against the input's length, with 4 symbols and 16 states."""
+"""Time and memory against length: 4 symbols and 16 states, and the example language model."""
 
 import math
 
 import numpy as np
-from common import apart, best_time, heading, is_quick, make_problem, row, seconds
+from common import ROOT, apart, best_time, heading, is_quick, make_problem, row, seconds
+
+import fstshap
+
+LENGTHS = {
+    "mixes": (1000, 3000, 10_000),
+    "never mixes": (300, 1000, 2000),
+    "a language model's": (1000, 3000, 20_000),
+}
 
 
 def measure(length: int, chain: str) -> float:
     """Time one input, set-up included."""
+    if chain == "a language model's":
+        explainer = fstshap.Explainer(fstshap.load_model(ROOT / "data" / "commands.arpa"))
+        words = (ROOT / "data" / "commands.txt").read_text(encoding="utf-8").split()
+        return best_time(lambda: explainer.explain(np.resize(words, length).tolist()), 1)[0]
     problem = make_problem(length, 4, 16)
     if chain == "never mixes":  # even and odd symbols take turns
         turns = np.tile([[0, 0.5], [0.5, 0]], (2, 2))
@@ -20,7 +32,7 @@ def main() -> None:
     """Print the table."""
     shrink = 20 if is_quick(__doc__) else 1
     heading("Chain", "Length", "Time", "Exponent from the first", "Peak MB")
-    for chain, lengths in {"mixes": (1000, 3000, 10_000), "never mixes": (300, 1000, 2000)}.items():
+    for chain, lengths in LENGTHS.items():
         times = []
         for length in lengths:
             time, memory = apart(measure, length // shrink, chain)

@@ -1,18 +1,12 @@
 """Exact values for a word trigram, beside permutation sampling that KenLM scores.
 
-The trigram comes from scripts/make_gcide_trigram.sh, which is run if the folder lacks it. Each
-model is measured in a process of its own. Needs kenlm.
+Each model is measured in a process of its own. Needs kenlm.
 """
 
-import argparse
 import functools
 import math
-import multiprocessing
-import resource
 import statistics
-import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -20,12 +14,11 @@ from typing import Any
 
 import kenlm
 import numpy as np
-from common import ROOT, SHARED
+from common import ROOT, apart, flag_parser, peak_megabytes, public_model
 
 import fstshap
 from fstshap.backgrounds.open_chain import as_backoff
 
-PUBLIC = [SHARED / "data" / name for name in ("phones/en-us-phone.arpa", "earnest/earnest.arpa.gz")]
 KINDS = ("conditional", "interventional")
 LENGTH, SENTENCES = 20, 5
 FREE = (0, 0)
@@ -121,8 +114,7 @@ def measure(path: Path, texts: Path | None, budgets: list[float]) -> tuple[str, 
         typical = statistics.median(seconds for _, seconds in runs[1:])
         cells.append(f"{setting_up + runs[0][1]:.2f} | {typical:.3f}")
         exact[kind] = runs[1]
-    usage = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak = usage / (1e6 if sys.platform == "darwin" else 1e3)
+    peak = peak_megabytes()  # before the peer is loaded
     size = f"{model.trie.order} | {len(model.words):,} | {model.trie.bounds[-1]:,}"
     row = f"| {path.name} | {size} | {loading:.1f} | {' | '.join(cells)} | {peak:,.0f} |"
     if not budgets:
@@ -172,20 +164,16 @@ def race(sampler: Sampler, exact: np.ndarray, seconds: float, budgets: list[floa
 
 def main() -> None:
     """Print the tables."""
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = flag_parser(__doc__)
     parser.add_argument("models", nargs="*", type=Path, help="more ARPA files to time")
-    parser.add_argument("--folder", type=Path, default=Path(tempfile.gettempdir(), "gcide"))
-    parser.add_argument("--quick", action="store_true", help="a small smoke run")
     arguments = parser.parse_args()
-    folder, jobs = arguments.folder, [(path, None, []) for path in arguments.models]
+    jobs = [(path, None, []) for path in arguments.models]
     if arguments.quick:
         jobs.append((ROOT / "data" / "commands.arpa", None, [1, 4]))
     else:
-        jobs += [(path, None, []) for path in PUBLIC if path.exists()]
-        if not (folder / "gcide.arpa").exists():
-            subprocess.run([ROOT / "scripts" / "make_gcide_trigram.sh", folder], check=True)
+        jobs.append((public_model("en-us-phone.arpa"), None, []))
         for name, budgets in (("gcide-quarter", []), ("gcide-half", []), ("gcide", [1, 4, 16])):
-            jobs.append((folder / f"{name}.arpa", folder / "heldout.txt", budgets))
+            jobs.append((public_model(f"{name}.arpa"), public_model("gcide-heldout.txt"), budgets))
     print(f"Seconds for a sentence of {LENGTH} words; the first includes setting up.\n")
     print(
         "| Model | Order | Words | N-grams | Load | Conditional, first | later "
@@ -193,8 +181,7 @@ def main() -> None:
     )
     print("|---|" + "--:|" * 9)
     for job in jobs:
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            row, races = pool.apply(measure, job)
+        (row, races), _ = apart(measure, *job)
         print(row, flush=True)
     print("\nOne sentence. Errors are root mean squares over its words, in nats.\n")
     print("| Kind | Method | Seconds | To exact | Error | Standard error |")
