@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -49,11 +49,6 @@ class Preparation:
     @functools.cached_property
     def _forms(self) -> FormOfLength:
         return self.setting.model.restrict(self.alphabet)
-
-    @functools.cached_property
-    def scorer(self) -> Callable[[list[int]], Scaled]:
-        """Scores one string of symbol numbers, without a linear form."""
-        return self.setting.model.scorer(self.alphabet)
 
     @functools.cached_property
     def _code_of(self) -> dict[object, int]:

@@ -25,6 +25,7 @@ from fstshap.errors import PrecisionError, option
 from fstshap.models.ngram.model import MARKERS, NgramModel
 
 _KEPT = 4
+_MOST_DENSE_ENTRIES = 2_000_000
 
 
 class Vocabulary:
@@ -114,7 +115,10 @@ class NgramEngine(Engine):
         if self.setting.conditional:
             background.encode(pattern, trellis)
         initial = dense_rows(trellis.moves[0], np.zeros(1, np.int64))[0]
-        return Chain(initial, list(trellis.moves[1:]), np.zeros(len(initial)))
+        moves, every = list(trellis.moves[1:]), np.arange(len(initial))
+        if length * len(every) ** 2 <= _MOST_DENSE_ENTRIES:  # SciPy is slow on tiny matrices
+            moves = [dense_rows(move, every) for move in moves]
+        return Chain(initial, moves, np.zeros(len(initial)))
 
     def _refuse(self, background: StringBackground, pattern: Symbols) -> None:
         """Let the background name the word that it cannot produce."""

@@ -26,8 +26,8 @@ def route(request, monkeypatch):
         wanted = request.param == ("shared channel" if found.shared else "all segments")
         return found._replace(cost=1.0 if wanted else math.inf)
 
-    def counted(*arguments):
-        shares = run(*arguments)
+    def counted(*arguments, **options):
+        shares = run(*arguments, **options)
         runs.append(1)
         return shares
 

@@ -31,7 +31,7 @@ Block: TypeAlias = tuple[Floats, Ints]
 Advance: TypeAlias = Callable[[Floats, Stretch, SharedChannel, bool], None]
 
 
-class Runner(NamedTuple):
+class Stepper(NamedTuple):
     """`recurrence.advance`, compiled or not, and the columns that it best takes at a time."""
 
     advance: Advance
@@ -43,14 +43,14 @@ class OutOfRangeError(ArithmeticError):
 
 
 def segment_shares(
-    tables: SegmentTables, codes: Ints, odds: Floats, runner: Runner, defer: Defer
+    tables: SegmentTables, codes: Ints, odds: Floats, stepper: Stepper, defer: Defer
 ) -> Shares:
     """Return the shares of (inputs, positions) codes at (positions, columns) odds.
 
     The two directions may run side by side. They meet in the middle, so each stores only its
     first half. Inside, each strip of an input's columns counts as an input of its own.
     """
-    (length, columns), (advance, strip), inputs = odds.shape, runner, len(codes)
+    (length, columns), (advance, strip), inputs = odds.shape, stepper, len(codes)
     padded = np.minimum(np.arange(columns + -columns % strip), columns - 1).reshape(-1, strip)
     codes, strips = np.repeat(codes, len(padded), axis=0), odds[:, padded].swapaxes(0, 1)
     count = 2 * math.ceil(length / _BLOCK / 2) if length > _BLOCK else 1

@@ -13,7 +13,7 @@ import numpy as np
 from fstshap._types import Floats, Ints
 from fstshap.engines.base import Setting
 from fstshap.engines.linear.dense import recurrence
-from fstshap.engines.linear.dense.conditional import LANES, OutOfRangeError, Runner, segment_shares
+from fstshap.engines.linear.dense.conditional import LANES, OutOfRangeError, Stepper, segment_shares
 from fstshap.engines.linear.dense.tables import DenseProblem, SegmentTables
 from fstshap.engines.quadrature import Shares
 from fstshap.engines.threads import Defer, second_thread
@@ -22,7 +22,7 @@ from fstshap.engines.threads import Defer, second_thread
 _PER_CHANNEL_POSITION, _PER_SEGMENT_POSITION = 3e6, 6e5
 _PER_FETCHED_ENTRY, _PER_TABLE_ENTRY = 60, 120
 _WORTH_A_THREAD = 3e8
-# Importing numba and loading the kernels.
+# Work that takes about as long as importing numba and loading the kernels.
 _WORTH_COMPILING = 8e9
 # Up to this length, finding the chain's memory takes longer than it can save.
 _SHORT = 16
@@ -39,13 +39,13 @@ class _Plan(NamedTuple):
 
 
 class _Workload:
-    """What the recurrence has been asked for in this process, by any model."""
+    """The work done with tables in this process, for any model."""
 
     def __init__(self) -> None:
         self._cost = 0.0
 
-    def pays_for_compiling(self, cost: float) -> bool:
-        """Count some more work, and tell whether all of it would have paid for the kernels."""
+    def is_long(self, cost: float) -> bool:
+        """Count some more work, and tell whether all of it is worth loading the kernels for."""
         self._cost += cost
         return self._cost >= _WORTH_COMPILING
 
@@ -64,8 +64,9 @@ class DenseSweep:
     def shares(self, codes: Ints, odds: Floats) -> Shares | None:
         """Return the shares of (inputs, positions) codes, or None where channels are better."""
         (inputs, length), columns = codes.shape, odds.shape[1]
+        size, states = self._problem.first.shape
         memory = self._problem.memory(length) if length > _SHORT else None
-        step = self._step_cost(columns)
+        step = 4 * columns * size * states * (size + states)
         channels = min(length / 2, memory or length) + 1
         by_channels = inputs * length * (2 * channels * step + _PER_CHANNEL_POSITION)
         plans = [self._plan(codes, columns, length - 1, step=0)]
@@ -86,7 +87,9 @@ class DenseSweep:
             else:
                 tables = self._tables[plan.shared]
             with contextlib.suppress(OutOfRangeError):
-                return self._run(tables, codes, odds, defer) if tables.in_range else None
+                if tables.in_range:
+                    compiled = _WORKLOAD.is_long(plan.cost)
+                    return self._run(tables, codes, odds, defer, compiled=compiled)
         return None
 
     def _missing(self, depth: int, *, shared: bool) -> bool:
@@ -97,19 +100,12 @@ class DenseSweep:
         entries, shared = (depth + 1) * (size * states) ** 2, step > 0
         if 8 * entries > min(_TABLE_BYTES, self._setting.max_memory * 1e9):
             return _Plan(math.inf, depth, shared)
-        cost = self._pass_cost(codes, columns, depth, step)
+        reach = depth * (1 - depth / (2 * codes.shape[1]))
+        products = reach * states**2 * (4 * columns + _PER_FETCHED_ENTRY)
+        cost = codes.size * (products + step + _PER_SEGMENT_POSITION)
         if self._missing(depth, shared=shared):
             cost += entries * (2 * (size + states) + _PER_TABLE_ENTRY) + depth * 1e6
         return _Plan(cost, depth, shared)
-
-    def _step_cost(self, columns: int) -> int:
-        size, states = self._problem.first.shape
-        return 4 * columns * size * states * (size + states)
-
-    def _pass_cost(self, codes: Ints, columns: int, depth: int, step: int) -> float:
-        reach, states = depth * (1 - depth / (2 * codes.shape[1])), self._problem.first.shape[1]
-        products = reach * states**2 * (4 * columns + _PER_FETCHED_ENTRY)
-        return codes.size * (products + step + _PER_SEGMENT_POSITION)
 
     def _overshoot(self, codes: Ints) -> float:
         problem = self._problem
@@ -118,7 +114,9 @@ class DenseSweep:
         likeliest = np.maximum(problem.transitions.max(axis=0), problem.initial)
         return float((likeliest[codes] / problem.limit[codes]).max())
 
-    def _run(self, tables: SegmentTables, codes: Ints, odds: Floats, defer: Defer) -> Shares:
+    def _run(
+        self, tables: SegmentTables, codes: Ints, odds: Floats, defer: Defer, *, compiled: bool
+    ) -> Shares:
         """Go through in large pieces: each call is a chance to wait for the other thread."""
         (inputs, length), (size, states) = codes.shape, self._problem.first.shape
         columns, depth = odds.shape[1], min(tables.depth, length)
@@ -130,15 +128,14 @@ class DenseSweep:
         width = LANES * math.ceil(lanes / math.ceil(lanes / (room // LANES)))
         chunks = [odds[:, start : start + width] for start in range(0, columns, width)]
         together = max(1, int(min(_BATCH_BYTES / (working * width), room / width)))
-        step = 0 if tables.limit is None else self._step_cost(columns)
-        runner = Runner(recurrence.advance, chunks[0].shape[1])
-        if _WORKLOAD.pays_for_compiling(self._pass_cost(codes, columns, depth, step)):
+        stepper = Stepper(recurrence.advance, chunks[0].shape[1])
+        if compiled:
             from fstshap.engines.linear.dense.kernels import advance
 
-            runner = Runner(advance, _best_strip(width, _STRIP_BYTES / working))
+            stepper = Stepper(advance, _best_strip(width, _STRIP_BYTES / working))
         results = []
         for batch in np.array_split(codes, math.ceil(inputs / together)):
-            parts = [segment_shares(tables, batch, chunk, runner, defer) for chunk in chunks]
+            parts = [segment_shares(tables, batch, chunk, stepper, defer) for chunk in chunks]
             results.append(Shares.join(parts))
         return Shares.join(results, axis=0)
 

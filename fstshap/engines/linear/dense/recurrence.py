@@ -83,7 +83,7 @@ def add_products(
     """Add each chosen matrix, or its transpose, times its block."""
     (states, columns), stack = total.shape, matrices.take(chosen, axis=0)
     side_by_side = stack.reshape(-1, states).T if transposed else stack.swapaxes(0, 1)
-    total += side_by_side.reshape(states, -1) @ blocks.reshape(-1, columns)
+    total += np.matmul(side_by_side.reshape(states, -1), blocks.reshape(-1, columns))
 
 
 def multiply(matrices: Floats, blocks: Floats, products: Floats) -> None:
