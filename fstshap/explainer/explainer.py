@@ -1,6 +1,5 @@
 """`Explainer`."""
 
-import dataclasses
 import functools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -69,12 +68,9 @@ class Explainer:
         if background is not None:
             _check_type(background, Background, "background")
         if kind is None:
-            kind = (
-                "interventional"
-                if background and background.family == "baseline"
-                else "conditional"
-            )
-        options = GameOptions(
+            is_baseline = background is not None and background.family == "baseline"
+            kind = "interventional" if is_baseline else "conditional"
+        self._options = GameOptions(
             kind=kind,
             engine=engine,
             max_error=max_error,
@@ -83,11 +79,17 @@ class Explainer:
             max_memory=max_memory,
             max_players=max_players,
         ).given()
-        self.model, self.background, notes = pair(model, background, kind)
-        self.kind, self.engine = kind, engine
-        self.notes = tuple(dict.fromkeys((*model.notes, *self.background.notes, *notes)))
-        self._setting = Setting(model=self.model, background=self.background, **options)
-        self._solvers = Solvers(self._setting)
+        self.model, self.kind, self.engine, self.notes = model, kind, engine, model.notes
+        # A language model's own bigram can be large, and versus never needs it.
+        if background is not None or model.family != "ngram" or engine != "auto":
+            self.model, self.background, notes = pair(model, background, kind)
+            self.notes = tuple(dict.fromkeys((*model.notes, *self.background.notes, *notes)))
+            _ = self._solvers  # refuses an engine that does not serve
+
+    @functools.cached_property
+    def background(self) -> Background:
+        """The background, as it was fitted to the model."""
+        return pair(self.model, None, self.kind).background
 
     def __repr__(self) -> str:
         return f"<Explainer: {self.kind}, {self.model!r}, {self.background!r}>"
@@ -99,10 +101,6 @@ class Explainer:
             for name, value in vars(self).items()
             if name not in ("_solvers", "_comparer")
         }
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self._solvers = Solvers(self._setting)
 
     def explain(
         self,
@@ -223,19 +221,22 @@ class Explainer:
 
     def construction(self, x: Any) -> Construction:
         """Return the paper's machines for one input; see `fstshap.machines`."""
-        select_engine(self._setting, "openfst")  # refuses what the machines do not cover
-        return OpenFstEngine(self._setting).construct(read_players(self.model, Case(x)).query)
+        setting = self._setting(self.model, self.background)
+        select_engine(setting, "openfst")  # refuses what the machines do not cover
+        return OpenFstEngine(setting).construct(read_players(self.model, Case(x)).query)
+
+    @functools.cached_property
+    def _solvers(self) -> Solvers:
+        return Solvers(self._setting(self.model, self.background))
 
     @functools.cached_property
     def _comparer(self) -> Solvers:
         engine = self.engine if self.engine == "sample" or self.kind == "versus" else "auto"
-        paired = pair(self.model, None, "versus")
-        changes: dict[str, Any] = {
-            "background": paired.background,
-            "kind": "versus",
-            "engine": engine,
-        }
-        return Solvers(dataclasses.replace(self._setting, **changes))
+        nothing = pair(self.model, None, "versus").background
+        return Solvers(self._setting(self.model, nothing, kind="versus", engine=engine))
+
+    def _setting(self, model: Model, background: Background, **changes: Any) -> Setting:
+        return Setting(model=model, background=background, **self._options | changes)
 
     def _solvers_for(self, case: Case) -> Solvers:
         if case.versus is not None:
@@ -244,8 +245,7 @@ class Explainer:
         if case.background is None:
             return self._solvers
         model, background, notes = pair(self.model, case.background(), self.kind)
-        own = dataclasses.replace(self._setting, model=model, background=background)
-        return Solvers(own, (*background.notes, *notes))
+        return Solvers(self._setting(model, background), (*background.notes, *notes))
 
     def _check_has_one_input(self) -> None:
         if self.kind == "versus":

@@ -67,7 +67,8 @@ def explanation_of(
         noise = _NOISE * max(abs(score), abs(base_value))
         is_flat = bool(rescaled(peak) <= noise)
         is_constant = is_flat and abs(rescaled(solution.term_size) - abs(score)) <= noise
-        notes += seen.notes_on_game(Outcome(score, output, is_flat, is_constant))
+        empty = base_value if engine.setting.kind == "deletion" else None
+        notes += seen.notes_on_game(Outcome(score, output, empty, is_flat, is_constant))
     matrix = _interactions(found, values, scale) if interactions else None
     costs, orders = model.token_costs(players.query.symbols) or (None, None)
     names, unit = model.feature_names, model.unit

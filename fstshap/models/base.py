@@ -20,6 +20,7 @@ class Outcome(NamedTuple):
     Attributes:
         prediction: The input's score.
         output: As `Model.output` gave it.
+        empty_score: Under deletion, the score with every player deleted.
         is_flat: Whether every value is 0.
         is_constant: Whether, moreover, the mean score of a coalition is the prediction. For a
             score of 0 or 1, every string of the game then has it.
@@ -27,6 +28,7 @@ class Outcome(NamedTuple):
 
     prediction: float
     output: str | None
+    empty_score: float | None
     is_flat: bool
     is_constant: bool
 
@@ -107,10 +109,6 @@ class Model(abc.ABC):
         Symbols are numbered by their place in `alphabet`. Where one form serves every length,
         the function returns that same object, and the engines then share their work.
         """
-
-    def scorer(self, alphabet: Symbols) -> Callable[[list[int]], Scaled]:
-        """Return `predict` for strings of places in `alphabet`, prepared for many calls."""
-        return lambda codes: self.predict(tuple(alphabet[code] for code in codes))
 
     def over_choices(self, choices: Choices, check_memory: CheckMemory) -> ChoiceForm:
         """Return f as a function of the players' choices, of which there is at least one."""

@@ -24,7 +24,14 @@ def advise(score: str, options: ReadOptions, outcome: Outcome, *, has_focus: boo
             f"The output holds {part!r} {matches} times, and any one of them meets the "
             f"target, so each hides the others' effect. Ask about one span with {option('focus')}."
         )
-    return _why_constant(score, options, outcome) if outcome.is_constant else None
+    if outcome.is_constant:
+        return _why_constant(score, options, outcome)
+    if score == "decision" and not has_focus and round(outcome.empty_score or 0) == 1:
+        return (
+            "The empty input matches the target too, so the base value is 1. To measure from a "
+            f"string that does not, give the span as {option('focus')}."
+        )
+    return None
 
 
 def _why_constant(score: str, options: ReadOptions, outcome: Outcome) -> str | None:

@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -122,12 +122,6 @@ class FstModel(Model):
             return shared()(length)
 
         return of_length
-
-    def scorer(self, alphabet: Symbols) -> Callable[[list[int]], Scaled]:
-        machine = self._machine
-        reading = machine.whole if self._context is None else machine.reading(self._open(alphabet))
-        spell = self._spelling.spell_all
-        return lambda codes: reading.predict(spell(alphabet[code] for code in codes))
 
     def decoder(self, alphabet: Symbols) -> Decoder:
         """Return what defines the score on strings over an alphabet, for an estimator.

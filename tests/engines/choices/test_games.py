@@ -147,3 +147,10 @@ def test_refusals(rng):
         Explainer(model).explain("ab", versus="b", groups="words")
     with pytest.raises(InputError, match="In versus: Position 1"):
         Explainer(model).explain("ab", versus=[None])
+
+
+def test_versus_does_not_build_a_language_models_bigram():
+    explainer = Explainer(load_model(DATA / "commands.arpa"))
+    explainer.explain("turn on the light", versus="turn off the light")
+    assert "background" not in vars(explainer)
+    assert explainer.explain("turn on the light").engine == "ngram"

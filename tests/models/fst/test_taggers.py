@@ -128,3 +128,9 @@ def test_a_sentence_under_a_corpus_is_refused_from_the_trend_of_short_strings(ne
 def test_a_transducer_whose_sides_are_numbered_alike_shows_its_output(tmp_path):
     (tmp_path / "model").write_text("0 1 a X\n1 2 b Y\n2\n")
     assert deleting(tmp_path / "model", "a b").output == "X Y"
+
+
+def test_an_empty_input_that_matches_is_pointed_out():
+    tagger = pynini.union(pynutil.insert("<"), pynini.cross("ab", "<"), "a", "b")
+    (note,) = deleting(tagger, "ab", score="decision", target_contains="<").notes
+    assert "The empty input matches the target too" in note
