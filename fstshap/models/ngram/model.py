@@ -143,7 +143,7 @@ class NgramModel(Model):
         return lambda _length: form
 
     def over_choices(self, choices: Choices, check_memory: CheckMemory) -> ChoiceForm:
-        return choice_form(self.trie.machine, self.encode, choices, check_memory)
+        return choice_form(self.trie, self.encode, choices, check_memory)
 
     def describe(self) -> dict[str, str]:
         counts = self._counts()

@@ -58,7 +58,11 @@ class Trie:
         return self.machine.costs[: self.bounds[1]]
 
     def word_costs(self, words: Sequence[int]) -> tuple[list[float], list[int]]:
-        """Return the cost of each word and of the end, and the order of the n-gram that matched.
+        """Return the cost of each word and of the end, and the order of the n-gram that matched."""
+        return self.walk(self.machine.start, (*words, self.machine.end))[:2]
+
+    def walk(self, state: int, words: Sequence[int]) -> tuple[list[float], list[int], int]:
+        """Return each word's cost and matched order from some state on, and the last state.
 
         This is the ARPA rule: the longest listed n-gram, else back off.
         """
@@ -66,8 +70,8 @@ class Trie:
         # Single entries come several times as fast from a plain view as from an array.
         keys, costs, implied = machine.keys.data, machine.costs.data, self.implied.data
         fallbacks, backoffs = machine.fallbacks.data, machine.backoffs.data
-        paid, orders, state = [], [], machine.start
-        for word in (*words, machine.end):
+        paid, orders = [], []
+        for word in words:
             cost, history, state = 0.0, state, NO_STATE
             while True:
                 arc = word if history == ROOT else _find(keys, history * machine.n_words + word)
@@ -78,7 +82,7 @@ class Trie:
                 cost, history = cost + backoffs[history], fallbacks[history]
             paid.append(cost + costs[arc])
             orders.append(bisect.bisect_right(self.bounds, arc))
-        return paid, orders
+        return paid, orders, state
 
     def truncated(self, order: int) -> FailureMachine:
         """Return the machine of the n-grams up to this length."""
