@@ -42,9 +42,10 @@ class Explainer:
         engine: "auto" is the fastest exact one. All the others are exact too, but for "sample".
         max_error: Gives exact values where the limits allow, and otherwise an estimate in which
             no standard error is larger than this.
-        max_memory: The most that one table may take, in GB.
+        max_memory: The most that one table may take, in GB; 4 by default.
         max_players: Lifts the limit of "enumerate" and "paper".
-        samples: The orderings of the players that "sample" draws, without `max_error`.
+        samples: The orderings of the players that "sample" draws without `max_error`; 512 by
+            default.
         seed: Fixes the draws of an estimate.
 
     Attributes:

@@ -20,12 +20,14 @@ def test_the_chinese_taggers_decision_is_its_best_path():
     model = load_model(public_model(TAGGER), score="decision", target_contains="date {")
     explainer = Explainer(model, load_background(ROOT / "data" / "chinese_spans.txt"))
     tagger = pynini.Fst.read(str(public_model(TAGGER)))
-    table = (ROOT / "docs" / "games.md").read_text("utf-8")
-    for span in ("2012/05", "2012/15"):
+    expected = {
+        "2012/05": [0.01, 0.09, 0.03, 0.03, 0.44, 0.22, 0.15],
+        "2012/15": [-0.01, -0.01, 0.01, 0.01, 0.16, -0.05, -0.16],
+    }
+    for span, values in expected.items():
         found = explainer.explain(span)
         assert found.prediction == ("date {" in pynini.shortestpath(span @ tagger).string())
-        cells = [span, f"{found.prediction:.0f}", *(f"{value:+.2f}" for value in found.values)]
-        assert " | ".join(cells) in table
+        assert found.values.round(2).tolist() == values
     # Against the tagger itself: the mean over each digit that the background can put last.
     chain = explainer.background
     row = chain.transition(6)[chain.code_of["1"]]
