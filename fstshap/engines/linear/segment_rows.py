@@ -28,9 +28,8 @@ _STATES_PER_COLUMN = 4
 # So few states get their rows at once, and one shape of batch.
 _FEW_STATES = 200
 # With more states, too few rows would fit.
-_MOST_STATES = 50_000
-_TABLE_BYTES, _BATCH_BYTES = 3.2e7, 2e6
-_START = 0
+_MOST_STATES = 30_000
+_TABLE_BYTES, _BATCH_BYTES = 1.6e7, 2e6
 
 
 def suits_rows(steps: Steps) -> bool:
@@ -63,7 +62,11 @@ class _Slots(NamedTuple):
 
 
 class SegmentRows:
-    """Keeps the rows for one length. Within a position, states are numbered by their symbol."""
+    """Keeps the rows for one length. Within a position, states are numbered by their symbol.
+
+    The rows lie end to end, each from the position after its own. A last, idle state has only zeros
+    leading into it, and fills the slots that an input has no use for.
+    """
 
     def __init__(self, steps: Steps, trellis: Trellis, setting: Setting) -> None:
         self._steps, self._trellis, self._lock = steps, trellis, threading.Lock()
@@ -73,13 +76,16 @@ class SegmentRows:
         self._bounds = np.cumsum([0, *map(len, symbols)])
         self._stage_keys = self._n_symbols * np.arange(len(symbols))
         self._keys = np.concatenate(symbols) + np.repeat(self._stage_keys, np.diff(self._bounds))
-        size = len(self._keys)
+        self._idle = size = len(self._keys)
         room = min(_TABLE_BYTES, setting.max_memory * 1e9) / 8
-        self._table = np.zeros((min(size, int(room / max(size, self._n_symbols))), size))
-        self._row_of, self._used = np.full(size, -1), 0
+        # So many fit at the least, and can be made at once.
+        self._most_rows = min(size, int(room / max(size + 1, self._n_symbols)))
+        self._table = np.zeros((self._most_rows + 1) * (size + 1))
+        # Where each row would have its entry for the start, or -1. No row begins before `size`.
+        self._origins, self._used = np.full(size + 1, -1), size
         self.n_bytes = self._table.nbytes + steps.n_bytes
         self._slots: _Slots | None = None
-        if size == len(self._table) <= _FEW_STATES:
+        if size == self._most_rows <= _FEW_STATES:
             self._slots = _Slots.of(np.array([np.bincount(part).max() for part in symbols]))
             self._fill(np.arange(size - 1))
 
@@ -91,14 +97,13 @@ class SegmentRows:
         firsts, stops = self._keys.searchsorted(keys), self._keys.searchsorted(keys, "right")
         slots = self._slots or _Slots.of((stops - firsts).max(axis=0))
         count = len(slots.stages)
-        if not self._slots and count > min(len(self._table), _STATES_PER_COLUMN * odds.size):
+        if not self._slots and count > min(self._most_rows, _STATES_PER_COLUMN * odds.size):
             return None
         states = firsts[:, slots.stages] + slots.ranks
-        # Nothing leads into the start, so it fills the slots that an input has no use for.
-        states[states >= stops[:, slots.stages]] = _START
+        states[states >= stops[:, slots.stages]] = self._idle
         together = max(1, int(_BATCH_BYTES / (8 * count * (2 * count + 3 * odds.shape[1]))))
-        if len(self._table) < len(self._keys):
-            together = min(together, len(self._table) // count)
+        if self._most_rows < len(self._keys):
+            together = min(together, self._most_rows // count)
         with np.errstate(over="ignore", invalid="ignore"):
             parts = [
                 self._passes(self._segments(states[start : start + together]), slots, odds)
@@ -127,21 +132,32 @@ class SegmentRows:
         return Shares(total, shown, np.zeros(total.shape, np.int64), self._steps.log_scale)
 
     def _segments(self, states: Ints) -> Floats:
-        sources = states[:, :-1]
+        """Look up all pairs of each input's states. Only those that lead onward mean anything."""
+        sources = states[:, :-1] % self._idle  # no mass is ever idle, so any row will do there
         with self._lock:
-            rows = self._row_of[sources]
-            if rows.min() < 0:
-                missing = np.unique(sources[rows < 0])
-                if self._used + len(missing) > len(self._table):
-                    self._row_of[:], self._used, missing = -1, 0, np.unique(sources)
+            origins = self._origins[sources]
+            if origins.min() < 0:
+                missing = np.unique(sources[origins < 0])
+                if self._used + len(missing) * len(self._origins) > len(self._table):
+                    self._origins[:], self._used, missing = -1, self._idle, np.unique(sources)
                 self._fill(missing)
-                rows = self._row_of[sources]
-            return self._table.take((rows * len(self._keys))[:, :, None] + states[:, None])
+                origins = self._origins[sources]
+            return self._table.take(origins[:, :, None] + states[:, None])
 
     def _fill(self, states: Ints) -> None:
-        """Make the rows of some states, given in order. What lies before a state is never read."""
+        """Make and keep the rows of some states, given in order."""
+        rows, begun = self._rows_of(states), states.searchsorted(self._bounds)
+        for first, stop, onward in zip(begun[:-1], begun[1:], self._bounds[1:], strict=True):
+            part = rows[first:stop, onward:]
+            self._table[self._used : self._used + part.size].reshape(part.shape)[...] = part
+            self._origins[states[first:stop]] = (
+                self._used - onward + part.shape[1] * np.arange(len(part))
+            )
+            self._used += part.size
+
+    def _rows_of(self, states: Ints) -> Floats:
         steps, bounds, size = self._steps, self._bounds, self._n_symbols
-        rows = self._table[self._used : self._used + len(states)]
+        rows = np.zeros((len(states), self._idle + 1))
         keys, belief_of = np.unique(self._keys[states], return_inverse=True)
         begun, believed = states.searchsorted(bounds), keys.searchsorted(self._stage_keys)
         block, beliefs = np.tile(steps.initial[:, None], begun[1]), np.ones((1, begun[1]))
@@ -156,9 +172,8 @@ class SegmentRows:
             starting = order[states[begun[stage] : begun[stage + 1]] - here.start]
             block = _with_units(block, len(order), starting)
             beliefs = _with_units(beliefs, size, keys[believed[stage] : believed[stage + 1]] % size)
-        rows[:, -1] = steps.final @ block
-        self._row_of[states] = self._used + np.arange(len(states))
-        self._used += len(states)
+        rows[:, -2] = steps.final @ block
+        return rows
 
 
 def _with_units(block: Floats, size: int, places: Ints) -> Floats:

@@ -29,8 +29,8 @@ def route(request, monkeypatch):
 
         def cramped(self, steps, *arguments):
             build(self, steps, *arguments)
-            most = 2 + sum(np.bincount(emits).max() for emits in steps.emits)
-            self._table = self._table[:most]
+            self._most_rows = 2 + sum(np.bincount(emits).max() for emits in steps.emits)
+            self._table = self._table[: (self._most_rows + 1) * len(self._origins)]
 
         monkeypatch.setattr(segment_rows.SegmentRows, "__init__", cramped)
 
