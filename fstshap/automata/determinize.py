@@ -1,5 +1,7 @@
 """Determinization that gives up at a limit instead of running out of memory."""
 
+import functools
+
 import numpy as np
 import pynini
 
@@ -21,22 +23,29 @@ def is_deterministic(fst: pynini.Fst) -> bool:
     return fst.properties(pynini.I_DETERMINISTIC, test=True) == pynini.I_DETERMINISTIC
 
 
-def try_determinize(fst: pynini.Fst, max_states: int) -> pynini.Fst | None:
+def try_determinize(
+    fst: pynini.Fst, max_states: int, *, briefly: bool = False
+) -> pynini.Fst | None:
     """Determinize an epsilon-free standard acceptor; None if that passes the limits.
 
-    OpenFst can stop at a number of states but not of arcs, so the budget grows in stages.
+    OpenFst can stop at a number of states but not of arcs, so the budget grows in stages. `briefly`
+    holds even the first stage to the work that is allowed.
     """
     if is_deterministic(fst):
         return fst
     limit = fst.num_states() + max_states
     max_arcs = count_arcs(fst) + ARCS_PER_STATE * max_states
     budget = min(limit, 2 * fst.num_states() + _FIRST_ATTEMPT)
+    by_work = functools.cache(
+        lambda: fst.num_states() + int(VISITS_PER_STATE * max_states / _visits_per_state(fst))
+    )
+    if briefly and fst.num_states() > _FIRST_ATTEMPT:
+        budget = min(budget, by_work())
     while True:
         result = pynini.determinize(fst, delta=0.5, nstate=budget + 1)
         if result.num_states() <= budget:
             return result
-        by_work = fst.num_states() + int(VISITS_PER_STATE * max_states / _visits_per_state(fst))
-        affordable = min(limit, by_work, budget * max_arcs // max(1, count_arcs(result)))
+        affordable = min(limit, by_work(), budget * max_arcs // max(1, count_arcs(result)))
         if affordable < 1.1 * budget:
             return None
         budget = affordable if affordable < 10 * budget else 5 * budget

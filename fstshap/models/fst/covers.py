@@ -87,8 +87,8 @@ class Covers:
         self._kept: list[Cover] = []
         self._may_widen, self._lock = True, threading.Lock()
 
-    def forms(self, alphabet: Symbols) -> FormOfLength:
-        """Do the work of `Model.restrict`."""
+    def forms(self, alphabet: Symbols, check: Callable[[int], None] | None = None) -> FormOfLength:
+        """Do the work of `Model.restrict`. `check` may refuse a length that needs its own form."""
         with self._lock:
             cover, classes = self._find(alphabet)
 
@@ -97,7 +97,12 @@ class Covers:
         def expand(form: LinearForm) -> LinearForm:
             return expand_classes(form, classes)
 
-        return lambda length: expand(cover.form(length))
+        def of_length(length: int) -> LinearForm:
+            if check is not None and not cover.serves_every_length:
+                check(length)
+            return expand(cover.form(length))
+
+        return of_length
 
     def _find(self, alphabet: Symbols) -> tuple[Cover, Ints]:
         for cover in reversed(self._kept):

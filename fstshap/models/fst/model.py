@@ -112,7 +112,7 @@ class FstModel(Model):
             return Cover(over_length(length), self._spelling, alphabet).score
 
         growth = Growth(over_classes, machine.max_states)
-        shared = functools.cache(lambda: self._shared_forms(alphabet))
+        shared = functools.cache(lambda: self._shared_forms(alphabet, growth))
 
         def of_length(length: int) -> LinearForm:
             if machine.may_swell:
@@ -202,11 +202,13 @@ class FstModel(Model):
             return is_short or machine.target is not None or machine.may_swell
         return is_short and machine.may_swell and self._table.n_arcs > _MANY_ARCS
 
-    def _shared_forms(self, alphabet: Symbols) -> FormOfLength:
+    def _shared_forms(self, alphabet: Symbols, growth: Growth) -> FormOfLength:
         if self._context is None:
             if self._table.n_arcs > _MANY_ARCS and "_covers" not in vars(self):
                 self._machine.check_epsilons(alphabet)
-            return self._covers.forms(alphabet)
+            # Acceptance often needs no form for each length, so its trend is asked only if it does.
+            is_large = self.score == "accept" and self._table.n_arcs > FEW_ARCS
+            return self._covers.forms(alphabet, growth.check if is_large else None)
         return InContext(self._plain, *self._context).restrict(alphabet)
 
     def _open(self, alphabet: Symbols) -> Paths:

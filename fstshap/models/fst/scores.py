@@ -173,7 +173,7 @@ class Accept(Score):
         fst = merge_universal_states(fst_to_table(self.machine), n_symbols).to_fst().connect()
         fst = merge_twins(fst).arcsort("ilabel")
         # A brief attempt at the whole machine, which would serve every length.
-        dfa = try_determinize(fst, min(self.max_states, fst.num_states() + 500))
+        dfa = try_determinize(fst, min(self.max_states, fst.num_states() + 500), briefly=True)
         if dfa is not None:
             whole = LinearForm.from_table(fst_to_table(dfa.minimize()), n_symbols)
             return OneForm(whole)
