@@ -68,7 +68,8 @@ def explanation_of(
         is_flat = bool(rescaled(peak) <= noise)
         is_constant = is_flat and abs(rescaled(solution.term_size) - abs(score)) <= noise
         empty = base_value if engine.setting.kind == "deletion" else None
-        notes += seen.notes_on_game(Outcome(score, output, empty, is_flat, is_constant))
+        is_exact = solution.standard_errors is None
+        notes += seen.notes_on_game(Outcome(score, output, empty, is_flat, is_constant, is_exact))
     matrix = _interactions(found, values, scale) if interactions else None
     costs, orders = model.token_costs(players.query.symbols) or (None, None)
     names, unit = model.feature_names, model.unit

@@ -24,6 +24,7 @@ class Outcome(NamedTuple):
         is_flat: Whether every value is 0.
         is_constant: Whether, moreover, the mean score of a coalition is the prediction. For a
             score of 0 or 1, every string of the game then has it.
+        is_exact: Whether all that is known, and not only seen in a sample.
     """
 
     prediction: float
@@ -31,6 +32,7 @@ class Outcome(NamedTuple):
     empty_score: float | None
     is_flat: bool
     is_constant: bool
+    is_exact: bool
 
 
 class Model(abc.ABC):
@@ -140,7 +142,8 @@ class Model(abc.ABC):
 
     def notes_on_game(self, outcome: Outcome) -> tuple[str, ...]:
         """Say why a game tells little, if it does, and what to try next."""
-        note = "Every value is 0: on average, no symbol changes this score."
+        where = "on average" if outcome.is_exact else "in the samples"
+        note = f"Every value is 0: {where}, no symbol changes this score."
         return (note,) if outcome.is_flat else ()
 
     @abc.abstractmethod

@@ -37,32 +37,32 @@ def advise(score: str, options: ReadOptions, outcome: Outcome, *, has_focus: boo
 def _why_constant(score: str, options: ReadOptions, outcome: Outcome) -> str | None:
     output, is_binary = outcome.output or "", score in ("accept", "decision")
     has_target = options.target_contains is not None or options.target is not None
-    if score == "cost" and outcome.prediction == options.reject_cost:
-        return "Every value is 0: the input, and the other strings of this game, are rejected."
-    if outcome.prediction == 0 and (is_binary or score == "weight"):
-        return _never_matches(options, output) if has_target else _rejects()
+    string = "string of this game" if outcome.is_exact else "string that was sampled"
+    is_zero = outcome.prediction == 0 and score != "cost"
+    if is_zero and has_target:
+        return f"Every value is 0, because no {string} matches {_missed_target(options, output)}"
+    if is_zero or (score == "cost" and outcome.prediction == options.reject_cost):
+        return f"Every value is 0, because every {string} is rejected. {_other_strings()}"
     if not is_binary:
         return None
     if score == "accept" and (has_target or outcome.output is not None):
-        return _accepts(output, has_target=has_target)
+        return (
+            f"Every value is 0, because every {string} {_accepted(output, has_target=has_target)}"
+        )
     what = "matches the target" if has_target else "is accepted"
-    return f"Every value is 0, because every string of this game {what}. {_other_strings()}"
+    return f"Every value is 0, because every {string} {what}. {_other_strings()}"
 
 
-def _accepts(output: str, *, has_target: bool) -> str:
+def _accepted(output: str, *, has_target: bool) -> str:
     what = "has a path that matches the target" if has_target else "is accepted"
     advice = option("score", "decision")
     if not has_target:
         tag = _TAG.search(output)
         advice += " with " + option("target_contains", tag[0] if tag else output[:20])
     return (
-        f"Every value is 0, because every string of this game {what}, as a tagger takes any text. "
-        f"To ask why its best path reads the input as it does, try {advice}."
+        f"{what}, as a tagger takes any text. To ask why its best path reads the input as it does, "
+        f"try {advice}."
     )
-
-
-def _rejects() -> str:
-    return f"Every value is 0, because every string of this game is rejected. {_other_strings()}"
 
 
 def _other_strings() -> str:
@@ -72,11 +72,10 @@ def _other_strings() -> str:
     )
 
 
-def _never_matches(options: ReadOptions, output: str) -> str:
+def _missed_target(options: ReadOptions, output: str) -> str:
     name = "target" if options.target_contains is None else "target_contains"
     wanted = getattr(options, name)
-    quoted = f" {wanted!r}" if isinstance(wanted, str) else ""
-    note = f"Every value is 0, because no string of this game matches the target{quoted}."
+    note = f"the target {wanted!r}." if isinstance(wanted, str) else "the target."
     if not output or not isinstance(wanted, str):
         return f"{note} {_other_strings()}"
     nearest = output if name == "target" else _nearest(wanted, output)

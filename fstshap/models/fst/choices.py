@@ -35,7 +35,10 @@ def choice_form(machine: Machine, choices: Choices, check_memory: CheckMemory) -
 def notes_on_mixtures(machine: Machine, choices: Choices) -> tuple[str, ...]:
     """Do the work of `Model.notes_on_mixtures`."""
     players, paths = len(choices.runs), machine.compose(machine.row(choices)).table
-    accepted = _over_bits(scores.Accept(paths, machine.max_states), players)
+    try:
+        accepted = _over_bits(scores.Accept(paths, machine.max_states), players)
+    except LimitError:
+        return ("There are too many mixtures of the two inputs to tell if each has a path.",)
     form = ChoiceForm.from_linear(accepted, players)
     share = form.initial
     for hidden, shown in form.moves:
@@ -45,6 +48,8 @@ def notes_on_mixtures(machine: Machine, choices: Choices) -> tuple[str, ...]:
     ways = 2**players
     count = f"{round(missing * ways):,} of the {ways:,}" if players < _MOST_COUNTED else "some"
     score = machine.reject_cost if machine.score == "cost" else 0
+    if score is None:  # an estimate may not have met one
+        raise ModelError(needs_reject_cost("some mixtures of the two inputs"))
     note = (
         f"The model has no path for {count} ways to choose a side of each edit, the two inputs "
         f"included. Such a string is scored as {machine.score} {score:g}."

@@ -134,3 +134,8 @@ def test_an_empty_input_that_matches_is_pointed_out():
     tagger = pynini.union(pynutil.insert("<"), pynini.cross("ab", "<"), "a", "b")
     (note,) = deleting(tagger, "ab", score="decision", target_contains="<").notes
     assert "The empty input matches the target too" in note
+
+
+def test_an_estimate_claims_nothing_of_the_strings_that_it_did_not_try(tagger):
+    explainer = Explainer(load_model(tagger), kind="deletion", engine="sample", samples=16)
+    assert "every string that was sampled is accepted" in explainer.explain("on 3/5").notes[0]
