@@ -34,15 +34,11 @@ MISHEARD = (
 
 
 def draw_plots(folder: Path) -> None:
-    """Draw the README's date on its own, and in each of the other plots."""
+    """Draw a rejected date's waterfall beside its interactions."""
     explainer = fstshap.Explainer(
         fstshap.load_model(DATA / "dates.fst.txt"), fstshap.load_background(DATA / "dates.txt")
     )
     date = explainer.explain("12/45/2012", interactions=True)
-    figure, ax = plt.subplots(figsize=(7, 3.6), layout="constrained")
-    date.plot_positions(ax=ax)
-    ax.tick_params(axis="x", labelsize=17)
-    figure.savefig(folder / "dates.png", dpi=110)
     figure, (left, right) = plt.subplots(
         1, 2, figsize=(13, 5), width_ratios=(1, 1.25), layout="constrained"
     )
@@ -76,7 +72,7 @@ def main() -> None:
     folder.mkdir(parents=True, exist_ok=True)
     draw_plots(folder)
     photograph_reports(folder)
-    for name in ("dates.png", "plots.png", "report.png", "edits.png"):
+    for name in ("plots.png", "report.png", "edits.png"):
         picture = Image.open(folder / name).convert("RGB")
         picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(folder / name, optimize=True)
 
