@@ -1,9 +1,8 @@
-"""Twelve floats at a time, for kernels.
+"""Several floats at a time, for kernels.
 
 numba vectorises only the innermost loop, and so keeps running sums in memory. With these, a kernel
-holds them in registers: four such sums, a row and a factor just fill those of AVX2. LLVM maps them
-to whatever vectors the processor has. Arrays are contiguous and indexed as if flat, and no index is
-checked. Only kernels import this module.
+holds them in registers. LLVM maps them to whatever vectors the processor has. Arrays are contiguous
+and indexed as if flat, and no index is checked. Only kernels import this module.
 """
 
 # mypy: disable-error-code="import-untyped, misc, untyped-decorator"
@@ -19,26 +18,23 @@ from numba.extending import intrinsic, models, register_model
 
 from fstshap._jit import Function, kernel
 
-WIDTH = 12
-# LLVM handles a vector of twelve badly, so lanes are three of four.
+# LLVM handles a vector of twelve badly, so lanes come in parts of four.
 _PART = ir.VectorType(ir.DoubleType(), 4)
-_FIRSTS = range(0, WIDTH, _PART.count)
 
 
 class _LanesType(types.Type):
-    pass
+    def __init__(self, width: int) -> None:
+        super().__init__(f"fstshap_lanes_{width}")
+        self.firsts = range(0, width, _PART.count)
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, ir.ArrayType(_PART, len(_FIRSTS)))
+    def __init__(self, manager: Any, kind: _LanesType) -> None:
+        super().__init__(manager, kind, ir.ArrayType(_PART, len(kind.firsts)))
 
 
-_LANES = _LanesType("fstshap_lanes")
-
-
-def lane_kernel(function: Function, *files: str) -> Function:
+def lane_kernel(function: Function, files: Iterable[str] = ()) -> Function:
     """Do as `kernel`, for a function that takes in code from here, and from some other files.
 
     numba renews its cache only when the function's own file changes, so the others mark its name.
@@ -58,43 +54,54 @@ def entry(_typing: Any, array: Any, _place: Any) -> Any:
     return types.float64(array, types.intp), emit
 
 
+def makers(width: int) -> tuple[Any, Any, Any]:
+    """Return `zeros`, `load` and `load_some` for this many lanes, a multiple of four."""
+    lanes = _LanesType(width)
+
+    @intrinsic
+    def zeros(_typing: Any) -> Any:
+        """Return 0 in every lane."""
+        return lanes(), lambda _, builder, *__: _joined(builder, [_PART(None)] * len(lanes.firsts))
+
+    @intrinsic
+    def load(_typing: Any, array: Any, _start: Any) -> Any:
+        """Return the lanes of an array from `start` on."""
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            places = _places(builder, _address(context, builder, signature, arguments), lanes)
+            return _joined(builder, (builder.load(place, align=8) for place in places))
+
+        return lanes(array, types.intp), emit
+
+    @intrinsic
+    def load_some(_typing: Any, array: Any, _start: Any, _count: Any) -> Any:
+        """Do as `load`, but touch no more than `count` entries; the other lanes are 0."""
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            places = _places(builder, _address(context, builder, signature, arguments), lanes)
+            counts, parts = _repeated(builder, arguments[2]), []
+            for first, place in zip(lanes.firsts, places, strict=True):
+                numbers = counts.type(list(range(first, first + _PART.count)))
+                mask = builder.icmp_signed("<", numbers, counts)
+                given = [place, cgutils.int32_t(8), mask, _PART(None)]
+                parts.append(_call(builder, "llvm.masked.load.v4f64.p0", _PART, given))
+            return _joined(builder, parts)
+
+        return lanes(array, types.intp, types.intp), emit
+
+    return zeros, load, load_some
+
+
 @intrinsic
-def load(_typing: Any, array: Any, _start: Any) -> Any:
-    """Return the lanes of an array from `start` on."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        places = _places(builder, _address(context, builder, signature, arguments))
-        return _joined(builder, (builder.load(place, align=8) for place in places))
-
-    return _LANES(array, types.intp), emit
-
-
-@intrinsic
-def load_some(_typing: Any, array: Any, _start: Any, _count: Any) -> Any:
-    """Do as `load`, but touch no more than `count` entries; the other lanes are 0."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        places = _places(builder, _address(context, builder, signature, arguments))
-        counts, parts = _repeated(builder, arguments[2]), []
-        for first, place in zip(_FIRSTS, places, strict=True):
-            numbers = counts.type(list(range(first, first + _PART.count)))
-            given = [place, cgutils.int32_t(8), builder.icmp_signed("<", numbers, counts)]
-            parts.append(_call(builder, "llvm.masked.load.v4f64.p0", _PART, [*given, _PART(None)]))
-        return _joined(builder, parts)
-
-    return _LANES(array, types.intp, types.intp), emit
-
-
-@intrinsic
-def store(_typing: Any, array: Any, _start: Any, _lanes: Any) -> Any:
+def store(_typing: Any, array: Any, _start: Any, lanes: Any) -> Any:
     """Write lanes into an array from `start` on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        places = _places(builder, _address(context, builder, signature, arguments))
+        places = _places(builder, _address(context, builder, signature, arguments), lanes)
         for part, place in zip(_parts(builder, arguments[2]), places, strict=True):
             builder.store(part, place, align=8)
 
-    return types.void(array, types.intp, _LANES), emit
+    return types.void(array, types.intp, lanes), emit
 
 
 @intrinsic
@@ -111,23 +118,17 @@ def prefetch(_typing: Any, array: Any, _place: Any) -> Any:
 
 
 @intrinsic
-def zeros(_typing: Any) -> Any:
-    """Return 0 in every lane."""
-    return _LANES(), lambda _context, builder, *_: _joined(builder, (_PART(None) for _ in _FIRSTS))
-
-
-@intrinsic
-def times(_typing: Any, _left: Any, _right: Any) -> Any:
+def times(_typing: Any, left: Any, _right: Any) -> Any:
     """Return left * right."""
 
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return _joined(builder, map(builder.fmul, *(_parts(builder, side) for side in arguments)))
 
-    return _LANES(_LANES, _LANES), emit
+    return left(left, left), emit
 
 
 @intrinsic
-def add_product(_typing: Any, _total: Any, _factor: Any, _lanes: Any) -> Any:
+def add_product(_typing: Any, _total: Any, _factor: Any, lanes: Any) -> Any:
     """Return total + factor * lanes, for one number `factor`."""
 
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
@@ -135,7 +136,7 @@ def add_product(_typing: Any, _total: Any, _factor: Any, _lanes: Any) -> Any:
         factor, name = _repeated(builder, arguments[1]), "llvm.fmuladd.v4f64"
         return _joined(builder, (_call(builder, name, _PART, [factor, *pair]) for pair in pairs))
 
-    return _LANES(_LANES, types.float64, _LANES), emit
+    return lanes(lanes, types.float64, lanes), emit
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -143,13 +144,13 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(data, [arguments[1]])
 
 
-def _places(builder: Any, address: Any) -> list[Any]:
-    starts = (builder.gep(address, [cgutils.int32_t(first)]) for first in _FIRSTS)
+def _places(builder: Any, address: Any, lanes: _LanesType) -> list[Any]:
+    starts = (builder.gep(address, [cgutils.int32_t(first)]) for first in lanes.firsts)
     return [builder.bitcast(start, _PART.as_pointer()) for start in starts]
 
 
 def _parts(builder: Any, lanes: Any) -> list[Any]:
-    return list(cgutils.unpack_tuple(builder, lanes, len(_FIRSTS)))
+    return list(cgutils.unpack_tuple(builder, lanes))
 
 
 def _joined(builder: Any, parts: Iterable[Any]) -> Any:

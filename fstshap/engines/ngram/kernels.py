@@ -11,18 +11,11 @@ from typing import TypeAlias
 import numpy as np
 
 from fstshap._types import Floats, Ints
-from fstshap.engines.lanes import (
-    WIDTH,
-    add_product,
-    lane_kernel,
-    load,
-    load_some,
-    prefetch,
-    store,
-    zeros,
-)
+from fstshap.engines.lanes import add_product, lane_kernel, makers, prefetch, store
 
-_AHEAD, _ROWS_AT_ONCE, _COLUMNS_AT_ONCE = 24, 64, 2 * WIDTH
+WIDTH = 8
+zeros, load, load_some = makers(WIDTH)
+_AHEAD, _ROWS_AT_ONCE, _COLUMNS_AT_ONCE = 24, 64, 3 * WIDTH
 
 # Where each row starts, and each entry's column and weight.
 Sparse: TypeAlias = tuple[Ints, Ints, Floats]
@@ -65,19 +58,25 @@ def _row_sums(listed: Sparse, top: int, bottom: int, block: Floats, sums: Floats
     for column in range(0, width, _COLUMNS_AT_ONCE):
         count = min(width - column, _COLUMNS_AT_ONCE)
         for row in range(top, bottom):
-            low = high = zeros()
+            first = second = third = zeros()
             for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
                 coming = indices[min(entry + ahead, last)] * width + column
                 place, weight = indices[entry] * width + column, weights[entry]
                 prefetch(block, coming)
                 prefetch(block, coming + count - 1)
-                low = add_product(low, weight, load_some(block, place, count))
-                if count > WIDTH:
-                    prefetch(block, coming + count // 2)
-                    high = add_product(high, weight, load_some(block, place + WIDTH, count - WIDTH))
+                if count <= WIDTH:
+                    first = add_product(first, weight, load_some(block, place, count))
+                    continue
+                prefetch(block, coming + WIDTH)
+                first = add_product(first, weight, load(block, place))
+                second = add_product(second, weight, load_some(block, place + WIDTH, count - WIDTH))
+                if count > 2 * WIDTH:
+                    rest = load_some(block, place + 2 * WIDTH, count - 2 * WIDTH)
+                    third = add_product(third, weight, rest)
             place = (row - top) * sums.shape[1] + column
-            store(sums, place, low)
-            store(sums, place + WIDTH, high)
+            store(sums, place, first)
+            store(sums, place + WIDTH, second)
+            store(sums, place + 2 * WIDTH, third)
 
 
 @lane_kernel

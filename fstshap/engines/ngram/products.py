@@ -130,9 +130,8 @@ def sums_between(weights: Floats, before: End | None, after: End | None) -> Floa
     if len(weights) < _MANY:
         return (left[firsts].T * weights) @ right[lasts]
     starts = np.append(0, np.flatnonzero(firsts[1:] != firsts[:-1]) + 1)
-    return WordPairs(firsts[starts], np.append(starts, len(weights)), lasts, weights).between(
-        left, right
-    )
+    pairs = WordPairs(firsts[starts], np.append(starts, len(weights)), lasts, weights)
+    return pairs.between(left, right)
 
 
 def _fold(weights: Floats, words: Ints, block: Floats) -> Floats:

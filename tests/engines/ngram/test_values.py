@@ -162,7 +162,7 @@ def test_the_routes_for_large_vocabularies(rng, tmp_path, monkeypatch, kind, lar
     check_everything(explainer, v, x)
 
 
-@pytest.mark.parametrize("width", [1, 5, 11, 12, 13, 23, 24, 25, 50])
+@pytest.mark.parametrize("width", [1, 7, 8, 9, 16, 17, 24, 25, 50])
 def test_the_kernels_at_every_width(rng, monkeypatch, width):
     monkeypatch.setattr(products, "LARGE_VOCABULARY", 0)
     size = 300

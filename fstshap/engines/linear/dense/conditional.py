@@ -22,8 +22,6 @@ from fstshap.engines.threads import Defer
 # Positions between rescalings. Odds of 1e6 and a rare symbol can grow a column 1e6-fold a step.
 _BLOCK = 20
 _SMALLEST, _LARGEST = 1e-100, 1e140
-# The kernels take this many columns at a time.
-LANES = 12
 _CACHE_LINE = 8
 
 # (inputs, positions, states, columns) vectors, and their (inputs, columns) powers of two.

@@ -1,10 +1,11 @@
 """`recurrence.advance`, compiled.
 
 BLAS first copies both sides of a product, which for so few states takes as long as multiplying.
-These loops read the table and the window where they lie. Columns come in multiples of `WIDTH`.
+These loops read the table and the window where they lie. Columns come in multiples of `LANES`.
 """
 
 # ruff: noqa: FBT001 - compiled calls go by position
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,19 +13,11 @@ import numpy as np
 from numba.extending import overload
 
 from fstshap._types import Floats, Ints
-from fstshap.engines.lanes import (
-    WIDTH,
-    add_product,
-    entry,
-    lane_kernel,
-    load,
-    prefetch,
-    store,
-    times,
-    zeros,
-)
+from fstshap.engines.lanes import add_product, entry, lane_kernel, makers, prefetch, store, times
 from fstshap.engines.linear.dense import recurrence
+from fstshap.engines.linear.dense.recurrence import LANES
 
+zeros, load, _ = makers(LANES)
 # So many entries of matrices stay in the nearest cache, beside their blocks.
 _CACHED_ENTRIES = 2048
 
@@ -39,7 +32,7 @@ def _replaces(operation: Callable[..., None]) -> Callable[[Any], Any]:
     return register
 
 
-@lane_kernel
+@functools.partial(lane_kernel, files=[recurrence.__file__])
 def _products(
     matrices: Floats, chosen: Ints, blocks: Floats, out: Floats, task: tuple[Any, ...]
 ) -> None:
@@ -51,7 +44,7 @@ def _products(
     (first, stop, transposed, adds), (rows, columns) = task, out.shape
     inner = blocks.shape[1]
     down, along = (1, rows) if transposed else (inner, 1)
-    for column in range(0, columns, WIDTH):
+    for column in range(0, columns, LANES):
         for i in range(0, rows, 4):
             # Past the last row, a tile works that row out again.
             j, k, m = min(i + 1, rows - 1), min(i + 2, rows - 1), min(i + 3, rows - 1)
@@ -95,15 +88,15 @@ def _multiply(matrices: Floats, blocks: Floats, products: Floats) -> None:
 
 @_replaces(recurrence.add_scaled)
 def _add_scaled(total: Floats, factor: float, block: Floats) -> None:
-    for place in range(0, total.size, WIDTH):
+    for place in range(0, total.size, LANES):
         store(total, place, add_product(load(total, place), factor, load(block, place)))
 
 
 @_replaces(recurrence.scale_columns)
 def _scale_columns(block: Floats, factors: Floats) -> None:
     for start in range(0, block.size, len(factors)):
-        for column in range(0, len(factors), WIDTH):
+        for column in range(0, len(factors), LANES):
             store(block, start + column, times(load(block, start + column), load(factors, column)))
 
 
-advance = lane_kernel(recurrence.advance, __file__)
+advance = lane_kernel(recurrence.advance, [__file__])

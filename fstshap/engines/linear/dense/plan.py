@@ -13,7 +13,8 @@ import numpy as np
 from fstshap._types import Floats, Ints
 from fstshap.engines.base import Setting
 from fstshap.engines.linear.dense import recurrence
-from fstshap.engines.linear.dense.conditional import LANES, OutOfRangeError, Stepper, segment_shares
+from fstshap.engines.linear.dense.conditional import OutOfRangeError, Stepper, segment_shares
+from fstshap.engines.linear.dense.recurrence import LANES
 from fstshap.engines.linear.dense.tables import DenseProblem, SegmentTables
 from fstshap.engines.quadrature import Shares
 from fstshap.engines.threads import Defer, second_thread

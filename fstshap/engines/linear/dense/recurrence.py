@@ -11,6 +11,9 @@ import numpy as np
 
 from fstshap._types import Floats, Ints
 
+# The kernels take this many columns at a time: four such sums nearly fill the registers of AVX2.
+LANES = 12
+
 
 class Stretch(NamedTuple):
     """Some positions of a batch, in the order of travel.
