@@ -81,7 +81,14 @@ def segment_shares(
 
 
 def _store(blocks: Iterator[Block], count: int) -> list[Block]:
-    return [(vectors.copy(), twos) for vectors, twos in itertools.islice(blocks, count)]
+    """Copy blocks into one array, which is large enough to be given large pages."""
+    stored, room = list[Block](), np.empty(0)
+    for place, (vectors, twos) in enumerate(itertools.islice(blocks, count)):
+        if not place:  # blocks differ by one position at most
+            room = np.empty((count, len(vectors), vectors.shape[1] + 1, *vectors.shape[2:]))
+        stored.append((room[place, :, : vectors.shape[1]], twos))
+        stored[-1][0][...] = vectors
+    return stored
 
 
 def _meet(blocks: Iterator[Block], stored: list[Block]) -> list[Block]:
@@ -152,8 +159,8 @@ class _Direction:
         return np.sum([np.ldexp(sums, twos - top) for sums, twos in parts], axis=0), top
 
     def _segments(self, start: int, stop: int) -> Ints:
-        """Return the (inputs, positions, depth) number of each operator, the farthest first."""
-        codes, depth = self._codes, self._depth
+        """Return the (inputs, positions, depth) number of each operator, for all its strips."""
+        codes, depth = self._codes[:: len(self._odds)], self._depth
         tabulated, size = self._tables.operators.shape[1:3]
         gaps = np.arange(depth)[::-1]
         there = codes[:, np.maximum(np.arange(start, stop)[:, None] - 1 - gaps, 0)]
@@ -174,14 +181,15 @@ class _Direction:
         recent = slice(max(0, self._depth - start), self._depth + stop - start)
         # The shared channel holds every anchor so far, so it shows how large they have become.
         live = self._shared.mass if self._has_shared else self._window[:, recent]
-        peaks = np.abs(live).reshape(len(live), -1, live.shape[-1]).max(axis=1)
+        peaks = np.abs(live).max(axis=1).max(axis=1)
         idle = (peaks == 0) & self._may_idle
         if not (idle | ((peaks > _SMALLEST) & (peaks < _LARGEST))).all():
             raise OutOfRangeError
         return np.frexp(peaks)[1].astype(np.int64)
 
     def _rescale(self, count: int, shift: Ints) -> None:
-        factors = np.ldexp(1.0, -shift)[:, None, None]
+        # With a factor for every state, NumPy's inner loop is long enough to be quick.
+        factors = np.repeat(np.ldexp(1.0, -shift)[:, None, None], self._window.shape[2], axis=2)
         kept = self._window[:, count : count + self._depth]
         np.multiply(kept, factors, out=self._next_window[:, : self._depth])
         self._window, self._next_window = self._next_window, self._window

@@ -16,14 +16,14 @@ LANES = 12
 
 
 class Stretch(NamedTuple):
-    """Some positions of a batch, in the order of travel.
+    """Some positions of a batch, in the order of travel. A row is one strip of one input.
 
     Attributes:
         start: How many positions came before.
-        codes: (inputs, positions)
-        odds: (strips, positions, columns) the inputs take these in turn.
+        codes: (rows, positions)
+        odds: (strips, positions, columns)
         segments: (inputs, positions, depth) the operator from each of the positions before.
-        window: (inputs, depth + positions or more, states, columns) the vectors of the positions
+        window: (rows, depth + positions or more, states, columns) the vectors of the positions
             before, and then the terms that each of these starts from.
     """
 
@@ -38,7 +38,7 @@ class SharedChannel(NamedTuple):
     """The mass whose last anchor is forgotten. Without one, there are no symbols here.
 
     Attributes:
-        mass: (inputs, symbols, states, columns)
+        mass: (rows, symbols, states, columns)
         spare: (symbols, states, columns)
         chain: (1, symbols, symbols), with "to" first, like `model`.
         model: (symbols, states, states)
@@ -54,16 +54,17 @@ class SharedChannel(NamedTuple):
 
 def advance(operators: Floats, stretch: Stretch, shared: SharedChannel, forward: bool) -> None:
     """Finish the stretch's vectors in its window, and move the shared channel along."""
-    inputs, count, depth = stretch.segments.shape
+    _, count, depth = stretch.segments.shape
     size, states, columns = shared.spare.shape
     spare, flat = shared.spare, (1, size, states * columns)
-    for row in range(inputs):
+    for row in range(len(stretch.window)):
         window, mass = stretch.window[row], shared.mass[row]
-        odds = stretch.odds[row % len(stretch.odds)]
+        owner, strip = divmod(row, len(stretch.odds))
+        odds, segments = stretch.odds[strip], stretch.segments[owner]
         mass_by_symbol, spare_by_symbol = mass.reshape(flat), spare.reshape(flat)
         for offset in range(count):
             here, reach = depth + offset, min(stretch.start + offset, depth)
-            vector, chosen = window[here], stretch.segments[row, offset, depth - reach :]
+            vector, chosen = window[here], segments[offset, depth - reach :]
             add_products(vector, operators, chosen, window[here - reach : here], forward)
             if not size:
                 scale_columns(vector, odds[offset])
