@@ -1,6 +1,7 @@
 """Any non-negative automaton as a background: an HMM, a lattice, an n-gram, a grammar."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -40,12 +41,53 @@ class AutomatonBackground(StringBackground):
 
     def trellis(self, length: int) -> Trellis:
         self._forms = self._forms or self._model.restrict(self.symbols)
-        trellis = form_to_trellis(self._forms(length), length)
-        return project_to_markov(trellis, len(self.symbols)) if self.is_markov else trellis
+        return (form_to_bigram if self.is_markov else form_to_trellis)(self._forms(length), length)
+
+
+class _Step(NamedTuple):
+    """One position's arcs, with each one's symbol and its share of what leaves its source."""
+
+    layer: Layer
+    symbols: Ints
+    shares: Floats
 
 
 def form_to_trellis(form: LinearForm, length: int) -> Trellis:
     """Normalise a form over one length. A slot is a state with the symbol that entered it."""
+    start, steps = _normalised(form, length)
+    into_states = sparse.csr_array(start[None])
+    moves, emits = [], []
+    for layer, symbols, shares in steps:
+        keys = layer.targets * form.n_symbols + symbols
+        slots, slot_of_arc = np.unique(keys, return_inverse=True)
+        onward = (shares, (layer.sources, slot_of_arc))
+        shape = (len(layer.before), len(slots))
+        moves.append(FactoredMatrix(into_states, sparse.csr_array(onward, shape)))
+        emits.append(slots % form.n_symbols)
+        into_states = _indicator(slots // form.n_symbols, len(layer.after))
+    return Trellis(moves, emits)
+
+
+def form_to_bigram(form: LinearForm, length: int) -> Trellis:
+    """Return the chain that has the same probability for each pair at each position."""
+    mass, steps = _normalised(form, length)
+    # (the last symbol, the state) probabilities
+    moves, size, arrived = [], form.n_symbols, sparse.csr_array(mass[None])
+    for layer, symbols, shares in steps:
+        leaving = sparse.csr_array((shares, (layer.sources, symbols)), (len(layer.before), size))
+        pairs = arrived @ leaving
+        pairs.eliminate_zeros()
+        rows = np.repeat(np.arange(pairs.shape[0]), np.diff(pairs.indptr))
+        pairs.data /= np.bincount(rows, pairs.data)[rows]
+        moves.append(pairs)
+        flow = mass[layer.sources] * shares
+        arrived = sparse.csr_array((flow, (symbols, layer.targets)), (size, len(layer.after)))
+        mass = np.bincount(layer.targets, flow, len(layer.after)).astype(float)
+    return Trellis(moves, [np.arange(size)] * length)
+
+
+def _normalised(form: LinearForm, length: int) -> tuple[Floats, list[_Step]]:
+    """Return the probability of each first state, and the steps from there."""
     if form.is_signed:
         raise BackgroundError(
             "The background automaton has a negative weight, so it is no distribution; "
@@ -66,31 +108,11 @@ def form_to_trellis(form: LinearForm, length: int) -> Trellis:
         )
     shares, start = _arc_shares(layers, form.weights[used], form.final)
     start *= form.initial[layers[0].before]
-    into_states = sparse.csr_array(start[None] / start.sum())
-    moves, emits = [], []
-    for layer, share in zip(layers, shares, strict=True):
-        keys = layer.targets * form.n_symbols + symbols[layer.arcs]
-        slots, slot_of_arc = np.unique(keys, return_inverse=True)
-        onward = (share, (layer.sources, slot_of_arc))
-        shape = (len(layer.before), len(slots))
-        moves.append(FactoredMatrix(into_states, sparse.csr_array(onward, shape)))
-        emits.append(slots % form.n_symbols)
-        into_states = _indicator(slots // form.n_symbols, len(layer.after))
-    return Trellis(moves, emits)
-
-
-def project_to_markov(trellis: Trellis, n_symbols: int) -> Trellis:
-    """Return the chain that has the same probability for each pair at each position."""
-    moves, mass, emitted = [], np.ones(1), _indicator(np.zeros(1, np.int64), 1)
-    for move, emits in zip(trellis.moves, trellis.emits, strict=True):
-        emitting = _indicator(emits, n_symbols)
-        pairs = (emitted.T @ sparse.diags_array(mass) @ move.left) @ (move.right @ emitting)
-        pairs = sparse.csr_array(pairs)
-        pairs.eliminate_zeros()
-        pairs.data /= np.repeat(pairs.sum(axis=1), np.diff(pairs.indptr))
-        moves.append(pairs)
-        mass, emitted = move.T @ mass, emitting
-    return Trellis(moves, [np.arange(n_symbols)] * len(moves))
+    steps = [
+        _Step(layer, symbols[layer.arcs], share)
+        for layer, share in zip(layers, shares, strict=True)
+    ]
+    return start / start.sum(), steps
 
 
 def _arc_shares(layers: list[Layer], weights: Floats, final: Floats) -> tuple[list[Floats], Floats]:
