@@ -31,9 +31,14 @@ class SentenceTokenizer(Tokenizer):
         return _unmarked(super()._split(text))
 
     def _is_spaced(self, words: Symbols) -> bool:
-        """Where the model has a word for the space, a plain space is most often meant as that."""
-        spaces = [word for word in _SPACE_WORDS if word in self.names]
-        return any(space in words for space in spaces) if spaces else len(words) > 1
+        """Tell spaced tokens from ordinary text, whose words are mostly of several characters.
+
+        Where the model has a word for the space, a plain space is most often meant as that.
+        """
+        if spaces := [word for word in _SPACE_WORDS if word in self.names]:
+            return any(space in words for space in spaces)
+        singles = sum(word in self.names or len(str(word)) == 1 for word in words)
+        return len(words) > 1 and 2 * singles >= len(words)
 
 
 def sentence_tokenizer(contents: Contents) -> Tokenizer:

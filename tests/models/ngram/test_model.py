@@ -157,6 +157,8 @@ def test_every_order_under_a_corpus(rng, tmp_path, kind, source, order):
         ("山 水 [unk]", "<s> 山水 </s>", "山 水"),
         ("山 水 <unk>", "山 1999", "山 1999"),
         ("山 水 <unk>", "山水 山", "山水 山"),
+        ("山 水 <unk>", "山水 水山", "山 水 水 山"),
+        ("a b <unk>", "a bab ab", "a b a b a b"),
         ("山 水", "山水 山", "山 水 山"),
         ("a b <space> <unk>", "ab a", "a b <space> a"),
         ("a b <space> <unk>", "a <space> 1999", "a <space> 1999"),
