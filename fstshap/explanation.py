@@ -50,6 +50,7 @@ class Explanation(ExplanationData):
         token_costs: For a language model, each word's own -ln p, and then that of the end.
         token_orders: The order of the n-gram that matched for each of those.
         score_parts: For two paths of a lattice, the named parts of their difference in log score.
+        target: What the model asks of a path's output, such as 'holds "date {"'.
     """
 
     def __repr__(self) -> str:

@@ -31,6 +31,7 @@ class ExplanationData:
     token_costs: Floats | None = None
     token_orders: Ints | None = None
     score_parts: Mapping[str, float] | None = None
+    target: str | None = None
 
     @property
     def exact(self) -> bool:

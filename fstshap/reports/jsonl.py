@@ -27,7 +27,7 @@ FORMAT, VERSION = "fstshap-explanation", 2
 _STORED = (
     *("values", "base_value", "prediction", "log_scale", "score", "kind", "engine", "unit"),
     *("feature_names", "standard_errors", "base_error", "interactions"),
-    *("output", "focus", "versus", "token_costs", "token_orders"),
+    *("output", "focus", "versus", "token_costs", "token_orders", "target"),
 )
 _stored_values = operator.attrgetter(*_STORED)
 
@@ -133,7 +133,7 @@ def _from_fields(fields: dict[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {"values": _numbers(fields, "values", (size,))}
     for name in ("base_value", "prediction", "log_scale", *given & {"base_error"}):
         found[name] = float(_numbers(fields, name, ()))
-    for name in ("score", "kind", "engine", "unit", *given & {"key", "output"}):
+    for name in ("score", "kind", "engine", "unit", *given & {"key", "output", "target"}):
         found[name] = _typed(fields, name, str)
     for name, shape in (("standard_errors", (size,)), ("interactions", (size, size))):
         if name in given:

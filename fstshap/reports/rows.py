@@ -18,7 +18,7 @@ from fstshap.reports.view import player_marks
 _OF_TOKEN = ("position", "feature", "token", "value", "standard_error", "interactions")
 _OF_INPUT = ("base_value", "base_error", "prediction", "log_scale", "score", "kind", "engine")
 _MORE_OF_TOKEN = ("is_context", "versus", "token_cost", "token_order")
-_MORE_OF_INPUT = ("end_cost", "end_order", "output", "score_parts")
+_MORE_OF_INPUT = ("end_cost", "end_order", "output", "score_parts", "target")
 COLUMNS = ("key", *_OF_TOKEN, *_OF_INPUT, "notes", "error", *_MORE_OF_TOKEN, *_MORE_OF_INPUT)
 _OPTIONAL = (
     *("feature", "standard_error", "interactions", "base_error", "notes", "error"),
@@ -84,7 +84,7 @@ def _rows(record: Record) -> Iterator[tuple[Any, ...]]:
     of_input += [" ".join(explanation.notes) or None, None]
     end = (own[-1].total, _orders(own[-1])) if own else (None, None)
     parts = explanation.score_parts and dict(explanation.score_parts)
-    cut, more = len(_OF_TOKEN), (*end, explanation.output, parts)
+    cut, more = len(_OF_TOKEN), (*end, explanation.output, parts, explanation.target)
     for of_token in of_tokens if size else [(None,) * (cut + len(_MORE_OF_TOKEN))]:
         yield (record.key, *of_token[:cut], *of_input, *of_token[cut:], *more)
 

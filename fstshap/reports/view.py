@@ -221,8 +221,10 @@ class View:
         return "the empty input" if kind == "deletion" else ""
 
     def findings(self) -> list[tuple[str, str]]:
-        """Return what the model adds, each under its name: an output, or a lattice's parts."""
+        """Return what the model adds, by name: a target, an output, a lattice's parts."""
         output, parts, found = self.explanation.output, self.explanation.score_parts, []
+        if self.explanation.target is not None:
+            found.append(("target", f"an output that {for_terminal(self.explanation.target)}"))
         if output is not None:
             found.append(("output", for_terminal(output) or "(empty)"))
         if parts:

@@ -194,6 +194,16 @@ def test_csv_has_context_edits_and_own_costs():
     assert rows[0]["output"] == FOCUSED.output
 
 
+def test_the_target_is_named_in_every_view_and_loads_back(tmp_path):
+    aimed = dataclasses.replace(FOCUSED, target='holds "<b>\x1b"')
+    assert 'target: an output that holds "<b>' in str(aimed)
+    assert "an output that holds &quot;&lt;b&gt;" in aimed._repr_html_()
+    assert "\x1b" not in str(aimed) + aimed._repr_html_()
+    assert csv_rows(aimed)[0]["target"].startswith('holds "<b>')
+    aimed.save(tmp_path / "aimed.json")
+    assert Explanation.load(tmp_path / "aimed.json").target == aimed.target
+
+
 def test_csv_holds_no_formula_or_control_character():
     formulas = ["=1+1", "+1", "-A1", "@SUM(1)", " =1", "＝1", "'x", float("-inf")]
     tokens = [row["token"] for row in csv_rows(made(formulas, np.ones(8)))]
