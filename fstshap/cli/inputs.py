@@ -21,7 +21,8 @@ from fstshap.cli.archives import read_archive, words_for_model
 from fstshap.cli.messages import tell
 from fstshap.errors import FormatError, FstShapError, InputError, OptionError
 from fstshap.formats.base import Format, Holds
-from fstshap.formats.files import display_name, open_bytes, scratch_folder
+from fstshap.formats.files import display_name, open_bytes, place_for_copy
+from fstshap.formats.lattices import unread
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS, detect_format
 from fstshap.formats.text import decode_lines, read_lines, split_fields
@@ -31,6 +32,8 @@ from fstshap.models.trees.inputs import read_rows
 _LINE_FORMATS = ("text", "keyed")
 _ARCHIVES = {n: f for n, f in FORMATS.items() if f.is_archive or f.holds is Holds.LATTICES}
 INPUT_FORMATS = (*_LINE_FORMATS, "csv", *_ARCHIVES)
+# The others are recognised only to be refused.
+READ_FORMATS = tuple(name for name in INPUT_FORMATS if FORMATS.get(name) not in unread.ROWS)
 _SECONDS_TO_COUNT = 2.0
 _SEPARATOR = re.compile(r"[ \t]+")
 _LIKE_A_KEY = re.compile(r"(?=.*\d)(?=.*[A-Za-z_-])[\w.-]{3,}", re.ASCII)
@@ -192,8 +195,7 @@ class InputFile:
         if self.given_format not in (None, "csv"):
             yield from self._read(self.path, self._format())
             return
-        with open_bytes(self.path) as stream, scratch_folder() as folder:
-            copy = folder / "piped-input"
+        with open_bytes(self.path) as stream, place_for_copy(self.path) as copy:
             file_format = self.given_format or self._format_of_head(stream.peek(_HEAD_BYTES), copy)
             if file_format in _LINE_FORMATS:
                 encoding = self._options_for(file_format).encoding
@@ -202,15 +204,7 @@ class InputFile:
                 return
             with copy.open("wb") as spool:
                 shutil.copyfileobj(stream, spool)
-            try:
-                for key, x in self._read(copy, file_format):
-                    yield key, self._renamed(x, copy) if isinstance(x, FstShapError) else x
-            except FstShapError as error:
-                raise self._renamed(error, copy) from None
-
-    def _renamed(self, error: FstShapError, copy: Path) -> FstShapError:
-        """The user knows the pipe, and not its copy."""
-        return type(error)(str(error).replace(str(copy), display_name(self.path)))
+            yield from self._read(copy, file_format)
 
     def _format_of_head(self, head: bytes, scratch: Path) -> str:
         scratch.write_bytes(head)

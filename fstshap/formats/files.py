@@ -27,11 +27,19 @@ _OTHER_ARCHIVES = {
 }
 # Each hears of a temporary file or folder before its use, to remove it if this process is killed.
 scratch_listeners: list[Callable[[Path], None]] = []
+_pipe_names: dict[str, str] = {}
 
 
 def display_name(path: AnyPath) -> str:
     """Return what messages call the file."""
-    return "standard input" if os.fspath(path) == "-" else os.fspath(path) or "an empty path"
+    name = os.fspath(path)
+    return "standard input" if name == "-" else _pipe_names.get(name, name) or "an empty path"
+
+
+def key_of_file(path: AnyPath) -> str:
+    """Return the key for an entry that has none of its own: the file's name, less its suffix."""
+    name = display_name(path) if os.fspath(path) == "-" else Path(path).name
+    return Path(name.removesuffix(".gz")).stem
 
 
 @contextlib.contextmanager
@@ -102,13 +110,24 @@ def _announced(path: Path) -> Path:
 
 
 @contextlib.contextmanager
+def place_for_copy(pipe: AnyPath) -> Iterator[Path]:
+    """Give a temporary path that messages call by the pipe's name, which the user knows."""
+    with scratch_folder() as folder:
+        copy = folder / "piped-input"
+        _pipe_names[str(copy)] = display_name(pipe)
+        try:
+            yield copy
+        finally:
+            del _pipe_names[str(copy)]
+
+
+@contextlib.contextmanager
 def rereadable(path: AnyPath) -> Iterator[AnyPath]:
     """Give a path that can be read twice: a pipe is copied to a temporary file."""
     if os.fspath(path) != "-" and not Path(path).is_fifo():
         yield path
         return
-    with scratch_folder() as folder:
-        copy = folder / "piped-input"
+    with place_for_copy(path) as copy:
         with open_bytes(path) as stream, copy.open("wb") as spool:
             shutil.copyfileobj(stream, spool)
         yield copy

@@ -4,6 +4,7 @@ import re
 import shlex
 
 from fstshap.errors import FormatError
+from fstshap.formats.files import display_name
 
 # How each kind starts, what it is, and the remedy.
 _KINDS = (
@@ -54,5 +55,6 @@ def refuse_known(data: bytes, name: str) -> None:
 
 def unread_error(name: str, what: str, remedy: str) -> FormatError:
     """Return the refusal for one kind of file, with a command that a shell can run."""
-    command = remedy.format(path=shlex.quote(name), load=shlex.quote(f"load stack {name}"))
+    path = "FILE" if name == display_name("-") else name
+    command = remedy.format(path=shlex.quote(path), load=shlex.quote(f"load stack {path}"))
     return FormatError(f"{name} is {what}, which is not read. {command}")

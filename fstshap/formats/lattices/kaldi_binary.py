@@ -9,7 +9,6 @@ import functools
 import re
 import struct
 from collections.abc import Iterator
-from pathlib import Path
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ import numpy as np
 from fstshap._types import AnyPath
 from fstshap.automata.arcs import FST_MAGIC
 from fstshap.errors import FormatError
-from fstshap.formats.files import display_name, open_bytes
+from fstshap.formats.files import display_name, key_of_file, open_bytes
 from fstshap.formats.head import Head
 from fstshap.formats.lattices.kaldi import END, Names, build_lattice, name_labels
 from fstshap.formats.lattices.scored import MAX_LINKS, Lattice, StoredLattice
@@ -62,7 +61,7 @@ def read(path: AnyPath, options: ReadOptions) -> Iterator[StoredLattice]:
     with open_bytes(path) as stream:
         reader = _ArchiveReader(stream, name)
         while (stated := reader.key()) is not None:
-            key = _decode_key(stated, options.encoding) or Path(name.removesuffix(".gz")).stem
+            key = _decode_key(stated, options.encoding) or key_of_file(path)
             where = f"{name} (utterance {key[:60]!r})"
             yield StoredLattice(key, functools.partial(_parse, reader.entry(key), where, names))
 

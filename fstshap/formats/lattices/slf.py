@@ -8,14 +8,13 @@ import functools
 import math
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from fstshap._types import AnyPath, Floats
 from fstshap.errors import FormatError, option
-from fstshap.formats.files import display_name
+from fstshap.formats.files import display_name, key_of_file
 from fstshap.formats.head import Head
 from fstshap.formats.lattices.scored import (
     MAX_LINKS,
@@ -85,7 +84,7 @@ def read(
 ) -> Iterator[StoredLattice]:
     """Stream the lattices of a file; usually there is one. Without a key, the file names it."""
     encoding = options.encoding
-    name = Path(Path(display_name(path)).name.removesuffix(".gz")).stem
+    name = key_of_file(path)
     for count, block in enumerate(_blocks(path, encoding), 1):
         header = (_KEY.search(line) for _, line in block if not _BODY.search(line))
         stated = next((match[match.lastindex or 0] for match in header if match), "")
