@@ -77,6 +77,9 @@ def load_background(  # noqa: PLR0913 - options are keywords
         normalize: The Unicode normal form of a corpus.
         encoding: The encoding of a text file.
         file_format: The format, where the content misleads; "text" is a corpus.
+
+    Returns:
+        A background for `Explainer`. Its `notes` hold any guesses made in reading it.
     """
     options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
     background = read_background(source, options)

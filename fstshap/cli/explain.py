@@ -19,7 +19,7 @@ from fstshap.batch.stream import Chunk, explain_stream
 from fstshap.cli import flags, status
 from fstshap.cli.cases import read_inputs
 from fstshap.cli.destination import choose_format, open_output
-from fstshap.cli.inputs import INPUT_FORMATS
+from fstshap.cli.inputs import READ_FORMATS
 from fstshap.cli.loading import build_explainer
 from fstshap.cli.messages import tell
 from fstshap.cli.output import FILE_ARGUMENTS
@@ -49,31 +49,68 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="an FST, FAR, ARPA, lattice or tree file")
     parser.add_argument("texts", metavar="TEXT", nargs="*", help="the inputs")
     add = parser.add_argument_group("inputs and results").add_argument
-    add("--input", metavar="FILE", help="lines of text, a FAR, lattices, a CSV table, or -")
-    add("--input-format", choices=INPUT_FORMATS, help="'keyed' is Kaldi's `key words...` lines")
-    add("--format", choices=OUTPUT_FORMATS, help="default: by the suffix of -o, or else table")
-    add("-o", "--output", metavar="FILE", help="takes its name only once it is whole")
+    add(
+        "--input",
+        metavar="FILE",
+        help="read the inputs from lines of text, a FAR, lattices, a CSV table, or -",
+    )
+    add(
+        "--input-format",
+        choices=READ_FORMATS,
+        help="how to read --input; 'keyed' is Kaldi's `key words...` lines",
+    )
+    add(
+        "--format",
+        choices=OUTPUT_FORMATS,
+        help="how to write the results (default: by the suffix of -o, or else table)",
+    )
+    add("-o", "--output", metavar="FILE", help="write to this file, which appears once it is whole")
     add("--interactions", action="store_true", help="add the matrix of pair interactions")
     players = parser.add_argument_group("the players (by default, every token)")
     players.add_argument(
-        "--groups", type=_groups, metavar="RUNS", help="'words', or run lengths such as 2,1,3"
+        "--groups",
+        type=_groups,
+        metavar="RUNS",
+        help="make runs of tokens the players: 'words', or lengths such as 2,1,3",
     )
     add = players.add_mutually_exclusive_group().add_argument
     add("--focus", metavar="TEXT", help="explain only this span; the rest stays as it is")
-    add("--focus-range", type=_span, metavar="START:STOP", help="the same, as a slice of tokens")
+    add(
+        "--focus-range",
+        type=_span,
+        metavar="START:STOP",
+        help="as --focus, for a slice of the tokens",
+    )
     add("--versus", metavar="TEXT", help="explain the edits from this text to each input")
-    add("--versus-file", metavar="FILE", help="the same, for references paired by key")
+    add("--versus-file", metavar="FILE", help="as --versus, for references paired by key")
     players.add_argument(
         "--versus-format",
-        choices=INPUT_FORMATS,
-        help="default: keyed lines if the inputs have keys",
+        choices=READ_FORMATS,
+        help="how to read --versus-file (default: keyed lines if the inputs have keys)",
     )
     add = parser.add_argument_group("long runs").add_argument
-    add("--jobs", "--n-jobs", type=int, default=1, metavar="N", help="processes; -1 for every core")
+    add(
+        "--jobs",
+        "--n-jobs",
+        type=int,
+        default=1,
+        metavar="N",
+        help="work in N processes; -1 for every core",
+    )
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, whose workers do the work")
-    add("--shard", type=_shard, default=Shard(), metavar="I/N", help="inputs I, I+N, ...; I from 1")
+    add(
+        "--shard",
+        type=_shard,
+        default=Shard(),
+        metavar="I/N",
+        help="explain only inputs I, I+N, ..., counting from 1",
+    )
     add("--resume", action="store_true", help="continue the JSONL file that -o names")
-    add("--progress", action=argparse.BooleanOptionalAction, help="default: --input on a terminal")
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show a progress bar (default: for --input, on a terminal)",
+    )
     flags.add_model_flags(parser)
     flags.add_game_flags(parser, takes_own=True)
     flags.add_file_flags(parser)

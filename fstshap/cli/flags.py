@@ -45,7 +45,11 @@ def add_model_flags(parser: argparse.ArgumentParser) -> None:
     target = group.add_mutually_exclusive_group()
     add_flags(target, {"target": own.pop("target")})
     target.add_argument(
-        "--target-file", dest="target", type=Path, metavar="FST", help="the same, for an acceptor"
+        "--target-file",
+        dest="target",
+        type=Path,
+        metavar="FST",
+        help="as --target, for an acceptor",
     )
     add_flags(group, own)
 
@@ -55,9 +59,13 @@ def add_game_flags(parser: argparse.ArgumentParser, *, takes_own: bool = False) 
     own = f"; '{OWN}' for each input's own lattice" if takes_own else ""
     group = parser.add_argument_group("the background")
     add = group.add_argument
-    sources = "a corpus, saved chain, CSV, ARPA, lattice or FST"
+    sources = "draw hidden tokens from a corpus, saved chain, CSV, ARPA, lattice or FST"
     add("--background", metavar="SOURCE", help=sources + own)
-    add("--baseline", metavar="TEXT", help="one reference or filler token, in its place")
+    add(
+        "--baseline",
+        metavar="TEXT",
+        help="hidden tokens come from this text, or are this one filler",
+    )
     for name, declared in ReadOptions.declared("own").items():
         about = declared._replace(help=f"as {flag_for(name)}, for the background")
         add(flag_for(BACKGROUND_NAMES[name]), **_keywords(name, about))

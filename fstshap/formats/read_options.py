@@ -96,7 +96,7 @@ class ReadOptions(Options):
         "model background shared",
     )
     encoding: str | None = declare(
-        "for text that is not UTF-8 or UTF-16, such as cp1252",
+        "the encoding of text that is not UTF-8 or UTF-16, such as cp1252",
         tags="model background input shared",
         metavar="NAME",
     )
@@ -117,14 +117,19 @@ class ReadOptions(Options):
         "the background's n-gram order (default: 2)", int, "background fitting"
     )
     smoothing: float | None = declare(
-        "0 gives plain frequencies (default: 1)", float, "background fitting"
+        "the mass left for unseen events; 0 gives plain frequencies (default: 1)",
+        float,
+        "background fitting",
     )
     unit: str | None = declare("how a corpus is split into symbols", UNITS, "background fitting")
     bins: int | None = declare(
         "quantile bins of a table's continuous columns", int, "background fitting"
     )
     column_order: Any = declare(
-        "'auto', or names with commas", _names, "background fitting", metavar="LIST"
+        "the order of a table's chain: 'auto', or names with commas",
+        _names,
+        "background fitting",
+        metavar="LIST",
     )
 
     @functools.cached_property

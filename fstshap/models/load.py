@@ -96,6 +96,10 @@ def load_model(  # noqa: PLR0913 - options are keywords
         normalize: The Unicode normal form to give text, such as "NFC", or "none".
         encoding: The encoding of text files that are not UTF-8 or UTF-16.
         file_format: The format, where the content misleads.
+
+    Returns:
+        A model for `Explainer`. `model(x)` is an input's score, and `model.notes` holds any
+        guesses made in reading it.
     """
     options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
     model = read_model(source, options)
