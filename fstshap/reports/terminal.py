@@ -35,7 +35,8 @@ def format_table(explanation: ExplanationData, key: str = "", *, color: bool = F
     raises, lowers = sign_meanings(explanation)
     plus, minus = (_paint("+", 1), _paint("-", -1)) if color else "+-"
     findings = [f"{name}: {text}" for name, text in view.findings()]
-    of_output = int(explanation.output is not None)  # it belongs beside the input
+    # These two belong beside the input.
+    of_output = (explanation.target is not None) + (explanation.output is not None)
     lines = [
         *_running_text(view, f"{for_terminal(key)}: " if key else "", color=color),
         *findings[:of_output],

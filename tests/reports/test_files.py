@@ -196,7 +196,9 @@ def test_csv_has_context_edits_and_own_costs():
 
 def test_the_target_is_named_in_every_view_and_loads_back(tmp_path):
     aimed = dataclasses.replace(FOCUSED, target='holds "<b>\x1b"')
-    assert 'target: an output that holds "<b>' in str(aimed)
+    _, target, output, *_ = str(aimed).splitlines()
+    assert target.startswith('target: an output that holds "<b>')
+    assert output.startswith("output: ")
     assert "an output that holds &quot;&lt;b&gt;" in aimed._repr_html_()
     assert "\x1b" not in str(aimed) + aimed._repr_html_()
     assert csv_rows(aimed)[0]["target"].startswith('holds "<b>')
