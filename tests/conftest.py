@@ -1,4 +1,5 @@
 import os
+import signal
 import zlib
 
 import numpy as np
@@ -7,6 +8,10 @@ import pytest
 from fstshap.cli.main import main
 
 pytest_plugins = ["tests.support.skips"]
+
+# A shell's `&` has Ctrl-C ignored, and the commands that the tests interrupt would inherit that.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

@@ -27,16 +27,22 @@ class GameOptions(Options):
     """The options of `Explainer`, which documents them."""
 
     kind: str = declare(
-        "default: conditional, or interventional with --baseline", KINDS, default="conditional"
+        "what a hidden position holds (default: conditional, or interventional with --baseline)",
+        KINDS,
+        default="conditional",
     )
-    engine: str = declare("all but 'sample' are exact", metavar="NAME", default="auto")
+    engine: str = declare(
+        "how the values are found; all but 'sample' are exact", metavar="NAME", default="auto"
+    )
     max_error: float | None = declare(
         "exact if the limits allow, or else an estimate with no larger standard error", float
     )
-    samples: int = declare("for --engine sample", int, least=16, default=512)
+    samples: int = declare("the orderings that --engine sample draws", int, least=16, default=512)
     seed: int = declare("fixes the draws of an estimate", int, least=0, default=0)
-    max_memory: float = declare("per table", float, metavar="GB", default=4.0)
-    max_players: int | None = declare("lifts the limit of enumerate and paper", int)
+    max_memory: float = declare(
+        "the most that one table may take (default: 4)", float, metavar="GB", default=4.0
+    )
+    max_players: int | None = declare("lifts the limit of the engines enumerate and paper", int)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -98,6 +98,7 @@ def explanation_of(
         token_costs=costs,
         token_orders=orders,
         score_parts=parts,
+        target=model.target_text,
     )
 
 

@@ -44,6 +44,7 @@ class Model(abc.ABC):
         tokenizer: Splits text into this model's tokens.
         notes: Choices made in reading the model that the user should hear of.
         is_lattice: Whether the scale options of lattices were applied.
+        target_text: What is asked of a path's output, in words, if anything is.
     """
 
     family = "automaton"
@@ -51,6 +52,7 @@ class Model(abc.ABC):
     tokenizer: Tokenizer
     notes: tuple[str, ...] = ()
     is_lattice = False
+    target_text: str | None = None
 
     def __call__(self, x: Any) -> float:
         """Return f(x); it is 0 or infinite where f(x) leaves the float range."""

@@ -121,6 +121,19 @@ def test_a_target_counts_only_where_it_starts_in_the_focus(rng, score, target, k
     definition.assert_solves(found, definition.focused(v, 1, 3))
 
 
+@pytest.mark.parametrize("target", [None, "a"])
+def test_symbols_that_are_spelled_alike_count_once_each(rng, target):
+    """The bytes of "a" and then "bc" are those of "ab" and "c", and 97 is the label of "a"."""
+    symbols, x = ["a", "c", 97, "b", "ab", "bc"], ["ab", "c"]
+    letters = pynini.union(*(pynini.accep(s, weight=k) for k, s in enumerate("abc"))).star
+    model = load_model(letters, score="weight", target_contains=target)
+    chain = definition.random_chain(rng, len(symbols))
+    v = definition.game(model, definition.chain_weight(symbols, *chain), tuple(symbols), x)
+    definition.assert_solves(
+        Explainer(model, MarkovChain(symbols, *chain)).explain(x, focus=(0, 2)), v
+    )
+
+
 def test_a_whole_target_and_a_part_together():
     tagger = pynini.union(pynini.cross("a", "<a>"), "b").star
     model = load_model(tagger, target=pynini.accep("<a>").star, target_contains="<a")

@@ -37,7 +37,7 @@ class Frame:
 
     def __init__(self) -> None:
         self._arcs: list[tuple[int, int, int, float, int]] = []
-        self._last, self._size = 0, 1
+        self._last, self._size, self._may_repeat = 0, 1, False
 
     def fixed(self, labels: Labels, reads: int = FOCUS) -> "Frame":
         """Add labels that are always there, and that the result does not read."""
@@ -49,6 +49,7 @@ class Frame:
 
     def any_of(self, runs: Sequence[Labels], *, repeated: bool = False) -> "Frame":
         """Add a branch, or a loop, for each run. The result reads the runs' own labels."""
+        self._may_repeat = True
         return self._add([(run, run or []) for run in runs], FOCUS, loops=repeated)
 
     def compose(self, machine: pynini.Fst) -> Framed:
@@ -57,8 +58,9 @@ class Frame:
         frame = ArcTable.from_arcs(finals, self._arcs)
         # A label times N_READINGS could pass 32 bits, so the distinct tags are numbered.
         tags, numbers = np.unique(np.append(0, frame.ilabels), return_inverse=True)
-        numbered = frame.replace(ilabels=numbers[1:]).to_fst().arcsort("olabel")
-        table = fst_to_table(pynini.compose(numbered, machine))
+        numbered = frame.replace(ilabels=numbers[1:])
+        fst = _one_path_each(numbered) if self._may_repeat else numbered.to_fst()
+        table = fst_to_table(pynini.compose(fst.arcsort("olabel"), machine))
         labels, reads = np.divmod(tags[table.ilabels], N_READINGS)
         return Framed(table.replace(ilabels=labels), reads)
 
@@ -79,3 +81,10 @@ class Frame:
                 )
                 self._arcs.append((path[k], tag, label, 0.0, path[k + 1]))
         return self
+
+
+def _one_path_each(frame: ArcTable) -> pynini.Fst:
+    """Symbols may share a spelling, or run together alike, and would count twice in a sum."""
+    pairs = pynini.EncodeMapper("standard", encode_labels=True)
+    single = pynini.determinize(frame.unweighted().to_fst().encode(pairs)).minimize()
+    return pynini.arcmap(single.decode(pairs), map_type="to_log64")

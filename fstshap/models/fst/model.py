@@ -28,7 +28,7 @@ from fstshap.models.fst.growth import Growth
 from fstshap.models.fst.labels import input_spelling, output_spelling
 from fstshap.models.fst.machine import FEW_ARCS, Machine, Paths
 from fstshap.models.fst.scores import Score
-from fstshap.models.fst.target import Target, matching_paths
+from fstshap.models.fst.target import Target, describe_target, matching_paths
 from fstshap.options import SCORES
 
 # Past this many arcs, a few positions reach so little of a machine that it pays to cut it first.
@@ -65,6 +65,7 @@ class FstModel(Model):
         self._is_transducer = _rewrites(table)
         target = Target(self._outputs, options) if has_target else None
         self._machine = Machine(table, self._spelling, self.score, target, options)
+        self.target_text = describe_target(options)
         self._known: dict[Symbol, tuple[int, ...]] = {}
         self.tokenizer = self._spelling.tokenizer
         self.notes = tuple(self._spelling.doubts())

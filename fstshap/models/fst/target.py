@@ -72,6 +72,19 @@ class Target:
         return determinize(acceptor.rmepsilon(), self._limit, "the target").arcsort("ilabel")
 
 
+def describe_target(options: ReadOptions) -> str | None:
+    """Say what an output must do to match, as in 'holds "date {"'; None without a target."""
+
+    def spelled(target: Any) -> str:
+        if isinstance(target, Path) or hasattr(target, "arc_type"):
+            return "a string of the target acceptor"  # no file's name, since a run may move it
+        text = target if isinstance(target, str) else " ".join(map(str, target))
+        return f'"{text}"'
+
+    asked = (("is", options.target), ("holds", options.target_contains))
+    return " and ".join(f"{verb} {spelled(x)}" for verb, x in asked if x is not None) or None
+
+
 def matching_paths(table: ArcTable, matcher: pynini.Fst) -> ArcTable:
     """Return the paths whose output the matcher accepts, weights unchanged."""
     machine = table.replace(arc_type="log64").to_fst().arcsort("olabel")

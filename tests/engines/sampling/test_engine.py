@@ -157,7 +157,7 @@ def test_a_constant_game_is_told_apart():
         Explainer(anything, engine=engine, max_error=0.01).explain("ab")
         for engine in ("sample", "auto")
     )
-    assert estimate.notes == exact.notes != ()
+    assert estimate.notes == (exact.notes[0].replace("of this game", "that was sampled"),)
 
 
 def test_a_production_tagger_is_never_determinized(monkeypatch):
