@@ -38,14 +38,19 @@ def split_clusters(table: ArcTable, name: str) -> ArcTable:
 
 
 def spell_out(table: ArcTable, reads: Parts, writes: Parts) -> ArcTable:
-    """Replace each arc whose labels have parts by a path, with the cost on its first arc."""
+    """Replace each arc whose labels have parts by a path, with the cost on its first arc.
+
+    The last input comes last, since a focus gives each output to the next symbol that is read.
+    """
     sides = [_padded(table.ilabels, reads), _padded(table.olabels, writes)]
     sizes = [np.count_nonzero(parts, axis=1)[rows] for parts, rows in sides]
     lengths = np.maximum(np.maximum(*sizes), 1)
     arcs = np.repeat(np.arange(table.n_arcs), lengths)
     steps = ranges(np.zeros(table.n_arcs, np.int64), lengths)
-    ilabels, olabels = (
-        parts[rows[arcs], steps.clip(max=parts.shape[1] - 1)] for parts, rows in sides
+    places = (steps - (lengths - sizes[0])[arcs], steps)
+    ilabels, olabels = (  # the last column is epsilon
+        parts[rows[arcs], place.clip(-1, parts.shape[1] - 1)]
+        for (parts, rows), place in zip(sides, places, strict=True)
     )
     is_last = steps == lengths[arcs] - 1
     targets = np.where(is_last, table.targets[arcs], table.n_states + np.cumsum(~is_last) - 1)

@@ -5,7 +5,7 @@ import itertools
 import pynini
 import pytest
 
-from fstshap import load_model
+from fstshap import Explainer, load_model
 from tests.support.toolkits import phonetisaurus
 
 ONSETS = {"ph": "F", "b": "B", "kn": "N", "n": "N", "qu": "K W", "sh": "SH", "h": "HH", "p": "P"}
@@ -35,6 +35,14 @@ def test_costs_and_phones_are_the_decoders(write, tmp_path, letters_may_be_missi
     for word, _, phones in rows:
         assert load_model(path, score="decision", target=phones)(word) == 1
     assert load_model(path, score="decision", target_contains="K S")("phone") == 0
+
+
+@pytest.mark.parametrize("phone", ["K", "S"])
+def test_both_phones_of_a_letter_start_in_its_focus(write, phone):
+    path = write("0 0 p|h F\n0 0 x K|S\n0 0 e IY\n0\n")
+    explainer = Explainer(load_model(path, target_contains=phone), kind="deletion")
+    assert explainer.explain("phxe", focus="x").values == pytest.approx([0, 0, 1, 0])
+    assert explainer.explain("phxe", focus="e").prediction == 0
 
 
 def test_a_bar_within_words_is_no_tie(write):
