@@ -28,6 +28,7 @@ class Tokenizer:
         normalize: A Unicode normal form, "none", or None to refuse text where it would matter.
         knows: Tells whether the model has a symbol.
         piece: Matches the next symbol of unspaced text, if that can be several characters.
+        is_named: For a model that reads any symbol, tells whether it has this one by name.
     """
 
     unit: str = "characters"
@@ -36,6 +37,7 @@ class Tokenizer:
     normalize: str | None = None
     knows: Callable[[Symbol], bool] | None = dataclasses.field(default=None, repr=False)
     piece: re.Pattern[str] | None = dataclasses.field(default=None, repr=False)
+    is_named: Callable[[Symbol], bool] | None = dataclasses.field(default=None, repr=False)
 
     @classmethod
     def for_symbols(cls, symbols: Iterable[Symbol], normalize: str | None = None) -> "Tokenizer":
@@ -77,9 +79,9 @@ class Tokenizer:
 
     def _split_decomposed(self, text: str, composed: str) -> Symbols:
         tokens = self._split(text)
-        if self.knows is not None:
-            unknown = [k for k, token in enumerate(tokens) if not self.knows(token)]
-            if len(unknown) > sum(not self.knows(token) for token in self._split(composed)):
+        if (knows := self.is_named or self.knows) is not None:
+            unknown = [k for k, token in enumerate(tokens) if not knows(token)]
+            if len(unknown) > sum(not knows(token) for token in self._split(composed)):
                 unknown.sort(key=lambda k: str(tokens[k]).isascii())
                 raise InputError(
                     f"{text[:60]!r} spells accents as combining marks, which the model lacks "

@@ -5,6 +5,7 @@ import functools
 import itertools
 import numbers
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -77,7 +78,8 @@ class Spelling:
     def tokenizer(self) -> Tokenizer:
         """Splits text into the symbols that `spell` takes."""
         if self.kind == "symbol":
-            return self._tokenizer_of_names()
+            is_named = None if self.copy_label is None else self._has_name
+            return dataclasses.replace(self._tokenizer_of_names(), is_named=is_named)
         if self.kind == "label":
             return _LabelTokenizer("words", knows=self.used.__contains__)
         return Tokenizer(normalize=self.normalize, knows=self.knows)
@@ -180,6 +182,13 @@ class Spelling:
     def _piece(self) -> re.Pattern[str]:
         matched = self._label_of.keys() - self.names.unmatched
         return longest_match(matched, glues_marks=self.names.glues_marks)
+
+    def _has_name(self, symbol: Symbol) -> bool:
+        """Only an accent can be spelled wrongly, so other text counts as named."""
+        text = str(symbol)
+        return text in self._label_of or not any(
+            map(unicodedata.combining, unicodedata.normalize("NFD", text))
+        )
 
     def _is_one_token(self, symbol: str) -> bool:
         return self.names.spacing != "none" or self._piece.findall(symbol) == [symbol]

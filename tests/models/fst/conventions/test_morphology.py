@@ -12,7 +12,7 @@ import pynini
 import pytest
 
 from fstshap import Explainer, MarkovChain, load_background, load_model
-from fstshap.errors import BackgroundError, LimitError, ModelError, OptionError
+from fstshap.errors import BackgroundError, InputError, LimitError, ModelError, OptionError
 from tests.support import definition
 from tests.support.needs import needs_tools
 from tests.support.toolkits import IDENTITY, UNKNOWN, att, run
@@ -249,3 +249,13 @@ def test_an_openfst_machine_with_hfsts_table():
     assert (model("c"), model("d")) == (1, 0)
     with pytest.raises(OptionError, match="as text"):
         load_model(pynini.accep("c"), symbols=table, target=pynini.accep("c"))
+
+
+@pytest.mark.parametrize("dialect", ["foma", "hfst"])
+def test_a_decomposed_accent_does_not_pass_for_any_other_symbol(write, dialect):
+    path = write(f"0\t0\t{IDENTITY}\t{IDENTITY}\n0\t1\t\u00e9\te\n1\n")
+    with pytest.raises(InputError, match="combining marks"):
+        load_model(path, file_format=dialect)("ze\u0301")
+    assert load_model(path, file_format=dialect)("u\u0308\u00e9") == 1
+    assert load_model(path, file_format=dialect, normalize="NFC")("ze\u0301") == 1
+    assert load_model(path, file_format=dialect, normalize="none")("ze\u0301") == 0
