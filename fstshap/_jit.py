@@ -3,9 +3,11 @@
 Only a module of kernels imports this one, and that module is imported where it is first needed.
 """
 
+import functools
 import os
 import stat
 import tempfile
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,8 +21,10 @@ def kernel(function: Function) -> Function:
     """Compile on first call, and keep the code on disk. A kernel releases the GIL.
 
     numba writes beside the source or, where the install is read-only, in the user's cache folder.
-    Without either, a private temporary folder serves.
+    Without either, a private temporary folder serves. It renews that code only when the function's
+    own file changes, so the files that a kernel may draw on mark its name.
     """
+    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename).parent):08x}"
     try:
         return _compiled(function, cache=True)
     except RuntimeError:
@@ -30,6 +34,13 @@ def kernel(function: Function) -> Function:
         return _compiled(function, cache=bool(folder))
     finally:
         numba.config.CACHE_DIR = before
+
+
+@functools.cache
+def _checksum(folder: Path) -> int:
+    """A kernel takes code only from its own folder, and from the shared vector operations."""
+    files = [*sorted(folder.glob("*.py")), *Path(__file__).parent.glob("engines/lanes.py")]
+    return zlib.crc32(b"".join(map(Path.read_bytes, files)))
 
 
 def _compiled(function: Function, *, cache: bool) -> Function:

@@ -71,3 +71,12 @@ def test_a_temporary_folder_that_others_can_write_is_not_used(folders):
     shared.chmod(0o777)
     assert run_kernel(*folders) == "42 compiled"
     assert holders(folders) == []
+
+
+def test_a_change_to_a_neighbouring_file_renews_the_code(folders):
+    install = folders[0]
+    assert run_kernel(*folders) == "42 compiled"
+    install.chmod(0o755)
+    (install / "constants.py").write_text("LANES = 8\n")
+    install.chmod(READ_ONLY)
+    assert [run_kernel(*folders), run_kernel(*folders)] == ["42 compiled", "42 loaded"]

@@ -6,17 +6,13 @@ and indexed as if flat, and no index is checked. Only kernels import this module
 """
 
 # mypy: disable-error-code="import-untyped, misc, untyped-decorator"
-import zlib
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
-
-from fstshap._jit import Function, kernel
 
 # LLVM handles a vector of twelve badly, so lanes come in parts of four.
 _PART = ir.VectorType(ir.DoubleType(), 4)
@@ -32,16 +28,6 @@ class _LanesType(types.Type):
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _LanesType) -> None:
         super().__init__(manager, kind, ir.ArrayType(_PART, len(kind.firsts)))
-
-
-def lane_kernel(function: Function, files: Iterable[str] = ()) -> Function:
-    """Do as `kernel`, for a function that takes in code from here, and from some other files.
-
-    numba renews its cache only when the function's own file changes, so the others mark its name.
-    """
-    sources = b"".join(Path(file).read_bytes() for file in (__file__, *files))
-    function.__qualname__ += f"_{zlib.crc32(sources):08x}"
-    return kernel(function)
 
 
 @intrinsic

@@ -87,8 +87,9 @@ def _span(model: Model, tokens: Symbols, focus: Any) -> range:
         )
     span = range(len(tokens))[focus[0] : focus[1]]
     if not span or any(end is not None and abs(end) > len(tokens) for end in focus):
+        start, stop = focus[0] or 0, "the end" if focus[1] is None else focus[1]
         raise InputError(
-            f"The focus from {focus[0]} to {focus[1]} is empty or reaches past the input, which "
+            f"The focus from {start} to {stop} is empty or reaches past the input, which "
             f"has {len(tokens)} tokens. Give a span of them, counting from 0 as in a slice."
         )
     return span

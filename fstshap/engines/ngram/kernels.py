@@ -10,8 +10,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from fstshap._jit import kernel
 from fstshap._types import Floats, Ints
-from fstshap.engines.lanes import add_product, lane_kernel, makers, prefetch, store
+from fstshap.engines.lanes import add_product, makers, prefetch, store
 
 WIDTH = 8
 zeros, load, load_some = makers(WIDTH)
@@ -50,7 +51,7 @@ def _sums_for(block: Floats) -> Floats:
     return np.empty((_ROWS_AT_ONCE, width))
 
 
-@lane_kernel
+@kernel
 def _row_sums(listed: Sparse, top: int, bottom: int, block: Floats, sums: Floats) -> None:
     """Put some rows of listed @ block into `sums`."""
     (starts, indices, weights), width = listed, block.shape[1]
@@ -79,7 +80,7 @@ def _row_sums(listed: Sparse, top: int, bottom: int, block: Floats, sums: Floats
             store(sums, place + 2 * WIDTH, third)
 
 
-@lane_kernel
+@kernel
 def _step(
     listed: Sparse, block: Floats, sums: Floats, vectors: tuple[Floats, ...], result: Floats
 ) -> None:
@@ -98,7 +99,7 @@ def _step(
                 result[row * wider + width] = last[row]
 
 
-@lane_kernel
+@kernel
 def _between(
     listed: Sparse, right: Floats, sums: Floats, chosen: tuple[Floats, Ints], result: Floats
 ) -> None:

@@ -17,7 +17,8 @@ def advise(score: str, options: ReadOptions, outcome: Outcome, *, has_focus: boo
     if matches and has_focus and outcome.prediction == 0 and score != "cost":
         return (
             f"The output holds {part!r}, but it does not start in the focus, so it does not count. "
-            f"Let {option('focus')} begin where that span does."
+            f"Let {option('focus')} begin where that span does. What is written after the last "
+            f"symbol, as an analyser's tags are, is in no focus; use {option('groups')} there."
         )
     if matches > 1 and not has_focus:
         return (

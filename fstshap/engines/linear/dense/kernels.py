@@ -5,15 +5,15 @@ These loops read the table and the window where they lie. Columns come in multip
 """
 
 # ruff: noqa: FBT001 - compiled calls go by position
-import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numba.extending import overload
 
+from fstshap._jit import kernel
 from fstshap._types import Floats, Ints
-from fstshap.engines.lanes import add_product, entry, lane_kernel, makers, prefetch, store, times
+from fstshap.engines.lanes import add_product, entry, makers, prefetch, store, times
 from fstshap.engines.linear.dense import recurrence
 from fstshap.engines.linear.dense.recurrence import LANES
 
@@ -32,7 +32,7 @@ def _replaces(operation: Callable[..., None]) -> Callable[[Any], Any]:
     return register
 
 
-@functools.partial(lane_kernel, files=[recurrence.__file__])
+@kernel
 def _products(
     matrices: Floats, chosen: Ints, blocks: Floats, out: Floats, task: tuple[Any, ...]
 ) -> None:
@@ -99,4 +99,4 @@ def _scale_columns(block: Floats, factors: Floats) -> None:
             store(block, start + column, times(load(block, start + column), load(factors, column)))
 
 
-advance = lane_kernel(recurrence.advance, [__file__])
+advance = kernel(recurrence.advance)
