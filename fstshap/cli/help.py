@@ -13,7 +13,7 @@ _MORE_OF_COMMANDS = "fstshap COMMAND --help tells more of each."
 _OF_EXPLAIN = (
     "fstshap explain dates.fst 12/45/2012 --background corpus.txt",
     (
-        'fstshap explain tagger.far "due on 3/4" --focus 3/4 --kind deletion \\\n'
+        'fstshap explain tagger.far "due 3/4/12" --focus 3/4/12 --kind deletion \\\n'
         '      --score decision --target-contains "date {"'
     ),
     "fstshap explain lm.arpa --input lat.slf --versus-file refs.txt -o out.html",
