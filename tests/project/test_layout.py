@@ -121,3 +121,12 @@ def test_the_folders_of_tests_mirror_the_package():
     assert {str(f) for f in folders if not (ROOT / "fstshap" / f).is_dir()} == {"project"}
     # Without one, two test files of one name would clash.
     assert [f for f in folders if not (tests / f / "__init__.py").exists()] == []
+
+
+@pytest.mark.parametrize("switch", ["enable", "disable"])
+def test_importing_leaves_the_collector_as_it_was(switch):
+    program = (
+        f"import gc; gc.{switch}(); import fstshap; print(gc.isenabled(), gc.get_freeze_count())"
+    )
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True, cwd=ROOT)
+    assert run.stdout.split() == [str(switch == "enable").encode(), b"0"]
