@@ -14,7 +14,7 @@ from fstshap.errors import InputError, option
 _WORD = re.compile(r"[^ \t\r\n\f\v]+")
 _SPECIAL_NAME = re.compile(r"<.+>|#\d+")
 _COMBINING_MARKS = "[\u0300-\u036f\u1ab0-\u1abe\u1dc0-\u1dff\u20d0-\u20f0\ufe20-\ufe2d]*"
-_SPACE_NAMES = ("<space>", "<SPACE>")
+SPACE_NAMES = ("<space>", "<SPACE>")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Tokenizer:
             return self._cut(text)
         names, words = self.names, _WORD.findall(text)
         if self.unspaced and not all(word in names for word in words):
-            space = next((name for name in _SPACE_NAMES if name in names), None)
+            space = next((name for name in SPACE_NAMES if name in names), None)
             pieces = [[word] if word in names else self._cut(word) for word in words]
             words = [name for piece in pieces for name in (space, *piece) if name][bool(space) :]
         return tuple(names.get(word, word) for word in words)

@@ -26,6 +26,11 @@ _STATES_SAMPLED = 100
 _ROUNDING = 1e-12
 
 
+def most_spread_arcs(max_states: int) -> int:
+    """Return the arcs that removing epsilons or unrolling may make; never below the default's."""
+    return SPREAD_ARCS_PER_STATE * max(max_states, DEFAULT_MAX_STATES)
+
+
 def remove_epsilons(fst: pynini.Fst, delta: float, max_states: int) -> pynini.Fst:
     """Remove an acceptor's epsilons in place, unless that would make too many arcs."""
     check_epsilon_removal(fst_to_table(fst), max_states)
@@ -38,7 +43,7 @@ def check_epsilon_removal(table: ArcTable, max_states: int) -> None:
     OpenFst cannot stop at a limit here. Each state that is left gets the arcs of all the states
     that its epsilons reach, so their number is estimated from an even sample.
     """
-    most = SPREAD_ARCS_PER_STATE * max(max_states, DEFAULT_MAX_STATES)
+    most = most_spread_arcs(max_states)
     is_epsilon = table.ilabels == 0
     kept = np.unique(table.targets[~is_epsilon])
     leaving = np.bincount(table.sources, minlength=table.n_states)

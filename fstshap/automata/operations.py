@@ -14,6 +14,8 @@ from fstshap.automata.binary import fst_to_table
 # 2^60, the log-sum of costs is their minimum to 1e-15. Such costs are called sharpened here.
 _SHARPNESS = 2.0**60
 SHARP_DELTA = 2.0**20
+# Paths this close in cost are equally good, for exact decisions and sampled ones alike.
+TIE = 1e-9
 
 
 def sharpen(table: ArcTable) -> ArcTable:

@@ -14,13 +14,13 @@ from numba.extending import register_jitable
 
 from fstshap._jit import Function, kernel
 from fstshap._types import Bools, Floats, Ints
+from fstshap.automata.operations import TIE
 
 DONE, PAUSED, NODES_FULL, SUBSETS_FULL = 0, -1, -2, -3
 # The places of `Store.used`.
 NODES, ARCS, SUBSETS, MEMBERS, MOVES, WORK = range(6)
 # No arc has these labels. A move on the second has the score of a string's end as its gain.
 NO_LABEL, _END = 2**31, 2**31 + 1
-_TIE = 1e-9
 _ROUNDING = 1e-12
 # About the arcs that one call looks at, which keeps it short enough for Ctrl-C.
 _WORK_PER_CALL = 4_000_000
@@ -167,7 +167,7 @@ def _find_move(machine: ArcLists, store: Store, subset: int, label: int, move: A
         matching_end = min(matching_end, member.cost + node.matching_end)
     if label == _END:
         move.target = 0
-        move.gain = 1.0 * (matching_end < any_end + _TIE) if machine.decides else matching_end
+        move.gain = 1.0 * (matching_end < any_end + TIE) if machine.decides else matching_end
     else:
         count, move.gain = _step(store, members, label)
         if machine.decides:
@@ -211,7 +211,7 @@ def _drop_beaten(nodes: Any, touched: Any, count: int, least: Floats) -> int:
     kept = 0
     for place in range(count):
         node = nodes[touched[place]]
-        if node.cost <= least[node.state] + _TIE:
+        if node.cost <= least[node.state] + TIE:
             touched[kept] = touched[place]
             kept += 1
         else:

@@ -20,6 +20,8 @@ from fstshap.options import Options, declare
 KINDS = ("conditional", "interventional", "deletion", "versus")
 # Conditioning divides by an anchor's probability given the last one.
 SMALLEST_GAP_PROBABILITY = 1e-200
+# Pushed weights total 1, so paths that have underflowed are negligible beside anything above this.
+LOG_RESOLUTION = math.log(1e-280)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ def check_solution(engine: Engine, query: Query, solution: Solution, prediction:
     # This runs for every input, so it works on plain floats.
     parts = [*solution.values.tolist(), solution.base_value]
     peak = Scaled(max(map(abs, parts)), solution.log_scale)
-    largest, log_scale = max((_log_size(number), number.log_scale) for number in (peak, prediction))
+    largest, log_scale = max((each.log_magnitude(), each.log_scale) for each in (peak, prediction))
     if largest < engine.log_resolution(query.symbols):
         raise _out_of_range(query.symbols)
     total, wanted = Scaled(sum(parts), solution.log_scale).at(log_scale), prediction.at(log_scale)
@@ -35,10 +35,6 @@ def check_resolved(engine: Engine, pattern: Symbols, result: Scaled) -> None:
     """Refuse a result so small that weights which underflowed could change it."""
     if result.log_magnitude() < engine.log_resolution(pattern):
         raise _out_of_range(pattern)
-
-
-def _log_size(number: Scaled) -> float:
-    return math.log(abs(number.mantissa)) + number.log_scale if number.mantissa else -math.inf
 
 
 def _out_of_range(symbols: Symbols) -> PrecisionError:

@@ -143,6 +143,11 @@ class ReadOptions(Options):
         source = self.output_symbols
         return None if source is None else load_symbols(source, self.encoding)
 
+    @property
+    def has_target(self) -> bool:
+        """Whether anything is asked of a path's output."""
+        return self.target is not None or self.target_contains is not None
+
     def replace(self, **changes: Any) -> "ReadOptions":
         """Return a copy with some options changed."""
         return dataclasses.replace(self, **changes)

@@ -9,13 +9,11 @@ import numpy as np
 from fstshap._numeric import Scaled, normalise_columns
 from fstshap._types import Floats, Ints, Symbols
 from fstshap.engines import quadrature
-from fstshap.engines.base import Engine, Query, Setting, Solution
+from fstshap.engines.base import LOG_RESOLUTION, Engine, Query, Setting, Solution
 from fstshap.engines.quadrature import Shares
 from fstshap.models.choices import ChoiceForm, Choices
 
 _STORED_BYTES = 2e8
-# Pushed weights total 1, so paths that have underflowed are negligible beside anything above this.
-_LOG_RESOLUTION = math.log(1e-280)
 
 
 class ChoiceEngine(Engine):
@@ -68,7 +66,7 @@ class ChoiceEngine(Engine):
     def log_resolution(self, pattern: Symbols) -> float:
         if self._last is None or self._last[0].symbols != pattern or not self._last[1].underflowed:
             return -math.inf
-        return self._last[1].log_scale + _LOG_RESOLUTION
+        return self._last[1].log_scale + LOG_RESOLUTION
 
     def _game(self, query: Query) -> tuple[Ints, ChoiceForm | None]:
         """Return the players whose choice matters, and the model over their choices."""

@@ -15,7 +15,7 @@ from fstshap.automata.linear_form import LinearForm
 from fstshap.backgrounds.base import HIDDEN_CODE, StringBackground, Trellis
 from fstshap.backgrounds.matrices import entries
 from fstshap.engines.alphabets import PerAlphabet
-from fstshap.engines.base import Engine, Query, Setting, shown_positions
+from fstshap.engines.base import LOG_RESOLUTION, Engine, Query, Setting, shown_positions
 from fstshap.engines.linear.coalitions import Walk, coalition_values
 from fstshap.engines.linear.dense.plan import DenseSweep
 from fstshap.engines.linear.dense.tables import DenseProblem
@@ -26,8 +26,6 @@ from fstshap.engines.linear.step_maps import Steps, TensorSteps
 from fstshap.errors import LimitError, ModelError
 from fstshap.models.base import FormOfLength
 
-# Pushed weights total 1, so paths that have underflowed are negligible beside anything above this.
-_LOG_RESOLUTION = math.log(1e-280)
 _LENGTHS_KEPT, _SHARE_KEPT = 48, 0.25
 _SHARE_OF_ROWS = 0.05
 
@@ -213,4 +211,4 @@ class FormEngine(Engine):
         form = self.preparation(pattern).form_or_refusal(len(pattern))
         if isinstance(form, str) or not form.underflowed:
             return -math.inf
-        return form.scale_at(len(pattern)) + _LOG_RESOLUTION
+        return form.scale_at(len(pattern)) + LOG_RESOLUTION

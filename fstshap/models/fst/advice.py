@@ -37,7 +37,7 @@ def advise(score: str, options: ReadOptions, outcome: Outcome, *, has_focus: boo
 
 def _why_constant(score: str, options: ReadOptions, outcome: Outcome) -> str | None:
     output, is_binary = outcome.output or "", score in ("accept", "decision")
-    has_target = options.target_contains is not None or options.target is not None
+    has_target = options.has_target
     string = "string of this game" if outcome.is_exact else "string that was sampled"
     is_zero = outcome.prediction == 0 and score != "cost"
     if is_zero and has_target:

@@ -11,7 +11,7 @@ import pynini
 from fstshap._types import Symbols
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.determinize import is_deterministic
-from fstshap.automata.epsilon import SPREAD_ARCS_PER_STATE, check_epsilon_removal
+from fstshap.automata.epsilon import check_epsilon_removal, most_spread_arcs
 from fstshap.automata.operations import trimmed
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.choices import Choices
@@ -47,7 +47,7 @@ class Machine:
         self.table, self.spelling, self.score, self.target = table, spelling, score, target
         self.reject_cost = options.reject_cost
         self.max_states = options.max_states or DEFAULT_MAX_STATES
-        self.max_arcs = SPREAD_ARCS_PER_STATE * max(self.max_states, DEFAULT_MAX_STATES)
+        self.max_arcs = most_spread_arcs(self.max_states)
         self.context: tuple[Labels, Labels] | None = None
 
     def __getstate__(self) -> dict[str, Any]:

@@ -54,8 +54,7 @@ class FstModel(Model):
                 f"{option('reject_cost')} applies to costs, and the score is {self.score!r}. "
                 f"Add {option('score', 'cost')}, or leave it out."
             )
-        has_target = options.target is not None or options.target_contains is not None
-        if self.score == "decision" and not has_target:
+        if self.score == "decision" and not options.has_target:
             raise OptionError(
                 f"{option('score', 'decision')} asks whether the best path's output matches; "
                 f"say what it should match with {option('target')} or {option('target_contains')}."
@@ -63,14 +62,14 @@ class FstModel(Model):
         self._options, self._spelling = options, input_spelling(table, options)
         self._outputs = output_spelling(table, self._spelling, options)
         self._is_transducer = _rewrites(table)
-        target = Target(self._outputs, options) if has_target else None
+        target = Target(self._outputs, options) if options.has_target else None
         self._machine = Machine(table, self._spelling, self.score, target, options)
         self.target_text = describe_target(options)
         self._known: dict[Symbol, tuple[int, ...]] = {}
         self.tokenizer = self._spelling.tokenizer
         self.notes = tuple(self._spelling.doubts())
         # A small machine is read whole at once, so that its faults show when it is loaded.
-        if table.n_arcs <= FEW_ARCS and self._machine.whole.is_empty and has_target:
+        if table.n_arcs <= FEW_ARCS and self._machine.whole.is_empty and options.has_target:
             self.notes += ("No path of the model gives the target, so every input is rejected.",)
 
     def __repr__(self) -> str:

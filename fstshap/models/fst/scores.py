@@ -26,8 +26,8 @@ from fstshap.automata.determinize import (
     try_determinize,
 )
 from fstshap.automata.epsilon import (
-    SPREAD_ARCS_PER_STATE,
     check_best_path_exists,
+    most_spread_arcs,
     open_epsilon_cycles,
     remove_epsilons,
 )
@@ -37,13 +37,11 @@ from fstshap.automata.unroll import Graph
 from fstshap.errors import InputError, LimitError
 from fstshap.models.base import FormOfLength
 from fstshap.models.fst.frames import Labels
-from fstshap.options import DEFAULT_MAX_STATES
 
 # Costs that differ by less than this convert to plain weights with room to spare.
 _NARROW_COSTS = 100.0
 # Past this many strings, one composition for all is quicker than one for each.
 _FEW_STRINGS = 8
-_TIE = 1e-9
 MATCHING, ANY = 2**31 - 2, 2**31 - 1
 
 
@@ -104,7 +102,7 @@ class Score(abc.ABC):
             max(1, len(choices))
         )
         arcs = sum(len(layer.arcs) for layer in layers or ()) + sum(map(len, choices))
-        if arcs > SPREAD_ARCS_PER_STATE * max(self.max_states, DEFAULT_MAX_STATES):
+        if arcs > most_spread_arcs(self.max_states):
             raise LimitError(
                 f"Over {len(choices):,} positions the model has {arcs:,} arcs, which is past the "
                 f"limit. {exact_alternatives()}"
@@ -244,7 +242,7 @@ class Decision(Score):
             self._costs([None if labels is None else [*labels, marker] for labels in strings])
             for marker in (MATCHING, ANY)
         )
-        return [Scaled(float(a < b + _TIE)) for a, b in zip(matching, best, strict=True)]
+        return [Scaled(float(a < b + operations.TIE)) for a, b in zip(matching, best, strict=True)]
 
     def restricted(self, speller: pynini.Fst) -> Score:
         return super().restricted(speller + operations.choice_acceptor([[MATCHING, ANY]], "log64"))
@@ -258,7 +256,7 @@ class Decision(Score):
                 marked = table.select(table.ilabels == marker)
                 end[marked.sources] = marked.costs + table.finals[marked.targets]
             table = table.select(table.ilabels < MATCHING)
-            table = table.replace(finals=np.where(ends[0] < ends[1] + _TIE, 0.0, np.inf))
+            table = table.replace(finals=np.where(ends[0] < ends[1] + operations.TIE, 0.0, np.inf))
             dfa = table.unweighted().to_fst().connect().minimize()
             return LinearForm.from_table(fst_to_table(dfa), n_symbols)
 

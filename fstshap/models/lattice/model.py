@@ -19,6 +19,7 @@ from fstshap.formats.read_options import ReadOptions
 from fstshap.models.fst.model import FstModel
 from fstshap.models.lattice.archive import read_word_graphs, weigh
 from fstshap.models.lattice.word_graph import WordGraph, table_to_graph
+from fstshap.tokens import join_tokens
 
 _KEYS_LISTED = 40
 
@@ -94,10 +95,7 @@ class LatticeModel(FstModel):
     def _absence(self, words: Symbols) -> str:
         lacking = [word for word in dict.fromkeys(words) if not self._spelling.knows(word)]
         reason = f"no path has {listing(lacking)}" if lacking else "no one path has those words"
-        return f"{self._join(words)!r} is not in the lattice: {reason}."
-
-    def _join(self, tokens: Symbols) -> str:
-        return ("" if self.unit == "characters" else " ").join(map(str, tokens))
+        return f"{join_tokens(words, self.unit)!r} is not in the lattice: {reason}."
 
     def describe(self) -> dict[str, str]:
         facts = {"model": "lattice (weights are posteriors of word strings)"}
@@ -113,7 +111,10 @@ class LatticeModel(FstModel):
             best = self._spelling.read(self._graph.best_labels())
         except ValueError:  # the labels spell no text, so there is none to show
             return facts
-        return facts | {"best path": self._join(best), f"its {self.score}": f"{self(best):.6g}"}
+        return facts | {
+            "best path": join_tokens(best, self.unit),
+            f"its {self.score}": f"{self(best):.6g}",
+        }
 
 
 def read_lattice_model(path: AnyPath, found: Format, options: ReadOptions) -> LatticeModel:

@@ -7,9 +7,7 @@ from fstshap.formats.ngram.listed import END_WORD, START_WORD
 from fstshap.models.fst.labels import Spelling
 from fstshap.models.ngram.contents import Contents
 from fstshap.models.ngram.vocabulary import SKIPPED
-from fstshap.tokens import Tokenizer
-
-_SPACE_WORDS = ("<space>", "<SPACE>")
+from fstshap.tokens import SPACE_NAMES, Tokenizer
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,7 +33,7 @@ class SentenceTokenizer(Tokenizer):
 
         Where the model has a word for the space, a plain space is most often meant as that.
         """
-        if spaces := [word for word in _SPACE_WORDS if word in self.names]:
+        if spaces := [word for word in SPACE_NAMES if word in self.names]:
             return any(space in words for space in spaces)
         singles = sum(word in self.names or len(str(word)) == 1 for word in words)
         return len(words) > 1 and 2 * singles >= len(words)

@@ -14,8 +14,7 @@ from fstshap.formats.text import line_error, read_lines, split_fields
 def with_original_labels(table: ArcTable, options: ReadOptions, name: str) -> ArcTable:
     """Return a machine whose tables name its labels, or whose labels stay numbers."""
     if table.fst_type == "olabel_lookahead":
-        has_target = options.target is not None or options.target_contains is not None
-        needed = bool(has_target or options.invert)
+        needed = bool(options.has_target or options.invert)
         return _restored(table.inverted(), options, name, "output", needed=needed).inverted()
     if table.fst_type == "ilabel_lookahead":
         return _restored(table, options, name, "input", needed=not options.invert)
