@@ -2,12 +2,10 @@
 
 Usage: PYTHONPATH=CHECKOUT_OF_THE_RELEASE python scripts/record_release.py FOLDER
 
-FOLDER is tests/fixtures/release-VERSION. It starts with copies of an earlier release's inputs:
-clock.fst.txt, clock.txt, pets.arpa, rule.dnf and rows.csv.
+FOLDER is tests/fixtures/release-VERSION. It starts with copies of the last release's inputs,
+which are the files beside its release.json.
 """
 
-import argparse
-import contextlib
 import functools
 import importlib
 import inspect
@@ -18,18 +16,18 @@ import subprocess
 import sys
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 import scipy.sparse
 
 import fstshap
-from fstshap.cli.main import main as run_command
+from fstshap.cli.main import command_parsers
 
 CLOCK = ["clock.fst.txt", "--background", "clock.txt"]
 TIMES = ["12:15", "25:10", "21:05", "10:51", "05:25", "22:20", "11:15", "20:02"]
 SENTENCES = ["the cat sat", "the dog", "dog the sat", "cat", "sat the cat", "the the", "dog sat"]
-# The arguments of `fstshap explain`, and its inputs. Some inputs fail, on purpose.
+LATTICES = ["pets.arpa", "--symbols", "pets.words.txt", "--versus-file", "pets.references.txt"]
+# The arguments of `fstshap explain`, and its inputs' lines or file. Some inputs fail, on purpose.
 RUNS = {
     "corpus": (CLOCK, TIMES),
     "error": ([*CLOCK, "--smoothing", "0"], ["12:15", "::::0", *TIMES[2:3], "10:15", *TIMES[3:]]),
@@ -42,6 +40,11 @@ RUNS = {
         ["a,b,c", *(",".join(f"{k:03b}") for k in range(8))],
     ),
     "estimate": ([*CLOCK, "--engine", "sample", "--samples", "32"], TIMES),
+    "deletion": (["pets.arpa", "--kind", "deletion"], SENTENCES),
+    "focus": ([*CLOCK, "--focus-range", "1:4"], TIMES),
+    "versus": (["pets.arpa", "--versus", "the cat sat"], SENTENCES),
+    "compiled": (["saved/pets.fstlm"], SENTENCES),
+    "lattices": (LATTICES, "pets.lat"),
 }
 RECORDS_KEPT = 5
 # What the manual and the docstrings say of the results of the two loaders.
@@ -53,6 +56,8 @@ INTERNAL = {
     *("for_tokenizer", "including", "is_lattice", "is_markov", "knows", "n_leaves", "named"),
     *("names", "notes_on", "novel_in", "numbers", "places", "predict", "reference", "refit"),
     *("restrict", "scorer", "step_matrix", "tokenizer", "trellis", "with_names"),
+    *("compare", "in_context", "notes_on_game", "notes_on_mixtures", "over_choices"),
+    *("predict_many", "preparation_size", "target_text"),
 }
 
 
@@ -68,6 +73,7 @@ def instances() -> dict[str, Any]:
         "Explainer": explainer,
         "Explanation": explainer.explain("12:15"),
         "MarkovChain": fstshap.MarkovChain("a", [1], [[1]]),
+        "Utterance": next(fstshap.load_lattices("pets.lat", symbols="pets.words.txt")),
         "WeightedAutomaton": fstshap.WeightedAutomaton([1], {"a": [[1]]}, [1]),
         "model of an FST": model,
         "model of an n-gram": fstshap.load_model("pets.arpa"),
@@ -111,25 +117,20 @@ def public_members() -> dict[str, Any]:
 
 def flags() -> dict[str, Any]:
     """Return, for each flag of each command, the words that may follow it, if any."""
-    found = {}
-    for command in ("explain", "fit", "info", "machines"):
-        spy = mock.patch.object(
-            argparse.ArgumentParser, "parse_intermixed_args", autospec=True, side_effect=SystemExit
-        )
-        with spy as parse, contextlib.suppress(SystemExit):
-            run_command([command])
-        found[command] = {
+    return {
+        command: {
             flag: "" if action.nargs == 0 else " ".join(action.choices or [sample_value(flag)])
-            for action in parse.call_args.args[0]._actions  # noqa: SLF001 - argparse has no other list
+            for action in parser._actions  # noqa: SLF001 - argparse has no other list
             for flag in action.option_strings
             if action.dest != "help"
         }
-    return found
+        for command, parser in command_parsers().items()
+    }
 
 
 def sample_value(flag: str) -> str:
     """Return a word that a flag without choices takes."""
-    return {"--shard": "1/2", "--encoding": "cp1252"}.get(flag, "16")
+    return {"--shard": "1/2", "--encoding": "cp1252", "--focus-range": "1:2"}.get(flag, "16")
 
 
 def save_files() -> dict[str, Any]:
@@ -146,6 +147,7 @@ def save_files() -> dict[str, Any]:
         "table": (fstshap.load_background("rows.csv"), "rule.dnf", "011"),
     }
     Path("saved").mkdir(exist_ok=True)
+    fstshap.load_model("pets.arpa").save("saved/pets.fstlm")
     for name, (background, model, x) in backgrounds.items():
         background.save(f"saved/{name}.background.json")
         explainer = fstshap.Explainer(fstshap.load_model(model), background)
@@ -158,7 +160,8 @@ def save_runs() -> None:
     Path("runs").mkdir(exist_ok=True)
     for name, (arguments, inputs) in RUNS.items():
         command = [sys.executable, "-B", "-m", "fstshap", "explain", *arguments, "--input", "-"]
-        run = functools.partial(subprocess.run, input="\n".join(inputs), text=True, timeout=60)
+        text = Path(inputs).read_text("utf-8") if isinstance(inputs, str) else "\n".join(inputs)
+        run = functools.partial(subprocess.run, input=text, text=True, timeout=60)
         whole = Path(f"runs/{name}.whole.jsonl")
         run([*command, "-o", whole])
         room = sum(map(len, whole.read_bytes().splitlines(keepends=True)[:RECORDS_KEPT])) + 30
@@ -169,12 +172,13 @@ def save_runs() -> None:
 def main() -> None:
     """Write the stored files, and release.json."""
     os.chdir(sys.argv[1] if len(sys.argv) == 2 else sys.exit(__doc__))
+    saved = save_files()
     save_runs()
     record = {
         "names": public_names(),
         "members": public_members(),
         "flags": flags(),
-        "saved": save_files(),
+        "saved": saved,
         "runs": RUNS,
     }
     Path("release.json").write_text(json.dumps(record, indent=1) + "\n", "utf-8")

@@ -19,13 +19,16 @@ from scripts.record_release import RECORDS_KEPT, instances
 from tests.support.batches import parse, write_lines
 from tests.support.paths import FIXTURES
 
-FOLDER = FIXTURES / "release-0.1.0"
-RELEASE = json.loads((FOLDER / "release.json").read_text("utf-8"))
-EXACT_RUNS = [name for name in RELEASE["runs"] if name != "estimate"]
+RELEASES = {
+    path.parent.name.removeprefix("release-"): json.loads(path.read_text("utf-8"))
+    for path in sorted(FIXTURES.glob("release-*/release.json"))
+}
+LATEST = max(RELEASES)
 NUMBERS = ("values", "base_value", "prediction", "log_scale", "interactions", "standard_errors")
-MEANING = ("key", "tokens", "score", "kind", "unit", "feature_names")
+MEANING = ("key", "tokens", "score", "kind", "unit", "feature_names", "focus", "versus")
 WIDENED = (inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 REQUIRED = {
+    "compile": ["absent", "-o", "out"],
     "explain": ["absent"],
     "fit": ["absent", "-o", "out"],
     "info": ["absent"],
@@ -33,9 +36,21 @@ REQUIRED = {
 }
 
 
+def each(part, but=()):
+    """Run a test for each name that each release recorded under `part`."""
+    cases = [(v, name) for v, kept in RELEASES.items() for name in kept[part] if name not in but]
+    return pytest.mark.parametrize(("release", "name"), cases, indirect=["release"])
+
+
+each_release = pytest.mark.parametrize("release", RELEASES, indirect=True)
+
+
 @pytest.fixture(autouse=True)
-def _in_a_copy(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(FOLDER, tmp_path / "release"))
+def release(request, tmp_path, monkeypatch):
+    """Move to a copy of a release's files, and return its record."""
+    version = getattr(request, "param", LATEST)
+    monkeypatch.chdir(shutil.copytree(FIXTURES / f"release-{version}", tmp_path / "release"))
+    return RELEASES[version]
 
 
 def broken_calls(recorded, function):
@@ -88,21 +103,23 @@ def test_the_comparison_sees_each_kind_of_break(function, fault):
     assert broken_calls("(a, b=1, *, c=2)", function) == ([fault] if fault else [])
 
 
-@pytest.mark.parametrize("name", RELEASE["names"])
-def test_public_names_take_the_same_calls(name):
-    module, recorded = importlib.import_module(name), RELEASE["names"][name]
+@each("names")
+def test_public_names_take_the_same_calls(release, name):
+    module, recorded = importlib.import_module(name), release["names"][name]
     assert broken_members(module, recorded) == {}
     assert set(recorded) <= set(getattr(module, "__all__", recorded))
 
 
-def test_every_error_is_in_the_family():
-    names = [name for name in RELEASE["names"]["fstshap.errors"] if name.endswith("Error")]
+def test_every_error_is_in_the_family(release):
+    names = [name for name in release["names"]["fstshap.errors"] if name.endswith("Error")]
     assert {issubclass(getattr(fstshap.errors, n), fstshap.FstShapError) for n in names} == {True}
 
 
-def test_public_objects_keep_their_methods_and_attributes():
+@each_release
+def test_public_objects_keep_their_methods_and_attributes(release, monkeypatch):
+    monkeypatch.chdir(FIXTURES / f"release-{LATEST}")
     objects = instances()
-    found = {name: broken_members(objects[name], kept) for name, kept in RELEASE["members"].items()}
+    found = {name: broken_members(objects[name], kept) for name, kept in release["members"].items()}
     assert {name: faults for name, faults in found.items() if faults} == {}
 
 
@@ -123,16 +140,16 @@ def is_parsed(*arguments):
         return False
 
 
-@pytest.mark.parametrize("command", RELEASE["flags"])
-def test_every_flag_and_choice_is_taken(command):
+@each("flags")
+def test_every_flag_and_choice_is_taken(release, name):
     calls = [
         [flag, value] if value else [flag]
-        for flag, values in RELEASE["flags"][command].items()
+        for flag, values in release["flags"][name].items()
         for value in values.split(" ")
     ]
-    assert [call for call in calls if not is_parsed(command, *REQUIRED[command], *call)] == []
-    assert not is_parsed(command, *REQUIRED[command], "--no-such-flag")
-    assert not is_parsed(command, *REQUIRED[command], "--normalize", "no-such-form")
+    assert [call for call in calls if not is_parsed(name, *REQUIRED[name], *call)] == []
+    assert not is_parsed(name, *REQUIRED[name], "--no-such-flag")
+    assert not is_parsed(name, *REQUIRED[name], "--normalize", "no-such-form")
 
 
 def read_json(path):
@@ -152,9 +169,9 @@ def saved_again(thing):
     return read_json("again.json")
 
 
-@pytest.mark.parametrize("name", RELEASE["saved"])
-def test_a_saved_background_gives_the_values_that_it_gave(name):
-    (model, x), path = RELEASE["saved"][name], f"saved/{name}.background.json"
+@each("saved")
+def test_a_saved_background_gives_the_values_that_it_gave(release, name):
+    (model, x), path = release["saved"][name], f"saved/{name}.background.json"
     background = fstshap.load_background(path)
     found = fstshap.Explainer(fstshap.load_model(model), background).explain(x, interactions=True)
     assert_agree(saved_again(found), read_json(f"saved/{name}.explanation.json"))
@@ -167,7 +184,7 @@ def assert_holds(explanation, record):
     assert json.loads(json.dumps(held, default=np.ndarray.tolist)) == fields
 
 
-@pytest.mark.parametrize("name", RELEASE["saved"])
+@each("saved")
 def test_a_saved_explanation_opens_whole(name):
     path = f"saved/{name}.explanation.json"
     assert_holds(fstshap.Explanation.load(path), read_json(path))
@@ -178,7 +195,7 @@ def records(path):
 
 
 @pytest.mark.filterwarnings("ignore:.*failed")
-@pytest.mark.parametrize("name", RELEASE["runs"])
+@each("runs")
 def test_a_finished_run_opens_whole(name):
     path = f"runs/{name}.whole.jsonl"
     explained = [record for record in records(path) if "error" not in record]
@@ -188,8 +205,8 @@ def test_a_finished_run_opens_whole(name):
 
 
 def explain(cli, name, *flags, output=None):
-    arguments, inputs = RELEASE["runs"][name]
-    source = write_lines(Path("inputs"), inputs)
+    arguments, inputs = read_json("release.json")["runs"][name]
+    source = inputs if isinstance(inputs, str) else write_lines(Path("inputs"), inputs)
     output = output or f"runs/{name}.jsonl"
     return cli("explain", *arguments, "--input", source, "-o", output, *flags)
 
@@ -212,7 +229,7 @@ def _later_release(monkeypatch):
 
 
 @pytest.mark.usefixtures("_later_release")
-@pytest.mark.parametrize("name", EXACT_RUNS)
+@each("runs", but=["estimate"])
 def test_an_unfinished_run_is_resumed(cli, name):
     kept = Path(f"runs/{name}.jsonl.partial").read_bytes().splitlines(keepends=True)[:RECORDS_KEPT]
     status, _, err = explain(cli, name, "--resume")
@@ -226,6 +243,7 @@ def test_an_unfinished_run_is_resumed(cli, name):
 
 
 @pytest.mark.usefixtures("_later_release")
+@each_release
 def test_unfinished_estimates_are_resumed_only_if_their_values_agree(cli):
     assert explain(cli, "estimate", output="today.jsonl")[0] == 0
     today, then = records("today.jsonl"), records("runs/estimate.whole.jsonl")
@@ -246,17 +264,20 @@ def change_record(name, line, change):
 
 
 @pytest.mark.usefixtures("_later_release")
-@pytest.mark.parametrize(("name", "line"), [*((name, 1) for name in EXACT_RUNS), ("ngram", 4)])
-def test_a_run_with_a_value_that_was_since_corrected_is_refused(cli, name, line):
+@each("runs", but=["estimate"])
+def test_a_run_with_a_value_that_was_since_corrected_is_refused(cli, name):
+    line = 4 if name == "ngram" else 1
     change_record(name, line, lambda r: r | {"values": [r["values"][0] + 1e-6, *r["values"][1:]]})
     assert_refused(cli, name, f"line {line}")
 
 
+@each_release
 def test_a_run_with_an_input_that_no_longer_fails_is_refused(cli):
     change_record("error", 3, lambda record: {"key": record["key"], "error": "It failed then."})
     assert_refused(cli, "error", "no longer fails")
 
 
+@each_release
 def test_a_run_is_refused_after_a_change_of_option_or_file(cli):
     assert_refused(cli, "corpus", "--kind", "--kind", "interventional")
     write_lines(Path("clock.txt"), ["12:15", "20:00"])
