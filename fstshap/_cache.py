@@ -10,7 +10,7 @@ Value = TypeVar("Value")
 _ALWAYS_KEPT = 8
 
 
-class Recent:
+class LRUCache:
     """Keeps the values that were used last, so that long runs stay in flat memory.
 
     A value's size is its `n_bytes`, if it has that attribute.

@@ -32,8 +32,8 @@ class Scaled(NamedTuple):
         """Return the mantissa that goes with another scale."""
         if log_scale == self.log_scale:
             return self.mantissa
-        twos, rest = divmod(self.log_scale - log_scale, LOG_2)
-        return np.ldexp(self.mantissa * math.exp(rest), int(max(-5000, min(5000, twos))))
+        exponents, rest = divmod(self.log_scale - log_scale, LOG_2)
+        return np.ldexp(self.mantissa * math.exp(rest), int(max(-5000, min(5000, exponents))))
 
 
 def common_scale(*numbers: Scaled) -> float:
@@ -48,10 +48,10 @@ def join_columns(mantissas: Floats, log_scales: Floats) -> Scaled:
     live = peaks > 0
     if not live.any():
         return Scaled(mantissas)
-    twos = np.frexp(peaks)[1]
-    logs = np.where(live, log_scales + twos * LOG_2, -np.inf)
+    exponents = np.frexp(peaks)[1]
+    logs = np.where(live, log_scales + exponents * LOG_2, -np.inf)
     top = float(logs.max())
-    return Scaled(np.ldexp(mantissas, -twos) * np.exp(logs - top), top)
+    return Scaled(np.ldexp(mantissas, -exponents) * np.exp(logs - top), top)
 
 
 def normalise_columns(array: Floats, columns: int | None = None) -> Ints:
@@ -61,9 +61,11 @@ def normalise_columns(array: Floats, columns: int | None = None) -> Ints:
     count as one of that size.
     """
     flat = array.reshape(-1, columns or array.shape[-1])
-    twos = np.frexp(np.abs(flat).max(axis=0, initial=0.0))[1].clip(-1000, 1000).astype(np.int64)
-    array *= np.ldexp(1.0, -twos).reshape(-1, array.shape[-1])
-    return twos
+    exponents = (
+        np.frexp(np.abs(flat).max(axis=0, initial=0.0))[1].clip(-1000, 1000).astype(np.int64)
+    )
+    array *= np.ldexp(1.0, -exponents).reshape(-1, array.shape[-1])
+    return exponents
 
 
 def log_range(array: Floats) -> float:

@@ -18,7 +18,7 @@ _subject = contextvars.ContextVar("subject", default="")
 def option(name: str, value: object = None, *, of: str = "") -> str:
     """Spell an option as `engine="sweep"` or as `--engine sweep`, whichever the caller uses.
 
-    `of` says whose option it is, such as "background", where `reading` has not said so.
+    `of` says whose option it is, such as "background", where `options_of` has not said so.
     """
     flags = _flags.get()
     if flags is None:
@@ -36,16 +36,16 @@ def flag_for(name: str) -> str:
 
 
 def current_flags() -> Flags:
-    """Return what `speaking` needs, in another thread or process, to speak to the same caller."""
+    """Return the argument for `cli_option_names` that another thread or process should use."""
     return _flags.get()
 
 
-def speaking(flags: Flags) -> contextlib.AbstractContextManager[None]:
+def cli_option_names(flags: Flags) -> contextlib.AbstractContextManager[None]:
     """Within this block, name options by their flags; or by their keywords, for None."""
     return _holding(_flags, flags)
 
 
-def reading(subject: str) -> contextlib.AbstractContextManager[None]:
+def options_of(subject: str) -> contextlib.AbstractContextManager[None]:
     """Within this block, options are those of `subject`, such as "background"."""
     return _holding(_subject, subject)
 

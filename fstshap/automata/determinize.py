@@ -8,7 +8,7 @@ import pynini
 from fstshap._numeric import offsets, ranges
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
-from fstshap.automata.merge_states import merge_twins
+from fstshap.automata.merge_states import merge_equivalent_states
 from fstshap.automata.operations import SHARP_DELTA, unsharpen
 from fstshap.errors import LimitError, option
 
@@ -61,15 +61,15 @@ def determinize(fst: pynini.Fst, max_states: int, what: str) -> pynini.Fst:
 
 def determinize_costs(sharpened: pynini.Fst, max_states: int, what: str) -> ArcTable:
     """Return the deterministic form of an acyclic, sharpened acceptor, with plain costs."""
-    sharpened = merge_twins(sharpened)
+    sharpened = merge_equivalent_states(sharpened)
     # Only standard arcs can stop at a limit, so they go first to find the size.
-    if sized(sharpened, max_states) == np.inf:
+    if determinized_arc_count(sharpened, max_states) == np.inf:
         raise _too_ambiguous(what, max_states)
     result = pynini.determinize(sharpened, delta=SHARP_DELTA).minimize(delta=SHARP_DELTA)
     return unsharpen(fst_to_table(result))
 
 
-def sized(fst: pynini.Fst, max_states: int) -> float:
+def determinized_arc_count(fst: pynini.Fst, max_states: int) -> float:
     """Return the arcs of an acyclic acceptor's deterministic form; infinity past the limits."""
     result = try_determinize(_probe(fst_to_table(fst)), max_states)
     return np.inf if result is None else count_arcs(result)

@@ -120,16 +120,16 @@ class LinearForm:
     def rescaled(self) -> "LinearForm":
         """Return the same function with the largest weights near 1, by exact powers of two."""
         parts = (self.initial, self.final, self.weights)
-        twos = [math.frexp(np.abs(part).max(initial=0.0))[1] for part in parts]
-        twos = [power if abs(power) > 16 else 0 for power in twos]
-        initial, final, weights = (np.ldexp(p, -k) for p, k in zip(parts, twos, strict=True))
+        exponents = [math.frexp(np.abs(part).max(initial=0.0))[1] for part in parts]
+        exponents = [power if abs(power) > 16 else 0 for power in exponents]
+        initial, final, weights = (np.ldexp(p, -k) for p, k in zip(parts, exponents, strict=True))
         return dataclasses.replace(
             self,
             initial=initial,
             final=final,
             weights=weights,
-            log_scale=self.log_scale + (twos[0] + twos[1]) * math.log(2),
-            step_log_scale=self.step_log_scale + twos[2] * math.log(2),
+            log_scale=self.log_scale + (exponents[0] + exponents[1]) * math.log(2),
+            step_log_scale=self.step_log_scale + exponents[2] * math.log(2),
         )
 
     def absolute(self) -> "LinearForm":

@@ -6,10 +6,10 @@ import pynini
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 
-_TWIN_ROUNDS, _UNIVERSAL_ROUNDS = 4, 100
+_MERGE_ROUNDS, _UNIVERSAL_ROUNDS = 4, 100
 
 
-def merge_twins(fst: pynini.Fst) -> pynini.Fst:
+def merge_equivalent_states(fst: pynini.Fst) -> pynini.Fst:
     """Merge states of an epsilon-free acceptor whose futures have the same labels and costs.
 
     OpenFst's `minimize(allow_nondet=True)` can change the language. So each arc is renamed after
@@ -17,7 +17,7 @@ def merge_twins(fst: pynini.Fst) -> pynini.Fst:
     deterministic, is minimized instead.
     """
     table = fst_to_table(fst)
-    for _ in range(_TWIN_ROUNDS):
+    for _ in range(_MERGE_ROUNDS):
         if table.start < 0:
             break
         before, table = table.n_states, _merge_once(table)

@@ -14,7 +14,7 @@ from typing import Any
 import threadpoolctl
 
 from fstshap import _version
-from fstshap.batch.job import Job, Solved
+from fstshap.batch.job import ChunkResults, Job
 from fstshap.batch.pools import CHUNKS_PER_WORKER, Pool, Promise
 from fstshap.errors import FstShapError, LimitError, OptionError, import_extra, option
 
@@ -79,7 +79,7 @@ class ClusterPool(Pool):
                 self._client.cancel(list(self._unanswered))
                 self._client.unregister_worker_plugin(self._name)
 
-    def _wait(self, future: Any) -> Solved:
+    def _wait(self, future: Any) -> ChunkResults:
         with _reporting_losses():
             solved = future.result()
         self._unanswered.remove(future)
@@ -127,6 +127,6 @@ class _Holder(distributed.WorkerPlugin):  # type: ignore[misc]
         return self._local.job
 
 
-def _explain_chunk(name: str, packed_inputs: bytes) -> Solved:
+def _explain_chunk(name: str, packed_inputs: bytes) -> ChunkResults:
     job = distributed.get_worker().plugins[name].job()
     return job.solve(*pickle.loads(packed_inputs))  # noqa: S301 - from the user's own client

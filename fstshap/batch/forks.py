@@ -17,7 +17,7 @@ import traceback
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NoReturn
 
-from fstshap.batch.job import Job, Solved
+from fstshap.batch.job import ChunkResults, Job
 from fstshap.batch.pools import CHUNKS_PER_WORKER, Pool, Promise, count_workers, worker_was_killed
 
 _PR_SET_PDEATHSIG = 1
@@ -54,7 +54,7 @@ class ForkPool(Pool):
     def submit(self, xs: list[Any], keys: list[Any] | None = None) -> Promise:
         future = self._threads.submit(self._solve, pickle.dumps((xs, keys)))
 
-        def wait() -> Solved:
+        def wait() -> ChunkResults:
             try:
                 return future.result()
             except (EOFError, OSError, pickle.UnpicklingError):
@@ -70,7 +70,7 @@ class ForkPool(Pool):
             worker.release()
         self._limits.restore_original_limits()
 
-    def _solve(self, chunk: bytes) -> Solved:
+    def _solve(self, chunk: bytes) -> ChunkResults:
         worker = self._free.get()
         try:
             return worker.solve(chunk)
@@ -95,13 +95,13 @@ class _Fork:
         self._answers = self._socket.makefile("rb")
         self._sending, self._receiving = threading.Lock(), threading.Lock()
 
-    def solve(self, chunk: bytes) -> Solved:
+    def solve(self, chunk: bytes) -> ChunkResults:
         with contextlib.ExitStack() as stack:
             with self._sending:
                 self._socket.sendall(chunk)
                 stack.enter_context(self._receiving)
             answer = pickle.load(self._answers)  # noqa: S301 - from our own fork
-        if not isinstance(answer, Solved):
+        if not isinstance(answer, ChunkResults):
             raise RuntimeError(f"A worker failed:\n{answer}")  # noqa: TRY004 - a fault of ours
         return answer
 

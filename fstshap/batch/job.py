@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
-from fstshap._spelling import Flags, current_flags, speaking
+from fstshap._spelling import Flags, cli_option_names, current_flags
 from fstshap.backgrounds.base import Background
 from fstshap.errors import FstShapError, LimitError, option
 from fstshap.explanation import Explanation
@@ -44,7 +44,7 @@ class Solver(Protocol):
         """Explains a list of inputs here; one that fails gives its error in its place."""
 
 
-class Solved(NamedTuple):
+class ChunkResults(NamedTuple):
     """A chunk's results, and the time that they took."""
 
     results: list[Result | str]
@@ -67,20 +67,20 @@ class Job:
     flags: Flags = dataclasses.field(default_factory=current_flags)
     render: Callable[[Record], str] | None = None
 
-    def solve(self, xs: Sequence[Any], keys: Sequence[Any] | None = None) -> Solved:
+    def solve(self, xs: Sequence[Any], keys: Sequence[Any] | None = None) -> ChunkResults:
         """Explain a chunk. An error in place of an input is passed on as its result.
 
         With `render` and the inputs' keys, each explanation that has tokens comes as its text.
         """
         start = time.perf_counter()
-        with speaking(self.flags):
+        with cli_option_names(self.flags):
             found = iter(self._try([x for x in xs if not isinstance(x, FstShapError)]))
         results: list[Any] = [x if isinstance(x, FstShapError) else next(found) for x in xs]
         if self.render is not None and keys is not None:
             for k, result in enumerate(results):
                 if isinstance(result, Explanation) and result.tokens:
                     results[k] = self.render(Record(keys[k], result))
-        return Solved(results, time.perf_counter() - start)
+        return ChunkResults(results, time.perf_counter() - start)
 
     def pack(self) -> bytes:
         """Pickle for a worker, with the functions that a background may hold."""

@@ -4,10 +4,10 @@ import functools
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from fstshap.batch.job import Job, Solved
+from fstshap.batch.job import ChunkResults, Job
 from fstshap.errors import LimitError, option
 
-Promise: TypeAlias = Callable[[], Solved]
+Promise: TypeAlias = Callable[[], ChunkResults]
 
 # Enough that workers stay busy while the oldest chunk, which comes out first, is slow.
 CHUNKS_PER_WORKER = 4

@@ -22,7 +22,7 @@ import joblib
 import threadpoolctl
 from joblib.externals import loky
 
-from fstshap.batch.job import Job, Solved
+from fstshap.batch.job import ChunkResults, Job
 from fstshap.batch.pools import CHUNKS_PER_WORKER, Pool, Promise, count_workers, worker_was_killed
 
 # For the libraries that a worker loads after threadpoolctl has limited the others.
@@ -59,7 +59,7 @@ class ProcessPool(Pool):
         self._executor.shutdown(kill_workers=True)
 
 
-def _wait(future: Future[Solved]) -> Solved:
+def _wait(future: Future[ChunkResults]) -> ChunkResults:
     with _reporting_deaths():
         return future.result()
 
@@ -104,5 +104,5 @@ def _job() -> Job:
     return job
 
 
-def _solve(xs: list[Any], keys: list[Any] | None) -> Solved:
+def _solve(xs: list[Any], keys: list[Any] | None) -> ChunkResults:
     return _job().solve(xs, keys)

@@ -12,7 +12,7 @@ from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from fstshap._spelling import reading
+from fstshap._spelling import options_of
 from fstshap._types import AnyPath
 from fstshap.backgrounds.utterances import Utterance, read_utterances
 from fstshap.batch.feed import Item
@@ -237,7 +237,7 @@ class InputFile:
 def _while_reading(subject: str, items: Iterator[Item]) -> Iterator[Item]:
     """Let a reader's messages name this file's flags. Its consumer's must name their own."""
     while True:
-        with reading(subject):
+        with options_of(subject):
             item = next(items, None)
         if item is None:
             return

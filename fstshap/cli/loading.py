@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from fstshap._spelling import reading
+from fstshap._spelling import options_of
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.baseline import Baseline
 from fstshap.backgrounds.load import read_background
@@ -70,5 +70,5 @@ def _background(arguments: argparse.Namespace) -> Background | None:
     values |= given(arguments, ReadOptions.declared("fitting"))
     own = {name: getattr(arguments, stored) for name, stored in BACKGROUND_NAMES.items()}
     values |= {name: value for name, value in own.items() if value is not None}
-    with reading("background"):
+    with options_of("background"):
         return read_background(arguments.background, ReadOptions(**values))

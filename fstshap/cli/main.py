@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 
 from fstshap import _version
-from fstshap._spelling import speaking
+from fstshap._spelling import cli_option_names
 from fstshap.batch.job import out_of_memory
 from fstshap.cli import compile as compile_command
 from fstshap.cli import explain, fit, flags, info, machines, status
@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     Without `argv`, the process is taken to be the command's own, and it forks a supervisor.
     """
-    with speaking(flags.RENAMED):
+    with cli_option_names(flags.RENAMED):
         command, arguments = _parse(list(sys.argv[1:] if argv is None else argv))
         if argv is None and can_supervise():
             gc.freeze()  # a collection would copy every page of the libraries' objects

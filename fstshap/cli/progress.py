@@ -90,7 +90,7 @@ class Watch:
 
     def _heard(self, record: Record) -> Record:
         """Tell what the user would miss of a record, and drop the notes that they have seen."""
-        explanation = record.explanation
+        explanation = record.result
         if explanation is None:
             self._failed += 1
             if self._told < _ERRORS_TOLD and not self._is_read:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from fstshap._cache import Recent
+from fstshap._cache import LRUCache
 from fstshap._types import Symbols
 from fstshap.engines.base import Setting
 
@@ -23,7 +23,7 @@ class PerAlphabet(Generic[Work]):
 
     def __init__(self, setting: Setting, make: Callable[[Any, Symbols], Work]) -> None:
         self._setting, self._make = setting, make
-        self._plain, self._wider = Recent(1), Recent(_ALPHABETS_KEPT)
+        self._plain, self._wider = LRUCache(1), LRUCache(_ALPHABETS_KEPT)
 
     def __call__(self, pattern: Symbols) -> Work:
         """Return the work for an input or a pattern."""

@@ -153,7 +153,7 @@ class Query:
         return list(map(tuple, split_runs(string[self.start :], self.groups)))
 
 
-class Solution(NamedTuple):
+class ShapleyValues(NamedTuple):
     """Shapley values and v of the empty coalition, all times exp(`log_scale`).
 
     Only an estimate has standard errors. `term_size` is the typical size of v(S): values that are
@@ -187,14 +187,14 @@ class Engine(abc.ABC):
         self.setting = setting
 
     @abc.abstractmethod
-    def solve(self, query: Query) -> Solution:
+    def solve(self, query: Query) -> ShapleyValues:
         """Return the Shapley values of one input."""
 
     @abc.abstractmethod
     def expectation(self, pattern: Symbols) -> Scaled:
         """Return v(S) for a pattern that is not empty, with None at each hidden position."""
 
-    def solve_many(self, queries: Sequence[Query]) -> list[Solution]:
+    def solve_many(self, queries: Sequence[Query]) -> list[ShapleyValues]:
         """Return the solutions in order."""
         return [self.solve(query) for query in queries]
 

@@ -4,14 +4,16 @@ import math
 
 from fstshap._numeric import Scaled
 from fstshap._types import Symbols
-from fstshap.engines.base import Engine, Query, Solution
+from fstshap.engines.base import Engine, Query, ShapleyValues
 from fstshap.errors import PrecisionError, listing
 
 # Both are far above rounding, so that they trip only when part of a sum was lost.
 _OF_THE_RESULT, _OF_THE_TERMS = 1e-7, 1e-9
 
 
-def check_solution(engine: Engine, query: Query, solution: Solution, prediction: Scaled) -> None:
+def check_solution(
+    engine: Engine, query: Query, solution: ShapleyValues, prediction: Scaled
+) -> None:
     """Refuse values that do not add up to the prediction, which the model finds another way."""
     # This runs for every input, so it works on plain floats.
     parts = [*solution.values.tolist(), solution.base_value]

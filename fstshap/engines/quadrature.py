@@ -15,64 +15,73 @@ import numpy as np
 
 from fstshap._numeric import LOG_2, Scaled, join_columns
 from fstshap._types import Floats, Ints
-from fstshap.engines.base import Solution
+from fstshap.engines.base import ShapleyValues
 
 # The relative error allowed in any coalition's weight, once for quadrature and once for forgetting.
 WEIGHT_TOLERANCE = 1e-11
 _BELIEF_ROUNDING = 2e-14
 # Inputs, or hidden players, go through in batches of about this many numbers.
-MOST_SHARES = 2_000_000
+MAX_BATCH_SUMS = 2_000_000
 # Results within this many nats of 1 are given with no scale of their own.
 _PLAIN_LOG_RANGE = 100.0
 
 
-class Shares(NamedTuple):
-    """Sums of v(S) times the odds of S; a column's true value is times 2^twos exp(log_scale).
+class CoalitionSums(NamedTuple):
+    """Sums of v(S) times the odds of S; a column's true value is times 2^exponents exp(log_scale).
 
     The shares of a batch have one more axis in front, for its inputs.
 
     Attributes:
         total: (columns,) over all coalitions.
         shown: (players, columns) over the coalitions that hold each player.
-        twos: (columns,)
+        exponents: (columns,)
     """
 
     total: Floats
     shown: Floats
-    twos: Ints
+    exponents: Ints
     log_scale: float = 0.0
 
     @classmethod
     def align(
-        cls, total: Floats, total_twos: Ints, shown: Floats, shown_twos: Ints, log_scale: float
-    ) -> "Shares":
+        cls,
+        total: Floats,
+        total_exponents: Ints,
+        shown: Floats,
+        shown_exponents: Ints,
+        log_scale: float,
+    ) -> "CoalitionSums":
         """Bring sums that each have their own power of two to one power per column."""
-        sums, twos = _with_total(shown, total), _with_total(shown_twos, total_twos)
-        sizes = np.where(sums != 0, twos + np.frexp(sums)[1], np.iinfo(np.int32).min)
+        sums, exponents = _with_total(shown, total), _with_total(shown_exponents, total_exponents)
+        sizes = np.where(sums != 0, exponents + np.frexp(sums)[1], np.iinfo(np.int32).min)
         common = np.where(sums.any(axis=-2), sizes.max(axis=-2), 0)
-        sums = np.ldexp(sums, (twos - common[..., None, :]).clip(-4000, 4000).astype(np.intc))
+        sums = np.ldexp(sums, (exponents - common[..., None, :]).clip(-4000, 4000).astype(np.intc))
         return cls(sums[..., -1, :], sums[..., :-1, :], common, log_scale)
 
     @classmethod
-    def zero(cls, odds: Floats) -> "Shares":
+    def zero(cls, odds: Floats) -> "CoalitionSums":
         """Return the shares of the game that is 0 everywhere."""
         return cls(np.zeros(odds.shape[1]), np.zeros(odds.shape), np.zeros(odds.shape[1], int))
 
     @classmethod
-    def join(cls, parts: list["Shares"], axis: int = -1) -> "Shares":
+    def join(cls, parts: list["CoalitionSums"], axis: int = -1) -> "CoalitionSums":
         """Put the columns of several passes side by side, or with `axis=0` their batches."""
         if len(parts) == 1:
             return parts[0]
-        total, shown, twos = (np.concatenate([part[k] for part in parts], axis) for k in range(3))
-        return cls(total, shown, twos, parts[0].log_scale)
+        total, shown, exponents = (
+            np.concatenate([part[k] for part in parts], axis) for k in range(3)
+        )
+        return cls(total, shown, exponents, parts[0].log_scale)
 
-    def of(self, inputs: int | None) -> "Shares":
+    def of(self, inputs: int | None) -> "CoalitionSums":
         """Return one input's part of a batch; with None, a batch of this one input."""
-        return Shares(self.total[inputs], self.shown[inputs], self.twos[inputs], self.log_scale)
+        return CoalitionSums(
+            self.total[inputs], self.shown[inputs], self.exponents[inputs], self.log_scale
+        )
 
 
 # Takes (players, columns) odds.
-Pass: TypeAlias = Callable[[Floats], Shares]
+Pass: TypeAlias = Callable[[Floats], CoalitionSums]
 
 
 def node_count(players: int) -> int:
@@ -115,31 +124,31 @@ def shapley_odds(players: int) -> Floats:
     return np.broadcast_to(np.append(t / (1 - t), 0.0), (players, len(t) + 1))
 
 
-def integrate(batch: Shares) -> list[Solution]:
+def integrate(batch: CoalitionSums) -> list[ShapleyValues]:
     """Turn a batch's shares at `shapley_odds` into Shapley values."""
     players = batch.shown.shape[1]
     t, weights = nodes(players)
     sums = _with_total(batch.shown, batch.total)
     peaks = np.abs(sums).max(axis=1)
-    twos = np.maximum(np.frexp(peaks)[1], -1000)
-    logs = (batch.twos + twos) * LOG_2 + _log_all_hidden(players)
+    exponents = np.maximum(np.frexp(peaks)[1], -1000)
+    logs = (batch.exponents + exponents) * LOG_2 + _log_all_hidden(players)
     logs[peaks == 0] = -np.inf
     tops = logs.max(axis=1, keepdims=True)
     is_plain = (np.abs(tops + batch.log_scale) < _PLAIN_LOG_RANGE) | (tops == -np.inf)
     tops[is_plain] = -batch.log_scale
-    sums *= np.ldexp(1.0, -twos)[:, None]
+    sums *= np.ldexp(1.0, -exponents)[:, None]
     sums *= np.exp(logs - tops)[:, None]
     means = sums[:, -1:, :-1]
     values = (_slopes(sums[:, :-1, :-1], means, t) * weights).sum(axis=2)
     sizes = (np.abs(means[:, 0]) * weights).sum(axis=1)
     numbers = (sums[:, -1, -1].tolist(), (tops[:, 0] + batch.log_scale).tolist(), sizes.tolist())
     return [
-        Solution(row, base_value, log_scale, term_size=size)
+        ShapleyValues(row, base_value, log_scale, term_size=size)
         for row, base_value, log_scale, size in zip(values, *numbers, strict=True)
     ]
 
 
-def shapley_values(run: Pass, players: int) -> Solution:
+def shapley_values(run: Pass, players: int) -> ShapleyValues:
     """Solve a game with one call of its pass."""
     return integrate(run(shapley_odds(players)).of(None))[0]
 
@@ -151,7 +160,7 @@ def pair_indices(run: Pass, players: int) -> Scaled:
     derivative in j, less the same with i always hidden, over t.
     """
     t, weights = nodes(players)
-    step = max(1, MOST_SHARES // (players * len(t)))
+    step = max(1, MAX_BATCH_SUMS // (players * len(t)))
 
     def integrals(hidden: Ints) -> Scaled:
         odds = np.tile(t / (1 - t), (players, len(hidden), 1))
@@ -159,7 +168,7 @@ def pair_indices(run: Pass, players: int) -> Scaled:
         odds[hidden[real], np.flatnonzero(real)] = 0.0
         shares = run(odds.reshape(players, -1))
         slopes = _slopes(shares.shown, shares.total, np.tile(t, len(hidden)))
-        logs = shares.twos * LOG_2 + np.outer(players - real, np.log1p(-t)).ravel()
+        logs = shares.exponents * LOG_2 + np.outer(players - real, np.log1p(-t)).ravel()
         joined = join_columns(slopes, logs)
         summed = joined.mantissa.reshape(odds.shape) @ (weights / t)
         return Scaled(summed.T, joined.log_scale + shares.log_scale)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fstshap._numeric import Scaled, common_scale
 from fstshap._types import Floats
-from fstshap.engines.base import Engine, Query, Solution
+from fstshap.engines.base import Engine, Query, ShapleyValues
 from fstshap.engines.precision import check_solution
 from fstshap.explainer.players import Players
 from fstshap.explanation import Explanation
@@ -20,7 +20,7 @@ from fstshap.tokens import join_tokens
 _NOISE = 1e-10
 
 
-class Found(NamedTuple):
+class SolvedQuery(NamedTuple):
     """A solution, with the engine that found it and the query as that engine saw it.
 
     An input without players has no solution. The prediction is there if a batch has found it.
@@ -28,12 +28,17 @@ class Found(NamedTuple):
 
     engine: Engine
     query: Query
-    solution: Solution | None
+    solution: ShapleyValues | None
     prediction: Scaled | None = None
 
 
 def explanation_of(
-    model: Model, players: Players, found: Found, notes: tuple[str, ...], *, interactions: bool
+    model: Model,
+    players: Players,
+    found: SolvedQuery,
+    notes: tuple[str, ...],
+    *,
+    interactions: bool,
 ) -> Explanation:
     """Check a solution against the model's own prediction, and add what the model has to say.
 
@@ -44,7 +49,7 @@ def explanation_of(
     seen = engine.setting.model
     prediction = prediction or seen.predict(query.symbols)
     if solution is None:
-        solution = Solution(np.zeros(0), *prediction)
+        solution = ShapleyValues(np.zeros(0), *prediction)
     else:
         check_solution(engine, query, solution, prediction)
     peak = max(map(abs, solution.values.tolist()), default=0.0)
@@ -120,7 +125,7 @@ def _in_context(numbers: Any, players: Players) -> Any:
     return np.pad(numbers, (players.first, len(players.lengths) - players.entries.stop))
 
 
-def _interactions(found: Found, values: Floats, scale: float) -> Floats:
+def _interactions(found: SolvedQuery, values: Floats, scale: float) -> Floats:
     if found.solution is None:
         return np.zeros((0, 0))
     found.engine.setting.check_memory(40 * len(values) ** 2, "The matrix of interactions")

@@ -12,7 +12,7 @@ from fstshap.engines.precision import check_resolved
 from fstshap.engines.select import can_estimate, select_engine
 from fstshap.errors import FstShapError, LimitError
 from fstshap.explainer.players import Players
-from fstshap.explainer.results import Found, explanation_of
+from fstshap.explainer.results import SolvedQuery, explanation_of
 
 
 class Solvers:
@@ -64,7 +64,7 @@ class Solvers:
     def _is_plain(engine: Engine, players: Players) -> bool:
         return bool(players.query.groups) and (engine.takes_focus or not players.has_focus)
 
-    def _together(self, queries: list[Query]) -> list[Found | FstShapError]:
+    def _together(self, queries: list[Query]) -> list[SolvedQuery | FstShapError]:
         """Halve a batch that fails, so that the inputs around a bad one still share their work."""
         if not queries:
             return []
@@ -72,21 +72,21 @@ class Solvers:
             solutions = self._engine.solve_many(queries)
             predictions = self._setting.model.predict_many([query.symbols for query in queries])
             parts = zip(queries, solutions, predictions, strict=True)
-            return [Found(self._engine, *part) for part in parts]
+            return [SolvedQuery(self._engine, *part) for part in parts]
         except FstShapError as error:
             if len(queries) == 1:
                 return [error.with_traceback(None)]
         middle = len(queries) // 2
         return self._together(queries[:middle]) + self._together(queries[middle:])
 
-    def _alone(self, engine: Engine, players: Players) -> Found | FstShapError:
+    def _alone(self, engine: Engine, players: Players) -> SolvedQuery | FstShapError:
         query = players.query
         if not query.groups:
-            return Found(engine, query, None)
+            return SolvedQuery(engine, query, None)
         try:
             if not self._is_plain(engine, players):
                 setting, query = narrowed(self._setting, query)
                 engine = type(engine)(setting)
-            return Found(engine, query, engine.solve(query))
+            return SolvedQuery(engine, query, engine.solve(query))
         except FstShapError as error:
             return error.with_traceback(None)

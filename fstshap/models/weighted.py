@@ -79,13 +79,17 @@ class WeightedAutomaton(Model):
             products = [self._product(run + fixed) for run in runs]
             sizes.append(sizes[-1] + sum(BYTES_PER_ARC * matrix.size for matrix, _ in products))
             check_memory(sizes[-1])
-            top = max((twos for matrix, twos in products if abs(matrix).max()), default=0)
-            hidden, shown = (matrix * 2.0 ** min(0, twos - top) for matrix, twos in products)
+            top = max((exponents for matrix, exponents in products if abs(matrix).max()), default=0)
+            hidden, shown = (
+                matrix * 2.0 ** min(0, exponents - top) for matrix, exponents in products
+            )
             return (hidden, shown), top
 
-        opening, twos = self._product(choices.fixed[0])
+        opening, exponents = self._product(choices.fixed[0])
         moves, powers = zip(*map(move, choices.runs, choices.fixed[1:]), strict=True)
-        return ChoiceForm(self.initial @ opening, moves, self.final, (twos + sum(powers)) * LOG_2)
+        return ChoiceForm(
+            self.initial @ opening, moves, self.final, (exponents + sum(powers)) * LOG_2
+        )
 
     def describe(self) -> dict[str, str]:
         return {"model": "weighted automaton", "states": f"{len(self.initial):,}"}
@@ -94,21 +98,21 @@ class WeightedAutomaton(Model):
         """Return the product of some symbols' matrices, and the power of two left out of it."""
         size = len(self.initial)
         product = np.eye(size) if size <= _DENSE_STATES else sparse.eye_array(size, format="csr")
-        twos = 0
+        exponents = 0
         for symbol in symbols:
             if symbol not in self.transitions:
                 return 0 * product, 0
             product = product @ self.transitions[symbol]
             power = max(-1000, math.frexp(abs(product).max())[1])
-            product, twos = product * 2.0**-power, twos + power
-        return product, twos
+            product, exponents = product * 2.0**-power, exponents + power
+        return product, exponents
 
     def _predict_with_one_scale(self, symbols: Symbols) -> Scaled | None:
         """Return None where the states drift too far apart, or too fast, to share a scale."""
-        vector, twos = self.initial, 0
+        vector, exponents = self.initial, 0
         for start in range(0, len(symbols), _RUN):
             power = math.frexp(np.abs(vector).max(initial=0.0))[1]
-            run, twos = [np.ldexp(vector, -power)], twos + power
+            run, exponents = [np.ldexp(vector, -power)], exponents + power
             lost = np.count_nonzero(run[0]) < np.count_nonzero(vector)
             with np.errstate(over="ignore", invalid="ignore"):
                 for symbol in symbols[start : start + _RUN]:
@@ -116,22 +120,22 @@ class WeightedAutomaton(Model):
                 if lost or not log_range(np.array(run)) + self._log_range < _SAFE_LOG_RANGE:
                     return None
             vector = run[-1]
-        return self._finish(*np.frexp(vector), twos)
+        return self._finish(*np.frexp(vector), exponents)
 
     def _predict_with_a_scale_per_state(self, symbols: Symbols) -> Scaled:
-        vector, twos = np.frexp(self.initial)
+        vector, exponents = np.frexp(self.initial)
         arcs = {symbol: self._arcs(symbol, 0) for symbol in set(symbols)}
         for symbol in symbols:
             sources, _, targets, weights = arcs[symbol]
             weights, more = np.frexp(weights)
             terms = vector[sources] * weights
-            vector, twos = _scatter(terms, twos[sources] + more, targets, len(vector))
-        return self._finish(vector, twos, 0)
+            vector, exponents = _scatter(terms, exponents[sources] + more, targets, len(vector))
+        return self._finish(vector, exponents, 0)
 
-    def _finish(self, vector: Floats, twos: Ints, shared_twos: int) -> Scaled:
+    def _finish(self, vector: Floats, exponents: Ints, shared_exponents: int) -> Scaled:
         final, more = np.frexp(self.final)
-        total, power = _scatter(vector * final, twos + more, np.zeros(len(final), int), 1)
-        return Scaled(float(total[0]), (int(power[0]) + shared_twos) * LOG_2)
+        total, power = _scatter(vector * final, exponents + more, np.zeros(len(final), int), 1)
+        return Scaled(float(total[0]), (int(power[0]) + shared_exponents) * LOG_2)
 
     @functools.cached_property
     def _log_range(self) -> float:
@@ -155,12 +159,12 @@ class WeightedAutomaton(Model):
         return sources.astype(np.int64), np.full(len(weights), code), targets, weights
 
 
-def _scatter(terms: Floats, twos: Ints, places: Ints, size: int) -> tuple[Floats, Ints]:
-    """Add up terms times 2^twos by place, and return each sum with its own power of two."""
+def _scatter(terms: Floats, exponents: Ints, places: Ints, size: int) -> tuple[Floats, Ints]:
+    """Add up terms times 2^exponents by place, and return each sum with its own power of two."""
     live = terms != 0
     top = np.full(size, -(2**40))
-    np.maximum.at(top, places[live], twos[live])
-    aligned = np.ldexp(terms[live], (twos - top[places])[live].clip(-2000))
+    np.maximum.at(top, places[live], exponents[live])
+    aligned = np.ldexp(terms[live], (exponents - top[places])[live].clip(-2000))
     sums, more = np.frexp(np.bincount(places[live], aligned, size))
     return sums, np.where(sums != 0, top + more, 0)
 

@@ -32,11 +32,11 @@ def pair_ngram(model: NgramModel, background: StringBackground | None, kind: str
         )
     elif isinstance(background, MarkovChain) and background.step_matrix is not None:
         parts = (background.symbols, background.initial, background.step_matrix)
-        paired = rename_chain(*parts, model.reading)
-    elif all(model.reading(symbol) == symbol for symbol in background.symbols):
+        paired = rename_chain(*parts, model.word_for)
+    elif all(model.word_for(symbol) == symbol for symbol in background.symbols):
         paired = background
     else:
-        paired = RenamedBackground(background, model.reading)
+        paired = RenamedBackground(background, model.word_for)
     if paired is not background:
         paired.notes = background.notes
     return Pair(model, paired, (*_on_foreign(model, foreign), *_on_lacking(model, paired, kind)))

@@ -24,7 +24,7 @@ _PAST_UNICODE, _HASHED_LABELS = 0x110000, 2**30
 def far_entries(records: Iterable[Record]) -> Iterator[tuple[str, bytes]]:
     """Give (key, serialised FST) pairs. An input that failed gets an FST without states."""
     for record in records:
-        key, found = record.key, record.explanation
+        key, found = record.key, record.result
         if found is None:
             yield key, pynini.Fst("log64").write_to_string()
             continue

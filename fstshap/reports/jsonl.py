@@ -42,11 +42,11 @@ def jsonl_line(record: Record) -> str:
     import orjson  # slow to import
 
     fields: dict[str, Any] = {"key": record.key}
-    if record.explanation is None:
+    if record.result is None:
         fields["error"] = record.error
     else:
-        _add_fields(fields, record.explanation)
-        fields["format"], fields["version"] = FORMAT, _version(record.explanation)
+        _add_fields(fields, record.result)
+        fields["format"], fields["version"] = FORMAT, _version(record.result)
     # orjson is several times quicker, but writes UTF-8, makes NaN null, and takes fewer types.
     try:
         line = orjson.dumps(fields, option=orjson.OPT_APPEND_NEWLINE).decode()

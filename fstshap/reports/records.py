@@ -14,7 +14,7 @@ class Record(NamedTuple):
     """
 
     key: str
-    explanation: ExplanationData | None = None
+    result: ExplanationData | None = None
     error: str | None = None
     text: str | None = None
 

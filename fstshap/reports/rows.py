@@ -56,7 +56,7 @@ def to_frame(explanations: Iterable[ExplanationData]) -> Any:
 
 def _rows(record: Record) -> Iterator[tuple[Any, ...]]:
     """An input that is empty or that failed still gets one row."""
-    explanation = record.explanation
+    explanation = record.result
     if explanation is None:
         yield tuple({"key": record.key, "error": record.error}.get(name) for name in COLUMNS)
         return

@@ -35,13 +35,13 @@ def to_shap(explanations: Iterable[ExplanationData]) -> Any:
     fields: dict[str, Any] = {name: [row[name] for row in rows] for name in shared}
     names = fields.pop("feature_names")
     fields = {name: _stack(parts) for name, parts in fields.items()}
-    columns = {record.explanation.feature_names for record in records if record.explanation}
+    columns = {record.result.feature_names for record in records if record.result}
     is_table = len(columns) == 1 and None not in columns
     return shap.Explanation(**fields, feature_names=names[0] if is_table else names)
 
 
 def _fields(record: Record) -> dict[str, Any]:
-    explanation = record.explanation
+    explanation = record.result
     if explanation is None or not explanation.tokens:
         raise OptionError(
             f"Input {record.key!r} {'failed' if explanation is None else 'is empty'}, "

@@ -22,10 +22,10 @@ _FAINTEST, _DIM = 0.05, "2"
 def table_chunks(records: Iterable[Record], *, color: bool) -> Iterator[str]:
     """Give each record's table, with a blank line between two."""
     for number, record in enumerate(records):
-        if record.explanation is None:
+        if record.result is None:
             text = for_terminal(f"{record.key}: error: {record.error}")
         else:
-            text = format_table(record.explanation, record.key, color=color)
+            text = format_table(record.result, record.key, color=color)
         yield ("\n" if number else "") + text + "\n"
 
 

@@ -17,7 +17,7 @@ import fstshap
 from fstshap.batch import stream
 from fstshap.batch.choose_pool import open_pool
 from fstshap.batch.feed import Feed, LiveFeed
-from fstshap.batch.job import Job, Solved, out_of_memory
+from fstshap.batch.job import ChunkResults, Job, out_of_memory
 from fstshap.batch.pools import Pool
 from fstshap.errors import FormatError, InputError, LimitError, OptionError
 from tests.support.batches import Traced, assert_same, strings, traced_explainer
@@ -38,7 +38,7 @@ class Timed(Pool):
         self.seconds, self.capacity = seconds, capacity
 
     def submit(self, xs, _keys=None):
-        return functools.partial(Solved, xs, sum(map(self.seconds, xs)))
+        return functools.partial(ChunkResults, xs, sum(map(self.seconds, xs)))
 
 
 def chunk_sizes(xs, seconds, capacity=1):

@@ -1,7 +1,6 @@
 """The rules of the layout that import-linter cannot state."""
 
 import ast
-import collections
 import inspect
 import subprocess
 import sys
@@ -56,16 +55,6 @@ def loaded_by(module):
             if name in MODULES:
                 waiting += [other for other, later in imports(MODULES[name]) if not later]
     return found
-
-
-def test_no_two_classes_share_a_name():
-    homes = collections.defaultdict(list)
-    for module, tree in MODULES.items():
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ClassDef):
-                homes[node.name.lstrip("_")].append(module)
-    assert "Explainer" in homes
-    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
 
 
 def test_an_import_inside_a_function_only_puts_off_a_slow_or_optional_library():

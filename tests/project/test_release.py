@@ -136,8 +136,8 @@ def is_parsed(*arguments):
     """The parser exits on what it does not take. A missing file only gives a status."""
     try:
         return main(arguments) == 2
-    except SystemExit:
-        return False
+    except SystemExit as ending:
+        return ending.code == 0  # after help
 
 
 @each("flags")

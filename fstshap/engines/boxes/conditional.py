@@ -9,14 +9,14 @@ import numpy as np
 
 from fstshap._numeric import LOG_2
 from fstshap._types import Floats, Ints
-from fstshap.engines.base import SMALLEST_GAP_PROBABILITY, Solution
+from fstshap.engines.base import SMALLEST_GAP_PROBABILITY, ShapleyValues
 from fstshap.engines.boxes.chain import BoxChain, Stretches
 from fstshap.engines.boxes.loops import Anchors, Odds, conditional_sums, padded
-from fstshap.engines.quadrature import Shares, integrate, shapley_odds
+from fstshap.engines.quadrature import CoalitionSums, integrate, shapley_odds
 from fstshap.engines.threads import Defer
 from fstshap.errors import PrecisionError
 
-_MOST_TWOS = 300
+_MAX_EXPONENT = 300
 # So many columns' sums stay in the processor's cache.
 _MOST_COLUMNS = 128
 _MOST_SHARED_SIGHTINGS = 1024
@@ -36,21 +36,21 @@ class BoxConditionalPass:
         chain.setting.check_memory(8 * numbers, "The table of anchors for this input")
         self._anchors = _anchors(chain, runs, ends, sightings)
 
-    def __call__(self, odds: Floats) -> Shares:
+    def __call__(self, odds: Floats) -> CoalitionSums:
         """Return the first input's shares at these (players, columns) odds."""
         return self._shares(odds).of(0)
 
-    def solve(self) -> list[Solution]:
+    def solve(self) -> list[ShapleyValues]:
         """Return each input's Shapley values."""
         return integrate(self._shares(shapley_odds(self._runs.n_players)))
 
-    def _shares(self, odds: Floats) -> Shares:
+    def _shares(self, odds: Floats) -> CoalitionSums:
         starts = range(0, odds.shape[1], _MOST_COLUMNS)
-        return Shares.join([self._part(odds[:, k : k + _MOST_COLUMNS]) for k in starts])
+        return CoalitionSums.join([self._part(odds[:, k : k + _MOST_COLUMNS]) for k in starts])
 
-    def _part(self, odds: Floats) -> Shares:
+    def _part(self, odds: Floats) -> CoalitionSums:
         chain, anchors, used = self._chain, self._anchors, odds.shape[1]
-        weights, twos = _rescaled(self._runs, np.pad(odds, ((0, 0), (0, padded(used) - used))))
+        weights, exponents = _rescaled(self._runs, np.pad(odds, ((0, 0), (0, padded(used) - used))))
         (count, columns), sightings = weights.shown.shape, len(anchors.reciprocals)
         steps = len(anchors.sightings) * count * columns * (count / 8 + 1)
         steps += chain.width * (2 * chain.depth * chain.width + sightings) * padded(sightings) / 16
@@ -58,7 +58,7 @@ class BoxConditionalPass:
             conditional_sums, steps, self._defer, self._factors, anchors, weights
         )
         shown = self._runs.gather(sums[:, 1:-1, :used])
-        return Shares(sums[:, -1, :used], shown, np.tile(twos[:used], (len(sums), 1)))
+        return CoalitionSums(sums[:, -1, :used], shown, np.tile(exponents[:used], (len(sums), 1)))
 
 
 def can_share(runs: Stretches, states: Ints) -> bool:
@@ -140,8 +140,12 @@ def _rescaled(runs: Stretches, odds: Floats) -> tuple[Odds, Ints]:
     shown[1:-1] = runs.spread(odds)
     growth = np.cumsum(np.log1p(shown[1:-1]) * (runs.players >= 0)[:, None], axis=0) / LOG_2
     rescales, scales = np.zeros(len(shown), bool), np.ones(shown.shape)
-    twos = np.zeros(odds.shape[1], np.int64)
-    while (over := np.flatnonzero((growth - twos).max(axis=1) > _MOST_TWOS)).size:
+    exponents = np.zeros(odds.shape[1], np.int64)
+    while (over := np.flatnonzero((growth - exponents).max(axis=1) > _MAX_EXPONENT)).size:
         anchor, reached = over[0] + 2, growth[over[0]].astype(np.int64)
-        rescales[anchor], scales[anchor], twos = True, np.ldexp(1.0, twos - reached), reached
-    return Odds(shown, rescales, scales), twos
+        rescales[anchor], scales[anchor], exponents = (
+            True,
+            np.ldexp(1.0, exponents - reached),
+            reached,
+        )
+    return Odds(shown, rescales, scales), exponents

@@ -10,7 +10,7 @@ from fstshap._numeric import Scaled
 from fstshap._types import Symbols
 from fstshap.engines import quadrature
 from fstshap.engines.alphabets import PerAlphabet
-from fstshap.engines.base import Engine, Query, Setting, Solution, shown_positions
+from fstshap.engines.base import Engine, Query, Setting, ShapleyValues, shown_positions
 from fstshap.engines.boxes.chain import BoxChain, Stretches
 from fstshap.engines.boxes.conditional import BoxConditionalPass, can_share
 from fstshap.engines.boxes.interventional import BoxInterventionalPass
@@ -35,11 +35,11 @@ class BoxEngine(Engine):
         self._model = cast("BoxModel", setting.model)
         self._chains = PerAlphabet(setting, self._prepare)
 
-    def solve(self, query: Query) -> Solution:
+    def solve(self, query: Query) -> ShapleyValues:
         return self.solve_many([query])[0]
 
-    def solve_many(self, queries: Sequence[Query]) -> list[Solution]:
-        solutions: list[Solution] = []
+    def solve_many(self, queries: Sequence[Query]) -> list[ShapleyValues]:
+        solutions: list[ShapleyValues] = []
         games = itertools.groupby(queries, lambda q: (self._chain(q.symbols), q.groups, q.start))
         for (chain, *_), alike in games:
             batch = list(alike)
@@ -90,7 +90,9 @@ class BoxEngine(Engine):
             )
         return runs
 
-    def _solve(self, chain: BoxChain, runs: Stretches, rows: Sequence[Symbols]) -> list[Solution]:
+    def _solve(
+        self, chain: BoxChain, runs: Stretches, rows: Sequence[Symbols]
+    ) -> list[ShapleyValues]:
         factors = chain.factors_of(rows)
         with second_thread(worth=chain.sum_boxes.can_share) as defer:
             if not self.setting.conditional:

@@ -9,8 +9,8 @@ import numpy as np
 from fstshap._numeric import Scaled, normalise_columns
 from fstshap._types import Floats, Ints, Symbols
 from fstshap.engines import quadrature
-from fstshap.engines.base import LOG_RESOLUTION, Engine, Query, Setting, Solution
-from fstshap.engines.quadrature import Shares
+from fstshap.engines.base import LOG_RESOLUTION, Engine, Query, Setting, ShapleyValues
+from fstshap.engines.quadrature import CoalitionSums
 from fstshap.models.choices import ChoiceForm, Choices
 
 _STORED_BYTES = 2e8
@@ -25,12 +25,12 @@ class ChoiceEngine(Engine):
         super().__init__(setting)
         self._last: tuple[Query, ChoiceForm] | None = None
 
-    def solve(self, query: Query) -> Solution:
+    def solve(self, query: Query) -> ShapleyValues:
         players, form = self._game(query)
         values = np.zeros(query.n_players)
         if form is None:
             score = self.setting.model.predict(query.symbols)
-            return Solution(values, *score, term_size=abs(score.mantissa))
+            return ShapleyValues(values, *score, term_size=abs(score.mantissa))
         found = quadrature.shapley_values(functools.partial(self._pass, form), len(players))
         values[players] = found.values
         return found._replace(values=values)
@@ -84,29 +84,31 @@ class ChoiceEngine(Engine):
             self._last = last = query, form
         return players, last[1]
 
-    def _pass(self, form: ChoiceForm, odds: Floats) -> Shares:
+    def _pass(self, form: ChoiceForm, odds: Floats) -> CoalitionSums:
         column = 8 * sum(shown.shape[1] + 4 for _, shown in form.moves)
         self.setting.check_memory(column, "One pass over the input")
         most = max(1, int(min(_STORED_BYTES, self.setting.max_memory * 1e9) / column))
         starts = range(0, odds.shape[1], most)
-        return Shares.join([_shares(form, odds[:, start : start + most]) for start in starts])
+        return CoalitionSums.join(
+            [_shares(form, odds[:, start : start + most]) for start in starts]
+        )
 
 
-def _shares(form: ChoiceForm, odds: Floats) -> Shares:
+def _shares(form: ChoiceForm, odds: Floats) -> CoalitionSums:
     """Go forward and then backward, with one column for each set of (players,) odds."""
     block = np.repeat(form.initial[:, None], odds.shape[1], axis=1)
-    twos, arrivals = normalise_columns(block), []
-    shares, shares_twos = np.zeros(odds.shape), np.zeros(odds.shape, np.int64)
+    exponents, arrivals = normalise_columns(block), []
+    shares, shares_exponents = np.zeros(odds.shape), np.zeros(odds.shape, np.int64)
     for player, (hidden, shown) in enumerate(form.moves):
         arrivals.append(shown.T @ block * odds[player])
-        shares_twos[player], block = twos, hidden.T @ block + arrivals[-1]
-        twos = twos + normalise_columns(block)
-    total, total_twos = form.final @ block, twos
+        shares_exponents[player], block = exponents, hidden.T @ block + arrivals[-1]
+        exponents = exponents + normalise_columns(block)
+    total, total_exponents = form.final @ block, exponents
     block = np.repeat(form.final[:, None], odds.shape[1], axis=1)
-    twos = normalise_columns(block)
+    exponents = normalise_columns(block)
     for player, (hidden, shown) in reversed(list(enumerate(form.moves))):
         shares[player] = np.einsum("sc,sc->c", arrivals.pop(), block)
-        shares_twos[player] += twos
+        shares_exponents[player] += exponents
         block = hidden @ block + shown @ block * odds[player]
-        twos = twos + normalise_columns(block)
-    return Shares.align(total, total_twos, shares, shares_twos, form.log_scale)
+        exponents = exponents + normalise_columns(block)
+    return CoalitionSums.align(total, total_exponents, shares, shares_exponents, form.log_scale)

@@ -17,41 +17,41 @@ class Walk:
 
     def __init__(self, steps: TensorSteps, codes: Ints, setting: Setting) -> None:
         self.steps, self._codes, self._setting = steps, codes, setting
-        self._readings = [
-            None if setting.conditional or code == HIDDEN_CODE else steps.reading(position, code)
+        self._read_maps = [
+            None if setting.conditional or code == HIDDEN_CODE else steps.read_map(position, code)
             for position, code in enumerate(codes.tolist())
         ]
 
     def push(self, position: int, block: Floats, shown: Bools) -> Floats:
         """Carry a block forward; `shown` is (columns,)."""
         move, emission = self.steps.maps[position]
-        moved, reading = move.push(block), self._readings[position]
-        if reading is None:
+        moved, read_map = move.push(block), self._read_maps[position]
+        if read_map is None:
             return emission.push(moved) * self._allowed(position, shown)
-        return np.where(shown, reading.push(moved), emission.push(moved))
+        return np.where(shown, read_map.push(moved), emission.push(moved))
 
     def pull(self, position: int, block: Floats, shown: Bools) -> Floats:
         """Apply the transpose of `push`."""
-        (move, emission), reading = self.steps.maps[position], self._readings[position]
-        if reading is None:
+        (move, emission), read_map = self.steps.maps[position], self._read_maps[position]
+        if read_map is None:
             return move.pull(emission.pull(block * self._allowed(position, shown)))
-        return move.pull(np.where(shown, reading.pull(block), emission.pull(block)))
+        return move.pull(np.where(shown, read_map.pull(block), emission.pull(block)))
 
     def totals(self, shown: Bools) -> tuple[Floats, Floats]:
         """Return the mantissas and logs of the sums for (coalitions, positions) masks."""
         self._setting.check_memory(32 * self.steps.width, "One pass over the input")
         most = max(1, int(_BLOCK_BYTES / (8 * self.steps.width)))
         parts = [self._totals(shown[start : start + most]) for start in range(0, len(shown), most)]
-        mantissas, twos = map(np.concatenate, zip(*parts, strict=True))
-        return mantissas, twos * LOG_2 + self.steps.log_scale
+        mantissas, exponents = map(np.concatenate, zip(*parts, strict=True))
+        return mantissas, exponents * LOG_2 + self.steps.log_scale
 
     def _totals(self, shown: Bools) -> tuple[Floats, Ints]:
         block = np.repeat(self.steps.initial[:, None], len(shown), axis=1)
-        twos = np.zeros(len(shown), dtype=np.int64)
+        exponents = np.zeros(len(shown), dtype=np.int64)
         for position in range(len(self._codes)):
             block = self.push(position, block, shown[:, position])
-            twos += normalise_columns(block)
-        return self.steps.final @ block, twos
+            exponents += normalise_columns(block)
+        return self.steps.final @ block, exponents
 
     def _allowed(self, position: int, shown: Bools) -> Bools:
         return (self.steps.emits[position] == self._codes[position])[:, None] | ~shown

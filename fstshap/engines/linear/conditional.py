@@ -17,7 +17,7 @@ from fstshap._types import Floats, Ints
 from fstshap.backgrounds.base import Trellis
 from fstshap.engines.base import SMALLEST_GAP_PROBABILITY, Query, Setting
 from fstshap.engines.linear.step_maps import Rescaler, Steps
-from fstshap.engines.quadrature import Shares, forgetting_tolerance
+from fstshap.engines.quadrature import CoalitionSums, forgetting_tolerance
 from fstshap.errors import PrecisionError
 
 # Inputs are added to a block up to the first size, and columns are split off past the second.
@@ -62,14 +62,14 @@ class ChannelPass:
         self._steps, self._trellis, self._setting = steps, trellis, setting
         self._players = query.player_at.tolist()
 
-    def __call__(self, codes: Ints, odds: Floats) -> Shares:
+    def __call__(self, codes: Ints, odds: Floats) -> CoalitionSums:
         """Return the shares of (inputs, positions) codes at (players, columns) odds."""
         width = max(self._steps.width * odds.shape[1], len(self._trellis.emits[0]))
         together = max(1, int(_CACHE_BYTES / (4 * width * codes.shape[1])))
         batches = np.array_split(codes, math.ceil(len(codes) / together))
-        return Shares.join([self._batch(batch, odds) for batch in batches], axis=0)
+        return CoalitionSums.join([self._batch(batch, odds) for batch in batches], axis=0)
 
-    def _batch(self, codes: Ints, odds: Floats) -> Shares:
+    def _batch(self, codes: Ints, odds: Floats) -> CoalitionSums:
         anchors = self._plan(codes)
         sizes = zip(anchors, self._steps.emits, strict=True)
         block = 8 * len(codes) * max((anchor.channels + 1) * len(emits) for anchor, emits in sizes)
@@ -78,11 +78,14 @@ class ChannelPass:
         room = min(_STORED_BYTES, self._setting.max_memory * 1e9)
         most = max(1, int(min(max(_BLOCK_BYTES / block, 4), room / column)))
         chunks = np.array_split(odds, math.ceil(odds.shape[1] / most), axis=1)
-        return Shares.join([self._run(anchors, chunk) for chunk in chunks])
+        return CoalitionSums.join([self._run(anchors, chunk) for chunk in chunks])
 
-    def _run(self, anchors: list[_Anchor], odds: Floats) -> Shares:
+    def _run(self, anchors: list[_Anchor], odds: Floats) -> CoalitionSums:
         steps, lanes = self._steps, (len(anchors[0].reciprocals), odds.shape[1])
-        shown, shown_twos = np.zeros((len(odds), *lanes)), np.zeros((len(odds), *lanes), np.int64)
+        shown, shown_exponents = (
+            np.zeros((len(odds), *lanes)),
+            np.zeros((len(odds), *lanes), np.int64),
+        )
         block, scale = np.empty((len(steps.initial), 1, *lanes)), Rescaler(math.prod(lanes))
         block[...], arrivals = steps.initial[:, None, None, None], []
         for position, anchor in enumerate(anchors):
@@ -94,9 +97,9 @@ class ChannelPass:
             if anchor.player >= 0:
                 arrival *= odds[anchor.player]
                 arrivals.append(arrival)
-                shown_twos[anchor.player] = scale.twos.reshape(lanes)
+                shown_exponents[anchor.player] = scale.exponents.reshape(lanes)
             block = _regroup(moved, anchor, arrival)
-        total, total_twos = np.tensordot(steps.final, block.sum(axis=1), 1), scale.twos
+        total, total_exponents = np.tensordot(steps.final, block.sum(axis=1), 1), scale.exponents
 
         block[...], scale = steps.final[:, None, None, None], Rescaler(math.prod(lanes))
         for position, anchor in reversed(list(enumerate(anchors))):
@@ -104,12 +107,14 @@ class ChannelPass:
             onward = block[anchor.rows, -1, anchor.owners]
             if anchor.player >= 0:
                 shown[anchor.player] = _sum_by_owner(arrivals.pop() * onward, anchor)
-                shown_twos[anchor.player] += scale.twos.reshape(lanes)
+                shown_exponents[anchor.player] += scale.exponents.reshape(lanes)
                 onward *= odds[anchor.player]
             moved = steps.pull(position, _ungroup(block, anchor, onward).reshape(len(block), -1))
             block = moved.reshape(len(moved), -1, *lanes)
-        shown, shown_twos = shown.swapaxes(0, 1), shown_twos.swapaxes(0, 1)
-        return Shares.align(total, total_twos.reshape(lanes), shown, shown_twos, steps.log_scale)
+        shown, shown_exponents = shown.swapaxes(0, 1), shown_exponents.swapaxes(0, 1)
+        return CoalitionSums.align(
+            total, total_exponents.reshape(lanes), shown, shown_exponents, steps.log_scale
+        )
 
     def _plan(self, codes: Ints) -> list[_Anchor]:
         """Follow the chain's belief from each anchor: the small dense table of 1 / G."""

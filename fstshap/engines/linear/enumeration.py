@@ -11,7 +11,7 @@ import numpy as np
 
 from fstshap._numeric import LOG_2, Scaled, join_columns, normalise_columns
 from fstshap._types import Floats, Ints
-from fstshap.engines.base import Query, Solution
+from fstshap.engines.base import Query, ShapleyValues
 from fstshap.engines.linear.coalitions import Walk, checked_divisors
 from fstshap.engines.linear.preparation import FormEngine
 from fstshap.errors import option
@@ -24,12 +24,12 @@ class EnumerationEngine(FormEngine):
 
     name = "enumerate"
 
-    def solve(self, query: Query) -> Solution:
+    def solve(self, query: Query) -> ShapleyValues:
         game, players = self._game(query), query.n_players
         weights = _size_weights(players - 1)
         values = [_difference(game.mantissa, player) @ weights for player in range(players)]
         base, size = float(game.mantissa[0]), float(np.abs(game.mantissa).max())
-        return Solution(np.array(values), base, game.log_scale, term_size=size)
+        return ShapleyValues(np.array(values), base, game.log_scale, term_size=size)
 
     def pair_indices(self, query: Query) -> Scaled:
         game, players = self._game(query), query.n_players
@@ -58,32 +58,32 @@ class EnumerationEngine(FormEngine):
             8 * (halves + 8 * 2**query.n_players),
             f"Taking every coalition in turn, which {option('engine', 'sample')} avoids,",
         )
-        sums, twos = _all_sums(walk, query)
+        sums, exponents = _all_sums(walk, query)
         if evidence is not None:
-            divisors, divisor_twos = _all_sums(evidence, query)
-            sums, twos = sums / checked_divisors(divisors), twos - divisor_twos
-        return join_columns(sums, twos * LOG_2 + walk.steps.log_scale)
+            divisors, divisor_exponents = _all_sums(evidence, query)
+            sums, exponents = sums / checked_divisors(divisors), exponents - divisor_exponents
+        return join_columns(sums, exponents * LOG_2 + walk.steps.log_scale)
 
 
 def _all_sums(walk: Walk, query: Query) -> tuple[Floats, Ints]:
     players, middle = query.player_at, query.n_players // 2
     halves = []
     for edge, forward in ((walk.steps.initial, True), (walk.steps.final, False)):
-        block, twos = edge[:, None], np.zeros(1, dtype=np.int64)
+        block, exponents = edge[:, None], np.zeros(1, dtype=np.int64)
         for player in range(middle) if forward else reversed(range(middle, query.n_players)):
             # Going forward the new player is the highest bit; going backward, the lowest.
-            old = np.arange(len(twos))
+            old = np.arange(len(exponents))
             parent = np.tile(old, 2) if forward else np.repeat(old, 2)
             shown = (
                 np.repeat([False, True], len(old)) if forward else np.tile([False, True], len(old))
             )
-            block, twos = block[:, parent], twos[parent]
+            block, exponents = block[:, parent], exponents[parent]
             for position in np.flatnonzero(players == player)[:: 1 if forward else -1]:
                 block = (walk.push if forward else walk.pull)(position, block, shown)
-                twos += normalise_columns(block)
-        halves.append((block, twos))
-    (low, low_twos), (high, high_twos) = halves
-    return (high.T @ low).ravel(), (high_twos[:, None] + low_twos).ravel()
+                exponents += normalise_columns(block)
+        halves.append((block, exponents))
+    (low, low_exponents), (high, high_exponents) = halves
+    return (high.T @ low).ravel(), (high_exponents[:, None] + low_exponents).ravel()
 
 
 def _difference(game: Floats, player: int) -> Floats:

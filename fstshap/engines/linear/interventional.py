@@ -10,7 +10,7 @@ import numpy as np
 from fstshap._types import Floats, Ints
 from fstshap.engines.base import Query, Setting
 from fstshap.engines.linear.step_maps import Rescaler, TensorSteps
-from fstshap.engines.quadrature import Shares
+from fstshap.engines.quadrature import CoalitionSums
 
 _STORED_BYTES = 4e8
 
@@ -20,52 +20,52 @@ class InterventionalPass:
 
     def __init__(self, steps: TensorSteps, codes: Ints, query: Query, setting: Setting) -> None:
         self._steps, self._setting = steps, setting
-        self._readings = [steps.reading(k, code) for k, code in enumerate(codes.tolist())]
+        self._read_maps = [steps.read_map(k, code) for k, code in enumerate(codes.tolist())]
         ends = np.cumsum(query.groups).tolist()
         self._runs = [range(end - size, end) for end, size in zip(ends, query.groups, strict=True)]
 
-    def __call__(self, odds: Floats) -> Shares:
+    def __call__(self, odds: Floats) -> CoalitionSums:
         """Return the shares at these (players, columns) odds."""
         steps = self._steps
         column = 8 * (sum(len(steps.emits[run[-1]]) for run in self._runs) + 6 * steps.width)
         self._setting.check_memory(column, "One pass over the input")
         most = max(1, int(min(_STORED_BYTES, self._setting.max_memory * 1e9) / column))
         chunks = np.array_split(odds, math.ceil(odds.shape[1] / most), axis=1)
-        return Shares.join([self._run(chunk) for chunk in chunks])
+        return CoalitionSums.join([self._run(chunk) for chunk in chunks])
 
-    def _run(self, odds: Floats) -> Shares:
+    def _run(self, odds: Floats) -> CoalitionSums:
         steps, columns = self._steps, odds.shape[1]
-        arrivals, shown_twos = [], np.zeros(odds.shape, dtype=np.int64)
+        arrivals, shown_exponents = [], np.zeros(odds.shape, dtype=np.int64)
         block, scale = np.repeat(steps.initial[:, None], columns, axis=1), Rescaler(columns)
         for player, run in enumerate(self._runs):
             scale.before_step(block, steps.drift)
             move, emission = steps.maps[run[0]]
             moved = move.push(block)
-            hidden, shown = emission.push(moved), self._readings[run[0]].push(moved)
+            hidden, shown = emission.push(moved), self._read_maps[run[0]].push(moved)
             for position in run[1:]:
                 hidden, shown = _rescaled_pair(hidden, shown, scale, steps.drift)
                 hidden = steps.push(position, hidden)
-                shown = self._readings[position].push(steps.maps[position][0].push(shown))
+                shown = self._read_maps[position].push(steps.maps[position][0].push(shown))
             shown *= odds[player]
             arrivals.append(shown)
-            shown_twos[player] = scale.twos
+            shown_exponents[player] = scale.exponents
             block = np.add(hidden, shown, out=hidden)
-        total, total_twos = steps.final @ block, scale.twos
+        total, total_exponents = steps.final @ block, scale.exponents
 
         shares, scale = np.zeros(odds.shape), Rescaler(columns)
         block = np.repeat(steps.final[:, None], columns, axis=1)
         for player, run in reversed(list(enumerate(self._runs))):
             scale.before_step(block, steps.drift)
             shares[player] = np.einsum("sc,sc->c", arrivals.pop(), block)
-            shown_twos[player] += scale.twos
+            shown_exponents[player] += scale.exponents
             hidden, shown = block, block * odds[player]
             for position in reversed(run[1:]):
                 hidden = steps.pull(position, hidden)
-                shown = steps.maps[position][0].pull(self._readings[position].pull(shown))
+                shown = steps.maps[position][0].pull(self._read_maps[position].pull(shown))
                 hidden, shown = _rescaled_pair(hidden, shown, scale, steps.drift)
             move, emission = steps.maps[run[0]]
-            block = move.pull(emission.pull(hidden) + self._readings[run[0]].pull(shown))
-        return Shares.align(total, total_twos, shares, shown_twos, steps.log_scale)
+            block = move.pull(emission.pull(hidden) + self._read_maps[run[0]].pull(shown))
+        return CoalitionSums.align(total, total_exponents, shares, shown_exponents, steps.log_scale)
 
 
 def _rescaled_pair(hidden: Floats, shown: Floats, scale: Rescaler, drift: float) -> Floats:

@@ -13,7 +13,7 @@ from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.automata.operations import string_acceptor, total_cost
 from fstshap.engines import quadrature
-from fstshap.engines.base import Query, Solution
+from fstshap.engines.base import Query, ShapleyValues
 from fstshap.engines.linear.preparation import FormEngine
 from fstshap.errors import InputError, OptionError, PrecisionError, option
 from fstshap.machines.construction import Construction, exponentials
@@ -46,7 +46,7 @@ class _MachineEngine(FormEngine):
         )
         return Construction(self.setting.model, prepared.background, query.symbols, form=form)
 
-    def solve(self, query: Query) -> Solution:
+    def solve(self, query: Query) -> ShapleyValues:
         if query.is_grouped:
             raise OptionError(
                 f"The engine {self.name!r} takes no groups; use {option('engine', 'sweep')}."
@@ -67,7 +67,7 @@ class _MachineEngine(FormEngine):
                 f"The positive and negative terms of these values nearly cancel, and the engine "
                 f"{self.name!r} sums them apart. Use {option('engine', 'sweep')}."
             )
-        return Solution(numbers[2:], float(numbers[0]), scale)
+        return ShapleyValues(numbers[2:], float(numbers[0]), scale)
 
     def _copies(self, query: Query) -> int:  # noqa: ARG002
         """Return how many times over the engine holds the lattice."""
@@ -126,9 +126,9 @@ def _between_anchors(lattice: pynini.Fst, construction: Construction) -> ArcTabl
     return fst_to_table(numbered.rmepsilon(delta=0.0).topsort())
 
 
-def _lattice_shares(table: ArcTable, odds: Floats) -> quadrature.Shares:
+def _lattice_shares(table: ArcTable, odds: Floats) -> quadrature.CoalitionSums:
     """Give the arcs each column's odds in turn, and take distances from both ends."""
-    shares = quadrature.Shares.zero(odds)
+    shares = quadrature.CoalitionSums.zero(odds)
     if table.start < 0:
         return shares
     for column, column_odds in enumerate(odds.T):
@@ -136,9 +136,11 @@ def _lattice_shares(table: ArcTable, odds: Floats) -> quadrature.Shares:
             weighted = table.replace(costs=table.costs - np.log(column_odds)[table.ilabels - 1])
         ahead, behind = _distances(weighted), _distances(_reversed(weighted))[:0:-1]
         if behind[table.start] < np.inf:
-            shares.twos[column] = twos = round(-behind[table.start] / LOG_2)
-            shares.total[column] = math.exp(-behind[table.start] - twos * LOG_2)
-            through = ahead[table.sources] + weighted.costs + behind[table.targets] + twos * LOG_2
+            shares.exponents[column] = exponents = round(-behind[table.start] / LOG_2)
+            shares.total[column] = math.exp(-behind[table.start] - exponents * LOG_2)
+            through = (
+                ahead[table.sources] + weighted.costs + behind[table.targets] + exponents * LOG_2
+            )
             shares.shown[:, column] = np.bincount(table.ilabels - 1, np.exp(-through), len(odds))
     return shares
 

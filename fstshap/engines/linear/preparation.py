@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fstshap._cache import Recent
+from fstshap._cache import LRUCache
 from fstshap._numeric import Scaled
 from fstshap._types import Bools, Ints, Symbols
 from fstshap.automata.cost_form import needs_reject_cost
@@ -41,8 +41,8 @@ class Preparation:
     ) -> None:
         self.setting, self.background, self._underflowed = setting, background, underflowed
         self.alphabet = background.symbols + (() if setting.conditional else novel)
-        self._made = Recent(4 * _LENGTHS_KEPT, setting.max_memory * 1e9 * _SHARE_KEPT)
-        self._rows = Recent(_LENGTHS_KEPT, setting.max_memory * 1e9 * _SHARE_OF_ROWS)
+        self._made = LRUCache(4 * _LENGTHS_KEPT, setting.max_memory * 1e9 * _SHARE_KEPT)
+        self._rows = LRUCache(_LENGTHS_KEPT, setting.max_memory * 1e9 * _SHARE_OF_ROWS)
 
     @functools.cached_property
     def _forms(self) -> FormOfLength:

@@ -19,7 +19,7 @@ from fstshap._types import Floats, Ints
 from fstshap.backgrounds.base import Trellis
 from fstshap.engines.base import Setting
 from fstshap.engines.linear.step_maps import ODDS_DRIFT, Steps
-from fstshap.engines.quadrature import Shares
+from fstshap.engines.quadrature import CoalitionSums
 
 # Nothing is forgotten or rescaled here, so inputs have to be short, and their weights moderate.
 _LONGEST, _MOST_DRIFT = 64, 450.0
@@ -89,7 +89,7 @@ class SegmentRows:
             self._slots = _Slots.of(np.array([np.bincount(part).max() for part in symbols]))
             self._fill(np.arange(size - 1))
 
-    def shares(self, codes: Ints, odds: Floats) -> Shares | None:
+    def shares(self, codes: Ints, odds: Floats) -> CoalitionSums | None:
         """Return the shares of (inputs, positions) codes, or None where channels are better."""
         keys = np.zeros((len(codes), self._length + 2), np.int64)
         keys[:, 1:-1] = codes
@@ -109,10 +109,10 @@ class SegmentRows:
                 self._passes(self._segments(states[start : start + together]), slots, odds)
                 for start in range(0, len(codes), together)
             ]
-        shares = Shares.join(parts, axis=0)
+        shares = CoalitionSums.join(parts, axis=0)
         return shares if np.isfinite(shares.total).all() & np.isfinite(shares.shown).all() else None
 
-    def _passes(self, segments: Floats, slots: _Slots, odds: Floats) -> Shares:
+    def _passes(self, segments: Floats, slots: _Slots, odds: Floats) -> CoalitionSums:
         """Go both ways over (inputs, slots but the end, slots) segments."""
         (inputs, _, count), columns = segments.shape, odds.shape[1]
         ahead, behind, onward = np.ones((3, inputs, count, columns))
@@ -129,7 +129,7 @@ class SegmentRows:
         total = (into[:, -1:] @ ahead[:, :-1])[:, 0]
         members = slots.stages == np.arange(1, self._length + 1)[:, None]
         shown = members.astype(np.float64) @ (ahead * behind)
-        return Shares(total, shown, np.zeros(total.shape, np.int64), self._steps.log_scale)
+        return CoalitionSums(total, shown, np.zeros(total.shape, np.int64), self._steps.log_scale)
 
     def _segments(self, states: Ints) -> Floats:
         """Look up all pairs of each input's states. Only those that lead onward mean anything."""

@@ -162,7 +162,7 @@ class TensorSteps(Steps):
             step_drift(form, trellis),
         )
 
-    def reading(self, position: int, code: int) -> Map:
+    def read_map(self, position: int, code: int) -> Map:
         """Return the emission in which the model reads `code`, whatever the slot."""
         layer = self._layers[position]
         if layer is None:
@@ -207,14 +207,14 @@ class Rescaler:
     """Keeps a block's columns within the float range, and counts the powers of two taken out."""
 
     def __init__(self, columns: int) -> None:
-        self.twos: Ints = np.zeros(columns, dtype=np.int64)
+        self.exponents: Ints = np.zeros(columns, dtype=np.int64)
         self._drift = 0.0
 
     def before_step(self, block: Floats, drift: float) -> None:
         """Rescale in place, if a step of this many nats could otherwise go too far."""
         self._drift += drift
         if self._drift > _DRIFT_ALLOWED:
-            self.twos = self.twos + normalise_columns(block, len(self.twos))
+            self.exponents = self.exponents + normalise_columns(block, len(self.exponents))
             self._drift = drift
 
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from fstshap._numeric import Scaled
 from fstshap._types import Floats
 from fstshap.engines import quadrature
-from fstshap.engines.base import Query, Solution
+from fstshap.engines.base import Query, ShapleyValues
 from fstshap.engines.linear.conditional import ChannelPass
 from fstshap.engines.linear.interventional import InterventionalPass
 from fstshap.engines.linear.preparation import FormEngine
-from fstshap.engines.quadrature import Shares
+from fstshap.engines.quadrature import CoalitionSums
 
 _BYTES_PER_SHARE = 56
 
@@ -20,17 +20,17 @@ class SweepEngine(FormEngine):
 
     name = "sweep"
 
-    def solve(self, query: Query) -> Solution:
+    def solve(self, query: Query) -> ShapleyValues:
         return self.solve_many([query])[0]
 
-    def solve_many(self, queries: Sequence[Query]) -> list[Solution]:
-        solutions: dict[int, Solution] = {}
+    def solve_many(self, queries: Sequence[Query]) -> list[ShapleyValues]:
+        solutions: dict[int, ShapleyValues] = {}
         for places in self.batches(queries):
             players = queries[places[0]].n_players
             size = _BYTES_PER_SHARE * players * quadrature.node_count(players)
             self.setting.check_memory(size, f"An input of {players:,} players")
             odds = quadrature.shapley_odds(players)
-            step = max(1, quadrature.MOST_SHARES // odds.size)
+            step = max(1, quadrature.MAX_BATCH_SUMS // odds.size)
             for part in (places[start : start + step] for start in range(0, len(places), step)):
                 shares = self._shares([queries[place] for place in part], odds)
                 solutions.update(zip(part, quadrature.integrate(shares), strict=True))
@@ -40,7 +40,7 @@ class SweepEngine(FormEngine):
         run = functools.partial(self._shares, [query])
         return quadrature.pair_indices(lambda odds: run(odds).of(0), query.n_players)
 
-    def _shares(self, queries: list[Query], odds: Floats) -> Shares:
+    def _shares(self, queries: list[Query], odds: Floats) -> CoalitionSums:
         """Run the passes of queries that share an alphabet, a length and groups."""
         setting, first = self.setting, queries[0]
         prepared = self.preparation(first.symbols)
@@ -51,13 +51,13 @@ class SweepEngine(FormEngine):
             for row in codes[1:]:
                 prepared.form(row)  # where the model can be undefined depends on the input
             each = [InterventionalPass(pairs, row, first, setting)(odds).of(None) for row in codes]
-            return Shares.join(each, axis=0)
+            return CoalitionSums.join(each, axis=0)
         dense = None if first.is_grouped else prepared.dense_sweep(form)
         if dense is not None and (shares := dense.shares(codes, odds)) is not None:
             return shares
         steps, trellis = prepared.markov_steps(form, length), prepared.trellis(length)
         if steps is None:
-            return Shares.join([Shares.zero(odds).of(None)] * len(queries), axis=0)
+            return CoalitionSums.join([CoalitionSums.zero(odds).of(None)] * len(queries), axis=0)
         rows = None if first.is_grouped else prepared.segment_rows(steps, trellis)
         if rows is not None and (shares := rows.shares(codes, odds)) is not None:
             return shares

@@ -5,14 +5,14 @@ from typing import cast
 
 import numpy as np
 
-from fstshap._cache import Recent
+from fstshap._cache import LRUCache
 from fstshap._numeric import Scaled
 from fstshap._types import Symbols
 from fstshap.backgrounds.base import StringBackground
 from fstshap.backgrounds.matrices import dense_rows
 from fstshap.backgrounds.open_chain import OpenChain
 from fstshap.engines.alphabets import PerAlphabet
-from fstshap.engines.base import Engine, Query, Setting, Solution
+from fstshap.engines.base import Engine, Query, Setting, ShapleyValues
 from fstshap.engines.ngram import products
 from fstshap.engines.ngram.anchors import ForwardBlocks
 from fstshap.engines.ngram.chain import Chain
@@ -50,12 +50,12 @@ class NgramEngine(Engine):
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        self._model, self._trellises = cast("NgramModel", setting.model), Recent(_KEPT)
+        self._model, self._trellises = cast("NgramModel", setting.model), LRUCache(_KEPT)
         self._widened = PerAlphabet(setting, self._with_vocabulary)
 
-    def solve(self, query: Query) -> Solution:
+    def solve(self, query: Query) -> ShapleyValues:
         tally = self._tally(query.symbols, query.player_at.tolist(), pairs=False)
-        return Solution(tally.values(), tally.base_value())
+        return ShapleyValues(tally.values(), tally.base_value())
 
     def pair_indices(self, query: Query) -> Scaled:
         tally = self._tally(query.symbols, query.player_at.tolist(), pairs=True)

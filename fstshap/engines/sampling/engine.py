@@ -11,7 +11,7 @@ import numpy as np
 
 from fstshap._numeric import Scaled
 from fstshap._types import Floats, Symbols
-from fstshap.engines.base import Query, Setting, Solution
+from fstshap.engines.base import Query, Setting, ShapleyValues
 from fstshap.engines.choices.engine import ChoiceEngine
 from fstshap.engines.linear.coalitions import Walk
 from fstshap.engines.linear.preparation import FormEngine
@@ -37,7 +37,7 @@ class SampleEngine(FormEngine):
         self._scorers = Scorers(setting)
         self._draws_nothing = setting.background.family in ("none", "baseline")
 
-    def solve(self, query: Query) -> Solution:
+    def solve(self, query: Query) -> ShapleyValues:
         size = (query.n_players + 1) * max(query.n_players, len(query.symbols))
         self.setting.check_memory(64 * size, "The strings of one ordering")
         if (hidden := self.setting.hidden_runs(query)) is None:

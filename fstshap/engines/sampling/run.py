@@ -14,7 +14,7 @@ import numpy as np
 
 from fstshap._numeric import Scaled
 from fstshap._types import Floats
-from fstshap.engines.base import Setting, Solution
+from fstshap.engines.base import Setting, ShapleyValues
 from fstshap.engines.sampling.bar import OrderingsBar
 from fstshap.engines.sampling.games import SampledGame
 from fstshap.engines.sampling.moments import Moments
@@ -42,7 +42,7 @@ class SamplingRun:
         self._seconds_per_pair = math.inf
         self._cancelled = threading.Event()
 
-    def solve(self) -> Solution:
+    def solve(self) -> ShapleyValues:
         """Return the means and their standard errors."""
         max_error = self._setting.max_error
         goal = math.ceil(self._setting.samples / 2)
@@ -66,7 +66,7 @@ class SamplingRun:
                 bar.expect(max(goal, math.ceil(needed)))
         means, size = moments.means, moments.size / moments.pairs
         base, base_error = float(means[-1]), float(errors[-1])
-        return Solution(means[:-1], base, moments.log_scale, errors[:-1], base_error, size)
+        return ShapleyValues(means[:-1], base, moments.log_scale, errors[:-1], base_error, size)
 
     def _whole_blocks(self, pairs: float) -> int:
         return math.ceil(pairs / self._block) * self._block

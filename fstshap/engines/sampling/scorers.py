@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from fstshap._cache import Recent
+from fstshap._cache import LRUCache
 from fstshap._numeric import Scaled, join_columns
 from fstshap._types import Symbols
 from fstshap.automata.cost_form import needs_reject_cost
@@ -40,7 +40,7 @@ class Scorers:
 
     def __init__(self, setting: Setting) -> None:
         self._model, self._bytes_per_thread = setting.model, setting.max_memory * 1e9 / 2
-        self._decoders, self._subsets = Recent(1), Recent(1)
+        self._decoders, self._subsets = LRUCache(1), LRUCache(1)
         self.has_subsets = isinstance(self._model, FstModel) and self._model.score in _SUBSET_SCORES
 
     def __call__(self, runs: Sequence[Symbols]) -> Scorer:

@@ -160,7 +160,7 @@ def read_network(
     alphabet = [*(options.input_names or {}).values(), *(options.output_names or {}).values()]
     sections = itertools.groupby(network.lines, lambda line: line[1] == ["--"])
     machines = [
-        _machine(path, list(lines), _Reading(str(dialect), epsilons, acceptor, alphabet))
+        _machine(path, list(lines), _LabelRules(str(dialect), epsilons, acceptor, alphabet))
         for is_separator, lines in sections
         if not is_separator
     ]
@@ -200,7 +200,7 @@ def epsilon_doubt(network: Network) -> Iterable[str]:
         )
 
 
-class _Reading(NamedTuple):
+class _LabelRules(NamedTuple):
     dialect: str
     epsilons: set[str]
     acceptor: bool
@@ -231,19 +231,19 @@ def _is_acceptor(network: Network) -> bool:
     return all(len(fields) == 3 or _DECIMAL.fullmatch(fields[3]) for fields in network.arcs)
 
 
-def _machine(path: AnyPath, lines: list[Line], reading: _Reading) -> ArcTable:
-    states, width = number_states(path, lines), 3 if reading.acceptor else 4
-    arcs = arc_lines(path, lines, acceptor=reading.acceptor)
+def _machine(path: AnyPath, lines: list[Line], rules: _LabelRules) -> ArcTable:
+    states, width = number_states(path, lines), 3 if rules.acceptor else 4
+    arcs = arc_lines(path, lines, acceptor=rules.acceptor)
     for _, fields in lines:
         if len(fields) in (2, width + 1):
             fields[-1] = fields[-1].replace(",", ".")
     columns = [[fields[column] for _, fields in arcs] for column in range(2, width)]
-    symbols = {field: reading.symbol(field) for field in set(reading.alphabet).union(*columns)}
+    symbols = {field: rules.symbol(field) for field in set(rules.alphabet).union(*columns)}
     names = Names({0: EPSILON_NAME})
     label_of = names.add([UNKNOWN_NAME, IDENTITY_NAME, *sorted(symbols.values())])
     labels = [[label_of[symbols[field]] for field in column] for column in columns]
     return lines_to_table(path, lines, states, labels).replace(
-        start=states.get(0, 0), input_symbols=names, output_symbols=names, dialect=reading.dialect
+        start=states.get(0, 0), input_symbols=names, output_symbols=names, dialect=rules.dialect
     )
 
 

@@ -18,7 +18,7 @@ def choice_form(machine: Machine, choices: Choices, check_memory: CheckMemory) -
     """Do the work of `Model.over_choices`."""
     players = len(choices.runs)
     try:
-        form = _over_bits(machine.reading(_spelled_by(machine, choices)), players)
+        form = _over_bits(machine.build_score(_spelled_by(machine, choices)), players)
     except LimitError:
         raise LimitError(
             f"The strings that {players:,} players can spell have too many readings to sum "
@@ -65,10 +65,10 @@ def _spelled_by(machine: Machine, choices: Choices) -> Paths:
         _spelled_by(machine, Choices(choices.runs[:half], choices.fixed[: half + 1]))
     table, matcher = machine.paths(machine.row(choices))
     hopeless = _ARCS_PER_STATE * machine.max_states + _ARCS_PER_PLAYER * players
-    if table.n_arcs > (hopeless if machine.may_swell else machine.max_arcs):
+    if table.n_arcs > (hopeless if machine.needs_determinization else machine.max_arcs):
         raise LimitError
     return table, matcher
 
 
-def _over_bits(reading: scores.Score, players: int) -> LinearForm:
-    return reading.restricted(star_acceptor([1, 2], reading.machine.arc_type())).forms(2)(players)
+def _over_bits(score: scores.Score, players: int) -> LinearForm:
+    return score.restricted(star_acceptor([1, 2], score.machine.arc_type())).forms(2)(players)

@@ -15,7 +15,7 @@ from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 
 NOTHING, CONTEXT, FOCUS = range(3)
-N_READINGS = 3
+N_READ_KINDS = 3
 # A string of the machine's labels; None where some symbol has no spelling.
 Labels: TypeAlias = Sequence[int] | None
 
@@ -56,12 +56,12 @@ class Frame:
         """Compose with a log64 machine that is sorted by input label."""
         finals = np.where(np.arange(self._size) == self._last, 0.0, np.inf)
         frame = ArcTable.from_arcs(finals, self._arcs)
-        # A label times N_READINGS could pass 32 bits, so the distinct tags are numbered.
+        # A label times N_READ_KINDS could pass 32 bits, so the distinct tags are numbered.
         tags, numbers = np.unique(np.append(0, frame.ilabels), return_inverse=True)
         numbered = frame.replace(ilabels=numbers[1:])
         fst = _one_path_each(numbered) if self._may_repeat else numbered.to_fst()
         table = fst_to_table(pynini.compose(fst.arcsort("olabel"), machine))
-        labels, reads = np.divmod(tags[table.ilabels], N_READINGS)
+        labels, reads = np.divmod(tags[table.ilabels], N_READ_KINDS)
         return Framed(table.replace(ilabels=labels), reads)
 
     def _add(
@@ -76,7 +76,7 @@ class Frame:
             inner = range(self._size, self._size + len(run) - 1)
             path, self._size = [start, *inner, self._last], self._size + len(inner)
             for k, label in enumerate(run or [0]):
-                tag = (named[k] if k < len(named) else 0) * N_READINGS + (
+                tag = (named[k] if k < len(named) else 0) * N_READ_KINDS + (
                     reads if label else NOTHING
                 )
                 self._arcs.append((path[k], tag, label, 0.0, path[k + 1]))

@@ -6,7 +6,12 @@ Finding that out by trying takes a production tagger a minute.
 import math
 from collections.abc import Callable
 
-from fstshap.automata.determinize import ARCS_PER_STATE, count_arcs, exact_alternatives, sized
+from fstshap.automata.determinize import (
+    ARCS_PER_STATE,
+    count_arcs,
+    determinized_arc_count,
+    exact_alternatives,
+)
 from fstshap.errors import LimitError
 from fstshap.models.fst.scores import Score
 
@@ -26,17 +31,22 @@ class Growth:
 
     def __init__(self, over_length: Callable[[int], Score], max_states: int) -> None:
         self._over_length, self._max_states = over_length, max_states
-        self._arcs, self._swells = [0.0], False
+        self._arcs, self._grows_when_determinized = [0.0], False
 
     def check(self, length: int) -> None:
         """Refuse a length at which the trend passes the limit on arcs."""
         arcs = self._arcs
         while len(arcs) < min(length, _LONGEST_TRIED + 1) and arcs[-1] < _ARCS_TRIED:
             machine = self._over_length(len(arcs)).machine
-            arcs.append(sized(machine, self._max_states))
-            self._swells = arcs[-1] > 2 * count_arcs(machine)
+            arcs.append(determinized_arc_count(machine, self._max_states))
+            self._grows_when_determinized = arcs[-1] > 2 * count_arcs(machine)
         last = len(arcs) - 1
-        if length <= last or not self._swells or arcs[-1] < _ARCS_TRIED or not arcs[-2]:
+        if (
+            length <= last
+            or not self._grows_when_determinized
+            or arcs[-1] < _ARCS_TRIED
+            or not arcs[-2]
+        ):
             return
         # A power of the length, since the growth from one length to the next slows down.
         degree = math.log(arcs[-1] / arcs[-2]) / math.log(last / (last - 1))

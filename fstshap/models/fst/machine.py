@@ -64,10 +64,10 @@ class Machine:
     @functools.cached_property
     def whole(self) -> scores.Score:
         """The score of every string, without the context."""
-        return self.reading(self.unframed())
+        return self.build_score(self.unframed())
 
     @functools.cached_property
-    def may_swell(self) -> bool:
+    def needs_determinization(self) -> bool:
         """Whether this is a large machine that must be determinized anew for each game."""
         if self.table.n_arcs <= FEW_ARCS or self.score == "weight":
             return False
@@ -130,7 +130,7 @@ class Machine:
         """Return the paths of every string, without the context."""
         return self.target.for_machine(self.table) if self.target else (self.table, None)
 
-    def reading(self, paths: Paths) -> scores.Score:
+    def build_score(self, paths: Paths) -> scores.Score:
         """Return the score of some paths."""
         table, matcher = paths
         matching = table if matcher is None else matching_paths(table, matcher)

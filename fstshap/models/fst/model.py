@@ -21,7 +21,7 @@ from fstshap.models.base import FormOfLength, InContext, Model, Outcome
 from fstshap.models.choices import CheckMemory, ChoiceForm, Choices
 from fstshap.models.fst.advice import advise
 from fstshap.models.fst.choices import choice_form, notes_on_mixtures
-from fstshap.models.fst.covers import Cover, Covers
+from fstshap.models.fst.class_forms import FormsByAlphabet, SymbolClassForms
 from fstshap.models.fst.decoding import Decoder, best_path
 from fstshap.models.fst.frames import Labels
 from fstshap.models.fst.growth import Growth
@@ -78,7 +78,7 @@ class FstModel(Model):
 
     def __getstate__(self) -> dict[str, Any]:
         # Prepared work is large, and a worker makes its own.
-        return {name: value for name, value in vars(self).items() if name != "_covers"}
+        return {name: value for name, value in vars(self).items() if name != "_forms_by_alphabet"}
 
     @functools.cached_property
     def alphabet(self) -> Symbols:
@@ -92,7 +92,7 @@ class FstModel(Model):
         if self._context is None and (self._table.n_arcs <= FEW_ARCS or "whole" in vars(machine)):
             return machine.whole.predict_many(spelled)
         framed = (machine.paths(machine.frame().fixed(labels)) for labels in spelled)
-        return [machine.reading(paths).predict([]) for paths in framed]
+        return [machine.build_score(paths).predict([]) for paths in framed]
 
     def notes_on(self, tokens: Symbols) -> tuple[str, ...]:
         return () if all(map(self._known.__contains__, tokens)) else super().notes_on(tokens)
@@ -106,19 +106,21 @@ class FstModel(Model):
                     f"Over {length:,} positions the model has up to {arcs:,} arcs, which is past "
                     f"the limit. {exact_alternatives()}"
                 )
-            return machine.reading(machine.paths(machine.strings(alphabet, length)))
+            return machine.build_score(machine.paths(machine.strings(alphabet, length)))
 
         def over_classes(length: int) -> Score:
-            return Cover(over_length(length), self._spelling, alphabet).score
+            return SymbolClassForms(over_length(length), self._spelling, alphabet).score
 
         growth = Growth(over_classes, machine.max_states)
         shared = functools.cache(lambda: self._shared_forms(alphabet, growth))
 
         def of_length(length: int) -> LinearForm:
-            if machine.may_swell:
+            if machine.needs_determinization:
                 growth.check(length)
             if self._is_cut_first(length):
-                return Covers(over_length(length), self._spelling, tuple).forms(alphabet)(length)
+                return FormsByAlphabet(over_length(length), self._spelling, tuple).forms(alphabet)(
+                    length
+                )
             return shared()(length)
 
         return of_length
@@ -178,8 +180,8 @@ class FstModel(Model):
         }
 
     @functools.cached_property
-    def _covers(self) -> Covers:
-        return Covers(self._machine.whole, self._spelling, lambda: self.alphabet)
+    def _forms_by_alphabet(self) -> FormsByAlphabet:
+        return FormsByAlphabet(self._machine.whole, self._spelling, lambda: self.alphabet)
 
     def _spell(self, symbols: Symbols) -> Labels:
         """Do as `Spelling.spell_all`, and remember the labels of the symbols that arcs read."""
@@ -199,16 +201,16 @@ class FstModel(Model):
         """Tell whether to compose with the strings of one length, or to prepare all lengths."""
         machine, is_short = self._machine, length <= _SHORT
         if self._context is not None:
-            return is_short or machine.target is not None or machine.may_swell
-        return is_short and machine.may_swell and self._table.n_arcs > _MANY_ARCS
+            return is_short or machine.target is not None or machine.needs_determinization
+        return is_short and machine.needs_determinization and self._table.n_arcs > _MANY_ARCS
 
     def _shared_forms(self, alphabet: Symbols, growth: Growth) -> FormOfLength:
         if self._context is None:
-            if self._table.n_arcs > _MANY_ARCS and "_covers" not in vars(self):
+            if self._table.n_arcs > _MANY_ARCS and "_forms_by_alphabet" not in vars(self):
                 self._machine.check_epsilons(alphabet)
             # Acceptance often needs no form for each length, so its trend is asked only if it does.
             is_large = self.score == "accept" and self._table.n_arcs > FEW_ARCS
-            return self._covers.forms(alphabet, growth.check if is_large else None)
+            return self._forms_by_alphabet.forms(alphabet, growth.check if is_large else None)
         return InContext(self._plain, *self._context).restrict(alphabet)
 
     def _open(self, alphabet: Symbols) -> Paths:

@@ -32,7 +32,7 @@ from fstshap.automata.epsilon import (
     remove_epsilons,
 )
 from fstshap.automata.linear_form import LinearForm
-from fstshap.automata.merge_states import merge_twins, merge_universal_states
+from fstshap.automata.merge_states import merge_equivalent_states, merge_universal_states
 from fstshap.automata.unroll import Graph
 from fstshap.errors import InputError, LimitError
 from fstshap.models.base import FormOfLength
@@ -56,7 +56,7 @@ class OneForm:
 
 
 class Score(abc.ABC):
-    """One reading of a machine."""
+    """One way to give each string a number from the paths that read it."""
 
     delta = 0.0
 
@@ -91,7 +91,7 @@ class Score(abc.ABC):
 
     def reduced(self, fst: pynini.Fst) -> pynini.Fst:
         """Where only the best path counts, paths that are alike can be merged."""
-        return merge_twins(fst)
+        return merge_equivalent_states(fst)
 
     def _unrolled(self, fst: pynini.Fst, choices: list[Sequence[int]]) -> pynini.Fst:
         """Return the paths that take one label from each choice, if they are not too many."""
@@ -169,7 +169,7 @@ class Accept(Score):
 
     def forms(self, n_symbols: int) -> FormOfLength:
         fst = merge_universal_states(fst_to_table(self.machine), n_symbols).to_fst().connect()
-        fst = merge_twins(fst).arcsort("ilabel")
+        fst = merge_equivalent_states(fst).arcsort("ilabel")
         # A brief attempt at the whole machine, which would serve every length.
         dfa = try_determinize(fst, min(self.max_states, fst.num_states() + 500), briefly=True)
         if dfa is not None:

@@ -22,13 +22,13 @@ MAX_FORM_ARCS = 50_000_000
 _KEPT_EPSILON = 2**31 - 3
 
 
-def symbol_classes(reading: Score, speller: pynini.Fst, size: int) -> Ints:
+def symbol_classes(score: Score, speller: pynini.Fst, size: int) -> Ints:
     """Return each symbol's class, numbered in order of first appearance.
 
     The machine's epsilons between symbols are kept under a label of their own, since it is their
     removal that multiplies the arcs. Two symbols are alike if they then have the same arcs.
     """
-    table, spelling = fst_to_table(reading.machine), fst_to_table(speller)
+    table, spelling = fst_to_table(score.machine), fst_to_table(speller)
     labels = np.where(table.ilabels == 0, _KEPT_EPSILON, table.ilabels)
     loops = [(0, label, label, 0.0, 0) for label in (_KEPT_EPSILON, MATCHING, ANY)]
     loops += [(state, 0, _KEPT_EPSILON, 0.0, state) for state in range(1, spelling.n_states)]
@@ -45,7 +45,7 @@ def symbol_classes(reading: Score, speller: pynini.Fst, size: int) -> Ints:
         table.replace(ilabels=labels, olabels=labels).to_fst().arcsort("ilabel"),
     )
     arcs = fst_to_table(
-        reading.reduced(remove_epsilons(read.project("input"), reading.delta, reading.max_states))
+        score.reduced(remove_epsilons(read.project("input"), score.delta, score.max_states))
     )
     arcs = arcs.select(arcs.ilabels <= size)
     arcs = arcs.select(np.lexsort((arcs.costs, arcs.targets, arcs.sources, arcs.ilabels)))

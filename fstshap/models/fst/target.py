@@ -14,7 +14,7 @@ from fstshap.automata.operations import star_acceptor, string_acceptor
 from fstshap.errors import OptionError, option
 from fstshap.formats.openfst.far import read_far_entry
 from fstshap.formats.read_options import ReadOptions
-from fstshap.models.fst.frames import CONTEXT, FOCUS, N_READINGS, Framed
+from fstshap.models.fst.frames import CONTEXT, FOCUS, N_READ_KINDS, Framed
 from fstshap.models.fst.labels import Spelling
 from fstshap.options import DEFAULT_MAX_STATES
 
@@ -50,8 +50,8 @@ class Target:
         table = framed.table
         if self._part is None:
             return self.for_machine(table)
-        pairs, numbers = np.unique(table.olabels * N_READINGS + framed.reads, return_inverse=True)
-        written, reads = np.divmod(pairs, N_READINGS)
+        pairs, numbers = np.unique(table.olabels * N_READ_KINDS + framed.reads, return_inverse=True)
+        written, reads = np.divmod(pairs, N_READ_KINDS)
         matcher = _starting_in_focus(fst_to_table(self._part), written.tolist(), reads.tolist())
         if self._whole is not None:
             labels, states = np.arange(1, len(pairs) + 1), 0 * pairs

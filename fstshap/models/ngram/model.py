@@ -83,7 +83,7 @@ class NgramModel(Model):
     def knows(self, symbol: Symbol) -> bool:
         return str(symbol) in self._code_of and symbol not in MARKERS
 
-    def reading(self, symbol: Symbol) -> Symbol:
+    def word_for(self, symbol: Symbol) -> Symbol:
         """Return the word that the model reads for a symbol, or None if there is none."""
         if symbol in MARKERS:
             return None
@@ -96,7 +96,7 @@ class NgramModel(Model):
         return np.array([self._code_of[str(word)] for word in words], dtype=np.int64)
 
     def canonical(self, tokens: Symbols) -> Symbols:
-        words = tuple(None if token is None else self.reading(token) for token in tokens)
+        words = tuple(None if token is None else self.word_for(token) for token in tokens)
         for position, (token, word) in enumerate(zip(tokens, words, strict=True), 1):
             if word is None and token is not None:
                 cause = (

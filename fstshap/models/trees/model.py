@@ -109,13 +109,13 @@ class BoxModel(Model):
     def numbers_of(self, patterns: Sequence[Symbols]) -> Floats:
         """Return the (patterns, features) numbers that the splits see; NaN where hidden."""
         numbers = np.empty((len(patterns), len(self.features)))
-        for reading, columns in self._columns_by_reading.items():
+        for parser, columns in self._columns_by_parser.items():
             symbols = [pattern[column] for pattern in patterns for column in columns]
-            numbers[:, columns] = reading.numbers(symbols).reshape(len(patterns), -1)
+            numbers[:, columns] = parser.numbers(symbols).reshape(len(patterns), -1)
         return numbers
 
     @functools.cached_property
-    def _columns_by_reading(self) -> dict[Feature, list[int]]:
+    def _columns_by_parser(self) -> dict[Feature, list[int]]:
         """Most features differ only in their names, and so are read together."""
         columns: dict[Feature, list[int]] = {}
         for column, feature in enumerate(self.features):

@@ -47,16 +47,16 @@ def html_chunks(records: Iterable[Record]) -> Iterator[str]:
     count = failed = longest = 0
     for record in records:
         count += 1
-        if record.explanation is None:
+        if record.result is None:
             failed += 1
             markup = error_card(record.key, str(record.error))
             data = f'data-text="{as_text(str(record.error))}"'
         else:
-            view = View(record.explanation)
+            view = View(record.result)
             if (title := summary_title(view)) not in summaries:
                 summaries[title] = new_summary(view)
             summaries[title].add(view)
-            legends[legend(record.explanation)] = None
+            legends[legend(record.result)] = None
             helps.update(dict.fromkeys(help_texts(view)))
             longest = max(longest, len(view.players))
             markup, data = card(view, record.key), _sort_data(view)

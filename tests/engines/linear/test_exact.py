@@ -11,7 +11,7 @@ import pytest
 from scipy import sparse
 
 from fstshap import Explainer, FstShapError, MarkovChain, WeightedAutomaton
-from fstshap._cache import Recent
+from fstshap._cache import LRUCache
 from fstshap.backgrounds.matrices import BackoffMatrix
 from fstshap.errors import InputError, LimitError, OptionError, PrecisionError
 from tests.support import definition
@@ -200,7 +200,7 @@ def test_callers_arrays_are_copied(rng):
 
 
 def test_prepared_work_is_dropped_once_it_is_large():
-    cache, made = Recent(100, max_bytes=1000), []
+    cache, made = LRUCache(100, max_bytes=1000), []
 
     def get(key):
         cache.get(key, lambda: made.append(key) or SimpleNamespace(n_bytes=100))

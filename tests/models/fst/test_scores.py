@@ -10,9 +10,9 @@ import pywrapfst
 
 from fstshap import Baseline, Explainer, MarkovChain, WeightedAutomaton, load_model
 from fstshap.automata import cost_form as costs
-from fstshap.automata.merge_states import merge_twins
+from fstshap.automata.merge_states import merge_equivalent_states
 from fstshap.errors import BackgroundError, InputError, ModelError, OptionError, PrecisionError
-from fstshap.models.fst import covers
+from fstshap.models.fst import class_forms
 from fstshap.models.fst.symbol_classes import symbol_classes
 from tests.support import definition
 from tests.support.automata import (
@@ -317,7 +317,7 @@ def test_a_machine_that_openfst_minimizes_wrongly():
             )
 
 
-def test_merging_twins_keeps_every_best_path(rng):
+def test_merging_equivalent_states_keeps_every_best_path(rng):
     def dfa(fst):
         return pynini.determinize(fst.copy().encode(encoder))
 
@@ -327,7 +327,7 @@ def test_merging_twins_keeps_every_best_path(rng):
         ends = rng.integers(6, size=(rng.integers(6, 14), 2)).tolist()
         arcs = [(q, "a", "a", int(rng.random() < 0.1), r) for q, r in ends]
         fst = build_fst(arcs, rng.choice([0, 1, math.inf], 6, p=[0.3, 0.1, 0.6])).connect()
-        merged = merge_twins(fst)
+        merged = merge_equivalent_states(fst)
         shrunk += merged.num_states() < fst.num_states()
         assert pynini.equivalent(dfa(fst), dfa(merged))
     assert shrunk > 10
@@ -337,7 +337,7 @@ def test_merging_twins_keeps_every_best_path(rng):
 @pytest.mark.parametrize("trial", range(3))
 def test_symbols_that_are_read_alike_share_a_class(rng, monkeypatch, score, trial):
     """Each of a, b and c stands for wide characters, with an epsilon between their bytes."""
-    monkeypatch.setattr(covers, "_FEW_SYMBOLS", 0)
+    monkeypatch.setattr(class_forms, "_FEW_SYMBOLS", 0)
     stands_for = {"é": "a", "ü": "a", "年": "b", "月": "c", "z": "c"}
     arcs, finals = random_arcs(rng)
     spelled = [

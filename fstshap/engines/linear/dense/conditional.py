@@ -16,7 +16,7 @@ import numpy as np
 from fstshap._types import Floats, Ints
 from fstshap.engines.linear.dense.recurrence import SharedChannel, Stretch
 from fstshap.engines.linear.dense.tables import SegmentTables
-from fstshap.engines.quadrature import Shares
+from fstshap.engines.quadrature import CoalitionSums
 from fstshap.engines.threads import Defer
 
 # Positions between rescalings. Odds of 1e6 and a rare symbol can grow a column 1e6-fold a step.
@@ -42,7 +42,7 @@ class OutOfRangeError(ArithmeticError):
 
 def segment_shares(
     tables: SegmentTables, codes: Ints, odds: Floats, stepper: Stepper, defer: Defer
-) -> Shares:
+) -> CoalitionSums:
     """Return the shares of (inputs, positions) codes at (positions, columns) odds.
 
     The two directions may run side by side. They meet in the middle, so each stores only its
@@ -61,7 +61,7 @@ def segment_shares(
     left, right = _store(ahead, half), stored()
     met = defer(lambda: _meet(behind, left))
     late, early = _meet(ahead, right), met()
-    pieces = [(dots[:, ::-1], twos) for dots, twos in reversed(early)] + late
+    pieces = [(dots[:, ::-1], exponents) for dots, exponents in reversed(early)] + late
 
     def whole(parts: Any) -> Any:
         by_input = parts.reshape(inputs, len(padded), -1, strip).swapaxes(1, 2)
@@ -72,9 +72,11 @@ def segment_shares(
     np.divide(shown, odds, out=shown, where=odds > 0)
     # A block's positions share their powers of two, so only its peaks need aligning.
     peaks = np.maximum.reduceat(np.abs(shown), cuts[:-1], axis=1)
-    twos = whole(np.stack([twos for _, twos in pieces], axis=1))
-    total, total_twos = (whole(part)[:, 0] for part in forward.total())
-    aligned = Shares.align(total, total_twos, peaks, twos, tables.problem.scale_at(length))
+    exponents = whole(np.stack([exponents for _, exponents in pieces], axis=1))
+    total, total_exponents = (whole(part)[:, 0] for part in forward.total())
+    aligned = CoalitionSums.align(
+        total, total_exponents, peaks, exponents, tables.problem.scale_at(length)
+    )
     peaks[peaks == 0] = 1.0
     shown /= np.repeat(peaks, np.diff(cuts), axis=1)
     return aligned._replace(shown=shown * np.repeat(aligned.shown, np.diff(cuts), axis=1))
@@ -83,19 +85,21 @@ def segment_shares(
 def _store(blocks: Iterator[Block], count: int) -> list[Block]:
     """Copy blocks into one array, which is large enough to be given large pages."""
     stored, room = list[Block](), np.empty(0)
-    for place, (vectors, twos) in enumerate(itertools.islice(blocks, count)):
+    for place, (vectors, exponents) in enumerate(itertools.islice(blocks, count)):
         if not place:  # blocks differ by one position at most
             room = np.empty((count, len(vectors), vectors.shape[1] + 1, *vectors.shape[2:]))
-        stored.append((room[place, :, : vectors.shape[1]], twos))
+        stored.append((room[place, :, : vectors.shape[1]], exponents))
         stored[-1][0][...] = vectors
     return stored
 
 
 def _meet(blocks: Iterator[Block], stored: list[Block]) -> list[Block]:
     dots: list[Block] = []
-    for vectors, twos in blocks:
-        others, other_twos = stored.pop()
-        dots.append((np.einsum("bksc,bksc->bkc", vectors, others[:, ::-1]), twos + other_twos))
+    for vectors, exponents in blocks:
+        others, other_exponents = stored.pop()
+        dots.append(
+            (np.einsum("bksc,bksc->bkc", vectors, others[:, ::-1]), exponents + other_exponents)
+        )
     return dots
 
 
@@ -111,9 +115,9 @@ class _Direction:
         self._depth, self._has_shared = min(tables.depth, length - 1), tables.limit is not None
         self._window = _aligned((inputs, self._depth + _BLOCK, states, odds.shape[2]))
         self._next_window = _aligned(self._window.shape)
-        self._twos = np.zeros((inputs, odds.shape[2]), dtype=np.int64)
+        self._exponents = np.zeros((inputs, odds.shape[2]), dtype=np.int64)
         self._may_idle = (
-            False if self._has_shared else np.resize(~odds.any(axis=1), self._twos.shape)
+            False if self._has_shared else np.resize(~odds.any(axis=1), self._exponents.shape)
         )
         self._endings: list[Block] = []
         mass = _aligned((inputs, size if self._has_shared else 0, states, odds.shape[2]))
@@ -143,20 +147,20 @@ class _Direction:
                 gaps = self._codes.shape[1] - 1 - np.arange(start, stop)
                 ends = self._tables.ends[gaps, self._codes[:, start:stop]].reshape(inputs, 1, -1)
                 ending = ends @ vectors.reshape(inputs, (stop - start) * states, columns)
-                self._endings.append((ending[:, 0], self._twos))
+                self._endings.append((ending[:, 0], self._exponents))
             shift = self._shift(start, stop)
-            yield vectors, self._twos
+            yield vectors, self._exponents
             if stop < cuts[-1]:
                 self._rescale(stop - start, shift)
 
     def total(self) -> Block:
         """Return the sum over all coalitions, once the forward blocks are used up."""
         if self._has_shared:
-            return self._tables.problem.form.final @ self._shared.mass.sum(axis=1), self._twos
-        mean = np.full(self._twos.shape, self._tables.means[self._codes.shape[1] - 1])
-        parts = [*self._endings, (mean, np.zeros_like(self._twos))]
-        top = np.max([twos for _, twos in parts], axis=0)
-        return np.sum([np.ldexp(sums, twos - top) for sums, twos in parts], axis=0), top
+            return self._tables.problem.form.final @ self._shared.mass.sum(axis=1), self._exponents
+        mean = np.full(self._exponents.shape, self._tables.means[self._codes.shape[1] - 1])
+        parts = [*self._endings, (mean, np.zeros_like(self._exponents))]
+        top = np.max([exponents for _, exponents in parts], axis=0)
+        return np.sum([np.ldexp(sums, exponents - top) for sums, exponents in parts], axis=0), top
 
     def _segments(self, start: int, stop: int) -> Ints:
         """Return the (inputs, positions, depth) number of each operator, for all its strips."""
@@ -174,7 +178,7 @@ class _Direction:
         positions = np.arange(start, min(stop, covered))
         table = self._tables.starts if self._forward else self._tables.ends
         terms = table[positions, self._codes[:, positions]]
-        return terms[..., None] * np.ldexp(1.0, (-self._twos).clip(None, 900))[:, None, None]
+        return terms[..., None] * np.ldexp(1.0, (-self._exponents).clip(None, 900))[:, None, None]
 
     def _shift(self, start: int, stop: int) -> Ints:
         """Return the powers of two to take out after a block."""
@@ -194,7 +198,7 @@ class _Direction:
         np.multiply(kept, factors, out=self._next_window[:, : self._depth])
         self._window, self._next_window = self._next_window, self._window
         self._shared.mass[...] *= factors
-        self._twos = self._twos + shift
+        self._exponents = self._exponents + shift
 
 
 def _aligned(shape: tuple[int, ...]) -> Floats:

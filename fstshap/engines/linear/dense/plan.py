@@ -16,7 +16,7 @@ from fstshap.engines.linear.dense import recurrence
 from fstshap.engines.linear.dense.conditional import OutOfRangeError, Stepper, segment_shares
 from fstshap.engines.linear.dense.recurrence import LANES
 from fstshap.engines.linear.dense.tables import DenseProblem, SegmentTables
-from fstshap.engines.quadrature import Shares
+from fstshap.engines.quadrature import CoalitionSums
 from fstshap.engines.threads import Defer, second_thread
 
 # Costs are counted in floating-point operations; these are the equivalents of other work.
@@ -62,7 +62,7 @@ class DenseSweep:
         self._tables: dict[bool, SegmentTables] = {}
         self._spent = 0.0
 
-    def shares(self, codes: Ints, odds: Floats) -> Shares | None:
+    def shares(self, codes: Ints, odds: Floats) -> CoalitionSums | None:
         """Return the shares of (inputs, positions) codes, or None where channels are better."""
         (inputs, length), columns = codes.shape, odds.shape[1]
         size, states = self._problem.first.shape
@@ -117,7 +117,7 @@ class DenseSweep:
 
     def _run(
         self, tables: SegmentTables, codes: Ints, odds: Floats, defer: Defer, *, compiled: bool
-    ) -> Shares:
+    ) -> CoalitionSums:
         """Go through in large pieces: each call is a chance to wait for the other thread."""
         (inputs, length), (size, states) = codes.shape, self._problem.first.shape
         columns, depth = odds.shape[1], min(tables.depth, length)
@@ -137,8 +137,8 @@ class DenseSweep:
         results = []
         for batch in np.array_split(codes, math.ceil(inputs / together)):
             parts = [segment_shares(tables, batch, chunk, stepper, defer) for chunk in chunks]
-            results.append(Shares.join(parts))
-        return Shares.join(results, axis=0)
+            results.append(CoalitionSums.join(parts))
+        return CoalitionSums.join(results, axis=0)
 
 
 def _best_strip(width: int, cached: float) -> int:

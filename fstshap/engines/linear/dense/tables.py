@@ -33,13 +33,13 @@ class DenseProblem:
     def __init__(self, form: LinearForm, initial: Floats, transitions: Floats) -> None:
         self.form, self.initial, self.transitions = form, initial, transitions
         growth = (transitions.mean(axis=0) @ np.abs(form.matrices).sum(axis=2)).max()
-        self._twos = round(math.log2(growth)) if growth > 0 else 0
-        self.matrices = np.ldexp(form.matrices, -self._twos)
+        self._exponents = round(math.log2(growth)) if growth > 0 else 0
+        self.matrices = np.ldexp(form.matrices, -self._exponents)
         self.first = initial[:, None] * (form.initial @ self.matrices)
 
     def scale_at(self, length: int) -> float:
         """Return the logarithm of the factor that strings of this length share."""
-        return self.form.scale_at(length) + length * self._twos * math.log(2)
+        return self.form.scale_at(length) + length * self._exponents * math.log(2)
 
     @functools.cached_property
     def limit(self) -> Floats | None:

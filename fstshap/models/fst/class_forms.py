@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import pynini
 
-from fstshap._cache import Recent
+from fstshap._cache import LRUCache
 from fstshap._types import Ints, Symbols
 from fstshap.automata.linear_form import LinearForm
 from fstshap.errors import LimitError, ModelError
@@ -19,21 +19,21 @@ from fstshap.models.fst.symbol_classes import expand_classes, symbol_classes
 
 # Up to this many symbols, finding their classes saves no time.
 _FEW_SYMBOLS = 16
-_COVERS_KEPT, _LENGTHS_KEPT = 4, 8
+_ALPHABETS_KEPT, _LENGTHS_KEPT = 4, 8
 # Stands for every symbol that the machine has no spelling for.
 _FOREIGN = ("no", "spelling")
 
 
-class Cover:
+class SymbolClassForms:
     """The forms over one symbol of each class, and the class of each symbol that was met."""
 
-    def __init__(self, reading: Score, spelling: Spelling, symbols: Symbols) -> None:
-        self._reading, self._spelling = reading, spelling
+    def __init__(self, score: Score, spelling: Spelling, symbols: Symbols) -> None:
+        self._whole, self._spelling = score, spelling
         classes = self._classes(symbols) if len(symbols) > _FEW_SYMBOLS else np.arange(len(symbols))
         self._class_of = dict(zip(symbols, classes.tolist(), strict=True))
         self._leaders = tuple(symbols[place] for place in np.unique(classes, return_index=True)[1])
-        self.score = reading.restricted(self._speller(self._leaders))
-        self._made = Recent(_LENGTHS_KEPT)
+        self.score = score.restricted(self._speller(self._leaders))
+        self._made = LRUCache(_LENGTHS_KEPT)
 
     @functools.cached_property
     def _forms(self) -> FormOfLength:
@@ -64,33 +64,33 @@ class Cover:
         return np.array([self._class_of[symbol] for symbol in alphabet])
 
     def _classes(self, symbols: Symbols) -> Ints:
-        return symbol_classes(self._reading, self._speller(symbols), len(symbols))
+        return symbol_classes(self._whole, self._speller(symbols), len(symbols))
 
     def _speller(self, symbols: Symbols) -> pynini.Fst:
-        return self._spelling.speller(symbols, self._reading.machine.arc_type())
+        return self._spelling.speller(symbols, self._whole.machine.arc_type())
 
 
-class Covers:
+class FormsByAlphabet:
     """Serves each alphabet from an earlier one's work, where that has a class for each symbol.
 
     Args:
-        reading: The score, over the machine's own labels.
+        score: The score, over the machine's own labels.
         spelling: Of its input side.
         own_alphabet: Gives the machine's symbols. Once a second alphabet needs work, a machine
             that is cheap to prepare is prepared for all of them.
     """
 
     def __init__(
-        self, reading: Score, spelling: Spelling, own_alphabet: Callable[[], Symbols]
+        self, score: Score, spelling: Spelling, own_alphabet: Callable[[], Symbols]
     ) -> None:
-        self._reading, self._spelling, self._own_alphabet = reading, spelling, own_alphabet
-        self._kept: list[Cover] = []
+        self._whole, self._spelling, self._own_alphabet = score, spelling, own_alphabet
+        self._kept: list[SymbolClassForms] = []
         self._may_widen, self._lock = True, threading.Lock()
 
     def forms(self, alphabet: Symbols, check: Callable[[int], None] | None = None) -> FormOfLength:
         """Do the work of `Model.restrict`. `check` may refuse a length that needs its own form."""
         with self._lock:
-            cover, classes = self._find(alphabet)
+            class_forms, classes = self._find(alphabet)
 
         # A form that serves every length must come back as one object.
         @functools.lru_cache(maxsize=1)
@@ -98,26 +98,28 @@ class Covers:
             return expand_classes(form, classes)
 
         def of_length(length: int) -> LinearForm:
-            if check is not None and not cover.serves_every_length:
+            if check is not None and not class_forms.serves_every_length:
                 check(length)
-            return expand(cover.form(length))
+            return expand(class_forms.form(length))
 
         return of_length
 
-    def _find(self, alphabet: Symbols) -> tuple[Cover, Ints]:
-        for cover in reversed(self._kept):
-            if (classes := cover.classes_of(alphabet)) is not None:
-                return cover, classes
-        made = self._wide(alphabet) or Cover(self._reading, self._spelling, alphabet)
-        self._kept = [*self._kept[1 - _COVERS_KEPT :], made]
+    def _find(self, alphabet: Symbols) -> tuple[SymbolClassForms, Ints]:
+        for class_forms in reversed(self._kept):
+            if (classes := class_forms.classes_of(alphabet)) is not None:
+                return class_forms, classes
+        made = self._wide(alphabet) or SymbolClassForms(self._whole, self._spelling, alphabet)
+        self._kept = [*self._kept[1 - _ALPHABETS_KEPT :], made]
         return self._find(alphabet)
 
-    def _wide(self, alphabet: Symbols) -> Cover | None:
+    def _wide(self, alphabet: Symbols) -> SymbolClassForms | None:
         if not (self._may_widen and self._kept and self._kept[-1].serves_every_length):
             return None
         self._may_widen = False
         symbols = tuple(dict.fromkeys((*alphabet, *self._own_alphabet(), _FOREIGN)))
         with contextlib.suppress(LimitError, ModelError):
-            if (cover := Cover(self._reading, self._spelling, symbols)).serves_every_length:
-                return cover
+            if (
+                class_forms := SymbolClassForms(self._whole, self._spelling, symbols)
+            ).serves_every_length:
+                return class_forms
         return None
