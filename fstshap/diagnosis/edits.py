@@ -1,0 +1,27 @@
+"""The edits between an output and the expected text, aligned as the game of versus aligns them."""
+
+import itertools
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+
+class Edit(NamedTuple):
+    """A longest run in which the two sides differ, as a slice of each. Either may be empty."""
+
+    output: slice
+    expected: slice
+
+
+def align(output: Sequence[Hashable], expected: Sequence[Hashable]) -> list[Edit]:
+    """Return the edits of an alignment with the fewest insertions, deletions and substitutions."""
+    from rapidfuzz.distance import Levenshtein  # slow to import
+
+    number_of = {unit: number for number, unit in enumerate((*output, *expected))}
+    steps = Levenshtein.opcodes([number_of[u] for u in output], [number_of[u] for u in expected])
+    edits = []
+    for is_shared, group in itertools.groupby(steps, lambda step: step.tag == "equal"):
+        if not is_shared:
+            run = list(group)
+            ours = slice(run[0].src_start, run[-1].src_end)
+            edits.append(Edit(ours, slice(run[0].dest_start, run[-1].dest_end)))
+    return edits
