@@ -109,6 +109,11 @@ class WordGraph(NamedTuple):
         return path[::-1]
 
 
+def is_word(name: str) -> bool:
+    """Tell whether a name is a word, and not a marker, a filler or a disambiguation symbol."""
+    return not any(pattern.fullmatch(name) for pattern in (_MARKER, _FILLER, _DISAMBIGUATION))
+
+
 def lattice_to_graph(lattice: Lattice, options: ReadOptions) -> WordGraph:
     """Weigh an SLF or Kaldi lattice. An option replaces what the file says."""
     size = max(lattice.sources.max(), lattice.targets.max(), lattice.end) + 1
