@@ -23,6 +23,7 @@ from fstshap.reports.html.cards import (
 )
 from fstshap.reports.html.summary import Summary, edit_texts, new_summary, summary_title
 from fstshap.reports.records import Record, as_records
+from fstshap.reports.run import Run
 from fstshap.reports.view import View
 
 _PAGE_SIZE = 50
@@ -34,7 +35,7 @@ def save_html(explanations: Iterable[ExplanationData], path: AnyPath) -> None:
         stream.writelines(chunk.encode() for chunk in html_chunks(as_records(explanations)))
 
 
-def html_chunks(records: Iterable[Record]) -> Iterator[str]:
+def html_chunks(records: Iterable[Record], run: Run | None = None) -> Iterator[str]:  # noqa: ARG001
     """Give the page's head, each record's card, and then everything that depends on them all."""
     head, foot = map(string.Template, asset("page.html").split("$cards\n"))
     script = asset("page.js")
