@@ -2,10 +2,11 @@
 
 import mmap
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+import pywrapfst
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -15,3 +16,9 @@ Symbol: TypeAlias = Hashable
 Symbols: TypeAlias = tuple[Symbol, ...]
 AnyPath: TypeAlias = str | os.PathLike[str]
 Buffer: TypeAlias = bytes | mmap.mmap
+# One input: text, which the model splits, or its symbols.
+Input: TypeAlias = str | Sequence[Symbol] | NDArray[Any]
+# An output to ask for: its text, its tokens, an acceptor, or the `pathlib.Path` of one.
+Target: TypeAlias = str | Sequence[Symbol] | pywrapfst.Fst | os.PathLike[str]
+# A symbol table: its file, OpenFst's object, or a mapping between names and labels.
+SymbolSource: TypeAlias = AnyPath | pywrapfst.SymbolTableView | Mapping[Any, Any]

@@ -51,6 +51,8 @@ class Explanation(ExplanationData):
         token_orders: The order of the n-gram that matched for each of those.
         score_parts: For two paths of a lattice, the named parts of their difference in log score.
         target: What the model asks of a path's output, such as 'holds "date {"'.
+        term_values: For a `Sum`, each term's own (players,) values, by name. They include the
+            term's factor, so they add up to `values`.
     """
 
     def __repr__(self) -> str:

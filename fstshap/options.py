@@ -3,14 +3,19 @@
 import dataclasses
 import numbers
 from collections.abc import Callable, Collection
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 from fstshap.errors import OptionError, check_choice, option
 
-SCORES = ("weight", "accept", "cost", "decision")
-TOKEN_TYPES = ("byte", "utf8", "symbol", "label")
-UNITS = ("characters", "words")
-NORMAL_FORMS = ("NFC", "NFD", "NFKC", "NFKD", "none")
+ScoreName: TypeAlias = Literal["weight", "accept", "cost", "decision"]
+TokenType: TypeAlias = Literal["byte", "utf8", "symbol", "label"]
+Unit: TypeAlias = Literal["characters", "words"]
+NormalForm: TypeAlias = Literal["NFC", "NFD", "NFKC", "NFKD", "none"]
+Kind: TypeAlias = Literal["conditional", "interventional", "deletion", "versus"]
+SCORES: tuple[str, ...] = get_args(ScoreName)
+TOKEN_TYPES: tuple[str, ...] = get_args(TokenType)
+UNITS: tuple[str, ...] = get_args(Unit)
+NORMAL_FORMS: tuple[str, ...] = get_args(NormalForm)
 DEFAULT_MAX_STATES = 100_000
 # Leaves room in the float range for the odds that the engines multiply by.
 _LARGEST = 1e100

@@ -5,13 +5,23 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from fstshap._numeric import Scaled
-from fstshap._types import Floats, Ints, Symbol, Symbols
+from fstshap._types import Floats, Ints, Symbol, Symbols, Target
 from fstshap.automata.linear_form import LinearForm
-from fstshap.errors import listing
+from fstshap.errors import OptionError, listing, option
 from fstshap.models.choices import CheckMemory, ChoiceForm, Choices
+from fstshap.options import ScoreName
 from fstshap.tokens import Tokenizer
 
 FormOfLength: TypeAlias = Callable[[int], LinearForm]
+
+
+class Question(NamedTuple):
+    """What is asked of a loaded machine: the arguments of `Model.scored`, None where not given."""
+
+    score: ScoreName | None = None
+    target: Target | None = None
+    target_contains: str | None = None
+    reject_cost: float | None = None
 
 
 class Outcome(NamedTuple):
@@ -57,6 +67,31 @@ class Model(abc.ABC):
     def __call__(self, x: Any) -> float:
         """Return f(x); it is 0 or infinite where f(x) leaves the float range."""
         return float(self.predict(self.canonical(self.tokenize(x))).at(0.0))
+
+    def scored(
+        self,
+        score: ScoreName | None = None,
+        *,
+        target: Target | None = None,
+        target_contains: str | None = None,
+        reject_cost: float | None = None,
+    ) -> "Model":
+        """Return the same loaded machine, asked another question. No file is read again.
+
+        The arguments mean what they do in `load_model`. One that is not given takes its default,
+        not this model's value. This model stays as it is.
+        """
+        return self._for_question(Question(score, target, target_contains, reject_cost))
+
+    def _for_question(self, question: Question) -> "Model":
+        """Return the model that answers a question. A family with several scores overrides this."""
+        for name, value in question._asdict().items():
+            if value is not None and (name, value) != ("score", self.score):
+                raise OptionError(
+                    f"{option(name, value) if name == 'score' else option(name)} does not apply "
+                    f"to this model, whose score is {self.score!r}; leave it out."
+                )
+        return self
 
     @property
     def unit(self) -> str:

@@ -32,6 +32,7 @@ class ExplanationData:
     token_orders: Ints | None = None
     score_parts: Mapping[str, float] | None = None
     target: str | None = None
+    term_values: Mapping[str, Floats] | None = None
 
     @property
     def exact(self) -> bool:
