@@ -1,0 +1,1 @@
+"""What was said, or recognised, as speech toolkits write it down."""
