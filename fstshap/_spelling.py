@@ -18,16 +18,43 @@ _subject = contextvars.ContextVar("subject", default="")
 def option(name: str, value: object = None, *, of: str = "") -> str:
     """Spell an option as `engine="sweep"` or as `--engine sweep`, whichever the caller uses.
 
-    `of` says whose option it is, such as "background", where `options_of` has not said so.
+    The result can be pasted into a call or a shell as it is. `of` says whose option it is, such
+    as "background", where `options_of` has not said so.
     """
     flags = _flags.get()
     if flags is None:
-        shown = f'"{value}"' if isinstance(value, str) else value
-        return name if value is None else f"{name}={shown}"
+        return name if value is None else f"{name}={_as_python(value)}"
     flag = flags.get(f"{of or _subject.get()}.{name}") or flags.get(name) or flag_for(name)
     if value is False:
         return "--no-" + flag.removeprefix("--")
-    return flag if value is None or value is True else f"{flag} {shlex.quote(str(value))}"
+    if value is None or value is True:
+        return flag
+    text = str(value)
+    # After a space, a value that begins with a dash would be taken for another flag.
+    separator = "=" if text.startswith("-") and isinstance(value, str) else " "
+    return f"{flag}{separator}{shell_word(text)}"
+
+
+def shell_word(text: str) -> str:
+    """Quote a text for a shell. What a terminal cannot show is spelled in $'...' escapes."""
+    if text.isprintable():
+        return shlex.quote(text)
+    return "$'" + "".join(map(_shell_escape, text)) + "'"
+
+
+def _shell_escape(character: str) -> str:
+    if character.isprintable():
+        return "\\" + character if character in "\\'" else character
+    # As bytes, because a shell's \u depends on its version and its locale.
+    return "".join(f"\\x{byte:02x}" for byte in character.encode(errors="surrogateescape"))
+
+
+def _as_python(value: object) -> str:
+    """Return a literal, in double quotes unless a text holds some."""
+    if not isinstance(value, str):
+        return str(value)
+    literal = repr(str(value))
+    return literal if '"' in value else f'"{literal[1:-1]}"'
 
 
 def flag_for(name: str) -> str:

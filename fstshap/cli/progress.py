@@ -96,7 +96,7 @@ class Watch:
             if self._told < _ERRORS_TOLD and not self._is_read:
                 self._told += 1
                 tell("error", f"input {record.key}: {record.error}")
-        elif self._is_far and (names := left_out(explanation)):
+        elif self._is_far and (names := left_out(explanation)):  # type: ignore[arg-type]
             tell("note", f"A FAR has no place for {' and '.join(names)}; --format jsonl has.")
         elif self._is_read and any(map(was_told, explanation.notes)):
             notes = tuple(itertools.filterfalse(was_told, explanation.notes))

@@ -1,7 +1,7 @@
 """JSON documents that name their format and version."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,35 @@ def read_document(path: AnyPath, encoding: str | None = None) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise FormatError(f"{display_name(path)} is not a JSON object; check the path.")
     return document
+
+
+def read_objects(path: AnyPath, encoding: str | None) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Stream the objects of a JSONL file, each with the number of its first line.
+
+    An object may also be indented over several lines, as `jq` writes it.
+    """
+    lines = read_lines(path, encoding)
+    for number, line in lines:
+        if not line.strip():
+            continue
+        parts = [line]
+        if line.strip() == "{":
+            for _, part in lines:
+                parts.append(part)
+                if part.rstrip() == line.rstrip().replace("{", "}"):
+                    break
+        try:
+            fields = json.loads("\n".join(parts))
+        except (RecursionError, ValueError):
+            fields = None
+        if not isinstance(fields, dict):
+            raise line_error(
+                path,
+                number,
+                "this is not a whole JSON object. Check the path; if a run was cut short, "
+                "finish it with --resume.",
+            )
+        yield number, fields
 
 
 def check_version(document: Mapping[str, Any], name: str, newest: int, where: str) -> int:

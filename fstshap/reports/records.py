@@ -1,41 +1,50 @@
 """The outcome for one input of a run."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from fstshap.errors import FstShapError, OptionError
 from fstshap.reports.data import ExplanationData
+from fstshap.reports.diagnosis.data import DiagnosisData
+
+ResultData: TypeAlias = ExplanationData | DiagnosisData
 
 
 class Record(NamedTuple):
-    """An input's key, with its explanation or the reason that it has none.
+    """An input's key, with its result or the reason that it has none.
 
-    Or else `text` holds what the output's format has already made of some records.
+    Attributes:
+        key: The input's name, or its number.
+        result: Its explanation or its diagnosis.
+        error: Why it has no result.
+        text: In place of all else, the lines of JSONL or CSV that workers made of some records.
+        input: For an input that failed, its text if it has one.
+        place: For an input that failed, where it stands, such as "hyp.txt, line 12".
     """
 
     key: str
-    result: ExplanationData | None = None
+    result: ResultData | None = None
     error: str | None = None
     text: str | None = None
+    input: str | None = None
+    place: str | None = None
 
 
-def as_records(
-    results: ExplanationData | Iterable[ExplanationData | FstShapError],
-) -> Iterator[Record]:
-    """Give what `explain`, `explain_many` or `try_many` returned keys that count from 1."""
+def as_records(results: ResultData | Iterable[ResultData | FstShapError]) -> Iterator[Record]:
+    """Return a record for one result, or for each of several. Missing keys count from 1."""
     for number, result in enumerate(results if isinstance(results, Iterable) else [results], 1):
-        if isinstance(result, ExplanationData):
+        if isinstance(result, ExplanationData | DiagnosisData):
             yield Record(str(number) if result.key is None else result.key, result)
         elif isinstance(result, FstShapError):
             yield Record(str(number), error=str(result))
         else:
             raise OptionError(
-                f"Item {number} is a {type(result).__name__}, not an Explanation; "
-                "pass what explain_many or load_explanations returned."
+                f"Item {number} is a {type(result).__name__}, not an Explanation or a Diagnosis; "
+                "pass what explain_many, diagnose, load_explanations or load_diagnoses returned."
             )
 
 
-def to_record(key: str, result: ExplanationData | FstShapError) -> Record:
+def to_record(key: str, result: ResultData | FstShapError) -> Record:
     """Return the record of one input."""
     if isinstance(result, FstShapError):
         return Record(key, error=str(result))
