@@ -6,7 +6,7 @@ from fstshap.automata.operations import star_acceptor
 from fstshap.errors import LimitError, ModelError, option
 from fstshap.models.choices import BYTES_PER_ARC, CheckMemory, ChoiceForm, Choices
 from fstshap.models.fst import scores
-from fstshap.models.fst.machine import Machine, Paths
+from fstshap.models.fst.scored_machine import Paths, ScoredMachine
 
 _PLAYERS_AT_ONCE = 128
 # A composition that has to be determinized is hopeless past about this size.
@@ -14,17 +14,17 @@ _ARCS_PER_STATE, _ARCS_PER_PLAYER = 2, 500
 _MOST_COUNTED = 50
 
 
-def choice_form(machine: Machine, choices: Choices, check_memory: CheckMemory) -> ChoiceForm:
-    """Do the work of `Model.over_choices`."""
+def choice_form(scored: ScoredMachine, choices: Choices, check_memory: CheckMemory) -> ChoiceForm:
+    """Return the score as an automaton that reads each player's choice, hidden or shown."""
     players = len(choices.runs)
     try:
-        form = _over_bits(machine.build_score(_spelled_by(machine, choices)), players)
+        form = _over_bits(scored.build_score(_spelled_by(scored, choices)), players)
     except LimitError:
         raise LimitError(
             f"The strings that {players:,} players can spell have too many readings to sum "
             f"exactly. Use fewer players, with {option('groups', 'words')} or {option('focus')}, "
-            f"or raise {option('max_states')} from {machine.max_states:,}. For an estimate, give "
-            f"{option('max_error', 0.01)}."
+            f"or raise {option('max_states')} from {scored.machine.max_states:,}. For an "
+            f"estimate, give {option('max_error', 0.01)}."
         ) from None
     if form.undefined and ChoiceForm.from_linear(form.undefined, players).final.any():
         raise ModelError(needs_reject_cost("some of the strings that the players can spell"))
@@ -32,11 +32,11 @@ def choice_form(machine: Machine, choices: Choices, check_memory: CheckMemory) -
     return ChoiceForm.from_linear(form, players)
 
 
-def notes_on_mixtures(machine: Machine, choices: Choices) -> tuple[str, ...]:
-    """Do the work of `Model.notes_on_mixtures`."""
-    players, paths = len(choices.runs), machine.compose(machine.row(choices)).table
+def notes_on_mixtures(scored: ScoredMachine, choices: Choices) -> tuple[str, ...]:
+    """Say how many of the strings that the choices spell have no path, if any have none."""
+    players, paths = len(choices.runs), scored.compose(scored.row(choices)).table
     try:
-        accepted = _over_bits(scores.Accept(paths, machine.max_states), players)
+        accepted = _over_bits(scores.Accept(paths, scored.machine.max_states), players)
     except LimitError:
         return ("There are too many mixtures of the two inputs to tell if each has a path.",)
     form = ChoiceForm.from_linear(accepted, players)
@@ -47,25 +47,28 @@ def notes_on_mixtures(machine: Machine, choices: Choices) -> tuple[str, ...]:
         return ()
     ways = 2**players
     count = f"{round(missing * ways):,} of the {ways:,}" if players < _MOST_COUNTED else "some"
-    score = machine.reject_cost if machine.score == "cost" else 0
+    score = scored.reject_cost if scored.score == "cost" else 0
     if score is None:  # an estimate may not have met one
         raise ModelError(needs_reject_cost("some mixtures of the two inputs"))
     note = (
         f"The model has no path for {count} ways to choose a side of each edit, the two inputs "
-        f"included. Such a string is scored as {machine.score} {score:g}."
+        f"included. Such a string is scored as {scored.score} {score:g}."
     )
     return (note,)
 
 
-def _spelled_by(machine: Machine, choices: Choices) -> Paths:
+def _spelled_by(scored: ScoredMachine, choices: Choices) -> Paths:
     """Composition cannot stop at a limit, so a long row is first tried by its first half."""
     players = len(choices.runs)
-    if players > _PLAYERS_AT_ONCE and players * machine.table.n_arcs > machine.max_arcs:
+    if (
+        players > _PLAYERS_AT_ONCE
+        and players * scored.machine.table.n_arcs > scored.machine.max_arcs
+    ):
         half = players // 2
-        _spelled_by(machine, Choices(choices.runs[:half], choices.fixed[: half + 1]))
-    table, matcher = machine.paths(machine.row(choices))
-    hopeless = _ARCS_PER_STATE * machine.max_states + _ARCS_PER_PLAYER * players
-    if table.n_arcs > (hopeless if machine.needs_determinization else machine.max_arcs):
+        _spelled_by(scored, Choices(choices.runs[:half], choices.fixed[: half + 1]))
+    table, matcher = scored.paths(scored.row(choices))
+    hopeless = _ARCS_PER_STATE * scored.machine.max_states + _ARCS_PER_PLAYER * players
+    if table.n_arcs > (hopeless if scored.needs_determinization else scored.machine.max_arcs):
         raise LimitError
     return table, matcher
 

@@ -1,142 +1,145 @@
-"""A machine with its score and target, which can be cut down to the strings of one game."""
+"""An FST as it was loaded: its arcs, how text becomes its labels, and its best paths.
 
-import copy
+Nothing here depends on a score or a target, so every question that is asked of one file shares
+one `Machine`, and whatever it has prepared.
+"""
+
 import functools
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pynini
 
-from fstshap._types import Symbols
+from fstshap._types import Symbol, Symbols
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.determinize import is_deterministic
-from fstshap.automata.epsilon import check_epsilon_removal, most_spread_arcs
-from fstshap.automata.operations import trimmed
+from fstshap.automata.epsilon import most_spread_arcs
+from fstshap.automata.operations import string_acceptor
 from fstshap.formats.read_options import ReadOptions
-from fstshap.models.choices import Choices
-from fstshap.models.fst import scores
-from fstshap.models.fst.frames import CONTEXT, Frame, Framed, Labels
-from fstshap.models.fst.labels import Spelling
-from fstshap.models.fst.target import Target, matching_paths
+from fstshap.models.fst.frames import Labels
+from fstshap.models.fst.labels import Spelling, input_spelling, output_spelling
 from fstshap.options import DEFAULT_MAX_STATES
 
-# A transducer, and the acceptor of the outputs that match its target.
-Paths: TypeAlias = tuple[ArcTable, pynini.Fst | None]
 # A machine this small can be tried in any way at little cost.
 FEW_ARCS = 10_000
+_MOST_SPELLINGS_KEPT = 100_000
 
 
 class Machine:
-    """Nothing is done to the machine as a whole until `whole` is asked for.
+    """A loaded acceptor or transducer. Each form of it is made when it is first needed.
+
+    Args:
+        table: Its states and arcs.
+        inputs: How symbols become its input labels.
+        outputs: Likewise for its output labels.
+        options: Those that it was read with.
+        name: What messages call it, such as its file's name.
 
     Attributes:
-        context: The labels before and after a focus, which every frame then includes.
         max_states: The states that determinization may add.
         max_arcs: The arcs that a composition may have.
     """
 
     def __init__(
-        self,
-        table: ArcTable,
-        spelling: Spelling,
-        score: str,
-        target: Target | None,
-        options: ReadOptions,
+        self, table: ArcTable, inputs: Spelling, outputs: Spelling, options: ReadOptions, name: str
     ) -> None:
-        self.table, self.spelling, self.score, self.target = table, spelling, score, target
-        self.reject_cost = options.reject_cost
+        self.table = table
+        self.inputs = inputs
+        self.outputs = outputs
+        self.options = options
+        self.name = name
         self.max_states = options.max_states or DEFAULT_MAX_STATES
         self.max_arcs = most_spread_arcs(self.max_states)
-        self.context: tuple[Labels, Labels] | None = None
+        self._labels_of: dict[Symbol, tuple[int, ...]] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
+    @classmethod
+    def from_table(cls, table: ArcTable, options: ReadOptions, name: str = "The FST") -> "Machine":
+        """Check a table's weights, and guess what the options leave open about its labels."""
+        table.check_weights(name)
+        inputs = input_spelling(table, options)
+        return cls(table, inputs, output_spelling(table, inputs, options), options, name)
+
+    def with_table(self, table: ArcTable, name: str | None = None) -> "Machine":
+        """Return a machine with other arcs, whose labels are among this one's and mean the same."""
+        return Machine(table, self.inputs, self.outputs, self.options, name or self.name)
+
+    def __repr__(self) -> str:
+        return f"<Machine: {self.size}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
         # Prepared work is large, and a worker makes its own.
-        return {name: value for name, value in vars(self).items() if name not in ("fst", "whole")}
+        return Machine, (self.table, self.inputs, self.outputs, self.options, self.name)
+
+    @property
+    def size(self) -> str:
+        """The numbers of states and arcs, in words."""
+        return f"{self.table.n_states:,} states, {self.table.n_arcs:,} arcs"
+
+    @functools.cached_property
+    def alphabet(self) -> Symbols:
+        """The symbols that it reads."""
+        return self.inputs.alphabet(self.table)
+
+    @functools.cached_property
+    def is_transducer(self) -> bool:
+        """Whether some arc writes other than it reads."""
+        table = self.table
+        if not np.array_equal(table.ilabels, table.olabels):
+            return True
+        # Text without a symbol table numbers its two sides apart, so equal labels may differ.
+        inputs, outputs = table.input_symbols, table.output_symbols
+        if not inputs or not outputs or inputs is outputs:
+            return False
+        return any(inputs.get(x) != outputs.get(x) for x in np.unique(table.ilabels).tolist() if x)
+
+    @functools.cached_property
+    def is_deterministic(self) -> bool:
+        """Whether it has no input epsilons, and at most one path for each string."""
+        return bool(self.table.ilabels.all()) and is_deterministic(self.fst)
 
     @functools.cached_property
     def fst(self) -> pynini.Fst:
-        """The machine on log64 arcs, ready to be composed with."""
+        """The machine on log64 arcs, which hold doubles, sorted by input label. Never change it."""
         table = self.table
         possible = table.select(table.costs < np.inf) if np.isinf(table.costs).any() else table
         return possible.replace(arc_type="log64").to_fst().arcsort("ilabel")
 
     @functools.cached_property
-    def whole(self) -> scores.Score:
-        """The score of every string, without the context."""
-        return self.build_score(self.unframed())
+    def standard_fst(self) -> pynini.Fst:
+        """The machine as a toolkit runs it: float32 tropical arcs, sorted. Never change it."""
+        fst = self.table.replace(arc_type="standard").to_fst()
+        # The order of arcs decides ties, and sorting a sorted machine can change that order.
+        is_sorted = fst.properties(pynini.I_LABEL_SORTED, test=True) == pynini.I_LABEL_SORTED
+        return fst if is_sorted else fst.arcsort("ilabel")
 
-    @functools.cached_property
-    def needs_determinization(self) -> bool:
-        """Whether this is a large machine that must be determinized anew for each game."""
-        if self.table.n_arcs <= FEW_ARCS or self.score == "weight":
-            return False
-        if self.score == "cost":
-            return not (self.table.ilabels.all() and is_deterministic(self.fst))
-        return self.target is not None
+    def spell(self, symbols: Symbols) -> Labels:
+        """Return the input labels of a string, or None if some symbol has none."""
+        labels_of = self._labels_of
+        try:
+            return [label for symbol in symbols for label in labels_of[symbol]]
+        except KeyError:
+            for symbol in symbols:
+                is_kept = isinstance(symbol, str) and len(labels_of) < _MOST_SPELLINGS_KEPT
+                if is_kept and (labels := self.inputs.spell(symbol)):
+                    labels_of[symbol] = labels
+        return self.inputs.spell_all(symbols)
 
-    def check_epsilons(self, alphabet: Symbols) -> None:
-        """Refuse at once what removing epsilons would refuse after much work on the whole.
+    def paths_reading(self, labels: Sequence[int]) -> pynini.Fst:
+        """Return the paths that read a string of labels, on log64 arcs."""
+        return pynini.compose(string_acceptor(labels, "log64"), self.fst)
 
-        Arcs between the same two states count as one, since their symbols may share a class.
+    def output_text(self, ilabels: Sequence[int], olabels: Sequence[int], symbols: Symbols) -> str:
+        """Return what a path writes, as a user would read it.
+
+        Args:
+            ilabels: The input label of each of its arcs, with 0 for epsilon.
+            olabels: The output label of each.
+            symbols: The input that it reads.
         """
-        labels = [label for symbol in alphabet for label in self.spelling.spell(symbol) or ()]
-        table = trimmed(self.table.select(np.isin(self.table.ilabels, [0, *labels])))
-        pairs = (table.sources * table.n_states + table.targets) * 2 + (table.ilabels == 0)
-        check_epsilon_removal(table.select(np.unique(pairs, return_index=True)[1]), self.max_states)
-
-    def in_context(self, before: Symbols, after: Symbols) -> "Machine":
-        """Return the machine of a focus."""
-        machine, spell = copy.copy(self), self.spelling.spell_all
-        machine.context, machine.fst = (spell(before), spell(after)), self.fst
-        return machine
-
-    def frame(self) -> Frame:
-        """Begin a frame, to be given to `compose` or `paths`."""
-        return Frame() if self.context is None else Frame().fixed(self.context[0], CONTEXT)
-
-    def row(self, choices: Choices) -> Frame:
-        """Return the frame of a choice game."""
-        spell = self.spelling.spell_all
-        frame = self.frame().fixed(spell(choices.fixed[0]))
-        for runs, fixed in zip(choices.runs, choices.fixed[1:], strict=True):
-            frame.choice(list(map(spell, runs))).fixed(spell(fixed))
-        return frame
-
-    def strings(self, alphabet: Symbols, length: int | None) -> Frame:
-        """Return the frame of an alphabet's strings of one length, or of any."""
-        frame = self.frame()
-        spelled: Sequence[Labels] = list(map(self.spelling.spell, alphabet))
-        for _ in range(length or 1):
-            frame.any_of(spelled, repeated=length is None)
-        return frame
-
-    def compose(self, frame: Frame) -> Framed:
-        """End a frame, and return all the paths that read it."""
-        if self.context is not None:
-            frame.fixed(self.context[1], CONTEXT)
-        return frame.compose(self.fst)
-
-    def paths(self, frame: Frame) -> Paths:
-        """Do as `compose`, and add the target."""
-        framed = self.compose(frame)
-        if self.target is None:
-            return framed.table, None
-        if self.context is None:
-            return self.target.for_machine(framed.table)
-        return self.target.for_focus(framed)
-
-    def unframed(self) -> Paths:
-        """Return the paths of every string, without the context."""
-        return self.target.for_machine(self.table) if self.target else (self.table, None)
-
-    def build_score(self, paths: Paths) -> scores.Score:
-        """Return the score of some paths."""
-        table, matcher = paths
-        matching = table if matcher is None else matching_paths(table, matcher)
-        if self.score == "decision":
-            return scores.Decision(table, matching, self.max_states)
-        if self.score == "cost":
-            return scores.Cost(matching, self.max_states, self.reject_cost)
-        kind = scores.Weight if self.score == "weight" else scores.Accept
-        return kind(matching, self.max_states)
+        copied: Symbols = ()
+        if self.outputs.copy_label is not None:  # such a machine has one label for each symbol
+            written = (out for label, out in zip(ilabels, olabels, strict=True) if label)
+            pairs = zip(symbols, written, strict=False)
+            copied = tuple(symbol for symbol, out in pairs if out == self.outputs.copy_label)
+        return self.outputs.text([label for label in olabels if label], copied)

@@ -13,6 +13,7 @@ from fstshap.automata import cost_form as costs
 from fstshap.automata.merge_states import merge_equivalent_states
 from fstshap.errors import BackgroundError, InputError, ModelError, OptionError, PrecisionError
 from fstshap.models.fst import class_forms
+from fstshap.models.fst.scores import Accept
 from fstshap.models.fst.symbol_classes import symbol_classes
 from tests.support import definition
 from tests.support.automata import (
@@ -362,9 +363,9 @@ def test_thousands_of_characters_fall_into_few_classes():
     wide = tuple(map(chr, range(0x4E00, 0x5A00)))
     anything = pynini.union(*(pynini.cross(c, "word") for c in wide)).optimize().star
     model = load_model(anything + wide[7] + anything)
-    symbols, machine = (*wide, "x"), model._machine  # noqa: SLF001
-    speller = machine.spelling.speller(symbols, "standard")
-    classes = symbol_classes(machine.whole, speller, len(symbols))
+    symbols = (*wide, "x")
+    speller = model.machine.inputs.speller(symbols, "standard")
+    classes = symbol_classes(Accept(model.machine.table, 1000), speller, len(symbols))
     assert np.bincount(classes).tolist() == [len(wide) - 1, 1, 1]
 
 
