@@ -4,38 +4,30 @@
 `fstshap.machines` holds the construction of Marzouk and de la Higuera (ICML 2024), step by step.
 """
 
-import gc as _gc
-
-# Imports make many objects and no garbage, and collecting meanwhile is a tenth of a short run.
-_was_collecting = _gc.isenabled()
-_gc.disable()
-try:
-    from fstshap._version import __version__ as __version__
-    from fstshap.backgrounds.baseline import Baseline
-    from fstshap.backgrounds.load import load_background
-    from fstshap.backgrounds.markov import MarkovChain
-    from fstshap.backgrounds.utterances import Utterance, load_lattices
-    from fstshap.errors import FstShapError
-    from fstshap.explainer import Explainer
-    from fstshap.explanation import Explanation, load_explanations
-    from fstshap.models.load import load_model
-    from fstshap.models.trees.dnf import DisjointDNF
-    from fstshap.models.weighted import WeightedAutomaton
-    from fstshap.reports import save_html, to_frame, to_shap
-finally:
-    if not _gc.get_freeze_count():  # this pair ages them all without a visit to each
-        _gc.freeze()
-        _gc.unfreeze()
-    if _was_collecting:
-        _gc.enable()
+from fstshap._version import __version__ as __version__
+from fstshap.backgrounds.baseline import Baseline
+from fstshap.backgrounds.load import load_background
+from fstshap.backgrounds.markov import MarkovChain
+from fstshap.backgrounds.utterances import Utterance, load_lattices
+from fstshap.diagnosis.result import Diagnosis
+from fstshap.errors import FstShapError
+from fstshap.explainer import Explainer
+from fstshap.explanation import Explanation, load_explanations
+from fstshap.models.base import Model
+from fstshap.models.load import load_model
+from fstshap.models.trees.dnf import DisjointDNF
+from fstshap.models.weighted import WeightedAutomaton
+from fstshap.reports import save_html, to_frame, to_shap
 
 __all__ = [
     "Baseline",
+    "Diagnosis",
     "DisjointDNF",
     "Explainer",
     "Explanation",
     "FstShapError",
     "MarkovChain",
+    "Model",
     "Utterance",
     "WeightedAutomaton",
     "load_background",

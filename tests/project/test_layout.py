@@ -112,10 +112,12 @@ def test_the_folders_of_tests_mirror_the_package():
     assert [f for f in folders if not (tests / f / "__init__.py").exists()] == []
 
 
-@pytest.mark.parametrize("switch", ["enable", "disable"])
-def test_importing_leaves_the_collector_as_it_was(switch):
+def test_importing_leaves_the_garbage_collector_alone():
     program = (
-        f"import gc; gc.{switch}(); import fstshap; print(gc.isenabled(), gc.get_freeze_count())"
+        "import gc, unittest.mock as mock\n"
+        "with mock.patch.multiple(gc, disable=None, freeze=None, set_threshold=None):\n"
+        "    import fstshap\n"
+        "print(gc.isenabled(), gc.get_freeze_count())"
     )
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True, cwd=ROOT)
-    assert run.stdout.split() == [str(switch == "enable").encode(), b"0"]
+    assert run.stdout.split() == [b"True", b"0"]

@@ -89,6 +89,8 @@ class Finding:
         explanation: Exact SHAP values for why the stage reads the span as it does.
         parts: For a lattice, the margin's parts, such as "acoustic" and "language model".
         times: For a lattice, the start and the end in the audio, in seconds.
+        errors: For a lattice, the word errors that the edit holds.
+        unknown_words: For a lattice, the expected words that the recogniser's vocabulary lacks.
         winner: The class that a tagger gave the span, such as "date".
         rival: The class of the reading that gives the expected side.
         winner_text: What the stage wrote for the span.
@@ -108,6 +110,8 @@ class Finding:
     explanation: ExplanationData | None = None
     parts: Mapping[str, float] | None = None
     times: tuple[float, float] | None = None
+    errors: int | None = None
+    unknown_words: tuple[str, ...] = ()
     winner: str | None = None
     rival: str | None = None
     winner_text: str | None = None
@@ -139,6 +143,7 @@ class DiagnosisData:
     errors: int | None = None
     oracle_errors: int | None = None
     reference_words: int | None = None
+    lm_weight: float | None = None
     errors_by_lm_weight: Mapping[float, int] | None = None
     notes: tuple[str, ...] = ()
     key: str | None = None
