@@ -40,6 +40,7 @@ class ArcTable:
         notes: Choices made in reading the machine that the user should hear of.
         fst_type: OpenFst's name for how it was stored, which can say what the labels mean.
         dialect: "foma", "hfst", "lttoolbox" or "pyfoma", if its names follow such a toolkit.
+        generated_symbols: The names of labels such as pynini's `[pl]`, beside bytes or code points.
     """
 
     start: int
@@ -55,6 +56,7 @@ class ArcTable:
     notes: tuple[str, ...] = ()
     fst_type: str = "vector"
     dialect: str | None = None
+    generated_symbols: Mapping[int, str] | None = None
 
     @classmethod
     def from_arcs(cls, finals: Any, arcs: Any, start: int = 0) -> "ArcTable":
