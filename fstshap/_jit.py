@@ -1,59 +1,114 @@
 """Compiling loops with numba, which is slow to import.
 
-Only a module of kernels imports this one, and that module is imported where it is first needed.
+Import this module only where compiled code is about to be needed. The compiled code is kept on
+disk, but that cache is never required: if it is damaged or cannot be written, we compile again.
 """
 
+# mypy: disable-error-code="misc"
+
+import contextlib
 import functools
 import os
+import pickle
 import stat
 import tempfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core import caching, serialize
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Under NUMBA_DISABLE_JIT, kernels run as Python. Those that use `engines.lanes` cannot, so their
+# callers must ask here, and take NumPy's way instead.
+CAN_COMPILE = not numba.config.DISABLE_JIT
+
 
 def kernel(function: Function) -> Function:
-    """Compile on first call, and keep the code on disk. A kernel releases the GIL.
+    """Compile on first call, and keep the code on disk. A kernel releases the GIL."""
+    if not CAN_COMPILE:
+        return _without_warnings(function)
+    # numba renews its cache only when the function's own file changes. The name is part of the
+    # cache's key, so it is made to depend on the other files that a kernel may take code from.
+    function.__qualname__ += f"_{_source_checksum(Path(function.__code__.co_filename).parent):08x}"
+    compiled = numba.njit(function, nogil=True, error_model="numpy")
+    with contextlib.suppress(RuntimeError, OSError):
+        compiled._cache = _open_cache(function)  # noqa: SLF001 - `cache=True` takes no class
+    return compiled
 
-    numba writes beside the source or, where the install is read-only, in the user's cache folder.
-    Without either, a private temporary folder serves. It renews that code only when the function's
-    own file changes, so the files that a kernel may draw on mark its name.
-    """
-    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename).parent):08x}"
+
+def _without_warnings(function: Function) -> Function:
+    """Compiled arithmetic wraps around and divides by zero in silence, and so must Python's."""
+
+    @functools.wraps(function)
+    def run(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*arguments)
+
+    return cast("Function", run)
+
+
+class _CheckedCode(caching.CompileResultCacheImpl):
+    """Stores machine code with a checksum, since running damaged code could crash or mislead."""
+
+    def reduce(self, compiled: Any) -> tuple[int, bytes]:
+        data = serialize.dumps(super().reduce(compiled))
+        return zlib.crc32(data), data
+
+    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
+        checksum, data = stored
+        if zlib.crc32(data) != checksum:
+            raise ValueError("the cached code is damaged")
+        return super().rebuild(context, pickle.loads(data))  # noqa: S301 - as numba's cache does
+
+
+class _OptionalCache(caching.FunctionCache):
+    """numba's cache, but a file that cannot be read is a miss, and a failed write is dropped."""
+
+    _impl_class = _CheckedCode
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # noqa: BLE001 - a damaged pickle can raise anything
+            with contextlib.suppress(OSError):
+                self.flush()  # empties the index, so that the new code can be saved
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, compiled)
+
+
+def _open_cache(function: Callable[..., Any]) -> _OptionalCache:
+    """Use numba's own folders: beside the source, or the user's. Else use a temporary one."""
     try:
-        return _compiled(function, cache=True)
+        return _OptionalCache(function)
     except RuntimeError:
-        folder = _private_folder()
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+        usual_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = _private_folder()
     try:
-        return _compiled(function, cache=bool(folder))
+        return _OptionalCache(function)
     finally:
-        numba.config.CACHE_DIR = before
+        numba.config.CACHE_DIR = usual_folder
 
 
 @functools.cache
-def _checksum(folder: Path) -> int:
+def _source_checksum(folder: Path) -> int:
     """A kernel takes code only from its own folder, and from the shared vector operations."""
     files = [*sorted(folder.glob("*.py")), *Path(__file__).parent.glob("engines/lanes.py")]
     return zlib.crc32(b"".join(map(Path.read_bytes, files)))
 
 
-def _compiled(function: Function, *, cache: bool) -> Function:
-    return numba.njit(function, cache=cache, nogil=True, error_model="numpy")
-
-
 def _private_folder() -> str:
     """Cached code is run as it is found, so nobody else may be able to write there."""
-    try:
-        folder = Path(tempfile.gettempdir(), f"fstshap-kernels-{os.getuid()}")
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-    except OSError:
-        return ""
-    is_private = status.st_uid == os.getuid() and status.st_mode == stat.S_IFDIR | 0o700
-    return str(folder) if is_private else ""
+    folder = Path(tempfile.gettempdir(), f"fstshap-kernels-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if status.st_uid != os.getuid() or status.st_mode != stat.S_IFDIR | 0o700:
+        raise PermissionError(f"{folder} is not private")
+    return str(folder)

@@ -1,6 +1,7 @@
-"""Compiled kernels are kept on disk, also where the install cannot be written."""
+"""Compiled kernels are kept on disk where that can be done, and work where it cannot."""
 
 import os
+import resource
 import subprocess
 import sys
 
@@ -34,14 +35,16 @@ def folders(tmp_path):
         folder.chmod(0o755)
 
 
-def run_kernel(install, home, temporary):
+def run_kernel(install, home, temporary, **options):
     # Root obeys a folder's permissions once it has given up its capabilities.
     unprivileged = (
         [] if os.geteuid() else [tool("setpriv"), "--bounding-set=-all", "--inh-caps=-all"]
     )
     environment = {"HOME": str(home), "TMPDIR": str(temporary), "PYTHONPATH": str(ROOT)}
     command = [*unprivileged, sys.executable, install / "kernels.py"]
-    run = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    run = subprocess.run(
+        command, env=environment, capture_output=True, text=True, check=False, **options
+    )
     assert (run.returncode, run.stderr) == (0, "")
     return run.stdout.strip()
 
@@ -80,3 +83,25 @@ def test_a_change_to_a_neighbouring_file_renews_the_code(folders):
     (install / "constants.py").write_text("LANES = 8\n")
     install.chmod(READ_ONLY)
     assert [run_kernel(*folders), run_kernel(*folders)] == ["42 compiled", "42 loaded"]
+
+
+def zero_the_machine_code(data):
+    start = data.find(b"ELF") + 100
+    return data[:start] + bytes(2000) + data[start + 2000 :]
+
+
+def test_a_damaged_cache_is_made_anew(folders):
+    assert run_kernel(*folders) == "42 compiled"
+    for pattern, damage in (("*.nbi", lambda _: b""), ("*.nbc", zero_the_machine_code)):
+        (path,) = folders[1].rglob(pattern)
+        path.write_bytes(damage(path.read_bytes()))
+        assert run_kernel(*folders) == "42 compiled"
+    assert run_kernel(*folders) == "42 loaded"
+
+
+def test_a_full_disk_only_loses_the_cache(folders):
+    def fill_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+
+    assert run_kernel(*folders, preexec_fn=fill_disk) == "42 compiled"
+    assert holders(folders) == []

@@ -130,7 +130,7 @@ class DenseSweep:
         chunks = [odds[:, start : start + width] for start in range(0, columns, width)]
         together = max(1, int(min(_BATCH_BYTES / (working * width), room / width)))
         stepper = Stepper(recurrence.advance, chunks[0].shape[1])
-        if compiled:
+        if compiled and _can_compile():
             from fstshap.engines.linear.dense.kernels import advance
 
             stepper = Stepper(advance, _best_strip(width, _STRIP_BYTES / working))
@@ -139,6 +139,12 @@ class DenseSweep:
             parts = [segment_shares(tables, batch, chunk, stepper, defer) for chunk in chunks]
             results.append(CoalitionSums.join(parts))
         return CoalitionSums.join(results, axis=0)
+
+
+def _can_compile() -> bool:
+    from fstshap._jit import CAN_COMPILE  # imports numba
+
+    return CAN_COMPILE
 
 
 def _best_strip(width: int, cached: float) -> int:
