@@ -21,7 +21,11 @@ _UNLINKED = (
 _LOGGED = ("count:poisson", "reg:gamma", "reg:tweedie", "survival:cox", "survival:aft")
 _LOGISTIC = ("binary:logistic", "reg:logistic")
 # XGBoost takes a logit in float32. From this release on, it first keeps the score off 0 and 1.
-_ONE, _CLAMPS_FROM, _CLAMP = np.float32(1), [3, 2], np.float32(1e-6)
+_CLAMPS_FROM = [3, 2]
+_CLAMP = np.float32(1e-6)
+_ONE = np.float32(1)
+# Earlier releases store a label's bytes but count its characters, which garbles all but ASCII.
+_COUNTS_BYTES_FROM = [3, 4]
 _MARGINS = ("binary:logitraw", "binary:hinge", "multi:softmax", "multi:softprob")
 # Any other field may change the prediction.
 _FOREST_FIELDS = frozenset(
@@ -86,7 +90,7 @@ def document_to_model(
     weights = booster.get("weight_drop", forest.get("weight_drop", np.ones(len(groups))))
     members = list(zip(forest["trees"], groups, weights, strict=True))[:count]
     trees = [_tree(tree, sign * float(weight)) for tree, k, weight in members if k == output]
-    features = _features(learner, forest, missing_marker)
+    features = _features(learner, forest, missing_marker, list(document["version"]))
     if coded := [feature.name for feature in features if feature.to_code and not feature.labels]:
         notes.append(f"The model keeps no usable labels for {listing(coded)}; give their codes.")
     return TreeEnsemble(
@@ -158,7 +162,7 @@ def _trees_used(
 
 
 def _features(
-    learner: dict[str, Any], forest: dict[str, Any], marker: float | None
+    learner: dict[str, Any], forest: dict[str, Any], marker: float | None, version: list[int]
 ) -> list[Feature]:
     count = int(learner["learner_model_param"]["num_feature"])
     names = feature_names(learner.get("feature_names", ()), count)
@@ -167,7 +171,7 @@ def _features(
     return [
         Feature(
             name,
-            labels=_labels(encoding) or None,
+            labels=_labels(encoding, version) or None,
             single=True,
             to_code=np.floor if kind == "c" else None,
             missing_marker=marker,
@@ -176,15 +180,18 @@ def _features(
     ]
 
 
-def _labels(encoding: dict[str, Any]) -> Symbols:
+def _labels(encoding: dict[str, Any], version: list[int]) -> Symbols:
+    """Return a feature's categories in the order of their codes, or none if they are garbled."""
     values = np.asarray(encoding["values"]).tolist()
     if "offsets" not in encoding:
         return tuple(values)
-    # XGBoost 3.2 counts characters and stores bytes, which garbles labels beyond ASCII.
-    if not all(0 <= byte < 128 for byte in values):
+    text = bytes(byte % 256 for byte in values)  # they are stored with a sign
+    if version < _COUNTS_BYTES_FROM and not text.isascii():
         return ()
-    text = bytes(values).decode()
-    return tuple(text[start:end] for start, end in itertools.pairwise(encoding["offsets"]))
+    try:
+        return tuple(text[a:b].decode() for a, b in itertools.pairwise(encoding["offsets"]))
+    except UnicodeDecodeError:  # an older model that a newer release has saved again
+        return ()
 
 
 def _single(values: Sequence[float] | float) -> Any:

@@ -4,6 +4,7 @@ A new release of a library, or a rare option, may change what its trees mean.
 """
 
 import copy
+import importlib.util
 import math
 import warnings
 from collections.abc import Callable
@@ -22,22 +23,12 @@ _LARGEST_PROBE = 1e30
 
 
 def check_predictions(model: TreeEnsemble, source: Any, library: str, target_class: Any) -> None:
-    """Refuse a model that differs from its source, on rows that sit on its splits."""
-    name, choices = type(source).__name__, _probe_values(model)
-    # Whether NaN is allowed depends on the release and on the options.
-    for with_missing in (True, False):
-        rows = _draw_rows(model, choices, with_missing=with_missing)
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                outputs = np.asarray(_PREDICTORS[library](source, model, rows), np.float64)
-        except Exception as error:  # noqa: BLE001 - each library has its own
-            failure = type(error).__name__
-        else:
-            break
-    else:
-        model.notes += (f"The trees were not checked: {name}'s own predict raised {failure}.",)
-        return
+    """Refuse a model that differs from its source, or that cannot be compared with it.
+
+    The two are compared on a few rows that sit on the trees' splits.
+    """
+    name = type(source).__name__
+    rows, outputs = _ask_source(model, source, library)
     theirs = _explained_output(outputs, source, model, target_class)
     allowed = _rounding(model, np.float32 if library == "xgboost" else np.float64)
     for row, expected in zip(rows, theirs.tolist(), strict=True):
@@ -49,6 +40,26 @@ def check_predictions(model: TreeEnsemble, source: Any, library: str, target_cla
                 f"release of {library}, is not understood. Fit it with fewer options, or upgrade "
                 "fstshap."
             )
+
+
+def _ask_source(model: TreeEnsemble, source: Any, library: str) -> tuple[list[Symbols], Floats]:
+    """Return some rows, and the estimator's own outputs for them."""
+    choices = _probe_values(model)
+    # Whether NaN is allowed depends on the release and on the options.
+    for with_missing in (True, False):
+        rows = _draw_rows(model, choices, with_missing=with_missing)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return rows, np.asarray(_PREDICTORS[library](source, model, rows), np.float64)
+        except Exception as error:  # noqa: BLE001 - each library has its own
+            failure = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+    remedy = "Fit it again with this release" if library == "sklearn" else "Load its saved file"
+    raise ModelError(
+        f"This {type(source).__name__} cannot be checked against its own predict, which raised "
+        f"{failure!r}. Its trees may then mean something that fstshap does not know. "
+        f"{remedy}, or upgrade fstshap."
+    )
 
 
 def _probe_values(model: TreeEnsemble) -> list[Any]:
@@ -106,9 +117,9 @@ def _rounding(model: TreeEnsemble, precision: Any) -> float:
 
 
 def _table(model: TreeEnsemble, rows: list[Symbols], names: Any = None) -> Any:
-    """Return an array of numbers, or a data frame if there are labels."""
-    if not any(feature.labels for feature in model.features):
-        return np.array(rows, np.float64)
+    """Return a data frame if there are labels and pandas is installed, and otherwise numbers."""
+    if not (any(feature.labels for feature in model.features) and _has_pandas()):
+        return _coded(model, rows)
     import pandas as pd
 
     columns = (
@@ -119,11 +130,22 @@ def _table(model: TreeEnsemble, rows: list[Symbols], names: Any = None) -> Any:
     return table if names is None else table.set_axis(names, axis=1)
 
 
+def _coded(model: TreeEnsemble, rows: list[Symbols]) -> Floats:
+    """Return the rows as numbers, with each label's code in its place."""
+    codes = [{label: k for k, label in enumerate(f.labels or ())} for f in model.features]
+    return np.array([list(map(dict.get, codes, row, row)) for row in rows], np.float64)
+
+
+def _has_pandas() -> bool:
+    return importlib.util.find_spec("pandas") is not None
+
+
 def _ask_sklearn(source: Any, model: TreeEnsemble, rows: list[Symbols]) -> Any:
     quiet = copy.copy(source)
     quiet.verbose, quiet.n_jobs = 0, 1
     names = getattr(source, "feature_names_in_", None)
-    table = np.array(rows, object) if names is None else _table(model, rows, names)
+    by_name = names is not None and _has_pandas()
+    table = _table(model, rows, names) if by_name else np.array(rows, object)
     if model.score == "prediction":
         return quiet.predict(table)
     if model.score == "margin":
@@ -137,8 +159,7 @@ def _ask_xgboost(source: Any, model: TreeEnsemble, rows: list[Symbols]) -> Any:
 
     if any(feature.to_code and not feature.labels for feature in model.features):
         # A data frame would need the labels that are lost, so every category goes by its code.
-        codes = [{label: k for k, label in enumerate(f.labels or ())} for f in model.features]
-        table = np.array([list(map(dict.get, codes, row, row)) for row in rows], np.float64)
+        table = _coded(model, rows)
     else:
         table = _table(model, rows)
     with xgboost.config_context(verbosity=0):

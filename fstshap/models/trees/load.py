@@ -42,13 +42,7 @@ def estimator_to_model(source: Any, options: ReadOptions) -> BoxModel:
     lineage = [(cls.__module__.partition(".")[0], cls.__name__) for cls in type(source).__mro__]
     known = next((key for key in lineage if key in _READERS), None)
     if known is None:
-        hint = "Pass its last step, and transform the rows first" if name == "Pipeline" else None
-        hint = "Pass its best_estimator_" if hasattr(source, "best_estimator_") else hint
-        raise ModelError(
-            f"A model of type {name} is not supported. "
-            f"{hint or 'Give a path, an FST, an HMM or a fitted tree model'}: a decision tree, "
-            "random forest, extra trees or gradient booster of scikit-learn, XGBoost or LightGBM."
-        )
+        raise ModelError(f"A model of type {name} is not supported. {_remedy_for(source)}")
     options.allow_only("a tree model", "target_class")
     for cls, (library, _) in zip(type(source).__mro__, lineage, strict=True):
         if library not in (known[0], "sklearn") and any(m in vars(cls) for m in _PREDICTORS):
@@ -86,6 +80,23 @@ def _read_booster(
 # Neither needs its library.
 read_xgboost_model = functools.partial(_read_booster, from_xgboost.document_to_model)
 read_lightgbm_model = functools.partial(_read_booster, from_lightgbm.lines_to_model)
+
+
+def _remedy_for(source: Any) -> str:
+    """Say what to give in place of an object that no reader knows."""
+    trees = (
+        "a decision tree, random forest, extra trees or gradient booster of scikit-learn, "
+        "XGBoost or LightGBM"
+    )
+    if hasattr(source, "best_estimator_"):
+        return f"Pass its best_estimator_: {trees}."
+    if type(source).__name__ == "Pipeline":
+        return f"Pass its last step, and transform the rows first: {trees}."
+    return (
+        f"Give a path, an FST, an HMM or a fitted tree model: {trees}. For any other automaton, "
+        "such as a learned one, give its matrices to fstshap.WeightedAutomaton; docs/recipes.md "
+        "has examples."
+    )
 
 
 def _is_fitted(estimator: Any) -> bool:

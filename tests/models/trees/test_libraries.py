@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from fstshap import Baseline, Explainer, FstShapError, load_model
+from fstshap.models.trees import live_check
 from fstshap.models.trees.ensemble import TreeEnsemble
 from fstshap.models.trees.inputs import rows_of
 from tests.support.damage import damaged_copies
@@ -26,6 +27,7 @@ LGB = {"n_estimators": 4, "num_leaves": 8, "verbose": -1, "n_jobs": 1, "min_chil
 LGB_CATEGORIES = LGB | {"min_data_per_group": 2, "cat_smooth": 1}
 # XGBoost adds its leaves up in float32.
 SINGLE = 1e-6
+XGB_VERSION = tuple(map(int, xgb.__version__.split(".")[:2]))
 
 
 def sample(rng, missing=True):
@@ -62,7 +64,6 @@ def probes(rng, model, table, extra=(np.nan,)):
 
 
 def assert_predicts(model, rows, expected, tolerance=1e-12):
-    assert not any("not checked" in note for note in model.notes)
     rows, limit = list(rows_of(rows)), tolerance * max(1, np.abs(expected).max())
     np.testing.assert_allclose([model(row) for row in rows], expected, rtol=0, atol=limit)
     np.testing.assert_allclose(through_boxes(model, rows), expected, rtol=0, atol=limit)
@@ -222,9 +223,7 @@ def test_xgboost_missing_markers(rng, marker):
 
 
 # Before 3.2, XGBoost refuses to take its base score from labels that are all alike.
-ALL_ALIKE = (
-    [(None, 0), (None, 1)] if tuple(map(int, xgb.__version__.split(".")[:2])) >= (3, 2) else []
-)
+ALL_ALIKE = [(None, 0), (None, 1)] if XGB_VERSION >= (3, 2) else []
 
 
 @pytest.mark.parametrize(("base", "label"), [(1e-8, 0), (0.99999, 1), (0.9999999, 1), *ALL_ALIKE])
@@ -346,7 +345,7 @@ def test_trees_that_are_misread_by_a_rounding_step_are_refused(rng, monkeypatch,
         load_model(estimator)
 
 
-def test_a_predict_that_differs_is_refused_and_one_that_fails_is_noted(rng):
+def test_a_predict_that_differs_or_fails_is_refused(rng):
     table, target = sample(rng, missing=False)
     stopping = lgb.LGBMClassifier(
         **LGB, pred_early_stop=True, pred_early_stop_freq=1, pred_early_stop_margin=0.01
@@ -358,7 +357,8 @@ def test_a_predict_that_differs_is_refused_and_one_that_fails_is_noted(rng):
     with pytest.raises(FstShapError, match="gives the prediction 0 for the row"):
         load_model(tree)
     tree.predict = None
-    assert "not checked" in load_model(tree).notes[0]
+    with pytest.raises(FstShapError, match=r"cannot be checked .* raised .TypeError"):
+        load_model(tree)
 
 
 def test_a_lightgbm_forests_margin_is_the_mean_of_its_trees(rng):
@@ -406,9 +406,23 @@ def frame(rng, colours=("red", "green", "blue", "NA", "01", "1"), sizes=(10, 20,
     return table, sum(rng.normal(size=50)[c] for c in codes) + table["net weight"] * table["flag"]
 
 
+# Plain trees and forests split on categories from scikit-learn 1.10 on.
+CATEGORICAL_TREES = [
+    estimator.set_params(max_depth=6, categorical_features="from_dtype")
+    for estimator in (
+        sktree.DecisionTreeRegressor(),
+        sktree.ExtraTreeRegressor(),
+        ensemble.RandomForestRegressor(3),
+        ensemble.ExtraTreesRegressor(3),
+    )
+    if "categorical_features" in estimator.get_params()
+]
+
+
 @pytest.mark.parametrize(
     "estimator",
     [
+        *CATEGORICAL_TREES,
         ensemble.HistGradientBoostingRegressor(max_iter=5, min_samples_leaf=3),
         xgb.XGBRegressor(**XGB, enable_categorical=True),
         xgb.XGBRegressor(**XGB, enable_categorical=True, max_cat_to_onehot=99),
@@ -416,9 +430,12 @@ def frame(rng, colours=("red", "green", "blue", "NA", "01", "1"), sizes=(10, 20,
     ],
     ids=name,
 )
-def test_pandas_categories(rng, tmp_path, estimator):
+def test_pandas_categories(rng, tmp_path, monkeypatch, estimator):
     table, target = frame(rng, sizes=range(10, 400, 10))
     estimator.fit(table, target)
+    with monkeypatch.context() as patch:
+        patch.setattr(live_check, "_has_pandas", lambda: False)
+        load_model(estimator)  # it can be checked without a data frame too
     rows = table[:60].copy()
     if not hasattr(estimator, "get_booster"):
         rows["colour"] = pd.Categorical(["mauve", *rows["colour"][1:]])
@@ -455,13 +472,35 @@ def test_categories_given_as_codes(rng, library):
     assert_predicts(load_model(estimator), rows, estimator.predict(rows), tolerance_of(estimator))
 
 
-def test_labels_that_xgboost_garbles_are_not_trusted(rng):
-    table, target = frame(rng, colours=["éa", "b", "c"])
+@pytest.mark.parametrize(
+    "estimator", [*CATEGORICAL_TREES, ensemble.HistGradientBoostingRegressor(max_iter=3)], ids=name
+)
+def test_sklearn_categories_outside_pandas(rng, estimator):
+    estimator = type(estimator)(**estimator.get_params() | {"categorical_features": [1]})
+    count = 300 if "Extra" in name(estimator) else 60  # a random split can have more than 255
+    codes = rng.integers(count, size=900)
+    table = np.column_stack([rng.normal(size=900), 3.0 * codes])
+    estimator.fit(table, table[:, 0] + rng.normal(size=count)[codes])
+    rows = np.vstack([table[:60], [[0, 1], [0, np.nan], [0, -3]]])
+    assert_predicts(load_model(estimator), rows, estimator.predict(rows))
+    for member in getattr(estimator, "estimators_", ())[:1]:
+        with pytest.raises(FstShapError, match="Pass the forest"):
+            load_model(member)
+    labels = np.array([[0.0, "a"], [1.0, None], [2.0, "b"]], object)
+    with pytest.raises(FstShapError, match="None as a category of x1"):
+        load_model(estimator.fit(labels, [1, 2, 3]))
+
+
+def test_xgboost_labels_beyond_ascii_are_read_unless_it_garbles_them(rng, tmp_path):
+    table, target = frame(rng, colours=["éa", "b", "日本"])
     estimator = xgb.XGBRegressor(**XGB, enable_categorical=True).fit(table, target)
-    model = load_model(estimator)
-    assert "'colour'; give their codes" in model.notes[0]
     coded = table.assign(colour=table["colour"].cat.codes.replace(-1, np.nan))
-    assert_predicts(model, coded[:30], estimator.predict(table[:30]), SINGLE)
+    is_garbled = XGB_VERSION < (3, 4)
+    for source in (estimator, *saved(estimator, tmp_path)):
+        model = load_model(source)
+        assert ("'colour'; give their codes" in "".join(model.notes)) == is_garbled
+        rows = coded if is_garbled else table
+        assert_predicts(model, rows[:30], estimator.predict(table[:30]), SINGLE)
 
 
 @pytest.mark.parametrize(
