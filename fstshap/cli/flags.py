@@ -18,10 +18,12 @@ BACKGROUND_NAMES = {
 }
 RENAMED = {
     **{f"background.{name}": flag_for(own) for name, own in BACKGROUND_NAMES.items()},
+    "minus.key": "--minus-key",
     "n_jobs": "--jobs",
     "client": "--scheduler",
     "range.focus": "--focus-range",
     "input.file_format": "--input-format",
+    "expected.file_format": "--expected-format",
     "versus.file_format": "--versus-format",
 }
 # In place of a background's path: each input's own lattice.
@@ -52,6 +54,13 @@ def add_model_flags(parser: argparse.ArgumentParser) -> None:
         help="as --target, for an acceptor",
     )
     add_flags(group, own)
+
+
+def add_minus_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that subtract a second model."""
+    add = parser.add_argument_group("a difference of two models").add_argument
+    add("--minus", metavar="OTHER", help="explain MODEL less this one, read with the same flags")
+    add("--minus-key", metavar="KEY", help="as --key, for that model")
 
 
 def add_game_flags(parser: argparse.ArgumentParser, *, takes_own: bool = False) -> None:

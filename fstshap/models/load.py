@@ -19,6 +19,7 @@ from fstshap.models.fst.conventions.rewrite import (
     as_its_toolkit_reads,
     as_plain_machine,
 )
+from fstshap.models.fst.machine import Machine
 from fstshap.models.fst.model import FstModel
 from fstshap.models.hmm import hmm_to_model
 from fstshap.models.lattice.model import read_lattice_model, table_to_lattice_model
@@ -154,7 +155,7 @@ def table_to_model(table: ArcTable, options: ReadOptions, name: str) -> Model:
             model = table_to_lattice_model(table, options, name)
         else:
             options.allow_only("an FST", "key", "score", "target", "target_contains", "reject_cost")
-            model = FstModel(table, options, name)
+            model = FstModel(Machine.from_table(table, options, name), options)
     model.notes = table.notes + model.notes
     return model
 

@@ -1,7 +1,8 @@
 """Explanations as a FAR of linear FSTs, whose one path weighs as much as the prediction.
 
 An FST has no place for a scale, a focus or a standard error. So that nobody takes such numbers for
-plain, exact ones, they are stored under a longer key that says what they are.
+plain, exact ones, they are stored under a longer key that says what they are. Each term of
+a sum follows as an entry of its own, whose path weighs that term's share of the values.
 """
 
 import urllib.parse
@@ -17,15 +18,18 @@ from fstshap.errors import OptionError, option
 from fstshap.reports.data import ExplanationData
 from fstshap.reports.records import Record
 
-_EPSILON, _EMPTY = "<eps>", "<empty>"
-_PAST_UNICODE, _HASHED_LABELS = 0x110000, 2**30
+_EPSILON = "<eps>"
+_EMPTY = "<empty>"
+_PAST_UNICODE = 0x110000
+_HASHED_LABELS = 2**30
 
 
 def far_entries(records: Iterable[Record]) -> Iterator[tuple[str, bytes]]:
     """Give (key, serialised FST) pairs. An input that failed gets an FST without states."""
     for record in records:
-        key, found = record.key, record.result
-        if found is None:
+        key = record.key
+        found = record.result
+        if not isinstance(found, ExplanationData):
             yield key, pynini.Fst("log64").write_to_string()
             continue
         if found.interactions is not None:
@@ -42,6 +46,9 @@ def far_entries(records: Iterable[Record]) -> Iterator[tuple[str, bytes]]:
             yield f"{key}.estimate", _linear_fst(found, found.values, found.base_value)
             errors = _linear_fst(found, found.standard_errors, found.base_error or 0.0)
             yield f"{key}.standard_errors", errors
+        for name, values in (found.term_values or {}).items():
+            mark = "" if found.exact else ".estimate"
+            yield f"{key}{mark}.term={_symbol_name(name)}", _linear_fst(found, values, 0.0)
 
 
 def left_out(explanation: ExplanationData) -> list[str]:
@@ -56,7 +63,8 @@ def _linear_fst(explanation: ExplanationData, weights: Floats, final: float) -> 
         olabels, outputs = _label(explanation.feature_names)
     if explanation.versus is not None:
         ilabels, inputs = _label(explanation.versus)
-    states, finals = np.arange(len(weights)), np.append(np.full(len(weights), np.inf), final)
+    states = np.arange(len(weights))
+    finals = np.append(np.full(len(weights), np.inf), final)
     labels = np.array([ilabels, olabels], dtype=np.int64)
     fst = ArcTable(0, finals, states, labels[0], labels[1], weights, states + 1).to_fst()
     return fst.set_input_symbols(inputs).set_output_symbols(outputs).write_to_string()

@@ -12,9 +12,10 @@ from fstshap._numeric import finite_array
 from fstshap._types import AnyPath, Floats
 from fstshap.errors import FormatError, listing
 from fstshap.formats.files import display_name
-from fstshap.formats.text import line_error, read_lines
+from fstshap.formats.text import line_error
 from fstshap.formats.versioned import (
     check_version,
+    read_objects,
     symbol_from_json,
     symbol_to_json,
     write_document,
@@ -22,7 +23,8 @@ from fstshap.formats.versioned import (
 from fstshap.reports.data import ExplanationData
 from fstshap.reports.records import Record
 
-FORMAT, VERSION = "fstshap-explanation", 2
+FORMAT = "fstshap-explanation"
+VERSION = 2
 
 _STORED = (
     *("values", "base_value", "prediction", "log_scale", "score", "kind", "engine", "unit"),
@@ -42,11 +44,12 @@ def jsonl_line(record: Record) -> str:
     import orjson  # slow to import
 
     fields: dict[str, Any] = {"key": record.key}
-    if record.result is None:
-        fields["error"] = record.error
-    else:
+    if isinstance(record.result, ExplanationData):
         _add_fields(fields, record.result)
-        fields["format"], fields["version"] = FORMAT, _version(record.result)
+        fields["format"] = FORMAT
+        fields["version"] = _version(record.result)
+    else:
+        fields["error"] = record.error
     # orjson is several times quicker, but writes UTF-8, makes NaN null, and takes fewer types.
     try:
         line = orjson.dumps(fields, option=orjson.OPT_APPEND_NEWLINE).decode()
@@ -57,60 +60,46 @@ def jsonl_line(record: Record) -> str:
     return json.dumps(fields, allow_nan=False, separators=(",", ":")) + "\n"
 
 
-def save_explanation(explanation: ExplanationData, path: AnyPath) -> None:
-    """Do the work of `Explanation.save`."""
-    fields = {} if explanation.key is None else {"key": explanation.key}
+def explanation_to_json(explanation: ExplanationData) -> dict[str, Any]:
+    """Return the stored form of an explanation, with its format and version."""
+    fields: dict[str, Any] = {"format": FORMAT, "version": _version(explanation)}
+    if explanation.key is not None:
+        fields["key"] = explanation.key
     _add_fields(fields, explanation)
-    write_document(path, FORMAT, _version(explanation), fields)
+    return fields
+
+
+def save_explanation(explanation: ExplanationData, path: AnyPath) -> None:
+    """Write one explanation as a JSON document."""
+    write_document(path, FORMAT, _version(explanation), explanation_to_json(explanation))
 
 
 def _version(explanation: ExplanationData) -> int:
-    """A reader of version 1 passes over new fields, and without these two it would mislead."""
+    """Return the oldest version whose readers understand this explanation rightly.
+
+    Readers pass over fields that they do not know. That is harmless for an extra such as
+    `term_values`, but without `versus` or `focus` the values would be misread.
+    """
     return 1 if explanation.versus is None and explanation.focus is None else 2
 
 
 def read_fields(path: AnyPath, encoding: str | None) -> list[dict[str, Any]]:
     """Return the fields of each stored explanation, and warn of inputs that failed."""
-    explanations, failed = [], []
-    for number, fields in _read_objects(path, encoding):
+    explanations = []
+    failed = []
+    for number, fields in read_objects(path, encoding):
         if "error" in fields:
             failed.append(fields.get("key"))
             continue
         check_version(fields, FORMAT, VERSION, f"{display_name(path)}, line {number},")
         try:
-            explanations.append(_from_fields(fields))
+            explanations.append(explanation_fields(fields))
         except FormatError as error:
             raise line_error(path, number, f"{error} Write the file again.") from None
     if failed:
         message = f"{display_name(path)}: left out the inputs that failed: {listing(failed)}."
         warnings.warn(message, stacklevel=3)
     return explanations
-
-
-def _read_objects(path: AnyPath, encoding: str | None) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Give each object with its first line. An indented one, as `jq` writes, spans lines."""
-    lines = read_lines(path, encoding)
-    for number, line in lines:
-        if not line.strip():
-            continue
-        parts = [line]
-        if line.strip() == "{":
-            for _, part in lines:
-                parts.append(part)
-                if part.rstrip() == line.rstrip().replace("{", "}"):
-                    break
-        try:
-            fields = json.loads("\n".join(parts))
-        except (RecursionError, ValueError):
-            fields = None
-        if not isinstance(fields, dict):
-            raise line_error(
-                path,
-                number,
-                "this is not a whole JSON object. Check the path; if a run was cut short, "
-                "finish it with --resume.",
-            )
-        yield number, fields
 
 
 def _add_fields(fields: dict[str, Any], explanation: ExplanationData) -> None:
@@ -120,16 +109,21 @@ def _add_fields(fields: dict[str, Any], explanation: ExplanationData) -> None:
             fields[name] = value.tolist() if type(value) is np.ndarray else value
     if explanation.score_parts is not None:
         fields["score_parts"] = dict(explanation.score_parts)
+    if explanation.term_values is not None:
+        terms = explanation.term_values
+        fields["term_values"] = {name: values.tolist() for name, values in terms.items()}
     if explanation.notes:
         fields["notes"] = explanation.notes
 
 
-def _from_fields(fields: dict[str, Any]) -> dict[str, Any]:
+def explanation_fields(fields: dict[str, Any]) -> dict[str, Any]:
+    """Check a stored explanation, and return the keywords that rebuild it."""
     try:
         tokens = tuple(map(symbol_from_json, _typed(fields, "tokens", list)))
     except (KeyError, OverflowError, RecursionError, TypeError, ValueError):
         raise FormatError("tokens holds something that is not a symbol.") from None
-    size, given = len(tokens), {name for name, value in fields.items() if value is not None}
+    size = len(tokens)
+    given = {name for name, value in fields.items() if value is not None}
     found: dict[str, Any] = {"values": _numbers(fields, "values", (size,))}
     for name in ("base_value", "prediction", "log_scale", *given & {"base_error"}):
         found[name] = float(_numbers(fields, name, ()))
@@ -145,7 +139,7 @@ def _from_fields(fields: dict[str, Any]) -> dict[str, Any]:
             raise FormatError(f"{name} has not one text for each of the {size:,} tokens.")
     if "focus" in given:
         found["focus"] = _focus(fields, size)
-    return {"tokens": tokens, **found, **_from_model(fields, given)}
+    return {"tokens": tokens, **found, **_from_model(fields, given, size)}
 
 
 def _focus(fields: dict[str, Any], size: int) -> tuple[int, ...]:
@@ -155,8 +149,16 @@ def _focus(fields: dict[str, Any], size: int) -> tuple[int, ...]:
     return ends
 
 
-def _from_model(fields: dict[str, Any], given: set[str]) -> dict[str, Any]:
-    """Read what a language model or a lattice added."""
+def _term_values(fields: dict[str, Any], size: int) -> dict[str, Floats]:
+    terms = _typed(fields, "term_values", dict)
+    try:
+        return {name: _numbers(terms, name, (size,)) for name in terms}
+    except FormatError as error:
+        raise FormatError(f"in term_values, {error}") from None
+
+
+def _from_model(fields: dict[str, Any], given: set[str], size: int) -> dict[str, Any]:
+    """Read what a language model, a lattice or a sum added."""
     found: dict[str, Any] = {}
     if given & {"token_costs", "token_orders"}:
         shape = (max(1, len(_typed(fields, "token_costs", list))),)
@@ -170,6 +172,8 @@ def _from_model(fields: dict[str, Any], given: set[str]) -> dict[str, Any]:
         parts = _typed(fields, "score_parts", dict)
         numbers = _numbers({"score_parts": list(parts.values())}, "score_parts", (len(parts),))
         found["score_parts"] = dict(zip(parts, numbers.tolist(), strict=True))
+    if "term_values" in given:
+        found["term_values"] = _term_values(fields, size)
     return found
 
 

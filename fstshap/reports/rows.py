@@ -4,10 +4,9 @@ import csv
 import io
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from fstshap._types import Floats
 from fstshap.errors import import_extra
 from fstshap.reports.data import ExplanationData
 from fstshap.reports.escape import for_spreadsheet
@@ -15,15 +14,22 @@ from fstshap.reports.own_costs import OwnCost, own_costs
 from fstshap.reports.records import Record, as_records
 from fstshap.reports.view import player_marks
 
-_OF_TOKEN = ("position", "feature", "token", "value", "standard_error", "interactions")
-_OF_INPUT = ("base_value", "base_error", "prediction", "log_scale", "score", "kind", "engine")
-_MORE_OF_TOKEN = ("is_context", "versus", "token_cost", "token_order")
-_MORE_OF_INPUT = ("end_cost", "end_order", "output", "score_parts", "target")
-COLUMNS = ("key", *_OF_TOKEN, *_OF_INPUT, "notes", "error", *_MORE_OF_TOKEN, *_MORE_OF_INPUT)
-_OPTIONAL = (
-    *("feature", "standard_error", "interactions", "base_error", "notes", "error"),
-    *_MORE_OF_TOKEN,
-    *_MORE_OF_INPUT,
+# New columns go at the end, so that programs which count columns keep working.
+COLUMNS = (
+    *("key", "position", "feature", "token", "value", "standard_error", "interactions"),
+    *("base_value", "base_error", "prediction", "log_scale", "score", "kind", "engine"),
+    *("notes", "error", "is_context", "versus", "token_cost", "token_order"),
+    *("end_cost", "end_order", "output", "score_parts", "target", "term_values"),
+)
+# These fields of an explanation are repeated on each of its rows.
+_REPEATED = (
+    *("base_value", "base_error", "prediction", "log_scale", "score", "kind", "engine"),
+    *("output", "target"),
+)
+# A data frame has these even where they are empty.
+_ALWAYS = (
+    *("key", "position", "token", "value", "base_value", "prediction", "log_scale"),
+    *("score", "kind", "engine"),
 )
 
 
@@ -37,63 +43,83 @@ def csv_chunks(records: Iterable[Record]) -> Iterator[str]:
 def csv_rows(record: Record) -> str:
     """Return one record's rows."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in _rows(record))
+    csv.writer(text, lineterminator="\n").writerows(map(csv_cell, row) for row in _rows(record))
     return text.getvalue()
 
 
 def to_frame(explanations: Iterable[ExplanationData]) -> Any:
     """Return a pandas data frame with a row for each token of each explanation.
 
-    The columns are those of `--format csv`, less the optional ones that would be empty.
+    The columns are those of `--format csv`, less the optional ones that would be empty. Each term
+    of a sum has a column of its own, `term_values.NAME`.
     """
     pandas = import_extra("pandas", "frames")
     rows = [row for record in as_records(explanations) for row in _rows(record)]
     frame = pandas.DataFrame(rows, columns=COLUMNS, dtype=object)
     tokens = frame["token"]  # inference would turn the token 1 into 1.0 beside 0.5
     frame = frame.infer_objects().astype({"position": "Int64"}).assign(token=tokens)
-    return frame.drop(columns=[name for name in _OPTIONAL if frame[name].isna().all()])
+    terms = pandas.DataFrame([values or {} for values in frame.pop("term_values")])
+    empty = [name for name in frame if name not in _ALWAYS and frame[name].isna().all()]
+    return frame.drop(columns=empty).join(terms.add_prefix("term_values."))
 
 
 def _rows(record: Record) -> Iterator[tuple[Any, ...]]:
     """An input that is empty or that failed still gets one row."""
     explanation = record.result
-    if explanation is None:
-        yield tuple({"key": record.key, "error": record.error}.get(name) for name in COLUMNS)
-        return
-    size, own = len(explanation.tokens), own_costs(explanation)
-    blank: list[Any] = [None] * size
+    repeated: dict[str, Any] = {"key": record.key, "error": record.error}
+    by_token: dict[str, Sequence[Any]] = {}
+    if isinstance(explanation, ExplanationData):
+        costs = own_costs(explanation)
+        repeated |= _input_cells(explanation, costs)
+        by_token = _token_columns(explanation, costs) if explanation.tokens else {}
+    size = len(by_token["token"]) if by_token else 1
+    columns = (by_token.get(name) or [repeated.get(name)] * size for name in COLUMNS)
+    return zip(*columns, strict=True)
 
-    def column(numbers: Floats | None) -> list[Any]:
-        return blank if numbers is None else numbers.tolist()
 
-    has_context = explanation.focus is not None or explanation.versus is not None
-    of_tokens = zip(
-        range(1, size + 1),
-        explanation.feature_names or blank,
-        explanation.tokens,
-        column(explanation.values),
-        column(explanation.standard_errors),
-        column(explanation.interactions),
-        [not mark for mark in player_marks(explanation)] if has_context else blank,
-        explanation.versus or blank,
-        [cost.total for cost in own[:-1]] if own else blank,
-        list(map(_orders, own[:-1])) if own else blank,
-        strict=True,
-    )
-    of_input = [getattr(explanation, name) for name in _OF_INPUT]
-    of_input += [" ".join(explanation.notes) or None, None]
-    end = (own[-1].total, _orders(own[-1])) if own else (None, None)
-    parts = explanation.score_parts and dict(explanation.score_parts)
-    cut, more = len(_OF_TOKEN), (*end, explanation.output, parts, explanation.target)
-    for of_token in of_tokens if size else [(None,) * (cut + len(_MORE_OF_TOKEN))]:
-        yield (record.key, *of_token[:cut], *of_input, *of_token[cut:], *more)
+def _input_cells(explanation: ExplanationData, costs: Sequence[OwnCost] | None) -> dict[str, Any]:
+    cells = {name: getattr(explanation, name) for name in _REPEATED}
+    cells["notes"] = " ".join(explanation.notes) or None
+    if explanation.score_parts:
+        cells["score_parts"] = dict(explanation.score_parts)
+    if costs:
+        cells["end_cost"] = costs[-1].total
+        cells["end_order"] = _orders(costs[-1])
+    return cells
+
+
+def _token_columns(
+    explanation: ExplanationData, costs: Sequence[OwnCost] | None
+) -> dict[str, Sequence[Any]]:
+    """Return the columns that differ from token to token. One that does not apply is empty."""
+    columns: dict[str, Sequence[Any]] = {
+        "position": range(1, len(explanation.tokens) + 1),
+        "feature": explanation.feature_names or (),
+        "token": explanation.tokens,
+        "value": explanation.values.tolist(),
+        "versus": explanation.versus or (),
+    }
+    if explanation.standard_errors is not None:
+        columns["standard_error"] = explanation.standard_errors.tolist()
+    if explanation.interactions is not None:
+        columns["interactions"] = explanation.interactions.tolist()
+    if explanation.focus is not None or explanation.versus is not None:
+        columns["is_context"] = [not is_player for is_player in player_marks(explanation)]
+    if costs:
+        columns["token_cost"] = [cost.total for cost in costs[:-1]]
+        columns["token_order"] = [_orders(cost) for cost in costs[:-1]]
+    if terms := explanation.term_values:
+        by_token = zip(*(values.tolist() for values in terms.values()), strict=True)
+        columns["term_values"] = [dict(zip(terms, row, strict=True)) for row in by_token]
+    return columns
 
 
 def _orders(cost: OwnCost) -> int | list[int] | None:
     return cost.orders[0] if len(cost.orders) == 1 else list(cost.orders) or None
 
 
-def _cell(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
+    """Return a value as CSV holds it: a list or dict as JSON, and text safe for a spreadsheet."""
     if value is None or type(value) is int or (isinstance(value, float) and math.isfinite(value)):
         return value
     return json.dumps(value) if isinstance(value, list | dict) else for_spreadsheet(str(value))
