@@ -8,31 +8,37 @@ import numpy as np
 
 from fstshap._types import Floats, Ints, Symbol
 from fstshap.reports.data import ExplanationData
-from fstshap.reports.escape import for_terminal, visible
+from fstshap.reports.escape import for_terminal, isolate, readable, shorten, visible
 from fstshap.reports.own_costs import OwnCost, own_costs
 
 # Okabe and Ito's vermilion and blue, which every kind of colour blindness tells apart.
-RAISES, LOWERS = "#d55e00", "#0072b2"
+RAISES = "#d55e00"
+LOWERS = "#0072b2"
+END = "</s>"
+NOTHING = "∅"
+# The scores for which less is better.
+COSTS = ("cost", "total_cost")
 # A value this far below an explanation's largest number is rounding error.
 _NOISE = 1e-12
 _SIGN_MEANINGS = {
     "accept": ("toward acceptance", "toward rejection"),
     "decision": ("toward the target", "away from the target"),
     "cost": ("raises the cost (worse)", "lowers the cost (better)"),
-    "weight": ("raises the weight", "lowers the weight"),
+    "total_cost": ("raises the cost (worse)", "lowers the cost (better)"),
 }
-_FAVOURS = {
-    "cost": ("raises the cost (favours theirs)", "lowers the cost (favours ours)"),
-    "weight": ("raises the weight (favours ours)", "lowers the weight (favours theirs)"),
+_VERSUS_MEANINGS = {
+    "cost": ("raises the cost (favours the reference)", "lowers it (favours the input)"),
+    "total_cost": ("raises the cost (favours the reference)", "lowers it (favours the input)"),
+    "weight": ("raises the weight (favours the input)", "lowers it (favours the reference)"),
 }
-END, _NOTHING = "</s>", "∅"
 
 
 def sign_meanings(explanation: ExplanationData) -> tuple[str, str]:
     """Return what a positive and a negative value do."""
-    score, name = explanation.score, for_terminal(explanation.score)
-    if explanation.versus is not None and score in _FAVOURS:
-        return _FAVOURS[score]
+    score = explanation.score
+    name = for_terminal(score)
+    if explanation.versus is not None and score in _VERSUS_MEANINGS:
+        return _VERSUS_MEANINGS[score]
     return _SIGN_MEANINGS.get(score, (f"raises the {name}", f"lowers the {name}"))
 
 
@@ -44,11 +50,6 @@ def spell(value: float, peak: float, *, signed: bool = True) -> str:
     if not 1e-3 <= peak < 1e6:
         return f"{value:{sign}.3e}"
     return f"{value:{sign}.{max(0, 3 - math.floor(math.log10(peak)))}f}"
-
-
-def shorten(text: str, length: int) -> str:
-    """Cut a text to at most `length` characters."""
-    return text if len(text) <= length else text[: length - 1] + "…"
 
 
 def _denoised(explanation: ExplanationData, numbers: Floats) -> Floats:
@@ -70,15 +71,19 @@ def player_marks(explanation: ExplanationData) -> list[bool]:
     tokens = explanation.tokens
     if explanation.versus is not None:
         sides = zip(tokens, explanation.versus, explanation.values.tolist(), strict=True)
-        return [ours != theirs or value != 0 for ours, theirs, value in sides]
+        return [token != reference or value != 0 for token, reference, value in sides]
     start, stop = explanation.focus or (0, len(tokens))
     return [start <= k < stop for k in range(len(tokens))]
 
 
-def edit_text(theirs: Symbol, ours: Symbol, length: int = sys.maxsize) -> str:
-    """Spell an edit, with at most `length` characters on each side."""
-    sides = (_NOTHING if side == "" else visible(side) for side in (theirs, ours))
-    return " → ".join(shorten(side, length) for side in sides)
+def side_text(side: Symbol) -> str:
+    """Spell one side of an edit, which may be empty."""
+    return NOTHING if side == "" else visible(side)
+
+
+def edit_text(reference: Symbol, token: Symbol, length: int = sys.maxsize) -> str:
+    """Spell an edit as "reference → input", with at most `length` characters on each side."""
+    return " → ".join(isolate(shorten(side_text(side), length)) for side in (reference, token))
 
 
 class View:
@@ -88,12 +93,13 @@ class View:
         explanation: The numbers as they were found.
         is_player: For each entry, False if it is context: outside the focus, or no edit.
         players: The entries that are players.
-        tokens: Each token, made visible; an edit is "theirs → ours".
+        tokens: Each token, made visible; an edit is "reference → input".
         names: Each feature's name, made visible; None unless the model reads tables.
         labels: "name = token" for tables, otherwise the token.
         values: The values without rounding error.
         errors: Their standard errors likewise; zeros for exact values.
         base_error: That of the base value.
+        terms: For a sum of models, each term's values likewise, by its name.
         peak: The largest absolute value, to which bars and colours are scaled.
     """
 
@@ -105,16 +111,22 @@ class View:
         if explanation.versus is not None:
             for k in self.players.tolist():
                 self.tokens[k] = edit_text(explanation.versus[k], explanation.tokens[k])
-        self.names, self.labels = None, self.tokens
+        self.names = None
+        self.labels = self.tokens
         if explanation.feature_names is not None:
             self.names = [visible(name) for name in explanation.feature_names]
-            self.labels = [f"{n} = {t}" for n, t in zip(self.names, self.tokens, strict=True)]
+            pairs = zip(self.names, self.tokens, strict=True)
+            self.labels = [f"{isolate(name)} = {isolate(token)}" for name, token in pairs]
         self.values = _denoised(explanation, explanation.values)
         errors = explanation.standard_errors
         self.errors = (
             np.zeros(len(self.values)) if errors is None else _denoised(explanation, errors)
         )
         self.base_error = float(_denoised(explanation, np.array(explanation.base_error or 0.0)))
+        self.terms = {
+            isolate(visible(name)): _denoised(explanation, values)
+            for name, values in (explanation.term_values or {}).items()
+        }
         self.peak = float(np.abs(self.values).max(initial=0.0))
 
     @property
@@ -134,11 +146,22 @@ class View:
         """A language model's cost for each entry, and then for the sentence's end."""
         return own_costs(self.explanation)
 
+    @functools.cached_property
+    def costliest(self) -> int | None:
+        """The entry with a language model's highest own cost, unless edits are the subject."""
+        if not self.own_costs or self.explanation.versus is not None or len(self.tokens) < 2:
+            return None
+        return int(np.argmax([cost.total for cost in self.own_costs[:-1]]))
+
+    def is_edit(self, entry: int) -> bool:
+        """Tell whether an entry differs between the input and the reference."""
+        return self.explanation.versus is not None and self.is_player[entry]
+
     @property
     def player_title(self) -> str:
         """What heads a column of tokens."""
         if self.explanation.versus is not None:
-            return "theirs → ours"
+            return "reference → input"
         return "token" if self.names is None else "input"
 
     def brackets(self, entry: int) -> tuple[str, str]:
@@ -150,8 +173,11 @@ class View:
 
     def label(self, entry: int, length: int) -> str:
         """Return an entry's label in at most `length` characters. An edit keeps both sides."""
-        label, versus = self.labels[entry], self.explanation.versus
-        if versus is None or not self.is_player[entry] or len(label) <= length:
+        label = self.labels[entry]
+        versus = self.explanation.versus
+        if len(label) <= length:
+            return label
+        if versus is None or not self.is_player[entry]:
             return shorten(label, length)
         return edit_text(versus[entry], self.explanation.tokens[entry], (length - 3) // 2)
 
@@ -166,16 +192,17 @@ class View:
         if self.names is not None:
             return f"a row of {len(self.names):,} features"
         first = int(self.players[0]) if len(self.players) else 0
-        before = "".join(self._marked(k) for k in range(max(0, first - length), first))
-        rest = "".join(map(self._marked, range(first, len(self.tokens))[: length + 1]))
+        before = "".join(self.in_text(k) for k in range(max(0, first - length), first))
+        rest = "".join(map(self.in_text, range(first, len(self.tokens))[: length + 1]))
         rest = rest.removesuffix(self.separator)
         room = max(length // 3, length - len(rest))  # the context must not crowd out the players
         before = before if len(before) <= room else "…" + before[len(before) - room + 1 :]
         return f'"{shorten(before + rest, length)}"'
 
-    def _marked(self, entry: int) -> str:
-        is_edit = self.explanation.versus is not None and self.is_player[entry]
-        text = self.tokens[entry] if is_edit else for_terminal(str(self.explanation.tokens[entry]))
+    def in_text(self, entry: int) -> str:
+        """Return an entry as it stands in running text, with its brackets and its separator."""
+        token = self.explanation.tokens[entry]
+        text = self.tokens[entry] if self.is_edit(entry) else readable(str(token))
         return text.join(self.brackets(entry)) + self.separator
 
     def number(self, value: float, *, signed: bool = True) -> str:
@@ -190,6 +217,14 @@ class View:
         """Return the sum of some values, without rounding error."""
         return float(_denoised(self.explanation, self.values[players].sum()))
 
+    def term_text(self, value: float) -> str:
+        """Spell a term's value. Terms can cancel, and so be far larger than their sum."""
+        return spell(value, self._term_peak)
+
+    @functools.cached_property
+    def _term_peak(self) -> float:
+        return max(float(np.abs(values).max(initial=self.peak)) for values in self.terms.values())
+
     def value_text(self, player: int) -> str:
         """Spell one value, with its standard error if it is an estimate."""
         text = self.number(self.values[player])
@@ -199,11 +234,12 @@ class View:
 
     def prediction_text(self) -> str:
         """Say what the input scored."""
-        score, prediction = self.explanation.score, self.explanation.prediction
-        verdict = (
-            {0.0: " (rejected)", 1.0: " (accepted)"}.get(prediction) if score == "accept" else ""
-        )
-        return f"{for_terminal(score)} = {prediction:.6g}{verdict or ''}"
+        score = self.explanation.score
+        prediction = self.explanation.prediction
+        text = f"{for_terminal(score)} = {prediction:.6g}"
+        if score == "accept" and prediction in (0, 1):
+            text += " (accepted)" if prediction else " (rejected)"
+        return text
 
     def base_text(self) -> str:
         """Say what is scored with every player hidden."""
@@ -215,23 +251,34 @@ class View:
         """Name what the base value scores, unless that is simply the background."""
         kind = self.explanation.kind
         if kind == "versus":
-            return "theirs"
+            return "the reference"
         if len(self.players) < len(self.tokens):
             return "the focus deleted" if kind == "deletion" else "the focus hidden"
         return "the empty input" if kind == "deletion" else ""
 
-    def findings(self) -> list[tuple[str, str]]:
-        """Return what the model adds, by name: a target, an output, a lattice's parts."""
-        output, parts, found = self.explanation.output, self.explanation.score_parts, []
-        if self.explanation.target is not None:
-            found.append(("target", f"an output that {for_terminal(self.explanation.target)}"))
-        if output is not None:
-            found.append(("output", for_terminal(output) or "(empty)"))
-        if parts:
+    def output_facts(self) -> list[tuple[str, str]]:
+        """Return a transducer's target and its output, each after its name."""
+        facts = []
+        if (target := self.explanation.target) is not None:
+            facts.append(("target", f"an output that {readable(target)}"))
+        if (output := self.explanation.output) is not None:
+            facts.append(("output", isolate(readable(output)) or "(empty)"))
+        return facts
+
+    def score_facts(self) -> list[tuple[str, str]]:
+        """Return what else is known of the score, each fact after its name."""
+        facts = []
+        if self.own_costs and self.costliest is not None:
+            word = isolate(self.label(self.costliest, 48))
+            facts.append(("highest own cost", f"{word}, {self.own_costs[self.costliest].text()}"))
+        if self.terms:
+            totals = (f"{n} {self.term_text(values.sum())}" for n, values in self.terms.items())
+            facts.append(("each term's total", ", ".join(totals)))
+        if parts := self.explanation.score_parts:
             peak = max(map(abs, parts.values()))
             texts = (f"{for_terminal(name)} {spell(part, peak)}" for name, part in parts.items())
-            found.append(("lattice's log score (+ favours ours)", ", ".join(texts)))
-        return found
+            facts.append(("lattice's log score (+ favours the input)", ", ".join(texts)))
+        return facts
 
     def method_text(self) -> str:
         """Say how the values were found."""
@@ -243,7 +290,7 @@ class View:
     def remarks(self) -> list[str]:
         """Return the scale, if there is one, and the notes."""
         scale = self.explanation.log_scale
-        notes = [for_terminal(note) for note in self.explanation.notes]
+        notes = [readable(note) for note in self.explanation.notes]
         if not scale:
             return notes
         tens, rest = divmod(scale / math.log(10), 1)

@@ -84,7 +84,12 @@ def test_the_page_tells_all_that_is_known(show):
     for part in (
         *("10 inputs", "toward rejection", "raises the cost (worse)", "an empty input"),
         *("exp(-2000.5)", "estimated", "0.5 ± 0.02", "-1.0000", "$pay$ = nan", *ROW.notes),
-        *(FOCUSED.output, "acoustic +4.000", "own cost 2.00 + 3.00 (1, 2-gram)", "10 (theirs)"),
+        *(
+            FOCUSED.output,
+            "acoustic +4.000",
+            "own cost 2.00 + 3.00 (1, 2-gram)",
+            "10 (the reference)",
+        ),
     ):
         assert part in text
     assert "did not finish" not in text

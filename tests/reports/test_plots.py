@@ -49,7 +49,8 @@ def texts(ax):
 
 
 def words(ax):
-    return " ".join(text.get_text() for text in texts(ax))
+    """Return all the text of a plot, with its captions in reading order."""
+    return " ".join(text.get_text() for text in reversed(texts(ax)))
 
 
 def ticks(axis):

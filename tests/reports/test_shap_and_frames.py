@@ -15,6 +15,7 @@ from tests.support.explanations import (
     PLAIN,
     ROW,
     SCALED,
+    SUMMED,
     made,
 )
 
@@ -71,6 +72,46 @@ def test_shap_plots_a_batch(shap, batch):
 def test_shap_averages_over_each_token(batch, good):
     means = to_shap(batch).abs.mean(0)
     assert dict(zip(means.feature_names, means.values, strict=True))["good"] == good
+
+
+def swarm(shap, converted):
+    """Return the values that a beeswarm draws beside each label."""
+    ax = shap.plots.beeswarm(converted, show=False)
+    points = np.vstack([dots.get_offsets() for dots in ax.collections])
+    rows = np.rint(points[:, 1])
+    return {label: sorted(points[rows == k, 0]) for k, label in enumerate(labels(ax))}
+
+
+def test_a_beeswarm_by_token_has_each_tokens_own_values(shap):
+    converted = to_shap([WORDS, MORE_WORDS, FOCUSED], columns="token")
+    drawn = swarm(shap, converted)
+    assert (drawn["good"], drawn["not"]) == ([-0.25, 0, 0.25], [-0.5, 0, 0])
+    assert len(drawn) == 6
+    assert converted[:, "good"].data.tolist() == [1, 2, 0]
+    assert converted.values.sum(1).tolist() == [-0.25, -0.125, 0.5]
+    for plot in (shap.plots.violin, shap.plots.heatmap):
+        plot(converted, show=False)
+    shap.plots.scatter(converted[:, "good"], show=False)
+
+
+def test_a_beeswarm_by_position_needs_one_length(shap):
+    converted = to_shap([PLAIN, PAIRS], columns="position")
+    assert swarm(shap, converted)["position 2"] == [-0.875, -0.25]
+    with pytest.raises(FstShapError, match="differ in length"):
+        to_shap([PLAIN, WORDS], columns="position")
+
+
+def test_shap_gets_each_term_of_a_sum(shap):
+    assert swarm(shap, to_shap([SUMMED] * 2, columns="token", terms=True)) == {
+        "to → two (acoustic)": [-4, -4],
+        "to → two (<lm>)": [3, 3],
+        "∅ → now (acoustic)": [-1.5, -1.5],
+        "∅ → now (<lm>)": [2, 2],
+    }
+    ax = shap.plots.bar(to_shap([SUMMED], terms=True)[0], show=False)
+    assert labels(ax)[0] == "[2] = to → two (acoustic)"
+    with pytest.raises(FstShapError, match="Only the explanations of a Sum"):
+        to_shap([PLAIN], terms=True)
 
 
 def test_shap_gets_a_table_with_its_columns(shap):

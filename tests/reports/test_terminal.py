@@ -47,18 +47,18 @@ def test_whole_table():
 def test_edits_stand_beside_each_words_own_cost():
     assert str(EDITED).splitlines() == [
         "[please → ∅] turn [off → of the] light [∅ → now]",
-        "cost = 11.5, base value 10 (theirs)",
+        "cost = 11.5, base value 10 (the reference)",
         "exact versus values, engine sweep",
-        "+ raises the cost (favours theirs), - lowers the cost (favours ours)",
-        "lattice's log score (+ favours ours): acoustic +4.000, language model -0.750",
+        "+ raises the cost (favours the reference), - lowers it (favours the input)",
+        "lattice's log score (+ favours the input): acoustic +4.000, language model -0.750",
         "",
-        "#  theirs → ours     own cost  order   value",
-        "1  please → ∅                         -3.000  ████████████│",
-        "2  turn                  1.00      2       ·              │",
-        "3  off → of the   2.00 + 3.00   1, 2  +4.000              │████████████████",
-        "4  light                 4.00      3       ·              │",
-        "5  ∅ → now               0.50      1  +0.500              │██",
-        "   </s>                  1.00      2",
+        "#  reference → input     own cost  order   value",
+        "1  please → ∅                             -3.000  ████████████│",
+        "2  turn                      1.00      2       ·              │",
+        "3  off → of the       2.00 + 3.00   1, 2  +4.000              │████████████████",
+        "4  light                     4.00      3       ·              │",
+        "5  ∅ → now                   0.50      1  +0.500              │██",
+        "   </s>                      1.00      2",
     ]
 
 

@@ -71,4 +71,14 @@ EDITED = made(
     token_orders=np.array([2, 1, 2, 3, 1, 2]),
     score_parts={"acoustic": 4.0, "language model": -0.75},
 )
+SUMMED = made(
+    ["go", "two", "bed", "now"],
+    [0, -1, 0, 0.5],
+    20,
+    score="cost",
+    kind="versus",
+    unit="words",
+    versus=("go", "to", "bed", ""),
+    term_values={"acoustic": np.array([0, -4, 0, -1.5]), "<lm>": np.array([0, 3.0, 0, 2])},
+)
 EVERY_KIND = (PLAIN, ODD, EMPTY, SCALED, ESTIMATE, PAIRS, ROW, LONG, FOCUSED, EDITED)

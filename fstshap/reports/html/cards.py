@@ -48,7 +48,7 @@ def legend(explanation: ExplanationData) -> str:
 def help_texts(view: View) -> Iterator[str]:
     """Explain the marks that only some cards have."""
     if view.explanation.versus is not None:
-        yield "Each edit is underlined and reads theirs → ours; what both share is dimmed."
+        yield "Each edit is underlined and reads reference → input; what both share is dimmed."
     elif view.explanation.focus is not None:
         yield "The focus is underlined, and its context is dimmed."
     if view.own_costs:
@@ -68,7 +68,7 @@ def card(view: View, key: str) -> str:
     notes = "".join(f'<p class="note">{as_text(remark)}</p>' for remark in view.remarks())
     findings = "".join(
         f'<p class="finding"><span>{as_text(name)}:</span><samp>{as_text(text)}</samp></p>'
-        for name, text in view.findings()
+        for name, text in view.output_facts() + view.score_facts()
     )
     return (
         f'<article><p class="facts">{heading}{spans}</p><div class="{style}">{tokens}</div>'

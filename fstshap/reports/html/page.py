@@ -48,7 +48,7 @@ def html_chunks(records: Iterable[Record], run: Run | None = None) -> Iterator[s
     count = failed = longest = 0
     for record in records:
         count += 1
-        if record.result is None:
+        if not isinstance(record.result, ExplanationData):
             failed += 1
             markup = error_card(record.key, str(record.error))
             data = f'data-text="{as_text(str(record.error))}"'

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from fstshap._types import Floats
+from fstshap.reports.escape import shorten
 from fstshap.reports.html import tallies
 from fstshap.reports.html.cards import as_text
 from fstshap.reports.html.tallies import LONGEST_TEXT, TextSums
-from fstshap.reports.view import View, shorten
+from fstshap.reports.view import View
 
 
 def summary_title(view: View) -> str:

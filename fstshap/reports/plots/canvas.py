@@ -8,8 +8,8 @@ from types import ModuleType
 from typing import Any
 
 from fstshap.errors import import_extra
-from fstshap.reports.escape import for_terminal
-from fstshap.reports.view import LOWERS, RAISES, View, shorten, sign_meanings
+from fstshap.reports.escape import for_terminal, isolates_to_marks, shorten
+from fstshap.reports.view import LOWERS, RAISES, View, sign_meanings
 
 INK, MUTED, RULE = "#222222", "#5f5f5f", "#c8c8c8"
 _CAPTION_CHARACTERS_PER_INCH = 14
@@ -90,7 +90,10 @@ def _remarks(view: View) -> list[str]:
     """The title has room for only a little of a context."""
     has_context = len(view.players) < len(view.tokens) and view.names is None
     lines = [f"in context: {view.excerpt(_LONGEST_FINDING)}"] * has_context
-    lines += [f"{name}: {shorten(text, _LONGEST_FINDING)}" for name, text in view.findings()]
+    lines += [
+        f"{name}: {shorten(text, _LONGEST_FINDING)}"
+        for name, text in view.output_facts() + view.score_facts()
+    ]
     if view.own_costs:
         lines.append(f"own cost of the sentence's end: {view.own_costs[-1].text()}")
     return lines + view.remarks()
@@ -101,6 +104,7 @@ def literal(texts: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
 
     A character that the usual font lacks is taken from any installed font, or else spelled out.
     """
+    texts = [isolates_to_marks(text) for text in texts]
     fonts = library("font_manager")
     usual = fonts.FontProperties()
     usual_font = fonts.get_font(fonts.findfont(usual))

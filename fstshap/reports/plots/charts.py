@@ -38,7 +38,9 @@ def waterfall(explanation: ExplanationData, max_display: int, ax: Any, *, show: 
         text = f"{level:.4g}" + (f" ± {error:.2g}" if error else "")
         canvas.write(text, (level + error, row), (7, 0), va="center")
     is_versus = explanation.versus is not None
-    ends = ("theirs", "ours") if is_versus else (view.base_meaning() or "base value", "prediction")
+    ends = (
+        ("reference", "input") if is_versus else (view.base_meaning() or "base value", "prediction")
+    )
     canvas.label_ticks(ax.yaxis, [ends[0], *labels, ends[1]])
     ax.set_ylim(last + 0.6, -0.6)
     canvas.label_axis(ax.xaxis, explanation.score)

@@ -1,0 +1,100 @@
+"""The pieces of a report, which the terminal and the HTML page each draw in their own way.
+
+All text in a block is ready to show: users' text in it has been through `reports.escape`.
+"""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple, TypeAlias
+
+from fstshap.reports.data import ExplanationData
+
+
+class Piece(NamedTuple):
+    """A stretch of text, which is marked if it is what differs."""
+
+    text: str
+    is_marked: bool = False
+
+
+class Number(NamedTuple):
+    """A cell that sorts by its value, and shows its text."""
+
+    value: float
+    text: str
+
+
+MarkedText: TypeAlias = list[Piece]
+Cell: TypeAlias = str | Number | MarkedText
+
+
+@dataclasses.dataclass(frozen=True)
+class Paragraph:
+    """One or more sentences."""
+
+    text: str
+    role: Literal["plain", "heading", "advice", "note"] = "plain"
+
+
+@dataclasses.dataclass(frozen=True)
+class Texts:
+    """Texts to compare, one under another, each after its label."""
+
+    rows: Sequence[tuple[str, MarkedText]]
+
+
+@dataclasses.dataclass(frozen=True)
+class Table:
+    """A table, in the order in which it is first shown.
+
+    Attributes:
+        caption: What it lists.
+        headings: One for each column.
+        rows: The cells of each row.
+        tags: In a summary, the tag that the cases counted in each row carry. On the page, a click
+            on a row shows the cases with its tag.
+    """
+
+    caption: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    tags: Sequence[str] = ()
+
+
+@dataclasses.dataclass(frozen=True)
+class Values:
+    """The SHAP values of an explanation's players, without their context."""
+
+    caption: str
+    explanation: ExplanationData
+
+
+@dataclasses.dataclass(frozen=True)
+class Command:
+    """A shell command, to be copied whole."""
+
+    caption: str
+    text: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Curve:
+    """The word error rate at each language-model weight, and the two weights to point out."""
+
+    caption: str
+    rates: Mapping[float, float]
+    in_use: float | None
+    best: float | None
+
+
+Block: TypeAlias = Paragraph | Texts | Table | Values | Command | Curve
+
+
+def count_of(count: int, noun: str, plural: str | None = None) -> str:
+    """Spell a count with its noun, as in "1 input" or "1,200 inputs"."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def count_cell(count: int) -> Number:
+    """Return a count as a table's cell."""
+    return Number(count, f"{count:,}")
