@@ -5,6 +5,7 @@ ask for terabytes, and it reports causes only on standard error. Here each count
 the bytes that are left.
 """
 
+import contextlib
 import re
 import struct
 import subprocess
@@ -230,22 +231,38 @@ def _offset_type(header: Header) -> str:
 def _parse_vector(cursor: Cursor, header: Header) -> tuple[Any, Any, Any]:
     weight = WEIGHT_TYPES[header.arc_type]
     state, arc = state_record(weight), arc_record(weight)
-    data, start, end = cursor.data, cursor.position, len(cursor.data)
-    read_count = struct.Struct(f"<{state.itemsize - 8}xQ").unpack_from
-    head_size, arc_size, position = state.itemsize, arc.itemsize, start
-    counts: list[int] = []
-    # A writer that cannot seek leaves the number of states at -1.
-    while len(counts) != header.n_states and position + head_size <= end:
-        (count,) = read_count(data, position)
-        counts.append(count)
-        position += head_size + count * arc_size
+    head_size = state.itemsize // 4
+    arc_size = arc.itemsize // 4
+    counts = _arc_counts(cursor, header.n_states, head_size, arc_size)
+    n_words = len(counts) * head_size + sum(counts) * arc_size
     if header.n_states not in (-1, len(counts)):
-        cursor.position = min(position, end)
+        cursor.position = min(cursor.position + 4 * n_words, len(cursor.data))
         raise cursor.damaged(f"it holds {len(counts):,} of its {header.n_states:,} states")
-    words = cursor.array("<i4", (position - start) // 4)
-    is_head = head_words(np.cumsum([0, *counts]), head_size // 4, arc_size // 4)
+    words = cursor.array("<i4", n_words)
+    first_arc = np.append(0, np.cumsum(counts, dtype=np.int64))
+    is_head = head_words(first_arc, head_size, arc_size)
     heads = words[is_head].view(state)
+    if (heads["count"] >> 32).any():
+        raise cursor.damaged("it ends before the data that it announces")
     return heads["final"], heads["count"], words[~is_head].view(arc)
+
+
+def _arc_counts(cursor: Cursor, n_states: int, head_size: int, arc_size: int) -> list[int]:
+    """Step from state to state of a vector FST, and return the low word of each count of arcs.
+
+    Sizes are in 4-byte words. A writer that cannot seek leaves `n_states` at -1.
+    """
+    body = memoryview(cursor.data)[cursor.position :]
+    # A count is the last two words of a state's head, and must lie wholly in the buffer.
+    words = body[: len(body) // 4 * 4].cast("I")[:-1]
+    counts: list[int] = []
+    place = head_size - 2
+    with contextlib.suppress(IndexError):
+        for _ in range(n_states if n_states >= 0 else len(words)):
+            count = words[place]
+            counts.append(count)
+            place += head_size + count * arc_size
+    return counts
 
 
 def _parse_const(cursor: Cursor, header: Header) -> tuple[Any, Any, Any]:

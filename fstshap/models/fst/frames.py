@@ -60,7 +60,7 @@ class Frame:
         tags, numbers = np.unique(np.append(0, frame.ilabels), return_inverse=True)
         numbered = frame.replace(ilabels=numbers[1:])
         fst = _one_path_each(numbered) if self._may_repeat else numbered.to_fst()
-        table = fst_to_table(pynini.compose(fst.arcsort("olabel"), machine))
+        table = fst_to_table(pynini.compose(fst.arcsort("olabel"), machine, "alt_sequence"))
         labels, reads = np.divmod(tags[table.ilabels], N_READ_KINDS)
         return Framed(table.replace(ilabels=labels), reads)
 
