@@ -67,7 +67,8 @@ class Tokenizer:
     def _split(self, text: str) -> Symbols:
         if self.unit == "characters":
             return self._cut(text)
-        names, words = self.names, _WORD.findall(text)
+        names = self.names
+        words = _WORD.findall(text)
         if self.unspaced and not all(word in names for word in words):
             space = next((name for name in SPACE_NAMES if name in names), None)
             pieces = [[word] if word in names else self._cut(word) for word in words]
@@ -97,6 +98,16 @@ def longest_match(symbols: Iterable[str], *, glues_marks: bool = False) -> re.Pa
     longest_first = sorted({s for s in symbols if len(s) > 1}, key=lambda s: (-len(s), s))
     choices = "|".join([*map(re.escape, longest_first), "."])
     return re.compile(f"(?:{choices})" + _COMBINING_MARKS * glues_marks, re.DOTALL)
+
+
+def other_normal_forms(text: str) -> dict[str, str]:
+    """Return each Unicode normal form that spells a text in a new way, with that spelling."""
+    forms: dict[str, str] = {}
+    for form in ("NFC", "NFD", "NFKC", "NFKD"):
+        normal = unicodedata.normalize(form, text)
+        if normal != text and normal not in forms.values():
+            forms[form] = normal
+    return forms
 
 
 def as_symbols(x: Any) -> Symbols:

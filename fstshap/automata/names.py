@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Mapping
+from typing import Literal
 
 # Keys are 64 bits wide and labels 32, so wider keys are moved to the labels from here up.
 _SPARE_LABELS = 2**30
@@ -12,8 +13,9 @@ class Names(dict[int, str]):
 
     Attributes:
         aliases: The further names of labels that have several.
-        spacing: "spaced" if white space separates symbols, "none" if text is cut by longest
-            match, and "optional" if only the words that are no symbols are cut so.
+        spacing: How text is split. "words": at white space. "spaced": likewise, but a table of
+            single characters needs none. "none": by longest match. "optional": at white space,
+            and a word that is no symbol by longest match.
         other: The label of every symbol that has no name here. As an output, it copies the symbol.
         unmatched: The names that longest match never cuts out of an input.
         glues_marks: Whether combining marks belong to the symbol before them.
@@ -22,7 +24,7 @@ class Names(dict[int, str]):
     def __init__(self, names: Mapping[int, str] | Iterable[tuple[int, str]] = ()) -> None:
         super().__init__(names)
         self.aliases: dict[str, int] = {}
-        self.spacing = "spaced"
+        self.spacing: Literal["words", "spaced", "none", "optional"] = "spaced"
         self.other: int | None = None
         self.unmatched: frozenset[str] = frozenset()
         self.glues_marks = False
@@ -32,7 +34,8 @@ class Names(dict[int, str]):
     @classmethod
     def from_pairs(cls, pairs: Iterable[tuple[str, int]]) -> "Names":
         """Build a table from (name, key) pairs. A key's first name is the one that is shown."""
-        names, wide = cls(), dict[int, list[str]]()
+        names = cls()
+        wide: dict[int, list[str]] = {}
         for name, key in pairs:
             if not 0 <= key < 2**31:
                 wide.setdefault(key, []).append(name)

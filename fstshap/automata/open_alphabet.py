@@ -4,7 +4,7 @@ So a symbol that joins the alphabet needs an arc of its own wherever a wildcard 
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,30 +16,31 @@ from fstshap.errors import LimitError
 EPSILON_NAME, UNKNOWN_NAME, IDENTITY_NAME = (
     f"@_{kind}_SYMBOL_@" for kind in ("EPSILON", "UNKNOWN", "IDENTITY")
 )
-UNKNOWN, IDENTITY = 1, 2
+# Of two paths that tie, the one with the lower label is shown, and a copy says more than "?".
+IDENTITY = 1
+UNKNOWN = 2
 # The groups are the operation, the feature and the value.
 FLAG = re.compile(r"@([RDC]|[PNU](?=\.[^.@]+\.))\.([^.@]+)(?:\.([^@]+))?@")
 MAX_WILDCARD_ARCS = 20_000_000
 _RESERVED = {0: EPSILON_NAME, UNKNOWN: UNKNOWN_NAME, IDENTITY: IDENTITY_NAME}
 
 
-def unite(machines: Sequence[ArcTable], new_symbols: Iterable[str] = ()) -> ArcTable:
+def unite(machines: Sequence[ArcTable], new: Sequence[str] = ()) -> ArcTable:
     """Return the union, with one table for both sides that starts with epsilon and the wildcards.
 
-    Args:
-        machines: Each names all of its labels, and its tables are its alphabet.
-        new_symbols: These join the alphabet, and the machines treat them as they did before.
+    Each machine must name all of its labels. Its tables are its alphabet.
     """
     names = Names(_RESERVED)
-    label_of = names.add(sorted(set(new_symbols).union(*map(_alphabet, machines))))
+    label_of = names.add(sorted(set(new).union(*map(_alphabet, machines))))
     label_of["@0@"] = 0
     # Words are cut once for all the machines, so no wildcard ever meets any other long symbol.
     matched = set[str]().union(*map(matched_symbols, machines))
     met = {label: name for label, name in names.items() if len(name) == 1 or name in matched}
-    parts, offset = [], int(len(machines) > 1)
+    parts = []
+    offset = int(len(machines) > 1)  # a union has a start state of its own
     for machine in machines:
         known = _alphabet(machine)
-        new = [label for label, name in met.items() if name not in known]
+        lacking = [label for label, name in met.items() if name not in known]
         inputs, outputs = (
             {label: label_of[name] for label, name in (table or {}).items() if label}
             for table in (machine.input_symbols, machine.output_symbols)
@@ -51,7 +52,7 @@ def unite(machines: Sequence[ArcTable], new_symbols: Iterable[str] = ()) -> ArcT
             ilabels=relabelled(machine.ilabels, inputs),
             olabels=relabelled(machine.olabels, outputs),
         )
-        parts.append(_with_arcs_for(part, np.array(new, np.int64)))
+        parts.append(with_arcs_for(part, np.array(lacking, np.int64)))
         offset += machine.n_states
     union = parts[0]
     if len(parts) > 1:
@@ -75,14 +76,18 @@ def _alphabet(machine: ArcTable) -> set[str]:
     return {name for table in tables for label, name in table.items() if label} - {"@0@"}
 
 
-def _with_arcs_for(table: ArcTable, new: Ints) -> ArcTable:
-    """Identity on one side only means what unknown does."""
+def with_arcs_for(table: ArcTable, new: Ints) -> ArcTable:
+    """Return a machine that has arcs for some new labels wherever a wildcard stood for them.
+
+    Identity on one side only means what unknown does, and becomes that.
+    """
     copies = (table.ilabels == IDENTITY) & (table.olabels == IDENTITY)
     table = table.replace(
         ilabels=np.where((table.ilabels == IDENTITY) & ~copies, UNKNOWN, table.ilabels),
         olabels=np.where((table.olabels == IDENTITY) & ~copies, UNKNOWN, table.olabels),
     )
-    reads, writes = table.ilabels == UNKNOWN, table.olabels == UNKNOWN
+    reads = table.ilabels == UNKNOWN
+    writes = table.olabels == UNKNOWN
     size = len(new) * int((copies | reads | writes).sum() + len(new) * (reads & writes).sum())
     if size > MAX_WILDCARD_ARCS:
         raise LimitError(

@@ -1,4 +1,4 @@
-"""How symbols become the labels of an FST, which the file itself does not record."""
+"""How symbols become the labels of an FST, and how its labels are shown."""
 
 import dataclasses
 import functools
@@ -18,13 +18,17 @@ from fstshap.automata.names import Names
 from fstshap.errors import InputError, OptionError, listing, option
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.symbols import parse_label
-from fstshap.models.fst.numbered import PRINTABLE, are_numbers
+from fstshap.models.fst.generated import FIRST_GENERATED, bracketed, generated_names
+from fstshap.models.fst.token_types import guess_token_type
 from fstshap.tokens import Tokenizer, join_tokens, longest_match
 
-_C1_CONTROLS = frozenset(range(0x80, 0xA0))
-# pynini's [BOS], [EOS] and generated labels are private-use code points in both token types.
-_BOS_AND_EOS, _FIRST_GENERATED = (0xF8FE, 0xF8FF), 0xF0000
-_MOST_DEFAULT_CHARACTERS, _MOST_CANDIDATES = 500, 20_000
+__all__ = ["Spelling", "guess_token_type", "input_spelling", "output_spelling", "speller"]
+
+_MOST_DEFAULT_CHARACTERS = 500
+_MOST_CANDIDATES = 20_000
+# Python's "surrogateescape" decodes a stray byte to this code point plus the byte.
+_ESCAPED_BYTES = 0xDC00
+_ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
 _DESCRIPTIONS = {
     "byte": "characters, read as UTF-8 bytes",
     "utf8": "characters, read as Unicode code points",
@@ -33,17 +37,22 @@ _DESCRIPTIONS = {
 
 
 class Spelling:
-    """Spells symbols as labels, for one side of one machine.
+    """Spells symbols as labels, and shows labels as text, for one side of one machine.
+
+    Text becomes labels by `spell_all(tokenizer(text))`, and labels become text by `text`. For the
+    way back from a shown output, see `output_text.text_acceptor`.
 
     Args:
         token_type: "byte", "utf8", "symbol" or "label" (bare numbers).
         used: The labels on the machine's arcs.
-        names: Label to name, for "symbol".
+        names: Label to name. Beside bytes or code points, it names only generated symbols.
         normalize: The Unicode normal form for text.
 
     Attributes:
+        kind: The token type.
         copy_label: The label of the symbols that have no name, if the machine has arcs for them.
             As an output, it stands for the symbol that was read.
+        bracketed: Beside bytes or code points, how each other label is written, such as "[pl]".
     """
 
     def __init__(
@@ -57,11 +66,17 @@ class Spelling:
             raise OptionError(
                 f"{option('token_type', 'symbol')} needs a table; give {option('symbols')}."
             )
-        self.kind, self.used, self.normalize = token_type, frozenset(used) - {0}, normalize
+        self.kind = token_type
+        self.used = frozenset(used) - {0}
+        self.normalize = normalize
         self.names = Names(names or {}) if self.kind == "symbol" else Names()
+        self.copy_label = self.names.other if self.names.other in self.used else None
+        is_text = self.kind in ("byte", "utf8")
+        self.bracketed = bracketed(self.used, generated_names(names)) if is_text else {}
         unspelled = (0, self.names.other)
         self._label_of = {n: x for n, x in self.names.labels().items() if x not in unspelled}
-        self.copy_label = self.names.other if self.names.other in self.used else None
+        for label, shown in self.bracketed.items():
+            self._label_of |= {f"[{label}]": label, shown: label}
 
     @property
     def description(self) -> str:
@@ -82,7 +97,19 @@ class Spelling:
             return dataclasses.replace(self._tokenizer_of_names(), is_named=is_named)
         if self.kind == "label":
             return _LabelTokenizer("words", knows=self.used.__contains__)
-        return Tokenizer(normalize=self.normalize, knows=self.knows)
+        piece = self._piece if self.bracketed else None
+        return Tokenizer(normalize=self.normalize, knows=self.knows, piece=piece)
+
+    @functools.cached_property
+    def labels_shown_as(self) -> dict[str, list[int]]:
+        """The labels that each text can stand for, apart from a character's own spelling."""
+        found = {name: [label] for name, label in self._label_of.items()}
+        # Two labels may share a name, a label may lack one, and a stray byte has brackets.
+        for label in sorted(self.used - {self.copy_label}):
+            if self.kind in ("symbol", "label") or (self.kind == "byte" and label >= 0x80):
+                labels = found.setdefault(self.text([label]), [])
+                labels += [label] * (label not in labels)
+        return found
 
     def doubts(self) -> Iterator[str]:
         """Yield the signs that text may not reach the arcs that it was meant for."""
@@ -90,12 +117,19 @@ class Spelling:
             yield f"The symbol table lacks the model's labels {listing(unnamed)}; check it."
         if self.names.get(0, "<").isalnum() and "eps" not in self.names[0].lower():
             yield f"Label 0 is epsilon, so the symbol {self.names[0]!r} can never be read."
-        special = [x for x in self.used if x in _BOS_AND_EOS or x >= _FIRST_GENERATED]
-        if self.kind in ("byte", "utf8") and special:
-            yield (
-                "The model reads labels such as [BOS] or [name], which no text spells, so the "
-                "paths that need them are never taken. Compose it with a rule that inserts them."
+        if not self.bracketed:
+            return
+        note = (
+            f"The model reads {listing(self.bracketed.values(), 4)}, which are no characters. "
+            "An input holds one when it is written so, with its brackets."
+        )
+        if any(x >= FIRST_GENERATED and text == f"[{x}]" for x, text in self.bracketed.items()):
+            note += (
+                f" To name generated symbols, give pynini's generated_symbols() as "
+                f"{option('symbols')}. If they are the parentheses of a pushdown grammar, expand "
+                "that first, with pynini's pdt_expand."
             )
+        yield note
 
     def spell(self, symbol: Symbol) -> tuple[int, ...] | None:
         """Return a symbol's labels, or None if it has none."""
@@ -108,9 +142,10 @@ class Spelling:
             return (int(symbol),) if 0 < int(symbol) < 2**31 else None
         if self.kind == "label" or not isinstance(symbol, str) or not symbol or "\0" in symbol:
             return None
-        if self.kind == "byte":
-            return tuple(symbol.encode("utf-8", "surrogatepass"))
-        return tuple(map(ord, symbol))
+        if symbol in self._label_of:
+            return (self._label_of[symbol],)
+        is_bytes = self.kind == "byte"
+        return tuple(symbol.encode("utf-8", "surrogatepass") if is_bytes else map(ord, symbol))
 
     def spell_all(self, symbols: Iterable[Symbol]) -> list[int] | None:
         """Return the labels of a string, or None if some symbol has none."""
@@ -124,43 +159,55 @@ class Spelling:
     def read(self, labels: Iterable[int]) -> Symbols:
         """Return the symbols of a string of labels. Raises ValueError if they spell none."""
         real = [label for label in labels if label]
-        if self.kind == "byte":
-            return tuple(bytes(real).decode())
+        if self.kind == "label":
+            return tuple(real)
         if self.kind == "symbol":
             for label in (label for label in real if label not in self.names):
                 raise ValueError(f"label {label} is not in the symbol table")
             return tuple(self.names[label] for label in real)
-        return tuple(map(chr, real)) if self.kind == "utf8" else tuple(real)
+        symbols: list[str] = []
+        for is_bracketed, group in itertools.groupby(real, self.bracketed.__contains__):
+            run = list(group)
+            if is_bracketed:
+                symbols += map(self.bracketed.__getitem__, run)
+            else:
+                symbols += bytes(run).decode() if self.kind == "byte" else map(chr, run)
+        return tuple(symbols)
 
     def text(self, labels: Iterable[int], copied: Iterable[Symbol] = ()) -> str:
         """Return a path's labels as a user would read them, whatever they are.
+
+        A label that is no character, or a byte that is part of none, is shown in brackets.
 
         Args:
             labels: Epsilons may be among them.
             copied: The input symbols that the path's arcs with the label `copy_label` read.
         """
-        real, copies = [label for label in labels if label], iter(copied)
+        real = [label for label in labels if label]
         if self.kind == "label":
             return " ".join(map(str, real))
         if self.kind == "symbol":
+            copies = iter(copied)
             names = [
                 next(copies, "?") if x == self.copy_label else self.names.get(x, x) for x in real
             ]
             return join_tokens(names, self.tokenizer.unit)
-        if self.kind == "utf8":
-            return "".join(map(_character, real))
-        runs = itertools.groupby(real, lambda label: label < 256)
-        return "".join(
-            bytes(run).decode(errors="replace") if are_bytes else "".join(map(_character, run))
-            for are_bytes, run in runs
-        )
+        shown = bracketed(real, {}) | self.bracketed
+        parts = []
+        for are_bytes, run in itertools.groupby(real, lambda x: self.kind == "byte" and x < 256):
+            if are_bytes:
+                decoded = bytes(run).decode(errors="surrogateescape")
+                parts.append(_ESCAPED_BYTE.sub(_shown_byte, decoded))
+            else:
+                parts += [shown.get(label) or chr(label) for label in run]
+        return "".join(parts)
 
     def speller(self, alphabet: Symbols, arc_type: str) -> pynini.Fst:
         """Return the transducer from strings of (place in `alphabet` plus 1) to their labels."""
         return speller(list(map(self.spell, alphabet)), arc_type, [0.0] * len(alphabet))
 
     def alphabet(self, table: ArcTable) -> Symbols:
-        """Return the symbols that the machine reads, less control characters."""
+        """Return the symbols that the machine reads, less control characters and `bracketed`."""
         used = sorted(self.used)
         if self.kind == "symbol":
             return tuple(self.names[x] for x in used if x in self.names and x != self.copy_label)
@@ -171,11 +218,14 @@ class Spelling:
         return plain + self._wide_characters(table) if self.kind == "byte" else plain
 
     def _tokenizer_of_names(self) -> Tokenizer:
-        names, plain = self.names, Tokenizer.for_symbols(self._label_of, self.normalize)
-        if names.spacing == "none":
+        spacing = self.names.spacing
+        if spacing == "none":
             return Tokenizer(normalize=self.normalize, knows=self.knows, piece=self._piece)
-        if names.spacing == "optional":
+        plain = Tokenizer.for_symbols(self._label_of, self.normalize)
+        if spacing == "optional":
             return dataclasses.replace(plain, unspaced=True, piece=self._piece)
+        if spacing == "words":
+            plain = dataclasses.replace(plain, unspaced=False)
         return plain if self.copy_label is None else dataclasses.replace(plain, knows=self.knows)
 
     @functools.cached_property
@@ -194,8 +244,8 @@ class Spelling:
         return self.names.spacing != "none" or self._piece.findall(symbol) == [symbol]
 
     def _wide_characters(self, table: ArcTable) -> Symbols:
-        """A machine that takes any byte reads all of Unicode; then none is listed."""
-        tails = [label for label in sorted(self.used) if 0x80 <= label < 0xC0]
+        """Return the characters of several bytes that a machine reads, unless they are many."""
+        tails = [byte for byte in sorted(self.used) if 0x80 <= byte < 0xC0]
         leads = {b: 1 + (b >= 0xE0) + (b >= 0xF0) for b in sorted(self.used) if 0xC2 <= b < 0xF5}
         if not 0 < sum(len(tails) ** count for count in leads.values()) < _MOST_CANDIDATES:
             return ()
@@ -227,7 +277,8 @@ def speller(
     spellings: Sequence[tuple[int, ...] | None], arc_type: str, costs: Sequence[float]
 ) -> pynini.Fst:
     """Return the transducer from strings of (place in `spellings` plus 1) to their labels."""
-    arcs, states = [], 1
+    arcs = []
+    states = 1
     for code, (labels, cost) in enumerate(zip(spellings, costs, strict=True), 1):
         path = [0, *range(states, states + len(labels or ()) - 1), 0]
         states += len(path) - 2
@@ -242,7 +293,7 @@ def input_spelling(table: ArcTable, given: ReadOptions) -> Spelling:
     used = np.unique(table.ilabels).tolist()
     names = given.input_names or table.input_symbols
     kind = given.token_type or ("symbol" if given.input_names else guess_token_type(table, used))
-    return Spelling(kind, used, names, given.normalize)
+    return Spelling(kind, used, _names_for(kind, names, table), given.normalize)
 
 
 def output_spelling(table: ArcTable, inputs: Spelling, options: ReadOptions) -> Spelling:
@@ -257,40 +308,15 @@ def output_spelling(table: ArcTable, inputs: Spelling, options: ReadOptions) -> 
     kind = "label" if is_numbered else guess_token_type(table.inverted(), used)
     if options.token_type in ("byte", "utf8") and kind != "symbol":
         kind = options.token_type
-    return Spelling(kind, used, table.output_symbols, options.normalize)
+    return Spelling(kind, used, _names_for(kind, table.output_symbols, table), options.normalize)
 
 
-def guess_token_type(table: ArcTable, labels: Iterable[int]) -> str:
-    """Guess how the input labels were made. `fstshap info` shows the guess."""
-    if table.input_symbols and not _names_characters(table.input_symbols):
-        return "symbol"
-    used = {x for x in labels if 0 < x < _FIRST_GENERATED and x not in _BOS_AND_EOS}
-    if are_numbers(table, used):
-        return "label"
-    if max(used, default=0) > 255:
-        return "utf8"
-    high = {label for label in used if label >= 0x80}
-    return "byte" if not high or high & _C1_CONTROLS or high <= _utf8_bytes(table) else "utf8"
+def _names_for(
+    kind: str, names: Mapping[int, str] | None, table: ArcTable
+) -> Mapping[int, str] | None:
+    """Beside bytes or code points, generated symbols may be named by a side's table or apart."""
+    return names if kind == "symbol" else {**(table.generated_symbols or {}), **(names or {})}
 
 
-def _character(label: int) -> str:
-    """Labels that are no characters are shown in brackets, as pynini takes them."""
-    if label in _BOS_AND_EOS:
-        return ("[BOS]", "[EOS]")[_BOS_AND_EOS.index(label)]
-    return f"[{label}]" if label >= _FIRST_GENERATED or 0xD800 <= label < 0xE000 else chr(label)
-
-
-def _names_characters(names: Mapping[int, str]) -> bool:
-    """Thrax and pynini can attach a table that merely names each byte or code point."""
-    if isinstance(names, Names) and (names.spacing != "spaced" or names.other is not None):
-        return False
-    return sum(names.get(label) == chr(label) for label in PRINTABLE) > 85
-
-
-def _utf8_bytes(table: ArcTable) -> set[int]:
-    """Return the labels that lie on some path which is well-formed UTF-8."""
-    pending = {(0, 0): range(1, 0x80), (0, 1): range(0xC2, 0xE0), (0, 2): range(0xE0, 0xF0)}
-    pending |= {(0, 3): range(0xF0, 0xF5)} | {(k, k - 1): range(0x80, 0xC0) for k in (1, 2, 3)}
-    arcs = [(a, x, x, 0.0, b) for (a, b), labels in pending.items() for x in labels]
-    valid = ArcTable.from_arcs([0.0, np.inf, np.inf, np.inf], arcs).unweighted().to_fst()
-    return set(fst_to_table(pynini.compose(valid, table.unweighted().to_fst())).ilabels.tolist())
+def _shown_byte(escape: re.Match[str]) -> str:
+    return f"[{ord(escape[0]) - _ESCAPED_BYTES}]"

@@ -24,9 +24,20 @@ def are_numbers(table: ArcTable, used: AbstractSet[int]) -> bool:
     has_ascii = len(used & PRINTABLE) > 85
     # A grammar that takes any byte stops at the end of ASCII, or near that of all bytes.
     takes_any_byte = has_ascii and (top < 128 or 0xEF <= top <= 255)
-    if 0 < top < 9 or ({1, 2} <= used and not takes_any_byte and len(used) > top / 2):
+    # A list is numbered from 1, so its labels are among the control characters, holes or not.
+    n_controls = len(used & _CONTROLS)
+    fills_its_range = len(used) > top / 2 and not takes_any_byte
+    if 0 < top < 9 or (fills_its_range and ({1, 2} <= used or n_controls > 2)):
+        return True
+    if 2 * n_controls > len(used):
         return True
     return has_hmm_loops(table) or (top > 255 and _is_no_writing(used, has_ascii=has_ascii))
+
+
+def may_be_numbers(used: AbstractSet[int]) -> bool:
+    """Tell whether labels that pass for characters hold a control character, as no text does."""
+    takes_any_byte = len(used & PRINTABLE) == len(PRINTABLE) and used >= _CONTROLS
+    return not takes_any_byte and not used.isdisjoint(_CONTROLS)
 
 
 def has_hmm_loops(table: ArcTable) -> bool:

@@ -1,6 +1,7 @@
 """Keeping only the paths of a transducer whose output matches a target."""
 
 import functools
+import re
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,12 @@ from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.automata.determinize import determinize
 from fstshap.automata.operations import star_acceptor, string_acceptor
-from fstshap.errors import OptionError, option
+from fstshap.errors import InputError, OptionError, option
 from fstshap.formats.openfst.far import read_far_entry
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.fst.frames import CONTEXT, FOCUS, N_READ_KINDS, Framed
 from fstshap.models.fst.labels import Spelling
+from fstshap.models.fst.output_text import NO_BREAK_SPACES, target_acceptor
 from fstshap.options import DEFAULT_MAX_STATES
 
 
@@ -41,11 +43,11 @@ class Target:
         return table, self._anywhere
 
     def for_focus(self, framed: Framed) -> tuple[ArcTable, pynini.Fst]:
-        """Do as `for_machine`, where a part counts only if it starts in the focus.
+        """Return the paths of a focus, and the acceptor of their outputs that match.
 
-        It does so if, when its first symbol is written, the next input symbol to be read, on that
-        arc or a later one, is of the focus. So each arc's output becomes the pair of what it reads
-        and what it writes.
+        `target_contains` counts only if it starts in the focus: when its first symbol is written,
+        the next input symbol to be read, on that arc or a later one, must be of the focus. So each
+        arc's output becomes the pair of what it reads and what it writes.
         """
         table = framed.table
         if self._part is None:
@@ -54,7 +56,8 @@ class Target:
         written, reads = np.divmod(pairs, N_READ_KINDS)
         matcher = _starting_in_focus(fst_to_table(self._part), written.tolist(), reads.tolist())
         if self._whole is not None:
-            labels, states = np.arange(1, len(pairs) + 1), 0 * pairs
+            labels = np.arange(1, len(pairs) + 1)
+            states = np.zeros_like(pairs)
             spelling = ArcTable(0, np.zeros(1), states, labels, written, 0.0 * pairs, states)
             whole = pynini.compose(spelling.unweighted().to_fst(), self._whole).project("input")
             matcher = pynini.intersect(matcher.arcsort("ilabel"), whole)
@@ -76,7 +79,7 @@ def describe_target(options: ReadOptions) -> str | None:
     """Say what an output must do to match, as in 'holds "date {"'; None without a target."""
 
     def spelled(target: Any) -> str:
-        if isinstance(target, Path) or hasattr(target, "arc_type"):
+        if is_acceptor(target):
             return "a string of the target acceptor"  # no file's name, since a run may move it
         text = target if isinstance(target, str) else " ".join(map(str, target))
         return f'"{text}"'
@@ -123,12 +126,59 @@ def _starting_in_focus(part: ArcTable, written: list[int], reads: list[int]) -> 
     return ArcTable.from_arcs(finals, arcs).unweighted().to_fst()
 
 
+def is_acceptor(target: Any) -> bool:
+    """Tell whether a target is an FST or a path to one, and not text or a list of tokens."""
+    return isinstance(target, Path) or hasattr(target, "arc_type")
+
+
+def read_acceptor(target: Any, name: str) -> ArcTable:
+    """Return the arcs of a target that `is_acceptor`; `name` is that of its option."""
+    table = read_far_entry(target, None) if isinstance(target, Path) else fst_to_table(target)
+    if (table.ilabels != table.olabels).any():
+        raise OptionError(f"{option(name)} is a transducer; project it to an acceptor first.")
+    return table
+
+
+def note_on_spaces(options: ReadOptions, output: str | None) -> str | None:
+    """Return a note if an output meets a target, or would, only by other spaces than were typed."""
+    for name in ("target", "target_contains"):
+        wanted = getattr(options, name)
+        if not isinstance(wanted, str) or not wanted.strip() or not output:
+            continue
+        find = re.fullmatch if name == "target" else re.search
+        if find(re.escape(wanted), output):
+            continue
+        if find(f"[ {NO_BREAK_SPACES}]".join(map(re.escape, wanted.split(" "))), output):
+            return (
+                f"The output has a no-break space where {option(name)} has a plain one. They count "
+                "as equal, unless the target is a list of tokens or an acceptor."
+            )
+        spaced = r"\s*".join(map(re.escape, "".join(wanted.split())))
+        if found := find(rf"\s*{spaced}\s*" if name == "target" else spaced, output):
+            return (
+                f"The output differs from {option(name)} only in its spaces, so it does not match; "
+                f"try {option(name, found[0])}."
+            )
+    return None
+
+
 def _acceptor(target: Any, name: str, outputs: Spelling) -> pynini.Fst:
-    if isinstance(target, Path) or hasattr(target, "arc_type"):
-        table = read_far_entry(target, None) if isinstance(target, Path) else fst_to_table(target)
-        if (table.ilabels != table.olabels).any():
-            raise OptionError(f"{option(name)} is a transducer; project it to an acceptor first.")
-        return table.unweighted().to_fst()
+    """Text matches the labels that are shown as it, and also those that it spells as an input."""
+    if is_acceptor(target):
+        return read_acceptor(target, name).unweighted().to_fst()
+    if not isinstance(target, str):
+        return _spelled(target, name, outputs)
+    shown = target_acceptor(outputs, target, is_part=name == "target_contains")
+    try:
+        return shown | _spelled(target, name, outputs)
+    except (InputError, OptionError):
+        labels = set(fst_to_table(shown).ilabels.tolist())
+        if pynini.intersect(shown, star_acceptor(labels & outputs.used, "standard")).num_states():
+            return shown
+        raise
+
+
+def _spelled(target: Any, name: str, outputs: Spelling) -> pynini.Fst:
     tokens = outputs.tokenizer(target)
     for token in tokens:
         if outputs.spell(token) is None:

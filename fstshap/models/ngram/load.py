@@ -14,8 +14,10 @@ from fstshap.formats.ngram import compiled
 from fstshap.formats.ngram.listed import Listed
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Model
-from fstshap.models.fst.labels import Spelling, guess_token_type
+from fstshap.models.fst.labels import Spelling
+from fstshap.models.fst.machine import Machine
 from fstshap.models.fst.model import FstModel
+from fstshap.models.fst.token_types import guess_token_type
 from fstshap.models.ngram import recognize
 from fstshap.models.ngram.contents import Contents, build_contents, open_contents
 from fstshap.models.ngram.model import MARKERS, MappedFile, NgramModel
@@ -160,7 +162,8 @@ def _written_out(
     )
     labels = shape.labels[table.ilabels - 1]
     table = table.replace(ilabels=labels, olabels=labels, input_symbols=spelling.names or None)
-    model = FstModel(table, options.replace(score=score, token_type=spelling.kind), name)
+    options = options.replace(score=score, token_type=spelling.kind)
+    model = FstModel(Machine.from_table(table, options, name), options)
     if score == "cost":
         note = (
             f"{name} has back-off arcs but is no plain n-gram. It is read exactly, as a general "

@@ -10,7 +10,7 @@ from fstshap._types import Bools, Floats, Ints
 from fstshap.automata.arcs import ArcTable
 from fstshap.errors import option
 from fstshap.formats.ngram.listed import END_WORD, START_WORD
-from fstshap.models.fst.labels import guess_token_type
+from fstshap.models.fst.token_types import guess_token_type
 from fstshap.models.ngram.failure import NO_STATE, FailureMachine
 from fstshap.models.ngram.unfold import backoff_depths, unigram_state
 

@@ -48,7 +48,7 @@ def as_lookup_reads(
     """
     targets, is_special = _targets(options), options.special_symbols is not False
     _check_names(table, name, is_special=is_special)
-    table = unite([table], {letter for target in targets for letter in target})
+    table = unite([table], list("".join(targets)))
     names, matched = Names(table.input_symbols or {}), matched_symbols(table)
     if not is_special:
         matched |= set(filter(FLAG.fullmatch, names.values()))

@@ -1,0 +1,115 @@
+"""Whether an input that a machine rejects would be read under another guess about its labels."""
+
+import unicodedata
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import pynini
+
+from fstshap.automata.operations import string_acceptor
+from fstshap.errors import InputError, option
+from fstshap.models.fst.labels import Spelling
+from fstshap.models.fst.machine import Machine
+from fstshap.models.fst.numbered import may_be_numbers
+from fstshap.tokens import as_symbols, join_tokens, other_normal_forms
+
+_TOKEN_TYPES = {
+    "byte": "its labels are UTF-8 bytes",
+    "utf8": "its labels are Unicode code points",
+    "label": "the input is a list of label numbers",
+}
+
+
+class _Guess(NamedTuple):
+    """A way to spell an input, what it assumes, and the options that ask for it."""
+
+    spelling: Spelling
+    text: str
+    condition: str
+    flags: str
+
+
+def other_guess(machine: Machine, x: Any) -> str | None:
+    """Return a sentence that names the option under which a machine reads a rejected input.
+
+    It tries the other token types, the Unicode normal forms and the machine's output side. What
+    the user has set is not questioned.
+
+    Args:
+        machine: Any machine.
+        x: The input, as text or as its tokens.
+
+    Returns:
+        None if the machine reads the input as it is, or if no other guess does.
+    """
+    inputs = machine.inputs
+    is_text = isinstance(x, str)
+    if _has_path(machine, inputs, x):
+        return None
+    text = x if is_text else join_tokens(as_symbols(x), inputs.tokenizer.unit)
+    for guess in _guesses(machine, text):
+        if _has_path(machine, guess.spelling, guess.text):
+            return f"The model reads this input if {guess.condition}; give {guess.flags}."
+    if machine.options.invert is None and _only_writes(machine, x if is_text else text):
+        return (
+            "The model cannot read this input, but can write it. To run it backwards, give "
+            f"{option('invert', True)}."
+        )
+    is_guessed = machine.options.token_type is None and inputs.kind in ("byte", "utf8")
+    if is_guessed and may_be_numbers(inputs.used) and not all(map(inputs.knows, text)):
+        return (
+            "The model's labels were taken for characters, but some are control characters. If "
+            f"they are the numbers of a symbol table, give that as {option('symbols')}."
+        )
+    return None
+
+
+def _guesses(machine: Machine, text: str) -> Iterator[_Guess]:
+    inputs = machine.inputs
+    forms = {} if inputs.normalize else other_normal_forms(text)
+    for form, normal in forms.items():
+        how = "decomposed" if form.endswith("D") else "composed"
+        yield _Guess(inputs, normal, f"its characters are {how}", option("normalize", form))
+    if machine.options.token_type is not None or machine.table.dialect is not None:
+        return
+    for kind, condition in _TOKEN_TYPES.items():
+        if kind == inputs.kind or (inputs.kind == "symbol" and machine.options.symbols is not None):
+            continue
+        spelling = Spelling(kind, inputs.used, machine.table.generated_symbols, "none")
+        flag = option("token_type", kind)
+        typed = text if inputs.normalize in (None, "none") else _normal(inputs.normalize, text)
+        yield _Guess(spelling, typed, condition, flag)
+        for form, normal in forms.items():
+            both = f"{flag} and {option('normalize', form)}"
+            yield _Guess(spelling, normal, f"{condition}, in the normal form {form}", both)
+
+
+def _normal(form: Any, text: str) -> str:
+    return unicodedata.normalize(form, text)
+
+
+def _labels(spelling: Spelling, x: Any) -> list[int] | None:
+    """Return an input's labels, or None if some label is on no arc."""
+    try:
+        labels = spelling.spell_all(spelling.tokenizer(x))
+    except InputError:
+        return None
+    return labels if labels is not None and spelling.used.issuperset(labels) else None
+
+
+def _has_path(machine: Machine, spelling: Spelling, x: Any) -> bool:
+    labels = _labels(spelling, x)
+    return labels is not None and machine.paths_reading(labels).num_states() > 0
+
+
+def _only_writes(machine: Machine, text: str) -> bool:
+    """Tell whether a text is an output that holds a symbol which the machine never reads.
+
+    Most rejected inputs of a normaliser are also among its outputs, which says nothing.
+    """
+    if not machine.is_transducer or _labels(machine.inputs, text) is not None:
+        return False
+    labels = _labels(machine.outputs, text)
+    if not labels:
+        return False
+    return pynini.compose(machine.fst, string_acceptor(labels, "log64")).num_states() > 0
