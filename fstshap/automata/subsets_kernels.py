@@ -27,15 +27,26 @@ _WORK_PER_CALL = 4_000_000
 # numba compiles a function anew for each type of integer, and for each literal.
 _wide: Any = np.int64
 
-ARC = np.dtype([("label", "i4"), ("target", "i4"), ("cost", "f8")])
-MEMBER = np.dtype([("node", "i4"), ("cost", "f8")])
-MOVE = np.dtype([("key", "i8"), ("target", "i8"), ("gain", "f8")])
-SUBSET = np.dtype([("hash", "i8"), ("first", "i4"), ("stop", "i4")])
+
+def _record(**fields: str) -> Any:
+    """Return a type of record whose fields are attributes, also where the loops run as Python."""
+    return np.dtype((np.record, list(fields.items())))
+
+
+ARC = _record(label="i4", target="i4", cost="f8")
+MEMBER = _record(node="i4", cost="f8")
+MOVE = _record(key="i8", target="i8", gain="f8")
+SUBSET = _record(hash="i8", first="i4", stop="i4")
 # `first` is -1 until the node's arcs are found. `cost` and `queued` are scratch.
-NODE = np.dtype(
-    [(name, "i4") for name in ("state", "matcher", "first", "stop")]
-    + [(name, "f8") for name in ("cost", "any_end", "matching_end")]
-    + [("queued", "i8")]
+NODE = _record(
+    state="i4",
+    matcher="i4",
+    first="i4",
+    stop="i4",
+    cost="f8",
+    any_end="f8",
+    matching_end="f8",
+    queued="i8",
 )
 
 
@@ -135,6 +146,7 @@ def score_rows(  # noqa: PLR0913, PLR0917
 
 @_inner
 def _mixed(key: int) -> int:
+    key = _wide(key)  # Python's own integers would not wrap around
     key = (key ^ key >> 31) * 0x2545F4914F6CDD1D
     key = (key ^ key >> 29) * 0x5851F42D4C957F2D
     return key ^ key >> 32
@@ -228,7 +240,7 @@ def _subset(store: Store, count: int) -> int:
     touched, code = store.touched, 0
     for place in range(count):  # a sum, so that the members need no order
         bits = np.float64(nodes[touched[place]].cost).view(np.int64)
-        code += _mixed(bits + touched[place] * 0x1E3779B97F4A7C15 + 1)
+        code += _mixed(bits + _wide(touched[place]) * 0x1E3779B97F4A7C15 + 1)
     slot, number = code & (len(slots) - 1), SUBSETS_FULL
     while slots[slot] and number < 0:
         known = store.subsets[slots[slot] - 1]

@@ -20,6 +20,14 @@ _MANY = 4000
 End: TypeAlias = tuple[Ints, Floats]
 
 
+def _uses_kernels(n_words: int) -> bool:
+    if n_words < LARGE_VOCABULARY:
+        return False
+    from fstshap._jit import CAN_COMPILE  # imports numba
+
+    return CAN_COMPILE
+
+
 class Move:
     """One step of the chain, in one direction."""
 
@@ -40,7 +48,7 @@ class Move:
     def times(self, block: Floats, last: Floats | None = None) -> Floats:
         """Return matrix @ block, with `last` as one more column."""
         matrix = self._matrix
-        if isinstance(matrix, BackoffMatrix) and len(block) >= LARGE_VOCABULARY:
+        if isinstance(matrix, BackoffMatrix) and _uses_kernels(len(block)):
             from fstshap.engines.ngram.kernels import step
 
             listed = (matrix.listed.indptr, matrix.listed.indices, matrix.listed.data)
@@ -76,7 +84,7 @@ class WordPairs(NamedTuple):
     def between(self, left: Floats, right: Floats) -> Floats:
         """Return the sum over the pairs of weight times outer(left[first], right[last])."""
         firsts, starts, lasts, weights = self
-        if len(right) < LARGE_VOCABULARY:
+        if not _uses_kernels(len(right)):
             matrix = sparse.csr_array((weights, lasts, starts), (len(firsts), len(right)))
             return left[firsts].T @ (matrix @ right)
         from fstshap.engines.ngram.kernels import between

@@ -79,6 +79,8 @@ class SampleEngine(FormEngine):
     @functools.cached_property
     def _tries_passes(self) -> bool:
         setting, scorers = self.setting, self._scorers
+        if setting.model.family == "black_box":
+            return False
         if self._draws_nothing or not isinstance(setting.model, FstModel):
             return not self._draws_nothing
         # Passes have less noise for each ordering, but subsets reach a given error far sooner.
