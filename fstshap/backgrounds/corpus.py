@@ -1,7 +1,7 @@
 """Backgrounds fitted on a corpus file, which is split only once the model is known."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from fstshap._types import AnyPath, Symbols
@@ -9,44 +9,81 @@ from fstshap.automata.arcs import ArcTable
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.fitted_ngram import fit_ngram
 from fstshap.backgrounds.markov import fit_chain
-from fstshap.errors import BackgroundError, FormatError, InputError, option
+from fstshap.errors import BackgroundError, FormatError, FstShapError, InputError, option
+from fstshap.formats.base import Format
 from fstshap.formats.files import display_name
 from fstshap.formats.read_options import ReadOptions
-from fstshap.formats.text import line_error, read_lines
+from fstshap.formats.registry import find_format
+from fstshap.formats.text import is_blank, line_error
+from fstshap.formats.transcripts.lines import may_have_keys, split_key
+from fstshap.formats.transcripts.transcript import first_wording
+from fstshap.formats.transcripts.word_numbers import with_words
 from fstshap.models.fst.labels import Spelling
 from fstshap.tokens import Tokenizer
 
 Line = tuple[int, str | Symbols]
 
+_FIRST_LINES = 20
+
 
 def read_corpus(path: AnyPath, options: ReadOptions) -> Background:
-    """Fit on the lines of a text file, without blank ones or the spaces at their ends."""
-    name, lines, padded = display_name(path), list[Line](), []
-    for number, line in read_lines(path, options.encoding):
-        if line.strip():
-            lines.append((number, line.strip(" \t")))
-            padded += [number] * (lines[-1][1] != line)
+    """Fit on a file of text or of transcripts. Of a file with both sides, the references serve."""
+    name, found = display_name(path), find_format(path, options)
+    notes: list[str] = []
+    transcripts = found.read(path, options)
+    if found.name != "text":
+        transcripts = with_words(transcripts, options, notes.append)
+    lines, padded = list[Line](), list[int]()
+    for transcript in transcripts:
+        wording, number = transcript.reference, transcript.key.line or 0
+        if isinstance(wording, FstShapError):
+            raise wording
+        text = first_wording(wording)
+        if transcript.is_scored and not is_blank(text):
+            lines.append((number, text.strip(" \t")))
+            padded += [number] * (lines[-1][1] != text)
     if not lines:
         raise BackgroundError(f"{name} is empty; give at least one line of text.")
-    notes = tuple(
+    if options.file_format is None:
+        notes += _format_notes(name, found, [str(text) for _, text in lines[:_FIRST_LINES]])
+    character_notes = tuple(
         f"{name}, line {number}: spaces at the ends of lines are left out, {len(padded):,} times "
         "in all. To keep them, give the strings as a FAR, or to MarkovChain.fit."
         for number in padded[:1]
     )
-    return fit_corpus(lines, name, options, notes)
+    return fit_corpus(lines, name, options, tuple(notes), character_notes)
+
+
+def _format_notes(name: str, found: Format, first_lines: Sequence[str]) -> list[str]:
+    """Tell of a guess about the format, and how to overrule it."""
+    if found.name != "text":
+        plain = option("file_format", "text")
+        return [f"{name} is read as {found.title}. To take its lines whole, say {plain}."]
+    if len(first_lines) > 1 and may_have_keys(first_lines):
+        note = (
+            f"Each line of {name} is taken whole. If {split_key(first_lines[0])[0]!r} is a key, "
+            f"as in Kaldi's text files, say {option('file_format', 'keyed')}."
+        )
+        return [note]
+    return []
 
 
 def fit_corpus(
-    lines: Sequence[Line], name: str, options: ReadOptions, notes: tuple[str, ...] = ()
+    lines: Sequence[Line],
+    name: str,
+    options: ReadOptions,
+    notes: tuple[str, ...] = (),
+    character_notes: tuple[str, ...] = (),
 ) -> Background:
     """Fit on numbered lines. Without `unit`, the result can refit itself for a model of words.
 
-    The notes are kept only while the lines are split into characters.
+    `character_notes` are kept only while the lines are split into characters.
     """
     options.allow_fitting("a corpus", "order", "smoothing", "unit")
     unit = options.unit or ("words" if options.symbols is not None else "characters")
     first = Tokenizer(unit, normalize=options.normalize)
-    fit = functools.partial(_fit, lines, name, options, notes)
+    notes_by_unit = {"words": notes, "characters": notes + character_notes}
+    fit = functools.partial(_fit, lines, name, options, notes_by_unit)
     background = fit(first)
     if options.unit is None:
         background.refit = functools.partial(_refit, fit, first, lines)
@@ -80,7 +117,7 @@ def _fit(
     lines: Sequence[Line],
     name: str,
     options: ReadOptions,
-    notes: tuple[str, ...],
+    notes_by_unit: Mapping[str, tuple[str, ...]],
     tokenizer: Tokenizer,
 ) -> Background:
     def sequences() -> Iterator[Symbols]:
@@ -98,7 +135,7 @@ def _fit(
         if order <= 2
         else fit_ngram(sequences(), order, smoothing)
     )
-    background.notes += notes if tokenizer.unit == "characters" else ()
+    background.notes += notes_by_unit.get(tokenizer.unit, ())
     return background
 
 

@@ -9,7 +9,6 @@ from fstshap._types import AnyPath
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.strings import string_labels
 from fstshap.backgrounds.corpus import string_to_text
-from fstshap.batch.feed import Item
 from fstshap.errors import FstShapError, InputError, listing, option
 from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name
@@ -21,59 +20,73 @@ from fstshap.models.lattice.model import best_path_labels, best_paths
 def read_archive(
     path: AnyPath,
     found: Format,
-    model: Model,
+    model: Model | None,
     options: ReadOptions,
     on_note: Callable[[str], None],
-) -> Iterator[Item]:
-    """Stream the entries of a file of machines or lattices in the form that `model` reads."""
-    reads_numbers = _reads_numbers(model)
-    entries: Iterator[Item]
+) -> Iterator[tuple[str, Any, bool]]:
+    """Stream a file of machines or lattices in the form that `model` reads; without one, as text.
+
+    Yields:
+        Each key, the input or its error, and whether that is the best path of a lattice.
+    """
+    wants_numbers = model is not None and reads_numbers(model)
+    entries: Iterator[tuple[str, Any, bool]]
     if found.holds is Holds.MACHINES:
-        if reads_numbers and options.token_type is None:
+        if wants_numbers and options.token_type is None:
             options = options.replace(token_type="label")  # noqa: S106 - a kind of token
         name = display_name(path)
         entries = (
-            (key, _far_entry(table, options, f"Entry {key!r} of {name}"))
+            (key, *_far_entry(table, options, f"Entry {key!r} of {name}"))
             for key, table in found.read(path, options)
         )
     else:
-        entries = best_paths(path, found, options, on_note)
-    for key, x in entries:
-        yield key, _for_model_of_text(x, model) if isinstance(x, tuple) and not reads_numbers else x
+        entries = ((key, x, True) for key, x in best_paths(path, found, options, on_note))
+    for key, x, is_best_path in entries:
+        if isinstance(x, tuple) and not wants_numbers:
+            yield key, _for_model_of_text(x, model), is_best_path
+        else:
+            yield key, x, is_best_path
 
 
-def words_for_model(words: tuple[Any, ...], model: Model) -> Any:
+def words_for_model(words: tuple[Any, ...], model: Model | None) -> Any:
     """Return an archive's labels in the form that `model` reads, or the error of a mismatch."""
-    return words if _reads_numbers(model) else _for_model_of_text(words, model)
+    return words if model is not None and reads_numbers(model) else _for_model_of_text(words, model)
 
 
-def _reads_numbers(model: Model) -> bool:
+def reads_numbers(model: Model) -> bool:
+    """Tell whether a model's symbols are bare labels, which no table names."""
     return model.unit != "features" and _are_numbers(model.alphabet)
 
 
-def _far_entry(table: ArcTable, options: ReadOptions, where: str) -> Any:
+def _far_entry(table: ArcTable, options: ReadOptions, where: str) -> tuple[Any, bool]:
+    """Return an entry's string or its error, and whether it is the best path of a lattice."""
     is_acceptor = np.array_equal(table.ilabels, table.olabels)
     try:
         labels = string_labels(table) if is_acceptor else None
-        if labels is None:
+        is_lattice = labels is None
+        if is_lattice:
             table.check_weights(where)
             labels = best_path_labels(table, options)
         if labels is None:
-            return InputError(f"{where} has a cycle or no path; give a string or a lattice.")
+            return InputError(f"{where} has a cycle or no path; give a string or a lattice."), False
         if not is_acceptor or table.input_symbols is None:  # a lattice's words are its output
             table = table.replace(input_symbols=table.output_symbols)
-        return string_to_text(table, labels, options, where)
+        x = string_to_text(table, labels, options, where)
     except FstShapError as error:
-        return error.with_traceback(None)
+        return error.with_traceback(None), False
+    return x, is_lattice and isinstance(x, tuple)  # only a symbol table can name a filler
 
 
-def _for_model_of_text(symbols: tuple[Any, ...], model: Model) -> Any:
+def _for_model_of_text(symbols: tuple[Any, ...], model: Model | None) -> Any:
     """Unknown symbols would only be rejected or scored as `<unk>`, and so hide a mismatch."""
     if _are_numbers(symbols):
+        wanted = "text is needed" if model is None else f"the model reads {model.unit}"
         return InputError(
-            f"The labels {listing(symbols, 4)} have no names, and the model reads {model.unit}. "
+            f"The labels {listing(symbols, 4)} have no names, and {wanted}. "
             f"Give their table with {option('symbols')}."
         )
+    if model is None:
+        return " ".join(symbols)
     if model.tokenizer.piece is not None and all(map(model.knows, symbols)):
         return symbols
     are_words = any(len(symbol) > 1 and not symbol.startswith("<") for symbol in symbols)

@@ -1,81 +1,107 @@
-"""The inputs of `fstshap explain`: texts, or a file or a pipe in any format that holds some."""
+"""The files and pipes that hold a run's inputs or references, in any format that holds some."""
 
 import contextlib
+import contextvars
 import dataclasses
 import functools
 import itertools
-import operator
-import re
 import shutil
 import time
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 from fstshap._spelling import options_of
 from fstshap._types import AnyPath
 from fstshap.backgrounds.utterances import Utterance, read_utterances
 from fstshap.batch.feed import Item
 from fstshap.batch.job import Case
-from fstshap.cli.archives import read_archive, words_for_model
+from fstshap.cli.archives import read_archive, reads_numbers, words_for_model
 from fstshap.cli.messages import tell
-from fstshap.errors import FormatError, FstShapError, InputError, OptionError
+from fstshap.errors import FormatError, FstShapError, InputError, OptionError, listing, option
 from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name, open_bytes, place_for_copy
+from fstshap.formats.head import Head
 from fstshap.formats.lattices import unread
 from fstshap.formats.read_options import ReadOptions
-from fstshap.formats.registry import FORMATS, detect_format
-from fstshap.formats.text import decode_lines, read_lines, split_fields
+from fstshap.formats.registry import FORMATS, find_format
+from fstshap.formats.specifiers import locate
+from fstshap.formats.text import decode_lines, is_blank, read_lines
+from fstshap.formats.transcripts import PARSERS, lines, sclite, word_numbers
+from fstshap.formats.transcripts.key import Key
+from fstshap.formats.transcripts.transcript import Transcript
 from fstshap.models.base import Model
 from fstshap.models.trees.inputs import read_rows
 
-_LINE_FORMATS = ("text", "keyed")
 _ARCHIVES = {n: f for n, f in FORMATS.items() if f.is_archive or f.holds is Holds.LATTICES}
-INPUT_FORMATS = (*_LINE_FORMATS, "csv", *_ARCHIVES)
+INPUT_FORMATS = (*PARSERS, "csv", *_ARCHIVES)
 # The others are recognised only to be refused.
 READ_FORMATS = tuple(name for name in INPUT_FORMATS if FORMATS.get(name) not in unread.ROWS)
 _SECONDS_TO_COUNT = 2.0
-_SEPARATOR = re.compile(r"[ \t]+")
-_LIKE_A_KEY = re.compile(r"(?=.*\d)(?=.*[A-Za-z_-])[\w.-]{3,}", re.ASCII)
-_FIRST_LINES, _LINES_AT_ONCE = 20, 256
+_FIRST_LINES = 20
 _HEAD_BYTES = 1 << 16
 _note = functools.partial(tell, "note")
 
 
+class Stored(NamedTuple):
+    """An input that is no transcript: an entry of an archive, or a row of a table.
+
+    Attributes:
+        key: Its name.
+        x: The input, or the reason that it cannot be read.
+        is_best_path: Whether it came from a lattice, and so has lost its fillers.
+    """
+
+    key: Key
+    x: Any
+    is_best_path: bool = False
+
+
+Entry: TypeAlias = Transcript | Stored
+
+
 def text_items(texts: Iterable[str]) -> Iterator[Item]:
     """Key texts by their place, counting from 1."""
-    return zip(map(str, itertools.count(1)), texts, strict=False)
+    return ((Key(place, text), text) for place, text in enumerate(texts, 1))
 
 
 @dataclasses.dataclass
-class InputFile:
-    """What `--input` or `--versus-file` names.
+class InputFiles:
+    """What `--input`, `--versus-file` or `--expected-file` names.
 
     Attributes:
-        path: A file, a pipe, or "-".
+        paths: Files, pipes or "-", which are read one after another.
         given_format: One of `INPUT_FORMATS`, or None to tell it from the content.
-        model: The model that will read the inputs.
+        model: The model that will read the inputs. Without one, each input is a text.
         options: How to decode text, labels and lattices.
         has_other_lattice: Whether the scales in `options` serve another file of the run.
-        flag: "--input" or "--versus", for messages.
-        is_keyed: Whether lines begin with keys, where another file settles that.
+        subject: "input", "versus" or "expected": the word with which this side's flags begin.
+        is_keyed: Whether utterances have keys, where another file settles that.
+        gives_utterances: Whether an input is a whole lattice, and not its best path.
         keeps_lattices: Whether an input carries the lattice whose best path it is.
         is_own_background: Whether that lattice is its background.
         background_order: The order of that background.
-        format_read: The format, once reading has begun.
+        format_read: The format of the file being read, once reading has begun.
     """
 
-    path: str
+    paths: Sequence[AnyPath]
     given_format: str | None
-    model: Model
+    model: Model | None
     options: ReadOptions
     has_other_lattice: bool = False
-    flag: str = "--input"
+    subject: str = "input"
     is_keyed: bool = False
+    gives_utterances: bool = False
     keeps_lattices: bool = False
     is_own_background: bool = False
     background_order: int | None = None
     format_read: str | None = None
+
+    @property
+    def name(self) -> str:
+        """What messages call these files."""
+        first = display_name(self.paths[0])
+        return first if len(self.paths) == 1 else f"{first} (with {len(self.paths) - 1:,} more)"
 
     @property
     def holds_graphs(self) -> bool:
@@ -85,16 +111,21 @@ class InputFile:
     @property
     def is_live(self) -> bool:
         """Whether inputs arrive when their writer pleases, and can be read only once."""
-        path = Path(self.path)
-        return self.path == "-" or path.is_fifo() or path.is_char_device()
+        return any(map(_is_pipe, self.paths))
 
-    def items(self) -> Generator[Item, None, None]:
-        """Stream (key, input) pairs. An entry that cannot be read has an error for its input."""
-        items = self._piped() if self.is_live else self._read(self.path, self._format())
-        if (first := next(items, None)) is None:
-            raise FormatError(f"{display_name(self.path)} holds no inputs; check the path.")
-        yield first
-        yield from items
+    def entries(self) -> Iterator[Entry]:
+        """Stream the entries of all the files, with those that only hold a place."""
+        entries = _while_reading(self.subject, self._all_entries())
+        opening = []
+        for entry in entries:
+            opening.append(entry)
+            if counts(entry):
+                break
+        else:
+            if self.subject == "input" or not opening:
+                raise FormatError(f"{self.name} holds no inputs; check the path.")
+        yield from opening
+        yield from entries
 
     def survey(self, *, needs_total: bool) -> int | None:
         """Read ahead for a moment, and return the number of inputs if that reached the end.
@@ -103,33 +134,91 @@ class InputFile:
         """
         if self.is_live:
             return None
-        file_format = self.format_read = self._format()
-        if file_format == "text" and self.given_format is None:
-            self._note_doubts()
-        if file_format not in _LINE_FORMATS and not needs_total:
-            return None
-        deadline, count = time.monotonic() + _SECONDS_TO_COUNT, 0
-        entries: Iterator[object] = self._read(self.path, file_format)
-        stride = 1
-        if file_format in _LINE_FORMATS:
-            entries, stride = _filled(read_lines(self.path, self.options.encoding)), _LINES_AT_ONCE
-        while found := len(list(itertools.islice(entries, stride))):
-            count += found
-            if time.monotonic() > deadline:
+        with options_of(self.subject):
+            formats = [self._format(path) for path in self.paths]  # each file must open
+            self.format_read = formats[0]
+            if not needs_total and not all(name in PARSERS for name in formats):
                 return None
+            deadline, count = time.monotonic() + _SECONDS_TO_COUNT, 0
+            for path, file_format in zip(self.paths, formats, strict=True):
+                for is_input in self._skim(path, file_format):
+                    count += is_input
+                    if time.monotonic() > deadline:
+                        return None
         return count
 
-    def _format(self) -> str:
-        return self.given_format or self._usable(detect_format(self.path, self.options.encoding))
+    def note_doubts(self) -> None:
+        """Say so if lines that are explained whole may hold more than the user meant."""
+        path = self.paths[0]
+        if self.format_read != "text" or self.given_format is not None or _is_pipe(path):
+            return
+        head = Head(path, self.options.encoding).whole_lines[:_FIRST_LINES]
+        padded = next((text for text in head if text != text.rstrip(" \t")), None)
+        if padded is not None and self.model is not None and self.model.unit == "characters":
+            _note(f"White space at the end of a line, as in {padded[-40:]!r}, is explained too.")
+        whole = f"Each line of {display_name(path)} is explained whole."
+        if lines.may_have_keys(head):
+            _note(
+                f"{whole} If {lines.split_key(head[0])[0]!r} is a key, as in Kaldi's text files, "
+                "add --input-format keyed; if not, --input-format text."
+            )
+        elif sclite.may_be_trn(head):
+            _note(
+                f"{whole} If the parentheses at its end hold an id, as in sclite's files, add "
+                "--input-format trn; if not, --input-format text."
+            )
 
-    def _options_for(self, file_format: str) -> ReadOptions:
+    def _all_entries(self) -> Iterator[Entry]:
+        n_without_keys = 0
+        for path in self.paths:
+            before = n_without_keys
+            entries = self._piped(path) if _is_pipe(path) else self._read(path, self._format(path))
+            for entry in entries:
+                if self.format_read != "text" or not counts(entry):
+                    yield entry
+                    continue
+                n_without_keys += 1
+                key = entry.key
+                if before:  # places count on through the files
+                    key = Key(n_without_keys, key.text, key.file, key.line)
+                yield entry._replace(key=key) if before else entry
+
+    def _skim(self, path: AnyPath, file_format: str) -> Iterator[int]:
+        """Count a file's inputs, a few at a time."""
+        if file_format not in ("text", "keyed"):
+            yield from map(counts, self._read(path, file_format))
+            return
+        numbered = read_lines(path, self.options.encoding)
+        while some := list(itertools.islice(numbered, 256)):
+            yield sum(not is_blank(line) for _, line in some)
+
+    def _format(self, path: AnyPath) -> str:
+        if self.given_format is not None:
+            return self.given_format
+        return self._usable(find_format(path, self._word_options), path)
+
+    @functools.cached_property
+    def _word_options(self) -> ReadOptions:
+        """The options without the word list, if numbers are to stay numbers."""
+        wants_numbers = self.options.token_type == "label"  # noqa: S105 - a kind of token
+        if wants_numbers or (self.model is not None and reads_numbers(self.model)):
+            return self.options.replace(symbols=None)
+        return self.options
+
+    def _options_for(self, path: AnyPath, file_format: str) -> ReadOptions:
         """Return the options without the scales that cannot apply, which must serve elsewhere."""
         self.format_read = file_format
         holds = _ARCHIVES[file_format].holds if file_format in _ARCHIVES else None
         if self.is_own_background and holds is None:
             raise OptionError(
-                f"--background own takes each input's lattice, and {display_name(self.path)} "
+                f"--background own takes each input's lattice, and {display_name(path)} "
                 "holds none. Give lattices as --input; for a file named own, say ./own."
+            )
+        if self.gives_utterances and holds is None:
+            raise OptionError(
+                f"Without a MODEL, --input is a recogniser's lattices, and the format of "
+                f"{display_name(path)} is {FORMATS[file_format].title}. Give lattices. For "
+                "transcripts alone: fstshap explain LANGUAGE_MODEL --input ... --versus-file ..."
             )
         if holds is Holds.LATTICES:
             return self.options
@@ -138,44 +227,77 @@ class InputFile:
             (self.options.replace(word_penalty=None) if is_far else self.options).refuse_scales()
         return self.options.replace(acoustic_scale=None, lm_scale=None)
 
-    def _usable(self, found: Format) -> str:
-        """Return the input format for what `detect_format` found."""
-        if self.is_keyed and found.name not in (*_ARCHIVES, "fst"):
-            return "keyed"  # even if numbers for keys and words make it look like a machine
-        if found.holds is Holds.TEXT:
-            return "csv" if self.model.unit == "features" else "text"
-        if found.name not in (*INPUT_FORMATS, "fst"):
+    def _usable(self, found: Format, path: AnyPath) -> str:
+        """Return the input format for what the content of a file shows."""
+        if found.name in (*_ARCHIVES, "fst"):
+            return "far" if found.name == "fst" else found.name
+        reads_tables = self.model is not None and self.model.unit == "features"
+        if found.holds is Holds.TEXT and reads_tables:
+            return "csv"
+        if self.is_keyed and (found.name == "text" or found.holds is not Holds.TEXT):
+            # Numbers for keys and words can make such lines look like a machine.
+            is_trn = sclite.may_be_trn(Head(path, self.options.encoding).lines)
+            return "trn" if is_trn else "keyed"
+        if found.name not in INPUT_FORMATS:
             raise FormatError(
-                f"{display_name(self.path)} holds no inputs: its format is {found.title}. "
-                f"If it is lines of text that only look so, say {self.flag}-format text."
+                f"{display_name(path)} holds no inputs: its format is {found.title}. "
+                f"If it is lines of text that only look so, say --{self.subject}-format text."
             )
-        return "far" if found.name == "fst" else found.name
+        if found.name in ("trn", "manifest") and not self.is_keyed:
+            _note(
+                f"{display_name(path)} is read as {found.title}. If its lines are to be taken "
+                f"whole, say --{self.subject}-format text."
+            )
+        return found.name
 
-    def _read(self, path: AnyPath, file_format: str) -> Iterator[Item]:
-        options = self._options_for(file_format)
-        if file_format in _LINE_FORMATS:
-            return _line_items(read_lines(path, options.encoding), file_format)
+    def _read(self, path: AnyPath, file_format: str) -> Iterator[Entry]:
+        options = self._options_for(path, file_format)
+        if file_format in PARSERS:
+            return self._transcripts(read_lines(path, options.encoding), path, file_format)
         if file_format in _ARCHIVES:
-            entries = self._entries(path, _ARCHIVES[file_format], options)
-            return _while_reading(self.flag.removeprefix("--"), entries)
-        if self.model.unit != "features":
+            return self._archive(path, _ARCHIVES[file_format], options)
+        if self.model is None or self.model.unit != "features":
             raise OptionError(
-                f"{self.flag}-format csv is for models of tables, and this one reads "
-                f"{self.model.unit}. Give one input a line."
+                f"--{self.subject}-format csv is for models of tables, and this one reads "
+                f"{'text' if self.model is None else self.model.unit}. Give one input a line."
             )
-        return read_rows(path, self.model, options)
+        name = display_name(path)
+        return (Stored(Key(k, file=name), x) for k, x in read_rows(path, self.model, options))
 
-    def _entries(self, path: AnyPath, found: Format, options: ReadOptions) -> Iterator[Item]:
-        if not self.is_own_background and not (
-            self.keeps_lattices and found.holds is Holds.LATTICES
-        ):
-            return read_archive(path, found, self.model, options, _note)
-        utterances = read_utterances(path, found, options, _note)
-        return ((key, self._case(utterance)) for key, utterance in utterances)
+    def _transcripts(
+        self, numbered: Iterable[tuple[int, str]], path: AnyPath, file_format: str
+    ) -> Iterator[Transcript]:
+        transcripts = PARSERS[file_format](numbered, path)
+        if file_format == "text":
+            return transcripts
+        look_ahead = 1 if _is_pipe(path) else word_numbers.LOOK_AHEAD
+        if self.options.symbols is not None:
+            return word_numbers.with_words(transcripts, self._word_options, _note, look_ahead)
+        if self.model is None or self.model.unit != "words" or reads_numbers(self.model):
+            return transcripts
+        numbers, transcripts = word_numbers.peek_numbers(transcripts, look_ahead)
+        if len(numbers) > 1 and not any(map(self.model.knows, numbers)):
+            raise OptionError(
+                f"{display_name(path)} holds only numbers, such as {listing(numbers[:3])}, and "
+                f"the model reads words. Give Kaldi's words.txt as {option('symbols')}."
+            )
+        return transcripts
 
-    def _case(self, utterance: Utterance | FstShapError) -> Any:
-        if isinstance(utterance, FstShapError):
-            return utterance
+    def _archive(self, path: AnyPath, found: Format, options: ReadOptions) -> Iterator[Stored]:
+        name = display_name(path)
+        keeps_lattices = self.keeps_lattices and found.holds is Holds.LATTICES
+        if not (self.gives_utterances or self.is_own_background or keeps_lattices):
+            for key, x, is_best_path in read_archive(path, found, self.model, options, _note):
+                yield Stored(Key(key, _as_text(x), name), x, is_best_path)
+            return
+        for key, utterance in read_utterances(path, found, options, _note):
+            if isinstance(utterance, FstShapError):
+                yield Stored(Key(key, file=name), utterance)
+            else:
+                x = utterance if self.gives_utterances else self._case(utterance)
+                yield Stored(Key(key, _as_text(utterance.words), name), x, is_best_path=True)
+
+    def _case(self, utterance: Utterance) -> Any:
         x = words_for_model(utterance.words, self.model)
         if isinstance(x, FstShapError):
             return x
@@ -190,69 +312,54 @@ class InputFile:
         order = self.background_order
         return Case(x, background=functools.partial(utterance.background, order=order))
 
-    def _piped(self) -> Iterator[Item]:
+    def _piped(self, pipe: AnyPath) -> Iterator[Entry]:
         """A pipe opens only once, so what turns out not to be lines is copied for its reader."""
-        if self.given_format not in (None, "csv"):
-            yield from self._read(self.path, self._format())
+        if self.given_format not in (None, "csv", "scp", "scp-fsts"):
+            yield from self._read(pipe, self._format(pipe))
             return
-        with open_bytes(self.path) as stream, place_for_copy(self.path) as copy:
+        with open_bytes(pipe) as stream, place_for_copy(pipe) as copy:
             file_format = self.given_format or self._format_of_head(stream.peek(_HEAD_BYTES), copy)
-            if file_format in _LINE_FORMATS:
-                encoding = self._options_for(file_format).encoding
-                lines = decode_lines(stream, display_name(self.path), encoding)
-                yield from _line_items(lines, file_format)
+            if file_format == "text" and locate(pipe).table == "ark":
+                file_format = "keyed"
+            if file_format in PARSERS:
+                encoding = self._options_for(pipe, file_format).encoding
+                numbered = decode_lines(stream, display_name(pipe), encoding)
+                yield from self._transcripts(numbered, pipe, file_format)
                 return
             with copy.open("wb") as spool:
                 shutil.copyfileobj(stream, spool)
             yield from self._read(copy, file_format)
 
     def _format_of_head(self, head: bytes, scratch: Path) -> str:
-        scratch.write_bytes(head)
-        try:
-            found = detect_format(scratch, self.options.encoding)
-        except FormatError:
-            found = FORMATS["text"]  # cut within a character; a real fault shows in the lines
-        return self._usable(found)
-
-    def _note_doubts(self) -> None:
-        with contextlib.closing(read_lines(self.path, self.options.encoding)) as lines:
-            head = [text for _, text in itertools.islice(_line_items(lines, "text"), _FIRST_LINES)]
-        padded = next((text for text in head if text != text.rstrip(" \t")), None)
-        if padded is not None and self.model.unit == "characters":
-            tell(
-                "note",
-                f"White space at the end of a line, as in {padded[-40:]!r}, is explained too.",
-            )
-        rows = list(map(split_fields, head))
-        firsts = {row[0] for row in rows}
-        has_words = 2 * sum(len(row) > 1 for row in rows) > len(rows)
-        if has_words and len(firsts) == len(rows) and all(map(_LIKE_A_KEY.fullmatch, firsts)):
-            tell(
-                "note",
-                f"Each line of {self.path} is explained whole. If {rows[0][0]!r} is a key, as in "
-                "Kaldi's text files, add --input-format keyed; if not, --input-format text.",
-            )
+        # The last line may be cut short, even within a character.
+        for start in (head, head[: head.rfind(b"\n") + 1]):
+            scratch.write_bytes(start)
+            with contextlib.suppress(FormatError):
+                found = find_format(scratch, self._word_options)
+                break
+        else:
+            return "keyed" if self.is_keyed else "text"  # a real fault shows in the lines
+        return self._usable(found, scratch)
 
 
-def _while_reading(subject: str, items: Iterator[Item]) -> Iterator[Item]:
-    """Let a reader's messages name this file's flags. Its consumer's must name their own."""
-    while True:
-        with options_of(subject):
-            item = next(items, None)
-        if item is None:
-            return
-        yield item
+def counts(entry: Entry) -> bool:
+    """Tell whether an entry is an input, and not a blank line or a stretch of audio to ignore."""
+    return isinstance(entry, Stored) or entry.is_scored
 
 
-def _line_items(lines: Iterable[tuple[int, str]], file_format: str) -> Iterator[Item]:
-    return text_items(_filled(lines)) if file_format == "text" else map(_split_key, _filled(lines))
+def _is_pipe(path: AnyPath) -> bool:
+    file = locate(path).file
+    return file == "-" or Path(file).is_fifo() or Path(file).is_char_device()
 
 
-def _filled(lines: Iterable[tuple[int, str]]) -> Iterator[str]:
-    """Blank lines are not counted, so that they change no key."""
-    return filter(str.strip, map(operator.itemgetter(1), lines))
+def _as_text(x: Any) -> str | None:
+    if isinstance(x, tuple):
+        return " ".join(map(str, x))
+    return x if isinstance(x, str) else None
 
 
-def _split_key(line: str) -> Item:
-    key, *text = _SEPARATOR.split(line.strip(" \t"), maxsplit=1)
-    return key, "".join(text)
+def _while_reading(subject: str, entries: Iterator[Entry]) -> Iterator[Entry]:
+    """Let a reader's messages name this side's flags. Its consumer's must name their own."""
+    with options_of(subject):
+        context = contextvars.copy_context()
+    return iter(functools.partial(context.run, next, entries, None), None)

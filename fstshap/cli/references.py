@@ -1,90 +1,220 @@
-"""Pairing each input with the one that `--versus-file` holds under the same key.
+"""Pairing each input with its reference: by key, by time in the audio, or line by line.
 
 The references are held in memory, as their text or words alone. The inputs are streamed.
 """
 
-import dataclasses
+import collections
 import itertools
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
-from fstshap.batch.feed import Item
-from fstshap.batch.job import Case
-from fstshap.cli.inputs import InputFile
+from fstshap.cli.inputs import Entry, InputFiles, Stored, counts
 from fstshap.cli.messages import tell
 from fstshap.errors import FormatError, FstShapError, InputError
-from fstshap.formats.files import display_name
-from fstshap.formats.text import read_lines
+from fstshap.formats.transcripts import PARSERS
+from fstshap.formats.transcripts.key import Key
+from fstshap.formats.transcripts.segments import cut_at_segments, join_segments
+from fstshap.formats.transcripts.transcript import Transcript
+
+_COMMAND_LINE = "the command line"
 
 
-def with_versus(x: Any, versus: Any) -> Any:
-    """Return an input with the one to compare it with, or the error of either."""
-    for side in (x, versus):
-        if isinstance(side, FstShapError):
-            return side
-    return dataclasses.replace(x, versus=versus) if isinstance(x, Case) else Case(x, versus)
+class Pair(NamedTuple):
+    """An input and its reference. The input's key names the two."""
+
+    given: Entry
+    reference: Entry | None
 
 
-class References:
-    """The whole of `--versus-file`, by key."""
+def pair_up(
+    entries: Iterator[Entry], ours: InputFiles | None, theirs: InputFiles
+) -> tuple[Iterator[Pair], int]:
+    """Return the pairs, and the number of references.
 
-    def __init__(self, source: InputFile) -> None:
-        self._name = display_name(source.path)
-        self._by_key: dict[str, Any] = {}
-        for key, versus in source.items():
-            if key in self._by_key:
-                self._by_key[key] = InputError(
-                    f"{self._name} has the key {key!r} more than once; keep one of them."
+    Args:
+        entries: The inputs, none of which has been read.
+        ours: The files that they come from, or None for texts on the command line.
+        theirs: The files of references.
+    """
+    opening = _up_to_first_input(entries)  # a pipe shows its format only now
+    entries = itertools.chain(opening, entries)
+    our_format = "text" if ours is None else ours.format_read
+    theirs.is_keyed = our_format != "text"
+    theirs.has_other_lattice |= ours is not None and ours.holds_graphs
+    references = list(theirs.entries())
+    n_references = sum(map(counts, references))
+    formats = our_format, theirs.format_read
+    if formats == ("text", "text"):
+        return _pair_lines(entries, references, ours, theirs), n_references
+    if formats == ("ctm", "stm"):
+        entries = cut_at_segments(_transcripts(entries), _transcripts(references), _note)
+    elif formats == ("stm", "ctm"):
+        segments = _transcripts(entries)
+        entries = iter(segments)
+        references = list(cut_at_segments(_transcripts(references), segments, _note))
+    name = _COMMAND_LINE if ours is None else ours.name
+    by_key = _References(filter(counts, references), theirs)
+    if ours is not None and our_format == "text" and ours.given_format is None:
+        entries = _with_keys(entries, opening[-1], by_key, ours)
+    return by_key.paired(filter(counts, entries), name), n_references
+
+
+def _note(message: str) -> None:
+    tell("note", message)
+
+
+def _failure(key: Key, error: FstShapError) -> Pair:
+    return Pair(Stored(key, error), None)
+
+
+def _up_to_first_input(entries: Iterator[Entry]) -> list[Entry]:
+    opening = []
+    for entry in entries:
+        opening.append(entry)
+        if counts(entry):
+            break
+    return opening
+
+
+def _transcripts(entries: Iterable[Entry]) -> list[Transcript]:
+    listed = list(entries)
+    timed = [entry for entry in listed if isinstance(entry, Transcript) and entry.audio]
+    if len(timed) < len(listed):
+        raise FormatError("CTM and STM files are paired by time, so give no other kind with them.")
+    return timed
+
+
+class _References:
+    """All the references, by their keys and by the names of their recordings."""
+
+    def __init__(self, entries: Iterable[Entry], source: InputFiles) -> None:
+        self._name = source.name
+        self._subject = source.subject
+        self._by_key: dict[str, Entry] = {}
+        self._by_recording = collections.defaultdict[str, list[Transcript]](list)
+        self._joins_segments = source.format_read == "stm"
+        for entry in entries:
+            if entry.key in self._by_key:
+                problem = (
+                    f"{self._name} has the key {entry.key!r} more than once; keep one of them."
                 )
+                self._by_key[entry.key] = Stored(entry.key, InputError(problem))
             else:
-                self._by_key[key] = versus
+                self._by_key[entry.key] = entry
+            if isinstance(entry, Transcript) and entry.audio is not None:
+                self._by_recording[entry.audio.recording].append(entry)
 
-    def __len__(self) -> int:
-        return len(self._by_key)
+    def find(self, entry: Entry) -> list[Entry]:
+        """Return the reference of an input, or all the segments of its recording, or nothing."""
+        if entry.key in self._by_key:
+            return [self._by_key[entry.key]]
+        audio = entry.audio if isinstance(entry, Transcript) else None
+        if audio is not None:
+            # Two manifests may have files of one name in different folders.
+            is_free = audio.recording not in self._by_recording and not audio.channel
+            found = self._by_key.get(audio.recording) if is_free and not audio.start else None
+            return [] if found is None else [found]
+        segments = self._by_recording.get(entry.key, [])
+        channels = {segment.audio.channel for segment in segments if segment.audio}
+        is_whole = len(segments) == 1 or (self._joins_segments and len(channels) == 1)
+        return list(segments) if is_whole else []
 
-    def paired(self, items: Iterable[Item], name: str) -> Iterator[Item]:
-        """Yield each input of the file `name`, and then an error for each unused reference."""
-        unused = dict.fromkeys(self._by_key)
-        for key, x in items:
-            if key in unused:
-                del unused[key]
-                yield key, with_versus(x, self._by_key[key])
-            elif key in self._by_key:
-                yield key, InputError(f"{name} has had the key {key!r} before; keep one of them.")
+    def paired(self, entries: Iterable[Entry], name: str) -> Iterator[Pair]:
+        """Yield a pair for each input of the files `name`, and then each unused reference."""
+        unused = dict(self._by_key)
+        example = None
+        for entry in entries:
+            key = entry.key
+            example = example or key
+            found = self.find(entry)
+            if not found:
+                lacking = self._lacking(self._name, key, name, next(iter(self._by_key), None))
+                yield Pair(entry, Stored(key, lacking))
+            elif found[0].key not in unused:
+                problem = f"{name} has had the key {key!r} before; keep one of them."
+                yield _failure(key, InputError(problem))
             else:
-                yield key, with_versus(x, self._lacking(self._name, key, name))
-        for key in unused:
-            yield key, self._lacking(name, key, self._name)
+                for reference in found:
+                    unused.pop(reference.key, None)
+                is_one = len(found) == 1
+                whole = found[0] if is_one else Transcript(key, join_segments(_transcripts(found)))
+                yield Pair(entry, whole)
+        for reference in unused.values():
+            yield _failure(reference.key, self._lacking(name, reference.key, self._name, example))
 
-    @staticmethod
-    def _lacking(name: str, key: str, other: str) -> InputError:
+    def _lacking(self, name: str, key: str, other: str, example: str | None) -> InputError:
+        like = "" if example is None else f" Its first key is {example!r}."
         return InputError(
-            f"{name} has no key {key!r}, which {other} has. Add it there; if the keys are "
-            "misread, check --input-format and --versus-format."
+            f"{name} has no key {key!r}, which {other} has.{like} Add it there; if the keys are "
+            f"misread, check --input-format and --{self._subject}-format."
         )
 
 
-def check_blank_lines(ours: InputFile, theirs: InputFile) -> None:
-    """Lines without keys are paired by place, so an empty transcript would shift all after it."""
-    if any(side.is_live or side.format_read != "text" for side in (ours, theirs)):
-        return
-    filled = (
-        (number for number, line in read_lines(side.path, side.options.encoding) if line.strip())
-        for side in (ours, theirs)
-    )
-    shift = None
-    for one, other in itertools.zip_longest(*filled):
-        if one is None or other is None:
-            if shift is not None:
-                raise FormatError(
-                    f"{shift}, and the files hold different numbers of inputs. Begin each line "
-                    "with a key and add --input-format keyed, so that an input can be empty."
-                )
-            return
-        if one != other and shift is None:
-            shift = (
-                f"Blank lines are passed over, so line {one:,} of {ours.path} goes with line "
-                f"{other:,} of {theirs.path}"
+def _with_keys(
+    entries: Iterator[Entry], first: Entry, references: _References, ours: InputFiles
+) -> Iterator[Entry]:
+    """Read plain lines again as keyed lines or as trn, if the first then has a reference's key."""
+    if references.find(first):
+        return entries
+    for file_format in ("keyed", "trn"):
+        try:
+            (reread,) = PARSERS[file_format]([(1, first.key.text or "")], ours.paths[0])
+        except (FormatError, ValueError):
+            continue
+        if references.find(reread):
+            parse = PARSERS[file_format]
+            return (
+                transcript
+                for key, *_ in entries
+                for transcript in parse([(key.line or 0, key.text or "")], key.file or "")
             )
-    if shift is not None:
-        tell("note", f"{shift}.")
+    ours.note_doubts()
+    return entries
+
+
+def _pair_lines(
+    entries: Iterable[Entry],
+    references: Sequence[Entry],
+    ours: InputFiles | None,
+    theirs: InputFiles,
+) -> Iterator[Pair]:
+    """Pair each line with the line of the same number. A blank line is an empty transcript."""
+    if len(theirs.paths) > 1 or (ours is not None and len(ours.paths) > 1):
+        raise FormatError(
+            "Lines without keys are paired by their numbers, so each side must be one file. Join "
+            "the files, or begin each line with a key and add --input-format keyed."
+        )
+    if ours is not None:
+        ours.note_doubts()
+        if not ours.is_live:  # refuse now, before anything is written
+            collections.deque(_lines_side_by_side(ours.entries(), references, ours.name, theirs), 0)
+    name = _COMMAND_LINE if ours is None else ours.name
+    return _lines_side_by_side(entries, references, name, theirs)
+
+
+def _lines_side_by_side(
+    entries: Iterable[Entry], references: Sequence[Entry], name: str, theirs: InputFiles
+) -> Iterator[Pair]:
+    place = 0
+    one_sided = None  # the first line that is blank in one file alone
+    for number, sides in enumerate(itertools.zip_longest(entries, references), 1):
+        entry, reference = sides
+        filled = [side for side in sides if side is not None and counts(side)]
+        if not filled:
+            continue
+        place += 1
+        source = (entry or reference).key
+        key = Key(place, source.text, source.file, source.line)
+        if entry is not None and reference is not None:
+            one_sided = one_sided or (number if len(filled) == 1 else None)
+            yield Pair(entry._replace(key=key), reference)
+            continue
+        shorter, longer = (name, theirs.name) if entry is None else (theirs.name, name)
+        if one_sided is not None:
+            raise FormatError(
+                f"Line {one_sided:,} is blank in only one of {name} and {theirs.name}, and "
+                f"{longer} has more lines. A blank line counts as an empty transcript, so remove "
+                "any that is none; or begin each line with a key and add --input-format keyed."
+            )
+        problem = f"{shorter} ends before line {number:,} of {longer}; add the lines that it lacks."
+        yield _failure(key, InputError(problem))

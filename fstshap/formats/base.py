@@ -1,12 +1,14 @@
 """What a row of the table of formats says."""
 
 import enum
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from fstshap._types import AnyPath
+from fstshap.formats.files import display_name
 from fstshap.formats.head import Head
 from fstshap.formats.read_options import ReadOptions
+from fstshap.formats.unread import refuse_known
 
 
 class Holds(enum.Enum):
@@ -20,7 +22,7 @@ class Holds(enum.Enum):
     LIGHTGBM = "LightGBM's lines"
     SAVED = "a saved background, which `backgrounds` reads"
     TABLE = "rows, which are read for a background or for a model"
-    TEXT = "lines, which are read likewise"
+    TEXT = "an iterator of Transcript"
 
 
 def _never(_head: Head) -> bool:
@@ -51,3 +53,12 @@ class Format(NamedTuple):
     by_lines: Callable[[Head], bool] = _never
     by_bytes: Callable[[Head], bool] = _never
     is_archive: bool = False
+
+
+def first_match(rows: Sequence[Format], head: Head) -> Format | None:
+    """Return the first of these formats that recognises a file. Binary formats are tried first."""
+    for row in rows:
+        if row.by_bytes(head):
+            return row
+    refuse_known(head.data, display_name(head.path))
+    return next((row for row in rows if head.lines and row.by_lines(head)), None)

@@ -17,6 +17,7 @@ from typing import IO, Any
 
 from fstshap._types import AnyPath, Buffer
 from fstshap.errors import FormatError
+from fstshap.formats.specifiers import locate
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _OTHER_ARCHIVES = {
@@ -38,22 +39,26 @@ def display_name(path: AnyPath) -> str:
 
 def key_of_file(path: AnyPath) -> str:
     """Return the key for an entry that has none of its own: the file's name, less its suffix."""
-    name = display_name(path) if os.fspath(path) == "-" else Path(path).name
+    file = locate(path).file
+    name = display_name(file) if file == "-" else Path(file).name
     return Path(name.removesuffix(".gz")).stem
 
 
 @contextlib.contextmanager
 def open_bytes(path: AnyPath) -> Iterator[Any]:
-    """Open a file, or `-` for standard input, as a peekable stream, undoing gzip."""
+    """Open a file, or `-` for standard input, as a peekable stream, undoing gzip.
+
+    The path may be in Kaldi's notation. With an offset, the stream is an archive that starts
+    with the entry there.
+    """
     name = display_name(path)
-    if os.fspath(path) == "-" and sys.stdin is None:
+    file, offset, _ = locate(path)
+    if file == "-" and sys.stdin is None:
         raise FormatError("Standard input is closed; name a file instead.")
     try:
         with contextlib.ExitStack() as stack:
             stream: Any = (
-                sys.stdin.buffer
-                if os.fspath(path) == "-"
-                else stack.enter_context(Path(path).open("rb"))
+                sys.stdin.buffer if file == "-" else stack.enter_context(Path(file).open("rb"))
             )
             if not hasattr(stream, "peek"):
                 stream = io.BufferedReader(stream)
@@ -68,6 +73,11 @@ def open_bytes(path: AnyPath) -> Iterator[Any]:
                     raise FormatError(f"{name} is packed, and not by gzip; run {tool} on it first.")
             if head.startswith(_GZIP_MAGIC):
                 stream = stack.enter_context(io.BufferedReader(gzip.GzipFile(fileobj=stream)))
+            if offset is not None:
+                stream.seek(offset)
+                # An offset points just past a key, and the readers of archives expect one.
+                key = b"_".join(os.fsencode(f"{key_of_file(path)}:{offset}").split())
+                stream = io.BufferedReader(_Prefixed(key + b" ", stream))
             yield stream
     except (gzip.BadGzipFile, zlib.error, EOFError) as error:
         raise FormatError(
@@ -75,6 +85,23 @@ def open_bytes(path: AnyPath) -> Iterator[Any]:
         ) from None
     except OSError as error:
         raise FormatError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
+
+
+class _Prefixed(io.RawIOBase):
+    """Some bytes, and then the rest of a stream."""
+
+    def __init__(self, prefix: bytes, rest: IO[bytes]) -> None:
+        self._prefix = io.BytesIO(prefix)
+        self._rest = rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._prefix.read(len(buffer))
+        data += self._rest.read(len(buffer) - len(data))
+        buffer[: len(data)] = data
+        return len(data)
 
 
 @contextlib.contextmanager
@@ -124,7 +151,8 @@ def place_for_copy(pipe: AnyPath) -> Iterator[Path]:
 @contextlib.contextmanager
 def rereadable(path: AnyPath) -> Iterator[AnyPath]:
     """Give a path that can be read twice: a pipe is copied to a temporary file."""
-    if os.fspath(path) != "-" and not Path(path).is_fifo():
+    file = locate(path).file
+    if file != "-" and not Path(file).is_fifo():
         yield path
         return
     with place_for_copy(path) as copy:
@@ -135,8 +163,9 @@ def rereadable(path: AnyPath) -> Iterator[AnyPath]:
 
 def check_not_an_input(output: AnyPath, *inputs: AnyPath | None) -> None:
     """Refuse to write over a file that the same command reads."""
-    for path in inputs:
-        if path and Path(path).is_file() and Path(output).exists() and Path(output).samefile(path):
+    for path in filter(None, inputs):
+        file = Path(locate(path).file)
+        if file.is_file() and Path(output).exists() and Path(output).samefile(file):
             raise FormatError(
                 f"The output {os.fspath(output)} is also an input; name another file."
             )

@@ -2,8 +2,10 @@
 
 import functools
 import itertools
+import os
 import re
 from contextlib import closing
+from pathlib import Path
 
 from fstshap._types import AnyPath
 from fstshap.formats.files import open_bytes
@@ -17,18 +19,21 @@ class Head:
     """Reads only as much as is asked of it.
 
     Attributes:
+        path: The file.
+        encoding: The encoding that the caller gave for text, if any.
         data: The first bytes, with gzip undone.
     """
 
     def __init__(self, path: AnyPath, encoding: str | None = None) -> None:
-        self._path, self._encoding = path, encoding
+        self.path = path
+        self.encoding = encoding
         with open_bytes(path) as stream:
             self.data: bytes = stream.read(_BYTES_READ)
 
     @functools.cached_property
     def whole_lines(self) -> list[str]:
         """The first lines that are not blank. A file that is no text is refused."""
-        with closing(read_lines(self._path, self._encoding)) as numbered:
+        with closing(read_lines(self.path, self.encoding)) as numbered:
             filled = (text for _, line in numbered if (text := line[:_BYTES_READ]).strip())
             return list(itertools.islice(filled, _LINES_READ))
 
@@ -36,6 +41,11 @@ class Head:
     def lines(self) -> list[str]:
         """The same lines, stripped."""
         return [line.strip() for line in self.whole_lines]
+
+    @property
+    def suffix(self) -> str:
+        """The end of the file's name in lower case, such as ".trn", without any ".gz"."""
+        return Path(os.fspath(self.path).lower().removesuffix(".gz")).suffix
 
     @property
     def is_whole(self) -> bool:

@@ -1,34 +1,45 @@
 """The table of formats. A new format is one module, and one row in its family's `ROWS`."""
 
+from pathlib import Path
+
 from fstshap._types import AnyPath
-from fstshap.errors import check_choice
-from fstshap.formats import lattices, ngram, openfst, trees, unread
-from fstshap.formats.base import Format, Holds
-from fstshap.formats.files import display_name
+from fstshap.errors import FormatError, check_choice
+from fstshap.formats import kaldi_script, lattices, ngram, openfst, transcripts, trees
+from fstshap.formats.base import Format, Holds, first_match
 from fstshap.formats.head import Head
 from fstshap.formats.read_options import ReadOptions
+from fstshap.formats.specifiers import expand_paths, locate
+from fstshap.formats.transcripts import word_numbers
 
 
 def _is_saved(head: Head) -> bool:
     return head.is_json_with("format", "symbols")
 
 
-# The first row that recognises a file wins.
+# The first row that recognises a file wins. A manifest's JSON may mention anything.
 _ROWS = (
+    transcripts.MANIFEST,
     *trees.ROWS,
     Format("chain", "saved background", Holds.SAVED, by_lines=_is_saved),
     *ngram.ROWS,
     *lattices.ROWS,
     *openfst.ROWS,
+    *kaldi_script.ROWS,
     Format("csv", "CSV table", Holds.TABLE),
-    Format("text", "lines of text", Holds.TEXT),
+    *transcripts.ROWS,
 )
 FORMATS = {row.name: row for row in _ROWS}
 
 
 def find_format(path: AnyPath, options: ReadOptions) -> Format:
     """Return the format that the options name, or else the one that the content shows."""
-    return named_format(options) or detect_format(path, options.encoding)
+    if (named := named_format(options)) is not None:
+        return named
+    head = Head(path, options.encoding)
+    found = first_match(_ROWS, head) or FORMATS["text"]
+    if found.name == "text" and word_numbers.follow_keys(head.lines, options):
+        return FORMATS["keyed"]
+    return found
 
 
 def named_format(options: ReadOptions) -> Format | None:
@@ -41,9 +52,25 @@ def named_format(options: ReadOptions) -> Format | None:
 
 def detect_format(path: AnyPath, encoding: str | None = None) -> Format:
     """Tell a file's format from its content. Whatever is text and nothing else is "text"."""
-    head = Head(path, encoding)
-    for row in _ROWS:
-        if row.by_bytes(head):
-            return row
-    unread.refuse_known(head.data, display_name(path))
-    return next((row for row in _ROWS if head.lines and row.by_lines(head)), FORMATS["text"])
+    return find_format(path, ReadOptions(encoding=encoding))
+
+
+def files_behind(path: AnyPath, encoding: str | None = None) -> list[Path]:
+    """Return the files on disk that reading a path opens. Pipes and missing files are left out.
+
+    Kaldi's prefixes are taken off, patterns are expanded, and a script file (scp) is followed
+    by the archives that it names.
+    """
+    files: list[Path] = []
+    for source in expand_paths(path):
+        file = locate(source).file
+        if file == "-" or not Path(file).is_file():
+            continue
+        files.append(Path(file))
+        try:
+            head = Head(source, encoding)
+            if kaldi_script.recognize(head):
+                files += kaldi_script.files_named(source, encoding)
+        except FormatError:
+            continue  # it is binary, or reading it will say what is wrong
+    return files

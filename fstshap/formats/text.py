@@ -39,7 +39,7 @@ def read_lines(
 
 
 def decode_lines(stream: Any, name: str, encoding: str | None = None) -> Iterator[tuple[int, str]]:
-    """Do the work of `read_lines` on a stream from `open_bytes`."""
+    """Stream the numbered lines of a stream from `open_bytes`, which messages call `name`."""
     head = stream.peek(_HEAD_BYTES)[:_HEAD_BYTES]
     codec = choose_codec(head[:256], encoding)
     text = io.TextIOWrapper(stream, codec, errors="surrogateescape")
@@ -59,6 +59,11 @@ def decode_lines(stream: Any, name: str, encoding: str | None = None) -> Iterato
     finally:
         if not stream.closed:
             text.detach()
+
+
+def is_blank(line: str) -> bool:
+    """Tell whether a line has only ASCII white space. Any other space may be a word."""
+    return not line.strip(" \t\r\f\v")
 
 
 def split_fields(line: str) -> list[str]:

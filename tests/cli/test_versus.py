@@ -90,15 +90,28 @@ def test_a_key_that_is_lacking_or_repeated_is_an_error_record_in_one_shard(recor
         assert_same_records(records(*KEYED, "--shard", f"{k + 1}/3", status=1), whole[k::3])
 
 
-def test_lines_without_keys_are_paired_by_place_unless_a_blank_one_shifts_them(cli, records):
+def test_lines_without_keys_are_paired_by_number_and_a_blank_one_is_empty(cli, records):
     call = [*WORDS, "--input", "ours", "--versus-file", "theirs"]
-    write_lines(Path("ours"), ["turn on", "", "turn off"])
-    write_lines(Path("theirs"), ["turn", "off"])
-    assert list(map(sides, records(*call))) == [("turn on", "turn"), ("turn off", "off")]
-    assert "line 3 of ours goes with line 2 of theirs" in cli(*call)[2]
-    write_lines(Path("theirs"), ["turn", "on", "off"])
+    write_lines(Path("ours"), ["turn on", "", "", "turn off", "on", ""])
+    write_lines(Path("theirs"), ["turn", "", "off", " ", "on"])
+    found = records(*call)
+    assert [(record["key"], *sides(record)) for record in found] == [
+        ("1", "turn on", "turn"),
+        ("2", "", "off"),
+        ("3", "turn off", ""),
+        ("4", "on", "on"),
+    ]
+    write_lines(Path("theirs"), ["turn", "off", "on"])
     status, out, err = cli(*call)
-    assert (status, out, "--input-format keyed" in err) == (2, "", True)
+    assert (status, out) == (2, "")
+    assert "Line 2 is blank in only one of ours and theirs" in err
+
+
+def test_a_line_without_a_partner_fails_alone(records):
+    write_lines(Path("theirs"), ["turn"] * 3)
+    found = records(*WORDS, "--input", "ours", "--versus-file", "theirs", status=1)
+    assert ["error" in record for record in found] == [False, False, False, True]
+    assert "theirs ends before line 4 of ours" in found[3]["error"]
 
 
 @pytest.mark.parametrize("piped", ["ours", "theirs"])

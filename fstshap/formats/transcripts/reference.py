@@ -21,6 +21,7 @@ MAX_ALTERNATIVES = 10_000
 _MAX_DEPTH = 20
 _WORD = re.compile(r"[^ \t\r\n\f\v]+")
 _IN_BRACES = re.compile(r"[{}/]|[^{}/]+")
+_OPTIONAL = re.compile(r"\(([^()]+)\)")
 _BRACES_WITH_SLASH = re.compile(r"(?<![^ \t])\{[^{}]*/")
 
 
@@ -51,7 +52,15 @@ class Reference:
             return cls(tuple(((str(word),),) for word in source))
         if not has_alternatives(source):
             return cls.parse(_WORD.findall(source))
-        return cls(tuple(_parse_slots(iter(_WORD.findall(source)), source)))
+        return cls(tuple(_parse_slots(source, is_sclite=False)))
+
+    @classmethod
+    def parse_sclite(cls, text: str) -> "Reference":
+        """Read the words of a trn or STM file, as `sclite -D` does.
+
+        There every brace is notation, `@` is nothing, and a word in parentheses is optional.
+        """
+        return cls(tuple(_parse_slots(text, is_sclite=True)))
 
     def __str__(self) -> str:
         return " ".join(map(_slot_to_text, self.slots))
@@ -89,7 +98,7 @@ class Reference:
             rest.append(np.min(rows, axis=0))
         rest.reverse()
         chosen: list[str] = []
-        so_far = np.arange(len(heard) + 1)
+        so_far: Ints = np.arange(len(heard) + 1)
         for slot, after in zip(self.slots, rest[1:], strict=True):
             rows = [_extend(so_far, alternative, heard) for alternative in slot]
             best = int(np.argmin([(row + after[::-1]).min() for row in rows]))
@@ -113,24 +122,45 @@ def _extend(row: Ints, words: Words, heard: np.ndarray) -> Ints:
     return row
 
 
-def _parse_slots(words: Iterator[str], text: str) -> Iterator[Slot]:
+def sclite_word(word: str) -> Slot:
+    """Return the slot for one word of sclite's files: `@` is nothing, and `(uh)` is optional."""
+    if word == NOTHING:
+        return ((),)
+    optional = _OPTIONAL.fullmatch(word)
+    return ((optional[1],), ()) if optional else ((word,),)
+
+
+def _parse_slots(text: str, *, is_sclite: bool) -> Iterator[Slot]:
+    words = iter(_WORD.findall(text))
     for word in words:
-        if not word.startswith("{") or (word.endswith("}") and "/" not in word):
-            if word == "}":
-                raise _malformed(text, "a } that no { opens")
-            yield ((word,),)
-            continue
-        # Within braces, sclite needs no space around a brace or a slash.
-        group = _IN_BRACES.findall(word)
-        while group.count("{") > group.count("}"):
-            following = next(words, None)
-            if following is None:
-                raise _malformed(text, "a { that no } closes")
-            group += _IN_BRACES.findall(following)
-        pieces = iter(group[1:])
-        yield _parse_alternatives(pieces, text, depth=1)
-        if next(pieces, None) is not None:
-            raise _malformed(text, "no space after a }")
+        if word == "}":
+            raise _malformed(text, "a } that no { opens")
+        is_braced_word = not is_sclite and word.endswith("}") and "/" not in word
+        if word.startswith("{") and not is_braced_word:
+            slot = _parse_braces(word, words, text)
+        else:
+            slot = sclite_word(word) if is_sclite else ((word,),)
+        if len(slot) > 1:
+            yield slot
+        else:
+            yield from (((only,),) for only in slot[0])
+
+
+def _parse_braces(first: str, words: Iterator[str], text: str) -> Slot:
+    """Take words until the braces balance. Within them, a brace or a slash needs no space."""
+    group = _IN_BRACES.findall(first)
+    n_open = first.count("{") - first.count("}")
+    while n_open > 0:
+        word = next(words, None)
+        if word is None:
+            raise _malformed(text, "a { that no } closes")
+        group += _IN_BRACES.findall(word)
+        n_open += word.count("{") - word.count("}")
+    pieces = iter(group[1:])
+    slot = _parse_alternatives(pieces, text, depth=1)
+    if next(pieces, None) is not None:
+        raise _malformed(text, "no space after a }")
+    return slot
 
 
 def _parse_alternatives(pieces: Iterator[str], text: str, depth: int) -> Slot:
