@@ -2,8 +2,8 @@
 
 import mmap
 import os
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pywrapfst
@@ -22,3 +22,7 @@ Input: TypeAlias = str | Sequence[Symbol] | NDArray[Any]
 Target: TypeAlias = str | Sequence[Symbol] | pywrapfst.Fst | os.PathLike[str]
 # A symbol table: its file, OpenFst's object, or a mapping between names and labels.
 SymbolSource: TypeAlias = AnyPath | pywrapfst.SymbolTableView | Mapping[Any, Any]
+# The players: each word, or runs of these lengths.
+Groups: TypeAlias = Literal["words"] | Iterable[int]
+# A span of the input: a text that occurs once, or a start and a stop as in a slice.
+Focus: TypeAlias = str | tuple[int | None, int | None]

@@ -7,11 +7,15 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 from fstshap.errors import OptionError, check_choice, option
 
-ScoreName: TypeAlias = Literal["weight", "accept", "cost", "decision"]
+ScoreName: TypeAlias = Literal["weight", "accept", "cost", "decision", "total_cost"]
 TokenType: TypeAlias = Literal["byte", "utf8", "symbol", "label"]
 Unit: TypeAlias = Literal["characters", "words"]
 NormalForm: TypeAlias = Literal["NFC", "NFD", "NFKC", "NFKD", "none"]
 Kind: TypeAlias = Literal["conditional", "interventional", "deletion", "versus"]
+EngineName: TypeAlias = Literal[
+    "auto", "choices", "boxes", "ngram", "sweep", "enumerate", "openfst", "paper", "sample"
+]
+KINDS: tuple[str, ...] = get_args(Kind)
 SCORES: tuple[str, ...] = get_args(ScoreName)
 TOKEN_TYPES: tuple[str, ...] = get_args(TokenType)
 UNITS: tuple[str, ...] = get_args(Unit)

@@ -1,25 +1,33 @@
 """`load_background`: from a file or an object to a background."""
 
 import os
-from typing import Any
+import reprlib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Literal, TypeAlias
 
-from fstshap._types import AnyPath
+from fstshap._types import AnyPath, Symbols, SymbolSource
 from fstshap.automata.strings import string_labels
 from fstshap.backgrounds.automaton import AutomatonBackground
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.corpus import Line, fit_corpus, read_corpus, string_to_text
 from fstshap.backgrounds.lattice import LatticeBackground
+from fstshap.backgrounds.markov import MarkovChain
 from fstshap.backgrounds.ngram import ngram_to_background
 from fstshap.backgrounds.saved import read_saved
 from fstshap.backgrounds.table.chain import read_table_background
-from fstshap.errors import BackgroundError, OptionError, option
+from fstshap.errors import BackgroundError, InputError, OptionError, option
 from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name, rereadable
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS, find_format, named_format
-from fstshap.models.base import Model
-from fstshap.models.load import is_fst, read_model
+from fstshap.models.base import COST_SCORES, Model
+from fstshap.models.load import ModelSource, is_fst, read_model
 from fstshap.models.ngram.model import NgramModel
+from fstshap.options import NormalForm, TokenType, Unit
+from fstshap.tokens import as_symbols
+
+# An iterable is a corpus of strings or of sequences, or a table: an array or a data frame.
+BackgroundSource: TypeAlias = Background | ModelSource | Iterable[Any]
 
 _DATA_READERS = {
     Holds.TEXT: read_corpus,
@@ -29,14 +37,14 @@ _DATA_READERS = {
 
 
 def load_background(  # noqa: PLR0913 - options are keywords
-    source: Any,
+    source: BackgroundSource,
     *,
     order: int | None = None,
     smoothing: float | None = None,
-    unit: str | None = None,
+    unit: Unit | None = None,
     key: str | None = None,
-    symbols: Any = None,
-    token_type: str | None = None,
+    symbols: SymbolSource | None = None,
+    token_type: TokenType | None = None,
     acceptor: bool | None = None,
     numeric_labels: bool | None = None,
     special_symbols: bool | None = None,
@@ -46,8 +54,8 @@ def load_background(  # noqa: PLR0913 - options are keywords
     lm_scale: float | None = None,
     word_penalty: float | None = None,
     bins: int | None = None,
-    column_order: Any = None,
-    normalize: str | None = None,
+    column_order: Literal["auto"] | Sequence[str | int] | None = None,
+    normalize: NormalForm | None = None,
     encoding: str | None = None,
     file_format: str | None = None,
 ) -> Background:
@@ -55,7 +63,9 @@ def load_background(  # noqa: PLR0913 - options are keywords
 
     Args:
         source: The path of a corpus, a FAR of strings, a saved chain, a CSV table, an ARPA file,
-            a lattice or an FST; or an HMM, an FST or any model whose weights are not negative.
+            a lattice or an FST. Or an object: a list of strings or of sequences, which is a corpus;
+            a 2-D array or a data frame, which is a table; or an HMM, an FST or any other automaton
+            whose weights are not negative.
         order: The n-gram order to fit on a corpus or to keep of a language model; 2 by default.
             For any other automaton, 2 keeps only its per-position bigram.
         smoothing: Multiplies the mass that a fitted background leaves for unseen events.
@@ -80,6 +90,10 @@ def load_background(  # noqa: PLR0913 - options are keywords
 
     Returns:
         A background for `Explainer`. Its `notes` hold any guesses made in reading it.
+
+    Example:
+        >>> fstshap.load_background(["turn on", "turn off"], unit="words").symbols
+        ('turn', 'on', 'off')
     """
     options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
     background = read_background(source, options)
@@ -89,7 +103,7 @@ def load_background(  # noqa: PLR0913 - options are keywords
 
 
 def read_background(source: Any, options: ReadOptions) -> Background:
-    """Do the work of `load_background`."""
+    """Read a background as `load_background` does, with its options as one value."""
     named_format(options)
     if isinstance(source, Background):
         options.allow_fitting("a background that is already built")
@@ -97,12 +111,35 @@ def read_background(source: Any, options: ReadOptions) -> Background:
     if isinstance(source, str | os.PathLike):
         with rereadable(source) as path:
             return _read_file(path, options)
-    if isinstance(source, list | tuple) or hasattr(source, "shape"):
-        raise OptionError(
-            "load_background takes a path or an automaton. For data in memory, use "
-            "MarkovChain.fit (sequences) or MarkovChain.fit_table (rows)."
-        )
+    if hasattr(source, "columns") or len(getattr(source, "shape", ())) == 2:
+        return fit_rows(source, options)
+    if isinstance(source, Sequence | Iterator) or hasattr(source, "tolist"):
+        return _fit_sequences(source, options)
     return _read_automaton(source, options, is_machine=is_fst(source))
+
+
+def fit_rows(rows: Any, options: ReadOptions) -> Background:
+    """Fit a chain across the columns of a table in memory."""
+    options.allow_only("a table")
+    options.allow_fitting("a table", "bins", "smoothing", "column_order")
+    return MarkovChain.fit_table(rows, **options.given("fitting"))
+
+
+def _fit_sequences(sequences: Iterable[Any], options: ReadOptions) -> Background:
+    """Fit on a corpus in memory. Its strings are split as the model splits its inputs."""
+    options.allow_only("a corpus")
+    lines = [(number, _sequence(number, item)) for number, item in enumerate(sequences, 1)]
+    return fit_corpus(lines, "The corpus", options)
+
+
+def _sequence(number: int, item: object) -> str | Symbols:
+    try:
+        return str(item) if isinstance(item, str) else as_symbols(item)
+    except InputError:
+        raise BackgroundError(
+            f"Item {number} of the corpus is {reprlib.repr(item)}; give strings, or sequences "
+            "of symbols. For one row or string to compare with, use Baseline."
+        ) from None
 
 
 def _read_file(path: AnyPath, options: ReadOptions) -> Background:
@@ -160,10 +197,12 @@ def _read_automaton(
     model: Model = read_model(source, options.replace(arc_type="log64") if is_machine else options)
     if isinstance(model, NgramModel):
         return ngram_to_background(model, options.order or 2)
-    if model.score == "cost":
+    if model.score in COST_SCORES:
         raise BackgroundError(
             f"A cost is no distribution; load the machine with {option('score', 'weight')}."
         )
+    if model.family in ("sum", "black_box"):
+        raise BackgroundError(f"{model!r} is no automaton, so it cannot serve as a background.")
     if options.order not in (None, 2):
         raise OptionError(
             f"{option('order')} is {options.order}, but an automaton is used either whole or as "

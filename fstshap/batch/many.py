@@ -25,7 +25,7 @@ _UNWATCHED_CHUNK = 2048
 def explain_all(
     job: Job, inputs: list[Any], *, n_jobs: int, progress: bool, client: Any
 ) -> list[Explanation]:
-    """Do the work of `Explainer.explain_many`."""
+    """Explain the inputs here, on the cores or on a cluster; raise the first one's error."""
     explanations: list[Any] = []
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(open_pool(job, n_jobs, client))
@@ -59,6 +59,8 @@ def as_cases(xs: Any, unit: str, *, versus: Any, backgrounds: Any) -> list[Any]:
 
 def as_case(x: Any, versus: Any = None, background: Any = None) -> Case:
     """Return an input with what is its own. An `Utterance` is its best path, or its lattice."""
+    if isinstance(x, Case):
+        return x
     make: Callable[[], Background] | None = None
     if isinstance(background, Utterance):
         make = background.background
@@ -83,7 +85,7 @@ def _one_each(name: str, given: Any, count: int, unit: str) -> list[Any]:
 def _as_list(xs: Any, unit: str) -> list[Any]:
     if isinstance(xs, str | bytes | Mapping | set) or not isinstance(xs, Iterable):
         raise InputError(
-            f"explain_many takes inputs in order, and found {reprlib.repr(xs)}. "
+            f"explain_many takes inputs in order, as try_many does, and found {reprlib.repr(xs)}. "
             "Give a list, an array or a data frame; for one input, use explain."
         )
     if not hasattr(xs, "columns"):

@@ -14,6 +14,7 @@ from fstshap.engines.base import GameOptions
 from fstshap.errors import FstShapError, OptionError
 from fstshap.explainer import Explainer
 from fstshap.formats.read_options import ReadOptions
+from fstshap.models.base import Model
 from fstshap.models.load import read_model
 
 _INPUT_FILES = ("input", "versus_file")
@@ -29,6 +30,10 @@ def build_explainer(arguments: argparse.Namespace) -> Explainer:
         _check_own(arguments)
     with step(f"loading {Path(arguments.model).name}", arguments):
         model = read_model(arguments.model, read_options(arguments))
+    if getattr(arguments, "minus", None) is not None:
+        model = _less_other(model, arguments)
+    elif getattr(arguments, "minus_key", None) is not None:
+        raise OptionError("--minus-key names an entry of another model; give --minus too.")
     with step("loading the background", arguments):
         background = None if is_own else _background(arguments)
     has_lattice = model.is_lattice or (background is not None and background.is_lattice)
@@ -39,6 +44,17 @@ def build_explainer(arguments: argparse.Namespace) -> Explainer:
     for note in model.notes if is_own else explainer.notes:
         tell("note", note)
     return explainer
+
+
+def _less_other(model: Model, arguments: argparse.Namespace) -> Model:
+    """Subtract the model of `--minus`. The terms are named after the files, or else their paths."""
+    options = read_options(arguments).replace(key=arguments.minus_key or arguments.key)
+    with step(f"loading {Path(arguments.minus).name}", arguments), options_of("minus"):
+        other = read_model(arguments.minus, options)
+    if other.name == model.name:
+        model.name = str(arguments.model)
+        other.name = str(arguments.minus)
+    return model - other
 
 
 def _check_own(arguments: argparse.Namespace) -> None:

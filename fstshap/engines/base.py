@@ -15,9 +15,8 @@ from fstshap.backgrounds.baseline import Baseline
 from fstshap.errors import LimitError, OptionError, option
 from fstshap.groups import split_runs
 from fstshap.models.base import Model
-from fstshap.options import Options, declare
+from fstshap.options import KINDS, Options, declare
 
-KINDS = ("conditional", "interventional", "deletion", "versus")
 # Conditioning divides by an anchor's probability given the last one.
 SMALLEST_GAP_PROBABILITY = 1e-200
 # Pushed weights total 1, so paths that have underflowed are negligible beside anything above this.

@@ -2,13 +2,17 @@
 
 import math
 
+import numpy as np
+
 from fstshap._numeric import Scaled
 from fstshap._types import Symbols
-from fstshap.engines.base import Engine, Query, ShapleyValues
-from fstshap.errors import PrecisionError, listing
+from fstshap.engines.base import LOG_RESOLUTION, Engine, Query, ShapleyValues
+from fstshap.engines.linear.preparation import FormEngine
+from fstshap.errors import PrecisionError, listing, option
 
 # Both are far above rounding, so that they trip only when part of a sum was lost.
-_OF_THE_RESULT, _OF_THE_TERMS = 1e-7, 1e-9
+_OF_THE_RESULT = 1e-7
+_OF_THE_TERMS = 1e-9
 
 
 def check_solution(
@@ -21,7 +25,8 @@ def check_solution(
     largest, log_scale = max((each.log_magnitude(), each.log_scale) for each in (peak, prediction))
     if largest < engine.log_resolution(query.symbols):
         raise _out_of_range(query.symbols)
-    total, wanted = Scaled(sum(parts), solution.log_scale).at(log_scale), prediction.at(log_scale)
+    total = Scaled(sum(parts), solution.log_scale).at(log_scale)
+    wanted = prediction.at(log_scale)
     miss = abs(total - wanted) / (max(peak.at(log_scale), abs(wanted)) or 1.0)
     if not math.isfinite(miss):
         raise _out_of_range(query.symbols)
@@ -29,8 +34,11 @@ def check_solution(
         return
     sizes = (Scaled(solution.term_size, solution.log_scale), engine.rounding_scale(query))
     allowed = max(cancelled.log_magnitude() for cancelled in sizes) + math.log(_OF_THE_TERMS)
-    if not math.log(miss) + largest < allowed:
+    if math.log(miss) + largest < allowed:
+        return
+    if engine.log_resolution(query.symbols) > -math.inf:  # some weights are known to be lost
         raise _out_of_range(query.symbols)
+    raise _not_adding_up(engine, query.symbols)
 
 
 def check_resolved(engine: Engine, pattern: Symbols, result: Scaled) -> None:
@@ -45,3 +53,28 @@ def _out_of_range(symbols: Symbols) -> PrecisionError:
         "span more than floating point can hold. Narrow the model's weights or costs (for a "
         "lattice, lower the scales)."
     )
+
+
+def _not_adding_up(engine: Engine, symbols: Symbols) -> PrecisionError:
+    fault = f"The values of {listing(symbols, 4)} do not add up to its score, so they are withheld."
+    if (span := _log_span_of_paths(engine, symbols)) > -LOG_RESOLUTION:
+        return PrecisionError(
+            f"{fault} Two paths of this length can differ by a factor of exp({span:,.0f}), more "
+            "than floating point can hold, which is the likely cause. Narrow the model's weights."
+        )
+    return PrecisionError(
+        f"{fault} This is a fault in fstshap's engine {engine.name!r}. Please report it, with the "
+        f"model and the input; another {option('engine')} may serve meanwhile."
+    )
+
+
+def _log_span_of_paths(engine: Engine, symbols: Symbols) -> float:
+    """Bound the log ratio of two paths' weights, for an engine that multiplies along them."""
+    if not isinstance(engine, FormEngine) or engine.setting.model.score != "weight":
+        return 0.0
+    if engine.setting.model.family != "automaton" or engine.name == "sample":
+        return 0.0
+    prepared, codes = engine.prepare(symbols)
+    weights = prepared.form(codes).weights
+    logs = np.log(np.abs(weights[weights != 0]))
+    return len(symbols) * float(np.ptp(logs)) if len(logs) else 0.0

@@ -8,6 +8,7 @@ from typing import NamedTuple, cast
 
 from fstshap.backgrounds.base import FAMILIES
 from fstshap.engines.base import Engine, Setting
+from fstshap.engines.black_box import BlackBoxEngine
 from fstshap.engines.boxes.engine import BoxEngine
 from fstshap.engines.choices.engine import ChoiceEngine
 from fstshap.engines.linear.enumeration import EnumerationEngine
@@ -18,7 +19,7 @@ from fstshap.engines.sampling.engine import SampleEngine
 from fstshap.errors import OptionError, check_choice, option
 from fstshap.models.ngram.model import NgramModel
 
-_ANY_MODEL = ("automaton", "ngram", "trees")
+_FINITE_STATE = ("automaton", "ngram", "trees")
 _ANY_STRINGS = {
     "conditional": ("chain", "hidden"),
     "interventional": ("chain", "hidden", "baseline"),
@@ -78,13 +79,14 @@ ROUTES = (
         {"conditional": ("chain",), "interventional": ("chain",)},
         _has_short_windows,
     ),
-    Route(SweepEngine, _ANY_MODEL, _ANY_STRINGS | {"conditional": ("chain",)}),
-    Route(EnumerationEngine, _ANY_MODEL, _ANY_STRINGS),
-    Route(OpenFstEngine, _ANY_MODEL, {"conditional": ("chain",)}, _only_by_name),
-    Route(PaperEngine, _ANY_MODEL, {"conditional": ("chain",)}, _only_by_name),
-    Route(SampleEngine, _ANY_MODEL, _CHOICES | _ANY_STRINGS, _only_by_name),
+    Route(SweepEngine, _FINITE_STATE, _ANY_STRINGS | {"conditional": ("chain",)}),
+    Route(EnumerationEngine, _FINITE_STATE, _ANY_STRINGS),
+    Route(BlackBoxEngine, ("black_box",), _CHOICES | _ANY_STRINGS),
+    Route(OpenFstEngine, _FINITE_STATE, {"conditional": ("chain",)}, _only_by_name),
+    Route(PaperEngine, _FINITE_STATE, {"conditional": ("chain",)}, _only_by_name),
+    Route(SampleEngine, (*_FINITE_STATE, "black_box"), _CHOICES | _ANY_STRINGS, _only_by_name),
 )
-ENGINES = ("auto", *(route.engine.name for route in ROUTES))
+ENGINES = ("auto", *dict.fromkeys(route.engine.name for route in ROUTES))
 
 
 def select_engine(setting: Setting, name: str) -> Engine:

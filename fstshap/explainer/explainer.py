@@ -1,40 +1,43 @@
-"""`Explainer`."""
+"""`Explainer`, which takes a model, a background and inputs in any form that users have them."""
 
-import functools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from fstshap._numeric import Scaled, common_scale
-from fstshap._types import Floats
+from fstshap._types import Floats, Focus, Groups, Input, Symbol
 from fstshap.backgrounds.base import Background
+from fstshap.backgrounds.load import BackgroundSource, fit_rows, load_background
+from fstshap.backgrounds.utterances import Utterance
 from fstshap.batch.job import Case, Job
 from fstshap.batch.many import as_case, as_cases, explain_all
-from fstshap.engines.base import GameOptions, Setting
-from fstshap.engines.linear.openfst import OpenFstEngine
-from fstshap.engines.select import select_engine
-from fstshap.errors import (
-    FstShapError,
-    OptionError,
-    PrecisionError,
-    option,
-)
-from fstshap.explainer.players import Players, read_players
-from fstshap.explainer.solvers import Solvers
+from fstshap.engines.base import GameOptions
+from fstshap.errors import FstShapError, PrecisionError
+from fstshap.explainer.players import Request
+from fstshap.explainer.sums import explainer_for
 from fstshap.explanation import Explanation
+from fstshap.formats.read_options import ReadOptions
 from fstshap.machines import Construction
 from fstshap.models.base import Model
-from fstshap.pairing.pair import pair
+from fstshap.models.load import ModelSource, load_model
+from fstshap.options import EngineName, Kind
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+# A lattice's utterance stands for its best path.
+AnyInput: TypeAlias = Input | Utterance
 
 
 class Explainer:
-    """Explains inputs to one model against one background.
+    """Explains inputs to one model against one background. It prepares once, for many inputs.
 
     Args:
-        model: From `load_model`, or a `WeightedAutomaton` or `DisjointDNF`.
-        background: From `load_background`, or a `MarkovChain` or `Baseline`. Without one, an
-            n-gram model uses its own bigram, and any other model a uniform chain.
+        model: A `Model`, or anything that `load_model` takes: a path, an FST, an HMM or trees.
+        background: A `MarkovChain` or a `Baseline`, or anything that `load_background` takes: a
+            path, a list of strings, or a table of rows. Without one, an n-gram model uses its own
+            bigram, and any other automaton a uniform chain.
         kind: What a hidden position holds. "conditional", the default, draws it given the shown
             ones; "interventional", the default for a `Baseline`, draws it regardless; "deletion"
             closes the gap. Neither that nor "versus", for explainers that only compare two
@@ -49,29 +52,34 @@ class Explainer:
         seed: Fixes the draws of an estimate.
 
     Attributes:
+        model: The loaded model.
         notes: Choices made for the user, such as a stand-in background.
+
+    Example:
+        >>> explainer = fstshap.Explainer("data/dates.fst.txt", "data/dates.txt")
+        >>> explainer.explain("12/45/2012").values.round(1)[:4].tolist()
+        [-0.0, 0.0, 0.1, -0.3]
     """
 
     def __init__(  # noqa: PLR0913 - options are keywords
         self,
-        model: Model,
-        background: Background | None = None,
+        model: ModelSource,
+        background: BackgroundSource | None = None,
         *,
-        kind: str | None = None,
-        engine: str = "auto",
+        kind: Kind | None = None,
+        engine: EngineName = "auto",
         max_error: float | None = None,
         max_memory: float = GameOptions.max_memory,
         max_players: int | None = None,
         samples: int = GameOptions.samples,
         seed: int = 0,
     ) -> None:
-        _check_type(model, Model, "model")
-        if background is not None:
-            _check_type(background, Background, "background")
+        loaded = load_model(model)
+        fitted = None if background is None else _background_for(loaded, background)
         if kind is None:
-            is_baseline = background is not None and background.family == "baseline"
+            is_baseline = fitted is not None and fitted.family == "baseline"
             kind = "interventional" if is_baseline else "conditional"
-        self._options = GameOptions(
+        options = GameOptions(
             kind=kind,
             engine=engine,
             max_error=max_error,
@@ -79,37 +87,30 @@ class Explainer:
             seed=seed,
             max_memory=max_memory,
             max_players=max_players,
-        ).given()
-        self.model, self.kind, self.engine, self.notes = model, kind, engine, model.notes
-        # A language model's own bigram can be large, and versus never needs it.
-        if background is not None or model.family != "ngram" or engine != "auto":
-            self.model, self.background, notes = pair(model, background, kind)
-            self.notes = tuple(dict.fromkeys((*model.notes, *self.background.notes, *notes)))
-            _ = self._solvers  # refuses an engine that does not serve
+        )
+        self._inner = explainer_for(loaded, fitted, options.given())
+        self.model: Model = self._inner.model
+        self.kind = kind
+        self.engine = engine
+        self.notes = self._inner.notes
 
-    @functools.cached_property
+    @property
     def background(self) -> Background:
         """The background, as it was fitted to the model."""
-        return pair(self.model, None, self.kind).background
+        return self._inner.background
 
     def __repr__(self) -> str:
-        return f"<Explainer: {self.kind}, {self.model!r}, {self.background!r}>"
-
-    def __getstate__(self) -> dict[str, Any]:
-        # Prepared work is large, and a worker makes its own.
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if name not in ("_solvers", "_comparer")
-        }
+        # One that is not chosen yet may be slow to make, or may not exist.
+        background = vars(self._inner).get("background")
+        return f"<Explainer: {self.kind}, {self.model!r}{f', {background!r}' * bool(background)}>"
 
     def explain(
         self,
-        x: Any,
+        x: AnyInput,
         *,
-        groups: Any = None,
-        focus: Any = None,
-        versus: Any = None,
+        groups: Groups | None = None,
+        focus: Focus | None = None,
+        versus: AnyInput | None = None,
         interactions: bool = False,
     ) -> Explanation:
         """Return the Shapley values of one input.
@@ -122,96 +123,109 @@ class Explainer:
             versus: Another input. The edits between the two are then the players, and share out
                 the difference of their scores. No background is used.
             interactions: Whether to add the matrix of `Explainer.interactions`.
+
+        Example:
+            >>> explainer = fstshap.Explainer("data/dates.fst.txt")
+            >>> explainer.explain("12/45", versus="12/15").versus
+            ('1', '2', '/', '1', '5')
         """
-        asked = {"groups": groups, "focus": focus, "interactions": interactions}
-        (result,) = self.try_many([as_case(x, versus)], **asked)
+        request = Request(_reusable(groups), focus, interactions)
+        (result,) = self._inner.try_many([as_case(x, versus)], request)
         if isinstance(result, FstShapError):
             raise result
         return result
 
     def explain_many(  # noqa: PLR0913 - options are keywords
         self,
-        xs: Iterable[Any],
+        xs: Iterable[AnyInput],
         *,
-        groups: Any = None,
-        focus: Any = None,
-        versus: Iterable[Any] | None = None,
-        backgrounds: Iterable[Any] | None = None,
+        groups: Groups | None = None,
+        focus: Focus | None = None,
+        versus: Iterable[AnyInput] | None = None,
+        interactions: bool = False,
+        backgrounds: Iterable[BackgroundSource | Utterance] | None = None,
         n_jobs: int = 1,
         progress: bool = False,
-        client: Any = None,
+        client: "Client | None" = None,
     ) -> list[Explanation]:
         """Explain several inputs, in order. The first that fails raises its error.
 
         Args:
             xs: Strings or sequences, or the rows of an array or a data frame.
             groups: As in `explain`, for every input.
-            focus: Likewise.
+            focus: As in `explain`, for every input.
             versus: For each input, the one to compare it with.
+            interactions: As in `explain`, for every input.
             backgrounds: For each input, a background of its own: an `Utterance`'s lattice, or
                 anything that `load_background` takes.
             n_jobs: Worker processes; -1 uses every core.
             progress: Whether to show a bar on standard error.
             client: A Dask client whose workers do the work.
+
+        Example:
+            >>> explainer = fstshap.Explainer("data/dates.fst.txt", kind="deletion")
+            >>> [found.prediction for found in explainer.explain_many(["12/15/2012", "12/45"])]
+            [1.0, 0.0]
         """
-        groups = tuple(groups) if isinstance(groups, Iterator) else groups
-        job = Job(self, {"groups": groups, "focus": focus})
+        job = Job(self, Request(_reusable(groups), focus, interactions)._asdict())
         cases = as_cases(xs, self.model.unit, versus=versus, backgrounds=backgrounds)
         return explain_all(job, cases, n_jobs=n_jobs, progress=progress, client=client)
 
-    def try_many(
+    def try_many(  # noqa: PLR0913 - options are keywords
         self,
-        xs: Sequence[Any],
+        xs: Iterable[AnyInput | Case],
         *,
-        groups: Any = None,
-        focus: Any = None,
+        groups: Groups | None = None,
+        focus: Focus | None = None,
+        versus: Iterable[AnyInput] | None = None,
         interactions: bool = False,
+        backgrounds: Iterable[BackgroundSource | Utterance] | None = None,
     ) -> list[Explanation | FstShapError]:
-        """Explain several inputs in this process; one that fails gives its error in its place."""
-        groups = tuple(groups) if isinstance(groups, Iterator) else groups
-        results: list[Any] = [None] * len(xs)
-        waiting: dict[Solvers, list[tuple[int, Players]]] = {}
+        """Explain several inputs in this process; one that fails gives its error in its place.
 
-        def finish(solvers: Solvers, items: list[tuple[int, Players]]) -> None:
-            solved = solvers.explain([players for _, players in items], interactions=interactions)
-            for (place, _), result in zip(items, solved, strict=True):
-                results[place] = result
+        The arguments are those of `explain_many`.
 
-        for place, x in enumerate(xs):
-            case = x if isinstance(x, Case) else as_case(x)
-            try:
-                solvers = self._solvers_for(case)
-                players = read_players(self.model, case, groups=groups, focus=focus)
-            except FstShapError as error:
-                results[place] = error.with_traceback(None)
-                continue
-            if case.background is None:
-                waiting.setdefault(solvers, []).append((place, players))
-            else:  # its prepared work serves no other input, and need not be kept
-                finish(solvers, [(place, players)])
-        for solvers, items in waiting.items():
-            finish(solvers, items)
-        return results
+        Example:
+            >>> explainer = fstshap.Explainer("data/dates.fst.txt", kind="deletion")
+            >>> results = explainer.try_many(["12/45/2012", "12/15/2012"], focus="45")
+            >>> [type(result).__name__ for result in results]
+            ['Explanation', 'InputError']
+        """
+        inputs = as_cases(xs, self.model.unit, versus=versus, backgrounds=backgrounds)
+        request = Request(_reusable(groups), focus, interactions)
+        return self._inner.try_many(list(map(as_case, inputs)), request)
 
     def interactions(
-        self, x: Any, *, groups: Any = None, focus: Any = None, versus: Any = None
+        self,
+        x: AnyInput,
+        *,
+        groups: Groups | None = None,
+        focus: Focus | None = None,
+        versus: AnyInput | None = None,
     ) -> Floats:
         """Return the (players, players) SHAP interaction values, as `shap` lays them out.
 
         Each pair's index is split between its two cells, and a row sums to that player's value.
         The scale is that of `explain(x)`.
+
+        Example:
+            >>> fstshap.Explainer("data/dates.fst.txt").interactions("12/45/2012").shape
+            (10, 10)
         """
         found = self.explain(x, groups=groups, focus=focus, versus=versus, interactions=True)
         return np.asarray(found.interactions)
 
-    def expectation(self, pattern: Sequence[Any], *, log_scale: float = 0.0) -> float:
-        """Return v(S), exactly, for a sequence with None at each hidden position.
+    def expectation(self, pattern: Sequence[Symbol | None], *, log_scale: float = 0.0) -> float:
+        """Return the exact mean score, v(S), of a sequence with None at each hidden position.
 
         The result is divided by exp(`log_scale`), for values outside the float range.
+
+        Example:
+            >>> explainer = fstshap.Explainer("data/dates.fst.txt", fstshap.Baseline("1"))
+            >>> explainer.expectation([*"12/", None, *"5/2012"])
+            1.0
         """
-        self._check_has_one_input()
-        symbols = self.model.canonical(self.model.tokenize(pattern))
-        value = self._solvers.expectation(symbols) if symbols else self.model.predict(())
+        value = self._inner.expectation(pattern)
         needed = common_scale(Scaled(value.mantissa, value.log_scale - log_scale))
         if needed:
             raise PrecisionError(
@@ -220,44 +234,19 @@ class Explainer:
             )
         return float(value.at(log_scale))
 
-    def construction(self, x: Any) -> Construction:
+    def construction(self, x: Input) -> Construction:
         """Return the paper's machines for one input; see `fstshap.machines`."""
-        setting = self._setting(self.model, self.background)
-        select_engine(setting, "openfst")  # refuses what the machines do not cover
-        return OpenFstEngine(setting).construct(read_players(self.model, Case(x)).query)
-
-    @functools.cached_property
-    def _solvers(self) -> Solvers:
-        return Solvers(self._setting(self.model, self.background))
-
-    @functools.cached_property
-    def _comparer(self) -> Solvers:
-        engine = self.engine if self.engine == "sample" or self.kind == "versus" else "auto"
-        nothing = pair(self.model, None, "versus").background
-        return Solvers(self._setting(self.model, nothing, kind="versus", engine=engine))
-
-    def _setting(self, model: Model, background: Background, **changes: Any) -> Setting:
-        return Setting(model=model, background=background, **self._options | changes)
-
-    def _solvers_for(self, case: Case) -> Solvers:
-        if case.versus is not None:
-            return self._comparer
-        self._check_has_one_input()
-        if case.background is None:
-            return self._solvers
-        model, background, notes = pair(self.model, case.background(), self.kind)
-        return Solvers(self._setting(model, background), (*background.notes, *notes))
-
-    def _check_has_one_input(self) -> None:
-        if self.kind == "versus":
-            raise OptionError(
-                f"{option('kind', 'versus')} compares two inputs; give the other as "
-                f"{option('versus')}."
-            )
+        return self._inner.construction(x)
 
 
-def _check_type(value: Any, wanted: type, name: str) -> None:
-    if not isinstance(value, wanted):
-        raise OptionError(
-            f"The {name} is a {type(value).__name__}; pass it through fstshap.load_{name} first."
-        )
+def _background_for(model: Model, source: Any) -> Background:
+    """Load a background. Only the model can tell whether rows are a table or a corpus."""
+    if model.unit == "features":
+        is_rows = isinstance(source, list | tuple) and source and np.ndim(source[0]) == 1
+        return fit_rows(source, ReadOptions()) if is_rows else load_background(source)
+    is_matrix = isinstance(source, np.ndarray) and source.ndim == 2 and source.shape[1] > 1
+    return load_background(source.tolist() if is_matrix else source)
+
+
+def _reusable(groups: Groups | None) -> Groups | None:
+    return tuple(groups) if isinstance(groups, Iterator) else groups

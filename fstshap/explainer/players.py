@@ -5,13 +5,21 @@ import numbers
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from fstshap._types import Symbols
+from fstshap._types import Focus, Groups, Symbols
 from fstshap.batch.job import Case
 from fstshap.engines.base import Query
 from fstshap.errors import InputError, OptionError, option
 from fstshap.groups import run_lengths, split_runs
 from fstshap.models.base import Model
 from fstshap.tokens import join_tokens
+
+
+class Request(NamedTuple):
+    """What is asked of every input of a batch: the keywords of `Explainer.explain`."""
+
+    groups: Groups | None = None
+    focus: Focus | None = None
+    interactions: bool = False
 
 
 class Players(NamedTuple):

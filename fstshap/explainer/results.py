@@ -9,6 +9,7 @@ from fstshap._numeric import Scaled, common_scale
 from fstshap._types import Floats
 from fstshap.engines.base import Engine, Query, ShapleyValues
 from fstshap.engines.precision import check_solution
+from fstshap.explainer.advice import note_on_flattened_edits, note_on_skipping_side
 from fstshap.explainer.players import Players
 from fstshap.explanation import Explanation
 from fstshap.groups import split_runs
@@ -67,6 +68,8 @@ def explanation_of(
     parts: Mapping[str, float] | None = None
     if players.others is not None:
         parts, more = _on_versus(model, players)
+        more += note_on_flattened_edits(model, players)
+        more += note_on_skipping_side(players, values)
         notes = tuple(dict.fromkeys(notes + more))
     elif len(values):
         noise = _NOISE * max(abs(score), abs(base_value))

@@ -25,11 +25,12 @@ class Solvers:
 
     def __init__(self, setting: Setting, notes: tuple[str, ...] = ()) -> None:
         self._notes = notes
-        self._setting, self._engine = setting, select_engine(setting, setting.engine)
+        self.setting = setting
+        self.engine = select_engine(setting, setting.engine)
 
     def explain(self, inputs: Sequence[Players], *, interactions: bool) -> Iterator[Result]:
         """Yield each input's explanation, or its error."""
-        engine = self._engine
+        engine = self.engine
         is_shared = [engine.shares_work and self._is_plain(engine, each) for each in inputs]
         queries = [each.query for each, shared in zip(inputs, is_shared, strict=True) if shared]
         together = iter(self._together(queries))
@@ -42,20 +43,20 @@ class Solvers:
                 continue
             try:
                 yield explanation_of(
-                    self._setting.model, players, found, self._notes, interactions=interactions
+                    self.setting.model, players, found, self._notes, interactions=interactions
                 )
             except FstShapError as error:
                 yield error.with_traceback(None)
 
     def expectation(self, pattern: Symbols) -> Scaled:
         """Return v(S) for a pattern that is not empty."""
-        value = self._engine.expectation(pattern)
-        check_resolved(self._engine, pattern, value)
+        value = self.engine.expectation(pattern)
+        check_resolved(self.engine, pattern, value)
         return value
 
     @functools.cached_property
     def _estimator(self) -> Engine | None:
-        setting = self._setting
+        setting = self.setting
         if setting.max_error is None or setting.engine == "sample" or not can_estimate(setting):
             return None
         return select_engine(setting, "sample")
@@ -69,10 +70,10 @@ class Solvers:
         if not queries:
             return []
         try:
-            solutions = self._engine.solve_many(queries)
-            predictions = self._setting.model.predict_many([query.symbols for query in queries])
+            solutions = self.engine.solve_many(queries)
+            predictions = self.setting.model.predict_many([query.symbols for query in queries])
             parts = zip(queries, solutions, predictions, strict=True)
-            return [SolvedQuery(self._engine, *part) for part in parts]
+            return [SolvedQuery(self.engine, *part) for part in parts]
         except FstShapError as error:
             if len(queries) == 1:
                 return [error.with_traceback(None)]
@@ -85,7 +86,7 @@ class Solvers:
             return SolvedQuery(engine, query, None)
         try:
             if not self._is_plain(engine, players):
-                setting, query = narrowed(self._setting, query)
+                setting, query = narrowed(self.setting, query)
                 engine = type(engine)(setting)
             return SolvedQuery(engine, query, engine.solve(query))
         except FstShapError as error:

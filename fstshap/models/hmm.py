@@ -9,12 +9,15 @@ from fstshap._numeric import finite_array
 from fstshap._types import Floats, Symbols
 from fstshap.errors import LimitError, ModelError, OptionError, listing, option
 from fstshap.formats.read_options import ReadOptions
+from fstshap.models.base import Outcome
 from fstshap.models.weighted import WeightedAutomaton
 
 # Every arc takes about 50 bytes by the time that an engine holds it.
 MAX_ARCS = 50_000_000
 # Below this many states, or above this share of entries, plain arrays are the smaller and faster.
-_DENSE_STATES, _DENSE_SHARE = 32, 0.25
+_DENSE_STATES = 32
+_DENSE_SHARE = 0.25
+_TINY_LIKELIHOOD = 1e-12
 _PARAMETERS = ("startprob_", "transmat_", "emissionprob_")
 
 
@@ -54,6 +57,15 @@ class HmmModel(WeightedAutomaton):
             x = [row[0] for row in rows]
         return tuple(self._name_of.get(token, token) for token in super().tokenize(x))
 
+    def notes_on_game(self, outcome: Outcome) -> tuple[str, ...]:
+        if outcome.prediction >= _TINY_LIKELIHOOD:
+            return super().notes_on_game(outcome)
+        note = (
+            "A likelihood this small gives values that are as small, and hard to compare. For "
+            f"values in nats, give {option('score', 'total_cost')}."
+        )
+        return (note,)
+
     def describe(self) -> dict[str, str]:
         return {"model": "hidden Markov model", "states": f"{len(self.initial) - 1:,}"}
 
@@ -70,7 +82,7 @@ def hmm_to_model(estimator: Any, options: ReadOptions) -> HmmModel:
     if options.score not in (None, "weight"):
         raise OptionError(
             f"{option('score', options.score)} does not apply to an HMM, whose score is its "
-            "likelihood; leave it out."
+            f"likelihood. Leave it out, or give {option('score', 'total_cost')} for -ln of that."
         )
     if missing := [name for name in _PARAMETERS if not hasattr(estimator, name)]:
         raise ModelError(f"The {kind} is not fitted: it lacks {listing(missing)}. Call fit first.")

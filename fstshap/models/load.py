@@ -1,10 +1,14 @@
 """`load_model`: from a file or an object to a model."""
 
 import os
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import Any, Literal, Protocol, TypeAlias
 
-from fstshap._types import AnyPath
+import pywrapfst
+from numpy.typing import NDArray
+
+from fstshap._types import AnyPath, SymbolSource, Target
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.errors import FormatError, OptionError, option
@@ -13,12 +17,13 @@ from fstshap.formats.files import display_name, rereadable
 from fstshap.formats.openfst.far import choose_entry
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS, find_format, named_format
-from fstshap.models.base import Model
+from fstshap.models.base import Model, Question
 from fstshap.models.fst.conventions.rewrite import (
     as_backoff_model,
     as_its_toolkit_reads,
     as_plain_machine,
 )
+from fstshap.models.fst.generated import with_process_names
 from fstshap.models.fst.machine import Machine
 from fstshap.models.fst.model import FstModel
 from fstshap.models.hmm import hmm_to_model
@@ -31,35 +36,47 @@ from fstshap.models.trees.load import (
     read_lightgbm_model,
     read_xgboost_model,
 )
+from fstshap.options import NormalForm, ScoreName, TokenType
+
+
+class Estimator(Protocol):
+    """A fitted model of scikit-learn, XGBoost or LightGBM, or an HMM of hmmlearn."""
+
+    @property
+    def predict(self) -> Callable[..., object]:
+        """Its own way to predict."""
+
+
+ModelSource: TypeAlias = AnyPath | Model | pywrapfst.Fst | Estimator | NDArray[Any]
 
 
 def load_model(  # noqa: PLR0913 - options are keywords
-    source: Any,
+    source: ModelSource,
     *,
     key: str | None = None,
-    score: str | None = None,
-    symbols: Any = None,
-    token_type: str | None = None,
-    target: Any = None,
+    score: ScoreName | None = None,
+    symbols: SymbolSource | None = None,
+    token_type: TokenType | None = None,
+    target: Target | None = None,
     target_contains: str | None = None,
     reject_cost: float | None = None,
     unknown: str | None = None,
     skip_unknown: bool | None = None,
-    output_symbols: Any = None,
+    output_symbols: SymbolSource | None = None,
     invert: bool | None = None,
-    relabel_pairs: Any = None,
+    relabel_pairs: AnyPath | None = None,
     acceptor: bool | None = None,
     numeric_labels: bool | None = None,
     special_symbols: bool | None = None,
-    arc_type: str | None = None,
+    arc_type: Literal["standard", "log", "log64"] | None = None,
     backoff: bool | None = None,
     lattice: bool | None = None,
     acoustic_scale: float | None = None,
     lm_scale: float | None = None,
     word_penalty: float | None = None,
-    target_class: Any = None,
+    target_class: Hashable | None = None,
     max_states: int | None = None,
-    normalize: str | None = None,
+    normalize: NormalForm | None = None,
     encoding: str | None = None,
     file_format: str | None = None,
 ) -> Model:
@@ -69,9 +86,13 @@ def load_model(  # noqa: PLR0913 - options are keywords
         source: A path, whose format is found from the content; a pynini or pywrapfst FST; or a
             fitted tree, ensemble or HMM.
         key: The entry of a FAR, or the utterance of a lattice archive.
-        score: "accept", "weight", "cost" or "decision". By default, tropical machines accept,
-            log machines weigh, and back-off models cost.
-        symbols: The input symbol table: a path, a `SymbolTable` or a mapping.
+        score: The number to explain. "accept" is 1 if any path reads the input. "weight" is the
+            sum over paths of exp(-cost), and "total_cost" is -ln of that. "cost" is the best
+            path's, or a language model's -ln p. "decision" is 1 if a best path writes the target.
+            The default is "accept" for a tropical machine, "weight" for a log machine, a lattice
+            or an HMM, and "cost" for a language model.
+        symbols: The input symbol table: a path, a `SymbolTable` or a mapping. For bytes or code
+            points, a table of generated symbols names those.
         token_type: "byte", "utf8", "symbol" or "label", where the guess is wrong.
         target: Keep only the paths with this output: a string, a list of tokens, an acceptor,
             or a `pathlib.Path` to one.
@@ -101,6 +122,11 @@ def load_model(  # noqa: PLR0913 - options are keywords
     Returns:
         A model for `Explainer`. `model(x)` is an input's score, and `model.notes` holds any
         guesses made in reading it.
+
+    Example:
+        >>> model = fstshap.load_model("data/commands.arpa")
+        >>> model.score, model("turn on the light") < model("light the on turn")
+        ('cost', True)
     """
     options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
     model = read_model(source, options)
@@ -110,18 +136,25 @@ def load_model(  # noqa: PLR0913 - options are keywords
 
 
 def read_model(source: Any, options: ReadOptions) -> Model:
-    """Do the work of `load_model`."""
+    """Read a model as `load_model` does, with its options as one value."""
+    if options.score == "total_cost" and not isinstance(source, Model):
+        model = read_model(source, options.replace(score=None, reject_cost=None))
+        return model.scored(**{name: getattr(options, name) for name in Question._fields})
     named_format(options)
     if isinstance(source, Model):
-        options.allow_only("a model that is already built")
-        return source
+        options.allow_only("a model that is already built", *Question._fields)
+        asked = options.given("question")
+        return source.scored(**asked) if asked else source
     if isinstance(source, str | os.PathLike):
         with rereadable(source) as path:
-            return _read_file(path, options)
+            model = _read_file(path, options)
+        file = Path(display_name(source)).name
+        model.name = file if options.key is None else f"{file}:{options.key}"
+        return model
     if is_fst(source):
         if options.key is not None:
             raise OptionError(f"{option('key')} applies to archives, not to one FST; leave it out.")
-        return table_to_model(fst_to_table(source), options, "The FST")
+        return table_to_model(with_process_names(fst_to_table(source)), options, "The FST")
     if hasattr(source, "far_type"):
         raise OptionError("This is an open archive; give its path and key, or one FST, far[key].")
     if type(source).__module__.startswith("hmmlearn") or hasattr(source, "emissionprob_"):

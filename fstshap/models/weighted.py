@@ -31,6 +31,7 @@ class WeightedAutomaton(Model):
         final: (states,)
     """
 
+    family = "automaton"
     score = "weight"
 
     def __init__(self, initial: Any, transitions: Mapping[Any, Any], final: Any) -> None:

@@ -10,7 +10,7 @@ from fstshap.pairing.base import Pair
 def pair_automaton(model: Model, background: StringBackground | None, _kind: str) -> Pair:
     """Check that the two have symbols in common. Without a background, take a uniform one."""
     if background is None:
-        return Pair(model, *_uniform(model))
+        return Pair(model, *uniform_background(model))
     words = [s for s in background.symbols if isinstance(s, str) and len(s) > 1]
     if model.tokenizer.piece is not None:  # such a model has long symbols among its characters
         words = [word for word in words if not model.knows(word)]
@@ -33,7 +33,13 @@ def pair_automaton(model: Model, background: StringBackground | None, _kind: str
     return Pair(model, background, (note,) if unknown else ())
 
 
-def _uniform(model: Model) -> tuple[Background, tuple[str, ...]]:
+def uniform_background(model: Model) -> tuple[Background, tuple[str, ...]]:
+    """Return the chain that stands in where no background was given, and a note of that."""
+    if not model.alphabet and model.family != "automaton":
+        raise BackgroundError(
+            f"This model has no list of {model.unit} to draw from. Give {option('background')}, "
+            f"or use {option('versus')} or {option('kind', 'deletion')}, which draw nothing."
+        )
     # A machine that reads nothing is constant, so any alphabet gives the same values.
     symbols = model.alphabet or (" ",)
     note = (

@@ -5,16 +5,19 @@ from typing import Any
 
 from fstshap.backgrounds.base import Background, NoBackground
 from fstshap.errors import BackgroundError, OptionError, option
-from fstshap.models.base import Model
+from fstshap.models.base import LANGUAGE_MODELS, Model, Sum
 from fstshap.pairing.automaton import pair_automaton
 from fstshap.pairing.base import Pair
 from fstshap.pairing.ngram import pair_ngram
+from fstshap.pairing.sums import pair_sum
 from fstshap.pairing.trees import pair_trees
 
 # Each takes a model of its family, a background or None, and the kind of game.
 _PAIRINGS: dict[str, Callable[[Any, Any, str], Pair]] = {
     "automaton": pair_automaton,
+    "black_box": pair_automaton,
     "ngram": pair_ngram,
+    "sum": pair_sum,
     "trees": pair_trees,
 }
 _DRAWING_NOTHING = ("deletion", "versus")
@@ -26,12 +29,22 @@ def pair(model: Model, background: Background | None, kind: str) -> Pair:
         return _without_background(model, background, kind)
     if background is not None:
         background = background.for_tokenizer(model.tokenizer).for_kind(kind)
-        if background.family == "table" and model.family != "trees":
+        if background.family == "table" and model.unit != "features":
             raise BackgroundError(
                 f"The background is a table, and the model reads {model.unit}. Give a corpus; if "
                 f"this file is one, say so with {option('file_format', 'text', of='background')}."
             )
     return _PAIRINGS[model.family](model, background, kind)
+
+
+def pairs_late(model: Model) -> bool:
+    """Tell whether to put off choosing a background until some input needs one.
+
+    Versus never does. A language model's own bigram can be large, and some models have no default.
+    """
+    if isinstance(model, Sum):
+        return any(map(pairs_late, model.leaves))
+    return model.family in LANGUAGE_MODELS or (model.family == "black_box" and not model.alphabet)
 
 
 def _without_background(model: Model, background: Background | None, kind: str) -> Pair:

@@ -1,0 +1,82 @@
+"""Notes on results that are right, but easy to misread."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fstshap._types import Floats, Input
+from fstshap.errors import listing, option
+from fstshap.explainer.players import Players
+from fstshap.explanation import Explanation
+from fstshap.models.base import Model, Sum
+from fstshap.models.ngram.vocabulary import SKIPPED
+
+# Up to this difference in nats, a posterior moves about as its logarithm does.
+_NEARLY_LINEAR = 1.0
+
+
+def note_on_flattened_edits(model: Model, players: Players) -> tuple[str, ...]:
+    """Say that a lattice's posterior is a poor unit for comparing two of its paths."""
+    if not model.is_lattice or model.score != "weight":
+        return ()
+    query = players.query
+    others = query.others or ()
+    edits = sum(a != b for a, b in zip(others, query.runs(query.symbols), strict=True))
+    ours, theirs = model.predict_many([query.symbols, sum(others, ())])
+    gap = abs(ours.log_magnitude() - theirs.log_magnitude())
+    if not math.isfinite(gap) or (edits < 2 and gap < _NEARLY_LINEAR):
+        return ()
+    note = (
+        "These values share out a posterior, which lies between 0 and 1, so a large edit and a "
+        f"small one can look alike. For each edit in nats, give {option('score', 'total_cost')}."
+    )
+    return (note,)
+
+
+def note_on_skipping_side(players: Players, values: Floats) -> tuple[str, ...]:
+    """Say so if one input is cheaper than the other only by edits in which it has skipped words."""
+    query = players.query
+    difference = values.sum()
+    if difference < 0:
+        winner = "input"
+        runs = query.runs(query.symbols)
+        typed = query.runs(players.typed)
+    else:
+        winner = "reference"
+        runs = list(query.others or ())
+        typed = players.others or []
+    skipping = [k for k, run in enumerate(runs) if SKIPPED in run and values[k]]
+    if not skipping or np.delete(values, skipping).sum() * difference > 0:
+        return ()
+    pairs = (pair for k in skipping for pair in zip(typed[k], runs[k], strict=True))
+    words = dict.fromkeys(word for word, symbol in pairs if symbol == SKIPPED)
+    note = (
+        f"The {winner} wins only through words that the model skips, which cost nothing: "
+        f"{listing(words)}."
+    )
+    return (note,)
+
+
+def note_on_skipping_term(model: Sum, terms: Sequence[Explanation], x: Input) -> tuple[str, ...]:
+    """Say so if one language model is cheaper than another only on the words that it skips."""
+    factors = np.array([term.factor for term in model.terms])
+    costs = [term.token_costs for term in terms if term.token_costs is not None]
+    orders = [term.token_orders for term in terms if term.token_orders is not None]
+    if len(orders) < len(terms) or factors.min() >= 0 or factors.max() <= 0:
+        return ()
+    by_word = factors @ np.array(costs)
+    # The terms of one sign win if they cost less than the terms of the other.
+    wins = factors * by_word.sum() < 0
+    skips = (np.array(orders) == 0) & wins[:, None]
+    places = np.flatnonzero(skips.any(axis=0))
+    if not len(places) or np.delete(by_word, places).sum() * by_word.sum() > 0:
+        return ()
+    winners = [name for name, own in zip(model.names, skips, strict=True) if own.any()]
+    tokens = model.tokenize(x)
+    note = (
+        f"{listing(winners)} wins only because it skips words that it lacks, which then cost "
+        f"nothing: {listing(dict.fromkeys(tokens[k] for k in places))}. On the other words, it is "
+        "no cheaper."
+    )
+    return (note,)

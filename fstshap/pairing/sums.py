@@ -1,0 +1,92 @@
+"""Fitting one background to all the terms of a sum.
+
+The terms' values add up only if every term sees the same distribution. Left to themselves, two
+language models would each fold the words that they lack into their own `<unk>`.
+"""
+
+import copy
+from typing import cast
+
+from fstshap._types import Symbol
+from fstshap.backgrounds.base import Background, StringBackground
+from fstshap.backgrounds.markov import MarkovChain
+from fstshap.backgrounds.ngram import ngram_to_background
+from fstshap.errors import BackgroundError, listing, option
+from fstshap.models.base import Sum
+from fstshap.models.ngram.model import NgramModel
+from fstshap.pairing.automaton import uniform_background
+from fstshap.pairing.base import Pair
+from fstshap.pairing.renamed import RenamedBackground, rename_chain
+
+
+def pair_sum(model: Sum, background: Background | None, kind: str) -> Pair:
+    """Return a background that no term's own pairing will change in a way of its own."""
+    language_models = [leaf for leaf in model.leaves if isinstance(leaf, NgramModel)]
+    notes: tuple[str, ...] = ()
+    if background is None and language_models:
+        background = ngram_to_background(language_models[0], 2)
+        note = (
+            "No background was given, so the bigram of the first language model serves every "
+            f"term. A corpus, as {option('background')}, favours none of them."
+        )
+        notes = (note,) if len(model.leaves) > 1 else ()
+    elif background is None:
+        background, notes = uniform_background(model)
+    background = copy.copy(background)
+    background.refit = None  # a corpus has been split once, for all the terms
+    if background.family in ("chain", "hidden") and _read_differently(model, language_models):
+        strings = cast("StringBackground", background)
+        background, on_words = _over_shared_words(strings, language_models, kind)
+        notes += on_words
+    return Pair(model, background, notes)
+
+
+def _read_differently(model: Sum, language_models: list[NgramModel]) -> bool:
+    """Tell whether some word may be unknown to one term, and be read as it is by another."""
+    if len(language_models) < len(model.leaves):
+        return bool(language_models)
+    first, *others = language_models
+    return any(
+        (other.unknown, other.stand_in) != (first.unknown, first.stand_in)
+        or (other.words is not first.words and set(other.words) != set(first.words))
+        for other in others
+    )
+
+
+def _over_shared_words(
+    background: StringBackground, language_models: list[NgramModel], kind: str
+) -> tuple[Background, tuple[str, ...]]:
+    """Leave out the words that some language model lacks, and renormalise."""
+    lacking = dict.fromkeys(
+        symbol
+        for symbol in background.symbols
+        if any(
+            symbol == lm.unknown or str(lm.word_for(symbol)) != str(symbol)
+            for lm in language_models
+        )
+    )
+    if len(lacking) == len(background.symbols):
+        raise BackgroundError(
+            f"None of the background's symbols ({listing(lacking, 4)}) is a word of every language "
+            "model in the sum. Use the same spelling and case in all of them."
+        )
+
+    def keep(symbol: Symbol) -> Symbol:
+        return None if symbol in lacking else symbol
+
+    shared: Background
+    if isinstance(background, MarkovChain) and background.step_matrix is not None:
+        shared = rename_chain(background.symbols, background.initial, background.step_matrix, keep)
+    elif kind == "conditional":
+        raise BackgroundError(
+            "The terms of the sum have different vocabularies, so each would condition this "
+            f"background in its own way. Use a bigram, or {option('kind', 'interventional')}."
+        )
+    else:
+        shared = RenamedBackground(background, keep) if lacking else background
+    shared.notes = background.notes
+    note = (
+        f"So that all terms see one distribution, the background leaves out {len(lacking):,} words "
+        f"that some language model lacks: {listing(lacking, 4)}."
+    )
+    return shared, (note,) if lacking else ()
