@@ -20,10 +20,15 @@ def choice_form(
 ) -> ChoiceForm:
     """Return the cost as a form with two copies of each state: its mass, and mass times cost."""
     paid, states = _walk(trie, np.array([trie.machine.start]), encode(choices.fixed[0]))
-    initial, moves, size = np.append(1.0, paid), [], 0
+    initial = np.append(1.0, paid)
+    moves: list[tuple[object, object]] = []
+    size = 0
+    # Deletion never loses a state, so the size of what is still to come is known in good time.
+    is_deletion = not any(hidden for hidden, _ in choices.runs) and not any(choices.fixed[1:-1])
     for runs, fixed in zip(choices.runs, choices.fixed[1:], strict=True):
-        size += 6 * BYTES_PER_ARC * len(states)
-        check_memory(size)
+        layer = 6 * BYTES_PER_ARC * len(states)  # three arcs for each choice
+        check_memory(size + layer * (len(choices.runs) - len(moves) if is_deletion else 1))
+        size += layer
         costs, reached = zip(*(_walk(trie, states, encode(run)) for run in runs), strict=True)
         paid, reached_both = _walk(trie, np.concatenate(reached), encode(fixed))
         paid += np.concatenate(costs)
@@ -40,11 +45,11 @@ def choice_form(
 
 
 def _walk(trie: Trie, states: Ints, words: Ints) -> tuple[Floats, Ints]:
+    """Return what some words cost from each state, and the state that they lead to."""
     if len(states) <= _FEW_STATES:
         walks = [trie.walk(state, words.tolist()) for state in states.tolist()]
-        return np.array([sum(walk[0], 0.0) for walk in walks]), np.array(
-            [walk[2] for walk in walks]
-        )
+        paid = np.array([sum(costs, 0.0) for costs, _, _ in walks])
+        return paid, np.array([state for _, _, state in walks])
     paid = np.zeros(len(states))
     for word in words.tolist():
         costs, states = trie.machine.step(states, np.full(len(states), word))
@@ -53,7 +58,9 @@ def _walk(trie: Trie, states: Ints, words: Ints) -> tuple[Floats, Ints]:
 
 
 def _doubled(costs: Floats, targets: Ints, after: int) -> object:
-    mass, ones = np.arange(len(costs)), np.ones(len(costs))
+    """Return one choice's matrix: both copies move on, and mass times cost is added."""
+    mass = np.arange(len(costs))
+    ones = np.ones(len(costs))
     return matrix_of(
         np.concatenate([ones, ones, costs]),
         np.concatenate([mass, mass + len(costs), mass]),

@@ -22,6 +22,7 @@ from fstshap.models.ngram import recognize
 from fstshap.models.ngram.contents import Contents, build_contents, open_contents
 from fstshap.models.ngram.model import MARKERS, MappedFile, NgramModel
 from fstshap.models.ngram.sentences import sentence_tokenizer
+from fstshap.models.ngram.subwords import is_renumbered, with_piece_names
 from fstshap.models.ngram.unfold import unfold
 from fstshap.options import DEFAULT_MAX_STATES
 
@@ -30,7 +31,8 @@ _HONOURED = ("score", "unknown", "skip_unknown")
 
 def read_ngram_model(path: AnyPath, found: Format, options: ReadOptions) -> Model:
     """Read a file of n-grams."""
-    name, what = display_name(path), f"{'an' if found.title[0] == 'A' else 'a'} {found.title}"
+    name = display_name(path)
+    what = f"{'an' if found.title[0] == 'A' else 'a'} {found.title}"
     options.allow_only(what, *_HONOURED)
     if options.score not in (None, "cost"):
         raise OptionError(
@@ -44,10 +46,14 @@ def read_ngram_model(path: AnyPath, found: Format, options: ReadOptions) -> Mode
         )
     read = found.read(path, options)
     if isinstance(read, Listed):
-        return _model(build_contents(read, options, name), options)
-    model = _model(open_contents(read, options, name), options)
-    # A symbol table among the options might not pickle.
-    again = functools.partial(_reopen, read.identity, _only_for_ngrams(options))
+        return _model(with_piece_names(build_contents(read, options, name), options, name), options)
+    contents = open_contents(read, options, name)
+    model = _model(with_piece_names(contents, options, name), options)
+    # The other options might not pickle.
+    kept = _only_for_ngrams(options)
+    if is_renumbered(contents.words):
+        kept = kept.replace(symbols=options.input_names)
+    again = functools.partial(_reopen, read.identity, kept)
     model.mapped = MappedFile(read.identity, again)
     return model
 
@@ -58,7 +64,8 @@ def _only_for_ngrams(options: ReadOptions) -> ReadOptions:
 
 
 def _reopen(identity: compiled.Identity, options: ReadOptions) -> NgramModel:
-    return _model(open_contents(compiled.reopen(identity), options, identity.path), options)
+    contents = open_contents(compiled.reopen(identity), options, identity.path)
+    return _model(with_piece_names(contents, options, identity.path), options)
 
 
 def _model(contents: Contents, options: ReadOptions) -> NgramModel:

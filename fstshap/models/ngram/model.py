@@ -14,14 +14,15 @@ from fstshap.automata.cost_form import cost_form
 from fstshap.errors import InputError, listing, option
 from fstshap.formats.ngram.compiled import Identity
 from fstshap.formats.ngram.listed import LN_10, LOG10_ZERO
-from fstshap.models.base import FormOfLength, Model
+from fstshap.models.base import FormOfLength, InContext, Model
 from fstshap.models.choices import CheckMemory, ChoiceForm, Choices
 from fstshap.models.ngram.choices import choice_form
 from fstshap.models.ngram.contents import Contents, save_contents
+from fstshap.models.ngram.subwords import WORD_START, has_subwords
 from fstshap.models.ngram.vocabulary import MARKERS, SKIPPED
-from fstshap.tokens import Tokenizer
+from fstshap.tokens import Tokenizer, other_normal_forms
 
-__all__ = ["MARKERS", "MappedFile", "NgramModel"]
+__all__ = ["MARKERS", "MappedFile", "NgramInContext", "NgramModel"]
 
 # A little short of -99, which single precision does not hold exactly as a cost.
 _IMPOSSIBLE_COST = -LN_10 * LOG10_ZERO - 1e-3
@@ -49,12 +50,17 @@ class NgramModel(Model):
         mapped: If set, a pickle names this file in place of the n-grams.
     """
 
-    family, score = "ngram", "cost"
+    family = "ngram"
+    score = "cost"
     mapped: MappedFile | None = None
 
     def __init__(self, contents: Contents, tokenizer: Tokenizer, max_states: int) -> None:
-        self._contents, self.tokenizer, self.max_states = contents, tokenizer, max_states
-        self.words, self.trie, self.notes = contents.words, contents.trie, contents.notes
+        self._contents = contents
+        self.tokenizer = tokenizer
+        self.max_states = max_states
+        self.words = contents.words
+        self.trie = contents.trie
+        self.notes = contents.notes
         self.unknown = contents.unknown
         self.stand_in = SKIPPED if contents.skip_unknown else self.unknown
         self._code_of = dict(zip(map(str, self.words), itertools.count()))
@@ -145,6 +151,9 @@ class NgramModel(Model):
     def over_choices(self, choices: Choices, check_memory: CheckMemory) -> ChoiceForm:
         return choice_form(self.trie, self.encode, choices, check_memory)
 
+    def in_context(self, before: Symbols, after: Symbols) -> Model:
+        return NgramInContext(self, before, after)
+
     def describe(self) -> dict[str, str]:
         counts = self._counts()
         fates: dict[Symbol, str] = {None: "are refused", SKIPPED: "are skipped"}
@@ -155,9 +164,14 @@ class NgramModel(Model):
             "unknown words": fates.get(self.stand_in, f"are read as {self.unknown}"),
         }
 
+    @functools.cached_property
+    def _has_subwords(self) -> bool:
+        return has_subwords(self.words)
+
     def _counts(self) -> list[int]:
         """Return the n-grams of each order, less those that were added for skipping."""
-        spans, keys = list(itertools.pairwise(self.trie.bounds)), self.trie.machine.keys
+        spans = list(itertools.pairwise(self.trie.bounds))
+        keys = self.trie.machine.keys
         if self.words[-1] != SKIPPED:
             return [last - first for first, last in spans]
         size = len(self.words)
@@ -168,6 +182,26 @@ class NgramModel(Model):
         known = next(filter(self.knows, (word.lower(), word.upper(), word.capitalize())), None)
         if known:
             return f" Case matters: the model has {known!r}."
+        for form, normal in other_normal_forms(word).items():
+            if self._contents.normalize is None and all(map(self.knows, self.tokenizer(normal))):
+                return (
+                    f" The model has it in another normal form; give {option('normalize', form)}."
+                )
+        if self._has_subwords:
+            return (
+                f" The model's words are subwords, which mark a word's start with {WORD_START}; "
+                "cut the text with the tokenizer that it was trained with."
+            )
         if self.tokenizer.unspaced and len(word) > 1 and all(map(self.knows, word)):
             return " The model is one of characters: put spaces between all of them, or none."
         return ""
+
+
+class NgramInContext(InContext):
+    """The model of a focus. Its parts are public, since long deletions work on the n-grams."""
+
+    def __init__(self, whole: NgramModel, before: Symbols, after: Symbols) -> None:
+        super().__init__(whole, before, after)
+        self.whole = whole
+        self.before = before
+        self.after = after

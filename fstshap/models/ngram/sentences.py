@@ -6,6 +6,7 @@ from fstshap._types import Symbols
 from fstshap.formats.ngram.listed import END_WORD, START_WORD
 from fstshap.models.fst.labels import Spelling
 from fstshap.models.ngram.contents import Contents
+from fstshap.models.ngram.subwords import is_renumbered
 from fstshap.models.ngram.vocabulary import SKIPPED
 from fstshap.tokens import SPACE_NAMES, Tokenizer
 
@@ -41,7 +42,8 @@ class SentenceTokenizer(Tokenizer):
 
 def sentence_tokenizer(contents: Contents) -> Tokenizer:
     """Return a model's tokenizer."""
-    words, unknown = contents.words, contents.unknown
+    words = contents.words
+    unknown = contents.unknown
     if contents.spelling == "label":
         return Spelling("label", [word for word in words if isinstance(word, int)]).tokenizer
     if contents.spelling != "symbol":
@@ -49,6 +51,8 @@ def sentence_tokenizer(contents: Contents) -> Tokenizer:
     # A model is one of characters whatever its unknown word is called.
     others = (word for word in (*words, *contents.aliases) if word not in (unknown, SKIPPED))
     plain = Tokenizer.for_symbols(others, contents.normalize)
+    if is_renumbered(words):  # its characters are no letters
+        plain = dataclasses.replace(plain, unspaced=False)
     names = dict(plain.names) | ({str(unknown): unknown} if unknown else {})
     fields = {field.name: getattr(plain, field.name) for field in dataclasses.fields(plain)}
     fields.update(names=names, keeps_spaced=unknown is not None or contents.skip_unknown)
