@@ -12,7 +12,7 @@ from fstshap.errors import InputError, option
 
 # Only ASCII white space separates words: a no-break space may be part of one.
 _WORD = re.compile(r"[^ \t\r\n\f\v]+")
-_SPECIAL_NAME = re.compile(r"<.+>|#\d+")
+SPECIAL_NAME = re.compile(r"<.+>|#\d+")
 _COMBINING_MARKS = "[\u0300-\u036f\u1ab0-\u1abe\u1dc0-\u1dff\u20d0-\u20f0\ufe20-\ufe2d]*"
 SPACE_NAMES = ("<space>", "<SPACE>")
 
@@ -44,7 +44,7 @@ class Tokenizer:
         """Return the tokenizer for a symbol table."""
         names = {str(symbol): symbol for symbol in symbols}
         knows = frozenset(names.values()).__contains__
-        single = all(len(name) == 1 or _SPECIAL_NAME.fullmatch(name) for name in names)
+        single = all(len(name) == 1 or SPECIAL_NAME.fullmatch(name) for name in names)
         if single and " " in names:
             return cls("characters", normalize=normalize, knows=knows)
         return cls("words", names, single, normalize, knows)

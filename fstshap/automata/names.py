@@ -4,6 +4,8 @@ import itertools
 from collections.abc import Iterable, Mapping
 from typing import Literal
 
+# pynini and Thrax number the symbols that they generate, such as [pl], from here up.
+FIRST_GENERATED = 0xF0000
 # Keys are 64 bits wide and labels 32, so wider keys are moved to the labels from here up.
 _SPARE_LABELS = 2**30
 

@@ -1,6 +1,7 @@
 """FAR archives: sttable, stlist, and the plain FST that passes for one."""
 
 import mmap
+import re
 import struct
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -13,13 +14,15 @@ from fstshap.automata.strings import string_labels
 from fstshap.errors import FormatError, listing, option
 from fstshap.formats.files import display_name, map_bytes
 from fstshap.formats.head import Head
+from fstshap.formats.openfst import pushdown
 from fstshap.formats.read_options import ReadOptions
 
 Entry = TypeVar("Entry")
 
-STTABLE_MAGIC, STLIST_MAGIC = b"\x5c\xf3\xb2\x7e", b"\x5c\x51\x56\x00"
+STTABLE_MAGIC = b"\x5c\xf3\xb2\x7e"
+STLIST_MAGIC = b"\x5c\x51\x56\x00"
 FAR_TYPES = {STTABLE_MAGIC: "sttable", STLIST_MAGIC: "stlist", FST_MAGIC: "fst"}
-# Thrax stores the names of generated labels under this key; it is not a rule.
+# Thrax stores the names of generated symbols under this key, which sorts first; it is not a rule.
 _THRAX_SYMBOLS = "*StringFstSymbolTable"
 _RELEASE_EVERY = 1 << 20
 
@@ -34,9 +37,15 @@ def recognize(head: Head) -> bool:
     return head.data.startswith((STTABLE_MAGIC, STLIST_MAGIC))
 
 
-def read(path: AnyPath, _options: ReadOptions) -> Iterator[tuple[str, ArcTable]]:
-    """Stream the entries."""
-    return read_far(path)
+def read(path: AnyPath, options: ReadOptions) -> Iterator[tuple[str, ArcTable]]:
+    """Stream the entries. The rule that `key` picks is refused if it is a pushdown grammar."""
+    for key, table in read_far(path):
+        is_rule = key == options.key and string_labels(table) is None
+        if is_rule and options.special_symbols is not False:
+            listings = _entries_matching(path, pushdown.PARENTHESES_KEY)
+            yield key, pushdown.check_against_archive(table, key, listings, display_name(path))
+        else:
+            yield key, table
 
 
 def read_far(path: AnyPath) -> Iterator[tuple[str, ArcTable]]:
@@ -51,16 +60,40 @@ def read_far(path: AnyPath) -> Iterator[tuple[str, ArcTable]]:
             return
         cursor.skip(8)
         end = _index_start(cursor) if far_type == "sttable" else None
-        released, first = 0, None
+        released = 0
+        first = None
+        generated = None
         while end is None or cursor.position < end:
             key = cursor.string()
             if not key and end is None:
                 return
             table = parse_fst(cursor)
             released = _release(data, released, cursor.position)
-            if key != _THRAX_SYMBOLS:
-                first = first or table
-                yield key, _with_names_of(first, table)
+            if key == _THRAX_SYMBOLS:
+                generated = table.input_symbols
+                continue
+            first = first or table
+            table = _with_names_of(first, table)
+            yield key, table.replace(generated_symbols=generated) if generated else table
+
+
+def _entries_matching(path: AnyPath, pattern: re.Pattern[str]) -> list[tuple[str, ArcTable]]:
+    """Return the entries whose keys hold a pattern. An index spares reading the others."""
+    with map_bytes(path) as data:
+        if data[:4] == STTABLE_MAGIC:
+            cursor = Cursor(data, display_name(path))
+            cursor.position = _index_start(cursor)
+            found = []
+            for offset in cursor.array("<i8", cursor.unpack("<q")[0]).tolist():
+                if not 0 < offset < len(data):
+                    raise cursor.damaged("the archive's index points outside it")
+                cursor.position = offset
+                if pattern.search(key := cursor.string()):
+                    found.append((key, parse_fst(cursor)))
+            return found
+        if data[:4] == FST_MAGIC:
+            return []
+    return [(key, table) for key, table in read_far(path) if pattern.search(key)]
 
 
 def read_far_entry(path: AnyPath, key: str | None) -> ArcTable:
@@ -75,7 +108,8 @@ def choose_entry(
     entries: Iterable[tuple[str, Entry]], key: str | None, name: str, noun: str
 ) -> Entry:
     """Return the entry of any archive under `key`, or its only one; else list the keys."""
-    keys, first = [], None
+    keys = []
+    first = None
     for found, entry in entries:
         if found == key:
             return entry
@@ -98,7 +132,8 @@ def write_far(
     wants sorted keys for both types and does not report a full disk.
     """
     stream.write((STTABLE_MAGIC if indexed else STLIST_MAGIC) + struct.pack("<i", 1))
-    index, position = [], 8
+    index = []
+    position = 8
     for key, fst in entries:
         if not key:
             raise FormatError("A FAR entry needs a key that is not empty; name each input.")

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 import pynini
 
 from fstshap.automata.arcs import ArcTable
+from fstshap.automata.names import FIRST_GENERATED
 
-FIRST_GENERATED = 0xF0000
 BOUNDARIES = {0xF8FE: "BOS", 0xF8FF: "EOS"}
 _SURROGATES = range(0xD800, 0xE000)
 

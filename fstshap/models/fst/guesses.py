@@ -43,20 +43,24 @@ def other_guess(machine: Machine, x: Any) -> str | None:
         None if the machine reads the input as it is, or if no other guess does.
     """
     inputs = machine.inputs
-    is_text = isinstance(x, str)
-    if _has_path(machine, inputs, x):
+    text = x if isinstance(x, str) else join_tokens(as_symbols(x), inputs.tokenizer.unit)
+    labels = _labels(inputs, x)
+    # Every guess spells ASCII alike, so the usual input costs no composition.
+    if labels is not None and (text.isascii() or _has_path(machine, labels)):
         return None
-    text = x if is_text else join_tokens(as_symbols(x), inputs.tokenizer.unit)
     for guess in _guesses(machine, text):
-        if _has_path(machine, guess.spelling, guess.text):
+        if _has_path(machine, _labels(guess.spelling, guess.text)):
             return f"The model reads this input if {guess.condition}; give {guess.flags}."
-    if machine.options.invert is None and _only_writes(machine, x if is_text else text):
+    if labels is not None:
+        return None
+    # Most inputs that a normaliser rejects are among its outputs, so an unknown symbol is needed.
+    if machine.options.invert is None and _writes(machine, text):
         return (
             "The model cannot read this input, but can write it. To run it backwards, give "
             f"{option('invert', True)}."
         )
     is_guessed = machine.options.token_type is None and inputs.kind in ("byte", "utf8")
-    if is_guessed and may_be_numbers(inputs.used) and not all(map(inputs.knows, text)):
+    if is_guessed and may_be_numbers(inputs.used):
         return (
             "The model's labels were taken for characters, but some are control characters. If "
             f"they are the numbers of a symbol table, give that as {option('symbols')}."
@@ -97,19 +101,11 @@ def _labels(spelling: Spelling, x: Any) -> list[int] | None:
     return labels if labels is not None and spelling.used.issuperset(labels) else None
 
 
-def _has_path(machine: Machine, spelling: Spelling, x: Any) -> bool:
-    labels = _labels(spelling, x)
+def _has_path(machine: Machine, labels: list[int] | None) -> bool:
     return labels is not None and machine.paths_reading(labels).num_states() > 0
 
 
-def _only_writes(machine: Machine, text: str) -> bool:
-    """Tell whether a text is an output that holds a symbol which the machine never reads.
-
-    Most rejected inputs of a normaliser are also among its outputs, which says nothing.
-    """
-    if not machine.is_transducer or _labels(machine.inputs, text) is not None:
-        return False
-    labels = _labels(machine.outputs, text)
-    if not labels:
+def _writes(machine: Machine, text: str) -> bool:
+    if not machine.is_transducer or not (labels := _labels(machine.outputs, text)):
         return False
     return pynini.compose(machine.fst, string_acceptor(labels, "log64")).num_states() > 0

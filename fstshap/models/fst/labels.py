@@ -14,11 +14,11 @@ import pynini
 from fstshap._types import Symbol, Symbols
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
-from fstshap.automata.names import Names
+from fstshap.automata.names import FIRST_GENERATED, Names
 from fstshap.errors import InputError, OptionError, listing, option
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.symbols import parse_label
-from fstshap.models.fst.generated import FIRST_GENERATED, bracketed, generated_names
+from fstshap.models.fst.generated import bracketed, generated_names
 from fstshap.models.fst.token_types import guess_token_type
 from fstshap.tokens import Tokenizer, join_tokens, longest_match
 

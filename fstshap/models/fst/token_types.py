@@ -8,8 +8,8 @@ import pynini
 from fstshap._types import Bools, Ints
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
-from fstshap.automata.names import Names
-from fstshap.models.fst.generated import BOUNDARIES, FIRST_GENERATED
+from fstshap.automata.names import FIRST_GENERATED, Names
+from fstshap.models.fst.generated import BOUNDARIES
 from fstshap.models.fst.numbered import PRINTABLE, are_numbers
 
 _C1_CONTROLS = frozenset(range(0x80, 0xA0))

@@ -1,5 +1,6 @@
 """Labels that stand for several symbols, as Phonetisaurus's `p|h` does."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,19 +10,41 @@ from fstshap._types import Ints
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.names import Names
 from fstshap.errors import option
+from fstshap.tokens import SPECIAL_NAME
 
 Parts = Mapping[int, Sequence[int]]
-_TIE, _SKIP = "|", "_"
+_TIE = "|"
+_SKIP = "_"
 
 
 def has_clusters(table: ArcTable) -> bool:
-    """Phonetisaurus's tables start alike. Its text has only the ties between letters to show."""
-    inputs, outputs = table.input_symbols or {}, table.output_symbols or {}
-    if all((names.get(1), names.get(2)) == (_TIE, _SKIP) for names in (inputs, outputs)):
+    """Tell whether a machine is Phonetisaurus's, or one of its kind from Montreal Forced Aligner.
+
+    Their tables name the tie and the skip. Text has no table, so there the ties must join letters.
+    """
+    inputs = table.input_symbols or {}
+    outputs = table.output_symbols or {}
+    starts = [(names.get(1), names.get(2)) == (_TIE, _SKIP) for names in (inputs, outputs)]
+    if all(starts):
         return True
-    parts = [name.split(_TIE) for label, name in inputs.items() if label and name != _TIE]
-    are_letters = all(len(letter) == 1 for letters in parts for letter in letters)
-    return bool(outputs) and are_letters and any(len(letters) > 1 for letters in parts)
+    if not inputs or not outputs or not (_is_tied(inputs) or (starts[0] and _is_tied(outputs))):
+        return False
+    parts = (part for label, name in inputs.items() if label for part in _parts(name))
+    return starts[0] or all(map(_is_letter, parts))
+
+
+def _parts(name: str) -> list[str]:
+    return [name] if name == _TIE else name.split(_TIE)
+
+
+def _is_tied(names: Mapping[int, str]) -> bool:
+    return any(_TIE in name[1:-1] for name in names.values())
+
+
+def _is_letter(part: str) -> bool:
+    """A letter may carry combining marks. A name such as `<unk>` says nothing either way."""
+    has_marks = len(part) > 1 and all(unicodedata.category(c)[0] == "M" for c in part[1:])
+    return len(part) == 1 or has_marks or bool(SPECIAL_NAME.fullmatch(part))
 
 
 def split_clusters(table: ArcTable, name: str) -> ArcTable:
@@ -33,6 +56,8 @@ def split_clusters(table: ArcTable, name: str) -> ArcTable:
         f"none. Its decoder prints what {option('score', 'cost')} explains. To take labels as they "
         f"stand, give {option('special_symbols', False)}."
     )
+    if any(len(letter) > 1 and not SPECIAL_NAME.fullmatch(letter) for letter in inputs.values()):
+        inputs.spacing = "optional"  # else a word would not be cut into its letters
     table = spell_out(table, reads, writes)
     return table.replace(input_symbols=inputs, output_symbols=outputs).noting(note)
 

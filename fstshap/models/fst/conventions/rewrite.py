@@ -1,15 +1,18 @@
 """The order in which the conventions apply, before and after back-off models are picked out."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
 from fstshap._types import Ints
 from fstshap.automata.arcs import ArcTable
-from fstshap.automata.names import Names
+from fstshap.automata.names import FIRST_GENERATED, Names
 from fstshap.errors import listing, option
+from fstshap.formats.openfst import pushdown
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.fst.conventions import clusters, kaldi, lookahead, matchers, morphology
+from fstshap.models.fst.generated import generated_names
 
 _BACKOFF_NAMES = frozenset({"#0", matchers.PHI})
 _NO_WORD = re.compile(rf"#[1-9]\d*|#nonterm.*|{matchers.RHO}|{matchers.SIGMA}")
@@ -24,9 +27,11 @@ def as_its_toolkit_reads(
         The machine with its symbol tables, and the options that remain to be honoured.
     """
     if table.dialect is None:  # else the reader has taken the tables in
+        table, options = _with_generated_names_apart(table, options)
         table = _with_given_names(table, options)
     table = lookahead.with_original_labels(table, options, name)
-    is_special, backoff = options.special_symbols is not False, options.backoff
+    is_special = options.special_symbols is not False
+    backoff = options.backoff
     if is_special and table.dialect is None:
         table = kaldi.with_sides_alike(table, name)
     table = _with_fitting_output_names(table, options)
@@ -69,15 +74,43 @@ def as_backoff_model(table: ArcTable, options: ReadOptions) -> ArcTable:
 def as_plain_machine(
     table: ArcTable, options: ReadOptions, name: str
 ) -> tuple[ArcTable, ReadOptions]:
-    """Go on from `as_its_toolkit_reads`, for a machine that is no back-off model."""
-    has_names = table.input_symbols or table.output_symbols
-    if options.special_symbols is False or table.dialect is not None or not has_names:
+    """Apply the remaining conventions to a machine that is no back-off model."""
+    if options.special_symbols is False or table.dialect is not None:
+        return table, options
+    if not options.lattice:
+        table = pushdown.check_shape(table, name)
+    if not (table.input_symbols or table.output_symbols):
         return table, options
     if not options.lattice:  # a lattice drops its own markers
         table = table.noting(*kaldi.doubts(table, options))
         table = kaldi.without_disambiguation(table, options, name)
     table = matchers.expand_matchers(table, options, name)
     return table, _naming(table, options)
+
+
+def _with_generated_names_apart(
+    table: ArcTable, options: ReadOptions
+) -> tuple[ArcTable, ReadOptions]:
+    """A table that has only generated symbols leaves the other labels bytes or code points."""
+    if options.token_type == "symbol":  # noqa: S105 - a kind of token, no secret
+        return table, options
+    generated = dict(table.generated_symbols or {})
+    for field in ("input_symbols", "output_symbols"):
+        if _has_only_generated(names := getattr(table, field), table):
+            generated |= generated_names(names)
+            table = table.replace(**{field: None})
+    for name, names in (("symbols", options.input_names), ("output_symbols", options.output_names)):
+        if _has_only_generated(names, table):
+            generated |= generated_names(names)
+            options = options.replace(**{name: None})
+    return table.replace(generated_symbols=generated or None), options
+
+
+def _has_only_generated(names: Mapping[int, str] | None, table: ArcTable) -> bool:
+    """Tell whether a symbol table names generated symbols alone, and not all of the labels."""
+    if not names or not any(names) or any(0 < label < FIRST_GENERATED for label in names):
+        return False
+    return not all(label in names for label in _used(np.append(table.ilabels, table.olabels)))
 
 
 def _with_given_names(table: ArcTable, options: ReadOptions) -> ArcTable:
