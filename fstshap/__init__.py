@@ -9,11 +9,12 @@ from fstshap.backgrounds.baseline import Baseline
 from fstshap.backgrounds.load import load_background
 from fstshap.backgrounds.markov import MarkovChain
 from fstshap.backgrounds.utterances import Utterance, load_lattices
+from fstshap.diagnosis.pipeline import Pipeline
 from fstshap.diagnosis.result import Diagnosis
 from fstshap.errors import FstShapError
 from fstshap.explainer import Explainer
 from fstshap.explanation import Explanation, load_explanations
-from fstshap.models.base import Model
+from fstshap.models.base import Model, Sum
 from fstshap.models.load import load_model
 from fstshap.models.trees.dnf import DisjointDNF
 from fstshap.models.weighted import WeightedAutomaton
@@ -28,6 +29,8 @@ __all__ = [
     "FstShapError",
     "MarkovChain",
     "Model",
+    "Pipeline",
+    "Sum",
     "Utterance",
     "WeightedAutomaton",
     "load_background",

@@ -1,0 +1,189 @@
+"""The SHAP values behind a span's reading, and the command that asks for them again."""
+
+import bisect
+import dataclasses
+import functools
+import os
+from typing import NamedTuple
+
+import pynini
+
+from fstshap._spelling import cli_option_names, flag_for, shell_word
+from fstshap.automata.operations import star_acceptor, string_acceptor
+from fstshap.diagnosis import text_labels
+from fstshap.diagnosis.fst_stage import FstRewrite, FstStage
+from fstshap.diagnosis.markup import Token
+from fstshap.diagnosis.texts import trimmed_span
+from fstshap.errors import FstShapError, LimitError, option
+from fstshap.explainer import Explainer
+from fstshap.explanation import Explanation
+from fstshap.formats.read_options import ReadOptions
+from fstshap.models.fst.model import FstModel
+from fstshap.models.fst.output_text import text_acceptor
+from fstshap.reports.diagnosis.data import RuleReading, Span
+
+# A span of more symbols than this goes by words, if it has several.
+_LONG_SPAN = 24
+_MOST_RULES = 8
+
+
+class Question(NamedTuple):
+    """A deletion game on one stage: which symbols of a focus make it write a part of its output?
+
+    Attributes:
+        rewrite: The stage's real rewrite.
+        focus: The players, as a slice of the symbols that the machine read.
+        part: The text that the output should hold.
+        is_tag: Whether that is a token's class, which must then start in the focus. Any other
+            part must occur as often as it does in the real output.
+    """
+
+    rewrite: FstRewrite
+    focus: Span
+    part: str
+    is_tag: bool
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every symbol is a player."""
+        return self.focus == (0, len(self.rewrite.lattice.symbols))
+
+    @property
+    def has_words(self) -> bool:
+        """Whether the focus is characters that make up several words."""
+        lattice = self.rewrite.lattice
+        text = "".join(map(str, lattice.symbols[slice(*self.focus)]))
+        return lattice.machine.inputs.tokenizer.unit == "characters" and len(text.split()) > 1
+
+    @property
+    def goes_by_words(self) -> bool:
+        """Whether the players are words from the start."""
+        return self.has_words and self.focus[1] - self.focus[0] > _LONG_SPAN
+
+
+def tokens_of(rewrite: FstRewrite, span: Span) -> list[Token]:
+    """Return the tokens that a tagger wrote for a span of its input."""
+    start, stop = rewrite.alignment.forward(span)
+    return [token for token in rewrite.tokens if start <= token.span[0] < stop]
+
+
+def question_about(rewrite: FstRewrite, span: Span, written: Span | None = None) -> Question | None:
+    """Return the game that asks why a stage read a span of its input as it did.
+
+    Args:
+        rewrite: The stage's real rewrite.
+        span: The symbols that are to be the players.
+        written: The part of the output to ask about; by default, what the span became.
+    """
+    lattice = rewrite.lattice
+    start, stop = trimmed_span(lattice.text, rewrite.span_as_read(span))
+    ends = text_labels.symbol_ends(lattice.machine.inputs, lattice.text)
+    focus = (bisect.bisect_right(ends, start), min(len(ends), bisect.bisect_left(ends, stop) + 1))
+    if focus[0] >= focus[1]:
+        return None
+    if tokens := tokens_of(rewrite, span):
+        winner = next((token for token in tokens if not token.is_plain), tokens[0])
+        return Question(rewrite, focus, winner.tag, is_tag=True)
+    part = rewrite.output[slice(*(written or rewrite.alignment.forward(span)))].strip()
+    return Question(rewrite, focus, part or rewrite.output, is_tag=False)
+
+
+def answer(question: Question) -> tuple[Explanation | None, tuple[str, ...]]:
+    """Return a game's exact values, or else a note on why there are none."""
+    symbols = question.rewrite.lattice.symbols
+    focus = None if question.is_whole and not question.is_tag else question.focus
+    try:
+        model, target_text = _model(question)
+        explain = functools.partial(Explainer(model, kind="deletion").explain, symbols, focus=focus)
+        try:
+            found = explain(groups="words" if question.goes_by_words else None)
+        except LimitError:
+            if question.goes_by_words or not question.has_words:
+                raise
+            found = explain(groups="words")
+    except FstShapError as error:
+        return None, (f"There are no SHAP values for this span. {error}",)
+    return dataclasses.replace(found, target=target_text, notes=()), ()
+
+
+def command(question: Question) -> str | None:
+    """Return the `fstshap explain` command for a game and its pairs, if the stage has a file."""
+    source = question.rewrite.stage.source
+    lattice = question.rewrite.lattice
+    if source is None or not question.part:
+        return None
+    with cli_option_names({}):
+        flags = [option(name, value) for name, value in _file_options(source.options).items()]
+        flags += [option("kind", "deletion"), option("score", "decision")]
+        flags.append(option("target_contains", question.part))
+        if question.is_tag or not question.is_whole:
+            flags.append(_focus_flag(question))
+        if question.goes_by_words:
+            flags.append(option("groups", "words"))
+    flags.append(flag_for("interactions"))
+    model, text = shell_word(source.path), shell_word(lattice.text)
+    if lattice.text.startswith("-") or source.path.startswith("-"):
+        return " ".join(["fstshap explain", *flags, "--", model, text])
+    return " ".join(["fstshap explain", model, text, *flags])
+
+
+def other_rules(rewrite: FstRewrite, span: Span) -> tuple[RuleReading, ...]:
+    """Return what each other rule of a stage's archive makes of the whole of a span."""
+    source = rewrite.stage.source
+    text = rewrite.lattice.text[slice(*rewrite.span_as_read(span))].strip()
+    readings = []
+    for key, model in (source.other_rules if source and text else {}).items():
+        try:
+            found = FstStage(model, key).apply(text)
+        except FstShapError:
+            continue
+        if found is not None:
+            readings.append(RuleReading(key, found.output, found.cost))
+    return tuple(sorted(readings, key=lambda reading: reading.cost)[:_MOST_RULES])
+
+
+def _model(question: Question) -> tuple[FstModel, str]:
+    """Return the machine under a game's score, and its target in words."""
+    rewrite, part = question.rewrite, question.part
+    machine = rewrite.lattice.machine
+    limit = machine.options.max_states
+    if question.is_tag:
+        options = ReadOptions(score="decision", target_contains=part, max_states=limit)
+        return FstModel(machine, options), f'holds "{part}"'
+    one = text_acceptor(machine.outputs, part)
+    written = [label for label in rewrite.path.olabels if label]
+    anything = star_acceptor(sorted(machine.outputs.used), "standard")
+    count = _occurrences(one, written, anything) if part else 0
+    target = pynini.closure(anything + one, count, count) + anything if count else one
+    if machine.table.dialect is not None:  # its labels are explicit, so an acceptor can name them
+        machine = machine.with_table(machine.table.replace(dialect=None))
+    options = ReadOptions(score="decision", target=target, max_states=limit)
+    times = f" {count} times" if count > 1 else ""
+    return FstModel(machine, options), f'holds "{part}"{times}' if part else 'is ""'
+
+
+def _occurrences(part: pynini.Fst, written: list[int], anything: pynini.Fst) -> int:
+    """Return how often, without overlap, a string of labels holds one that an acceptor takes."""
+    rewarded = anything + part + pynini.accep("", weight=-1)
+    counter = (rewarded.rmepsilon().star + anything).rmepsilon()
+    paths = pynini.compose(string_acceptor(written, "standard"), counter.arcsort("ilabel"))
+    return round(-float(pynini.shortestdistance(paths, reverse=True)[paths.start()]))
+
+
+def _file_options(options: ReadOptions) -> dict[str, object]:
+    """Return the options that were given, but for tables that came as objects."""
+    given = options.given()
+    return {
+        name: os.fspath(value) if isinstance(value, os.PathLike) else value
+        for name, value in given.items()
+        if isinstance(value, str | int | float | os.PathLike)
+    }
+
+
+def _focus_flag(question: Question) -> str:
+    lattice = question.rewrite.lattice
+    start, stop = question.focus
+    ends = [0, *text_labels.symbol_ends(lattice.machine.inputs, lattice.text)]
+    text = lattice.text[ends[start] : ends[stop]].strip()
+    is_unique = text and lattice.text.find(text) == lattice.text.rfind(text)
+    return option("focus", text) if is_unique else option("focus_range", f"{start}:{stop}")

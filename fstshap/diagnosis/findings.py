@@ -1,0 +1,171 @@
+"""Each edit between a pipeline's output and the expected text, traced to its span and its cause."""
+
+import itertools
+from typing import Any
+
+from fstshap.diagnosis import evidence, markup
+from fstshap.diagnosis.evidence import Question
+from fstshap.diagnosis.fst_stage import FstRewrite
+from fstshap.diagnosis.rivals import Cause, RivalSearch
+from fstshap.diagnosis.run import Run
+from fstshap.diagnosis.stages import Rewrite
+from fstshap.diagnosis.texts import any_spacing, differing_spans, plain, trimmed_span
+from fstshap.explanation import Explanation
+from fstshap.reports.diagnosis.data import Finding, Span
+
+_MOST_CLASSES_NAMED = 3
+
+
+class Findings:
+    """Finds the causes of one run's errors.
+
+    Args:
+        run: A run whose output is not the expected text.
+        expected: That text.
+        max_readings: As in `Pipeline`.
+        values: Whether each finding gets SHAP values.
+
+    Attributes:
+        whole: The cause for the whole text.
+    """
+
+    def __init__(self, run: Run, expected: str, max_readings: int, *, values: bool) -> None:
+        self._run = run
+        self._values = values
+        self._search = RivalSearch(run, max_readings)
+        self._answers: dict[Question, tuple[Explanation | None, tuple[str, ...]]] = {}
+        sides = (plain(run.last_text), plain(expected))
+        # A normaliser's output is words, even where it has only one.
+        by_words = " " in sides[0] + sides[1] or run.tagger is not None
+        self._edits = differing_spans(*sides, by_words=by_words)
+        self._output, self._expected = (side + " " * by_words for side in sides)
+        self.whole = self._search.cause(any_spacing([[expected]]))
+
+    def each(self) -> tuple[Finding, ...]:
+        """Return a finding for each edit, in order."""
+        return tuple(map(self._finding, range(len(self._edits))))
+
+    def _mixtures(self, chosen: int) -> list[list[str]]:
+        """Return the choices that take one edit's expected side, and either side of the others."""
+        row = []
+        shared_from = 0
+        for number, (ours, theirs) in enumerate(self._edits):
+            sides = [self._expected[slice(*theirs)], self._output[slice(*ours)]]
+            row += [[self._output[shared_from : ours[0]]], sides[:1] if number == chosen else sides]
+            shared_from = ours[1]
+        return [*row, [self._output[shared_from:]]]
+
+    def _finding(self, number: int) -> Finding:
+        run = self._run
+        ours, theirs = self._edits[number]
+        is_only_edit = len(self._edits) == 1
+        cause = (
+            self.whole if is_only_edit else self._search.cause(any_spacing(self._mixtures(number)))
+        )
+        spans = _spans_by_stage(run, _in_raw_text(run.last_text, ours))
+        stage = cause.stage if cause.rival is not None else _stage_that_wrote(run, spans)
+        real = run.rewrites[stage or 0]
+        span = _narrowed(real, cause.rival, spans[stage or 0])
+        in_input = trimmed_span(run.input, run.span_before(stage or 0, span))
+        details = self._details(real, cause, span) if isinstance(real, FstRewrite) else {}
+        if cause.note is not None and not is_only_edit:
+            details["notes"] = (cause.note, *details.get("notes", ()))
+        return Finding(
+            output=self._output[slice(*ours)].strip() or self._output[slice(*ours)],
+            expected=self._expected[slice(*theirs)].strip() or self._expected[slice(*theirs)],
+            verdict=cause.verdict,
+            stage=stage,
+            margin=cause.margin,
+            span=in_input,
+            input=run.input[slice(*in_input)],
+            **details,
+        )
+
+    def _details(self, real: FstRewrite, cause: Cause, span: Span) -> dict[str, Any]:
+        """Return the fields of a finding that only a transducer can give."""
+        details: dict[str, Any] = {"rules": evidence.other_rules(real, span)}
+        details["winner"], details["winner_text"] = _reading_of(real, span)
+        if isinstance(cause.rival, FstRewrite):
+            details["rival"], details["rival_text"] = _reading_of(cause.rival, span)
+        question = evidence.question_about(real, span)
+        if question is None:
+            return details
+        if self._values:
+            if question not in self._answers:
+                self._answers[question] = evidence.answer(question)
+            details["explanation"], details["notes"] = self._answers[question]
+        details["command"] = evidence.command(question)
+        return details
+
+
+def _in_raw_text(text: str, span: Span) -> Span:
+    """Return where a span of `plain(text)` is in the text itself."""
+    kept = [
+        place
+        for place, character in enumerate(text)
+        if not character.isspace() or (place and not text[place - 1].isspace())
+    ]
+    start, stop = (kept[offset] if offset < len(kept) else len(text) for offset in span)
+    return trimmed_span(text, (start, stop))
+
+
+def _spans_by_stage(run: Run, span: Span) -> list[Span]:
+    """Return the part of each stage's input that became a part of the final output."""
+    spans = []
+    for rewrite in reversed(run.rewrites):
+        span = rewrite.alignment.backward(span)
+        spans.append(span)
+        span = trimmed_span(rewrite.input, span)
+    return spans[::-1]
+
+
+def _stage_that_wrote(run: Run, spans: list[Span]) -> int:
+    """With no rival, look at the tagger, or else at the first stage that changed the span."""
+    if run.tagger is not None:
+        return run.tagger
+    transducers = [k for k, rewrite in enumerate(run.rewrites) if isinstance(rewrite, FstRewrite)]
+    for stage in transducers:
+        rewrite = run.rewrites[stage]
+        if _written_for(rewrite, spans[stage]) != rewrite.input[slice(*spans[stage])].strip():
+            return stage
+    return transducers[0] if transducers else 0
+
+
+def _narrowed(real: Rewrite, rival: Rewrite | None, span: Span) -> Span:
+    """Move a span to where the rival differs, or else to the tokens in it that are not plain."""
+    if rival is not None:
+        cuts = sorted(set(real.alignment.inputs) & set(rival.alignment.inputs))
+        pieces = [
+            piece
+            for piece in itertools.pairwise(cuts)
+            if _overlap(piece, span) and _written_for(real, piece) != _written_for(rival, piece)
+        ]
+    elif isinstance(real, FstRewrite) and real.tokens:
+        pieces = [
+            piece
+            for piece, _ in real.alignment.pieces()
+            if _overlap(piece, span)
+            and not all(t.is_plain for t in evidence.tokens_of(real, piece))
+        ]
+    else:
+        pieces = []
+    return (pieces[0][0], pieces[-1][1]) if pieces else span
+
+
+def _overlap(one: Span, other: Span) -> bool:
+    return one[0] < other[1] and other[0] < one[1]
+
+
+def _written_for(rewrite: Rewrite, span: Span) -> str:
+    return rewrite.output[slice(*rewrite.alignment.forward(span))].strip()
+
+
+def _reading_of(rewrite: FstRewrite, span: Span) -> tuple[str | None, str]:
+    """Return the class that a tagger gave a span, and what any stage wrote for it."""
+    tokens = evidence.tokens_of(rewrite, span)
+    if not tokens:
+        return None, _written_for(rewrite, span)
+    classes = [token.token_class for token in tokens if not token.is_plain] or ["word"]
+    if len(classes) > _MOST_CLASSES_NAMED:
+        classes = list(dict.fromkeys(classes))
+    return " + ".join(classes), " ".join(map(markup.unwrapped, tokens))

@@ -1,0 +1,194 @@
+"""The cheapest paths and strings of a small weighted graph, with costs added in doubles.
+
+OpenFst's tropical weights are float32, which loses the margins that a diagnosis is about.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pynini
+from scipy import sparse
+
+from fstshap._numeric import offsets
+from fstshap._types import Ints
+from fstshap.automata import operations
+from fstshap.automata.arcs import ArcTable
+from fstshap.automata.binary import fst_to_table
+from fstshap.automata.epsilon import check_best_path_exists
+
+# The states that a search for distinct strings may visit, which takes some seconds.
+_MOST_VISITS = 2_000_000
+# Pushing leaves this much rounding on an arc of the best path.
+_PUSH_NOISE = 1e-10
+# The arcs that led to a state, last first, as nested pairs (arc, earlier arcs).
+_Trail: TypeAlias = tuple[int, Any] | None
+_Subset: TypeAlias = dict[int, tuple[float, _Trail]]
+
+
+class TooLargeError(Exception):
+    """A search passed its limit. The message says what was too large, as a clause."""
+
+
+class Path(NamedTuple):
+    """A path's cost, and the labels of each of its arcs, with 0 for epsilon."""
+
+    cost: float
+    ilabels: list[int]
+    olabels: list[int]
+
+
+def is_cyclic(fst: pynini.Fst) -> bool:
+    """Tell whether a machine has a cycle."""
+    return fst.properties(pynini.ACYCLIC, test=True) != pynini.ACYCLIC
+
+
+def float32_best_path(lattice: pynini.Fst) -> Path:
+    """Return the path that OpenFst's `shortestpath` takes through a trimmed, tropical lattice."""
+    if is_cyclic(lattice):  # OpenFst would go round a negative cycle for ever
+        table = fst_to_table(lattice)
+        check_best_path_exists(table.replace(ilabels=0 * table.ilabels))
+    best = fst_to_table(pynini.shortestpath(lattice).topsort())
+    cost = math.fsum([*best.costs.tolist(), best.finals[-1]])
+    return Path(cost, best.ilabels.tolist(), best.olabels.tolist())
+
+
+def with_end_arcs(table: ArcTable) -> ArcTable:
+    """Move each final cost onto an epsilon arc into one new state, so that all cost is on arcs."""
+    ends = np.flatnonzero(table.finals < np.inf)
+    nothing = np.zeros(len(ends), np.int64)
+    finals = np.append(np.full(table.n_states, np.inf), 0.0)
+    arcs = (ends, nothing, nothing, table.finals[ends], nothing + table.n_states)
+    return table.replace(finals=finals).with_arcs_of(ArcTable(table.start, finals, *arcs))
+
+
+def numbered(table: ArcTable) -> ArcTable:
+    """Replace each input label with the arc's number plus 1, which survives any OpenFst step."""
+    return table.replace(ilabels=np.arange(1, table.n_arcs + 1))
+
+
+def path_of(table: ArcTable, arcs: Ints | list[int]) -> Path:
+    """Return the path along some arcs of a table that `with_end_arcs` made."""
+    cost = math.fsum(table.costs[arcs].tolist())
+    return Path(cost, table.ilabels[arcs].tolist(), table.olabels[arcs].tolist())
+
+
+def cheapest_path(table: ArcTable) -> Path:
+    """Return the cheapest path of a trimmed graph that is not empty."""
+    table = with_end_arcs(table)
+    pushed = _pushed(numbered(table)).replace(arc_type="standard")
+    numbers = pynini.shortestpath(pushed.to_fst()).paths().ilabels()
+    return path_of(table, [number - 1 for number in numbers if number])
+
+
+def cheapest_strings(table: ArcTable) -> Iterator[Path]:
+    """Yield the cheapest path of each distinct output string of a trimmed graph, cheapest first.
+
+    This is determinization, done best first and only as far as the caller reads, so the graph may
+    have cycles. pynini's own n-best search adds in float32, and cannot stop at a limit.
+
+    Raises:
+        TooLargeError: If the search has visited too many states.
+    """
+    table = with_end_arcs(table)
+    for arcs in _StringSearch(_pushed(numbered(table))).run():
+        yield path_of(table, arcs)
+
+
+def _pushed(table: ArcTable) -> ArcTable:
+    """Return the same graph, where an arc costs what taking it adds to the best way to the end."""
+    sharpened = operations.sharpen(table).to_fst()
+    sharpened.push(delta=operations.SHARP_DELTA, remove_total_weight=True)
+    pushed = operations.unsharpen(fst_to_table(sharpened))
+    return pushed.replace(costs=np.where(pushed.costs < _PUSH_NOISE, 0.0, pushed.costs))
+
+
+class _StringSearch:
+    """Best-first search over output prefixes, each with the states that it reaches.
+
+    Args:
+        pushed: A graph with end arcs, numbered and pushed.
+    """
+
+    def __init__(self, pushed: ArcTable) -> None:
+        self._start = pushed.start
+        self._end = int(pushed.finals.argmin())
+        self._first_arc = offsets(pushed.sources, pushed.n_states).tolist()
+        columns = (pushed.ilabels - 1, pushed.olabels, pushed.costs, pushed.targets)
+        self._arcs = list(zip(*(column.tolist() for column in columns), strict=True))
+        self._steps_to_end = _free_steps_to(self._end, pushed)
+        self._visits = 0
+
+    def run(self) -> Iterator[list[int]]:
+        """Yield the arcs of each string's cheapest path."""
+        order = itertools.count()
+        # An entry is a prefix to extend, or with no subset a whole string to yield.
+        queue: list[tuple[float, int, int, _Subset | None, _Trail]] = [
+            (0.0, 0, 0, {self._start: (0.0, None)}, None)
+        ]
+        while queue:
+            *_, subset, trail = heapq.heappop(queue)
+            if subset is None:
+                yield _unwound(trail)
+                continue
+            closure, onward = self._expand(subset)
+            if self._end in closure:
+                cost, trail = closure[self._end]
+                heapq.heappush(queue, (cost, -1, next(order), None, trail))
+            for following in onward.values():
+                # Of prefixes that tie, the one nearest to the end goes first, so that ties and
+                # free cycles cannot keep the search from finishing a string.
+                rank = min((cost, self._steps_to_end[s]) for s, (cost, _) in following.items())
+                heapq.heappush(queue, (*rank, next(order), following, None))
+
+    def _expand(self, subset: _Subset) -> tuple[_Subset, dict[int, _Subset]]:
+        """Return the states reached by epsilons, and those reached by each next label."""
+        closure: _Subset = {}
+        onward: dict[int, _Subset] = {}
+        waiting = [(cost, state, -1, trail) for state, (cost, trail) in subset.items()]
+        heapq.heapify(waiting)
+        while waiting:
+            cost, state, _, trail = heapq.heappop(waiting)
+            if state in closure:
+                continue
+            closure[state] = cost, trail
+            for arc, label, more, target in self._arcs[
+                self._first_arc[state] : self._first_arc[state + 1]
+            ]:
+                if not label:
+                    heapq.heappush(waiting, (cost + more, target, arc, (arc, trail)))
+                    continue
+                following = onward.setdefault(label, {})
+                if target not in following or cost + more < following[target][0]:
+                    following[target] = cost + more, (arc, trail)
+        self._visits += len(closure)
+        if self._visits > _MOST_VISITS:
+            raise TooLargeError(f"the search for outputs passed {_MOST_VISITS:,} states")
+        return closure, onward
+
+
+def _free_steps_to(end: int, pushed: ArcTable) -> list[int]:
+    """Return, for each state, a rank that falls along some path of free arcs to the end."""
+    from scipy.sparse import csgraph  # slow to import
+
+    free = pushed.costs == 0
+    backwards = sparse.csr_matrix(
+        (np.ones(free.sum()), (pushed.targets[free], pushed.sources[free])),
+        shape=(pushed.n_states, pushed.n_states),
+    )
+    nearest_first = csgraph.breadth_first_order(backwards, end, return_predecessors=False)
+    ranks = np.full(pushed.n_states, pushed.n_states)
+    ranks[nearest_first] = np.arange(len(nearest_first))
+    return ranks.tolist()
+
+
+def _unwound(trail: _Trail) -> list[int]:
+    arcs = []
+    while trail is not None:
+        arc, trail = trail
+        if arc >= 0:  # pushing may have added an arc of its own, from a new start state
+            arcs.append(arc)
+    return arcs[::-1]

@@ -1,0 +1,81 @@
+"""One input's way through a pipeline."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+from fstshap.diagnosis.fst_stage import FstRewrite
+from fstshap.diagnosis.paths import TooLargeError
+from fstshap.diagnosis.stages import Rewrite, Stage
+from fstshap.diagnosis.token_graph import TokenGraph, token_graph
+from fstshap.diagnosis.verbalizer import Verbalizer
+from fstshap.reports.diagnosis.data import Span
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Run:
+    """What each stage made of one input.
+
+    Attributes:
+        input: The text.
+        stages: Every stage, as it was run: one that was given tokens is a `Verbalizer`.
+        rewrites: What each wrote, up to one that rejected.
+        reason: Why that one rejected, if it said.
+    """
+
+    input: str
+    stages: Sequence[Stage]
+    rewrites: Sequence[Rewrite]
+    reason: str | None = None
+
+    @property
+    def is_rejected(self) -> bool:
+        """Whether some stage had no output."""
+        return len(self.rewrites) < len(self.stages)
+
+    @property
+    def last_text(self) -> str:
+        """The final output, or else what the stage that rejected was given."""
+        return self.rewrites[-1].output if self.rewrites else self.input
+
+    @functools.cached_property
+    def tagger(self) -> int | None:
+        """The first stage whose tokens a verbalizer read, if there is one."""
+        later = enumerate(self.stages[1:])
+        return next((number for number, stage in later if isinstance(stage, Verbalizer)), None)
+
+    def taggings(self, rewrite: FstRewrite) -> TokenGraph:
+        """Return the graph of a tagger's outputs, which is made once for this run's own.
+
+        Raises:
+            TooLargeError: If there are too many.
+        """
+        if self.tagger is None or rewrite is not self.rewrites[self.tagger]:
+            return token_graph(rewrite.lattice)
+        if isinstance(self._own_taggings, TooLargeError):
+            raise self._own_taggings
+        return self._own_taggings
+
+    def finish(self, first_stage: int, text: str) -> str | None:
+        """Return the final output if a stage were given another text; None if one rejects it."""
+        for stage in self.stages[first_stage:]:
+            rewrite = stage.try_apply(text)
+            if rewrite is None:
+                return None
+            text = rewrite.output
+        return text
+
+    def span_before(self, stage: int, span: Span) -> Span:
+        """Return the part of the pipeline's input that became a part of a stage's input."""
+        for rewrite in reversed(self.rewrites[:stage]):
+            span = rewrite.alignment.backward(span)
+        return span
+
+    @functools.cached_property
+    def _own_taggings(self) -> TokenGraph | TooLargeError:
+        rewrite = self.rewrites[self.tagger or 0]
+        assert isinstance(rewrite, FstRewrite)  # noqa: S101 - only an FST has a verbalizer after it
+        try:
+            return token_graph(rewrite.lattice)
+        except TooLargeError as error:
+            return error
