@@ -12,7 +12,9 @@ from fstshap.formats.files import open_bytes
 from fstshap.formats.text import read_lines
 
 NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?[iI]nf(inity)?"
-_BYTES_READ, _LINES_READ = 4096, 200
+_BYTES_READ = 4096
+_LINES_READ = 200
+_END_KEPT = 256
 
 
 class Head:
@@ -32,9 +34,12 @@ class Head:
 
     @functools.cached_property
     def whole_lines(self) -> list[str]:
-        """The first lines that are not blank. A file that is no text is refused."""
+        """The first lines that are not blank. A file that is no text is refused.
+
+        A very long line loses its middle.
+        """
         with closing(read_lines(self.path, self.encoding)) as numbered:
-            filled = (text for _, line in numbered if (text := line[:_BYTES_READ]).strip())
+            filled = (text for _, line in numbered if (text := _shortened(line)).strip())
             return list(itertools.islice(filled, _LINES_READ))
 
     @functools.cached_property
@@ -56,3 +61,8 @@ class Head:
         """Tell whether this is a JSON object that mentions any of the keys."""
         text = "".join(self.lines)
         return bool(re.match(r'\{\s*"', text)) and any(f'"{key}"' in text for key in keys)
+
+
+def _shortened(line: str) -> str:
+    is_long = len(line) > _BYTES_READ + _END_KEPT
+    return line[:_BYTES_READ] + line[-_END_KEPT:] if is_long else line

@@ -14,12 +14,15 @@ from fstshap.formats.transcripts.key import Key
 from fstshap.formats.transcripts.transcript import Transcript, Wording
 
 _LINE = re.compile(r"(?P<id>.+?):[ \t]+(?P<field>(?:timestamp_)?(?:ref|hyp))=(?P<value>.*)")
+_FIELD_WITH_LIST = re.compile(r"""\b(ref|hyp)=\[['"\]]""", re.IGNORECASE)
 _LIKE_A_LIST = re.compile(r"""\[\s*(['"\]]|$)""")
 
 
 def recognize(head: Head) -> bool:
-    """Tell whether most lines are an id with `ref=` or `hyp=`."""
-    return 2 * sum(_LINE.match(line) is not None for line in head.lines) > len(head.lines)
+    """Tell whether lines have `ref=` and `hyp=`. A damaged file must not pass for plain text."""
+    with_lists = sum(_FIELD_WITH_LIST.search(line) is not None for line in head.lines)
+    whole = sum(_LINE.match(line) is not None for line in head.lines)
+    return 2 * whole > len(head.lines) or 4 * with_lists >= len(head.lines)
 
 
 def parse(lines: Iterable[tuple[int, str]], path: AnyPath) -> Iterator[Transcript]:

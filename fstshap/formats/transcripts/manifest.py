@@ -16,18 +16,21 @@ from fstshap.formats.transcripts.transcript import Audio, Transcript, Wording
 
 _AUDIO_FIELDS = ("audio_filepath", "audio_file", "audio_filename")
 _TEXT_FIELDS = ("pred_text", "text")
-_OWN_FIELD = re.compile(rf'"({"|".join(_AUDIO_FIELDS + _TEXT_FIELDS)})"\s*:')
+_AUDIO_FIELD = re.compile(rf'"({"|".join(_AUDIO_FIELDS)})"\s*:')
+_TEXT_FIELD = re.compile(rf'"({"|".join(_TEXT_FIELDS)})"\s*:')
+_OTHER_JSON = re.compile(r'"format":\s*"fstshap-|"learner":\s*\{')
 
 
 def recognize(head: Head) -> bool:
-    """Tell whether the file starts with a JSON object that has one of a manifest's fields."""
-    if not re.match(r'(\[\s*)?\{\s*"', "".join(head.lines[:3])):
+    """Tell whether most lines are JSON objects with a manifest's fields.
+
+    An array of such objects is recognised too, so that it is refused and not taken for text.
+    """
+    if _OTHER_JSON.search(head.lines[0]):
         return False
-    if re.search(r'"format":\s*"fstshap-|"learner":\s*\{', head.lines[0]):
-        return False
-    # Spread over lines it is no manifest, but it is better refused as one than read as text.
-    fields = {found[1] for line in head.lines for found in _OWN_FIELD.finditer(line)}
-    return bool(_OWN_FIELD.search(head.lines[0]) or fields.intersection(_AUDIO_FIELDS))
+    rows = sum(line[0] == "{" and bool(_TEXT_FIELD.search(line)) for line in head.lines)
+    names_audio = any(line[0] in '[{"' and _AUDIO_FIELD.search(line) for line in head.lines)
+    return names_audio or 2 * rows > len(head.lines)
 
 
 def parse(lines: Iterable[tuple[int, str]], path: AnyPath) -> Iterator[Transcript]:
@@ -40,9 +43,9 @@ def parse(lines: Iterable[tuple[int, str]], path: AnyPath) -> Iterator[Transcrip
     for place, (number, line) in enumerate(filled, 1):
         row = _load(line, path, number)
         fields = fields or [field for field in _TEXT_FIELDS if field in row]
-        if "pred_text" in row and "pred_text" not in fields:
+        for field in row.keys() & set(_TEXT_FIELDS) - set(fields):
             raise line_error(
-                path, number, 'this has "pred_text", which the lines before lack. Give it to all.'
+                path, number, f'this has "{field}", which the first line lacks. Give it to all.'
             )
         text, *spoken = (_text(row, field, path, number) for field in fields or ["text"])
         key, audio = _source(row, place)

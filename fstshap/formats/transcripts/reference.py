@@ -123,8 +123,11 @@ def _extend(row: Ints, words: Words, heard: np.ndarray) -> Ints:
 
 
 def sclite_word(word: str) -> Slot:
-    """Return the slot for one word of sclite's files: `@` is nothing, and `(uh)` is optional."""
-    if word == NOTHING:
+    """Return the slot for one word of sclite's files: `@` is nothing, and `(uh)` is optional.
+
+    The marks that Sphinx and Kaldi write for a sentence's edges and for silence are nothing too.
+    """
+    if word in (NOTHING, "<s>", "</s>", "<eps>"):
         return ((),)
     optional = _OPTIONAL.fullmatch(word)
     return ((optional[1],), ()) if optional else ((word,),)
@@ -133,8 +136,9 @@ def sclite_word(word: str) -> Slot:
 def _parse_slots(text: str, *, is_sclite: bool) -> Iterator[Slot]:
     words = iter(_WORD.findall(text))
     for word in words:
-        if word == "}":
-            raise _malformed(text, "a } that no { opens")
+        is_stray = word == "}" or (is_sclite and word[0] != "{" and ("{" in word or "}" in word))
+        if is_stray:
+            raise _malformed(text, f"a brace out of place, in {word[:30]!r}")
         is_braced_word = not is_sclite and word.endswith("}") and "/" not in word
         if word.startswith("{") and not is_braced_word:
             slot = _parse_braces(word, words, text)

@@ -34,7 +34,7 @@ _CTM = re.compile(
     rf"{_SOURCE}(?P<start>{_NUMBER}|\*){_GAP}(?P<duration>{_NUMBER}|\*){_GAP}(?P<word>{_FIELD})"
     rf"(?:{_GAP}(?:{_NUMBER}|(?i:na|-?nan|<na>))(?:{_GAP}{_FIELD}){{0,2}})?"
 )
-_NOTATION = re.compile(r"[{}@(]")
+_NOTATION = re.compile(r"[{}@(<]")
 _IGNORED = "ignore_time_segment_in_scoring"
 _BEGIN, _NEXT, _END = "<ALT_BEGIN>", "<ALT>", "<ALT_END>"
 _SHAPES = {
@@ -117,7 +117,7 @@ def parse_ctm(lines: Iterable[tuple[int, str]], path: AnyPath) -> Iterator[Trans
 
 def timed_transcript(key: Key, audio: Audio) -> Transcript:
     """Return the transcript of a CTM file's `audio.words`. The key gains their text and line."""
-    text = simplest(Reference(tuple(word.slot for word in audio.words)))
+    text = simplest(Reference(tuple(word.slot for word in audio.words if any(word.slot))))
     line = min((word.line for word in audio.words), default=None)
     return Transcript(Key(key, str(text), key.file, line), text, audio=audio)
 

@@ -1,0 +1,191 @@
+"""Files of transcripts as `--input` and `--versus-file`."""
+
+import io
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.batches import WORDS, write_lines
+from tests.support.needs import needs_tools
+from tests.support.paths import DATA
+
+WORD_LIST = DATA / "commands.words.txt"
+VOCABULARY = ["turn", "on", "off", "the", "light"]
+PAIRED = [*WORDS, "--input", "ours", "--versus-file", "theirs"]
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def pairs(records):
+    """Write the two files, and return each pair's key, input and reference."""
+
+    def run(ours, theirs, *flags):
+        write_lines(Path("ours"), ours)
+        write_lines(Path("theirs"), theirs)
+        return [
+            (record["key"], *(" ".join(filter(None, record[n])) for n in ("tokens", "versus")))
+            for record in records(*PAIRED, *flags)
+        ]
+
+    return run
+
+
+def sclite(our_format, their_format):
+    """Return the words of each side of each sentence, and its errors, as sclite aligns them."""
+    files = ["-h", "ours", our_format, "-r", "theirs", their_format]
+    command = ["sctk", "sclite", *files, "-i", "rm", "-l", "9999", "-o", "pralign", "stdout"]
+    report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    sentences = []
+    for block in report.split("\nid: ")[1:]:
+        sides = [re.search(rf"^{side}: (.*)|\Z", block, re.MULTILINE)[1] for side in ("HYP", "REF")]
+        words = [" ".join(re.findall("[a-z]+", (side or "").lower())) for side in sides]
+        errors = sum(map(int, re.search(r"#I\) \d+ (\d+) (\d+) (\d+)", block).groups()))
+        sentences.append((*words, errors))
+    return sentences
+
+
+@needs_tools("sctk")
+def test_a_ctm_is_cut_at_the_segments_of_an_stm_as_sclite_cuts_it(rng, pairs):
+    ctm, stm = [], []
+    for source in (f"f{number} {channel}" for number in range(6) for channel in "AB"):
+        for start in sorted(rng.choice(40, 6, replace=False) / 4):
+            words = " ".join(rng.choice(VOCABULARY, rng.integers(1, 4)))
+            text = "ignore_time_segment_in_scoring" if rng.random() < 0.2 else words
+            stm.append(f"{source} s {start:.2f} {start + rng.integers(1, 9) / 4:.2f} <o> {text}")
+        ctm += [
+            f"{source} {start:.2f} {rng.integers(1, 5) / 4} {rng.choice(VOCABULARY)}"
+            for start in sorted(rng.choice(48, 15, replace=False) / 4)
+        ]
+    found = [row[1:] for row in pairs(ctm, stm)]
+    assert found == [row[:2] for row in sclite("ctm", "stm")]
+
+
+@needs_tools("sctk")
+def test_alternatives_leave_no_more_errors_than_sclite_counts(rng, pairs):
+    from rapidfuzz.distance import Levenshtein
+
+    def words(least, most):
+        return " ".join(rng.choice(VOCABULARY, rng.integers(least, most + 1)))
+
+    ours = [f"{words(1, 6)} (s-{number})" for number in range(100)]
+    theirs = [
+        f"{words(1, 1)} {{ {words(1, 2)} / {words(1, 2)} / @ }} {{{words(1, 1)}/on}} (s-{number})"
+        for number in range(100)
+    ]
+    errors = [Levenshtein.distance(a.split(), b.split()) for _, a, b in pairs(ours, theirs)]
+    counted = [row[2] for row in sclite("trn", "trn")]
+    # sclite charges 4 for a substitution and 3 for the others, so it may not find the fewest.
+    assert all(own <= theirs for own, theirs in zip(errors, counted, strict=True))
+    assert sum(counted) - sum(errors) <= 5
+
+
+def test_either_side_may_be_the_ctm(pairs):
+    ctm = ["f A 0.0 0.5 turn", "f A 1.5 1.0 on", "f A 9.0 1.0 off"]
+    stm = ["f A s 0.0 2.0 turn on", "f A s 3.0 4.0 off", "g A s 0.0 1.0 light"]
+    expected = [
+        ("f-A-0.0-2.0", "turn", "turn on"),
+        ("f-A-3.0-4.0", "on off", "off"),
+        ("g", "", "light"),
+    ]
+    assert pairs(ctm, stm) == expected
+    assert pairs(stm, ctm) == [(key, theirs, ours) for key, ours, theirs in expected]
+
+
+@pytest.mark.parametrize(
+    "theirs",
+    [
+        ["the light (u-2)", "turn { of / on } (u-1)"],
+        ["u-2 the light", "u-1 turn { of / on }"],
+        ["u-1 A s 1.0 2.0 on", "u-1 A s 0.0 1.0 turn", "u-2 A s 0.0 1.0 the light"],
+        ["u-1 A 0.0 1.0 turn", "u-1 A 1.0 1.0 on", "u-2 A 0.0 1.0 the", "u-2 A 1.0 1.0 light"],
+        [
+            '{"audio_filepath": "/a/u-1.wav", "text": "turn on", "pred_text": "off"}',
+            '{"audio_filepath": "/a/u-2.wav", "text": "the light", "pred_text": "off"}',
+        ],
+    ],
+)
+def test_references_of_any_format_meet_inputs_by_their_keys(pairs, theirs):
+    expected = [("u-1", "turn on", "turn on"), ("u-2", "light", "the light")]
+    assert pairs(["turn on (u-1)", "light (u-2)"], theirs) == expected
+    if not theirs[0].startswith("u-2"):  # the keys of one file show that the other has some
+        assert pairs(["u-1 turn on", "u-2 light"], theirs) == expected
+
+
+def test_a_file_that_holds_both_sides_serves_as_both(pairs):
+    recogs = ["c-1:\tref=['turn', 'on']", "c-1:\thyp=['turn', 'off']"]
+    manifest = [json.dumps({"audio_filepath": "c-1", "text": "turn on", "pred_text": "turn off"})]
+    assert pairs(recogs, recogs) == pairs(manifest, manifest) == [("c-1", "turn off", "turn on")]
+
+
+def test_a_grammars_own_braces_are_no_alternatives(records):
+    write_lines(Path("theirs"), ["{ 1 / 2 }"])
+    (record,) = records("explain", DATA / "dates.fst.txt", "1", "--versus-file", "theirs")
+    assert "".join(record["versus"]) == "{ 1 / 2 }"
+
+
+def test_fillers_leave_both_sides_or_neither(pairs):
+    lattice = ["u", "0 1 turn 0,0,", "1 2 [noise] 0,0,", "2 3 on 0,0,", "3", ""]
+    text = ["u turn [noise] on"]
+    keyed = ["--input-format", "keyed"]
+    assert pairs(lattice, text) == pairs(text, lattice, *keyed) == [("u", "turn on", "turn on")]
+    assert pairs(text, text, *keyed) == [("u", "turn [noise] on", "turn [noise] on")]
+
+
+def test_word_numbers_are_named_by_the_word_list(cli, pairs, records):
+    symbols = ["--symbols", WORD_LIST]
+    assert pairs(["u-1 4 5 "], ["u-1 1 0.0 0.5 4", "u-1 1 0.5 0.5 9"], *symbols) == [
+        ("u-1", "turn on", "turn off")
+    ]
+    status, _, err = cli(*WORDS, "--input", "ark:ours")
+    assert (status, "words.txt as --symbols" in err) == (2, True)
+    write_lines(Path("ours"), ["u-1 4 5", "u-2 4 9999"])
+    assert "line 2" in records(*WORDS, "--input", "ours", *symbols, status=1)[1]["error"]
+    write_lines(Path("digits"), ["<eps> 0", "4 1", "5 2", "9999 3", "6 4", "7 5"])
+    assert records(*WORDS, "--input", "ark:ours", "--symbols", "digits")[0]["tokens"] == ["4", "5"]
+
+
+def test_several_files_are_read_in_order(records):
+    for number, word in ((10, "off"), (2, "on")):
+        write_lines(Path(f"lat.{number}"), [f"u{number}", f"0 1 {word} 0,0,", "1", ""])
+        write_lines(Path(f"text.{number}"), [word, "", "turn"])
+    found = records(*WORDS, "--input", "ark:lat.*") + records(*WORDS, "--input", "text.*")
+    assert [(record["key"], *record["tokens"]) for record in found] == [
+        ("u2", "on"),
+        ("u10", "off"),
+        *zip("1234", ["on", "turn", "off", "turn"], strict=True),
+    ]
+
+
+def test_transcripts_come_through_a_pipe(records, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"turn on (u-1)\n")))
+    (record,) = records(*WORDS, "--input", "-")
+    assert (record["key"], record["tokens"]) == ("u-1", ["turn", "on"])
+
+
+def test_a_line_of_another_kind_of_space_is_a_word(records):
+    Path("ours").write_text("on\n\u3000\n \t\noff\n", encoding="utf-8")
+    found = records(*WORDS, "--input", "ours")
+    assert [record["tokens"] for record in found] == [["on"], ["\u3000"], ["off"]]
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "said"),
+    [
+        (["TURN ON (u-1)"], ["turn on (u-1)"], "case counts here"),
+        (["turn on (a)", "off (b)"], ["on (b)", "off (a)"], "--input-format trn"),
+        (["turn on (u-1)"], ["turn { on / off (u-1)"], "theirs, line 1: The reference"),
+        (["f A 0.0 1.0 on"], ["f B s 0.0 1.0 on"], "ours has no words for"),
+    ],
+)
+def test_a_doubt_or_a_fault_is_named(cli, ours, theirs, said):
+    write_lines(Path("ours"), ours)
+    write_lines(Path("theirs"), theirs)
+    assert said in "".join(cli(*PAIRED)[1:])
