@@ -20,12 +20,15 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import caching, serialize
+from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Under NUMBA_DISABLE_JIT, kernels run as Python. Those that use `engines.lanes` cannot, so their
 # callers must ask here, and take NumPy's way instead.
 CAN_COMPILE = not numba.config.DISABLE_JIT
+# Code that allocates nothing need not count the references to its arrays.
+_INLINED = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
@@ -39,6 +42,24 @@ def kernel(function: Function) -> Function:
     with contextlib.suppress(RuntimeError, OSError):
         compiled._cache = _open_cache(function)  # noqa: SLF001 - `cache=True` takes no class
     return compiled
+
+
+def inlined(function: Function) -> Function:
+    """Let kernels call a plain function, which must allocate nothing. Python can still call it."""
+    return register_jitable(**_INLINED)(function)
+
+
+def replaces(
+    operation: Callable[..., Any], *, allocates: bool = True
+) -> Callable[[Function], Function]:
+    """Return a decorator that has kernels call its function in place of `operation`."""
+
+    def register(function: Function) -> Function:
+        options = {} if allocates else _INLINED
+        overload(operation, jit_options=options, strict=False)(lambda *_types: function)
+        return function
+
+    return register
 
 
 def _without_warnings(function: Function) -> Function:

@@ -15,13 +15,14 @@ import numpy as np
 
 from fstshap._numeric import LOG_2, Scaled, join_columns
 from fstshap._types import Floats, Ints
-from fstshap.engines.base import ShapleyValues
+from fstshap.engines.base import Setting, ShapleyValues
 
 # The relative error allowed in any coalition's weight, once for quadrature and once for forgetting.
 WEIGHT_TOLERANCE = 1e-11
 _BELIEF_ROUNDING = 2e-14
 # Inputs, or hidden players, go through in batches of about this many numbers.
 MAX_BATCH_SUMS = 2_000_000
+_STORED_BYTES = 4e8
 # Results within this many nats of 1 are given with no scale of their own.
 _PLAIN_LOG_RANGE = 100.0
 
@@ -73,6 +74,18 @@ class CoalitionSums(NamedTuple):
         )
         return cls(total, shown, exponents, parts[0].log_scale)
 
+    def for_input(self, index: int) -> "CoalitionSums":
+        """Return one input's part of a batch."""
+        return CoalitionSums(
+            self.total[index], self.shown[index], self.exponents[index], self.log_scale
+        )
+
+    def as_batch(self) -> "CoalitionSums":
+        """Return a batch of this one input."""
+        return CoalitionSums(
+            self.total[None], self.shown[None], self.exponents[None], self.log_scale
+        )
+
     def of(self, inputs: int | None) -> "CoalitionSums":
         """Return one input's part of a batch; with None, a batch of this one input."""
         return CoalitionSums(
@@ -82,6 +95,23 @@ class CoalitionSums(NamedTuple):
 
 # Takes (players, columns) odds.
 Pass: TypeAlias = Callable[[Floats], CoalitionSums]
+
+
+def columns_that_fit(setting: Setting, column_bytes: float) -> int:
+    """Return how many columns a pass may hold at once, and refuse if one alone is too large."""
+    setting.check_memory(column_bytes, "One pass over the input")
+    return max(1, int(stored_bytes(setting) / column_bytes))
+
+
+def stored_bytes(setting: Setting) -> float:
+    """Return how much a forward pass may keep for its backward pass, if it has a choice."""
+    return min(_STORED_BYTES, setting.max_memory * 1e9)
+
+
+def in_column_chunks(run_pass: Pass, odds: Floats, most_columns: int) -> CoalitionSums:
+    """Run a pass on even chunks of the columns of `odds`, and join the results."""
+    chunks = np.array_split(odds, math.ceil(odds.shape[1] / most_columns), axis=1)
+    return CoalitionSums.join([run_pass(chunk) for chunk in chunks])
 
 
 def node_count(players: int) -> int:
@@ -150,7 +180,7 @@ def integrate(batch: CoalitionSums) -> list[ShapleyValues]:
 
 def shapley_values(run: Pass, players: int) -> ShapleyValues:
     """Solve a game with one call of its pass."""
-    return integrate(run(shapley_odds(players)).of(None))[0]
+    return integrate(run(shapley_odds(players)).as_batch())[0]
 
 
 def pair_indices(run: Pass, players: int) -> Scaled:

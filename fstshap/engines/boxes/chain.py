@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fstshap._types import Floats, Ints, Symbols
+from fstshap._types import Floats, Ints
 from fstshap.engines.base import Setting
-from fstshap.engines.boxes.loops import FlatBoxes
-from fstshap.engines.boxes.runner import Runner
-from fstshap.models.trees.model import BoxModel
+from fstshap.engines.boxes.loops import FlatBoxes, FlatFactors, FlatRows
+from fstshap.engines.boxes.summation import BoxSummation
+from fstshap.models.trees.boxes import Boxes, Factors
 from fstshap.pairing.row_chain import RowChain
 
 # Products of several moves are kept as far as they fit in this many numbers.
@@ -19,8 +19,8 @@ _MOST_HOP_NUMBERS = 1_000_000
 _LONGEST_HOP = 64
 
 
-class Stretches(NamedTuple):
-    """The runs of the chain that are shown or hidden as one.
+class PlayerRuns(NamedTuple):
+    """The runs of neighbouring positions in the chain that are shown or hidden as one.
 
     Attributes:
         at: (positions,) the run of each.
@@ -31,7 +31,7 @@ class Stretches(NamedTuple):
     players: Ints
 
     @classmethod
-    def of(cls, players: Ints) -> "Stretches":
+    def of(cls, players: Ints) -> "PlayerRuns":
         """Split the chain wherever the (positions,) players change."""
         opens = np.append(True, players[1:] != players[:-1])
         return cls(np.cumsum(opens) - 1, players[opens])
@@ -51,41 +51,82 @@ class Stretches(NamedTuple):
 
 
 class BoxChain:
-    """The work that all inputs share."""
+    """A model's boxes, laid out along a background's chain. All inputs share this work.
 
-    def __init__(self, model: BoxModel, background: RowChain, setting: Setting) -> None:
-        self._model, self.background, self.setting = model, background, setting
-        boxes, order, moves = model.boxes, background.order, background.moves
-        counts = np.array([len(boxes.factors[k]) for k in order])
+    Attributes:
+        depth: The most features that one box depends on.
+        most_states: The most states that the chain has at one position.
+        layout: What the loops read.
+        summation: Runs a loop over all the boxes.
+    """
+
+    def __init__(self, boxes: Boxes, background: RowChain, setting: Setting) -> None:
+        self.background = background
+        self.setting = setting
+        self._factors = [boxes.factors[feature] for feature in background.order]
+        counts = np.array(list(map(len, self._factors)))
+        moves = background.moves
         sizes = np.array([move.shape[1] for move in moves])
-        self.n_factors, self.depth, self.width = int(counts.sum()), boxes.depth, int(sizes.max())
-        numbers = 2 * int(counts @ sizes) + len(set(map(id, moves[1:]))) * self.width**2
+        self.depth = boxes.depth
+        self.most_states = int(sizes.max())
+        numbers = 2 * int(counts @ sizes) + len(set(map(id, moves[1:]))) * self.most_states**2
         setting.check_memory(8 * numbers, "Pairing the leaves with the background")
 
         choices = boxes.choices
-        entries = (choices.data, np.argsort(order)[choices.indices], choices.indptr)
-        along = sparse.csr_array(entries, choices.shape).sorted_indices()
-        positions, chosen = along.indices.astype(np.int64), along.data
-        marginals = np.zeros((len(order), self.width))
+        entries = (choices.data, np.argsort(background.order)[choices.indices], choices.indptr)
+        along_chain = sparse.csr_array(entries, choices.shape).sorted_indices()
+        positions = along_chain.indices.astype(np.int64)
+        chosen = along_chain.data
+        marginals = np.zeros((len(moves), self.most_states))
         for row, marginal in zip(marginals, itertools.accumulate(moves, np.matmul), strict=True):
             row[: marginal.shape[1]] = marginal[0]
+        means = map(background.means, background.order, self._factors)
+        hops, hop_from = _hops(moves[1:], self.most_states)
         self.layout = FlatBoxes(
-            boxes.values,
-            along.indptr.astype(np.int64),
-            positions,
-            _starts(counts)[positions] + chosen,
-            _starts(counts * sizes)[positions] + chosen * sizes[positions],
-            np.concatenate([background.means(k, boxes.factors[k]).ravel() for k in order]),
-            sizes,
-            *_hops(moves[1:], self.width),
-            marginals,
+            values=boxes.values,
+            starts=along_chain.indptr.astype(np.int64),
+            positions=positions,
+            factors=_starts(counts)[positions] + chosen,
+            definitions=_flat_factors(self._factors),
+            mean_starts=_starts(counts * sizes)[positions] + chosen * sizes[positions],
+            means=np.concatenate([table.ravel() for table in means]),
+            sizes=sizes,
+            hops=hops,
+            hop_from=hop_from,
+            marginals=marginals,
         )
-        self.sum_boxes = Runner(self.layout)
+        self.summation = BoxSummation(self.layout)
 
-    def factors_of(self, patterns: Sequence[Symbols]) -> Floats:
-        """Return the (factors, patterns) values."""
-        numbers, factors = self._model.numbers_of(patterns), self._model.boxes.factors
-        return np.vstack([factors[k].at(numbers[:, k]) for k in self.background.order])
+    def flat_rows(self, numbers: Floats) -> FlatRows:
+        """Lay out (rows, features) numbers for the loops."""
+        columns = np.ascontiguousarray(numbers.T[self.background.order])
+        slots = np.isnan(columns).astype(np.int64)
+        for position, factors in enumerate(self._factors):
+            if len(factors.listed):
+                slots[position] = factors.slots(columns[position]) + 1
+        columns[slots > 0] = np.nan
+        return FlatRows(columns, slots, slots.any(axis=1))
+
+
+def _flat_factors(features: Sequence[Factors]) -> FlatFactors:
+    """Join the factors of several features, and number their conditions through."""
+    weights = [factors.weights for factors in features]
+    n_conditions = np.array([len(factors.low) for factors in features])
+    n_slots = np.array([1 + factors.allowed.shape[1] for factors in features])
+    conditions = [
+        part.indices + start for part, start in zip(weights, _starts(n_conditions), strict=True)
+    ]
+    allowed = [np.insert(factors.allowed, 0, values=False, axis=1).ravel() for factors in features]
+    n_terms = np.concatenate([np.diff(part.indptr) for part in weights])
+    return FlatFactors(
+        starts=np.append(0, np.cumsum(n_terms, dtype=np.int64)),
+        weights=np.concatenate([part.data for part in weights]),
+        conditions=np.concatenate(conditions, dtype=np.int64),
+        low=np.concatenate([factors.low for factors in features]),
+        high=np.concatenate([factors.high for factors in features]),
+        allowed_starts=_starts(np.repeat(n_slots, n_conditions)),
+        allowed=np.concatenate(allowed),
+    )
 
 
 def _starts(lengths: Ints) -> Ints:

@@ -1,51 +1,79 @@
 """The interventional pass over boxes.
 
 The chain draws every value, shown or not. A box reads the drawn value where it is hidden, and the
-input's where it is shown. A player on which a box has no condition changes nothing for it.
+input's where it is shown. So a box's values depend on a row only through which of the box's few
+conditions the row meets, and many rows share the work.
 """
 
 import numpy as np
 
 from fstshap._numeric import LOG_2
 from fstshap._types import Floats
-from fstshap.engines.base import ShapleyValues
-from fstshap.engines.boxes.chain import BoxChain, Stretches
-from fstshap.engines.boxes.loops import interventional_sums, padded
-from fstshap.engines.quadrature import CoalitionSums, nodes
+from fstshap.engines.boxes.chain import BoxChain, PlayerRuns
+from fstshap.engines.boxes.interventional_loops import (
+    COLUMNS_AT_ONCE,
+    interventional_slopes,
+    interventional_values,
+)
+from fstshap.engines.boxes.loops import FlatRows, padded
+from fstshap.engines.quadrature import CoalitionSums, in_column_chunks, nodes
 from fstshap.engines.threads import Defer
-
-_MOST_COLUMNS = 128
 
 
 class BoxInterventionalPass:
-    """The pass for several inputs, given their (factors, inputs) values."""
+    """The pass for some rows that have the same players."""
 
-    def __init__(self, chain: BoxChain, runs: Stretches, factors: Floats, defer: Defer) -> None:
-        self._chain, self._runs, self._factors, self._defer = chain, runs, factors, defer
+    def __init__(self, chain: BoxChain, runs: PlayerRuns, rows: FlatRows, defer: Defer) -> None:
+        self._chain = chain
+        self._runs = runs
+        self._rows = rows
+        self._defer = defer
 
     def __call__(self, odds: Floats) -> CoalitionSums:
-        """Return the first input's shares at these (players, columns) odds."""
-        t, starts = odds / (1 + odds), range(0, odds.shape[1], _MOST_COLUMNS)
-        sums = np.hstack([self._sums(t[:, k : k + _MOST_COLUMNS])[0] for k in starts])
-        mean, slopes = sums[-1], self._runs.gather(sums[:-1])
-        # The pass weighs coalitions by probabilities, and `CoalitionSums` by odds.
+        """Return the first row's coalition sums at these (players, columns) odds."""
+        return in_column_chunks(self._coalition_sums, odds, 2 * COLUMNS_AT_ONCE)
+
+    def solve(self) -> tuple[Floats, Floats]:
+        """Return the (rows, players) Shapley values and the (rows,) base values."""
+        chain = self._chain
+        n_players = self._runs.n_players
+        n_rows = self._rows.numbers.shape[1]
+        # A box's mean is a polynomial in its own few players, so it needs few nodes.
+        t, weights = nodes(min(n_players, chain.depth))
+        t = np.append(t, 0.0)
+        together = max(1, min(n_rows, COLUMNS_AT_ONCE // len(t)))
+        chances = self._runs.spread(np.tile(t, (n_players, together)))
+        self._check_memory(chances.shape[1], n_rows)
+        n_patterns = min(n_rows, 2 ** (chain.depth + 1))
+        steps = self._steps(n_patterns * len(t)) + 2 * n_rows * (chain.depth + 1)
+        arguments = (self._rows, self._runs.at, chances, weights)
+        sums = chain.summation.run(interventional_values, steps, self._defer, *arguments)
+        return self._runs.gather(sums[:-1]).T.copy(), sums[-1]
+
+    def _coalition_sums(self, odds: Floats) -> CoalitionSums:
+        t = odds / (1 + odds)
+        self._check_memory(t.shape[1], t.shape[1])
+        arguments = (self._rows, self._runs.at, self._runs.spread(t))
+        steps = self._steps(t.shape[1])
+        sums = self._chain.summation.run(interventional_slopes, steps, self._defer, *arguments)
+        mean = sums[-1]
+        shown = t * (mean + self._runs.gather(sums[:-1]) / (1 + odds))
+        # The loops weigh coalitions by probabilities, and `CoalitionSums` by odds.
         exponents, rest = np.divmod(np.log1p(odds).sum(axis=0), LOG_2)
-        shown = t * (mean + slopes / (1 + odds))
         return CoalitionSums(mean * np.exp(rest), shown * np.exp(rest), exponents.astype(np.int64))
 
-    def solve(self) -> list[ShapleyValues]:
-        """Return each input's Shapley values. A box has few players, so it needs few nodes."""
-        players = self._runs.n_players
-        t, weights = nodes(min(players, self._chain.depth))
-        sums = self._sums(np.tile(np.append(t, 0.0), (players, 1)))
-        values = self._runs.gather((sums[:, :-1, :-1] * weights).sum(axis=2).T).T.copy()
-        return list(map(ShapleyValues, values, sums[:, -1, -1].tolist()))
+    def _steps(self, columns: int) -> float:
+        """Return about how many steps one box takes for so many columns."""
+        states = self._chain.most_states
+        return self._chain.depth * states * (states * padded(columns) / 8 + 4 * columns)
 
-    def _sums(self, t: Floats) -> Floats:
-        """Return `interventional_sums` at the (players, columns) t."""
-        chain, runs, rows, columns = self._chain, self._runs, self._factors.shape[1], t.shape[1]
-        numbers = (chain.depth + 4) * chain.width + 3 * rows * (len(runs.players) + 1)
-        chain.setting.check_memory(16 * padded(columns) * numbers, "One pass over the input")
-        steps = rows * chain.depth * chain.width * (chain.width * padded(columns) / 8 + 4 * columns)
-        arguments = (self._factors, runs.at, runs.spread(t))
-        return chain.sum_boxes(interventional_sums, steps, self._defer, *arguments)
+    def _check_memory(self, columns: int, results: int) -> None:
+        chain = self._chain
+        work = (chain.depth + 4) * chain.most_states * padded(columns)
+        sums = results * numbers_per_row(chain, self._runs)
+        chain.setting.check_memory(8 * (2 * work + sums), "One pass over the input")
+
+
+def numbers_per_row(chain: BoxChain, runs: PlayerRuns) -> int:
+    """Return how many numbers the pass holds for each row, on two threads."""
+    return 4 * (len(runs.players) + 1) + 2 * (chain.depth + 5) + 3 * len(runs.at)

@@ -55,13 +55,13 @@ class Factors:
 
     def at(self, numbers: Floats) -> Floats:
         """Return the (factors, numbers) values."""
-        slots = self._slots(numbers)
+        slots = self.slots(numbers)
         inside = (self.low[:, None] < numbers) & (numbers <= self.high[:, None])
         return self.weights @ np.where(slots < 0, inside, self.allowed[:, slots])
 
     def mean(self, numbers: Floats, counts: Floats) -> Floats:
         """Return the (factors,) means over numbers with these counts, without a large table."""
-        slots = self._slots(numbers)
+        slots = self.slots(numbers)
         ranged = slots < 0
         order = np.argsort(numbers[ranged], kind="stable")
         ordered, below = numbers[ranged][order], np.append(0.0, np.cumsum(counts[ranged][order]))
@@ -70,7 +70,7 @@ class Factors:
         listed = self.allowed[:, present] @ np.bincount(slot_of, counts[~ranged])
         return self.weights @ ((np.maximum(high - low, 0.0) + listed) / counts.sum())
 
-    def _slots(self, numbers: Floats) -> Ints:
+    def slots(self, numbers: Floats) -> Ints:
         """Return each number's column of `allowed`, or -1 if the range decides."""
         places = np.searchsorted(self.listed, numbers)
         is_listed = np.append(self.listed, np.nan)[places] == numbers
@@ -95,6 +95,11 @@ class Boxes:
     def depth(self) -> int:
         """The most features that one box depends on."""
         return int(np.diff(self.choices.indptr).max(initial=1))
+
+    @property
+    def largest_value(self) -> float:
+        """The size of the largest box, which sets the scale of rounding errors."""
+        return float(np.abs(self.values).max(initial=0.0))
 
     def to_form(self, numbers: Sequence[Floats]) -> LinearForm:
         """Return the sum of the boxes' pattern acceptors, with equal beginnings shared.

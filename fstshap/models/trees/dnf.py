@@ -70,7 +70,9 @@ class DisjointDNF(BoxModel):
         return collector.finish()
 
     def predict(self, symbols: Symbols) -> Scaled:
-        true = {k if value else -k for k, value in enumerate(self.numbers(symbols), 1)}
+        self.check_complete(symbols)
+        bits = self.numbers_of([symbols])[0].tolist()
+        true = {variable if bit else -variable for variable, bit in enumerate(bits, 1)}
         return Scaled(float(any(map(true.issuperset, self.clauses))))
 
     def describe(self) -> dict[str, str]:

@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from fstshap._numeric import Scaled
-from fstshap._types import Symbols
+from fstshap._types import Floats, Symbols
 from fstshap.errors import OptionError, listing, option
 from fstshap.formats.tables.cells import as_number, plain
 from fstshap.models.trees.boxes import BoxCollector, Boxes
 from fstshap.models.trees.features import MAX_FEATURES, Feature
+from fstshap.models.trees.forest import Forest
 from fstshap.models.trees.model import BoxModel
 from fstshap.models.trees.tree import Tree
+
+# Arrays of this size stay in the processor's cache.
+_LEAVES_AT_ONCE = 16_384
 
 
 class TreeEnsemble(BoxModel):
@@ -63,8 +67,27 @@ class TreeEnsemble(BoxModel):
         return collector.finish()
 
     def predict(self, symbols: Symbols) -> Scaled:
-        numbers = self.numbers(symbols)
-        return Scaled(math.fsum([self.offset, *(tree(numbers) for tree in self.trees)]))
+        return self.predict_many([symbols])[0]
+
+    def predict_many(self, strings: Sequence[Symbols]) -> list[Scaled]:
+        for symbols in strings:
+            self.check_complete(symbols)
+        return list(map(Scaled, self.predict_numbers(self.numbers_of(strings))))
+
+    def predict_numbers(self, numbers: Floats) -> list[float]:
+        """Return the score of each row of (rows, features) numbers, as the splits see them."""
+        if not self.trees:
+            return [self.offset] * len(numbers)
+        scores: list[float] = []
+        step = max(1, _LEAVES_AT_ONCE // len(self.trees))
+        for start in range(0, len(numbers), step):
+            leaves = self._forest.leaf_values(numbers[start : start + step])
+            scores += map(math.fsum, np.insert(leaves, 0, self.offset, axis=1).tolist())
+        return scores
+
+    @functools.cached_property
+    def _forest(self) -> Forest:
+        return Forest(self.trees)
 
     def describe(self) -> dict[str, str]:
         return {

@@ -31,8 +31,8 @@ def check_predictions(model: TreeEnsemble, source: Any, library: str, target_cla
     rows, outputs = _ask_source(model, source, library)
     theirs = _explained_output(outputs, source, model, target_class)
     allowed = _rounding(model, np.float32 if library == "xgboost" else np.float64)
-    for row, expected in zip(rows, theirs.tolist(), strict=True):
-        found = model.predict(model.canonical(row)).mantissa
+    ours = model.predict_many(list(map(model.canonical, rows)))
+    for row, expected, (found, _) in zip(rows, theirs.tolist(), ours, strict=True):
         if not abs(found - expected) <= allowed:
             raise ModelError(
                 f"This {name} gives the {model.score} {expected:.9g} for the row {listing(row)}, "

@@ -97,21 +97,20 @@ class BoxModel(Model):
             if not feature.knows(symbol)
         )
 
-    def numbers(self, symbols: Symbols) -> list[float]:
-        """Return what the splits see of a row of canonical symbols."""
+    def check_complete(self, symbols: Symbols) -> None:
+        """Refuse a row with a hidden feature, which has no prediction."""
         if None in symbols:
             raise InputError(
                 f"{self.features[symbols.index(None)].name} is None, which marks a hidden "
                 "feature. For a missing value, give NaN."
             )
-        return self.numbers_of([symbols])[0].tolist()
 
     def numbers_of(self, patterns: Sequence[Symbols]) -> Floats:
         """Return the (patterns, features) numbers that the splits see; NaN where hidden."""
         numbers = np.empty((len(patterns), len(self.features)))
         for parser, columns in self._columns_by_parser.items():
             symbols = [pattern[column] for pattern in patterns for column in columns]
-            numbers[:, columns] = parser.numbers(symbols).reshape(len(patterns), -1)
+            numbers[:, columns] = parser.numbers(symbols).reshape(len(patterns), len(columns))
         return numbers
 
     @functools.cached_property

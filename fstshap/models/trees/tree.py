@@ -59,13 +59,6 @@ class Tree:
         if not all(0 <= node < len(splits) and splits[node] for node in self.listed):
             raise ValueError("a list of categories belongs to no split")
 
-    def __call__(self, numbers: Sequence[float]) -> float:
-        """Return the value of the leaf that a row reaches."""
-        node = 0
-        while self.left.item(node) >= 0:
-            node = self.child(node, numbers[self.feature.item(node)])
-        return self.value.item(node)
-
     def child(self, node: int, number: float) -> int:
         """Return the node to which a split sends a number."""
         if math.isnan(number):

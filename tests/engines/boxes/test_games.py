@@ -15,7 +15,7 @@ import fstshap
 from fstshap import Baseline, DisjointDNF, Explainer, FstShapError, MarkovChain, load_model
 from fstshap.engines.boxes import chain as box_chain
 from fstshap.engines.boxes import engine as box_engine
-from fstshap.engines.boxes import runner
+from fstshap.engines.boxes import summation
 from tests.support import definition
 from tests.support.trees import assert_solves_focus, correlated, forest, random_dnf, tabulate
 
@@ -74,7 +74,7 @@ def test_a_focus_against_a_baseline(rng):
 @pytest.mark.parametrize("hop_numbers", [0, 100, 10**6])
 def test_a_batch_in_parts_with_hops_of_any_length(rng, monkeypatch, kind, hop_numbers):
     monkeypatch.setattr(box_chain, "_MOST_HOP_NUMBERS", hop_numbers)
-    monkeypatch.setattr(box_engine, "_MOST_ROWS", 25)
+    monkeypatch.setattr(box_engine, f"_MOST_{kind.upper()}_ROWS", 25)
     model, rows = load_model(fitted(rng, 6)[0]), rng.choice(SYMBOLS, (60, 6))
     for length in (None, 6):
         chain = MarkovChain(SYMBOLS, *definition.random_chain(rng, 3, length))
@@ -109,9 +109,9 @@ def test_python_compiled_code_and_threads_give_the_same_bits(rng, monkeypatch, k
     table = correlated(rng, 200, 19)
     model = load_model(forest(table, rng.normal(size=200), trees=2))
     background, found = MarkovChain.fit_table(table, bins=3), []
-    monkeypatch.setattr(runner, "_FEWEST_BOXES_TO_SHARE", 2)
+    monkeypatch.setattr(summation, "_FEWEST_BOXES_TO_SPLIT", 2)
     for steps, threads in ((np.inf, 1), (0, 1), (0, 2)):
-        monkeypatch.setattr(runner, "_MOST_PYTHON_STEPS", steps)
+        monkeypatch.setattr(summation, "_MOST_PYTHON_STEPS", steps)
         with threadpool_limits(threads):
             results = Explainer(model, background, kind=kind).explain_many(table[:3])
         found.append([[*result.values, result.base_value] for result in results])
@@ -193,7 +193,7 @@ def test_a_wide_row_stays_in_the_float_range(rng, kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_many_leaves_in_several_calls(rng, monkeypatch, kind):
-    monkeypatch.setattr(runner, "_STEPS_PER_CALL", 1e6)
+    monkeypatch.setattr(summation, "_STEPS_PER_CALL", 1e6)
     table = rng.choice(SYMBOLS, (1500, 11))
     model = load_model(forest(table, rng.normal(size=1500), trees=4, depth=None))
     chain = MarkovChain(SYMBOLS, *definition.random_chain(rng, 3, 11))

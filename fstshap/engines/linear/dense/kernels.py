@@ -5,13 +5,11 @@ These loops read the table and the window where they lie. Columns come in multip
 """
 
 # ruff: noqa: FBT001 - compiled calls go by position
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.extending import overload
 
-from fstshap._jit import kernel
+from fstshap._jit import kernel, replaces
 from fstshap._types import Floats, Ints
 from fstshap.engines.lanes import add_product, entry, makers, prefetch, store, times
 from fstshap.engines.linear.dense import recurrence
@@ -20,16 +18,6 @@ from fstshap.engines.linear.dense.recurrence import LANES
 zeros, load, _ = makers(LANES)
 # So many entries of matrices stay in the nearest cache, beside their blocks.
 _CACHED_ENTRIES = 2048
-
-
-def _replaces(operation: Callable[..., None]) -> Callable[[Any], Any]:
-    """Have compiled code take a function in place of one of NumPy's operations."""
-
-    def register(loops: Any) -> Any:
-        overload(operation, strict=False)(lambda *_types: loops)
-        return loops
-
-    return register
 
 
 @kernel
@@ -68,7 +56,7 @@ def _products(
             store(out, m * columns + column, d)
 
 
-@_replaces(recurrence.add_products)
+@replaces(recurrence.add_products)
 def _add_products(
     total: Floats, matrices: Floats, chosen: Ints, blocks: Floats, transposed: bool
 ) -> None:
@@ -78,7 +66,7 @@ def _add_products(
         _products(matrices, chosen, blocks, total, task)
 
 
-@_replaces(recurrence.multiply)
+@replaces(recurrence.multiply)
 def _multiply(matrices: Floats, blocks: Floats, products: Floats) -> None:
     every = np.arange(len(matrices))
     for term in range(len(matrices)):
@@ -86,13 +74,13 @@ def _multiply(matrices: Floats, blocks: Floats, products: Floats) -> None:
         _products(matrices, every, blocks, products[term], task)
 
 
-@_replaces(recurrence.add_scaled)
+@replaces(recurrence.add_scaled)
 def _add_scaled(total: Floats, factor: float, block: Floats) -> None:
     for place in range(0, total.size, LANES):
         store(total, place, add_product(load(total, place), factor, load(block, place)))
 
 
-@_replaces(recurrence.scale_columns)
+@replaces(recurrence.scale_columns)
 def _scale_columns(block: Floats, factors: Floats) -> None:
     for start in range(0, block.size, len(factors)):
         for column in range(0, len(factors), LANES):
