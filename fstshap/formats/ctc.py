@@ -1,0 +1,136 @@
+"""The two files of a CTC model's output: a NumPy array, and the names of its columns."""
+
+import io
+import json
+import math
+import os
+import re
+import tokenize
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fstshap._types import AnyPath
+from fstshap.errors import FormatError, OptionError, option
+from fstshap.formats.files import display_name, map_bytes
+from fstshap.formats.head import Head
+from fstshap.formats.read_options import ReadOptions
+from fstshap.formats.text import line_error, read_lines
+
+_HEADER_BYTES = 1 << 16
+_NUMBERED = re.compile(r"(.*?[^ \t]| |)[ \t]+([0-9]{1,9})[ \t]*")
+_SCORED = re.compile(r"(.+)\t-?[0-9.]+(e[-+]?[0-9]+)?")
+
+
+def recognize(head: Head) -> bool:
+    """Tell whether a file is in NumPy's format."""
+    return head.data.startswith(b"\x93NUMPY")
+
+
+def read_array(path: AnyPath, _options: ReadOptions) -> NDArray[Any]:
+    """Read a `.npy` file of numbers. Its header is checked before any memory is taken."""
+    with map_bytes(path) as data:
+        stream = io.BytesIO(data[:_HEADER_BYTES])
+        try:
+            is_first = np.lib.format.read_magic(stream) == (1, 0)
+            formats = np.lib.format
+            read_header = (
+                formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
+            )
+            shape, is_fortran, dtype = read_header(stream)
+        except (ValueError, TypeError, SyntaxError, tokenize.TokenError):
+            raise FormatError(
+                f"{display_name(path)} has a damaged header; write it again with numpy.save."
+            ) from None
+        if dtype.kind != "f":
+            raise FormatError(
+                f"{display_name(path)} holds {dtype.name} values. Save one array of log "
+                "probabilities, as floats, with numpy.save."
+            )
+        if min(shape, default=0) < 0 or len(data) - stream.tell() != dtype.itemsize * math.prod(
+            shape
+        ):
+            raise FormatError(
+                f"{display_name(path)} is not as long as one array of shape {shape}; write it "
+                "again with numpy.save."
+            )
+        flat = np.frombuffer(data[stream.tell() :], dtype)
+    return flat.reshape(shape, order="F" if is_fortran else "C")
+
+
+def load_vocabulary(source: Any, encoding: str | None = None) -> list[str]:
+    """Return each column's name, from a list, a mapping, a `SymbolTable` or a file.
+
+    A file is `vocab.json`, lines of a name and its number, SentencePiece's `.vocab`, or one name
+    on each line.
+    """
+    if isinstance(source, str | os.PathLike):
+        return _in_order(_read_vocabulary(source, encoding), display_name(source))
+    if hasattr(source, "num_symbols"):
+        source = dict(source)
+    return _in_order(
+        source.tolist() if isinstance(source, np.ndarray) else source, option("symbols")
+    )
+
+
+def _read_vocabulary(path: AnyPath, encoding: str | None) -> Any:
+    lines = [line for _, line in read_lines(path, encoding)]
+    while lines and not lines[-1]:
+        lines.pop()
+    text = "\n".join(lines)
+    if re.match(r'\s*[\[{]\s*"', text):
+        try:
+            return json.loads(text)
+        except json.JSONDecodeError as error:
+            problem = f"the JSON is cut short or damaged ({error.msg}); save it again."
+            raise line_error(path, error.lineno, problem) from None
+    numbered = [_NUMBERED.fullmatch(line) for line in lines if line]
+    pairs = [(match[1] or " ", int(match[2])) for match in numbered if match]
+    # SentencePiece's scores look like numbers where they are all 0.
+    if len(pairs) == len(numbered) and any(number for _, number in pairs):
+        return pairs
+    names = []
+    for number, line in enumerate(lines, 1):
+        scored = _SCORED.fullmatch(line)
+        name = scored[1] if scored else line.strip(" \t") or line[:1]
+        if not name or re.search(r".[ \t]", name):
+            problem = f"expected one name, as on the other lines, and found {line[:80]!r}."
+            raise line_error(path, number, problem)
+        names.append(name)
+    return names
+
+
+def _in_order(table: Any, where: str) -> list[str]:
+    """Return the names of a list, or of pairs of a name and a number in either order."""
+    items = list(table.items()) if isinstance(table, Mapping) else table
+    if isinstance(items, list | tuple) and items:
+        if all(isinstance(item, str) for item in items):
+            return list(items)
+        pairs = list(map(_number_and_name, items))
+        if None not in pairs:
+            return _by_number(sorted(filter(None, pairs)), where)
+    raise OptionError(
+        f"{where} is no vocabulary. Give the columns' names in order, or a mapping between names "
+        "and numbers. Of a vocab.json with several languages, give one language's part."
+    )
+
+
+def _number_and_name(item: Any) -> tuple[int, str] | None:
+    if isinstance(item, tuple) and len(item) == 2:
+        for number, name in (item, item[::-1]):
+            if isinstance(number, int | np.integer) and isinstance(name, str):
+                return int(number), name
+    return None
+
+
+def _by_number(pairs: list[tuple[int, str]], where: str) -> list[str]:
+    for column, (number, name) in enumerate(pairs):
+        if number != column:
+            raise OptionError(
+                f"{where} must number the columns 0, 1, 2 and so on, but {name!r} has {number} "
+                f"where {column} is due. If these are counts, as in fairseq's dict.ltr.txt, give "
+                "the names in the model's own order."
+            )
+    return [name for _, name in pairs]
