@@ -14,8 +14,10 @@ from fstshap.batch.job import Case, Job
 from fstshap.batch.many import as_case, as_cases, explain_all
 from fstshap.engines.base import GameOptions
 from fstshap.errors import FstShapError, PrecisionError
+from fstshap.explainer.one_model import ModelExplainer
 from fstshap.explainer.players import Request
 from fstshap.explainer.sums import explainer_for
+from fstshap.explainer.table_rows import TableValues, solve_table, stack_values
 from fstshap.explanation import Explanation
 from fstshap.formats.read_options import ReadOptions
 from fstshap.machines import Construction
@@ -167,9 +169,33 @@ class Explainer:
             >>> [found.prediction for found in explainer.explain_many(["12/15/2012", "12/45"])]
             [1.0, 0.0]
         """
+        asked = (groups, focus, versus, backgrounds, client)
+        is_plain = all(option is None for option in asked) and not interactions and n_jobs == 1
+        if is_plain and (table := self._solve_table(xs, progress=progress)):
+            return table.explanations(self.explain_many)
         job = Job(self, Request(_reusable(groups), focus, interactions)._asdict())
         cases = as_cases(xs, self.model.unit, versus=versus, backgrounds=backgrounds)
         return explain_all(job, cases, n_jobs=n_jobs, progress=progress, client=client)
+
+    def shap_values(self, xs: Iterable[AnyInput], *, progress: bool = False) -> Floats:
+        """Return the values of inputs of one length, as one (inputs, positions) array.
+
+        For the interventional values of trees, an array or a data frame then costs no Python
+        object for each row.
+
+        Example:
+            >>> explainer = fstshap.Explainer(fstshap.DisjointDNF([[1, 2]], n_variables=2))
+            >>> explainer.shap_values(np.array([[1, 1], [0, 1]])).round(3).tolist()
+            [[0.375, 0.375], [-0.375, 0.125]]
+        """
+        if table := self._solve_table(xs, progress=progress):
+            return table.values
+        return stack_values(self.explain_many(xs, progress=progress))
+
+    def _solve_table(self, xs: Any, *, progress: bool) -> TableValues | None:
+        if not isinstance(self._inner, ModelExplainer):
+            return None
+        return solve_table(self._inner, xs, progress=progress)
 
     def try_many(  # noqa: PLR0913 - options are keywords
         self,
