@@ -20,6 +20,8 @@ class Holds(enum.Enum):
     CLAUSES = "clauses, and the number of variables"
     XGBOOST = "XGBoost's document"
     LIGHTGBM = "LightGBM's lines"
+    KENLM = "a kenlm.Model"
+    FRAMES = "an array of a CTC model's output"
     SAVED = "a saved background, which `backgrounds` reads"
     TABLE = "rows, which are read for a background or for a model"
     TEXT = "an iterator of Transcript"

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError, check_choice
-from fstshap.formats import kaldi_script, lattices, ngram, openfst, transcripts, trees
+from fstshap.formats import ctc, kaldi_script, kenlm, lattices, ngram, openfst, transcripts, trees
 from fstshap.formats.base import Format, Holds, first_match
 from fstshap.formats.head import Head
 from fstshap.formats.read_options import ReadOptions
@@ -22,6 +22,8 @@ _ROWS = (
     *trees.ROWS,
     Format("chain", "saved background", Holds.SAVED, by_lines=_is_saved),
     *ngram.ROWS,
+    Format("kenlm", "KenLM binary", Holds.KENLM, kenlm.open_binary, by_bytes=kenlm.recognize),
+    Format("npy", "NumPy array", Holds.FRAMES, ctc.read_array, by_bytes=ctc.recognize),
     *lattices.ROWS,
     *openfst.ROWS,
     *kaldi_script.ROWS,
