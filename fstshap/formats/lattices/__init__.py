@@ -4,6 +4,7 @@ import functools
 
 from fstshap.formats.base import Format, Holds
 from fstshap.formats.lattices import kaldi, kaldi_binary, slf, slf_dialects, unread
+from fstshap.formats.openfst import kaldi_archive
 
 ROWS = (
     Format("slf", "HTK SLF lattice", Holds.LATTICES, slf.read, slf.recognize),
@@ -23,6 +24,14 @@ ROWS = (
         Holds.LATTICES,
         kaldi_binary.read,
         by_bytes=kaldi_binary.recognize,
+    ),
+    Format(
+        "kaldi-text-fsts",
+        "Kaldi text archive of FSTs",
+        Holds.MACHINES,
+        kaldi_archive.read_text,
+        kaldi_archive.recognize_text,
+        is_archive=True,
     ),
     *unread.ROWS,
 )

@@ -2,23 +2,27 @@
 
 An archive repeats a key, a space and an OpenFst vector file whose weights are pairs of costs. In
 the compact form, a count and that many transition ids follow each pair. Nothing gives an entry's
-size, so each is walked through, and damage to a count ends the reading.
+size, so each is walked through, and damage to a count ends the reading. After lattice-lmrescore,
+each entry may also carry the word list.
 """
 
+import dataclasses
 import functools
+import io
 import re
 import struct
 from collections.abc import Iterator
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fstshap._types import AnyPath
 from fstshap.automata.arcs import FST_MAGIC
-from fstshap.errors import FormatError
+from fstshap.automata.names import Names
+from fstshap.errors import FormatError, option
 from fstshap.formats.files import display_name, key_of_file, open_bytes
 from fstshap.formats.head import Head
-from fstshap.formats.lattices.kaldi import END, Names, build_lattice, name_labels
+from fstshap.formats.lattices.kaldi import END, Links, build_lattice, name_labels
 from fstshap.formats.lattices.scored import MAX_LINKS, Lattice, StoredLattice
 from fstshap.formats.read_options import ReadOptions
 
@@ -37,15 +41,21 @@ _START = re.compile(
 )
 _LONGEST_NAME = 4000
 _MOST_FRAMES = 1 << 24  # two days of speech on one arc
-_HAS_SYMBOLS = 3
+_MOST_WORDS = 50_000_000
+_SYMBOLS_MAGIC = struct.pack("<i", 2125658996)
+# The bits of the header's flags that announce a symbol table.
+_HAS_INPUT_SYMBOLS = 1
+_HAS_OUTPUT_SYMBOLS = 2
 _COUNTS = struct.Struct("<iiQqqq")
 
 
 class _Entry(NamedTuple):
-    """One lattice's records, less their transition ids."""
+    """One lattice's records. Of their transition ids, only the count is kept."""
 
     start: int
     cost_type: str
+    is_compact: bool
+    word_list: Names | None
     states: bytearray
     arcs: bytearray
 
@@ -57,13 +67,14 @@ def recognize(head: Head) -> bool:
 
 def read(path: AnyPath, options: ReadOptions) -> Iterator[StoredLattice]:
     """Stream the utterances of an archive. A lone lattice has its file's name for a key."""
-    name, names = display_name(path), options.input_names
+    name = display_name(path)
     with open_bytes(path) as stream:
         reader = _ArchiveReader(stream, name)
         while (stated := reader.key()) is not None:
             key = _decode_key(stated, options.encoding) or key_of_file(path)
             where = f"{name} (utterance {key[:60]!r})"
-            yield StoredLattice(key, functools.partial(_parse, reader.entry(key), where, names))
+            entry = reader.entry(key)
+            yield StoredLattice(key, functools.partial(_parse, entry, where, options.input_names))
 
 
 def _decode_key(key: bytes, encoding: str | None) -> str:
@@ -76,8 +87,12 @@ def _decode_key(key: bytes, encoding: str | None) -> str:
 class _ArchiveReader:
     """Walks through an archive, and holds one lattice at a time."""
 
-    def __init__(self, stream: IO[bytes], name: str) -> None:
-        self._stream, self._name, self._place = stream, name, "at its start"
+    def __init__(self, stream: io.BufferedReader, name: str) -> None:
+        self._stream = stream
+        self._name = name
+        self._place = "at its start"
+        # For each side, the bytes of the latest symbol table and what they hold.
+        self._tables: dict[int, tuple[bytes, Names]] = {}
 
     def key(self) -> bytes | None:
         """Read up to the end of the next magic number; return None at the end of the archive."""
@@ -97,47 +112,93 @@ class _ArchiveReader:
     def entry(self, key: str) -> _Entry:
         """Read the lattice that follows a key."""
         self._place = f"in utterance {key[:60]!r}"
-        fst_type, arc_type = self._string(), self._string()
+        fst_type = self._string()
+        arc_type = self._string()
         if fst_type != b"vector" or arc_type not in _ARC_TYPES:
             shown = (b"%s FST of %s" % (fst_type[:40], arc_type[:40])).decode("ascii", "replace")
             raise self._damaged(f"a lattice was expected, and this is a {shown!r}")
         _, flags, _, start, n_states, _ = _COUNTS.unpack(self._take(_COUNTS.size))
-        if flags & _HAS_SYMBOLS:
-            raise FormatError(
-                f"{self._name} has a symbol table {self._place}, and such lattices are not read. "
-                "Write them without it, as Kaldi's programs do."
-            )
         cost_type, is_compact = _ARC_TYPES[arc_type]
-        entry = _Entry(start, cost_type, bytearray(), bytearray())
-        self._body(entry, n_states, is_compact=is_compact)
+        inputs = self._symbol_table(flags & _HAS_INPUT_SYMBOLS)
+        outputs = self._symbol_table(flags & _HAS_OUTPUT_SYMBOLS)
+        # Only in the compact form are the input labels words too, and not transition ids.
+        word_list = outputs or (inputs if is_compact else None)
+        entry = _Entry(start, cost_type, is_compact, word_list, bytearray(), bytearray())
+        self._read_states(entry, n_states)
         self._place = f"after utterance {key[:60]!r}"
         return entry
 
-    def _body(self, entry: _Entry, n_states: int, *, is_compact: bool) -> None:
+    def _symbol_table(self, side: int) -> Names | None:
+        """Read the table of a side, if it has one. Entries repeat it, so it is parsed once."""
+        if not side:
+            return None
+        latest, names = self._tables.get(side, (b"", Names()))
+        shared = self._skip_same(latest)
+        if not latest or shared < len(latest):
+            latest, names = self._tables[side] = self._parse_table(bytearray(latest[:shared]))
+        return names
+
+    def _skip_same(self, expected: bytes) -> int:
+        """Step over bytes that equal the start of `expected`, and return how many."""
+        done = 0
+        while ahead := self._stream.peek()[: len(expected) - done]:
+            if not expected.startswith(ahead, done):
+                break
+            done += len(self._take(len(ahead)))
+            if done == len(expected):
+                break
+        return done
+
+    def _parse_table(self, data: bytearray) -> tuple[bytes, Names]:
+        """Read a symbol table, whose first bytes are already in `data`."""
+        position = 0
+
+        def take(size: int) -> bytearray:
+            nonlocal position
+            position += size
+            if position > len(data):
+                data.extend(self._take(position - len(data)))
+            return data[position - size : position]
+
+        def text() -> str:
+            size = int.from_bytes(take(4), "little")
+            if size > _LONGEST_NAME:
+                raise self._damaged("its symbol table is impossible")
+            return take(size).decode("utf-8", "backslashreplace")
+
+        if take(4) != _SYMBOLS_MAGIC:
+            raise self._damaged("the symbol table that it announces is missing")
+        text()  # the table's name
+        _, size = struct.unpack("<qq", take(16))
+        if not 0 <= size <= _MOST_WORDS:
+            raise self._damaged("its symbol table is impossible")
+        names = Names.from_pairs((text(), struct.unpack("<q", take(8))[0]) for _ in range(size))
+        return bytes(data), names
+
+    def _read_states(self, entry: _Entry, n_states: int) -> None:
         pair = 2 * np.dtype(entry.cost_type).itemsize
-        record = self._without_ids if is_compact else self._whole
         room = self._spend(MAX_LINKS, n_states)
         for _ in range(n_states):
-            entry.states.extend(record(pair, 8))
-            count = int.from_bytes(entry.states[-8:], "little", signed=True)
+            state = self._without_ids(pair, 8) if entry.is_compact else self._take(pair + 8)
+            entry.states.extend(state)
+            count = int.from_bytes(state[-8:], "little", signed=True)
             room = self._spend(room, count)
-            if is_compact:
+            if entry.is_compact:
                 for _ in range(count):
-                    entry.arcs.extend(record(8 + pair, 4))
+                    entry.arcs.extend(self._without_ids(8 + pair, 4))
             else:
                 entry.arcs.extend(self._take(count * (8 + pair + 4)))
 
-    def _whole(self, before: int, after: int) -> bytes:
-        return self._take(before + after)
-
     def _without_ids(self, before: int, after: int) -> bytes:
+        """Read a record that has this many bytes before the count of ids, and after the ids."""
         head = self._take(before + 4)
         frames = int.from_bytes(head[before:], "little")
         if frames > _MOST_FRAMES:
             raise self._damaged("the number of transition ids is impossible")
-        return head[:before] + self._take(4 * frames + after)[-after:]
+        return head + self._take(4 * frames + after)[-after:]
 
     def _spend(self, room: int, count: int) -> int:
+        """Return the states and arcs that the limit leaves after `count` more."""
         if not 0 <= count <= room:
             raise self._damaged(
                 f"it announces {count:,} states or arcs, and a lattice may have {MAX_LINKS:,} in "
@@ -164,10 +225,10 @@ class _ArchiveReader:
         )
 
 
-def _parse(entry: _Entry, where: str, names: Names) -> Lattice:
-    costs = ("costs", entry.cost_type, 2)
-    states = np.frombuffer(entry.states, np.dtype([costs, ("count", "<i8")]))
-    arcs = np.frombuffer(entry.arcs, np.dtype([("labels", "<i4", 2), costs, ("target", "<i4")]))
+def _parse(entry: _Entry, where: str, given: Names | None) -> Lattice:
+    weight = [("costs", entry.cost_type, 2), *[("frames", "<i4")] * entry.is_compact]
+    states = np.frombuffer(entry.states, np.dtype([*weight, ("count", "<i8")]))
+    arcs = np.frombuffer(entry.arcs, np.dtype([("labels", "<i4", 2), *weight, ("target", "<i4")]))
     if entry.start == -1:
         raise FormatError(f"{where}: the lattice is empty; decode it again.")
     with np.errstate(invalid="ignore"):  # widening a signalling NaN warns
@@ -185,5 +246,19 @@ def _parse(entry: _Entry, where: str, names: Names) -> Lattice:
     sources = np.append(np.repeat(every, states["count"]), every)
     targets = np.append(arcs["target"], np.full(len(states), END))
     labels = np.append(arcs["labels"][:, 1], np.zeros_like(every))
-    words = (labels, name_labels(labels, names, lambda _: where))
-    return build_lattice(where, entry.start, (sources, targets), words, weights)
+    if entry.is_compact:
+        frames = np.append(arcs["frames"], states["frames"])
+    else:
+        frames = np.append(arcs["labels"][:, 0] != 0, np.zeros_like(every))
+    names = name_labels(labels, given or entry.word_list, lambda _: where)
+    links = Links(sources, targets, labels, frames, weights)
+    lattice = build_lattice(where, entry.start, links, names)
+    own = entry.word_list or Names()
+    notes = lattice.notes
+    if any(own.get(label, word) != word for label, word in (names or {}).items()):
+        note = (
+            f"The lattices carry a word list that differs from {option('symbols')}, which is "
+            "used. Leave that out to use their own."
+        )
+        notes += (note,)
+    return dataclasses.replace(lattice, word_list=entry.word_list, notes=notes)

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from fstshap._types import AnyPath, Floats, Ints
 from fstshap.errors import FormatError
@@ -11,11 +11,27 @@ from fstshap.formats.text import line_error
 
 Lines = list[tuple[int, str]]
 
-# Of one lattice, with its nodes.
+# The most links and nodes, taken together, that one lattice may have.
 MAX_LINKS = 5_000_000
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+class Timing(NamedTuple):
+    """Where a lattice's words lie in the audio.
+
+    Attributes:
+        durations: (links,) how long each link lasts.
+        unit: That of `durations`. Kaldi counts frames, and does not store how long one is.
+        extent: When the word of a link is spoken: during "its link"; during the "next link" of
+            the path, as in PocketSphinx; or from its link "until the next word", as in a Kaldi
+            lattice whose links have not been aligned with its words.
+    """
+
+    durations: Floats
+    unit: Literal["seconds", "frames"]
+    extent: Literal["its link", "next link", "until the next word"]
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Lattice:
     """A word graph with its scores still apart. Scores are natural logs, and higher is better.
 
@@ -27,13 +43,15 @@ class Lattice:
         targets: Next nodes.
         labels: Words as numbers; 0 is no word.
         lines: The file's line for each link, if it has lines.
-        names: Label to word, if the words are known.
+        names: Label to word for the labels that it uses, if the words are known.
+        word_list: The same for all the recogniser's words, if the file holds that table.
         scores: The scores that the file has, under "acoustic", "lm" or its own names for others.
         scales: What multiplies each of `scores`, unless the user says otherwise.
         word_penalty: The file's own.
         posteriors: Link probabilities, where they must stand in for the scores.
         is_kaldi: Whether the scales are only the usual ones, and "lm" is a whole graph's score.
         unpenalized: The fillers that pay no word penalty.
+        timing: The times of its links, if the file has them.
         notes: Guesses made in reading it.
     """
 
@@ -43,14 +61,16 @@ class Lattice:
     sources: Ints
     targets: Ints
     labels: Ints
-    lines: Sequence[int]
+    lines: Sequence[int] = ()
     names: Mapping[int, str] | None
+    word_list: Mapping[int, str] | None = None
     scores: Mapping[str, Floats]
     scales: Mapping[str, float]
     word_penalty: float = 0.0
     posteriors: Floats | None = None
     is_kaldi: bool = False
     unpenalized: tuple[str, ...] = ()
+    timing: Timing | None = None
     notes: tuple[str, ...] = ()
 
 
