@@ -9,7 +9,7 @@ import numpy as np
 from fstshap._types import Ints, Symbol
 from fstshap.backgrounds.automaton import AutomatonBackground
 from fstshap.backgrounds.base import Background, Trellis
-from fstshap.errors import BackgroundError, InputError, option
+from fstshap.errors import BackgroundError, InputError, OptionError, option
 from fstshap.models.base import Model
 from fstshap.models.lattice.model import LatticeModel, spell_lengths
 
@@ -19,6 +19,16 @@ _PROJECTION = (
 )
 # Floats end near exp(-708). Paths lost below that are no part of an event above this.
 _LEAST_LOG_PROBABILITY = -600.0
+
+
+def wants_bigram(order: int | None) -> bool:
+    """Tell whether a lattice or another automaton is to be used as its bigram, and not whole."""
+    if order not in (None, 2):
+        raise OptionError(
+            f"{option('order')} is {order}, but a lattice or an automaton is used either whole or "
+            "as its bigram. Leave it out, or give 2."
+        )
+    return order == 2
 
 
 class LatticeBackground(AutomatonBackground):
@@ -42,14 +52,15 @@ class LatticeBackground(AutomatonBackground):
                 "Give another background."
             )
         super().__init__(model, markov=True)
-        self._lattice, self._keep_bigram = model, keep_bigram
+        self._lattice = model
+        self._keep_bigram = keep_bigram
         self.notes = (*model.notes, _PROJECTION)
 
     def __repr__(self) -> str:
         return f"<LatticeBackground of {self._lattice!r}>"
 
     def for_kind(self, kind: str) -> Background:
-        """Interventional values need no conditioning, and so no projection."""
+        """Return the whole lattice for interventional values, which need no conditioning."""
         if kind != "interventional" or self._keep_bigram:
             return self
         whole = copy.copy(self)
@@ -67,14 +78,15 @@ class LatticeBackground(AutomatonBackground):
         return super().trellis(length)
 
     def encode(self, pattern: Sequence[Symbol], trellis: Trellis) -> Ints:
-        """Also refuse a pattern so unlikely that the paths lost to underflow could matter."""
+        """Encode a pattern, unless it is so unlikely that paths lost to underflow could matter."""
         may_underflow = self._lattice.least_log_posterior < _LEAST_LOG_PROBABILITY / 2
         if may_underflow and all(symbol is None or symbol in self.code_of for symbol in pattern):
             self._check_probability(pattern, trellis)
         return super().encode(pattern, trellis)
 
     def _check_probability(self, pattern: Sequence[Symbol], trellis: Trellis) -> None:
-        belief, log_probability = np.ones((1, 1)), 0.0
+        belief = np.ones((1, 1))
+        log_probability = 0.0
         for position, symbol in enumerate(pattern):
             belief = trellis.moves[position].T @ belief
             if symbol is not None:

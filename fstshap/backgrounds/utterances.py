@@ -1,66 +1,73 @@
-"""`load_lattices`: each utterance of an archive, as a transcript, a model and a background."""
+"""One utterance of an archive, as a transcript, a model and a background."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from fstshap._types import AnyPath, Symbols
-from fstshap.backgrounds.lattice import LatticeBackground
-from fstshap.errors import FstShapError, OptionError, option
+from fstshap.backgrounds.base import Background
+from fstshap.backgrounds.lattice import LatticeBackground, wants_bigram
+from fstshap.errors import FstShapError
 from fstshap.formats.base import Format
 from fstshap.formats.files import rereadable
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import find_format
+from fstshap.models.base import Model
 from fstshap.models.lattice.archive import SpelledGraph, read_word_graphs
 from fstshap.models.lattice.model import LatticeModel
+from fstshap.options import ScoreName
 
 
-class Utterance:
-    """One lattice of an archive. It holds only that lattice's arrays, so it is cheap to pickle.
-
-    Attributes:
-        key: Its name in the archive.
-        words: The words of its best path.
-        notes: Choices made in reading it that the user should hear of.
-    """
+class UtteranceData:
+    """All of `fstshap.Utterance` that explanations need. That class adds the diagnosis."""
 
     def __init__(self, key: str, spelled: SpelledGraph, normalize: str | None = None) -> None:
         self.key = key
         self.words: Symbols = spelled.words
         self.notes = spelled.graph.notes
-        self._spelled, self._normalize = spelled, normalize
+        self._spelled = spelled
+        self._normalize = normalize
 
     def __repr__(self) -> str:
         return f"<Utterance {self.key!r}: {' '.join(map(str, self.words))}>"
 
-    def model(self, *, score: str | None = None, reject_cost: float | None = None) -> LatticeModel:
-        """Return the lattice as a model; by default, the posterior of a word string."""
-        options = ReadOptions(
-            score=score,
-            reject_cost=reject_cost,
-            token_type=self._spelled.token_type,
-            normalize=self._normalize,
-        )
-        return LatticeModel(self._spelled.graph, options, self.key)
+    def model(self, *, score: ScoreName | None = None, reject_cost: float | None = None) -> Model:
+        """Return the lattice as a model. By default it gives the posterior of a word string.
 
-    def background(self, *, order: int | None = None) -> LatticeBackground:
-        """Return the lattice as a background. With order 2, every kind uses its bigram."""
-        if order not in (None, 2):
-            raise OptionError(
-                f"{option('order')} is {order}, but a lattice is used either whole or as its "
-                "bigram. Leave it out, or give 2."
-            )
-        return LatticeBackground(self.model(), keep_bigram=order == 2)
+        Args:
+            score: As in `load_model`.
+            reject_cost: Likewise.
+
+        Example:
+            >>> lattices = fstshap.load_lattices("data/command.slf")
+            >>> round(next(lattices).model()("turn on the kitchen light"), 2)
+            0.35
+        """
+        options = ReadOptions(token_type=self._spelled.token_type, normalize=self._normalize)
+        model = LatticeModel(self._spelled.graph, options, self.key)
+        is_default = score is None and reject_cost is None
+        return model if is_default else model.scored(score, reject_cost=reject_cost)
+
+    def background(self, *, order: int | None = None) -> Background:
+        """Return the lattice as a background: the recogniser's alternatives to an input.
+
+        Args:
+            order: With 2, interventional values use the lattice's bigram, as conditional ones do.
+        """
+        return LatticeBackground(self.model(), keep_bigram=wants_bigram(order))
+
+
+Utterance = UtteranceData
 
 
 def load_lattices(  # noqa: PLR0913 - options are keywords
     path: AnyPath,
     *,
     symbols: Any = None,
-    token_type: str | None = None,
+    token_type: Any = None,
     acoustic_scale: float | None = None,
     lm_scale: float | None = None,
     word_penalty: float | None = None,
-    normalize: str | None = None,
+    normalize: Any = None,
     encoding: str | None = None,
     file_format: str | None = None,
     on_error: Callable[[str, FstShapError], None] | None = None,

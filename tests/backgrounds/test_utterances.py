@@ -6,7 +6,7 @@ import pytest
 
 import fstshap
 from fstshap.automata.arcs import ArcTable
-from fstshap.backgrounds.utterances import load_lattices
+from fstshap.diagnosis.utterance import load_lattices
 from fstshap.errors import BackgroundError, FormatError, OptionError
 from fstshap.formats.openfst.far import write_far
 from tests.support.definition import assert_solves, game
@@ -48,9 +48,12 @@ def test_each_utterance_is_a_transcript_a_model_and_a_background(rng, tmp_path, 
     options = write_archive(tmp_path / "all", form, lattices)
     lm = fstshap.load_model(DATA / "commands.arpa")
     utterances = load_lattices(tmp_path / "all", symbols=LARGE_VOCABULARY, **options)
-    for sent, (key, links) in zip(map(pickle.dumps, utterances), lattices.items(), strict=True):
-        assert len(sent) < 4000
-        utterance, posterior = pickle.loads(sent), posteriors(paths(links))
+    sent = pickle.dumps(list(utterances))
+    # A batch carries the text of the vocabulary once, and a model does not carry it at all.
+    assert len(sent) < len(" ".join(LARGE_VOCABULARY.values())) + 4000 * len(lattices)
+    for utterance, (key, links) in zip(pickle.loads(sent), lattices.items(), strict=True):
+        assert len(pickle.dumps(utterance.model())) < 20_000
+        posterior = posteriors(paths(links))
         assert (utterance.key, utterance.words) == (key, max(paths(links))[1])
         model, x = utterance.model(), utterance.words
         assert {words: model(words) for words in posterior} == pytest.approx(posterior, rel=1e-9)

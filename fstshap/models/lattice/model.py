@@ -1,7 +1,8 @@
 """A lattice as a model (the posterior of a word string) and as an input (its best path)."""
 
+import dataclasses
 import functools
-import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
@@ -13,46 +14,64 @@ from fstshap.automata.binary import fst_to_table
 from fstshap.errors import FormatError, FstShapError, OptionError, listing, option
 from fstshap.formats.base import Format
 from fstshap.formats.files import display_name
-from fstshap.formats.lattices.scored import StoredLattice
 from fstshap.formats.openfst.far import choose_entry
 from fstshap.formats.read_options import ReadOptions
+from fstshap.models.base import Model, Question
+from fstshap.models.fst.machine import Machine
 from fstshap.models.fst.model import FstModel
-from fstshap.models.lattice.archive import read_word_graphs, weigh
-from fstshap.models.lattice.word_graph import WordGraph, table_to_graph
-from fstshap.tokens import join_tokens
+from fstshap.models.lattice.archive import Speller, read_word_graphs
+from fstshap.models.lattice.sausage import cheapest_spelling
+from fstshap.models.lattice.weighing import table_to_graph
+from fstshap.models.lattice.word_graph import WordGraph
+from fstshap.tokens import Tokenizer, join_tokens
 
 _KEYS_LISTED = 40
+# Latin, Greek and Cyrillic, which put spaces between words.
+_SPACED_LETTER = "[A-Za-z\u00c0-\u052f]"
 
 
 class LatticeModel(FstModel):
-    """The share of a lattice's weight that lies on the paths which spell the input."""
+    """The share of a lattice's weight that lies on the paths which spell the input.
+
+    Args:
+        graph: The weighed lattice.
+        options: Give the score, and how labels spell tokens.
+        key: The utterance's name in its archive.
+        machine: The graph's posterior, if another model of it has made that already.
+    """
 
     is_lattice = True
 
-    def __init__(self, graph: WordGraph, options: ReadOptions, key: str | None = None) -> None:
+    def __init__(
+        self,
+        graph: WordGraph,
+        options: ReadOptions,
+        key: str | None = None,
+        machine: Machine | None = None,
+    ) -> None:
         options.allow_only("a lattice", "key", "score", "reject_cost")
         if options.score == "decision":
             raise OptionError(f"{option('score', 'decision')} does not apply to a lattice.")
-        # Pushing leaves each arc its probability, however large the decoder's scores were.
-        pushed = graph.table.to_fst().push(delta=0.0, remove_total_weight=True)
-        table = fst_to_table(pushed).replace(input_symbols=graph.table.input_symbols)
-        super().__init__(table, options.replace(score=options.score or "weight", symbols=None))
-        self._graph, self._key = graph, key
+        options = options.replace(score=options.score or "weight", symbols=None)
+        super().__init__(machine or Machine.from_table(_posterior(graph), options), options)
+        self.tokenizer = _keeping_words_whole(self.tokenizer)
         self.notes = graph.notes
+        self._graph = graph
+        self._key = key
 
     def __repr__(self) -> str:
-        return f"<LatticeModel: {self._size}>"
+        return f"<LatticeModel: {self.machine.size}>"
 
-    @property
-    def _size(self) -> str:
-        return f"{self._table.n_states:,} states, {self._table.n_arcs:,} arcs"
+    def _for_question(self, question: Question) -> Model:
+        options = self._options.replace(**question._asdict())
+        return LatticeModel(self._graph, options, self._key, self.machine)
 
     @functools.cached_property
     def lengths(self) -> tuple[int, ...]:
         """The numbers of tokens that its paths have."""
         table = self._graph.table
         counts = table.ilabels != 0
-        if self._spelling.kind == "byte":
+        if self.machine.inputs.kind == "byte":
             counts &= table.ilabels >> 6 != 2  # a UTF-8 continuation starts no character
         ahead = [int(cost < np.inf) for cost in table.finals]  # bit k: a path of k tokens
         arcs = zip(table.sources.tolist(), table.targets.tolist(), counts.tolist(), strict=True)
@@ -64,7 +83,7 @@ class LatticeModel(FstModel):
     @functools.cached_property
     def least_log_posterior(self) -> float:
         """The log of the posterior of its least likely link."""
-        table = self._table
+        table = self.machine.table
         reached = np.array(list(map(float, pynini.shortestdistance(table.to_fst(), delta=0.0))))
         return -float((reached[table.sources] + table.costs).max(initial=0.0))
 
@@ -77,23 +96,22 @@ class LatticeModel(FstModel):
             The parts as scaled, such as "acoustic" and "language model", or None; and notes. A
             part above 0 favours `ours`. They sum to the whole, unless a note says otherwise.
         """
-        graph, paths, absent = self._graph, [], []
+        graph = self._graph
+        paths = []
+        absences = []
         for words in (ours, theirs):
-            labels = self._spelling.spell_all(words)
-            path = None if labels is None else graph.best_arcs_spelling(labels)
+            labels = self.machine.inputs.spell_all(words)
+            path = None if labels is None else cheapest_spelling(graph, labels)
             if path is None:
-                absent.append(self._absence(words))
-            paths.append(path)
-        if absent:
-            return None, tuple(dict.fromkeys(absent))
-        parts = {
-            name: math.fsum([*scores[paths[0]], *-scores[paths[1]]])
-            for name, scores in graph.parts.items()
-        }
-        return parts or None, (graph.parts_note,) if graph.parts_note else ()
+                absences.append(self._absence(words))
+            else:
+                paths.append(path)
+        if absences:
+            return None, tuple(dict.fromkeys(absences))
+        return graph.parts_between(*paths) or None, (graph.parts_note,) if graph.parts_note else ()
 
     def _absence(self, words: Symbols) -> str:
-        lacking = [word for word in dict.fromkeys(words) if not self._spelling.knows(word)]
+        lacking = [word for word in dict.fromkeys(words) if not self.machine.inputs.knows(word)]
         reason = f"no path has {listing(lacking)}" if lacking else "no one path has those words"
         return f"{join_tokens(words, self.unit)!r} is not in the lattice: {reason}."
 
@@ -102,13 +120,13 @@ class LatticeModel(FstModel):
         if self._key is not None:
             facts["utterance"] = self._key
         facts |= {
-            "size": f"{self._size}, as a trimmed acceptor",
+            "size": f"{self.machine.size}, as a trimmed acceptor",
             "log score": self._graph.weighting,
             "path lengths": spell_lengths(self.lengths),
             "tokens": super().describe()["tokens"],
         }
         try:
-            best = self._spelling.read(self._graph.best_labels())
+            best = self.machine.inputs.read(self._graph.best_labels())
         except ValueError:  # the labels spell no text, so there is none to show
             return facts
         return facts | {
@@ -119,10 +137,10 @@ class LatticeModel(FstModel):
 
 def read_lattice_model(path: AnyPath, found: Format, options: ReadOptions) -> LatticeModel:
     """Read the utterance `options.key` of an SLF file or a Kaldi archive, or its only one."""
-    key, parse = _choose(path, found.read(path, options), options.key)
-    graph = weigh(parse(), options)
-    token_type = "label" if graph.table.input_symbols is None else "symbol"
-    return LatticeModel(graph, options.replace(token_type=token_type), key)
+    entries = ((entry.key, entry) for entry in found.read(path, options))
+    key, parse = choose_entry(entries, options.key, display_name(path), "lattice")
+    spelled = Speller(options).spell_lattice(parse())
+    return LatticeModel(spelled.graph, options.replace(token_type=spelled.token_type), key)
 
 
 def table_to_lattice_model(table: ArcTable, options: ReadOptions, name: str) -> LatticeModel:
@@ -139,7 +157,7 @@ def best_paths(
     options: ReadOptions,
     on_note: Callable[[str], None] | None = None,
 ) -> Iterator[tuple[str, Symbols | FstShapError]]:
-    """Stream (key, words) for each utterance, as `read_word_graphs` streams the whole."""
+    """Stream each utterance's key with the words of its best path, or else with its error."""
     for key, entry in read_word_graphs(path, found, options, on_note):
         yield key, entry if isinstance(entry, FstShapError) else entry.words
 
@@ -177,6 +195,19 @@ def spell_lengths(lengths: tuple[int, ...]) -> str:
     )
 
 
-def _choose(path: AnyPath, utterances: Iterator[StoredLattice], key: str | None) -> StoredLattice:
-    entries = ((utterance.key, utterance) for utterance in utterances)
-    return choose_entry(entries, key, display_name(path), "lattice")
+def _posterior(graph: WordGraph) -> ArcTable:
+    """Push the weights, which leaves each arc its probability however large the scores were."""
+    pushed = graph.table.to_fst().push(delta=0.0, remove_total_weight=True)
+    return fst_to_table(pushed).replace(input_symbols=graph.table.input_symbols)
+
+
+def _keeping_words_whole(tokenizer: Tokenizer) -> Tokenizer:
+    """Where there is no word list, doubt that a lattice of "I" and "a" is one of characters.
+
+    Unspaced text is still cut into characters, but not a word with a letter that the lattice lacks.
+    """
+    if not tokenizer.unspaced or tokenizer.piece is not None:
+        return tokenizer
+    known = "|".join(map(re.escape, tokenizer.names))
+    piece = re.compile(rf"^(?=.*(?!{known}){_SPACED_LETTER}).+|.", re.DOTALL)
+    return dataclasses.replace(tokenizer, piece=piece)

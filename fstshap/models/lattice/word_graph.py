@@ -1,48 +1,29 @@
-"""From a lattice's separate scores to one acyclic acceptor of words."""
+"""A lattice as one acyclic acceptor of words, and its best paths in double precision."""
 
-import collections
-import re
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pynini
-from scipy import sparse
 
 from fstshap._types import Floats
 from fstshap.automata.arcs import ArcTable
-from fstshap.automata.binary import fst_to_table
-from fstshap.errors import FormatError, OptionError, listing, option
-from fstshap.formats.lattices.scored import Lattice
-from fstshap.formats.read_options import ReadOptions
+from fstshap.formats.lattices.scored import Timing
 
-_MARKER = re.compile(r"!(null|enter|exit|sent_start|sent_end)|</?s>|<eps>", re.IGNORECASE)
-_DISAMBIGUATION = re.compile(r"#[0-9]+|#nonterm\S+")
-# Not every bracketed word is a filler: <unk> and [unk] stand for words.
-_NOISE = "sil|silence|noise|speech|spoken_noise|vocalized-noise|laughter"
-_FILLER = re.compile(rf"!sil|-pau-|\+\+.+\+\+|<({_NOISE})>|\[({_NOISE})\]", re.IGNORECASE)
-_SCALE_OPTIONS = {"acoustic": "acoustic_scale", "lm": "lm_scale"}
-# Far past any real score, and far enough from overflow for sums along a path.
-_LARGEST_SCORE = 1e200
-# A sum that passes this keeps fewer than six decimals, and posteriors rest on those.
-_LARGEST_PRECISE = 1e9
-_PART_NAMES = {"lm": "language model"}
-_ACOUSTIC_ALONE = (
-    "The lattice stores neither language-model scores nor the scale of its acoustic ones, so only "
-    "the acoustic part is shown, unscaled. It is not a share of the whole difference."
-)
-_GRAPH_COST = (
-    "The language-model part is Kaldi's graph cost, which also holds the scores of pronunciations "
-    "and transitions."
-)
-_ONE_SCORE = (
-    "The difference cannot be split into acoustic and language-model parts, because the lattice "
-    "does not store both scores."
-)
-_POSTERIOR_NOTE = (
-    "The lattice has no language-model scores, so its link posteriors (p=) weigh the paths. "
-    "The best path can then differ from the decoder's own transcript."
-)
+# The numbers of a path's arcs, in order.
+Path = list[int]
+
+
+class LanguageModelTerm(NamedTuple):
+    """The part of each arc's cost that the language-model weight multiplies.
+
+    Attributes:
+        weight: The weight in use, which is the language model's scale over the acoustic scale.
+        costs: (arcs,) what one more unit of weight adds to each cost.
+    """
+
+    weight: float
+    costs: Floats
 
 
 class WordGraph(NamedTuple):
@@ -54,6 +35,8 @@ class WordGraph(NamedTuple):
         notes: Choices made that the user should hear of.
         parts: (arcs,) log scores under the names that users see.
         parts_note: What the user should hear when the parts are shown, or why there are none.
+        lm_term: Is there if the lattice stores acoustic and language-model scores apart.
+        timing: Is there if it stores times.
     """
 
     table: ArcTable
@@ -61,213 +44,72 @@ class WordGraph(NamedTuple):
     notes: tuple[str, ...]
     parts: Mapping[str, Floats]
     parts_note: str = ""
+    lm_term: LanguageModelTerm | None = None
+    timing: Timing | None = None
+
+    def best_path(self) -> Path:
+        """Return the cheapest path. A tie is always settled the same way."""
+        return WaysToEnd(self.table).path_from(self.table.start)
 
     def best_labels(self) -> list[int]:
         """Return the words of the cheapest path."""
-        return [label for label in self.table.ilabels[self.best_arcs()].tolist() if label]
+        return self.labels_on(self.best_path())
 
-    def best_arcs(self) -> list[int]:
-        """Return the arcs of the cheapest path. A tie is always settled the same way."""
+    def labels_on(self, path: Path) -> list[int]:
+        """Return the words of a path."""
+        return [label for label in self.table.ilabels[path].tolist() if label]
+
+    def costs_on(self, path: Path) -> list[float]:
+        """Return the cost of each arc of a path, and then the final cost."""
         table = self.table
-        costs, ahead = table.costs.tolist(), table.finals.tolist()
-        sources, targets = table.sources.tolist(), table.targets.tolist()
-        choice = [-1] * table.n_states
+        last_state = table.targets[path[-1]] if path else table.start
+        return [*table.costs[path].tolist(), float(table.finals[last_state])]
+
+    def parts_between(self, path: Path, other: Path) -> dict[str, float]:
+        """Return each part of the log score of one path, less that of another."""
+        return {
+            name: math.fsum(np.append(scores[path], -scores[other]).tolist())
+            for name, scores in self.parts.items()
+        }
+
+    def with_arcs(self, table: ArcTable, old_arcs: Sequence[int] | np.ndarray) -> "WordGraph":
+        """Return a copy with another table, whose arcs had the numbers `old_arcs` in this one."""
+        lm_term = self.lm_term
+        timing = self.timing
+        return self._replace(
+            table=table,
+            parts={name: scores[old_arcs] for name, scores in self.parts.items()},
+            lm_term=lm_term and lm_term._replace(costs=lm_term.costs[old_arcs]),
+            timing=timing and timing._replace(durations=timing.durations[old_arcs]),
+        )
+
+
+class WaysToEnd:
+    """The cheapest way from each state to a final one, in a table ordered as a `WordGraph`'s.
+
+    Attributes:
+        costs: The cost of that way, for each state.
+    """
+
+    def __init__(self, table: ArcTable) -> None:
+        arc_costs = table.costs.tolist()
+        sources = table.sources.tolist()
+        targets = table.targets.tolist()
+        costs: list[float] = table.finals.tolist()
+        first_arcs = [-1] * table.n_states
         for arc in reversed(range(table.n_arcs)):
-            cost = costs[arc] + ahead[targets[arc]]
-            if cost <= ahead[sources[arc]]:
-                ahead[sources[arc]], choice[sources[arc]] = cost, arc
-        path, state = [], table.start
-        while choice[state] >= 0:
-            path.append(choice[state])
-            state = targets[path[-1]]
-        return path
+            cost = arc_costs[arc] + costs[targets[arc]]
+            if cost <= costs[sources[arc]]:
+                costs[sources[arc]] = cost
+                first_arcs[sources[arc]] = arc
+        self.costs = costs
+        self._first_arcs = first_arcs
+        self._targets = targets
 
-    def best_arcs_spelling(self, labels: Sequence[int]) -> list[int] | None:
-        """Return the arcs of the cheapest path that spells `labels`, if there is one."""
-        table = self.table
-        usable = np.flatnonzero(np.isin(table.ilabels, [0, *labels]))
-        columns = (table.sources, table.targets, table.ilabels, table.costs)
-        # For each state: the number of labels read, to the least cost and the last arc.
-        reached: dict[int, dict[int, tuple[float, int]]] = collections.defaultdict(dict)
-        reached[table.start][0] = (0.0, -1)
-        wanted = [*labels, None]
-        rows = zip(usable.tolist(), *(column[usable].tolist() for column in columns), strict=True)
-        for arc, source, target, label, cost in rows:
-            for read, (so_far, _) in reached[source].items():
-                if label in (0, wanted[read]):
-                    after, way = read + bool(label), (so_far + cost, arc)
-                    reached[target][after] = min(way, reached[target].get(after, way))
-        read = len(labels)
-        ends = [(at[read][0] + table.finals[s], s) for s, at in reached.items() if read in at]
-        total, state = min(ends, default=(np.inf, -1))
-        if total == np.inf:
-            return None
+    def path_from(self, state: int) -> Path:
+        """Return the arcs of the way from a state."""
         path = []
-        while (arc := reached[state][read][1]) >= 0:
+        while (arc := self._first_arcs[state]) >= 0:
             path.append(arc)
-            state, read = int(table.sources[arc]), read - bool(table.ilabels[arc])
-        return path[::-1]
-
-
-def is_word(name: str) -> bool:
-    """Tell whether a name is a word, and not a marker, a filler or a disambiguation symbol."""
-    return not any(pattern.fullmatch(name) for pattern in (_MARKER, _FILLER, _DISAMBIGUATION))
-
-
-def lattice_to_graph(lattice: Lattice, options: ReadOptions) -> WordGraph:
-    """Weigh an SLF or Kaldi lattice. An option replaces what the file says."""
-    size = max(lattice.sources.max(), lattice.targets.max(), lattice.end) + 1
-    finals = np.where(np.arange(size) == lattice.end, 0.0, np.inf)
-    arcs = (lattice.sources, lattice.labels, lattice.labels, np.zeros(len(lattice.labels)))
-    table = ArcTable(lattice.start, finals, *arcs, lattice.targets, input_symbols=lattice.names)
-    if lattice.posteriors is None:
-        graph, penalty = _by_scores(table, lattice, options), lattice.word_penalty
-    else:
-        _refuse_scales(options, lattice.where, "its link posteriors (p=) stand in for its scores")
-        graph, penalty = _by_posteriors(table, lattice, lattice.posteriors), 0.0
-    if options.word_penalty is not None:
-        penalty = options.word_penalty
-    graph = _words_only(graph, penalty, lattice.unpenalized)
-    return _sort(graph._replace(notes=lattice.notes + graph.notes), lattice.where, lattice.lines)
-
-
-def table_to_graph(table: ArcTable, options: ReadOptions, name: str) -> WordGraph:
-    """Read an FST as a lattice. As in Kaldi, the words are on its output side."""
-    table.check_weights(name)
-    _refuse_scales(options, name, "an FST has one cost on each arc, already scaled")
-    names = options.output_names or options.input_names or table.output_symbols
-    notes: tuple[str, ...] = ()
-    if np.array_equal(table.ilabels, table.olabels):
-        names = names or table.input_symbols
-    else:
-        notes = ("The lattice is a transducer, so its output labels are taken as the words.",)
-    words = table.replace(ilabels=table.olabels, arc_type="log64", input_symbols=names)
-    graph = WordGraph(words, "the FST's costs", notes, {}, _ONE_SCORE)
-    return _sort(_words_only(graph, options.word_penalty or 0.0), name)
-
-
-def _by_scores(table: ArcTable, lattice: Lattice, options: ReadOptions) -> WordGraph:
-    scales = dict(lattice.scales)
-    for name, option_name in _SCALE_OPTIONS.items():
-        if (scale := getattr(options, option_name)) is None:
-            continue
-        if name not in scales:
-            raise _cannot_apply(option_name, lattice.where, f"it has no {name} scores")
-        if scale < 0:
-            raise OptionError(f"{option(option_name)} is {scale:g}; give 0 or more.")
-        scales[name] = scale
-    parts = {}
-    with np.errstate(over="ignore", invalid="ignore"):  # refused in _sort
-        for name, scores in lattice.scores.items():
-            scaled = np.clip(scales[name] * scores, -_LARGEST_SCORE, _LARGEST_SCORE)
-            parts[_PART_NAMES.get(name, name)] = np.where(scores > -np.inf, scaled, -np.inf)
-    table = table.replace(costs=table.costs - sum(parts.values()))
-    terms = [f"{scale:g} x {name}" for name, scale in scales.items()]
-    weighting = " + ".join(terms) or "none; all paths are equally likely"
-    notes: tuple[str, ...] = ()
-    if lattice.is_kaldi and options.acoustic_scale is None:
-        note = (
-            f"Kaldi lattices store no scale, so the usual {scales['acoustic']:g} multiplies the "
-            f"acoustic costs. Change it with {option('acoustic_scale')}."
-        )
-        notes = (note,)
-    if "acoustic" not in scales or scales.keys().isdisjoint(("lm", "n-gram")):
-        return WordGraph(table, weighting, notes, {}, _ONE_SCORE)
-    return WordGraph(table, weighting, notes, parts, _GRAPH_COST if lattice.is_kaldi else "")
-
-
-def _by_posteriors(table: ArcTable, lattice: Lattice, posteriors: Floats) -> WordGraph:
-    """A link's share of what leaves its node is the chance of taking it from there."""
-    used = posteriors > 0
-    leaving = np.bincount(lattice.sources, posteriors)[lattice.sources]
-    costs = np.full(len(posteriors), np.inf)
-    costs[used] = np.log(leaving[used]) - np.log(posteriors[used])
-    weighed = (table.replace(costs=costs), "link posteriors (p=)", (_POSTERIOR_NOTE,))
-    acoustic = lattice.scores.get("acoustic")
-    if acoustic is None or not np.isfinite(acoustic[used]).all():
-        return WordGraph(*weighed, {}, _ONE_SCORE)
-    return WordGraph(*weighed, {"acoustic, unscaled": acoustic}, _ACOUSTIC_ALONE)
-
-
-def _refuse_scales(options: ReadOptions, where: str, reason: str) -> None:
-    for name in _SCALE_OPTIONS.values():
-        if getattr(options, name) is not None:
-            raise _cannot_apply(name, where, reason)
-
-
-def _cannot_apply(name: str, where: str, reason: str) -> OptionError:
-    return OptionError(f"{where}: {option(name)} cannot apply, because {reason}. Leave it out.")
-
-
-def _words_only(graph: WordGraph, penalty: float, unpenalized: Sequence[str] = ()) -> WordGraph:
-    """Charge the word penalty, and blank the labels that are not words."""
-    table, weighting, notes, parts, parts_note = graph
-    names = table.input_symbols or {}
-    used = {x: names[x] for x in np.unique(table.ilabels).tolist() if x and x in names}
-    fillers, helpers = _matching(used, _FILLER), _matching(used, _DISAMBIGUATION)
-    silent = [0, *_matching(used, _MARKER), *helpers]
-    # HTK and Kaldi charge for fillers too, and the best path should be the one that they find.
-    free = silent + [label for label in fillers if used[label] in unpenalized]
-    penalties = np.where(np.isin(table.ilabels, free), 0.0, penalty)
-    labels = np.where(np.isin(table.ilabels, silent + fillers), 0, table.ilabels)
-    if penalty:
-        weighting += f", and {penalty:g} for each word"
-    if penalty and len(parts) > 1:
-        parts = {**parts, "word penalty": penalties}
-    for kind, found in (("fillers", fillers), ("disambiguation symbols", helpers)):
-        if found:
-            notes += (f"These {kind} are not counted as words: {listing(map(used.get, found))}.",)
-    table = table.replace(ilabels=labels, costs=table.costs - penalties)
-    return WordGraph(table, weighting, notes, parts, parts_note)
-
-
-def _sort(graph: WordGraph, where: str, lines: Sequence[int] = ()) -> WordGraph:
-    """Trim the graph, and put its states in order."""
-    table, costs = graph.table, graph.table.costs
-    if not (np.abs(costs[costs != np.inf]) < _LARGEST_SCORE).all():
-        raise FormatError(f"{where}: a scaled score passes {_LARGEST_SCORE:g}; lower the scales.")
-    # The output labels carry each arc's number through OpenFst.
-    table = table.replace(olabels=np.arange(table.n_arcs))
-    fst = table.select(costs < np.inf).to_fst().connect()
-    if not fst.num_states():
-        raise FormatError(
-            f"{where}: no path leads through the lattice. It is cut short, or pruned too hard; "
-            "write it again."
-        )
-    if fst.properties(pynini.ACYCLIC, test=True) != pynini.ACYCLIC:
-        arc = _arc_on_cycle(table)
-        place = f"the link on line {lines[arc]}" if lines else f"state {table.sources[arc]}"
-        raise FormatError(
-            f"{where}: {place} lies on a cycle, so this is a grammar and not a lattice. "
-            "Give a decoder's lattice, or load the grammar as a plain FST."
-        )
-    ordered = fst_to_table(fst.topsort())
-    parts = {name: scores[ordered.olabels] for name, scores in graph.parts.items()}
-    ordered = ordered.replace(olabels=ordered.ilabels, input_symbols=table.input_symbols)
-    return _check_precision(graph._replace(table=ordered, parts=parts), where)
-
-
-def _check_precision(graph: WordGraph, where: str) -> WordGraph:
-    """A huge cost does no harm on a path that can be avoided."""
-    costs = graph.table.costs
-    if np.abs(costs).sum() > _LARGEST_PRECISE:
-        size = max(np.abs(costs[graph.best_arcs()]).sum(), -costs.min())
-        if size > _LARGEST_PRECISE:
-            raise FormatError(
-                f"{where}: scaled scores of {size:.2g} would round away the differences between "
-                "paths. The lattice is damaged, or else lower the scales."
-            )
-    return graph
-
-
-def _matching(names: Mapping[int, str], pattern: re.Pattern[str]) -> list[int]:
-    return [label for label, name in names.items() if pattern.fullmatch(name)]
-
-
-def _arc_on_cycle(table: ArcTable) -> int:
-    from scipy.sparse.csgraph import connected_components
-
-    arcs = (np.ones(table.n_arcs), (table.sources, table.targets))
-    graph = sparse.csr_array(arcs, (table.n_states,) * 2)
-    _, component = connected_components(graph, connection="strong")
-    return int(np.argmax(component[table.sources] == component[table.targets]))
+            state = self._targets[arc]
+        return path
