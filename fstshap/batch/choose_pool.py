@@ -2,11 +2,14 @@
 
 import contextlib
 import numbers
+import os
+import pickle
 from typing import Any
 
-from fstshap.batch.forks import ForkPool
-from fstshap.batch.job import Job
+from fstshap.batch.job import Job, pack_with_functions
 from fstshap.batch.pools import Pool
+from fstshap.batch.processes import fork_worker, spawn_worker
+from fstshap.batch.workers import WorkerPool, count_workers
 from fstshap.errors import OptionError, option
 
 
@@ -32,8 +35,18 @@ def open_pool(
         return contextlib.closing(ClusterPool(job, client))
     if n_jobs == 1:
         return contextlib.closing(Pool(job))
-    if may_fork:
-        return contextlib.closing(ForkPool(job, int(n_jobs)))
-    from fstshap.batch.processes import ProcessPool  # joblib is slow to import
+    pool = _fork_pool(job, int(n_jobs)) if may_fork else _spawn_pool(job, int(n_jobs))
+    return contextlib.closing(pool)
 
-    return contextlib.closing(ProcessPool(job, int(n_jobs)))
+
+def _fork_pool(job: Job, n_jobs: int) -> Pool:
+    count = count_workers(n_jobs, len(os.sched_getaffinity(0)))
+    return WorkerPool(job, [fork_worker(job) for _ in range(count)], pickle.dumps)
+
+
+def _spawn_pool(job: Job, n_jobs: int) -> Pool:
+    import joblib  # slow to import
+
+    count = count_workers(n_jobs, joblib.cpu_count())  # it heeds a container's quota
+    packed_job = job.pack()
+    return WorkerPool(job, [spawn_worker(packed_job) for _ in range(count)], pack_with_functions)

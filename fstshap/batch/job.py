@@ -1,6 +1,7 @@
 """The work that is done on each chunk of inputs, wherever it runs."""
 
 import dataclasses
+import pickle
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias
@@ -10,9 +11,12 @@ from fstshap.backgrounds.base import Background
 from fstshap.errors import FstShapError, LimitError, option
 from fstshap.explanation import Explanation
 from fstshap.models.base import Model
-from fstshap.reports.records import Record
+from fstshap.reports.data import ExplanationData
+from fstshap.reports.records import Record, ResultData
 
 Result: TypeAlias = Explanation | FstShapError
+# What a batch gives for an input, whichever command it serves.
+Outcome: TypeAlias = ResultData | FstShapError
 
 OUT_OF_MEMORY = "Memory ran out."
 
@@ -23,7 +27,7 @@ class Case:
 
     Attributes:
         x: The input.
-        versus: The string to compare it with.
+        versus: The string to compare it with; for a diagnosis, what was expected.
         background: Gives its own background, in place of the explainer's.
         lattice: Gives the lattice that it was decoded from, which splits the difference of versus.
     """
@@ -35,19 +39,17 @@ class Case:
 
 
 class Solver(Protocol):
-    """What a batch needs of an explainer."""
-
-    model: Model
+    """What a batch needs of an explainer, or of whatever diagnoses its inputs."""
 
     @property
-    def try_many(self) -> Callable[..., list[Result]]:
-        """Explains a list of inputs here; one that fails gives its error in its place."""
+    def try_many(self) -> Callable[..., Sequence[Outcome]]:
+        """Solves a list of inputs here; one that fails gives its error in its place."""
 
 
 class ChunkResults(NamedTuple):
     """A chunk's results, and the time that they took."""
 
-    results: list[Result | str]
+    results: list[Outcome | str]
     seconds: float
 
 
@@ -56,7 +58,7 @@ class Job:
     """A solver, and what is asked of it.
 
     Attributes:
-        solver: Explains inputs.
+        solver: Explains or diagnoses inputs.
         asked: The keywords of its `try_many`.
         flags: How messages name options for the caller.
         render: Makes the output's text of a record, which is quicker to send than its numbers.
@@ -68,7 +70,7 @@ class Job:
     render: Callable[[Record], str] | None = None
 
     def solve(self, xs: Sequence[Any], keys: Sequence[Any] | None = None) -> ChunkResults:
-        """Explain a chunk. An error in place of an input is passed on as its result.
+        """Solve a chunk. An error in place of an input is passed on as its result.
 
         With `render` and the inputs' keys, each explanation that has tokens comes as its text.
         """
@@ -78,23 +80,28 @@ class Job:
         results: list[Any] = [x if isinstance(x, FstShapError) else next(found) for x in xs]
         if self.render is not None and keys is not None:
             for k, result in enumerate(results):
-                if isinstance(result, Explanation) and result.tokens:
+                if isinstance(result, ExplanationData) and result.tokens:
                     results[k] = self.render(Record(keys[k], result))
         return ChunkResults(results, time.perf_counter() - start)
 
     def pack(self) -> bytes:
-        """Pickle for a worker, with the functions that a background may hold."""
-        from joblib.externals.loky.backend.reduction import dumps
+        """Pickle for a worker."""
+        return pack_with_functions(self)
 
-        return bytes(dumps(self))
-
-    def _try(self, xs: Sequence[Any]) -> list[Result]:
+    def _try(self, xs: Sequence[Any]) -> Sequence[Outcome]:
         try:
             return self.solver.try_many(xs, **self.asked)
         except MemoryError:
             if len(xs) == 1:
                 return [out_of_memory()]
         return [result for x in xs for result in self._try([x])]
+
+
+def pack_with_functions(value: Any) -> bytes:
+    """Pickle a value, with any lambda or class of a notebook that a model or a background holds."""
+    import joblib  # slow to import
+
+    return pickle.dumps(joblib.wrap_non_picklable_objects(value, keep_wrapper=False))
 
 
 def out_of_memory() -> LimitError:

@@ -6,17 +6,17 @@ from collections.abc import Iterator, Sized
 from typing import Any, TypeAlias
 
 from fstshap.batch.feed import Feed
-from fstshap.batch.job import Case, Result
+from fstshap.batch.job import Case, Outcome
 from fstshap.batch.pools import Pool, Promise
 
 MAX_CHUNK = 512
-Chunk: TypeAlias = list[tuple[Any, Result | str]]
+Chunk: TypeAlias = list[tuple[Any, Outcome | str]]
 
 _MOST_SECONDS = 1.5
 _FIRST_SINGLES = 16
 
 
-def explain_stream(feed: Feed, pool: Pool, least: int = 1) -> Iterator[Chunk]:
+def solve_stream(feed: Feed, pool: Pool, least: int = 1) -> Iterator[Chunk]:
     """Yield chunks of (key, result) in input order, reading only as far ahead as the pool needs.
 
     A chunk holds a fixed fraction of the work before it, and at least `least` inputs. Rounding can
@@ -60,3 +60,6 @@ def _work(x: Any) -> float:
     x = x.x if isinstance(x, Case) else x
     is_sized = type(x) is str or (isinstance(x, Sized) and getattr(x, "ndim", 1) > 0)
     return 1 + len(x) ** 1.5 if is_sized else 1.0
+
+
+explain_stream = solve_stream  # until batch/many.py has the new name

@@ -1,4 +1,4 @@
-"""Where the results of `fstshap explain` go, and in which format."""
+"""Where the results of a batch go, and in which format."""
 
 import argparse
 import contextlib
@@ -7,9 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fstshap.cli.journal import open_journal
-from fstshap.cli.output import Output, files_read
+from fstshap.cli.named_files import all_files_read
+from fstshap.cli.output import Output
 from fstshap.errors import OptionError
 from fstshap.formats.files import check_not_an_input, replacing
+from fstshap.reports.records import ResultKind
 
 _SUFFIXES = {
     **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
@@ -32,13 +34,15 @@ def choose_format(arguments: argparse.Namespace) -> str:
 
 
 @contextlib.contextmanager
-def open_output(arguments: argparse.Namespace, output_format: str) -> Iterator[Output]:
+def open_output(
+    arguments: argparse.Namespace, output_format: str, kind: ResultKind
+) -> Iterator[Output]:
     """Open standard output, or a file that takes its name only if the block ends well."""
     path = None if arguments.output in (None, "-", "/dev/stdout") else Path(arguments.output)
     if path is not None:
-        check_not_an_input(path, *files_read(arguments).values())
+        check_not_an_input(path, *all_files_read(arguments))
     if path is not None and output_format == "jsonl" and (path.is_file() or not path.exists()):
-        with open_journal(path, arguments) as journal:
+        with open_journal(path, arguments, kind) as journal:
             yield journal
         return
     if arguments.resume:

@@ -1,71 +1,61 @@
 """`fstshap explain`."""
 
 import argparse
-import contextlib
-import itertools
-import os
+import functools
 import re
-import sys
-import threading
-from collections.abc import Iterator
-from typing import NamedTuple
+import shlex
+from pathlib import Path
 
 from fstshap._spelling import flag_for
-from fstshap.batch.choose_pool import open_pool
-from fstshap.batch.feed import Feed, LiveFeed
-from fstshap.batch.job import Job
-from fstshap.batch.pools import Pool
-from fstshap.batch.stream import Chunk, explain_stream
-from fstshap.cli import flags, status
+from fstshap.cli import batch_flags, flags
+from fstshap.cli.batch_flags import COUNT
+from fstshap.cli.batch_run import Work, run_batch
 from fstshap.cli.cases import read_inputs
-from fstshap.cli.destination import choose_format, open_output
 from fstshap.cli.inputs import READ_FORMATS
 from fstshap.cli.loading import build_explainer
 from fstshap.cli.messages import tell
-from fstshap.cli.output import FILE_ARGUMENTS
-from fstshap.cli.progress import Watch, shows_bar, step
-from fstshap.engines.sampling.bar import without_orderings_bar
-from fstshap.errors import BackgroundError, ModelError, OptionError
-from fstshap.reports.writers import OUTPUT_FORMATS, RENDERERS, write_records
+from fstshap.cli.named_files import is_file, listed_files
+from fstshap.errors import FstShapError, OptionError
+from fstshap.formats.base import Holds
+from fstshap.formats.registry import detect_format
 
 SUMMARY = "Explain inputs: which symbols made the model score each as it did."
 
-_UNDECODED = re.compile("[\udc80-\udcff]")
-_COUNT = r"0*[1-9][0-9]{0,8}"
 _TEXT_FLAGS = ("baseline", "target", "target_contains", "focus", "versus")
-_OPENING_FAILURES = 20
-_SET_UP_ERRORS = (OptionError, ModelError, BackgroundError)
-
-
-class Shard(NamedTuple):
-    """Every `parts`-th input, from the `number`-th on; both count from 1."""
-
-    number: int = 1
-    parts: int = 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument("model", metavar="MODEL", help="an FST, FAR, ARPA, lattice or tree file")
-    parser.add_argument("texts", metavar="TEXT", nargs="*", help="the inputs")
-    add = parser.add_argument_group("inputs and results").add_argument
-    add(
+    # In `--input FILE MODEL`, the flag takes both; `find_model` gives the last one back.
+    parser.add_argument(
+        "model", metavar="MODEL", nargs="?", help="an FST, FAR, ARPA, lattice or tree file"
+    )
+    parser.add_argument("texts", metavar="TEXT", nargs="*", default=[], help="the inputs")
+    group = parser.add_argument_group("inputs and results")
+    group.add_argument(
         "--input",
         metavar="FILE",
-        help="read the inputs from lines of text, a FAR, lattices, a CSV table, or -",
+        nargs="+",
+        help="read the inputs from lines of text, transcripts, FARs, lattices, a CSV table, or -",
     )
-    add(
+    group.add_argument(
         "--input-format",
         choices=READ_FORMATS,
         help="how to read --input; 'keyed' is Kaldi's `key words...` lines",
     )
-    add(
-        "--format",
-        choices=OUTPUT_FORMATS,
-        help="how to write the results (default: by the suffix of -o, or else table)",
+    batch_flags.add_output_flags(group, "explanation")
+    group.add_argument(
+        "--interactions", action="store_true", help="add the matrix of pair interactions"
     )
-    add("-o", "--output", metavar="FILE", help="write to this file, which appears once it is whole")
-    add("--interactions", action="store_true", help="add the matrix of pair interactions")
+    _add_player_flags(parser)
+    batch_flags.add_long_run_flags(parser)
+    flags.add_model_flags(parser)
+    flags.add_minus_flags(parser)
+    flags.add_game_flags(parser, takes_own=True)
+    flags.add_file_flags(parser)
+
+
+def _add_player_flags(parser: argparse.ArgumentParser) -> None:
     players = parser.add_argument_group("the players (by default, every token)")
     players.add_argument(
         "--groups",
@@ -88,102 +78,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=READ_FORMATS,
         help="how to read --versus-file (default: keyed lines if the inputs have keys)",
     )
-    add = parser.add_argument_group("long runs").add_argument
-    add(
-        "--jobs",
-        "--n-jobs",
-        type=int,
-        default=1,
-        metavar="N",
-        help="work in N processes; -1 for every core",
-    )
-    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, whose workers do the work")
-    add(
-        "--shard",
-        type=_shard,
-        default=Shard(),
-        metavar="I/N",
-        help="explain only inputs I, I+N, ..., counting from 1",
-    )
-    add("--resume", action="store_true", help="continue the JSONL file that -o names")
-    add(
-        "--progress",
-        action=argparse.BooleanOptionalAction,
-        help="show a progress bar (default: for --input, on a terminal)",
-    )
-    flags.add_model_flags(parser)
-    flags.add_game_flags(parser, takes_own=True)
-    flags.add_file_flags(parser)
+
+
+def find_model(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:
+    """Take MODEL from the end of `--input`, if it was typed there."""
+    if arguments.model is None:
+        if len(arguments.input or ()) < 2:
+            parser.error("the following arguments are required: MODEL")
+        arguments.model = arguments.input.pop()
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Explain each input, and write its record as soon as those before it are written."""
-    _check_inputs(arguments)
+    """Explain each input, and return the exit status."""
+    batch_flags.check_inputs(arguments, (getattr(arguments, name) for name in _TEXT_FLAGS))
     _check_versus(arguments)
-    output_format = choose_format(arguments)
-    with contextlib.ExitStack() as stack:
-        output = stack.enter_context(open_output(arguments, output_format))
-        explainer = build_explainer(arguments)
-        focus = arguments.focus_range or arguments.focus
-        asked = {"groups": arguments.groups, "focus": focus, "interactions": arguments.interactions}
-        job = Job(explainer, asked, render=RENDERERS.get(output_format))
-        if arguments.progress is False or shows_bar(arguments) or arguments.jobs != 1:
-            stack.enter_context(without_orderings_bar())  # before workers fork, and inherit that
-        pool = _open_pool(job, arguments, stack)
-        with step("reading the inputs", arguments):
-            items, total, is_live = read_inputs(explainer, arguments, count=shows_bar(arguments))
-        with step("checking the records so far", arguments):
-            done = output.skip_done(job, items)
-        chunks = explain_stream(LiveFeed(items) if is_live else Feed(items), pool)
-        if done.records == done.failed:
-            with step("preparing and explaining", arguments):
-                chunks = _check_opening(chunks, arguments, is_live=is_live)
-        stream = output.start()
-        watch = Watch(done, total, arguments, stream, output_format)
-        stack.callback(watch.close)
-        color = stream.isatty() and not os.environ.get("NO_COLOR")
-        write_records(watch.records(chunks), output_format, stream, color=color)
-    return watch.conclude()
+    _check_one_model(arguments)
+    return run_batch(arguments, "explanation", _load)
 
 
-def _check_opening(
-    chunks: Iterator[Chunk], arguments: argparse.Namespace, *, is_live: bool
-) -> Iterator[Chunk]:
-    """Wait for a first explanation, and refuse the call if its set-up allows none.
-
-    Some faults of the set-up, such as a missing reject cost, show only when an input is solved.
-    They may spare other lengths, so once any input has been explained they fail just their own.
-    """
-    held: Chunk = []
-    for chunk in chunks:
-        held += chunk
-        results = [result for _, result in held]
-        if any(isinstance(result, str) or getattr(result, "tokens", ()) for result in results):
-            return itertools.chain([held], chunks)
-        if is_live or len(held) >= _OPENING_FAILURES:
-            break
-    for _, result in held:
-        is_own = arguments.background == flags.OWN and isinstance(result, BackgroundError)
-        if isinstance(result, _SET_UP_ERRORS) and not is_own:
-            raise result
-    return itertools.chain([held], chunks)
-
-
-def _check_inputs(arguments: argparse.Namespace) -> None:
-    if bool(arguments.texts) == (arguments.input is not None):
-        raise OptionError("Give the inputs either as TEXT after the model, or with --input FILE.")
-    if arguments.input is None and arguments.input_format is not None:
-        raise OptionError("--input-format describes a file; give --input too.")
-    if [getattr(arguments, name) for name in FILE_ARGUMENTS].count("-") > 1:
-        raise OptionError("Standard input can be read only once; give - for one file only.")
-    if arguments.input == "-" and sys.stdin is None:
-        raise OptionError("Standard input is closed; pipe the inputs in, or name a file.")
-    for text in (*arguments.texts, *(getattr(arguments, name) for name in _TEXT_FLAGS)):
-        if isinstance(text, str) and _UNDECODED.search(text):
-            raise OptionError(
-                f"The argument {os.fsencode(text)[:60]!r} is not {sys.getfilesystemencoding()} "
-                "text. Convert it with iconv, or give it in a file with --input and --encoding."
-            )
+def _load(arguments: argparse.Namespace) -> Work:
+    explainer = build_explainer(arguments)
+    asked = {
+        "groups": arguments.groups,
+        "focus": arguments.focus_range or arguments.focus,
+        "interactions": arguments.interactions,
+    }
+    return Work(explainer, asked, functools.partial(read_inputs, explainer, arguments))
 
 
 def _check_versus(arguments: argparse.Namespace) -> None:
@@ -193,7 +113,9 @@ def _check_versus(arguments: argparse.Namespace) -> None:
         return
     flag = "--versus" if arguments.versus_file is None else "--versus-file"
     unused = ["groups", "focus", "focus_range", "background", "baseline"]
-    for name in unused + ["kind"] * (arguments.kind != "versus"):
+    if arguments.kind != "versus":
+        unused.append("kind")
+    for name in unused:
         if getattr(arguments, name) is not None:
             raise OptionError(
                 f"With {flag}, the edits are the players and nothing is drawn; "
@@ -201,22 +123,44 @@ def _check_versus(arguments: argparse.Namespace) -> None:
             )
 
 
-def _open_pool(job: Job, arguments: argparse.Namespace, stack: contextlib.ExitStack) -> Pool:
-    client = None
-    if arguments.scheduler is not None:
-        from fstshap.batch.cluster import connect  # needs distributed
+def _check_one_model(arguments: argparse.Namespace) -> None:
+    """Point to `diagnose` where several models were given, and to --input for a file of texts."""
+    model = arguments.model
+    files = listed_files(model)
+    if files and "," in model:
+        raise OptionError(
+            f"{model} names a cascade, and explain reads one machine. Run the cascade with: "
+            f"{shlex.join(['fstshap', 'diagnose', model, *arguments.texts[:1]])}"
+        )
+    if files and model.startswith(f"{files[0]}:") and _holds_machines(str(files[0])):
+        key = model.rpartition(":")[2]
+        raise OptionError(f"Name the rule with --key: {shlex.join([str(files[0]), '--key', key])}")
+    named = [text for text in arguments.texts if is_file(text) and Path(text).suffix]
+    stages = list(filter(_holds_machines, named))
+    if stages:
+        texts = [text for text in arguments.texts if text not in named][:1] or ["TEXT"]
+        thens = [word for stage in stages for word in ("--then", stage)]
+        command = shlex.join(["fstshap", "diagnose", model, *texts, *thens])
+        tell(
+            "warning",
+            f"{stages[0]} is a model's file, and its name is explained as a text. "
+            f"To run one model after another, use: {command}",
+        )
+    elif named:
+        tell("note", f"The name {named[0]} is explained as a text. To read that file, use --input.")
 
-        client = stack.enter_context(connect(arguments.scheduler))
-        if not client.nthreads():
-            tell("note", "The Dask scheduler has no workers yet; waiting for one.")
-    may_fork = status.is_supervised() and threading.active_count() == 1
-    return stack.enter_context(open_pool(job, arguments.jobs, client, may_fork=may_fork))
+
+def _holds_machines(path: str) -> bool:
+    try:
+        return detect_format(path).holds is Holds.MACHINES
+    except FstShapError:
+        return False
 
 
 def _groups(text: str) -> str | tuple[int, ...]:
     if text == "words":
         return text
-    if not re.fullmatch(rf"{_COUNT}(, ?{_COUNT})*", text):
+    if not re.fullmatch(rf"{COUNT}(, ?{COUNT})*", text):
         raise argparse.ArgumentTypeError(f"{text!r} is not 'words' or run lengths such as 2,1,3")
     return tuple(map(int, text.split(",")))
 
@@ -225,10 +169,3 @@ def _span(text: str) -> tuple[int | None, ...]:
     if not re.fullmatch(r"(-?[0-9]{1,9})?:(-?[0-9]{1,9})?", text):
         raise argparse.ArgumentTypeError(f"{text!r} is not START:STOP counting from 0, such as 4:9")
     return tuple(int(end) if end else None for end in text.split(":"))
-
-
-def _shard(text: str) -> Shard:
-    match = re.fullmatch(f"({_COUNT})/({_COUNT})", text)
-    if match is None or int(match[1]) > int(match[2]):
-        raise argparse.ArgumentTypeError(f"{text!r} is not I/N with I from 1 to N, such as 3/8")
-    return Shard(int(match[1]), int(match[2]))

@@ -18,8 +18,14 @@ _OF_EXPLAIN = (
     ),
     "fstshap explain lm.arpa --input lat.slf --versus-file refs.txt -o out.html",
 )
+_OF_DIAGNOSE = (
+    'fstshap diagnose tag.far 3/4 --then verbalize.far --expected "march fourth"',
+    "fstshap diagnose tag.far --then verbalize.far --input cases.txt -o out.html",
+    "fstshap diagnose --input lat.*.gz --symbols words.txt --expected-file text",
+)
 EXAMPLES = {
-    "fstshap": ("fstshap info grammar.far", *_OF_EXPLAIN[::2]),
+    "fstshap": (_OF_DIAGNOSE[0], _OF_EXPLAIN[0], "fstshap info grammar.far"),
+    "fstshap diagnose": _OF_DIAGNOSE,
     "fstshap explain": _OF_EXPLAIN,
     "fstshap fit": (
         "fstshap fit corpus.txt -o chain.json",
@@ -44,6 +50,10 @@ EXAMPLES = {
 }
 # The flags that `--help` lists for each command.
 _COMMON = {
+    "fstshap diagnose": (
+        *("--then", "--key", "--expected", "--input", "--expected-file", "--output"),
+        *("--symbols", "--acoustic-scale", "--values", "--jobs"),
+    ),
     "fstshap explain": (
         *("--input", "--output", "--key", "--score", "--target-contains", "--background"),
         *("--kind", "--max-error", "--focus", "--versus", "--versus-file", "--jobs"),
@@ -55,7 +65,7 @@ _COMMON = {
 }
 # Where a flag's own help is too long for one line, or leans on that of its neighbour.
 _BRIEF = {
-    "--input": "many inputs: lines of text, a FAR, lattices or a CSV",
+    "--input": "many inputs: lines, transcripts, lattices, a FAR, CSV",
     "--output": "write to this file, which appears once it is whole",
     "--key": "the entry of a FAR, or the utterance of an archive",
     "--score": "what to explain: accept, cost, weight or decision",
@@ -63,6 +73,8 @@ _BRIEF = {
     "--kind": "conditional, interventional or deletion",
     "--max-error": "allow an estimate, if exact values cost too much",
     "--versus-file": "the same, from references that are paired by key",
+    "--expected-file": "references for the inputs, paired by key",
+    "--values": "--no-values skips the SHAP values, for speed",
     "--unknown": "the language model's unknown word",
     "--unit": "split a corpus into characters or words",
 }
@@ -82,6 +94,8 @@ class Parser(argparse.ArgumentParser):
         for action in self._actions:
             if action.nargs == "*" and not action.option_strings:
                 words.append(f"[{action.metavar} ...]")
+            elif action.dest == "model":  # it is optional only for the parser's sake
+                words.append("[MODEL]" if self.prog == "fstshap diagnose" else "MODEL")
             elif action.required:
                 words += [*action.option_strings[:1], str(action.metavar)]
         self.usage = " ".join([*words, "[flags]"])
@@ -108,9 +122,7 @@ class Parser(argparse.ArgumentParser):
         return "\n".join(lines) + "\n"
 
     def error(self, message: str) -> NoReturn:
-        # Before Python 3.12, a list that may be empty is called required too.
-        message = for_terminal(message.replace("required: MODEL, TEXT", "required: MODEL"))
-        self.exit(2, f"{self.prog}: error: {message}\nSee {self.prog} --help.\n")
+        self.exit(2, f"{self.prog}: error: {for_terminal(message)}\nSee {self.prog} --help.\n")
 
     def _brief_rows(self, action: argparse.Action) -> list[tuple[str, str]]:
         if action.dest == "command" and isinstance(action.choices, dict):

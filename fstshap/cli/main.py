@@ -8,12 +8,12 @@ from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 
 from fstshap import _version
-from fstshap._spelling import cli_option_names
+from fstshap._spelling import cli_option_names, shell_word
 from fstshap.batch.job import out_of_memory
 from fstshap.cli import compile as compile_command
-from fstshap.cli import explain, fit, flags, info, machines, status
+from fstshap.cli import diagnose, explain, fit, flags, info, machines, status
 from fstshap.cli.help import Parser
-from fstshap.cli.messages import forget_notes, tell
+from fstshap.cli.messages import messages_of_a_run, tell
 from fstshap.cli.progress import step
 from fstshap.cli.signals import ending_cleanly
 from fstshap.cli.supervisor import can_supervise, fork_supervised
@@ -22,6 +22,7 @@ from fstshap.errors import FstShapError
 # As a shell reports a death by SIGINT or SIGPIPE.
 INTERRUPTED, PIPE_CLOSED = 130, 141
 _COMMANDS = {
+    "diagnose": diagnose,
     "explain": explain,
     "info": info,
     "fit": fit,
@@ -40,7 +41,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         if argv is None and can_supervise():
             gc.freeze()  # a collection would copy every page of the libraries' objects
             fork_supervised()
-        forget_notes()
         try:
             code = _run(command, arguments)
         except SystemExit as ending:  # by a signal
@@ -74,9 +74,9 @@ def _parsers() -> tuple[Parser, Mapping[str, Parser]]:
 
 def _run(command: str, arguments: argparse.Namespace) -> int:
     try:
-        # `explain` names its own steps.
-        whole = nullcontext() if command == "explain" else step(f"running {command}", arguments)
-        with ending_cleanly(), whole:
+        names_own_steps = command in ("diagnose", "explain")
+        whole = nullcontext() if names_own_steps else step(f"running {command}", arguments)
+        with messages_of_a_run(), ending_cleanly(), whole:
             code = _COMMANDS[command].run(arguments)
             sys.stdout.flush()
     except FstShapError as error:
@@ -101,7 +101,11 @@ def _parse(argv: list[str]) -> tuple[str, argparse.Namespace]:
     parser, commands = _parsers()
     if not argv or argv[0] not in _COMMANDS:
         parser.parse_args(argv)  # prints help, the version or an error, and exits
-    return argv[0], _parse_intermixed(commands[argv[0]], argv[1:])
+    arguments = _parse_intermixed(commands[argv[0]], argv[1:])
+    if argv[0] == "explain":
+        explain.find_model(commands["explain"], arguments)
+    arguments.command_line = " ".join(["fstshap", *map(shell_word, argv)])
+    return argv[0], arguments
 
 
 def _parse_intermixed(parser: argparse.ArgumentParser, argv: list[str]) -> argparse.Namespace:

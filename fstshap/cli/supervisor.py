@@ -19,7 +19,7 @@ import time
 from pathlib import Path
 from typing import Any, NoReturn
 
-from fstshap.batch.forks import die_with_parent
+from fstshap.batch.processes import die_with_parent
 from fstshap.cli import signals, status
 from fstshap.cli.journal import tidy_journal
 from fstshap.cli.messages import tell

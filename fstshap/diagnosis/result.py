@@ -1,13 +1,30 @@
 """The result of diagnosing one input."""
 
 import dataclasses
+import warnings
+from typing import Any
 
+from fstshap._types import AnyPath
+from fstshap.errors import FormatError, listing
+from fstshap.explanation import Explanation
+from fstshap.formats.cases.earlier_run import FORMAT, VERSION
+from fstshap.formats.files import display_name
+from fstshap.formats.text import line_error
+from fstshap.formats.versioned import check_version, read_objects
 from fstshap.reports.diagnosis.data import DiagnosisData
+from fstshap.reports.diagnosis.wording import headline
+from fstshap.reports.diagnosis_jsonl import diagnosis_fields, save_diagnosis
+from fstshap.reports.escape import for_terminal, shorten
+from fstshap.reports.frames import to_frame
+from fstshap.reports.html.cards import notebook_html
+from fstshap.reports.terminal import format_diagnosis
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Diagnosis(DiagnosisData):
     """Why a pipeline or a recogniser gave an output, and what would have given the expected one.
+
+    `print` gives the cause and the change to make, and a notebook shows the same as a card.
 
     Attributes:
         verdict: "as_expected"; "accepted", where nothing was expected; "rejected", where a stage
@@ -35,6 +52,67 @@ class Diagnosis(DiagnosisData):
         reference_words: For a lattice, the length of the expected text.
         errors_by_lm_weight: For a lattice, the word errors of the best path at each of a range of
             language-model weights.
+        lm_weight: For a lattice, the language-model weight that was in use.
         notes: What the user should hear of, such as a search that was bounded.
         key: The input's key, if this was loaded from a JSONL run.
     """
+
+    def __repr__(self) -> str:
+        subject = self.key if self.input is None else self.input
+        named = "" if subject is None else f' of "{shorten(for_terminal(subject), 40)}"'
+        return f"<Diagnosis{named}: {headline(self)}>"
+
+    def __str__(self) -> str:
+        return format_diagnosis(self, self.key or "")
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self)
+
+    def save(self, path: AnyPath) -> None:
+        """Write versioned JSON, from which `Diagnosis.load` restores every field exactly."""
+        save_diagnosis(self, path)
+
+    @staticmethod
+    def load(path: AnyPath) -> "Diagnosis":
+        """Read what `save` wrote."""
+        diagnoses = load_diagnoses(path)
+        if len(diagnoses) != 1:
+            raise FormatError(
+                f"{display_name(path)} holds {len(diagnoses):,} diagnoses, not one; "
+                "read it with fstshap.load_diagnoses."
+            )
+        return diagnoses[0]
+
+    def to_frame(self) -> Any:
+        """Return a pandas data frame with a row for each finding, or one row if there is none."""
+        return to_frame([self])
+
+
+def load_diagnoses(path: AnyPath, *, encoding: str | None = None) -> list[Diagnosis]:
+    """Read what `fstshap diagnose --format jsonl` wrote, or a saved diagnosis.
+
+    Each diagnosis of a run has its `key`. Inputs that failed are left out, with a warning.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "saved.json")
+        ...     fstshap.Diagnosis("rejected", input="12/45", stage=0, read=3).save(path)
+        ...     [(each.verdict, each.read) for each in fstshap.load_diagnoses(path)]
+        [('rejected', 3)]
+    """
+    diagnoses = []
+    failed = []
+    for number, stored in read_objects(path, encoding):
+        check_version(stored, FORMAT, VERSION, f"{display_name(path)}, line {number},")
+        if "error" in stored:
+            failed.append(stored.get("key"))
+            continue
+        try:
+            diagnoses.append(Diagnosis(**diagnosis_fields(stored, Explanation)))
+        except FormatError as error:
+            raise line_error(path, number, f"{error} Write the file again.") from None
+    if failed:
+        message = f"{display_name(path)}: left out the inputs that failed: {listing(failed)}."
+        warnings.warn(message, stacklevel=2)
+    return diagnoses

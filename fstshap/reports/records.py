@@ -1,13 +1,15 @@
 """The outcome for one input of a run."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from fstshap.errors import FstShapError, OptionError
+from fstshap.formats.transcripts.key import Key
 from fstshap.reports.data import ExplanationData
 from fstshap.reports.diagnosis.data import DiagnosisData
 
 ResultData: TypeAlias = ExplanationData | DiagnosisData
+ResultKind: TypeAlias = Literal["explanation", "diagnosis"]
 
 
 class Record(NamedTuple):
@@ -45,7 +47,10 @@ def as_records(results: ResultData | Iterable[ResultData | FstShapError]) -> Ite
 
 
 def to_record(key: str, result: ResultData | FstShapError) -> Record:
-    """Return the record of one input."""
-    if isinstance(result, FstShapError):
+    """Return the record of one input. That of a failure says what a `Key` knows of the input."""
+    if not isinstance(result, FstShapError):
+        return Record(str(key), result)
+    if not isinstance(key, Key):
         return Record(key, error=str(result))
-    return Record(key, result)
+    place = key.file if key.line is None else f"{key.file}, line {key.line}"
+    return Record(str(key), error=str(result), input=key.text, place=place)

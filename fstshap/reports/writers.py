@@ -1,35 +1,65 @@
 """Writing a stream of records in each output format."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import IO
 
 from fstshap.errors import check_choice
 from fstshap.formats.openfst.far import write_far
+from fstshap.reports import diagnosis_jsonl, diagnosis_rows, jsonl, rows
 from fstshap.reports.far import far_entries
 from fstshap.reports.html.page import html_chunks
-from fstshap.reports.jsonl import jsonl_chunks, jsonl_line
-from fstshap.reports.records import Record
-from fstshap.reports.rows import csv_chunks, csv_rows
+from fstshap.reports.records import Record, ResultKind
+from fstshap.reports.run import Run
 from fstshap.reports.terminal import table_chunks
 
 OUTPUT_FORMATS = ("table", "jsonl", "csv", "html", "far")
-# The formats in which a record's text depends on no other record, so that a worker can make it.
-RENDERERS = {"jsonl": jsonl_line, "csv": csv_rows}
-_TEXT_WRITERS = {"jsonl": jsonl_chunks, "csv": csv_chunks, "html": html_chunks}
+FORMATS_OF: dict[ResultKind, tuple[str, ...]] = {
+    "explanation": OUTPUT_FORMATS,
+    "diagnosis": ("table", "jsonl", "csv", "html"),
+}
+# The formats in which an explanation's text depends on no other, so that a worker can make it.
+RENDERERS = {"jsonl": jsonl.jsonl_line, "csv": rows.csv_rows}
+JSONL_LINES: dict[ResultKind, Callable[[Record], str]] = {
+    "explanation": jsonl.jsonl_line,
+    "diagnosis": diagnosis_jsonl.jsonl_line,
+}
+_DATA_WRITERS = {
+    ("explanation", "jsonl"): jsonl.jsonl_chunks,
+    ("explanation", "csv"): rows.csv_chunks,
+    ("diagnosis", "jsonl"): diagnosis_jsonl.jsonl_chunks,
+    ("diagnosis", "csv"): diagnosis_rows.csv_chunks,
+}
 
 
-def write_records(
-    records: Iterable[Record], output_format: str, stream: IO[bytes], *, color: bool = False
+def write_records(  # noqa: PLR0913 - options are keywords
+    records: Iterable[Record],
+    output_format: str,
+    stream: IO[bytes],
+    *,
+    kind: ResultKind = "explanation",
+    color: bool = False,
+    run: Run | None = None,
 ) -> None:
-    """Write each record as it arrives, in flat memory. Only a table takes `color`."""
-    check_choice("format", output_format, OUTPUT_FORMATS)
+    """Write each record as it arrives, in flat memory.
+
+    Args:
+        records: The results, all of one kind, and the failures.
+        output_format: One of `FORMATS_OF` that kind.
+        stream: Takes the bytes.
+        kind: What the results are. A CSV's header depends on it, even if every input fails.
+        color: Whether a table is coloured.
+        run: What an HTML report says of the run.
+    """
+    check_choice("format", output_format, FORMATS_OF[kind])
     if output_format == "far":
         write_far(stream, far_entries(records))
         return
     chunks: Iterator[str]
     if output_format == "table":
         chunks = table_chunks(records, color=color)
+    elif output_format == "html":
+        chunks = html_chunks(records, run)
     else:
-        chunks = _TEXT_WRITERS[output_format](records)
+        chunks = _DATA_WRITERS[kind, output_format](records)
     for chunk in chunks:
         stream.write(chunk.encode())

@@ -42,7 +42,7 @@ class Timed(Pool):
 
 
 def chunk_sizes(xs, seconds, capacity=1):
-    chunks = stream.explain_stream(Feed(enumerate(xs)), Timed(seconds, capacity))
+    chunks = stream.solve_stream(Feed(enumerate(xs)), Timed(seconds, capacity))
     return [len(chunk) for chunk in chunks]
 
 
@@ -148,7 +148,7 @@ def test_long_inputs_after_short_ones_do_not_share_a_chunk():
 def test_an_endless_stream_is_read_only_a_little_ahead():
     numbers = itertools.count()
     feed = Feed((number, "ab") for number in numbers)
-    chunks = stream.explain_stream(feed, Timed(lambda _: 1e-6, 8))
+    chunks = stream.solve_stream(feed, Timed(lambda _: 1e-6, 8))
     keys = [key for chunk in itertools.islice(chunks, 100) for key, _ in chunk]
     assert keys == list(range(len(keys)))
     assert next(numbers) - len(keys) <= 8 * stream.MAX_CHUNK
@@ -163,7 +163,7 @@ def test_a_live_feed_is_answered_before_it_goes_on_or_fails():
         yield 3, "d"
         raise FormatError("torn")
 
-    chunks = stream.explain_stream(LiveFeed(items()), Timed(lambda _: 1e-6, 8))
+    chunks = stream.solve_stream(LiveFeed(items()), Timed(lambda _: 1e-6, 8))
     results = (result for chunk in chunks for _, result in chunk)
     assert list(itertools.islice(results, 3)) == list("abc")
     answered.set()

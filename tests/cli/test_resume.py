@@ -175,7 +175,6 @@ def test_resume_refuses_a_changed_background(cli, call):
     ("inputs", "cause"),
     [
         ([*INPUTS[:6], "11/11/2011", *INPUTS[7:]], "line 7, has other tokens"),
-        ([*INPUTS[:4], "11/11/2011", *INPUTS[5:]], "input 5 no longer fails"),
         (INPUTS[:3], "line 4, is a record past the last input"),
     ],
 )
@@ -217,7 +216,7 @@ def test_two_runs_cannot_share_an_output(cli, call):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "Upgrade fstshap"),
+        ({"version": 3}, "Upgrade fstshap"),
         ({"release": "0.0.1"}, "MODEL was"),
         ({}, "MODEL"),
     ],

@@ -1,0 +1,91 @@
+"""The flags that `explain` and `diagnose` share: where results go, and how a long run is split."""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from fstshap.cli.named_files import named_paths
+from fstshap.errors import OptionError
+from fstshap.formats.specifiers import locate
+from fstshap.reports.records import ResultKind
+from fstshap.reports.writers import FORMATS_OF
+
+# A whole number from 1 up.
+COUNT = r"0*[1-9][0-9]{0,8}"
+# Python stands in one of these for each byte of an argument that it cannot decode.
+_UNDECODED = re.compile("[\udc80-\udcff]")
+
+
+class Shard(NamedTuple):
+    """Every `parts`-th input, from the `number`-th on; both count from 1."""
+
+    number: int = 1
+    parts: int = 1
+
+
+def add_output_flags(group: Any, kind: ResultKind) -> None:
+    """Add `--format` and `-o`."""
+    group.add_argument(
+        "--format",
+        choices=FORMATS_OF[kind],
+        help="how to write the results (default: by the suffix of -o, or else table)",
+    )
+    group.add_argument(
+        "-o", "--output", metavar="FILE", help="write to this file, which appears once it is whole"
+    )
+
+
+def add_long_run_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags for workers, shards, `--resume` and the progress bar."""
+    add = parser.add_argument_group("long runs").add_argument
+    add(
+        "--jobs",
+        "--n-jobs",
+        type=int,
+        default=1,
+        metavar="N",
+        help="work in N processes; -1 for every core",
+    )
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, whose workers do the work")
+    add(
+        "--shard",
+        type=_shard,
+        default=Shard(),
+        metavar="I/N",
+        help="take only inputs I, I+N, ..., counting from 1",
+    )
+    add("--resume", action="store_true", help="continue the JSONL file that -o names")
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show a progress bar (default: for --input, on a terminal)",
+    )
+
+
+def check_inputs(arguments: argparse.Namespace, other_texts: Iterable[object]) -> None:
+    """Refuse a call whose inputs cannot be read. `other_texts` are the values of its text flags."""
+    if bool(arguments.texts) == (arguments.input is not None):
+        raise OptionError("Give the inputs either as TEXT after the model, or with --input FILE.")
+    if arguments.input is None and arguments.input_format is not None:
+        raise OptionError("--input-format describes a file; give --input too.")
+    files = [locate(path).file for paths in named_paths(arguments).values() for path in paths]
+    if files.count("-") > 1:
+        raise OptionError("Standard input can be read only once; give - for one file only.")
+    if "-" in files and sys.stdin is None:
+        raise OptionError("Standard input is closed; pipe the inputs in, or name a file.")
+    for text in (*arguments.texts, *other_texts):
+        if isinstance(text, str) and _UNDECODED.search(text):
+            raise OptionError(
+                f"The argument {os.fsencode(text)[:60]!r} is not {sys.getfilesystemencoding()} "
+                "text. Convert it with iconv, or give it in a file with --input and --encoding."
+            )
+
+
+def _shard(text: str) -> Shard:
+    match = re.fullmatch(f"({COUNT})/({COUNT})", text)
+    if match is None or int(match[1]) > int(match[2]):
+        raise argparse.ArgumentTypeError(f"{text!r} is not I/N with I from 1 to N, such as 3/8")
+    return Shard(int(match[1]), int(match[2]))

@@ -1,0 +1,87 @@
+"""The files that a command's arguments name."""
+
+import argparse
+from pathlib import Path
+
+from fstshap.cli.flags import OWN
+from fstshap.formats.registry import files_behind
+
+# Each argument that names files to read, and what a report calls them.
+FILE_ARGUMENTS = {
+    "model": "model",
+    "then": "stage",
+    "minus": "minus",
+    "input": "inputs",
+    "versus_file": "references",
+    "expected_file": "expected",
+    "background": "background",
+    "target": "target",
+    "symbols": "symbols",
+    "output_symbols": "output symbols",
+    "background_symbols": "background symbols",
+    "relabel_pairs": "relabelling pairs",
+}
+
+
+def named_paths(arguments: argparse.Namespace) -> dict[str, list[str]]:
+    """Return what was typed for each argument that names files to read, if it was given."""
+    given = {name: getattr(arguments, name, None) for name in FILE_ARGUMENTS}
+    if given["background"] == OWN:
+        del given["background"]
+    if not isinstance(given["target"], Path):  # --target is a text, and --target-file a path
+        del given["target"]
+    return {
+        name: list(map(str, value)) if isinstance(value, list) else [str(value)]
+        for name, value in given.items()
+        if value
+    }
+
+
+def files_read(arguments: argparse.Namespace) -> dict[str, list[Path]]:
+    """Return every file that is opened for each of those arguments."""
+    return {
+        name: [file for path in paths for file in _files_of(path)]
+        for name, paths in named_paths(arguments).items()
+    }
+
+
+def all_files_read(arguments: argparse.Namespace) -> list[Path]:
+    """Return the files that an output must not replace."""
+    return [file for files in files_read(arguments).values() for file in files]
+
+
+def sources(arguments: argparse.Namespace) -> list[tuple[str, str]]:
+    """Return the role and the name of each file, for the head of a report."""
+    paths = named_paths(arguments)
+    stages = paths.pop("model") + paths.pop("then") if "then" in paths else []
+    return [
+        *((f"stage {number}", stage) for number, stage in enumerate(stages, 1)),
+        *((FILE_ARGUMENTS[name], path) for name in paths for path in paths[name]),
+    ]
+
+
+def listed_files(stage: str) -> list[Path]:
+    """Return the files of a stage such as `a.far:RULE` or `a.fst,b.fst`; none if it is not one."""
+    if is_file(stage):
+        return []
+    parts = (part if is_file(part) else part.rpartition(":")[0] for part in stage.split(","))
+    return [Path(part) for part in parts if is_file(part)]
+
+
+def without_files(stage: str) -> str:
+    """Return what a stage says beside the names of its files, such as the rules that it takes."""
+    if not listed_files(stage):
+        return ""
+    return "".join(f" :{part.rpartition(':')[2]}" for part in stage.split(",") if not is_file(part))
+
+
+def _files_of(path: str) -> list[Path]:
+    return files_behind(path) or listed_files(path) or [Path(path)]
+
+
+def is_file(path: str) -> bool:
+    """Tell whether any text, however long, is the path of a file."""
+    try:
+        return Path(path).is_file()
+    except OSError:
+        return False

@@ -1,0 +1,178 @@
+"""What the user hears of a batch: its progress, the inputs that failed, and the totals."""
+
+import argparse
+import dataclasses
+import itertools
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from typing import IO, Any
+
+from fstshap._progress import progress_bar
+from fstshap.batch.stream import Chunk
+from fstshap.cli.messages import tell, was_told
+from fstshap.cli.progress import shows_bar, step
+from fstshap.errors import FormatError
+from fstshap.reports.data import ExplanationData
+from fstshap.reports.diagnosis.data import DiagnosisData
+from fstshap.reports.diagnosis.totals import Totals
+from fstshap.reports.diagnosis_jsonl import diagnosis_fields
+from fstshap.reports.escape import for_terminal
+from fstshap.reports.far import left_out
+from fstshap.reports.records import Record, ResultData, ResultKind, to_record
+from fstshap.reports.terminal import format_totals
+
+_ERRORS_TOLD = 10
+# Memory stays flat: a note past the first _MOST_NOTES distinct ones is shown wherever it occurs.
+_MOST_NOTES = 1000
+_KEYS_NAMED = 8
+_VERBS = {"explanation": "explaining", "diagnosis": "diagnosing"}
+
+
+@dataclasses.dataclass
+class _Repeats:
+    """How many inputs have a note, and the keys of the first."""
+
+    count: int = 0
+    keys: list[str] = dataclasses.field(default_factory=list)
+
+
+class Watch:
+    """Counts records as they pass to `stream`, and keeps a bar below whatever else is printed."""
+
+    def __init__(
+        self, arguments: argparse.Namespace, stream: IO[bytes], output_format: str, kind: ResultKind
+    ) -> None:
+        self._arguments = arguments
+        self._stream = stream
+        self._format = output_format
+        self._verb = _VERBS[kind]
+        self._records = self._failed = self._told = 0
+        self._totals = Totals()
+        self._notes: dict[str, _Repeats] = {}
+        self._bar: Any = None
+        self._is_lone_text = len(arguments.texts) == 1
+        # Where the user reads the records among the messages, nothing needs saying twice.
+        self._is_read = output_format in ("table", "jsonl", "csv") and _is_standard_error(stream)
+
+    def count_kept(self, records: Iterable[dict[str, Any]]) -> None:
+        """Count the stored records of an earlier run, which are part of this one's result."""
+        for stored in records:
+            self._records += 1
+            self._failed += "error" in stored
+            if "verdict" in stored:
+                try:
+                    self._totals.add(DiagnosisData(**diagnosis_fields(stored, ExplanationData)))
+                except FormatError as error:
+                    raise FormatError(
+                        f"Cannot resume: in line {self._records}, {error} Leave out --resume."
+                    ) from None
+
+    def records(self, chunks: Iterator[Chunk], total: int | None) -> Iterator[Record]:
+        """Yield each record to the writer, and flush the stream after each chunk."""
+        if shows_bar(self._arguments):
+            self._bar = progress_bar(total, initial=self._records, leave=False)
+        while chunk := self._next(chunks):
+            if self._bar is not None:
+                self._bar.clear()
+            for kind, run in itertools.groupby(chunk, lambda item: type(item[1])):
+                if kind is str:  # records that are already text pass as one
+                    yield Record("", text="".join([str(text) for _, text in run]))
+                else:
+                    yield from filter(None, map(self._heard, itertools.starmap(to_record, run)))
+            self._stream.flush()
+            self._records += len(chunk)
+            if self._bar is not None:
+                self._bar.update(len(chunk))
+        self.close()
+
+    def close(self) -> None:
+        """Take the bar away."""
+        if self._bar is not None:
+            self._bar.close()
+
+    def end_table(self, *, color: bool) -> None:
+        """Write what follows a table's records: the notes that were repeated, and the totals."""
+        lines = [
+            f"note, for {repeats.count:,} inputs ({_some_keys(repeats)}): {for_terminal(note)}"
+            for note, repeats in self._notes.items()
+            if repeats.count > 1
+        ]
+        for block in ("\n".join(lines), self._totals_text(color=color)):
+            if block:
+                self._stream.write(f"\n{block}\n".encode())
+        self._stream.flush()
+
+    def conclude(self) -> int:
+        """Sum up on standard error what the user has not seen, and return the exit status."""
+        is_shown = self._format == "table" and self._arguments.output is None
+        if not is_shown and (totals := self._totals_text(color=False)):
+            sys.stderr.write(totals + "\n")
+        if self._failed and self._records > 1:
+            is_told = self._is_read or self._failed == self._told
+            rest = "" if is_told else " A table, JSONL or CSV record gives each reason."
+            tell("error", f"{self._failed:,} of {self._records:,} inputs failed.{rest}")
+        return int(self._failed > 0 or self._totals.passed < self._totals.cases)
+
+    def _totals_text(self, *, color: bool) -> str:
+        if self._records < 2 or not self._totals.cases:
+            return ""
+        return format_totals(self._totals, failed=self._failed, color=color)
+
+    def _next(self, chunks: Iterator[Chunk]) -> Chunk | None:
+        if self._bar is not None:
+            return next(chunks, None)
+        with step(f"{self._verb} input {self._records + 1:,}", self._arguments):
+            return next(chunks, None)
+
+    def _heard(self, record: Record) -> Record | None:
+        """Tell what the user would miss of a record, and take out what they have seen."""
+        result = record.result
+        if result is None:
+            return self._heard_failure(record)
+        if isinstance(result, DiagnosisData):
+            result = dataclasses.replace(result, key=record.key)
+            self._totals.add(result)
+        elif self._format == "far" and (names := left_out(result)):
+            tell("note", f"A FAR has no place for {' and '.join(names)}; --format jsonl has.")
+        if self._format == "table" and result.notes:
+            result = self._without_repeated_notes(result, record.key)
+        return Record(record.key, result)
+
+    def _heard_failure(self, record: Record) -> Record | None:
+        self._failed += 1
+        if self._is_lone_text and self._format == "table" and self._arguments.output is None:
+            tell("error", record.error)
+            return None  # its table would only say the same
+        if self._told < _ERRORS_TOLD and not self._is_read:
+            self._told += 1
+            place = f" ({record.place})" if record.place else ""
+            tell("error", f"input {record.key}{place}: {record.error}")
+        return record
+
+    def _without_repeated_notes(self, result: ResultData, key: str) -> ResultData:
+        new = []
+        for note in result.notes:
+            if self._is_read and was_told(note):
+                continue
+            if note not in self._notes:
+                new.append(note)
+                if len(self._notes) == _MOST_NOTES:
+                    continue
+            repeats = self._notes.setdefault(note, _Repeats())
+            repeats.count += 1
+            if repeats.count <= _KEYS_NAMED:
+                repeats.keys.append(key)
+        return dataclasses.replace(result, notes=tuple(new))
+
+
+def _some_keys(repeats: _Repeats) -> str:
+    return for_terminal(", ".join(repeats.keys)) + (", ..." if repeats.count > _KEYS_NAMED else "")
+
+
+def _is_standard_error(stream: IO[bytes]) -> bool:
+    """Tell whether both lead to one terminal, pipe or file."""
+    try:
+        return os.path.sameopenfile(stream.fileno(), sys.stderr.fileno())
+    except (OSError, ValueError):
+        return False

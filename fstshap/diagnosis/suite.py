@@ -1,0 +1,107 @@
+"""Diagnosing the cases of a batch: a grammar's tests, or a recogniser's utterances."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from fstshap.batch.job import Case
+from fstshap.diagnosis.pipeline import Pipeline
+from fstshap.diagnosis.result import Diagnosis
+from fstshap.errors import FstShapError, InputError
+from fstshap.formats.cases.case import GrammarCase
+from fstshap.formats.transcripts.reference import Reference
+
+
+class GrammarSuite:
+    """Diagnoses a grammar's tests. A case that names its own rules gets a pipeline for those.
+
+    Args:
+        stages: The path of each stage.
+        options: The keywords of `Pipeline`.
+    """
+
+    def __init__(self, stages: Sequence[str], options: Mapping[str, Any]) -> None:
+        self._stages = stages
+        self._options = options
+        self._pipelines: dict[tuple[str, ...], Pipeline] = {}
+
+    def pipeline(self, rules: tuple[str, ...] = ()) -> Pipeline:
+        """Return the pipeline that begins with these rules of the first archive, loaded once."""
+        if rules not in self._pipelines:
+            first, *rest = self._stages
+            first = f"{first}:{','.join(rules)}" if rules else first
+            self._pipelines[rules] = Pipeline([first, *rest], **self._options)
+        return self._pipelines[rules]
+
+    def try_many(
+        self, cases: Sequence[GrammarCase | Case], *, values: bool = True
+    ) -> list[Diagnosis | FstShapError]:
+        """Diagnose each case. One that fails gives its error in its place."""
+        return [_result_or_error(self._diagnose, case, values=values) for case in cases]
+
+    def _diagnose(self, case: GrammarCase | Case, *, values: bool) -> Diagnosis:
+        if isinstance(case, Case):
+            case = GrammarCase(case.x, self._answers(case.x, case.versus))
+        pipeline = self.pipeline(case.rules)
+        if case.must_reject:
+            return _test_rejection(pipeline, case.text)
+        notes = [case.note] if case.note else []
+        expected = case.answers[0] if case.answers else None
+        if len(case.answers) > 1:
+            expected = _nearest_answer(pipeline, case)
+            notes.append("The case has several right answers, and this is the nearest to winning.")
+        found = pipeline.diagnose(case.text, expected, values=values)
+        if found.verdict == "as_expected" or not notes:
+            return found
+        return dataclasses.replace(found, notes=(*found.notes, *notes))
+
+    def _answers(self, text: str, expected: str | Reference | None) -> tuple[str, ...]:
+        if not isinstance(expected, Reference):
+            return () if expected is None else (expected,)
+        output = self.pipeline().diagnose(text, values=False).output or ""
+        return (" ".join(expected.closest_to(output.split())),)
+
+
+class RecogniserSuite:
+    """Diagnoses utterances, each against its reference."""
+
+    def try_many(self, cases: Sequence[Case], **options: Any) -> list[Diagnosis | FstShapError]:
+        """Diagnose each case. One that fails gives its error in its place."""
+        return [_result_or_error(case.x.diagnose, case.versus, **options) for case in cases]
+
+
+def _result_or_error(
+    diagnose: Callable[..., Diagnosis], argument: Any, **options: Any
+) -> Diagnosis | FstShapError:
+    try:
+        return diagnose(argument, **options)
+    except FstShapError as error:
+        return error.with_traceback(None)
+
+
+def _nearest_answer(pipeline: Pipeline, case: GrammarCase) -> str:
+    """Return the answer that is given, or else the one that lost by least, or else the first.
+
+    One that is undecided comes before one that is unreachable, since that verdict would be a claim
+    about them all.
+    """
+    ranks = {}
+    for answer in case.answers:
+        found = pipeline.diagnose(case.text, answer, values=False)
+        if found.verdict in ("as_expected", "rejected"):
+            return answer
+        margin = math.inf if found.margin is None else found.margin
+        ranks[answer] = (margin, found.verdict == "unreachable", len(found.findings))
+    return min(ranks, key=ranks.__getitem__)
+
+
+def _test_rejection(pipeline: Pipeline, text: str) -> Diagnosis:
+    found = pipeline.diagnose(text, values=False)
+    if found.verdict != "rejected":
+        raise InputError(
+            f"This case has no output, so it should be rejected, but it becomes {found.output!r}. "
+            "Narrow the rule, or give the case its output."
+        )
+    note = "It is rejected, as its case demands."
+    return Diagnosis("as_expected", text, outputs=found.outputs, stages=found.stages, notes=(note,))

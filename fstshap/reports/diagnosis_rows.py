@@ -1,0 +1,94 @@
+"""One row for each finding of a diagnosis: CSV and data frames."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from fstshap.errors import import_extra
+from fstshap.reports.diagnosis.data import DiagnosisData, Finding
+from fstshap.reports.records import Record
+from fstshap.reports.rows import csv_cell
+
+_OF_CASE = ("input", "expected", "output", "verdict", "stage", "margin")
+# These have the prefix "finding_", since the whole input has fields of the same names.
+_OF_FINDING = (*_OF_CASE, "errors", "notes")
+_OF_FINDING_ALONE = ("winner", "rival", "winner_text", "rival_text", "unknown_words", "parts")
+_OF_LATTICE = ("errors", "oracle_errors", "reference_words")
+_REMARKS = ("ties", "read", "repairs", "notes")
+COLUMNS = (
+    "key",
+    *_OF_CASE,
+    "finding",
+    *(f"finding_{name}" for name in _OF_FINDING),
+    *("start", "stop", "start_time", "stop_time"),
+    *_OF_FINDING_ALONE,
+    *("values", "command", "readings", "changes"),
+    *_OF_LATTICE,
+    *_REMARKS,
+    "error",
+)
+_WHOLE_NUMBERS = ("stage", "finding", "finding_stage", "finding_errors", "start", "stop", "read")
+
+
+def csv_chunks(records: Iterable[Record]) -> Iterator[str]:
+    """Give the header, and then each record's rows."""
+    yield ",".join(COLUMNS) + "\n"
+    for record in records:
+        text = io.StringIO()
+        rows = (map(csv_cell, row) for row in _rows(record))
+        csv.writer(text, lineterminator="\n").writerows(rows)
+        yield text.getvalue()
+
+
+def records_to_frame(records: Iterable[Record]) -> Any:
+    """Return a pandas data frame with the columns of the CSV, less those that would be empty."""
+    pandas = import_extra("pandas", "frames")
+    rows = [row for record in records for row in _rows(record)]
+    frame = pandas.DataFrame(rows, columns=COLUMNS, dtype=object).infer_objects()
+    frame = frame.astype(dict.fromkeys((*_WHOLE_NUMBERS, *_OF_LATTICE), "Int64"))
+    optional = [name for name in COLUMNS if name not in ("key", *_OF_CASE)]
+    return frame.drop(columns=[name for name in optional if frame[name].isna().all()])
+
+
+def _rows(record: Record) -> Iterator[list[Any]]:
+    """An input that has no finding, or that failed, still gets one row."""
+    diagnosis = record.result
+    of_findings: list[dict[str, Any]] = []
+    if isinstance(diagnosis, DiagnosisData):
+        of_input = _of_diagnosis(diagnosis)
+        of_findings = [_of_finding(*each) for each in enumerate(diagnosis.findings, 1)]
+    else:
+        of_input = {"input": record.input, "error": record.error}
+    for of_finding in of_findings or [{}]:
+        cells = {"key": record.key, **of_input, **of_finding}
+        yield [_plain(cells.get(name)) for name in COLUMNS]
+
+
+def _of_diagnosis(diagnosis: DiagnosisData) -> dict[str, Any]:
+    cells = {name: getattr(diagnosis, name) for name in (*_OF_CASE, *_OF_LATTICE, *_REMARKS)}
+    cells["notes"] = " ".join(diagnosis.notes) or None
+    cells["readings"] = {reading.output: float(reading.cost) for reading in diagnosis.readings}
+    cells["changes"] = [[change.input, change.output] for change in diagnosis.changes]
+    return cells
+
+
+def _of_finding(number: int, finding: Finding) -> dict[str, Any]:
+    cells = {f"finding_{name}": getattr(finding, name) for name in _OF_FINDING}
+    cells |= {name: getattr(finding, name) for name in (*_OF_FINDING_ALONE, "command")}
+    cells["finding"] = number
+    cells["finding_notes"] = " ".join(finding.notes) or None
+    cells["parts"] = dict(finding.parts or {})
+    cells["start"], cells["stop"] = finding.span or (None, None)
+    cells["start_time"], cells["stop_time"] = finding.times or (None, None)
+    if (explanation := finding.explanation) is not None:
+        pairs = zip(map(str, explanation.tokens), explanation.values.tolist(), strict=True)
+        cells["values"] = list(map(list, pairs))[slice(*explanation.focus or (None,))]
+    return cells
+
+
+def _plain(value: Any) -> Any:
+    """Make a tuple a list, which a cell shows as JSON, and leave an empty one out."""
+    if isinstance(value, tuple):
+        return list(value) or None
+    return value or None if isinstance(value, list | dict) else value
