@@ -13,11 +13,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 from fstshap._spelling import options_of
 from fstshap._types import AnyPath
-from fstshap.backgrounds.utterances import Utterance, read_utterances
 from fstshap.batch.feed import Item
 from fstshap.batch.job import Case
 from fstshap.cli.archives import read_archive, reads_numbers, words_for_model
 from fstshap.cli.messages import tell
+from fstshap.diagnosis.utterance import Utterance, read_utterances
 from fstshap.errors import FormatError, FstShapError, InputError, OptionError, listing, option
 from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name, open_bytes, place_for_copy
