@@ -8,9 +8,9 @@ from fstshap._version import __version__ as __version__
 from fstshap.backgrounds.baseline import Baseline
 from fstshap.backgrounds.load import load_background
 from fstshap.backgrounds.markov import MarkovChain
-from fstshap.backgrounds.utterances import Utterance, load_lattices
 from fstshap.diagnosis.pipeline import Pipeline
-from fstshap.diagnosis.result import Diagnosis
+from fstshap.diagnosis.result import Diagnosis, load_diagnoses
+from fstshap.diagnosis.utterance import Utterance, load_lattices
 from fstshap.errors import FstShapError
 from fstshap.explainer import Explainer
 from fstshap.explanation import Explanation, load_explanations
@@ -34,6 +34,7 @@ __all__ = [
     "Utterance",
     "WeightedAutomaton",
     "load_background",
+    "load_diagnoses",
     "load_explanations",
     "load_lattices",
     "load_model",
