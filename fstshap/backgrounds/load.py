@@ -10,12 +10,12 @@ from fstshap.automata.strings import string_labels
 from fstshap.backgrounds.automaton import AutomatonBackground
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.corpus import Line, fit_corpus, read_corpus, string_to_text
-from fstshap.backgrounds.lattice import LatticeBackground
+from fstshap.backgrounds.lattice import LatticeBackground, wants_bigram
 from fstshap.backgrounds.markov import MarkovChain
 from fstshap.backgrounds.ngram import ngram_to_background
 from fstshap.backgrounds.saved import read_saved
 from fstshap.backgrounds.table.chain import read_table_background
-from fstshap.errors import BackgroundError, InputError, OptionError, option
+from fstshap.errors import BackgroundError, InputError, option
 from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name, rereadable
 from fstshap.formats.read_options import ReadOptions
@@ -203,11 +203,7 @@ def _read_automaton(
         )
     if model.family in ("sum", "black_box"):
         raise BackgroundError(f"{model!r} is no automaton, so it cannot serve as a background.")
-    if options.order not in (None, 2):
-        raise OptionError(
-            f"{option('order')} is {options.order}, but an automaton is used either whole or as "
-            "its bigram. Leave it out, or give 2."
-        )
+    is_bigram = wants_bigram(options.order)
     if is_lattice or options.lattice:
-        return LatticeBackground(model, keep_bigram=options.order == 2)
-    return AutomatonBackground(model, markov=options.order == 2)
+        return LatticeBackground(model, keep_bigram=is_bigram)
+    return AutomatonBackground(model, markov=is_bigram)

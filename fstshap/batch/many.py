@@ -9,7 +9,7 @@ from typing import Any
 from fstshap._progress import progress_bar
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.load import load_background
-from fstshap.backgrounds.utterances import Utterance
+from fstshap.backgrounds.utterances import UtteranceData
 from fstshap.batch.choose_pool import open_pool
 from fstshap.batch.feed import Feed
 from fstshap.batch.job import Case, Job
@@ -48,7 +48,11 @@ def explain_all(
 def as_cases(xs: Any, unit: str, *, versus: Any, backgrounds: Any) -> list[Any]:
     """Return the inputs of a list, an array or a data frame, each with what is its own."""
     inputs = _as_list(xs, unit)
-    if versus is None and backgrounds is None and not any(isinstance(x, Utterance) for x in inputs):
+    if (
+        versus is None
+        and backgrounds is None
+        and not any(isinstance(x, UtteranceData) for x in inputs)
+    ):
         return inputs
     others, owns = (
         [None] * len(inputs) if given is None else _one_each(name, given, len(inputs), unit)
@@ -62,12 +66,12 @@ def as_case(x: Any, versus: Any = None, background: Any = None) -> Case:
     if isinstance(x, Case):
         return x
     make: Callable[[], Background] | None = None
-    if isinstance(background, Utterance):
+    if isinstance(background, UtteranceData):
         make = background.background
     elif background is not None:
         make = functools.partial(load_background, background)
-    versus = versus.words if isinstance(versus, Utterance) else versus
-    if isinstance(x, Utterance):
+    versus = versus.words if isinstance(versus, UtteranceData) else versus
+    if isinstance(x, UtteranceData):
         return Case(x.words, versus, make, x.model)
     return Case(x, versus, make)
 

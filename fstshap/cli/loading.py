@@ -6,6 +6,7 @@ from pathlib import Path
 from fstshap._spelling import options_of
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.baseline import Baseline
+from fstshap.backgrounds.lattice import wants_bigram
 from fstshap.backgrounds.load import read_background
 from fstshap.cli.flags import BACKGROUND_NAMES, OWN, compares, given, read_options
 from fstshap.cli.messages import tell
@@ -67,8 +68,7 @@ def _check_own(arguments: argparse.Namespace) -> None:
     if arguments.baseline is not None or arguments.kind in ("deletion", "versus"):
         other = "--baseline" if arguments.baseline is not None else f"--kind {arguments.kind}"
         raise OptionError(f"{other} has no use for --background own; give one of them.")
-    if arguments.order not in (None, 2):
-        raise OptionError("A lattice is used whole or as its bigram; leave out --order, or give 2.")
+    wants_bigram(arguments.order)  # refuses other orders before any lattice is read
     if Path(OWN).is_file():
         tell("note", "Each input's own lattice is its background. For the file own, say ./own.")
 

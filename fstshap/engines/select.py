@@ -66,7 +66,7 @@ def _only_by_name(_setting: Setting) -> bool:
 
 # "auto" takes the first that serves and suits.
 ROUTES = (
-    Route(ChoiceEngine, ("automaton", "ngram"), _CHOICES),
+    Route(ChoiceEngine, ("automaton", "ngram", "kenlm"), _CHOICES),
     Route(
         BoxEngine,
         ("trees",),

@@ -9,7 +9,7 @@ from fstshap._numeric import Scaled, common_scale
 from fstshap._types import Floats, Focus, Groups, Input, Symbol
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.load import BackgroundSource, fit_rows, load_background
-from fstshap.backgrounds.utterances import Utterance
+from fstshap.backgrounds.utterances import UtteranceData
 from fstshap.batch.job import Case, Job
 from fstshap.batch.many import as_case, as_cases, explain_all
 from fstshap.engines.base import GameOptions
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 # A lattice's utterance stands for its best path.
-AnyInput: TypeAlias = Input | Utterance
+AnyInput: TypeAlias = Input | UtteranceData
 
 
 class Explainer:
@@ -145,7 +145,7 @@ class Explainer:
         focus: Focus | None = None,
         versus: Iterable[AnyInput] | None = None,
         interactions: bool = False,
-        backgrounds: Iterable[BackgroundSource | Utterance] | None = None,
+        backgrounds: Iterable[BackgroundSource | UtteranceData] | None = None,
         n_jobs: int = 1,
         progress: bool = False,
         client: "Client | None" = None,
@@ -205,7 +205,7 @@ class Explainer:
         focus: Focus | None = None,
         versus: Iterable[AnyInput] | None = None,
         interactions: bool = False,
-        backgrounds: Iterable[BackgroundSource | Utterance] | None = None,
+        backgrounds: Iterable[BackgroundSource | UtteranceData] | None = None,
     ) -> list[Explanation | FstShapError]:
         """Explain several inputs in this process; one that fails gives its error in its place.
 

@@ -8,7 +8,7 @@ from fstshap.automata.arcs import WEIGHT_TYPES
 from fstshap.automata.names import Names
 from fstshap.errors import OptionError, option
 from fstshap.formats.symbols import load_symbols
-from fstshap.options import NORMAL_FORMS, SCORES, TOKEN_TYPES, UNITS, Options, declare
+from fstshap.options import NORMAL_FORMS, SCORES, TOKEN_TYPES, UNITS, Options, ScoreName, declare
 
 
 def _names(text: str) -> str | list[str]:
@@ -34,7 +34,7 @@ class ReadOptions(Options):
         tags="model background own question",
         metavar="KEY",
     )
-    score: str | None = declare(
+    score: ScoreName | None = declare(
         "the number to explain (default: by the kind of model)", SCORES, "model question"
     )
     target: Any = declare("keep the paths with this output", tags="model question", metavar="TEXT")
@@ -53,6 +53,11 @@ class ReadOptions(Options):
         "an unknown word costs nothing, and ends the context", bool, "model question"
     )
     target_class: Any = declare("the class of a classifier", tags="model question", metavar="CLASS")
+    blank: int | str | None = declare(
+        "the column or the name of a CTC model's blank (default: by its name, such as <pad>)",
+        tags="model question",
+        metavar="COLUMN",
+    )
     output_symbols: Any = declare(
         "the symbol table of the model's output", tags="model", metavar="FILE"
     )
@@ -77,7 +82,7 @@ class ReadOptions(Options):
     )
 
     symbols: Any = declare(
-        "the symbol table of FSTs and lattices that have none",
+        "the symbol table of FSTs and lattices that have none, or a CTC model's vocabulary",
         tags="model background input shared own",
         metavar="FILE",
     )

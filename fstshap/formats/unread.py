@@ -9,11 +9,6 @@ from fstshap.formats.files import display_name
 # How each kind starts, what it is, and the remedy.
 _KINDS = (
     (
-        rb"mmap lm http",
-        "a binary language model of KenLM",
-        "KenLM cannot convert it back. Give the ARPA file that build_binary was run on.",
-    ),
-    (
         rb"Q?blmtI? \d",
         "a binary language model of IRSTLM",
         "Convert it to ARPA: compile-lm --text=yes {path} model.arpa",

@@ -17,7 +17,7 @@ from fstshap.automata.linear_form import LinearForm
 from fstshap.errors import InputError, ModelError, OptionError, check_choice, listing, option
 from fstshap.models.choices import CheckMemory, ChoiceForm, Choices
 from fstshap.options import SCORES, ScoreName, check_finite
-from fstshap.tokens import Tokenizer
+from fstshap.tokens import Tokenizer, join_tokens
 
 FormOfLength: TypeAlias = Callable[[int], LinearForm]
 COST_SCORES = ("cost", "total_cost")
@@ -474,10 +474,11 @@ class TotalCost(Model):
                 f"{option('score', 'weight')}."
             )
         if self._reject_cost is None:
+            text = repr(join_tokens(symbols, self.unit)[:200])
+            causes = "".join(f"{note} " for note in self.notes_on(symbols))
             raise InputError(
-                f"The model gives this input ({listing(symbols) or 'no symbols'}) the weight 0, "
-                f"so its total cost is infinite. Give such strings a cost with "
-                f"{option('reject_cost')}."
+                f"The model gives this input, {text}, the weight 0, so its total cost is infinite. "
+                f"{causes}To give such strings a cost, use {option('reject_cost')}."
             )
         return Scaled(float(self._reject_cost))
 

@@ -8,11 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from fstshap._numeric import offsets, ranges
-from fstshap._types import Floats, Ints, Symbols
+from fstshap._types import Floats, Ints, Symbol, Symbols
 from fstshap.automata.linear_form import LinearForm
 
 # Takes the bytes that are about to be needed, and refuses too many.
 CheckMemory: TypeAlias = Callable[[float], None]
+# Takes state numbers and some symbols, and gives the cost from each state and where it ends.
+Walk: TypeAlias = Callable[[Ints, Symbols], tuple[Floats, Ints]]
 BYTES_PER_ARC = 40
 # Up to this many entries, a plain array is the quickest form of a matrix.
 _MOST_DENSE_ENTRIES = 10_000
@@ -84,6 +86,44 @@ class ChoiceForm:
             moves.append((hidden, shown))
             states = after
         return cls(initial, moves, form.final[states], form.scale_at(players), form.underflowed)
+
+
+def cost_over_choices(
+    start: int, walk: Walk, end: Symbol, choices: Choices, check_memory: CheckMemory
+) -> ChoiceForm:
+    """Return the cost of a deterministic machine, which pays for `end` after each string.
+
+    Only the states that the choices reach are visited. The form has two copies of each: one holds
+    the mass of the coalitions that lead there, and the other their mass times their cost.
+    """
+    paid, states = walk(np.array([start]), choices.fixed[0])
+    initial = np.append(1.0, paid)
+    moves = []
+    n_bytes = 0
+    for runs, fixed in zip(choices.runs, choices.fixed[1:], strict=True):
+        count = len(states)
+        n_bytes += 6 * BYTES_PER_ARC * count
+        check_memory(n_bytes)
+        costs, reached = zip(*(walk(states, run) for run in runs), strict=True)
+        paid, ends = walk(np.concatenate(reached), fixed)
+        paid += np.concatenate(costs)
+        states, targets = np.unique(ends, return_inverse=True)
+        hidden = _mass_and_cost_matrix(paid[:count], targets[:count], len(states))
+        shown = _mass_and_cost_matrix(paid[count:], targets[count:], len(states))
+        moves.append((hidden, shown))
+    ending, _ = walk(states, (end,))
+    return ChoiceForm(initial, moves, np.append(ending, np.ones(len(states))))
+
+
+def _mass_and_cost_matrix(costs: Floats, targets: Ints, n_targets: int) -> Any:
+    sources = np.arange(len(costs))
+    ones = np.ones(len(costs))
+    return matrix_of(
+        np.concatenate([ones, ones, costs]),
+        np.concatenate([sources, sources + len(costs), sources]),
+        np.concatenate([targets, targets + n_targets, targets + n_targets]),
+        (2 * len(costs), 2 * n_targets),
+    )
 
 
 def matrix_of(weights: Floats, sources: Ints, targets: Ints, shape: tuple[int, int]) -> Any:

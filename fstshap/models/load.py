@@ -1,7 +1,7 @@
 """`load_model`: from a file or an object to a model."""
 
 import os
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
 from typing import Any, Literal, Protocol, TypeAlias
 
@@ -18,6 +18,7 @@ from fstshap.formats.openfst.far import choose_entry
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS, find_format, named_format
 from fstshap.models.base import Model, Question
+from fstshap.models.ctc.model import array_to_model, read_ctc_model
 from fstshap.models.fst.conventions.rewrite import (
     as_backoff_model,
     as_its_toolkit_reads,
@@ -27,6 +28,7 @@ from fstshap.models.fst.generated import with_process_names
 from fstshap.models.fst.machine import Machine
 from fstshap.models.fst.model import FstModel
 from fstshap.models.hmm import hmm_to_model
+from fstshap.models.kenlm import binary_to_model, read_kenlm_model
 from fstshap.models.lattice.model import read_lattice_model, table_to_lattice_model
 from fstshap.models.ngram import recognize
 from fstshap.models.ngram.load import read_ngram_model, table_to_ngram
@@ -55,7 +57,7 @@ def load_model(  # noqa: PLR0913 - options are keywords
     *,
     key: str | None = None,
     score: ScoreName | None = None,
-    symbols: SymbolSource | None = None,
+    symbols: SymbolSource | Sequence[str] | None = None,
     token_type: TokenType | None = None,
     target: Target | None = None,
     target_contains: str | None = None,
@@ -75,6 +77,7 @@ def load_model(  # noqa: PLR0913 - options are keywords
     lm_scale: float | None = None,
     word_penalty: float | None = None,
     target_class: Hashable | None = None,
+    blank: int | str | None = None,
     max_states: int | None = None,
     normalize: NormalForm | None = None,
     encoding: str | None = None,
@@ -83,8 +86,9 @@ def load_model(  # noqa: PLR0913 - options are keywords
     """Read a model. The source is copied, never changed.
 
     Args:
-        source: A path, whose format is found from the content; a pynini or pywrapfst FST; or a
-            fitted tree, ensemble or HMM.
+        source: A path, whose format is found from the content; a pynini or pywrapfst FST; a
+            fitted tree, ensemble or HMM; a `kenlm.Model`; or a CTC model's (frames, symbols) log
+            probabilities, as an array or a tensor.
         key: The entry of a FAR, or the utterance of a lattice archive.
         score: The number to explain. "accept" is 1 if any path reads the input. "weight" is the
             sum over paths of exp(-cost), and "total_cost" is -ln of that. "cost" is the best
@@ -92,7 +96,8 @@ def load_model(  # noqa: PLR0913 - options are keywords
             The default is "accept" for a tropical machine, "weight" for a log machine, a lattice
             or an HMM, and "cost" for a language model.
         symbols: The input symbol table: a path, a `SymbolTable` or a mapping. For bytes or code
-            points, a table of generated symbols names those.
+            points, a table of generated symbols names those. For a CTC model, the columns' names:
+            a list, a mapping, a vocab.json or a tokens.txt.
         token_type: "byte", "utf8", "symbol" or "label", where the guess is wrong.
         target: Keep only the paths with this output: a string, a list of tokens, an acceptor,
             or a `pathlib.Path` to one.
@@ -114,6 +119,8 @@ def load_model(  # noqa: PLR0913 - options are keywords
         lm_scale: Multiplies a lattice's language-model scores.
         word_penalty: Is added to a lattice's log score for each word.
         target_class: The class of a classifier.
+        blank: The column or the name of a CTC model's blank. By default it is found by a usual
+            name, such as `<pad>` or `<blk>`.
         max_states: The states that determinization may add; 100,000 by default.
         normalize: The Unicode normal form to give text, such as "NFC", or "none".
         encoding: The encoding of text files that are not UTF-8 or UTF-16.
@@ -151,6 +158,11 @@ def read_model(source: Any, options: ReadOptions) -> Model:
         file = Path(display_name(source)).name
         model.name = file if options.key is None else f"{file}:{options.key}"
         return model
+    return _read_object(source, options)
+
+
+def _read_object(source: Any, options: ReadOptions) -> Model:
+    """Know another library's object by its attributes, so that the library is never imported."""
     if is_fst(source):
         if options.key is not None:
             raise OptionError(f"{option('key')} applies to archives, not to one FST; leave it out.")
@@ -159,6 +171,10 @@ def read_model(source: Any, options: ReadOptions) -> Model:
         raise OptionError("This is an open archive; give its path and key, or one FST, far[key].")
     if type(source).__module__.startswith("hmmlearn") or hasattr(source, "emissionprob_"):
         return hmm_to_model(source, options)
+    if hasattr(source, "BaseFullScore"):
+        return binary_to_model(source, options)
+    if hasattr(source, "__array__") and not hasattr(source, "columns"):
+        return array_to_model(source, options)
     return estimator_to_model(source, options)
 
 
@@ -222,6 +238,8 @@ _READERS: dict[Holds, Callable[[AnyPath, Format, ReadOptions], Model]] = {
     Holds.MACHINES: _read_machine,
     Holds.NGRAMS: read_ngram_model,
     Holds.LATTICES: read_lattice_model,
+    Holds.KENLM: read_kenlm_model,
+    Holds.FRAMES: read_ctc_model,
     Holds.CLAUSES: read_dnf,
     Holds.XGBOOST: read_xgboost_model,
     Holds.LIGHTGBM: read_lightgbm_model,

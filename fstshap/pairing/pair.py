@@ -8,6 +8,7 @@ from fstshap.errors import BackgroundError, OptionError, option
 from fstshap.models.base import LANGUAGE_MODELS, Model, Sum
 from fstshap.pairing.automaton import pair_automaton
 from fstshap.pairing.base import Pair
+from fstshap.pairing.kenlm import pair_kenlm
 from fstshap.pairing.ngram import pair_ngram
 from fstshap.pairing.sums import pair_sum
 from fstshap.pairing.trees import pair_trees
@@ -16,6 +17,7 @@ from fstshap.pairing.trees import pair_trees
 _PAIRINGS: dict[str, Callable[[Any, Any, str], Pair]] = {
     "automaton": pair_automaton,
     "black_box": pair_automaton,
+    "kenlm": pair_kenlm,
     "ngram": pair_ngram,
     "sum": pair_sum,
     "trees": pair_trees,

@@ -16,11 +16,15 @@ from fstshap.models.base import Sum
 from fstshap.models.ngram.model import NgramModel
 from fstshap.pairing.automaton import uniform_background
 from fstshap.pairing.base import Pair
+from fstshap.pairing.kenlm import pair_kenlm
 from fstshap.pairing.renamed import RenamedBackground, rename_chain
 
 
 def pair_sum(model: Sum, background: Background | None, kind: str) -> Pair:
     """Return a background that no term's own pairing will change in a way of its own."""
+    for leaf in model.leaves:
+        if leaf.family == "kenlm":
+            pair_kenlm(leaf, background, kind)  # refuses at once what that term would
     language_models = [leaf for leaf in model.leaves if isinstance(leaf, NgramModel)]
     notes: tuple[str, ...] = ()
     if background is None and language_models:

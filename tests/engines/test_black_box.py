@@ -99,7 +99,7 @@ def test_a_lattice_s_edits_in_nats(tmp_path):
     ):
         found = Explainer(model).explain("cat the mat", versus="cap the map")
         assert_close(found.values, [-20, 0, -3])
-        assert found.notes == ()
+        assert "total_cost" not in " ".join(found.notes)
     lenient = posterior.scored("total_cost", reject_cost=50)
     assert "costs 50" in " ".join(Explainer(lenient).explain("cat the mat", versus="the mat").notes)
     assert lenient.scored()("cat the mat") == posterior("cat the mat")

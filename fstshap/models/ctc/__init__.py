@@ -1,0 +1,1 @@
+"""The output of a CTC acoustic model, as a model of transcripts."""

@@ -1,0 +1,167 @@
+"""A CTC model's output for one utterance: the probability of each transcript."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from fstshap._numeric import Scaled, offsets
+from fstshap._types import AnyPath, Floats, Symbols
+from fstshap.errors import LimitError, ModelError, OptionError, listing, option
+from fstshap.formats.base import Format
+from fstshap.formats.ctc import load_vocabulary
+from fstshap.formats.files import display_name
+from fstshap.formats.read_options import ReadOptions
+from fstshap.models.base import Model, Question
+from fstshap.models.ctc.vocabulary import CtcVocabulary, is_special
+from fstshap.tokens import Tokenizer
+
+MAX_ENTRIES = 200_000_000
+# Rows of half precision sum to 1 only about this closely.
+_SUM_TOLERANCE = 0.02
+
+
+class CtcModel(Model):
+    """The probability of all the alignments that spell some words.
+
+    It counts every way to cut the words into the model's pieces, and every placing of extra word
+    delimiters. Users get it as a total cost, -ln of that probability.
+
+    Args:
+        frames: (frames, columns) log probabilities.
+        vocabulary: What the columns write.
+        normalize: As in `load_model`.
+    """
+
+    score = "weight"
+    name = "CTC"
+
+    def __init__(self, frames: Floats, vocabulary: CtcVocabulary, normalize: str | None) -> None:
+        self._frames = frames
+        self._vocabulary = vocabulary
+        if vocabulary.marks is None:
+            self.tokenizer = Tokenizer.for_symbols(self.alphabet, normalize)
+        else:
+            self.tokenizer = Tokenizer("words", normalize=normalize, knows=vocabulary.spells)
+
+    def __repr__(self) -> str:
+        return "<CtcModel: {:,} frames, {:,} symbols>".format(*self._frames.shape)
+
+    def _for_question(self, question: Question) -> Model:
+        if question.score is None:
+            return self.scored(**question._replace(score="total_cost")._asdict())
+        if question.score != "weight":
+            raise OptionError(
+                f"{option('score', question.score)} does not apply to a CTC model, which sums over "
+                "alignments. Leave it out for the total cost, -ln p."
+            )
+        return super()._for_question(question)
+
+    @property
+    def alphabet(self) -> Symbols:
+        """Empty where the columns are parts of words, since they spell words without end."""
+        vocabulary = self._vocabulary
+        if vocabulary.marks is not None:
+            return ()
+        return tuple(name for k, name in enumerate(vocabulary.names) if k != vocabulary.blank)
+
+    def predict(self, symbols: Symbols) -> Scaled:
+        from fstshap.models.ctc.kernels import forward  # imports numba
+
+        arcs, states = self._vocabulary.arcs(symbols)
+        ends = forward(self._frames, self._vocabulary.blank, arcs, offsets(arcs[:, 0], states))
+        log_probability = float(np.logaddexp.reduce(ends[-2:]))
+        return Scaled(1.0, log_probability) if log_probability > -math.inf else Scaled(0.0)
+
+    def notes_on(self, tokens: Symbols) -> tuple[str, ...]:
+        unspelled = [str(token) for token in dict.fromkeys(tokens) if not self.knows(token)]
+        if not unspelled:
+            return ()
+        first = unspelled[0]
+        recased = next(filter(self.knows, (first.upper(), first.lower())), None)
+        advice = f" Case matters: they spell {recased!r}." if recased else ""
+        return (f"The CTC model's symbols cannot spell {listing(unspelled)}.{advice}",)
+
+    def describe(self) -> dict[str, str]:
+        vocabulary = self._vocabulary
+        likeliest = itertools.groupby(self._frames.argmax(axis=1).tolist())
+        return {
+            "model": "CTC output",
+            "size": "{:,} frames, {:,} symbols".format(*self._frames.shape),
+            "blank": f"{vocabulary.names[vocabulary.blank]!r}, column {vocabulary.blank}",
+            "words": vocabulary.marks or "no symbol parts words, so each symbol is a token",
+            "best path": vocabulary.transcript([column for column, _ in likeliest]),
+        }
+
+
+def read_ctc_model(path: AnyPath, found: Format, options: ReadOptions) -> Model:
+    """Read a `.npy` file."""
+    return array_to_model(found.read(path, options), options, display_name(path))
+
+
+def array_to_model(array: Any, options: ReadOptions, name: str = "The array") -> Model:
+    """Copy a (frames, symbols) array or tensor of log probabilities, logits or probabilities."""
+    options.allow_only("a CTC model's output", "score", "reject_cost", "blank")
+    if options.symbols is None:
+        raise OptionError(
+            f"{name} is read as a CTC model's output, so its columns need names. Give "
+            f"{option('symbols')}: a vocab.json, a tokens.txt, or in Python a list."
+        )
+    frames, notes = _normalised(_checked_frames(array, name), name)
+    names = load_vocabulary(options.symbols, options.encoding)
+    vocabulary = CtcVocabulary(names, frames.shape[1], options.blank)
+    model = CtcModel(frames, vocabulary, options.normalize)
+    model.notes = notes + _note_on_blank(frames, vocabulary)
+    return model.scored(options.score, reject_cost=options.reject_cost)
+
+
+def _checked_frames(array: Any, name: str) -> Floats:
+    shape = tuple(array.shape)
+    if len(shape) == 3 and 1 in shape[:2]:  # a batch of one, in either of PyTorch's layouts
+        shape = (shape[0] * shape[1], shape[2])
+    if len(shape) != 2 or 0 in shape:
+        raise ModelError(
+            f"{name} has shape {shape}; give one utterance's (frames, symbols) log probabilities."
+        )
+    if math.prod(shape) > MAX_ENTRIES:
+        raise LimitError(
+            f"{name} has {math.prod(shape):,} entries, and the limit is {MAX_ENTRIES:,}. Cut the "
+            "recording into utterances."
+        )
+    values = np.asarray(array.detach().cpu().double() if hasattr(array, "detach") else array)
+    if values.dtype.kind != "f":
+        raise ModelError(f"{name} holds {values.dtype.name} values; give log probabilities.")
+    frames = np.array(values, np.float64, order="C").reshape(shape)
+    for frame in np.flatnonzero(~np.isfinite(frames.max(axis=1)))[:1]:
+        raise ModelError(
+            f"{name}: frame {frame} (counting from 0) holds NaN or +inf, or nothing but -inf. "
+            "Leave out any padding, and give log probabilities."
+        )
+    return frames
+
+
+def _normalised(frames: Floats, name: str) -> tuple[Floats, tuple[str, ...]]:
+    """Return log probabilities, and a note if the numbers were something else."""
+    if frames.min() >= 0 and np.abs(frames.sum(axis=1) - 1).max() < _SUM_TOLERANCE:
+        with np.errstate(divide="ignore"):
+            return np.log(frames), (f"{name} holds probabilities, so their logarithms are used.",)
+    peaks = frames.max(axis=1, keepdims=True)
+    log_sums = peaks + np.log(np.exp(frames - peaks).sum(axis=1, keepdims=True))
+    if np.abs(log_sums).max() < _SUM_TOLERANCE:
+        return frames, ()
+    note = f"{name} is not normalised, so it is read as logits, and log softmax is applied."
+    return frames - log_sums, (note,)
+
+
+def _note_on_blank(frames: Floats, vocabulary: CtcVocabulary) -> tuple[str, ...]:
+    """In fairseq the blank is `<s>`, though there is a `<pad>` too."""
+    commonest = int(np.bincount(frames.argmax(axis=1)).argmax())
+    name = vocabulary.names[commonest]
+    if commonest == vocabulary.blank or not is_special(name) or name.lower() == "<space>":
+        return ()
+    note = (
+        f"The blank is taken to be {vocabulary.names[vocabulary.blank]!r}, but most frames favour "
+        f"{name!r}. If that is the blank, give {option('blank', commonest)}."
+    )
+    return (note,)

@@ -1,0 +1,173 @@
+"""A CTC model's output, against PyTorch's loss and against every alignment."""
+
+import collections
+import itertools
+import json
+import math
+import pickle
+
+import numpy as np
+import pytest
+
+from fstshap import Explainer, FstShapError, load_model
+from fstshap.errors import BackgroundError, FormatError, InputError, ModelError, OptionError
+from tests.support import definition
+from tests.support.paths import DATA, ROOT
+
+PYTORCH = json.loads((ROOT / "tests" / "fixtures" / "ctc-losses.json").read_text("utf-8"))
+LETTERS = ["<pad>", "|", "a", "b"]
+
+
+def random_frames(rng, names, length=6):
+    return np.log(rng.dirichlet(np.ones(len(names)), length))
+
+
+def probabilities(frames, names, decode):
+    """Return each transcript's probability, from every alignment. The blank is column 0."""
+    found = collections.Counter()
+    for path in itertools.product(range(len(names)), repeat=len(frames)):
+        pieces = [names[column] for column, _ in itertools.groupby(path) if column]
+        found[tuple(decode(pieces).split())] += math.exp(sum(map(list.__getitem__, frames, path)))
+    return found
+
+
+@pytest.mark.parametrize("case", PYTORCH["cases"], ids=lambda case: case["text"][:12])
+def test_the_cost_is_pytorch_s_loss(case):
+    model = load_model(np.array(case["frames"]), symbols=case["names"])
+    assert model(case["text"]) == pytest.approx(case["loss"], rel=1e-12)
+
+
+def test_a_real_recording_costs_what_pytorch_says():
+    model = load_model(DATA / "cards.npy", symbols=DATA / "cards.vocab.json")
+    assert model.notes == ()
+    assert model.describe()["best path"] == "four queen of cloves"
+    for text, loss in PYTORCH["cards"].items():
+        assert model(text) == pytest.approx(loss, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("names", "decode"),
+    [
+        (LETTERS, lambda pieces: "".join(pieces).replace("|", " ")),
+        (["<blk>", " ", "|", "é", "<unk>"], "".join),
+        (["<blk>", "▁", "▁a", "a", "a▁a"], lambda pieces: "".join(pieces).replace("▁", " ")),
+        (
+            ["<blk>", "▁a", "<0x61>", "▁▁"],
+            lambda p: "".join(p).replace("▁", " ").replace("<0x61>", "a"),
+        ),
+        (["[PAD]", "a", "##a", "aa", "[UNK]"], lambda p: f" {' '.join(p)}".replace(" ##", "")),
+        (["<blank>", "a@@", "a", "aa"], lambda pieces: f"{' '.join(pieces)} ".replace("@@ ", "")),
+        (["<blank>", "你", "好"], " ".join),
+    ],
+    ids=["letters", "space", "sentencepiece", "bytes", "wordpiece", "subword-nmt", "undelimited"],
+)
+def test_every_alignment_is_counted_once(rng, names, decode):
+    frames = random_frames(rng, names, 5)
+    model = load_model(frames, symbols=names)
+    for words, probability in probabilities(frames.tolist(), names, decode).items():
+        assert model(words) == pytest.approx(-math.log(probability), rel=1e-10)
+
+
+def test_edits_by_term(rng):
+    frames = random_frames(rng, LETTERS, 12)
+    ctc = load_model(frames, symbols=LETTERS)
+    lm = load_model(DATA / "commands.arpa", skip_unknown=True)
+    explainer = pickle.loads(pickle.dumps(Explainer(ctc + 0.5 * lm)))
+    found = explainer.explain("ab a b", versus="ba a")
+    acoustic = definition.choice_game(ctc, [["ba"], ["a"], []], [["ab"], ["a"], ["b"]])
+    definition.assert_close(found.term_values["CTC"], definition.shapley(acoustic))
+    assert found.score == "cost"
+    assert found.prediction == pytest.approx(ctc("ab a b") + 0.5 * lm("ab a b"))
+    with pytest.raises(BackgroundError, match="no list of words"):
+        Explainer(ctc).explain("ab a")
+
+
+def test_a_long_utterance_does_not_underflow():
+    frames = np.tile(np.log([1 - 3e-9, 1e-9, 1e-9, 1e-9]), (100, 1))
+    model = load_model(frames, symbols=LETTERS)
+    assert model("ab" * 50) == pytest.approx(-100 * math.log(1e-9))
+    assert model.scored("weight").scored()("ab") == model("ab")
+    with pytest.raises(InputError, match="reject_cost"):
+        model("ab" * 51)
+    with pytest.raises(InputError, match="Case matters: they spell 'ab'"):
+        model("AB")
+    assert model.scored(reject_cost=7)("AB") == 7
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"a": 2, "b": 3, "<pad>": 0, "|": 1}',
+        '["<pad>", "|", "a", "b"]',
+        "<blk> 0\n  1\na 2\nb 3\n#0 4\n#1 5\n",
+        "﻿<blk>\t0\r\n▁\t0\r\na\t-1\r\nb\t-2.5\r\n",
+        "<blank>\n<space>\na\nb\n\n",
+    ],
+)
+def test_vocabulary_files(rng, tmp_path, text):
+    frames = random_frames(rng, LETTERS)
+    (tmp_path / "vocabulary").write_text(text, "utf-8")
+    np.save(tmp_path / "frames.npy", np.asfortranarray(frames))
+    model = load_model(tmp_path / "frames.npy", symbols=tmp_path / "vocabulary")
+    assert model("ab a") == load_model(frames, symbols=LETTERS)("ab a")
+
+
+def test_other_forms_of_the_same_numbers(rng):
+    frames = random_frames(rng, LETTERS)
+    wanted = pytest.approx(load_model(frames, symbols=LETTERS)("ab a"))
+    for array, note in ((frames + rng.normal(size=(6, 1)), "logits"), (np.exp(frames), "probab")):
+        model = load_model(array, symbols=LETTERS)
+        assert model("ab a") == wanted
+        assert note in model.notes[0]
+    for batch in (frames[None], frames[:, None]):
+        assert load_model(batch, symbols=LETTERS)("ab a") == wanted
+    blank_last = np.roll(frames, -1, axis=1)
+    for blank in (None, -1, 3, "3"):
+        assert load_model(blank_last, symbols=LETTERS[1:], blank=blank)("ab a") == wanted
+    assert load_model(frames, symbols=["-", *LETTERS[1:]], blank="-")("ab a") == wanted
+
+
+def test_a_doubtful_blank_is_noted():
+    frames = np.log([[0.7, 0.1, 0.1, 0.1]] * 3)
+    assert "blank=0" in load_model(frames, symbols=["<s>", "<pad>", "|", "a"]).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "error", "message"),
+    [
+        (np.asarray, {"symbols": None}, OptionError, "columns need names"),
+        (np.transpose, {}, OptionError, "4 names, and the array has 6 columns"),
+        (np.ravel, {}, ModelError, "has shape"),
+        (lambda frames: frames * np.nan, {}, ModelError, "frame 0"),
+        (lambda frames: frames.astype(int), {}, ModelError, "int64"),
+        (np.asarray, {"symbols": list("_|ab")}, OptionError, "usual name"),
+        (np.asarray, {"blank": 4}, OptionError, "from 0 to 3"),
+        (np.asarray, {"symbols": {"|": 940, "a": 51}}, OptionError, "counts"),
+        (np.asarray, {"symbols": {"eng": {"a": 0}}}, OptionError, "several languages"),
+        (np.asarray, {"symbols": ["<blk>", "Ġa", "a", "b"]}, OptionError, "byte-level"),
+        (np.asarray, {"score": "cost"}, OptionError, "sums over"),
+        (np.asarray, {"target": "a"}, OptionError, "does not apply"),
+    ],
+)
+def test_refusals(rng, change, options, error, message):
+    with pytest.raises(error, match=message):
+        load_model(change(random_frames(rng, LETTERS)), **{"symbols": LETTERS} | options)
+
+
+def test_damaged_files_are_refused(rng, tmp_path):
+    path = tmp_path / "frames.npy"
+    np.save(path, np.array([{}]))
+    with pytest.raises(FormatError, match="holds object"):
+        load_model(path, symbols=LETTERS)
+    np.save(path, random_frames(rng, LETTERS))
+    whole = path.read_bytes()
+    for damaged in (
+        whole[:9],
+        whole[:60],
+        whole[:-1],
+        whole + whole,
+        whole.replace(b"(6,", b"(-6"),
+    ):
+        path.write_bytes(damaged)
+        with pytest.raises(FstShapError, match=r"numpy\.save"):
+            load_model(path, symbols=LETTERS)
