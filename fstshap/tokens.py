@@ -79,6 +79,7 @@ class Tokenizer:
         return tuple(self.piece.findall(text) if self.piece else text)
 
     def _split_decomposed(self, text: str, composed: str) -> Symbols:
+        """Split text that is not in NFC, unless the model would know more of it composed."""
         tokens = self._split(text)
         if (knows := self.is_named or self.knows) is not None:
             unknown = [k for k, token in enumerate(tokens) if not knows(token)]

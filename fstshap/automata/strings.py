@@ -11,9 +11,12 @@ def string_labels(table: ArcTable) -> list[int] | None:
     leaving[table.sources] = np.arange(table.n_arcs)
     if table.start < 0 or np.count_nonzero(leaving >= 0) < table.n_arcs:
         return None
-    arc_from, targets, ilabels = leaving.tolist(), table.targets.tolist(), table.ilabels.tolist()
+    arc_from = leaving.tolist()
+    targets = table.targets.tolist()
+    ilabels = table.ilabels.tolist()
     ends = (table.finals < np.inf).tolist()
-    state, labels = table.start, list[int]()
+    state = table.start
+    labels = list[int]()
     for _ in range(table.n_states):
         arc = arc_from[state]
         if arc < 0 or ends[state]:

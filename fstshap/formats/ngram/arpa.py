@@ -35,14 +35,20 @@ def read(path: AnyPath, options: ReadOptions) -> Listed:
 
 
 class _Reader:
+    """Reads a file's sections in order, a block of lines at a time."""
+
     def __init__(self, path: AnyPath, blocks: Iterator[bytes]) -> None:
-        self._path, self._blocks = path, blocks
-        self._block, self._place, self._n_lines = b"", 0, 0
+        self._path = path
+        self._blocks = blocks
+        self._block = b""
+        self._place = 0
+        self._n_lines = 0
         self._unigrams: list[str] = []
         self._table = WordTable({})
         self._zeros = 0
         # The line that a refusal would point at.
-        self._number, self._heading = 0, ""
+        self._number = 0
+        self._heading = ""
 
     def read(self) -> Listed:
         counts = self._counts()
@@ -83,7 +89,8 @@ class _Reader:
         count = 0
         for block in self._until_heading() if is_present else ():
             part = self._parse(block, order)
-            first, count = count, count + len(part.costs)
+            first = count
+            count = count + len(part.costs)
             if count <= declared:
                 for column, values in zip(ngrams, part, strict=True):
                     column[first:count] = values
@@ -99,8 +106,10 @@ class _Reader:
     def _parse(self, block: bytes, order: int) -> Ngrams:
         fields = Fields(block)
         lines = np.flatnonzero(fields.widths)
-        firsts, extra = fields.firsts[lines], fields.widths[lines] - order - 1
-        values, backoffs = fields.numbers(firsts), np.zeros(len(lines))
+        firsts = fields.firsts[lines]
+        extra = fields.widths[lines] - order - 1
+        values = fields.numbers(firsts)
+        backoffs = np.zeros(len(lines))
         backs_off = np.flatnonzero(extra == 1)
         backoffs[backs_off] = fields.numbers(firsts[backs_off] + order + 1)
         is_sound = (extra >= 0) & (extra <= 1)
@@ -141,7 +150,8 @@ class _Reader:
     def _until_heading(self) -> Iterator[bytes]:
         """Yield blocks up to the next line that starts with a backslash, and then read that."""
         while self._has_more():
-            start, self._place = self._place, _next_heading(self._block, self._place)
+            start = self._place
+            self._place = _next_heading(self._block, self._place)
             yield self._block[start : self._place]
             if self._place < len(self._block):
                 self._advance("\\end\\")
@@ -152,16 +162,19 @@ class _Reader:
     def _advance(self, wanted: str) -> str:
         """Read the next line that is not blank."""
         while self._has_more():
-            start, self._place = self._place, self._block.index(b"\n", self._place) + 1
+            start = self._place
+            self._place = self._block.index(b"\n", self._place) + 1
             self._n_lines += 1
             if line := self._block[start : self._place].decode().strip():
-                self._number, self._heading = self._n_lines, line
+                self._number = self._n_lines
+                self._heading = line
                 return line
         raise self._cut_short(wanted)
 
     def _has_more(self) -> bool:
         if self._place == len(self._block):
-            self._block, self._place = next(filter(None, self._blocks), b""), 0
+            self._block = next(filter(None, self._blocks), b"")
+            self._place = 0
         return bool(self._block)
 
     def _unexpected(self, wanted: str) -> FormatError:

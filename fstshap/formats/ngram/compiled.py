@@ -25,10 +25,13 @@ from fstshap.formats.head import Head
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.versioned import check_version
 
-NAME, VERSION = "fstshap-lm", 1
+NAME = "fstshap-lm"
+VERSION = 1
 _MAGIC = NAME.encode() + b"\n"
 _TYPES = ("<i4", "<i8", "<f8")
-_ALIGNMENT, _HASH_SIZE, _WINDOW = 64, 16, 1 << 24
+_ALIGNMENT = 64
+_HASH_SIZE = 16
+_WINDOW = 1 << 24
 
 
 class Identity(NamedTuple):
@@ -104,7 +107,8 @@ def damaged(name: str) -> FormatError:
 
 
 def _open(path: AnyPath, checked: Identity | None) -> Compiled:
-    name, stamp = display_name(path), _stamp(path)
+    name = display_name(path)
+    stamp = _stamp(path)
     with map_bytes(path) as data:
         if data[: len(_MAGIC)] != _MAGIC:
             raise FormatError(f"{name} is no compiled language model; check the path.")
@@ -135,7 +139,8 @@ def _pieces(header: bytes, arrays: Mapping[str, Any]) -> Iterator[Any]:
 
 
 def _digest(data: Buffer) -> bytes:
-    digest, view = xxhash.xxh3_128(), memoryview(data)[:-_HASH_SIZE]
+    digest = xxhash.xxh3_128()
+    view = memoryview(data)[:-_HASH_SIZE]
     for start in range(0, len(view), _WINDOW):
         digest.update(view[start : start + _WINDOW])
         if isinstance(data, mmap.mmap):  # the pages stay in the system's cache, and leave ours

@@ -39,13 +39,17 @@ class Fields:
         ends_line = gaps == _LINE_FEED
         separates = ends_line | (gaps == _SPACE) | (gaps == _TAB)
         if not separates.all():
-            stops, ends_line = stops[separates], ends_line[separates]
+            stops = stops[separates]
+            ends_line = ends_line[separates]
         starts = np.append(0, stops + 1)[:-1]
-        ends, filled = np.flatnonzero(ends_line) + 1, starts < stops
+        ends = np.flatnonzero(ends_line) + 1
+        filled = starts < stops
         if not filled.all():
-            starts, stops = starts[filled], stops[filled]
+            starts = starts[filled]
+            stops = stops[filled]
             ends = np.cumsum(filled, dtype=np.intp)[ends - 1]
-        self._starts, self._stops = starts, stops
+        self._starts = starts
+        self._stops = stops
         self.firsts = np.append(0, ends)[:-1]
         self.widths = ends - self.firsts
 
@@ -56,16 +60,20 @@ class Fields:
 
     def numbers(self, fields: Ints) -> Floats:
         """Return what `float` makes of some fields, with NaN where it refuses."""
-        starts, stops = self._starts[fields], self._stops[fields]
+        starts = self._starts[fields]
+        stops = self._stops[fields]
         is_negative = self._bytes[starts] == _MINUS
         starts += is_negative
         # Nearly all are one digit, a point and some decimals.
-        units, decimals = self._bytes[starts] - np.uint8(_ZERO), stops - starts - 2
+        units = self._bytes[starts] - np.uint8(_ZERO)
+        decimals = stops - starts - 2
         is_plain = (units < 10) & ((self._bytes[starts + 1] == _POINT) | (decimals < 0))
-        scaled, scale = units.astype(_U64), 1.0
+        scaled = units.astype(_U64)
+        scale = 1.0
         for skipped in (0, 8) if decimals.max(initial=0) > 8 else (0,):
             digits, are_digits = self._eight_digits(starts + 2 + skipped, decimals - skipped)
-            scaled, scale = scaled * _U64(10**8) + digits, scale * 1e8
+            scaled = scaled * _U64(10**8) + digits
+            scale = scale * 1e8
             is_plain &= are_digits
         values = scaled.view(np.int64) / np.where(is_negative, -scale, scale)
         others = np.flatnonzero(~is_plain | (decimals > 16))
@@ -115,7 +123,8 @@ class WordTable:
         # Words that share a hash are left to the dictionary.
         distinct, codes, counts = np.unique(hashes, return_index=True, return_counts=True)
         kept = (counts == 1) & (distinct != 0)
-        distinct, codes = distinct[kept], codes[kept]
+        distinct = distinct[kept]
+        codes = codes[kept]
         # The top bits name a slot. In order of hash, each takes its own or the next free one.
         ranks = np.arange(len(codes))
         slots = np.maximum.accumulate(self._slots(distinct) - ranks) + ranks

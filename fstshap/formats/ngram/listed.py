@@ -10,7 +10,8 @@ import numpy as np
 from fstshap._types import Floats, Ints, Symbols
 from fstshap.errors import FormatError
 
-START_WORD, END_WORD = "<s>", "</s>"
+START_WORD = "<s>"
+END_WORD = "</s>"
 LN_10 = math.log(10)
 # ARPA's stand-in for the logarithm of zero. It counts as a finite number, as in Kaldi and KenLM.
 LOG10_ZERO = -99.0

@@ -19,7 +19,8 @@ from fstshap.formats.ngram import listed
 from fstshap.formats.ngram.listed import START_WORD, Listed, Ngrams
 from fstshap.formats.read_options import ReadOptions
 
-_TRIE_MARK, _DMP_MARK = b"Trie Language Model", b"Darpa Trigram LM\0"
+_TRIE_MARK = b"Trie Language Model"
+_DMP_MARK = b"Darpa Trigram LM\0"
 _DMP_ORDERS = {b"\x11\0\0\0" + _DMP_MARK: "<", b"\0\0\0\x11" + _DMP_MARK: ">"}
 # The trie's values are logarithms to the base 1.0001, and the file does not say so.
 _LOG10_OF_BASE = math.log10(1.0001)
@@ -51,6 +52,8 @@ def read_dmp(path: AnyPath, options: ReadOptions) -> Listed:
 
 
 class _SphinxCursor(Cursor):
+    """Reads Sphinx's arrays in the file's byte order, and refuses what cannot be right."""
+
     byte_order = "<"
 
     def take(self, kind: str, count: int) -> Any:
@@ -104,18 +107,22 @@ def _read(
         words = cursor.words(len(levels[0][0]), options.encoding)
     listed.check_markers(words, display_name(path))
     levels[0][1][words.index(START_WORD)] = 0.0  # never predicted, so any value will do
-    orders, n_zeros = [], 0
-    spelled, pointers = np.zeros((1, 0), np.intc), np.array([0, len(words)])
+    orders = []
+    n_zeros = 0
+    spelled = np.zeros((1, 0), np.intc)
+    pointers = np.array([0, len(words)])
     for added, values, backoffs, onward in levels:
         # The header may count more n-grams than the pointers reach.
-        sizes, count = np.diff(pointers), int(pointers[-1])
+        sizes = np.diff(pointers)
+        count = int(pointers[-1])
         in_order = pointers[0] == 0 and sizes.min(initial=0) >= 0
         cursor.check(in_order and count <= len(added), "its pointers are out of order")
         cursor.check(added[:count].max(initial=0) < len(words), "an n-gram has an unlisted word")
         both = np.stack([values[:count], backoffs[:count]])
         cursor.check((both <= listed.LARGEST_LOG10).all(), "a value is no log probability")
         parts = [np.repeat(spelled, sizes, axis=0), added[:count].astype(np.intc)]
-        spelled, pointers = np.column_stack(parts[:: -1 if leftward else 1]), onward[: count + 1]
+        spelled = np.column_stack(parts[:: -1 if leftward else 1])
+        pointers = onward[: count + 1]
         costs, zeros = listed.log10_to_costs(both)
         orders.append(Ngrams(spelled, *costs))
         n_zeros += zeros
@@ -177,7 +184,8 @@ def _dmp_levels(cursor: _SphinxCursor) -> Iterator[Level]:
     if not n_trigrams:
         yield bigrams[:-1, 0], values, np.zeros(n_bigrams), np.zeros(0, np.int64)
         return
-    backoffs, longest = values_at(bigrams[:-1, 2]), values_at(trigrams[:, 1])
+    backoffs = values_at(bigrams[:-1, 2])
+    longest = values_at(trigrams[:, 1])
     segments = cursor.look_up(cursor.sized("i4"), np.arange(n_bigrams + 1) // _BIGRAMS_PER_SEGMENT)
     yield bigrams[:-1, 0], values, backoffs, segments.astype(np.int64) + bigrams[:, 3]
     yield trigrams[:, 0], longest, np.zeros(n_trigrams), np.zeros(0, np.int64)

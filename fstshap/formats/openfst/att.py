@@ -25,11 +25,15 @@ from fstshap.formats.text import line_error, read_lines, split_fields
 _ATT_ARC = re.compile(rf"(\d+)\s+(\d+)(\s+\S+){{1,2}}(\s+({NUMBER}))?")
 _ATT_FINAL = re.compile(rf"(\d+)(\s+({NUMBER}))?")
 _ANY_SIGN = re.compile(r"@[0_A-Z]\S*@|\t \t|^--")
-_K2_END, _LINES_JUDGED = "-1", 10_000
+_K2_END = "-1"
+_LINES_JUDGED = 10_000
 
 
 def recognize(head: Head) -> bool:
-    """A corpus of numbers can look alike, so the arcs must also join up into a machine."""
+    """Tell whether a file is AT&T text.
+
+    A corpus of numbers can look alike, so the arcs must also join up into a machine.
+    """
     if _has_a_dialect(head):
         return True
     lines = head.lines
@@ -37,7 +41,8 @@ def recognize(head: Head) -> bool:
     finals = [match[1] for line in lines if (match := _ATT_FINAL.fullmatch(line))]
     if not arcs or len(arcs) + len(finals) < len(lines):
         return False
-    sources, targets = {arc[1] for arc in arcs}, {arc[2] for arc in arcs}
+    sources = {arc[1] for arc in arcs}
+    targets = {arc[2] for arc in arcs}
     if not head.is_whole:  # fstprint lists the arcs state by state
         runs = len(list(itertools.groupby(arc[1] for arc in arcs)))
         return runs == len(sources) and not any(re.match(r"0\d", state) for state in targets)
@@ -46,11 +51,13 @@ def recognize(head: Head) -> bool:
 
 def read(path: AnyPath, options: ReadOptions) -> Iterator[tuple[str, ArcTable]]:
     """Give the file's machine, on standard arcs."""
-    name, given = display_name(path), options.file_format
+    name = display_name(path)
+    given = options.file_format
     numbered = [(n, line) for n, line in read_lines(path, options.encoding) if line.strip(" \t")]
     if not numbered:
         raise FormatError(f"{name} is empty; check the path.")
-    network, has_table = _network(numbered, given), options.input_names is not None
+    network = _network(numbered, given)
+    has_table = options.input_names is not None
     may_guess = given is None and not options.numeric_labels
     guess = network.guess(has_table=has_table) if may_guess else None
     if guess or given in TOOLKITS:
@@ -63,7 +70,7 @@ def read(path: AnyPath, options: ReadOptions) -> Iterator[tuple[str, ArcTable]]:
 
 
 def _network(numbered: list[tuple[int, str]], file_format: str | None) -> Network:
-    """Kaldi's graphs are large, so only their start is cut at tabs."""
+    """Return the lines that decide the dialect: for Kaldi's large graphs, only the first."""
     start = Network(numbered[:_LINES_JUDGED])
     may_be_dialect = file_format in TOOLKITS or start.reads_letters or start.guess(has_table=False)
     if may_be_dialect or any(_ANY_SIGN.search(line) for _, line in numbered):
@@ -80,8 +87,9 @@ def _has_a_dialect(head: Head) -> bool:
 
 
 def _read_plain(path: AnyPath, lines: list[Line], options: ReadOptions) -> ArcTable:
-    """Labels are numbers, or names with or without a table."""
-    states, acceptor = number_states(path, lines), options.acceptor
+    """Read OpenFst's or k2's text, whose labels are numbers, or names with or without a table."""
+    states = number_states(path, lines)
+    acceptor = options.acceptor
     arcs = [line for line in lines if len(line[1]) > 2]
     is_k2 = options.file_format == "k2" or _ends_as_k2(lines, arcs)
     if is_k2:
@@ -114,6 +122,7 @@ def _read_plain(path: AnyPath, lines: list[Line], options: ReadOptions) -> ArcTa
 
 
 def _ends_as_k2(lines: list[Line], arcs: list[Line]) -> bool:
+    """Tell whether the arcs into final states, and no others, have k2's label -1."""
     finals = {fields[0] for _, fields in lines if len(fields) <= 2}
     return any(fields[2] == _K2_END for _, fields in arcs) and all(
         fields[2] == _K2_END if fields[1] in finals else fields[2].isdigit() for _, fields in arcs
@@ -122,7 +131,8 @@ def _ends_as_k2(lines: list[Line], arcs: list[Line]) -> bool:
 
 def _with_guesses(table: ArcTable, network: Network) -> ArcTable:
     """Allow for a foma machine in which no special name gives it away."""
-    table, names = table.noting(*epsilon_doubt(network)), table.input_symbols
+    table = table.noting(*epsilon_doubt(network))
+    names = table.input_symbols
     sides = (network.inputs, {fields[3] for fields in network.arcs if len(fields) > 3})
     if network.has_tabs and any(all(re.fullmatch(r"\d", x) for x in side) for side in sides):
         table = table.noting(
@@ -140,6 +150,7 @@ def _with_guesses(table: ArcTable, network: Network) -> ArcTable:
 
 
 def _is_acceptor(path: AnyPath, arcs: list[Line], symbols: Names | None) -> bool:
+    """Tell an acceptor by its arcs' fields, and refuse four that could be either kind."""
     widths = {len(fields) for _, fields in arcs}
     if widths != {4}:
         return 5 not in widths
@@ -164,8 +175,11 @@ class _Labels:
     def __init__(
         self, path: AnyPath, arcs: list[Line], options: ReadOptions, *, acceptor: bool
     ) -> None:
-        self._path, self._arcs, self._options = path, arcs, options
-        self._numeric, self.notes = options.numeric_labels, list[str]()
+        self._path = path
+        self._arcs = arcs
+        self._options = options
+        self._numeric = options.numeric_labels
+        self.notes = list[str]()
         tables = (options.input_names, options.output_names or options.input_names)
         columns = [{fields[k] for _, fields in arcs} for k in ((2,) if acceptor else (2, 3))]
         if self._numeric is not None or None in map(parse_label, set().union(*columns)):
@@ -183,7 +197,8 @@ class _Labels:
     def column(self, column: int, symbols: Names | None) -> tuple[list[int], Names | None]:
         """Return a column's labels, and the table that names them."""
         names = [fields[column] for _, fields in self._arcs]
-        distinct, label_of = set(names), symbols.labels() if symbols else {}
+        distinct = set(names)
+        label_of = symbols.labels() if symbols else {}
         numeric = self._numeric
         if numeric is None:
             numeric = not label_of.keys() >= distinct and None not in map(parse_label, distinct)
@@ -201,7 +216,7 @@ class _Labels:
         return [label_of[name] for name in names], symbols
 
     def outputs(self) -> tuple[list[int], Names | None]:
-        """The input table also names the outputs, unless they have names that it lacks."""
+        """Return the output labels. The input table names them, unless it lacks some."""
         own = self._options.output_names
         try:
             return self.column(3, own or self._options.input_names)

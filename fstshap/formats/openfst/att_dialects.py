@@ -34,7 +34,8 @@ _EPSILONS = frozenset({"@0@", EPSILON_NAME, *EPSILON_NAMES})
 _ESCAPES = {"@_SPACE_@": " ", "@_TAB_@": "\t", "@_COLON_@": ":"}
 _MARK = re.compile(rf" |@0@|.*@_[A-Z_]+_@.*|{FLAG.pattern}")
 _GREEK = re.compile("[\u0370-\u03ff\u1f00-\u1fff]")
-_SIX_DECIMALS, _DECIMAL = re.compile(r"-?\d+[.,]\d{6}"), re.compile(r"-?\d+[.,]\d+(e[-+]\d+)?")
+_SIX_DECIMALS = re.compile(r"-?\d+[.,]\d{6}")
+_DECIMAL = re.compile(r"-?\d+[.,]\d+(e[-+]\d+)?")
 
 
 class Guess(NamedTuple):
@@ -131,7 +132,7 @@ class Network:
         return Guess("pyfoma", "'.' beside most symbols") if self._has_wide_dot() else None
 
     def _has_wide_dot(self) -> bool:
-        """A wildcard comes with parallel arcs for the alphabet's symbols."""
+        """Tell whether "." is pyfoma's wildcard, which has parallel arcs for most symbols."""
         parallel = collections.defaultdict(set)
         for fields in self.arcs:
             parallel[fields[0], fields[1]].add(fields[2])
@@ -143,7 +144,8 @@ def read_network(
     path: AnyPath, network: Network, guess: Guess | None, options: ReadOptions
 ) -> tuple[str, ArcTable]:
     """Read the file in the dialect that was guessed, or else in the one that `options` name."""
-    name, dialect = display_name(path), guess.dialect if guess else options.file_format
+    name = display_name(path)
+    dialect = guess.dialect if guess else options.file_format
     if dialect == "foma" and network.weights:  # foma has none
         dialect = "hfst"
     epsilons = set(_EPSILONS) | {""}
@@ -215,6 +217,7 @@ class _LabelRules(NamedTuple):
 
 
 def _fields(line: str) -> list[str]:
+    """Cut a line at tabs alone, since a label may be a space."""
     fields = line.split("\t")
     if len(fields) < 3 or not fields[0].isdigit() or not fields[1].isdigit():
         return split_fields(line)
@@ -232,7 +235,8 @@ def _is_acceptor(network: Network) -> bool:
 
 
 def _machine(path: AnyPath, lines: list[Line], rules: _LabelRules) -> ArcTable:
-    states, width = number_states(path, lines), 3 if rules.acceptor else 4
+    states = number_states(path, lines)
+    width = 3 if rules.acceptor else 4
     arcs = arc_lines(path, lines, acceptor=rules.acceptor)
     for _, fields in lines:
         if len(fields) in (2, width + 1):

@@ -15,7 +15,8 @@ Line = tuple[int, list[str]]
 
 def arc_lines(path: AnyPath, lines: list[Line], *, acceptor: bool) -> list[Line]:
     """Return the lines that are arcs, which must have the fields of one kind of machine."""
-    arcs, width = [line for line in lines if len(line[1]) > 2], 3 if acceptor else 4
+    arcs = [line for line in lines if len(line[1]) > 2]
+    width = 3 if acceptor else 4
     for number, fields in arcs:
         if not width <= len(fields) <= width + 1:
             kind = "an acceptor" if acceptor else "a transducer"
@@ -58,7 +59,8 @@ def lines_to_table(
         labels: Each column of labels: one for an acceptor, two for a transducer.
         sign: Multiplies the weights to give costs.
     """
-    finals, width = np.full(len(states), np.inf), 2 + len(labels)
+    finals = np.full(len(states), np.inf)
+    width = 2 + len(labels)
     arcs = [line for line in lines if len(line[1]) > 2]
     for line in lines:
         if len(line[1]) <= 2:

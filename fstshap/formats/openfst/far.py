@@ -147,7 +147,7 @@ def write_far(
 
 
 def _with_names_of(first: ArcTable, table: ArcTable) -> ArcTable:
-    """`farcompilestrings` stores the table once. Rules each have their own, or none."""
+    """Give a string the table of the first entry, where alone `farcompilestrings` stores it."""
     names = first.input_symbols
     has_none = not (table.input_symbols or table.output_symbols)
     if not (names and has_none) or None in (string_labels(first), string_labels(table)):
@@ -156,7 +156,7 @@ def _with_names_of(first: ArcTable, table: ArcTable) -> ArcTable:
 
 
 def _index_start(cursor: Cursor) -> int:
-    """An sttable ends with its size, each entry's offset, and its size again."""
+    """Return where an sttable's index starts: its size, each entry's offset, and its size."""
     data = cursor.data
     if len(data) >= 24:
         (size,) = struct.unpack_from("<q", data, len(data) - 8)

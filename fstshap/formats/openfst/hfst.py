@@ -25,7 +25,8 @@ def recognize(head: Head) -> bool:
 def read(path: AnyPath, options: ReadOptions) -> Iterator[tuple[str, ArcTable]]:
     """Give the union of the file's machines, or the one that `key` numbers."""
     with map_bytes(path) as data:
-        cursor, machines = Cursor(data, display_name(path)), list[ArcTable]()
+        cursor = Cursor(data, display_name(path))
+        machines = list[ArcTable]()
         while not machines or cursor.position < len(data):
             machines.append(_parse_machine(cursor))
     yield choose_machines(machines, options, cursor.name)

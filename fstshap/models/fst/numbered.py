@@ -55,7 +55,10 @@ def _script(letter: str) -> str:
 
 
 def _is_no_writing(used: AbstractSet[int], *, has_ascii: bool) -> bool:
-    """Text has few control characters, no unassigned ones, and letters of a few scripts."""
+    """Tell whether some code points are too odd a mix to be text.
+
+    Text has few control characters, no unassigned ones, and letters of a few scripts.
+    """
     has_controls = len(used & _CONTROLS) > 2
     if (has_controls and not has_ascii) or max(used) > 0x10FFFF:
         return True

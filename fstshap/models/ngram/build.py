@@ -35,7 +35,9 @@ def build_trie(orders: list[Ngrams], begin: int, end: int) -> tuple[Trie, list[I
     Returns:
         The trie, and for each order the (entries, order) words of the later entries.
     """
-    size, bounds, repeats = len(orders[0].words), [0], []
+    size = len(orders[0].words)
+    bounds = [0]
+    repeats = []
     for depth in range(1, len(orders)):
         orders[depth] = _possible(orders[depth], begin, end)
     # The state that each n-gram's first words lead to, as far as the trie is built.
@@ -82,6 +84,7 @@ def _possible(ngrams: Ngrams, begin: int, end: int) -> Ngrams:
 
 
 def _sorted_level(own: Ngrams, histories: Ints, size: int) -> tuple[_OrderArcs, Ints]:
+    """Return one order's arcs, sorted by key, and the words of its repeated n-grams."""
     keys = _keys(histories, own.words[:, -1], size)
     if (keys[1:] > keys[:-1]).all():
         return _OrderArcs(keys, own.costs, own.backoffs), own.words[:0].copy()
@@ -90,7 +93,8 @@ def _sorted_level(own: Ngrams, histories: Ints, size: int) -> tuple[_OrderArcs, 
     is_new = np.append(True, keys[1:] != keys[:-1])
     repeated = own.words[rows[~is_new]]
     if len(repeated):
-        keys, rows = keys[is_new], np.minimum.reduceat(rows, np.flatnonzero(is_new))
+        keys = keys[is_new]
+        rows = np.minimum.reduceat(rows, np.flatnonzero(is_new))
     return _OrderArcs(keys, own.costs[rows], own.backoffs[rows]), repeated
 
 
@@ -99,7 +103,8 @@ def _descend(
 ) -> _OrderArcs:
     """Move the longer n-grams' states on by a word; return the level, with any arcs it lacked."""
     while True:
-        reached, missing = [np.empty_like(part) for part in states], []
+        reached = [np.empty_like(part) for part in states]
+        missing = []
         for before, word, after in zip(states, words, reached, strict=True):
             for rows in _blocks(0, len(before)):
                 wanted = _keys(before[rows], word[rows], size)
@@ -121,7 +126,8 @@ def _descend(
 
 def _link(machine: FailureMachine, bounds: list[int]) -> Floats:
     """Fill in the fallbacks and the costs of unlisted histories, and return the thetas."""
-    costs, backoffs = machine.costs, machine.backoffs[1:]
+    costs = machine.costs
+    backoffs = machine.backoffs[1:]
     thetas = costs + backoffs
     for first, last in itertools.pairwise(bounds[1:]):
         # Each order looks only at shorter ones, which are complete by then.
@@ -130,7 +136,8 @@ def _link(machine: FailureMachine, bounds: list[int]) -> Floats:
             histories = machine.keys[arcs] // machine.n_words
             words = machine.keys[arcs] - histories * machine.n_words
             if first == machine.n_words:  # a bigram backs off to its last word
-                unlisted, suffixes = costs[words], words + 1
+                unlisted = costs[words]
+                suffixes = words + 1
             else:
                 unlisted, suffixes = shorter.step(machine.fallbacks[histories], words)
             machine.fallbacks[1:][arcs] = suffixes
@@ -152,6 +159,7 @@ def _blocks(first: int, last: int) -> Iterator[slice]:
 
 
 def _joined(parts: list[Any]) -> Any:
+    """Concatenate arrays, and empty their list so that their memory is freed."""
     whole = np.concatenate(parts)
     parts.clear()
     return whole

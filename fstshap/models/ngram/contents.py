@@ -45,7 +45,8 @@ class Contents:
 
 def build_contents(listed: Listed, options: ReadOptions, name: str) -> Contents:
     """Build the trie, which uses up the listed n-grams."""
-    unknown, skip = find_unknown(listed.words, options.unknown, name), bool(options.skip_unknown)
+    unknown = find_unknown(listed.words, options.unknown, name)
+    skip = bool(options.skip_unknown)
     words, trie, repeats = _build(listed.words, listed.orders, skip=skip)
     notes = tuple(_notes(listed, trie, repeats, name))
     return Contents(words, trie, listed.origin, notes, unknown, skip, options.normalize)
@@ -53,7 +54,8 @@ def build_contents(listed: Listed, options: ReadOptions, name: str) -> Contents:
 
 def save_contents(contents: Contents, path: AnyPath) -> None:
     """Write a compiled file."""
-    fields, trie = vars(contents).copy(), contents.trie
+    fields = vars(contents).copy()
+    trie = contents.trie
     del fields["trie"]
     arrays = {name: getattr(trie.machine, name) for name in _MACHINE_ARRAYS}
     arrays |= {"thetas": trie.thetas, "implied": trie.implied}
@@ -66,7 +68,9 @@ def open_contents(file: compiled.Compiled, options: ReadOptions, name: str) -> C
         contents = _as_saved(file)
     except (KeyError, TypeError, ValueError):
         raise compiled.damaged(name) from None
-    words, trie, unknown = contents.words, contents.trie, contents.unknown
+    words = contents.words
+    trie = contents.trie
+    unknown = contents.unknown
     if options.unknown is not None:
         unknown = find_unknown(words, options.unknown, name)
     skip = contents.skip_unknown if options.skip_unknown is None else options.skip_unknown
@@ -79,7 +83,8 @@ def open_contents(file: compiled.Compiled, options: ReadOptions, name: str) -> C
 
 
 def _as_saved(file: compiled.Compiled) -> Contents:
-    fields, arrays = file.fields, file.arrays
+    fields = file.fields
+    arrays = file.arrays
     words = tuple(fields["words"])
     begin, end = map(words.index, MARKERS)
     own = {name: arrays[name] for name in _MACHINE_ARRAYS}

@@ -59,17 +59,21 @@ class FailureMachine:
 
         Where no arc is found, they are infinity and `NO_STATE`.
         """
-        costs, targets = np.full(len(states), np.inf), np.full(len(states), NO_STATE)
+        costs = np.full(len(states), np.inf)
+        targets = np.full(len(states), NO_STATE)
         rows = np.flatnonzero(states != NO_STATE)
-        states, paid = states[rows].astype(np.int64), np.zeros(len(rows))
+        states = states[rows].astype(np.int64)
+        paid = np.zeros(len(rows))
         while len(rows):
             arcs = find_sorted(self.keys, states * self.n_words + words[rows])
             found = arcs >= 0
-            done, arcs = rows[found], arcs[found]
+            done = rows[found]
+            arcs = arcs[found]
             costs[done] = paid[found] + self.costs[arcs]
             targets[done] = arcs + 1 if self.targets is None else self.targets[arcs]
             onward = ~found & (self.fallbacks[states] != NO_STATE)
-            rows, states = rows[onward], states[onward]
+            rows = rows[onward]
+            states = states[onward]
             paid = paid[onward] + self.backoffs[states]
             states = self.fallbacks[states].astype(np.int64)
         return costs, targets
@@ -84,7 +88,10 @@ class FailureMachine:
         """
         most = max_states * _ARCS_PER_STATE
         seen = np.zeros(len(self.fallbacks), dtype=bool)
-        frontier, visited, arcs, size = np.unique([0, self.start]), [], [], 0
+        frontier = np.unique([0, self.start])
+        visited = []
+        arcs = []
+        size = 0
         while len(frontier):
             seen[frontier] = True
             size += len(frontier) * len(words)
@@ -104,7 +111,8 @@ class FailureMachine:
         states = np.sort(np.concatenate(visited))
         sources, labels, costs, targets = map(np.concatenate, zip(*arcs, strict=True))
         finals = self.step(states, np.full(len(states), self.end))[0]
-        sources, targets = np.searchsorted(states, sources), np.searchsorted(states, targets)
+        sources = np.searchsorted(states, sources)
+        targets = np.searchsorted(states, targets)
         start = int(np.searchsorted(states, self.start))
         return ArcTable(start, finals, sources, labels, labels, costs, targets)
 

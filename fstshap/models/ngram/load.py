@@ -59,6 +59,7 @@ def read_ngram_model(path: AnyPath, found: Format, options: ReadOptions) -> Mode
 
 
 def _only_for_ngrams(options: ReadOptions) -> ReadOptions:
+    """Return the options that a worker needs to open a compiled file again."""
     names = (*_HONOURED, "normalize", "max_states")
     return ReadOptions(**{name: getattr(options, name) for name in names})
 
@@ -112,6 +113,7 @@ def table_to_ngram(table: ArcTable, options: ReadOptions, name: str) -> Model | 
 def _spelling(
     table: ArcTable, labels: Ints, signs: recognize.Signs, given: ReadOptions
 ) -> Spelling:
+    """Return how a back-off FST's labels spell its words."""
     used = labels.tolist()
     if given.token_type or given.input_names:
         kind = given.token_type or "symbol"

@@ -14,12 +14,16 @@ from fstshap.models.fst.token_types import guess_token_type
 from fstshap.models.ngram.failure import NO_STATE, FailureMachine
 from fstshap.models.ngram.unfold import backoff_depths, unigram_state
 
-BEGIN, END, FIRST_WORD = 0, 1, 2
-_BACKOFF_NAMES, _OTHER_MATCHERS = ("#0", "<phi>"), ("<rho>", "<sigma>")
+BEGIN = 0
+END = 1
+FIRST_WORD = 2
+_BACKOFF_NAMES = ("#0", "<phi>")
+_OTHER_MATCHERS = ("<rho>", "<sigma>")
 # So many weighted states that repeat words of the state that they back off to are no accident.
 _MANY_STATES = 20
 # How far from 1 the probabilities of a typical state may sum.
-_LOOSE_SUM, _TIGHT_SUM = 0.05, 1e-3
+_LOOSE_SUM = 0.05
+_TIGHT_SUM = 1e-3
 
 
 class ShapeError(Exception):
@@ -114,11 +118,13 @@ def with_epsilon_backoffs(table: ArcTable, token_type: str | None) -> ArcTable:
 def check_copies_words(table: ArcTable, signs: Signs) -> None:
     """Refuse a transducer, such as a back-off model composed with a lexicon."""
     plain = (table.ilabels != signs.backoff_label) | (table.ilabels == 0)
-    read, written = table.ilabels[plain], table.olabels[plain]
+    read = table.ilabels[plain]
+    written = table.olabels[plain]
     if np.array_equal(read, written):
         return
     # Text without a symbol table numbers the two sides apart.
-    inputs, outputs = table.input_symbols or {}, table.output_symbols or {}
+    inputs = table.input_symbols or {}
+    outputs = table.output_symbols or {}
     for pair in np.unique(read.astype(np.int64) << 32 | written).tolist():
         if pair and inputs.get(pair >> 32, 0) != outputs.get(pair & 0xFFFFFFFF):
             raise ShapeError("it is a transducer, whose arcs do not write the words they read")
@@ -130,7 +136,8 @@ def read_shape(table: ArcTable, signs: Signs) -> Shape:
         raise ShapeError("it is empty")
     table, numbers = _reachable(_without_markers(table, signs))
     backs_off = _backs_off(table, signs)
-    links, arcs = table.select(backs_off), table.select(~backs_off)
+    links = table.select(backs_off)
+    arcs = table.select(~backs_off)
     finals = np.flatnonzero(table.finals < np.inf)
     for state in np.flatnonzero(np.bincount(links.sources) > 1)[:1]:
         raise ShapeError(f"state {numbers[state]} has more than one back-off or epsilon arc")
@@ -138,8 +145,10 @@ def read_shape(table: ArcTable, signs: Signs) -> Shape:
         beside = np.intersect1d(links.sources[links.ilabels == 0], np.append(arcs.sources, finals))
         for state in beside[:1]:
             raise ShapeError(f"state {numbers[state]} has an epsilon arc that is no back-off arc")
-    fallbacks, backoffs = np.full(table.n_states, NO_STATE), np.zeros(table.n_states)
-    fallbacks[links.sources], backoffs[links.sources] = links.targets, links.costs
+    fallbacks = np.full(table.n_states, NO_STATE)
+    backoffs = np.zeros(table.n_states)
+    fallbacks[links.sources] = links.targets
+    backoffs[links.sources] = links.costs
     depths = backoff_depths(fallbacks)
     if depths is None:
         raise ShapeError("its back-off arcs form a cycle")
@@ -186,7 +195,10 @@ def is_language_model(table: ArcTable, signs: Signs, shape: Shape) -> bool:
 
 
 def _is_meant_to_fail(table: ArcTable, signs: Signs) -> bool:
-    """`#0` also occurs in lexicons and in grammars written by hand, where it is epsilon."""
+    """Tell whether the arcs of the back-off label are failure arcs.
+
+    `#0` also occurs in lexicons and in grammars written by hand, where it is epsilon.
+    """
     links = table.select((table.ilabels == signs.backoff_label) & (table.sources != table.targets))
     if not links.n_arcs or _labels_named(table, signs.names, _OTHER_MATCHERS):
         return False
@@ -217,11 +229,12 @@ def _backs_off(table: ArcTable, signs: Signs) -> Bools:
 
 
 def _is_kaldi_unigram(table: ArcTable, signs: Signs) -> bool:
-    """It has nowhere to back off from, so only its word list tells."""
+    """Tell Kaldi's unigram model by its word list, since it has no back-off arc to show."""
     return table.n_states == 1 and {"#0", START_WORD, END_WORD} <= set(signs.names.values())
 
 
 def _labels_named(table: ArcTable, names: Mapping[int, str], wanted: tuple[str, ...]) -> list[int]:
+    """Return the labels that have one of the wanted names and are on some arc."""
     named = [label for label, name in names.items() if label and name in wanted]
     return [label for label in named if (table.ilabels == label).any()]
 
@@ -231,7 +244,8 @@ def _marker_labels(table: ArcTable, signs: Signs) -> tuple[int, int] | None:
     if signs.has_markers:
         (begin,), (end,) = (_labels_named(table, signs.names, (m,)) for m in (START_WORD, END_WORD))
         return begin, end
-    first, finals = table.ilabels[table.sources == table.start], table.finals < np.inf
+    first = table.ilabels[table.sources == table.start]
+    finals = table.finals < np.inf
     last = np.unique(table.ilabels[finals[table.targets]])
     framed = len(first) == len(last) == 1 and first[0] and last[0] and not signs.names
     if not framed or finals[table.sources].any() or np.count_nonzero(table.ilabels == first) > 1:
@@ -240,13 +254,15 @@ def _marker_labels(table: ArcTable, signs: Signs) -> tuple[int, int] | None:
 
 
 def _without_markers(table: ArcTable, signs: Signs) -> ArcTable:
+    """Turn the arc of `<s>` into the start state, and those of `</s>` into final costs."""
     markers = _marker_labels(table, signs)
     if markers is None:
         for label in _labels_named(table, signs.names, (START_WORD, END_WORD)):
             raise ShapeError(f"its arcs read {signs.names[label]} but not the other marker")
         return table
     opens, closes = (table.ilabels == label for label in markers)
-    first, last = table.select(opens & (table.sources == table.start)), table.select(closes)
+    first = table.select(opens & (table.sources == table.start))
+    last = table.select(closes)
     if first.n_arcs != 1 or first.costs[0] != 0:
         raise ShapeError(f"its start state does not have one free arc for {START_WORD}")
     if len(np.unique(last.sources)) < last.n_arcs:

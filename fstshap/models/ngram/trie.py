@@ -68,18 +68,25 @@ class Trie:
         """
         machine = self.machine
         # Single entries come several times as fast from a plain view as from an array.
-        keys, costs, implied = machine.keys.data, machine.costs.data, self.implied.data
-        fallbacks, backoffs = machine.fallbacks.data, machine.backoffs.data
-        paid, orders = [], []
+        keys = machine.keys.data
+        costs = machine.costs.data
+        implied = self.implied.data
+        fallbacks = machine.fallbacks.data
+        backoffs = machine.backoffs.data
+        paid = []
+        orders = []
         for word in words:
-            cost, history, state = 0.0, state, NO_STATE
+            cost = 0.0
+            history = state
+            state = NO_STATE
             while True:
                 arc = word if history == ROOT else _find(keys, history * machine.n_words + word)
                 if arc >= 0 and state == NO_STATE:
                     state = arc + 1
                 if arc >= 0 and _find(implied, arc) < 0:
                     break
-                cost, history = cost + backoffs[history], fallbacks[history]
+                cost = cost + backoffs[history]
+                history = fallbacks[history]
             paid.append(cost + costs[arc])
             orders.append(bisect.bisect_right(self.bounds, arc))
         return paid, orders, state
@@ -88,7 +95,9 @@ class Trie:
         """Return the machine of the n-grams up to this length."""
         if order >= self.order:
             return self.machine
-        whole, top, size = self.machine, self.bounds[order - 1], self.bounds[order]
+        whole = self.machine
+        top = self.bounds[order - 1]
+        size = self.bounds[order]
         return dataclasses.replace(
             whole,
             keys=whole.keys[:size],
@@ -99,28 +108,34 @@ class Trie:
 
     def listed(self) -> list[Ngrams]:
         """Return n-grams from which this trie can be built again."""
-        machine, orders = self.machine, []
-        spelled, before = np.zeros((1, 0), np.intc), -1
+        machine = self.machine
+        orders = []
+        spelled = np.zeros((1, 0), np.intc)
+        before = -1
         for first, last in itertools.pairwise(self.bounds):
             histories, words = np.divmod(machine.keys[first:last], machine.n_words)
             spelled = np.column_stack([spelled[histories - 1 - before], words.astype(np.intc)])
-            costs, before = machine.costs[first:last].copy(), first
+            costs = machine.costs[first:last].copy()
+            before = first
             costs[self.implied[(self.implied >= first) & (self.implied < last)] - first] = np.nan
             orders.append(Ngrams(spelled, costs, machine.backoffs[first + 1 : last + 1]))
         return orders
 
     def terms(self, words: Ints) -> list[Terms]:
         """Return each order's n-grams over some distinct words, numbered by their place there."""
-        machine, found = self.machine, []
+        machine = self.machine
+        found = []
         place_of = np.full(machine.n_words, -1, dtype=np.intc)
         place_of[words] = np.arange(len(words))
-        arcs, spelled = words, place_of[words][None]
+        arcs = words
+        spelled = place_of[words][None]
         for order in range(1, self.order + 1):
             if order > 1:
                 parents, arcs = machine.arcs_from(arcs + 1)
                 last = place_of[machine.keys[arcs] % machine.n_words]
                 kept = last >= 0
-                arcs, spelled = arcs[kept], np.vstack([spelled[:, parents[kept]], last[kept]])
+                arcs = arcs[kept]
+                spelled = np.vstack([spelled[:, parents[kept]], last[kept]])
             found.append(Terms(np.ascontiguousarray(spelled), self.thetas[arcs]))
         return found
 

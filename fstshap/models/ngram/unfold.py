@@ -13,30 +13,35 @@ from fstshap.formats.ngram.listed import MAX_ORDER, Ngrams
 from fstshap.models.ngram.failure import NO_STATE, FailureMachine
 
 # Minimising can merge many histories into one state, and each then repeats that state's arcs.
-_GROWTH, _SLACK = 8, 1_000_000
+# So the n-grams may number this many for each arc, and this many more.
+_NGRAMS_PER_ARC = 8
+_SPARE_NGRAMS = 1_000_000
 
 
 def unfold(machine: FailureMachine, depths: Ints, begin: int) -> list[Ngrams] | None:
     """Return n-grams that give every sentence the machine's cost, or None if none are found.
 
     Args:
-        machine: Has no arc for the word `begin`, which becomes `<s>`.
+        machine: The back-off FST.
         depths: (states,) how often each state can back off.
-        begin: See `machine`.
+        begin: The word that becomes `<s>`. The machine has no arc for it.
     """
-    root, words = unigram_state(machine), np.arange(machine.n_words)
+    root = unigram_state(machine)
+    words = np.arange(machine.n_words)
     finite = np.isfinite(machine.costs).all() and np.isfinite(machine.backoffs).all()
     if root is None or not finite:
         return None
     shorter = np.full(len(words), root)
     costs, states = machine.step(shorter, words)
-    costs[begin], states[begin] = 0.0, machine.start
+    costs[begin] = 0.0
+    states[begin] = machine.start
     spelled = words[:, None].astype(np.intc)
     orders: list[Ngrams] = []
-    room = _GROWTH * len(machine.keys) + _SLACK
+    room = _NGRAMS_PER_ARC * len(machine.keys) + _SPARE_NGRAMS
     while len(orders) < MAX_ORDER:
         histories = np.flatnonzero((states != shorter) & (spelled[:, -1] != machine.end))
-        states, shorter = states[histories], shorter[histories]
+        states = states[histories]
+        shorter = shorter[histories]
         backoffs = np.zeros(len(spelled))
         backoffs[histories], walkers, passed = _walk_to_meeting(machine, depths, states, shorter)
         orders.append(Ngrams(spelled, costs, backoffs))
@@ -63,7 +68,8 @@ def unigram_state(machine: FailureMachine) -> int | None:
 
 def backoff_depths(fallbacks: Ints) -> Ints | None:
     """Return how often each state can back off, or None if the back-off arcs form a cycle."""
-    depths, ahead = (fallbacks != NO_STATE).astype(np.int64), fallbacks.copy()
+    depths = (fallbacks != NO_STATE).astype(np.int64)
+    ahead = fallbacks.copy()
     for _ in range(len(fallbacks).bit_length() + 1):
         moving = np.flatnonzero(ahead != NO_STATE)
         if not len(moving):
@@ -81,8 +87,10 @@ def _walk_to_meeting(
     Returns:
         How much more it costs from `first`; and, for each state that was left, its pair and itself.
     """
-    extra, pairs = np.zeros(len(first)), np.arange(len(first))
-    walkers, passed = [pairs[:0]], [first[:0]]
+    extra = np.zeros(len(first))
+    pairs = np.arange(len(first))
+    walkers = [pairs[:0]]
+    passed = [first[:0]]
     while len(pairs):
         first_moves = depths[first] >= depths[second]
         leaving = np.where(first_moves, first, second)
@@ -92,5 +100,7 @@ def _walk_to_meeting(
         first = np.where(first_moves, machine.fallbacks[leaving], first)
         second = np.where(first_moves, second, machine.fallbacks[leaving])
         apart = first != second
-        pairs, first, second = pairs[apart], first[apart], second[apart]
+        pairs = pairs[apart]
+        first = first[apart]
+        second = second[apart]
     return extra, np.concatenate(walkers), np.concatenate(passed)

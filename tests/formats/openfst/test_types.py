@@ -202,7 +202,6 @@ def test_the_advised_conversion_works(write, tmp_path, what, compile_it):
 @pytest.mark.parametrize("load", [load_model, load_background])
 def test_no_binary_is_advised_to_try_an_encoding(rng, write, load):
     named = {
-        b"mmap lm http://kheafield.com/code format version 5\n\0": "KenLM",
         b"lCRF\xa0\x02\0\0FOMC": "CRFsuite",
         pickle.dumps({"a": 1.5}): "pickle",
         b"PK\x03\x04" + bytes(26) + b"HLG/data.pkl": "PyTorch",

@@ -13,7 +13,8 @@ from fstshap.automata.open_alphabet import FLAG
 from fstshap.errors import LimitError, option
 
 # For each of `max_states`, the states and the arcs that may be added.
-_STATES_EACH, _ARCS_EACH = 10, 100
+_STATES_EACH = 10
+_ARCS_EACH = 100
 
 
 def eliminate_flags(table: ArcTable, names: Mapping[int, str], max_states: int) -> ArcTable:
@@ -36,15 +37,21 @@ def eliminate_flags(table: ArcTable, names: Mapping[int, str], max_states: int) 
 
 
 class _Flags:
-    """A setting packs a field for each feature: 0 if unset, and the low bit for "anything but"."""
+    """Applies flags to a setting, which is the values of all features packed into one integer.
+
+    A feature's field is 0 if unset. Otherwise it is twice the value's number, plus 1 for the
+    "anything but" that the operation N sets.
+    """
 
     def __init__(self, flags: list[tuple[str, ...]], dialect: str | None) -> None:
-        features, values = dict[str, int](), collections.defaultdict[str, dict[str, int]](dict)
+        features = dict[str, int]()
+        values = collections.defaultdict[str, dict[str, int]](dict)
         self._flags = []
         for operation, feature, value in flags:
             number = values[feature].setdefault(value, len(values[feature]) + 1) if value else 0
             self._flags.append((operation, features.setdefault(feature, len(features)), 2 * number))
-        self._n_features, self._is_foma = len(features), dialect == "foma"
+        self._n_features = len(features)
+        self._is_foma = dialect == "foma"
         self._width = max(value + 1 for _, _, value in self._flags).bit_length()
 
     def stepper(self, table: ArcTable, codes: Ints) -> Callable[[Ints, Ints], Ints]:
@@ -58,7 +65,8 @@ class _Flags:
         )
         field = (1 << self._width) - 1
         keeps = [sum(field << self._width * f for f in np.flatnonzero(m).tolist()) for m in masks]
-        settings, numbers = [0], {0: 0}
+        settings = [0]
+        numbers = {0: 0}
 
         def step(key: int) -> int:
             number, move = divmod(key, len(moves))
@@ -82,6 +90,7 @@ class _Flags:
         return advance
 
     def _apply(self, operation: str, value: int, now: int) -> int | None:
+        """Return a feature's field after one flag, or None if the flag blocks the path."""
         if operation in "PNC":
             return {"P": value, "N": value + 1, "C": 0}[operation]
         unifies = now in (0, value) or (now % 2 == 1 and now != value + 1)
@@ -114,11 +123,16 @@ class _Flags:
 
 
 def _product(table: ArcTable, advance: Callable[[Ints, Ints], Ints], max_states: int) -> ArcTable:
-    n, order = table.n_states, np.argsort(table.sources, kind="stable")
+    """Pair each state with the settings that reach it, breadth first."""
+    n = table.n_states
+    order = np.argsort(table.sources, kind="stable")
     first = offsets(table.sources, n)
-    most_states, most_arcs = n + _STATES_EACH * max_states, table.n_arcs + _ARCS_EACH * max_states
-    numbers, frontier = {table.start: 0}, np.array([table.start])  # setting * n + state
-    parts, n_arcs = [], 0
+    most_states = n + _STATES_EACH * max_states
+    most_arcs = table.n_arcs + _ARCS_EACH * max_states
+    numbers = {table.start: 0}
+    frontier = np.array([table.start])  # setting * n + state
+    parts = []
+    n_arcs = 0
     while len(frontier):
         settings, states = np.divmod(frontier, n)
         counts = first[states + 1] - first[states]
@@ -129,10 +143,13 @@ def _product(table: ArcTable, advance: Callable[[Ints, Ints], Ints], max_states:
                 f"{most_arcs:,} arcs. Raise {option('max_states')}, or explain a part of the "
                 "lexicon."
             )
-        arcs, known = order[ranges(first[states], counts)], len(numbers)
+        arcs = order[ranges(first[states], counts)]
+        known = len(numbers)
         sources = np.repeat(np.arange(known - len(frontier), known), counts)
         after = advance(np.repeat(settings, counts), arcs)
-        arcs, sources, after = arcs[after >= 0], sources[after >= 0], after[after >= 0]
+        arcs = arcs[after >= 0]
+        sources = sources[after >= 0]
+        after = after[after >= 0]
         keys, places = np.unique(after * n + table.targets[arcs], return_inverse=True)
         found = np.array([numbers.setdefault(key, len(numbers)) for key in keys.tolist()], np.int64)
         parts.append((arcs, sources, found[places]))

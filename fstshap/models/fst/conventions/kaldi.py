@@ -18,7 +18,8 @@ def without_disambiguation(table: ArcTable, options: ReadOptions, name: str) -> 
     """Return a graph that is no back-off model with epsilon for `#0`, `#1` and the like."""
     found = dict[str, None]()
     for field, side in (("ilabels", "input_symbols"), ("olabels", "output_symbols")):
-        labels, names = getattr(table, field), getattr(table, side) or {}
+        labels = getattr(table, field)
+        names = getattr(table, side) or {}
         hashes = [label for label, symbol in names.items() if label and symbol[:1] == "#"]
         used = {label: names[label] for label in np.intersect1d(labels, hashes).tolist()}
         for symbol in (symbol for symbol in used.values() if symbol.startswith("#nonterm")):
@@ -30,7 +31,8 @@ def without_disambiguation(table: ArcTable, options: ReadOptions, name: str) -> 
         silent = [label for label, symbol in used.items() if _DISAMBIGUATION.fullmatch(symbol)]
         if silent:
             found.update(dict.fromkeys(used[label] for label in silent))
-            labels, names = np.where(np.isin(labels, silent), 0, labels), Names(names)
+            labels = np.where(np.isin(labels, silent), 0, labels)
+            names = Names(names)
             table = table.replace(**{field: labels, side: names.without(silent)})
     if not found:
         return table
@@ -67,7 +69,8 @@ def with_sides_alike(table: ArcTable, name: str) -> ArcTable:
     backs_off = table.olabels == 0
     if 2 * np.count_nonzero(backs_off) < table.n_states or table.output_symbols != names:
         return table
-    dropped, words = np.unique(table.ilabels[backs_off]).tolist(), table.select(~backs_off)
+    dropped = np.unique(table.ilabels[backs_off]).tolist()
+    words = table.select(~backs_off)
     is_once = len(np.unique(table.sources[backs_off])) == np.count_nonzero(backs_off)
     marker = next((label for label, symbol in names.items() if symbol == "#0"), None)
     if marker is None or len(dropped) != 1 or not dropped[0] or not is_once:
@@ -75,9 +78,11 @@ def with_sides_alike(table: ArcTable, name: str) -> ArcTable:
     if np.array_equal(words.ilabels, words.olabels) or not words.maps_labels_one_to_one():
         return table
     if dropped == [marker]:
-        side, table = "input", table.replace(olabels=np.where(backs_off, 0, table.ilabels))
+        side = "input"
+        table = table.replace(olabels=np.where(backs_off, 0, table.ilabels))
     else:
-        side, table = "output", table.replace(ilabels=np.where(backs_off, marker, table.olabels))
+        side = "output"
+        table = table.replace(ilabels=np.where(backs_off, marker, table.olabels))
     return table.noting(
         f"{name} numbers its words in two ways, as a grammar made for a lookahead FST does. The "
         f"symbol table fits its {side} side, so that is read. To take labels as they stand, give "

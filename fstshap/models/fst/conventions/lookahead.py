@@ -26,13 +26,17 @@ def with_original_labels(table: ArcTable, options: ReadOptions, name: str) -> Ar
 def _restored(
     table: ArcTable, options: ReadOptions, name: str, side: str, *, needed: bool
 ) -> ArcTable:
-    """The renumbered side is the input side here."""
+    """Undo the renumbering of the input labels, which `side` names in messages.
+
+    If that cannot be done, the machine is refused where the labels are `needed`.
+    """
     if options.relabel_pairs is not None:
         old = _read_pairs(options.relabel_pairs, options.encoding)
         for label in sorted(set(np.unique(table.ilabels).tolist()) - old.keys() - {0})[:1]:
             raise OptionError(f"{option('relabel_pairs')} lacks the label {label} of {name}.")
         return table.replace(ilabels=relabelled(table.ilabels, old))
-    names, fact = table.input_symbols, f"{name} is a lookahead FST, with renumbered {side} labels."
+    names = table.input_symbols
+    fact = f"{name} is a lookahead FST, with renumbered {side} labels."
     pairs = f"the file from fstconvert's --save_relabel_{side[0]}pairs as {option('relabel_pairs')}"
     # A table whose numbers were replaced is no longer in their order.
     if names and list(names) != sorted(names):

@@ -47,7 +47,8 @@ def as_its_toolkit_reads(
         table = morphology.as_lookup_reads(table, options, name, may_be_spaced=is_from_openfst)
         backoff = backoff or False
     elif is_special and clusters.has_clusters(table):
-        table, backoff = clusters.split_clusters(table, name), backoff or False
+        table = clusters.split_clusters(table, name)
+        backoff = backoff or False
     elif backoff is None and table.fst_type == "ngram":
         backoff = True
     elif not is_special and not _BACKOFF_NAMES.isdisjoint((table.input_symbols or {}).values()):
@@ -91,7 +92,7 @@ def as_plain_machine(
 def _with_generated_names_apart(
     table: ArcTable, options: ReadOptions
 ) -> tuple[ArcTable, ReadOptions]:
-    """A table that has only generated symbols leaves the other labels bytes or code points."""
+    """Move a table of generated symbols alone to `generated_symbols`; the rest is still text."""
     if options.token_type == "symbol":  # noqa: S105 - a kind of token, no secret
         return table, options
     generated = dict(table.generated_symbols or {})
@@ -114,7 +115,7 @@ def _has_only_generated(names: Mapping[int, str] | None, table: ArcTable) -> boo
 
 
 def _with_given_names(table: ArcTable, options: ReadOptions) -> ArcTable:
-    """The input's table also serves an output that has none."""
+    """Put the user's symbol tables on the machine. The input's also serves an output without."""
     inputs = options.input_names or table.input_symbols
     outputs = options.output_names or table.output_symbols
     own = table.input_symbols or {}
@@ -131,7 +132,7 @@ def _with_given_names(table: ArcTable, options: ReadOptions) -> ArcTable:
 
 
 def _with_fitting_output_names(table: ArcTable, options: ReadOptions) -> ArcTable:
-    """A table of phones that was given for a lexicon's input does not name its words."""
+    """Number the outputs if the input's table cannot name them, as a lexicon's phones cannot."""
     names = options.input_names
     if names is None or options.output_names or table.output_symbols is not names:
         return table
