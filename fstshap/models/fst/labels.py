@@ -19,7 +19,7 @@ from fstshap.errors import InputError, OptionError, listing, option
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.symbols import parse_label
 from fstshap.models.fst.generated import bracketed, generated_names
-from fstshap.models.fst.token_types import guess_token_type
+from fstshap.models.fst.token_types import copies_high_labels, guess_token_type
 from fstshap.tokens import Tokenizer, join_tokens, longest_match
 
 __all__ = ["Spelling", "guess_token_type", "input_spelling", "output_spelling", "speller"]
@@ -234,7 +234,7 @@ class Spelling:
         return longest_match(matched, glues_marks=self.names.glues_marks)
 
     def _has_name(self, symbol: Symbol) -> bool:
-        """Only an accent can be spelled wrongly, so other text counts as named."""
+        """Tell whether a symbol is named. Text without accents counts, as it has one form."""
         text = str(symbol)
         return text in self._label_of or not any(
             map(unicodedata.combining, unicodedata.normalize("NFD", text))
@@ -308,6 +308,8 @@ def output_spelling(table: ArcTable, inputs: Spelling, options: ReadOptions) -> 
     kind = "label" if is_numbered else guess_token_type(table.inverted(), used)
     if options.token_type in ("byte", "utf8") and kind != "symbol":
         kind = options.token_type
+    elif {kind, inputs.kind} == {"byte", "utf8"} and copies_high_labels(table):
+        kind = inputs.kind
     return Spelling(kind, used, _names_for(kind, table.output_symbols, table), options.normalize)
 
 

@@ -9,11 +9,12 @@ from fstshap._types import Bools, Ints
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.automata.names import FIRST_GENERATED, Names
-from fstshap.models.fst.generated import BOUNDARIES
+from fstshap.models.fst.generated import BOUNDARIES, is_character
 from fstshap.models.fst.numbered import PRINTABLE, are_numbers
 
 _C1_CONTROLS = frozenset(range(0x80, 0xA0))
 _HIGH_BYTES = frozenset(range(0x80, 0x100))
+_NEVER_IN_UTF8 = frozenset(range(0xF8, 0x100))
 _N_CONTINUATION_BYTES = 64
 
 
@@ -27,9 +28,15 @@ def guess_token_type(table: ArcTable, labels: Iterable[int]) -> str:
     if max(used, default=0) > 255:
         return "utf8"
     high = used & _HIGH_BYTES
-    if high == _HIGH_BYTES:  # any byte, or any character of Latin-1
+    if len(high) > 100 and not high.isdisjoint(_NEVER_IN_UTF8):  # any byte, or all of Latin-1
         return "utf8" if _has_latin_1_rules(table) else "byte"
     return "byte" if not high or high & _C1_CONTROLS or high <= _utf8_bytes(table) else "utf8"
+
+
+def copies_high_labels(table: ArcTable) -> bool:
+    """Tell whether an arc copies a label from 128 to 255, so that both sides must mean it alike."""
+    copied = table.ilabels[table.ilabels == table.olabels]
+    return bool(((copied >= 0x80) & (copied <= 0xFF)).any())
 
 
 def _names_characters(names: Mapping[int, str]) -> bool:
@@ -46,7 +53,9 @@ def _utf8_bytes(table: ArcTable) -> set[int]:
     moves |= {(0, 3): range(0xF0, 0xF5)} | {(k, k - 1): range(0x80, 0xC0) for k in (1, 2, 3)}
     arcs = [(a, x, x, 0.0, b) for (a, b), labels in moves.items() for x in labels]
     valid = ArcTable.from_arcs([0.0, np.inf, np.inf, np.inf], arcs).unweighted().to_fst()
-    return set(fst_to_table(pynini.compose(valid, table.unweighted().to_fst())).ilabels.tolist())
+    # Generated symbols may stand between the characters.
+    text = table.replace(ilabels=np.where(table.ilabels > 0xFF, 0, table.ilabels)).unweighted()
+    return set(fst_to_table(pynini.compose(valid, text.to_fst())).ilabels.tolist())
 
 
 def _has_latin_1_rules(table: ArcTable) -> bool:
@@ -55,7 +64,9 @@ def _has_latin_1_rules(table: ArcTable) -> bool:
     A rule about "ü" singles out 252 if it was compiled from code points, and otherwise 195 and
     then 188. The rule may read them or write them, so both sides count.
     """
-    singles_out = False
+    singles_out = copies_high_labels(table) and any(
+        label > 0xFF and is_character(label) for label in np.unique(table.olabels).tolist()
+    )
     for side in (table, table.inverted()):
         company = _company(side)
         if _reads_a_sequence(side, (company > 0) & (company <= _N_CONTINUATION_BYTES)):
