@@ -10,6 +10,7 @@ from fstshap._numeric import Scaled, normalise_columns
 from fstshap._types import Floats, Ints, Symbols
 from fstshap.engines import quadrature
 from fstshap.engines.base import LOG_RESOLUTION, Engine, Query, Setting, ShapleyValues
+from fstshap.engines.choices import ngram_deletion
 from fstshap.engines.quadrature import CoalitionSums
 from fstshap.models.choices import ChoiceForm, Choices
 
@@ -26,6 +27,8 @@ class ChoiceEngine(Engine):
         self._last: tuple[Query, ChoiceForm] | None = None
 
     def solve(self, query: Query) -> ShapleyValues:
+        if ngram_deletion.serves(self.setting, query):
+            return ngram_deletion.shapley_values(self.setting, query)
         players, form = self._game(query)
         values = np.zeros(query.n_players)
         if form is None:

@@ -5,6 +5,7 @@ import re
 from fstshap.errors import option
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Outcome
+from fstshap.models.fst.target import note_on_spaces
 
 # A tagger's class, such as `date {`. NeMo wraps each in `tokens {`, and plain words in these.
 _TAG = re.compile(r"\b(?!(?:tokens|char|word|name)\b)\w+ \{")
@@ -12,6 +13,8 @@ _TAG = re.compile(r"\b(?!(?:tokens|char|word|name)\b)\w+ \{")
 
 def advise(score: str, options: ReadOptions, outcome: Outcome, *, has_focus: bool) -> str | None:
     """Return a note, or None if there is nothing particular to say."""
+    if note := note_on_spaces(options, outcome.output):
+        return note
     part, output = options.target_contains, outcome.output or ""
     matches = output.count(part) if isinstance(part, str) and part else 0
     if matches and has_focus and outcome.prediction == 0 and score != "cost":

@@ -19,6 +19,7 @@ from fstshap.automata.operations import string_acceptor
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.fst.frames import Labels
 from fstshap.models.fst.labels import Spelling, input_spelling, output_spelling
+from fstshap.models.fst.output_text import path_text
 from fstshap.options import DEFAULT_MAX_STATES
 
 # A machine this small can be tried in any way at little cost.
@@ -137,9 +138,4 @@ class Machine:
             olabels: The output label of each.
             symbols: The input that it reads.
         """
-        copied: Symbols = ()
-        if self.outputs.copy_label is not None:  # such a machine has one label for each symbol
-            written = (out for label, out in zip(ilabels, olabels, strict=True) if label)
-            pairs = zip(symbols, written, strict=False)
-            copied = tuple(symbol for symbol, out in pairs if out == self.outputs.copy_label)
-        return self.outputs.text([label for label in olabels if label], copied)
+        return path_text(self.outputs, ilabels, olabels, symbols)

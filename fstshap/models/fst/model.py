@@ -18,8 +18,10 @@ from fstshap.models.choices import CheckMemory, ChoiceForm, Choices
 from fstshap.models.fst.advice import advise
 from fstshap.models.fst.choices import choice_form, notes_on_mixtures
 from fstshap.models.fst.class_forms import FormsByAlphabet, SymbolClassForms
+from fstshap.models.fst.conventions.explicit import for_target
 from fstshap.models.fst.decoding import Decoder, best_path
 from fstshap.models.fst.growth import Growth
+from fstshap.models.fst.guesses import other_guess
 from fstshap.models.fst.machine import FEW_ARCS, Machine
 from fstshap.models.fst.scored_machine import Paths, ScoredMachine
 from fstshap.models.fst.scores import Score
@@ -47,6 +49,8 @@ class FstModel(Model):
     ) -> None:
         if isinstance(machine, ArcTable):
             machine = Machine.from_table(machine, options, name)
+        self._loaded = machine
+        machine = for_target(machine, options)
         self._table, self._spelling = machine.table, machine.inputs
         self.machine = machine
         self.score = _chosen_score(machine, options)
@@ -64,7 +68,7 @@ class FstModel(Model):
         return f"<FstModel: {self.machine.size}, score {self.score}>"
 
     def _for_question(self, question: Question) -> Model:
-        model = FstModel(self.machine, self._options.replace(**question._asdict()))
+        model = FstModel(self._loaded, self._options.replace(**question._asdict()))
         on_reading = (note for note in self.notes if note != _NO_PATH)
         model.notes = tuple(dict.fromkeys((*on_reading, *model.notes)))
         return model
@@ -139,6 +143,10 @@ class FstModel(Model):
             paths = matching_paths(*target.for_machine(fst_to_table(paths))).to_fst()
         best = best_path(paths, in_doubles=is_decision)
         return None if best is None else machine.output_text(*best, symbols)
+
+    def notes_on(self, tokens: Symbols) -> tuple[str, ...]:
+        guess = other_guess(self.machine, tokens)
+        return super().notes_on(tokens) + ((guess,) if guess else ())
 
     def notes_on_mixtures(self, choices: Choices) -> tuple[str, ...]:
         return notes_on_mixtures(self._scored, choices)
