@@ -105,7 +105,7 @@ class BoxChain:
             if len(factors.listed):
                 slots[position] = factors.slots(columns[position]) + 1
         columns[slots > 0] = np.nan
-        return FlatRows(columns, slots, slots.any(axis=1))
+        return FlatRows(columns, slots, slots.max(axis=1) > 0)
 
 
 def _flat_factors(features: Sequence[Factors]) -> FlatFactors:

@@ -6,7 +6,16 @@ import numpy as np
 import numpy.typing as npt
 
 from fstshap._types import Bools, Floats, Ints
-from fstshap.engines.boxes.loops import FlatBoxes, FlatRows, combine, factor_value, hop, multiply
+from fstshap.engines.boxes.loops import (
+    FlatBoxes,
+    FlatRows,
+    add_products,
+    aligned_zeros,
+    combine,
+    factor_value,
+    hop,
+    multiply,
+)
 
 # Compiled code need not ask whether such an index counts from the end.
 Unsigned: TypeAlias = npt.NDArray[np.uint32]
@@ -65,13 +74,13 @@ def conditional_sums(
     """
     n_anchors, columns = odds.shown.shape
     n_rows = len(anchors.observations)
-    table = np.zeros_like(anchors.reciprocals)
+    table = aligned_zeros((1, *anchors.reciprocals.shape))[0]
     rows_differ = len(table) > n_anchors
     segments = np.zeros((n_anchors, n_anchors)) if rows_differ else table
-    beliefs = np.zeros((2, layout.marginals.shape[1], table.shape[1]))
+    beliefs = aligned_zeros((2, layout.marginals.shape[1], table.shape[1]))
     factors = np.empty(n_anchors)
-    work = np.zeros((3, n_anchors, columns))
-    sums = np.zeros((n_rows, n_anchors, columns))
+    work = aligned_zeros((3, n_anchors, columns))
+    sums = aligned_zeros((n_rows, n_anchors, columns))
     for box in range(boxes[0], boxes[1]):
         fill_segments(layout, box, anchors, beliefs, table)
         for row in range(n_rows):
@@ -112,16 +121,18 @@ def add_coalitions(  # noqa: PLR0913, PLR0917 - compiled loops take no keywords
         if odds.rescales[k]:
             for j in range(k):
                 multiply(before[j], before[j], odds.scales[k], 1.0, columns)
-        combine(reached[k], segments[k], before, (anchors.earliest[k], k), columns)
+        # If the row fails a condition here, no coalition that shows this anchor counts.
+        earlier = (anchors.earliest[k] if factors[k] else k, k)
+        combine(reached[k], segments[k], before, earlier, columns)
         multiply(before[k], reached[k], odds.shown[k], factors[k], columns)
 
     after[n_anchors - 1] = 1.0
     for j in range(n_anchors - 1, 0, -1):
         if j < n_anchors - 1:
-            combine(after[j], segments[:, j], after, (j + 1, anchors.latest[j] + 1), columns)
+            later = (j + 1, 1 + (anchors.latest[j] if factors[j] else j))
+            combine(after[j], segments[:, j], after, later, columns)
         multiply(after[j], after[j], odds.shown[j], factors[j], columns)
-        for column in range(columns):
-            sums[j, column] += reached[j, column] * after[j, column]
+        add_products(sums[j], reached[j], after[j], columns)
         if odds.rescales[j]:
             for k in range(j, n_anchors):
                 multiply(after[k], after[k], odds.scales[j], 1.0, columns)

@@ -10,7 +10,14 @@ slope of that mean in each run's t.
 import numpy as np
 
 from fstshap._types import Floats, Ints
-from fstshap.engines.boxes.loops import FlatBoxes, FlatRows, factor_value, hop, padded
+from fstshap.engines.boxes.loops import (
+    FlatBoxes,
+    FlatRows,
+    aligned_zeros,
+    factor_value,
+    hop,
+    padded,
+)
 
 # Patterns go through together, in about so many columns.
 COLUMNS_AT_ONCE = 64
@@ -25,7 +32,7 @@ def interventional_slopes(
     """
     n_runs, columns = t.shape
     depth = most_entries(layout, boxes)
-    work = np.zeros((depth + 4, layout.marginals.shape[1], padded(columns)))
+    work = aligned_zeros((depth + 4, layout.marginals.shape[1], padded(columns)))
     factors = np.zeros((depth, columns))
     slopes = np.zeros((depth + 1, columns))
     sums = np.zeros((n_runs + 1, columns))
@@ -59,7 +66,7 @@ def interventional_values(
     each = len(weights) + 1
     together = t.shape[1] // each
     depth = most_entries(layout, boxes)
-    work = np.zeros((depth + 4, layout.marginals.shape[1], padded(t.shape[1])))
+    work = aligned_zeros((depth + 4, layout.marginals.shape[1], padded(t.shape[1])))
     factors = np.zeros((depth, t.shape[1]))
     slopes = np.zeros((depth + 1, t.shape[1]))
     patterns = np.zeros(n_rows, np.uint32)

@@ -1,10 +1,11 @@
 """The compiled form of the loops.
 
-Their rows are too short for the compiler to vectorise well, so `combine` and `multiply` are spelled
+Their rows are too short for the compiler to vectorise well, so the operations on rows are spelled
 out here in vectors. They round after each multiplication, as NumPy does, so that the bits agree.
 """
 
 import numpy as np
+from numba.extending import register_jitable
 
 from fstshap._jit import inlined, kernel, replaces
 from fstshap._types import Floats
@@ -19,6 +20,7 @@ zeros, load, _ = makers(LANES)
 def _combine(out: Floats, weights: Floats, rows: Floats, span: tuple[int, int], width: int) -> None:
     for column in range(0, width, LANES):
         total = zeros()
+        # With an unsigned index, numba does not check whether it counts from the end.
         for row in range(np.uint64(span[0]), np.uint64(span[1])):
             total = plus(
                 total, times(load(rows, np.intp(row) * rows.shape[1] + column), weights[row])
@@ -32,6 +34,14 @@ def _multiply(out: Floats, first: Floats, second: Floats, factor: float, width: 
         store(out, column, times(times(load(first, column), load(second, column)), factor))
 
 
+@replaces(loops.add_products, allocates=False)
+def _add_products(total: Floats, first: Floats, second: Floats, width: int) -> None:
+    for column in range(0, width, LANES):
+        products = times(load(first, column), load(second, column))
+        store(total, column, plus(load(total, column), products))
+
+
+register_jitable(loops.aligned_zeros)
 for _helper in (
     loops.padded,
     loops.factor_value,

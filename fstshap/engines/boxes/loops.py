@@ -1,11 +1,13 @@
 """What the loops of both games share, as plain Python that numba can also compile.
 
-`summation` chooses between the two, which give the same bits. `kernels` replaces `combine` and
-`multiply` with versions that work on whole vectors and check no bounds. So the rows that are given
-to those must be contiguous and of `padded` length.
+`summation` chooses between the two, which give the same bits. `kernels` replaces `combine`,
+`multiply` and `add_products` with versions that work on whole vectors and check no bounds. So the
+rows that are given to those must be contiguous and of `padded` length.
 """
 
 from typing import NamedTuple
+
+import numpy as np
 
 from fstshap._types import Bools, Floats, Ints
 
@@ -84,6 +86,14 @@ def padded(length: int) -> int:
     return (length + LANES - 1) // LANES * LANES
 
 
+def aligned_zeros(shape: tuple[int, int, int]) -> Floats:
+    """Return an array that starts on a cache line. A vector across two lines is slow to load."""
+    size = shape[0] * shape[1] * shape[2]
+    memory = np.zeros(size + 7)
+    start = (8 - np.intp(memory.ctypes.data) // 8 % 8) % 8
+    return memory[start : start + size].reshape(shape)
+
+
 def factor_value(layout: FlatBoxes, entry: int, rows: FlatRows, row: int) -> float:
     """Return the value that one row gives an entry's factor."""
     factors = layout.definitions
@@ -109,6 +119,11 @@ def combine(out: Floats, weights: Floats, rows: Floats, span: tuple[int, int], w
 def multiply(out: Floats, first: Floats, second: Floats, factor: float, width: int) -> None:
     """Set `out` to the product of two rows and a number, in the first `width` columns at least."""
     out[:width] = first[:width] * second[:width] * factor
+
+
+def add_products(total: Floats, first: Floats, second: Floats, width: int) -> None:
+    """Add the product of two rows to `total`, in the first `width` columns at least."""
+    total[:width] += first[:width] * second[:width]
 
 
 def hop(layout: FlatBoxes, blocks: Floats, side: int, ends: tuple[int, int], width: int) -> int:
