@@ -25,13 +25,13 @@ MAX_WILDCARD_ARCS = 20_000_000
 _RESERVED = {0: EPSILON_NAME, UNKNOWN: UNKNOWN_NAME, IDENTITY: IDENTITY_NAME}
 
 
-def unite(machines: Sequence[ArcTable], new: Sequence[str] = ()) -> ArcTable:
+def unite(machines: Sequence[ArcTable]) -> ArcTable:
     """Return the union, with one table for both sides that starts with epsilon and the wildcards.
 
     Each machine must name all of its labels. Its tables are its alphabet.
     """
     names = Names(_RESERVED)
-    label_of = names.add(sorted(set(new).union(*map(_alphabet, machines))))
+    label_of = names.add(sorted(set[str]().union(*map(_alphabet, machines))))
     label_of["@0@"] = 0
     # Words are cut once for all the machines, so no wildcard ever meets any other long symbol.
     matched = set[str]().union(*map(matched_symbols, machines))

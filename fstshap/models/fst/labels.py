@@ -22,8 +22,6 @@ from fstshap.models.fst.generated import bracketed, generated_names
 from fstshap.models.fst.token_types import copies_high_labels, guess_token_type
 from fstshap.tokens import Tokenizer, join_tokens, longest_match
 
-__all__ = ["Spelling", "guess_token_type", "input_spelling", "output_spelling", "speller"]
-
 _MOST_DEFAULT_CHARACTERS = 500
 _MOST_CANDIDATES = 20_000
 # Python's "surrogateescape" decodes a stray byte to this code point plus the byte.

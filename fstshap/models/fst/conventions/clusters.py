@@ -58,11 +58,11 @@ def split_clusters(table: ArcTable, name: str) -> ArcTable:
     )
     if any(len(letter) > 1 and not SPECIAL_NAME.fullmatch(letter) for letter in inputs.values()):
         inputs.spacing = "optional"  # else a word would not be cut into its letters
-    table = spell_out(table, reads, writes)
+    table = _spell_out(table, reads, writes)
     return table.replace(input_symbols=inputs, output_symbols=outputs).noting(note)
 
 
-def spell_out(table: ArcTable, reads: Parts, writes: Parts) -> ArcTable:
+def _spell_out(table: ArcTable, reads: Parts, writes: Parts) -> ArcTable:
     """Replace each arc whose labels have parts by a path, with the cost on its first arc.
 
     The last input comes last, since a focus gives each output to the next symbol that is read.
@@ -100,6 +100,7 @@ def _padded(labels: Ints, parts: Parts) -> tuple[Ints, Ints]:
 
 
 def _untied(table: Mapping[int, str] | None, labels: Ints) -> tuple[Names, Parts]:
+    """Return a table of single symbols, and the labels in it of each cluster's parts."""
     names = Names(table or {})
     pieces = {
         label: [piece for piece in name.split(_TIE) if piece not in ("", _SKIP)]

@@ -15,9 +15,10 @@ from fstshap.automata.names import Names
 from fstshap.errors import LimitError, ModelError, listing, option
 from fstshap.formats.read_options import ReadOptions
 from fstshap.options import DEFAULT_MAX_STATES
-from fstshap.tokens import Tokenizer
 
-PHI, RHO, SIGMA = "<phi>", "<rho>", "<sigma>"
+PHI = "<phi>"
+RHO = "<rho>"
+SIGMA = "<sigma>"
 _ARCS_PER_STATE = 100
 # Every symbol of so small a table gets arcs of its own, and so joins the default background.
 _FEW_NAMES = 512
@@ -25,7 +26,8 @@ _FEW_NAMES = 512
 
 def expand_matchers(table: ArcTable, options: ReadOptions, name: str) -> ArcTable:
     """Return the same machine with ordinary arcs. A special label on both sides copies."""
-    reads, writes = _special(table.input_symbols), _special(table.output_symbols)
+    reads = _special(table.input_symbols)
+    writes = _special(table.output_symbols)
     is_special = np.isin(table.ilabels, list(reads))
     stray = np.intersect1d(table.olabels[~is_special], list(writes)).tolist()
     if stray:
@@ -40,7 +42,7 @@ def expand_matchers(table: ArcTable, options: ReadOptions, name: str) -> ArcTabl
         np.isin(table.ilabels, [label for label, found in reads.items() if found == kind])
         for kind in (PHI, RHO, SIGMA)
     )
-    names = _alphabet(table, reads, options, is_open=bool((rho | sigma).any()))
+    names = _alphabet(table, reads, is_open=bool((rho | sigma).any()))
     alphabet = np.array(sorted(names.keys() - {0}), np.int64)
     most = table.n_arcs + _ARCS_PER_STATE * (options.max_states or DEFAULT_MAX_STATES)
     # OpenFst lets a failure arc that leads nowhere else consume the symbol.
@@ -59,7 +61,8 @@ def expand_matchers(table: ArcTable, options: ReadOptions, name: str) -> ArcTabl
         )
         return each.replace(ilabels=read, olabels=written)
 
-    plain, rest = table.select(~is_special), for_every_symbol(rho | loops)
+    plain = table.select(~is_special)
+    rest = for_every_symbol(rho | loops)
     rest = rest.select(~np.isin(_keys(rest), _keys(plain)))
     plain = plain.with_arcs_of(rest, for_every_symbol(sigma))
     plain = _with_failures(plain, table.select(phi), most, name)
@@ -79,9 +82,7 @@ def _top(table: ArcTable) -> int:
     return int(max(table.ilabels.max(initial=0), table.olabels.max(initial=0)))
 
 
-def _alphabet(
-    table: ArcTable, special: dict[int, str], options: ReadOptions, *, is_open: bool
-) -> Names:
+def _alphabet(table: ArcTable, special: dict[int, str], *, is_open: bool) -> Names:
     """Return the symbols that get arcs: one label stands for those that nothing tells apart."""
     names = Names(table.input_symbols or {}).without(special)
     used = set(np.unique(table.ilabels).tolist()) - special.keys()
@@ -90,15 +91,10 @@ def _alphabet(
     has_loop = np.isin(table.ilabels[table.sources == table.targets], list(special)).any()
     if not (is_open or has_loop):
         return names.without(names.keys() - used - {0})
-    targets = [t for t in (options.target, options.target_contains) if t is not None]
-    texts = [target for target in targets if isinstance(target, str | list | tuple)]
-    split = Tokenizer.for_symbols(names.labels(), options.normalize)
-    wanted = [str(token) for text in texts for token in split(text)]
-    label_of = names.add([*wanted, RHO], max(_top(table), *special))
-    names.other = label_of[RHO]
-    kept = used | {0, names.other} | {label_of[word] for word in wanted}
-    needs_all = len(names) <= _FEW_NAMES or len(texts) < len(targets)  # an acceptor may hold any
-    return names if needs_all else names.without(names.keys() - kept)
+    names.other = names.add([RHO], max(_top(table), *special))[RHO]
+    if len(names) <= _FEW_NAMES:
+        return names
+    return names.without(names.keys() - used - {0, names.other})
 
 
 def _keys(table: ArcTable) -> Ints:
@@ -110,14 +106,18 @@ def _with_failures(table: ArcTable, links: ArcTable, most: int, name: str) -> Ar
     for state in np.flatnonzero(np.bincount(links.sources) > 1)[:1]:
         raise ModelError(f"{name}: state {state} has two {PHI} arcs, and OpenFst allows one.")
     links = links.select(links.sources != links.targets)
-    fallback, price = np.full(table.n_states, -1), np.zeros(table.n_states)
-    fallback[links.sources], price[links.sources] = links.targets, links.costs
-    finals, waiting = table.finals.copy(), links.sources
+    fallback = np.full(table.n_states, -1)
+    fallback[links.sources] = links.targets
+    price = np.zeros(table.n_states)
+    price[links.sources] = links.costs
+    finals = table.finals.copy()
+    waiting = links.sources
     while len(waiting):  # a state is filled in once the one that it falls back to is
         is_ready = ~np.isin(fallback[waiting], waiting)
         if not is_ready.any():
             raise ModelError(f"{name}: its {PHI} arcs form a cycle, so matching would never end.")
-        states, waiting = waiting[is_ready], waiting[~is_ready]
+        states = waiting[is_ready]
+        waiting = waiting[~is_ready]
         inherited = price[states] + finals[fallback[states]]
         finals[states] = np.where(finals[states] < np.inf, finals[states], inherited)
         reading = np.flatnonzero(table.ilabels)

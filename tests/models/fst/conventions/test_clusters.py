@@ -45,6 +45,17 @@ def test_both_phones_of_a_letter_start_in_its_focus(write, phone):
     assert explainer.explain("phxe", focus="e").prediction == 0
 
 
+@pytest.mark.parametrize("others", [["<unk>"], ["<s>", "</s>", "<space>"], ["e\u0301", "<unk>"]])
+@pytest.mark.parametrize("has_table", [False, True])
+def test_clusters_beside_special_names(write, others, has_table):
+    arcs = ["s S 3", "h HH 3", "e IY 1", "s|h SH 1", *(f"{name} SIL 9" for name in others)]
+    letters = ["<eps>", "|", "_", "s", "h", "e", "s|h", *others]
+    table = {name: k for k, name in enumerate(letters)} if has_table else None
+    path = write("".join(f"0 0 {arc}\n" for arc in arcs) + "0\n")
+    model = load_model(path, score="cost", symbols=table, normalize="none")
+    assert model("s h e") == model("she") == 2
+
+
 def test_a_bar_within_words_is_no_tie(write):
     assert load_model(write("0 1 on|off ON\n1 2 _ _\n2\n"))("on|off _") == 1
     assert load_model(write("0 1 p|h F\n1\n"), special_symbols=False)(["p|h"]) == 1

@@ -145,6 +145,73 @@ def test_apertiums_english_analyser_knows_what_lt_proc_knows(write):
     assert model("in front of") == 1
 
 
+def outputs_of(model, word):
+    """Return the text of every path that reads a word."""
+    machine, tokens = model.machine, model.tokenize(word)
+    paths = pynini.arcmap(
+        machine.paths_reading(machine.spell(tokens) or [2**30]), map_type="to_std"
+    )
+    found, each = [], paths.paths()
+    while not each.done():
+        found.append(machine.output_text(each.ilabels(), each.olabels(), tokens))
+        each.next()
+    return sorted(found)
+
+
+@needs_tools("lt-comp", "lt-proc")
+def test_analyses_have_the_capitals_that_lt_proc_gives_them(write, tmp_path):
+    entries = [
+        *("o:o x:x :<n>", "O:o x:x :<np>", "o:p X:q :<adj>", "i:i :<prn>", "i:ß o:ß x:é :<n>"),
+        *(":<pre> x:x o:o", "x: i:o o:x :<v>", "i:- x:x 2:2 :<num>", "2:2 o:o :<num>"),
+    ]
+    lines, last = [], 0
+    for entry in entries:
+        for k, pair in enumerate(entry.split()):
+            read, written = (side or "@0@" for side in pair.split(":"))
+            lines.append(f"{last if k else 0}|{last + 1}|{read}|{written}|0.000000|")
+            last += 1
+        lines.append(f"{last}|0.000000")
+    path, binary = write(att(*lines)), tmp_path / "words.bin"
+    run("lt-comp", "lr", path, binary)
+    words = ["".join(w) for n in (1, 2, 3) for w in itertools.product("oOxXiIİ2", repeat=n)]
+    printed = run("lt-proc", binary, lines=(f"{word} ," for word in words)).splitlines()
+    model, n_known = load_model(path), 0
+    for word, line in zip(words, printed, strict=True):
+        found = re.match(rf"\^{word}/([^*][^$]*)\$", line)
+        expected = sorted(found[1].split("/")) if found else []
+        assert outputs_of(model, word) == expected, word
+        n_known += bool(expected)
+    assert n_known > 40
+    assert [model.scored(target=x)("OX") for x in ("OX<n>", "Ox<n>", "ox<n>")] == [1, 0, 0]
+
+
+@pytest.mark.parametrize("weight", ["", "|1.0"])
+@pytest.mark.parametrize("wildcards", [(UNKNOWN, IDENTITY), (IDENTITY, UNKNOWN)])
+def test_a_guessers_stem_is_copied(write, weight, wildcards):
+    loops = [f"0|0|{name}|{name}{weight}" for name in wildcards]
+    model = load_model(write(att(*loops, "0|1|n|n", "1|2|@0@|+Gen", "2")))
+    assert Explainer(model, kind="deletion").explain("yön").output == "yön+Gen"
+    assert model.scored("decision", target="yön+Gen")("yön") == 1
+    assert model.scored(target_contains="ön+Gen")("yun") == (0 if weight else 1)  # foma's ?:?
+
+
+@needs_tools("hfst-txt2fst", "hfst-fst2fst", "hfst-lookup")
+def test_unknown_to_unknown_copies_as_in_hfsts_optimized_lookup(write, tmp_path):
+    path = write(att(f"0|0|{UNKNOWN}|{UNKNOWN}|1.0", "0|1|n|n|0", "1|2|@0@|+Gen|0", "2|0"))
+    run("hfst-txt2fst", path, "-o", tmp_path / "plain")
+    run("hfst-fst2fst", "-w", tmp_path / "plain", "-o", tmp_path / "optimized")
+    expected = analyses(run("hfst-lookup", "-q", tmp_path / "optimized", lines=["yön"]))
+    assert outputs_of(load_model(path), "yön") == list(expected["yön"])
+
+
+def test_a_question_does_not_depend_on_those_before_it(write):
+    path = write(LONG)
+    again = load_model(path, target="qqq").scored(target_contains="zk")
+    fresh = load_model(path, target_contains="zk")
+    assert again.alphabet == fresh.alphabet
+    assert [again(x) for x in ("zch", "qch")] == [fresh(x) for x in ("zch", "qch")] == [1, 0]
+
+
 @pytest.mark.parametrize(
     "pattern", [r"a . b", r"(a:'' | .:b)+ \. <1.5>", r"[^a] 'ab':x a?", "a b z"]
 )
