@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 from fstshap.reports.data import ExplanationData
+from fstshap.reports.view import View
 
 
 class Piece(NamedTuple):
@@ -53,12 +54,18 @@ class Table:
         rows: The cells of each row.
         tags: In a summary, the tag that the cases counted in each row carry. On the page, a click
             on a row shows the cases with its tag.
+        sorted_by: In a summary, the column by which the rows are sorted.
+        bars_for: In a summary, the column whose numbers the page also draws as bars.
+        is_shaded: Whether its numbers are SHAP values from -1 to 1, to be coloured as such.
     """
 
     caption: str
     headings: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     tags: Sequence[str] = ()
+    sorted_by: int = 1
+    bars_for: int | None = None
+    is_shaded: bool = False
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,6 +74,13 @@ class Values:
 
     caption: str
     explanation: ExplanationData
+
+    def sentence(self) -> str:
+        """Introduce the values, or say that there are none to show."""
+        if not View(self.explanation).peak:
+            return f"{self.caption}: none, since it stays so whichever of them are deleted."
+        accuracy = "exact" if self.explanation.exact else "estimated"
+        return f"{self.caption} ({accuracy} SHAP values):"
 
 
 @dataclasses.dataclass(frozen=True)

@@ -181,6 +181,11 @@ class View:
             return shorten(label, length)
         return edit_text(versus[entry], self.explanation.tokens[entry], (length - 3) // 2)
 
+    def isolated_label(self, entry: int, length: int = 48) -> str:
+        """Return `label`, fit to stand beside other text whichever way its script runs."""
+        label = self.label(entry, length)
+        return label if self.is_edit(entry) or self.names is not None else isolate(label)
+
     def largest_players(self) -> Ints:
         """Return the players by falling magnitude."""
         return self.players[largest_first(self.values[self.players])]
@@ -269,7 +274,7 @@ class View:
         """Return what else is known of the score, each fact after its name."""
         facts = []
         if self.own_costs and self.costliest is not None:
-            word = isolate(self.label(self.costliest, 48))
+            word = self.isolated_label(self.costliest)
             facts.append(("highest own cost", f"{word}, {self.own_costs[self.costliest].text()}"))
         if self.terms:
             totals = (f"{n} {self.term_text(values.sum())}" for n, values in self.terms.items())
@@ -289,13 +294,16 @@ class View:
 
     def remarks(self) -> list[str]:
         """Return the scale, if there is one, and the notes."""
+        return [*self.scale_remarks(), *map(readable, self.explanation.notes)]
+
+    def scale_remarks(self) -> list[str]:
+        """Return a sentence on `log_scale`, or none if that is 0."""
         scale = self.explanation.log_scale
-        notes = [readable(note) for note in self.explanation.notes]
         if not scale:
-            return notes
+            return []
         tens, rest = divmod(scale / math.log(10), 1)
         factor = f"exp({scale:.10g}), about {10**rest:.3g}e{int(tens):+d}"
-        return [f"Multiply every number by {factor} (log_scale).", *notes]
+        return [f"Multiply every number by {factor} (log_scale)."]
 
     def pair_indices(self) -> Floats:
         """Return each pair's interaction index, both its cells together, below the diagonal."""

@@ -1,174 +1,94 @@
+"""What the HTML report holds. test_browser.py tests what it does."""
+
+import collections
 import dataclasses
+import html
+import json
 import re
 
 import pytest
 
 from fstshap import FstShapError
 from fstshap.reports import save_html
-from fstshap.reports.escape import visible
 from fstshap.reports.html import tallies
-from tests.support.browser import open_browser
+from fstshap.reports.html.page import html_chunks
+from fstshap.reports.records import as_records
+from fstshap.reports.run import Run
+from tests.support import diagnoses
 from tests.support.explanations import (
     EDITED,
     ESTIMATE,
-    EVERY_KIND,
     FOCUSED,
-    ODD,
-    PAIRS,
     PLAIN,
     ROW,
-    SCALED,
+    SUMMED,
+    edit,
     made,
+    sentence,
     written,
 )
-
-KEYS = "#cards .facts b"
-STYLE_OF = "getComputedStyle(document.querySelector({!r}), {!r})"
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    with open_browser(tmp_path_factory.mktemp("profile")) as opened:
-        yield opened
-
-
-@pytest.fixture
-def show(browser, tmp_path):
-    """Open a report, and check afterwards that it asked for nothing and raised nothing."""
-    path = tmp_path / "report.html"
-
-    def load(results):
-        save_html(results, path)
-        browser.load(path)
-        return browser
-
-    yield load
-    requests = [event["request"]["url"] for event in browser.seen("Network.requestWillBeSent")]
-    assert requests == [path.as_uri()]
-    assert browser.seen("Runtime.exceptionThrown") + browser.seen("Log.entryAdded") == []
 
 
 def summary_rows(results):
     page = written(results, "html").decode()
-    rows = re.findall(r"<tr><td>.*?</tr>", page)
-    return [tuple(filter(None, re.split(r"<[^>]*>", row))) for row in rows], page
+    tables = map(json.loads, re.findall(r'"application/json">(.*?)</script>', page))
+    rows = [row for table in tables for row in table["rows"]]
+    return [(text, *(shown for _, shown in numbers)) for text, *numbers in rows], page
 
 
-def test_tokens_are_coloured_and_show_their_value_on_hover(show):
-    page, four = show([PLAIN, ESTIMATE]), "#cards .text span:nth-child(2)"
-    assert page.run(STYLE_OF.format(four, "") + ".backgroundColor") == "rgba(0, 114, 178, 0.65)"
-    assert page.run(STYLE_OF.format(four, "::after") + ".content") == "none"
-    page.hover(four)
-    assert "-0.8750" in page.run(STYLE_OF.format(four, "::after") + ".content")
-    page.click("#labels")
-    last = "article:last-child .text span"
-    assert page.run(STYLE_OF.format(last, "::after") + ".content") == '"+0.5000 ± 0.0300"'
+def header(results, run=None):
+    page = "".join(html_chunks(as_records(results), run))
+    markup = re.search(r"<header>.*</header>", page, re.DOTALL)[0]
+    return html.unescape(re.sub(r"<[^>]*>", "", markup))
 
 
-def test_odd_text_stays_text(show):
-    hostile = ODD.tokens[0] + ODD.tokens[1] + ODD.tokens[2]
-    odd = dataclasses.replace(ODD, key=hostile, score=hostile, notes=(hostile,))
-    page = show([odd, FstShapError(hostile)])
-    assert page.texts("#cards .text span") == [visible(token) for token in ODD.tokens]
-    assert page.texts(KEYS) == [hostile, "2"]
-    assert page.texts("#cards .note") == page.texts(".failed p + p") == [hostile]
-    assert page.run("[window.ran ?? 0, document.images.length, document.scripts.length]") == [
-        0,
-        0,
-        3,
-    ]
-
-
-def test_the_page_tells_all_that_is_known(show):
-    text = show(EVERY_KIND).run("document.body.innerText")
-    for part in (
-        *("10 inputs", "toward rejection", "raises the cost (worse)", "an empty input"),
-        *("exp(-2000.5)", "estimated", "0.5 ± 0.02", "-1.0000", "$pay$ = nan", *ROW.notes),
-        *(
-            FOCUSED.output,
-            "acoustic +4.000",
-            "own cost 2.00 + 3.00 (1, 2-gram)",
-            "10 (the reference)",
-        ),
-    ):
-        assert part in text
-    assert "did not finish" not in text
-
-
-def test_sorting_heeds_the_scale(show):
-    negative = made("abcd", [-1, 0, 0, 0], log_scale=-900.0)
-    huge = made("a", [0.1], log_scale=900.0)
-    page = show([SCALED, FstShapError("why"), PAIRS, negative, huge, PLAIN])
-    for order, keys in {
-        "prediction": "461352",
-        "-prediction": "531642",
-        "-peak": "563412",
-        "-length": "436152",
-        "failed": "213456",
-        "": "123456",
-    }.items():
-        page.set("sort", order)
-        assert "".join(page.texts(KEYS)) == keys, order
-
-
-def test_thousands_of_inputs_are_paged_searched_and_summarised(show):
-    words = [made(["no", f"w{k}"], [-1, k / 1e4], unit="words", score="cost") for k in range(2000)]
-    page = show(words)
-    assert page.texts(KEYS) == [str(k) for k in range(1, 51)]
-    page.click("#next")
-    assert (page.texts(KEYS)[0], page.texts("#range")) == ("51", ["51–100 of 2,000"])
-    page.set("sort", "-prediction")
-    assert page.texts(KEYS)[0] == "2000"
-    page.set("find", "no w77")
-    assert len(page.texts(KEYS)) == 11
-    assert page.texts("td code")[0] == "no"
-    page.click("th:nth-child(4) button")
-    assert page.texts("td code")[0] == "w1999"
-    page.click("td button")
-    assert page.texts(KEYS) == ["2000"]
-
-
-def edit(theirs, ours, value, score="cost"):
-    fields = {"score": score, "kind": "versus", "unit": "words", "versus": ("go", theirs)}
-    return made(["go", ours], [0, value], **fields)
-
-
-def test_a_click_on_an_edit_finds_just_its_inputs(show):
-    odd = edit(ODD.tokens[2], ODD.tokens[1], 5)
-    page = show([edit("to", "two", -2), edit("to", "two two", -1), edit("to", "two", -3), odd])
-    page.click("td button")
-    assert page.texts(KEYS) == ["1", "3"]
-    page.click("tr:last-child td button")
-    assert page.texts(KEYS) == ["4"]
-    page.set("find", "go two two")
-    assert page.texts(KEYS) == ["2"]
-
-
-def test_context_is_dimmed_and_players_are_underlined(show):
-    page = show([FOCUSED, EDITED])
-    assert "".join(page.texts("article:first-child .context")) == "on  ok"
-    assert page.texts(".marked") == [*"3/4", "please → ∅", "off → of the", "∅ → now"]
-    assert page.run(STYLE_OF.format(".marked", "") + ".borderBottomWidth") == "2px"
-    assert "0.55" in page.run(STYLE_OF.format(".context", "") + ".color")
-    page.hover(".end")
-    assert "1.00 (2-gram)" in page.run(STYLE_OF.format(".end", "::after") + ".content")
-
-
-def test_a_report_that_was_cut_short_says_so(browser, tmp_path):
-    (tmp_path / "cut.html").write_bytes(
-        written([PLAIN] * 9, "html").rpartition(b"<article>")[0][:9000]
+def test_the_first_screen_names_the_run():
+    run = Run(
+        "fstshap explain lm.arpa --input a/hyp.txt --versus-file ref.txt",
+        [("model", "lm.arpa"), ("inputs", "a/hyp.txt"), ("references", "ref.txt")],
+        collections.Counter({("note", "A scale was assumed."): 30, ("warning", "Mispaired."): 1}),
     )
-    browser.load(tmp_path / "cut.html")
-    assert "did not finish" in browser.run("document.body.innerText")
+    text = header([EDITED, EDITED], run)
+    assert text.split("\n")[1] == "SHAP values of hyp.txt against ref.txt under lm.arpa"
+    for part in (run.command, "a/hyp.txt", "reference → input", "lower is better"):
+        assert part in text
+    assert "Warning: Mispaired.Note: A scale was assumed. (30 times)" in text
 
 
-def test_notebook_display_needs_no_script(browser, tmp_path):
-    (tmp_path / "cell.html").write_text("<meta charset=utf-8>" + ODD._repr_html_(), "utf-8")
-    browser.load(tmp_path / "cell.html")
-    assert browser.run("document.scripts.length") == 0
-    assert browser.texts(".text span") == [visible(token) for token in ODD.tokens]
-    assert browser.run(STYLE_OF.format(".text span", "::after") + ".content") == '"+0.0312"'
-    assert "raises the cost (worse)" in browser.texts(".legend")[0]
+@pytest.mark.parametrize(
+    ("results", "finding"),
+    [
+        ([], "There were no inputs."),
+        ([FstShapError("why")], "1 input failed with an error."),
+        (PLAIN, '"4" has the largest value, -0.8750, toward rejection.'),
+        ([PLAIN, made("ab", [0.5, 0], score="accept")], '1 of 2 inputs are accepted. In all, "4"'),
+        ([FOCUSED, FOCUSED], '2 of 2 inputs meet the target. In all, "/" pushes most toward the'),
+        (
+            [sentence("a b", [-4, 1]), sentence("c b", [1, 2])],
+            '"c b" costs most (3.5). In all, "b" raises the cost most: it occurs 2 times',
+        ),
+        ([edit("a", "b", -1)] * 2, 'input in 2. The commonest edit is "a → b", 2 times.'),
+        (diagnoses.OUTWEIGHED, 'should be "one thousand five": outweighed by 0.01 in stage 1'),
+        (diagnoses.SUITE, "2 of 8 cases as expected."),
+        ([diagnoses.HEARD, diagnoses.MISHEARD], "The word error rate is 30.00%"),
+    ],
+)
+def test_the_first_screen_has_the_main_finding(results, finding):
+    assert finding in header(results)
+
+
+def test_the_curve_marks_the_weight_in_use_and_the_best():
+    page = written([diagnoses.HEARD, diagnoses.MISHEARD], "html").decode()
+    assert ">in use: 30.00% at 10<" in page
+    assert ">best: 20.00% at 5<" in page
+    points = re.search(r'points="(.*?)"', page)[1].split()
+    low, middle, high = (-float(point.split(",")[1]) for point in points)
+    assert (high - middle) / (middle - low) == pytest.approx(2, abs=0.01)
+
+
+def test_a_summary_splits_each_edit_by_term():
+    rows, _ = summary_rows([SUMMED, SUMMED])
+    assert rows[0] == ("to → two", "2", "-2.000", "-1.000", "-4.000", "+3.000")
 
 
 def test_summary_of_tokens_and_bigrams():
@@ -200,8 +120,10 @@ def test_edits_are_summed_by_kind_with_the_most_favoured_first(score, sign):
         ("∅ → e", "1", 2),
         ("f → ∅", "1", 1),
     ]
-    assert re.findall(r'"scroll (\w+)', page) == ["substitution", "insertion", "deletion"]
-    assert "5 of 6 inputs differ from theirs, and the model favours ours in 4." in page
+    assert re.findall(r"<caption>(\w+)", page) == ["Substitutions", "Insertions", "Deletions"]
+    assert (
+        "5 of 6 inputs differ from their references, and the model favours the input in 4" in page
+    )
 
 
 def test_context_is_left_out_of_the_summary():
@@ -233,7 +155,7 @@ def test_a_full_summary_keeps_what_matters_and_owns_up(monkeypatch):
 
 
 def test_a_failed_save_keeps_the_earlier_file(tmp_path):
-    save_html(PLAIN, tmp_path / "report.html")
+    save_html(PLAIN, tmp_path / "report.html", sources={"model": tmp_path / "m.fst"})
     with pytest.raises(FstShapError, match="Item 2 is a str"):
         save_html([PLAIN, "text"], tmp_path / "report.html")
-    assert "1 input<" in (tmp_path / "report.html").read_text("utf-8")
+    assert "a4c&quot; under m.fst</title>" in (tmp_path / "report.html").read_text("utf-8")

@@ -1,101 +1,113 @@
-"""Headless Chromium, driven through its DevTools pipe."""
-
-import contextlib
-import itertools
-import json
-import subprocess
-import threading
+"""A page in a headless browser, used as a reader would use it."""
 
 import pytest
 
-from scripts.chromium import CHROMIUM, chromium_command
+from scripts.browsers import find_programs, open_driver, resize
 
-PATIENCE = 300
+WIDE = (1100, 800)
+NARROW = (390, 800)
 
 
-@contextlib.contextmanager
-def open_browser(profile):
-    if not CHROMIUM:
-        pytest.skip("needs Chromium on the PATH")
-    # The pipe is descriptors 3 and 4, which only a shell can set up portably.
-    shell = ["sh", "-c", 'exec "$@" 3<&0 4>&1 >/dev/null 2>&1', "sh"]
-    with subprocess.Popen(
-        [*shell, *chromium_command(profile), "--remote-debugging-pipe"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-    ) as process:
-        watchdog = threading.Timer(PATIENCE, process.kill)
-        watchdog.start()
-        try:
-            yield Browser(process)
-        finally:
-            watchdog.cancel()
-            process.terminate()
+def browser_session(name):
+    """Yield a browser for a fixture, or skip its tests."""
+    pytest.importorskip("selenium")
+    if find_programs(name) is None:
+        pytest.skip(f"needs {name} and its driver on the PATH")
+    with open_driver(name) as driver:
+        yield Browser(driver)
 
 
 class Browser:
-    def __init__(self, process):
-        self._process, self._numbers, self._unread = process, itertools.count(1), b""
-        self._session, self.events = {}, []
-        target = self.call("Target.createTarget", url="about:blank")
-        self._session = self.call("Target.attachToTarget", flatten=True, **target)
-        for domain in ("Page", "Runtime", "Network", "Log"):
-            self.call(f"{domain}.enable")
+    def __init__(self, driver):
+        self.driver = driver
+        self.errors = []
+        driver.script.add_javascript_error_handler(self.errors.append)
 
-    def call(self, method, **params):
-        number = next(self._numbers)
-        message = {"id": number, "method": method, "params": params, **self._session}
-        self._process.stdin.write(json.dumps(message).encode() + b"\0")
-        self._process.stdin.flush()
-        while (reply := self._receive()).get("id") != number:
-            pass
-        assert "error" not in reply, reply
-        return reply["result"]
+    def load(self, address, size=WIDE):
+        resize(self.driver, *size)
+        # The older `get` can return before Firefox has left the last page.
+        context = self.driver.current_window_handle
+        self.driver.browsing_context.navigate(context=context, url=address, wait="complete")
 
-    def load(self, path):
-        self.events.clear()
-        self.call("Page.navigate", url=path.as_uri())
-        while not self.seen("Page.loadEventFired"):
-            self._receive()
+    def go_back(self, address):
+        """Press Back, and wait until the page with this address is ready."""
+        from selenium.webdriver.support.wait import WebDriverWait
 
-    def seen(self, method):
-        return [event["params"] for event in self.events if event["method"] == method]
+        self.driver.back()
+        ready = f"location.href === {address!r} && document.readyState === 'complete'"
+        WebDriverWait(self.driver, 60, poll_frequency=0.05).until(lambda _: self.run(ready))
+        self.settle()
 
-    def run(self, script):
-        reply = self.call("Runtime.evaluate", expression=script, returnByValue=True)
-        assert "exceptionDetails" not in reply, reply
-        return reply["result"].get("value")
+    def run(self, expression):
+        return self.driver.execute_script(f"return {expression}")
 
     def texts(self, selector):
         return self.run(f"[...document.querySelectorAll({selector!r})].map(e => e.textContent)")
 
-    def hover(self, selector):
-        x, y = self.run(
-            f"{{const e = document.querySelector({selector!r});"
-            "e.scrollIntoView({block: 'center'}); const box = e.getBoundingClientRect();"
-            "[box.x + box.width / 2, box.y + box.height / 2]}"
+    def style(self, selector, name, part=""):
+        return self.run(f"getComputedStyle(document.querySelector({selector!r}), {part!r}).{name}")
+
+    def boxes(self, selector):
+        return self.run(
+            f"[...document.querySelectorAll({selector!r})]"
+            ".map(e => e.getBoundingClientRect().toJSON())"
         )
-        self.call("Input.dispatchMouseEvent", type="mouseMoved", x=x, y=y)
-        return {"x": x, "y": y}
+
+    def find(self, selector):
+        """Return an element, scrolled clear of the controls at the top."""
+        element = self.driver.find_element("css selector", selector)
+        self.driver.execute_script(
+            "const [e] = arguments; e.closest('#controls') || e.scrollIntoView({block: 'center'})",
+            element,
+        )
+        return element
 
     def click(self, selector):
-        place = self.hover(selector)
-        for kind in ("mousePressed", "mouseReleased"):
-            self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **place)
+        self.find(selector).click()
 
-    def set(self, name, value):
-        self.run(
-            f"{{const e = document.getElementById({name!r}); e.value = {json.dumps(value)};"
-            "for (const kind of ['input', 'change']) e.dispatchEvent(new Event(kind))}"
+    def hover(self, selector):
+        self._actions().move_to_element(self.find(selector)).perform()
+
+    def select(self, name, value):
+        self.click(f"#{name} option[value={value!r}]")
+
+    def search(self, text):
+        """Paste a text into the search box."""
+        self.driver.execute_script(
+            "const box = document.getElementById('find'); box.value = arguments[0];"
+            "box.dispatchEvent(new Event('input'))",
+            text,
         )
 
-    def _receive(self):
-        while b"\0" not in self._unread:
-            block = self._process.stdout.read1()
-            assert block, "Chromium has gone"
-            self._unread += block
-        text, _, self._unread = self._unread.partition(b"\0")
-        message = json.loads(text)
-        if "method" in message:
-            self.events.append(message)
-        return message
+    def press(self, *keys, shift=False):
+        """Press keys, of which a name in capitals such as "TAB" is that special key."""
+        from selenium.webdriver import Keys
+
+        actions = self._actions()
+        if shift:
+            actions.key_down(Keys.SHIFT)
+        actions.send_keys(*(getattr(Keys, key) if key.isupper() else key for key in keys))
+        if shift:
+            actions.key_up(Keys.SHIFT)
+        actions.perform()
+
+    def settle(self):
+        """Wait for two frames to be drawn."""
+        self.driver.execute_async_script(
+            "requestAnimationFrame(() => requestAnimationFrame(arguments[0]))"
+        )
+
+    def accessibility_faults(self):
+        """Return what axe-core finds, by WCAG 2.2 AA and by its own best practices."""
+        axe = pytest.importorskip("selenium_axe_python").Axe(self.driver)
+        axe.inject()
+        report = axe.run(options='{rules: {"target-size": {enabled: true}}}')
+        return {
+            fault["id"]: [node["html"] for node in fault["nodes"][:3]]
+            for fault in report["violations"]
+        }
+
+    def _actions(self):
+        from selenium.webdriver import ActionChains
+
+        return ActionChains(self.driver, duration=0)

@@ -14,6 +14,15 @@ def made(tokens, values, base_value=0.5, **fields):
     return Explanation(tuple(tokens), values, base_value, base_value + values.sum(), **fields)
 
 
+def sentence(text, values, **fields):
+    return made(text.split(), values, **{"unit": "words", "score": "cost", **fields})
+
+
+def edit(reference, token, value, score="cost"):
+    fields = {"score": score, "kind": "versus", "unit": "words", "versus": ("go", reference)}
+    return made(["go", token], [0, value], **fields)
+
+
 def written(results, output_format, **options):
     """Write explanations, or strings that stand for errors, under the keys k1, k2 and so on."""
     records = [

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from fstshap.reports.blocks import Block, Command, Number, Paragraph, Piece, Table, Texts, Values
+from fstshap.reports.blocks import Block, Command, Number, Paragraph, Table, Texts, Values
 from fstshap.reports.diagnosis.data import DiagnosisData, Finding, Verdict
+from fstshap.reports.diagnosis.marks import mark, mark_words
 from fstshap.reports.escape import excerpt, for_terminal, quote, readable
 
 _MOST_RULES = 5
@@ -30,6 +31,8 @@ def verdict_name(verdict: Verdict, *, of_lattice: bool) -> str:
 def verdict_with_margin(verdict: Verdict, margin: float | None, *, of_lattice: bool) -> str:
     """Return a verdict such as "outweighed by 0.01"."""
     name = verdict_name(verdict, of_lattice=of_lattice)
+    if verdict == "rounding":
+        return "lost to rounding"
     return f"{name} by {cost_text(margin)}" if verdict == "outweighed" and margin else name
 
 
@@ -80,13 +83,7 @@ def class_phrase(token_class: str) -> str:
 def describe_pipeline_finding(diagnosis: DiagnosisData, finding: Finding) -> Iterator[Block]:
     """Say how a stage read a span, how the expected reading fared, and what to change."""
     yield Paragraph(f"{_what_happened(diagnosis, finding)} {_fate_of_rival(finding)}")
-    readings = [
-        (label, [Piece(readable(_one_line(text)))])
-        for label, text in (("won", finding.winner_text), ("lost", finding.rival_text))
-        if text is not None
-    ]
-    if finding.winner is not None or len(readings) == 2:
-        yield Texts(readings if len(readings) == 2 else [("wrote", row) for _, row in readings])
+    yield from _readings(finding)
     if finding.explanation is not None:
         yield Values(_values_caption(finding), finding.explanation)
     if finding.rules:
@@ -109,6 +106,22 @@ def describe_lattice_finding(finding: Finding) -> Iterator[Block]:
         yield Command("To look further", for_terminal(finding.command))
 
 
+def _readings(finding: Finding) -> Iterator[Texts]:
+    """Show what the stage wrote, and what it would have written in the expected reading."""
+    if finding.winner_text is None:
+        return
+    won = _one_line(finding.winner_text)
+    if finding.rival_text is None:
+        if finding.winner is not None and finding.winner not in _PLAIN_CLASSES:
+            yield Texts([("wrote", mark(won, []))])
+        return
+    lost = _one_line(finding.rival_text)
+    if finding.winner == finding.rival:
+        yield Texts([("won", mark_words(won, lost)), ("lost", mark_words(lost, won))])
+    else:
+        yield Texts([("won", mark(won, [])), ("lost", mark(lost, []))])
+
+
 def _one_line(text: str) -> str:
     """Taggers write no-break spaces inside a value, which would only be noise here."""
     return " ".join(text.split())
@@ -128,7 +141,7 @@ def _what_happened(diagnosis: DiagnosisData, finding: Finding) -> str:
 
 
 def _fate_of_rival(finding: Finding) -> str:
-    wanted = quote(finding.expected) if finding.expected else "what was expected"
+    wanted = f"{quote(finding.expected)} there" if finding.expected else "what was expected"
     if finding.verdict == "unreachable":
         return f"No reading gives {wanted}, at any cost."
     if finding.margin is None:
@@ -148,7 +161,8 @@ def _fate_of_rival(finding: Finding) -> str:
 
 def _values_caption(finding: Finding) -> str:
     explanation = finding.explanation
-    unit = "characters" if explanation is None else explanation.unit
+    tokens = () if explanation is None else explanation.tokens
+    unit = "characters" if all(len(str(token)) == 1 for token in tokens) else "words"
     if finding.winner is not None and not finding.stage:
         return f"Which {unit} made it {class_phrase(finding.winner)}"
     return f"Which {unit} made it write that"
@@ -167,17 +181,16 @@ def _rules_table(finding: Finding) -> Table:
 
 def _pipeline_advice(diagnosis: DiagnosisData, finding: Finding) -> str | None:
     if finding.verdict == "unreachable":
-        span = quote(finding.input) if finding.input else "this"
-        result = f"turns {span} into {quote(finding.expected)}"
-        if not finding.expected:
-            result = f"leaves out {quote(finding.output)}"
-        return f"Add a rule that {result}. No change of weights will help."
+        span = f" for {quote(finding.input)}" if finding.input else ""
+        return f"add a rule{span} that {_missing_result(finding)}. No change of weights will help."
     if finding.margin is None:
         return None
-    place = f"In {stage_file(diagnosis, finding.stage)}"
-    winner, rival = "the reading that won", "the expected reading"
+    place = f"in {stage_file(diagnosis, finding.stage)}"
+    winner = "the reading that won"
+    rival = "the expected reading"
     if finding.winner and finding.rival and finding.winner != finding.rival:
-        winner, rival = _class_noun(finding.winner), _class_noun(finding.rival)
+        winner = _class_noun(finding.winner)
+        rival = _class_noun(finding.rival)
     if finding.verdict == "tie":
         return f"{place}, make {rival} cheaper than {winner}, by any weight that float32 can hold."
     if finding.verdict == "rounding":
@@ -186,9 +199,19 @@ def _pipeline_advice(diagnosis: DiagnosisData, finding: Finding) -> str | None:
             "path pays. Or split the input into shorter sentences."
         )
     return (
-        f"{place}, make {rival} cheaper, or {winner} dearer, by more than "
+        f"{place}, make {rival} cheaper, or {winner} costlier, by more than "
         f"{cost_text(finding.margin)}. Or narrow the rule that won, so that it does not match here."
     )
+
+
+def _missing_result(finding: Finding) -> str:
+    if not finding.expected:
+        return f"leaves out {quote(finding.output)}"
+    if not finding.output:
+        return f"also gives {quote(finding.expected)}"
+    if finding.output == finding.input:
+        return f"gives {quote(finding.expected)}"
+    return f"gives {quote(finding.expected)} in place of {quote(finding.output)}"
 
 
 def _class_noun(token_class: str) -> str:
@@ -201,19 +224,19 @@ def _lattice_cause(finding: Finding) -> tuple[str, str | None]:
         words = ", ".join(map(quote, finding.unknown_words)) or quote(finding.expected)
         return (
             f"The recogniser's vocabulary lacks {words}.",
-            "Add to the lexicon and the language model, and rebuild the graph.",
+            "extend the lexicon and the language model, and rebuild the graph.",
         )
     if finding.verdict == "unreachable":
         return (
             "No path of the lattice has the expected words here, so rescoring cannot help.",
-            "Decode with wider beams. If they stay lost, check their pronunciations and n-grams.",
+            "decode with wider beams. If they stay lost, check their pronunciations and n-grams.",
         )
     if finding.margin is None:
         return "The search ended without an answer.", None
     if finding.verdict == "tie":
         return (
             "The lattice has the expected words, at the same cost.",
-            "Give the language model the context that tells the two apart.",
+            "give the language model the context that tells the two apart.",
         )
     parts = finding.parts or {}
     split = ", ".join(f"{excerpt(name)} {cost:+.2f}" for name, cost in parts.items())
@@ -225,13 +248,13 @@ def _advice_on_parts(finding: Finding) -> str | None:
     parts = finding.parts or {}
     blamed = max(parts, key=parts.__getitem__, default="")
     if blamed.startswith("language model"):
-        advice = "Rescore with a language model that suits this speech"
+        advice = "rescore with a language model that suits this speech"
         helps = parts.get("acoustic", 0) < 0
         return advice + (", or lower its weight: the acoustics were right." if helps else ".")
     if blamed.startswith("acoustic"):
-        advice = "Check the pronunciation, the audio and the reference"
+        advice = "check the pronunciation, the audio and the reference"
         helps = parts.get("language model", 0) < 0
         return advice + (
             ", or raise the weight of the language model, which was right." if helps else "."
         )
-    return f"Change the {excerpt(blamed)}, which is the largest part." if len(parts) > 1 else None
+    return f"change the {excerpt(blamed)}, which is the largest part." if len(parts) > 1 else None

@@ -1,5 +1,6 @@
 """Marking the parts of a text that a diagnosis speaks of, and leaving out what lies far off."""
 
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 
@@ -7,50 +8,58 @@ from fstshap.reports.blocks import MarkedText, Piece
 from fstshap.reports.diagnosis.data import Finding, Span
 from fstshap.reports.escape import readable
 
-# This many characters are kept on each side of a mark.
-_CONTEXT = 40
+# This many characters are kept on each side of a mark, and fewer in a table's cell.
+CONTEXT = 40
+CONTEXT_IN_CELL = 14
 _WORD = re.compile(r"\S+")
 _CHARACTER = re.compile(r".", re.DOTALL)
 
 
-def mark(text: str, spans: Iterable[Span]) -> MarkedText:
-    """Mark slices of a text. Slices that overlap become one."""
+def mark(text: str, spans: Iterable[Span], context: int = CONTEXT) -> MarkedText:
+    """Mark slices of a text. Slices that overlap become one, and an empty one marks a gap."""
     pieces: MarkedText = []
     done = 0
     for start, stop in _merged(spans):
-        pieces.append(_context(text[done:start], follows_mark=bool(pieces), precedes_mark=True))
+        pieces.append(_ends(text[done:start], context if pieces else 0, context))
         pieces.append(Piece(readable(text[start:stop]), is_marked=True))
         done = stop
     if not pieces:
         return [Piece(readable(text))]
-    pieces.append(_context(text[done:], follows_mark=True, precedes_mark=False))
+    pieces.append(_ends(text[done:], context, 0))
     return [piece for piece in pieces if piece.text or piece.is_marked]
 
 
-def mark_difference(text: str, other: str, *, whole_words: bool = False) -> MarkedText:
+def mark_characters(text: str, other: str) -> MarkedText:
     """Mark the stretch of `text` from its first difference from `other` to its last."""
     start = _common_start(text, other)
     stop = len(text) - _common_start(text[start:][::-1], other[start:][::-1])
-    if text == other:
-        return mark(text, [])
-    if whole_words and " " in text:
-        start = text.rfind(" ", 0, start) + 1
-        if text[stop - 1 : stop] == " " and stop > start:
-            stop -= 1
-        stop = (text + " ").index(" ", stop)
     return mark(text, [(start, stop)])
+
+
+def mark_words(text: str, other: str, context: int = CONTEXT) -> MarkedText:
+    """Mark the words of `text` that differ from `other`'s, or characters if neither has a space."""
+    from rapidfuzz.distance import Levenshtein  # slow to import
+
+    unit = _WORD if " " in text + other else _CHARACTER
+    edits = Levenshtein.opcodes(unit.findall(text), unit.findall(other))
+    slices: list[Span] = []
+    for is_equal, run in itertools.groupby(edits, lambda edit: edit.tag == "equal"):
+        if not is_equal:
+            joined = list(run)
+            slices.append((joined[0].src_start, joined[-1].src_end))
+    return _mark_units(text, unit, slices, context)
 
 
 def mark_edits(
     output: str, expected: str, findings: Sequence[Finding]
 ) -> tuple[MarkedText, MarkedText]:
-    """Mark each finding's side in both texts. Neither is marked if the findings do not fit them."""
+    """Mark each finding's side in both texts. Failing that, mark the words that differ."""
     output = " ".join(output.split())
     expected = " ".join(expected.split())
     for unit in (_WORD, _CHARACTER):
-        if spans := _locate(output, expected, findings, unit):
-            return mark(output, spans[0]), mark(expected, spans[1])
-    return mark(output, []), mark(expected, [])
+        if slices := _locate(output, expected, findings, unit):
+            return _mark_units(output, unit, slices[0]), _mark_units(expected, unit, slices[1])
+    return mark_words(output, expected), mark_words(expected, output)
 
 
 def _locate(
@@ -77,13 +86,25 @@ def _locate(
         i, j = got_slice[1], wanted_slice[1]
     if got[i:] != wanted[j:]:
         return None
-    return _in_characters(output, unit, got_slices), _in_characters(expected, unit, wanted_slices)
+    return got_slices, wanted_slices
 
 
-def _in_characters(text: str, unit: re.Pattern[str], slices: list[Span]) -> list[Span]:
-    """Turn slices of a text's units into slices of the text, and drop the empty ones."""
-    units = list(unit.finditer(text))
-    return [(units[start].start(), units[stop - 1].end()) for start, stop in slices if stop > start]
+def _mark_units(
+    text: str, unit: re.Pattern[str], slices: list[Span], context: int = CONTEXT
+) -> MarkedText:
+    """Mark slices of a text's words or characters. A gap between words stands as a word does."""
+    units = unit.findall(text)
+    separator = " " if unit is _WORD else ""
+    moved = []
+    gaps = 0
+    for start, stop in slices:
+        if start == stop:
+            units.insert(start + gaps, "")
+        moved.append((start + gaps, max(stop, start + 1) + gaps))
+        gaps += start == stop
+    starts = [0, *itertools.accumulate(len(part) + len(separator) for part in units)]
+    spans = [(starts[start], starts[stop] - len(separator)) for start, stop in moved]
+    return mark(separator.join(units), spans, context)
 
 
 def _common_start(first: Sequence[str], second: Sequence[str]) -> int:
@@ -101,9 +122,10 @@ def _merged(spans: Iterable[Span]) -> list[Span]:
     return merged
 
 
-def _context(text: str, *, follows_mark: bool, precedes_mark: bool) -> Piece:
-    if len(text) > _CONTEXT * (1 + follows_mark + precedes_mark):
-        head = text[:_CONTEXT].rsplit(" ", 1)[0] + " " if follows_mark else ""
-        tail = " " + text[-_CONTEXT:].split(" ", 1)[-1] if precedes_mark else ""
+def _ends(text: str, first: int, last: int) -> Piece:
+    """Keep about the first and the last so many characters of a long text, in whole words."""
+    if len(text) > first + last + max(first, last) // 2:
+        head = text[:first].rsplit(" ", 1)[0] + " " if first else ""
+        tail = " " + text[-last:].split(" ", 1)[-1] if last else ""
         text = f"{head}…{tail}"
     return Piece(readable(text))

@@ -1,6 +1,6 @@
 """What the terminal and the HTML page say about a whole suite or test set.
 
-Each row of a table has a tag, and `tags_of` gives a diagnosis the tags of the rows that count it.
+Each row of a table has a tag, and a diagnosis has the tags of the rows that count it.
 """
 
 from collections.abc import Iterable, Iterator
@@ -12,7 +12,6 @@ from fstshap.reports.diagnosis.totals import LONGEST_TEXT, Totals
 from fstshap.reports.escape import excerpt, shorten
 from fstshap.reports.view import edit_text
 
-TIED = "passes on a tie"
 _MOST_TIES_NAMED = 10
 _PIPELINE_MEANINGS: dict[Verdict, str] = {
     "as_expected": "the output is the expected text",
@@ -32,23 +31,28 @@ _LATTICE_MEANINGS: dict[Verdict, str] = {
 }
 
 
-def tags_of(diagnosis: DiagnosisData) -> Iterator[str]:
-    """Give the tag of each row of the summary that counts this diagnosis."""
-    of_lattice = is_of_lattice(diagnosis)
-    if not of_lattice:
-        yield _verdict_tag(diagnosis.verdict)
+def groups_of(diagnosis: DiagnosisData) -> Iterator[str]:
+    """Give a diagnosis's broadest tags, of which there are few enough for a menu."""
+    if not diagnosis.passed:
+        yield "not as expected"
     if diagnosis.passed and diagnosis.ties:
-        yield TIED
+        yield "passed on a tie"
+    if diagnosis.passed or not is_of_lattice(diagnosis):
+        yield _verdict_tag(diagnosis.verdict)
+    else:
+        yield from dict.fromkeys(_cause_tag(finding.verdict) for finding in diagnosis.findings)
+
+
+def tags_of(diagnosis: DiagnosisData) -> Iterator[str]:
+    """Give the tags of the other rows of the summary that count a diagnosis."""
     for finding in diagnosis.findings:
-        if of_lattice:
-            yield _cause_tag(finding.verdict)
         if finding.winner is not None and finding.rival is not None:
             yield f"contest: {_contest(finding.winner, finding.rival)}"
         yield f"edit: {_confusion(finding.expected, finding.output)}"
         yield from (f"unknown word: {_word(word)}" for word in finding.unknown_words)
 
 
-def main_finding(totals: Totals, failed: int) -> str:
+def main_finding(totals: Totals, failed: int = 0) -> str:
     """Sum up a run in a sentence or two. `failed` inputs could not be diagnosed at all."""
     if totals.utterances:
         text = _recogniser_finding(totals)

@@ -1,17 +1,23 @@
-"""One explanation as HTML without scripts, for the report and for notebooks."""
+"""One result as HTML without scripts, for the report and for notebooks."""
 
 import functools
-import html
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from html import escape
 from importlib import resources
 
-from fstshap.reports.data import ExplanationData
-from fstshap.reports.escape import for_terminal
-from fstshap.reports.view import END, View, sign_meanings
+from fstshap.reports.blocks import Cell, Number, Piece, Table, Texts
+from fstshap.reports.diagnosis.data import DiagnosisData
+from fstshap.reports.diagnosis.wording import brief, describe, describe_ties, headline
+from fstshap.reports.escape import excerpt, readable
+from fstshap.reports.html.blocks import draw
+from fstshap.reports.html.text import coloured_text
+from fstshap.reports.records import Record, ResultData
+from fstshap.reports.view import View, sign_meanings
 
 # Up to this many players, an input that is shown alone has its values written out.
 MOST_LABELLED = 60
 _MOST_LISTED = 5
+_MOST_TERM_ROWS = 20
 
 
 @functools.cache
@@ -20,27 +26,25 @@ def asset(name: str) -> str:
     return resources.files("fstshap.reports.html").joinpath(name).read_text("utf-8")
 
 
-def as_text(text: str) -> str:
-    """Return text that is safe between tags and in a quoted attribute."""
-    return html.escape(for_terminal(text))
+def notebook_html(result: ResultData) -> str:
+    """Return the card of an explanation or a diagnosis, with its own style and legend."""
+    key = escape(excerpt(result.key or ""))
+    if isinstance(result, DiagnosisData):
+        body = diagnosis_card(result, key)
+    else:
+        view = View(result)
+        is_labelled = len(view.players) <= MOST_LABELLED
+        helps = "".join(f'<p class="help">{text}</p>' for text in help_texts(view))
+        card = explanation_card(view, key, with_titles=not is_labelled)
+        body = f'<div class="{"labelled" * is_labelled}">{card}</div>{legend(view)}{helps}'
+    return f'<style>{asset("cards.css")}</style><div class="fstshap">{body}</div>'
 
 
-def notebook_html(explanation: ExplanationData) -> str:
-    """Return a card that carries its own style and legend."""
-    view = View(explanation)
-    labelled = " labelled" if len(view.players) <= MOST_LABELLED else ""
-    helps = "".join(f'<p class="help">{text}</p>' for text in help_texts(view))
-    return (
-        f'<style>{asset("cards.css")}</style><div class="fstshap{labelled}">'
-        f"{card(view, explanation.key or '')}{legend(explanation)}{helps}</div>"
-    )
-
-
-def legend(explanation: ExplanationData) -> str:
+def legend(view: View) -> str:
     """Say what each colour means."""
-    raises, lowers = map(as_text, sign_meanings(explanation))
+    raises, lowers = map(escape, sign_meanings(view.explanation))
     return (
-        f'<p class="legend"><span><i class="up"></i>+ {raises}</span>'
+        f'<p class="legend"><span><i class="up"></i>+ {raises}</span> '
         f'<span><i class="down"></i>- {lowers}</span></p>'
     )
 
@@ -48,59 +52,92 @@ def legend(explanation: ExplanationData) -> str:
 def help_texts(view: View) -> Iterator[str]:
     """Explain the marks that only some cards have."""
     if view.explanation.versus is not None:
-        yield "Each edit is underlined and reads reference → input; what both share is dimmed."
+        yield (
+            "Each edit is underlined and reads reference → input, where ∅ is nothing. "
+            "What both share is dimmed."
+        )
     elif view.explanation.focus is not None:
         yield "The focus is underlined, and its context is dimmed."
     if view.own_costs:
         yield (
-            "Under a word's value stands its own cost, -ln p, with the n-gram that matched. "
-            "The value also counts the word's effect on those after it."
+            "A word's own cost is its -ln p, given with the n-gram that matched. "
+            "Its value also counts its effect on the words after it."
         )
+    if view.costliest is not None:
+        yield "The word with the highest own cost is framed."
 
 
-def card(view: View, key: str) -> str:
-    """Return the coloured text with its figures."""
-    heading = f"<b>{as_text(key)}</b>" if key else ""
+def explanation_card(view: View, key: str, *, with_titles: bool = False) -> str:
+    """Return the coloured text with its figures. Here and below, `key` is HTML."""
     facts = (view.prediction_text(), view.base_text(), view.method_text())
-    spans = "".join(f"<span>{as_text(fact)}</span>" for fact in facts)
-    style = "text" if not view.separator else "text spaced"
-    tokens = "".join(_tokens(view)) or "<em>an empty input</em>"
-    notes = "".join(f'<p class="note">{as_text(remark)}</p>' for remark in view.remarks())
-    findings = "".join(
-        f'<p class="finding"><span>{as_text(name)}:</span><samp>{as_text(text)}</samp></p>'
+    named = "".join(
+        f'<p class="fact"><span>{escape(name)}:</span> <samp>{escape(text)}</samp></p>'
         for name, text in view.output_facts() + view.score_facts()
     )
+    scale = "".join(f'<p class="note">{escape(remark)}</p>' for remark in view.scale_remarks())
     return (
-        f'<article><p class="facts">{heading}{spans}</p><div class="{style}">{tokens}</div>'
-        f"{findings}{_largest(view)}{_pairs(view)}{notes}</article>"
+        f"<article>{_heading(key, facts)}{coloured_text(view, with_titles=with_titles)}{named}"
+        f"{_terms(view) if view.terms else _largest(view)}{_pairs(view)}"
+        f"{scale}{_notes(view.explanation.notes)}</article>"
     )
 
 
-def error_card(key: str, error: str) -> str:
-    """Return the card of an input that failed."""
-    return (
-        f'<article class="failed"><p class="facts"><b>{as_text(key)}</b><span>failed</span></p>'
-        f"<p>{as_text(error)}</p></article>"
-    )
+def diagnosis_card(diagnosis: DiagnosisData, key: str) -> str:
+    """Return a diagnosis, which takes one line if the output is as expected."""
+    style = "passed" if diagnosis.passed else "wrong"
+    if diagnosis.verdict == "as_expected":
+        heading = _heading(key, (headline(diagnosis), brief(diagnosis)))
+        body = draw(describe_ties(diagnosis))
+    else:
+        heading = _heading(key, (headline(diagnosis),))
+        body = draw(describe(diagnosis)) + _stage_outputs(diagnosis)
+    return f'<article class="{style}">{heading}{body}{_notes(diagnosis.notes)}</article>'
 
 
-def _tokens(view: View) -> Iterator[str]:
-    own, explanation = view.own_costs, view.explanation
-    is_marked = explanation.focus is not None or explanation.versus is not None
-    for k, strength in enumerate(view.strengths.tolist()):
-        text = html.escape(view.labels[k])
-        cost = f' data-cost="{own[k].text()}"' if own and own[k].costs else ""
-        if view.is_player[k]:
-            style = ("down" if strength < 0 else "up") + " marked" * is_marked
-            yield (
-                f'<span class="{style}" style="--s:{abs(strength):.2f}" '
-                f'data-value="{view.value_text(k)}"{cost}>{text}</span>'
-            )
-        else:
-            text = text if view.separator else as_text(str(explanation.tokens[k]))
-            yield f'<span class="context"{cost}>{text}</span>'
-    if own and view.tokens:
-        yield f'<span class="context end" data-cost="{own[-1].text()}">{html.escape(END)}</span>'
+def failure_card(record: Record, key: str) -> str:
+    """Return the card of an input that has an error in place of a result."""
+    facts = ["failed"] if record.place is None else ["failed", readable(record.place)]
+    text = ""
+    if record.input is not None:
+        text = f'<p class="text" dir="auto">{escape(readable(record.input))}</p>'
+    error = f'<p class="error">{escape(readable(str(record.error)))}</p>'
+    return f'<article class="failed">{_heading(key, facts)}{text}{error}</article>'
+
+
+def _heading(key: str, facts: Sequence[str]) -> str:
+    spans = " ".join(f"<span>{escape(fact)}</span>" for fact in facts)
+    return f'<p class="facts">{f"<b>{key}</b> " if key else ""}{spans}</p>'
+
+
+def _notes(notes: Sequence[str]) -> str:
+    return "".join(f'<p class="note own">{escape(readable(note))}</p>' for note in notes)
+
+
+def _stage_outputs(diagnosis: DiagnosisData) -> str:
+    if len(diagnosis.stages) < 2 or not diagnosis.outputs:
+        return ""
+    rows = [
+        (f"stage {number}", [Piece(readable(output))])
+        for number, output in enumerate(diagnosis.outputs, 1)
+    ]
+    return f"<details><summary>What each stage wrote</summary>{draw([Texts(rows)])}</details>"
+
+
+def _terms(view: View) -> str:
+    """Return the table of each token or edit by each term of a sum."""
+    shown = sorted(view.largest_players()[:_MOST_TERM_ROWS].tolist())
+    rows: list[list[Cell]] = [
+        [
+            view.isolated_label(k),
+            *(Number(values[k], view.term_text(values[k])) for values in view.terms.values()),
+            Number(view.values[k], view.value_text(k)),
+        ]
+        for k in shown
+    ]
+    caption = "Each term's part"
+    if len(shown) < len(view.players):
+        caption += f", for the {len(shown)} largest of {len(view.players):,} values"
+    return draw([Table(caption, (view.player_title, *view.terms, "value"), rows)] if rows else [])
 
 
 def _largest(view: View) -> str:
@@ -111,7 +148,7 @@ def _largest(view: View) -> str:
         + (f" <small>own cost {own[k].text()}</small>" if own and own[k].costs else "")
         for k in players
     ]
-    return _listed("largest", "Largest", items) if items else ""
+    return _listed("Largest values", items) if items else ""
 
 
 def _pairs(view: View) -> str:
@@ -121,13 +158,13 @@ def _pairs(view: View) -> str:
         f"{_named(view, first)} with {_named(view, second)} {view.number(index)}"
         for first, second, index in view.strongest_pairs(_MOST_LISTED)
     ]
-    return _listed("pairs", "Interactions", items or ["none"])
+    return _listed("Interactions", items or ["none"])
 
 
 def _named(view: View, player: int) -> str:
-    return f"<code>{html.escape(view.label(player, 48))}</code><sub>#{player + 1}</sub>"
+    return f"<code>{escape(view.isolated_label(player))}</code><sub>#{player + 1}</sub>"
 
 
-def _listed(style: str, title: str, items: list[str]) -> str:
-    spans = "".join(f"<span>{item}</span>" for item in items)
-    return f'<p class="{style}"><span>{title}:</span>{spans}</p>'
+def _listed(title: str, items: list[str]) -> str:
+    spans = " ".join(f"<span>{item}</span>" for item in items)
+    return f'<p class="listed"><span>{title}:</span> {spans}</p>'

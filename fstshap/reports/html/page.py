@@ -5,88 +5,175 @@ neither this process nor the browser holds them all as objects.
 """
 
 import base64
+import collections
+import dataclasses
 import hashlib
+import itertools
+import os
 import string
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from html import escape
 
 from fstshap._types import AnyPath
+from fstshap.errors import FstShapError
 from fstshap.formats.files import replacing
-from fstshap.reports.data import ExplanationData
-from fstshap.reports.html.cards import (
-    MOST_LABELLED,
-    as_text,
-    asset,
-    card,
-    error_card,
-    help_texts,
-    legend,
-)
-from fstshap.reports.html.summary import Summary, edit_texts, new_summary, summary_title
-from fstshap.reports.records import Record, as_records
+from fstshap.reports.blocks import count_of
+from fstshap.reports.diagnosis.data import DiagnosisData
+from fstshap.reports.escape import excerpt, readable
+from fstshap.reports.html.blocks import draw
+from fstshap.reports.html.cards import MOST_LABELLED, asset, failure_card
+from fstshap.reports.html.diagnoses import DiagnosisSummary
+from fstshap.reports.html.explanations import ExplanationSummary, new_summary, summary_title
+from fstshap.reports.html.header import Notes, page_title, sources_html
+from fstshap.reports.html.summary import Entry, Summary
+from fstshap.reports.records import Record, ResultData, as_records
 from fstshap.reports.run import Run
 from fstshap.reports.view import View
 
 _PAGE_SIZE = 50
+_FAILED = "failed"
 
 
-def save_html(explanations: Iterable[ExplanationData], path: AnyPath) -> None:
-    """Write the report of `--format html` for one explanation or a batch, all or nothing."""
+def save_html(
+    explanations: ResultData | Iterable[ResultData | FstShapError],
+    path: AnyPath,
+    *,
+    sources: Mapping[str, AnyPath] | None = None,
+) -> None:
+    """Write a report that opens in any browser, as one file. It appears only once it is whole.
+
+    Args:
+        explanations: An explanation or a diagnosis, or any number of them. An error in place of
+            one, as from `try_many`, is shown as an input that failed.
+        path: The file to write.
+        sources: What the report should name as its origin, by role. The roles "model", "inputs"
+            and "references" also go into its title.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> explanation = fstshap.Explainer("data/commands.arpa").explain("turn on the light")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "report.html")
+        ...     fstshap.save_html(explanation, path, sources={"model": "data/commands.arpa"})
+    """
+    run = Run(sources=[(role, os.fsdecode(name)) for role, name in (sources or {}).items()])
     with replacing(path) as stream:
-        stream.writelines(chunk.encode() for chunk in html_chunks(as_records(explanations)))
+        stream.writelines(chunk.encode() for chunk in html_chunks(as_records(explanations), run))
 
 
-def html_chunks(records: Iterable[Record], run: Run | None = None) -> Iterator[str]:  # noqa: ARG001
+def html_chunks(records: Iterable[Record], run: Run | None = None) -> Iterator[str]:
     """Give the page's head, each record's card, and then everything that depends on them all."""
+    run = run or Run()
+    records = iter(records)
+    opening = list(itertools.islice(records, _PAGE_SIZE))
+    title = escape(page_title(run, opening))
     head, foot = map(string.Template, asset("page.html").split("$cards\n"))
     script = asset("page.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    yield head.substitute(style=asset("cards.css") + asset("page.css"), script_hash=digest)
-    summaries: dict[str, Summary] = {}
-    legends: dict[str, None] = {}
-    helps: dict[str, None] = {}
-    first_page: list[str] = []
-    count = failed = longest = 0
-    for record in records:
-        count += 1
-        if not isinstance(record.result, ExplanationData):
-            failed += 1
-            markup = error_card(record.key, str(record.error))
-            data = f'data-text="{as_text(str(record.error))}"'
-        else:
-            view = View(record.result)
-            if (title := summary_title(view)) not in summaries:
-                summaries[title] = new_summary(view)
-            summaries[title].add(view)
-            legends[legend(record.result)] = None
-            helps.update(dict.fromkeys(help_texts(view)))
-            longest = max(longest, len(view.players))
-            markup, data = card(view, record.key), _sort_data(view)
-        if count <= _PAGE_SIZE:
-            first_page.append(markup)
-        key = as_text(record.key)
-        yield f'<script type="text/html" data-key="{key}" {data}>{markup}</script>\n'
-    sections = [summary.to_html(title) for title, summary in summaries.items() if count > 1]
+    style = asset("cards.css") + asset("page.css")
+    yield head.substitute(title=title, style=style, script_hash=digest)
+    contents = _Contents()
+    for record in itertools.chain(opening, records):
+        yield contents.add(record)
     yield foot.substitute(
-        counts=f"{count:,} input{'s' * (count != 1)}" + (f", {failed:,} failed" if failed else ""),
-        legends="".join(legends),
-        summaries="".join(sections),
-        helps=" ".join(helps),
-        labelled="labelled" if count == 1 and longest <= MOST_LABELLED else "",
-        first_page="".join(first_page),
+        contents.parts(run),
+        title=title,
+        sources=sources_html(run, opening),
         page_size=_PAGE_SIZE,
         script=script,
     )
 
 
-def _sort_data(view: View) -> str:
-    explanation, text = view.explanation, view.separator.join(view.labels)
-    if explanation.versus is not None:  # either side can be found, and so can each edit
-        sides = (explanation.tokens, explanation.versus)
-        texts = [view.separator.join(str(part) for part in side if part != "") for side in sides]
-        text = " | ".join([*texts, *(f"[{edit}]" for edit in edit_texts(view))])
+class _Contents:
+    """What the page remembers of the records that it has written."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._first_cards: list[str] = []
+        self._groups: collections.Counter[str] = collections.Counter()
+        self._notes = Notes()
+        self._diagnoses: DiagnosisSummary | None = None
+        self._explanations: dict[str, ExplanationSummary] = {}
+        self._most_players = 0
+        self._has_own_costs = False
+
+    def add(self, record: Record) -> str:
+        """Count a record, and return its card with what the script finds and sorts it by."""
+        self._count += 1
+        key = escape(excerpt(record.key, 200))
+        entry = self._entry(record, f'<a href="#case={self._count}">{key or "(no key)"}</a>')
+        if self._count <= _PAGE_SIZE:
+            self._first_cards.append(entry.card)
+        self._groups.update(entry.groups)
+        note_tags = filter(None, map(self._notes.add, dict.fromkeys(entry.notes)))
+        tags = dict.fromkeys([*entry.groups, *entry.tags, *note_tags])
+        texts = dict.fromkeys(readable(" ".join(text.split())) for text in entry.texts if text)
+        data = {"key": readable(record.key), "text": "\n".join(texts), "tags": "\n".join(tags)}
+        data |= {name: f"{number:.17g}" for name, number in entry.numbers.items()}
+        attributes = "".join(f' data-{name}="{escape(value)}"' for name, value in data.items())
+        return f'<script type="text/html"{attributes}>{entry.card}</script>\n'
+
+    def parts(self, run: Run) -> dict[str, str]:
+        """Return the HTML for each name in the template that depends on the records."""
+        summaries: list[Summary] = [*filter(None, [self._diagnoses]), *self._explanations.values()]
+        findings = [summary.finding() for summary in summaries[:1]]
+        if len(summaries) > 1:
+            findings.append("That is of the first kind of result; this report holds others too.")
+        if failed := self._groups[_FAILED]:
+            findings.append(f"{count_of(failed, 'input')} failed with an error.")
+        orders = {"passed": "wrong first"} if self._diagnoses else {}
+        orders |= {"input": "input order", "key": "key"}
+        for summary in summaries:
+            orders |= summary.orders
+        groups = {"": f"all ({self._count:,})"}
+        groups |= {name: f"{name} ({count:,})" for name, count in sorted(self._groups.items())}
+        is_short = self._count == 1 and self._most_players <= MOST_LABELLED
+        classes = {
+            "alone": self._count == 1,
+            "has-values": bool(self._explanations),
+            "labelled": is_short and bool(self._explanations),
+            "by-cost": self._has_own_costs,
+        }
+        return {
+            "classes": " ".join(name for name, applies in classes.items() if applies),
+            "question": escape(summaries[0].question() if summaries else ""),
+            "finding": escape(" ".join(findings) or "There were no inputs."),
+            "messages": self._notes.to_html(run, self._count),
+            "groups": _options(groups),
+            "orders": _options(orders),
+            "summaries": "".join(map(_section, summaries)) if self._count > 1 else "",
+            "legends": "".join(
+                dict.fromkeys(p for summary in summaries for p in summary.legends())
+            ),
+            "count": count_of(self._count, "input"),
+            "first_cards": "".join(self._first_cards),
+        }
+
+    def _entry(self, record: Record, key: str) -> Entry:
+        result = record.result
+        if result is None:
+            return Entry(failure_card(record, key), [record.input], [_FAILED])
+        if isinstance(result, DiagnosisData):
+            self._diagnoses = self._diagnoses or DiagnosisSummary(result)
+            return self._diagnoses.add(dataclasses.replace(result, key=record.key), key)
+        view = View(result)
+        self._most_players = max(self._most_players, len(view.players))
+        self._has_own_costs |= view.costliest is not None
+        if (title := summary_title(view)) not in self._explanations:
+            self._explanations[title] = new_summary(view, is_first=not self._explanations)
+        return self._explanations[title].add(view, key)
+
+
+def _options(labels: Mapping[str, str]) -> str:
+    return "".join(
+        f'<option value="{escape(value)}">{escape(label)}</option>'
+        for value, label in labels.items()
+    )
+
+
+def _section(summary: Summary) -> str:
+    if not (blocks := draw(summary.blocks())):
+        return ""
     return (
-        f'data-text="{as_text(text)}" data-length="{len(view.tokens)}" '
-        f'data-change="{view.total(view.players)}" '
-        f'data-prediction="{explanation.prediction}" data-peak="{view.peak}" '
-        f'data-scale="{explanation.log_scale}"'
+        f'<section><h2>{escape(summary.heading)}</h2><div class="panels">{blocks}</div></section>'
     )

@@ -18,7 +18,6 @@ from fstshap.reports.escape import isolate
 from fstshap.reports.terminal.layout import (
     BOLD,
     bars,
-    fit,
     flush_left,
     flush_right,
     paint,
@@ -94,28 +93,29 @@ def _table(table: Table, *, color: bool) -> Iterator[str]:
     columns = []
     for k, cells in enumerate(zip(*rows, strict=True)):
         texts = [*table.headings[k : k + 1], *(_cell(cell, color=color) for cell in cells)]
+        if color and table.is_shaded and isinstance(cells[0], Number):
+            texts[1:] = [paint(cell.text, cell.value) for cell in cells if isinstance(cell, Number)]
         columns.append(flush_right(texts) if isinstance(cells[0], Number) else flush_left(texts))
     yield from (_INDENT + row for row in side_by_side(columns))
 
 
 def _values(values: Values, *, color: bool) -> Iterator[str]:
     view = View(values.explanation)
+    yield from wrap(values.sentence())
     if not view.peak:
-        yield from wrap(f"{values.caption}: none, since deleting any of them changes nothing.")
         return
-    shown = sorted(view.largest_players()[:_MOST_VALUES].tolist())
-    cut = f"; the {len(shown)} largest of {len(view.players):,}"
-    accuracy = "exact" if values.explanation.exact else "estimated"
-    detail = f"{accuracy} SHAP values{cut if len(shown) < len(view.players) else ''}"
-    yield from wrap(f"{values.caption} ({detail}):")
+    largest = view.largest_players()
+    shown = sorted(largest[:_MOST_VALUES].tolist())
     strengths = view.strengths[shown].tolist()
-    tokens = [isolate(fit(view.tokens[k], 32)) for k in shown]
+    tokens = [view.isolated_label(k) for k in shown]
     columns = [
         flush_left(list(map(paint, tokens, strengths)) if color else tokens),
         flush_right([view.value_text(k) for k in shown]),
         bars(strengths, color=color),
     ]
     yield from (_INDENT + row for row in side_by_side(columns))
+    if len(rest := largest[_MOST_VALUES:]):
+        yield f"{_INDENT}The {len(rest):,} smaller values sum to {view.sum_text(rest)}."
 
 
 def _curve(curve: Curve) -> Iterator[str]:

@@ -4,7 +4,7 @@ from fstshap.reports.blocks import Paragraph
 from fstshap.reports.diagnosis.data import DiagnosisData
 from fstshap.reports.diagnosis.summary import describe_totals, main_finding
 from fstshap.reports.diagnosis.totals import Totals
-from fstshap.reports.diagnosis.wording import brief, describe, headline, tie_warning
+from fstshap.reports.diagnosis.wording import brief, describe, describe_ties, headline
 from fstshap.reports.escape import excerpt, readable
 from fstshap.reports.terminal.blocks import draw
 from fstshap.reports.terminal.layout import BOLD, join_lines, styled, wrap
@@ -15,7 +15,7 @@ def format_diagnosis(diagnosis: DiagnosisData, key: str = "", *, color: bool = F
     title = f"{excerpt(key)}: {headline(diagnosis)}" if key else headline(diagnosis)
     remarks = [Paragraph(readable(note), "note") for note in diagnosis.notes]
     if diagnosis.verdict == "as_expected":
-        ties = [tie_warning(diagnosis)] if diagnosis.ties else []
+        ties = list(describe_ties(diagnosis))
         return join_lines([f"{title}: {brief(diagnosis)}", *draw(ties + remarks, color=color)])
     texts, *rest = describe(diagnosis)
     lines = [styled(title, BOLD) if color else title, *draw([texts, *remarks], color=color)]

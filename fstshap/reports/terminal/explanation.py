@@ -158,9 +158,7 @@ def _pair_rows(view: View) -> list[str]:
     firsts, seconds, indices = zip(*pairs, strict=True)
     columns = []
     for players in (firsts, seconds):
-        labels = (
-            view.label(k, _TOKEN_WIDTH) if view.names else _entry_cell(view, k) for k in players
-        )
+        labels = (view.isolated_label(k, _TOKEN_WIDTH) for k in players)
         columns.append(flush_right(["#", *(str(k + 1) for k in players)]))
         columns.append(flush_left(["token", *labels]))
     columns.append(flush_right(["interaction", *map(view.number, indices)]))

@@ -1,0 +1,111 @@
+"""Drawing a report's blocks as HTML."""
+
+import json
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from fstshap.reports.blocks import (
+    Block,
+    Cell,
+    Command,
+    Curve,
+    MarkedText,
+    Number,
+    Paragraph,
+    Table,
+    Texts,
+    Values,
+)
+from fstshap.reports.diagnosis.summary import percent
+from fstshap.reports.html.curve import curve_svg
+from fstshap.reports.html.text import coloured_text
+from fstshap.reports.view import View
+
+# A summary's table starts with this many rows. The page's script sorts and shows the others.
+FIRST_ROWS = 8
+# On a narrow screen, each row of a table with more columns takes two lines.
+_MOST_NARROW_COLUMNS = 4
+
+
+def draw(blocks: Iterable[Block]) -> str:
+    """Return the blocks, one after another."""
+    return "".join(map(_block, blocks))
+
+
+def _block(block: Block) -> str:
+    match block:
+        case Paragraph():
+            label = "<strong>To fix it:</strong> " if block.role == "advice" else ""
+            return f'<p class="{block.role}">{label}{escape(block.text)}</p>'
+        case Texts():
+            rows = (f"<dt>{escape(name)}</dt><dd>{_marked(text)}</dd>" for name, text in block.rows)
+            return f'<dl class="texts">{"".join(rows)}</dl>'
+        case Table():
+            return _summary_table(block) if block.tags else _table(block, block.rows)
+        case Values():
+            view = View(block.explanation)
+            boxes = coloured_text(view, with_context=False) if view.peak else ""
+            return f'<p>{escape(block.sentence())}</p><div class="labelled">{boxes}</div>'
+        case Command():
+            return f'<p>{escape(block.caption)}:</p><pre class="command">{escape(block.text)}</pre>'
+        case Curve():
+            return _curve(block)
+
+
+def _marked(text: MarkedText) -> str:
+    pieces = (f"<mark>{escape(p.text)}</mark>" if p.is_marked else escape(p.text) for p in text)
+    return f"<bdi>{''.join(pieces) or '<em>empty</em>'}</bdi>"
+
+
+def _cell(cell: Cell, *, is_shaded: bool) -> str:
+    if isinstance(cell, Number) and is_shaded:
+        sign = "down" if cell.value < 0 else "up"
+        return (
+            f'<td class="number shaded {sign}" style="--s:{abs(cell.value):.2f}">{cell.text}</td>'
+        )
+    if isinstance(cell, Number):
+        return f'<td class="number">{cell.text}</td>'
+    return f"<td>{escape(cell) if isinstance(cell, str) else _marked(cell)}</td>"
+
+
+def _table(table: Table, rows: Sequence[Sequence[Cell]]) -> str:
+    headings = "".join(
+        f'<th class="number">{escape(text)}</th>'
+        if isinstance(cell, Number)
+        else f"<th>{escape(text)}</th>"
+        for text, cell in zip(table.headings, rows[0], strict=False)
+    )
+    head = f"<thead><tr>{headings}</tr></thead>" if headings else ""
+    cells = ("".join(_cell(cell, is_shaded=table.is_shaded) for cell in row) for row in rows)
+    body = "".join(f"<tr>{row}</tr>" for row in cells)
+    style = ' class="wide"' if len(rows[0]) > _MOST_NARROW_COLUMNS else ""
+    caption = f"<caption>{escape(table.caption)}</caption>"
+    return f"<table{style}>{caption}{head}<tbody>{body}</tbody></table>"
+
+
+def _summary_table(table: Table) -> str:
+    """Every row is kept as JSON, so that any order of the table starts with its true top."""
+    data = {
+        "sortedBy": table.sorted_by,
+        "barsFor": table.bars_for,
+        "firstRows": FIRST_ROWS,
+        "rows": table.rows,
+        "tags": table.tags,
+    }
+    text = json.dumps(data, ensure_ascii=False, separators=(",", ":")).replace("<", r"\u003c")
+    count = len(table.rows)
+    cut = f"The first {FIRST_ROWS} of {count:,}." if count > FIRST_ROWS else ""
+    return (
+        f'<div class="panel sortable">{_table(table, table.rows[:FIRST_ROWS])}'
+        f'<p class="more"><span>{cut}</span> <button hidden>Show more</button></p>'
+        f'<script type="application/json">{text}</script></div>'
+    )
+
+
+def _curve(curve: Curve) -> str:
+    rows = [(Number(w, f"{w:.4g}"), Number(rate, percent(rate))) for w, rate in curve.rates.items()]
+    table = _table(Table(curve.caption, ("weight", "word error rate"), rows), rows)
+    return (
+        f'<figure class="panel"><figcaption>{escape(curve.caption)}</figcaption>{curve_svg(curve)}'
+        f"<details><summary>The numbers</summary>{table}</details></figure>"
+    )

@@ -1,0 +1,131 @@
+"""The top of the page: its title, the run's files and command, and its notes and warnings."""
+
+import collections
+import itertools
+from html import escape
+from pathlib import PurePath
+from urllib.parse import urlencode
+
+from fstshap.reports.blocks import Piece, Texts, count_of
+from fstshap.reports.diagnosis.data import DiagnosisData
+from fstshap.reports.escape import excerpt, for_terminal, isolate, quote, readable
+from fstshap.reports.html.blocks import draw
+from fstshap.reports.records import Record, ResultData
+from fstshap.reports.run import Run
+from fstshap.reports.view import View
+
+# Past this many different notes, a new one stays on its own cards.
+_MOST_NOTES = 1_000
+_MOST_UNFOLDED = 4
+
+
+def page_title(run: Run, opening: list[Record]) -> str:
+    """Name a report by its inputs and its model, so that two tabs can be told apart.
+
+    `opening` holds the run's first records, and more than one if there are more.
+    """
+    result = _first_result(opening)
+    title = "Diagnosis" if isinstance(result, DiagnosisData) else "SHAP values"
+    if subject := _file_name(run, "inputs") or _first_inputs(opening):
+        title += f" of {subject}"
+    if references := _file_name(run, "references", "expected"):
+        title += f" against {references}"
+    model = _file_name(run, "model", "stage 1")
+    if not model and isinstance(result, DiagnosisData) and result.stages:
+        model = excerpt(result.stages[0])
+    return f"{title} under {model}" if model else title
+
+
+def sources_html(run: Run, opening: list[Record]) -> str:
+    """List what the run was given, and its command."""
+    sources = list(run.sources)
+    result = _first_result(opening)
+    is_model_named = any(role in ("model", "stage 1") for role, _ in sources)
+    if isinstance(result, DiagnosisData) and not is_model_named:
+        sources[:0] = [(f"stage {k}", name) for k, name in enumerate(result.stages, 1)]
+    by_role = collections.defaultdict(list)
+    for role, text in sources:
+        by_role[for_terminal(role)].append(text)
+    rows = [(role, [Piece(_listing(texts))]) for role, texts in by_role.items()]
+    if run.command is not None:
+        rows.append(("command", [Piece(for_terminal(run.command))]))
+    return f'<div id="sources">{draw([Texts(rows)])}</div>' if rows else ""
+
+
+class Notes:
+    """The notes of a run's records. Each is counted, so that it can be stated once."""
+
+    def __init__(self) -> None:
+        self._counts: collections.Counter[str] = collections.Counter()
+        self._tags: dict[str, str] = {}
+
+    def add(self, note: str) -> str | None:
+        """Count one more input with this note, and return the tag of such inputs."""
+        if note not in self._tags and len(self._tags) == _MOST_NOTES:
+            return None
+        self._counts[note] += 1
+        return self._tags.setdefault(note, f"note: {excerpt(note, 40)} ({len(self._tags) + 1})")
+
+    def to_html(self, run: Run, inputs: int) -> str:
+        """List the run's warnings, its notes, and the notes that several inputs share."""
+        warnings: list[str] = []
+        notes: list[str] = []
+        told = {text for _, text in run.messages}
+        for (kind, text), count in run.messages.items():
+            if text not in self._counts:
+                item = _item(kind, "", text, f" ({count:,} times)" if count > 1 else "")
+                (warnings if kind == "warning" else notes).append(item)
+        shared = [
+            (note, count)
+            for note, count in self._counts.most_common()
+            if count > 1 or (note in told and inputs > 1)
+        ]
+        numbers = itertools.count(1)
+        for note, count in shared:
+            address = escape(urlencode({"show": self._tags[note]}))
+            link = f' (<a href="#{address}">{count_of(count, "input")}</a>)'
+            # A card points to its note by number, unless every card would.
+            number = f" {next(numbers)}" if count < inputs else ""
+            notes.append(_item("note", number, note, link))
+        items = warnings + notes
+        if not items:
+            return ""
+        shown = f"<ul>{''.join(items[:_MOST_UNFOLDED])}</ul>"
+        if rest := items[_MOST_UNFOLDED:]:
+            summary = f"<summary>{len(rest):,} more</summary>"
+            shown += f"<details>{summary}<ul>{''.join(rest)}</ul></details>"
+        return f'<div id="messages">{shown}</div>'
+
+
+def _item(kind: str, number: str, text: str, count: str) -> str:
+    return (
+        f'<li class="note {escape(kind)}" data-number="{number.strip()}">'
+        f"<b>{escape(kind.capitalize())}{number}:</b> "
+        f"<span>{escape(readable(text))}</span>{count}</li>"
+    )
+
+
+def _file_name(run: Run, *roles: str) -> str:
+    names = [excerpt(PurePath(text).name, 60) for role, text in run.sources if role in roles]
+    return f"{names[0]} and {len(names) - 1:,} more" if len(names) > 1 else "".join(names)
+
+
+def _listing(texts: list[str]) -> str:
+    more = f" and {len(texts) - 5:,} more" if len(texts) > 5 else ""
+    return ", ".join(excerpt(text, 300) for text in texts[:5]) + more
+
+
+def _first_result(opening: list[Record]) -> ResultData | None:
+    return next((record.result for record in opening if record.result is not None), None)
+
+
+def _first_inputs(opening: list[Record]) -> str:
+    return _input_text(opening[0]) + " and others" * (len(opening) > 1) if opening else ""
+
+
+def _input_text(record: Record) -> str:
+    if record.result is None:
+        return quote(record.input or record.key, 40)
+    if isinstance(record.result, DiagnosisData):
+        return quote(record.result.input or record.result.expected or record.key, 40)
+    return isolate(View(record.result).excerpt(40))
