@@ -4,8 +4,8 @@
 command line.
 """
 
+from fstshap.reports.frames import to_frame
 from fstshap.reports.html.page import save_html
-from fstshap.reports.rows import to_frame
 from fstshap.reports.shap_objects import to_shap
 
 __all__ = ["save_html", "to_frame", "to_shap"]
