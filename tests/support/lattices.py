@@ -4,10 +4,14 @@ import collections
 import itertools
 import math
 import struct
+import subprocess
 from typing import NamedTuple
 
 from fstshap.automata.arcs import FST_MAGIC, pack_string
+from tests.support.paths import DATA
 
+DECODED = DATA / "spoken.lat.gz"
+DECODED_WORDS = DATA / "commands.words.txt"
 WORDS = {1: "turn", 2: "on", 3: "light", 4: "<sil>"}
 VOCABULARY = ("turn", "on", "light")
 
@@ -95,7 +99,7 @@ def kaldi_text(links, key="utt", compact=True):
     return "\n".join([*lines, str(90 - 3 * links[-1].target)]) + "\n\n"
 
 
-def kaldi_binary(links, key="utt", arc_type="compactlattice44"):
+def kaldi_binary(links, key="utt", arc_type="compactlattice44", word_list=None):
     """States are in reverse order, and a part of each path's costs is its final weight."""
     pair = "dd" if "8" in arc_type else "ff"
     last = links[-1].target
@@ -105,7 +109,14 @@ def kaldi_binary(links, key="utt", arc_type="compactlattice44"):
         return struct.pack(f"<{pair}", graph, acoustic) + (ids if "compact" in arc_type else b"")
 
     parts = [key.encode() + b" " if key else b"", FST_MAGIC, pack_string("vector")]
-    parts += [pack_string(arc_type), struct.pack("<iiQqqq", 2, 0, 3, last, last + 1, 0)]
+    parts += [
+        pack_string(arc_type),
+        struct.pack("<iiQqqq", 2, 2 * bool(word_list), 3, last, last + 1, 0),
+    ]
+    if word_list:
+        parts += [struct.pack("<i", 2125658996), pack_string("words.txt")]
+        parts += [struct.pack("<qq", max(word_list) + 1, len(word_list))]
+        parts += [pack_string(word) + struct.pack("<q", k) for k, word in word_list.items()]
     for node in range(last, -1, -1):
         leaving = [link for link in links if link.source == node]
         parts += [weight(1, 2, 3) if node == last else weight(math.inf, math.inf)]
@@ -116,3 +127,8 @@ def kaldi_binary(links, key="utt", arc_type="compactlattice44"):
             parts += [weight(-lm - moved, -acoustic - 2 * moved, label)]
             parts += [struct.pack("<i", last - target)]
     return b"".join(parts)
+
+
+def run_kaldi(*command, data=b""):
+    """Return what one of Kaldi's programs writes for this standard input."""
+    return subprocess.run(command, input=data, capture_output=True, check=True).stdout

@@ -77,10 +77,16 @@ class Links(NamedTuple):
 def recognize(head: Head) -> bool:
     """Tell whether the arcs have two costs, or else follow a key and have three fields."""
     lines = head.lines
-    numbered = sum(line[0].isdigit() for line in lines)
-    if any(map(_KALDI_LINE.fullmatch, lines)):
-        return 2 * numbered >= len(lines)
-    return starts_text_archive(head, _BARE_COMPACT_LINE)
+    weighted = list(filter(_KALDI_LINE.fullmatch, lines))
+    if not weighted:
+        return starts_text_archive(head, _BARE_COMPACT_LINE)
+    if _ARC_LINE.fullmatch(lines[0]):
+        # Without a key, one comma may be AT&T text's decimal comma. Kaldi leaves the key's line.
+        is_compact = any(line.split()[-1].count(",") == 2 for line in weighted)
+        has_numbers = all(field.isdigit() for line in weighted for field in line.split()[:-1])
+        if not (is_compact or (has_numbers and head.data[:1].isspace())):
+            return False
+    return 2 * sum(line[0].isdigit() for line in lines) >= len(lines)
 
 
 def read(path: AnyPath, options: ReadOptions) -> Iterator[StoredLattice]:

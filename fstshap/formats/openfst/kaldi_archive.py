@@ -20,6 +20,8 @@ from fstshap.formats.text import line_error, read_lines, split_fields
 
 _KEY = re.compile(rb"([^\s\x00]{1,4000}) (?:\x00B)?(?=" + re.escape(FST_MAGIC) + rb")")
 _FST_LINE = re.compile(rf"\d+(\s+\d+\s+\d+\s+\d+)?(\s+({NUMBER}))?")
+# A bare number is a final state. It is a key only with the space that Kaldi writes after each.
+_KEY_LINE = re.compile(r"\d+ |\S*[^\s\d]\S*\s*")
 _MOST_LINES = 20_000_000
 
 
@@ -60,20 +62,23 @@ def read_text(path: AnyPath, options: ReadOptions) -> Iterator[tuple[str, ArcTab
 
 def starts_text_archive(head: Head, fst_line: re.Pattern[str]) -> bool:
     """Tell whether a file starts with a key, and then with lines of this form that join up."""
-    key, *rest = head.lines
-    # A bare number may be a final state of AT&T text. Kaldi writes a space after each key.
-    if len(key.split()) > 1 or (key.isdigit() and not head.whole_lines[0].endswith(" ")):
+    keys = [k for k, line in enumerate(head.whole_lines) if _KEY_LINE.fullmatch(line)]
+    if keys[:1] != [0]:
         return False
-    body = [line.split() for line in itertools.takewhile(fst_line.fullmatch, rest)]
-    following = rest[len(body) : len(body) + 1]
-    if not body or any(len(line.split()) > 1 for line in following):
-        return False
-    arcs = [fields for fields in body if len(fields) > 2]
-    finals = {fields[0] for fields in body if len(fields) <= 2}
-    if not arcs:  # only the empty string, which is believed only as Kaldi writes it
-        return len(body) == 1 and head.whole_lines[0].endswith(" ")
-    is_cut = not following and not head.is_whole
-    return is_cut or not finals.isdisjoint(fields[1] for fields in arcs)
+    has_states = False
+    for start, stop in itertools.pairwise([*keys, len(head.lines)]):
+        lines = head.lines[start + 1 : stop]
+        if not all(map(fst_line.fullmatch, lines)):
+            return False
+        body = [line.split() for line in lines]
+        if targets := {fields[1] for fields in body if len(fields) > 2}:
+            is_cut = stop == len(head.lines) and not head.is_whole
+            return is_cut or any(fields[0] in targets for fields in body if len(fields) <= 2)
+        # Little shows an entry without arcs to be one, so it must be just as Kaldi writes it.
+        if len(body) > 1 or not head.whole_lines[start].endswith(" "):
+            return False
+        has_states |= bool(body)
+    return has_states
 
 
 def read_blocks(

@@ -64,6 +64,18 @@ def test_a_lattice_that_kaldi_s_own_code_wrote(rng, tmp_path):
     assert_is(utterance.model(), paths(links, 0.1))
 
 
+@pytest.mark.parametrize("arc_type", ["compactlattice44", "lattice4"])
+def test_each_entry_is_read_by_its_own_word_list(tmp_path, arc_type):
+    many = {label: f"word{label}" for label in range(2, 3000)}
+    lists = [many | {1: "one"}, many | {1: "one"}, many | {1: "uno"}, {1: "eins"}, many | {1: "un"}]
+    entries = (kaldi_binary(ONE_WORD, f"u{k}", arc_type, words) for k, words in enumerate(lists))
+    (tmp_path / "a").write_bytes(b"".join(entries))
+    assert [u.words for u in load_lattices(tmp_path / "a")] == [(words[1],) for words in lists]
+    overruled = next(load_lattices(tmp_path / "a", symbols=WORDS))
+    assert overruled.words == ("turn",)
+    assert "carry a word list that differs" in overruled.notes[0]
+
+
 def test_the_command_line_reads_a_file_and_a_pipe(rng, tmp_path, cli):
     links, path = rounded_links(rng), tmp_path / "lat.1.gz"
     path.write_bytes(gzip.compress(kaldi_binary(links, "a") + kaldi_binary(ONE_WORD, "b")))
@@ -119,7 +131,8 @@ def test_damage_that_hides_the_next_entry_ends_the_reading(tmp_path, old, new, m
 
 @pytest.mark.parametrize("arc_type", ["compactlattice44", "lattice4"])
 def test_cut_copies_are_refused_and_altered_ones_never_crash(rng, tmp_path, arc_type):
-    whole, path = kaldi_binary(random_links(rng, 4), arc_type=arc_type), tmp_path / "a"
+    whole = kaldi_binary(random_links(rng, 4), arc_type=arc_type, word_list=WORDS)
+    path = tmp_path / "a"
     options = {"symbols": WORDS, "file_format": "kaldi-binary"}
     for data in cut_copies(whole, step=3):
         path.write_bytes(data)
