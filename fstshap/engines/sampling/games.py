@@ -11,7 +11,7 @@ from fstshap.engines.base import Query
 from fstshap.engines.linear.coalitions import Walk, coalition_values
 from fstshap.engines.linear.preparation import Preparation
 from fstshap.engines.sampling.draws import Bridges, coalitions, draw_strings, wind_clocks
-from fstshap.engines.sampling.scorers import Check, Scorers
+from fstshap.engines.sampling.scorers import Check, ScoreFacts, Scorers
 
 _MOST_BRIDGE_BYTES = 4e8
 # Going through this many array entries takes about as long as scoring one string.
@@ -27,6 +27,7 @@ class SampledGame(NamedTuple):
         averages: Whether a value is a mean over strings, and not the score of one.
         is_drawn: Whether a value is a draw, and not v(S) itself.
         is_compiled: Whether the work is outside Python, so that a second thread helps.
+        score: What is known of the score of one string.
     """
 
     players: int
@@ -35,6 +36,7 @@ class SampledGame(NamedTuple):
     averages: bool = False
     is_drawn: bool = False
     is_compiled: bool = False
+    score: ScoreFacts = ScoreFacts()
 
 
 def by_passes(walks: tuple[Walk, Walk | None], query: Query) -> SampledGame:
@@ -62,7 +64,10 @@ def of_choices(
         return scorer.score(rows.reshape(-1, count), check)
 
     entries = (len(players) + 1) * (count + _ENTRIES_PER_SCORE)
-    return SampledGame(len(players), values, entries, is_compiled=scorer.is_compiled), players
+    game = SampledGame(
+        len(players), values, entries, is_compiled=scorer.is_compiled, score=scorer.facts
+    )
+    return game, players
 
 
 def by_draws(prepared: Preparation, codes: Ints, query: Query, scorers: Scorers) -> SampledGame:
@@ -96,4 +101,11 @@ def by_draws(prepared: Preparation, codes: Ints, query: Query, scorers: Scorers)
     entries = steps * (len(codes) + _ENTRIES_PER_SCORE) + slots * (
         steps if setting.conditional else 1
     )
-    return SampledGame(steps - 1, values, entries, is_drawn=True, is_compiled=scorer.is_compiled)
+    return SampledGame(
+        steps - 1,
+        values,
+        entries,
+        is_drawn=True,
+        is_compiled=scorer.is_compiled,
+        score=scorer.facts,
+    )

@@ -18,6 +18,7 @@ from fstshap.engines.base import Setting, ShapleyValues
 from fstshap.engines.sampling.bar import OrderingsBar
 from fstshap.engines.sampling.games import SampledGame
 from fstshap.engines.sampling.moments import Moments
+from fstshap.engines.sampling.unseen import unseen_effects
 from fstshap.engines.threads import second_thread
 from fstshap.errors import LimitError, option
 
@@ -55,7 +56,7 @@ class SamplingRun:
                 while moments.pairs < goal:
                     stop = min(goal, moments.pairs + _BLOCKS_AT_ONCE * self._block)
                     moments = self._extended(moments, stop, bar)
-                unseen = self._unseen(moments)
+                unseen = unseen_effects(self._game, moments)
                 errors = moments.errors(unseen)
                 if max_error is None or _are_within(errors, moments.log_scale, max_error):
                     break
@@ -70,14 +71,6 @@ class SamplingRun:
 
     def _whole_blocks(self, pairs: float) -> int:
         return math.ceil(pairs / self._block) * self._block
-
-    def _unseen(self, moments: Moments) -> Floats:
-        """Without draws the base value is exact, and so are the values of one or two players."""
-        game = self._game
-        is_binary = self._setting.model.score in ("accept", "decision") and not game.averages
-        may_vary = [game.is_drawn or game.players > 2] * game.players + [game.is_drawn]
-        sizes = 1.0 if is_binary else moments.surprises(are_averages=game.averages)
-        return np.array(may_vary) * sizes
 
     def _extended(self, moments: Moments, stop: int, bar: OrderingsBar) -> Moments:
         """Add the observations up to number `stop`."""

@@ -24,6 +24,20 @@ _SUBSET_SCORES = ("accept", "cost", "decision")
 _OCCURRING = "some strings that can occur"
 
 
+class ScoreFacts(NamedTuple):
+    """What the model itself tells of how far one token can move its score.
+
+    Attributes:
+        name: The score, such as "accept" or "cost".
+        dearest_arc: For an FST's cost, the largest size of an arc's or a final state's cost.
+        reject_cost: The cost of a string without a path, if there is one.
+    """
+
+    name: str = ""
+    dearest_arc: float = 0.0
+    reject_cost: float | None = None
+
+
 class Scorer(NamedTuple):
     """Scores (rows, positions) codes, each of which stands for a run of symbols.
 
@@ -33,6 +47,7 @@ class Scorer(NamedTuple):
 
     score: ScoreRows
     is_compiled: bool
+    facts: ScoreFacts
 
 
 class Scorers:
@@ -45,10 +60,12 @@ class Scorers:
 
     def __call__(self, runs: Sequence[Symbols]) -> Scorer:
         """Return the scorer for which code k stands for `runs[k]`."""
+        model = self._model
         if not self.has_subsets:
-            return Scorer(_by_the_model(self._model, runs), is_compiled=False)
-        alphabet = tuple(dict.fromkeys(symbol for run in runs for symbol in run))
-        return Scorer(self._by_subsets(self.decoder(alphabet), runs), is_compiled=True)
+            facts = ScoreFacts(model.score, reject_cost=getattr(model, "reject_cost", None))
+            return Scorer(_by_the_model(model, runs), is_compiled=False, facts=facts)
+        decoder = self.decoder(tuple(dict.fromkeys(symbol for run in runs for symbol in run)))
+        return Scorer(self._by_subsets(decoder, runs), is_compiled=True, facts=_facts(decoder))
 
     def decoder(self, alphabet: Symbols) -> Decoder:
         """Return that of a model which is an FST. With a focus it is slow to make."""
@@ -72,6 +89,14 @@ class Scorers:
             return Scaled(scores)
 
         return score
+
+
+def _facts(decoder: Decoder) -> ScoreFacts:
+    if decoder.score != "cost":
+        return ScoreFacts(decoder.score)
+    costs = np.concatenate([decoder.table.costs, decoder.table.finals])
+    dearest = float(np.abs(costs[np.isfinite(costs)]).max(initial=0.0))
+    return ScoreFacts("cost", dearest, decoder.reject_cost)
 
 
 def _labels(decoder: Decoder, run: Symbols) -> list[int] | None:

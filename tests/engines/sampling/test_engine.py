@@ -129,7 +129,7 @@ def test_every_game_and_score(monkeypatch, score, game):
     monkeypatch.setattr(sample, "_WIDEST_EXACT", 0)
     model, (setting, asked) = model_with_score(score), GAMES[game]
     exact = Explainer(model, **setting).explain("abcab", **asked)
-    estimate = Explainer(model, **setting, engine="sample", samples=2000).explain("abcab", **asked)
+    estimate = Explainer(model, **setting, engine="sample", samples=2500).explain("abcab", **asked)
     assert_near(estimate, exact)
 
 

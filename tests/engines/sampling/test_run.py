@@ -14,9 +14,10 @@ import threadpoolctl
 from fstshap import Explainer, MarkovChain, WeightedAutomaton, load_model
 from fstshap._numeric import Scaled
 from fstshap.engines.base import Setting
-from fstshap.engines.sampling import bar, run
+from fstshap.engines.sampling import bar, engine, run
 from fstshap.engines.sampling.games import SampledGame
 from fstshap.engines.sampling.moments import Moments
+from fstshap.engines.sampling.scorers import ScoreFacts
 from fstshap.errors import LimitError
 
 LETTER = pynini.union("a", "b")
@@ -26,7 +27,9 @@ ACCEPTS = load_model(HOLDS_AA)
 
 
 def solve(values, players=1, **options):
-    game = SampledGame(players, values, entries=1, is_drawn=True, is_compiled=True)
+    game = SampledGame(
+        players, values, entries=1, is_drawn=True, is_compiled=True, score=ScoreFacts("accept")
+    )
     setting = Setting(model=ACCEPTS, background=CHAIN, **options)
     return run.SamplingRun(game, setting).solve()
 
@@ -147,3 +150,47 @@ def test_blocks_on_their_own_scales_add_up_as_one(rng, log_scale):
     )
     joined = first.joined(second).joined(third).at(whole.log_scale)
     assert np.hstack(joined) == pytest.approx(np.hstack(whole), rel=1e-9)
+
+
+def rare_effect(rng, score):
+    """A grammar in which one pattern of four symbols matters far more than all else."""
+    anything = pynini.union(*"abc").star.optimize()
+    holds = (anything + "".join(rng.choice(list("abc"), 4)) + anything).optimize()
+    small = pynini.union(*(pynini.accep(s, weight=rng.uniform(0, 1)) for s in "abc")).star
+    if score == "rejection":
+        return load_model((anything - holds) @ small, score="cost", reject_cost=100)
+    if score == "bonus":
+        return load_model(small | (holds @ small) + pynini.accep("", weight=-50), score="cost")
+    return load_model(holds)
+
+
+@pytest.mark.parametrize("score", ["accept", "rejection", "bonus"])
+@pytest.mark.parametrize("widest", [10**6, 0], ids=["exact v(S)", "drawn strings"])
+def test_errors_cover_a_rare_large_effect_at_the_fewest_samples(rng, monkeypatch, score, widest):
+    monkeypatch.setattr(engine, "_WIDEST_EXACT", widest)
+    misses = []
+    for kind in ["conditional", "interventional", "deletion"] * 4:
+        model, x = rare_effect(rng, score), rng.choice(list("abc"), 9).tolist()
+        rows = 0.99 * rng.dirichlet([0.5] * 3, 4) + 0.01 / 3
+        chain = None if kind == "deletion" else MarkovChain("abc", rows[0], rows[1:])
+        exact = Explainer(model, chain, kind=kind).explain(x)
+        for seed in range(3):
+            sampler = Explainer(model, chain, kind=kind, engine="sample", samples=16, seed=seed)
+            found = sampler.explain(x)
+            misses.extend(np.abs(found.values - exact.values) / found.standard_errors)
+    assert (np.array(misses) <= 2).mean() >= 0.95
+    assert max(misses) < 5
+
+
+def test_a_long_tail_of_weights_widens_the_errors():
+    def misses(seed):
+        def values(ranks, rng, _check):
+            return Scaled(np.column_stack([rng.lognormal(0, 3, len(ranks)), np.zeros(len(ranks))]))
+
+        game = SampledGame(1, values, entries=1, is_drawn=True, score=ScoreFacts("weight"))
+        found = run.SamplingRun(
+            game, Setting(model=ACCEPTS, background=CHAIN, samples=64, seed=seed)
+        ).solve()
+        return abs(found.base_value - math.exp(4.5)) / found.base_error
+
+    assert (np.array(list(map(misses, range(300)))) <= 2).mean() >= 0.9
