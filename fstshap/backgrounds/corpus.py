@@ -102,7 +102,9 @@ def string_to_text(table: ArcTable, labels: list[int], options: ReadOptions, whe
     for kind in kinds:
         used = {label: names[label] for label in labels if label in names} if names else None
         try:
-            symbols = Spelling(kind, (), used).read(labels)
+            symbols = Spelling(
+                kind, labels, used if kind == "symbol" else table.generated_symbols
+            ).read(labels)
         except (ValueError, OverflowError) as error:
             problem = error
         else:

@@ -194,7 +194,7 @@ def test_resume_notices_other_references(cli, monkeypatch, is_finished):
     write_lines(Path("theirs"), [THEIRS[0], "c on", *THEIRS[2:]])
     status, _, err = cli(*call)
     assert status == 2
-    assert ("line 3, has other edits" if is_finished else "--versus-file was") in err
+    assert "line 3, has other edits" in err
     write_lines(Path("theirs"), THEIRS)
     status, _, err = cli(*call)
     assert (status, "Keeping the 4 records" in err) == (0, True)
@@ -203,7 +203,7 @@ def test_resume_notices_other_references(cli, monkeypatch, is_finished):
 def test_resume_notices_another_focus(cli):
     call = [*DATES, "12/45/2012", "-o", "out.jsonl", "--resume", "--focus"]
     assert [cli(*call, "45")[0], cli(*call, "45")[0]] == [0, 0]
-    assert "another focus" in cli(*call, "45/")[2]
+    assert "--focus was" in cli(*call, "45/")[2]
 
 
 def test_a_far_names_what_it_leaves_out(cli):
