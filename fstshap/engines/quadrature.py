@@ -105,7 +105,7 @@ def columns_that_fit(setting: Setting, column_bytes: float) -> int:
 
 def stored_bytes(setting: Setting) -> float:
     """Return how much a forward pass may keep for its backward pass, if it has a choice."""
-    return min(_STORED_BYTES, setting.max_memory * 1e9)
+    return min(_STORED_BYTES, setting.max_memory * 1e9 / 4)
 
 
 def in_column_chunks(run_pass: Pass, odds: Floats, most_columns: int) -> CoalitionSums:

@@ -74,7 +74,7 @@ def conditional_sums(
     """
     n_anchors, columns = odds.shown.shape
     n_rows = len(anchors.observations)
-    table = aligned_zeros((1, *anchors.reciprocals.shape))[0]
+    table = aligned_zeros((1, len(anchors.reciprocals), anchors.reciprocals.shape[1]))[0]
     rows_differ = len(table) > n_anchors
     segments = np.zeros((n_anchors, n_anchors)) if rows_differ else table
     beliefs = aligned_zeros((2, layout.marginals.shape[1], table.shape[1]))

@@ -8,6 +8,7 @@ start's. The backward pass is the exact transpose of the forward one.
 A block here is (states, channels, inputs, columns): small problems go through many at a time.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -17,12 +18,16 @@ from fstshap._types import Floats, Ints
 from fstshap.backgrounds.base import Trellis
 from fstshap.engines.base import SMALLEST_GAP_PROBABILITY, Query, Setting
 from fstshap.engines.linear.step_maps import Rescaler, Steps
-from fstshap.engines.quadrature import CoalitionSums, forgetting_tolerance
+from fstshap.engines.quadrature import (
+    CoalitionSums,
+    columns_that_fit,
+    forgetting_tolerance,
+    in_column_chunks,
+)
 from fstshap.errors import PrecisionError
 
 # Inputs are added to a block up to the first size, and columns are split off past the second.
 _CACHE_BYTES, _BLOCK_BYTES = 1e6, 8e6
-_STORED_BYTES = 2.5e8
 
 
 class _Anchor(NamedTuple):
@@ -74,11 +79,9 @@ class ChannelPass:
         sizes = zip(anchors, self._steps.emits, strict=True)
         block = 8 * len(codes) * max((anchor.channels + 1) * len(emits) for anchor, emits in sizes)
         column = 3 * block + 8 * sum(len(anchor.rows) + 4 * len(codes) for anchor in anchors)
-        self._setting.check_memory(column, "One pass over the input")
-        room = min(_STORED_BYTES, self._setting.max_memory * 1e9)
-        most = max(1, int(min(max(_BLOCK_BYTES / block, 4), room / column)))
-        chunks = np.array_split(odds, math.ceil(odds.shape[1] / most), axis=1)
-        return CoalitionSums.join([self._run(anchors, chunk) for chunk in chunks])
+        cached = max(int(_BLOCK_BYTES / block), 4)
+        most = min(cached, columns_that_fit(self._setting, column))
+        return in_column_chunks(functools.partial(self._run, anchors), odds, most)
 
     def _run(self, anchors: list[_Anchor], odds: Floats) -> CoalitionSums:
         steps, lanes = self._steps, (len(anchors[0].reciprocals), odds.shape[1])

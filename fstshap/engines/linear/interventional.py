@@ -3,16 +3,12 @@
 At a shown position the background still draws its symbol, and the model reads the input's.
 """
 
-import math
-
 import numpy as np
 
 from fstshap._types import Floats, Ints
 from fstshap.engines.base import Query, Setting
 from fstshap.engines.linear.step_maps import Rescaler, TensorSteps
-from fstshap.engines.quadrature import CoalitionSums
-
-_STORED_BYTES = 4e8
+from fstshap.engines.quadrature import CoalitionSums, columns_that_fit, in_column_chunks
 
 
 class InterventionalPass:
@@ -28,10 +24,7 @@ class InterventionalPass:
         """Return the shares at these (players, columns) odds."""
         steps = self._steps
         column = 8 * (sum(len(steps.emits[run[-1]]) for run in self._runs) + 6 * steps.width)
-        self._setting.check_memory(column, "One pass over the input")
-        most = max(1, int(min(_STORED_BYTES, self._setting.max_memory * 1e9) / column))
-        chunks = np.array_split(odds, math.ceil(odds.shape[1] / most), axis=1)
-        return CoalitionSums.join([self._run(chunk) for chunk in chunks])
+        return in_column_chunks(self._run, odds, columns_that_fit(self._setting, column))
 
     def _run(self, odds: Floats) -> CoalitionSums:
         steps, columns = self._steps, odds.shape[1]

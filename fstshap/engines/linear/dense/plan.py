@@ -16,7 +16,7 @@ from fstshap.engines.linear.dense import recurrence
 from fstshap.engines.linear.dense.conditional import OutOfRangeError, Stepper, segment_shares
 from fstshap.engines.linear.dense.recurrence import LANES
 from fstshap.engines.linear.dense.tables import DenseProblem, SegmentTables
-from fstshap.engines.quadrature import CoalitionSums
+from fstshap.engines.quadrature import CoalitionSums, columns_that_fit
 from fstshap.engines.threads import Defer, second_thread
 
 # Costs are counted in floating-point operations; these are the equivalents of other work.
@@ -30,7 +30,8 @@ _SHORT = 16
 # The shared channel overshoots by G / limit and the table takes that back, which loses digits.
 _MOST_OVERSHOOT = 1e4
 _STRIP_BYTES = 3e5
-_BATCH_BYTES, _STORED_BYTES, _TABLE_BYTES = 5e6, 2.5e8, 6e8
+_BATCH_BYTES = 5e6
+_TABLE_BYTES = 6e8
 
 
 class _Plan(NamedTuple):
@@ -123,8 +124,7 @@ class DenseSweep:
         columns, depth = odds.shape[1], min(tables.depth, length)
         stored = 8 * length * (states + 6)
         working = 8 * states * (depth + 1 + (0 if tables.limit is None else 2 * size))
-        self._setting.check_memory(LANES * stored, "One pass over the input")
-        room = max(LANES, min(_STORED_BYTES, self._setting.max_memory * 1e9) / stored)
+        room = LANES * columns_that_fit(self._setting, LANES * stored)
         lanes = math.ceil(columns / LANES)
         width = LANES * math.ceil(lanes / math.ceil(lanes / (room // LANES)))
         chunks = [odds[:, start : start + width] for start in range(0, columns, width)]
