@@ -1,5 +1,6 @@
 """Fitting a background to a model of rows: columns by name, and values by their one spelling."""
 
+from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
@@ -15,8 +16,10 @@ from fstshap.models.trees.model import BoxModel
 from fstshap.pairing.base import Pair
 from fstshap.pairing.table_view import TableView
 
+_PAIRS_NAMED = 3
 
-def pair_trees(model: BoxModel, background: Background | None, _kind: str) -> Pair:
+
+def pair_trees(model: BoxModel, background: Background | None, kind: str) -> Pair:
     """Match a table's columns, a baseline's values or a chain's symbols with the features."""
     if background is None:
         if not model.alphabet:
@@ -27,7 +30,7 @@ def pair_trees(model: BoxModel, background: Background | None, _kind: str) -> Pa
         note = "No background was given, so the variables are independent, fair coins."
         return Pair(model, uniform_chain(model.alphabet), (note,))
     if background.family == "table":
-        return _pair_columns(model, cast("TableBackground", background).table)
+        return _pair_columns(model, cast("TableBackground", background).table, kind)
     if background.family == "baseline":
         return Pair(model, _baseline_row(model, cast("Baseline", background)))
     note = f"The background is one bigram for all the columns. {_as_a_table()}"
@@ -54,7 +57,7 @@ class Respelled(StringBackground):
         return self if wider is self._inner else Respelled(wider, self.symbols + novel)
 
 
-def _pair_columns(model: BoxModel, table: TableChain) -> Pair:
+def _pair_columns(model: BoxModel, table: TableChain, kind: str) -> Pair:
     try:
         places = model.places(table.names, len(table.columns))
         if table.names is not None and not model.named:
@@ -64,8 +67,50 @@ def _pair_columns(model: BoxModel, table: TableChain) -> Pair:
         raise BackgroundError(f"The background table does not fit the model. {error}") from None
     used = set(places)
     unused = [name for k, name in enumerate(table.names or ()) if k not in used]
-    note = f"The model has no feature {listing(unused)}, so the table's chain sums over it."
-    return Pair(model, view, (note,) if unused else ())
+    notes = []
+    if unused:
+        notes.append(
+            f"The model has no feature {listing(unused)}, so the table's chain sums over it."
+        )
+    if kind == "conditional":
+        notes += _on_dropped_dependence(model, table, places)
+    return Pair(model, view, tuple(notes))
+
+
+def _on_dropped_dependence(model: BoxModel, table: TableChain, places: Sequence[int]) -> list[str]:
+    """Name the features that depend on each other in the table, but hardly in its chain.
+
+    A pair matters if the model reads at least one of the two.
+    """
+    names = dict(zip(places, model.feature_names, strict=True))
+    read = {places[feature] for feature in model.used_features}
+    pairs = [
+        pair
+        for pair in table.dropped
+        if {pair.first, pair.second} <= names.keys() and {pair.first, pair.second} & read
+    ]
+    if not pairs:
+        return []
+    worst = pairs[0]
+    others = [f"({names[pair.first]}, {names[pair.second]})" for pair in pairs[1:]]
+    more = f" and {len(others) - _PAIRS_NAMED:,} more" if len(others) > _PAIRS_NAMED else ""
+    also = f"Other such pairs: {', '.join(others[:_PAIRS_NAMED])}{more}. " if others else ""
+    if table.order_was_found:
+        remedy = (
+            f"No order may keep them all: list the columns in {option('column_order')} with the "
+            f"pairs that matter side by side, or use {option('kind', 'interventional')}."
+        )
+    else:
+        remedy = (
+            f"Fit the table with {option('column_order', 'auto')} to put related ones together."
+        )
+    note = (
+        "These conditional values depend on the order of the columns. The table's chain links "
+        f"only neighbours, so it drops the dependence of {names[worst.first]} and "
+        f"{names[worst.second]}, as strong as a correlation of {worst.correlation:.2f}. "
+        f"{also}{remedy}"
+    )
+    return [note]
 
 
 def _baseline_row(model: BoxModel, baseline: Baseline) -> Baseline:

@@ -8,6 +8,7 @@ can occur, each column keeps its frequencies, and independent columns stay indep
 """
 
 import abc
+import functools
 import itertools
 import math
 from collections.abc import Mapping, Sequence
@@ -15,9 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from fstshap._types import AnyPath, Floats
+from fstshap._types import AnyPath, Floats, Ints
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.table.columns import Column, fit_column
+from fstshap.backgrounds.table.dependence import SAMPLE_ROWS, DroppedDependence, find_dropped
 from fstshap.backgrounds.table.order import find_order, given_order
 from fstshap.backgrounds.table.sources import read_columns, split_columns
 from fstshap.errors import BackgroundError, FormatError, OptionError, listing, option
@@ -32,7 +34,8 @@ from fstshap.formats.versioned import (
 )
 from fstshap.options import check_count, check_finite
 
-FORMAT, VERSION = "fstshap-table", 1
+FORMAT = "fstshap-table"
+VERSION = 1
 _MOST_BINS = 256
 
 
@@ -56,19 +59,28 @@ class TableChain(TableBackground):
         order: The columns' numbers, as the chain visits them.
         pairs: For each step of the chain, the (bins before, bins here) rows. One bin comes
             before the first column.
-        smoothing: See the module.
+        smoothing: About how many rows of each bin are swapped for rows of other bins.
+        order_was_found: Whether the order came from `column_order="auto"`.
     """
 
-    def __init__(
+    def __init__(  # noqa: PLR0913 - options are keywords
         self,
         columns: Sequence[Column],
         names: Sequence[str] | None,
         order: Sequence[int],
         pairs: Sequence[Floats],
         smoothing: float,
+        *,
+        order_was_found: bool = False,
+        sample: Ints | None = None,
     ) -> None:
-        self.columns, self.names = tuple(columns), None if names is None else tuple(names)
-        self.order, self.pairs, self.smoothing = tuple(order), tuple(pairs), float(smoothing)
+        self.columns = tuple(columns)
+        self.names = None if names is None else tuple(names)
+        self.order = tuple(order)
+        self.pairs = tuple(pairs)
+        self.smoothing = float(smoothing)
+        self.order_was_found = order_was_found
+        self._sample = sample
 
     def __repr__(self) -> str:
         return f"<TableChain: {len(self.columns):,} columns, {self.pairs[0].sum():,.0f} rows>"
@@ -76,6 +88,11 @@ class TableChain(TableBackground):
     @property
     def table(self) -> "TableChain":
         return self
+
+    @functools.cached_property
+    def dropped(self) -> list[DroppedDependence]:
+        """The pairs of columns whose dependence the chain largely misses, the worst first."""
+        return [] if self._sample is None else find_dropped(self._sample, self.order, self.moves())
 
     def moves(self) -> list[Floats]:
         """Return each step's (bins before, bins here) probabilities."""
@@ -107,9 +124,16 @@ class TableChain(TableBackground):
             }
             for column in self.columns
         ]
-        fields = {"names": self.names, "order": self.order, "smoothing": self.smoothing}
-        pairs = [counts.astype(np.int64).tolist() for counts in self.pairs]
-        write_document(path, FORMAT, VERSION, fields | {"pairs": pairs, "columns": columns})
+        fields = {
+            "names": self.names,
+            "order": self.order,
+            "order_was_found": self.order_was_found,
+            "dropped": list(map(list, self.dropped)),
+            "smoothing": self.smoothing,
+            "pairs": [counts.astype(np.int64).tolist() for counts in self.pairs],
+            "columns": columns,
+        }
+        write_document(path, FORMAT, VERSION, fields)
 
     def _swaps(self, counts: Floats) -> Floats:
         """Return the chance that smoothing moves a row from each bin to each."""
@@ -121,7 +145,7 @@ class TableChain(TableBackground):
 def fit_table(
     rows: Any, *, bins: int | None = None, smoothing: float = 1.0, column_order: Any = None
 ) -> TableChain:
-    """Do the work of `MarkovChain.fit_table`."""
+    """Fit a chain on an array, a data frame or a list of rows; see `MarkovChain.fit_table`."""
     return _fit(*split_columns(rows), bins, smoothing, column_order)
 
 
@@ -137,13 +161,19 @@ def read_table_background(path: AnyPath, options: ReadOptions) -> TableChain:
 
 
 def table_from_document(document: Mapping[str, Any], name: str) -> TableChain:
-    """Undo `TableChain.save`."""
+    """Return the chain in a document that `TableChain.save` wrote; `name` is the file's."""
     check_version(document, FORMAT, VERSION, name)
     try:
         columns = list(map(_column_from_json, document["columns"]))
         pairs = [np.array(counts, np.float64) for counts in document["pairs"]]
         names = document["names"] and list(map(str, document["names"]))
         table = TableChain(columns, names, document["order"], pairs, document["smoothing"])
+        # Files of releases up to 0.2.0 lack these two, which change no value.
+        table.order_was_found = bool(document.get("order_was_found"))
+        table.dropped = [
+            DroppedDependence(int(first), int(second), float(nats))
+            for first, second, nats in document.get("dropped", ())
+        ]
         _check_parts(table)
     except (LookupError, TypeError, ValueError, OverflowError) as error:
         cause = f"it has no field {error}" if isinstance(error, KeyError) else error
@@ -168,16 +198,27 @@ def _fit(
         raise BackgroundError("The table is empty or ragged; give at least one whole row.")
     titles = list(map(repr, names or range(len(cells))))
     columns, codes = zip(*map(fit_column, cells, itertools.repeat(bins), titles), strict=True)
-    if isinstance(order, str) and order == "auto":
+    is_auto = isinstance(order, str) and order == "auto"
+    if is_auto:
         order = find_order(codes)
     order = range(len(cells)) if order is None else given_order(order, names, len(cells))
-    before, size, pairs = 0, 1, []
+    pairs = []
+    bins_before = 0
+    n_before = 1
     for k in order:
-        counts = np.bincount(before * columns[k].n_bins + codes[k], None, size * columns[k].n_bins)
-        pairs.append(counts.reshape(size, -1).astype(np.float64))
-        before, size = codes[k], columns[k].n_bins
-    numbered = names is not None and list(names) == list(map(str, range(len(names))))
-    return TableChain(columns, None if numbered else names, order, pairs, smoothing)
+        n_here = columns[k].n_bins
+        counts = np.bincount(bins_before * n_here + codes[k], minlength=n_before * n_here)
+        pairs.append(counts.reshape(n_before, n_here).astype(np.float64))
+        bins_before = codes[k]
+        n_before = n_here
+    if names is not None and list(names) == list(map(str, range(len(names)))):
+        names = None  # pandas numbers the columns that have no names
+    n_rows = len(cells[0])
+    rows = np.random.default_rng(0).choice(n_rows, min(n_rows, SAMPLE_ROWS), replace=False)
+    sample = np.array([codes[k][rows].astype(np.int16) for k in order])
+    return TableChain(
+        columns, names, order, pairs, smoothing, order_was_found=is_auto, sample=sample
+    )
 
 
 def _column_from_json(fields: Mapping[str, Any]) -> Column:
@@ -205,6 +246,9 @@ def _check_parts(table: TableChain) -> None:
         or not 0 <= table.smoothing < math.inf
     ):
         raise ValueError("its order or its smoothing is wrong")
+    for first, second, nats in table.dropped:
+        if not (0 <= first < second < count and 0 <= nats < math.inf):
+            raise ValueError("its list of dropped dependence is wrong")
     if table.names is not None and not len(set(table.names)) == len(table.names) == count:
         raise ValueError("its names do not match its columns")
     before = np.array([table.pairs[0].sum()])

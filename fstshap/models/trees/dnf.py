@@ -59,6 +59,10 @@ class DisjointDNF(BoxModel):
     def n_leaves(self) -> int:
         return len(self.clauses)
 
+    @property
+    def used_features(self) -> set[int]:
+        return {abs(literal) - 1 for clause in self.clauses for literal in clause}
+
     @functools.cached_property
     def boxes(self) -> Boxes:
         collector = BoxCollector([()] * self.n_variables)

@@ -53,6 +53,10 @@ class TreeEnsemble(BoxModel):
     def n_leaves(self) -> int:
         return sum(int(np.count_nonzero(tree.left < 0)) for tree in self.trees)
 
+    @property
+    def used_features(self) -> set[int]:
+        return {feature for tree in self.trees for feature in tree.feature[tree.left >= 0].tolist()}
+
     @functools.cached_property
     def boxes(self) -> Boxes:
         exceptions: list[set[float]] = [set() for _ in self.features]

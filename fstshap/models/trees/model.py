@@ -46,6 +46,11 @@ class BoxModel(Model):
         """The number of leaves or clauses."""
 
     @property
+    @abc.abstractmethod
+    def used_features(self) -> set[int]:
+        """The numbers of the features that some split or clause reads."""
+
+    @property
     def preparation_size(self) -> tuple[int, str]:
         leaves = self.n_leaves
         return _BYTES_PER_LEAF * leaves, f"Preparing {leaves:,} leaves or clauses"
