@@ -6,16 +6,13 @@ import numpy as np
 import pynini
 
 from fstshap._numeric import offsets, ranges
-from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
-from fstshap.automata.merge_states import merge_equivalent_states
-from fstshap.automata.operations import SHARP_DELTA, unsharpen
 from fstshap.errors import LimitError, option
 
 # For each state that `max_states` allows: the arcs kept, and the arcs looked at on the way.
-ARCS_PER_STATE, VISITS_PER_STATE = 30, 80
+ARCS_PER_STATE = 30
+VISITS_PER_STATE = 80
 _FIRST_ATTEMPT = 500
-_PROBE_STEPS = 2**21
 
 
 def is_deterministic(fst: pynini.Fst) -> bool:
@@ -55,31 +52,8 @@ def determinize(fst: pynini.Fst, max_states: int, what: str) -> pynini.Fst:
     """Return the minimal DFA of an unweighted, epsilon-free acceptor."""
     result = try_determinize(fst, max_states)
     if result is None:
-        raise _too_ambiguous(what, max_states)
+        raise too_ambiguous(what, max_states)
     return result.minimize()
-
-
-def determinize_costs(sharpened: pynini.Fst, max_states: int, what: str) -> ArcTable:
-    """Return the deterministic form of an acyclic, sharpened acceptor, with plain costs."""
-    sharpened = merge_equivalent_states(sharpened)
-    # Only standard arcs can stop at a limit, so they go first to find the size.
-    if determinized_arc_count(sharpened, max_states) == np.inf:
-        raise _too_ambiguous(what, max_states)
-    result = pynini.determinize(sharpened, delta=SHARP_DELTA).minimize(delta=SHARP_DELTA)
-    return unsharpen(fst_to_table(result))
-
-
-def determinized_arc_count(fst: pynini.Fst, max_states: int) -> float:
-    """Return the arcs of an acyclic acceptor's deterministic form; infinity past the limits."""
-    result = try_determinize(_probe(fst_to_table(fst)), max_states)
-    return np.inf if result is None else count_arcs(result)
-
-
-def _probe(table: ArcTable) -> pynini.Fst:
-    """Round the costs to whole numbers that float32 adds exactly, so that noise splits no state."""
-    largest = np.abs(table.costs).max(initial=0.0) or 1.0
-    costs = np.round(table.costs / largest * _PROBE_STEPS)
-    return table.unweighted().replace(costs=costs).to_fst()
 
 
 def _visits_per_state(fst: pynini.Fst) -> float:
@@ -112,7 +86,8 @@ def exact_alternatives() -> str:
     )
 
 
-def _too_ambiguous(what: str, max_states: int) -> LimitError:
+def too_ambiguous(what: str, max_states: int) -> LimitError:
+    """Return the refusal for a determinization that passed its limits."""
     return LimitError(
         f"Determinizing {what} exceeds the limit of {max_states:,} new states, or the arcs or work "
         f"allowed with them. {exact_alternatives()}"

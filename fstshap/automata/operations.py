@@ -82,10 +82,14 @@ def star_acceptor(labels: Iterable[int], arc_type: str) -> pynini.Fst:
     return ArcTable.from_arcs([0.0], loops).replace(arc_type=arc_type).to_fst()
 
 
+def connected(table: ArcTable) -> pynini.Fst:
+    """Return a log64 FST without the impossible arcs, or the states on no accepting path."""
+    return table.select(table.costs < np.inf).replace(arc_type="log64").to_fst().connect()
+
+
 def trimmed(table: ArcTable) -> ArcTable:
     """Drop impossible arcs, and the states that lie on no accepting path."""
-    live = table.select(table.costs < np.inf).replace(arc_type="log64")
-    return fst_to_table(live.to_fst().connect()).replace(
+    return fst_to_table(connected(table)).replace(
         arc_type=table.arc_type,
         input_symbols=table.input_symbols,
         output_symbols=table.output_symbols,

@@ -2,7 +2,6 @@
 
 from fstshap.automata.cost_form import needs_reject_cost
 from fstshap.automata.linear_form import LinearForm
-from fstshap.automata.operations import star_acceptor
 from fstshap.errors import LimitError, ModelError, option
 from fstshap.models.choices import BYTES_PER_ARC, CheckMemory, ChoiceForm, Choices
 from fstshap.models.fst import scores
@@ -36,7 +35,7 @@ def notes_on_mixtures(scored: ScoredMachine, choices: Choices) -> tuple[str, ...
     """Say how many of the strings that the choices spell have no path, if any have none."""
     players, paths = len(choices.runs), scored.compose(scored.row(choices)).table
     try:
-        accepted = _over_bits(scores.Accept(paths, scored.machine.max_states), players)
+        accepted = _over_bits(scores.Accept.of(paths, scored.machine.max_states), players)
     except LimitError:
         return ("There are too many mixtures of the two inputs to tell if each has a path.",)
     form = ChoiceForm.from_linear(accepted, players)
@@ -74,4 +73,4 @@ def _spelled_by(scored: ScoredMachine, choices: Choices) -> Paths:
 
 
 def _over_bits(score: scores.Score, players: int) -> LinearForm:
-    return score.restricted(star_acceptor([1, 2], score.machine.arc_type())).forms(2)(players)
+    return score.without_epsilons().forms(2)(players)

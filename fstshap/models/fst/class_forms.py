@@ -67,7 +67,7 @@ class SymbolClassForms:
         return symbol_classes(self._whole, self._speller(symbols), len(symbols))
 
     def _speller(self, symbols: Symbols) -> pynini.Fst:
-        return self._spelling.speller(symbols, self._whole.machine.arc_type())
+        return self._spelling.speller(symbols, self._whole.acceptor.arc_type())
 
 
 class FormsByAlphabet:

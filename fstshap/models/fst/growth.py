@@ -9,7 +9,6 @@ from collections.abc import Callable
 from fstshap.automata.determinize import (
     ARCS_PER_STATE,
     count_arcs,
-    determinized_arc_count,
     exact_alternatives,
 )
 from fstshap.errors import LimitError
@@ -37,9 +36,10 @@ class Growth:
         """Refuse a length at which the trend passes the limit on arcs."""
         arcs = self._arcs
         while len(arcs) < min(length, _LONGEST_TRIED + 1) and arcs[-1] < _ARCS_TRIED:
-            machine = self._over_length(len(arcs)).machine
-            arcs.append(determinized_arc_count(machine, self._max_states))
-            self._grows_when_determinized = arcs[-1] > 2 * count_arcs(machine)
+            score = self._over_length(len(arcs))
+            dfa = score.determinized(len(arcs))
+            arcs.append(math.inf if dfa is None else dfa.n_arcs)
+            self._grows_when_determinized = arcs[-1] > 2 * count_arcs(score.acceptor)
         last = len(arcs) - 1
         if (
             length <= last

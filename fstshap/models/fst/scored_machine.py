@@ -144,11 +144,12 @@ class ScoredMachine:
     def build_score(self, paths: Paths) -> scores.Score:
         """Return the score of some paths."""
         table, matcher = paths
-        matching = table if matcher is None else matching_paths(table, matcher)
         max_states = self.machine.max_states
         if self.score == "decision":
-            return scores.Decision(table, matching, max_states)
+            return scores.Decision.of(table, matcher, max_states)
+        matching = table if matcher is None else matching_paths(table, matcher)
         if self.score == "cost":
-            return scores.Cost(matching, max_states, self.reject_cost)
-        kind = scores.Weight if self.score == "weight" else scores.Accept
-        return kind(matching, max_states)
+            return scores.Cost.of(matching, max_states, self.reject_cost)
+        if self.score == "weight":
+            return scores.Weight.of(matching, max_states)
+        return scores.Accept.of(matching, max_states)

@@ -16,7 +16,7 @@ from fstshap.automata.binary import fst_to_table
 from fstshap.automata.epsilon import remove_epsilons
 from fstshap.automata.linear_form import LinearForm
 from fstshap.errors import LimitError, option
-from fstshap.models.fst.scores import ANY, MATCHING, Score
+from fstshap.models.fst.scores import MATCHING, OTHER, Score
 
 MAX_FORM_ARCS = 50_000_000
 _KEPT_EPSILON = 2**31 - 3
@@ -28,9 +28,9 @@ def symbol_classes(score: Score, speller: pynini.Fst, size: int) -> Ints:
     The machine's epsilons between symbols are kept under a label of their own, since it is their
     removal that multiplies the arcs. Two symbols are alike if they then have the same arcs.
     """
-    table, spelling = fst_to_table(score.machine), fst_to_table(speller)
+    table, spelling = fst_to_table(score.acceptor), fst_to_table(speller)
     labels = np.where(table.ilabels == 0, _KEPT_EPSILON, table.ilabels)
-    loops = [(0, label, label, 0.0, 0) for label in (_KEPT_EPSILON, MATCHING, ANY)]
+    loops = [(0, label, label, 0.0, 0) for label in (_KEPT_EPSILON, MATCHING, OTHER)]
     loops += [(state, 0, _KEPT_EPSILON, 0.0, state) for state in range(1, spelling.n_states)]
     columns = (
         spelling.sources,

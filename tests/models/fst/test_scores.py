@@ -365,7 +365,7 @@ def test_thousands_of_characters_fall_into_few_classes():
     model = load_model(anything + wide[7] + anything)
     symbols = (*wide, "x")
     speller = model.machine.inputs.speller(symbols, "standard")
-    classes = symbol_classes(Accept(model.machine.table, 1000), speller, len(symbols))
+    classes = symbol_classes(Accept.of(model.machine.table, 1000), speller, len(symbols))
     assert np.bincount(classes).tolist() == [len(wide) - 1, 1, 1]
 
 
