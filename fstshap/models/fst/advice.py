@@ -2,6 +2,7 @@
 
 import re
 
+from fstshap._spelling import current_flags
 from fstshap.errors import option
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Outcome
@@ -9,14 +10,15 @@ from fstshap.models.fst.target import note_on_spaces
 
 # A tagger's class, such as `date {`. NeMo wraps each in `tokens {`, and plain words in these.
 _TAG = re.compile(r"\b(?!(?:tokens|char|word|name)\b)\w+ \{")
+_LONGEST_TARGET_ADVISED = 60
 
 
 def advise(score: str, options: ReadOptions, outcome: Outcome, *, has_focus: bool) -> str | None:
     """Return a note, or None if there is nothing particular to say."""
     if note := note_on_spaces(options, outcome.output):
         return note
-    part, output = options.target_contains, outcome.output or ""
-    matches = output.count(part) if isinstance(part, str) and part else 0
+    part = options.target_contains
+    matches = (outcome.output or "").count(part) if isinstance(part, str) and part else 0
     if matches and has_focus and outcome.prediction == 0 and score != "cost":
         return (
             f"The output holds {part!r}, but it does not start in the focus, so it does not count. "
@@ -38,34 +40,48 @@ def advise(score: str, options: ReadOptions, outcome: Outcome, *, has_focus: boo
     return None
 
 
+def pointer_to_diagnosis() -> str:
+    """Return a sentence that sends the user from a question without a target to a diagnosis."""
+    how = "fstshap.Pipeline([model]).diagnose" if current_flags() is None else "fstshap diagnose"
+    return f"To see how it reads an input, and which other readings lost, use {how}."
+
+
+def target_for(output: str) -> tuple[str, str]:
+    """Return an option, and a value for it that an output matches: its first class, or its text."""
+    if tag := _TAG.search(output):
+        return "target_contains", tag[0]
+    words = output.split()
+    if len(output) > _LONGEST_TARGET_ADVISED and len(words) > 1:
+        return "target_contains", words[0]
+    return "target", output
+
+
 def _why_constant(score: str, options: ReadOptions, outcome: Outcome) -> str | None:
-    output, is_binary = outcome.output or "", score in ("accept", "decision")
-    has_target = options.has_target
     string = "string of this game" if outcome.is_exact else "string that was sampled"
+    because = "Every value is 0, because"
     is_zero = outcome.prediction == 0 and score != "cost"
-    if is_zero and has_target:
-        return f"Every value is 0, because no {string} matches {_missed_target(options, output)}"
+    if is_zero and options.has_target:
+        return f"{because} no {string} matches {_missed_target(options, outcome.output)}"
     if is_zero or (score == "cost" and outcome.prediction == options.reject_cost):
-        return f"Every value is 0, because every {string} is rejected. {_other_strings()}"
-    if not is_binary:
-        return None
-    if score == "accept" and (has_target or outcome.output is not None):
+        return f"{because} every {string} is rejected. {_other_strings()}"
+    if score == "decision":
+        return f"{because} every {string} matches the target. {_other_strings()}"
+    if score == "accept":
+        return f"{because} every {string} {_accepted(options, outcome.output)}"
+    return None
+
+
+def _accepted(options: ReadOptions, output: str | None) -> str:
+    decision = option("score", "decision")
+    if options.has_target:
         return (
-            f"Every value is 0, because every {string} {_accepted(output, has_target=has_target)}"
+            f"has a path that matches the target. To ask whether its best one does, try {decision}."
         )
-    what = "matches the target" if has_target else "is accepted"
-    return f"Every value is 0, because every {string} {what}. {_other_strings()}"
-
-
-def _accepted(output: str, *, has_target: bool) -> str:
-    what = "has a path that matches the target" if has_target else "is accepted"
-    advice = option("score", "decision")
-    if not has_target:
-        tag = _TAG.search(output)
-        advice += " with " + option("target_contains", tag[0] if tag else output[:20])
+    if output is None:
+        return f"is accepted. {_other_strings()}"
     return (
-        f"{what}, as a tagger takes any text. To ask why its best path reads the input as it does, "
-        f"try {advice}."
+        f"is accepted, as a tagger takes any text. {pointer_to_diagnosis()} To ask why its best "
+        f"path writes what it does, try {decision} with {option(*target_for(output))}."
     )
 
 
@@ -76,23 +92,16 @@ def _other_strings() -> str:
     )
 
 
-def _missed_target(options: ReadOptions, output: str) -> str:
+def _missed_target(options: ReadOptions, output: str | None) -> str:
     name = "target" if options.target_contains is None else "target_contains"
     wanted = getattr(options, name)
     note = f"the target {wanted!r}." if isinstance(wanted, str) else "the target."
-    if not output or not isinstance(wanted, str):
+    if not output:
         return f"{note} {_other_strings()}"
-    nearest = output if name == "target" else _nearest(wanted, output)
-    return f"{note} The nearest text in the output is {nearest!r}; try {option(name, nearest)}."
-
-
-def _nearest(wanted: str, output: str) -> str:
-    """Return the run of whole words of the output that is most like the wanted text."""
-    from rapidfuzz import fuzz, process  # slow to import
-
-    words = [match.span() for match in re.finditer(r"\S+", output)]
-    most = len(wanted.split()) + 1
-    runs = [output[a:b] for k, (a, _) in enumerate(words) for _, b in words[k : k + most]]
-    candidates = _TAG.findall(output) if wanted.rstrip().endswith("{") else []
-    found = process.extractOne(wanted, candidates or runs, scorer=fuzz.ratio, processor=str.lower)
-    return found[0] if found else output
+    # Only a slip of typing is corrected. Any other text that is near may be another reading.
+    if isinstance(wanted, str) and wanted.strip():
+        pattern = r"\s*".join(map(re.escape, "".join(wanted.split())))
+        find = re.fullmatch if name == "target" else re.search
+        if (found := find(pattern, output, re.IGNORECASE)) and found[0] != wanted:
+            return f"{note} The output has it in another case; try {option(name, found[0])}."
+    return f"{note} The model writes something else. {pointer_to_diagnosis()}"

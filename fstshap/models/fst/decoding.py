@@ -1,11 +1,13 @@
-"""Decoding one string at a time: the best path's output, and what an estimator needs."""
+"""Decoding one string at a time: its best paths, and what an estimator needs."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
 import pynini
 
-from fstshap._types import Symbol
+from fstshap._types import Ints, Symbol
 from fstshap.automata import operations
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
@@ -32,24 +34,118 @@ class Decoder(NamedTuple):
     spell: Callable[[Symbol], tuple[int, ...] | None]
 
 
-def best_path(paths: pynini.Fst, *, in_doubles: bool = False) -> tuple[list[int], list[int]] | None:
-    """Return the input and output labels of a log64 machine's cheapest path, if it has one.
+class Path(NamedTuple):
+    """The input and output label of each arc of a path, with 0 for epsilon."""
 
-    OpenFst finds it in single precision. With `in_doubles`, the costs are first pushed, so that
-    the best path is free and no rounding can favour another.
+    ilabels: list[int]
+    olabels: list[int]
+
+    @property
+    def written(self) -> list[int]:
+        """Its output labels, without epsilons."""
+        return [label for label in self.olabels if label]
+
+
+class Decoding:
+    """The paths that read one string. Each fact about them is found when it is first needed.
+
+    Args:
+        paths: The string composed with the machine, with the machine's exact weights.
+        standard_paths: The same on float32 arcs, as a toolkit composes it. It may be one object.
     """
-    if not paths.num_states():
-        return None
-    if paths.properties(pynini.ACYCLIC, test=True) != pynini.ACYCLIC:
-        table = fst_to_table(paths)
-        try:
-            check_best_path_exists(table.replace(ilabels=0 * table.ilabels))
-        except ModelError:
+
+    def __init__(self, paths: pynini.Fst, standard_paths: pynini.Fst) -> None:
+        self._paths = paths
+        self._standard_paths = standard_paths
+
+    @functools.cached_property
+    def table(self) -> ArcTable:
+        """The paths, as arrays."""
+        return fst_to_table(self._paths).replace(arc_type="log64")
+
+    @functools.cached_property
+    def positions(self) -> Ints:
+        """(arcs,) how many input labels a path has read before each arc of `table`."""
+        table = self.table
+        read = [0] * table.n_states
+        # Composition numbers states as it finds them, so a state's count is set before its use.
+        columns = (table.sources, table.targets, table.ilabels != 0)
+        for source, target, reads in zip(*(column.tolist() for column in columns), strict=True):
+            read[target] = read[source] + reads
+        return np.array(read, np.int64)[table.sources]
+
+    @functools.cached_property
+    def openfst_path(self) -> Path | None:
+        """The path that OpenFst's `shortestpath` takes, in float32; None if none is cheapest."""
+        if self._paths.properties(pynini.ACYCLIC, test=True) != pynini.ACYCLIC:
+            try:
+                check_best_path_exists(self.table.replace(ilabels=0 * self.table.ilabels))
+            except ModelError:
+                return None
+        return _shortest(self._standard_paths)
+
+    @functools.cached_property
+    def best_path(self) -> Path | None:
+        """A cheapest path in double precision: OpenFst's, unless none writes what that does."""
+        path = self.openfst_path
+        if path is None or self._is_one_path:
+            return path
+        if pynini.compose(self._cheapest, _acceptor_of(path)).num_states():
+            return path
+        return _shortest(self._cheapest)
+
+    @functools.cached_property
+    def tied_path(self) -> Path | None:
+        """A path that costs the same as `best_path` and has another output, if there is one."""
+        if self.best_path is None or self._is_one_path:
             return None
-    if in_doubles:
-        sharpened = operations.sharpen(fst_to_table(paths)).to_fst()
+        outputs = pynini.project(self._cheapest, "output")
+        others = pynini.difference(outputs, _acceptor_of(self.best_path))
+        if (other := _shortest(others)) is None:
+            return None
+        return self.best_matching(_acceptor_of(other))
+
+    def best_matching(self, matcher: pynini.Fst) -> Path | None:
+        """Return one of the cheapest paths whose output a standard acceptor takes, if any."""
+        return _shortest(pynini.compose(self._cheapest, matcher))
+
+    def extra_cost(self, path: Path) -> float:
+        """Return how much more than the best output a path's output costs."""
+        pushed = operations.sharpen(self._pushed).to_fst()
+        writing = pynini.compose(pushed, operations.string_acceptor(path.written, "log64"))
+        cost = operations.total_cost(writing, operations.SHARP_DELTA)
+        return float(operations.plain_costs(np.array(cost)))
+
+    @functools.cached_property
+    def _is_one_path(self) -> bool:
+        return self._paths.properties(pynini.STRING, test=True) == pynini.STRING
+
+    @functools.cached_property
+    def _pushed(self) -> ArcTable:
+        """The paths, where each arc costs what taking it adds to the best way to the end."""
+        sharpened = operations.sharpen(self.table).to_fst()
         sharpened.push(delta=operations.SHARP_DELTA, remove_total_weight=True)
-        paths = operations.unsharpen(fst_to_table(sharpened)).to_fst()
-    best = pynini.shortestpath(pynini.arcmap(paths, map_type="to_std"))
-    path = best.paths() if best.num_states() else None
-    return None if path is None else (path.ilabels(), path.olabels())
+        return operations.unsharpen(fst_to_table(sharpened))
+
+    @functools.cached_property
+    def _cheapest(self) -> pynini.Fst:
+        """The paths that tie for the least cost, without weights."""
+        pushed = self._pushed
+        least = pushed.finals.copy()  # 0, but for rounding
+        np.minimum.at(least, pushed.sources, pushed.costs)
+        most = least + operations.TIE
+        free = pushed.select(pushed.costs <= most[pushed.sources])
+        finals = np.where(pushed.finals <= most, 0.0, np.inf)
+        return free.replace(finals=finals).unweighted().to_fst().connect()
+
+
+def _shortest(paths: pynini.Fst) -> Path | None:
+    best = pynini.shortestpath(paths)
+    if not best.num_states():
+        return None
+    path = best.paths()
+    return Path(path.ilabels(), path.olabels())
+
+
+def _acceptor_of(path: Path) -> pynini.Fst:
+    return operations.string_acceptor(path.written, "standard")

@@ -4,7 +4,7 @@ A frame writes the machine's input labels. What it reads is a tag, so that each 
 composition still tells which choice it belongs to, and whether it reads a symbol of the focus.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -37,7 +37,9 @@ class Frame:
 
     def __init__(self) -> None:
         self._arcs: list[tuple[int, int, int, float, int]] = []
-        self._last, self._size, self._may_repeat = 0, 1, False
+        self._last = 0
+        self._size = 1
+        self._may_repeat = False
 
     def fixed(self, labels: Labels, reads: int = FOCUS) -> "Frame":
         """Add labels that are always there, and that the result does not read."""
@@ -52,17 +54,25 @@ class Frame:
         self._may_repeat = True
         return self._add([(run, run or []) for run in runs], FOCUS, loops=repeated)
 
+    @property
+    def key(self) -> Hashable:
+        """Equal for frames that are alike."""
+        return self._last, self._size, self._may_repeat, tuple(self._arcs)
+
     def compose(self, machine: pynini.Fst) -> Framed:
-        """Compose with a log64 machine that is sorted by input label."""
+        """Compose with a standard or log64 machine that is sorted by input label."""
         finals = np.where(np.arange(self._size) == self._last, 0.0, np.inf)
         frame = ArcTable.from_arcs(finals, self._arcs)
         # A label times N_READ_KINDS could pass 32 bits, so the distinct tags are numbered.
         tags, numbers = np.unique(np.append(0, frame.ilabels), return_inverse=True)
-        numbered = frame.replace(ilabels=numbers[1:])
-        fst = _one_path_each(numbered) if self._may_repeat else numbered.to_fst()
-        table = fst_to_table(pynini.compose(fst.arcsort("olabel"), machine, "alt_sequence"))
+        frame = frame.replace(ilabels=numbers[1:])
+        if self._may_repeat:
+            frame = _one_path_each(frame)
+        fst = frame.replace(arc_type=machine.arc_type()).to_fst().arcsort("olabel")
+        # The default filter would follow the machine's epsilons again after each deleted symbol.
+        table = fst_to_table(pynini.compose(fst, machine, "alt_sequence"))
         labels, reads = np.divmod(tags[table.ilabels], N_READ_KINDS)
-        return Framed(table.replace(ilabels=labels), reads)
+        return Framed(table.replace(ilabels=labels, arc_type="log64"), reads)
 
     def _add(
         self, branches: Sequence[tuple[Labels, Sequence[int]]], reads: int, *, loops: bool = False
@@ -83,8 +93,8 @@ class Frame:
         return self
 
 
-def _one_path_each(frame: ArcTable) -> pynini.Fst:
+def _one_path_each(frame: ArcTable) -> ArcTable:
     """Symbols may share a spelling, or run together alike, and would count twice in a sum."""
     pairs = pynini.EncodeMapper("standard", encode_labels=True)
     single = pynini.determinize(frame.unweighted().to_fst().encode(pairs)).minimize()
-    return pynini.arcmap(single.decode(pairs), map_type="to_log64")
+    return fst_to_table(single.decode(pairs))

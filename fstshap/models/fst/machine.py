@@ -5,19 +5,21 @@ one `Machine`, and whatever it has prepared.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pynini
 
+from fstshap._cache import LRUCache
 from fstshap._types import Symbol, Symbols
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.determinize import is_deterministic
 from fstshap.automata.epsilon import most_spread_arcs
 from fstshap.automata.operations import string_acceptor
 from fstshap.formats.read_options import ReadOptions
-from fstshap.models.fst.frames import Labels
+from fstshap.models.fst.decoding import Decoding
+from fstshap.models.fst.frames import Frame, Framed, Labels
 from fstshap.models.fst.labels import Spelling, input_spelling, output_spelling
 from fstshap.models.fst.output_text import path_text
 from fstshap.options import DEFAULT_MAX_STATES
@@ -25,6 +27,8 @@ from fstshap.options import DEFAULT_MAX_STATES
 # A machine this small can be tried in any way at little cost.
 FEW_ARCS = 10_000
 _MOST_SPELLINGS_KEPT = 100_000
+_DECODINGS_KEPT = 2
+_MOST_ARCS_KEPT = 1_000_000
 
 
 class Machine:
@@ -53,6 +57,9 @@ class Machine:
         self.max_states = options.max_states or DEFAULT_MAX_STATES
         self.max_arcs = most_spread_arcs(self.max_states)
         self._labels_of: dict[Symbol, tuple[int, ...]] = {}
+        # Several questions are often asked about one input, one after another.
+        self._decodings = LRUCache(_DECODINGS_KEPT)
+        self._last_composed: tuple[Hashable, Framed] | None = None
 
     @classmethod
     def from_table(cls, table: ArcTable, options: ReadOptions, name: str = "The FST") -> "Machine":
@@ -97,22 +104,24 @@ class Machine:
     @functools.cached_property
     def is_deterministic(self) -> bool:
         """Whether it has no input epsilons, and at most one path for each string."""
-        return bool(self.table.ilabels.all()) and is_deterministic(self.fst)
-
-    @functools.cached_property
-    def fst(self) -> pynini.Fst:
-        """The machine on log64 arcs, which hold doubles, sorted by input label. Never change it."""
-        table = self.table
-        possible = table.select(table.costs < np.inf) if np.isinf(table.costs).any() else table
-        return possible.replace(arc_type="log64").to_fst().arcsort("ilabel")
+        return bool(self.table.ilabels.all()) and is_deterministic(self.standard_fst)
 
     @functools.cached_property
     def standard_fst(self) -> pynini.Fst:
         """The machine as a toolkit runs it: float32 tropical arcs, sorted. Never change it."""
-        fst = self.table.replace(arc_type="standard").to_fst()
-        # The order of arcs decides ties, and sorting a sorted machine can change that order.
-        is_sorted = fst.properties(pynini.I_LABEL_SORTED, test=True) == pynini.I_LABEL_SORTED
-        return fst if is_sorted else fst.arcsort("ilabel")
+        return _sorted_by_input(self.table.replace(arc_type="standard"))
+
+    @functools.cached_property
+    def fst(self) -> pynini.Fst:
+        """The machine on log64 arcs, which hold doubles, sorted by input label. Never change it."""
+        return _sorted_by_input(self.table.replace(arc_type="log64"))
+
+    @functools.cached_property
+    def _exact_fst(self) -> pynini.Fst:
+        """`standard_fst` if that holds every weight exactly, so that one FST serves; or `fst`."""
+        costs = np.append(self.table.costs, self.table.finals)
+        with np.errstate(over="ignore"):
+            return self.standard_fst if (costs.astype(np.float32) == costs).all() else self.fst
 
     def spell(self, symbols: Symbols) -> Labels:
         """Return the input labels of a string, or None if some symbol has none."""
@@ -127,8 +136,29 @@ class Machine:
         return self.inputs.spell_all(symbols)
 
     def paths_reading(self, labels: Sequence[int]) -> pynini.Fst:
-        """Return the paths that read a string of labels, on log64 arcs."""
-        return pynini.compose(string_acceptor(labels, "log64"), self.fst)
+        """Return the paths that read a string of labels, with their exact weights."""
+        return _compose_string(labels, self._exact_fst)
+
+    def decode(self, labels: Sequence[int]) -> Decoding:
+        """Return the paths that read a string of labels, and which of them are best."""
+
+        def decode() -> Decoding:
+            paths = self.paths_reading(labels)
+            is_standard = paths.arc_type() == "standard"
+            standard = paths if is_standard else _compose_string(labels, self.standard_fst)
+            return Decoding(paths, standard)
+
+        return self._decodings.get(tuple(labels), decode)
+
+    def compose(self, frame: Frame) -> Framed:
+        """Return the paths that read some string of a frame."""
+        key = frame.key
+        last = self._last_composed
+        if last is not None and last[0] == key:
+            return last[1]
+        framed = frame.compose(self._exact_fst)
+        self._last_composed = (key, framed) if framed.table.n_arcs <= _MOST_ARCS_KEPT else None
+        return framed
 
     def output_text(self, ilabels: Sequence[int], olabels: Sequence[int], symbols: Symbols) -> str:
         """Return what a path writes, as a user would read it.
@@ -139,3 +169,16 @@ class Machine:
             symbols: The input that it reads.
         """
         return path_text(self.outputs, ilabels, olabels, symbols)
+
+
+def _sorted_by_input(table: ArcTable) -> pynini.Fst:
+    possible = table.select(table.costs < np.inf) if np.isinf(table.costs).any() else table
+    with np.errstate(over="ignore"):  # a cost past float32's range is infinite to a toolkit too
+        fst = possible.to_fst()
+    # The order of arcs decides ties, and sorting a sorted machine can change that order.
+    is_sorted = fst.properties(pynini.I_LABEL_SORTED, test=True) == pynini.I_LABEL_SORTED
+    return fst if is_sorted else fst.arcsort("ilabel")
+
+
+def _compose_string(labels: Sequence[int], fst: pynini.Fst) -> pynini.Fst:
+    return pynini.compose(string_acceptor(labels, fst.arc_type()), fst)

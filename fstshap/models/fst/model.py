@@ -15,17 +15,18 @@ from fstshap.errors import LimitError, OptionError, check_choice, option
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import FormOfLength, InContext, Model, Outcome, Question
 from fstshap.models.choices import CheckMemory, ChoiceForm, Choices
-from fstshap.models.fst.advice import advise
+from fstshap.models.fst.advice import advise, pointer_to_diagnosis
 from fstshap.models.fst.choices import choice_form, notes_on_mixtures
 from fstshap.models.fst.class_forms import FormsByAlphabet, SymbolClassForms
 from fstshap.models.fst.conventions.explicit import for_target
-from fstshap.models.fst.decoding import Decoder, best_path
+from fstshap.models.fst.decoding import Decoder, Decoding
 from fstshap.models.fst.growth import Growth
 from fstshap.models.fst.guesses import other_guess
 from fstshap.models.fst.machine import FEW_ARCS, Machine
 from fstshap.models.fst.scored_machine import Paths, ScoredMachine
 from fstshap.models.fst.scores import Score
-from fstshap.models.fst.target import Target, describe_target, matching_paths
+from fstshap.models.fst.target import Target, describe_target
+from fstshap.models.fst.ties import note_on_best_paths
 
 _SCORES = ("weight", "accept", "cost", "decision")
 # Past this many arcs, a few positions reach so little of a machine that it pays to cut it first.
@@ -85,8 +86,7 @@ class FstModel(Model):
         spelled = list(map(self.machine.spell, strings))
         if scored.has_whole:
             return scored.whole.predict_many(spelled)
-        framed = (scored.paths(scored.frame().fixed(labels)) for labels in spelled)
-        return [scored.build_score(paths).predict([]) for paths in framed]
+        return list(map(scored.predict, spelled))
 
     def restrict(self, alphabet: Symbols) -> FormOfLength:
         machine = self.machine
@@ -106,13 +106,22 @@ class FstModel(Model):
         growth = Growth(over_classes, machine.max_states)
         shared = functools.cache(lambda: self._shared_forms(alphabet, growth))
 
-        def of_length(length: int) -> LinearForm:
+        def form_for(length: int) -> LinearForm:
             if scored.needs_determinization:
                 growth.check(length)
             if self._is_cut_first(length):
                 forms = FormsByAlphabet(over_length(length), machine.inputs, tuple)
                 return forms.forms(alphabet)(length)
             return shared()(length)
+
+        def of_length(length: int) -> LinearForm:
+            try:
+                return form_for(length)
+            except LimitError as error:
+                if self.score != "accept" or scored.target or not machine.is_transducer:
+                    raise
+                advice = f"If this is a tagger, acceptance says little. {pointer_to_diagnosis()}"
+                raise LimitError(f"{error} {advice}") from None
 
         return of_length
 
@@ -133,20 +142,20 @@ class FstModel(Model):
         return FocusModel(self, before, after)
 
     def output(self, symbols: Symbols, prediction: float) -> str | None:
-        machine = self.machine
-        if not machine.is_transducer or (labels := machine.spell(symbols)) is None:
+        if (decoding := self._decode(symbols)) is None:
             return None
-        paths = machine.paths_reading(labels)
-        is_decision = self.score == "decision"
+        path = decoding.best_path if self.score == "decision" else decoding.openfst_path
         target = self._scored.target
-        if is_decision and prediction and target:  # of paths that tie, show one that matches
-            paths = matching_paths(*target.for_machine(fst_to_table(paths))).to_fst()
-        best = best_path(paths, in_doubles=is_decision)
-        return None if best is None else machine.output_text(*best, symbols)
+        if self.score == "decision" and prediction and target and decoding.tied_path:
+            path = decoding.best_matching(target.for_machine(decoding.table)[1]) or path
+        return None if path is None else self.machine.output_text(*path, symbols)
 
     def notes_on(self, tokens: Symbols) -> tuple[str, ...]:
-        guess = other_guess(self.machine, tokens)
-        return super().notes_on(tokens) + ((guess,) if guess else ())
+        notes = [other_guess(self.machine, tokens)]
+        is_of_best_path = self.score == ("decision" if self._scored.target else "cost")
+        if is_of_best_path and (decoding := self._decode(tokens)):
+            notes.append(note_on_best_paths(self.machine, decoding, tokens, self.score))
+        return (*super().notes_on(tokens), *filter(None, notes))
 
     def notes_on_mixtures(self, choices: Choices) -> tuple[str, ...]:
         return notes_on_mixtures(self._scored, choices)
@@ -167,6 +176,11 @@ class FstModel(Model):
             "input labels": f"{len(machine.inputs.used):,}",
             "tokens": machine.inputs.description,
         }
+
+    def _decode(self, symbols: Symbols) -> Decoding | None:
+        """Return a transducer's paths for a string; None for an acceptor, or with no spelling."""
+        labels = self.machine.spell(symbols) if self.machine.is_transducer else None
+        return None if labels is None else self.machine.decode(labels)
 
     def _is_cut_first(self, length: int) -> bool:
         """Tell whether to compose with the strings of one length, or to prepare all lengths."""

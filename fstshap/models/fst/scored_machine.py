@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pynini
 
+from fstshap._numeric import Scaled
 from fstshap._types import Symbols
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.epsilon import check_epsilon_removal
@@ -13,7 +14,7 @@ from fstshap.automata.operations import trimmed
 from fstshap.models.choices import Choices
 from fstshap.models.fst import scores
 from fstshap.models.fst.class_forms import FormsByAlphabet
-from fstshap.models.fst.frames import CONTEXT, Frame, Framed, Labels
+from fstshap.models.fst.frames import CONTEXT, FOCUS, NOTHING, Frame, Framed, Labels
 from fstshap.models.fst.machine import FEW_ARCS, Machine
 from fstshap.models.fst.target import Target, matching_paths
 
@@ -125,16 +126,24 @@ class ScoredMachine:
         """End a frame, and return all the paths that read it."""
         if self.context is not None:
             frame.fixed(self.context[1], CONTEXT)
-        return frame.compose(self.machine.fst)
+        return self.machine.compose(frame)
 
     def paths(self, frame: Frame) -> Paths:
         """End a frame, and return the paths that read it, with the matcher of the target."""
-        framed = self.compose(frame)
-        if self.target is None:
-            return framed.table, None
-        if self.context is None:
-            return self.target.for_machine(framed.table)
-        return self.target.for_focus(framed)
+        return self._with_target(self.compose(frame))
+
+    def predict(self, labels: Labels) -> Scaled:
+        """Return the score of one string, from its own paths alone."""
+        before, after = self.context or ((), ())
+        if before is None or labels is None or after is None:
+            return self.build_score(self.paths(self.frame().fixed(None))).predict([])
+        decoding = self.machine.decode([*before, *labels, *after])
+        table = decoding.table
+        place = decoding.positions - len(before)
+        kinds = np.where((place >= 0) & (place < len(labels)), FOCUS, CONTEXT)
+        reads = np.where(table.ilabels == 0, NOTHING, kinds)
+        framed = Framed(table.replace(ilabels=np.zeros_like(table.ilabels)), reads)
+        return self.build_score(self._with_target(framed)).predict([])
 
     def unframed(self) -> Paths:
         """Return the paths of every string, without the context."""
@@ -153,3 +162,10 @@ class ScoredMachine:
         if self.score == "weight":
             return scores.Weight.of(matching, max_states)
         return scores.Accept.of(matching, max_states)
+
+    def _with_target(self, framed: Framed) -> Paths:
+        if self.target is None:
+            return framed.table, None
+        if self.context is None:
+            return self.target.for_machine(framed.table)
+        return self.target.for_focus(framed)

@@ -1,5 +1,9 @@
 """What a tagger's explanation says besides its values, and the work that it spares."""
 
+import ast
+import itertools
+import math
+import re
 import runpy
 
 import pynini
@@ -59,12 +63,78 @@ def test_a_cycle_of_negative_cost_leaves_no_best_path():
 def test_a_tagger_that_accepts_everything_is_pointed_out(tagger):
     (note,) = deleting(tagger, "on 3/5").notes
     assert 'score="decision" with target_contains="plain {"' in note
+    assert "diagnose" in note
 
 
-def test_a_mistyped_target_is_shown_the_nearest_text(tagger):
+def test_a_target_in_another_case_is_corrected(tagger):
     (note,) = deleting(tagger, "on 3/5", score="decision", target_contains="Date{").notes
     assert "'Date{'" in note
     assert 'try target_contains="date {"' in note
+
+
+def test_another_reading_is_not_offered_as_the_target(tagger):
+    (note,) = deleting(tagger, "on 3/5", score="decision", target_contains="time {").notes
+    assert "date" not in note
+    assert "diagnose" in note
+
+
+@pytest.mark.parametrize("written", ['say "six"', "it's a\\\\b", "x" * 70, "one " * 30, ""])
+def test_advice_can_be_pasted_and_then_matches(written):
+    rule = pynini.cross(pynini.accep("6").ques, written)
+    (note,) = deleting(rule, "6").notes
+    advice = note.partition(", try ")[2].removesuffix(".").replace(" with target", ", target", 1)
+    call = ast.parse(f"f({advice})", mode="eval").body
+    options = {keyword.arg: ast.literal_eval(keyword.value) for keyword in call.keywords}
+    assert load_model(rule, **options)("6") == 1
+
+
+@pytest.mark.parametrize("question", [{"score": "decision", "target": "une"}, {"score": "cost"}])
+def test_readings_that_tie_are_named(question):
+    rule = pynini.string_map([("1", "un"), ("1", "une"), ("", "")]).optimize()
+    chosen = pynini.shortestpath("1" @ rule).string()
+    (other,) = {"un", "une"} - {chosen}
+    assert (
+        f"writes {chosen!r}, and {other!r} has the same" in deleting(rule, "1", **question).notes[0]
+    )
+
+
+def test_two_paths_to_one_output_are_no_tie():
+    rule = pynini.cross("a", "x") + pynini.cross("b", "") | pynini.cross("a", "") + pynini.cross(
+        "b", "x"
+    )
+    assert not deleting(rule, "ab", score="decision", target="x").notes
+
+
+def test_a_margin_that_float32_loses_is_named():
+    arcs = [(0, ord("w"), ord("w"), 100, 0), (0, 49, ord("A"), 2**-15, 1), (0, 49, ord("B"), 0, 1)]
+    rule = ArcTable.from_arcs([math.inf, 0], arcs).replace(arc_type="standard").to_fst()
+    text = "w" * 90 + "1"
+    assert pynini.shortestpath(text @ rule).string().endswith("A")
+    found = deleting(rule, text, "1", score="decision", target_contains="A")
+    assert (found.prediction, found.output[-1]) == (0, "B")
+    assert re.search(
+        r"'\.\.\.w{20}A'.*float32.*'\.\.\.w{20}B' is cheaper by 3.05e-05", found.notes[0]
+    )
+    assert "float32" not in str(deleting(rule, "w1", score="decision", target_contains="A").notes)
+
+
+def test_ties_and_margins_agree_with_listing_every_path(rng):
+    for _ in range(150):
+        arcs = [
+            (source, 97, rng.choice([0, 120, 121]), rng.choice([0, 2**-20, 64]), rng.integers(2))
+            for source in (0, 0, 1, 1)
+        ]
+        rule = ArcTable.from_arcs([0, 0], arcs).replace(arc_type="standard").to_fst()
+        costs = {}
+        for path in itertools.product(arcs, repeat=3):
+            if [arc[0] for arc in path] == [0, path[0][4], path[1][4]]:
+                output = "".join(chr(arc[2]) for arc in path if arc[2])
+                costs[output] = min(costs.get(output, math.inf), sum(arc[3] for arc in path))
+        best = [output for output, cost in costs.items() if cost == min(costs.values())]
+        is_lost = pynini.shortestpath("aaa" @ rule).string() not in best
+        notes = " ".join(load_model(rule, score="cost").notes_on(tuple("aaa")))
+        assert ("float32" in notes) == is_lost
+        assert ("Readings tie" in notes) == (len(best) > 1 and not is_lost)
 
 
 def test_two_matches_ask_for_a_focus_which_then_tells_them_apart(tagger):
