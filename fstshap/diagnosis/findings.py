@@ -3,17 +3,21 @@
 import itertools
 from typing import Any
 
+import pynini
+
 from fstshap.diagnosis import evidence, markup
 from fstshap.diagnosis.evidence import Question
 from fstshap.diagnosis.fst_stage import FstRewrite
 from fstshap.diagnosis.rivals import Cause, RivalSearch
 from fstshap.diagnosis.run import Run
 from fstshap.diagnosis.stages import Rewrite
-from fstshap.diagnosis.texts import any_spacing, differing_spans, plain, trimmed_span
+from fstshap.diagnosis.texts import any_spacing, byte_acceptor, differing_spans, plain, trimmed_span
 from fstshap.explanation import Explanation
 from fstshap.reports.diagnosis.data import Finding, Span
 
 _MOST_CLASSES_NAMED = 3
+# A longer input is not run again for a hint.
+_SHORT_INPUT = 300
 
 
 class Findings:
@@ -59,17 +63,19 @@ class Findings:
         run = self._run
         ours, theirs = self._edits[number]
         is_only_edit = len(self._edits) == 1
-        cause = (
-            self.whole if is_only_edit else self._search.cause(any_spacing(self._mixtures(number)))
-        )
+        wanted = any_spacing(self._mixtures(number))
+        cause = self.whole if is_only_edit else self._search.cause(wanted)
         spans = _spans_by_stage(run, _in_raw_text(run.last_text, ours))
         stage = cause.stage if cause.rival is not None else _stage_that_wrote(run, spans)
         real = run.rewrites[stage or 0]
         span = _narrowed(real, cause.rival, spans[stage or 0])
         in_input = trimmed_span(run.input, run.span_before(stage or 0, span))
         details = self._details(real, cause, span) if isinstance(real, FstRewrite) else {}
+        notes = [*details.pop("notes", ())]
         if cause.note is not None and not is_only_edit:
-            details["notes"] = (cause.note, *details.get("notes", ()))
+            notes.append(cause.note)
+        if cause.verdict == "unreachable" and details.get("explanation") and not stage:
+            notes += _near_miss(run, details["explanation"], in_input, wanted)
         return Finding(
             output=self._output[slice(*ours)].strip() or self._output[slice(*ours)],
             expected=self._expected[slice(*theirs)].strip() or self._expected[slice(*theirs)],
@@ -78,8 +84,25 @@ class Findings:
             margin=cause.margin,
             span=in_input,
             input=run.input[slice(*in_input)],
+            span_expected=self._expected_for(number, stage or 0, span),
+            notes=tuple(notes),
             **details,
         )
+
+    def _expected_for(self, number: int, stage: int, span: Span) -> str:
+        """Return the expected text for all that a span of a stage's input became."""
+        for rewrite in self._run.rewrites[stage:]:
+            span = rewrite.alignment.forward(span)
+        output = self._run.last_text
+        start, stop = (len(plain(output[:offset] + "|")) - 1 for offset in span)
+        edits = [
+            (ours, theirs)
+            for other, (ours, theirs) in enumerate(self._edits)
+            if other == number or _overlap(ours, (start, stop))
+        ]
+        before = self._output[start : edits[0][0][0]]
+        after = self._output[edits[-1][0][1] : stop]
+        return (before + self._expected[edits[0][1][0] : edits[-1][1][1]] + after).strip()
 
     def _details(self, real: FstRewrite, cause: Cause, span: Span) -> dict[str, Any]:
         """Return the fields of a finding that only a transducer can give."""
@@ -96,6 +119,28 @@ class Findings:
             details["explanation"], details["notes"] = self._answers[question]
         details["command"] = evidence.command(question)
         return details
+
+
+def _near_miss(run: Run, values: Explanation, span: Span, wanted: pynini.Fst) -> list[str]:
+    """Say so if the expected text comes out once the symbol with the largest value is left out.
+
+    A rule for the span then all but exists, and that is the rule to extend.
+    """
+    place = int(values.values.argmax())
+    symbols = list(map(str, values.tokens))
+    if values.values[place] <= 0 or "".join(symbols) != run.input or len(run.input) > _SHORT_INPUT:
+        return []
+    start = len("".join(symbols[:place]))
+    stop = start + len(symbols[place])
+    output = run.finish(0, run.input[:start] + run.input[stop:])
+    if output is None or not pynini.compose(byte_acceptor(output), wanted).num_states():
+        return []
+    rest = run.input[span[0] : start] + run.input[stop : span[1]]
+    note = (
+        f'Without its "{symbols[place]}", as "{rest}", it gives what was expected. So extend the '
+        f'rule that reads "{rest}".'
+    )
+    return [note] if rest.strip() else []
 
 
 def _in_raw_text(text: str, span: Span) -> Span:

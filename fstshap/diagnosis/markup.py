@@ -1,7 +1,8 @@
 """The tokens that a tagger writes, such as `tokens { date { year: "1500" } }`.
 
 NeMo and Sparrowhawk wrap each in `tokens { }`, and end a value at the first quotation mark that
-a space follows. wetext has no wrapper, and puts a backslash before a quotation mark in a value.
+a space or a field's closing brace follows. wetext has no wrapper, and puts a backslash before a
+quotation mark in a value.
 """
 
 import functools
@@ -18,7 +19,7 @@ WRAPPER = "tokens"
 _PLAIN_CLASSES = frozenset({"char", "w", "p", "word", "name"})
 _KEY = re.compile(r" *([A-Za-z_][A-Za-z_0-9]*) *([{:]) *")
 _CLOSE = re.compile(r" *\}")
-_VALUE = re.compile(r'".*?"(?= )|[^\s{}"]+', re.DOTALL)
+_WRAPPED_VALUE = re.compile(r'".*?"(?= |\} *\}|\} \w)|[^\s{}"]+', re.DOTALL)
 _ESCAPED_VALUE = re.compile(r'"(?:\\.|[^\\])*?"(?=[ }])|[^\s{}"]+', re.DOTALL)
 _DEEPEST = 20
 
@@ -153,7 +154,8 @@ def _parse_token(text: str, position: int) -> tuple[Field, int] | None:
     opening = _KEY.match(text, position)
     if opening is None or opening[2] != "{":
         return None
-    return _parse_field(text, position, _VALUE if opening[1] == WRAPPER else _ESCAPED_VALUE, 0)
+    value_pattern = _WRAPPED_VALUE if opening[1] == WRAPPER else _ESCAPED_VALUE
+    return _parse_field(text, position, value_pattern, 0)
 
 
 def _parse_field(

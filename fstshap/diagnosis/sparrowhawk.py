@@ -99,16 +99,10 @@ def _sentence_model(stage: FstStage) -> FstModel:
 
 def _in_any_order(fields: tuple[Field, ...], *, keeps_order: bool) -> pynini.Fst:
     """Return the acceptor of the ways in which Sparrowhawk writes some fields."""
-    named = [markup.unquoted(str(field.value)) for field in fields if field.key == "field_order"]
-    fields = tuple(field for field in fields if field.key != "field_order")
-    if keeps_order and named:
-        first = [
-            field for key in (*named, "preserve_order") for field in fields if field.key == key
-        ]
-        arrangements: Any = [list(map(_written, first))]
-    else:
-        every = itertools.permutations(map(_written, fields))
-        arrangements = itertools.islice(every, MOST_ORDERS)
+    written = list(map(_written, fields))
+    arrangements = itertools.islice(
+        itertools.permutations(written), 1 if keeps_order else MOST_ORDERS
+    )
     space = byte_acceptor(" ")
     rows = [
         functools.reduce(lambda row, field: row + space + field, parts) if parts else space

@@ -86,6 +86,8 @@ class Finding:
         span: The part of the input that the edit comes from, as a slice of its text. For a
             lattice, it is a slice of the best path's words.
         input: The text of that span.
+        span_expected: For a pipeline, all that the span should become, of which the edit may be
+            only a part.
         explanation: Exact SHAP values for why the stage reads the span as it does.
         parts: For a lattice, the margin's parts, such as "acoustic" and "language model".
         times: For a lattice, the start and the end in the audio, in seconds.
@@ -107,6 +109,7 @@ class Finding:
     margin: float | None = None
     span: Span | None = None
     input: str | None = None
+    span_expected: str | None = None
     explanation: ExplanationData | None = None
     parts: Mapping[str, float] | None = None
     times: tuple[float, float] | None = None
