@@ -100,7 +100,8 @@ class Network:
         return found or (Guess("hfst" if self.weights else "foma", mark) if mark else None)
 
     def _as_lttoolbox(self) -> Guess | None:
-        ended = [line.count("\t") for _, line in self._numbered if line.endswith("\t")]
+        lines = (line.rstrip(" ") for _, line in self._numbered)
+        ended = [line.count("\t") for line in lines if line.endswith("\t")]
         if self.weights and self.reads_letters and ended == [5] * len(self.arcs):
             return Guess("lttoolbox", "a tab after each arc")
         if self.may_hide_epsilon and self.weights and self.reads_letters and not self.has_greek:

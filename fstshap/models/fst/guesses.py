@@ -1,8 +1,9 @@
 """Whether an input that a machine rejects would be read under another guess about its labels."""
 
+import functools
 import unicodedata
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import pynini
 
@@ -45,12 +46,12 @@ def other_guess(machine: Machine, x: Any) -> str | None:
     inputs = machine.inputs
     text = x if isinstance(x, str) else join_tokens(as_symbols(x), inputs.tokenizer.unit)
     labels = _labels(inputs, x)
-    # Every guess spells ASCII alike, so the usual input costs no composition.
-    if labels is not None and (text.isascii() or _has_path(machine, labels)):
+    if labels is not None and text.isascii():  # every guess spells it alike
         return None
     for guess in _guesses(machine, text):
         if _has_path(machine, _labels(guess.spelling, guess.text)):
-            return f"The model reads this input if {guess.condition}; give {guess.flags}."
+            advice = f"The model reads this input if {guess.condition}; give {guess.flags}."
+            return None if _has_path(machine, labels) else advice
     if labels is not None:
         return None
     # Most inputs that a normaliser rejects are among its outputs, so an unknown symbol is needed.
@@ -74,22 +75,25 @@ def _guesses(machine: Machine, text: str) -> Iterator[_Guess]:
     for form, normal in forms.items():
         how = "decomposed" if form.endswith("D") else "composed"
         yield _Guess(inputs, normal, f"its characters are {how}", option("normalize", form))
-    if machine.options.token_type is not None or machine.table.dialect is not None:
+    if machine.options.token_type is not None or inputs.kind == "symbol":
         return
+    is_normalized = inputs.normalize not in (None, "none")
+    typed = unicodedata.normalize(cast("Any", inputs.normalize), text) if is_normalized else text
     for kind, condition in _TOKEN_TYPES.items():
-        if kind == inputs.kind or (inputs.kind == "symbol" and machine.options.symbols is not None):
+        if kind == inputs.kind or (kind == "label" and not may_be_numbers(inputs.used)):
             continue
-        spelling = Spelling(kind, inputs.used, machine.table.generated_symbols, "none")
+        spelling = _respelled(inputs, kind)
         flag = option("token_type", kind)
-        typed = text if inputs.normalize in (None, "none") else _normal(inputs.normalize, text)
         yield _Guess(spelling, typed, condition, flag)
         for form, normal in forms.items():
             both = f"{flag} and {option('normalize', form)}"
             yield _Guess(spelling, normal, f"{condition}, in the normal form {form}", both)
 
 
-def _normal(form: Any, text: str) -> str:
-    return unicodedata.normalize(form, text)
+@functools.lru_cache(maxsize=8)
+def _respelled(inputs: Spelling, token_type: str) -> Spelling:
+    names = {label: shown[1:-1] for label, shown in inputs.bracketed.items()}
+    return Spelling(token_type, inputs.used, names, "none")
 
 
 def _labels(spelling: Spelling, x: Any) -> list[int] | None:

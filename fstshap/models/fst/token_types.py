@@ -14,6 +14,7 @@ from fstshap.models.fst.numbered import PRINTABLE, are_numbers
 
 _C1_CONTROLS = frozenset(range(0x80, 0xA0))
 _HIGH_BYTES = frozenset(range(0x80, 0x100))
+_MOST_HIGH_BYTES = 100
 _NEVER_IN_UTF8 = frozenset(range(0xF8, 0x100))
 _N_CONTINUATION_BYTES = 64
 
@@ -28,7 +29,9 @@ def guess_token_type(table: ArcTable, labels: Iterable[int]) -> str:
     if max(used, default=0) > 255:
         return "utf8"
     high = used & _HIGH_BYTES
-    if len(high) > 100 and not high.isdisjoint(_NEVER_IN_UTF8):  # any byte, or all of Latin-1
+    if len(high) > _MOST_HIGH_BYTES and not high.isdisjoint(
+        _NEVER_IN_UTF8
+    ):  # any byte, or all of Latin-1
         return "utf8" if _has_latin_1_rules(table) else "byte"
     return "byte" if not high or high & _C1_CONTROLS or high <= _utf8_bytes(table) else "utf8"
 
@@ -69,11 +72,17 @@ def _has_latin_1_rules(table: ArcTable) -> bool:
     )
     for side in (table, table.inverted()):
         company = _company(side)
+        if _is_most(side.ilabels[company == 1]):  # unoptimized, with states for each label
+            company = _company(side.replace(sources=0 * side.sources, targets=0 * side.targets))
         if _reads_a_sequence(side, (company > 0) & (company <= _N_CONTINUATION_BYTES)):
             return False
-        is_few = (company > 0) & (company < _N_CONTINUATION_BYTES)
-        singles_out |= bool((is_few & (side.ilabels >= 0xA0)).any())
+        singled = side.ilabels[(company > 0) & (company < _N_CONTINUATION_BYTES)]
+        singles_out |= bool((singled >= 0xA0).any()) and not _is_most(singled)
     return singles_out
+
+
+def _is_most(high_labels: Ints) -> bool:
+    return len(np.unique(high_labels)) > _MOST_HIGH_BYTES
 
 
 def _company(table: ArcTable) -> Ints:

@@ -145,8 +145,10 @@ def _words(shape: recognize.Shape, spelling: Spelling, name: str) -> Symbols | N
     """Return what each label spells; None if some label is only a part of a character."""
     if spelling.kind == "byte" and (shape.labels >= 0x80).any():
         return None
+    labels = shape.labels.tolist()
     try:
-        return spelling.read(shape.labels.tolist())
+        # An n-gram's text has no brackets, so a private-use label stays the character that it is.
+        return tuple(map(chr, labels)) if spelling.kind == "utf8" else spelling.read(labels)
     except (ValueError, OverflowError) as error:
         raise ModelError(
             f"{name}: {error}. Give the word list that the model was compiled with as "

@@ -60,6 +60,14 @@ def test_the_numbers_of_a_table_may_have_holes(labels):
         model("bad")
 
 
+@pytest.mark.parametrize("token_type", ["byte", "utf8"])
+def test_an_unoptimized_rule_over_all_labels(token_type):
+    any_label = pynini.union(*(f"[{label}][0]" for label in range(1, 256)))
+    rule = pynini.cross(pynini.accep("ü", token_type=token_type), pynini.accep("ue"))
+    assert load_model((any_label | rule).star, target="ñue")("ñü") == 1
+    assert load_model(any_label + any_label)("ñ") == 1
+
+
 def test_a_rule_that_copies_labels_to_255_and_writes_a_wider_one_reads_code_points():
     model = load_model(
         ANY_LABEL + pynini.cross("!", pynini.accep("α", token_type="utf8")), target="ñα"
@@ -85,7 +93,7 @@ def decomposed(text):
         (pynini.accep("12"), "１２", {"normalize": "NFKC"}),
         (pynini.accep("Ã©", token_type="utf8"), "Ã©", {"token_type": "utf8"}),
         (pynini.accep("é") | "[300]", "é", {"token_type": "byte"}),
-        (pynini.accep("[40][77]"), "40 77", {"token_type": "label"}),
+        (pynini.accep("[40][5][77]"), "40 5 77", {"token_type": "label"}),
         (pynini.cross("ox+N", "oxen"), "oxen", {"invert": True}),
         (
             pynini.accep(decomposed("é")) | "[300]",
@@ -109,6 +117,9 @@ def test_a_rejected_input_is_told_the_option_that_reads_it(rule, text, options):
 
 def test_no_option_is_named_for_a_plain_rejection_or_against_the_users_own():
     rule = pynini.union("é", "ab", "[300]")
+    words = load_model(ANY_LABEL, symbols={f"w{label}": label for label in range(1, 256)})
+    assert other_guess(words.machine, "other") is None
+    assert other_guess(load_model(rule).machine, "97 98") is None
     assert other_guess(load_model(rule).machine, "ba") is None
     assert other_guess(load_model(rule).machine, "ü") is None
     assert other_guess(load_model(rule, token_type="utf8").machine, "é") is None

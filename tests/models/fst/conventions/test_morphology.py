@@ -204,6 +204,10 @@ def test_unknown_to_unknown_copies_as_in_hfsts_optimized_lookup(write, tmp_path)
     assert outputs_of(load_model(path), "yön") == list(expected["yön"])
 
 
+def test_spaces_after_lt_prints_last_tab_do_not_hide_its_dialect(write):
+    assert load_model(write(att("0|1|o|o|0.000000|  ", "1|0.000000  ")), target="O")("O") == 1
+
+
 def test_a_question_does_not_depend_on_those_before_it(write):
     path = write(LONG)
     again = load_model(path, target="qqq").scored(target_contains="zk")
