@@ -31,7 +31,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.ArrayType(kind.part, len(kind.part_starts)))
 
 
-def makers(width: int) -> tuple[Any, Any, Any]:
+def lane_loaders(width: int) -> tuple[Any, Any, Any]:
     """Return the functions `zeros`, `load` and `load_some` for a multiple of four lanes."""
     lanes = _LanesType(width)
 
@@ -173,3 +173,6 @@ def _repeated(builder: Any, number: Any, size: int) -> Any:
 def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+makers = lane_loaders

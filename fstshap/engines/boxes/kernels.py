@@ -11,9 +11,9 @@ from fstshap._jit import inlined, kernel, replaces
 from fstshap._types import Floats
 from fstshap.engines.boxes import conditional_loops, interventional_loops, loops
 from fstshap.engines.boxes.loops import LANES
-from fstshap.engines.lanes import makers, plus, store, times
+from fstshap.engines.lanes import lane_loaders, plus, store, times
 
-zeros, load, _ = makers(LANES)
+zeros, load, _ = lane_loaders(LANES)
 
 
 @replaces(loops.combine, allocates=False)

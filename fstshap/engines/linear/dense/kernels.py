@@ -11,11 +11,11 @@ import numpy as np
 
 from fstshap._jit import kernel, replaces
 from fstshap._types import Floats, Ints
-from fstshap.engines.lanes import add_product, entry, makers, prefetch, store, times
+from fstshap.engines.lanes import add_product, entry, lane_loaders, prefetch, store, times
 from fstshap.engines.linear.dense import recurrence
 from fstshap.engines.linear.dense.recurrence import LANES
 
-zeros, load, _ = makers(LANES)
+zeros, load, _ = lane_loaders(LANES)
 # So many entries of matrices stay in the nearest cache, beside their blocks.
 _CACHED_ENTRIES = 2048
 
