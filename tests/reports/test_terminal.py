@@ -8,6 +8,8 @@ import pytest
 from wcwidth import wcswidth
 
 from fstshap import FstShapError
+from fstshap.reports.records import Record
+from fstshap.reports.terminal import table_chunks
 from tests.support.explanations import (
     EDITED,
     EMPTY,
@@ -20,7 +22,10 @@ from tests.support.explanations import (
     PLAIN,
     ROW,
     SCALED,
+    SUMMED,
+    edit,
     made,
+    sentence,
     written,
 )
 from tests.support.paths import DATA
@@ -60,6 +65,36 @@ def test_edits_stand_beside_each_words_own_cost():
         "5  ∅ → now                   0.50      1  +0.500              │██",
         "   </s>                      1.00      2",
     ]
+
+
+def test_a_sum_shows_each_edit_by_each_term():
+    lines = str(SUMMED).splitlines()
+    assert "each term's total: acoustic -5.500, <lm> +5.000" in lines
+    assert lines[-5].split()[-3:] == ["acoustic", "<lm>", "value"]
+    assert lines[-3].split()[1:7] == ["to", "→", "two", "-4.000", "+3.000", "-1.000"]
+
+
+def test_the_costliest_word_is_named_whatever_its_value():
+    costed = sentence("play jazz", [-3, 0.5], token_costs=np.array([1.0, 6.0, 9.0]))
+    assert "highest own cost: jazz, 6.00" in str(costed)
+
+
+def test_a_failed_input_shows_its_text_and_its_place():
+    failed = Record("3", error="No such word.", input="zap it", place="in.txt, line 7")
+    assert "".join(table_chunks([failed], color=False)).splitlines() == [
+        "3: error: No such word.",
+        '  input: "zap it" (in.txt, line 7)',
+    ]
+
+
+def test_right_to_left_text_cannot_swap_an_edits_sides_or_pull_in_its_value():
+    assert "2  \u200eרץ\u200e → \u200eהולך\u200e " in str(edit("רץ", "הולך", 1))
+    assert "1  \u200eא\u200e " in str(made("אב", [1, 2]))
+
+
+def test_running_text_keeps_marks_and_joiners_with_their_letters():
+    assert str(made("नमस्ते", np.ones(6))).splitlines()[0] == "नमस्ते"
+    assert str(sentence("می\u200cروم", [1])).splitlines()[0] == "می\u200cروم"
 
 
 def test_a_focus_is_bracketed_and_its_context_dimmed():

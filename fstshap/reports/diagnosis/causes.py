@@ -8,6 +8,8 @@ from fstshap.reports.diagnosis.marks import mark, mark_words
 from fstshap.reports.escape import excerpt, for_terminal, quote, readable
 
 _MOST_RULES = 5
+# A part of a margin that is smaller than this is rounding error.
+_NEGLIGIBLE = 0.005
 # The classes whose names take "a" or "an".
 _COUNT_NOUNS = frozenset(
     ("cardinal", "date", "decimal", "fraction", "measure", "ordinal", "range", "time")
@@ -239,9 +241,13 @@ def _lattice_cause(finding: Finding) -> tuple[str, str | None]:
             "give the language model the context that tells the two apart.",
         )
     parts = finding.parts or {}
-    split = ", ".join(f"{excerpt(name)} {cost:+.2f}" for name, cost in parts.items())
+    split = ", ".join(f"{excerpt(name)} {_part_text(cost)}" for name, cost in parts.items())
     cause = f"The lattice has the expected words, but they cost {cost_text(finding.margin)} more"
     return (f"{cause}: {split}." if parts else f"{cause}."), _advice_on_parts(finding)
+
+
+def _part_text(cost: float) -> str:
+    return f"{cost:+.2f}" if abs(cost) >= _NEGLIGIBLE else "0"
 
 
 def _advice_on_parts(finding: Finding) -> str | None:
@@ -249,12 +255,15 @@ def _advice_on_parts(finding: Finding) -> str | None:
     blamed = max(parts, key=parts.__getitem__, default="")
     if blamed.startswith("language model"):
         advice = "rescore with a language model that suits this speech"
-        helps = parts.get("acoustic", 0) < 0
-        return advice + (", or lower its weight: the acoustics were right." if helps else ".")
+        acoustic = parts.get("acoustic")
+        if acoustic is not None and abs(acoustic) < _NEGLIGIBLE:
+            return f"{advice}. The two sound the same to the recogniser."
+        if acoustic is not None and acoustic < 0:
+            return f"{advice}, or lower its weight, since the acoustics were right."
+        return f"{advice}."
     if blamed.startswith("acoustic"):
         advice = "check the pronunciation, the audio and the reference"
-        helps = parts.get("language model", 0) < 0
-        return advice + (
-            ", or raise the weight of the language model, which was right." if helps else "."
-        )
+        if parts.get("language model", 0) <= -_NEGLIGIBLE:
+            return f"{advice}, or raise the weight of the language model, which was right."
+        return f"{advice}."
     return f"change the {excerpt(blamed)}, which is the largest part." if len(parts) > 1 else None

@@ -61,7 +61,10 @@ def headline(diagnosis: DiagnosisData) -> str:
         return text + (", but on a tie" if diagnosis.ties else "")
     if diagnosis.errors is not None:
         errors = count_of(diagnosis.errors, "word error")
-        return f"{errors} in {count_of(diagnosis.reference_words or 0, 'word')}"
+        text = f"{errors} in {count_of(diagnosis.reference_words or 0, 'word')}"
+        if diagnosis.oracle_errors is None:
+            return text
+        return f"{text}; the lattice's closest path has {diagnosis.oracle_errors or 'none'}"
     # Where no reading gives the text, any stage could be the one to extend.
     is_located = diagnosis.stage is not None and diagnosis.verdict != "unreachable"
     if is_located and len(diagnosis.stages) > 1:
@@ -135,8 +138,6 @@ def _cause(finding: Finding) -> object:
 
 
 def _lattice_findings(diagnosis: DiagnosisData) -> Iterator[Block]:
-    if diagnosis.oracle_errors is not None:
-        yield Paragraph(_oracle_sentence(diagnosis.oracle_errors))
     advice_given = []
     for number, finding in enumerate(diagnosis.findings, 1):
         yield _finding_heading(number, [finding], of_lattice=True)
@@ -171,12 +172,6 @@ def _whole_as_finding(diagnosis: DiagnosisData) -> Finding:
         margin=diagnosis.margin,
         input=diagnosis.input,
     )
-
-
-def _oracle_sentence(errors: int) -> str:
-    if not errors:
-        return "The lattice holds the whole expected text."
-    return f"The lattice's closest path still has {count_of(errors, 'error')}."
 
 
 def _finding_heading(number: int, group: list[Finding], *, of_lattice: bool) -> Paragraph:

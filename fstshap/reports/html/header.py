@@ -10,7 +10,7 @@ from fstshap.reports.blocks import Piece, Texts, count_of
 from fstshap.reports.diagnosis.data import DiagnosisData
 from fstshap.reports.escape import excerpt, for_terminal, isolate, quote, readable
 from fstshap.reports.html.blocks import draw
-from fstshap.reports.records import Record, ResultData
+from fstshap.reports.records import Record
 from fstshap.reports.run import Run
 from fstshap.reports.view import View
 
@@ -19,15 +19,14 @@ _MOST_NOTES = 1_000
 _MOST_UNFOLDED = 4
 
 
-def page_title(run: Run, opening: list[Record]) -> str:
-    """Name a report by its inputs and its model, so that two tabs can be told apart.
-
-    `opening` holds the run's first records, and more than one if there are more.
-    """
-    result = _first_result(opening)
+def page_title(run: Run, first: Record | None, *, has_others: bool = False) -> str:
+    """Name a report by its inputs and its model, so that two tabs can be told apart."""
+    result = None if first is None else first.result
     title = "Diagnosis" if isinstance(result, DiagnosisData) else "SHAP values"
-    if subject := _file_name(run, "inputs") or _first_inputs(opening):
-        title += f" of {subject}"
+    if inputs := _file_name(run, "inputs"):
+        title += f" of {inputs}"
+    elif first is not None:
+        title += f" of {_input_text(first)}{' and others' * has_others}"
     if references := _file_name(run, "references", "expected"):
         title += f" against {references}"
     model = _file_name(run, "model", "stage 1")
@@ -36,10 +35,10 @@ def page_title(run: Run, opening: list[Record]) -> str:
     return f"{title} under {model}" if model else title
 
 
-def sources_html(run: Run, opening: list[Record]) -> str:
+def sources_html(run: Run, first: Record | None) -> str:
     """List what the run was given, and its command."""
     sources = list(run.sources)
-    result = _first_result(opening)
+    result = None if first is None else first.result
     is_model_named = any(role in ("model", "stage 1") for role, _ in sources)
     if isinstance(result, DiagnosisData) and not is_model_named:
         sources[:0] = [(f"stage {k}", name) for k, name in enumerate(result.stages, 1)]
@@ -113,14 +112,6 @@ def _file_name(run: Run, *roles: str) -> str:
 def _listing(texts: list[str]) -> str:
     more = f" and {len(texts) - 5:,} more" if len(texts) > 5 else ""
     return ", ".join(excerpt(text, 300) for text in texts[:5]) + more
-
-
-def _first_result(opening: list[Record]) -> ResultData | None:
-    return next((record.result for record in opening if record.result is not None), None)
-
-
-def _first_inputs(opening: list[Record]) -> str:
-    return _input_text(opening[0]) + " and others" * (len(opening) > 1) if opening else ""
 
 
 def _input_text(record: Record) -> str:

@@ -11,7 +11,7 @@ const main = document.querySelector("main");
 const cards = [...document.querySelectorAll('script[type="text/html"]')];
 const pageSize = Number(element("cards").dataset.pageSize);
 const collator = new Intl.Collator("en", { numeric: true });
-const title = document.title;
+const title = document.querySelector("h1").textContent;
 const defaults = {
   sort: element("sort").options[0].value,
   page: "1",

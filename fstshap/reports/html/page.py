@@ -65,23 +65,18 @@ def html_chunks(records: Iterable[Record], run: Run | None = None) -> Iterator[s
     """Give the page's head, each record's card, and then everything that depends on them all."""
     run = run or Run()
     records = iter(records)
-    opening = list(itertools.islice(records, _PAGE_SIZE))
-    title = escape(page_title(run, opening))
+    opening = list(itertools.islice(records, 1))
     head, foot = map(string.Template, asset("page.html").split("$cards\n"))
     script = asset("page.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     style = asset("cards.css") + asset("page.css")
+    # The script replaces this title with the heading, which can speak of all the records.
+    title = escape(page_title(run, opening[0] if opening else None))
     yield head.substitute(title=title, style=style, script_hash=digest)
     contents = _Contents()
     for record in itertools.chain(opening, records):
         yield contents.add(record)
-    yield foot.substitute(
-        contents.parts(run),
-        title=title,
-        sources=sources_html(run, opening),
-        page_size=_PAGE_SIZE,
-        script=script,
-    )
+    yield foot.substitute(contents.parts(run), page_size=_PAGE_SIZE, script=script)
 
 
 class _Contents:
@@ -89,6 +84,7 @@ class _Contents:
 
     def __init__(self) -> None:
         self._count = 0
+        self._first: Record | None = None
         self._first_cards: list[str] = []
         self._groups: collections.Counter[str] = collections.Counter()
         self._notes = Notes()
@@ -100,6 +96,8 @@ class _Contents:
     def add(self, record: Record) -> str:
         """Count a record, and return its card with what the script finds and sorts it by."""
         self._count += 1
+        if self._first is None or (self._first.result is None and record.result is not None):
+            self._first = record
         key = escape(excerpt(record.key, 200))
         entry = self._entry(record, f'<a href="#case={self._count}">{key or "(no key)"}</a>')
         if self._count <= _PAGE_SIZE:
@@ -136,6 +134,8 @@ class _Contents:
         }
         return {
             "classes": " ".join(name for name, applies in classes.items() if applies),
+            "title": escape(page_title(run, self._first, has_others=self._count > 1)),
+            "sources": sources_html(run, self._first),
             "question": escape(summaries[0].question() if summaries else ""),
             "finding": escape(" ".join(findings) or "There were no inputs."),
             "messages": self._notes.to_html(run, self._count),

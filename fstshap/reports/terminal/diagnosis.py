@@ -1,6 +1,7 @@
 """A diagnosis in the terminal, and the totals of many."""
 
 from fstshap.reports.blocks import Paragraph
+from fstshap.reports.diagnosis.causes import is_of_lattice
 from fstshap.reports.diagnosis.data import DiagnosisData
 from fstshap.reports.diagnosis.summary import describe_totals, main_finding
 from fstshap.reports.diagnosis.totals import Totals
@@ -18,8 +19,10 @@ def format_diagnosis(diagnosis: DiagnosisData, key: str = "", *, color: bool = F
         ties = list(describe_ties(diagnosis))
         return join_lines([f"{title}: {brief(diagnosis)}", *draw(ties + remarks, color=color)])
     texts, *rest = describe(diagnosis)
-    lines = [styled(title, BOLD) if color else title, *draw([texts, *remarks], color=color)]
-    body = list(draw(rest, color=color))
+    # A pipeline's notes come early, so that the command to run next is the last line.
+    early, late = ([], remarks) if is_of_lattice(diagnosis) else (remarks, [])
+    lines = [styled(title, BOLD) if color else title, *draw([texts, *early], color=color)]
+    body = list(draw([*rest, *late], color=color))
     return join_lines(lines + [""] * bool(body and body[0]) + body)
 
 
