@@ -20,8 +20,6 @@ from fstshap.formats.text import line_error, read_lines, split_fields
 
 _KEY = re.compile(rb"([^\s\x00]{1,4000}) (?:\x00B)?(?=" + re.escape(FST_MAGIC) + rb")")
 _FST_LINE = re.compile(rf"\d+(\s+\d+\s+\d+\s+\d+)?(\s+({NUMBER}))?")
-# A bare number is a final state. It is a key only with the space that Kaldi writes after each.
-_KEY_LINE = re.compile(r"\d+ |\S*[^\s\d]\S*\s*")
 _MOST_LINES = 20_000_000
 
 
@@ -62,7 +60,7 @@ def read_text(path: AnyPath, options: ReadOptions) -> Iterator[tuple[str, ArcTab
 
 def starts_text_archive(head: Head, fst_line: re.Pattern[str]) -> bool:
     """Tell whether a file starts with a key, and then with lines of this form that join up."""
-    keys = [k for k, line in enumerate(head.whole_lines) if _KEY_LINE.fullmatch(line)]
+    keys = _key_lines(head)
     if keys[:1] != [0]:
         return False
     has_states = False
@@ -79,6 +77,18 @@ def starts_text_archive(head: Head, fst_line: re.Pattern[str]) -> bool:
             return False
         has_states |= bool(body)
     return has_states
+
+
+def _key_lines(head: Head) -> list[int]:
+    """A bare number is a final state, unless it has the space that Kaldi writes only after keys."""
+    lines = head.whole_lines
+    is_padded = any(line.endswith(" ") for line in lines if len(line.split()) > 1)
+    return [
+        k
+        for k, line in enumerate(lines)
+        if len(line.split()) == 1
+        and (not line.strip().isdigit() or (line.endswith(" ") and not is_padded))
+    ]
 
 
 def read_blocks(

@@ -17,6 +17,7 @@ from tests.support.lattices import WORDS
         ("a \n0\n\nb \n0 1 3\n1\n", "kaldi", {"a": (), "b": ("light",)}),
         ("a \n\nb \n0 1 3 3\n1\n", "kaldi-text-fsts", {"b": ("light",)}),
         ("a \n0\n\nb \n0 1 3 3 2.5\n1\n", "kaldi-text-fsts", {"a": (), "b": ("light",)}),
+        ("a  \n0 1 3 3 \n1 \n \n", "kaldi-text-fsts", {"a": ("light",)}),
         ("a\n0 1 turn\n1 2 on\n2\n", "kaldi", {"a": ("turn", "on")}),
         ("\n0\t1\t1\t1.9,28.4,19_20\n1\t0.4,0,\n\n", "kaldi", {"lone": ("turn",)}),
         ("\n0 1 7 2 1,2\n1\n", "kaldi", {"lone": ("on",)}),
