@@ -17,7 +17,9 @@ from fstshap.automata.arcs import ArcTable
 from fstshap.automata.epsilon import check_best_path_exists
 from fstshap.errors import LimitError, option
 
-_FIRST_BYTES, _FIRST_BYTES_PER_ARC, _GROWTH = 2**19, 256, 4
+_FIRST_BYTES = 2**19
+_FIRST_BYTES_PER_ARC = 256
+_GROWTH = 4
 # A cache grows past this only for a string that does not fit. A larger one is no quicker.
 _USUAL_BYTES = 2**27
 # The members of all subsets are counted in 32 bits.
@@ -59,7 +61,8 @@ class Subsets:
     ) -> None:
         table = operations.trimmed(table.unweighted() if score == "accept" else table)
         check_best_path_exists(table)
-        self._score, self._max_bytes = score, int(min(max_bytes, _MOST_BYTES))
+        self._score = score
+        self._max_bytes = int(min(max_bytes, _MOST_BYTES))
         self._machine = _arc_lists(table, matcher, max_bytes, decides=score == "decision")
         self._idle: list[_Cache] = []
 
@@ -68,18 +71,21 @@ class Subsets:
 
         `check` is called many times a second, and may raise an exception to stop the work.
         """
-        rows, found = np.ascontiguousarray(rows, np.int32), np.empty(len(rows))
+        found = np.empty(len(rows))
+        rows = np.ascontiguousarray(rows, np.int32)
         try:
             cache = self._idle.pop()
         except IndexError:
             cache = _Cache(self._machine, self._max_bytes)
-        done, times_full = 0, 0
+        done = 0
+        times_full = 0
         while done < len(rows):
             check()
             count, status = kernels.score_rows(
                 self._machine, cache.store, *codebook, rows[done:], found[done:]
             )
-            done, times_full = done + count, 0 if count else times_full
+            done = done + count
+            times_full = 0 if count else times_full
             if status in (kernels.NODES_FULL, kernels.SUBSETS_FULL):
                 times_full += 1
                 cache.make_room(status, must_grow=times_full > 2)
@@ -89,7 +95,8 @@ class Subsets:
 
 class _Cache:
     def __init__(self, machine: kernels.ArcLists, max_bytes: int) -> None:
-        self._n_states, self._max_bytes = len(machine.finals), max_bytes
+        self._n_states = len(machine.finals)
+        self._max_bytes = max_bytes
         wanted = _FIRST_BYTES + _FIRST_BYTES_PER_ARC * len(machine.arcs)
         self._allocate(min(wanted, _USUAL_BYTES))
 
@@ -145,11 +152,15 @@ def _arc_lists(
         table = ArcTable.from_arcs([np.inf], [])
     table = table.select(np.argsort(table.sources << 32 | table.ilabels, kind="stable"))
     arcs = np.empty(table.n_arcs, kernels.ARC)
-    arcs["label"], arcs["target"], arcs["cost"] = table.ilabels, table.targets, _even(table.costs)
+    arcs["label"] = table.ilabels
+    arcs["target"] = table.targets
+    arcs["cost"] = _quantized(table.costs)
     if matcher is None:
-        matcher, table = ArcTable.from_arcs([0.0], []), table.replace(olabels=0 * table.olabels)
+        matcher = ArcTable.from_arcs([0.0], [])
+        table = table.replace(olabels=0 * table.olabels)
     # One column for epsilon, one for each of the matcher's labels, and one for all others.
-    known, failed = np.unique(np.append(0, matcher.ilabels)), matcher.n_states
+    known = np.unique(np.append(0, matcher.ilabels))
+    failed = matcher.n_states
     if (n_bytes := 4 * (failed + 1) * (len(known) + 1)) > max_bytes:
         raise LimitError(
             f"The target's table of moves needs about {n_bytes / 1e9:.3g} GB. "
@@ -165,7 +176,7 @@ def _arc_lists(
         first=offsets(table.sources, table.n_states),
         arcs=arcs,
         outputs=outputs.astype(np.int32),
-        finals=_even(table.finals),
+        finals=_quantized(table.finals),
         matcher_start=int(matcher.start) if matcher.start >= 0 else failed,
         onward=onward,
         matches=np.append(matcher.finals < np.inf, False),
@@ -173,6 +184,7 @@ def _arc_lists(
     )
 
 
-def _even(costs: Floats) -> Floats:
+def _quantized(costs: Floats) -> Floats:
+    """Round costs to whole multiples of `_COST_STEP`, unless they are too large for that."""
     small = np.abs(costs) < 1 / _COST_STEP
     return np.where(small, np.round(np.where(small, costs, 0.0) / _COST_STEP) * _COST_STEP, costs)

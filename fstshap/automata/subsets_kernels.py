@@ -16,16 +16,20 @@ from fstshap._jit import Function, kernel
 from fstshap._types import Bools, Floats, Ints
 from fstshap.automata.operations import TIE
 
-DONE, PAUSED, NODES_FULL, SUBSETS_FULL = 0, -1, -2, -3
+DONE = 0
+PAUSED = -1
+NODES_FULL = -2
+SUBSETS_FULL = -3
 # The places of `Store.used`.
 NODES, ARCS, SUBSETS, MEMBERS, MOVES, WORK = range(6)
 # No arc has these labels. A move on the second has the score of a string's end as its gain.
-NO_LABEL, _END = 2**31, 2**31 + 1
+NO_LABEL = 2**31
+_END = 2**31 + 1
 _ROUNDING = 1e-12
 # About the arcs that one call looks at, which keeps it short enough for Ctrl-C.
 _WORK_PER_CALL = 4_000_000
 # numba compiles a function anew for each type of integer, and for each literal.
-_wide: Any = np.int64
+_int64: Any = np.int64
 
 
 def _record(**fields: str) -> Any:
@@ -110,22 +114,32 @@ def score_rows(  # noqa: PLR0913, PLR0917
     Code k of the (rows, positions) strings stands for `labels[starts[k]:starts[k + 1]]`. Each row
     is walked only where its subsets can differ from those of the row before.
     """
-    length, moves = rows.shape[1], store.moves
-    path, gains = np.empty(length + 2, np.int64), np.zeros(length + 1)
+    length = rows.shape[1]
+    moves = store.moves
+    path = np.empty(length + 2, np.int64)
+    gains = np.zeros(length + 1)
     store.used[WORK] = 0
-    start = _node(store.nodes, store.node_slots, store.used, machine.start, machine.matcher_start)
+    start = _find_or_add_node(
+        store.nodes, store.node_slots, store.used, machine.start, machine.matcher_start
+    )
     if start < 0:
         return 0, NODES_FULL
-    store.touched[0], store.nodes[start].cost = start, 0.0
-    path[0] = _subset(store, _wide(1))
+    store.touched[0] = start
+    store.nodes[start].cost = 0.0
+    path[0] = _find_or_add_subset(store, _int64(1))
     if path[0] < 0:
         return 0, path[0]
     for row in range(len(rows)):
-        has_strayed, total = row == 0, 0.0
+        differs_from_last_row = row == 0
+        total = 0.0
         for position in range(length + 1):
             is_end = position == length
-            if has_strayed or not (is_end or rows[row, position] == rows[row - 1, position]):
-                subset, gain, code = path[position], 0.0, 0 if is_end else rows[row, position]
+            if differs_from_last_row or not (
+                is_end or rows[row, position] == rows[row - 1, position]
+            ):
+                subset = path[position]
+                gain = 0.0
+                code = 0 if is_end else rows[row, position]
                 first = starts[code]
                 for place in range(first, first + 1 if is_end else starts[code + 1]):
                     label = _END if is_end else labels[place]
@@ -136,17 +150,19 @@ def score_rows(  # noqa: PLR0913, PLR0917
                         if status < 0:
                             return row, status
                         move.key = key
-                    subset, gain = move.target, gain + move.gain
-                has_strayed = row == 0 or subset != path[position + 1]
-                path[position + 1], gains[position] = subset, gain
+                    subset = move.target
+                    gain += move.gain
+                differs_from_last_row = row == 0 or subset != path[position + 1]
+                path[position + 1] = subset
+                gains[position] = gain
             total += gains[position]
         scores[row] = gains[length] if machine.decides else total
     return len(rows), DONE
 
 
 @_inner
-def _mixed(key: int) -> int:
-    key = _wide(key)  # Python's own integers would not wrap around
+def _hash(key: int) -> int:
+    key = _int64(key)  # Python's own integers would not wrap around
     key = (key ^ key >> 31) * 0x2545F4914F6CDD1D
     key = (key ^ key >> 29) * 0x5851F42D4C957F2D
     return key ^ key >> 32
@@ -155,7 +171,7 @@ def _mixed(key: int) -> int:
 @_inner
 def _move_slot(moves: Any, key: int) -> int:
     mask = len(moves) - 1
-    slot = _mixed(key) & mask
+    slot = _hash(key) & mask
     while moves[slot].key and moves[slot].key != key:
         slot = (slot + 1) & mask
     return slot
@@ -164,16 +180,18 @@ def _move_slot(moves: Any, key: int) -> int:
 @_inner
 def _find_move(machine: ArcLists, store: Store, subset: int, label: int, move: Any) -> int:
     """Set the move's target and gain."""
-    nodes, used = store.nodes, store.used
+    nodes = store.nodes
+    used = store.used
     if 2 * used[MOVES] >= len(store.moves):
         return SUBSETS_FULL
     members = store.members[store.subsets[subset].first : store.subsets[subset].stop]
-    any_end, matching_end = np.inf, np.inf
+    any_end = np.inf
+    matching_end = np.inf
     for member in members:
         node = nodes[member.node]
         if used[WORK] > _WORK_PER_CALL:
             return PAUSED
-        if node.first < 0 and _expand(machine, store, _wide(member.node)) < 0:
+        if node.first < 0 and _expand(machine, store, _int64(member.node)) < 0:
             return NODES_FULL
         any_end = min(any_end, member.cost + node.any_end)
         matching_end = min(matching_end, member.cost + node.matching_end)
@@ -184,28 +202,38 @@ def _find_move(machine: ArcLists, store: Store, subset: int, label: int, move: A
         count, move.gain = _step(store, members, label)
         if machine.decides:
             count = _drop_beaten(nodes, store.touched, count, store.least)
-        move.target = _subset(store, count)
+        move.target = _find_or_add_subset(store, count)
     used[MOVES] += move.target >= 0
     return min(move.target, DONE)
 
 
 @_inner
 def _step(store: Store, members: Any, label: int) -> tuple[int, float]:
-    """Touch the nodes that a label leads to; return their number and the cost taken off each."""
-    nodes, arcs, touched = store.nodes, store.arcs, store.touched
-    count, least, work = 0, np.inf, len(members)
+    """List in `touched` the nodes that a label leads to. Return their number and least cost.
+
+    That cost is taken off each node's own.
+    """
+    nodes = store.nodes
+    arcs = store.arcs
+    touched = store.touched
+    count = 0
+    least = np.inf
+    work = len(members)
     for member in members:
-        low, stop = _wide(nodes[member.node].first), _wide(nodes[member.node].stop)
+        low = _int64(nodes[member.node].first)
+        stop = _int64(nodes[member.node].stop)
         high = stop
         while low < high:
             middle = (low + high) >> 1
             low, high = (middle + 1, high) if arcs[middle].label < label else (low, middle)
         while low < stop and arcs[low].label == label:
-            node, cost = nodes[arcs[low].target], member.cost + arcs[low].cost
+            node = nodes[arcs[low].target]
+            cost = member.cost + arcs[low].cost
             if node.cost == np.inf and cost < np.inf:
                 touched[count] = arcs[low].target
                 count += 1
-            node.cost, least = min(node.cost, cost), min(least, cost)
+            node.cost = min(node.cost, cost)
+            least = min(least, cost)
             low += 1
         work += low - high
     for place in range(count):
@@ -234,14 +262,19 @@ def _drop_beaten(nodes: Any, touched: Any, count: int, least: Floats) -> int:
 
 
 @_inner
-def _subset(store: Store, count: int) -> int:
+def _find_or_add_subset(store: Store, count: int) -> int:
     """Return the number of the subset of the touched nodes, and clear their costs."""
-    nodes, used, slots, members = store.nodes, store.used, store.subset_slots, store.members
-    touched, code = store.touched, 0
+    nodes = store.nodes
+    used = store.used
+    slots = store.subset_slots
+    members = store.members
+    touched = store.touched
+    code = 0
     for place in range(count):  # a sum, so that the members need no order
         bits = np.float64(nodes[touched[place]].cost).view(np.int64)
-        code += _mixed(bits + _wide(touched[place]) * 0x1E3779B97F4A7C15 + 1)
-    slot, number = code & (len(slots) - 1), SUBSETS_FULL
+        code += _hash(bits + _int64(touched[place]) * 0x1E3779B97F4A7C15 + 1)
+    slot = code & (len(slots) - 1)
+    number = SUBSETS_FULL
     while slots[slot] and number < 0:
         known = store.subsets[slots[slot] - 1]
         if known.hash == code and known.stop - known.first == count:
@@ -251,20 +284,27 @@ def _subset(store: Store, count: int) -> int:
                     number = SUBSETS_FULL
         slot = (slot + 1) & (len(slots) - 1)
     if number < 0 and used[SUBSETS] < len(store.subsets) and used[MEMBERS] + count <= len(members):
-        number, new = used[SUBSETS], store.subsets[used[SUBSETS]]
-        new.hash, new.first, new.stop = code, used[MEMBERS], used[MEMBERS] + count
+        number = used[SUBSETS]
+        new = store.subsets[used[SUBSETS]]
+        new.hash = code
+        new.first = used[MEMBERS]
+        new.stop = used[MEMBERS] + count
         for place in range(count):
             member = members[new.first + place]
-            member.node, member.cost = touched[place], nodes[touched[place]].cost
-        slots[slot], used[SUBSETS], used[MEMBERS] = number + 1, number + 1, new.stop
+            member.node = touched[place]
+            member.cost = nodes[touched[place]].cost
+        slots[slot] = number + 1
+        used[SUBSETS] = number + 1
+        used[MEMBERS] = new.stop
     for place in range(count):
         nodes[touched[place]].cost = np.inf
     return number
 
 
 @_inner
-def _node(nodes: Any, slots: Any, used: Ints, state: int, matcher: int) -> int:
-    slot = _mixed(state << 32 | matcher) & (len(slots) - 1)
+def _find_or_add_node(nodes: Any, slots: Any, used: Ints, state: int, matcher: int) -> int:
+    """Return the number of the node for a state of the machine and one of the matcher."""
+    slot = _hash(state << 32 | matcher) & (len(slots) - 1)
     while slots[slot]:
         node = nodes[slots[slot] - 1]
         if node.state == state and node.matcher == matcher:
@@ -273,7 +313,11 @@ def _node(nodes: Any, slots: Any, used: Ints, state: int, matcher: int) -> int:
     if used[NODES] == len(nodes):
         return NODES_FULL
     node = nodes[used[NODES]]
-    node.state, node.matcher, node.first, node.cost, node.queued = state, matcher, -1, np.inf, 0
+    node.state = state
+    node.matcher = matcher
+    node.first = -1
+    node.cost = np.inf
+    node.queued = 0
     used[NODES] += 1
     slots[slot] = used[NODES]
     return used[NODES] - 1
@@ -287,58 +331,89 @@ def _expand(machine: ArcLists, store: Store, source: int) -> int:
     that rounding has made negative cannot outlast the count of rounds. After a failure, the nodes
     must be emptied.
     """
-    nodes, used, touched, queue = store.nodes, store.used, store.touched, store.queue
-    slots, failed = store.node_slots, len(machine.matches) - 1
-    nodes[source].cost, touched[0], queue[0] = 0.0, source, source
-    count, head, tail, rounds, round_end = 1, 0, 1, 0, 1
+    nodes = store.nodes
+    used = store.used
+    touched = store.touched
+    queue = store.queue
+    slots = store.node_slots
+    failed = len(machine.matches) - 1
+    nodes[source].cost = 0.0
+    touched[0] = source
+    queue[0] = source
+    count = 1
+    head = 0
+    tail = 1
+    rounds = 0
+    round_end = 1
     while head < tail and rounds <= count:
         node = nodes[queue[head % len(queue)]]
-        head, node.queued = head + 1, 0
+        head += 1
+        node.queued = 0
         for place in range(machine.first[node.state], machine.first[node.state + 1]):
-            arc, matcher = machine.arcs[place], machine.onward[node.matcher, machine.outputs[place]]
+            arc = machine.arcs[place]
+            matcher = machine.onward[node.matcher, machine.outputs[place]]
             if arc.label:
                 break
             if matcher == failed and not machine.decides:
                 continue
-            number = _node(nodes, slots, used, _wide(arc.target), _wide(matcher))
+            number = _find_or_add_node(nodes, slots, used, _int64(arc.target), _int64(matcher))
             if number < 0:
                 return NODES_FULL
-            reached, cost = nodes[number], node.cost + arc.cost
+            reached = nodes[number]
+            cost = node.cost + arc.cost
             if cost < reached.cost - _ROUNDING:
                 if reached.cost == np.inf:
-                    touched[count], count = number, count + 1
+                    touched[count] = number
+                    count += 1
                 if not reached.queued:
-                    queue[tail % len(queue)], tail = number, tail + 1
-                reached.cost, reached.queued = cost, 1
+                    queue[tail % len(queue)] = number
+                    tail += 1
+                reached.cost = cost
+                reached.queued = 1
         if head == round_end:
-            rounds, round_end = rounds + 1, tail
+            rounds += 1
+            round_end = tail
     used[WORK] += 4 * tail
-    return _gather(machine, store, source, _wide(count))
+    return _gather(machine, store, source, _int64(count))
 
 
 @_inner
 def _gather(machine: ArcLists, store: Store, source: int, count: int) -> int:
     """Give a node the arcs and the ends of the touched nodes, and clear their costs."""
-    nodes, used, arcs, slots = store.nodes, store.used, store.arcs, store.node_slots
-    first, stop, any_end, matching_end = used[ARCS], used[ARCS], np.inf, np.inf
+    nodes = store.nodes
+    used = store.used
+    arcs = store.arcs
+    slots = store.node_slots
+    first = used[ARCS]
+    stop = used[ARCS]
+    any_end = np.inf
+    matching_end = np.inf
     for touched in store.touched[:count]:
         node = nodes[touched]
         end = node.cost + machine.finals[node.state]
         any_end = min(any_end, end)
         matching_end = min(matching_end, end if machine.matches[node.matcher] else np.inf)
         for place in range(machine.first[node.state], machine.first[node.state + 1]):
-            arc, matcher = machine.arcs[place], machine.onward[node.matcher, machine.outputs[place]]
+            arc = machine.arcs[place]
+            matcher = machine.onward[node.matcher, machine.outputs[place]]
             if arc.label and (machine.decides or matcher < len(machine.matches) - 1):
-                number = _node(nodes, slots, used, _wide(arc.target), _wide(matcher))
+                number = _find_or_add_node(nodes, slots, used, _int64(arc.target), _int64(matcher))
                 if number < 0 or stop == len(arcs):
                     return NODES_FULL
-                new, stop = arcs[stop], stop + 1
-                new.label, new.target, new.cost = arc.label, number, node.cost + arc.cost
-        node.cost, node.queued = np.inf, 0
+                new = arcs[stop]
+                stop += 1
+                new.label = arc.label
+                new.target = number
+                new.cost = node.cost + arc.cost
+        node.cost = np.inf
+        node.queued = 0
     if count > 1:
         _sort_by_label(arcs[first:stop])
     node = nodes[source]
-    node.first, node.stop, node.any_end, node.matching_end = first, stop, any_end, matching_end
+    node.first = first
+    node.stop = stop
+    node.any_end = any_end
+    node.matching_end = matching_end
     used[ARCS] = stop
     used[WORK] += 8 * (stop - first)
     return DONE
@@ -353,7 +428,8 @@ def _sort_by_label(arcs: Any) -> None:
         for place in range(gap, len(arcs)):
             hole = place
             while hole >= gap and arcs[hole - gap].label > arcs[hole].label:
-                left, right = arcs[hole - gap], arcs[hole]
+                left = arcs[hole - gap]
+                right = arcs[hole]
                 left.label, right.label = right.label, left.label
                 left.target, right.target = right.target, left.target
                 left.cost, right.cost = right.cost, left.cost

@@ -30,7 +30,9 @@ class AutomatonBackground(StringBackground):
         self.symbols: Symbols = model.alphabet
         if not self.symbols:
             raise BackgroundError("The background automaton reads no symbol; check the file.")
-        self.is_markov, self.notes, self._model = markov, model.notes, model
+        self.is_markov = markov
+        self.notes = model.notes
+        self._model = model
         self._forms: Callable[[int], LinearForm] | None = None
 
     def __repr__(self) -> str:
@@ -56,7 +58,8 @@ def form_to_trellis(form: LinearForm, length: int) -> Trellis:
     """Normalise a form over one length. A slot is a state with the symbol that entered it."""
     start, steps = _normalised(form, length)
     into_states = sparse.csr_array(start[None])
-    moves, emits = [], []
+    moves = []
+    emits = []
     for layer, symbols, shares in steps:
         keys = layer.targets * form.n_symbols + symbols
         slots, slot_of_arc = np.unique(keys, return_inverse=True)
@@ -72,7 +75,9 @@ def form_to_bigram(form: LinearForm, length: int) -> Trellis:
     """Return the chain that has the same probability for each pair at each position."""
     mass, steps = _normalised(form, length)
     # (the last symbol, the state) probabilities
-    moves, size, arrived = [], form.n_symbols, sparse.csr_array(mass[None])
+    moves = []
+    size = form.n_symbols
+    arrived = sparse.csr_array(mass[None])
     for layer, symbols, shares in steps:
         leaving = sparse.csr_array((shares, (layer.sources, symbols)), (len(layer.before), size))
         pairs = arrived @ leaving
@@ -94,7 +99,9 @@ def _normalised(form: LinearForm, length: int) -> tuple[Floats, list[_Step]]:
             "use one whose weights are all 0 or more."
         )
     used = form.weights > 0
-    sources, targets, symbols = form.sources[used], form.targets[used], form.symbols[used]
+    sources = form.sources[used]
+    targets = form.targets[used]
+    symbols = form.symbols[used]
     layers = Graph(sources, targets, form.initial > 0, form.final > 0).unroll(length)
     if layers is None:
         raise InputError(
@@ -117,7 +124,8 @@ def _normalised(form: LinearForm, length: int) -> tuple[Floats, list[_Step]]:
 
 def _arc_shares(layers: list[Layer], weights: Floats, final: Floats) -> tuple[list[Floats], Floats]:
     """Return each arc's share of what leaves its source, and the weight of each first state."""
-    shares, ahead = [], np.log(final[layers[-1].after])
+    shares = []
+    ahead = np.log(final[layers[-1].after])
     for layer in reversed(layers):
         flow = np.log(weights[layer.arcs]) + ahead[layer.targets]
         peak = np.full(len(layer.before), -np.inf)

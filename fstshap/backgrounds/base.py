@@ -26,7 +26,8 @@ FAMILIES = {
 class Trellis:
     """A distribution over strings of one length, as a chain over slots that each emit a symbol.
 
-    In a Markov chain the slots are the symbols themselves, in order.
+    A slot is a hidden state at one position, as in an HMM. In a Markov chain the slots are the
+    symbols themselves, in order.
 
     Attributes:
         moves: For each position, the (slots before, slots here) probabilities. One slot comes
@@ -74,7 +75,7 @@ class Background(abc.ABC):
     @property
     @abc.abstractmethod
     def family(self) -> str:
-        """What the tables of pairings and engines go by: a key of `FAMILIES`."""
+        """The kind of background, a key of `FAMILIES`, by which pairings and engines are chosen."""
 
     @abc.abstractmethod
     def describe(self) -> dict[str, str]:

@@ -22,7 +22,8 @@ class SpanBackground(StringBackground):
     """
 
     def __init__(self, whole: StringBackground, trellis: Trellis, codes: Ints, span: range) -> None:
-        self.symbols, self.is_markov = whole.symbols, whole.is_markov
+        self.symbols = whole.symbols
+        self.is_markov = whole.is_markov
         pairs = zip(trellis.emits, codes.tolist(), strict=True)
         allowed = [(emits == code) | (code == HIDDEN_CODE) for emits, code in pairs]
         belief = np.ones((1, 1))
@@ -40,7 +41,8 @@ class SpanBackground(StringBackground):
 
 def conditioned(moves: Sequence[Matrix], allowed: Sequence[Bools]) -> list[Matrix] | None:
     """Return the moves given that only allowed slots are entered; None if that cannot be."""
-    given, ahead = [], np.ones(len(allowed[-1]))
+    given = []
+    ahead = np.ones(len(allowed[-1]))
     for move, slots in zip(reversed(moves), reversed(allowed), strict=True):
         ahead = ahead * slots
         behind = (move @ ahead[:, None])[:, 0].clip(0)
@@ -53,7 +55,8 @@ def conditioned(moves: Sequence[Matrix], allowed: Sequence[Bools]) -> list[Matri
 
 
 def _scaled(matrix: Matrix, rows: Floats, columns: Floats) -> Matrix:
-    left, right = sparse.diags_array(rows), sparse.diags_array(columns)
+    left = sparse.diags_array(rows)
+    right = sparse.diags_array(columns)
     if isinstance(matrix, FactoredMatrix):
         return FactoredMatrix(left @ matrix.left, matrix.right @ right)
     if isinstance(matrix, BackoffMatrix):

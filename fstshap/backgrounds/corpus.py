@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
 
 from fstshap._types import AnyPath, Symbols
 from fstshap.automata.arcs import ArcTable
@@ -28,14 +27,17 @@ _FIRST_LINES = 20
 
 def read_corpus(path: AnyPath, options: ReadOptions) -> Background:
     """Fit on a file of text or of transcripts. Of a file with both sides, the references serve."""
-    name, found = display_name(path), find_format(path, options)
+    name = display_name(path)
+    found = find_format(path, options)
     notes: list[str] = []
     transcripts = found.read(path, options)
     if found.name != "text":
         transcripts = with_words(transcripts, options, notes.append)
-    lines, padded = list[Line](), list[int]()
+    lines = list[Line]()
+    padded = list[int]()
     for transcript in transcripts:
-        wording, number = transcript.reference, transcript.key.line or 0
+        wording = transcript.reference
+        number = transcript.key.line or 0
         if isinstance(wording, FstShapError):
             raise wording
         text = first_wording(wording)
@@ -90,7 +92,9 @@ def fit_corpus(
     return background
 
 
-def string_to_text(table: ArcTable, labels: list[int], options: ReadOptions, where: str) -> Any:
+def string_to_text(
+    table: ArcTable, labels: list[int], options: ReadOptions, where: str
+) -> str | Symbols:
     """Return the text of a FAR entry's labels, or its words if there is a symbol table."""
     names = options.input_names or table.input_symbols
     kinds = (
@@ -131,7 +135,8 @@ def _fit(
         except InputError as error:
             raise line_error(name, place, str(error)) from None
 
-    order, smoothing = options.order or 2, 1.0 if options.smoothing is None else options.smoothing
+    order = options.order or 2
+    smoothing = 1.0 if options.smoothing is None else options.smoothing
     background: Background = (
         fit_chain(sequences(), smoothing, order=order)
         if order <= 2

@@ -11,7 +11,6 @@ import array
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -24,7 +23,9 @@ from fstshap.tokens import as_symbols
 START = -1
 
 
-def encode_corpus(sequences: Iterable[Any], symbols: Iterable[Symbol] = ()) -> tuple[Symbols, Ints]:
+def encode_corpus(
+    sequences: Iterable[Iterable[Symbol]], symbols: Iterable[Symbol] = ()
+) -> tuple[Symbols, Ints]:
     """Return the alphabet, and all symbols' numbers with `START` before each sequence."""
     if isinstance(sequences, str | bytes) or not isinstance(sequences, Iterable):
         raise BackgroundError(
@@ -42,7 +43,7 @@ def encode_corpus(sequences: Iterable[Any], symbols: Iterable[Symbol] = ()) -> t
     return tuple(code_of), np.frombuffer(stream, dtype=np.intc)
 
 
-def count_bigrams(stream: Ints, size: int) -> Any:
+def count_bigrams(stream: Ints, size: int) -> sparse.csr_array:
     """Return the (1 + symbols, symbols) counts of an encoded corpus."""
     real = stream[1:] != START
     pairs = (stream[:-1][real] + 1, stream[1:][real])
@@ -58,9 +59,10 @@ def smoothed_unigram(counts: Floats, smoothing: float) -> Floats:
     return padded / padded.sum()
 
 
-def witten_bell(counts: Any, smoothing: float) -> tuple[Any, Floats]:
+def witten_bell(counts: sparse.csr_array, smoothing: float) -> tuple[sparse.csr_array, Floats]:
     """Split each row of CSR counts into discounted frequencies and a back-off weight."""
-    seen, reserved = counts.sum(axis=1), smoothing * np.diff(counts.indptr)
+    seen = counts.sum(axis=1)
+    reserved = smoothing * np.diff(counts.indptr)
     reserved = np.where(seen > 0, reserved, 1.0)
     listed = sparse.csr_array(sparse.diags_array(1 / (seen + reserved)) @ counts)
     return listed, reserved / (seen + reserved)

@@ -30,7 +30,10 @@ class FittedNgram(StringBackground):
     """
 
     def __init__(self, symbols: Symbols, counts: Counts, order: int, smoothing: float) -> None:
-        self.symbols, self.order, self.smoothing, self._counts = symbols, order, smoothing, counts
+        self.symbols = symbols
+        self.order = order
+        self.smoothing = smoothing
+        self._counts = counts
 
     def __repr__(self) -> str:
         return f"<FittedNgram: order {self.order}, {len(self.symbols):,} symbols>"
@@ -43,18 +46,21 @@ class FittedNgram(StringBackground):
 
     @functools.cached_property
     def _form(self) -> LinearForm:
-        histories, size = sorted(self._counts, key=len), len(self.symbols)
+        histories = sorted(self._counts, key=len)
+        size = len(self.symbols)
         _check_size(len(histories), size, self.order)
         state_of = {history: state for state, history in enumerate(histories)}
         counts: Floats = np.zeros((len(histories), size))
         for row, history in zip(counts, histories, strict=True):
             row[list(self._counts[history])] = list(self._counts[history].values())
         listed, backoff = witten_bell(sparse.csr_array(counts), self.smoothing)
-        chances, targets = listed.toarray(), np.full(counts.shape, -1)
+        chances = listed.toarray()
+        targets = np.full(counts.shape, -1)
         for history, state in state_of.items():
             if history and history[-1] != START:
                 targets[state_of[history[:-1]], history[-1]] = state
-        chances[0], targets[0] = smoothed_unigram(counts[0], self.smoothing), targets[0].clip(0)
+        chances[0] = smoothed_unigram(counts[0], self.smoothing)
+        targets[0] = targets[0].clip(0)
         for state, history in enumerate(histories[1:], 1):
             shorter = state_of[history[1:]]
             chances[state] += backoff[state] * chances[shorter]

@@ -1,10 +1,11 @@
 """First-order Markov chains, given or fitted."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, KeysView
-from typing import Any
+from collections.abc import Callable, Iterable, KeysView, Sequence
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from fstshap._numeric import finite_array
@@ -18,7 +19,11 @@ from fstshap.errors import BackgroundError, InputError, listing
 from fstshap.formats.versioned import symbol_to_json, write_document
 from fstshap.tokens import as_symbols
 
-FORMAT, VERSION = "fstshap-chain", 1
+# One matrix, a stack with one for each step, or a function from the step to a matrix.
+Transitions: TypeAlias = "ArrayLike | Matrix | Callable[[int], ArrayLike]"
+
+FORMAT = "fstshap-chain"
+VERSION = 1
 # Wide enough for float32 and for six printed digits; rows are then normalised exactly.
 _SUM_TOLERANCE = 1e-5
 
@@ -31,11 +36,18 @@ class MarkovChain(StringBackground):
         initial: (symbols,) probabilities of the first symbol.
         transitions: A (symbols, symbols) matrix whose rows are "from", dense or SciPy sparse; a
             (steps, symbols, symbols) stack; or a function from the step (1, 2, ...) to a matrix.
+
+    Example:
+        >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.0, 1.0]])
+        >>> chain.transition(1)[0].tolist()
+        [0.9, 0.1]
     """
 
     is_markov = True
 
-    def __init__(self, symbols: Iterable[Symbol], initial: Any, transitions: Any) -> None:
+    def __init__(
+        self, symbols: Iterable[Symbol], initial: ArrayLike, transitions: Transitions
+    ) -> None:
         self.symbols = _checked_symbols(symbols)
         size = len(self.symbols)
         self.initial: Floats = self._stochastic(initial, "initial", (size,))
@@ -44,22 +56,26 @@ class MarkovChain(StringBackground):
         if callable(transitions):
             self._function = transitions
             return
-        if not (sparse.issparse(transitions) or isinstance(transitions, BackoffMatrix)):
-            transitions = finite_array(transitions, "transitions", BackgroundError)
-        if len(transitions.shape) == 3 or transitions.shape == (0,):
+        given: Matrix = transitions
+        if not (sparse.issparse(given) or isinstance(given, BackoffMatrix)):
+            given = finite_array(given, "transitions", BackgroundError)
+        if len(given.shape) == 3 or given.shape == (0,):
             self._steps = [
                 self._stochastic(matrix, f"transitions[{step}]", (size, size))
-                for step, matrix in enumerate(transitions)
+                for step, matrix in enumerate(given)
             ]
         else:
-            self.step_matrix = self._stochastic(transitions, "transitions", (size, size))
+            self.step_matrix = self._stochastic(given, "transitions", (size, size))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self.symbols):,} symbols>"
 
     @staticmethod
     def fit(
-        sequences: Iterable[Any], *, smoothing: float = 1.0, symbols: Iterable[Symbol] = ()
+        sequences: Iterable[Iterable[Symbol]],
+        *,
+        smoothing: float = 1.0,
+        symbols: Iterable[Symbol] = (),
     ) -> "MarkovChain":
         """Fit a bigram, with Witten-Bell smoothing, so that any input can be explained.
 
@@ -67,12 +83,21 @@ class MarkovChain(StringBackground):
             sequences: Strings, whose symbols are characters, or sequences of symbols.
             smoothing: Multiplies the mass left for unseen pairs; 0 gives plain frequencies.
             symbols: Symbols to include even if no sequence holds them.
+
+        Example:
+            >>> chain = fstshap.MarkovChain.fit(["abab", "aa"], smoothing=0)
+            >>> chain.symbols, chain.transition(1)[0].round(2).tolist()
+            (('a', 'b'), [0.33, 0.67])
         """
         return fit_chain(sequences, smoothing, symbols)
 
     @staticmethod
     def fit_table(
-        rows: Any, *, bins: int | None = None, smoothing: float = 1.0, column_order: Any = None
+        rows: ArrayLike,
+        *,
+        bins: int | None = None,
+        smoothing: float = 1.0,
+        column_order: Literal["auto"] | Sequence[str | int] | None = None,
     ) -> TableChain:
         """Fit a chain across the columns of an array or a data frame, for trees and DNFs.
 
@@ -82,6 +107,12 @@ class MarkovChain(StringBackground):
             smoothing: Multiplies the mass left for unseen pairs.
             column_order: None for the table's order, "auto" for the order that keeps the most
                 dependence, or a list of column names or numbers.
+
+        Example:
+            >>> table = fstshap.MarkovChain.fit_table([[0, 0], [0, 1], [1, 1]])
+            >>> both = fstshap.DisjointDNF([[1, 2]], 2)
+            >>> fstshap.Explainer(both, table).explain([1, 1]).prediction
+            1.0
         """
         return fit_table(rows, bins=bins, smoothing=smoothing, column_order=column_order)
 
@@ -96,7 +127,8 @@ class MarkovChain(StringBackground):
         if self.step_matrix is not None:
             return self.step_matrix
         while self._function is not None and len(self._steps) < step:
-            next_step, shape = len(self._steps) + 1, (len(self.symbols),) * 2
+            next_step = len(self._steps) + 1
+            shape = (len(self.symbols),) * 2
             matrix = self._stochastic(self._function(next_step), f"transitions({next_step})", shape)
             self._steps.append(matrix)
         if not 1 <= step <= len(self._steps):
@@ -111,7 +143,16 @@ class MarkovChain(StringBackground):
         return Trellis(moves, [np.arange(len(self.symbols))] * length)
 
     def save(self, path: AnyPath) -> None:
-        """Write the chain as versioned JSON, which `load_background` reads."""
+        """Write the chain as versioned JSON, which `load_background` reads.
+
+        Example:
+            >>> import pathlib, tempfile
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     path = pathlib.Path(folder) / "chain.json"
+            ...     fstshap.MarkovChain.fit(["abab", "aa"]).save(path)
+            ...     fstshap.load_background(path).symbols
+            ('a', 'b')
+        """
         symbols = [symbol_to_json(symbol) for symbol in self.symbols]
         write_document(path, FORMAT, VERSION, {"symbols": symbols, **self._saved_fields()})
 
@@ -165,7 +206,8 @@ class FittedChain(MarkovChain):
 
     def __init__(self, symbols: Symbols, counts: Any, smoothing: float, order: int = 2) -> None:
         self.counts = sparse.csr_array(counts, dtype=np.float64)
-        self.smoothing, self.order = smoothing, order
+        self.smoothing = smoothing
+        self.order = order
         unigram = smoothed_unigram(self.counts.sum(axis=0), smoothing)
         pairs = self.counts if order == 2 else sparse.csr_array(self.counts.shape)
         listed, backoff = witten_bell(pairs, smoothing)
@@ -174,7 +216,8 @@ class FittedChain(MarkovChain):
         super().__init__(symbols, initial, transitions.smallest_form())
 
     def including(self, novel: Symbols) -> "FittedChain":
-        symbols, counts = self.symbols + novel, self.counts.copy()
+        symbols = self.symbols + novel
+        counts = self.counts.copy()
         counts.resize((1 + len(symbols), len(symbols)))
         return FittedChain(symbols, counts, self.smoothing, self.order)
 
@@ -192,7 +235,7 @@ def uniform_chain(symbols: Symbols) -> FittedChain:
 def fit_chain(
     sequences: Iterable[Any], smoothing: float, symbols: Iterable[Symbol] = (), order: int = 2
 ) -> FittedChain:
-    """Do the work of `MarkovChain.fit`."""
+    """Fit a smoothed bigram on sequences; with order 1, a unigram. `symbols` need not occur."""
     alphabet, stream = encode_corpus(sequences, symbols)
     return FittedChain(alphabet, count_bigrams(stream, len(alphabet)), smoothing, order)
 

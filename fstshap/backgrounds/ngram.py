@@ -36,7 +36,8 @@ def ngram_to_background(model: NgramModel, order: int) -> StringBackground:
             "Give another background."
         )
     order = min(order, model.trie.order)
-    machine, words = model.trie.truncated(order), model.encode(model.alphabet)
+    machine = model.trie.truncated(order)
+    words = model.encode(model.alphabet)
     background: StringBackground
     if order > 2:
         background = NgramBackground(model, machine, words, order)
@@ -53,7 +54,8 @@ class NgramBackground(StringBackground):
     """An n-gram of order 3 or more, written out with an arc for every history and word."""
 
     def __init__(self, model: NgramModel, machine: FailureMachine, words: Ints, order: int) -> None:
-        self.symbols, self.order = model.alphabet, order
+        self.symbols = model.alphabet
+        self.order = order
         dfa = machine.written_out(
             words,
             model.max_states,
@@ -73,7 +75,8 @@ class NgramBackground(StringBackground):
 
     def including(self, novel: Symbols) -> "NgramBackground":
         """A new word is all but impossible, and leaves no history."""
-        form, wider = self._form, copy.copy(self)
+        form = self._form
+        wider = copy.copy(self)
         sources, places = np.divmod(np.arange(form.n_states * len(novel)), len(novel))
         vars(wider).pop("code_of", None)
         wider.symbols = self.symbols + novel
@@ -95,9 +98,13 @@ def _bigram_rows(machine: FailureMachine, states: Ints, words: Ints) -> BackoffM
     rows, arcs = machine.arcs_from(states)
     columns = place_of[machine.keys[arcs] % machine.n_words]
     drawn = columns >= 0
-    rows, columns, costs = rows[drawn], columns[drawn], machine.costs[arcs[drawn]]
-    unigram, backoffs = machine.costs[words], machine.backoffs[states]
-    unigram, backoffs = unigram - unigram.min(), backoffs + unigram.min()
+    rows = rows[drawn]
+    columns = columns[drawn]
+    costs = machine.costs[arcs[drawn]]
+    unigram = machine.costs[words]
+    backoffs = machine.backoffs[states]
+    backoffs = backoffs + unigram.min()
+    unigram = unigram - unigram.min()
 
     whole = np.unique(rows[costs - backoffs[rows] - unigram[columns] > _MOST_CANCELLED])
     if len(whole) * len(words) > _MOST_WRITTEN_OUT:
@@ -108,13 +115,15 @@ def _bigram_rows(machine: FailureMachine, states: Ints, words: Ints) -> BackoffM
         )
     places, every = np.divmod(np.arange(len(whole) * len(words)), len(words))
     kept = ~np.isin(rows, whole)
-    rows, columns = np.append(rows[kept], whole[places]), np.append(columns[kept], every)
+    rows = np.append(rows[kept], whole[places])
+    columns = np.append(columns[kept], every)
     costs = np.append(costs[kept], machine.step(states[whole[places]], words[every])[0])
     backoffs[whole] = np.inf
 
     least = backoffs.copy()
     np.minimum.at(least, rows, costs)
-    backoff, shares = np.exp(least - backoffs), np.exp(-unigram)
+    backoff = np.exp(least - backoffs)
+    shares = np.exp(-unigram)
     beyond = np.exp(least[rows] - costs) - backoff[rows] * shares[columns]
     totals = np.bincount(rows, beyond, len(states)) + backoff * shares.sum()
     index = (rows.astype(np.intc), columns.astype(np.intc))

@@ -1,8 +1,8 @@
-"""A Markov chain that any word can be conditioned on.
+"""A Markov chain that any word can be conditioned on, for the inputs of a language model.
 
 A word that the chain lacks is taken in with a vanishing probability, the same after every word.
-So it changes no other value, tells nothing about the words before it, and is followed as the
-chain's average word is.
+So it is never drawn, and tells nothing about the words before it. The word after it is drawn from
+the chain's average distribution. docs/backgrounds.md compares this with the other backgrounds.
 """
 
 import functools
@@ -19,7 +19,7 @@ _POSITIONS_AVERAGED = 16
 
 
 class OpenChain(MarkovChain):
-    """Takes the arguments of `MarkovChain`, with one matrix for every step."""
+    """A `MarkovChain` with one matrix for every step, which makes room for any new word."""
 
     @functools.cached_property
     def restart(self) -> Floats:
@@ -38,7 +38,8 @@ class OpenChain(MarkovChain):
         return OpenChain([self.symbols[k] for k in order.tolist()], self.initial[order], moves)
 
     def including(self, novel: Symbols) -> MarkovChain:
-        matrix, size = as_backoff(self.transition(1)), len(self.symbols)
+        matrix = as_backoff(self.transition(1))
+        size = len(self.symbols)
         entering = np.full((size + len(novel), len(novel)), VANISHING)
         leaving = sparse.csr_array(np.tile(self.restart, (len(novel), 1)))
         listed = sparse.hstack([sparse.vstack([matrix.listed, leaving]), entering], format="csr")
@@ -49,7 +50,8 @@ class OpenChain(MarkovChain):
 
 def average_marginal(initial: Floats, matrix: Matrix) -> Floats:
     """Return how often each symbol occurs in a short string."""
-    marginal, total = initial[:, None], np.zeros(len(initial))
+    marginal = initial[:, None]
+    total = np.zeros(len(initial))
     for _ in range(_POSITIONS_AVERAGED):
         total += marginal[:, 0]
         marginal = (matrix.T @ marginal).clip(0)

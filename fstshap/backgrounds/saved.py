@@ -20,7 +20,8 @@ from fstshap.formats.versioned import (
 def read_saved(path: AnyPath, options: ReadOptions) -> Background:
     """Read a saved background, or a bare JSON object with the arguments of `MarkovChain`."""
     options.allow_fitting("a saved background, which is already fitted")
-    document, name = read_document(path, options.encoding), display_name(path)
+    document = read_document(path, options.encoding)
+    name = display_name(path)
     if document.get("format") == "fstshap-table":
         return table_from_document(document, name)
     if "format" in document:

@@ -139,7 +139,8 @@ class InputFiles:
             self.format_read = formats[0]
             if not needs_total and not all(name in PARSERS for name in formats):
                 return None
-            deadline, count = time.monotonic() + _SECONDS_TO_COUNT, 0
+            deadline = time.monotonic() + _SECONDS_TO_COUNT
+            count = 0
             for path, file_format in zip(self.paths, formats, strict=True):
                 for is_input in self._skim(path, file_format):
                     count += is_input

@@ -31,7 +31,7 @@ def _never(_head: Head) -> bool:
     return False
 
 
-def _as_it_is(path: AnyPath, _options: ReadOptions) -> AnyPath:
+def _path_itself(path: AnyPath, _options: ReadOptions) -> AnyPath:
     return path
 
 
@@ -51,7 +51,7 @@ class Format(NamedTuple):
     name: str
     title: str
     holds: Holds
-    read: Callable[[AnyPath, ReadOptions], Any] = _as_it_is
+    read: Callable[[AnyPath, ReadOptions], Any] = _path_itself
     by_lines: Callable[[Head], bool] = _never
     by_bytes: Callable[[Head], bool] = _never
     is_archive: bool = False

@@ -39,7 +39,8 @@ def count_lines(block: bytes) -> int:
 def _next_block(text: io.TextIOWrapper, size: int) -> bytes | None:
     """Return nothing at the end, and None where `read_lines` would refuse a line."""
     try:
-        lines, rest = text.read(size), text.readline(MAX_LINE_LENGTH)
+        lines = text.read(size)
+        rest = text.readline(MAX_LINE_LENGTH)
         lines += rest
         if "\x00" in lines or len(rest) == MAX_LINE_LENGTH:
             return None

@@ -89,7 +89,8 @@ def choose_codec(head: bytes, encoding: str | None) -> str:
     if marked or encoding:
         return marked or encoding or ""
     # Unmarked UTF-16 shows as zero bytes on one side of each pair.
-    even, odd = head[0::2].count(0), head[1::2].count(0)
+    even = head[0::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) == 0:
         return "utf-16-be" if even else "utf-16-le"
     return "utf-8"

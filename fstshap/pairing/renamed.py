@@ -32,9 +32,11 @@ class RenamedBackground(StringBackground):
     """
 
     def __init__(self, inner: StringBackground, rename: Callable[[Symbol], Symbol]) -> None:
-        self._inner, self._rename = inner, rename
+        self._inner = inner
+        self._rename = rename
         self.symbols, self._codes = renumber(inner.symbols, rename)
-        self.notes, self.is_markov = inner.notes, inner.is_markov
+        self.notes = inner.notes
+        self.is_markov = inner.is_markov
 
     def __repr__(self) -> str:
         return f"<RenamedBackground of {self._inner!r}>"
@@ -44,12 +46,15 @@ class RenamedBackground(StringBackground):
 
     def trellis(self, length: int) -> Trellis:
         inner = self._inner.trellis(length)
-        emits, moves = [self._codes[symbols] for symbols in inner.emits], list(inner.moves)
+        emits = [self._codes[symbols] for symbols in inner.emits]
+        moves = list(inner.moves)
         if LEFT_OUT in self._codes:
             moves = _avoiding(moves, emits)
         if not self.is_markov:
             return Trellis(moves, [words.clip(0) for words in emits])
-        size, mass, merged = len(self.symbols), np.ones(1), []
+        size = len(self.symbols)
+        mass = np.ones(1)
+        merged = []
         for position, move in enumerate(moves):
             before = self._codes if position else np.zeros(1, np.int64)
             merged.append(_merged(move, mass, before, self._codes).smallest_form())
@@ -65,7 +70,8 @@ def rename_chain(
     The rows of symbols that merge are mixed by how often each occurs.
     """
     words, codes = renumber(symbols, rename)
-    size, kept = len(words), codes != LEFT_OUT
+    size = len(words)
+    kept = codes != LEFT_OUT
     if size == len(symbols):
         return OpenChain(words, initial, matrix)
     frequencies = average_marginal(initial, matrix)
@@ -91,7 +97,8 @@ def renumber(symbols: Symbols, rename: Callable[[Symbol], Symbol]) -> tuple[Symb
 
 def _merged(matrix: Matrix, mass: Floats, rows: Ints, columns: Ints) -> BackoffMatrix:
     """Add up the columns that merge, and average the rows by their mass."""
-    into_rows, into_columns = _indicator(rows), _indicator(columns)
+    into_rows = _indicator(rows)
+    into_columns = _indicator(columns)
     # Rows that never occur are averaged evenly.
     mass = np.where(into_rows @ (into_rows.T @ mass) > 0, mass, 1.0)
     mixing = sparse.diags_array(1 / (into_rows.T @ mass)) @ into_rows.T @ sparse.diags_array(mass)
@@ -113,5 +120,6 @@ def _avoiding(moves: list[Matrix], emits: list[Ints]) -> list[Matrix]:
 
 
 def _indicator(codes: Ints) -> sparse.csr_array:
-    kept, size = np.flatnonzero(codes != LEFT_OUT), codes.max() + 1
+    kept = np.flatnonzero(codes != LEFT_OUT)
+    size = codes.max() + 1
     return sparse.csr_array((np.ones(len(kept)), (kept, codes[kept])), (len(codes), size))

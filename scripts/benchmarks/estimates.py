@@ -89,14 +89,16 @@ def misses(game: Game, **options: Any) -> Any:
     found, exact = game.estimate(**options), game.exact
     distances = np.abs(np.append(found.values - exact.values, found.base_value - exact.base_value))
     errors = np.append(found.standard_errors, found.base_error)
-    if not np.allclose(distances[errors == 0], 0, atol=1e-6 * max(1, abs(exact.base_value))):
+    rounding = 1e-9 * (np.abs([*exact.values, exact.base_value]).max() or 1.0)
+    is_certain = errors <= rounding
+    if (distances[is_certain] > 1000 * rounding).any():
         raise SystemExit(f"A value of {game.text!r} has no error, and is wrong.")
-    return distances[errors > 0] / errors[errors > 0]
+    return distances[~is_certain] / errors[~is_certain]
 
 
 def main() -> None:
     """Print the share within two standard errors, and the number beyond five."""
-    count = 6 if is_quick(__doc__) else 300
+    count = 6 if is_quick(__doc__) else 240
     settings = [*(f"{samples} samples" for samples in SAMPLES), "`max_error`"]
     heading("Model", "Values", *settings)
     for family in FAMILIES:
@@ -107,12 +109,8 @@ def main() -> None:
             asked = [*({"samples": n} for n in SAMPLES), {"max_error": max(scale / 20, 0.005)}]
             for column, options in zip(columns, asked, strict=True):
                 column.extend(misses(game, seed=seed, **options))
-        found = np.array(columns)
-        row(
-            family,
-            f"{found.shape[1]:,}",
-            *(f"{(z <= 2).mean():.1%}, {(z > 5).sum()}" for z in found),
-        )
+        cells = (f"{(z <= 2).mean():.1%}, {(z > 5).sum()}" for z in map(np.array, columns))
+        row(family, f"{len(columns[0]):,}", *cells)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,12 @@
-"""What the nearest shown position on one side says about each hidden position.
+"""What the nearest anchor on one side says about each hidden position.
 
-A block holds one column for each position that may be that anchor. Going forward, a column is the
-distribution given the anchor; going backward, the likelihood of the anchor. Column 0 belongs to the
-nearest position that is always shown. Once the chain has forgotten an anchor, its column is a
-multiple of that one and is dropped, so that long inputs cost little more for each word.
+An anchor is a shown position. Each position has a block: a matrix with a row for each word, and a
+column for each position that may be its nearest anchor. Going forward, a column is the
+distribution of the word here, given that anchor. Going backward, it is the likelihood of that
+anchor, given each word here. Column 0 belongs to the nearest position that is always shown.
+
+A chain that mixes forgets a far anchor. Its column is then a multiple of column 0 and is dropped,
+so that long inputs cost little more for each word.
 """
 
 import math
@@ -15,8 +18,8 @@ import numpy as np
 from fstshap._types import Floats, Ints
 from fstshap.engines.base import Setting
 from fstshap.engines.ngram.chain import Chain
-from fstshap.engines.ngram.tally import NOBODY, Reach
-from fstshap.engines.ngram.windows import BLANK, Layout
+from fstshap.engines.ngram.tally import NO_PLAYER, RunEnds
+from fstshap.engines.ngram.windows import ALWAYS_HIDDEN, Layout
 
 # The relative difference, in every entry, under which a column counts as forgotten.
 _FORGOTTEN = 1e-12
@@ -27,14 +30,20 @@ _STORED_BYTES = 5e8
 
 
 class Block(NamedTuple):
-    """The (drawn, anchors) columns at one position, the anchors' positions, and their games."""
+    """What each possible nearest anchor says about the word at one position.
+
+    Attributes:
+        columns: (words that can be drawn, anchors)
+        anchors: (anchors,) their positions.
+        run_ends: For each anchor, where the run of players of its games ends on this side.
+    """
 
     columns: Floats
     anchors: Ints
-    reach: Reach
+    run_ends: RunEnds
 
 
-class Links:
+class GapProbabilities:
     """The chance of the word at each position, given the word at an earlier one.
 
     A position has entries for the distances back to its farthest anchor, and then one that serves
@@ -43,24 +52,35 @@ class Links:
 
     def __init__(self, rows: list[Floats]) -> None:
         self._widths = np.array([len(row) for row in rows])
-        self._chances, self._starts = np.concatenate(rows), np.cumsum(self._widths) - self._widths
+        self._chances = np.concatenate(rows)
+        self._starts = np.cumsum(self._widths) - self._widths
 
-    def __call__(self, earlier: Any, later: Any) -> Any:
+    def __call__(self, earlier: int | Ints, later: int | Ints) -> Any:
         """Look up positions, or arrays of them that broadcast."""
         distances = np.minimum(later - earlier, self._widths[later])
         return self._chances[self._starts[later] + distances - 1]
 
 
 class ForwardBlocks:
-    """The blocks of every word's position, to be asked for from last to first, and `links`."""
+    """The forward block of every word's position, to be asked for from last to first.
+
+    If they would take much memory, only every few are kept, and the rest are made again.
+
+    Attributes:
+        gap_probabilities: The chance of each word of the input, given an earlier one.
+    """
 
     def __init__(self, chain: Chain, layout: Layout, setting: Setting) -> None:
-        self._chain, self._layout, length = chain, layout, len(layout) - 2
+        self._chain = chain
+        self._layout = layout
+        length = len(layout) - 2
         everything = 4 * length**2 * chain.size
         is_small = everything < min(_STORED_BYTES, setting.max_memory * 1e9 / 4)
         self._stride = 1 if is_small else math.isqrt(length)
         self._kept: dict[int, Block] = {}
-        block, rows, needed = None, [np.ones(1)], _BYTES_PER_POSITION * length
+        block = None
+        rows = [np.ones(1)]
+        needed = _BYTES_PER_POSITION * length
         for position in range(1, length + 1):
             block = self._advance(block, position)
             if (position - 1) % self._stride == 0:
@@ -68,9 +88,9 @@ class ForwardBlocks:
                 needed += block.columns.nbytes
             in_use = (self._stride + 8) * block.columns.nbytes
             setting.check_memory(needed + in_use, "Following the chain from each word")
-            rows.append(self._links_into(block, position))
+            rows.append(self._gap_probabilities_into(block, position))
             needed += 2 * rows[-1].nbytes
-        self.links = Links([*rows, np.ones(1)])
+        self.gap_probabilities = GapProbabilities([*rows, np.ones(1)])
 
     def pop(self, position: int) -> Block:
         """Return a position's block, and let go of it."""
@@ -79,24 +99,30 @@ class ForwardBlocks:
         return self._kept.pop(position)
 
     def _advance(self, block: Block | None, position: int) -> Block:
-        chain, layout, last = self._chain, self._layout, position - 1
-        word, player = layout.words[last], layout.owners[last]
+        chain = self._chain
+        layout = self._layout
+        last = position - 1
+        word = layout.words[last]
+        player = layout.owners[last]
         if block is None or layout.is_fixed[last]:
-            return _alone(chain.after(last, word), last, layout.left_edges[position])
+            return _one_anchor(chain.after(last, word), last, layout.left_edges[position])
         move = chain.forward(last)
-        if word == BLANK or layout.is_tied(last, position):
+        if word == ALWAYS_HIDDEN or layout.same_player(last, position):
             return _forget(block._replace(columns=move.times(block.columns)), 1)
         columns = move.times(block.columns, chain.after(last, word))
-        return _forget(_joined(block, columns, last, player, player), 1)
+        return _forget(_with_anchor(block, columns, last, player, player), 1)
 
-    def _links_into(self, block: Block, position: int) -> Floats:
-        chain, layout, word = self._chain, self._layout, self._layout.words[position]
-        if word == BLANK or word >= chain.size:
+    def _gap_probabilities_into(self, block: Block, position: int) -> Floats:
+        chain = self._chain
+        layout = self._layout
+        word = self._layout.words[position]
+        if word == ALWAYS_HIDDEN or word >= chain.size:
             return np.ones(1)
-        chances, distances = block.columns[word], position - block.anchors[1:]
+        chances = block.columns[word]
+        distances = position - block.anchors[1:]
         row = np.full(distances.max(initial=1) + 1, chances[0])
         row[distances - 1] = chances[1:]
-        if layout.is_tied(position, position - 1):
+        if layout.same_player(position, position - 1):
             before = np.array([layout.words[position - 1]])
             row[0] = chain.steps(position - 1, before, np.array([word]))[0]
         return row
@@ -107,29 +133,38 @@ def backward_blocks(chain: Chain, layout: Layout) -> Iterator[Block]:
     block = None
     for position in range(len(layout) - 2, 0, -1):
         following = position + 1
-        word, player = layout.words[following], layout.owners[following]
+        word = layout.words[following]
+        player = layout.owners[following]
         if block is None or layout.is_fixed[following]:
-            block = _alone(chain.before(position, word), following, layout.right_edges[position])
-        elif word == BLANK or layout.is_tied(position, following):
+            block = _one_anchor(
+                chain.before(position, word), following, layout.right_edges[position]
+            )
+        elif word == ALWAYS_HIDDEN or layout.same_player(position, following):
             block = block._replace(columns=chain.backward(position).times(block.columns))
         else:
             columns = chain.backward(position).times(block.columns, chain.before(position, word))
-            block = _joined(block, columns, following, player + 1, player)
+            block = _with_anchor(block, columns, following, player + 1, player)
         block = _forget(block, -1)
         yield block
 
 
-def _alone(column: Floats, anchor: int, edge: Reach) -> Block:
+def _one_anchor(column: Floats, anchor: int, edge: RunEnds) -> Block:
     return Block(column[:, None], np.array([anchor]), edge)
 
 
-def _joined(block: Block, columns: Floats, anchor: int, bound: int, player: int) -> Block:
-    reach = Reach(np.append(block.reach.bounds, bound), np.append(block.reach.shown, player))
-    return Block(columns, np.append(block.anchors, anchor), reach)
+def _with_anchor(block: Block, columns: Floats, anchor: int, bound: int, player: int) -> Block:
+    run_ends = RunEnds(
+        np.append(block.run_ends.bounds, bound), np.append(block.run_ends.shown, player)
+    )
+    return Block(columns, np.append(block.anchors, anchor), run_ends)
 
 
 def _forget(block: Block, inward: int) -> Block:
-    """Drop the farthest anchors while they say no more than column 0, whose run then shrinks."""
+    """Drop the farthest anchors while they say no more than column 0 does.
+
+    Column 0 then stands for all of them, so its games no longer ask that they be hidden. `inward`
+    is the direction in which its run's end moves: 1 on the left, and -1 on the right.
+    """
     columns, anchors, (bounds, shown) = block
     dropped = 0
     while dropped + 1 < len(anchors) and _is_multiple(columns[:, dropped + 1], columns[:, 0]):
@@ -138,13 +173,14 @@ def _forget(block: Block, inward: int) -> Block:
         return block
     kept = np.append(0, np.arange(dropped + 1, len(anchors)))
     bounds = np.append(bounds[dropped] + inward, bounds[dropped + 1 :])
-    reach = Reach(bounds, np.append(NOBODY, shown[dropped + 1 :]))
-    return Block(columns.take(kept, axis=1), anchors[kept], reach)
+    run_ends = RunEnds(bounds, np.append(NO_PLAYER, shown[dropped + 1 :]))
+    return Block(columns.take(kept, axis=1), anchors[kept], run_ends)
 
 
 def _is_multiple(column: Floats, reference: Floats) -> bool:
     for part in (slice(_ENTRIES_TRIED_FIRST), slice(None)):
-        first, second = column[part] * reference[part].sum(), reference[part] * column[part].sum()
+        first = column[part] * reference[part].sum()
+        second = reference[part] * column[part].sum()
         if not (np.abs(first - second) <= _FORGOTTEN * second).all():
             return False
     return bool(column.any())

@@ -1,4 +1,4 @@
-"""A Markov chain beside a model's n-grams: the work that inputs share.
+"""A Markov chain's probabilities for a model's n-grams, cached so that inputs share them.
 
 Words are numbered as in the background, then `<s>`, then the words that are only ever shown:
 `</s>`, and any that the background lacks. A step into one of those weighs 1, because every string
@@ -13,12 +13,14 @@ import numpy as np
 from fstshap._types import Floats, Ints
 from fstshap.backgrounds.matrices import Matrix, entries
 from fstshap.engines.ngram.powers import product_entries, whole_is_cheap
-from fstshap.engines.ngram.products import Move, PairWeights
-from fstshap.engines.ngram.windows import Level
+from fstshap.engines.ngram.products import PairWeights, Transition
+from fstshap.engines.ngram.windows import NgramIndex
 
 
 class Chain:
-    """Positions count from `<s>`, which is 0.
+    """The background, as the windows use it. Positions count from `<s>`, which is 0.
+
+    "Drawn" is the number of words that the background can draw.
 
     Args:
         initial: (drawn,) the first word's probabilities.
@@ -27,8 +29,10 @@ class Chain:
     """
 
     def __init__(self, initial: Floats, moves: list[Matrix] | Matrix, restart: Floats) -> None:
-        self.size, self.initial = len(initial), initial
-        self._moves, self._restart = moves, restart
+        self.size = len(initial)
+        self.initial = initial
+        self._moves = moves
+        self._restart = restart
         self._is_constant = not isinstance(moves, list)
         self._kept: dict[Hashable, Any] = {}
 
@@ -36,13 +40,13 @@ class Chain:
         """Return the matrix from a word's position to the next."""
         return self._moves if self._is_constant else self._moves[position - 1]
 
-    def forward(self, position: int) -> Move:
-        """Return what carries distributions from a word's position to the next."""
-        return self._keep(("forward",), position, lambda: Move(self.move(position).T))
+    def forward(self, position: int) -> Transition:
+        """Return the transposed matrix, which takes distributions from a position to the next."""
+        return self._cached(("forward",), position, lambda: Transition(self.move(position).T))
 
-    def backward(self, position: int) -> Move:
-        """Return what carries likelihoods from the next position back to a word's."""
-        return self._keep(("backward",), position, lambda: Move(self.move(position)))
+    def backward(self, position: int) -> Transition:
+        """Return the matrix, which takes likelihoods from the next position back to this one."""
+        return self._cached(("backward",), position, lambda: Transition(self.move(position)))
 
     def after(self, position: int, word: int) -> Floats:
         """Return, as a new array, the distribution that follows a word at a position."""
@@ -56,7 +60,8 @@ class Chain:
 
     def steps(self, position: int, before: Ints, words: Ints) -> Floats:
         """Return the weight of each step from a word at `position` to the next word."""
-        weights, into_drawn = np.ones(len(words)), words < self.size
+        weights = np.ones(len(words))
+        into_drawn = words < self.size
         for rows, after in (
             (before == self.size, self.initial),
             (before > self.size, self._restart),
@@ -68,7 +73,7 @@ class Chain:
             weights[chosen] = entries(self.move(position), before[chosen], words[chosen])
         return weights
 
-    def weighted(self, level: Level, first: int) -> Floats:
+    def weighted(self, level: NgramIndex, first: int) -> Floats:
         """Return each n-gram's theta times the chain's steps within it, in one window."""
 
         def multiply() -> Floats:
@@ -77,9 +82,9 @@ class Chain:
                 weights *= self.steps(first + offset, *level.words[offset : offset + 2])
             return weights
 
-        return self._keep(("weighted", level.order), first, multiply)
+        return self._cached(("weighted", level.order), first, multiply)
 
-    def hidden(self, level: Level, first: int) -> PairWeights:
+    def hidden(self, level: NgramIndex, first: int) -> PairWeights:
         """Return `weighted`, summed by first and last word, for a window that is all hidden."""
 
         def contract() -> PairWeights:
@@ -87,9 +92,11 @@ class Chain:
             ends = (level.words[0][drawn], level.words[-1][drawn])
             return PairWeights(self.weighted(level, first)[drawn], *ends, self.size)
 
-        return self._keep(("hidden", level.order), first, contract)
+        return self._cached(("hidden", level.order), first, contract)
 
-    def bridges(self, level: Level, first: int, ends: Sequence[int], ngrams: Ints) -> Floats:
+    def across_gap(
+        self, level: NgramIndex, first: int, ends: Sequence[int], ngrams: Ints
+    ) -> Floats:
         """Return the chance of some n-grams' word at one position, given that at an earlier one."""
         before, words = (level.words[position - first] for position in ends)
         moves = [self.move(position) for position in range(*ends)]
@@ -97,14 +104,17 @@ class Chain:
             return product_entries(moves, before[ngrams], words[ngrams])
 
         def for_all() -> Floats:
-            chances, drawn = np.zeros(len(words)), (before < self.size) & (words < self.size)
+            chances = np.zeros(len(words))
+            drawn = (before < self.size) & (words < self.size)
             chances[drawn] = product_entries(moves, before[drawn], words[drawn])
             return chances
 
-        return self._keep(("bridges", level.order, ends[0] - first, len(moves)), 0, for_all)[ngrams]
+        return self._cached(("across_gap", level.order, ends[0] - first, len(moves)), 0, for_all)[
+            ngrams
+        ]
 
-    def _keep(self, key: tuple[Any, ...], position: int, make: Callable[[], Any]) -> Any:
-        """Keep what holds for every position; otherwise only the latest position's."""
+    def _cached(self, key: tuple[Any, ...], position: int, make: Callable[[], Any]) -> Any:
+        """Cache one result for each key. It serves every position, if all share one matrix."""
         position = 0 if self._is_constant else position
         if self._kept.get(key, (None,))[0] != position:
             self._kept[key] = (position, make())

@@ -18,39 +18,41 @@ from fstshap.engines.ngram.anchors import ForwardBlocks
 from fstshap.engines.ngram.chain import Chain
 from fstshap.engines.ngram.conditional import ConditionalWindows
 from fstshap.engines.ngram.interventional import tally_interventional
-from fstshap.engines.ngram.tally import NOBODY, Tally
-from fstshap.engines.ngram.windows import BLANK, Layout, Level
+from fstshap.engines.ngram.tally import NO_PLAYER, Tally
+from fstshap.engines.ngram.windows import ALWAYS_HIDDEN, Layout, NgramIndex
 from fstshap.engines.threads import second_thread
 from fstshap.errors import PrecisionError, option
 from fstshap.models.ngram.model import MARKERS, NgramModel
 
-_KEPT = 4
+_TRELLISES_KEPT = 4
 _MOST_DENSE_ENTRIES = 2_000_000
 
 
 class Vocabulary:
-    """The n-grams over a background's words and some others, numbered as `chain` says."""
+    """The n-grams over a background's words and some others, numbered as `Chain` needs."""
 
     def __init__(self, model: NgramModel, drawn: Symbols, others: Symbols) -> None:
         words = tuple(dict.fromkeys((*drawn, *MARKERS, *others)))
-        self.code_of = {None: BLANK} | {word: code for code, word in enumerate(words)}
+        self.code_of = {None: ALWAYS_HIDDEN} | {word: code for code, word in enumerate(words)}
         terms = model.trie.terms(model.encode(words))
-        self.levels = [Level(part, len(drawn), len(words)) for part in terms]
+        self.levels = [NgramIndex(part, len(drawn), len(words)) for part in terms]
 
     def layout(self, pattern: Symbols, owners: list[int]) -> Layout:
         """Put a pattern between `<s>` and `</s>`."""
         words = [self.code_of[word] for word in (MARKERS[0], *pattern, MARKERS[1])]
-        return Layout(words, [NOBODY, *owners, NOBODY])
+        return Layout(words, [NO_PLAYER, *owners, NO_PLAYER])
 
 
 class NgramEngine(Engine):
-    """Both kinds under a Markov chain."""
+    """Exact conditional and interventional values of a language model, under a Markov chain."""
 
-    name, takes_focus = "ngram", True
+    name = "ngram"
+    takes_focus = True
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        self._model, self._trellises = cast("NgramModel", setting.model), LRUCache(_KEPT)
+        self._model = cast("NgramModel", setting.model)
+        self._trellises = LRUCache(_TRELLISES_KEPT)
         self._widened = PerAlphabet(setting, self._with_vocabulary)
 
     def solve(self, query: Query) -> ShapleyValues:
@@ -62,14 +64,15 @@ class NgramEngine(Engine):
         return Scaled(tally.pair_indices())
 
     def expectation(self, pattern: Symbols) -> Scaled:
-        return Scaled(self._tally(pattern, [NOBODY] * len(pattern), pairs=False).base_value())
+        return Scaled(self._tally(pattern, [NO_PLAYER] * len(pattern), pairs=False).base_value())
 
     def rounding_scale(self, query: Query) -> Scaled:  # noqa: ARG002
         return Scaled(float(np.abs(self._model.trie.thetas).max()))
 
     def _tally(self, pattern: Symbols, owners: list[int], *, pairs: bool) -> Tally:
         background, vocabulary = self._prepare(pattern)
-        levels, layout = vocabulary.levels, vocabulary.layout(pattern, owners)
+        levels = vocabulary.levels
+        layout = vocabulary.layout(pattern, owners)
         # Even a window of one word has an anchor on each side.
         tally = Tally(layout.n_players, max(2, len(levels)), pairs=pairs)
         chain = self._chain(background, pattern)
@@ -78,8 +81,8 @@ class NgramEngine(Engine):
                 tally_interventional(levels, layout, chain, tally)
                 return tally
             forward = ForwardBlocks(chain, layout, self.setting)
-            shown = np.flatnonzero(np.array(layout.words) != BLANK)
-            if not (forward.links(shown[:-1], shown[1:]) > 0).all():
+            shown = np.flatnonzero(np.array(layout.words) != ALWAYS_HIDDEN)
+            if not (forward.gap_probabilities(shown[:-1], shown[1:]) > 0).all():
                 self._refuse(background, pattern)
             ConditionalWindows(chain, layout, forward).tally(levels, tally, defer)
         return tally
@@ -115,7 +118,8 @@ class NgramEngine(Engine):
         if self.setting.conditional:
             background.encode(pattern, trellis)
         initial = dense_rows(trellis.moves[0], np.zeros(1, np.int64))[0]
-        moves, every = list(trellis.moves[1:]), np.arange(len(initial))
+        moves = list(trellis.moves[1:])
+        every = np.arange(len(initial))
         if length * len(every) ** 2 <= _MOST_DENSE_ENTRIES:  # SciPy is slow on tiny matrices
             moves = [dense_rows(move, every) for move in moves]
         return Chain(initial, moves, np.zeros(len(initial)))

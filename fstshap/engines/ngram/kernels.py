@@ -16,7 +16,9 @@ from fstshap.engines.lanes import add_product, makers, prefetch, store
 
 WIDTH = 8
 zeros, load, load_some = makers(WIDTH)
-_AHEAD, _ROWS_AT_ONCE, _COLUMNS_AT_ONCE = 24, 64, 3 * WIDTH
+_AHEAD = 24
+_ROWS_AT_ONCE = 64
+_COLUMNS_AT_ONCE = 3 * WIDTH
 
 # Where each row starts, and each entry's column and weight.
 Sparse: TypeAlias = tuple[Ints, Ints, Floats]
@@ -25,7 +27,8 @@ Sparse: TypeAlias = tuple[Ints, Ints, Floats]
 def step(listed: Sparse, backoff: Floats, shared: Floats, block: Floats, last: Floats) -> Floats:
     """Return listed @ block + outer(backoff, shared), and then a column `last`, if not empty."""
     shape = (len(backoff), len(shared) + (len(last) > 0))
-    result, sums = np.empty(math.prod(shape) + WIDTH), _sums_for(block)
+    result = np.empty(math.prod(shape) + WIDTH)
+    sums = _sums_for(block)
     rank_one = (np.array(backoff), np.append(shared, np.zeros(WIDTH)))
     _step(_typed(listed), np.ascontiguousarray(block), sums, (*rank_one, last), result)
     return result[:-WIDTH].reshape(shape)
@@ -54,15 +57,18 @@ def _sums_for(block: Floats) -> Floats:
 @kernel
 def _row_sums(listed: Sparse, top: int, bottom: int, block: Floats, sums: Floats) -> None:
     """Put some rows of listed @ block into `sums`."""
-    (starts, indices, weights), width = listed, block.shape[1]
-    last, ahead = np.uint64(len(indices) - 1), np.uint64(_AHEAD)
+    starts, indices, weights = listed
+    width = block.shape[1]
+    last = np.uint64(len(indices) - 1)
+    ahead = np.uint64(_AHEAD)
     for column in range(0, width, _COLUMNS_AT_ONCE):
         count = min(width - column, _COLUMNS_AT_ONCE)
         for row in range(top, bottom):
             first = second = third = zeros()
             for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
                 coming = indices[min(entry + ahead, last)] * width + column
-                place, weight = indices[entry] * width + column, weights[entry]
+                place = indices[entry] * width + column
+                weight = weights[entry]
                 prefetch(block, coming)
                 prefetch(block, coming + count - 1)
                 if count <= WIDTH:
@@ -84,7 +90,8 @@ def _row_sums(listed: Sparse, top: int, bottom: int, block: Floats, sums: Floats
 def _step(
     listed: Sparse, block: Floats, sums: Floats, vectors: tuple[Floats, ...], result: Floats
 ) -> None:
-    (backoff, shared, last), width = vectors, block.shape[1]
+    backoff, shared, last = vectors
+    width = block.shape[1]
     wider = width + (len(last) > 0)
     for top in range(0, len(backoff), _ROWS_AT_ONCE):
         bottom = min(len(backoff), top + _ROWS_AT_ONCE)
@@ -103,7 +110,8 @@ def _step(
 def _between(
     listed: Sparse, right: Floats, sums: Floats, chosen: tuple[Floats, Ints], result: Floats
 ) -> None:
-    (left, rows), stride = chosen, sums.shape[1]
+    left, rows = chosen
+    stride = sums.shape[1]
     last = left.shape[1] - 1
     for top in range(0, len(rows), _ROWS_AT_ONCE):
         bottom = min(len(rows), top + _ROWS_AT_ONCE)
@@ -112,8 +120,10 @@ def _between(
             # Four rows of the result at a time; it has spare ones.
             for k in range(0, last + 1, 4):
                 place = k * stride + column
-                a, b = load(result, place), load(result, place + stride)
-                c, d = load(result, place + 2 * stride), load(result, place + 3 * stride)
+                a = load(result, place)
+                b = load(result, place + stride)
+                c = load(result, place + 2 * stride)
+                d = load(result, place + 3 * stride)
                 for row in range(np.uint64(top), np.uint64(bottom)):
                     found = load(sums, (np.intp(row) - top) * stride + column)
                     word = np.uint64(rows[row])

@@ -24,7 +24,8 @@ def product_entries(moves: Sequence[Matrix], rows: Ints, columns: Ints) -> Float
     """Return the entries of `moves[0] @ moves[1] @ ...` at each row and column."""
     if len(moves) == 1 or not len(rows):
         return entries(moves[0], rows, columns)
-    first, last = moves[0], moves[-1]
+    first = moves[0]
+    last = moves[-1]
     if len(moves) == 2 and first.shape[0] > _FEW_SYMBOLS and isinstance(first, BackoffMatrix):
         return _two_backoff_steps(first, last, rows, columns)
     # Each entry comes from its row or its column, whichever more entries share.
@@ -38,7 +39,8 @@ def product_entries(moves: Sequence[Matrix], rows: Ints, columns: Ints) -> Float
 
 def _by_rows(moves: Sequence[Matrix], rows: Ints, columns: Ints) -> Floats:
     distinct, places = np.unique(rows, return_inverse=True)
-    found, step = np.empty(len(rows)), max(1, _BLOCK_ENTRIES // moves[0].shape[0])
+    found = np.empty(len(rows))
+    step = max(1, _BLOCK_ENTRIES // moves[0].shape[0])
     for start in range(0, len(distinct), step):
         block = dense_rows(moves[0], distinct[start : start + step]).T
         for move in moves[1:]:
@@ -59,14 +61,18 @@ def _two_backoff_steps(first: BackoffMatrix, last: Matrix, rows: Ints, columns: 
 def _two_sparse_steps(into: Matrix, onward: Matrix, rows: Ints, columns: Ints) -> Floats:
     """A few common words would make the product dense, so they are taken one at a time."""
     paths = np.diff(into.indptr).astype(np.int64) * np.diff(onward.indptr)
-    is_common, size = paths * _LOOKUPS_PER_ENTRY > len(rows), into.shape[0]
+    is_common = paths * _LOOKUPS_PER_ENTRY > len(rows)
+    size = into.shape[0]
     order = np.argsort(rows, kind="stable")
-    rows, columns, found = rows[order], columns[order].astype(np.intp), np.zeros(len(rows))
+    found = np.zeros(len(rows))
+    columns = columns[order].astype(np.intp)
+    rows = rows[order]
     starts = np.searchsorted(rows, np.arange(size + 1))
     for word in np.flatnonzero(is_common):
         entering = into[:, [word]].toarray()[:, 0]
         found += np.repeat(entering, np.diff(starts)) * onward[[word]].toarray()[0][columns]
-    into, onward = into[:, ~is_common].tocsr(), onward[~is_common]
+    into = into[:, ~is_common].tocsr()
+    onward = onward[~is_common]
     work = np.cumsum((into != 0) @ np.diff(onward.indptr).astype(np.float64))
     bounds = np.unique(np.searchsorted(work, np.arange(0, work[-1], _BLOCK_ENTRIES)))
     for top, bottom in zip(bounds, [*bounds[1:], size], strict=False):

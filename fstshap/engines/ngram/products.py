@@ -14,7 +14,7 @@ from fstshap.backgrounds.matrices import MOST_DENSE_SYMBOLS, BackoffMatrix, Matr
 
 LARGE_VOCABULARY = 10_000
 # From this many n-grams on, a sparse product is quicker than gathering a row for each.
-_MANY = 4000
+_MANY_NGRAMS = 4000
 
 # Some n-grams' words at one end, and the block there.
 End: TypeAlias = tuple[Ints, Floats]
@@ -28,8 +28,8 @@ def _uses_kernels(n_words: int) -> bool:
     return CAN_COMPILE
 
 
-class Move:
-    """One step of the chain, in one direction."""
+class Transition:
+    """The matrix of one step of the chain, or its transpose, in a form that multiplies quickly."""
 
     def __init__(self, matrix: Matrix) -> None:
         if isinstance(matrix, BackoffMatrix):
@@ -41,7 +41,8 @@ class Move:
         matrix = self._matrix
         if not isinstance(matrix, BackoffMatrix):
             return dense_rows(matrix, np.array([word]))[0]
-        row, part = matrix.backoff[word] * matrix.unigram, slice(*matrix.listed.indptr[word:][:2])
+        row = matrix.backoff[word] * matrix.unigram
+        part = slice(*matrix.listed.indptr[word:][:2])
         np.add.at(row, matrix.listed.indices[part], matrix.listed.data[part])
         return row
 
@@ -131,19 +132,22 @@ def sums_between(weights: Floats, before: End | None, after: End | None) -> Floa
     A missing end counts as one column of ones. Equal words of `before` are best side by side.
     """
     if before is None:
-        return (weights.sum(keepdims=True) if after is None else _fold(weights, *after))[None]
+        return (
+            weights.sum(keepdims=True) if after is None else _weighted_sum_of_rows(weights, *after)
+        )[None]
     if after is None:
-        return _fold(weights, *before)[:, None]
-    (firsts, left), (lasts, right) = before, after
-    if len(weights) < _MANY:
+        return _weighted_sum_of_rows(weights, *before)[:, None]
+    firsts, left = before
+    lasts, right = after
+    if len(weights) < _MANY_NGRAMS:
         return (left[firsts].T * weights) @ right[lasts]
     starts = np.append(0, np.flatnonzero(firsts[1:] != firsts[:-1]) + 1)
     pairs = WordPairs(firsts[starts], np.append(starts, len(weights)), lasts, weights)
     return pairs.between(left, right)
 
 
-def _fold(weights: Floats, words: Ints, block: Floats) -> Floats:
-    if len(weights) < _MANY:
+def _weighted_sum_of_rows(weights: Floats, words: Ints, block: Floats) -> Floats:
+    if len(weights) < _MANY_NGRAMS:
         return weights @ block[words]
     one_run = WordPairs(np.zeros(1, np.int64), np.array([0, len(weights)]), words, weights)
     return one_run.between(np.ones((1, 1)), block)[0]

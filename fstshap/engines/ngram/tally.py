@@ -1,7 +1,9 @@
-"""Adding up games in which a run of players is hidden, but for a few who are shown.
+"""Adding up the Shapley values of many simple games.
 
-With r shown and h hidden, such a game's Shapley values and interaction indices are derivatives of
-t^r (1 - t)^h, integrated over t. Each is a beta function.
+Each game has a run of consecutive players. It pays its worth if r given players of the run are
+shown and the other h are hidden, and otherwise nothing. If each player is shown with chance t, that
+happens with chance t^r (1 - t)^h. The game's Shapley values and interaction indices are derivatives
+of this, integrated over t from 0 to 1, so each is a beta function.
 """
 
 import math
@@ -13,16 +15,16 @@ import numpy as np
 from fstshap._numeric import ranges
 from fstshap._types import Floats, Ints
 
-NOBODY = -1
-_BATCH = 200_000
+NO_PLAYER = -1
+_GAMES_PER_BATCH = 200_000
 
 
-class Reach(NamedTuple):
-    """The ways in which a game can extend to one side of a window.
+class RunEnds(NamedTuple):
+    """The ways in which a game's run of players can end, on one side of a window.
 
     Attributes:
         bounds: (ways,) the run's first player, or on the right the one after its last.
-        shown: (ways,) the shown player at that end, or `NOBODY`.
+        shown: (ways,) the shown player at that end, or `NO_PLAYER`.
     """
 
     bounds: Ints
@@ -33,13 +35,13 @@ class Games(NamedTuple):
     """The (left ways, right ways) worths of games that show the same players within a window."""
 
     worths: Floats
-    left: Reach
+    left: RunEnds
     shown: Sequence[int]
-    right: Reach
+    right: RunEnds
 
 
 class Tally:
-    """Collects games, and works them off in large batches.
+    """Collects games, and adds up their values in large batches.
 
     Args:
         players: How many there are.
@@ -50,10 +52,11 @@ class Tally:
     def __init__(self, players: int, most_shown: int, *, pairs: bool) -> None:
         from scipy import special  # slow to import
 
-        # Each array of sums has a spare last place, which `NOBODY` also indexes.
+        # Each array of sums has a spare last place, which `NO_PLAYER` also indexes.
         self._size = players + 1
         self._base: list[float] = []
-        self._to_shown, self._run_steps = np.zeros(self._size), np.zeros(self._size)
+        self._to_shown = np.zeros(self._size)
+        self._run_steps = np.zeros(self._size)
         self._pair_sums = np.zeros((3 if pairs else 0, self._size**2))
         self._waiting: list[Games] = []
         self._n_waiting = 0
@@ -62,35 +65,36 @@ class Tally:
         self._betas = np.pad(special.beta(powers[0] + 1, powers[1] + 1), ((2, 0), (2, 0)))
 
     def add(self, games: Games) -> None:
-        """Count some games."""
+        """Include some games."""
         self._waiting.append(games)
         self._n_waiting += games.worths.size
-        if self._n_waiting > _BATCH:
-            self._work_off()
+        if self._n_waiting > _GAMES_PER_BATCH:
+            self._add_up_waiting()
 
     def base_value(self) -> float:
         """Return the worth of the empty coalition."""
-        self._work_off()
+        self._add_up_waiting()
         return math.fsum(self._base)
 
     def values(self) -> Floats:
         """Return the (players,) Shapley values."""
-        self._work_off()
+        self._add_up_waiting()
         return (self._to_shown + np.cumsum(self._run_steps))[:-1]
 
     def pair_indices(self) -> Floats:
         """Return the (players, players) interaction indices, if they were wanted."""
-        self._work_off()
+        self._add_up_waiting()
         runs, mixed, shown = self._pair_sums.reshape(3, self._size, self._size)
         mixed = mixed.cumsum(axis=1)
         return (runs.cumsum(axis=0).cumsum(axis=1) + mixed + mixed.T + shown)[:-1, :-1]
 
-    def _work_off(self) -> None:
+    def _add_up_waiting(self) -> None:
         if not self._waiting:
             return
         worths, first, stop, shown = self._flatten()
-        self._waiting, self._n_waiting = [], 0
-        r = np.count_nonzero(shown != NOBODY, axis=0)
+        self._waiting = []
+        self._n_waiting = 0
+        r = np.count_nonzero(shown != NO_PLAYER, axis=0)
         h = stop - first - r
         self._base.append(float(worths[r == 0].sum()))
 
@@ -101,12 +105,16 @@ class Tally:
         hidden = slope(0, 1)
         self._run_steps += np.bincount(first, hidden, self._size)
         self._run_steps -= np.bincount(stop, hidden, self._size)
-        shown, correction = shown % self._size, slope(1, 0) - hidden
+        shown = shown % self._size
+        correction = slope(1, 0) - hidden
         for players in shown:
             self._to_shown += np.bincount(players, correction, self._size)
         if len(self._pair_sums):
-            neither, one, both = slope(0, 2), slope(1, 1), slope(2, 0)
-            edges, members = [(first, 1), (stop, -1)], [(players, 1) for players in shown]
+            neither = slope(0, 2)
+            one = slope(1, 1)
+            both = slope(2, 0)
+            edges = [(first, 1), (stop, -1)]
+            members = [(players, 1) for players in shown]
             parts = (
                 (edges, edges, neither),
                 (members, edges, one - neither),
@@ -122,7 +130,9 @@ class Tally:
         tables, lefts, insides, rights = zip(*self._waiting, strict=True)
         n_left, n_right = np.array([table.shape for table in tables]).T
         width = max(map(len, insides))
-        inside = np.array([[*players, *[NOBODY] * (width - len(players))] for players in insides])
+        inside = np.array(
+            [[*players, *[NO_PLAYER] * (width - len(players))] for players in insides]
+        )
         table_of_row = np.repeat(np.arange(len(tables)), n_left)
         lengths = n_right[table_of_row]
         left = np.repeat(np.hstack(lefts), lengths, axis=1)

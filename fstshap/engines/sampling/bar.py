@@ -9,27 +9,27 @@ from collections.abc import Iterator
 from fstshap._progress import progress_bar
 
 _DELAY_SECONDS = 1.0
-# It belongs to the process, so that forks inherit it.
-_objections: list[None] = []
+# One entry for each open `without_orderings_bar` block. It is global so that forks inherit it.
+_open_blocks: list[None] = []
 
 
 @contextlib.contextmanager
 def without_orderings_bar() -> Iterator[None]:
     """Keep estimates off the terminal, for a caller that has a bar of its own or wants none."""
-    _objections.append(None)
+    _open_blocks.append(None)
     try:
         yield
     finally:
-        _objections.pop()
+        _open_blocks.pop()
 
 
 class OrderingsBar(contextlib.AbstractContextManager["OrderingsBar"]):
-    """Is told of pairs of orderings. It is drawn only on a terminal, and never by a worker."""
+    """Shows the orderings done, on a terminal and never in a worker. Its methods count pairs."""
 
     def __init__(self, pairs: int) -> None:
         self._bar = None
         in_main_thread = threading.current_thread() is threading.main_thread()
-        is_wanted = in_main_thread and multiprocessing.parent_process() is None and not _objections
+        is_wanted = in_main_thread and multiprocessing.parent_process() is None and not _open_blocks
         if is_wanted and sys.stderr is not None and sys.stderr.isatty():
             self._bar = progress_bar(2 * pairs, " orderings", leave=False, delay=_DELAY_SECONDS)
             self._bar.mininterval = _DELAY_SECONDS / 10

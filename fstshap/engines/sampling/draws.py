@@ -1,8 +1,9 @@
 """Drawing one string for each coalition along an ordering.
 
-A position's symbol is the one whose exponential clock rings first, at rates in proportion to the
-symbols' chances. All coalitions of an ordering share their clocks. Neighbouring strings then differ
-in few places, and the differences of their scores have far less noise.
+A symbol is drawn by an exponential race, which is the Gumbel-max trick in another form: each symbol
+has a random clock, which runs at a rate in proportion to the symbol's chance, and the first to ring
+wins. All coalitions of an ordering share their clocks. Neighbouring strings then differ in few
+places, and the differences of their scores have far less noise.
 """
 
 from collections.abc import Sequence
@@ -23,7 +24,7 @@ def coalitions(ranks: Ints) -> Bools:
     return ranks[:, None, :] < np.arange(ranks.shape[1] + 1)[:, None]
 
 
-def wind_clocks(trellis: Trellis, orderings: int, rng: np.random.Generator) -> list[Floats]:
+def draw_clocks(trellis: Trellis, orderings: int, rng: np.random.Generator) -> list[Floats]:
     """Return, for each position, (orderings, slots) exponential draws."""
     return [rng.standard_exponential((orderings, len(emits))) for emits in trellis.emits]
 
@@ -44,7 +45,8 @@ def draw_strings(trellis: Trellis, codes: Ints, shown: Bools, clocks: Sequence[F
             ahead /= ahead.max(axis=0)
         else:
             ahead = np.ones((trellis.moves[position].shape[0], 1))
-    slots, columns = np.zeros(len(masks), dtype=np.int64), []
+    slots = np.zeros(len(masks), dtype=np.int64)
+    columns = []
     for move, emits, times in zip(trellis.moves, trellis.emits, clocks, strict=True):
         ahead, column = likelihoods.pop()
         rates = (dense_rows(move, slots) * ahead.T[column]).reshape(*shown.shape[:2], -1)
@@ -54,16 +56,17 @@ def draw_strings(trellis: Trellis, codes: Ints, shown: Bools, clocks: Sequence[F
 
 
 class Bridges:
-    """Draws what `draw_strings` does, under a Markov chain. It imports numba.
+    """A quicker way to the strings of `draw_strings`, for a Markov chain. It imports numba.
 
-    There a gap between two shown positions depends on no other, so each step of an ordering draws
-    only the gap that the new player splits.
+    In a chain, the gap between two shown positions (a bridge) depends on no other gap, so each step
+    of an ordering draws only the gap that the new player splits.
     """
 
     def __init__(self, trellis: Trellis, codes: Ints, query: Query) -> None:
         from fstshap.engines.sampling import draws_kernels
 
-        self._draw, self._codes = draws_kernels.draw_ordering, codes
+        self._draw = draws_kernels.draw_ordering
+        self._codes = codes
         self._moves = draws_kernels.StackedMoves(*_stacked(trellis))
         self._ahead = _likelihoods(trellis, codes)
         stops = np.cumsum(query.groups)
@@ -104,9 +107,11 @@ def _stacked(trellis: Trellis) -> tuple[Any, ...]:
 
 def _likelihoods(trellis: Trellis, codes: Ints) -> Floats:
     """Return the table `ahead` of `draws_kernels.draw_ordering`."""
-    length, symbols = len(codes), len(trellis.emits[0])
+    length = len(codes)
+    symbols = len(trellis.emits[0])
     tops = np.cumsum(np.arange(length + 1))
-    table, block = np.ones((tops[-1] + length, symbols)), np.zeros((symbols, 0))
+    table = np.ones((tops[-1] + length, symbols))
+    block = np.zeros((symbols, 0))
     for anchor in range(length - 1, 0, -1):
         block = np.column_stack([np.arange(symbols) == codes[anchor], block])
         block = np.maximum(trellis.moves[anchor] @ block, 0.0)

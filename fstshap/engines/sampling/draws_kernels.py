@@ -1,4 +1,4 @@
-"""The loop of `draws.Bridges`."""
+"""The compiled loop that draws a string for each coalition of an ordering, for `Bridges`."""
 
 from typing import Any, NamedTuple
 
@@ -45,13 +45,18 @@ def draw_ordering(  # noqa: PLR0913, PLR0917
         clocks: (positions, symbols) exponential draws.
         strings: The result.
     """
-    length, rates = len(codes), np.empty(clocks.shape[1])
+    length = len(codes)
+    rates = np.empty(clocks.shape[1])
     anchor_after = np.empty(length, np.int64)
     anchor_after[:] = length
     for step in range(len(strings)):
-        string, start, stop, position = strings[step], length, length, 0
+        string = strings[step]
+        start = length
+        stop = length
+        position = 0
         if step:
-            start, stop = runs[step - 1, 0], runs[step - 1, 1]
+            start = runs[step - 1, 0]
+            stop = runs[step - 1, 1]
             for place in range(length):
                 string[place] = codes[place] if start <= place < stop else strings[step - 1, place]
             position = stop
@@ -77,9 +82,11 @@ def draw_ordering(  # noqa: PLR0913, PLR0917
 
 @kernel
 def _first_to_ring(rates: Floats, likelihood: Floats, clocks: Floats) -> int:
-    first, fastest = 0, -1.0
+    first = 0
+    fastest = -1.0
     for symbol in range(len(rates)):
         speed = rates[symbol] * likelihood[symbol] / clocks[symbol]
         if speed > fastest:
-            first, fastest = symbol, speed
+            first = symbol
+            fastest = speed
     return first

@@ -24,7 +24,8 @@ from fstshap.models.fst.model import FstModel
 # Past this many pairs of slot and state, a pass costs more than scoring a string does.
 _WIDEST_EXACT = 20_000
 # A larger FST can be slow to turn into a linear form, the more so if it must be determinized.
-_MOST_ARCS_TO_DETERMINIZE, _MOST_ARCS_TO_SUM = 2_000, 200_000
+_MOST_ARCS_TO_DETERMINIZE = 2_000
+_MOST_ARCS_TO_SUM = 200_000
 
 
 class SampleEngine(FormEngine):
@@ -43,11 +44,11 @@ class SampleEngine(FormEngine):
         if (hidden := self.setting.hidden_runs(query)) is None:
             walks = self._walks(query.symbols)
             if walks is None:
-                game = games.by_draws(*self.prepare(query.symbols), query, self._scorers)
+                game = games.with_drawn_strings(*self.prepare(query.symbols), query, self._scorers)
             else:
-                game = games.by_passes(walks, query)
+                game = games.with_exact_values(walks, query)
             return SamplingRun(game, self.setting).solve()
-        game, players = games.of_choices(hidden, query.runs(query.symbols), self._scorers)
+        game, players = games.with_choices(hidden, query.runs(query.symbols), self._scorers)
         found = SamplingRun(game, self.setting).solve()
 
         def among_all(numbers: Floats | None) -> Floats:
@@ -74,11 +75,12 @@ class SampleEngine(FormEngine):
         return Scaled(float(self._scorers.has_subsets))
 
     def log_resolution(self, pattern: Symbols) -> float:
-        return super().log_resolution(pattern) if self._tries_passes else -math.inf
+        return super().log_resolution(pattern) if self._tries_exact_values else -math.inf
 
     @functools.cached_property
-    def _tries_passes(self) -> bool:
-        setting, scorers = self.setting, self._scorers
+    def _tries_exact_values(self) -> bool:
+        setting = self.setting
+        scorers = self._scorers
         if setting.model.family == "black_box":
             return False
         if self._draws_nothing or not isinstance(setting.model, FstModel):
@@ -90,7 +92,7 @@ class SampleEngine(FormEngine):
         return scorers.decoder(setting.strings.symbols).table.n_arcs <= most
 
     def _walks(self, symbols: Symbols) -> tuple[Walk, Walk | None] | None:
-        if not self._tries_passes:
+        if not self._tries_exact_values:
             return None
         prepared, codes = self.prepare(symbols)
         try:

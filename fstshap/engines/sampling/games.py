@@ -1,16 +1,16 @@
 """The ways to find v(S), or an unbiased draw of it, for every coalition along some orderings."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fstshap._numeric import Scaled
-from fstshap._types import Ints, Symbols
+from fstshap._types import Floats, Ints, Symbols
 from fstshap.engines.base import Query
 from fstshap.engines.linear.coalitions import Walk, coalition_values
 from fstshap.engines.linear.preparation import Preparation
-from fstshap.engines.sampling.draws import Bridges, coalitions, draw_strings, wind_clocks
+from fstshap.engines.sampling.draws import Bridges, coalitions, draw_clocks, draw_strings
 from fstshap.engines.sampling.scorers import Check, ScoreFacts, Scorers
 
 _MOST_BRIDGE_BYTES = 4e8
@@ -39,9 +39,10 @@ class SampledGame(NamedTuple):
     score: ScoreFacts = ScoreFacts()
 
 
-def by_passes(walks: tuple[Walk, Walk | None], query: Query) -> SampledGame:
+def with_exact_values(walks: tuple[Walk, Walk | None], query: Query) -> SampledGame:
     """Return the game in which each v(S) is one exact pass over the input."""
-    player_at, players = query.player_at, query.n_players
+    player_at = query.player_at
+    players = query.n_players
 
     def values(ranks: Ints, _rng: np.random.Generator, _check: Check) -> Scaled:
         shown = coalitions(ranks)[:, :, player_at]
@@ -51,12 +52,13 @@ def by_passes(walks: tuple[Walk, Walk | None], query: Query) -> SampledGame:
     return SampledGame(players, values, entries, averages=True)
 
 
-def of_choices(
+def with_choices(
     hidden: Sequence[Symbols], shown: Sequence[Symbols], scorers: Scorers
 ) -> tuple[SampledGame, Ints]:
     """Return the game of the players whose two runs differ, and those players."""
     players = np.flatnonzero([pair[0] != pair[1] for pair in zip(hidden, shown, strict=True)])
-    scorer, count = scorers([*hidden, *shown]), len(shown)
+    scorer = scorers([*hidden, *shown])
+    count = len(shown)
 
     def values(ranks: Ints, _rng: np.random.Generator, check: Check) -> Scaled:
         rows = np.tile(np.arange(count, dtype=np.int32), (len(ranks), len(players) + 1, 1))
@@ -70,32 +72,37 @@ def of_choices(
     return game, players
 
 
-def by_draws(prepared: Preparation, codes: Ints, query: Query, scorers: Scorers) -> SampledGame:
+def with_drawn_strings(
+    prepared: Preparation, codes: Ints, query: Query, scorers: Scorers
+) -> SampledGame:
     """Return the game in which each coalition scores one string from the background."""
-    setting, trellis, player_at = prepared.setting, prepared.trellis(len(codes)), query.player_at
-    scorer, steps = scorers([(symbol,) for symbol in prepared.alphabet]), query.n_players + 1
+    setting = prepared.setting
+    trellis = prepared.trellis(len(codes))
+    player_at = query.player_at
+    scorer = scorers([(symbol,) for symbol in prepared.alphabet])
+    steps = query.n_players + 1
     slots = sum(map(len, trellis.emits))
 
-    def given_nothing(ranks: Ints, clocks: Any) -> Ints:
+    def draw_interventional(ranks: Ints, clocks: Sequence[Floats]) -> Ints:
         drawn = draw_strings(trellis, codes, np.zeros((len(ranks), 1, len(codes)), bool), clocks)
         return np.where(coalitions(ranks)[:, :, player_at], codes, drawn)
 
-    def given_the_shown(ranks: Ints, clocks: Any) -> Ints:
+    def draw_conditional(ranks: Ints, clocks: Sequence[Floats]) -> Ints:
         return draw_strings(trellis, codes, coalitions(ranks)[:, :, player_at], clocks)
 
     # Both ways to condition draw the same strings, so this choice changes no number.
     room = min(_MOST_BRIDGE_BYTES, setting.max_memory * 1e9)
-    draw: Callable[[Ints, Any], Any] = given_nothing
+    draw: Callable[[Ints, Sequence[Floats]], Ints] = draw_interventional
     if setting.conditional:
         has_bridges = scorer.is_compiled and prepared.background.is_markov
         if has_bridges and Bridges.n_bytes(trellis) <= room:
             draw = Bridges(trellis, codes, query).draw
         else:
             setting.check_memory(48 * steps * slots, "Drawing strings")
-            draw = given_the_shown
+            draw = draw_conditional
 
     def values(ranks: Ints, rng: np.random.Generator, check: Check) -> Scaled:
-        strings = draw(ranks, wind_clocks(trellis, len(ranks), rng))
+        strings = draw(ranks, draw_clocks(trellis, len(ranks), rng))
         return scorer.score(strings.reshape(-1, len(codes)), check)
 
     entries = steps * (len(codes) + _ENTRIES_PER_SCORE) + slots * (

@@ -22,11 +22,14 @@ from fstshap.engines.sampling.unseen import unseen_effects
 from fstshap.engines.threads import second_thread
 from fstshap.errors import LimitError, option
 
-_BLOCK_ENTRIES, _MOST_PAIRS_IN_BLOCK, _BLOCKS_AT_ONCE = 8_000_000, 64, 64
+_BLOCK_ENTRIES = 8_000_000
+_MOST_PAIRS_IN_BLOCK = 64
+_BLOCKS_AT_ONCE = 64
 _FEWEST_PAIRS = 128
 # A round multiplies the orderings by a factor between these. Few rounds mean few chances to stop
 # on errors that happen to be small.
-_LEAST_GROWTH, _MOST_GROWTH = 1.1, 4.0
+_LEAST_GROWTH = 1.1
+_MOST_GROWTH = 4.0
 _MOST_SECONDS = 2 * 3600
 
 
@@ -38,7 +41,8 @@ class SamplingRun:
     """One estimate, of `samples` orderings or of as many as `max_error` takes."""
 
     def __init__(self, game: SampledGame, setting: Setting) -> None:
-        self._game, self._setting = game, setting
+        self._game = game
+        self._setting = setting
         self._block = max(1, min(_BLOCK_ENTRIES // (2 * game.entries), _MOST_PAIRS_IN_BLOCK))
         self._seconds_per_pair = math.inf
         self._cancelled = threading.Event()
@@ -65,8 +69,10 @@ class SamplingRun:
                 growth = min(max(needed / goal, _LEAST_GROWTH), _MOST_GROWTH)
                 goal = self._whole_blocks(growth * goal)
                 bar.expect(max(goal, math.ceil(needed)))
-        means, size = moments.means, moments.size / moments.pairs
-        base, base_error = float(means[-1]), float(errors[-1])
+        means = moments.means
+        size = moments.size / moments.pairs
+        base = float(means[-1])
+        base_error = float(errors[-1])
         return ShapleyValues(means[:-1], base, moments.log_scale, errors[:-1], base_error, size)
 
     def _whole_blocks(self, pairs: float) -> int:
@@ -75,7 +81,8 @@ class SamplingRun:
     def _extended(self, moments: Moments, stop: int, bar: OrderingsBar) -> Moments:
         """Add the observations up to number `stop`."""
         firsts = range(moments.pairs, stop, self._block)
-        waiting, blocks = collections.deque(firsts), dict[int, Moments]()
+        waiting = collections.deque(firsts)
+        blocks = dict[int, Moments]()
 
         def work(*, shows: bool = False) -> None:
             while (first := _take(waiting)) is not None:
@@ -95,7 +102,8 @@ class SamplingRun:
 
     def _sample(self, first: int, pairs: int) -> Moments:
         self._check()
-        started, players = time.thread_time(), self._game.players
+        started = time.thread_time()
+        players = self._game.players
         rng = np.random.default_rng([self._setting.seed, first])
         ranks = rng.permuted(np.tile(np.arange(players), (pairs, 1)), axis=1)
         ranks = np.concatenate([ranks, players - 1 - ranks])

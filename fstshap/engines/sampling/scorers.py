@@ -18,7 +18,8 @@ from fstshap.models.fst.model import FstModel
 # Is called often in long work, and raises an exception to stop it.
 Check: TypeAlias = Callable[[], None]
 ScoreRows: TypeAlias = Callable[[Any, Check], Scaled]
-_REMEMBERED_BYTES, _BYTES_PER_SCORE = 3e7, 250
+_REMEMBERED_BYTES = 3e7
+_BYTES_PER_SCORE = 250
 _STRINGS_AT_ONCE = 64
 _SUBSET_SCORES = ("accept", "cost", "decision")
 _OCCURRING = "some strings that can occur"
@@ -54,8 +55,10 @@ class Scorers:
     """Makes the scorers of one model, which share its subsets."""
 
     def __init__(self, setting: Setting) -> None:
-        self._model, self._bytes_per_thread = setting.model, setting.max_memory * 1e9 / 2
-        self._decoders, self._subsets = LRUCache(1), LRUCache(1)
+        self._model = setting.model
+        self._bytes_per_thread = setting.max_memory * 1e9 / 2
+        self._decoders = LRUCache(1)
+        self._subsets = LRUCache(1)
         self.has_subsets = isinstance(self._model, FstModel) and self._model.score in _SUBSET_SCORES
 
     def __call__(self, runs: Sequence[Symbols]) -> Scorer:
@@ -68,13 +71,15 @@ class Scorers:
         return Scorer(self._by_subsets(decoder, runs), is_compiled=True, facts=_facts(decoder))
 
     def decoder(self, alphabet: Symbols) -> Decoder:
-        """Return that of a model which is an FST. With a focus it is slow to make."""
+        """Return the decoder of the model, which is an FST. With a focus it is slow to make."""
         return self._decoders.get(alphabet, lambda: cast("FstModel", self._model).decoder(alphabet))
 
     def _by_subsets(self, decoder: Decoder, runs: Sequence[Symbols]) -> ScoreRows:
         from fstshap.automata.subsets import Codebook, Subsets  # imports numba
 
-        table, matcher, reject_cost = decoder.table, decoder.matcher, decoder.reject_cost
+        table = decoder.table
+        matcher = decoder.matcher
+        reject_cost = decoder.reject_cost
         subsets = self._subsets.get(
             table, lambda: Subsets(table, matcher, decoder.score, self._bytes_per_thread)
         )

@@ -50,6 +50,7 @@ def _for_single_strings(game: SampledGame, moments: Moments, largest: float, one
         return largest * float(top[0] / top[-1])
     known = [largest, score.dearest_arc * one]
     if score.reject_cost is not None:
-        base_value, prediction = float(moments.means[-1]), float(moments.means.sum())
+        base_value = float(moments.means[-1])
+        prediction = float(moments.means.sum())
         known += [abs(score.reject_cost * one - cost) for cost in (base_value, prediction)]
     return max(known)

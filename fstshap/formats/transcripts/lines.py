@@ -23,7 +23,8 @@ def is_given_as_archive(head: Head) -> bool:
 
 def parse_plain(lines: Iterable[tuple[int, str]], path: AnyPath) -> Iterator[Transcript]:
     """Key each line by its place. Blank lines are not counted, so that they change no key."""
-    name, places = display_name(path), itertools.count(1)
+    name = display_name(path)
+    places = itertools.count(1)
     for number, line in lines:
         if is_blank(line):
             yield Transcript(Key("", "", name, number), "", is_scored=False)

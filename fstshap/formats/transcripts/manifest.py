@@ -38,7 +38,8 @@ def parse(lines: Iterable[tuple[int, str]], path: AnyPath) -> Iterator[Transcrip
 
     The first line settles whether the manifest holds both sides.
     """
-    name, fields = display_name(path), list[str]()
+    name = display_name(path)
+    fields = list[str]()
     filled = ((number, line) for number, line in lines if not is_blank(line))
     for place, (number, line) in enumerate(filled, 1):
         row = _load(line, path, number)

@@ -21,7 +21,8 @@ from fstshap.formats.transcripts.reference import Reference, Words, sclite_word
 from fstshap.formats.transcripts.transcript import Audio, TimedWord, Transcript, Wording, simplest
 
 _NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?"
-_FIELD, _GAP = r"[^ \t]+", r"[ \t]+"
+_FIELD = r"[^ \t]+"
+_GAP = r"[ \t]+"
 _SOURCE = rf"(?P<file>{_FIELD}){_GAP}(?P<channel>[^ \t.]+){_GAP}"
 # Sphinx's decoders put the path's score after the id.
 _TRN = re.compile(rf"(?P<words>.*)\((?P<id>[^ \t()]+)(?: {_NUMBER})?\)")
@@ -36,7 +37,9 @@ _CTM = re.compile(
 )
 _NOTATION = re.compile(r"[{}@(<]")
 _IGNORED = "ignore_time_segment_in_scoring"
-_BEGIN, _NEXT, _END = "<ALT_BEGIN>", "<ALT>", "<ALT_END>"
+_BEGIN = "<ALT_BEGIN>"
+_NEXT = "<ALT>"
+_END = "<ALT_END>"
 _SHAPES = {
     _TRN: ("trn", "words ... (id)"),
     _STM: ("STM", "file channel speaker start end words ..."),
@@ -78,11 +81,13 @@ def parse_stm(lines: Iterable[tuple[int, str]], path: AnyPath) -> Iterator[Trans
 
     A segment's key is its file's name if the file has no other, or else `file-channel-start-end`.
     """
-    name, rows = display_name(path), list(_matches(lines, _STM, path))
+    name = display_name(path)
+    rows = list(_matches(lines, _STM, path))
     counts = collections.Counter(row["file"] for _, row in rows if not _is_ignored(row))
     times_used: collections.Counter[str] = collections.Counter()
     for number, row in rows:
-        start, end = float(row["start"]), float(row["end"])
+        start = float(row["start"])
+        end = float(row["end"])
         if end < start:
             raise line_error(path, number, "this STM segment ends before it starts; correct it.")
         key = row["file"]
@@ -177,7 +182,8 @@ def _alternatives(
 ) -> TimedWord:
     """Read up to the `<ALT_END>` of the `<ALT_BEGIN>` just read."""
     alternatives: list[Words] = [()]
-    start, middle = math.inf, -math.inf
+    start = math.inf
+    middle = -math.inf
     for number, row in rows:
         tag = row["word"].upper()
         if tag == _END and start < math.inf:

@@ -10,7 +10,7 @@ from fstshap import MarkovChain
 from fstshap.backgrounds.base import Trellis
 from fstshap.backgrounds.matrices import BackoffMatrix
 from fstshap.engines.base import Query
-from fstshap.engines.sampling.draws import Bridges, coalitions, draw_strings, wind_clocks
+from fstshap.engines.sampling.draws import Bridges, coalitions, draw_clocks, draw_strings
 from tests.support import definition
 
 SIZE, LENGTH = 4, 9
@@ -43,7 +43,7 @@ def test_bridges_draw_the_same_strings(rng, make, groups):
     trellis, codes = make(rng), np.array([0, 0, 1, 2, 2, 3, 0, 1, 1])
     query = Query(tuple(codes), groups)
     ranks = np.array([rng.permutation(len(groups)) for _ in range(200)])
-    clocks, shown = wind_clocks(trellis, len(ranks), rng), coalitions(ranks)[:, :, query.player_at]
+    clocks, shown = draw_clocks(trellis, len(ranks), rng), coalitions(ranks)[:, :, query.player_at]
     expected = draw_strings(trellis, codes, shown, clocks)
     assert np.array_equal(Bridges(trellis, codes, query).draw(ranks, clocks), expected)
 
@@ -55,7 +55,7 @@ def test_strings_come_as_often_as_the_chain_gives_them(rng):
         definition.chain_weight((0, 1), *chain),
     )
     shown = np.tile([False, False, True, False], (count, 1, 1))
-    drawn = draw_strings(trellis, np.ones(4, int), shown, wind_clocks(trellis, count, rng))
+    drawn = draw_strings(trellis, np.ones(4, int), shown, draw_clocks(trellis, count, rng))
     chances = np.array([weight(s) * s[2] for s in itertools.product((0, 1), repeat=4)])
     expected = count * chances / chances.sum()
     found = np.bincount(drawn[:, 0] @ [8, 4, 2, 1], minlength=16)
