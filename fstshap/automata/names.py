@@ -20,6 +20,7 @@ class Names(dict[int, str]):
             and a word that is no symbol by longest match.
         other: The label of every symbol that has no name here. As an output, it copies the symbol.
         unmatched: The names that longest match never cuts out of an input.
+        rare: The names that the default background leaves out.
         glues_marks: Whether combining marks belong to the symbol before them.
     """
 
@@ -29,6 +30,7 @@ class Names(dict[int, str]):
         self.spacing: Literal["words", "spaced", "none", "optional"] = "spaced"
         self.other: int | None = None
         self.unmatched: frozenset[str] = frozenset()
+        self.rare: frozenset[str] = frozenset()
         self.glues_marks = False
         if isinstance(names, Names):
             vars(self).update(vars(names), aliases=dict(names.aliases))

@@ -208,7 +208,8 @@ class Spelling:
         """Return the symbols that the machine reads, less control characters and `bracketed`."""
         used = sorted(self.used)
         if self.kind == "symbol":
-            return tuple(self.names[x] for x in used if x in self.names and x != self.copy_label)
+            named = (self.names[x] for x in used if x in self.names and x != self.copy_label)
+            return tuple(name for name in named if name not in self.names.rare)
         if self.kind == "label":
             return tuple(used)
         last = 0x7F if self.kind == "byte" else 0x10FFFF

@@ -80,6 +80,7 @@ def _folding_arcs(table: ArcTable, names: Names) -> ArcTable:
     read = {label: names[label] for label in np.unique(table.ilabels).tolist()}
     usual = {x: _capital(s) for x, s in read.items() if _capital(s).lower() == s != _capital(s)}
     other = {x: _OTHER_CAPITALS[s] for x, s in read.items() if s in _OTHER_CAPITALS}
+    names.rare = frozenset(other.values()).difference(read.values())
     parts = []
     for capitals in (usual, other):
         label_of = names.add(capitals.values())
@@ -90,6 +91,7 @@ def _folding_arcs(table: ArcTable, names: Names) -> ArcTable:
 
 
 def _raised(labels: Ints, names: Names) -> Ints:
+    """Return the labels of some outputs' capitals."""
     capitals = {label: _capital(names[label]) for label in np.unique(labels).tolist()}
     label_of = names.add(capitals.values())
     return relabelled(labels, {label: label_of[capital] for label, capital in capitals.items()})
@@ -125,6 +127,7 @@ def _case_rule() -> pynini.Fst:
 
 
 def _may_end(state: _State) -> bool:
+    """A path that raises letters must have read the last symbol that its case asks for."""
     return state.case == "none" or state.stage == "end"
 
 

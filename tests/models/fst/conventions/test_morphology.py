@@ -182,6 +182,7 @@ def test_analyses_have_the_capitals_that_lt_proc_gives_them(write, tmp_path):
         assert outputs_of(model, word) == expected, word
         n_known += bool(expected)
     assert n_known > 40
+    assert set(model.alphabet) == set("oOxXiI2")
     assert [model.scored(target=x)("OX") for x in ("OX<n>", "Ox<n>", "ox<n>")] == [1, 0, 0]
 
 
