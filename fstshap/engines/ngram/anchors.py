@@ -20,13 +20,12 @@ from fstshap.engines.base import Setting
 from fstshap.engines.ngram.chain import Chain
 from fstshap.engines.ngram.tally import NO_PLAYER, RunEnds
 from fstshap.engines.ngram.windows import ALWAYS_HIDDEN, Layout
+from fstshap.engines.quadrature import stored_bytes
 
 # The relative difference, in every entry, under which a column counts as forgotten.
 _FORGOTTEN = 1e-12
 _ENTRIES_TRIED_FIRST = 64
 _BYTES_PER_POSITION = 700
-# Past this many bytes, only some blocks are kept and the others are made again.
-_STORED_BYTES = 5e8
 
 
 class Block(NamedTuple):
@@ -75,7 +74,7 @@ class ForwardBlocks:
         self._layout = layout
         length = len(layout) - 2
         everything = 4 * length**2 * chain.size
-        is_small = everything < min(_STORED_BYTES, setting.max_memory * 1e9 / 4)
+        is_small = everything < stored_bytes(setting)
         self._stride = 1 if is_small else math.isqrt(length)
         self._kept: dict[int, Block] = {}
         block = None

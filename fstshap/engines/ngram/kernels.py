@@ -12,10 +12,10 @@ import numpy as np
 
 from fstshap._jit import kernel
 from fstshap._types import Floats, Ints
-from fstshap.engines.lanes import add_product, makers, prefetch, store
+from fstshap.engines.lanes import add_product, lane_loaders, prefetch, store
 
 WIDTH = 8
-zeros, load, load_some = makers(WIDTH)
+zeros, load, load_some = lane_loaders(WIDTH)
 _AHEAD = 24
 _ROWS_AT_ONCE = 64
 _COLUMNS_AT_ONCE = 3 * WIDTH

@@ -128,7 +128,7 @@ def test_general_engines_agree(rng, tmp_path, kind, engine):
 @pytest.mark.parametrize("memory", ["short", "none", "for ever"])
 @pytest.mark.parametrize("grouped", [False, True])
 def test_long_inputs_forget_far_anchors(rng, tmp_path, monkeypatch, memory, grouped):
-    monkeypatch.setattr(anchors, "_STORED_BYTES", 0)
+    monkeypatch.setattr(anchors, "stored_bytes", lambda _: 0)
     initial, moves = definition.random_chain(rng, 3)
     moves = {"short": 0.2 * moves + 0.8 * initial, "none": np.tile(initial, (3, 1))}.get(
         memory, np.roll(np.eye(3), 1, axis=1)
