@@ -152,7 +152,7 @@ def test_long_inputs_forget_far_anchors(rng, tmp_path, monkeypatch, memory, grou
 def test_the_routes_for_large_vocabularies(rng, tmp_path, monkeypatch, kind, large):
     monkeypatch.setattr("fstshap.backgrounds.matrices.MOST_DENSE_SYMBOLS", 0)
     monkeypatch.setattr(powers, "_FEW_SYMBOLS", 0)
-    monkeypatch.setattr(products, "_MANY", 0)
+    monkeypatch.setattr(products, "_MANY_NGRAMS", 0)
     monkeypatch.setattr(products, "MOST_DENSE_SYMBOLS", 0)
     monkeypatch.setattr(products, "LARGE_VOCABULARY", large)
     reference, x = random_model(rng, WORDS, 5), sentence(rng, WORDS, 5)
