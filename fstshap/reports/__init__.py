@@ -1,6 +1,6 @@
-"""Showing and storing explanations.
+"""Showing and storing explanations and diagnoses.
 
-`Explanation` has methods for one input; the functions here take a batch. `writers` serves the
+Each has methods for one input; the functions here take a batch. `writers` serves the
 command line.
 """
 

@@ -15,7 +15,7 @@ _MOST_SPELLED = 4
 class OwnCost(NamedTuple):
     """The -ln p of each word of one entry, and the order of the n-gram that gave it.
 
-    An entry is one word, a group of them, or our side of an edit, which may have none.
+    An entry is one word, a group of them, or the input's side of an edit, which may have none.
     """
 
     costs: tuple[float, ...]
@@ -56,6 +56,7 @@ def own_costs(explanation: ExplanationData) -> list[OwnCost] | None:
 
 
 def _ways_to_count(explanation: ExplanationData) -> list[list[int]]:
+    """Guess how many of the model's words each entry holds: by its text, or else one each."""
     texts = list(map(str, explanation.tokens))
     is_spaced = explanation.unit != "characters"
     by_text = [len(_WORD.findall(text) if is_spaced else text) for text in texts]

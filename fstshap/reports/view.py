@@ -1,4 +1,4 @@
-"""What every picture of an explanation says, so that they all say the same."""
+"""The labels, numbers and sentences that the terminal, the page and the plots share."""
 
 import functools
 import math

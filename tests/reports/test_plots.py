@@ -17,6 +17,7 @@ from tests.support.explanations import (
     PLAIN,
     ROW,
     SCALED,
+    SUMMED,
     made,
 )
 
@@ -167,3 +168,14 @@ def test_edits_are_drawn_with_their_own_costs(plot):
         assert ax.lines[-1].get_ydata().tolist() == [1, 5, 4, 0.5]
     elif plot != "interactions":
         assert "own cost 2.00 + 3.00 (1, 2-gram)" in words(ax)
+
+
+@pytest.mark.parametrize(
+    ("plot", "acoustic"),
+    [("bar", [-4, -1.5]), ("waterfall", [16, 17.5]), ("positions", [-4, -1.5])],
+)
+def test_each_term_of_a_sum_is_marked_on_each_bar(plot, acoustic):
+    ax = draw(SUMMED, plot)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["acoustic", "<lm>"]
+    (marks,) = (line for line in ax.lines if line.get_marker() == "o")
+    assert list(marks.get_ydata() if plot == "positions" else marks.get_xdata()) == acoustic

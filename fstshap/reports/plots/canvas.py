@@ -11,9 +11,11 @@ from fstshap.errors import import_extra
 from fstshap.reports.escape import for_terminal, isolates_to_marks, shorten
 from fstshap.reports.view import LOWERS, RAISES, View, sign_meanings
 
-INK, MUTED, RULE = "#222222", "#5f5f5f", "#c8c8c8"
+INK = "#222222"
+MUTED = "#5f5f5f"
+RULE = "#c8c8c8"
 _CAPTION_CHARACTERS_PER_INCH = 14
-_LONGEST_FINDING = 400
+_LONGEST_FACT = 400
 _REGULAR = (400, "normal", "normal")
 
 
@@ -26,7 +28,8 @@ class Canvas:
     """The axes of one plot: the caller's, or new ones of the given size in inches."""
 
     def __init__(self, view: View, ax: Any, size: tuple[float, float]) -> None:
-        self.view, self._is_own = view, ax is None
+        self.view = view
+        self._is_own = ax is None
         if ax is None:
             room = (size[0], size[1] + 0.2 * sum(1 + len(r) // 80 for r in _remarks(view)))
             figure, ax = library("pyplot").subplots(figsize=room, layout="constrained")
@@ -57,7 +60,8 @@ class Canvas:
 
     def finish(self, heading: str = "SHAP values of", *, show: bool | None) -> Any:
         """Add the title, the figures and what the colours mean, and return the axes."""
-        view, ax = self.view, self.ax
+        view = self.view
+        ax = self.ax
         inches = ax.get_position().width * ax.figure.get_figwidth()
         columns = max(30, int(inches * _CAPTION_CHARACTERS_PER_INCH))
         captions = [f"{view.prediction_text()}, {view.base_text()}", view.method_text()]
@@ -67,7 +71,8 @@ class Canvas:
             for line in textwrap.wrap(caption, columns)
         ]
         raises, lowers = sign_meanings(view.explanation)
-        raises, lowers = f"■ positive: {raises}", f"■ negative: {lowers}"
+        raises = f"■ positive: {raises}"
+        lowers = f"■ negative: {lowers}"
         rows = [(line, MUTED) for line in lines] + [(raises, RAISES)]
         is_narrow = len(raises + lowers) > columns
         rows += [(lowers, LOWERS)] * is_narrow
@@ -87,11 +92,11 @@ class Canvas:
 
 
 def _remarks(view: View) -> list[str]:
-    """The title has room for only a little of a context."""
+    """Return the lines under the title. They repeat a context, for which it has little room."""
     has_context = len(view.players) < len(view.tokens) and view.names is None
-    lines = [f"in context: {view.excerpt(_LONGEST_FINDING)}"] * has_context
+    lines = [f"in context: {view.excerpt(_LONGEST_FACT)}"] * has_context
     lines += [
-        f"{name}: {shorten(text, _LONGEST_FINDING)}"
+        f"{name}: {shorten(text, _LONGEST_FACT)}"
         for name, text in view.output_facts() + view.score_facts()
     ]
     if view.own_costs:

@@ -1,8 +1,8 @@
 """Matplotlib plots of one explanation. `Explanation` documents their options."""
 
 import itertools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,28 +10,56 @@ from fstshap._types import Floats, Ints
 from fstshap.errors import OptionError
 from fstshap.options import check_count
 from fstshap.reports.data import ExplanationData
-from fstshap.reports.plots.canvas import INK, MUTED, RULE, Canvas, library
+from fstshap.reports.plots.canvas import INK, MUTED, RULE, Canvas, library, literal
 from fstshap.reports.view import LOWERS, RAISES, View, largest_first
 
-_WIDTH, _ROW_HEIGHT, _MARGINS = 7.5, 0.3, 2.0
-_LONGEST_LABEL, _LONGEST_SLANTED = 28, 18
+# In inches.
+_WIDTH = 7.5
+_ROW_HEIGHT = 0.3
+_MARGINS = 2.0
+# In characters.
+_LONGEST_LABEL = 28
+_LONGEST_SLANTED = 18
 # Past this many positions, only the peaks are named.
-_MOST_TICKS, _MOST_PEAKS = 60, 8
+_MOST_TICKS = 60
+_MOST_PEAKS = 8
+# Each term of a sum has a shape of its own, so that colour keeps meaning the sign.
+_TERM_MARKERS = "os^vPX<>"
 _DIMMED = "#8a8a8a"
 _CONTEXT_STYLE = {"facecolor": "none", "edgecolor": "#e2e2e2", "hatch": "///", "lw": 0, "zorder": 0}
 _ERROR_STYLE = {"ecolor": INK, "elinewidth": 1, "capsize": 2, "fmt": "none"}
+
+
+class _Rows(NamedTuple):
+    """The bars of a waterfall or a bar plot.
+
+    Attributes:
+        labels: Each bar's name.
+        values: (bars,)
+        errors: (bars,) standard errors.
+        texts: What is written beside each bar.
+        terms: For a sum, each term's (bars,) values, by its name.
+    """
+
+    labels: list[str]
+    values: Floats
+    errors: Floats
+    texts: list[str]
+    terms: dict[str, Floats]
 
 
 def waterfall(explanation: ExplanationData, max_display: int, ax: Any, *, show: bool | None) -> Any:
     """Draw each value as a step that starts where the one before it ended."""
     view = _view(explanation)
     shown, rest = _split(view, max_display)
-    labels, values, errors, texts = _rows(view, np.sort(shown), rest)
-    canvas = Canvas(view, ax, (_WIDTH, _MARGINS + _ROW_HEIGHT * (len(labels) + 2)))
-    ax, base, last = canvas.ax, explanation.base_value, len(labels) + 1
-    levels = base + np.cumsum([0, *values])
+    rows = _rows(view, np.sort(shown), rest)
+    last = len(rows.labels) + 1
+    canvas = Canvas(view, ax, (_WIDTH, _MARGINS + _ROW_HEIGHT * (last + 1)))
+    ax = canvas.ax
+    base = explanation.base_value
+    levels = base + np.cumsum([0, *rows.values])
     ax.vlines(levels, range(last), range(1, last + 1), color=MUTED, linewidth=0.7, zorder=0)
-    _draw_rows(canvas, 1, levels[:-1], values, errors, texts)
+    _draw_rows(canvas, 1, levels[:-1], rows)
     for row, level in ((0, base), (last, explanation.prediction)):
         error = 0.0 if row else view.base_error
         ax.errorbar(level, row, xerr=error or None, color=INK, marker="D", markersize=5)
@@ -41,7 +69,7 @@ def waterfall(explanation: ExplanationData, max_display: int, ax: Any, *, show: 
     ends = (
         ("reference", "input") if is_versus else (view.base_meaning() or "base value", "prediction")
     )
-    canvas.label_ticks(ax.yaxis, [ends[0], *labels, ends[1]])
+    canvas.label_ticks(ax.yaxis, [ends[0], *rows.labels, ends[1]])
     ax.set_ylim(last + 0.6, -0.6)
     canvas.label_axis(ax.xaxis, explanation.score)
     return canvas.finish(show=show)
@@ -50,12 +78,13 @@ def waterfall(explanation: ExplanationData, max_display: int, ax: Any, *, show: 
 def bar(explanation: ExplanationData, max_display: int, ax: Any, *, show: bool | None) -> Any:
     """Draw the largest values from a common axis."""
     view = _view(explanation)
-    labels, values, errors, texts = _rows(view, *_split(view, max_display))
-    canvas = Canvas(view, ax, (_WIDTH, _MARGINS + _ROW_HEIGHT * len(labels)))
+    rows = _rows(view, *_split(view, max_display))
+    count = len(rows.labels)
+    canvas = Canvas(view, ax, (_WIDTH, _MARGINS + _ROW_HEIGHT * count))
     canvas.ax.axvline(0, color=MUTED, linewidth=0.7)
-    _draw_rows(canvas, 0, np.zeros(len(values)), values, errors, texts)
-    canvas.label_ticks(canvas.ax.yaxis, labels)
-    canvas.ax.set_ylim(len(labels) - 0.4, -0.6)
+    _draw_rows(canvas, 0, np.zeros(count), rows)
+    canvas.label_ticks(canvas.ax.yaxis, rows.labels)
+    canvas.ax.set_ylim(count - 0.4, -0.6)
     canvas.label_axis(canvas.ax.xaxis, "SHAP value")
     return canvas.finish(show=show)
 
@@ -63,7 +92,9 @@ def bar(explanation: ExplanationData, max_display: int, ax: Any, *, show: bool |
 def positions(explanation: ExplanationData, ax: Any, *, show: bool | None) -> Any:
     """Draw a bar over each token, or a profile with its peaks named."""
     view = _view(explanation)
-    values, errors, size = view.values, view.errors, len(view.values)
+    values = view.values
+    errors = view.errors
+    size = len(values)
     canvas = Canvas(view, ax, (min(12, max(_WIDTH, 1 + 0.22 * size)), 4.4))
     ax = canvas.ax
     ax.axhline(0, color=MUTED, linewidth=0.7)
@@ -74,6 +105,7 @@ def positions(explanation: ExplanationData, ax: Any, *, show: bool | None) -> An
             ax.errorbar(range(size), values, yerr=errors, **_ERROR_STYLE)
         _label_columns(canvas, range(size))
         _mark_own_costs(canvas)
+        _mark_terms(canvas, {name: (view.players, term[view.players]) for name, term in view.terms.items()})
     else:
         places = np.arange(1, size + 1)
         if errors.any():
@@ -103,7 +135,8 @@ def interactions(
     shown = np.sort(view.players[strongest[:max_display]])
     side = max(5.0, 2.5 + 0.22 * len(shown))
     canvas = Canvas(view, ax, (side + 1.5, side + 1))
-    ax, limit = canvas.ax, np.abs(indices).max() or 1.0
+    ax = canvas.ax
+    limit = np.abs(indices).max() or 1.0
     shades = library("colors").LinearSegmentedColormap.from_list("signs", [LOWERS, "white", RAISES])
     cells = np.ma.masked_array(indices[np.ix_(shown, shown)], np.eye(len(shown), dtype=bool))
     colors = shades.with_extremes(bad="#e4e4e4")
@@ -134,35 +167,59 @@ def _split(view: View, max_display: int) -> tuple[Ints, Ints]:
     return order[:cut], order[cut:]
 
 
-def _rows(view: View, shown: Ints, rest: Ints) -> tuple[list[str], Floats, Floats, list[str]]:
-    """Return each row's label, value, standard error and value in words."""
-    labels, texts = [_numbered(view, k) for k in shown], [view.value_text(k) for k in shown]
+def _rows(view: View, shown: Ints, rest: Ints) -> _Rows:
+    """Return a bar for each player in `shown`, and one for the `rest` together."""
+    labels = [_numbered(view, k) for k in shown]
+    texts = [view.value_text(k) for k in shown]
     if own := view.own_costs:
         costs = (f"   own cost {own[k].text()}" if own[k].costs else "" for k in shown)
-        texts = list(map(str.__add__, texts, costs))
-    values, errors = view.values[shown], view.errors[shown]
+        texts = [text + cost for text, cost in zip(texts, costs, strict=True)]
+    errors = view.errors[shown]
     if len(rest):
         labels.append(f"{len(rest):,} others")
         texts.append(view.sum_text(rest))
-        values, errors = np.append(values, view.values[rest].sum()), np.append(errors, 0.0)
-    return labels, values, errors, texts
+        errors = np.append(errors, 0.0)
+
+    def by_row(values: Floats) -> Floats:
+        return np.append(values[shown], values[rest].sum()) if len(rest) else values[shown]
+
+    terms = {name: by_row(values) for name, values in view.terms.items()}
+    return _Rows(labels, by_row(view.values), errors, texts, terms)
 
 
-def _draw_rows(  # noqa: PLR0913, PLR0917 - the columns of one table
-    canvas: Canvas, first_row: int, starts: Floats, values: Floats, errors: Floats, texts: list[str]
-) -> None:
-    ax, rows, ends = canvas.ax, first_row + np.arange(len(values)), starts + values
+def _draw_rows(canvas: Canvas, first_row: int, starts: Floats, rows: _Rows) -> None:
+    ax = canvas.ax
+    places = first_row + np.arange(len(rows.values))
+    ends = starts + rows.values
     ax.use_sticky_edges = False
-    ax.barh(rows, values, left=starts, height=0.68, color=_colors(values))
-    if errors.any():
-        ax.errorbar(ends[errors > 0], rows[errors > 0], xerr=errors[errors > 0], **_ERROR_STYLE)
-    for row, edge, text in zip(
-        rows.tolist(), np.maximum(starts, ends + errors), texts, strict=True
-    ):
-        canvas.write(text, (edge, row), (4, 0), va="center")
+    ax.barh(places, rows.values, left=starts, height=0.68, color=_colors(rows.values))
+    if (has_error := rows.errors > 0).any():
+        ax.errorbar(ends[has_error], places[has_error], xerr=rows.errors[has_error], **_ERROR_STYLE)
+    _mark_terms(canvas, {name: (starts + values, places) for name, values in rows.terms.items()})
+    edges = np.max([starts, ends + rows.errors, *(starts + x for x in rows.terms.values())], axis=0)
+    for place, edge, text in zip(places.tolist(), edges, rows.texts, strict=True):
+        canvas.write(text, (edge, place), (7 if rows.terms else 4, 0), va="center")
     ax.margins(x=0.04)
+    # Leave room on the right for the longest text.
     low, high = ax.get_xlim()
-    ax.set_xlim(low, low + (high - low) / max(0.4, 0.97 - 0.0135 * max(map(len, texts))))
+    ax.set_xlim(low, low + (high - low) / max(0.4, 0.97 - 0.0135 * max(map(len, rows.texts))))
+
+
+def _mark_terms(canvas: Canvas, points: Mapping[str, tuple[Floats | Ints, Floats | Ints]]) -> None:
+    """Mark where each bar would end under each term of a sum alone."""
+    if not points:
+        return
+    marks = [
+        canvas.ax.plot(x, y, marker, color=INK, markerfacecolor="white", markersize=5)[0]
+        for (x, y), marker in zip(points.values(), itertools.cycle(_TERM_MARKERS))
+    ]
+    names, font = literal(list(points))
+    # Matplotlib would drop a name that starts with "_", so the names are set afterwards.
+    legend = canvas.ax.legend(
+        marks, ["term"] * len(names), title="each term alone", loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+    )
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, **font)
 
 
 def _name_peaks(canvas: Canvas) -> None:
@@ -170,8 +227,10 @@ def _name_peaks(canvas: Canvas) -> None:
     view = canvas.view
     named: list[tuple[int, int]] = []
     for player in largest_first(view.values)[: 4 * _MOST_PEAKS].tolist():
-        value, label = view.values[player], view.label(player, 13)
-        side, gap = int(np.sign(value)), len(view.values) * (0.025 + 0.008 * len(label))
+        value = view.values[player]
+        label = view.label(player, 13)
+        side = int(np.sign(value))
+        gap = len(view.values) * (0.025 + 0.008 * len(label))
         crowded = any(side == sign and abs(player - other) < gap for other, sign in named)
         if side and not crowded and len(named) < _MOST_PEAKS:
             named.append((player, side))
@@ -180,7 +239,7 @@ def _name_peaks(canvas: Canvas) -> None:
 
 
 def _numbered(view: View, player: int) -> str:
-    label = view.label(player, _LONGEST_LABEL)
+    label = view.isolated_label(player, _LONGEST_LABEL)
     return label if view.names is not None else f"#{player + 1}   {label}"
 
 
@@ -197,19 +256,22 @@ def _label_columns(canvas: Canvas, players: Sequence[int]) -> None:
 
 def _shade_context(canvas: Canvas, first: int) -> None:
     """Hatch each run of context. `first` is where the first entry stands."""
+    start = first
     for is_player, run in itertools.groupby(canvas.view.is_player):
-        start, first = first, first + len(list(run))
+        stop = start + len(list(run))
         if not is_player:
-            canvas.ax.axvspan(start - 0.5, first - 0.5, **_CONTEXT_STYLE)
+            canvas.ax.axvspan(start - 0.5, stop - 0.5, **_CONTEXT_STYLE)
+        start = stop
 
 
 def _mark_own_costs(canvas: Canvas) -> None:
-    """They are in nats, as the values are. A marker's number is the order that matched."""
+    """Draw each word's own cost, with the n-gram that matched. Costs and values share a unit."""
     own = (canvas.view.own_costs or [])[:-1]
     points = [(k, cost) for k, cost in enumerate(own) if cost.costs]
     if not points:
         return
-    places, totals = [k for k, _ in points], [cost.total for _, cost in points]
+    places = [k for k, _ in points]
+    totals = [cost.total for _, cost in points]
     canvas.ax.plot(places, totals, "o", color=INK, markerfacecolor="white")
     for k, cost in points:
         canvas.write(f"{cost.order_text()}-gram", (k, cost.total), (0, 6), ha="center", fontsize=8)
