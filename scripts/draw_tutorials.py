@@ -63,7 +63,8 @@ def as_dot(fst: pynini.Fst, symbols: pynini.SymbolTable) -> str:
     ends = [s for s in fst.states() if not fst.num_arcs(s) and not _weight(fst.final(s))]
     for state in sorted(set(fst.states()) - set(ends[1:])):
         is_final = math.isfinite(float(fst.final(state)))
-        shape, label = ("doublecircle", _weight(fst.final(state))) if is_final else ("circle", "")
+        shape = "doublecircle" if is_final else "circle"
+        label = _weight(fst.final(state)) if is_final else ""
         lines.append(f'{state} [shape={shape}, label="{label}"]')
         labels: dict[int, list[str]] = {}
         for arc in fst.arcs(state):

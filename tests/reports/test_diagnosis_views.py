@@ -101,6 +101,23 @@ def test_each_verdict_says_why_and_what_to_change(diagnosis, parts):
         assert part in prose(diagnosis)
 
 
+@pytest.mark.parametrize(
+    ("fields", "part"),
+    [
+        ({"winner": "whitelist"}, 'read "1500" as class "whitelist".'),
+        ({"winner": "word", "output": "doctor"}, 'read "1500" as "doctor".'),
+        ({"rival": "ordinal + word"}, "Read as an ordinal and then plain text, it gives"),
+        ({"rival": "date"}, "make the expected reading cheaper, or the reading that won costlier"),
+        (
+            {"verdict": "unreachable", "margin": None, "span_expected": "one five hundred"},
+            'add a rule for "1500" that gives "one five hundred".',
+        ),
+    ],
+)
+def test_the_sentences_fit_any_class(fields, part):
+    assert part in prose(with_findings(OUTWEIGHED, dataclasses.replace(AS_DATE, **fields)))
+
+
 def test_no_advice_is_given_where_nothing_was_proved():
     assert "To fix it" not in prose(diagnoses.UNDECIDED)
     assert "in stage" not in format_diagnosis(diagnoses.UNREACHABLE).splitlines()[0]

@@ -97,6 +97,14 @@ def test_running_text_keeps_marks_and_joiners_with_their_letters():
     assert str(sentence("می\u200cروم", [1])).splitlines()[0] == "می\u200cروم"
 
 
+def test_a_note_on_why_every_value_is_0_replaces_the_rows():
+    zeros = made("ab", [0, 0], notes=("Every value is 0, because it accepts everything.",))
+    assert str(zeros).splitlines()[-2:] == [
+        "exact conditional values, engine sweep",
+        f"note: {zeros.notes[0]}",
+    ]
+
+
 def test_a_focus_is_bracketed_and_its_context_dimmed():
     lines = str(FOCUSED).splitlines()
     assert lines[:3] == [

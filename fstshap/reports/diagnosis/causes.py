@@ -14,6 +14,7 @@ _NEGLIGIBLE = 0.005
 _COUNT_NOUNS = frozenset(
     ("cardinal", "date", "decimal", "fraction", "measure", "ordinal", "range", "time")
 )
+_MASS_NOUNS = frozenset(("money", "punctuation"))
 # Taggers give plain words one of these classes.
 _PLAIN_CLASSES = frozenset(("name", "char", "word"))
 _PIPELINE_VERDICTS = {"as_expected": "as expected", "unknown_word": "unknown word"}
@@ -74,12 +75,14 @@ def edit_sentence(finding: Finding) -> str:
 
 
 def class_phrase(token_class: str) -> str:
-    """Return what follows "read as": "a date", "money" or "plain text"."""
+    """Return what follows "read as": "a date", "plain text" or 'class "whitelist"'."""
+    if " + " in token_class:
+        return " and then ".join(map(class_phrase, token_class.split(" + ")))
     if token_class in _PLAIN_CLASSES:
         return "plain text"
     if token_class in _COUNT_NOUNS:
         return f"{'an' if token_class[0] in 'aeiou' else 'a'} {token_class}"
-    return excerpt(token_class)
+    return token_class if token_class in _MASS_NOUNS else f"class {quote(token_class)}"
 
 
 def describe_pipeline_finding(diagnosis: DiagnosisData, finding: Finding) -> Iterator[Block]:
@@ -90,9 +93,9 @@ def describe_pipeline_finding(diagnosis: DiagnosisData, finding: Finding) -> Ite
         yield Values(_values_caption(finding), finding.explanation)
     if finding.rules:
         yield _rules_table(finding)
-    yield from (Paragraph(readable(note), "note") for note in finding.notes)
     if advice := _pipeline_advice(diagnosis, finding):
         yield Paragraph(advice, "advice")
+    yield from (Paragraph(readable(note), "note") for note in finding.notes)
     if finding.command is not None:
         yield Command("To look further", for_terminal(finding.command))
 
@@ -133,7 +136,11 @@ def _what_happened(diagnosis: DiagnosisData, finding: Finding) -> str:
     span = quote(finding.input) if finding.input else None
     if finding.winner is not None:
         tagger = stage_name(diagnosis, finding.stage or 0, is_tagger=True)
-        return f"{capitalised(tagger)} read {span or 'this'} as {class_phrase(finding.winner)}."
+        reading = class_phrase(finding.winner)
+        # A list of exceptions, such as NeMo's, writes plain text that differs from the input.
+        if finding.winner in _PLAIN_CLASSES and finding.output not in (finding.input or ""):
+            reading = quote(finding.output)
+        return f"{capitalised(tagger)} read {span or 'this'} as {reading}."
     stage = capitalised(stage_name(diagnosis, finding.stage))
     written = finding.output
     if finding.stage is not None and finding.winner_text is not None:
@@ -143,7 +150,8 @@ def _what_happened(diagnosis: DiagnosisData, finding: Finding) -> str:
 
 
 def _fate_of_rival(finding: Finding) -> str:
-    wanted = f"{quote(finding.expected)} there" if finding.expected else "what was expected"
+    expected = finding.span_expected or finding.expected
+    wanted = f"{quote(expected)} there" if expected else "what was expected"
     if finding.verdict == "unreachable":
         return f"No reading gives {wanted}, at any cost."
     if finding.margin is None:
@@ -207,6 +215,8 @@ def _pipeline_advice(diagnosis: DiagnosisData, finding: Finding) -> str | None:
 
 
 def _missing_result(finding: Finding) -> str:
+    if finding.span_expected:
+        return f"gives {quote(finding.span_expected)}"
     if not finding.expected:
         return f"leaves out {quote(finding.output)}"
     if not finding.output:

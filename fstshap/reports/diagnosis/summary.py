@@ -12,7 +12,6 @@ from fstshap.reports.diagnosis.totals import LONGEST_TEXT, Totals
 from fstshap.reports.escape import excerpt, shorten
 from fstshap.reports.view import edit_text
 
-_MOST_TIES_NAMED = 10
 _PIPELINE_MEANINGS: dict[Verdict, str] = {
     "as_expected": "the output is the expected text",
     "accepted": "there is an output, and none was expected",
@@ -104,12 +103,17 @@ def _suite_blocks(totals: Totals) -> Iterator[Block]:
         [_verdict_tag(verdict) for verdict, _ in verdicts],
     )
     contests = [(_contest(*pair), count) for pair, count in totals.contests.most_common()]
-    yield _counts("Which class won over the expected one", "contest", "winner over rival", contests)
+    yield _counts(
+        "Edits by the class that won and the one that should have",
+        "contest",
+        "winner over rival",
+        contests,
+    )
     confusions = _confusions(totals)
     if confusions.rows and max(count for _, count in totals.confusions.most_common(1)) > 1:
         yield confusions
     if totals.tied_passes:
-        named = [excerpt(name, 40) for name in totals.first_tied_passes[:_MOST_TIES_NAMED]]
+        named = [excerpt(name, 40) for name in totals.first_tied_passes]
         more = totals.tied_passes - len(named)
         listed = ", ".join(named) + (f" and {more:,} more" if more else "")
         yield Paragraph(

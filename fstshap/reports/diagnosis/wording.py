@@ -108,7 +108,9 @@ def describe_ties(diagnosis: DiagnosisData) -> Iterator[Block]:
 def _texts(diagnosis: DiagnosisData) -> Iterator[tuple[str, MarkedText]]:
     if diagnosis.input is not None:
         parts = diagnosis.findings or diagnosis.changes
-        yield "input", mark(diagnosis.input, [part.span for part in parts if part.span])
+        spans = [part.span for part in parts if part.span]
+        is_all_changed = sum(stop - start for start, stop in spans) == len(diagnosis.input)
+        yield "input", mark(diagnosis.input, [] if is_all_changed and diagnosis.changes else spans)
     if diagnosis.output is not None and diagnosis.expected is not None and not diagnosis.passed:
         marked = mark_edits(diagnosis.output, diagnosis.expected, diagnosis.findings)
         yield from zip(("output", "expected"), marked, strict=True)
@@ -132,9 +134,11 @@ def _findings(diagnosis: DiagnosisData) -> Iterator[Block]:
 
 
 def _cause(finding: Finding) -> object:
-    if finding.span is None or finding.margin is None:
+    """Return something that is equal for two findings if the same sentences describe both."""
+    if finding.span is None or (finding.margin is None and not finding.span_expected):
         return finding
-    return finding.span, finding.stage, finding.margin, finding.rival_text
+    texts = (finding.rival_text, finding.span_expected, finding.notes)
+    return finding.span, finding.verdict, finding.stage, finding.margin, texts
 
 
 def _lattice_findings(diagnosis: DiagnosisData) -> Iterator[Block]:

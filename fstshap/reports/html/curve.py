@@ -2,6 +2,7 @@
 
 import math
 from html import escape
+from typing import Literal
 
 from fstshap.reports.blocks import Curve
 from fstshap.reports.diagnosis.summary import percent
@@ -13,6 +14,7 @@ _LEFT = 48
 _RIGHT = _WIDTH - 16
 _TOP = 24
 _BOTTOM = _HEIGHT - 42
+_CHARACTER_WIDTH = 6
 
 
 def curve_svg(curve: Curve) -> str:
@@ -42,15 +44,28 @@ def curve_svg(curve: Curve) -> str:
         radius = 5 if weight in names else 2
         parts.append(f'<circle cx="{x(weight):.1f}" cy="{y(rate):.1f}" r="{radius}"/>')
         if weight in names:
-            # One name above the line and one below, so that they cannot cover each other.
-            is_below = weight != curve.in_use and y(rate) < _BOTTOM - 26
-            centre = min(max(x(weight), _LEFT + 70), _RIGHT - 70)
             text = f"{names[weight]}: {percent(rate)} at {weight:.4g}"
-            parts.append(_label(text, centre, y(rate) + (21 if is_below else -11), "middle"))
+            parts.append(_name(text, x(weight), y(rate), _side_for_name(curve, weight)))
     return (
         f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(curve.caption)}">'
         f"{''.join(parts)}</svg>"
     )
+
+
+def _side_for_name(curve: Curve, weight: float) -> Literal["below", "left", "right"]:
+    """The line never passes below the best weight, and from another it falls toward the best."""
+    if curve.best is None or weight == curve.best:
+        return "below"
+    return "right" if weight < curve.best else "left"
+
+
+def _name(text: str, x: float, y: float, side: Literal["below", "left", "right"]) -> str:
+    """Write beside a point, but inside the plot."""
+    half = _CHARACTER_WIDTH * len(text) / 2
+    centre = x + {"below": 0, "left": -half, "right": half}[side]
+    centre = min(max(centre, _LEFT + half), _RIGHT - half)
+    is_below = side == "below" and y < _BOTTOM - 24
+    return _label(text, centre, y + 21 if is_below else y - 10, "middle")
 
 
 def _label(text: str, x: float, y: float, anchor: str) -> str:

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
 from fstshap.reports.blocks import Block
-from fstshap.reports.diagnosis.causes import edit_sentence, is_of_lattice
+from fstshap.reports.diagnosis.causes import capitalised, edit_sentence, is_of_lattice
 from fstshap.reports.diagnosis.data import DiagnosisData
 from fstshap.reports.diagnosis.summary import describe_totals, groups_of, main_finding, tags_of
 from fstshap.reports.diagnosis.totals import Totals
-from fstshap.reports.diagnosis.wording import headline
+from fstshap.reports.diagnosis.wording import brief, headline
 from fstshap.reports.html.cards import diagnosis_card
 from fstshap.reports.html.summary import Entry, Summary
 
@@ -66,7 +66,7 @@ class DiagnosisSummary(Summary):
         if self._totals.cases > 1:
             return main_finding(self._totals)
         if not first.findings:
-            return f"The verdict: {headline(first)}."
+            return f"{capitalised(headline(first))}: {brief(first)}."
         others = len(first.findings) - 1
         more = f" (and {others:,} more below)" if others else ""
         return f"{edit_sentence(first.findings[0])}{more}: {headline(first)}."

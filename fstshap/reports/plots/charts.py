@@ -105,7 +105,9 @@ def positions(explanation: ExplanationData, ax: Any, *, show: bool | None) -> An
             ax.errorbar(range(size), values, yerr=errors, **_ERROR_STYLE)
         _label_columns(canvas, range(size))
         _mark_own_costs(canvas)
-        _mark_terms(canvas, {name: (view.players, term[view.players]) for name, term in view.terms.items()})
+        _mark_terms(
+            canvas, {name: (view.players, term[view.players]) for name, term in view.terms.items()}
+        )
     else:
         places = np.arange(1, size + 1)
         if errors.any():
@@ -216,7 +218,12 @@ def _mark_terms(canvas: Canvas, points: Mapping[str, tuple[Floats | Ints, Floats
     names, font = literal(list(points))
     # Matplotlib would drop a name that starts with "_", so the names are set afterwards.
     legend = canvas.ax.legend(
-        marks, ["term"] * len(names), title="each term alone", loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+        marks,
+        ["term"] * len(names),
+        title="each term alone",
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
     )
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=name, **font)

@@ -18,6 +18,7 @@ from fstshap.reports.escape import isolate
 from fstshap.reports.terminal.layout import (
     BOLD,
     bars,
+    fit,
     flush_left,
     flush_right,
     paint,
@@ -30,6 +31,7 @@ from fstshap.reports.view import View
 
 _INDENT = "  "
 _MOST_SUMMARY_ROWS = 10
+_WIDEST_CELL = 64
 _MOST_VALUES = 12
 _MOST_WEIGHTS_IN_A_ROW = 10
 
@@ -83,7 +85,7 @@ def _texts(texts: Texts, *, color: bool) -> Iterator[str]:
 def _cell(cell: Cell, *, color: bool) -> str:
     if isinstance(cell, Number):
         return cell.text
-    return cell if isinstance(cell, str) else _marked(cell, color=color)
+    return fit(cell, _WIDEST_CELL) if isinstance(cell, str) else _marked(cell, color=color)
 
 
 def _table(table: Table, *, color: bool) -> Iterator[str]:

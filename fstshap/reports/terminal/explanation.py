@@ -35,17 +35,19 @@ def format_table(explanation: ExplanationData, key: str = "", *, color: bool = F
     raises, lowers = sign_meanings(explanation)
     plus = paint("+", 1) if color else "+"
     minus = paint("-", -1) if color else "-"
+    # Where a note says why every value is 0, a column of zeros would only bury it.
+    has_rows = not any(note.startswith("Every value is 0") for note in explanation.notes)
     lines = [
         *_running_text(view, f"{excerpt(key)}: " if key else "", color=color),
         *(f"{name}: {text}" for name, text in view.output_facts()),
         f"{view.prediction_text()}, {view.base_text()}",
         view.method_text(),
-        f"{plus} {raises}, {minus} {lowers}",
+        *[f"{plus} {raises}, {minus} {lowers}"] * has_rows,
         *(f"{name}: {text}" for name, text in view.score_facts()),
         *(f"note: {remark}" for remark in view.remarks()),
-        *_value_rows(view, color=color),
-        *_pair_rows(view),
     ]
+    if has_rows:
+        lines += _value_rows(view, color=color) + _pair_rows(view)
     return join_lines(lines)
 
 
