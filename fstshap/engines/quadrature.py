@@ -2,8 +2,12 @@
 
 Show each player independently with probability t. Let F be the expected v(S), and R_i the part of
 F in which i is shown. Then (R_i - t F) / (t (1 - t)) is the derivative of F in i's probability,
-and its integral over t is i's Shapley value. A pass works with the odds t / (1 - t): it weighs a
-coalition by the product of its members' odds, so hidden players cost no multiplication.
+and its integral over t is i's Shapley value. The integrand is a polynomial, so Gauss-Legendre
+quadrature finds the integral from a few values of t, the nodes.
+
+A pass is one forward and one backward sweep over an input, which gives F and every R_i. It works
+with the odds t / (1 - t): it weighs a coalition by the product of its members' odds, so hidden
+players cost no multiplication. It handles many sets of odds at once, each in a column of its own.
 """
 
 import functools
@@ -17,7 +21,8 @@ from fstshap._numeric import LOG_2, Scaled, join_columns
 from fstshap._types import Floats, Ints
 from fstshap.engines.base import Setting, ShapleyValues
 
-# The relative error allowed in any coalition's weight, once for quadrature and once for forgetting.
+# The relative error allowed in any coalition's weight. It is spent twice: on using fewer nodes, and
+# on treating a chain as having forgotten a shown symbol far back.
 WEIGHT_TOLERANCE = 1e-11
 _BELIEF_ROUNDING = 2e-14
 # Inputs, or hidden players, go through in batches of about this many numbers.
@@ -28,9 +33,10 @@ _PLAIN_LOG_RANGE = 100.0
 
 
 class CoalitionSums(NamedTuple):
-    """Sums of v(S) times the odds of S; a column's true value is times 2^exponents exp(log_scale).
+    """What a pass finds: sums of v(S) times the odds of S.
 
-    The shares of a batch have one more axis in front, for its inputs.
+    A column's true values are those here, times 2^exponents and exp(log_scale).
+    The coalition sums of a batch have one more axis in front, for its inputs.
 
     Attributes:
         total: (columns,) over all coalitions.
@@ -53,7 +59,8 @@ class CoalitionSums(NamedTuple):
         log_scale: float,
     ) -> "CoalitionSums":
         """Bring sums that each have their own power of two to one power per column."""
-        sums, exponents = _with_total(shown, total), _with_total(shown_exponents, total_exponents)
+        sums = _with_total(shown, total)
+        exponents = _with_total(shown_exponents, total_exponents)
         sizes = np.where(sums != 0, exponents + np.frexp(sums)[1], np.iinfo(np.int32).min)
         common = np.where(sums.any(axis=-2), sizes.max(axis=-2), 0)
         sums = np.ldexp(sums, (exponents - common[..., None, :]).clip(-4000, 4000).astype(np.intc))
@@ -61,7 +68,7 @@ class CoalitionSums(NamedTuple):
 
     @classmethod
     def zero(cls, odds: Floats) -> "CoalitionSums":
-        """Return the shares of the game that is 0 everywhere."""
+        """Return the coalition sums of the game that is 0 everywhere."""
         return cls(np.zeros(odds.shape[1]), np.zeros(odds.shape), np.zeros(odds.shape[1], int))
 
     @classmethod
@@ -86,14 +93,8 @@ class CoalitionSums(NamedTuple):
             self.total[None], self.shown[None], self.exponents[None], self.log_scale
         )
 
-    def of(self, inputs: int | None) -> "CoalitionSums":
-        """Return one input's part of a batch; with None, a batch of this one input."""
-        return CoalitionSums(
-            self.total[inputs], self.shown[inputs], self.exponents[inputs], self.log_scale
-        )
 
-
-# Takes (players, columns) odds.
+# A pass takes (players, columns) odds.
 Pass: TypeAlias = Callable[[Floats], CoalitionSums]
 
 
@@ -124,8 +125,9 @@ def node_count(players: int) -> int:
 
 
 def forgetting_tolerance(length: int, gap: Any = 0) -> Any:
-    """Return the relative change in a belief below which an anchor `gap` back is forgotten.
+    """Return when a shown symbol `gap` positions back may count as forgotten.
 
+    That is so once it changes each probability of the chain's state by less than this, relatively.
     A coalition has at most length / (gap + 1) such gaps, and their errors add up.
     """
     return np.maximum(WEIGHT_TOLERANCE * (gap + 1) / length, _BELIEF_ROUNDING)
@@ -139,7 +141,8 @@ def nodes(players: int) -> tuple[Floats, Floats]:
     angles = np.pi * (np.arange(count, 0, -1) - 0.25) / (count + 0.5)
     orders = np.arange(count + 1)
     halves = np.cumprod(np.append(1.0, 1 - 0.5 / orders[1:]))
-    series, frequencies = halves * halves[::-1], count - 2 * orders
+    series = halves * halves[::-1]
+    frequencies = count - 2 * orders
     for _ in range(5):
         phases = np.outer(angles, frequencies)
         slope = np.sin(phases) @ (series * frequencies)
@@ -155,7 +158,7 @@ def shapley_odds(players: int) -> Floats:
 
 
 def integrate(batch: CoalitionSums) -> list[ShapleyValues]:
-    """Turn a batch's shares at `shapley_odds` into Shapley values."""
+    """Turn a batch's coalition sums at `shapley_odds` into Shapley values."""
     players = batch.shown.shape[1]
     t, weights = nodes(players)
     sums = _with_total(batch.shown, batch.total)
@@ -178,12 +181,12 @@ def integrate(batch: CoalitionSums) -> list[ShapleyValues]:
     ]
 
 
-def shapley_values(run: Pass, players: int) -> ShapleyValues:
+def shapley_values(run_pass: Pass, players: int) -> ShapleyValues:
     """Solve a game with one call of its pass."""
-    return integrate(run(shapley_odds(players)).as_batch())[0]
+    return integrate(run_pass(shapley_odds(players)).as_batch())[0]
 
 
-def pair_indices(run: Pass, players: int) -> Scaled:
+def pair_indices(run_pass: Pass, players: int) -> Scaled:
     """Return the Shapley interaction indices, from one more pass for each player.
 
     F is linear in each player's probability, so its second derivative in i and j is the first
@@ -193,15 +196,16 @@ def pair_indices(run: Pass, players: int) -> Scaled:
     step = max(1, MAX_BATCH_SUMS // (players * len(t)))
 
     def integrals(hidden: Ints) -> Scaled:
+        """Return a row for each player that is always hidden; -1 stands for no such player."""
         odds = np.tile(t / (1 - t), (players, len(hidden), 1))
         real = hidden >= 0
         odds[hidden[real], np.flatnonzero(real)] = 0.0
-        shares = run(odds.reshape(players, -1))
-        slopes = _slopes(shares.shown, shares.total, np.tile(t, len(hidden)))
-        logs = shares.exponents * LOG_2 + np.outer(players - real, np.log1p(-t)).ravel()
+        sums = run_pass(odds.reshape(players, -1))
+        slopes = _slopes(sums.shown, sums.total, np.tile(t, len(hidden)))
+        logs = sums.exponents * LOG_2 + np.outer(players - real, np.log1p(-t)).ravel()
         joined = join_columns(slopes, logs)
         summed = joined.mantissa.reshape(odds.shape) @ (weights / t)
-        return Scaled(summed.T, joined.log_scale + shares.log_scale)
+        return Scaled(summed.T, joined.log_scale + sums.log_scale)
 
     hidden = np.arange(-1, players)
     parts = [integrals(hidden[start : start + step]) for start in range(0, len(hidden), step)]

@@ -16,7 +16,11 @@ _in_use = threading.Lock()
 
 @contextlib.contextmanager
 def second_thread(*, worth: bool) -> Iterator[Defer]:
-    """Trade BLAS's threads for one of our own. A caller who holds BLAS to one thread gets one."""
+    """Give a `Defer` that runs jobs on a second thread, while BLAS is held to one thread.
+
+    The jobs run in this thread instead if the work is not `worth` another, or if the caller has
+    already held BLAS to one, as the workers of a pool do.
+    """
     with contextlib.ExitStack() as stack:
         if worth and _in_use.acquire(blocking=False):
             stack.callback(_in_use.release)

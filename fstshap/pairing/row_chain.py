@@ -1,4 +1,4 @@
-"""A first-order chain along the features of a row, be it a table's or a string background's."""
+"""A first-order chain along the features of a row, from a table or from a string background."""
 
 import abc
 from collections.abc import Sequence
@@ -41,7 +41,8 @@ class StringRows(RowChain):
     """A Markov chain or a baseline, whose symbols are the features' values."""
 
     def __init__(self, background: StringBackground, features: Sequence[Feature]) -> None:
-        self._background, self._features = background, features
+        self._background = background
+        self._features = features
         self._trellis = background.trellis(len(features))
         distinct = {id(move): move for move in self._trellis.moves}
         dense = {key: dense_rows(move, np.arange(move.shape[0])) for key, move in distinct.items()}

@@ -35,7 +35,8 @@ class TableView(TableBackground, RowChain):
     def __init__(
         self, table: TableChain, features: Sequence[Feature], places: Sequence[int]
     ) -> None:
-        self._table, self._features = table, features
+        self._table = table
+        self._features = features
         self._columns = [table.columns[place] for place in places]
         feature_at = {place: k for k, place in enumerate(places)}
         self.order = [feature_at[place] for place in table.order if place in feature_at]
@@ -48,7 +49,8 @@ class TableView(TableBackground, RowChain):
                 skipped = None
         read = list(map(_read_column, self._columns, features))
         # For each feature and bin, the numbers that the splits see, and their counts.
-        self._bins, self._bin_of = [bins for bins, _ in read], [bin_of for _, bin_of in read]
+        self._bins = [bins for bins, _ in read]
+        self._bin_of = [bin_of for _, bin_of in read]
         unknown = (
             (feature.name, [symbol for symbol in bin_of if not feature.knows(symbol)])
             for feature, bin_of in zip(features, self._bin_of, strict=True)
@@ -103,7 +105,8 @@ class TableView(TableBackground, RowChain):
 def _read_column(
     column: Column, feature: Feature
 ) -> tuple[list[tuple[Floats, Floats]], dict[Symbol, int]]:
-    bins, bin_of = [], dict[Symbol, int]()
+    bins = []
+    bin_of = dict[Symbol, int]()
     for number, (values, counts) in enumerate(column.bins()):
         if isinstance(values, np.ndarray) and feature.labels is None:
             bins.append((feature.numbers(values), counts))

@@ -1,4 +1,4 @@
-"""Fitting a background to a model of rows: columns by name, and values by their one spelling."""
+"""Fitting a background to a model of rows: matching its columns, and spelling its values alike."""
 
 from collections.abc import Sequence
 from typing import cast
@@ -42,8 +42,10 @@ class Respelled(StringBackground):
     """Another background, with its symbols as the model spells them."""
 
     def __init__(self, inner: StringBackground, symbols: Symbols) -> None:
-        self._inner, self.symbols = inner, symbols
-        self.notes, self.is_markov = inner.notes, inner.is_markov
+        self._inner = inner
+        self.symbols = symbols
+        self.notes = inner.notes
+        self.is_markov = inner.is_markov
         self.step_matrix = inner.step_matrix
 
     def __repr__(self) -> str:
@@ -126,7 +128,8 @@ def _respelled(model: BoxModel, background: StringBackground) -> Background:
     """Check each symbol against the features at which it can occur."""
     spelled: dict[int, Symbol] = {}
     try:
-        trellis, reached = background.trellis(len(model.features)), np.ones((1, 1))
+        trellis = background.trellis(len(model.features))
+        reached = np.ones((1, 1))
         for feature, move, emits in zip(model.features, trellis.moves, trellis.emits, strict=True):
             reached = (move.T @ reached > 0).astype(np.float64)
             for code in np.unique(emits[reached[:, 0] > 0]).tolist():

@@ -23,7 +23,10 @@ from threadpoolctl import threadpool_limits
 
 import fstshap
 
-FEATURES, DEPTH, TRAINING_ROWS, CORRELATION = 30, 6, 5000, 0.8
+FEATURES = 30
+DEPTH = 6
+TRAINING_ROWS = 5000
+CORRELATION = 0.8
 PEER = "TreeExplainer"
 
 
@@ -53,9 +56,11 @@ def batch_run(
     if kind == PEER:
         import shap
 
-    chain, times = fstshap.MarkovChain.fit_table(table), []
+    chain = fstshap.MarkovChain.fit_table(table)
+    times = []
     for _ in range(2):
-        wall, cpu = time.perf_counter(), time.process_time()
+        wall = time.perf_counter()
+        cpu = time.process_time()
         if kind == PEER:
             shap.TreeExplainer(forest, table[-100:]).shap_values(table[:rows])
         else:
@@ -67,17 +72,21 @@ def batch_run(
 
 def sampled_game(forest: RandomForestRegressor, table: np.ndarray, draws: int) -> Any:
     """Return a function from a row and (coalitions, features) masks to estimates of v."""
-    chain, rng = fstshap.MarkovChain.fit_table(table), np.random.default_rng(0)
-    moves, columns = chain.moves(), chain.columns
+    chain = fstshap.MarkovChain.fit_table(table)
+    rng = np.random.default_rng(0)
+    moves = chain.moves()
+    columns = chain.columns
 
     def game(row: np.ndarray, shown: np.ndarray) -> np.ndarray:
         # Filter backward, then draw each bin, and a value from it, going forward.
-        likelihoods, ahead = [], np.ones((len(shown), 1))
+        likelihoods = []
+        ahead = np.ones((len(shown), 1))
         for k in reversed(range(FEATURES)):
             own = np.arange(columns[k].n_bins) == columns[k].nearest_bin(row[k])
             likelihoods.append(ahead * (own | ~shown[:, k, None]))
             ahead = likelihoods[-1] @ moves[k].T
-        filled, bins = np.empty((len(shown), draws, FEATURES)), np.zeros((len(shown), draws), int)
+        filled = np.empty((len(shown), draws, FEATURES))
+        bins = np.zeros((len(shown), draws), int)
         for k, column in enumerate(columns):
             weights = np.cumsum(moves[k][bins] * likelihoods.pop()[:, None], axis=2)
             bins = (weights < rng.random((*bins.shape, 1)) * weights[..., -1:]).sum(axis=2)

@@ -229,7 +229,8 @@ def _column_from_json(fields: Mapping[str, Any]) -> Column:
         values = np.array(values, np.float64)
         if values.ndim != 1 or not (values[1:] > values[:-1]).all():
             raise ValueError("a column's numbers are out of order")
-    counts, starts = np.array(fields["counts"], np.float64), np.array(fields["starts"], np.int64)
+    counts = np.array(fields["counts"], np.float64)
+    starts = np.array(fields["starts"], np.int64)
     spans = starts.ndim == 1 and starts[0] == 0 and starts[-1] == len(values)
     if not (spans and (np.diff(starts) > 0).all() and counts.shape == (len(values),)):
         raise ValueError("a column's bins do not cover its values")

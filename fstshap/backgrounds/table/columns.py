@@ -61,7 +61,8 @@ class Column:
 
     @functools.cached_property
     def _edges(self) -> list[float]:
-        values, inner = np.asarray(self.values), self.starts[1:-1]
+        values = np.asarray(self.values)
+        inner = self.starts[1:-1]
         with np.errstate(invalid="ignore"):
             edges = np.nan_to_num(values[inner - 1] / 2 + values[inner] / 2)
         # Rounding may not move a value that occurs out of its own bin.
@@ -78,9 +79,11 @@ def fit_column(cells: Any, bins: int | None, name: str) -> tuple[Column, Ints]:
         raise BackgroundError(
             f"Column {name} holds lists or the like; give plain values."
         ) from None
-    labels, counts = tuple(label for label, _ in tally), np.array([c for _, c in tally], float)
+    labels = tuple(label for label, _ in tally)
+    counts = np.array([c for _, c in tally], float)
     bin_of = np.minimum(np.arange(len(labels)), max(bins or 0, _MOST_CATEGORY_BINS) - 1)
-    filled, lookup = int(bin_of.max(initial=-1)) + 1, dict(zip(labels, bin_of, strict=True))
+    filled = int(bin_of.max(initial=-1)) + 1
+    lookup = dict(zip(labels, bin_of, strict=True))
     column = Column(labels, counts, offsets(bin_of, filled), len(cells) - int(counts.sum()))
     return column, np.array([lookup.get(cell, filled) for cell in cells])
 

@@ -57,7 +57,8 @@ def _mutual_information(codes: Sequence[Ints]) -> Floats:
     rng = np.random.default_rng(0)
     sample = rng.permutation(len(codes[0]))[:_MOST_ROWS]
     sizes = np.array([column.max() + 1 for column in codes])
-    starts, total = np.cumsum(sizes) - sizes, int(sizes.sum())
+    starts = np.cumsum(sizes) - sizes
+    total = int(sizes.sum())
     if total > _MOST_BINS_IN_ALL:
         raise LimitError(
             f"Finding an order takes up to {_MOST_BINS_IN_ALL:,} bins in all, and the table has "
@@ -81,7 +82,8 @@ def _mutual_information(codes: Sequence[Ints]) -> Floats:
 
 
 def _greedy_path(shared: Floats, start: int) -> Ints:
-    path, free = [start], np.ones(len(shared), bool)
+    path = [start]
+    free = np.ones(len(shared), bool)
     for _ in range(len(shared) - 1):
         free[path[-1]] = False
         path.append(int(np.where(free, shared[path[-1]], -1.0).argmax()))
@@ -91,19 +93,19 @@ def _greedy_path(shared: Floats, start: int) -> Ints:
 def _untangled(shared: Floats, path: Ints) -> Ints:
     """Reverse stretches of the path for as long as that helps (2-opt)."""
     # One more stop, which shares nothing, stands before the first column and after the last.
-    gains, tour = np.pad(shared, (0, 1)), np.pad(path, 1, constant_values=len(path))
+    gains = np.pad(shared, (0, 1))
+    tour = np.pad(path, 1, constant_values=len(path))
     improved = True
     while improved:
         improved = False
         for first in range(1, len(path)):
-            before, head, tails, afters = (
-                tour[first - 1],
-                tour[first],
-                tour[first:-1],
-                tour[first + 1 :],
-            )
+            before = tour[first - 1]
+            head = tour[first]
+            tails = tour[first:-1]
+            afters = tour[first + 1 :]
             change = gains[before, tails] + gains[head, afters] - gains[tails, afters]
             if change.max() > gains[before, head] + 1e-12:
                 stretch = slice(first, first + int(change.argmax()) + 1)
-                tour[stretch], improved = tour[stretch][::-1].copy(), True
+                tour[stretch] = tour[stretch][::-1].copy()
+                improved = True
     return tour[1:-1]

@@ -57,7 +57,9 @@ class _CsvColumn:
     """Keeps numbers compactly, and the text of any cell that may be a label, such as NA or 01."""
 
     def __init__(self) -> None:
-        self._numbers, self._texts, self._has_label = array.array("d"), dict[int, str](), False
+        self._numbers = array.array("d")
+        self._texts = dict[int, str]()
+        self._has_label = False
 
     def add(self, cell: str, number: float | None) -> None:
         if number is None or (

@@ -13,10 +13,12 @@ _BLOCK_BYTES = 3e7
 
 
 class Walk:
-    """Carries blocks over one input, with each column's own choice of shown positions."""
+    """Forward and backward weights over one input, where each column is one coalition."""
 
     def __init__(self, steps: TensorSteps, codes: Ints, setting: Setting) -> None:
-        self.steps, self._codes, self._setting = steps, codes, setting
+        self.steps = steps
+        self._codes = codes
+        self._setting = setting
         self._read_maps = [
             None if setting.conditional or code == HIDDEN_CODE else steps.read_map(position, code)
             for position, code in enumerate(codes.tolist())
@@ -25,14 +27,16 @@ class Walk:
     def push(self, position: int, block: Floats, shown: Bools) -> Floats:
         """Carry a block forward; `shown` is (columns,)."""
         move, emission = self.steps.maps[position]
-        moved, read_map = move.push(block), self._read_maps[position]
+        moved = move.push(block)
+        read_map = self._read_maps[position]
         if read_map is None:
             return emission.push(moved) * self._allowed(position, shown)
         return np.where(shown, read_map.push(moved), emission.push(moved))
 
     def pull(self, position: int, block: Floats, shown: Bools) -> Floats:
         """Apply the transpose of `push`."""
-        (move, emission), read_map = self.steps.maps[position], self._read_maps[position]
+        move, emission = self.steps.maps[position]
+        read_map = self._read_maps[position]
         if read_map is None:
             return move.pull(emission.pull(block * self._allowed(position, shown)))
         return move.pull(np.where(shown, read_map.pull(block), emission.pull(block)))
@@ -54,11 +58,12 @@ class Walk:
         return self.steps.final @ block, exponents
 
     def _allowed(self, position: int, shown: Bools) -> Bools:
+        """Return a (states, columns) mask. A shown symbol allows only the states that it enters."""
         return (self.steps.emits[position] == self._codes[position])[:, None] | ~shown
 
 
 def checked_divisors(probabilities: Floats) -> Floats:
-    """Return the probabilities of shown symbols, which cannot truly be 0 at this point."""
+    """Refuse probabilities of shown symbols that have underflowed. Inputs make none truly 0."""
     if not probabilities.min() > 1e-280:
         raise PrecisionError(
             "The background gives part of the input a probability too small to divide by. "
@@ -68,9 +73,14 @@ def checked_divisors(probabilities: Floats) -> Floats:
 
 
 def coalition_values(walk: Walk, evidence: Walk | None, shown: Bools) -> Scaled:
-    """Return the (coalitions,) v(S). `evidence` walks the constant 1, and so gives P(shown)."""
+    """Return v(S) for (coalitions, positions) masks.
+
+    For conditional values, `evidence` is the walk of a model that is always 1. Its total is the
+    probability of the shown symbols, by which we divide.
+    """
     mantissas, logs = walk.totals(shown)
     if evidence is not None:
         divisors, divisor_logs = evidence.totals(shown)
-        mantissas, logs = mantissas / checked_divisors(divisors), logs - divisor_logs
+        mantissas = mantissas / checked_divisors(divisors)
+        logs = logs - divisor_logs
     return join_columns(mantissas, logs)

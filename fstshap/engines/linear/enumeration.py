@@ -25,15 +25,19 @@ class EnumerationEngine(FormEngine):
     name = "enumerate"
 
     def solve(self, query: Query) -> ShapleyValues:
-        game, players = self._game(query), query.n_players
+        game = self._game(query)
+        players = query.n_players
         weights = _size_weights(players - 1)
         values = [_difference(game.mantissa, player) @ weights for player in range(players)]
-        base, size = float(game.mantissa[0]), float(np.abs(game.mantissa).max())
+        base = float(game.mantissa[0])
+        size = float(np.abs(game.mantissa).max())
         return ShapleyValues(np.array(values), base, game.log_scale, term_size=size)
 
     def pair_indices(self, query: Query) -> Scaled:
-        game, players = self._game(query), query.n_players
-        indices, weights = np.zeros((players, players)), _size_weights(max(0, players - 2))
+        game = self._game(query)
+        players = query.n_players
+        indices = np.zeros((players, players))
+        weights = _size_weights(max(0, players - 2))
         for second in range(1, players):
             gains = _difference(game.mantissa, second)
             for first in range(second):
@@ -61,15 +65,19 @@ class EnumerationEngine(FormEngine):
         sums, exponents = _all_sums(walk, query)
         if evidence is not None:
             divisors, divisor_exponents = _all_sums(evidence, query)
-            sums, exponents = sums / checked_divisors(divisors), exponents - divisor_exponents
+            sums = sums / checked_divisors(divisors)
+            exponents = exponents - divisor_exponents
         return join_columns(sums, exponents * LOG_2 + walk.steps.log_scale)
 
 
 def _all_sums(walk: Walk, query: Query) -> tuple[Floats, Ints]:
-    players, middle = query.player_at, query.n_players // 2
+    """Return the walk's total for every coalition, by bit mask, as mantissas and powers of two."""
+    players = query.player_at
+    middle = query.n_players // 2
     halves = []
     for edge, forward in ((walk.steps.initial, True), (walk.steps.final, False)):
-        block, exponents = edge[:, None], np.zeros(1, dtype=np.int64)
+        block = edge[:, None]
+        exponents = np.zeros(1, dtype=np.int64)
         for player in range(middle) if forward else reversed(range(middle, query.n_players)):
             # Going forward the new player is the highest bit; going backward, the lowest.
             old = np.arange(len(exponents))
@@ -77,7 +85,8 @@ def _all_sums(walk: Walk, query: Query) -> tuple[Floats, Ints]:
             shown = (
                 np.repeat([False, True], len(old)) if forward else np.tile([False, True], len(old))
             )
-            block, exponents = block[:, parent], exponents[parent]
+            block = block[:, parent]
+            exponents = exponents[parent]
             for position in np.flatnonzero(players == player)[:: 1 if forward else -1]:
                 block = (walk.push if forward else walk.pull)(position, block, shown)
                 exponents += normalise_columns(block)

@@ -31,8 +31,10 @@ class _MachineEngine(FormEngine):
         """Return the paper's machines, if their lattice fits in memory."""
         if not query.symbols:
             raise InputError("The input is empty, and so has no machines; give some text.")
-        copies, (prepared, codes) = self._copies(query), self.prepare(query.symbols)
-        form, length = prepared.form(codes), len(codes)
+        copies = self._copies(query)
+        prepared, codes = self.prepare(query.symbols)
+        form = prepared.form(codes)
+        length = len(codes)
         avoidable = f"which {option('engine', 'sweep')} avoids,"
         self.setting.check_memory(
             _BYTES_PER_ARC * (length * len(prepared.alphabet)) ** 2 / 2,
@@ -75,7 +77,7 @@ class _MachineEngine(FormEngine):
 
     @abc.abstractmethod
     def _parts(self, construction: Construction, lattices: list[pynini.Fst]) -> list[Scaled]:
-        """Return, in rows of two, what each position's value adds and what it takes away."""
+        """Return (positions, 2) terms, in some parts. A value is the first less the second."""
 
 
 class PaperEngine(_MachineEngine):
@@ -104,7 +106,7 @@ class OpenFstEngine(_MachineEngine):
     def _parts(self, construction: Construction, lattices: list[pynini.Fst]) -> list[Scaled]:
         sides = []
         for side, lattice in enumerate(lattices):
-            run = functools.partial(_lattice_shares, _between_anchors(lattice, construction))
+            run = functools.partial(_lattice_pass, _between_anchors(lattice, construction))
             found = quadrature.shapley_values(run, len(construction.string))
             # Both columns take the size of the terms, which shows how much of them cancels.
             rows = np.outer(found.values, np.eye(2)[side]) + found.term_size
@@ -118,7 +120,8 @@ def _between_anchors(lattice: pynini.Fst, construction: Construction) -> ArcTabl
 
     Each arc that is left ends at a shown position, and its label is that position plus 1.
     """
-    alphabet, length = construction.alphabet, len(construction.string)
+    alphabet = construction.alphabet
+    length = len(construction.string)
     arcs = [(k, alphabet.hidden_label, 0, 0.0, k + 1) for k in range(length)]
     arcs += [(k, x, k + 1, 0.0, k + 1) for k, x in enumerate(alphabet.labels(construction.string))]
     numbering = ArcTable.from_arcs([*[np.inf] * length, 0.0], arcs).to_fst()
@@ -126,28 +129,30 @@ def _between_anchors(lattice: pynini.Fst, construction: Construction) -> ArcTabl
     return fst_to_table(numbered.rmepsilon(delta=0.0).topsort())
 
 
-def _lattice_shares(table: ArcTable, odds: Floats) -> quadrature.CoalitionSums:
+def _lattice_pass(table: ArcTable, odds: Floats) -> quadrature.CoalitionSums:
     """Give the arcs each column's odds in turn, and take distances from both ends."""
-    shares = quadrature.CoalitionSums.zero(odds)
+    sums = quadrature.CoalitionSums.zero(odds)
     if table.start < 0:
-        return shares
+        return sums
     for column, column_odds in enumerate(odds.T):
         with np.errstate(divide="ignore"):
             weighted = table.replace(costs=table.costs - np.log(column_odds)[table.ilabels - 1])
-        ahead, behind = _distances(weighted), _distances(_reversed(weighted))[:0:-1]
+        ahead = _distances(weighted)
+        behind = _distances(_reversed(weighted))[:0:-1]
         if behind[table.start] < np.inf:
-            shares.exponents[column] = exponents = round(-behind[table.start] / LOG_2)
-            shares.total[column] = math.exp(-behind[table.start] - exponents * LOG_2)
+            sums.exponents[column] = exponents = round(-behind[table.start] / LOG_2)
+            sums.total[column] = math.exp(-behind[table.start] - exponents * LOG_2)
             through = (
                 ahead[table.sources] + weighted.costs + behind[table.targets] + exponents * LOG_2
             )
-            shares.shown[:, column] = np.bincount(table.ilabels - 1, np.exp(-through), len(odds))
-    return shares
+            sums.shown[:, column] = np.bincount(table.ilabels - 1, np.exp(-through), len(odds))
+    return sums
 
 
 def _reversed(table: ArcTable) -> ArcTable:
     """Turn the arcs round. State q becomes n - q, so the order stays topological; 0 is new."""
-    ends, last = np.flatnonzero(table.finals < np.inf), table.n_states
+    ends = np.flatnonzero(table.finals < np.inf)
+    last = table.n_states
     sources = np.append(last - table.targets, 0 * ends)
     costs = np.append(table.costs, table.finals[ends])
     targets = last - np.append(table.sources, ends)

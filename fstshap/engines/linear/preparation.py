@@ -18,7 +18,7 @@ from fstshap.engines.alphabets import PerAlphabet
 from fstshap.engines.base import LOG_RESOLUTION, Engine, Query, Setting, shown_positions
 from fstshap.engines.linear.coalitions import Walk, coalition_values
 from fstshap.engines.linear.dense.plan import DenseSweep
-from fstshap.engines.linear.dense.tables import DenseProblem
+from fstshap.engines.linear.dense.tables import DenseModelAndChain
 from fstshap.engines.linear.interventional import InterventionalPass
 from fstshap.engines.linear.segment_rows import SegmentRows, suits_rows
 from fstshap.engines.linear.sparse_product import Product
@@ -26,20 +26,28 @@ from fstshap.engines.linear.step_maps import Steps, TensorSteps
 from fstshap.errors import LimitError, ModelError
 from fstshap.models.base import FormOfLength
 
-_LENGTHS_KEPT, _SHARE_KEPT = 48, 0.25
+_LENGTHS_KEPT = 48
+# The shares of `max_memory` for the two caches.
+_SHARE_KEPT = 0.25
 _SHARE_OF_ROWS = 0.05
 
 
 class Preparation:
-    """The model and the background over one alphabet: the background's, and an input's others.
+    """The model and the background over one alphabet, with what has been made of them so far.
 
-    It adds to `underflowed` each length at which some of the model's weights were lost.
+    Args:
+        setting: Everything but the input.
+        underflowed: Gains each length at which some of the model's weights were too small to keep.
+        background: For conditional values, it already includes the novel symbols.
+        novel: The symbols of an input that the original background lacks.
     """
 
     def __init__(
         self, setting: Setting, underflowed: set[int], background: StringBackground, novel: Symbols
     ) -> None:
-        self.setting, self.background, self._underflowed = setting, background, underflowed
+        self.setting = setting
+        self.background = background
+        self._underflowed = underflowed
         self.alphabet = background.symbols + (() if setting.conditional else novel)
         self._made = LRUCache(4 * _LENGTHS_KEPT, setting.max_memory * 1e9 * _SHARE_KEPT)
         self._rows = LRUCache(_LENGTHS_KEPT, setting.max_memory * 1e9 * _SHARE_OF_ROWS)
@@ -63,7 +71,7 @@ class Preparation:
         return np.array([self._code_of[symbol] for symbol in pattern])
 
     def encode_all(self, inputs: Sequence[Symbols]) -> Ints:
-        """Do as `encode` for inputs of one length with nothing hidden, one in each row."""
+        """Return the (inputs, positions) symbol numbers of whole inputs, checked as in `encode`."""
         found = map(self._code_of.get, itertools.chain.from_iterable(inputs), itertools.repeat(-1))
         codes = np.fromiter(found, np.int64).reshape(len(inputs), -1)
         if not self.setting.conditional:
@@ -87,7 +95,7 @@ class Preparation:
         return form
 
     def form_or_refusal(self, length: int) -> LinearForm | str:
-        """Return the model at one length, or why it is too large, which is slow to find too."""
+        """Return the model at one length, or why it is too large. Either is slow, and so kept."""
 
         def make() -> LinearForm | str:
             try:
@@ -101,7 +109,7 @@ class Preparation:
         return self._made.get(("form", length), make)
 
     def tensor_steps(self, form: LinearForm, length: int) -> TensorSteps:
-        """Return the steps over all pairs of slot and state."""
+        """Return the steps over all pairs of a background's slot and a model's state."""
         trellis = self.trellis(length)
         return self._made.get((form, length), lambda: TensorSteps(form, trellis, self.setting))
 
@@ -109,7 +117,8 @@ class Preparation:
         """Return the smallest steps for conditioning under a Markov chain; None if f is 0."""
         if form.is_dense:
             return self.tensor_steps(form, length)
-        trellis, matrix = self.trellis(length), self.background.step_matrix
+        trellis = self.trellis(length)
+        matrix = self.background.step_matrix
 
         def compose() -> Product:
             initial = (trellis.moves[0].T @ np.ones((1, 1)))[:, 0]
@@ -137,7 +146,9 @@ class Preparation:
             return None
 
         def make() -> DenseSweep:
-            return DenseSweep(DenseProblem(form, self.trellis(1).moves[0][0], matrix), self.setting)
+            return DenseSweep(
+                DenseModelAndChain(form, self.trellis(1).moves[0][0], matrix), self.setting
+            )
 
         return self._made.get(("dense", form), make)
 
@@ -154,6 +165,7 @@ class Preparation:
         return LinearForm.constant(len(self.alphabet), 1.0)
 
     def _can_reach(self, strings: LinearForm, codes: Ints) -> bool:
+        """Tell whether some coalition of this input gives one of these strings any probability."""
         length = len(codes)
         steps = self.tensor_steps(strings, length)
 
@@ -179,7 +191,7 @@ class FormEngine(Engine):
         self.preparation = PerAlphabet(setting, prepare)
 
     def prepare(self, pattern: Symbols) -> tuple[Preparation, Ints]:
-        """Return `preparation`, and the pattern's symbol numbers."""
+        """Return the shared work for a pattern's alphabet, and the pattern's symbol numbers."""
         prepared = self.preparation(pattern)
         return prepared, prepared.encode(pattern)
 

@@ -22,14 +22,16 @@ from fstshap.engines.linear.step_maps import ODDS_DRIFT, Steps
 from fstshap.engines.quadrature import CoalitionSums
 
 # Nothing is forgotten or rescaled here, so inputs have to be short, and their weights moderate.
-_LONGEST, _MOST_DRIFT = 64, 450.0
-# A missing row costs as much as one column of a channel, and those go both ways.
+_LONGEST = 64
+_MOST_DRIFT = 450.0
+# Past so many states for each of the odds, making their rows costs more than the general pass.
 _STATES_PER_COLUMN = 4
-# So few states get their rows at once, and one shape of batch.
+# With so few states, all the rows are made at once, and every batch gets the same layout.
 _FEW_STATES = 200
 # With more states, too few rows would fit.
 _MOST_STATES = 30_000
-_TABLE_BYTES, _BATCH_BYTES = 1.6e7, 2e6
+_TABLE_BYTES = 1.6e7
+_BATCH_BYTES = 2e6
 
 
 def suits_rows(steps: Steps) -> bool:
@@ -39,13 +41,16 @@ def suits_rows(steps: Steps) -> bool:
     return is_small and length * (steps.drift - ODDS_DRIFT + 1) <= _MOST_DRIFT
 
 
-class _Slots(NamedTuple):
-    """Places for an input's states: one for the start, some for each position, one for the end.
+class _Layout(NamedTuple):
+    """The layout of an input's matrix of segments.
+
+    The start has one index, each position has one for every state that the input's symbol can
+    enter there, and the end has one.
 
     Attributes:
-        spans: The slots of each position.
-        stages: (slots,) 0 for the start, then the position counting from 1, then the end.
-        ranks: (slots,) each one's place within its stage.
+        spans: The indices of each position.
+        stages: (indices,) 0 for the start, then the position counting from 1, then the end.
+        ranks: (indices,) each one's place within its stage.
     """
 
     spans: list[slice]
@@ -53,8 +58,8 @@ class _Slots(NamedTuple):
     ranks: Ints
 
     @classmethod
-    def of(cls, widths: Ints) -> "_Slots":
-        """Take the number of slots at each stage."""
+    def of(cls, widths: Ints) -> "_Layout":
+        """Return the layout with so many indices at each stage."""
         stages = np.repeat(np.arange(len(widths)), widths)
         bounds = offsets(stages, len(widths))
         spans = list(itertools.starmap(slice, itertools.pairwise(bounds[1:-1].tolist())))
@@ -62,15 +67,19 @@ class _Slots(NamedTuple):
 
 
 class SegmentRows:
-    """Keeps the rows for one length. Within a position, states are numbered by their symbol.
+    """Keeps the rows of segments for inputs of one length.
 
-    The rows lie end to end, each from the position after its own. A last, idle state has only zeros
-    leading into it, and fills the slots that an input has no use for.
+    Within a position, states are sorted by the symbol that enters them. The rows lie end to end in
+    one array, and each starts at the position after its own state's. One more state is idle: every
+    segment into it is 0, and it fills the indices that an input has no use for.
     """
 
     def __init__(self, steps: Steps, trellis: Trellis, setting: Setting) -> None:
-        self._steps, self._trellis, self._lock = steps, trellis, threading.Lock()
-        self._n_symbols, self._length = len(trellis.emits[0]), len(trellis)
+        self._steps = steps
+        self._trellis = trellis
+        self._lock = threading.Lock()
+        self._n_symbols = len(trellis.emits[0])
+        self._length = len(trellis)
         self._orders = [np.argsort(emits, kind="stable") for emits in steps.emits]
         symbols = [np.zeros(1, np.int64), *map(np.sort, steps.emits), np.zeros(1, np.int64)]
         self._bounds = np.cumsum([0, *map(len, symbols)])
@@ -82,41 +91,44 @@ class SegmentRows:
         self._most_rows = min(size, int(room / max(size + 1, self._n_symbols)))
         self._table = np.zeros((self._most_rows + 1) * (size + 1))
         # Where each row would have its entry for the start, or -1. No row begins before `size`.
-        self._origins, self._used = np.full(size + 1, -1), size
+        self._origins = np.full(size + 1, -1)
+        self._used = size
         self.n_bytes = self._table.nbytes + steps.n_bytes
-        self._slots: _Slots | None = None
+        self._layout: _Layout | None = None
         if size == self._most_rows <= _FEW_STATES:
-            self._slots = _Slots.of(np.array([np.bincount(part).max() for part in symbols]))
+            self._layout = _Layout.of(np.array([np.bincount(part).max() for part in symbols]))
             self._fill(np.arange(size - 1))
 
-    def shares(self, codes: Ints, odds: Floats) -> CoalitionSums | None:
-        """Return the shares of (inputs, positions) codes, or None where channels are better."""
+    def coalition_sums(self, codes: Ints, odds: Floats) -> CoalitionSums | None:
+        """Run the pass on (inputs, positions) codes, or return None if `ChannelPass` is better."""
         keys = np.zeros((len(codes), self._length + 2), np.int64)
         keys[:, 1:-1] = codes
         keys += self._stage_keys
         firsts, stops = self._keys.searchsorted(keys), self._keys.searchsorted(keys, "right")
-        slots = self._slots or _Slots.of((stops - firsts).max(axis=0))
-        count = len(slots.stages)
-        if not self._slots and count > min(self._most_rows, _STATES_PER_COLUMN * odds.size):
+        layout = self._layout or _Layout.of((stops - firsts).max(axis=0))
+        count = len(layout.stages)
+        if not self._layout and count > min(self._most_rows, _STATES_PER_COLUMN * odds.size):
             return None
-        states = firsts[:, slots.stages] + slots.ranks
-        states[states >= stops[:, slots.stages]] = self._idle
+        states = firsts[:, layout.stages] + layout.ranks
+        states[states >= stops[:, layout.stages]] = self._idle
         together = max(1, int(_BATCH_BYTES / (8 * count * (2 * count + 3 * odds.shape[1]))))
         if self._most_rows < len(self._keys):
             together = min(together, self._most_rows // count)
         with np.errstate(over="ignore", invalid="ignore"):
             parts = [
-                self._passes(self._segments(states[start : start + together]), slots, odds)
+                self._passes(self._segments(states[start : start + together]), layout, odds)
                 for start in range(0, len(codes), together)
             ]
-        shares = CoalitionSums.join(parts, axis=0)
-        return shares if np.isfinite(shares.total).all() & np.isfinite(shares.shown).all() else None
+        sums = CoalitionSums.join(parts, axis=0)
+        return sums if np.isfinite(sums.total).all() & np.isfinite(sums.shown).all() else None
 
-    def _passes(self, segments: Floats, slots: _Slots, odds: Floats) -> CoalitionSums:
-        """Go both ways over (inputs, slots but the end, slots) segments."""
-        (inputs, _, count), columns = segments.shape, odds.shape[1]
+    def _passes(self, segments: Floats, layout: _Layout, odds: Floats) -> CoalitionSums:
+        """Run forward and backward over (inputs, indices but the end, indices) segments."""
+        inputs, _, count = segments.shape
+        columns = odds.shape[1]
         ahead, behind, onward = np.ones((3, inputs, count, columns))
-        into, positions = segments.swapaxes(1, 2), list(zip(slots.spans, odds, strict=True))
+        into = segments.swapaxes(1, 2)
+        positions = list(zip(layout.spans, odds, strict=True))
         for span, factors in positions:
             np.multiply(
                 into[:, span, : span.start] @ ahead[:, : span.start], factors, ahead[:, span]
@@ -127,7 +139,7 @@ class SegmentRows:
             )
             np.multiply(found, factors, onward[:, span])
         total = (into[:, -1:] @ ahead[:, :-1])[:, 0]
-        members = slots.stages == np.arange(1, self._length + 1)[:, None]
+        members = layout.stages == np.arange(1, self._length + 1)[:, None]
         shown = members.astype(np.float64) @ (ahead * behind)
         return CoalitionSums(total, shown, np.zeros(total.shape, np.int64), self._steps.log_scale)
 
@@ -139,14 +151,17 @@ class SegmentRows:
             if origins.min() < 0:
                 missing = np.unique(sources[origins < 0])
                 if self._used + len(missing) * len(self._origins) > len(self._table):
-                    self._origins[:], self._used, missing = -1, self._idle, np.unique(sources)
+                    self._origins[:] = -1
+                    self._used = self._idle
+                    missing = np.unique(sources)
                 self._fill(missing)
                 origins = self._origins[sources]
             return self._table.take(origins[:, :, None] + states[:, None])
 
     def _fill(self, states: Ints) -> None:
         """Make and keep the rows of some states, given in order."""
-        rows, begun = self._rows_of(states), states.searchsorted(self._bounds)
+        rows = self._rows_of(states)
+        begun = states.searchsorted(self._bounds)
         for first, stop, onward in zip(begun[:-1], begun[1:], self._bounds[1:], strict=True):
             part = rows[first:stop, onward:]
             self._table[self._used : self._used + part.size].reshape(part.shape)[...] = part
@@ -156,13 +171,19 @@ class SegmentRows:
             self._used += part.size
 
     def _rows_of(self, states: Ints) -> Floats:
-        steps, bounds, size = self._steps, self._bounds, self._n_symbols
+        """Push a unit of mass from each state to the end, and divide by G wherever it arrives."""
+        steps = self._steps
+        bounds = self._bounds
+        size = self._n_symbols
         rows = np.zeros((len(states), self._idle + 1))
         keys, belief_of = np.unique(self._keys[states], return_inverse=True)
-        begun, believed = states.searchsorted(bounds), keys.searchsorted(self._stage_keys)
-        block, beliefs = np.tile(steps.initial[:, None], begun[1]), np.ones((1, begun[1]))
+        begun = states.searchsorted(bounds)
+        believed = keys.searchsorted(self._stage_keys)
+        block = np.tile(steps.initial[:, None], begun[1])
+        beliefs = np.ones((1, begun[1]))
         for stage, order in enumerate(self._orders, 1):
-            here, count = slice(*bounds[stage : stage + 2]), block.shape[1]
+            here = slice(*bounds[stage : stage + 2])
+            count = block.shape[1]
             if count:
                 block = steps.push(stage - 1, block)
                 beliefs = self._trellis.moves[stage - 1].T @ beliefs

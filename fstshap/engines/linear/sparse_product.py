@@ -1,7 +1,8 @@
 """The trimmed product of a sparse model and a Markov chain, by OpenFst's composition.
 
-Only the shapes are composed. Each arc's outer labels hold the numbers of the two arcs that made
-it, so the weights, of any sign and for any step, are looked up afterwards.
+The two machines are composed without their weights. Each arc of the result has, as its input and
+output labels, the numbers of the two arcs that made it. So the weights can be looked up afterwards,
+though they may be negative or differ from step to step.
 """
 
 from collections.abc import Callable, Sequence
@@ -30,8 +31,8 @@ class _ChainArcs(NamedTuple):
     """A chain as arcs. State b follows the symbol b, the start comes next, and label 0 is epsilon.
 
     Attributes:
-        stride: The arcs that make one position.
-        weights: From a position's matrix to the (arcs,) weights.
+        stride: How many arcs a path takes for one position.
+        weights: Takes a position's transition matrix, and returns the (arcs,) weights.
     """
 
     sources: Ints
@@ -42,7 +43,7 @@ class _ChainArcs(NamedTuple):
 
 
 class Product:
-    """Composed once; `steps` then cuts it to any length."""
+    """The product of a model and a chain. It is composed once, and unrolled for each length."""
 
     def __init__(
         self, form: LinearForm, initial: Floats, moves: Sequence[Matrix], setting: Setting
@@ -54,12 +55,15 @@ class Product:
         setting.check_memory(
             _BYTES_PER_ARC * _most_arcs(form, chain), "The product of the model and the background"
         )
-        table = _compose_shapes(form, chain)
+        table = _compose_unweighted(form, chain)
         reads = table.ilabels > 0
-        model_arcs, self._chain_arcs = table.ilabels[reads] - 1, table.olabels - 1
-        self._chain, self._weights = chain, np.ones(table.n_arcs)
+        model_arcs = table.ilabels[reads] - 1
+        self._chain_arcs = table.olabels - 1
+        self._chain = chain
+        self._weights = np.ones(table.n_arcs)
         self._weights[reads] = form.weights[model_arcs]
-        self._emits, self._final = np.full(table.n_states, -1), np.zeros(table.n_states)
+        self._emits = np.full(table.n_states, -1)
+        self._final = np.zeros(table.n_states)
         self._emits[table.targets[reads]] = form.symbols[model_arcs]
         self._final[table.targets[reads]] = form.final[form.targets[model_arcs]]
         is_start = np.arange(table.n_states) == table.start
@@ -100,7 +104,8 @@ class Product:
 
 
 def _plain_chain(initial: Floats, moves: Sequence[Matrix]) -> _ChainArcs:
-    size, (first,) = len(initial), np.nonzero(initial)
+    size = len(initial)
+    (first,) = np.nonzero(initial)
     rows, columns = _support(moves, size)
     targets = np.concatenate([first, columns])
 
@@ -112,10 +117,16 @@ def _plain_chain(initial: Floats, moves: Sequence[Matrix]) -> _ChainArcs:
 
 
 def _backoff_chain(initial: Floats, moves: Sequence[BackoffMatrix]) -> _ChainArcs:
-    """A position is an epsilon, to a symbol's own arcs or the unigram's, and then a symbol."""
+    """Return a back-off chain's arcs, two for each position.
+
+    The first is an epsilon, which chooses between the last symbol's listed successors and the
+    unigram. The second reads a symbol.
+    """
     size = len(initial)
-    symbol, one = np.arange(size), np.ones(size, dtype=np.int64)
-    start, begin, unigram, own = size, size + 1, size + 2, size + 3
+    symbol = np.arange(size)
+    one = np.ones(size, dtype=np.int64)
+    # The states after those of the symbols. Symbol b's listed arcs leave from `own + b`.
+    start, begin, unigram, own = range(size, size + 4)
     rows, columns = _support([move.listed for move in moves], size)
     parts = [
         ([start], [0], [begin]),
@@ -156,20 +167,20 @@ def _most_arcs(form: LinearForm, chain: _ChainArcs) -> float:
     )
 
 
-def _compose_shapes(form: LinearForm, chain: _ChainArcs) -> ArcTable:
-    def shape(start: int, finals: Floats, *columns: Ints) -> pynini.Fst:
+def _compose_unweighted(form: LinearForm, chain: _ChainArcs) -> ArcTable:
+    def unweighted(start: int, finals: Floats, *columns: Ints) -> pynini.Fst:
         sources, ilabels, olabels, targets = columns
         costs = np.zeros(len(sources))
         return ArcTable(
             start, finals, sources, ilabels, olabels, costs, targets, "standard"
         ).to_fst()
 
-    model = shape(
+    model = unweighted(
         int(form.initial.argmax()),
         np.where(form.final != 0, 0.0, np.inf),
         *(form.sources, np.arange(len(form.sources)) + 1, form.symbols + 1, form.targets),
     )
-    background = shape(
+    background = unweighted(
         form.n_symbols,
         np.where(np.arange(2 * form.n_symbols + 3) < form.n_symbols, 0.0, np.inf),
         *(chain.sources, chain.labels, np.arange(len(chain.sources)) + 1, chain.targets),

@@ -38,54 +38,62 @@ class Map(Protocol):
 
 
 class SparseMap:
-    """A list of weighted arcs."""
+    """A map that is given as a list of weighted arcs."""
 
     def __init__(
         self, weights: Floats, sources: Ints, targets: Ints, sizes: tuple[int, int]
     ) -> None:
-        self._back = sparse.csr_array((weights, (sources, targets)), sizes)
-        self._on, self.n_bytes = self._back.T.tocsr(), 32 * len(weights) + 8 * sum(sizes)
+        self._backward = sparse.csr_array((weights, (sources, targets)), sizes)
+        self._forward = self._backward.T.tocsr()
+        self.n_bytes = 32 * len(weights) + 8 * sum(sizes)
 
     def push(self, block: Floats) -> Floats:
-        return self._on @ block
+        return self._forward @ block
 
     def pull(self, block: Floats) -> Floats:
-        return self._back @ block
+        return self._backward @ block
 
 
 class SlotMap:
     """The background's move, on blocks whose rows are (slot, model state)."""
 
     def __init__(self, matrix: Matrix) -> None:
-        self._back, self._on, self.n_bytes = matrix, matrix.T, 0
+        self._backward = matrix
+        self._forward = matrix.T
+        self.n_bytes = 0
 
     def push(self, block: Floats) -> Floats:
-        return (self._on @ block.reshape(self._on.shape[1], -1)).reshape(-1, block.shape[1])
+        return (self._forward @ block.reshape(self._forward.shape[1], -1)).reshape(
+            -1, block.shape[1]
+        )
 
     def pull(self, block: Floats) -> Floats:
-        return (self._back @ block.reshape(self._back.shape[1], -1)).reshape(-1, block.shape[1])
+        return (self._backward @ block.reshape(self._backward.shape[1], -1)).reshape(
+            -1, block.shape[1]
+        )
 
 
 class StateMap:
     """A dense model's move, with one (states, states) matrix per slot or one for all."""
 
     def __init__(self, matrices: Floats) -> None:
-        self._back, self._on = matrices, matrices.swapaxes(-1, -2)
+        self._backward = matrices
+        self._forward = matrices.swapaxes(-1, -2)
         self.n_bytes = matrices.nbytes
 
     def push(self, block: Floats) -> Floats:
-        return (self._on @ block.reshape(-1, self._on.shape[-1], block.shape[1])).reshape(
+        return (self._forward @ block.reshape(-1, self._forward.shape[-1], block.shape[1])).reshape(
             block.shape
         )
 
     def pull(self, block: Floats) -> Floats:
-        stacked = block.reshape(-1, self._on.shape[-1], block.shape[1])
-        return (self._back @ stacked).reshape(block.shape)
+        stacked = block.reshape(-1, self._forward.shape[-1], block.shape[1])
+        return (self._backward @ stacked).reshape(block.shape)
 
 
 @dataclasses.dataclass(eq=False)
 class Steps:
-    """The maps for one length, with every position hidden.
+    """The maps that carry a block along strings of one length, with every position hidden.
 
     Attributes:
         initial: (states before the first position,)
@@ -134,19 +142,24 @@ class TensorSteps(Steps):
     """
 
     def __init__(self, form: LinearForm, trellis: Trellis, setting: Setting) -> None:
-        self._setting, self._made = setting, dict[Any, Any]()
+        self._setting = setting
+        self._made = dict[Any, Any]()
         self._stacked_bytes = 0
         self._layers: Sequence[Layer | None] = [None] * len(trellis)
-        self._form, self._slots = form, [len(emits) for emits in trellis.emits]
-        initial, final = form.initial, form.final
+        self._form = form
+        self._slots = [len(emits) for emits in trellis.emits]
+        initial = form.initial
+        final = form.final
         if not form.is_dense:
             graph = Graph(form.sources, form.targets, initial != 0, final != 0)
             if layers := graph.unroll(len(trellis)):
                 self._layers = layers
-                initial, final = initial[layers[0].before], final[layers[-1].after]
+                initial = initial[layers[0].before]
+                final = final[layers[-1].after]
             else:
                 self._form = LinearForm.constant(form.n_symbols, 0.0)
-                initial, final = self._form.initial, self._form.final
+                initial = self._form.initial
+                final = self._form.final
         states = [len(layer.after) if layer else len(initial) for layer in self._layers]
         pairs = list(zip(trellis.emits, states, strict=True))
         distinct = {(id(emits), count): len(emits) * count for emits, count in pairs}
@@ -193,7 +206,8 @@ class TensorSteps(Steps):
         counts = first[emits + 1] - first[emits]
         needed = _BYTES_PER_ARC * int(counts.sum()) * len(set(map(id, self._layers)))
         self._setting.check_memory(needed, "Pairing the model's arcs with the background")
-        arcs, slots = order[ranges(first[emits], counts)], np.repeat(np.arange(len(emits)), counts)
+        arcs = order[ranges(first[emits], counts)]
+        slots = np.repeat(np.arange(len(emits)), counts)
         before, after = len(layer.before), len(layer.after)
         return SparseMap(
             self._form.weights[layer.arcs[arcs]],

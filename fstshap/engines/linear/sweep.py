@@ -1,6 +1,5 @@
 """The engine `sweep`: every position from one forward and one backward pass per node."""
 
-import functools
 from collections.abc import Sequence
 
 from fstshap._numeric import Scaled
@@ -12,7 +11,7 @@ from fstshap.engines.linear.interventional import InterventionalPass
 from fstshap.engines.linear.preparation import FormEngine
 from fstshap.engines.quadrature import CoalitionSums
 
-_BYTES_PER_SHARE = 56
+_BYTES_PER_SUM = 56
 
 
 class SweepEngine(FormEngine):
@@ -27,38 +26,45 @@ class SweepEngine(FormEngine):
         solutions: dict[int, ShapleyValues] = {}
         for places in self.batches(queries):
             players = queries[places[0]].n_players
-            size = _BYTES_PER_SHARE * players * quadrature.node_count(players)
+            size = _BYTES_PER_SUM * players * quadrature.node_count(players)
             self.setting.check_memory(size, f"An input of {players:,} players")
             odds = quadrature.shapley_odds(players)
             step = max(1, quadrature.MAX_BATCH_SUMS // odds.size)
             for part in (places[start : start + step] for start in range(0, len(places), step)):
-                shares = self._shares([queries[place] for place in part], odds)
-                solutions.update(zip(part, quadrature.integrate(shares), strict=True))
+                sums = self._coalition_sums([queries[place] for place in part], odds)
+                solutions.update(zip(part, quadrature.integrate(sums), strict=True))
         return [solutions[place] for place in range(len(queries))]
 
     def pair_indices(self, query: Query) -> Scaled:
-        run = functools.partial(self._shares, [query])
-        return quadrature.pair_indices(lambda odds: run(odds).of(0), query.n_players)
+        def run_pass(odds: Floats) -> CoalitionSums:
+            return self._coalition_sums([query], odds).for_input(0)
 
-    def _shares(self, queries: list[Query], odds: Floats) -> CoalitionSums:
+        return quadrature.pair_indices(run_pass, query.n_players)
+
+    def _coalition_sums(self, queries: list[Query], odds: Floats) -> CoalitionSums:
         """Run the passes of queries that share an alphabet, a length and groups."""
-        setting, first = self.setting, queries[0]
+        setting = self.setting
+        first = queries[0]
         prepared = self.preparation(first.symbols)
         codes = prepared.encode_all([query.symbols for query in queries])
-        form, length = prepared.form(codes[0]), len(first.symbols)
+        form = prepared.form(codes[0])
+        length = len(first.symbols)
         if not setting.conditional:
             pairs = prepared.tensor_steps(form, length)
             for row in codes[1:]:
                 prepared.form(row)  # where the model can be undefined depends on the input
-            each = [InterventionalPass(pairs, row, first, setting)(odds).of(None) for row in codes]
+            each = [
+                InterventionalPass(pairs, row, first, setting)(odds).as_batch() for row in codes
+            ]
             return CoalitionSums.join(each, axis=0)
         dense = None if first.is_grouped else prepared.dense_sweep(form)
-        if dense is not None and (shares := dense.shares(codes, odds)) is not None:
-            return shares
-        steps, trellis = prepared.markov_steps(form, length), prepared.trellis(length)
+        if dense is not None and (sums := dense.coalition_sums(codes, odds)) is not None:
+            return sums
+        steps = prepared.markov_steps(form, length)
+        trellis = prepared.trellis(length)
         if steps is None:
-            return CoalitionSums.join([CoalitionSums.zero(odds).of(None)] * len(queries), axis=0)
+            return CoalitionSums.join([CoalitionSums.zero(odds).as_batch()] * len(queries), axis=0)
         rows = None if first.is_grouped else prepared.segment_rows(steps, trellis)
-        if rows is not None and (shares := rows.shares(codes, odds)) is not None:
-            return shares
+        if rows is not None and (sums := rows.coalition_sums(codes, odds)) is not None:
+            return sums
         return ChannelPass(steps, trellis, first, setting)(codes, odds)

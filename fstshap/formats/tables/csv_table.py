@@ -60,11 +60,14 @@ class CsvTable:
         names: Collection[str] = (),
         labels: Collection[str] = (),
     ) -> None:
-        self.path, self._names, self._labels = path, names, labels
+        self.path = path
+        self._names = names
+        self._labels = labels
         lines = itertools.dropwhile(lambda line: not line[1].strip(), read_lines(path, encoding))
         head = list(itertools.islice(lines, _LINES_SAMPLED))
         if head and (declared := _SEPARATOR_LINE.fullmatch(head[0][1].rstrip(" "))):
-            self._delimiter, head = declared[1], head[1:]
+            self._delimiter = declared[1]
+            head = head[1:]
         else:
             self._delimiter = _find_delimiter([line for _, line in head])
         records = self._records(itertools.chain(head, lines))

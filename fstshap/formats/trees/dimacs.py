@@ -29,7 +29,8 @@ def read(path: AnyPath, options: ReadOptions) -> tuple[list[list[int]], int]:
     if header[1] == "cnf":
         problem = 'this is a CNF, which is not supported. Give a disjoint DNF, headed "p dnf".'
         raise line_error(path, number, problem)
-    n_variables, n_clauses = int(header[2]), int(header[3])
+    n_variables = int(header[2])
+    n_clauses = int(header[3])
     clauses: list[list[int]] = [[]]
     for number, line in lines:
         if line == "%":  # SATLIB's end mark

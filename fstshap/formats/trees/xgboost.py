@@ -56,7 +56,8 @@ def parse_ubjson(data: bytes) -> Any:
 
 class _UbjsonParser:
     def __init__(self, data: bytes) -> None:
-        self._data, self._at = data, 0
+        self._data = data
+        self._at = 0
 
     def marker(self) -> str:
         return self._take(1).decode("ascii")

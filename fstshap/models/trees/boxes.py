@@ -21,7 +21,10 @@ _MAX_FORM_ARCS = 20_000_000
 
 
 class Condition(NamedTuple):
-    """The numbers above `low` and up to `high`, but for those that the feature lists.
+    """A test of one feature. Most numbers pass if they are above `low` and at most `high`.
+
+    A missing value, and each of the feature's listed numbers (its categories, say), is decided
+    by `bits` instead.
 
     Attributes:
         bits: Bit 0 allows a missing value, and bit 1 + k the feature's k-th listed number.
@@ -35,10 +38,13 @@ class Condition(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Factors:
-    """The functions of one feature that the boxes multiply. The first is the constant 1.
+    """The functions of one feature that the boxes multiply.
+
+    Each is a weighted sum of conditions, which count as 1 or 0. The first is the constant 1.
 
     Attributes:
-        low: (conditions,) like `high`.
+        low: (conditions,) as in `Condition`.
+        high: (conditions,)
         listed: (listed,) sorted numbers that are decided one by one, such as categories.
         allowed: (conditions, 1 + listed) for a missing value, then for each listed number.
         weights: (factors, conditions) sparse, and at most 1 in size.
@@ -64,7 +70,8 @@ class Factors:
         slots = self.slots(numbers)
         ranged = slots < 0
         order = np.argsort(numbers[ranged], kind="stable")
-        ordered, below = numbers[ranged][order], np.append(0.0, np.cumsum(counts[ranged][order]))
+        ordered = numbers[ranged][order]
+        below = np.append(0.0, np.cumsum(counts[ranged][order]))
         low, high = (below[np.searchsorted(ordered, end, "right")] for end in (self.low, self.high))
         present, slot_of = np.unique(slots[~ranged], return_inverse=True)
         listed = self.allowed[:, present] @ np.bincount(slot_of, counts[~ranged])
@@ -107,10 +114,13 @@ class Boxes:
         Args:
             numbers: For each feature, the (symbols,) numbers of the alphabet.
         """
-        n_symbols, columns = len(numbers[0]), self.choices.tocsc()
+        n_symbols = len(numbers[0])
+        columns = self.choices.tocsc()
         if not len(self.values):
             return LinearForm.constant(n_symbols, 0.0)
-        states, n_states, arcs = np.zeros(len(self.values), np.int64), 1, []
+        states = np.zeros(len(self.values), np.int64)
+        n_states = 1
+        arcs = []
         for feature, factors in enumerate(self.factors):
             size = len(factors)
             keys = states * size + columns[:, [feature]].toarray().ravel()
@@ -124,7 +134,8 @@ class Boxes:
             table = factors.at(numbers[feature])[branches % size]
             branch, symbol = np.nonzero(table)
             arcs.append(((branches // size)[branch], symbol, n_states + branch, table[table != 0]))
-            states, n_states = n_states + branch_of, n_states + len(branches)
+            states = n_states + branch_of
+            n_states = n_states + len(branches)
         sources, symbols, targets, weights = map(np.concatenate, zip(*arcs, strict=True))
         initial = np.eye(1, n_states)[0]
         final = np.bincount(states, self.values, n_states).astype(np.float64)
@@ -145,7 +156,10 @@ class BoxCollector:
         self._sums: dict[tuple[int, ...], dict[int, float]] = {}
 
     def add(self, conditions: Iterable[Condition], value: float, last: int = 0) -> None:
-        """Add a box, with at most one condition for each feature; `last` is a feature."""
+        """Add a box, with at most one condition for each feature.
+
+        `last` is the feature of the leaf's last split, on which it differs from its sibling.
+        """
         if value:
             ids = {c.feature: self._ids.setdefault(c, len(self._ids)) for c in conditions}
             own = ids.pop(last, last)
@@ -154,7 +168,8 @@ class BoxCollector:
 
     def finish(self) -> Boxes:
         """Return the boxes. A factor is a condition that several share, or one box's own sum."""
-        count, n_features = len(self._sums), len(self._listed)
+        count = len(self._sums)
+        n_features = len(self._listed)
         sums = _sparse_rows(self._sums.values(), len(self._ids))
         sums.data = np.array([value for terms in self._sums.values() for value in terms.values()])
         values = np.array([max(map(abs, terms.values())) or 1.0 for terms in self._sums.values()])
@@ -167,12 +182,16 @@ class BoxCollector:
 
         conditions = list(self._ids)
         owners = np.array([c.feature for c in conditions] + [key[0] for key in self._sums])
-        kept, numbers = np.append(is_shared, np.ones(count, bool)), np.zeros(len(owners), np.int32)
-        factors, places = [], np.zeros(len(conditions), np.int64)
+        kept = np.append(is_shared, np.ones(count, bool))
+        numbers = np.zeros(len(owners), np.int32)
+        factors = []
+        places = np.zeros(len(conditions), np.int64)
         by_feature = np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners)))
         for members, listed in zip(by_feature, self._listed, strict=False):
-            rows, columns = members[kept[members]], members[members < len(conditions)]
-            numbers[rows], places[columns] = np.arange(len(rows)), np.arange(len(columns))
+            rows = members[kept[members]]
+            columns = members[members < len(conditions)]
+            numbers[rows] = np.arange(len(rows))
+            places[columns] = np.arange(len(columns))
             part = weights[rows]
             part = sparse.csr_array(
                 (part.data, places[part.indices], part.indptr), (len(rows), len(columns))
@@ -193,7 +212,8 @@ def _sparse_rows(rows: Collection[Collection[int]], width: int) -> Any:
 def _factors(conditions: list[Condition], listed: Sequence[float], weights: Any) -> Factors:
     _, low, high, bits = zip(*conditions, strict=True)
     slots = 1 + len(listed)
-    size, every = (slots + 7) // 8, (1 << slots) - 1
+    size = (slots + 7) // 8
+    every = (1 << slots) - 1
     packed = b"".join((mask & every).to_bytes(size, "little") for mask in bits)
     rows = np.frombuffer(packed, np.uint8).reshape(-1, size)
     allowed = np.unpackbits(rows, axis=1, count=slots, bitorder="little").view(bool)

@@ -27,6 +27,11 @@ class DisjointDNF(BoxModel):
 
     Raises:
         ModelError: Two clauses overlap. The message gives both, and a row that satisfies both.
+
+    Example:
+        >>> either = fstshap.DisjointDNF([[1], [-1, 2]], n_variables=2)
+        >>> either([0, 1]), either([0, 0])
+        (1.0, 0.0)
     """
 
     score = "accept"
@@ -103,7 +108,10 @@ def is_contradictory(clause: Clause) -> bool:
 
 
 def _check_disjoint(clauses: Mapping[int, Clause], n_variables: int) -> None:
-    """Two clauses are disjoint if one negates a literal of the other. Sets of clauses are bits."""
+    """Refuse two clauses that overlap. Two are disjoint if one negates a literal of the other.
+
+    A set of clauses is held as the bits of an integer, so each clause meets all others at once.
+    """
     holders: dict[int, int] = {}
     earlier = 0
     for number, clause in clauses.items():

@@ -42,8 +42,11 @@ class TreeEnsemble(BoxModel):
             raise ValueError("two features have one name")
         for tree in trees:
             tree.check(len(features))
-        self.trees, self.offset = tuple(trees), offset
-        self.score, self.origin, self.notes = score, origin, tuple(notes)
+        self.trees = tuple(trees)
+        self.offset = offset
+        self.score = score
+        self.origin = origin
+        self.notes = tuple(notes)
 
     def __repr__(self) -> str:
         sizes = f"{len(self.trees):,} trees, {len(self.features):,} features"

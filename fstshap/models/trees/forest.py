@@ -49,7 +49,9 @@ class Forest:
             is_split = self._is_split[nodes]
             if not is_split.all():
                 reached[places] = nodes
-                places, row_starts, nodes = places[is_split], row_starts[is_split], nodes[is_split]
+                places = places[is_split]
+                row_starts = row_starts[is_split]
+                nodes = nodes[is_split]
             goes_left = self._goes_left(nodes, cells[row_starts + self._feature[nodes]])
             nodes = self._children[2 * nodes + goes_left]
         return self._value[reached].reshape(n_rows, -1)

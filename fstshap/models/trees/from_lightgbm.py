@@ -19,7 +19,10 @@ _UNLINKED = (
 )
 _ZERO_BAND = float(np.float32(1e-35))
 # The bits of a split's decision type.
-_CATEGORICAL, _DEFAULT_LEFT, _ZERO_IS_MISSING, _NAN_IS_MISSING = 1, 2, 4, 8
+_CATEGORICAL = 1
+_DEFAULT_LEFT = 2
+_ZERO_IS_MISSING = 4
+_NAN_IS_MISSING = 8
 
 
 def lightgbm_to_model(source: Any, target_class: Any) -> TreeEnsemble:
@@ -34,7 +37,8 @@ def lines_to_model(
 ) -> TreeEnsemble:
     """Read a saved model. A file numbers its classes from 0."""
     text = parse_lightgbm(lines)
-    objective, outputs = text.header.get("objective", "custom"), int(text.header["num_class"])
+    objective = text.header.get("objective", "custom")
+    outputs = int(text.header["num_class"])
     if not 0 < outputs <= max(1, len(text.trees)) or len(text.trees) % outputs:
         raise ValueError("its trees do not match its classes")
     if len(text.header["tree_sizes"].split()) != len(text.trees):
@@ -84,11 +88,9 @@ def _tree(fields: dict[str, str], scale: float) -> Tree:
     def array(name: str, dtype: Any = np.int64) -> Any:
         return np.array(fields.get(name, "").split(), dtype)
 
-    values, kind, threshold = (
-        array("leaf_value", float),
-        array("decision_type"),
-        array("threshold", float),
-    )
+    values = array("leaf_value", float)
+    kind = array("decision_type")
+    threshold = array("threshold", float)
     if len(values) != len(kind) + 1:
         raise ValueError("a tree's lists differ in length")
     default_left = kind & _DEFAULT_LEFT != 0
@@ -99,11 +101,13 @@ def _tree(fields: dict[str, str], scale: float) -> Tree:
         node: ListedSplit(frozenset([0.0]), bool(default_left[node]))
         for node in np.flatnonzero(kind & _ZERO_IS_MISSING).tolist()
     }
-    bounds, words = array("cat_boundaries"), array("cat_threshold")
+    bounds = array("cat_boundaries")
+    words = array("cat_threshold")
     for node in np.flatnonzero(kind & _CATEGORICAL).tolist():
         start, end = bounds[int(threshold[node]) :][:2]
         listed[node] = ListedSplit(bitset_members(words[start:end]), go_left=True)
-        threshold[node], missing_left[node] = -np.inf, False
+        threshold[node] = -np.inf
+        missing_left[node] = False
 
     def with_leaves(splits: Any, filler: Any = 0) -> Any:
         return np.append(splits, np.full(len(values), filler, splits.dtype))

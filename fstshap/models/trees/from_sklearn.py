@@ -33,10 +33,12 @@ def forest_to_model(estimator: Any, target_class: Any) -> TreeEnsemble:
     tables = [member.tree_.value[:, 0] for member in members]
     if hasattr(estimator, "classes_"):
         place, name = choose_class(estimator.classes_, target_class)
-        values, score = [t[:, place] / t.sum(axis=1) for t in tables], f"probability of {name}"
+        values = [t[:, place] / t.sum(axis=1) for t in tables]
+        score = f"probability of {name}"
     else:
         check_no_class(target_class)
-        values, score = [table[:, 0] for table in tables], "prediction"
+        values = [table[:, 0] for table in tables]
+        score = "prediction"
     trees = [_tree(m.tree_, v / len(members)) for m, v in zip(members, values, strict=True)]
     takes_missing = hasattr(members[0].tree_, "missing_go_to_left")
     features = [Feature(n, single=True, takes_missing=takes_missing) for n in _names(estimator)]
@@ -52,7 +54,8 @@ def booster_to_model(estimator: Any, target_class: Any) -> TreeEnsemble:
             f"This {type(estimator).__name__} starts from init={start!r}, which is not a constant "
             "and not supported. Fit it without init."
         )
-    classes, members = getattr(estimator, "classes_", None), estimator.estimators_
+    classes = getattr(estimator, "classes_", None)
+    members = estimator.estimators_
     output, sign, score = choose_margin(classes, members.shape[1], target_class, linked=False)
     scale = sign * estimator.learning_rate
     trees = [_tree(m.tree_, scale * m.tree_.value[:, 0, 0]) for m in members[:, output]]
@@ -112,7 +115,8 @@ def _with_categories(features: list[Feature], estimator: Any) -> list[Feature]:
 def _model(
     estimator: Any, trees: Sequence[Tree], features: Sequence[Feature], offset: float, score: str
 ) -> TreeEnsemble:
-    named, origin = hasattr(estimator, "feature_names_in_"), type(estimator).__name__
+    named = hasattr(estimator, "feature_names_in_")
+    origin = type(estimator).__name__
     return TreeEnsemble(
         trees, features, offset=float(offset), named=named, score=score, origin=origin
     )
@@ -150,7 +154,8 @@ def _left_categories(tree: Any, node: int) -> frozenset[float]:
 
 
 def _histogram_tree(predictor: Any, columns: Any, sign: float) -> Tree:
-    nodes, bitsets = predictor.nodes, predictor.raw_left_cat_bitsets
+    nodes = predictor.nodes
+    bitsets = predictor.raw_left_cat_bitsets
     is_split = nodes["is_leaf"] == 0
     by_category = is_split & (nodes["is_categorical"] != 0)
     return Tree(

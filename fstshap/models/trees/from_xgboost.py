@@ -67,13 +67,14 @@ def document_to_model(
         document: The content of the file.
         target_class: The class to explain.
         stops_early: Whether to stop at the best round, as the estimators do and a `Booster`
-            does not. By default, do as the one that saved the file.
+            does not. By default, follow whichever of the two saved the file.
         missing_marker: A number that means missing; files do not record it.
         is_classifier: Whether there are classes, even if the objective does not say so.
     """
     document = document.get("Model", document)
     learner = document["learner"]
-    sizes, objective = learner["learner_model_param"], learner["objective"]["name"]
+    sizes = learner["learner_model_param"]
+    objective = learner["objective"]["name"]
     _check_supported(learner)
     booster = learner["gradient_booster"]
     forest = booster.get("gbtree", booster)["model"]
@@ -123,20 +124,26 @@ def _base_margin(document: dict[str, Any], output: int) -> float:
 
 
 def _check_supported(learner: dict[str, Any]) -> None:
-    booster, objective = learner["gradient_booster"], learner["objective"]["name"]
+    booster = learner["gradient_booster"]
+    objective = learner["objective"]["name"]
     if booster["name"] not in ("gbtree", "dart"):
-        problem, remedy = f"the booster {booster['name']!r}", "Use gbtree or dart"
+        problem = f"the booster {booster['name']!r}"
+        remedy = "Use gbtree or dart"
     elif objective not in _LINKS:
-        problem, remedy = f"the objective {objective!r}", f"Use one of {listing(_LINKS, 30)}"
+        problem = f"the objective {objective!r}"
+        remedy = f"Use one of {listing(_LINKS, 30)}"
     elif int(learner["learner_model_param"].get("num_target", 1)) > 1:
-        problem, remedy = "several targets (multi-output)", "Fit one model for each"
+        problem = "several targets (multi-output)"
+        remedy = "Fit one model for each"
     elif unknown := booster.get("gbtree", booster)["model"].keys() - _FOREST_FIELDS:
-        problem, remedy = f"the new field {listing(sorted(unknown))}", "Upgrade fstshap"
+        problem = f"the new field {listing(sorted(unknown))}"
+        remedy = "Upgrade fstshap"
     elif any(
         int(tree["tree_param"].get("size_leaf_vector", 1)) > 1
         for tree in booster.get("gbtree", booster)["model"]["trees"]
     ):
-        problem, remedy = "vector leaves (multi_output_tree)", "Use one_output_per_tree"
+        problem = "vector leaves (multi_output_tree)"
+        remedy = "Use one_output_per_tree"
     else:
         return
     raise ModelError(f"This XGBoost model has {problem}, which is not supported. {remedy}.")
@@ -145,7 +152,8 @@ def _check_supported(learner: dict[str, Any]) -> None:
 def _trees_used(
     learner: dict[str, Any], forest: dict[str, Any], outputs: int, *, stops_early: bool | None
 ) -> tuple[int, list[str]]:
-    attributes, total = learner.get("attributes", {}), len(forest["trees"])
+    attributes = learner.get("attributes", {})
+    total = len(forest["trees"])
     if "best_iteration" not in attributes:
         return total, []
     rounds = int(attributes["best_iteration"]) + 1
@@ -207,11 +215,13 @@ def _tree(tree: dict[str, Any], scale: float) -> Tree:
     )
     conditions = _single(tree["split_conditions"])
     # XGBoost goes left below the condition, and right for the categories that it lists.
-    threshold, listed = np.nextafter(conditions, -np.inf), {}
+    threshold = np.nextafter(conditions, -np.inf)
+    listed = {}
     segments = (tree.get(f"categories_{part}", ()) for part in ("nodes", "segments", "sizes"))
     for node, start, size in zip(*segments, strict=True):
         members = frozenset(map(int, tree["categories"][start : start + size]))
-        threshold[node], listed[int(node)] = np.inf, ListedSplit(members, go_left=False)
+        threshold[node] = np.inf
+        listed[int(node)] = ListedSplit(members, go_left=False)
     listed = {node: split for node, split in listed.items() if left[node] >= 0}
     missing_left = np.array(tree["default_left"], bool)
     return Tree(left, right, feature, threshold, missing_left, scale * conditions, listed)

@@ -30,7 +30,8 @@ def read_rows(path: AnyPath, model: Model, options: ReadOptions) -> Iterator[tup
         raise OptionError(f"{display_name(path)} is a table, and the model reads text.")
     spellings = [set(map(str, feature.labels or ())) for feature in model.features]
     table = CsvTable(path, options.encoding, model.feature_names, set().union(*spellings))
-    columns, skipped = table.header and table.header[table.index :], int(table.index)
+    columns = table.header and table.header[table.index :]
+    skipped = int(table.index)
     # A lone cell may hold a whole row, such as "1 0 1" or a string of bases.
     packed = table.width == 1 < len(model.features)
     try:

@@ -25,7 +25,8 @@ def is_categorical(info: str) -> bool:
 
 def place_labels(text: LightGbmText, names: Sequence[str]) -> tuple[dict[int, Symbols], list[str]]:
     """Return the labels by their columns, and a note if that was a guess."""
-    infos, lists = text.header["feature_infos"].split(" "), list(map(tuple, text.categories))
+    infos = text.header["feature_infos"].split(" ")
+    lists = list(map(tuple, text.categories))
     declared = {int(k) for k in re.findall(r"\d+", text.parameters.get("categorical_feature", ""))}
     placed = dict(zip(_likeliest(infos, lists, declared), lists, strict=True))
     if rival := _rival(infos, placed, _fits_as_well):
@@ -44,6 +45,7 @@ def _doubt(rival: tuple[int, int], placed: dict[int, Symbols], names: Sequence[s
 
 
 def _likeliest(infos: list[str], lists: list[Symbols], declared: set[int]) -> tuple[int, ...]:
+    """Return the column of each list, if just one choice fits best, and refuse otherwise."""
     declared = declared | {column for column, info in enumerate(infos) if is_categorical(info)}
     for required in (declared, set[int]()):
         ways = _placements(infos, lists, required, _may_fit)
@@ -85,7 +87,8 @@ def _rival(
         free = iter(range(len(infos))[::direction])
         for column, labels in list(placed.items())[::direction]:
             numbers = list(map(as_number, labels))
-            own, may_move = infos[column], None not in numbers
+            own = infos[column]
+            may_move = None not in numbers
             other = next(
                 k for k in free if k == column or (may_move and fits(infos[k], own, labels))
             )
@@ -114,7 +117,10 @@ def _fits_as_well(info: str, own: str, labels: Symbols) -> bool:
 
 
 def _fits_safely(info: str, labels: Symbols) -> bool:
-    """Words that land on a column of numbers make every row fail, so they are never misread."""
+    """Tell whether a list fits a column so well, or so harmlessly, that we may guess it.
+
+    Words that land on a column of numbers make every row fail, so they are never misread.
+    """
     if is_categorical(info):
         return _may_fit(info, labels)
     return info == f"[0:{len(labels) - 1}]" and all(as_number(label) is None for label in labels)

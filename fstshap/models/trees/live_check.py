@@ -86,7 +86,8 @@ def _around(feature: Feature, cuts: Floats) -> list[float]:
 
 
 def _draw_rows(model: TreeEnsemble, choices: list[Any], *, with_missing: bool) -> list[Symbols]:
-    rng, columns = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    columns = []
     for feature, values in zip(model.features, choices, strict=True):
         column = [values[k] for k in rng.integers(len(values), size=_ROWS).tolist()]
         odd = [math.nan] * (2 * (with_missing and feature.takes_missing))
@@ -142,7 +143,8 @@ def _has_pandas() -> bool:
 
 def _ask_sklearn(source: Any, model: TreeEnsemble, rows: list[Symbols]) -> Any:
     quiet = copy.copy(source)
-    quiet.verbose, quiet.n_jobs = 0, 1
+    quiet.verbose = 0
+    quiet.n_jobs = 1
     names = getattr(source, "feature_names_in_", None)
     by_name = names is not None and _has_pandas()
     table = _table(model, rows, names) if by_name else np.array(rows, object)

@@ -77,7 +77,7 @@ def _read_booster(
         return build(found.read(path, options), options.target_class)
 
 
-# Neither needs its library.
+# These read the saved files without XGBoost or LightGBM.
 read_xgboost_model = functools.partial(_read_booster, from_xgboost.document_to_model)
 read_lightgbm_model = functools.partial(_read_booster, from_lightgbm.lines_to_model)
 
@@ -107,7 +107,7 @@ def _is_fitted(estimator: Any) -> bool:
 
 @contextlib.contextmanager
 def _refusing_damage(name: str, error: type[FstShapError], remedy: str) -> Iterator[None]:
-    """The readers index freely, and whatever is absent or ill-formed ends up here."""
+    """Turn what a reader raises for an absent or ill-formed field into a refusal."""
     try:
         yield
     except (LookupError, ValueError, TypeError, AttributeError, ArithmeticError) as cause:

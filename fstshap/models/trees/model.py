@@ -32,7 +32,8 @@ class BoxModel(Model):
     family = "trees"
 
     def __init__(self, features: Sequence[Feature], *, named: bool) -> None:
-        self.features, self.named = tuple(features), named
+        self.features = tuple(features)
+        self.named = named
         self.tokenizer = RowTokenizer(width=len(self.features))
 
     @property
@@ -65,7 +66,8 @@ class BoxModel(Model):
 
     def with_names(self, names: Sequence[str]) -> "BoxModel":
         """Return a copy whose features have these names."""
-        model, pairs = copy.copy(self), zip(self.features, names, strict=True)
+        model = copy.copy(self)
+        pairs = zip(self.features, names, strict=True)
         model.features = tuple(dataclasses.replace(feature, name=name) for feature, name in pairs)
         model.named = True
         return model

@@ -23,7 +23,7 @@ class Tree:
     """Node 0 is the root. A number goes left if it is at most the threshold.
 
     Attributes:
-        left: (nodes,) like the other arrays; negative at a leaf.
+        left: (nodes,) the left child, and negative at a leaf. The other arrays have this shape.
         missing_left: Whether NaN goes left.
         value: What a leaf adds to the score.
         listed: The exceptions at some nodes. A split on categories lists one side's, and sends
@@ -71,14 +71,17 @@ class Tree:
 
     def collect(self, boxes: BoxCollector, listed: Sequence[Sequence[float]]) -> None:
         """Add the box of each leaf that some row can reach."""
-        left, right, features = self.left.tolist(), self.right.tolist(), self.feature.tolist()
+        left = self.left.tolist()
+        right = self.right.tolist()
+        features = self.feature.tolist()
         stack: list[tuple[int, dict[int, Condition], int]] = [(0, {}, 0)]
         while stack:
             node, path, last = stack.pop()
             if left[node] < 0:
                 boxes.add(path.values(), self.value.item(node), last)
                 continue
-            feature, threshold = features[node], self.threshold.item(node)
+            feature = features[node]
+            threshold = self.threshold.item(node)
             _, low, high, bits = path.get(feature) or Condition(feature)
             left_bits = self._left_bits(node, listed[feature])
             every = (2 << len(listed[feature])) - 1
@@ -96,7 +99,9 @@ class Tree:
             ]
 
     def _left_bits(self, node: int, listed: Sequence[float]) -> int:
-        bits, threshold = int(self.missing_left.item(node)), self.threshold.item(node)
+        """Return the `Condition.bits` of going left at a node."""
+        bits = int(self.missing_left.item(node))
+        threshold = self.threshold.item(node)
         numbers, go_left = self.listed.get(node, (frozenset[float](), False))
         for slot, number in enumerate(listed, 1):
             if go_left if number in numbers else number <= threshold:

@@ -17,7 +17,7 @@ from tests.support.automata import SYMBOLS, random_automaton, sparse_automaton
 @pytest.fixture(params=["channels", "all rows", "rows on demand", "room for one input"])
 def route(request, monkeypatch):
     """Force one route, by taking the others away."""
-    monkeypatch.setattr(DenseSweep, "shares", lambda *_: None)
+    monkeypatch.setattr(DenseSweep, "coalition_sums", lambda *_: None)
     if request.param == "channels":
         monkeypatch.setattr(segment_rows, "_LONGEST", 0)
         return

@@ -1,1 +1,5 @@
-"""Tabulated segments, for small dense models."""
+"""Conditional values for a small dense model, from a table of segments that all inputs share.
+
+`plan` decides whether the table pays, `tables` builds it, and `conditional` runs the pass.
+`recurrence` is that pass's inner loop, and `kernels` its compiled form.
+"""

@@ -2,8 +2,10 @@
 
     a_k = odds_k (start_k + sum over g of a_(k-1-g) operator[g, w_k, w_(k-1-g)] + shared_k[w_k])
 
-`recurrence` takes these steps. Here they are cut into blocks, rescaled between blocks, and met by
-the backward pass, which is the same recurrence on the transposed tables.
+Here a_k is the forward vector of the paths that show position k, and g is the gap since the anchor
+before. `tables` describes the three terms, and `recurrence` takes the steps. This module cuts the
+input into spans, and rescales between them. The backward pass is the same recurrence on the
+transposed tables.
 """
 
 import itertools
@@ -14,19 +16,20 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from fstshap._types import Floats, Ints
-from fstshap.engines.linear.dense.recurrence import SharedChannel, Stretch
+from fstshap.engines.linear.dense.recurrence import SharedChannel, Span
 from fstshap.engines.linear.dense.tables import SegmentTables
 from fstshap.engines.quadrature import CoalitionSums
 from fstshap.engines.threads import Defer
 
 # Positions between rescalings. Odds of 1e6 and a rare symbol can grow a column 1e6-fold a step.
 _BLOCK = 20
-_SMALLEST, _LARGEST = 1e-100, 1e140
+_SMALLEST = 1e-100
+_LARGEST = 1e140
 _CACHE_LINE = 8
 
 # (inputs, positions, states, columns) vectors, and their (inputs, columns) powers of two.
 Block: TypeAlias = tuple[Floats, Ints]
-Advance: TypeAlias = Callable[[Floats, Stretch, SharedChannel, bool], None]
+Advance: TypeAlias = Callable[[Floats, Span, SharedChannel, bool], None]
 
 
 class Stepper(NamedTuple):
@@ -37,33 +40,41 @@ class Stepper(NamedTuple):
 
 
 class OutOfRangeError(ArithmeticError):
-    """A column moved too far between two rescalings; the channel pass has to take over."""
+    """A column grew or shrank too far between two rescalings, so `ChannelPass` must take over."""
 
 
-def segment_shares(
+def tabulated_pass(
     tables: SegmentTables, codes: Ints, odds: Floats, stepper: Stepper, defer: Defer
 ) -> CoalitionSums:
-    """Return the shares of (inputs, positions) codes at (positions, columns) odds.
+    """Return the coalition sums of (inputs, positions) codes at (positions, columns) odds.
 
     The two directions may run side by side. They meet in the middle, so each stores only its
-    first half. Inside, each strip of an input's columns counts as an input of its own.
+    first half. The columns are split into strips that fit the cache, and each strip of an input
+    then counts as an input of its own.
     """
-    (length, columns), (advance, strip), inputs = odds.shape, stepper, len(codes)
+    length, columns = odds.shape
+    advance, strip = stepper
+    inputs = len(codes)
     padded = np.minimum(np.arange(columns + -columns % strip), columns - 1).reshape(-1, strip)
-    codes, strips = np.repeat(codes, len(padded), axis=0), odds[:, padded].swapaxes(0, 1)
+    codes = np.repeat(codes, len(padded), axis=0)
+    strips = odds[:, padded].swapaxes(0, 1)
     count = 2 * math.ceil(length / _BLOCK / 2) if length > _BLOCK else 1
     cuts = [length * piece // count for piece in range(count + 1)]
     forward = _Direction(tables, codes, strips, advance, forward=True)
     backward = _Direction(tables, codes[:, ::-1], strips[:, ::-1], advance, forward=False)
-    ahead, behind = forward.blocks(cuts), backward.blocks([length - cut for cut in cuts[::-1]])
+    ahead = forward.blocks(cuts)
+    behind = backward.blocks([length - cut for cut in cuts[::-1]])
     half = count // 2
     stored = defer(lambda: _store(behind, count - half))
-    left, right = _store(ahead, half), stored()
+    left = _store(ahead, half)
+    right = stored()
     met = defer(lambda: _meet(behind, left))
-    late, early = _meet(ahead, right), met()
+    late = _meet(ahead, right)
+    early = met()
     pieces = [(dots[:, ::-1], exponents) for dots, exponents in reversed(early)] + late
 
     def whole(parts: Any) -> Any:
+        """Put each input's strips side by side again."""
         by_input = parts.reshape(inputs, len(padded), -1, strip).swapaxes(1, 2)
         return by_input.reshape(inputs, -1, padded.size)[..., :columns]
 
@@ -84,7 +95,8 @@ def segment_shares(
 
 def _store(blocks: Iterator[Block], count: int) -> list[Block]:
     """Copy blocks into one array, which is large enough to be given large pages."""
-    stored, room = list[Block](), np.empty(0)
+    stored = list[Block]()
+    room = np.empty(0)
     for place, (vectors, exponents) in enumerate(itertools.islice(blocks, count)):
         if not place:  # blocks differ by one position at most
             room = np.empty((count, len(vectors), vectors.shape[1] + 1, *vectors.shape[2:]))
@@ -94,6 +106,7 @@ def _store(blocks: Iterator[Block], count: int) -> list[Block]:
 
 
 def _meet(blocks: Iterator[Block], stored: list[Block]) -> list[Block]:
+    """Return the dot products of one direction's vectors with those that the other has stored."""
     dots: list[Block] = []
     for vectors, exponents in blocks:
         others, other_exponents = stored.pop()
@@ -109,10 +122,16 @@ class _Direction:
     def __init__(
         self, tables: SegmentTables, codes: Ints, odds: Floats, advance: Advance, *, forward: bool
     ) -> None:
-        self._tables, self._advance, self._forward = tables, advance, forward
-        self._codes, self._odds, problem = codes, odds, tables.problem
-        (inputs, length), (size, states) = codes.shape, problem.first.shape
-        self._depth, self._has_shared = min(tables.depth, length - 1), tables.limit is not None
+        self._tables = tables
+        self._advance = advance
+        self._forward = forward
+        self._codes = codes
+        self._odds = odds
+        problem = tables.problem
+        inputs, length = codes.shape
+        size, states = problem.first.shape
+        self._depth = min(tables.depth, length - 1)
+        self._has_shared = tables.limit is not None
         self._window = _aligned((inputs, self._depth + _BLOCK, states, odds.shape[2]))
         self._next_window = _aligned(self._window.shape)
         self._exponents = np.zeros((inputs, odds.shape[2]), dtype=np.int64)
@@ -132,16 +151,19 @@ class _Direction:
 
     def blocks(self, cuts: list[int]) -> Iterator[Block]:
         """Yield the vectors between each two cuts. Each view lasts until the next is asked for."""
-        depth, (inputs, _, states, columns) = self._depth, self._window.shape
+        depth = self._depth
+        inputs, _, states, columns = self._window.shape
         operators = self._tables.operators.reshape(-1, states, states)
         for start, stop in itertools.pairwise(cuts):
-            window, sources = self._window, self._sources(start, stop)
+            window = self._window
+            sources = self._sources(start, stop)
             window[:, depth : depth + sources.shape[1]] = sources
             window[:, depth + sources.shape[1] : depth + stop - start] = 0.0
-            codes, odds = self._codes[:, start:stop].copy(), self._odds[:, start:stop].copy()
-            stretch = Stretch(start, codes, odds, self._segments(start, stop), window)
+            codes = self._codes[:, start:stop].copy()
+            odds = self._odds[:, start:stop].copy()
+            span = Span(start, codes, odds, self._segments(start, stop), window)
             with np.errstate(over="ignore", invalid="ignore"):
-                self._advance(operators, stretch, self._shared, self._forward)
+                self._advance(operators, span, self._shared, self._forward)
             vectors = window[:, depth : depth + stop - start]
             if self._forward and not self._has_shared:
                 gaps = self._codes.shape[1] - 1 - np.arange(start, stop)
@@ -164,7 +186,8 @@ class _Direction:
 
     def _segments(self, start: int, stop: int) -> Ints:
         """Return the (inputs, positions, depth) number of each operator, for all its strips."""
-        codes, depth = self._codes[:: len(self._odds)], self._depth
+        codes = self._codes[:: len(self._odds)]
+        depth = self._depth
         tabulated, size = self._tables.operators.shape[1:3]
         gaps = np.arange(depth)[::-1]
         there = codes[:, np.maximum(np.arange(start, stop)[:, None] - 1 - gaps, 0)]
@@ -173,7 +196,7 @@ class _Direction:
         return np.ascontiguousarray((left * tabulated + gaps) * size + right)
 
     def _sources(self, start: int, stop: int) -> Floats:
-        """Return the terms without an earlier anchor that the shared channel does not hold."""
+        """Return the terms of the paths with no earlier anchor, less the shared channel's."""
         covered = 0 if self._has_shared and not self._forward else self._depth + 1
         positions = np.arange(start, min(stop, covered))
         table = self._tables.starts if self._forward else self._tables.ends

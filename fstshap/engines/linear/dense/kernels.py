@@ -29,7 +29,8 @@ def _products(
     `task` has the first and the stop of those terms, whether the matrices are transposed, and
     whether the sum is added to `out`. As many later matrices are fetched meanwhile.
     """
-    (first, stop, transposed, adds), (rows, columns) = task, out.shape
+    first, stop, transposed, adds = task
+    rows, columns = out.shape
     inner = blocks.shape[1]
     down, along = (1, rows) if transposed else (inner, 1)
     for column in range(0, columns, LANES):
@@ -42,7 +43,8 @@ def _products(
                 c, d = load(out, k * columns + column), load(out, m * columns + column)
             for term in range(first, stop):
                 later = min(term + stop - first, len(chosen) - 1)
-                start, coming = chosen[term] * rows * inner, (chosen[later] * rows + i) * inner
+                start = chosen[term] * rows * inner
+                coming = (chosen[later] * rows + i) * inner
                 for n in range(inner):
                     lanes = load(blocks, (term * inner + n) * columns + column)
                     prefetch(matrices, coming + 4 * n)

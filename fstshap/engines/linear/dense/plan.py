@@ -1,4 +1,4 @@
-"""Choosing, for a small dense model, between tabulated segments and channels.
+"""Choosing, for a small dense model, between tabulated segments and the general pass.
 
 Tables cost time to build and then make each input far cheaper. They are built once the inputs
 seen so far and those in hand would have paid for them.
@@ -13,21 +13,24 @@ import numpy as np
 from fstshap._types import Floats, Ints
 from fstshap.engines.base import Setting
 from fstshap.engines.linear.dense import recurrence
-from fstshap.engines.linear.dense.conditional import OutOfRangeError, Stepper, segment_shares
+from fstshap.engines.linear.dense.conditional import OutOfRangeError, Stepper, tabulated_pass
 from fstshap.engines.linear.dense.recurrence import LANES
-from fstshap.engines.linear.dense.tables import DenseProblem, SegmentTables
+from fstshap.engines.linear.dense.tables import DenseModelAndChain, SegmentTables
 from fstshap.engines.quadrature import CoalitionSums, columns_that_fit
 from fstshap.engines.threads import Defer, second_thread
 
 # Costs are counted in floating-point operations; these are the equivalents of other work.
-_PER_CHANNEL_POSITION, _PER_SEGMENT_POSITION = 3e6, 6e5
-_PER_FETCHED_ENTRY, _PER_TABLE_ENTRY = 60, 120
+_PER_CHANNEL_POSITION = 3e6
+_PER_SEGMENT_POSITION = 6e5
+_PER_FETCHED_ENTRY = 60
+_PER_TABLE_ENTRY = 120
 _WORTH_A_THREAD = 3e8
 # Work that takes about as long as importing numba and loading the kernels.
 _WORTH_COMPILING = 8e9
-# Up to this length, finding the chain's memory takes longer than it can save.
+# Up to this length, finding when the chain forgets takes longer than it can save.
 _SHORT = 16
-# The shared channel overshoots by G / limit and the table takes that back, which loses digits.
+# The shared channel divides every segment by the chain's limit instead of by G, and the table then
+# subtracts the excess. Where G / limit is large, that loses digits.
 _MOST_OVERSHOOT = 1e4
 _STRIP_BYTES = 3e5
 _BATCH_BYTES = 5e6
@@ -35,6 +38,8 @@ _TABLE_BYTES = 6e8
 
 
 class _Plan(NamedTuple):
+    """A way to use tables: the gaps to tabulate, and whether a shared channel takes longer ones."""
+
     cost: float
     depth: int
     shared: bool
@@ -58,28 +63,34 @@ _WORKLOAD = _Workload()
 class DenseSweep:
     """Keeps the tables of one model and chain."""
 
-    def __init__(self, problem: DenseProblem, setting: Setting) -> None:
-        self._problem, self._setting = problem, setting
+    def __init__(self, problem: DenseModelAndChain, setting: Setting) -> None:
+        self._problem = problem
+        self._setting = setting
         self._tables: dict[bool, SegmentTables] = {}
         self._spent = 0.0
 
-    def shares(self, codes: Ints, odds: Floats) -> CoalitionSums | None:
-        """Return the shares of (inputs, positions) codes, or None where channels are better."""
-        (inputs, length), columns = codes.shape, odds.shape[1]
+    def coalition_sums(self, codes: Ints, odds: Floats) -> CoalitionSums | None:
+        """Run the pass on (inputs, positions) codes, or return None if `ChannelPass` is better."""
+        inputs, length = codes.shape
+        columns = odds.shape[1]
         size, states = self._problem.first.shape
-        memory = self._problem.memory(length) if length > _SHORT else None
+        forgetting_gap = self._problem.forgetting_gap(length) if length > _SHORT else None
         step = 4 * columns * size * states * (size + states)
-        channels = min(length / 2, memory or length) + 1
+        channels = min(length / 2, forgetting_gap or length) + 1
         by_channels = inputs * length * (2 * channels * step + _PER_CHANNEL_POSITION)
         plans = [self._plan(codes, columns, length - 1, step=0)]
-        if memory is not None and memory < length - 1 and self._overshoot(codes) < _MOST_OVERSHOOT:
-            plans.append(self._plan(codes, columns, memory, step))
+        if (
+            forgetting_gap is not None
+            and forgetting_gap < length - 1
+            and self._overshoot(codes) < _MOST_OVERSHOOT
+        ):
+            plans.append(self._plan(codes, columns, forgetting_gap, step))
         plan = min(plans)
         if plan.cost > by_channels + self._spent:
             self._spent += by_channels
             return None
         with second_thread(worth=plan.cost > _WORTH_A_THREAD) as defer:
-            if self._missing(plan.depth, shared=plan.shared):
+            if self._lacks_tables(plan.depth, shared=plan.shared):
                 self._spent = 0.0
                 self._tables.pop(plan.shared, None)
                 limit = self._problem.limit if plan.shared else None
@@ -94,22 +105,25 @@ class DenseSweep:
                     return self._run(tables, codes, odds, defer, compiled=compiled)
         return None
 
-    def _missing(self, depth: int, *, shared: bool) -> bool:
+    def _lacks_tables(self, depth: int, *, shared: bool) -> bool:
         return shared not in self._tables or self._tables[shared].depth < depth
 
     def _plan(self, codes: Ints, columns: int, depth: int, step: int) -> _Plan:
+        """Estimate a plan's cost. `step` is that of the shared channel at a position, or 0."""
         size, states = self._problem.first.shape
-        entries, shared = (depth + 1) * (size * states) ** 2, step > 0
+        entries = (depth + 1) * (size * states) ** 2
+        shared = step > 0
         if 8 * entries > min(_TABLE_BYTES, self._setting.max_memory * 1e9):
             return _Plan(math.inf, depth, shared)
         reach = depth * (1 - depth / (2 * codes.shape[1]))
         products = reach * states**2 * (4 * columns + _PER_FETCHED_ENTRY)
         cost = codes.size * (products + step + _PER_SEGMENT_POSITION)
-        if self._missing(depth, shared=shared):
+        if self._lacks_tables(depth, shared=shared):
             cost += entries * (2 * (size + states) + _PER_TABLE_ENTRY) + depth * 1e6
         return _Plan(cost, depth, shared)
 
     def _overshoot(self, codes: Ints) -> float:
+        """Return the largest G / limit that these symbols can have."""
         problem = self._problem
         if problem.limit is None or not problem.limit[codes].all():
             return math.inf
@@ -119,9 +133,11 @@ class DenseSweep:
     def _run(
         self, tables: SegmentTables, codes: Ints, odds: Floats, defer: Defer, *, compiled: bool
     ) -> CoalitionSums:
-        """Go through in large pieces: each call is a chance to wait for the other thread."""
-        (inputs, length), (size, states) = codes.shape, self._problem.first.shape
-        columns, depth = odds.shape[1], min(tables.depth, length)
+        """Run the pass in a few large pieces, since after each a thread may wait for the other."""
+        inputs, length = codes.shape
+        size, states = self._problem.first.shape
+        columns = odds.shape[1]
+        depth = min(tables.depth, length)
         stored = 8 * length * (states + 6)
         working = 8 * states * (depth + 1 + (0 if tables.limit is None else 2 * size))
         room = LANES * columns_that_fit(self._setting, LANES * stored)
@@ -136,7 +152,7 @@ class DenseSweep:
             stepper = Stepper(advance, _best_strip(width, _STRIP_BYTES / working))
         results = []
         for batch in np.array_split(codes, math.ceil(inputs / together)):
-            parts = [segment_shares(tables, batch, chunk, stepper, defer) for chunk in chunks]
+            parts = [tabulated_pass(tables, batch, chunk, stepper, defer) for chunk in chunks]
             results.append(CoalitionSums.join(parts))
         return CoalitionSums.join(results, axis=0)
 
@@ -148,6 +164,9 @@ def _can_compile() -> bool:
 
 
 def _best_strip(width: int, cached: float) -> int:
-    """Return the widest strip that stays in the cache, of those that waste the fewest columns."""
+    """Return how many columns the kernel should take at a time, out of `width`.
+
+    Of the numbers that waste the fewest columns, it is the largest that stays in the cache.
+    """
     strips = range(min(width, 2 * LANES), max(3 * LANES, min(width, int(cached))) + 1, LANES)
     return min(strips, key=lambda strip: (-width % strip, -strip))

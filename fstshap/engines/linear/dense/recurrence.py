@@ -1,4 +1,4 @@
-"""The positions between two rescalings, in terms of four operations on arrays.
+"""The inner loop of `dense.conditional`, in terms of four operations on arrays.
 
 `advance` runs as it stands, on NumPy. For long work, `kernels` compiles it, with loops of its own
 in place of those operations. So it keeps to what numba can compile.
@@ -15,8 +15,10 @@ from fstshap._types import Floats, Ints
 LANES = 12
 
 
-class Stretch(NamedTuple):
-    """Some positions of a batch, in the order of travel. A row is one strip of one input.
+class Span(NamedTuple):
+    """The positions between two rescalings, in the order in which the pass meets them.
+
+    A row is one input, with one strip of the columns.
 
     Attributes:
         start: How many positions came before.
@@ -35,7 +37,9 @@ class Stretch(NamedTuple):
 
 
 class SharedChannel(NamedTuple):
-    """The mass whose last anchor is forgotten. Without one, there are no symbols here.
+    """The mass of the paths whose last anchor the chain has forgotten.
+
+    Where the tables cover every gap, no such channel is needed, and these arrays have no symbols.
 
     Attributes:
         mass: (rows, symbols, states, columns)
@@ -52,30 +56,36 @@ class SharedChannel(NamedTuple):
     reciprocals: Floats
 
 
-def advance(operators: Floats, stretch: Stretch, shared: SharedChannel, forward: bool) -> None:
-    """Finish the stretch's vectors in its window, and move the shared channel along."""
-    _, count, depth = stretch.segments.shape
+def advance(operators: Floats, span: Span, shared: SharedChannel, forward: bool) -> None:
+    """Finish the span's vectors in its window, and move the shared channel along."""
+    _, count, depth = span.segments.shape
     size, states, columns = shared.spare.shape
-    spare, flat = shared.spare, (1, size, states * columns)
-    for row in range(len(stretch.window)):
-        window, mass = stretch.window[row], shared.mass[row]
-        owner, strip = divmod(row, len(stretch.odds))
-        odds, segments = stretch.odds[strip], stretch.segments[owner]
-        mass_by_symbol, spare_by_symbol = mass.reshape(flat), spare.reshape(flat)
+    spare = shared.spare
+    flat = (1, size, states * columns)
+    for row in range(len(span.window)):
+        window = span.window[row]
+        mass = shared.mass[row]
+        owner, strip = divmod(row, len(span.odds))
+        odds = span.odds[strip]
+        segments = span.segments[owner]
+        mass_by_symbol = mass.reshape(flat)
+        spare_by_symbol = spare.reshape(flat)
         for offset in range(count):
-            here, reach = depth + offset, min(stretch.start + offset, depth)
-            vector, chosen = window[here], segments[offset, depth - reach :]
+            here = depth + offset
+            reach = min(span.start + offset, depth)
+            vector = window[here]
+            chosen = segments[offset, depth - reach :]
             add_products(vector, operators, chosen, window[here - reach : here], forward)
             if not size:
                 scale_columns(vector, odds[offset])
                 continue
-            if stretch.start + offset and forward:
+            if span.start + offset and forward:
                 multiply(shared.chain, mass_by_symbol, spare_by_symbol)
                 multiply(shared.model, spare, mass)
-            elif stretch.start + offset:
+            elif span.start + offset:
                 multiply(shared.model, mass, spare)
                 multiply(shared.chain, spare_by_symbol, mass_by_symbol)
-            code = stretch.codes[row, offset]
+            code = span.codes[row, offset]
             add_scaled(vector, shared.reciprocals[code] if forward else 1.0, mass[code])
             scale_columns(vector, odds[offset])
             add_scaled(mass[code], 1.0 if forward else shared.reciprocals[code], vector)
@@ -85,7 +95,8 @@ def add_products(
     total: Floats, matrices: Floats, chosen: Ints, blocks: Floats, transposed: bool
 ) -> None:
     """Add each chosen matrix, or its transpose, times its block."""
-    (states, columns), stack = total.shape, matrices.take(chosen, axis=0)
+    states, columns = total.shape
+    stack = matrices.take(chosen, axis=0)
     side_by_side = stack.reshape(-1, states).T if transposed else stack.swapaxes(0, 1)
     total += np.matmul(side_by_side.reshape(states, -1), blocks.reshape(-1, columns))
 

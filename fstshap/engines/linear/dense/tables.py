@@ -22,16 +22,20 @@ _SETTLED = 1e-14
 _CACHE_BYTES = 7e5
 
 
-class DenseProblem:
+class DenseModelAndChain:
     """The model's matrices, scaled to grow by about 1 a position, and the chain.
 
     Attributes:
         matrices: (symbols, states, states)
         first: (symbols, states) the mass after one hidden position.
+        initial: (symbols,) the chain's first step.
+        transitions: (symbols, symbols) its later steps.
     """
 
     def __init__(self, form: LinearForm, initial: Floats, transitions: Floats) -> None:
-        self.form, self.initial, self.transitions = form, initial, transitions
+        self.form = form
+        self.initial = initial
+        self.transitions = transitions
         growth = (transitions.mean(axis=0) @ np.abs(form.matrices).sum(axis=2)).max()
         self._exponents = round(math.log2(growth)) if growth > 0 else 0
         self.matrices = np.ldexp(form.matrices, -self._exponents)
@@ -50,7 +54,7 @@ class DenseProblem:
         settled = settled / settled.sum(axis=1, keepdims=True)
         return settled[0] if (np.abs(settled - settled[0]) <= _SETTLED * settled[0]).all() else None
 
-    def memory(self, length: int) -> int | None:
+    def forgetting_gap(self, length: int) -> int | None:
         """Return the number of gaps after which an input of this length may forget an anchor."""
         tolerances = forgetting_tolerance(length, np.arange(len(self._spread)))
         forgotten = np.flatnonzero(self._spread <= tolerances)
@@ -63,7 +67,8 @@ class DenseProblem:
             return np.zeros(0)
         # Following the difference itself keeps it accurate far below the rounding of the powers.
         gap = step = self.transitions - self.limit
-        spread, floor = list[float](), np.maximum(self.limit, 1e-300)
+        spread = list[float]()
+        floor = np.maximum(self.limit, 1e-300)
         while len(spread) < _MOST_MIXING_STEPS and (not spread or spread[-1] > _SETTLED):
             spread.append((np.abs(gap) / floor).max())
             gap = gap @ step
@@ -89,21 +94,24 @@ class SegmentTables:
     """
 
     def __init__(
-        self, problem: DenseProblem, depth: int, limit: Floats | None, defer: Defer
+        self, problem: DenseModelAndChain, depth: int, limit: Floats | None, defer: Defer
     ) -> None:
-        matrices, transitions = problem.matrices, problem.transitions
+        matrices = problem.matrices
+        transitions = problem.transitions
         size, states, _ = matrices.shape
-        self.problem, self.depth, self.limit = problem, depth, limit
-        powers, masses, tails = (
-            [transitions],
-            [problem.first],
-            [np.tile(problem.form.final, (size, 1))],
-        )
+        self.problem = problem
+        self.depth = depth
+        self.limit = limit
+        powers = [transitions]
+        masses = [problem.first]
+        tails = [np.tile(problem.form.final, (size, 1))]
         for _ in range(depth):
             powers.append(powers[-1] @ transitions)
             masses.append(((transitions.T @ masses[-1])[:, None] @ matrices)[:, 0])
             tails.append(transitions @ (matrices @ tails[-1][:, :, None])[:, :, 0])
-        gaps, mass, self.ends = np.array(powers), np.array(masses), np.array(tails)
+        gaps = np.array(powers)
+        mass = np.array(masses)
+        self.ends = np.array(tails)
         self.reciprocals = shared = np.zeros(size) if limit is None else _reciprocal(limit)
         marginals = np.vstack([problem.initial, problem.initial @ gaps[:-1]])
         self.starts = mass * (_reciprocal(marginals) - shared)[:, :, None]
@@ -124,12 +132,14 @@ class SegmentTables:
         fill(lefts[::2])
         other()
 
-    def _fill(self, problem: DenseProblem, left: slice, factors: Floats) -> None:
+    def _fill(self, problem: DenseModelAndChain, left: slice, factors: Floats) -> None:
         """Lengthen the bridges of a few left symbols, which stay in the processor's cache."""
-        transitions, operators = problem.transitions, self.operators[left]
+        transitions = problem.transitions
+        operators = self.operators[left]
         identity = np.eye(operators.shape[-1])
         mixed = np.multiply(transitions[left, :, None, None], identity, order="C")
-        bridge, flat = np.empty_like(mixed), (*mixed.shape[:2], -1)
+        bridge = np.empty_like(mixed)
+        flat = (*mixed.shape[:2], -1)
         with np.errstate(over="ignore", invalid="ignore"):  # `in_range` is false if so
             for gap in range(self.depth):
                 if gap:
@@ -139,5 +149,5 @@ class SegmentTables:
 
 
 def _reciprocal(probabilities: Floats) -> Floats:
-    """What cannot happen is never looked up."""
+    """Return 0 for what cannot happen, which is never looked up."""
     return np.divide(1, probabilities, out=np.zeros_like(probabilities), where=probabilities > 0)
