@@ -1,10 +1,12 @@
-"""Exact values of a forest, beside shap's TreeExplainer and KernelExplainer.
+"""Exact values of a forest, beside shap's TreeExplainer and KernelExplainer, and Woodelf.
 
-The first table runs each explainer in a process of its own, from the fitted forest to the values
-of a batch, and gives its ratios to interventional TreeExplainer with 100 background rows. The
-quicker of two runs counts, so compiling does not. Memory is the process's peak, with its libraries.
+The first two tables run each explainer in a process of its own, from the fitted forest to the
+values of a batch. One gives ratios to interventional TreeExplainer with 100 background rows. The
+other has many rows, and gives ratios to Woodelf with the whole table as its background; fstshap's
+chain is fitted on that table. The quicker of two runs counts, so compiling does not. Memory is the
+process's peak, with its libraries.
 
-In the second, KernelExplainer gets the conditional game in two ways: with v(S) estimated from draws
+In the third, KernelExplainer gets the conditional game in two ways: with v(S) estimated from draws
 of the chain, as a user of shap would do it, and with the exact v(S) of `Explainer.expectation`.
 Its error is the largest over the features, as a share of the largest exact value. Times there are
 CPU seconds for one row, on one thread.
@@ -27,9 +29,12 @@ FEATURES = 30
 DEPTH = 6
 TRAINING_ROWS = 5000
 CORRELATION = 0.8
-PEER = "TreeExplainer"
 
 
+Explain = Callable[[np.ndarray], Any]
+
+
+@functools.cache
 def fit(trees: int) -> tuple[RandomForestRegressor, np.ndarray]:
     """Return a forest of full trees, and its table, in which each column follows the last."""
     rng = np.random.default_rng(0)
@@ -49,23 +54,54 @@ def timed(function: Callable[[np.ndarray], Any], rows: np.ndarray) -> tuple[floa
         return (time.process_time() - start) / len(rows), np.array(results)
 
 
-def batch_run(
-    forest: RandomForestRegressor, table: np.ndarray, kind: str, rows: int
-) -> tuple[float, float]:
-    """Return the least wall and CPU seconds of loading, preparing and explaining."""
-    if kind == PEER:
-        import shap
+def by_tree_explainer(forest: RandomForestRegressor, table: np.ndarray) -> Explain:
+    """Return shap's way from rows to their interventional values."""
+    import shap
 
+    return lambda rows: shap.TreeExplainer(forest, table[-100:]).shap_values(rows)
+
+
+def by_woodelf(forest: RandomForestRegressor, table: np.ndarray) -> Explain:
+    """Return Woodelf's way. It takes data frames."""
+    import pandas as pd
+    from woodelf import WoodelfExplainer
+
+    def explain(rows: np.ndarray) -> Any:
+        background, frame = (pd.DataFrame(array).add_prefix("f") for array in (table, rows))
+        return WoodelfExplainer(forest, background).shap_values(frame, verbose=False)
+
+    return explain
+
+
+def by_fstshap(kind: str, method: str, forest: RandomForestRegressor, table: np.ndarray) -> Explain:
+    """Return the way through one method of `Explainer`."""
     chain = fstshap.MarkovChain.fit_table(table)
+    return lambda rows: getattr(fstshap.Explainer(forest, chain, kind=kind), method)(rows)
+
+
+FEW_ROWS = {
+    "TreeExplainer": by_tree_explainer,
+    "fstshap, conditional": functools.partial(by_fstshap, "conditional", "explain_many"),
+    "fstshap, interventional": functools.partial(by_fstshap, "interventional", "explain_many"),
+}
+MANY_ROWS = {
+    "Woodelf": by_woodelf,
+    "fstshap, explain_many": functools.partial(by_fstshap, "interventional", "explain_many"),
+    "fstshap, shap_values": functools.partial(by_fstshap, "interventional", "shap_values"),
+}
+
+
+def batch_run(
+    way: Callable[..., Explain], forest: RandomForestRegressor, table: np.ndarray, count: int
+) -> tuple[float, float]:
+    """Return the least wall and CPU seconds of loading, preparing and explaining so many rows."""
+    explain = way(forest, table)
+    rows = np.resize(table, (count, FEATURES))
+    rows += np.random.default_rng(1).normal(size=rows.shape) / 4
     times = []
     for _ in range(2):
-        wall = time.perf_counter()
-        cpu = time.process_time()
-        if kind == PEER:
-            shap.TreeExplainer(forest, table[-100:]).shap_values(table[:rows])
-        else:
-            explainer = fstshap.Explainer(fstshap.load_model(forest), chain, kind=kind)
-            explainer.explain_many(table[:rows])
+        wall, cpu = time.perf_counter(), time.process_time()
+        explain(rows)
         times.append((time.perf_counter() - wall, time.process_time() - cpu))
     return min(times)
 
@@ -115,19 +151,18 @@ def kernel_values(game: Any, coalitions: int, row: np.ndarray) -> np.ndarray:
     return explainer.shap_values(np.ones(FEATURES), nsamples=coalitions, l1_reg=False, silent=True)
 
 
-def print_batches(sizes: list[int], rows: int) -> None:
-    """Print time and memory as ratios to TreeExplainer's."""
+def print_batches(ways: dict[str, Callable[..., Explain]], sizes: list[int], rows: int) -> None:
+    """Print time and memory, and their ratios to those of the first way."""
     names = ("Seconds", "Time ratio", "CPU ratio", "Peak MB", "Memory ratio")
-    heading(f"{rows} rows", "Trees", *names)
+    heading(f"{rows:,} rows", "Trees", *names)
     for trees in sizes:
         forest, table = fit(trees)
-        kinds = (PEER, "conditional", "interventional")
-        runs = {kind: apart(batch_run, forest, table, kind, rows) for kind in kinds}
-        (their_wall, their_cpu), their_peak = runs[PEER]
-        for kind, ((wall, cpu), peak) in runs.items():
+        runs = [apart(batch_run, way, forest, table, rows) for way in ways.values()]
+        (their_wall, their_cpu), their_peak = runs[0]
+        for name, ((wall, cpu), peak) in zip(ways, runs, strict=True):
             times = (f"{figure:.2f}" for figure in (wall, wall / their_wall, cpu / their_cpu))
-            name = kind if kind == PEER else f"fstshap, {kind}"
             print_row(name, trees, *times, f"{peak:.0f}", f"{peak / their_peak:.2f}")
+    print()
 
 
 def print_estimates(trees: int, budgets: list[tuple[int, int | None]], rows: int) -> None:
@@ -136,7 +171,6 @@ def print_estimates(trees: int, budgets: list[tuple[int, int | None]], rows: int
     explainer = fstshap.Explainer(fstshap.load_model(forest), fstshap.MarkovChain.fit_table(table))
     explainer.explain(table[-1])
     ours, exact = timed(lambda row: explainer.explain(row).values, table[:rows])
-    print()
     heading(f"{trees} trees", "Seconds a row", "Ratio to fstshap", "Error")
 
     def report(name: str, seconds: float, error: str) -> None:
@@ -153,13 +187,15 @@ def print_estimates(trees: int, budgets: list[tuple[int, int | None]], rows: int
 
 
 def main() -> None:
-    """Print both tables."""
+    """Print the three tables."""
     if is_quick(__doc__):
-        print_batches([5], 4)
+        print_batches(FEW_ROWS, [5], 4)
+        print_batches(MANY_ROWS, [5], 100)
         print_estimates(5, [(128, 10), (128, None)], 1)
     else:
-        print_batches([25, 100, 400], 200)
-        print_estimates(100, [(256, 30), (2048, 30), (16384, 30), (256, None)], 5)
+        print_batches(FEW_ROWS, [100, 400], 200)
+        print_batches(MANY_ROWS, [100], 20_000)
+        print_estimates(100, [(256, 30), (2048, 30), (16384, 30), (256, None)], 3)
 
 
 if __name__ == "__main__":

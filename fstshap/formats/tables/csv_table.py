@@ -48,7 +48,7 @@ class CsvTable:
     Attributes:
         first_line: Where the table starts, below any title.
         header: The columns' names, if a row gives them.
-        index: The rows' first cell is their name, in a column without a name.
+        index: Whether each row's first cell is its name, in a column without a name.
         width: The number of columns, that one included.
         rows: The records after the header, empty ones apart.
     """
@@ -96,19 +96,19 @@ class CsvTable:
         return row.cells[: self.width]
 
     def number(self, cell: str) -> float | None:
-        """Do as `as_number` does, with the file's decimal mark and thousands separators."""
+        """Return a cell's number in the file's own notation; NaN if missing, None for a label."""
         if self._mark == "." and _PLAIN_DECIMAL.fullmatch(cell):  # most cells, and much quicker
             return float(cell)
-        readings = _readings(cell)
-        if len(set(readings.values())) < 2:
-            return next(iter(readings.values())) if readings else as_number(cell)
+        candidates = _values_by_mark(cell)
+        if len(set(candidates.values())) < 2:
+            return next(iter(candidates.values())) if candidates else as_number(cell)
         if self._mark is None:
             raise InputError(
-                f"{cell!r} may be {readings['.']} or {readings[',']}, and the first rows do not "
+                f"{cell!r} may be {candidates['.']} or {candidates[',']}, and the first rows do not "
                 "tell which. Save the table with decimal points, commas between the cells and no "
                 "thousands separators."
             )
-        return readings[self._mark]
+        return candidates[self._mark]
 
     def _records(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
         pending: list[int] = []
@@ -160,19 +160,19 @@ class CsvTable:
         return all(self._is_text(c) and c not in cells for c, cells in pairs[not first[0] :])
 
     def _is_text(self, cell: str) -> bool:
-        return cell not in self._labels and as_number(cell) is None and not _readings(cell)
+        return cell not in self._labels and as_number(cell) is None and not _values_by_mark(cell)
 
     def _find_decimal_mark(self, sample: list[Row]) -> str | None:
         """Return the mark that the numbers show, or else the one that the delimiter implies."""
-        readings = [_readings(cell) for row in sample for cell in row.cells]
-        shown = {mark for reading in readings if len(reading) == 1 for mark in reading}
+        candidates = [_values_by_mark(cell) for row in sample for cell in row.cells]
+        shown = {mark for values in candidates if len(values) == 1 for mark in values}
         if shown:
             return shown.pop() if len(shown) == 1 else None
-        commas = any("," in cell and _readings(cell) for row in sample for cell in row.cells)
+        commas = any("," in cell and _values_by_mark(cell) for row in sample for cell in row.cells)
         return None if commas or self._delimiter == ";" else "."
 
 
-def _readings(cell: str) -> dict[str, float | None]:
+def _values_by_mark(cell: str) -> dict[str, float | None]:
     """Return a cell's value under each decimal mark with which it is a number."""
     marks = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
     return {mark: as_number(cell.translate(_UNGROUPED[mark])) for mark in marks}
