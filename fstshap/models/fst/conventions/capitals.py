@@ -15,6 +15,7 @@ from fstshap._types import Ints
 from fstshap.automata.arcs import ArcTable, relabelled
 from fstshap.automata.binary import fst_to_table
 from fstshap.automata.names import Names
+from fstshap.formats.openfst.att_dialects import TAG
 
 # What an arc reads: nothing, no capital, the dictionary's capital, or one for its small letter.
 _NOTHING, _PLAIN, _OWN_CAPITAL, _FOLDED = range(4)
@@ -45,7 +46,10 @@ def with_capitals(table: ArcTable, names: Names) -> ArcTable:
     """Return the analyser that `lt-proc` runs. New capitals are added to `names`."""
     folding = _folding_arcs(table, names)
     capitals = [label for label, name in names.items() if len(name) == 1 and name.isupper()]
-    own = np.where(np.isin(table.ilabels, capitals), _OWN_CAPITAL, _PLAIN * (table.ilabels != 0))
+    # A generator reads tags, which have no case and do not count as the last character.
+    tags = [label for label, name in names.items() if TAG.fullmatch(name)]
+    own = np.where(np.isin(table.ilabels, capitals), _OWN_CAPITAL, _PLAIN)
+    own[np.isin(table.ilabels, [0, *tags])] = _NOTHING
     reads = np.append(own, np.full(folding.n_arcs, _FOLDED))
     table = table.with_arcs_of(folding)
     # Each arc is given its own number as output, so that the composition says where it came from.

@@ -205,6 +205,16 @@ def test_unknown_to_unknown_copies_as_in_hfsts_optimized_lookup(write, tmp_path)
     assert outputs_of(load_model(path), "yön") == list(expected["yön"])
 
 
+@needs_tools("lt-comp", "lt-proc")
+def test_a_generator_carries_capitals_past_its_tags(write, tmp_path):
+    arcs = ("0|1|o|o", "1|2|x|x", "2|3|<n>|e", "3|4|<pl>|n")
+    path = write(att(*(f"{arc}|0.000000|" for arc in arcs), "4|0.000000"))
+    run("lt-comp", "lr", path, tmp_path / "words.bin")
+    analysed = [f"{stem}<n><pl>" for stem in ("ox", "Ox", "OX")]
+    printed = run("lt-proc", "-g", tmp_path / "words.bin", lines=(f"^{x}$" for x in analysed))
+    assert [outputs_of(load_model(path), x) for x in analysed] == [[x] for x in printed.split()]
+
+
 def test_spaces_after_lt_prints_last_tab_do_not_hide_its_dialect(write):
     assert load_model(write(att("0|1|o|o|0.000000|  ", "1|0.000000  ")), target="O")("O") == 1
 
