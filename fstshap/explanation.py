@@ -1,7 +1,7 @@
 """The result of explaining one input."""
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING
 
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError
@@ -14,6 +14,11 @@ from fstshap.reports.rows import to_frame
 from fstshap.reports.shap_objects import one_to_shap
 from fstshap.reports.terminal import format_table
 from fstshap.reports.view import View
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import shap
+    from matplotlib.axes import Axes
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -28,11 +33,11 @@ class Explanation(ExplanationData):
 
     Attributes:
         tokens: Each player as typed: a symbol, a feature's value, or a group's text.
-        values: (players,)
+        values: (players,) each one's share of `prediction - base_value`.
         base_value: The score with every player hidden: the mean over the background, the score of
             the empty input under deletion, or that of the other input in the game of versus.
         prediction: The input's score.
-        log_scale: See above.
+        log_scale: The logarithm of the factor that was taken out of all the numbers; usually 0.
         score: What is explained, such as "accept", "weight" or "cost".
         kind: "conditional", "interventional", "deletion" or "versus".
         engine: The engine that found the values.
@@ -53,6 +58,11 @@ class Explanation(ExplanationData):
         target: What the model asks of a path's output, such as 'holds "date {"'.
         term_values: For a `Sum`, each term's own (players,) values, by name. They include the
             term's factor, so they add up to `values`.
+
+    Example:
+        >>> found = fstshap.Explainer("data/dates.fst.txt", "data/dates.txt").explain("12/45/2012")
+        >>> found.tokens[found.values.argmin()], found.prediction, found.exact
+        ('4', 0.0, True)
     """
 
     def __repr__(self) -> str:
@@ -84,31 +94,33 @@ class Explanation(ExplanationData):
             )
         return explanations[0]
 
-    def to_shap(self) -> Any:
+    def to_shap(self) -> "shap.Explanation":
         """Return a `shap.Explanation`, for the plots of that library."""
         return one_to_shap(self)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """Return a pandas data frame with a row for each token."""
         return to_frame([self])
 
     def plot_waterfall(
-        self, *, max_display: int = 15, ax: Any = None, show: bool | None = None
-    ) -> Any:
+        self, *, max_display: int = 15, ax: "Axes | None" = None, show: bool | None = None
+    ) -> "Axes":
         """Draw the steps from the base value to the prediction, in the input's order."""
         return charts.waterfall(self, max_display, ax, show=show)
 
-    def plot_bar(self, *, max_display: int = 15, ax: Any = None, show: bool | None = None) -> Any:
+    def plot_bar(
+        self, *, max_display: int = 15, ax: "Axes | None" = None, show: bool | None = None
+    ) -> "Axes":
         """Draw the largest values, largest first."""
         return charts.bar(self, max_display, ax, show=show)
 
-    def plot_positions(self, *, ax: Any = None, show: bool | None = None) -> Any:
+    def plot_positions(self, *, ax: "Axes | None" = None, show: bool | None = None) -> "Axes":
         """Draw every value along the input, however long it is."""
         return charts.positions(self, ax, show=show)
 
     def plot_interactions(
-        self, *, max_display: int = 25, ax: Any = None, show: bool | None = None
-    ) -> Any:
+        self, *, max_display: int = 25, ax: "Axes | None" = None, show: bool | None = None
+    ) -> "Axes":
         """Draw the pairs of `explain(x, interactions=True)`, for the tokens that interact most."""
         return charts.interactions(self, max_display, ax, show=show)
 
@@ -117,5 +129,13 @@ def load_explanations(path: AnyPath, *, encoding: str | None = None) -> list[Exp
     """Read a run written by `--format jsonl`, or a saved explanation.
 
     Each explanation of a run has its `key`. Inputs that failed are left out, with a warning.
+
+    Example:
+        >>> import os, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = os.path.join(folder, "date.json")
+        ...     fstshap.Explainer("data/dates.fst.txt").explain("1/2").save(path)
+        ...     fstshap.load_explanations(path)[0].tokens
+        ('1', '/', '2')
     """
     return [Explanation(**fields) for fields in read_fields(path, encoding)]

@@ -5,13 +5,13 @@ import numbers
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
-from fstshap._types import Symbols
+from fstshap._types import Groups, Symbols
 from fstshap.errors import InputError, OptionError, option
 
 Item = TypeVar("Item")
 
 
-def run_lengths(groups: Any, tokens: Symbols, unit: str) -> tuple[int, ...]:
+def run_lengths(groups: Groups | None, tokens: Symbols, unit: str) -> tuple[int, ...]:
     """Return the length of each player's run, for `groups` as `Explainer.explain` takes it."""
     if groups is None:
         return (1,) * len(tokens)

@@ -1,4 +1,4 @@
-"""Declaring an option once: its check, its flag, and the files to which it applies."""
+"""The choices that options take, and how an option declares its check and its flag."""
 
 import dataclasses
 import numbers

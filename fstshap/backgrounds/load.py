@@ -143,7 +143,8 @@ def _sequence(number: int, item: object) -> str | Symbols:
 
 
 def _read_file(path: AnyPath, options: ReadOptions) -> Background:
-    found, name = background_format(path, options), display_name(path)
+    found = background_format(path, options)
+    name = display_name(path)
     if found.holds in _DATA_READERS:
         options.allow_only(name)
         return _DATA_READERS[found.holds](path, options)

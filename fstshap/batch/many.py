@@ -13,7 +13,7 @@ from fstshap.backgrounds.utterances import UtteranceData
 from fstshap.batch.choose_pool import open_pool
 from fstshap.batch.feed import Feed
 from fstshap.batch.job import Case, Job
-from fstshap.batch.stream import explain_stream
+from fstshap.batch.stream import solve_stream
 from fstshap.engines.sampling.bar import without_orderings_bar
 from fstshap.errors import FstShapError, InputError, OptionError
 from fstshap.explanation import Explanation
@@ -34,7 +34,7 @@ def explain_all(
             stack.enter_context(without_orderings_bar())
         # Where nobody watches or shares the work, big chunks let the engines share the most.
         least = 1 if progress or pool.capacity > 1 else _UNWATCHED_CHUNK
-        for chunk in explain_stream(Feed(enumerate(inputs)), pool, least):
+        for chunk in solve_stream(Feed(enumerate(inputs)), pool, least):
             for place, result in chunk:
                 if isinstance(result, FstShapError):
                     x = inputs[place].x if isinstance(inputs[place], Case) else inputs[place]
@@ -46,7 +46,7 @@ def explain_all(
 
 
 def as_cases(xs: Any, unit: str, *, versus: Any, backgrounds: Any) -> list[Any]:
-    """Return the inputs of a list, an array or a data frame, each with what is its own."""
+    """Return the inputs of a list, an array or a frame, each with its reference and background."""
     inputs = _as_list(xs, unit)
     if (
         versus is None
@@ -62,7 +62,11 @@ def as_cases(xs: Any, unit: str, *, versus: Any, backgrounds: Any) -> list[Any]:
 
 
 def as_case(x: Any, versus: Any = None, background: Any = None) -> Case:
-    """Return an input with what is its own. An `Utterance` is its best path, or its lattice."""
+    """Bundle an input with its reference and its own background, where it has them.
+
+    An `Utterance` stands for its best path as an input or a reference, and for its lattice as a
+    background.
+    """
     if isinstance(x, Case):
         return x
     make: Callable[[], Background] | None = None
@@ -89,8 +93,8 @@ def _one_each(name: str, given: Any, count: int, unit: str) -> list[Any]:
 def _as_list(xs: Any, unit: str) -> list[Any]:
     if isinstance(xs, str | bytes | Mapping | set) or not isinstance(xs, Iterable):
         raise InputError(
-            f"explain_many takes inputs in order, as try_many does, and found {reprlib.repr(xs)}. "
-            "Give a list, an array or a data frame; for one input, use explain."
+            f"explain_many takes inputs in order, as try_many does. Found {reprlib.repr(xs)}; "
+            "give a list, an array or a data frame, or for one input, use explain."
         )
     if not hasattr(xs, "columns"):
         return list(xs)

@@ -17,7 +17,8 @@ _FILE_OPTIONS = ("symbols", "token_type", "acceptor", "encoding", "normalize")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    add, declared = parser.add_argument, ReadOptions.declared()
+    add = parser.add_argument
+    declared = ReadOptions.declared()
     add("model", metavar="MODEL", help="an ARPA file, a Sphinx model or a back-off FST")
     add("-o", "--output", metavar="FILE", required=True, help="the compiled model to write")
     flags.add_flags(parser, {name: declared[name] for name in (*_OPTIONS, *_FILE_OPTIONS)})
@@ -27,6 +28,8 @@ def run(arguments: argparse.Namespace) -> int:
     """Read and save."""
     check_not_an_input(arguments.output, arguments.model, arguments.symbols)
     model = read_model(arguments.model, flags.read_options(arguments))
+    if model.family == "kenlm":
+        raise ModelError(f"{arguments.model} already opens at once; give it to fstshap explain.")
     if not isinstance(model, NgramModel):
         raise ModelError(
             f"{arguments.model} is no back-off n-gram, and only those are compiled. "

@@ -40,7 +40,8 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
 
 def add_model_flags(parser: argparse.ArgumentParser) -> None:
     """Add the options of `load_model`."""
-    group, shared = parser.add_argument_group("the model"), ReadOptions.declared("shared")
+    group = parser.add_argument_group("the model")
+    shared = ReadOptions.declared("shared")
     own = {
         name: found for name, found in ReadOptions.declared("model").items() if name not in shared
     }

@@ -24,6 +24,7 @@ _ENTRIES_LISTED = 40
 _SCORE_MEANINGS = {
     "accept": "accept (1 if any path reads the input, else 0)",
     "weight": "weight (the sum over paths of exp(-cost))",
+    "total_cost": "total_cost (-ln of the sum over paths of exp(-cost))",
     "decision": "decision (1 if a best path's output matches the target, else 0)",
 }
 Fact = tuple[str, str]
@@ -49,7 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _facts(path: AnyPath, options: ReadOptions) -> Iterator[Fact]:
-    found, file = background_format(path, options), os.fspath(path)
+    found = background_format(path, options)
+    file = os.fspath(path)
     yield "format", found.title
     if found.holds in (Holds.TEXT, Holds.TABLE, Holds.SAVED):
         background = read_background(path, options)
@@ -85,7 +87,7 @@ def _model_facts(path: str, options: ReadOptions) -> Iterator[Fact]:
     model = read_model(path, options)
     yield from model.describe().items()
     yield "score", _SCORE_MEANINGS.get(model.score, model.score)
-    if model.unit != "features":
+    if model.unit != "features" and (model.alphabet or model.family == "automaton"):
         yield "alphabet", listing(model.alphabet, 12) or "none"
     yield from (("note", note) for note in model.notes)
     if command := suggestion.explain_command(path, options, model):
@@ -93,7 +95,8 @@ def _model_facts(path: str, options: ReadOptions) -> Iterator[Fact]:
 
 
 def _entries(entries: Iterator[tuple[str, ArcTable]]) -> Iterator[Fact]:
-    listed, count = [], 0
+    listed = []
+    count = 0
     for count, (key, table) in enumerate(entries, 1):
         if count <= _ENTRIES_LISTED:
             shape = "one string" if string_labels(table) is not None else f"{table.n_arcs:,} arcs"

@@ -57,7 +57,7 @@ class GameOptions(Options):
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Setting(GameOptions):
-    """Everything but the input."""
+    """A model, the background that was fitted to it, and the options: all but the input."""
 
     model: Model
     background: Background
@@ -73,7 +73,7 @@ class Setting(GameOptions):
         return self.kind == "conditional"
 
     def hidden_runs(self, query: "Query") -> Sequence[Symbols] | None:
-        """Return what each player puts down when hidden; None where that is drawn."""
+        """Return the text that stands for each player when it is hidden; None if that is drawn."""
         if query.others is not None:
             return query.others
         if self.kind == "deletion":
@@ -174,7 +174,8 @@ class Engine(abc.ABC):
     """
 
     name: ClassVar[str]
-    # Any other engine is given only the focus, under a model and a background that hold the rest.
+    # If False, the engine is given only the focus, and `focus.narrowed` moves the rest of the input
+    # into the model and the background.
     takes_focus: ClassVar[bool] = False
 
     @property

@@ -12,7 +12,8 @@ from fstshap.engines.base import Query, Setting
 
 def narrowed(setting: Setting, query: Query) -> tuple[Setting, Query]:
     """Return the setting and the query whose whole game is the game of this query's focus."""
-    symbols, focus = query.symbols, query.focus
+    symbols = query.symbols
+    focus = query.focus
     model = setting.model.in_context(symbols[: focus.start], symbols[focus.stop :])
     inner = dataclasses.replace(setting, model=model, background=_background(setting, query))
     return inner, Query(symbols[focus.start : focus.stop], query.groups)
@@ -22,7 +23,8 @@ def _background(setting: Setting, query: Query) -> Background:
     if (hidden := setting.hidden_runs(query)) is not None:
         reference = [symbol for run in hidden for symbol in run]
         return Baseline(reference) if reference else setting.background
-    whole, length = setting.strings, len(query.symbols)
+    whole = setting.strings
+    length = len(query.symbols)
     if not setting.conditional:
         return SpanBackground(
             whole, whole.trellis(length), np.full(length, HIDDEN_CODE), query.focus

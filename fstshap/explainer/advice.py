@@ -37,6 +37,8 @@ def note_on_flattened_edits(model: Model, players: Players) -> tuple[str, ...]:
 def note_on_skipping_side(players: Players, values: Floats) -> tuple[str, ...]:
     """Say so if one input is cheaper than the other only by edits in which it has skipped words."""
     query = players.query
+    if not any(SKIPPED in run for run in (query.symbols, *(query.others or ()))):
+        return ()
     difference = values.sum()
     if difference < 0:
         winner = "input"

@@ -59,8 +59,8 @@ class Explainer:
 
     Example:
         >>> explainer = fstshap.Explainer("data/dates.fst.txt", "data/dates.txt")
-        >>> explainer.explain("12/45/2012").values.round(1)[:4].tolist()
-        [-0.0, 0.0, 0.1, -0.3]
+        >>> explainer.explain("12/45/2012").values[:4].round(2).tolist()
+        [-0.03, 0.04, 0.08, -0.3]
     """
 
     def __init__(  # noqa: PLR0913 - options are keywords
@@ -103,8 +103,8 @@ class Explainer:
 
     def __repr__(self) -> str:
         # One that is not chosen yet may be slow to make, or may not exist.
-        background = vars(self._inner).get("background")
-        return f"<Explainer: {self.kind}, {self.model!r}{f', {background!r}' * bool(background)}>"
+        background = f", {self.background!r}" if "background" in vars(self._inner) else ""
+        return f"<Explainer: {self.kind}, {self.model!r}{background}>"
 
     def explain(
         self,

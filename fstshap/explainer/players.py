@@ -1,4 +1,7 @@
-"""From what the caller asks of one input to its players, and to the entries of its explanation."""
+"""Splitting one input into players: tokens, groups of them, a focus, or the edits from a reference.
+
+An explanation has an entry for each player, and for each token that is only context.
+"""
 
 import itertools
 import numbers
@@ -26,13 +29,13 @@ class Players(NamedTuple):
     """One input, ready to be solved.
 
     Attributes:
-        typed: Its tokens.
+        typed: Its tokens as the user typed them, before any became `<unk>`.
         query: What the engines see.
         lengths: How many tokens each entry of the explanation holds.
         first: The entry of the first player. Entries that are no players are context.
         has_focus: Whether a focus was asked for, even one of the whole input.
         others: In the game of versus, the other side's tokens for each entry.
-        lattice: As in `Case`.
+        lattice: Gives the lattice that the input was decoded from, if there is one.
     """
 
     typed: Symbols
@@ -55,11 +58,14 @@ class Players(NamedTuple):
         return tuple(join_tokens(run, unit) for run in split_runs(self.typed, self.lengths))
 
 
-def read_players(model: Model, case: Case, *, groups: Any = None, focus: Any = None) -> Players:
-    """Read one input, with the options of `Explainer.explain`."""
+def read_players(
+    model: Model, case: Case, *, groups: Groups | None = None, focus: Focus | None = None
+) -> Players:
+    """Split one input into players, by the options of `Explainer.explain`."""
     tokens, symbols = _read(model, case.x)
     if case.versus is not None:
-        for name in (n for n, given in (("groups", groups), ("focus", focus)) if given is not None):
+        if groups is not None or focus is not None:
+            name = "focus" if groups is None else "groups"
             raise OptionError(
                 f"With {option('versus')}, the edits are the players; leave out {option(name)}."
             )
@@ -95,7 +101,8 @@ def _span(model: Model, tokens: Symbols, focus: Any) -> range:
         )
     span = range(len(tokens))[focus[0] : focus[1]]
     if not span or any(end is not None and abs(end) > len(tokens) for end in focus):
-        start, stop = focus[0] or 0, "the end" if focus[1] is None else focus[1]
+        start = focus[0] or 0
+        stop = "the end" if focus[1] is None else focus[1]
         raise InputError(
             f"The focus from {start} to {stop} is empty or reaches past the input, which "
             f"has {len(tokens)} tokens. Give a span of them, counting from 0 as in a slice."
@@ -140,7 +147,8 @@ def _runs_around(
             f"The focus from {span.start} to {span.stop} cuts through a group. Give run lengths "
             "that add up to the focus, or a focus of whole groups."
         )
-    first, stop = bounds.index(span.start), bounds.index(span.stop)
+    first = bounds.index(span.start)
+    stop = bounds.index(span.stop)
     return lengths[:first], lengths[first:stop], lengths[stop:]
 
 

@@ -47,8 +47,8 @@ def explanation_of(
     """
     engine, query, solution, prediction = found
     # For a focus, this model holds the context, and counts a target only where it starts inside.
-    seen = engine.setting.model
-    prediction = prediction or seen.predict(query.symbols)
+    focused = engine.setting.model
+    prediction = prediction or focused.predict(query.symbols)
     if solution is None:
         solution = ShapleyValues(np.zeros(0), *prediction)
     else:
@@ -62,25 +62,30 @@ def explanation_of(
         is_right = numbers is None or scale == solution.log_scale
         return numbers if is_right else Scaled(numbers, solution.log_scale).at(scale)
 
-    values, score = rescaled(solution.values), float(prediction.at(scale))
-    base_value, base_error = float(rescaled(solution.base_value)), rescaled(solution.base_error)
-    output, notes = seen.output(query.symbols, score), notes + model.notes_on(players.typed)
+    values = rescaled(solution.values)
+    score = float(prediction.at(scale))
+    base_value = float(rescaled(solution.base_value))
+    base_error = rescaled(solution.base_error)
+    output = focused.output(query.symbols, score)
+    notes += model.notes_on(players.typed)
+    unit = model.unit
     parts: Mapping[str, float] | None = None
+    versus = None
     if players.others is not None:
-        parts, more = _on_versus(model, players)
-        more += note_on_flattened_edits(model, players)
-        more += note_on_skipping_side(players, values)
-        notes = tuple(dict.fromkeys(notes + more))
+        versus = tuple(join_tokens(run, unit) for run in players.others)
+        parts, on_versus = _compared(model, players, values)
+        notes = tuple(dict.fromkeys(notes + on_versus))
     elif len(values):
         noise = _NOISE * max(abs(score), abs(base_value))
         is_flat = bool(rescaled(peak) <= noise)
         is_constant = is_flat and abs(rescaled(solution.term_size) - abs(score)) <= noise
         empty = base_value if engine.setting.kind == "deletion" else None
         is_exact = solution.standard_errors is None
-        notes += seen.notes_on_game(Outcome(score, output, empty, is_flat, is_constant, is_exact))
+        outcome = Outcome(score, output, empty, is_flat, is_constant, is_exact)
+        notes += focused.notes_on_game(outcome)
     matrix = _interactions(found, values, scale) if interactions else None
     costs, orders = model.token_costs(players.query.symbols) or (None, None)
-    names, unit = model.feature_names, model.unit
+    names = model.feature_names
     if names is not None and len(players.lengths) < len(names):
         names = tuple(" + ".join(run) for run in split_runs(names, players.lengths))
     return Explanation(
@@ -100,9 +105,7 @@ def explanation_of(
         notes=notes,
         output=output,
         focus=(players.entries.start, players.entries.stop) if players.has_focus else None,
-        versus=None
-        if players.others is None
-        else tuple(join_tokens(r, unit) for r in players.others),
+        versus=versus,
         token_costs=costs,
         token_orders=orders,
         score_parts=parts,
@@ -110,15 +113,22 @@ def explanation_of(
     )
 
 
-def _on_versus(
-    model: Model, players: Players
+def _compared(
+    model: Model, players: Players, values: Floats
 ) -> tuple[Mapping[str, float] | None, tuple[str, ...]]:
-    query, theirs = players.query, tuple(t for run in players.others or () for t in run)
+    """Return the named parts of the difference from the reference, if any, and notes on it."""
+    query = players.query
+    reference = tuple(token for run in players.others or () for token in run)
     choices = Choices.between(query.others or (), query.runs(query.symbols))
-    judge = model if players.lattice is None else players.lattice()
-    parts, notes = judge.compare(players.typed, theirs)
-    mixtures = model.notes_on_mixtures(choices) if choices.runs else ()
-    return parts, (*model.notes_on(theirs), *notes, *mixtures)
+    lattice = model if players.lattice is None else players.lattice()
+    parts, on_parts = lattice.compare(players.typed, reference)
+    return parts, (
+        *model.notes_on(reference),
+        *on_parts,
+        *(model.notes_on_mixtures(choices) if choices.runs else ()),
+        *note_on_flattened_edits(model, players),
+        *note_on_skipping_side(players, values),
+    )
 
 
 def _in_context(numbers: Any, players: Players) -> Any:

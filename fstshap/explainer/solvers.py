@@ -19,7 +19,7 @@ class Solvers:
     """The engine that a setting asks for, and the estimator that `max_error` falls back on.
 
     Args:
-        setting: Everything but the input.
+        setting: The model, the background and the options.
         notes: Go into every explanation.
     """
 
@@ -31,7 +31,7 @@ class Solvers:
     def explain(self, inputs: Sequence[Players], *, interactions: bool) -> Iterator[Result]:
         """Yield each input's explanation, or its error."""
         engine = self.engine
-        is_shared = [engine.shares_work and self._is_plain(engine, each) for each in inputs]
+        is_shared = [engine.shares_work and self._takes_as_is(engine, each) for each in inputs]
         queries = [each.query for each, shared in zip(inputs, is_shared, strict=True) if shared]
         together = iter(self._together(queries))
         for players, shared in zip(inputs, is_shared, strict=True):
@@ -62,7 +62,8 @@ class Solvers:
         return select_engine(setting, "sample")
 
     @staticmethod
-    def _is_plain(engine: Engine, players: Players) -> bool:
+    def _takes_as_is(engine: Engine, players: Players) -> bool:
+        """Tell whether an input has players, and no focus that must first be cut out."""
         return bool(players.query.groups) and (engine.takes_focus or not players.has_focus)
 
     def _together(self, queries: list[Query]) -> list[SolvedQuery | FstShapError]:
@@ -85,7 +86,7 @@ class Solvers:
         if not query.groups:
             return SolvedQuery(engine, query, None)
         try:
-            if not self._is_plain(engine, players):
+            if not self._takes_as_is(engine, players):
                 setting, query = narrowed(self.setting, query)
                 engine = type(engine)(setting)
             return SolvedQuery(engine, query, engine.solve(query))

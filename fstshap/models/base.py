@@ -430,7 +430,7 @@ class TotalCost(Model):
         if reject_cost is not None:
             check_finite("reject_cost", reject_cost)
         self.weight = weight
-        self._reject_cost = reject_cost
+        self.reject_cost = reject_cost
         self.tokenizer = weight.tokenizer
         self.name = weight.name
         self.notes = weight.notes
@@ -473,17 +473,17 @@ class TotalCost(Model):
                 f"The weight of {listing(symbols)} is negative, so it has no total cost. Use "
                 f"{option('score', 'weight')}."
             )
-        if self._reject_cost is None:
+        if self.reject_cost is None:
             text = repr(join_tokens(symbols, self.unit)[:200])
             causes = "".join(f"{note} " for note in self.notes_on(symbols))
             raise InputError(
                 f"The model gives this input, {text}, the weight 0, so its total cost is infinite. "
                 f"{causes}To give such strings a cost, use {option('reject_cost')}."
             )
-        return Scaled(float(self._reject_cost))
+        return Scaled(float(self.reject_cost))
 
     def in_context(self, before: Symbols, after: Symbols) -> Model:
-        return TotalCost(self.weight.in_context(before, after), self._reject_cost)
+        return TotalCost(self.weight.in_context(before, after), self.reject_cost)
 
     def output(self, symbols: Symbols, prediction: float) -> str | None:
         return self.weight.output(symbols, math.exp(-max(prediction, 0.0)))
@@ -494,11 +494,17 @@ class TotalCost(Model):
         return self.weight.compare(ours, theirs)
 
     def notes_on_mixtures(self, choices: Choices) -> tuple[str, ...]:
-        if self._reject_cost is None or not self.weight.notes_on_mixtures(choices):
+        if not self.weight.notes_on_mixtures(choices):
             return ()
+        if self.reject_cost is None:  # an estimate, which has met no such string
+            doubt = (
+                "Some ways to choose a side of each edit may have no path, and so an infinite "
+                f"cost. Do not rely on an estimate without {option('reject_cost')}."
+            )
+            return (doubt,)
         note = (
             "The model has no path for some ways to choose a side of each edit. Such a string "
-            f"costs {self._reject_cost:g}, so the values depend on that choice."
+            f"costs {self.reject_cost:g}, so the values depend on that choice."
         )
         return (note,)
 

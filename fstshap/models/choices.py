@@ -21,7 +21,7 @@ _MOST_DENSE_ENTRIES = 10_000
 
 
 class Choices(NamedTuple):
-    """What the players can put down, from left to right.
+    """The two texts between which each player chooses, from left to right.
 
     Attributes:
         runs: For each player, its hidden run and its shown one.
@@ -34,7 +34,8 @@ class Choices(NamedTuple):
     @classmethod
     def between(cls, hidden: Sequence[Symbols], shown: Sequence[Symbols]) -> "Choices":
         """Return the choices of the players whose two runs differ; the others change nothing."""
-        runs, fixed = [], [list[Any]()]
+        runs = []
+        fixed = [list[Any]()]
         for pair in zip(hidden, shown, strict=True):
             if pair[0] == pair[1]:
                 fixed[-1] += pair[0]
@@ -70,17 +71,18 @@ class ChoiceForm:
     @classmethod
     def from_linear(cls, form: LinearForm, players: int) -> "ChoiceForm":
         """Cut a form over the symbols 0 (hidden) and 1 (shown) into its layers."""
-        order, first = np.argsort(form.sources, kind="stable"), offsets(form.sources, form.n_states)
+        order = np.argsort(form.sources, kind="stable")
+        first = offsets(form.sources, form.n_states)
         states: Ints = np.flatnonzero(form.initial)
-        initial, moves = form.initial[states], []
+        initial = form.initial[states]
+        moves = []
         for _ in range(players):
             counts = first[states + 1] - first[states]
-            arcs, sources = (
-                order[ranges(first[states], counts)],
-                np.repeat(np.arange(len(states)), counts),
-            )
+            arcs = order[ranges(first[states], counts)]
+            sources = np.repeat(np.arange(len(states)), counts)
             after, targets = np.unique(form.targets[arcs], return_inverse=True)
-            shape, weights = (len(states), len(after)), form.weights[arcs]
+            shape = (len(states), len(after))
+            weights = form.weights[arcs]
             sides = (form.symbols[arcs] == 0, form.symbols[arcs] == 1)
             hidden, shown = (matrix_of(weights[s], sources[s], targets[s], shape) for s in sides)
             moves.append((hidden, shown))
@@ -98,12 +100,15 @@ def cost_over_choices(
     """
     paid, states = walk(np.array([start]), choices.fixed[0])
     initial = np.append(1.0, paid)
-    moves = []
+    moves: list[tuple[Any, Any]] = []
     n_bytes = 0
+    # Deletion never loses a state, so the least that is still to come is known in good time.
+    is_deletion = not any(hidden for hidden, _ in choices.runs) and not any(choices.fixed[1:-1])
     for runs, fixed in zip(choices.runs, choices.fixed[1:], strict=True):
         count = len(states)
-        n_bytes += 6 * BYTES_PER_ARC * count
-        check_memory(n_bytes)
+        layer = 6 * BYTES_PER_ARC * count
+        check_memory(n_bytes + layer * (len(choices.runs) - len(moves) if is_deletion else 1))
+        n_bytes += layer
         costs, reached = zip(*(walk(states, run) for run in runs), strict=True)
         paid, ends = walk(np.concatenate(reached), fixed)
         paid += np.concatenate(costs)

@@ -101,7 +101,8 @@ def _check_rows(name: str, array: Floats, shape: tuple[int, ...]) -> None:
     if array.shape != shape:
         raise ModelError(f"{name} has shape {array.shape}, and should have {shape}; fit again.")
     rows = np.atleast_2d(array)
-    sums, negative = rows.sum(axis=1), rows.min(axis=1, initial=0.0) < 0
+    sums = rows.sum(axis=1)
+    negative = rows.min(axis=1, initial=0.0) < 0
     for row in np.flatnonzero(negative | ~np.isclose(sums, 1))[:1]:
         place = name if array.ndim == 1 else f"Row {row} of {name}"
         fault = "has a negative entry" if negative[row] else f"sums to {sums[row]:.9g}, not 1"

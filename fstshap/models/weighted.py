@@ -2,10 +2,11 @@
 
 import functools
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from fstshap._numeric import LOG_2, Scaled, finite_array, log_range
@@ -16,25 +17,41 @@ from fstshap.models.base import FormOfLength, Model
 from fstshap.models.choices import BYTES_PER_ARC, CheckMemory, ChoiceForm, Choices
 from fstshap.tokens import Tokenizer
 
-# Steps between rescalings, and the nats within which no product of a step can underflow.
-_RUN, _SAFE_LOG_RANGE = 32, 680.0
+Matrix: TypeAlias = ArrayLike | sparse.sparray | sparse.spmatrix
+
+_STEPS_BETWEEN_RESCALINGS = 32
+# Within this many nats of 1, no product of a step can underflow.
+_SAFE_LOG_RANGE = 680.0
 _DENSE_STATES = 64
+# Strings are scored together from this many for each symbol, in blocks of this many weights.
+_STRINGS_PER_SYMBOL = 4
+_BLOCK_ENTRIES = 1 << 18
 
 
 class WeightedAutomaton(Model):
     """f(w) = initial . transitions[w_1] ... transitions[w_n] . final, with weights of any sign.
 
     Args:
-        initial: (states,)
+        initial: (states,) the weight of starting in each state.
         transitions: Maps each symbol to a (states, states) array or SciPy sparse matrix, whose
             rows are "from". A symbol that is not listed has weight 0.
-        final: (states,)
+        final: (states,) the weight of stopping in each state.
+
+    Example:
+        This one counts the letter "a".
+
+        >>> moves = {"a": [[1, 1], [0, 1]], "b": np.eye(2)}
+        >>> model = fstshap.WeightedAutomaton([1, 0], moves, [0, 1])
+        >>> round(model("abaa"), 9)
+        3.0
     """
 
     family = "automaton"
     score = "weight"
 
-    def __init__(self, initial: Any, transitions: Mapping[Any, Any], final: Any) -> None:
+    def __init__(
+        self, initial: ArrayLike, transitions: Mapping[Any, Matrix], final: ArrayLike
+    ) -> None:
         self.initial = finite_array(initial, "initial", ModelError)
         self.final = finite_array(final, "final", ModelError)
         if self.initial.ndim != 1 or self.final.shape != self.initial.shape:
@@ -63,9 +80,15 @@ class WeightedAutomaton(Model):
     def predict(self, symbols: Symbols) -> Scaled:
         if not self.transitions.keys() >= set(symbols):
             return Scaled(0.0)
-        return self._predict_with_one_scale(symbols) or self._predict_with_a_scale_per_state(
-            symbols
-        )
+        quick = self._predict_with_one_scale(symbols)
+        return quick or self._predict_with_a_scale_per_state(symbols)
+
+    def predict_many(self, strings: Sequence[Symbols]) -> list[Scaled]:
+        size = _BLOCK_ENTRIES // max(1, len(self.initial))
+        if min(size, len(strings)) < _STRINGS_PER_SYMBOL * len(self.transitions) or not size:
+            return super().predict_many(strings)
+        blocks = (strings[start : start + size] for start in range(0, len(strings), size))
+        return [score for block in blocks for score in self._predict_together(block)]
 
     def restrict(self, alphabet: Symbols) -> FormOfLength:
         form = self._form(alphabet).trimmed().rescaled()
@@ -105,23 +128,61 @@ class WeightedAutomaton(Model):
                 return 0 * product, 0
             product = product @ self.transitions[symbol]
             power = max(-1000, math.frexp(abs(product).max())[1])
-            product, exponents = product * 2.0**-power, exponents + power
+            product = product * 2.0**-power
+            exponents += power
         return product, exponents
 
     def _predict_with_one_scale(self, symbols: Symbols) -> Scaled | None:
         """Return None where the states drift too far apart, or too fast, to share a scale."""
-        vector, exponents = self.initial, 0
-        for start in range(0, len(symbols), _RUN):
+        vector = self.initial
+        exponents = 0
+        for start in range(0, len(symbols), _STEPS_BETWEEN_RESCALINGS):
             power = math.frexp(np.abs(vector).max(initial=0.0))[1]
-            run, exponents = [np.ldexp(vector, -power)], exponents + power
+            run = [np.ldexp(vector, -power)]
+            exponents += power
             lost = np.count_nonzero(run[0]) < np.count_nonzero(vector)
             with np.errstate(over="ignore", invalid="ignore"):
-                for symbol in symbols[start : start + _RUN]:
+                for symbol in symbols[start : start + _STEPS_BETWEEN_RESCALINGS]:
                     run.append(run[-1] @ self.transitions[symbol])
                 if lost or not log_range(np.array(run)) + self._log_range < _SAFE_LOG_RANGE:
                     return None
             vector = run[-1]
         return self._finish(*np.frexp(vector), exponents)
+
+    def _predict_together(self, strings: Sequence[Symbols]) -> list[Scaled]:
+        """Step all strings at once, a row for each. One that needs more care is scored alone."""
+        matrices = list(self.transitions.values())
+        code_of = {symbol: code for code, symbol in enumerate(self.transitions)}
+        codes = np.full((len(strings), max(map(len, strings))), -1)
+        is_alone = np.array([not code_of.keys() >= set(string) for string in strings])
+        for row in np.flatnonzero(~is_alone).tolist():
+            codes[row, : len(strings[row])] = [code_of[symbol] for symbol in strings[row]]
+        block = np.tile(self.initial, (len(strings), 1))
+        exponents = np.zeros(len(strings), np.int64)
+        smallest_safe = math.exp(min(0.0, self._log_range - _SAFE_LOG_RANGE))
+        for column in codes.T:
+            sizes = np.abs(block)
+            peaks = sizes.max(axis=1, initial=0.0)
+            is_alone |= sizes.min(axis=1, initial=np.inf, where=sizes > 0) <= peaks * smallest_safe
+            block[is_alone] = 0.0
+            powers = np.frexp(peaks)[1]
+            block = np.ldexp(block, -powers[:, None])
+            exponents += powers
+            for code in np.unique(column[column >= 0]).tolist():
+                rows = column == code
+                matrix = matrices[code]
+                # A product for each row rounds as `predict` does, whatever the block's size.
+                is_dense = isinstance(matrix, np.ndarray)
+                block[rows] = (
+                    (block[rows, None] @ matrix)[:, 0] if is_dense else block[rows] @ matrix
+                )
+        mantissas, powers = np.frexp(block)
+        return [
+            self.predict(string)
+            if is_alone[k]
+            else self._finish(mantissas[k], powers[k], int(exponents[k]))
+            for k, string in enumerate(strings)
+        ]
 
     def _predict_with_a_scale_per_state(self, symbols: Symbols) -> Scaled:
         vector, exponents = np.frexp(self.initial)

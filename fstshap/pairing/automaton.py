@@ -7,10 +7,10 @@ from fstshap.models.base import Model
 from fstshap.pairing.base import Pair
 
 
-def pair_automaton(model: Model, background: StringBackground | None, _kind: str) -> Pair:
+def pair_automaton(model: Model, background: StringBackground | None, kind: str) -> Pair:
     """Check that the two have symbols in common. Without a background, take a uniform one."""
     if background is None:
-        return Pair(model, *uniform_background(model))
+        return Pair(model, *uniform_background(model, kind))
     words = [s for s in background.symbols if isinstance(s, str) and len(s) > 1]
     if model.tokenizer.piece is not None:  # such a model has long symbols among its characters
         words = [word for word in words if not model.knows(word)]
@@ -33,7 +33,7 @@ def pair_automaton(model: Model, background: StringBackground | None, _kind: str
     return Pair(model, background, (note,) if unknown else ())
 
 
-def uniform_background(model: Model) -> tuple[Background, tuple[str, ...]]:
+def uniform_background(model: Model, kind: str) -> tuple[Background, tuple[str, ...]]:
     """Return the chain that stands in where no background was given, and a note of that."""
     if not model.alphabet and model.family != "automaton":
         raise BackgroundError(
@@ -42,8 +42,9 @@ def uniform_background(model: Model) -> tuple[Background, tuple[str, ...]]:
         )
     # A machine that reads nothing is constant, so any alphabet gives the same values.
     symbols = model.alphabet or (" ",)
+    widened = " and the input's" if kind == "conditional" else ""
     note = (
         f"No background was given, so a uniform chain stands in, over the model's symbols "
-        f"({len(symbols):,}) and the input's. A corpus says more, as {option('background')}."
+        f"({len(symbols):,}){widened}. A corpus says more, as {option('background')}."
     )
     return uniform_chain(symbols), (note,)

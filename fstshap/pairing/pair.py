@@ -45,7 +45,8 @@ def pairs_late(model: Model) -> bool:
     Versus never does. A language model's own bigram can be large, and some models have no default.
     """
     if isinstance(model, Sum):
-        return any(map(pairs_late, model.leaves))
+        # A sum's choice may favour one term, so it is made, and noted, at once if it can be.
+        return any(pairs_late(leaf) and not leaf.alphabet for leaf in model.leaves)
     return model.family in LANGUAGE_MODELS or (model.family == "black_box" and not model.alphabet)
 
 

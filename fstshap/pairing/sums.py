@@ -7,6 +7,8 @@ language models would each fold the words that they lack into their own `<unk>`.
 import copy
 from typing import cast
 
+import numpy as np
+
 from fstshap._types import Symbol
 from fstshap.backgrounds.base import Background, StringBackground
 from fstshap.backgrounds.markov import MarkovChain
@@ -14,10 +16,12 @@ from fstshap.backgrounds.ngram import ngram_to_background
 from fstshap.errors import BackgroundError, listing, option
 from fstshap.models.base import Sum
 from fstshap.models.ngram.model import NgramModel
+from fstshap.models.trees.model import BoxModel
 from fstshap.pairing.automaton import uniform_background
 from fstshap.pairing.base import Pair
 from fstshap.pairing.kenlm import pair_kenlm
 from fstshap.pairing.renamed import RenamedBackground, rename_chain
+from fstshap.pairing.trees import pair_trees
 
 
 def pair_sum(model: Sum, background: Background | None, kind: str) -> Pair:
@@ -27,15 +31,8 @@ def pair_sum(model: Sum, background: Background | None, kind: str) -> Pair:
             pair_kenlm(leaf, background, kind)  # refuses at once what that term would
     language_models = [leaf for leaf in model.leaves if isinstance(leaf, NgramModel)]
     notes: tuple[str, ...] = ()
-    if background is None and language_models:
-        background = ngram_to_background(language_models[0], 2)
-        note = (
-            "No background was given, so the bigram of the first language model serves every "
-            f"term. A corpus, as {option('background')}, favours none of them."
-        )
-        notes = (note,) if len(model.leaves) > 1 else ()
-    elif background is None:
-        background, notes = uniform_background(model)
+    if background is None:
+        background, notes = _default_background(model, language_models, kind)
     background = copy.copy(background)
     background.refit = None  # a corpus has been split once, for all the terms
     if background.family in ("chain", "hidden") and _read_differently(model, language_models):
@@ -43,6 +40,22 @@ def pair_sum(model: Sum, background: Background | None, kind: str) -> Pair:
         background, on_words = _over_shared_words(strings, language_models, kind)
         notes += on_words
     return Pair(model, background, notes)
+
+
+def _default_background(
+    model: Sum, language_models: list[NgramModel], kind: str
+) -> tuple[Background, tuple[str, ...]]:
+    if language_models:
+        note = (
+            "No background was given, so the bigram of the first language model serves every "
+            f"term. A corpus, as {option('background')}, favours none of them."
+        )
+        return ngram_to_background(language_models[0], 2), (note,) * (len(model.leaves) > 1)
+    if model.unit != "features":
+        return uniform_background(model, kind)
+    for leaf in model.leaves:  # trees refuse, and every DNF takes fair coins
+        notes = pair_trees(cast("BoxModel", leaf), None, kind).notes
+    return MarkovChain(model.alphabet, [0.5, 0.5], np.full((2, 2), 0.5)), notes
 
 
 def _read_differently(model: Sum, language_models: list[NgramModel]) -> bool:

@@ -15,18 +15,19 @@ from fstshap import (
     Explainer,
     Explanation,
     MarkovChain,
+    Sum,
+    WeightedAutomaton,
     load_background,
     load_model,
     to_frame,
 )
 from fstshap.errors import BackgroundError, FormatError, InputError, ModelError, OptionError
-from fstshap.models.base import Sum
-from fstshap.models.weighted import WeightedAutomaton
 from fstshap.reports.far import far_entries
 from fstshap.reports.records import Record
 from fstshap.reports.rows import csv_chunks
 from tests.support import definition
 from tests.support.definition import assert_close, assert_solves
+from tests.support.paths import DATA
 
 SYMBOLS = ["a", "b", "c"]
 
@@ -159,6 +160,17 @@ def test_trees_add_up(rng):
     found = Explainer(load_model(trees[0]) - load_model(trees[1]), rows).explain_many(rows[:2])[1]
     assert_close(found.values, first.values - second.values)
     assert found.feature_names == ("x", "y", "z")
+
+
+def test_a_default_background_is_noted_at_once(tmp_path):
+    lm = language_model(tmp_path / "lm.arpa", {"<unk>": -1, "aa": -1})
+    assert "first language model" in Explainer(lm - 2 * lm).notes[0]
+    rule = load_model(DATA / "loans.dnf")
+    explainer = Explainer(3 * rule - rule)
+    assert explainer.notes == Explainer(rule).notes
+    assert_close(
+        explainer.explain([1, 1, 1, 0]).values, 2 * Explainer(rule).explain([1, 1, 1, 0]).values
+    )
 
 
 def test_names_and_scores(rng):

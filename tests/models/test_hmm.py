@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import fstshap
 from fstshap.errors import LimitError, ModelError, OptionError
@@ -111,3 +112,22 @@ def test_other_refusals(rng):
         fstshap.load_model(random_hmm(rng), score="cost")
     with pytest.raises(LimitError, match="500 states and 400 symbols"):
         fstshap.load_model(random_hmm(rng, 500, 400))
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_strings_scored_together_keep_their_own_scores(rng, form):
+    """Under "c" the two states drift further apart than one scale can hold."""
+    moves = {"a": rng.random((2, 2)), "b": 1e-90 * rng.random((2, 2)), "c": np.diag([1, 1e-99])}
+    model = fstshap.WeightedAutomaton([1, 1], {s: form(m) for s, m in moves.items()}, [0, 1])
+    strings = [tuple(rng.choice(list("abc"), length).tolist()) for length in range(30)]
+    strings += [tuple("az"), tuple("c" * 9)]
+    assert model.predict_many(strings) == list(map(model.predict, strings))
+
+
+def test_a_tiny_likelihood_points_to_the_total_cost(rng):
+    estimator = random_hmm(rng)
+    x = rng.integers(3, size=(200, 1))
+    assert "total_cost" in fstshap.Explainer(estimator, kind="deletion").explain(x).notes[0]
+    assert fstshap.load_model(estimator, score="total_cost")(x) == pytest.approx(
+        -estimator.score(x)
+    )
