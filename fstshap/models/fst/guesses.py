@@ -33,8 +33,8 @@ class _Guess(NamedTuple):
 def other_guess(machine: Machine, x: Any) -> str | None:
     """Return a sentence that names the option under which a machine reads a rejected input.
 
-    It tries the other token types, the Unicode normal forms and the machine's output side. What
-    the user has set is not questioned.
+    It tries the other token types, the Unicode normal forms and the machine's output side. A
+    token type or normal form that the user has set is not questioned.
 
     Args:
         machine: Any machine.
@@ -54,11 +54,11 @@ def other_guess(machine: Machine, x: Any) -> str | None:
             return None if _has_path(machine, labels) else advice
     if labels is not None:
         return None
-    # Most inputs that a normaliser rejects are among its outputs, so an unknown symbol is needed.
-    if machine.options.invert is None and _writes(machine, text):
+    # Only now, with an unknown symbol: a normaliser can write most of the inputs that it rejects.
+    if _writes(machine, text):
         return (
-            "The model cannot read this input, but can write it. To run it backwards, give "
-            f"{option('invert', True)}."
+            "The model cannot read this input, but can write it. To run it the other way, give "
+            f"{option('invert', True)}, or leave that out if you gave it."
         )
     is_guessed = machine.options.token_type is None and inputs.kind in ("byte", "utf8")
     if is_guessed and may_be_numbers(inputs.used):

@@ -102,6 +102,14 @@ def test_any_output_that_is_shown_is_a_target(rng, write, kind):
             paths.next()
 
 
+def test_a_target_may_also_be_typed_as_an_input_is():
+    model = loops(COUNTED, output_symbols=table("x", "y", "<space>", "<unk>"))
+    assert [model.scored(target=x)("acb") for x in ("x y", "x  <space>\ty", "xy")] == [0, 1, 0]
+    assert model.scored(target="xy")("ab") == 1
+    with pytest.raises(fstshap.FstShapError, match="'q', which is not an output symbol"):
+        model.scored(target="xq")
+
+
 def test_a_part_may_end_inside_a_symbol_of_letters_but_not_inside_a_tag(write):
     model = fstshap.load_model(write(att("0|1|a|sch", "1|2|b|ou", "2|3|@0@|+Num", "3")))
     parts = {"c": 1, "cho": 1, "hou+Num": 1, "sh": 0, "uo": 0, "+N": 0}
