@@ -38,7 +38,12 @@ def judge(lattice: WordLattice, rival: Path | None) -> tuple[Verdict, float | No
 
 
 def find_causes(
-    lattice: WordLattice, expected: Words, vocabulary: Vocabulary | None, frame_shift: float | None
+    lattice: WordLattice,
+    expected: Words,
+    vocabulary: Vocabulary | None,
+    frame_shift: float | None,
+    *,
+    values: bool,
 ) -> tuple[tuple[Finding, ...], tuple[str, ...]]:
     """Return a finding for each edit, and the notes that are about no one edit."""
     edits = align(lattice.output, expected)
@@ -50,7 +55,7 @@ def find_causes(
     found = [edit for edit, rival in zip(edits, rivals, strict=True) if rival is not None]
     notes = []
     try:
-        explanation = _explain(lattice, expected, found)
+        explanation = _explain(lattice, expected, found) if values else None
     except LimitError:
         explanation = None
         notes.append("The edits have too many mixtures for exact SHAP values, so none are given.")

@@ -28,20 +28,28 @@ _BY_CHARACTERS = (
 
 
 def diagnose_lattice(
-    key: str,
     spelled: SpelledGraph,
     reference: Reference | None,
+    *,
     normalize: str | None,
     frame_shift: float | None,
+    values: bool,
 ) -> Diagnosis:
-    """Return the diagnosis of one lattice. `Utterance.diagnose` describes it and the arguments."""
+    """Return why the best path is not the reference, or without one the cheapest readings.
+
+    Args:
+        spelled: The lattice.
+        reference: What was said, with any fillers.
+        normalize: The Unicode normal form to give the reference.
+        frame_shift: The seconds that one of Kaldi's frames lasts, if not the default.
+        values: Whether to add SHAP values to the findings.
+    """
     _check_frame_shift(frame_shift)
     lattice = WordLattice(spelled, reference)
     readings, ties = _readings(lattice)
     term = lattice.graph.lm_term
     unjudged = Diagnosis(
         verdict="accepted",
-        key=key,
         output=lattice.text(lattice.output),
         readings=readings,
         ties=ties,
@@ -58,7 +66,7 @@ def diagnose_lattice(
     if right is not None and _distance(lattice.output, lattice.words_on(right)) == errors:
         expected = lattice.words_on(right)  # of alternatives equally close, one that a path spells
     verdict, margin = judge(lattice, right) if errors else ("as_expected", None)
-    findings, notes = find_causes(lattice, expected, spelled.vocabulary, frame_shift)
+    findings, notes = find_causes(lattice, expected, spelled.vocabulary, frame_shift, values=values)
     if findings:
         notes += _notes_on_times(lattice, frame_shift)
     if lattice.is_by_characters:
@@ -121,16 +129,18 @@ def _errors_by_lm_weight(lattice: WordLattice, reference: Reference) -> dict[flo
 
 def _notes_on_times(lattice: WordLattice, frame_shift: float | None) -> tuple[str, ...]:
     timing = lattice.graph.timing
+    if timing is None or timing.unit != "frames":
+        return ()
     notes = []
-    if timing is not None and timing.unit == "frames" and frame_shift is None:
+    if frame_shift is None:
         notes.append(
             f"Times assume that a frame lasts {KALDI_FRAME_SHIFT:g} s. For a chain model, give "
             f"{option('frame_shift', 0.03)}."
         )
-    if timing is not None and timing.extent == "until the next word":
+    if timing.extent == "until the next word":
         notes.append(
-            "Times are rough, because the lattice's arcs are not aligned with its words. "
-            "Kaldi's lattice-align-words makes them exact."
+            "Times can be off by a word's length, unless the lattices have been through Kaldi's "
+            "lattice-align-words."
         )
     return tuple(notes)
 

@@ -1,5 +1,6 @@
 """`load_lattices`, and the `Utterance` that it gives for each lattice."""
 
+import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from fstshap._types import AnyPath, Symbol, SymbolSource
@@ -35,6 +36,7 @@ class Utterance(UtteranceData):
         expected: str | Sequence[Symbol] | Reference | None = None,
         *,
         frame_shift: float | None = None,
+        values: bool = True,
     ) -> Diagnosis:
         """Find the cause of each error of the best path.
 
@@ -48,6 +50,7 @@ class Utterance(UtteranceData):
                 Without a reference, the diagnosis holds only the cheapest readings.
             frame_shift: The seconds that each frame of a Kaldi lattice lasts. The default is 0.01;
                 a chain model's is usually 0.03.
+            values: Whether to add the SHAP values of the edits, where they are defined.
 
         Example:
             >>> words = "data/commands.words.txt"
@@ -59,7 +62,14 @@ class Utterance(UtteranceData):
             {'acoustic': 1.92, 'language model': -0.7}
         """
         reference = None if expected is None else Reference.parse(expected)
-        return diagnose_lattice(self.key, self._spelled, reference, self._normalize, frame_shift)
+        found = diagnose_lattice(
+            self._spelled,
+            reference,
+            normalize=self._normalize,
+            frame_shift=frame_shift,
+            values=values,
+        )
+        return dataclasses.replace(found, key=self.key)
 
 
 def load_lattices(  # noqa: PLR0913 - options are keywords

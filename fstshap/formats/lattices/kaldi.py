@@ -11,7 +11,7 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -142,13 +142,17 @@ def build_lattice(where: str, start: int, links: Links, names: Names) -> Lattice
 
 
 def _timing(links: Links) -> Timing | None:
-    """After lattice-align-words, each word's link holds its frames, and no final weight has any."""
+    """Return the links' frames, with a guess at whether the links are aligned with the words.
+
+    After lattice-align-words, silences have links of their own, and no final weight has frames.
+    """
     if not links.frames.any():
         return None
-    is_aligned = links.frames.max() > 1 and not links.frames[links.targets == END].any()
-    extent: Literal["its link", "until the next word"]
-    extent = "its link" if is_aligned else "until the next word"
-    return Timing(links.frames.astype(np.float64), "frames", extent)
+    is_final = links.targets == END
+    has_silences = (links.frames[links.labels == 0] > 1).any()
+    is_aligned = has_silences and not links.frames[is_final].any()
+    durations = links.frames.astype(np.float64)
+    return Timing(durations, "frames", "its link" if is_aligned else "until the next word")
 
 
 def name_labels(labels: Ints, names: Names, place: Callable[[int], str]) -> Names:

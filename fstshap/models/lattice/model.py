@@ -20,7 +20,6 @@ from fstshap.models.base import Model, Question
 from fstshap.models.fst.machine import Machine
 from fstshap.models.fst.model import FstModel
 from fstshap.models.lattice.archive import Speller, read_word_graphs
-from fstshap.models.lattice.sausage import cheapest_spelling
 from fstshap.models.lattice.weighing import table_to_graph
 from fstshap.models.lattice.word_graph import WordGraph
 from fstshap.tokens import Tokenizer, join_tokens
@@ -101,7 +100,7 @@ class LatticeModel(FstModel):
         absences = []
         for words in (ours, theirs):
             labels = self.machine.inputs.spell_all(words)
-            path = None if labels is None else cheapest_spelling(graph, labels)
+            path = None if labels is None else graph.best_path_spelling(labels)
             if path is None:
                 absences.append(self._absence(words))
             else:

@@ -97,8 +97,3 @@ class SausagePaths:
 
     def _in_lattice(self, path: Path) -> Path:
         return [number - 1 for number in self._product.ilabels[path].tolist() if number]
-
-
-def cheapest_spelling(graph: WordGraph, labels: Sequence[int]) -> Path | None:
-    """Return the cheapest path that spells a string of labels, if there is one."""
-    return SausagePaths(graph, [[labels]]).cheapest()

@@ -1,12 +1,13 @@
 """A lattice as one acyclic acceptor of words, and its best paths in double precision."""
 
+import collections
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fstshap._types import Floats
+from fstshap._types import Floats, Ints
 from fstshap.automata.arcs import ArcTable
 from fstshap.formats.lattices.scored import Timing
 
@@ -51,6 +52,37 @@ class WordGraph(NamedTuple):
         """Return the cheapest path. A tie is always settled the same way."""
         return WaysToEnd(self.table).path_from(self.table.start)
 
+    def best_path_spelling(self, labels: Sequence[int]) -> Path | None:
+        """Return the cheapest path that spells a string, if there is one.
+
+        For one string this is several times quicker than a composition in OpenFst.
+        """
+        table = self.table
+        usable = np.flatnonzero(np.isin(table.ilabels, [0, *labels]))
+        columns = (table.sources, table.targets, table.ilabels, table.costs)
+        arcs = zip(usable.tolist(), *(column[usable].tolist() for column in columns), strict=True)
+        # For each state: the number of labels read, to the least cost and the last arc.
+        reached: dict[int, dict[int, tuple[float, int]]] = collections.defaultdict(dict)
+        reached[table.start][0] = (0.0, -1)
+        wanted = [*labels, None]
+        for arc, source, target, label, cost in arcs:
+            for read, (so_far, _) in reached[source].items():
+                if label in (0, wanted[read]):
+                    after = read + bool(label)
+                    way = (so_far + cost, arc)
+                    reached[target][after] = min(way, reached[target].get(after, way))
+        read = len(labels)
+        ends = [(at[read][0] + table.finals[s], s) for s, at in reached.items() if read in at]
+        total, state = min(ends, default=(np.inf, -1))
+        if total == np.inf:
+            return None
+        backward = []
+        while (arc := reached[state][read][1]) >= 0:
+            backward.append(arc)
+            state = int(table.sources[arc])
+            read -= bool(table.ilabels[arc])
+        return backward[::-1]
+
     def best_labels(self) -> list[int]:
         """Return the words of the cheapest path."""
         return self.labels_on(self.best_path())
@@ -72,7 +104,7 @@ class WordGraph(NamedTuple):
             for name, scores in self.parts.items()
         }
 
-    def with_arcs(self, table: ArcTable, old_arcs: Sequence[int] | np.ndarray) -> "WordGraph":
+    def with_arcs(self, table: ArcTable, old_arcs: Ints) -> "WordGraph":
         """Return a copy with another table, whose arcs had the numbers `old_arcs` in this one."""
         lm_term = self.lm_term
         timing = self.timing
