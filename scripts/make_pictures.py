@@ -23,8 +23,10 @@ STAGES = ("wetext_en_tn.fst", "wetext_en_tn_verbalizer.fst")
 # Each report's arguments, and the selectors of the first and the last element in its picture.
 REPORTS = {
     "diagnosis": (
-        f'diagnose {STAGES[0]} "Jazz of the 1950s" --then {STAGES[1]}'
-        ' --expected "Jazz of the nineteen fifties"',
+        (
+            f'diagnose {STAGES[0]} "Jazz of the 1950s" --then {STAGES[1]}'
+            ' --expected "Jazz of the nineteen fifties"'
+        ),
         (".facts", ".command"),
     ),
     "report": ("explain data/commands.arpa --input data/commands.txt", ("h1", "article")),
@@ -33,7 +35,10 @@ REPORTS = {
         ("h1", "article"),
     ),
     "recogniser": (
-        "diagnose --input data/spoken.lat.gz --expected-file data/spoken.txt",
+        (
+            "diagnose --input data/spoken.lat.gz --symbols data/commands.words.txt"
+            " --expected-file data/spoken.txt"
+        ),
         ("h1", "#summary"),
     ),
 }

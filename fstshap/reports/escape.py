@@ -9,7 +9,7 @@ from fstshap._types import Symbol
 _FORMULA_STARTS = frozenset("=+-@")
 _ISOLATE_START = "\N{FIRST STRONG ISOLATE}"
 _ISOLATE_END = "\N{POP DIRECTIONAL ISOLATE}"
-_ISOLATES_TO_MARKS = str.maketrans(_ISOLATE_START + _ISOLATE_END, "\N{LEFT-TO-RIGHT MARK}" * 2)
+_MARK = "\N{LEFT-TO-RIGHT MARK}"
 # Persian and the Indic scripts spell with a zero-width joiner or non-joiner inside a word.
 _JOINER_IN_WORD = re.compile(r"(?<=[\u0600-\u0dff])([\u200c\u200d])(?=[\u0600-\u0dff])")
 
@@ -23,12 +23,16 @@ def for_terminal(text: str) -> str:
 
 def readable(text: str) -> str:
     """Return running text as `for_terminal` does, but keep the joiners that spell its words."""
+    if text.isprintable():
+        return text
     pieces = _JOINER_IN_WORD.split(text)
     return "".join(piece if k % 2 else for_terminal(piece) for k, piece in enumerate(pieces))
 
 
 def visible(token: Symbol) -> str:
     """Return a token as text that can be seen on its own, even a space or a lone accent."""
+    if isinstance(token, str) and token.isalnum():  # most are, and need nothing
+        return token
     text = f"{token:.7g}" if isinstance(token, float) else readable(str(token))
     body = text.strip(" ")
     if body != text:
@@ -48,12 +52,14 @@ def has_right_to_left(text: str) -> bool:
 
 def isolate(text: str) -> str:
     """Keep right-to-left text from changing places with the arrows and numbers beside it."""
-    return _ISOLATE_START + text + _ISOLATE_END if has_right_to_left(text) else text
+    if text.isascii() or not has_right_to_left(text):
+        return text
+    return _ISOLATE_START + text + _ISOLATE_END
 
 
 def isolates_to_marks(text: str) -> str:
     """Replace what `isolate` added with an older mark, which more terminals and fonts know."""
-    return text.translate(_ISOLATES_TO_MARKS)
+    return text.replace(_ISOLATE_START, _MARK).replace(_ISOLATE_END, _MARK)
 
 
 def shorten(text: str, length: int) -> str:

@@ -39,6 +39,8 @@ class OwnCost(NamedTuple):
 
     def text(self) -> str:
         """Spell both, as in "4.21 (2-gram)"."""
+        if len(self.costs) == len(self.orders) == 1:  # the usual case, spelled for every word
+            return f"{self.costs[0]:.2f} ({self.orders[0]}-gram)"
         return self.cost_text() + (f" ({self.order_text()}-gram)" if self.orders else "")
 
 
@@ -48,6 +50,9 @@ def own_costs(explanation: ExplanationData) -> list[OwnCost] | None:
         return None
     costs = explanation.token_costs.tolist()
     orders = [] if explanation.token_orders is None else explanation.token_orders.tolist()
+    if len(costs) == len(explanation.tokens) + 1 and explanation.versus is None:
+        each = [(order,) for order in orders] or [()] * len(costs)
+        return [OwnCost((cost,), order) for cost, order in zip(costs, each, strict=True)]
     for lengths in _ways_to_count(explanation):
         if sum(lengths) == len(costs) - 1:
             sides = (map(tuple, split_runs(side, [*lengths, 1])) for side in (costs, orders))

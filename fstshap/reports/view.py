@@ -46,19 +46,18 @@ def spell(value: float, peak: float, *, signed: bool = True) -> str:
     """Spell a number to the decimal place that gives `peak`, the largest of its kind, 4 digits."""
     if not value:
         return "0"
-    sign = "+" if signed else ""
-    if not 1e-3 <= peak < 1e6:
-        return f"{value:{sign}.3e}"
-    return f"{value:{sign}.{max(0, 3 - math.floor(math.log10(peak)))}f}"
+    return format(value, "+" * signed + _number_format(peak))
 
 
-def _denoised(explanation: ExplanationData, numbers: Floats) -> Floats:
-    largest = max(
-        np.abs(explanation.values).max(initial=0.0),
-        abs(explanation.base_value),
-        abs(explanation.prediction),
-    )
-    return np.where(np.abs(numbers) > _NOISE * largest, numbers, 0.0)
+@functools.lru_cache(maxsize=16)
+def _number_format(peak: float) -> str:
+    return f".{max(0, 3 - math.floor(math.log10(peak)))}f" if 1e-3 <= peak < 1e6 else ".3e"
+
+
+def _noise_level(explanation: ExplanationData) -> float:
+    """Return the size below which a number of this explanation is rounding error."""
+    largest = np.abs(explanation.values).max(initial=0.0)
+    return _NOISE * max(largest, abs(explanation.base_value), abs(explanation.prediction))
 
 
 def largest_first(numbers: Floats) -> Ints:
@@ -117,24 +116,26 @@ class View:
             self.names = [visible(name) for name in explanation.feature_names]
             pairs = zip(self.names, self.tokens, strict=True)
             self.labels = [f"{isolate(name)} = {isolate(token)}" for name, token in pairs]
-        self.values = _denoised(explanation, explanation.values)
+        self._noise_level = _noise_level(explanation)
+        self.values = self._denoised(explanation.values)
         errors = explanation.standard_errors
-        self.errors = (
-            np.zeros(len(self.values)) if errors is None else _denoised(explanation, errors)
-        )
-        self.base_error = float(_denoised(explanation, np.array(explanation.base_error or 0.0)))
+        self.errors = np.zeros(len(self.values)) if errors is None else self._denoised(errors)
+        self.base_error = float(self._denoised(np.array(explanation.base_error or 0.0)))
         self.terms = {
-            isolate(visible(name)): _denoised(explanation, values)
+            isolate(visible(name)): self._denoised(values)
             for name, values in (explanation.term_values or {}).items()
         }
         self.peak = float(np.abs(self.values).max(initial=0.0))
+
+    def _denoised(self, numbers: Floats) -> Floats:
+        return np.where(np.abs(numbers) > self._noise_level, numbers, 0.0)
 
     @property
     def strengths(self) -> Floats:
         """The values, scaled to lie between -1 and 1."""
         return self.values / (self.peak or 1.0)
 
-    @property
+    @functools.cached_property
     def separator(self) -> str:
         """What stands between two labels in running text."""
         if self.names is not None:
@@ -220,7 +221,7 @@ class View:
 
     def total(self, players: Ints) -> float:
         """Return the sum of some values, without rounding error."""
-        return float(_denoised(self.explanation, self.values[players].sum()))
+        return float(self._denoised(self.values[players].sum()))
 
     def term_text(self, value: float) -> str:
         """Spell a term's value. Terms can cancel, and so be far larger than their sum."""
@@ -308,7 +309,7 @@ class View:
     def pair_indices(self) -> Floats:
         """Return each pair's interaction index, both its cells together, below the diagonal."""
         matrix = np.asarray(self.explanation.interactions)
-        return np.tril(_denoised(self.explanation, matrix + matrix.T), -1)
+        return np.tril(self._denoised(matrix + matrix.T), -1)
 
     def strongest_pairs(self, most: int) -> list[tuple[int, int, float]]:
         """Return (player, later player, interaction index) for the largest that are not zero."""

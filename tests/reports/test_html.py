@@ -67,6 +67,7 @@ def test_the_first_screen_names_the_run():
             [sentence("a b", [-4, 1]), sentence("c b", [1, 2])],
             '"c b" costs most (3.5). In all, "b" raises the cost most: it occurs 2 times',
         ),
+        (edit("a", "b", -1), '"a → b" has the largest value, -1.000, which favours the input.'),
         ([edit("a", "b", -1)] * 2, 'input in 2. The commonest edit is "a → b", 2 times.'),
         (diagnoses.OUTWEIGHED, 'should be "one thousand five": outweighed by 0.01 in stage 1'),
         (diagnoses.SUITE, "2 of 8 cases as expected."),

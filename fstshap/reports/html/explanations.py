@@ -3,10 +3,11 @@
 import abc
 import itertools
 from collections.abc import Iterator, Mapping
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
+from fstshap._types import Floats
 from fstshap.reports.blocks import Block, Paragraph, count_of
 from fstshap.reports.escape import for_terminal, isolate, readable, shorten
 from fstshap.reports.html import tallies
@@ -32,18 +33,6 @@ _EFFECTS_OF_INTEREST = {
 }
 
 
-class _Occurrence(NamedTuple):
-    """What one player adds to a tally."""
-
-    value: float
-    error: float
-    terms: dict[str, float]
-
-    def joined(self, other: "_Occurrence") -> "_Occurrence":
-        terms = {name: value + other.terms[name] for name, value in self.terms.items()}
-        return _Occurrence(self.value + other.value, self.error + other.error, terms)
-
-
 def summary_title(view: View) -> str:
     """Name the summary that an explanation belongs in. Only like numbers are added together."""
     explanation = view.explanation
@@ -64,16 +53,10 @@ def _needs_shares(view: View) -> bool:
     return view.explanation.score == "weight" or bool(view.explanation.log_scale)
 
 
-def _occurrences(view: View) -> list[_Occurrence]:
-    players = view.players
-    scale = (np.abs(view.values).sum() or np.inf) if _needs_shares(view) else 1.0
-    values = (view.values[players] / scale).tolist()
-    errors = (view.errors[players] / scale).tolist()
-    terms = {name: (term[players] / scale).tolist() for name, term in view.terms.items()}
-    return [
-        _Occurrence(value, errors[k], {name: term[k] for name, term in terms.items()})
-        for k, value in enumerate(values)
-    ]
+def _player_numbers(view: View) -> Floats:
+    """Return a row for each player, as `Tally.add` takes them."""
+    numbers = np.column_stack([view.values, view.errors, *view.terms.values()])[view.players]
+    return numbers / (np.abs(view.values).sum() or np.inf) if _needs_shares(view) else numbers
 
 
 def _question_kind(view: View) -> str:
@@ -137,13 +120,13 @@ class ExplanationSummary(Summary):
             card=explanation_card(view, key),
             texts=_searched_texts(view),
             groups=self._count_input(view),
-            tags=list(self._count_players(view)),
+            tags=self._count_players(view),
             numbers=numbers,
             notes=explanation.notes,
         )
 
     def blocks(self) -> Iterator[Block]:
-        tables = [tally.table() for tally in self._tallies if tally.sums]
+        tables = [tally.table(self._first.terms) for tally in self._tallies if tally.sums]
         if tables:
             yield from tables
             yield Paragraph(" ".join(self._captions()))
@@ -160,8 +143,8 @@ class ExplanationSummary(Summary):
         """Count how an input fared as a whole, and return its groups."""
 
     @abc.abstractmethod
-    def _count_players(self, view: View) -> Iterator[str]:
-        """Add an input's players to the tallies, and give their tags."""
+    def _count_players(self, view: View) -> list[str]:
+        """Add an input's players to the tallies, and return their tags."""
 
     def _score_meaning(self) -> str:
         explanation = self._first.explanation
@@ -268,20 +251,17 @@ class TokenSummary(ExplanationSummary):
         self._yeses += bool(view.explanation.prediction)
         return [outcome]
 
-    def _count_players(self, view: View) -> Iterator[str]:
+    def _count_players(self, view: View) -> list[str]:
         players = view.players.tolist()
-        occurrences = _occurrences(view)
+        numbers = _player_numbers(view)
         if view.names is not None:
-            for k, occurrence in zip(players, occurrences, strict=True):
-                yield self._features.add(isolate(view.names[k]), *occurrence)
-            return
+            return self._features.add([isolate(view.names[k]) for k in players], numbers)
         tokens = [shorten(view.tokens[k], _LONGEST_TEXT) for k in players]
-        entries = list(zip(tokens, occurrences, strict=True))
-        for token, occurrence in entries:
-            yield self._tokens.add(isolate(token), *occurrence)
-        for (token, occurrence), (following, other) in itertools.pairwise(entries):
-            bigram = isolate(token + view.separator + following)
-            yield self._bigrams.add(bigram, *occurrence.joined(other))
+        bigrams = [isolate(view.separator.join(pair)) for pair in itertools.pairwise(tokens)]
+        return [
+            *self._tokens.add(list(map(isolate, tokens)), numbers),
+            *self._bigrams.add(bigrams, numbers[:-1] + numbers[1:]),
+        ]
 
     def _captions(self) -> Iterator[str]:
         yield "The count is of occurrences, and the total adds up their absolute values."
@@ -333,14 +313,16 @@ class EditSummary(ExplanationSummary):
         preference = ["input favoured" if gap > 0 else "reference favoured"] if gap else []
         return ["differ from the reference", *preference]
 
-    def _count_players(self, view: View) -> Iterator[str]:
+    def _count_players(self, view: View) -> list[str]:
         explanation = view.explanation
-        for k, occurrence in zip(view.players.tolist(), _occurrences(view), strict=True):
+        tags = []
+        for k, numbers in zip(view.players.tolist(), _player_numbers(view), strict=True):
             if (explanation.versus or ())[k] == "":
                 tally = self._insertions
             else:
                 tally = self._deletions if explanation.tokens[k] == "" else self._substitutions
-            yield tally.add(view.label(k, _LONGEST_TEXT), *occurrence)
+            tags += tally.add([view.label(k, _LONGEST_TEXT)], numbers[np.newaxis])
+        return tags
 
     def _captions(self) -> Iterator[str]:
         sign = "negative" if self._favouring < 0 else "positive"
@@ -349,5 +331,7 @@ class EditSummary(ExplanationSummary):
 
 
 def _as_clause(meaning: str) -> str:
-    """Fit "raises the cost" or "toward acceptance" after a number."""
+    """Fit what a sign means, such as "raises the cost" or "toward acceptance", after a number."""
+    if "(favours" in meaning:
+        return f"which {meaning.partition('(')[2].removesuffix(')')}"
     return meaning if meaning.startswith(("toward", "away")) else f"which {meaning}"

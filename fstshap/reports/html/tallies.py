@@ -2,8 +2,10 @@
 
 import dataclasses
 import heapq
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterable, Sequence
 
+from fstshap._types import Floats
 from fstshap.reports.blocks import Cell, Number, Table, count_cell
 from fstshap.reports.view import spell
 
@@ -18,7 +20,7 @@ class Sums:
     value: float = 0.0
     magnitude: float = 0.0
     error: float = 0.0
-    terms: dict[str, float] | None = None
+    terms: tuple[float, ...] = ()
 
     @property
     def mean(self) -> float:
@@ -45,27 +47,31 @@ class Tally:
         self._tag_start, _, self._tag_end = tag_format.partition("{}")
         self._favouring = favouring
 
-    def add(self, text: str, value: float, error: float, terms: Mapping[str, float]) -> str:
-        """Count one occurrence, with its standard error and a sum's terms. Return its tag."""
-        sums = self.sums.get(text) or self.sums.setdefault(text, Sums())
-        sums.count += 1
-        sums.value += value
-        sums.magnitude += abs(value)
-        sums.error += error
-        if terms:
-            so_far = sums.terms or {}
-            sums.terms = so_far | {name: so_far.get(name, 0.0) + x for name, x in terms.items()}
+    def add(self, texts: Sequence[str], numbers: Floats) -> list[str]:
+        """Count an occurrence of each text, and return their tags.
+
+        `numbers` has a row for each: its value, its standard error, and a sum's terms.
+        """
+        for text, (value, error, *terms) in zip(texts, numbers.tolist(), strict=True):
+            sums = self.sums.get(text) or self.sums.setdefault(text, Sums())
+            sums.count += 1
+            sums.value += value
+            sums.magnitude += abs(value)
+            sums.error += error
+            if terms:
+                sums.terms = tuple(
+                    map(sum, itertools.zip_longest(sums.terms, terms, fillvalue=0.0))
+                )
         if len(self.sums) > MOST_TRACKED:
             kept = heapq.nlargest(MOST_TRACKED // 2, self.sums.items(), lambda e: e[1].magnitude)
             self.sums = dict(kept)
             self.has_forgotten = True
-        return self._tag(text)
+        return self._tags(texts)
 
-    def table(self) -> Table:
-        """Return a row for each text, with the largest totals first."""
+    def table(self, terms: Iterable[str]) -> Table:
+        """Return a row for each text, with the largest totals first. `terms` names a sum's."""
         sign = self._favouring or 1
         entries = sorted(self.sums.items(), key=lambda entry: -sign * self._total(entry[1]))
-        terms = list(dict.fromkeys(name for _, sums in entries for name in sums.terms or ()))
         largest_mean = max(abs(sums.mean) for _, sums in entries)
         largest_total = max(abs(self._total(sums)) for _, sums in entries)
         rows = []
@@ -74,7 +80,7 @@ class Tally:
             mean = spell(sums.mean, largest_mean)
             if sums.error:
                 mean += f" ± {spell(sums.error / sums.count, largest_mean, signed=False)}"
-            term_means = [(sums.terms or {}).get(name, 0.0) / sums.count for name in terms]
+            term_means = [term / sums.count for term in sums.terms]
             row: list[Cell] = [
                 text,
                 count_cell(sums.count),
@@ -84,11 +90,11 @@ class Tally:
             ]
             rows.append(row)
         headings = (self._heading, "count", "total", "mean", *terms)
-        tags = [self._tag(text) for text, _ in entries]
+        tags = self._tags(text for text, _ in entries)
         return Table(self._caption, headings, rows, tags, sorted_by=2, bars_for=3)
 
-    def _tag(self, text: str) -> str:
-        return self._tag_start + text + self._tag_end
+    def _tags(self, texts: Iterable[str]) -> list[str]:
+        return [self._tag_start + text + self._tag_end for text in texts]
 
     def _total(self, sums: Sums) -> float:
         return sums.value if self._favouring else sums.magnitude

@@ -45,27 +45,25 @@ def coloured_text(view: View, *, with_context: bool = True, with_titles: bool = 
 
 def _spans(view: View, entries: Sequence[int], *, with_titles: bool) -> Iterator[str]:
     own = view.own_costs
+    costliest = view.costliest
+    highest_cost = own[costliest].total if own and costliest is not None else 0.0
     strengths = view.strengths.tolist()
     is_marked = view.explanation.focus is not None or view.explanation.versus is not None
     for k in entries:
-        classes = ["token"]
-        styles = []
-        attributes = ""
+        classes = "token context"
+        style = attributes = ""
         if view.is_player[k]:
-            classes += ["down" if strengths[k] < 0 else "up", *["marked"] * is_marked]
-            styles.append(f"--s:{abs(strengths[k]):.2f}")
-            attributes += f' data-value="{view.value_text(k)}"'
-            attributes += f' title="#{k + 1}: {view.value_text(k)}"' * with_titles
-        else:
-            classes.append("context")
+            classes = ("token down" if strengths[k] < 0 else "token up") + " marked" * is_marked
+            style = f"--s:{abs(strengths[k]):.2f};"
+            value = view.value_text(k)
+            attributes = f' data-value="{value}"' + f' title="#{k + 1}: {value}"' * with_titles
         if own and own[k].costs:
             attributes += f' data-cost="{own[k].text()}"'
-        if own and view.costliest is not None:
-            share = own[k].total / (own[view.costliest].total or 1.0)
-            styles.append(f"--c:{min(1.0, max(0.0, share)) ** 2:.2f}")
-            classes += ["costed", *["costliest"] * (k == view.costliest)]
-        style = f' style="{";".join(styles)}"' if styles else ""
-        yield f'<span class="{" ".join(classes)}"{style}{attributes}>{_content(view, k)}</span>'
+        if own and highest_cost > 0:
+            # The square sets the costliest word further apart.
+            style += f"--c:{max(0.0, own[k].total / highest_cost) ** 2:.2f}"
+            classes += " costed costliest" if k == costliest else " costed"
+        yield f'<span class="{classes}" style="{style}"{attributes}>{_content(view, k)}</span>'
 
 
 def _content(view: View, entry: int) -> str:

@@ -182,6 +182,9 @@ def _rows(view: View, shown: Ints, rest: Ints) -> _Rows:
         texts.append(view.sum_text(rest))
         errors = np.append(errors, 0.0)
 
+    if view.terms:  # the text may stand beside a term's mark, and is not that term's value
+        texts = [f"sum {text}" for text in texts]
+
     def by_row(values: Floats) -> Floats:
         return np.append(values[shown], values[rest].sum()) if len(rest) else values[shown]
 

@@ -40,16 +40,21 @@ def fit(text: str, cells: int) -> str:
 
 def flush_left(cells: Sequence[str]) -> list[str]:
     """Pad a column's cells on the right."""
-    widths = [width(cell) for cell in cells]
+    widths = _widths(cells)
     widest = max(widths)
     return [cell + " " * (widest - used) for cell, used in zip(cells, widths, strict=True)]
 
 
 def flush_right(cells: Sequence[str]) -> list[str]:
     """Pad a column's cells on the left."""
-    widths = [width(cell) for cell in cells]
+    widths = _widths(cells)
     widest = max(widths)
     return [" " * (widest - used) + cell for cell, used in zip(cells, widths, strict=True)]
+
+
+def _widths(cells: Sequence[str]) -> list[int]:
+    whole = "".join(cells)
+    return list(map(len if whole.isascii() and whole.isprintable() else width, cells))
 
 
 def side_by_side(columns: Sequence[Sequence[str]]) -> list[str]:
