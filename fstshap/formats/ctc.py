@@ -86,10 +86,13 @@ def _read_vocabulary(path: AnyPath, encoding: str | None) -> Any:
         except json.JSONDecodeError as error:
             problem = f"the JSON is cut short or damaged ({error.msg}); save it again."
             raise line_error(path, error.lineno, problem) from None
-    numbered = [_NUMBERED.fullmatch(line) for line in lines if line]
-    pairs = [(match[1] or " ", int(match[2])) for match in numbered if match]
-    # SentencePiece's scores look like numbers where they are all 0.
-    if len(pairs) == len(numbered) and any(number for _, number in pairs):
+    numbered = {k: _NUMBERED.fullmatch(line) for k, line in enumerate(lines, 1) if line.strip()}
+    pairs = [(match[1] or " ", int(match[2])) for match in numbered.values() if match]
+    # SentencePiece's scores look like numbers where they are 0.
+    if 2 * len(pairs) > len(numbered) and any(number for _, number in pairs):
+        for number in (number for number, match in numbered.items() if not match):
+            problem = f"expected a name and its number, and found {lines[number - 1][:80]!r}."
+            raise line_error(path, number, problem)
         return pairs
     names = []
     for number, line in enumerate(lines, 1):

@@ -95,8 +95,9 @@ def _one_for_each_column(names: list[str], width: int, blank: int | str | None) 
     if len(names) != width:
         raise OptionError(
             f"{option('symbols')} has {len(names):,} names, and the array has {width:,} columns. "
-            "Give the model's own vocabulary, and an array of shape (frames, symbols). If the "
-            f"blank is an unnamed last column, give {option('blank', -1)}."
+            "Give the model's whole vocabulary, with any added tokens, and an array of shape "
+            f"(frames, symbols). If the blank is an unnamed last column, give "
+            f"{option('blank', -1)}."
         )
     return names
 
@@ -125,10 +126,12 @@ def _texts(names: list[str], blank: int) -> tuple[str | None, list[bytes]]:
     others = names[:blank] + names[blank + 1 :]
     space = next((name for name in _SPACES if name in map(str.lower, others)), None)
     marks: str | None
-    if any(name.startswith("▁") for name in others):
+    starts = sum(name.startswith("▁") for name in others)
+    continuations = sum(name.startswith("##") and bool(name.strip("#")) for name in others)
+    if starts and starts >= continuations:  # either kind may have a stray piece of the other
         marks = "▁ starts a word (SentencePiece)"
         texts = [name.replace("▁", " ") for name in names]
-    elif any(name.startswith("##") and name.strip("#") for name in others):
+    elif continuations:
         marks = "## continues a word (WordPiece)"
         texts = [name[2:] if name.startswith("##") and name[2:] else f" {name}" for name in names]
     elif any(name.endswith("@@") and name.strip("@") for name in others):

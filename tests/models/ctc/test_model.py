@@ -55,7 +55,7 @@ def test_a_real_recording_costs_what_pytorch_says():
             ["<blk>", "▁a", "<0x61>", "▁▁"],
             lambda p: "".join(p).replace("▁", " ").replace("<0x61>", "a"),
         ),
-        (["[PAD]", "a", "##a", "aa", "[UNK]"], lambda p: f" {' '.join(p)}".replace(" ##", "")),
+        (["[PAD]", "a", "##a", "##aa", "aa", "▁"], lambda p: f" {' '.join(p)}".replace(" ##", "")),
         (["<blank>", "a@@", "a", "aa"], lambda pieces: f"{' '.join(pieces)} ".replace("@@ ", "")),
         (["<blank>", "你", "好"], " ".join),
     ],
@@ -99,7 +99,7 @@ def test_a_long_utterance_does_not_underflow():
     [
         '{"a": 2, "b": 3, "<pad>": 0, "|": 1}',
         '["<pad>", "|", "a", "b"]',
-        "<blk> 0\n  1\na 2\nb 3\n#0 4\n#1 5\n",
+        "<blk> 0\n  1\na 2\n  \nb 3\n#0 4\n#1 5\n",
         "﻿<blk>\t0\r\n▁\t0\r\na\t-1\r\nb\t-2.5\r\n",
         "<blank>\n<space>\na\nb\n\n",
     ],
