@@ -20,6 +20,11 @@ from fstshap.tokens import Tokenizer
 MAX_ENTRIES = 200_000_000
 # Rows of half precision sum to 1 only about this closely.
 _SUM_TOLERANCE = 0.02
+# The forward pass drops alignments below a floor, which is lowered until it is this many nats
+# under the result. That leaves room for 1e10 of them, each lost in rounding.
+_MARGIN = 60.0
+_FIRST_FLOOR = -200.0
+_LAST_FLOOR = -3000.0
 
 
 class CtcModel(Model):
@@ -40,6 +45,8 @@ class CtcModel(Model):
     def __init__(self, frames: Floats, vocabulary: CtcVocabulary, normalize: str | None) -> None:
         self._frames = frames
         self._vocabulary = vocabulary
+        # Rounded rows can sum to a little more than 1.
+        self._margin = _MARGIN + float(np.log(np.exp(frames).sum(axis=1).clip(1)).sum())
         if vocabulary.marks is None:
             self.tokenizer = Tokenizer.for_symbols(self.alphabet, normalize)
         else:
@@ -70,9 +77,18 @@ class CtcModel(Model):
         from fstshap.models.ctc.kernels import forward  # imports numba
 
         arcs, states = self._vocabulary.arcs(symbols)
-        ends = forward(self._frames, self._vocabulary.blank, arcs, offsets(arcs[:, 0], states))
-        log_probability = float(np.logaddexp.reduce(ends[-2:]))
-        return Scaled(1.0, log_probability) if log_probability > -math.inf else Scaled(0.0)
+        first_into = offsets(arcs[:, 0], states)
+        floor = _FIRST_FLOOR
+        while True:
+            ends = forward(self._frames, self._vocabulary.blank, arcs, first_into, floor)
+            found = float(np.logaddexp.reduce(ends[-2:]))
+            # Later frames cannot add probability, so what was dropped is below rounding.
+            if floor <= found - self._margin:
+                return Scaled(1.0, found) if found > -math.inf else Scaled(0.0)
+            if found > -math.inf:
+                floor = found - self._margin - 1
+            else:
+                floor = 4 * floor if floor > _LAST_FLOOR else -math.inf
 
     def notes_on(self, tokens: Symbols) -> tuple[str, ...]:
         unspelled = [str(token) for token in dict.fromkeys(tokens) if not self.knows(token)]

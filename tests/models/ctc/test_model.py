@@ -68,6 +68,17 @@ def test_every_alignment_is_counted_once(rng, names, decode):
         assert model(words) == pytest.approx(-math.log(probability), rel=1e-10)
 
 
+@pytest.mark.parametrize("names", [LETTERS, ["<blk>", "▁a", "▁abba", "▁", "a", "b", "ba"]])
+@pytest.mark.parametrize("sharpness", [3, 30, 300])
+def test_the_alignments_that_are_dropped_change_nothing(rng, monkeypatch, names, sharpness):
+    model = load_model(sharpness * rng.normal(size=(150, len(names))), symbols=names)
+    words = model.describe()["best path"].split()
+    texts = [words, words[1:], ["abba", *words[:-2]], words[::-1], words[::2], []]
+    found = list(map(model, texts))
+    monkeypatch.setattr("fstshap.models.ctc.model._FIRST_FLOOR", -math.inf)
+    assert found == pytest.approx(list(map(model, texts)), rel=1e-13, abs=1e-13)
+
+
 def test_edits_by_term(rng):
     frames = random_frames(rng, LETTERS, 12)
     ctc = load_model(frames, symbols=LETTERS)
