@@ -45,7 +45,8 @@ class Receipt:
         release: The version of fstshap.
         options: The JSON text of each option that shapes the records. For one that names files,
             it is a digest of their content, so a file may move but not change.
-        limits: The JSON text of each limit that was given, such as `max_memory`.
+        limits: The JSON text of each limit that was given, such as `max_memory`. When these
+            change, the records that can depend on them are renewed.
         records: How many records the hashes cover.
         lines_hash: The hash of their lines.
         inputs_hash: The hash of their keys and inputs, with each one's reference and lattice.
@@ -71,6 +72,8 @@ class Receipt:
         for name in files.keys() & {"model", "then"}:  # a stage may also name rules of its file
             options[name] += "".join(map(without_files, _as_list(given[name])))
         limits = {name: json.dumps(value) for name, value in given.items() if _is_limit(name)}
+        if "then" in vars(arguments):  # a diagnosis names its stages, so moving one renews it
+            limits["stages"] = json.dumps([arguments.model, arguments.then])
         return Receipt(_version.__version__, options, limits)
 
     @staticmethod

@@ -20,6 +20,11 @@ from fstshap.formats.registry import detect_format
 from fstshap.formats.specifiers import expand_paths
 from fstshap.formats.transcripts.key import Key
 
+# Other formats for which a suite can be taken, each with the forms that overrule it.
+_LOOK_ALIKES = {
+    "chain": ("run",),
+    **dict.fromkeys(("trn", "ctm", "stm"), ("nemo", "nemo-lists", "wetext")),
+}
 _note = functools.partial(tell, "note")
 
 
@@ -74,8 +79,8 @@ def read_suite(files: list[CaseFile], arguments: argparse.Namespace, *, count: b
 def _holds_cases(path: AnyPath, encoding: str | None) -> bool:
     """Tell whether a file is neither an archive nor a transcript, which a suite can resemble."""
     name = detect_format(path, encoding).name
-    if name in ("trn", "ctm", "stm"):
-        return detect_case_format(path, encoding, lambda _: None) in ("nemo", "wetext")
+    if name in _LOOK_ALIKES:
+        return detect_case_format(path, encoding, lambda _: None) in _LOOK_ALIKES[name]
     return name in ("text", "att")  # columns of numbers and words can pass for AT&T text
 
 

@@ -51,6 +51,7 @@ class Watch:
         self._totals = Totals()
         self._notes: dict[str, _Repeats] = {}
         self._bar: Any = None
+        self._is_table_shown = output_format == "table" and arguments.output is None
         self._is_lone_text = len(arguments.texts) == 1
         # Where the user reads the records among the messages, nothing needs saying twice.
         self._is_read = output_format in ("table", "jsonl", "csv") and _is_standard_error(stream)
@@ -105,8 +106,7 @@ class Watch:
 
     def conclude(self) -> int:
         """Sum up on standard error what the user has not seen, and return the exit status."""
-        is_shown = self._format == "table" and self._arguments.output is None
-        if not is_shown and (totals := self._totals_text(color=False)):
+        if not self._is_table_shown and (totals := self._totals_text(color=False)):
             sys.stderr.write(totals + "\n")
         if self._failed and self._records > 1:
             is_told = self._is_read or self._failed == self._told
@@ -141,7 +141,7 @@ class Watch:
 
     def _heard_failure(self, record: Record) -> Record | None:
         self._failed += 1
-        if self._is_lone_text and self._format == "table" and self._arguments.output is None:
+        if self._is_lone_text and self._is_table_shown:
             tell("error", record.error)
             return None  # its table would only say the same
         if self._told < _ERRORS_TOLD and not self._is_read:
@@ -153,7 +153,7 @@ class Watch:
     def _without_repeated_notes(self, result: ResultData, key: str) -> ResultData:
         new = []
         for note in result.notes:
-            if self._is_read and was_told(note):
+            if self._is_table_shown and was_told(note):
                 continue
             if note not in self._notes:
                 new.append(note)

@@ -81,7 +81,7 @@ def _result_or_error(
 
 
 def _nearest_answer(pipeline: Pipeline, case: GrammarCase) -> str:
-    """Return the answer that is given, or else the one that lost by least, or else the first.
+    """Return the answer that is given, the one that lost by least, or the one fewest edits away.
 
     One that is undecided comes before one that is unreachable, since that verdict would be a claim
     about them all.

@@ -20,7 +20,7 @@ from fstshap.batch.feed import Feed, LiveFeed
 from fstshap.batch.job import ChunkResults, Job, out_of_memory
 from fstshap.batch.pools import Pool
 from fstshap.errors import FormatError, InputError, LimitError, OptionError
-from tests.support.batches import Traced, assert_same, strings, traced_explainer
+from tests.support.batches import Traced, assert_same, start, strings, traced_explainer
 from tests.support.paths import DATA
 
 
@@ -221,3 +221,16 @@ def test_a_chain_given_as_a_function_reaches_the_workers(explainer):
     chain = fstshap.MarkovChain("ab", [0.5, 0.5], lambda k: [[1 / (k + 1), k / (k + 1)]] * 2)
     explainer = fstshap.Explainer(explainer.model, chain)
     assert_same(explainer.explain_many(["abba"], n_jobs=-1), [explainer.explain("abba")])
+
+
+def test_workers_start_inside_another_pool_s_worker():
+    program = """if True:
+        import multiprocessing, fstshap
+        def explain(text):
+            model = fstshap.WeightedAutomaton([1], {"a": [[2]], "b": [[1]]}, [1])
+            return fstshap.Explainer(model).explain_many([text] * 3, n_jobs=2)[2].prediction
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            print(round(pool.apply(explain, ["aba"])))
+    """
+    with start(program=("-c", program)) as process:
+        assert process.communicate(timeout=60) == (b"4\n", b"")

@@ -1,17 +1,13 @@
 """Suites that have a case on each line, or in NeMo's lists on a few lines."""
 
-import csv
 import re
 from collections.abc import Callable, Iterable, Iterator
 
 from fstshap.errors import InputError
 from fstshap.formats.cases.case import Entry, GrammarCase, Line
+from fstshap.formats.cases.spreadsheet import split_at_tabs
 
-# What a spreadsheet's first row calls the two columns.
-_HEADER = re.compile(
-    r'\s*"?(?:input|text|written|source)"?\s*([,;\t])\s*"?(?:expected|output|spoken|target)"?\s*',
-    re.IGNORECASE,
-)
+RULE_NAMES = re.compile(r"[A-Za-z_][\w,.-]*", re.ASCII)
 
 
 def read_inputs_alone(lines: Iterable[Line]) -> Iterator[Entry]:
@@ -30,9 +26,8 @@ def read_wetext(lines: Iterable[Line]) -> Iterator[Entry]:
 
 
 def read_columns(lines: Iterable[Line]) -> Iterator[Entry]:
-    """Read an input, a tab and the expected output. A first row of titles is passed over."""
-    rows = ((n, line) for n, line in lines if n > 1 or not _HEADER.fullmatch(line))
-    return _read_split(rows, "\t", "an input, a tab and the expected output", _pair)
+    """Read an input, a tab and the expected output."""
+    return _read_split(lines, "\t", "an input, a tab and the expected output", _pair)
 
 
 def read_thrax(lines: Iterable[Line]) -> Iterator[Entry]:
@@ -60,30 +55,6 @@ def read_nemo_lists(lines: Iterable[Line]) -> Iterator[Entry]:
         yield Entry(first, GrammarCase(text, tuple(answers)))
 
 
-def read_csv(lines: Iterable[Line]) -> Iterator[Entry]:
-    """Read a spreadsheet's two columns. Their titles, if it has them, show the delimiter."""
-    delimiter = None
-    for number, line in lines:
-        if delimiter is None and line.strip():
-            delimiter = header_delimiter(line)
-            if delimiter is not None:
-                continue
-            delimiter = ","
-        if not line.strip(f" {delimiter}"):
-            continue
-        try:
-            case = _pair(next(csv.reader([line], delimiter=delimiter or ",", strict=True)))
-        except csv.Error:
-            case = None
-        yield Entry(number, case or _malformed(line, "two cells, an input and the expected output"))
-
-
-def header_delimiter(line: str) -> str | None:
-    """Return what separates the titles of a row such as `input,expected`, if the line is one."""
-    match = _HEADER.fullmatch(line)
-    return match[1] if match else None
-
-
 def _read_split(
     lines: Iterable[Line],
     separator: str,
@@ -91,7 +62,7 @@ def _read_split(
     make_case: Callable[[list[str]], GrammarCase | None],
 ) -> Iterator[Entry]:
     for number, line in lines:
-        fields = line.split(separator)
+        fields = split_at_tabs(line) if separator == "\t" else line.split(separator)
         # NeMo tests `#1~number one`, so only a line that is no case can be a comment.
         is_comment = len(fields) == 1 and line.startswith("#")
         if any(map(str.strip, fields)) and not is_comment:
@@ -122,7 +93,11 @@ def _pair(fields: list[str]) -> GrammarCase | None:
 
 
 def _rule_test(fields: list[str]) -> GrammarCase | None:
-    if len(fields) < 2 or not fields[0].strip() or any(map(str.strip, fields[3:])):
+    if (
+        len(fields) < 2
+        or not RULE_NAMES.fullmatch(fields[0].strip())
+        or any(map(str.strip, fields[3:]))
+    ):
         return None
     rules = tuple(fields[0].strip().split(","))
     return GrammarCase(fields[1], tuple(fields[2:3]), rules, must_reject=len(fields) == 2)

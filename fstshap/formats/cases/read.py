@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError
 from fstshap.formats.cases import lines as line_forms
-from fstshap.formats.cases import textproto
+from fstshap.formats.cases import spreadsheet, textproto
 from fstshap.formats.cases.case import Entry
 from fstshap.formats.cases.earlier_run import read_earlier_run
 from fstshap.formats.files import display_name
@@ -21,13 +21,11 @@ _LINE_READERS = {
     "nemo-lists": line_forms.read_nemo_lists,
     "wetext": line_forms.read_wetext,
     "tsv": line_forms.read_columns,
-    "csv": line_forms.read_csv,
     "thrax": line_forms.read_thrax,
 }
-CASE_FORMATS = (*_LINE_READERS, "textproto", "run")
+CASE_FORMATS = (*_LINE_READERS, "csv", "textproto", "run")
 # Where a line holds several, the earlier one separates: WeTextProcessing writes `七八 => 7~8`.
 _SEPARATORS = {"tsv": "\t", "wetext": "=>", "nemo": "~"}
-_RULE_NAMES = re.compile(r"[A-Za-z_][\w,.-]*", re.ASCII)
 _STORED_FORMAT = re.compile(r'"format"\s*:\s*"fstshap-')
 _LINES_EXAMINED = 2000
 
@@ -39,6 +37,8 @@ def read_cases(path: AnyPath, case_format: str, encoding: str | None) -> Iterato
     lines = read_lines(path, encoding)
     if case_format == "textproto":
         return textproto.read_textproto(lines, display_name(path))
+    if case_format == "csv":
+        return spreadsheet.read_spreadsheet(lines, display_name(path))
     return _LINE_READERS[case_format](lines)
 
 
@@ -72,17 +72,21 @@ def detect_case_format(path: AnyPath, encoding: str | None, on_note: Callable[[s
             f"{len(lines):,} hold {_SEPARATORS[form]!r}. If that separates what is expected, add "
             f"--input-format {form}."
         )
+    elif len(lines) > 1 and any(all(mark in line for line in lines) for mark in ",;"):
+        on_note(
+            f"Each line of {name} is taken whole as an input. If they are rows of an input and the "
+            "expected output, add --input-format csv."
+        )
     return "text"
 
 
 def _format_of_opening(lines: list[str]) -> str | None:
     """Recognise the forms that do not go by a separator on each line."""
-    first = lines[0]
-    if first.lstrip().startswith("{") and any(map(_STORED_FORMAT.search, lines)):
+    if any(map(_STORED_FORMAT.search, lines)):
         return "run"
     if any(map(textproto.OPENING.match, lines[:2])):  # the file's own comment may come first
         return "textproto"
-    if line_forms.header_delimiter(first) in (",", ";"):
+    if spreadsheet.find_titles(lines) is not None:
         return "csv"
     is_input = [line.startswith("~") for line in lines]
     has_answer = not is_input[-1] and (True, True) not in itertools.pairwise(is_input)
@@ -92,9 +96,9 @@ def _format_of_opening(lines: list[str]) -> str | None:
 
 def _tab_format(lines: list[str], name: str) -> str:
     """Thrax's tests have a third column, and a rule's name in the first."""
-    rows = [line.rstrip("\t").split("\t") for line in lines]
+    rows = [spreadsheet.split_at_tabs(line.rstrip("\t")) for line in lines]
     widths = collections.Counter(map(len, rows))
-    named = sum(bool(_RULE_NAMES.fullmatch(row[0].strip())) for row in rows)
+    named = sum(bool(line_forms.RULE_NAMES.fullmatch(row[0].strip())) for row in rows)
     if widths[3] and 2 * named > len(rows):
         rules = {row[0] for row in rows if len(row) == 3}
         if 2 * sum(row[0] in rules for row in rows) > len(rows):
