@@ -53,9 +53,10 @@ class ClusterPool(Pool):
         self._client = client
         self._name = f"fstshap-{uuid.uuid4().hex}"
         self._unanswered: set[Any] = set()
-        self._threads, self._next_count = 0, 0.0
+        self._threads = 0
+        self._next_count = 0.0
         with _reporting_losses():
-            client.register_plugin(_Holder(job.pack()), name=self._name)
+            client.register_plugin(_JobPlugin(job.pack()), name=self._name)
 
     @property
     def capacity(self) -> int:
@@ -69,7 +70,7 @@ class ClusterPool(Pool):
         # As bytes, because Dask would search the inputs for its own keys and calls.
         chunk = pickle.dumps((xs, keys))
         with _reporting_losses():
-            future = self._client.submit(_explain_chunk, self._name, chunk, pure=False)
+            future = self._client.submit(_solve_chunk, self._name, chunk, pure=False)
         self._unanswered.add(future)
         return functools.partial(self._wait, future)
 
@@ -106,11 +107,12 @@ def _reporting_losses() -> Iterator[None]:
         ) from None
 
 
-class _Holder(distributed.WorkerPlugin):  # type: ignore[misc]
+class _JobPlugin(distributed.WorkerPlugin):  # type: ignore[misc]
     """Keeps a job on a worker. Each thread unpacks its own, since explainers keep caches."""
 
     def __init__(self, packed: bytes) -> None:
-        self._packed, self._version = packed, _version.__version__
+        self._packed = packed
+        self._version = _version.__version__
 
     def setup(self, worker: Any) -> None:  # noqa: ARG002
         self._local = threading.local()
@@ -127,6 +129,6 @@ class _Holder(distributed.WorkerPlugin):  # type: ignore[misc]
         return self._local.job
 
 
-def _explain_chunk(name: str, packed_inputs: bytes) -> ChunkResults:
+def _solve_chunk(name: str, packed_inputs: bytes) -> ChunkResults:
     job = distributed.get_worker().plugins[name].job()
     return job.solve(*pickle.loads(packed_inputs))  # noqa: S301 - from the user's own client

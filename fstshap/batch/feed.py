@@ -48,7 +48,8 @@ class LiveFeed(Feed):
                 return None
             if isinstance(item, tuple):
                 return item
-            self._ended, self._failure = True, item
+            self._ended = True
+            self._failure = item
         if wait and self._failure is not None:  # by now, all that came before it is answered
             raise self._failure
         return None

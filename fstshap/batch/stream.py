@@ -23,7 +23,8 @@ def solve_stream(feed: Feed, pool: Pool, least: int = 1) -> Iterator[Chunk]:
     depend on an input's chunk, so the clock has a say only where chunks would be slow to appear.
     """
     pending: collections.deque[tuple[list[Any], float, Promise]] = collections.deque()
-    begun, affordable = 0.0, math.inf
+    begun = 0.0  # the work handed over so far
+    affordable = math.inf  # the work that takes _MOST_SECONDS, at the latest chunk's pace
     while True:
         while len(pending) < (capacity := pool.capacity):
             budget = min(begun / max(_FIRST_SINGLES, capacity), affordable)
@@ -45,7 +46,8 @@ def _cut(
 ) -> tuple[list[Any], list[Any], float]:
     """Return the keys and the inputs of the next chunk, and its work."""
     keys: list[Any] = []
-    xs, work = [], 0.0
+    xs = []
+    work = 0.0
     while len(keys) < least or (len(keys) < MAX_CHUNK and work < budget):
         if (item := feed.take(wait=wait and not keys)) is None:
             break
@@ -56,7 +58,7 @@ def _cut(
 
 
 def _work(x: Any) -> float:
-    """The sweep's time grows about so with the length, and so a long input ends its chunk."""
+    """Estimate an input's time, which grows with its length to the power 1.5 in the sweep."""
     x = x.x if isinstance(x, Case) else x
     is_sized = type(x) is str or (isinstance(x, Sized) and getattr(x, "ndim", 1) > 0)
     return 1 + len(x) ** 1.5 if is_sized else 1.0

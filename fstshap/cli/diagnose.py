@@ -22,7 +22,7 @@ SUMMARY = "Find why a grammar or a recogniser gave a wrong output, and what to c
 
 # The options of `load_model` that say how to read a stage. The others ask a question of it.
 _STAGE_OPTIONS = ("key", "output_symbols", "invert", "relabel_pairs", "arc_type", "file_format")
-_NEED_A_MODEL = ("then", "reorder", "values", "expected", "expected_first", *_STAGE_OPTIONS)
+_NEED_A_MODEL = ("then", "reorder", "expected", "expected_first", *_STAGE_OPTIONS)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -114,7 +114,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _load_for_lattices(arguments: argparse.Namespace) -> Work:
-    asked = {"frame_shift": arguments.frame_shift}
+    asked = {"frame_shift": arguments.frame_shift, "values": arguments.values is not False}
     return Work(RecogniserSuite(), asked, functools.partial(read_test_set, arguments))
 
 

@@ -20,7 +20,8 @@ from fstshap.cli.supervisor import can_supervise, fork_supervised
 from fstshap.errors import FstShapError
 
 # As a shell reports a death by SIGINT or SIGPIPE.
-INTERRUPTED, PIPE_CLOSED = 130, 141
+INTERRUPTED = 130
+PIPE_CLOSED = 141
 _COMMANDS = {
     "diagnose": diagnose,
     "explain": explain,

@@ -26,7 +26,8 @@ from fstshap.errors import FormatError
 from fstshap.formats.typed_json import TypedJson
 from fstshap.formats.versioned import check_version, read_document, write_document
 
-FORMAT, VERSION = "fstshap-run", 2
+FORMAT = "fstshap-run"
+VERSION = 2
 DIGEST_BYTES = 8
 
 # These say how or where the work is done.

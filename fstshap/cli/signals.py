@@ -10,13 +10,13 @@ ENDING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _RETRY_SECONDS = 0.25
 
 
-def leave(*_: object) -> None:
-    """Handle a signal by leaving it to the supervisor."""
+def leave_to_supervisor(*_: object) -> None:
+    """Do nothing about a signal: the supervisor learns of it from the wakeup pipe."""
 
 
-def heeded() -> list[int]:
+def not_ignored() -> list[int]:
     """Return the signals that end this process. nohup, and a shell's `&`, have some ignored."""
-    usual = (signal.SIG_DFL, signal.default_int_handler, leave)
+    usual = (signal.SIG_DFL, signal.default_int_handler, leave_to_supervisor)
     return [number for number in ENDING if signal.getsignal(number) in usual]
 
 
@@ -40,6 +40,6 @@ def ending_cleanly() -> Iterator[None]:
             stop()
 
         if threading.current_thread() is threading.main_thread():
-            for number in heeded():
+            for number in not_ignored():
                 stack.callback(signal.signal, number, signal.signal(number, end))
         yield

@@ -49,9 +49,9 @@ def doing(step: str, *, shown: bool = True) -> Iterator[None]:
         return
     with contextlib.ExitStack() as stack:
         if not _steps:
-            stack.enter_context(contextlib.redirect_stderr(_Polite(sys.stderr)))
+            stack.enter_context(contextlib.redirect_stderr(_SharedTerminal(sys.stderr)))
             if sys.stdout.isatty():
-                stack.enter_context(contextlib.redirect_stdout(_Polite(sys.stdout)))
+                stack.enter_context(contextlib.redirect_stdout(_SharedTerminal(sys.stdout)))
         _steps.append(step)
         stack.callback(_show_step)
         stack.callback(_steps.pop)
@@ -67,8 +67,8 @@ def _show_step(*, paused: bool = False) -> None:
             link.recv(1)
 
 
-class _Polite:
-    """A terminal's stream that has the status line make way, also for a progress bar."""
+class _SharedTerminal:
+    """A terminal's stream that erases the status line before each write, and then restores it."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
@@ -91,12 +91,14 @@ class StatusLine:
 
     def __init__(self) -> None:
         self._step: str | None = None
-        self._since, self._drawn = 0.0, ""
+        self._since = 0.0
+        self._drawn = ""
 
     def set(self, step: str | None) -> None:
         """Erase the line, and start timing another step, or none."""
         self.clear()
-        self._step, self._since = step, time.monotonic()
+        self._step = step
+        self._since = time.monotonic()
 
     def clear(self) -> None:
         """Erase the line."""

@@ -22,7 +22,8 @@ from fstshap.tokens import join_tokens
 
 _LENGTH = 3
 # Past these, a uniform background may be slow, and deletion needs none.
-_MANY_ARCS, _MANY_SYMBOLS = 200_000, 1_000
+_MANY_ARCS = 200_000
+_MANY_SYMBOLS = 1_000
 
 
 def command(name: str, file: str, options: ReadOptions, *more: str, text: str | None = None) -> str:
@@ -34,7 +35,8 @@ def command(name: str, file: str, options: ReadOptions, *more: str, text: str | 
             flags.append(flag if value else flag.replace("--", "--no-", 1))
         else:
             flags += [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
-    positional, flags = [file, *filter(None, [text])], [*flags, *more]
+    flags += more
+    positional = [file, text] if text else [file]
     look_like_flags = any(word.startswith("-") for word in positional)
     words = [*flags, "--", *positional] if look_like_flags else [*positional, *flags]
     return shlex.join(["fstshap", name, *words])
@@ -60,8 +62,10 @@ def explain_command(file: str, options: ReadOptions, model: Model) -> str | None
     elif isinstance(model, FstModel):
         text = model.describe().get("best path") or join_tokens(_short_string(model), model.unit)
         n_arcs = model.decoder(model.alphabet).table.n_arcs
-        more = ["--kind", "deletion"] * (n_arcs > _MANY_ARCS or len(model.alphabet) > _MANY_SYMBOLS)
-        more += ["--reject-cost", "100"] * (model.score == "cost" and options.reject_cost is None)
+        if n_arcs > _MANY_ARCS or len(model.alphabet) > _MANY_SYMBOLS:
+            more += ["--kind", "deletion"]
+        if model.score == "cost" and options.reject_cost is None:
+            more += ["--reject-cost", "100"]
     else:
         return None
     try:
@@ -83,14 +87,16 @@ def _is_typable(symbol: object) -> bool:
 def _short_string(model: FstModel) -> Sequence[object]:
     """Return a short string that the machine reads, of letters and digits where that can be."""
     alphabet: Symbols = tuple(filter(_is_typable, model.alphabet))
-    decoder, codes = model.decoder(alphabet), range(1, len(alphabet) + 1)
+    decoder = model.decoder(alphabet)
+    codes = range(1, len(alphabet) + 1)
     costs = [1.0 if str(symbol).isalnum() else 4.0 for symbol in alphabet]
     machine = decoder.table.unweighted().to_fst().arcsort("olabel")
     if decoder.matcher is not None:
         machine = pynini.compose(machine, decoder.matcher.unweighted().to_fst())
     spelling = speller(list(map(decoder.spell, alphabet)), "standard", costs)
     strings = pynini.compose(spelling, machine).arcsort("ilabel")
-    for least in (_LENGTH, 1)[decoder.table.n_arcs > _MANY_ARCS :]:
+    # Asking for a length multiplies the states, which a large machine cannot afford.
+    for least in (1,) if decoder.table.n_arcs > _MANY_ARCS else (_LENGTH, 1):
         enough = choice_acceptor([codes] * least, "standard") + star_acceptor(codes, "standard")
         best = pynini.shortestpath(pynini.compose(enough.rmepsilon(), strings))
         if best.num_states():

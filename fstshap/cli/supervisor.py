@@ -25,7 +25,8 @@ from fstshap.cli.journal import tidy_journal
 from fstshap.cli.messages import tell
 from fstshap.formats.files import scratch_listeners
 
-_GRACE_SECONDS, _TICK_SECONDS = 1.0, 0.25
+_GRACE_SECONDS = 1.0
+_TICK_SECONDS = 0.25
 _LONGEST_MESSAGE = 1 << 16
 
 
@@ -38,12 +39,12 @@ def can_supervise() -> bool:
 def fork_supervised() -> None:
     """Return in a child, which does the work. This process exits when it does, with its status."""
     ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
-    heard, hearing = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+    signal_pipe, wakeup_end = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
     # Even with the GIL held, each signal's number is written there: in the child too.
-    signal.set_wakeup_fd(hearing, warn_on_full_buffer=False)
-    handlers = {number: signal.signal(number, signals.leave) for number in signals.heeded()}
+    signal.set_wakeup_fd(wakeup_end, warn_on_full_buffer=False)
+    handlers = {number: signal.signal(number, signals.leave_to_supervisor) for number in signals.not_ignored()}
     # Where that is ignored, a child's status is thrown away.
-    on_child = signal.signal(signal.SIGCHLD, signals.leave)
+    on_child = signal.signal(signal.SIGCHLD, signals.leave_to_supervisor)
     parent = os.getpid()
     try:
         child = os.fork()
@@ -54,24 +55,27 @@ def fork_supervised() -> None:
         return
     if child:
         theirs.close()
-        _Supervisor(child, ours, heard).watch()
+        _Supervisor(child, ours, signal_pipe).watch()
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     ours.close()
-    os.close(heard)
+    os.close(signal_pipe)
     die_with_parent(parent)
     status.connect(theirs)
     scratch_listeners.append(lambda path: status.report("scratch", str(path.absolute())))
 
 
 class _Supervisor:
-    """Hears signals from the pipe `heard`, and the child's reports from `link`."""
+    """Reads signals from `signal_pipe`, and the child's reports from `link`."""
 
-    def __init__(self, child: int, link: socket.socket, heard: int) -> None:
-        self._child, self._link, self._heard = child, link, heard
-        self._sources: list[Any] = [link, heard]
+    def __init__(self, child: int, link: socket.socket, signal_pipe: int) -> None:
+        self._child = child
+        self._link = link
+        self._signal_pipe = signal_pipe
+        self._sources: list[Any] = [link, signal_pipe]
         self._line = status.StatusLine()
         self._reported: dict[str, list[Any]] = {"scratch": [], "journal": [], "status": []}
-        self._signal, self._deadline = 0, float("inf")
+        self._signal = 0
+        self._deadline = float("inf")
 
     def watch(self) -> NoReturn:
         while not (ended := os.waitpid(self._child, os.WNOHANG))[0]:
@@ -89,10 +93,11 @@ class _Supervisor:
 
     def _listen(self, seconds: float) -> bool:
         ready = select.select(self._sources, [], [], seconds)[0]
-        if self._heard in ready:
-            for number in os.read(self._heard, 256):
+        if self._signal_pipe in ready:
+            for number in os.read(self._signal_pipe, 256):
                 if number in signals.ENDING and not self._signal:
-                    self._signal, self._deadline = number, time.monotonic() + _GRACE_SECONDS
+                    self._signal = number
+                    self._deadline = time.monotonic() + _GRACE_SECONDS
                     with contextlib.suppress(ProcessLookupError):
                         os.kill(self._child, number)
         if self._link in ready:
@@ -124,6 +129,6 @@ class _Supervisor:
             if self._signal == signal.SIGINT:
                 tell("error", "Interrupted.")
             elif not self._signal:
-                cause = ", most often for lack of memory" * (number == signal.SIGKILL)
+                cause = ", most often for lack of memory" if number == signal.SIGKILL else ""
                 tell("error", f"The run was ended by a signal ({signal.strsignal(number)}){cause}.")
         return 128 + (self._signal or number)

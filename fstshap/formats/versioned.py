@@ -65,7 +65,8 @@ def read_objects(path: AnyPath, encoding: str | None) -> Iterator[tuple[int, dic
 
 def check_version(document: Mapping[str, Any], name: str, newest: int, where: str) -> int:
     """Return the document's version, refusing other formats and newer versions."""
-    found, version = document.get("format"), document.get("version")
+    found = document.get("format")
+    version = document.get("version")
     if found != name:
         raise FormatError(f"{where} has format {found!r}, not {name!r}; check the path.")
     if type(version) is not int or version < 1:

@@ -61,6 +61,12 @@ def test_each_inputs_reference_and_lattice_reach_the_cluster(cli, client, tmp_pa
     assert "acoustic" in found[2]["score_parts"]
 
 
+def test_diagnoses_and_their_totals_come_back_from_the_cluster(cli, client, tmp_path):
+    cases = write_lines(tmp_path / "cases.txt", ["12/05/2012", "12/45/2012", "1/1/2001"])
+    call = ["diagnose", DATA / "dates.fst.txt", "--input", cases, "--format", "jsonl"]
+    assert cli(*call, "--scheduler", client.scheduler.address) == cli(*call)
+
+
 def test_an_error_names_its_input_and_frees_the_cluster(client, rng, tmp_path):
     with pytest.raises(InputError, match=r"xs\[1\]"):
         traced_explainer(rng, tmp_path).explain_many(["ab", "a"] * 50, groups=[2], client=client)

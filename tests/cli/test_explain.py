@@ -227,6 +227,7 @@ def test_the_name_of_the_output_chooses_its_format(cli, tmp_path, name, output_f
     (path := tmp_path / name).touch(0o600)
     assert cli(*DATES, "1", "-o", path) == (0, "", "")
     expected = cli(*DATES, "1", "--format", output_format)[1]
+    expected = expected.replace("--format html", f"-o {path}")  # a report shows its command
     assert path.read_bytes() == expected.encode(errors="surrogateescape")
     assert (list(tmp_path.iterdir()), path.stat().st_mode & 0o777) == ([path], 0o600)
 

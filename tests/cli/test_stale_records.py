@@ -14,7 +14,10 @@ from fstshap.cli.journal import Journal
 from tests.support.batches import DATES, assert_same_records, dates, parse, write_lines
 from tests.support.paths import FIXTURES
 
-ARPA = "\\data\\\nngram 1=5\n\n\\1-grams:\n-99\t<s>\n-1\t</s>\n-3\t<unk>\n-0.5\ton\n-1.5\toff\n\n\\end\\\n"
+ARPA = (
+    "\\data\\\nngram 1=5\n\n\\1-grams:\n-99\t<s>\n-1\t</s>\n-3\t<unk>\n"
+    "-0.5\ton\n-1.5\toff\n\n\\end\\\n"
+)
 DELETION = ("--kind", "deletion", "--input", "in.txt")
 
 

@@ -9,7 +9,8 @@ from fstshap.formats.cases.case import Entry, GrammarCase
 from fstshap.formats.files import display_name
 from fstshap.formats.versioned import check_version, read_objects
 
-FORMAT, VERSION = "fstshap-diagnosis", 1
+FORMAT = "fstshap-diagnosis"
+VERSION = 1
 
 
 def read_earlier_run(path: AnyPath, encoding: str | None) -> Iterator[Entry]:

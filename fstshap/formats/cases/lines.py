@@ -38,7 +38,8 @@ def read_thrax(lines: Iterable[Line]) -> Iterator[Entry]:
 
 def read_nemo_lists(lines: Iterable[Line]) -> Iterator[Entry]:
     """Read `~input` on one line, and each right answer on a line after it."""
-    first, text = 0, ""
+    first = 0  # the line of the input whose answers are being read
+    text = ""
     answers: list[str] = []
     for number, line in lines:
         if line.startswith("~"):

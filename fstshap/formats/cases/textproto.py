@@ -27,10 +27,13 @@ def read_textproto(lines: Iterable[Line], name: str) -> Iterator[Entry]:
         if token[0] in "\"'" and len(token) > 1 and field in _FIELDS:
             fields[field][-1] += _unquote(token, f"{name}, line {number}")
         elif token in ("{", "<") and field == "rewrite":
-            first, fields, field = number, {}, ""
+            first = number
+            fields = {}
+            field = ""
         elif token in ("}", ">") and first:
             yield Entry(first, _case(fields, f"{name}, line {first}"))
-            first, field = 0, ""
+            first = 0
+            field = ""
         elif token in (_FIELDS if first else ("comment", "rewrite")):
             field = token
             fields.setdefault(field, []).append("")
@@ -67,7 +70,8 @@ def _unquote(literal: str, where: str) -> str:
 
 
 def _escaped_bytes(escape: str) -> bytes:
-    letter, digits = escape[1], escape[2:]
+    letter = escape[1]
+    digits = escape[2:]
     if letter in "uU":
         return chr(int(digits, 16)).encode()
     if letter == "x":
