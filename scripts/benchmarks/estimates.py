@@ -10,7 +10,8 @@ import pynini
 from common import heading, is_quick, row
 
 import fstshap
-from fstshap.engines.sampling import engine
+from fstshap.engines.sampling import engine, run
+from fstshap.errors import LimitError
 
 SYMBOLS = "abc"
 SAMPLES = (16, 64, 512)
@@ -99,18 +100,24 @@ def misses(game: Game, **options: Any) -> Any:
 def main() -> None:
     """Print the share within two standard errors, and the number beyond five."""
     count = 6 if is_quick(__doc__) else 240
+    run._MOST_SECONDS = 5  # noqa: SLF001 - one long tail must not take hours
     settings = [*(f"{samples} samples" for samples in SAMPLES), "`max_error`"]
-    heading("Model", "Values", *settings)
+    heading("Model", "Values", *settings, "Out of reach")
     for family in FAMILIES:
         columns: list[list[Any]] = [[] for _ in settings]
+        n_refused = 0
         for seed, game in enumerate(random_games(family, count)):
-            # A twentieth of the largest value or score, as a user might ask.
-            scale = np.abs([*game.exact.values, game.exact.base_value]).max() or 1.0
-            asked = [*({"samples": n} for n in SAMPLES), {"max_error": max(scale / 20, 0.005)}]
+            # Half of the largest error that the default gives, under another seed.
+            trial = game.estimate(seed=count + seed)
+            max_error = max(*trial.standard_errors, trial.base_error) / 2 or 1.0
+            asked = [*({"samples": n} for n in SAMPLES), {"max_error": max_error}]
             for column, options in zip(columns, asked, strict=True):
-                column.extend(misses(game, seed=seed, **options))
+                try:
+                    column.extend(misses(game, seed=seed, **options))
+                except LimitError:  # noqa: PERF203
+                    n_refused += 1
         cells = (f"{(z <= 2).mean():.1%}, {(z > 5).sum()}" for z in map(np.array, columns))
-        row(family, f"{len(columns[0]):,}", *cells)
+        row(family, f"{len(columns[0]):,}", *cells, n_refused)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from fstshap.engines.base import Setting, ShapleyValues
 from fstshap.engines.sampling.bar import OrderingsBar
 from fstshap.engines.sampling.games import SampledGame
 from fstshap.engines.sampling.moments import Moments
-from fstshap.engines.sampling.unseen import unseen_effects
+from fstshap.engines.sampling.unseen import tail_factor, unseen_effects
 from fstshap.engines.threads import second_thread
 from fstshap.errors import LimitError, option
 
@@ -61,14 +61,16 @@ class SamplingRun:
                     stop = min(goal, moments.pairs + _BLOCKS_AT_ONCE * self._block)
                     moments = self._extended(moments, stop, bar)
                 unseen = unseen_effects(self._game, moments)
-                errors = moments.errors(unseen)
+                with_tail = unseen * tail_factor(self._game, moments)
+                errors = moments.errors(with_tail)
                 if max_error is None or _are_within(errors, moments.log_scale, max_error):
                     break
-                needed = moments.pairs_needed(unseen, max_error)
-                self._check_reachable(needed)
+                # The tail factor will fall, so it is no ground for giving up.
+                self._check_reachable(max(moments.pairs_needed(unseen, max_error), moments.pairs))
+                needed = moments.pairs_needed(with_tail, max_error)
                 growth = min(max(needed / goal, _LEAST_GROWTH), _MOST_GROWTH)
                 goal = self._whole_blocks(growth * goal)
-                bar.expect(max(goal, math.ceil(needed)))
+                bar.expect(max(goal, math.ceil(min(needed, 2**62))))
         means = moments.means
         size = moments.size / moments.pairs
         base = float(means[-1])

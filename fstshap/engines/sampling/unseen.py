@@ -38,16 +38,22 @@ def unseen_effects(game: SampledGame, moments: Moments) -> Floats:
     return np.where(may_vary, sizes, 0.0)
 
 
+def tail_factor(game: SampledGame, moments: Moments) -> float:
+    """Return what multiplies the unseen effects of drawn weights; 1 for any other game.
+
+    Products of weights have long tails. A draw yet to come may pass the largest so far by as much
+    as that passes the next few. The factor falls to 1 once the largest have come up often.
+    """
+    top = moments.top_bases[moments.top_bases > _NOISE * moments.top_bases[0]]
+    has_tail = game.score.name == "weight" and game.is_drawn and len(top) > 0
+    return float(top[0] / top[-1]) if has_tail else 1.0
+
+
 def _for_single_strings(game: SampledGame, moments: Moments, largest: float, one: float) -> float:
     """Add what is known of the score to the largest effect seen. `one` is 1 on their scale."""
     score = game.score
     if score.name in ("accept", "decision"):
         return one
-    top = moments.top_bases[moments.top_bases > _NOISE * moments.top_bases[0]]
-    if score.name == "weight" and game.is_drawn and len(top):
-        # Products of weights have long tails. A draw yet to come may pass the largest by as much
-        # as that passes the next few.
-        return largest * float(top[0] / top[-1])
     known = [largest, score.dearest_arc * one]
     if score.reject_cost is not None:
         base_value = float(moments.means[-1])
