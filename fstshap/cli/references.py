@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from fstshap.cli.inputs import Entry, InputFiles, Stored, counts
 from fstshap.cli.messages import tell
-from fstshap.errors import FormatError, FstShapError, InputError
+from fstshap.errors import FormatError, FstShapError, InputError, listing
 from fstshap.formats.transcripts import PARSERS
 from fstshap.formats.transcripts.key import Key
 from fstshap.formats.transcripts.segments import cut_at_segments, join_segments
@@ -56,7 +56,8 @@ def pair_up(
     by_key = _References(filter(counts, references), theirs)
     if ours is not None and our_format == "text" and ours.given_format is None:
         entries = _with_keys(entries, opening[-1], by_key, ours)
-    return by_key.paired(filter(counts, entries), name), n_references
+    pairs = by_key.paired(filter(counts, entries), name, omits_silence=our_format == "ctm")
+    return pairs, n_references
 
 
 def _note(message: str) -> None:
@@ -119,8 +120,11 @@ class _References:
         is_whole = len(segments) == 1 or (self._joins_segments and len(channels) == 1)
         return list(segments) if is_whole else []
 
-    def paired(self, entries: Iterable[Entry], name: str) -> Iterator[Pair]:
-        """Yield a pair for each input of the files `name`, and then each unused reference."""
+    def paired(self, entries: Iterable[Entry], name: str, *, omits_silence: bool) -> Iterator[Pair]:
+        """Yield a pair for each input of the files `name`, and then each unused reference.
+
+        With `omits_silence`, the inputs' format has no way to write an empty transcript.
+        """
         unused = dict(self._by_key)
         example = None
         for entry in entries:
@@ -139,6 +143,11 @@ class _References:
                 is_one = len(found) == 1
                 whole = found[0] if is_one else Transcript(key, join_segments(_transcripts(found)))
                 yield Pair(entry, whole)
+        if omits_silence and 0 < len(unused) < len(self._by_key):
+            _note(f"{name} has no words for these keys, so they count as empty: {listing(unused)}.")
+            for reference in unused.values():
+                yield Pair(Transcript(Key(reference.key, "", name), ""), reference)
+            return
         for reference in unused.values():
             yield _failure(reference.key, self._lacking(name, reference.key, self._name, example))
 

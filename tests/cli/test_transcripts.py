@@ -119,6 +119,19 @@ def test_references_of_any_format_meet_inputs_by_their_keys(pairs, theirs):
         assert pairs(["u-1 turn on", "u-2 light"], theirs) == expected
 
 
+def test_a_key_without_words_in_a_ctm_is_an_empty_transcript(pairs):
+    found = pairs(["a 1 0.0 0.5 on"], ["a on", "b off"])
+    assert found == [("a", "on", "on"), ("b", "", "off")]
+
+
+def test_a_failed_input_has_its_text_and_line(cli):
+    write_lines(Path("ours"), [";; a comment", "on (u-1)", "", "on and off (u-2)"])
+    write_lines(Path("theirs"), ["u-1 on"])
+    status, out, _ = cli(*PAIRED)
+    assert status == 1
+    assert all(part in out for part in ("on and off", "ours, line 4", "no key 'u-2'"))
+
+
 def test_a_file_that_holds_both_sides_serves_as_both(pairs):
     recogs = ["c-1:\tref=['turn', 'on']", "c-1:\thyp=['turn', 'off']"]
     manifest = [json.dumps({"audio_filepath": "c-1", "text": "turn on", "pred_text": "turn off"})]

@@ -16,7 +16,6 @@ from fstshap.formats.files import display_name
 from fstshap.formats.head import Head
 from fstshap.formats.text import is_blank, line_error
 from fstshap.formats.transcripts.key import Key
-from fstshap.formats.transcripts.lines import looks_like_key
 from fstshap.formats.transcripts.reference import Reference, Words, sclite_word
 from fstshap.formats.transcripts.transcript import Audio, TimedWord, Transcript, Wording, simplest
 
@@ -35,6 +34,7 @@ _CTM = re.compile(
     rf"{_SOURCE}(?P<start>{_NUMBER}|\*){_GAP}(?P<duration>{_NUMBER}|\*){_GAP}(?P<word>{_FIELD})"
     rf"(?:{_GAP}(?:{_NUMBER}|(?i:na|-?nan|<na>))(?:{_GAP}{_FIELD}){{0,2}})?"
 )
+_LIKE_AN_ID = re.compile(r"\w[-_]\w|[^\W\d]\d|\d[^\W\d]")
 _NOTATION = re.compile(r"[{}@(<]")
 _IGNORED = "ignore_time_segment_in_scoring"
 _BEGIN = "<ALT_BEGIN>"
@@ -49,7 +49,7 @@ _SHAPES = {
 
 def is_trn(head: Head) -> bool:
     """Tell whether most lines end in an id. A year or a word in parentheses is not one."""
-    return _most_match(head, _TRN, ".trn", lambda found: looks_like_key(found["id"]))
+    return _most_match(head, _TRN, ".trn", lambda found: bool(_LIKE_AN_ID.search(found["id"])))
 
 
 def may_be_trn(lines: Iterable[str]) -> bool:
