@@ -1,6 +1,7 @@
 """Keeping only the paths of a transducer whose output matches a target."""
 
 import functools
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,14 @@ class Target:
             )
         )
         self._outputs = sorted(outputs.used)
+
+    @property
+    def most_labels_matched(self) -> float:
+        """A bound on the labels in one match of `target_contains`; infinite with `target`."""
+        if self._whole is not None or self._part is None:
+            return math.inf
+        is_finite = self._part.properties(pynini.ACYCLIC, test=True) == pynini.ACYCLIC
+        return self._part.num_states() if is_finite else math.inf
 
     def for_machine(self, table: ArcTable) -> tuple[ArcTable, pynini.Fst]:
         """Return a machine, and the acceptor of its outputs that match."""
