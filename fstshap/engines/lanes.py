@@ -129,6 +129,7 @@ def _lane_by_lane(instruction: str) -> Any:
 
 
 plus = _lane_by_lane("fadd")
+minus = _lane_by_lane("fsub")
 times = _lane_by_lane("fmul")
 
 
@@ -147,6 +148,8 @@ def add_product(_typing: Any, _total: Any, _factor: Any, lanes: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    if signature.args[0].layout != "C":
+        raise TypeError("Lanes are loaded and stored only in contiguous arrays.")
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     return builder.gep(data, [arguments[1]])
 

@@ -76,7 +76,12 @@ def by_woodelf(forest: RandomForestRegressor, table: np.ndarray) -> Explain:
 def by_fstshap(kind: str, method: str, forest: RandomForestRegressor, table: np.ndarray) -> Explain:
     """Return the way through one method of `Explainer`."""
     chain = fstshap.MarkovChain.fit_table(table)
-    return lambda rows: getattr(fstshap.Explainer(forest, chain, kind=kind), method)(rows)
+
+    def explain(rows: np.ndarray) -> Any:
+        explainer = fstshap.Explainer(forest, chain, kind=kind)
+        return getattr(explainer, method)(rows)
+
+    return explain
 
 
 FEW_ROWS = {

@@ -9,12 +9,13 @@ from fstshap._types import Bools, Floats, Ints
 from fstshap.engines.boxes.loops import (
     FlatBoxes,
     FlatRows,
-    add_products,
     aligned_zeros,
     combine,
     factor_value,
     hop,
     multiply,
+    multiply_add,
+    scale,
 )
 
 # Compiled code need not ask whether such an index counts from the end.
@@ -36,8 +37,7 @@ class Anchors(NamedTuple):
         latest: (anchors,) the last anchor that can be the neighbour after each.
         beliefs: (positions, states, observations) P(state | an earlier observation).
         likelihoods: (positions, observations, states) P(a later observation | state).
-        reciprocals: (later, earlier observations) 1 / P(later | earlier). The end is certain, so
-            the last row is all 1.
+        reciprocals: (later, earlier observations) 1 / P(later | earlier).
     """
 
     at: Ints
@@ -132,7 +132,7 @@ def add_coalitions(  # noqa: PLR0913, PLR0917 - compiled loops take no keywords
             later = (j + 1, 1 + (anchors.latest[j] if factors[j] else j))
             combine(after[j], segments[:, j], after, later, columns)
         multiply(after[j], after[j], odds.shown[j], factors[j], columns)
-        add_products(sums[j], reached[j], after[j], columns)
+        multiply_add(sums[j], reached[j], after[j], sums[j], columns)
         if odds.rescales[j]:
             for k in range(j, n_anchors):
                 multiply(after[k], after[k], odds.scales[j], 1.0, columns)
@@ -162,7 +162,7 @@ def fill_segments(
             for j in range(known, starts[anchor]):
                 belief[state, j] = anchors.beliefs[here, state, j]
             mean = layout.means[layout.mean_starts[entry] + state]
-            multiply(belief[state], belief[state], anchors.reciprocals[-1], mean, starts[anchor])
+            scale(belief[state], belief[state], mean, starts[anchor])
         known = starts[anchor]
         until = anchors.at[layout.positions[entry + 1]] if entry + 1 < stop else len(starts) - 2
         for k in range(starts[anchor + 1], starts[until + 1]):

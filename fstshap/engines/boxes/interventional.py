@@ -42,7 +42,8 @@ class BoxInterventionalPass:
         t, weights = nodes(min(n_players, chain.depth))
         t = np.append(t, 0.0)
         together = max(1, min(n_rows, COLUMNS_AT_ONCE // len(t)))
-        chances = self._runs.spread(np.tile(t, (n_players, together)))
+        repeated = np.resize(t, padded(together * len(t)))
+        chances = self._runs.spread(np.tile(repeated, (n_players, 1)))
         self._check_memory(chances.shape[1], n_rows)
         n_patterns = min(n_rows, 2 ** (chain.depth + 1))
         steps = self._steps(n_patterns * len(t)) + 2 * n_rows * (chain.depth + 1)
@@ -52,12 +53,14 @@ class BoxInterventionalPass:
 
     def _coalition_sums(self, odds: Floats) -> CoalitionSums:
         t = odds / (1 + odds)
-        self._check_memory(t.shape[1], t.shape[1])
-        arguments = (self._rows, self._runs.at, self._runs.spread(t))
-        steps = self._steps(t.shape[1])
+        used = t.shape[1]
+        self._check_memory(used, padded(used))
+        chances = np.pad(self._runs.spread(t), ((0, 0), (0, padded(used) - used)))
+        arguments = (self._rows, self._runs.at, np.ascontiguousarray(chances))
+        steps = self._steps(used)
         sums = self._chain.summation.run(interventional_slopes, steps, self._defer, *arguments)
-        mean = sums[-1]
-        shown = t * (mean + self._runs.gather(sums[:-1]) / (1 + odds))
+        mean = sums[-1, :used]
+        shown = t * (mean + self._runs.gather(sums[:-1, :used]) / (1 + odds))
         # The loops weigh coalitions by probabilities, and `CoalitionSums` by odds.
         exponents, rest = np.divmod(np.log1p(odds).sum(axis=0), LOG_2)
         return CoalitionSums(mean * np.exp(rest), shown * np.exp(rest), exponents.astype(np.int64))
@@ -65,7 +68,7 @@ class BoxInterventionalPass:
     def _steps(self, columns: int) -> float:
         """Return about how many steps one box takes for so many columns."""
         states = self._chain.most_states
-        return self._chain.depth * states * (states * padded(columns) / 8 + 4 * columns)
+        return self._chain.depth * states * (states + 8) * padded(columns) / 8
 
     def _check_memory(self, columns: int, results: int) -> None:
         chain = self._chain

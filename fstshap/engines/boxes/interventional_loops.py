@@ -16,7 +16,10 @@ from fstshap.engines.boxes.loops import (
     aligned_zeros,
     factor_value,
     hop,
-    padded,
+    multiply,
+    multiply_add,
+    scale,
+    subtract,
 )
 
 # Patterns go through together, in about so many columns.
@@ -28,11 +31,11 @@ def interventional_slopes(
 ) -> Floats:
     """Return the first row's (runs + 1, columns) slopes, and then its mean, over a span of boxes.
 
-    `run_at` is the run of each position, and `t` is (runs, columns).
+    `run_at` is the run of each position, and `t` is (runs, columns) with `padded` columns.
     """
     n_runs, columns = t.shape
     depth = most_entries(layout, boxes)
-    work = aligned_zeros((depth + 4, layout.marginals.shape[1], padded(columns)))
+    work = aligned_zeros((depth + 4, layout.marginals.shape[1], columns))
     factors = np.zeros((depth, columns))
     slopes = np.zeros((depth + 1, columns))
     sums = np.zeros((n_runs + 1, columns))
@@ -60,13 +63,13 @@ def interventional_values(
 
     Each pattern that occurs is solved once for a box, and a row then only looks its values up.
     `weights` are those of the quadrature's nodes. The columns of `t` are the nodes and then 0,
-    repeated for as many patterns as go through together.
+    repeated up to a `padded` length. So many patterns go through together.
     """
     n_rows = rows.numbers.shape[1]
     each = len(weights) + 1
     together = t.shape[1] // each
     depth = most_entries(layout, boxes)
-    work = aligned_zeros((depth + 4, layout.marginals.shape[1], padded(t.shape[1])))
+    work = aligned_zeros((depth + 4, layout.marginals.shape[1], t.shape[1]))
     factors = np.zeros((depth, t.shape[1]))
     slopes = np.zeros((depth + 1, t.shape[1]))
     patterns = np.zeros(n_rows, np.uint32)
@@ -183,7 +186,7 @@ def box_slopes(
     gains = work[4:]
     here = positions[first]
     for state in range(layout.sizes[here]):
-        shown[0, state, :columns] = layout.values[box] * layout.marginals[here, state]
+        shown[0, state] = layout.values[box] * layout.marginals[here, state]
     shown_side = hidden_side = 0
     opens = True
     for step in range(2 * (stop - first)):
@@ -202,49 +205,28 @@ def box_slopes(
         factor = factors[entry - first]
         chance = t[run_at[here]]
         slope = out[entry - first]
-        slope[:columns] = 0.0
+        slope[:] = 0.0
         for state in range(layout.sizes[here]):
             mean = layout.means[layout.mean_starts[entry] + state]
             if_shown = shown[shown_side, state]
             if_hidden = hidden[hidden_side, state]
             gain = gains[entry - first, state]
             if not is_forward:
-                for c in range(columns):
-                    slope[c] += gain[c] * if_shown[c]
-            apply_factor(if_shown, if_hidden, factor, mean, (opens, columns))
-            if closes:
-                close_run(if_shown, if_hidden, chance, gain, columns)
+                multiply_add(slope, gain, if_shown, slope, columns)
+            scale(if_hidden, if_shown if opens else if_hidden, mean, columns)
+            multiply(if_shown, if_shown, factor, 1.0, columns)
+            if closes:  # note what showing the run gains, and mix the two blocks by its chance
+                subtract(gain, if_shown, if_hidden, columns)
+                multiply_add(if_shown, chance, gain, if_hidden, columns)
             else:
-                gain[:columns] = 0.0
+                gain[:] = 0.0
         opens = closes
 
 
 def turn_back(block: Floats, n_states: int, columns: int, mean: Floats) -> None:
     """Sum the forward pass's last block into the mean, and make it the backward pass's first."""
-    mean[:columns] = 0.0
+    mean[:] = 0.0
     for state in range(n_states):
-        for c in range(columns):
-            mean[c] += block[state, c]
-            block[state, c] = 1.0
-
-
-def apply_factor(
-    if_shown: Floats, if_hidden: Floats, factor: Floats, mean: float, how: tuple[bool, int]
-) -> None:
-    """Multiply by the row's own factor where the run is shown, and by its mean where hidden."""
-    opens_run, columns = how
-    if opens_run:
-        for c in range(columns):
-            if_hidden[c] = mean * if_shown[c]
-    else:
-        for c in range(columns):
-            if_hidden[c] *= mean
-    for c in range(columns):
-        if_shown[c] *= factor[c]
-
-
-def close_run(if_shown: Floats, if_hidden: Floats, t: Floats, gain: Floats, columns: int) -> None:
-    """Note what showing the run gains, and mix the two blocks into `if_shown` by its chance."""
-    for c in range(columns):
-        gain[c] = if_shown[c] - if_hidden[c]
-        if_shown[c] = if_hidden[c] + t[c] * gain[c]
+        for column in range(columns):
+            mean[column] += block[state, column]
+        block[state] = 1.0

@@ -11,7 +11,7 @@ from fstshap._jit import inlined, kernel, replaces
 from fstshap._types import Floats
 from fstshap.engines.boxes import conditional_loops, interventional_loops, loops
 from fstshap.engines.boxes.loops import LANES
-from fstshap.engines.lanes import lane_loaders, plus, store, times
+from fstshap.engines.lanes import lane_loaders, minus, plus, store, times
 
 zeros, load, _ = lane_loaders(LANES)
 
@@ -34,11 +34,23 @@ def _multiply(out: Floats, first: Floats, second: Floats, factor: float, width: 
         store(out, column, times(times(load(first, column), load(second, column)), factor))
 
 
-@replaces(loops.add_products, allocates=False)
-def _add_products(total: Floats, first: Floats, second: Floats, width: int) -> None:
+@replaces(loops.scale, allocates=False)
+def _scale(out: Floats, row: Floats, factor: float, width: int) -> None:
+    for column in range(0, width, LANES):
+        store(out, column, times(load(row, column), factor))
+
+
+@replaces(loops.subtract, allocates=False)
+def _subtract(out: Floats, first: Floats, second: Floats, width: int) -> None:
+    for column in range(0, width, LANES):
+        store(out, column, minus(load(first, column), load(second, column)))
+
+
+@replaces(loops.multiply_add, allocates=False)
+def _multiply_add(out: Floats, first: Floats, second: Floats, base: Floats, width: int) -> None:
     for column in range(0, width, LANES):
         products = times(load(first, column), load(second, column))
-        store(total, column, plus(load(total, column), products))
+        store(out, column, plus(products, load(base, column)))
 
 
 register_jitable(loops.aligned_zeros)
@@ -55,8 +67,6 @@ for _helper in (
     interventional_loops.renumber,
     interventional_loops.box_slopes,
     interventional_loops.turn_back,
-    interventional_loops.apply_factor,
-    interventional_loops.close_run,
 ):
     inlined(_helper)
 

@@ -1,8 +1,10 @@
 """What the loops of both games share, as plain Python that numba can also compile.
 
-`summation` chooses between the two, which give the same bits. `kernels` replaces `combine`,
-`multiply` and `add_products` with versions that work on whole vectors and check no bounds. So the
-rows that are given to those must be contiguous and of `padded` length.
+`summation` chooses between the two, which give the same bits.
+
+The five operations on rows, from `combine` to `multiply_add`, set the first `width` columns.
+`kernels` replaces them with versions that work on whole vectors and check no bounds. So the rows
+that they are given must be contiguous and of `padded` length.
 """
 
 from typing import NamedTuple
@@ -110,20 +112,30 @@ def factor_value(layout: FlatBoxes, entry: int, rows: FlatRows, row: int) -> flo
 
 
 def combine(out: Floats, weights: Floats, rows: Floats, span: tuple[int, int], width: int) -> None:
-    """Set `out` to the weighted sum of a span of rows, in the first `width` columns at least."""
+    """Set `out` to the weighted sum of a span of rows."""
     out[:width] = 0.0
     for row in range(*span):
         out[:width] += weights[row] * rows[row, :width]
 
 
 def multiply(out: Floats, first: Floats, second: Floats, factor: float, width: int) -> None:
-    """Set `out` to the product of two rows and a number, in the first `width` columns at least."""
+    """Set `out` to the product of two rows and a number."""
     out[:width] = first[:width] * second[:width] * factor
 
 
-def add_products(total: Floats, first: Floats, second: Floats, width: int) -> None:
-    """Add the product of two rows to `total`, in the first `width` columns at least."""
-    total[:width] += first[:width] * second[:width]
+def scale(out: Floats, row: Floats, factor: float, width: int) -> None:
+    """Set `out` to a multiple of a row."""
+    out[:width] = row[:width] * factor
+
+
+def subtract(out: Floats, first: Floats, second: Floats, width: int) -> None:
+    """Set `out` to the difference of two rows."""
+    out[:width] = first[:width] - second[:width]
+
+
+def multiply_add(out: Floats, first: Floats, second: Floats, base: Floats, width: int) -> None:
+    """Set `out` to the product of two rows, plus `base`."""
+    out[:width] = first[:width] * second[:width] + base[:width]
 
 
 def hop(layout: FlatBoxes, blocks: Floats, side: int, ends: tuple[int, int], width: int) -> int:

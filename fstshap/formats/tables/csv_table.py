@@ -104,9 +104,9 @@ class CsvTable:
             return next(iter(candidates.values())) if candidates else as_number(cell)
         if self._mark is None:
             raise InputError(
-                f"{cell!r} may be {candidates['.']} or {candidates[',']}, and the first rows do not "
-                "tell which. Save the table with decimal points, commas between the cells and no "
-                "thousands separators."
+                f"{cell!r} may be {candidates['.']} or {candidates[',']}, and the first rows do "
+                "not tell which. Save the table with decimal points, commas between the cells and "
+                "no thousands separators."
             )
         return candidates[self._mark]
 
