@@ -115,6 +115,20 @@ def nemo_tn() -> Any:
     return ClassifyFst(input_case="cased")
 
 
+def nemo_verbalizer() -> Any:
+    """Build the verbalizer that reads the tokens of `nemo_tn`."""
+    from nemo_text_processing.text_normalization.en import VerbalizeFinalFst
+
+    return VerbalizeFinalFst()
+
+
+def nemo_post() -> Any:
+    """Build the stage after that, which takes out spaces before punctuation."""
+    from nemo_text_processing.text_normalization.en.verbalizers import post_processing
+
+    return post_processing.PostProcessingFst()
+
+
 def nemo_itn() -> Any:
     """Build NeMo's tagger of spoken English."""
     from nemo_text_processing.inverse_text_normalization.en import ClassifyFst
@@ -159,6 +173,8 @@ SOURCES = {
     "nemo_date.far": compiled("NeMo's English dates", "tn_date", nemo_date),
     "nemo_en_itn.far": compiled("NeMo's tagger, spoken English", "tokenize_and_classify", nemo_itn),
     "nemo_en_tn.far": compiled("NeMo's tagger, written English", "tokenize_and_classify", nemo_tn),
+    "nemo_en_tn_verbalizer.far": compiled("Its verbalizer", "verbalize", nemo_verbalizer),
+    "nemo_en_tn_post.far": compiled("Its last stage", "post_process_graph", nemo_post),
     **{
         f"wetext_{code}_{task}.fst": shipped(
             f"wetext's tagger, {form} {language}", WETEXT, f"wetext/fsts/{code}/{task}/tagger.fst"

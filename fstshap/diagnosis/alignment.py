@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from fstshap.diagnosis.texts import differing_spans, words
+from fstshap.diagnosis.texts import differing_spans, spaced_words, words
 from fstshap.reports.diagnosis.data import Span
 
 # An offset in the input, and the offset in the output that goes with it.
@@ -78,7 +78,10 @@ def cuts_between_texts(source: str, output: str, along_path: list[Cut]) -> list[
     cuts: list[Cut] = []
     shared = (0, 0)
     end = ((len(source), len(source)), (len(output), len(output)))
-    for read, written in [*differing_spans(source, output, by_words=by_words), end]:
+    for read, written in [
+        *differing_spans(source, output, spaced_words if by_words else list),
+        end,
+    ]:
         text = source[shared[0] : read[0]]
         lengths = itertools.accumulate(map(len, words(text) if by_words else text), initial=0)
         cuts += [(shared[0] + length, shared[1] + length) for length in lengths]

@@ -11,9 +11,18 @@ from fstshap.diagnosis.fst_stage import FstRewrite
 from fstshap.diagnosis.rivals import Cause, RivalSearch
 from fstshap.diagnosis.run import Run
 from fstshap.diagnosis.stages import Rewrite
-from fstshap.diagnosis.texts import any_spacing, byte_acceptor, differing_spans, plain, trimmed_span
+from fstshap.diagnosis.texts import (
+    Cutter,
+    any_spacing,
+    byte_acceptor,
+    differing_spans,
+    plain,
+    spaced_words,
+    trimmed_span,
+)
 from fstshap.explanation import Explanation
 from fstshap.reports.diagnosis.data import Finding, Span
+from fstshap.tokens import Tokenizer
 
 _MOST_CLASSES_NAMED = 3
 # A longer input is not run again for a hint.
@@ -39,10 +48,9 @@ class Findings:
         self._search = RivalSearch(run, max_readings)
         self._answers: dict[Question, tuple[Explanation | None, tuple[str, ...]]] = {}
         sides = (plain(run.last_text), plain(expected))
-        # A normaliser's output is words, even where it has only one.
-        by_words = " " in sides[0] + sides[1] or run.tagger is not None
-        self._edits = differing_spans(*sides, by_words=by_words)
-        self._output, self._expected = (side + " " * by_words for side in sides)
+        cut = _units_to_align(run, sides)
+        self._edits = differing_spans(*sides, cut)
+        self._output, self._expected = ("".join(cut(side)) for side in sides)
         self.whole = self._search.cause(any_spacing([[expected]]))
 
     def each(self) -> tuple[Finding, ...]:
@@ -119,6 +127,18 @@ class Findings:
             details["explanation"], details["notes"] = self._answers[question]
         details["command"] = evidence.command(question)
         return details
+
+
+def _units_to_align(run: Run, texts: tuple[str, str]) -> Cutter:
+    """Texts go by words, or without spaces by the last stage's symbols, such as `a` and `<pl>`."""
+    last = run.rewrites[-1]
+    tokenizer = (
+        last.lattice.machine.outputs.tokenizer if isinstance(last, FstRewrite) else Tokenizer()
+    )
+    # A normaliser's output is words, even where it has only one.
+    if " " in "".join(texts) or run.tagger is not None or tokenizer.unit == "words":
+        return spaced_words
+    return list if tokenizer.piece is None else tokenizer.piece.findall
 
 
 def _near_miss(run: Run, values: Explanation, span: Span, wanted: pynini.Fst) -> list[str]:

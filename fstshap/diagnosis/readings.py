@@ -63,6 +63,8 @@ def best_readings(run: Run) -> Readings:
     except (LimitError, TooLargeError) as error:
         bound = str(error).rstrip(".")
     notes = (f"There may be more readings than these: {bound}.",) if bound else ()
+    if real and not found:
+        found[run.last_text] = Reading(run.last_text, base, _classes(run, real[0]))
     readings = tuple(found.values())
     if run.is_rejected:
         return Readings(readings, (), ())

@@ -2,11 +2,13 @@
 
 Words and punctuation never reach the grammar. So that a sentence is still one composition, the
 grammar is wrapped in a machine that reads a row of tokens and copies the words.
+
+Where the grammar rejects a token, Sparrowhawk warns and spells out its characters. Here that is a
+rejection, since it is the fault to be found.
 """
 
 import functools
 import itertools
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -26,10 +28,10 @@ from fstshap.models.fst.model import FstModel
 # The rule that says which tokens are given twice, as money is, to be read in two parts.
 REDUPLICATION_RULE = "REDUP"
 _SILENCE = "sil"
-# Control characters that no text holds: the first ends a token, and the second opens a word.
+# Control characters that no text holds: these part two tokens, open a word and mark a pause.
 _SEPARATOR = "\x1e"
 _WORD = "\x1f"
-_PAUSE = re.compile(r"(?<![^ ]),(?![^ ])")
+_PAUSE = "\x1d"
 
 
 def reads_bare_tokens(stage: FstStage) -> bool:
@@ -57,8 +59,8 @@ class SparrowhawkVerbalizer(Verbalizer):
 
     def find_order(self, token: Field) -> OrderedToken:
         if token.get("type") == "PUNCT" or token.get("skip") == "true":
-            word = _SILENCE if token.get("phrase_break") == "true" else ""
-            return OrderedToken(_WORD + word, word)
+            is_pause = token.get("phrase_break") == "true"
+            return OrderedToken(_WORD + _PAUSE * is_pause, _SILENCE * is_pause)
         if (name := token.get("name")) is not None:
             return OrderedToken(_WORD + name, name)
         forms = _in_any_order(token.fields, keeps_order=False)
@@ -72,19 +74,31 @@ class SparrowhawkVerbalizer(Verbalizer):
         return OrderedToken(text, self.say(text))
 
     def tidied(self, written: str) -> str:
-        return _PAUSE.sub(_SILENCE, super().tidied(written))
+        spoken = pynini.compose(byte_acceptor(super().tidied(written)), _pauses_as_silence())
+        return spoken.string()
 
     def labels_to_text(self, machine: Machine, labels: Iterable[int]) -> list[pynini.Fst]:
-        anything = star_acceptor(ALL_BYTES, "standard")
-        before, after = pynini.union("[BOS]", " "), pynini.union("[EOS]", " ")
-        pauses = pynini.cdrewrite(pynini.cross(",", _SILENCE), before, after, anything)
-        return [*super().labels_to_text(machine, labels), pauses.arcsort("ilabel")]
+        return [*super().labels_to_text(machine, labels), _pauses_as_silence()]
 
     @functools.cached_property
     def _reduplication(self) -> pynini.Fst | None:
         source = self._grammar.source
         rule = None if source is None else source.other_rules.get(REDUPLICATION_RULE)
         return None if rule is None else rule.machine.standard_fst
+
+
+@functools.cache
+def _pauses_as_silence() -> pynini.Fst:
+    """A comma that the grammar writes is a silence. So is punctuation, unless one came before."""
+    anything = star_acceptor(ALL_BYTES, "standard")
+    word_start = pynini.union("[BOS]", " ")
+    word_end = pynini.union("[EOS]", " ")
+    silence = pynini.union(_SILENCE, ",", _PAUSE)
+    repeated = pynini.cdrewrite(
+        pynini.cross(" " + _PAUSE, ""), word_start + silence, "", anything, direction="sim"
+    )
+    named = pynini.cdrewrite(pynini.cross(silence, _SILENCE), word_start, word_end, anything)
+    return pynini.compose(repeated, named).optimize().arcsort("ilabel")
 
 
 def _sentence_model(stage: FstStage) -> FstModel:
@@ -116,5 +130,7 @@ def _written(field: Field) -> pynini.Fst:
         inner = _in_any_order(field.value, keeps_order=field.get("preserve_order") == "true")
         return byte_acceptor(f"{field.key} {{ ") + inner + byte_acceptor(" }")
     bare = markup.unquoted(field.value).replace('\\"', '"')
-    values = (f"{field.key}: {bare}", f'{field.key}: "{bare}"')
-    return pynini.union(*map(byte_acceptor, values))
+    values = [bare, f'"{bare}"']
+    if field.value.isascii() and field.value.isdigit():  # a number loses its leading zeros
+        values.append(field.value.lstrip("0") or "0")
+    return pynini.union(*(byte_acceptor(f"{field.key}: {value}") for value in values))

@@ -6,7 +6,8 @@ The acceptors here read a text's UTF-8 bytes, whatever labels the stages use.
 import functools
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import pynini
 
@@ -24,6 +25,8 @@ _WORD = re.compile(rf"[{_UNSPACED}]|[^\s{_UNSPACED}]+\s*|\s+")
 _IDEOGRAPHIC_SPACE = 0x3000
 _WHITE_SPACE = "".join(c for c in map(chr, range(_IDEOGRAPHIC_SPACE + 1)) if c.isspace())
 ALL_BYTES = range(1, 256)
+# Cuts a text into the units that are aligned.
+Cutter: TypeAlias = Callable[[str], list[str]]
 
 
 def plain(text: str) -> str:
@@ -45,14 +48,17 @@ def trimmed_span(text: str, span: Span) -> Span:
     return start, start + len(part.strip())
 
 
-def differing_spans(ours: str, theirs: str, *, by_words: bool) -> list[tuple[Span, Span]]:
+def spaced_words(text: str) -> list[str]:
+    """Return `words` as if a space followed the last one, so that it equals any other."""
+    return words(text + " ") if text else []
+
+
+def differing_spans(ours: str, theirs: str, cut: Cutter) -> list[tuple[Span, Span]]:
     """Return the two sides of each edit, as spans of the two texts.
 
-    By words, a span may reach one past its text's end, as if a space followed the last word.
+    With `spaced_words`, a span may reach one past its text's end.
     """
-    units = [words(text + " ") if by_words else list(text) for text in (ours, theirs)]
-    if by_words:
-        units = [side if text else [] for side, text in zip(units, (ours, theirs), strict=True)]
+    units = [cut(ours), cut(theirs)]
     our_ends, their_ends = (list(itertools.accumulate(map(len, side), initial=0)) for side in units)
     return [
         (
