@@ -22,9 +22,12 @@ nav:
       - A recogniser's error: tutorials/recogniser.md
       - The paper, step by step: tutorials/construction.md
   - Asking:
+      - Diagnosing a wrong output: diagnosis.md
       - Scores and values: choosing.md
       - Kinds of question: games.md
       - Backgrounds: backgrounds.md
+      - Sums and total costs: sums.md
+      - Transcripts: transcripts.md
       - Outputs: outputs.md
       - Whole archives: batches.md
   - Models:
@@ -32,9 +35,11 @@ nav:
       - Toolkits and formats: formats.md
       - Language models: speech.md
       - Lattices and HMMs: lattices.md
+      - CTC models: ctc.md
       - Trees: trees.md
       - Your own automaton: recipes.md
   - Reference:
+      - Glossary: glossary.md
       - Promises and limits: reference.md
       - Python: python.md
       - Command line: commands.md
