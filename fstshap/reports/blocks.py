@@ -78,7 +78,7 @@ class Values:
     def sentence(self) -> str:
         """Introduce the values, or say that there are none to show."""
         if not View(self.explanation).peak:
-            return f"{self.caption}: none, since it stays so whichever of them are deleted."
+            return f"{self.caption}: none, for deleting any of them changes nothing."
         accuracy = "exact" if self.explanation.exact else "estimated"
         return f"{self.caption} ({accuracy} SHAP values):"
 

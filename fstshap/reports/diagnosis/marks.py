@@ -124,8 +124,15 @@ def _merged(spans: Iterable[Span]) -> list[Span]:
 
 def _ends(text: str, first: int, last: int) -> Piece:
     """Keep about the first and the last so many characters of a long text, in whole words."""
-    if len(text) > first + last + max(first, last) // 2:
-        head = text[:first].rsplit(" ", 1)[0] + " " if first else ""
-        tail = " " + text[-last:].split(" ", 1)[-1] if last else ""
-        text = f"{head}…{tail}"
-    return Piece(readable(text))
+    is_spaced = " " in text
+    if not is_spaced:  # as in Chinese, where a character says more and is twice as wide
+        first //= 3
+        last //= 3
+    if len(text) <= first + last + max(first, last) // 2:
+        return Piece(readable(text))
+    head = text[:first]
+    tail = text[len(text) - last :]
+    if is_spaced:
+        head = head and head.rsplit(" ", 1)[0] + " "
+        tail = tail and " " + tail.split(" ", 1)[-1]
+    return Piece(readable(f"{head}…{tail}"))

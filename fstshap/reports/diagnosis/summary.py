@@ -6,8 +6,8 @@ Each row of a table has a tag, and a diagnosis has the tags of the rows that cou
 from collections.abc import Iterable, Iterator
 
 from fstshap.reports.blocks import Block, Curve, Number, Paragraph, Table, count_cell, count_of
-from fstshap.reports.diagnosis.causes import is_of_lattice, verdict_name
 from fstshap.reports.diagnosis.data import DiagnosisData, Verdict
+from fstshap.reports.diagnosis.phrases import is_of_lattice, verdict_name
 from fstshap.reports.diagnosis.totals import LONGEST_TEXT, Totals
 from fstshap.reports.escape import excerpt, shorten
 from fstshap.reports.view import edit_text

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
 from fstshap.reports.blocks import Block
-from fstshap.reports.diagnosis.causes import capitalised, edit_sentence, is_of_lattice
 from fstshap.reports.diagnosis.data import DiagnosisData
+from fstshap.reports.diagnosis.phrases import capitalised, edit_sentence, is_of_lattice
 from fstshap.reports.diagnosis.summary import describe_totals, groups_of, main_finding, tags_of
 from fstshap.reports.diagnosis.totals import Totals
 from fstshap.reports.diagnosis.wording import brief, headline

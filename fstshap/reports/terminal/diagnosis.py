@@ -1,8 +1,8 @@
 """A diagnosis in the terminal, and the totals of many."""
 
 from fstshap.reports.blocks import Paragraph
-from fstshap.reports.diagnosis.causes import is_of_lattice
 from fstshap.reports.diagnosis.data import DiagnosisData
+from fstshap.reports.diagnosis.phrases import is_of_lattice
 from fstshap.reports.diagnosis.summary import describe_totals, main_finding
 from fstshap.reports.diagnosis.totals import Totals
 from fstshap.reports.diagnosis.wording import brief, describe, describe_ties, headline

@@ -1,0 +1,202 @@
+"""The sentences on a pipeline's wrong output: what a stage did, why, and what to change."""
+
+import itertools
+from collections.abc import Iterator
+
+from fstshap.reports.blocks import Block, Command, Number, Paragraph, Table, Texts, Values
+from fstshap.reports.diagnosis.data import DiagnosisData, Finding
+from fstshap.reports.diagnosis.marks import mark, mark_words
+from fstshap.reports.diagnosis.phrases import (
+    capitalised,
+    finding_heading,
+    margin_text,
+    stage_file,
+    stage_name,
+)
+from fstshap.reports.escape import excerpt, for_terminal, quote, readable
+
+_MOST_RULES = 5
+# The classes whose names take "a" or "an".
+_COUNT_NOUNS = frozenset(
+    ("cardinal", "date", "decimal", "fraction", "measure", "ordinal", "range", "time")
+)
+_MASS_NOUNS = frozenset(("money", "punctuation"))
+# Taggers give plain words one of these classes.
+_PLAIN_CLASSES = frozenset(("name", "char", "word"))
+
+
+def describe_pipeline_findings(diagnosis: DiagnosisData) -> Iterator[Block]:
+    """Describe each misread span, or the whole output if it has no findings."""
+    findings = diagnosis.findings or (_whole_as_finding(diagnosis),)
+    # One misread span often makes several edits, and their cause is told once.
+    groups = [list(group) for _, group in itertools.groupby(findings, _cause)]
+    for number, group in enumerate(groups, 1):
+        if len(groups) > 1:
+            yield finding_heading(number, group, of_lattice=False)
+        yield from _describe_finding(diagnosis, group[0])
+
+
+def _cause(finding: Finding) -> object:
+    """Return something that is equal for two findings if the same sentences describe both."""
+    if finding.span is None or (finding.margin is None and not finding.span_expected):
+        return finding
+    texts = (finding.rival_text, finding.span_expected, finding.notes)
+    return finding.span, finding.verdict, finding.stage, finding.margin, texts
+
+
+def _whole_as_finding(diagnosis: DiagnosisData) -> Finding:
+    return Finding(
+        output=diagnosis.output or "",
+        expected=diagnosis.expected or "",
+        verdict=diagnosis.verdict,
+        stage=diagnosis.stage,
+        margin=diagnosis.margin,
+        input=diagnosis.input,
+    )
+
+
+def _describe_finding(diagnosis: DiagnosisData, finding: Finding) -> Iterator[Block]:
+    """Say how a stage read a span, how the expected reading fared, and what to change."""
+    yield Paragraph(f"{_what_happened(diagnosis, finding)} {_fate_of_rival(finding)}")
+    yield from _readings(finding)
+    if finding.explanation is not None:
+        yield Values(_values_caption(finding), finding.explanation)
+    if finding.rules:
+        yield _rules_table(finding)
+    if advice := _pipeline_advice(diagnosis, finding):
+        yield Paragraph(advice, "advice")
+    yield from (Paragraph(readable(note), "note") for note in finding.notes)
+    if finding.command is not None:
+        yield Command("To look further", for_terminal(finding.command))
+
+
+def _what_happened(diagnosis: DiagnosisData, finding: Finding) -> str:
+    span = quote(finding.input) if finding.input else None
+    if finding.winner is not None:
+        tagger = stage_name(diagnosis, finding.stage or 0, is_tagger=True)
+        reading = _class_phrase(finding.winner)
+        # A list of exceptions, such as NeMo's, writes plain text that differs from the input.
+        if finding.winner in _PLAIN_CLASSES and finding.output not in (finding.input or ""):
+            reading = quote(finding.output)
+        return f"{capitalised(tagger)} read {span or 'this'} as {reading}."
+    stage = capitalised(stage_name(diagnosis, finding.stage))
+    written = finding.output
+    if finding.stage is not None and finding.winner_text is not None:
+        written = _one_line(finding.winner_text)
+    source = f"for {'what came of ' if finding.stage else ''}{span}" if span else "here"
+    return f"{stage} wrote {quote(written) if written else 'nothing'} {source}."
+
+
+def _class_phrase(token_class: str) -> str:
+    """Return what follows "read as": "a date", "plain text" or 'class "whitelist"'."""
+    if " + " in token_class:
+        return " and then ".join(map(_class_phrase, token_class.split(" + ")))
+    if token_class in _PLAIN_CLASSES:
+        return "plain text"
+    if token_class in _COUNT_NOUNS:
+        return f"{'an' if token_class[0] in 'aeiou' else 'a'} {token_class}"
+    return token_class if token_class in _MASS_NOUNS else f"class {quote(token_class)}"
+
+
+def _fate_of_rival(finding: Finding) -> str:
+    expected = finding.span_expected or finding.expected
+    wanted = f"{quote(expected)} there" if expected else "what was expected"
+    if finding.verdict == "unreachable":
+        # A tagger's tokens stand alone. Elsewhere, a reading might mend this by breaking the rest.
+        proviso = " and keeps the rest" if finding.winner is None else ""
+        return f"No reading gives {wanted}{proviso}, at any cost."
+    if finding.margin is None:
+        return f"The search ended before it found a reading that gives {wanted}, or ruled one out."
+    rival = "Another reading gives what was expected"
+    if finding.rival is not None and finding.rival != finding.winner:
+        rival = f"Read as {_class_phrase(finding.rival)}, it gives what was expected"
+    if finding.verdict == "tie":
+        return f"{rival}. The two cost the same, so the order of the arcs decided."
+    if finding.verdict == "rounding":
+        return (
+            f"{rival}, and costs {margin_text(-finding.margin)} less. It lost only because OpenFst "
+            "adds costs in float32, which cannot hold so small a difference in so large a total."
+        )
+    return f"{rival}, but that reading lost by {margin_text(finding.margin)}."
+
+
+def _readings(finding: Finding) -> Iterator[Texts]:
+    """Show what the stage wrote, and what it would have written in the expected reading."""
+    if finding.winner_text is None:
+        return
+    won = _one_line(finding.winner_text)
+    if finding.rival_text is None:
+        if finding.winner is not None and finding.winner not in _PLAIN_CLASSES:
+            yield Texts([("wrote", mark(won, []))])
+        return
+    lost = _one_line(finding.rival_text)
+    if finding.winner == finding.rival:
+        yield Texts([("won", mark_words(won, lost)), ("lost", mark_words(lost, won))])
+    else:
+        yield Texts([("won", mark(won, [])), ("lost", mark(lost, []))])
+
+
+def _one_line(text: str) -> str:
+    """Taggers write no-break spaces inside a value, which would only be noise here."""
+    return " ".join(text.split())
+
+
+def _values_caption(finding: Finding) -> str:
+    explanation = finding.explanation
+    tokens = () if explanation is None else explanation.tokens
+    unit = "characters" if all(len(str(token)) == 1 for token in tokens) else "words"
+    if finding.winner is not None and not finding.stage:
+        return f"Which {unit} made it {_class_phrase(finding.winner)}"
+    return f"Which {unit} made it write that"
+
+
+def _rules_table(finding: Finding) -> Table:
+    caption = f"The archive's other rules that read {quote(finding.input or '')}"
+    if len(finding.rules) > _MOST_RULES:
+        caption += f" (the {_MOST_RULES} cheapest of {len(finding.rules):,})"
+    rows = [
+        (excerpt(rule.rule), Number(rule.cost, f"{rule.cost:.7g}"), excerpt(_one_line(rule.output)))
+        for rule in finding.rules[:_MOST_RULES]
+    ]
+    return Table(caption, ("rule", "cost", "writes"), rows)
+
+
+def _pipeline_advice(diagnosis: DiagnosisData, finding: Finding) -> str | None:
+    if finding.verdict == "unreachable":
+        span = f" for {quote(finding.input)}" if finding.input else ""
+        return f"add a rule{span} that {_missing_result(finding)}. No change of weights will help."
+    if finding.margin is None:
+        return None
+    place = f"in {stage_file(diagnosis, finding.stage)}"
+    winner = "the reading that won"
+    rival = "the expected reading"
+    if finding.winner and finding.rival and finding.winner != finding.rival:
+        winner = _class_noun(finding.winner)
+        rival = _class_noun(finding.rival)
+    if finding.verdict == "tie":
+        return f"{place}, make {rival} cheaper than {winner}, by any weight that float32 can hold."
+    if finding.verdict == "rounding":
+        return (
+            f"{place}, part the two readings by a larger weight, or lower the costs that every "
+            "path pays. Or split the input into shorter sentences."
+        )
+    return (
+        f"{place}, make {rival} cheaper, or {winner} costlier, by more than "
+        f"{margin_text(finding.margin)}. Or narrow the rule that won, so that it does not match here."
+    )
+
+
+def _missing_result(finding: Finding) -> str:
+    if finding.span_expected:
+        return f"gives {quote(finding.span_expected)}"
+    if not finding.expected:
+        return f"leaves out {quote(finding.output)}"
+    if not finding.output:
+        return f"also gives {quote(finding.expected)}"
+    if finding.output == finding.input:
+        return f"gives {quote(finding.expected)}"
+    return f"gives {quote(finding.expected)} in place of {quote(finding.output)}"
+
+
+def _class_noun(token_class: str) -> str:
+    return "plain text" if token_class in _PLAIN_CLASSES else f"the {excerpt(token_class)} reading"
