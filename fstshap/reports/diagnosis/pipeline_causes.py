@@ -182,7 +182,8 @@ def _pipeline_advice(diagnosis: DiagnosisData, finding: Finding) -> str | None:
         )
     return (
         f"{place}, make {rival} cheaper, or {winner} costlier, by more than "
-        f"{margin_text(finding.margin)}. Or narrow the rule that won, so that it does not match here."
+        f"{margin_text(finding.margin)}. Or narrow the rule that won, so that it does not "
+        "match here."
     )
 
 
