@@ -16,7 +16,7 @@ from fstshap.errors import LimitError
 EPSILON_NAME, UNKNOWN_NAME, IDENTITY_NAME = (
     f"@_{kind}_SYMBOL_@" for kind in ("EPSILON", "UNKNOWN", "IDENTITY")
 )
-# Of two paths that tie, the one with the lower label is shown, and a copy says more than "?".
+# Identity comes first, so that in a sorted machine a copy wins a tie with an unknown output.
 IDENTITY = 1
 UNKNOWN = 2
 # The groups are the operation, the feature and the value.

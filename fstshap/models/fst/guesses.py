@@ -44,6 +44,8 @@ def other_guess(machine: Machine, x: Any) -> str | None:
         None if the machine reads the input as it is, or if no other guess does.
     """
     inputs = machine.inputs
+    if isinstance(x, tuple) and inputs.known_ascii.issuperset(x):  # most inputs of a batch
+        return None
     text = x if isinstance(x, str) else join_tokens(as_symbols(x), inputs.tokenizer.unit)
     labels = _labels(inputs, x)
     if labels is not None and text.isascii():  # every guess spells it alike

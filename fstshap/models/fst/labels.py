@@ -109,6 +109,15 @@ class Spelling:
                 labels += [label] * (label not in labels)
         return found
 
+    @functools.cached_property
+    def known_ascii(self) -> frozenset[Symbol]:
+        """The ASCII symbols that some arc reads, which every guess and normal form spell alike."""
+        if self.kind == "label":
+            return self.used
+        if self.kind == "symbol":
+            return frozenset(n for n, x in self._label_of.items() if x in self.used and n.isascii())
+        return frozenset(chr(label) for label in self.used if label < 0x80)
+
     def doubts(self) -> Iterator[str]:
         """Yield the signs that text may not reach the arcs that it was meant for."""
         if self.kind == "symbol" and (unnamed := sorted(self.used - self.names.keys())):

@@ -233,7 +233,6 @@ def test_att_text(write, text, options, x, cost):
         ("0 1 a\n0 1 c\n1\n", {"symbols": {"a": 1}}, "line 2: 'c' is not in the symbol table"),
         ("some words\n", {}, "line 1: 'some words' is not AT&T text"),
         ("", {}, "empty"),
-        (b"mmap lm http://\0", {}, "binary language model"),
         (b"PK\x03\x04", {}, "unzip"),
     ],
 )

@@ -61,6 +61,8 @@ def as_lookup_reads(
         is_guess = (table.ilabels == UNKNOWN) & (table.olabels == UNKNOWN)
         table = table.replace(olabels=np.where(is_guess, IDENTITY, table.olabels))
     table = table.replace(ilabels=relabelled(table.ilabels, {UNKNOWN: IDENTITY}))
+    # Of two paths that tie, the earlier arc's is shown, and a copy says more than "?".
+    table = table.select(np.argsort(table.olabels == UNKNOWN, kind="stable"))
     names.spacing = "none"
     names.other = IDENTITY
     outputs = Names(names)
