@@ -176,6 +176,3 @@ def _repeated(builder: Any, number: Any, size: int) -> Any:
 def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
-
-
-makers = lane_loaders
