@@ -12,7 +12,8 @@ from fstshap.formats.text import is_blank, split_fields
 from fstshap.formats.transcripts.key import Key
 from fstshap.formats.transcripts.transcript import Transcript
 
-_SEPARATOR = re.compile(r"[ \t]+")
+# Any kind of space ends a key. After it, a space beyond ASCII may be a word.
+_SEPARATOR = re.compile(r"\s[ \t]*")
 _LIKE_A_KEY = re.compile(r"(?=.*\d)(?=.*[A-Za-z_-])[\w.-]{2,}", re.ASCII)
 
 
@@ -36,14 +37,14 @@ def parse_keyed(lines: Iterable[tuple[int, str]], path: AnyPath) -> Iterator[Tra
     """Read `key words...` lines. A key alone is an empty transcript."""
     name = display_name(path)
     for number, line in lines:
-        if not is_blank(line):
-            key, text = split_key(line)
+        key, text = split_key(line)
+        if key:
             yield Transcript(Key(key, text, name, number), text)
 
 
 def split_key(line: str) -> tuple[str, str]:
     """Return a line's first field, and the rest without the spaces at its ends."""
-    key, *text = _SEPARATOR.split(line.strip(" \t"), maxsplit=1)
+    key, *text = _SEPARATOR.split(line.lstrip().rstrip(" \t"), maxsplit=1)
     return key, "".join(text)
 
 

@@ -150,3 +150,8 @@ def test_a_corpus_may_have_keys_and_word_numbers(tmp_path):
     assert set(fstshap.load_background(f"ark:{path}", unit="words").symbols) == {"1", "2"}
     named = fstshap.load_background(path, symbols={"<eps>": 0, "on": 1, "off": 2})
     assert set(named.symbols) == {"on", "off"}
+
+
+def test_any_kind_of_space_ends_a_key(tmp_path):
+    (path := tmp_path / "text").write_text("u1\u3000on\nu2 \u3000\n\u3000\n", encoding="utf-8")
+    assert [(row[0], row[2]) for row in read(f"ark:{path}")] == [("u1", "on"), ("u2", "\u3000")]
