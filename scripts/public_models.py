@@ -189,6 +189,14 @@ SOURCES = {
         for task, form in WETEXT_TASKS.items()
     },
     **{
+        f"wetext_0.1.4_{stage}.fst": shipped(
+            f"An earlier English {stage} of wetext",
+            "wetext==0.1.4",
+            f"wetext/fsts/en/tn/{stage}.fst",
+        )
+        for stage in ("tagger", "verbalizer")
+    },
+    **{
         name: shipped(description, SPHINX, f"pocketsphinx/model/en-us/{name}")
         for name, description in {
             "en-us.lm.bin": "PocketSphinx's word trigram",

@@ -3,18 +3,16 @@
 import itertools
 from typing import Any
 
-import pynini
-
 from fstshap.diagnosis import evidence, markup
 from fstshap.diagnosis.evidence import Question
 from fstshap.diagnosis.fst_stage import FstRewrite
+from fstshap.diagnosis.missing_rule import near_miss, stage_to_blame
 from fstshap.diagnosis.rivals import Cause, RivalSearch
 from fstshap.diagnosis.run import Run
 from fstshap.diagnosis.stages import Rewrite
 from fstshap.diagnosis.texts import (
     Cutter,
     any_spacing,
-    byte_acceptor,
     differing_spans,
     plain,
     spaced_words,
@@ -25,8 +23,6 @@ from fstshap.reports.diagnosis.data import Finding, Span
 from fstshap.tokens import Tokenizer
 
 _MOST_CLASSES_NAMED = 3
-# A longer input is not run again for a hint.
-_SHORT_INPUT = 300
 
 
 class Findings:
@@ -74,16 +70,19 @@ class Findings:
         wanted = any_spacing(self._mixtures(number))
         cause = self.whole if is_only_edit else self._search.cause(wanted)
         spans = _spans_by_stage(run, _in_raw_text(run.last_text, ours))
-        stage = cause.stage if cause.rival is not None else _stage_that_wrote(run, spans)
-        real = run.rewrites[stage or 0]
-        span = _narrowed(real, cause.rival, spans[stage or 0])
-        in_input = trimmed_span(run.input, run.span_before(stage or 0, span))
+        if cause.stage is not None and cause.rival is not None:
+            stage, hints = cause.stage, []
+        else:
+            stage, hints = stage_to_blame(run, spans, wanted)
+        real = run.rewrites[stage]
+        span = _narrowed(real, cause.rival, spans[stage])
+        in_input = trimmed_span(run.input, run.span_before(stage, span))
         details = self._details(real, cause, span) if isinstance(real, FstRewrite) else {}
-        notes = [*details.pop("notes", ())]
+        if cause.verdict == "unreachable" and details.get("explanation") and not hints:
+            hints = near_miss(run, details["explanation"], in_input, wanted)
+        notes = [*hints, *details.pop("notes", ())]
         if cause.note is not None and not is_only_edit:
             notes.append(cause.note)
-        if cause.verdict == "unreachable" and details.get("explanation") and not stage:
-            notes += _near_miss(run, details["explanation"], in_input, wanted)
         return Finding(
             output=self._output[slice(*ours)].strip() or self._output[slice(*ours)],
             expected=self._expected[slice(*theirs)].strip() or self._expected[slice(*theirs)],
@@ -92,7 +91,7 @@ class Findings:
             margin=cause.margin,
             span=in_input,
             input=run.input[slice(*in_input)],
-            span_expected=self._expected_for(number, stage or 0, span),
+            span_expected=self._expected_for(number, stage, span),
             notes=tuple(notes),
             **details,
         )
@@ -141,28 +140,6 @@ def _units_to_align(run: Run, texts: tuple[str, str]) -> Cutter:
     return list if tokenizer.piece is None else tokenizer.piece.findall
 
 
-def _near_miss(run: Run, values: Explanation, span: Span, wanted: pynini.Fst) -> list[str]:
-    """Say so if the expected text comes out once the symbol with the largest value is left out.
-
-    A rule for the span then all but exists, and that is the rule to extend.
-    """
-    place = int(values.values.argmax())
-    symbols = list(map(str, values.tokens))
-    if values.values[place] <= 0 or "".join(symbols) != run.input or len(run.input) > _SHORT_INPUT:
-        return []
-    start = len("".join(symbols[:place]))
-    stop = start + len(symbols[place])
-    output = run.finish(0, run.input[:start] + run.input[stop:])
-    if output is None or not pynini.compose(byte_acceptor(output), wanted).num_states():
-        return []
-    rest = run.input[span[0] : start] + run.input[stop : span[1]]
-    note = (
-        f'Without its "{symbols[place]}", as "{rest}", it gives what was expected. So extend the '
-        f'rule that reads "{rest}".'
-    )
-    return [note] if rest.strip() else []
-
-
 def _in_raw_text(text: str, span: Span) -> Span:
     """Return where a span of `plain(text)` is in the text itself."""
     kept = [
@@ -184,18 +161,6 @@ def _spans_by_stage(run: Run, span: Span) -> list[Span]:
     return spans[::-1]
 
 
-def _stage_that_wrote(run: Run, spans: list[Span]) -> int:
-    """With no rival, look at the tagger, or else at the first stage that changed the span."""
-    if run.tagger is not None:
-        return run.tagger
-    transducers = [k for k, rewrite in enumerate(run.rewrites) if isinstance(rewrite, FstRewrite)]
-    for stage in transducers:
-        rewrite = run.rewrites[stage]
-        if _written_for(rewrite, spans[stage]) != rewrite.input[slice(*spans[stage])].strip():
-            return stage
-    return transducers[0] if transducers else 0
-
-
 def _narrowed(real: Rewrite, rival: Rewrite | None, span: Span) -> Span:
     """Move a span to where the rival differs, or else to the tokens in it that are not plain."""
     if rival is not None:
@@ -203,7 +168,7 @@ def _narrowed(real: Rewrite, rival: Rewrite | None, span: Span) -> Span:
         pieces = [
             piece
             for piece in itertools.pairwise(cuts)
-            if _overlap(piece, span) and _written_for(real, piece) != _written_for(rival, piece)
+            if _overlap(piece, span) and real.written_for(piece) != rival.written_for(piece)
         ]
     elif isinstance(real, FstRewrite) and real.tokens:
         pieces = [
@@ -221,15 +186,11 @@ def _overlap(one: Span, other: Span) -> bool:
     return one[0] < other[1] and other[0] < one[1]
 
 
-def _written_for(rewrite: Rewrite, span: Span) -> str:
-    return rewrite.output[slice(*rewrite.alignment.forward(span))].strip()
-
-
 def _reading_of(rewrite: FstRewrite, span: Span) -> tuple[str | None, str]:
     """Return the class that a tagger gave a span, and what any stage wrote for it."""
     tokens = evidence.tokens_of(rewrite, span)
     if not tokens:
-        return None, _written_for(rewrite, span)
+        return None, rewrite.written_for(span)
     classes = [token.token_class for token in tokens if not token.is_plain] or ["word"]
     if len(classes) > _MOST_CLASSES_NAMED:
         classes = list(dict.fromkeys(classes))

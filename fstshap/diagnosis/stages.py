@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from fstshap.diagnosis.alignment import Alignment, Cut, cuts_between_texts
 from fstshap.errors import InputError, OptionError
 from fstshap.models.base import Model
+from fstshap.reports.diagnosis.data import Span
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -24,6 +25,10 @@ class Rewrite:
     def alignment(self) -> Alignment:
         """Which part of the input became which part of the output."""
         return Alignment.from_cuts(self.input, self.output, self.cuts())
+
+    def written_for(self, span: Span) -> str:
+        """Return what a span of the input became."""
+        return self.output[slice(*self.alignment.forward(span))].strip()
 
     def cuts(self) -> list[Cut]:
         """Return the places at which the input and the output are in step."""

@@ -254,6 +254,16 @@ def test_changes_are_traced_through_every_stage():
     ]
 
 
+def test_the_rule_that_should_not_have_fired_is_named():
+    def rewrite(text, other):
+        return pynini.cdrewrite(pynini.cross(text, other), "", "", byte.BYTE.star)
+
+    rules = [rewrite("a", "an"), rewrite("St.", "saint"), rewrite("St.", "street")]
+    (finding,) = fstshap.Pipeline(rules).diagnose("Elm St. too", "Elm street too").findings
+    assert (finding.verdict, finding.stage, finding.input) == ("unreachable", 1, "St.")
+    assert finding.notes[0].startswith('If stage 2 left "St." as it is')
+
+
 def test_an_analyser_that_copies_its_stem(tmp_path):
     arcs = [f"0|0|{IDENTITY}|{IDENTITY}", "0|0|s|s", "0|1|s|+Pl|1", "0|1|@0@|+Sg|2", "1"]
     (tmp_path / "guess.att").write_text(att(*arcs))

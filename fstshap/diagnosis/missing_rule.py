@@ -1,0 +1,74 @@
+"""Where to look when no reading gives the expected text.
+
+No stage has a rival then. But a small experiment often shows the rule to change: running the
+pipeline again without one stage's rewrite of the span, or without one symbol of it.
+"""
+
+import pynini
+
+from fstshap.diagnosis.fst_stage import FstRewrite
+from fstshap.diagnosis.run import Run
+from fstshap.diagnosis.texts import byte_acceptor
+from fstshap.explanation import Explanation
+from fstshap.reports.diagnosis.data import Span
+
+# A longer input is not run again for a hint.
+_SHORT_INPUT = 300
+
+
+def stage_to_blame(run: Run, spans: list[Span], wanted: pynini.Fst) -> tuple[int, list[str]]:
+    """Return the stage that most likely made an error, and a note if it should have done nothing.
+
+    Failing such a stage, it is the tagger, or else the first transducer that changed the span.
+
+    Args:
+        run: A run that no stage rejected.
+        spans: The part of each stage's input that became the error.
+        wanted: Accepts the outputs in which the error is mended.
+    """
+    changers = [
+        stage
+        for stage, (rewrite, span) in enumerate(zip(run.rewrites, spans, strict=True))
+        if rewrite.written_for(span) != rewrite.input[slice(*span)].strip()
+    ]
+    pair = () if run.tagger is None else (run.tagger, run.tagger + 1)
+    for stage in changers if len(run.stages) > 1 and len(run.input) <= _SHORT_INPUT else ():
+        rewrite = run.rewrites[stage]
+        read = rewrite.input[slice(*spans[stage])]
+        start, stop = rewrite.alignment.forward(spans[stage])
+        untouched = rewrite.output[:start] + read + rewrite.output[stop:]
+        if stage not in pair and _ends_as(wanted, run.finish(stage + 1, untouched)):
+            note = (
+                f'If stage {stage + 1} left "{read.strip()}" as it is, the output would be as '
+                f"expected here. So narrow the rule of {run.stages[stage].name} that rewrites it."
+            )
+            return stage, [note]
+    transducers = [k for k, rewrite in enumerate(run.rewrites) if isinstance(rewrite, FstRewrite)]
+    return next(iter([*pair, *(k for k in changers if k in transducers), *transducers]), 0), []
+
+
+def near_miss(run: Run, values: Explanation, span: Span, wanted: pynini.Fst) -> list[str]:
+    """Say so if the expected text comes out once the symbol with the largest value is left out.
+
+    A rule for the span then all but exists, and that is the rule to extend.
+    """
+    place = int(values.values.argmax())
+    symbols = list(map(str, values.tokens))
+    if values.values[place] <= 0 or "".join(symbols) != run.input or len(run.input) > _SHORT_INPUT:
+        return []
+    start = len("".join(symbols[:place]))
+    stop = start + len(symbols[place])
+    rest = run.input[span[0] : start] + run.input[stop : span[1]]
+    if not rest.strip() or not _ends_as(
+        wanted, run.finish(0, run.input[:start] + run.input[stop:])
+    ):
+        return []
+    note = (
+        f'Without its "{symbols[place]}", as "{rest}", it gives what was expected. So extend the '
+        f'rule that reads "{rest}".'
+    )
+    return [note]
+
+
+def _ends_as(wanted: pynini.Fst, output: str | None) -> bool:
+    return output is not None and bool(pynini.compose(byte_acceptor(output), wanted).num_states())
