@@ -3,11 +3,14 @@
 import argparse
 import os
 import re
+import shlex
 import sys
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from fstshap.cli.named_files import named_paths
+from fstshap.cli.messages import tell
+from fstshap.cli.named_files import holds_machines, is_file, named_paths
 from fstshap.errors import OptionError
 from fstshap.formats.specifiers import locate
 from fstshap.reports.records import ResultKind
@@ -82,6 +85,24 @@ def check_inputs(arguments: argparse.Namespace, other_texts: Iterable[object]) -
                 f"The argument {os.fsencode(text)[:60]!r} is not {sys.getfilesystemencoding()} "
                 "text. Convert it with iconv, or give it in a file with --input and --encoding."
             )
+    _warn_of_file_names(arguments)
+
+
+def _warn_of_file_names(arguments: argparse.Namespace) -> None:
+    """A second model, or a file of inputs, is easily typed where a TEXT belongs."""
+    names = [text for text in arguments.texts if Path(text).suffix and is_file(text)]
+    stages = list(filter(holds_machines, names))
+    if stages:
+        texts = [text for text in arguments.texts if text not in names][:1] or ["TEXT"]
+        flags = [word for stage in stages for word in ("--then", stage)]
+        command = shlex.join(["fstshap", "diagnose", arguments.model, *texts, *flags])
+        tell(
+            "warning",
+            f"{stages[0]} is a model's file, and its name is taken as a text. "
+            f"To run one model after another, use: {command}",
+        )
+    elif names:
+        tell("note", f"The name {names[0]} is taken as a text. To read that file, use --input.")
 
 
 def _shard(text: str) -> Shard:

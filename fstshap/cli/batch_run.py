@@ -64,15 +64,15 @@ def run_batch(
         with step("reading the inputs", arguments):
             items, total, is_live = work.read_inputs(count=shows_bar(arguments))
         with step("checking the records so far", arguments):
-            items = output.remaining(items, pool)
+            kept, items = output.resume(items, pool)
         chunks = solve_stream(LiveFeed(items) if is_live else Feed(items), pool)
-        if not output.has_results:
+        if not kept.results:
             with step("working on the first input", arguments):
                 chunks = _check_opening(chunks, arguments, is_live=is_live)
         stream = output.start()
         watch = Watch(arguments, stream, output_format, kind)
         stack.callback(watch.close)
-        watch.count_kept(output.kept_records())
+        watch.count_kept(kept)
         color = stream.isatty() and not os.environ.get("NO_COLOR")
         run = Run(arguments.command_line, sources(arguments), messages.counts)
         records = watch.records(chunks, total)

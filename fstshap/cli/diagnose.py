@@ -11,6 +11,7 @@ from fstshap.cli.batch_run import Work, run_batch
 from fstshap.cli.cases import Inputs, read_test_set
 from fstshap.cli.inputs import READ_FORMATS, text_items
 from fstshap.cli.messages import tell
+from fstshap.cli.named_files import holds_machines, is_file, listed_files
 from fstshap.cli.progress import step
 from fstshap.diagnosis.suite import GrammarSuite, RecogniserSuite
 from fstshap.errors import OptionError
@@ -102,7 +103,14 @@ def _add_pipeline_flags(group: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Diagnose each input, and return the exit status."""
     if arguments.model is None:
+        _find_model(arguments)
+    if arguments.model is None:
         _check_lattice_call(arguments)
+    elif not arguments.texts and arguments.input is None:
+        raise OptionError(
+            "Give the inputs as TEXT after the model, or with --input FILE. A recogniser's "
+            "lattices follow --input too, with no MODEL before them."
+        )
     batch_flags.check_inputs(arguments, arguments.expected or ())
     _check_expected(arguments)
     if arguments.model is None:
@@ -157,6 +165,21 @@ def _typed_cases(arguments: argparse.Namespace, *, count: bool) -> Inputs:  # no
     number, parts = arguments.shard
     shard = items[number - 1 :: parts]
     return Inputs(iter(shard), len(shard))
+
+
+def _find_model(arguments: argparse.Namespace) -> None:
+    """In `--input CASES MODEL`, the flag takes both. No recogniser's lattices are lines of text."""
+    first, *rest = arguments.input or [""]
+    if not is_file(first) or not suites.holds_cases(first, arguments.encoding):
+        return
+    if arguments.input_format not in (None, *CASE_FORMATS) or holds_machines(first):
+        return
+    if not rest or not (holds_machines(rest[-1]) or listed_files(rest[-1])):
+        raise OptionError(
+            f"{first} holds text, and no MODEL was given. Name the grammar before --input; "
+            "or give a recogniser's lattices as --input, and this file as --expected-file."
+        )
+    arguments.model = arguments.input.pop()
 
 
 def _check_lattice_call(arguments: argparse.Namespace) -> None:

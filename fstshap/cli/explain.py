@@ -14,7 +14,7 @@ from fstshap.cli.cases import read_inputs
 from fstshap.cli.inputs import READ_FORMATS
 from fstshap.cli.loading import build_explainer
 from fstshap.cli.messages import tell
-from fstshap.cli.named_files import is_file, listed_files
+from fstshap.cli.named_files import holds_machines, listed_files
 from fstshap.errors import FstShapError, OptionError
 from fstshap.formats.base import Holds
 from fstshap.formats.registry import detect_format
@@ -124,7 +124,7 @@ def _check_versus(arguments: argparse.Namespace) -> None:
 
 
 def _check_one_model(arguments: argparse.Namespace) -> None:
-    """Point to `diagnose` where several models were given, and to --input for a file of texts."""
+    """Refuse the forms of MODEL that only `diagnose` takes."""
     model = arguments.model
     files = listed_files(model)
     if files and "," in model:
@@ -132,29 +132,9 @@ def _check_one_model(arguments: argparse.Namespace) -> None:
             f"{model} names a cascade, and explain reads one machine. Run the cascade with: "
             f"{shlex.join(['fstshap', 'diagnose', model, *arguments.texts[:1]])}"
         )
-    if files and model.startswith(f"{files[0]}:") and _holds_machines(str(files[0])):
+    if files and model.startswith(f"{files[0]}:") and holds_machines(str(files[0])):
         key = model.rpartition(":")[2]
         raise OptionError(f"Name the rule with --key: {shlex.join([str(files[0]), '--key', key])}")
-    named = [text for text in arguments.texts if is_file(text) and Path(text).suffix]
-    stages = list(filter(_holds_machines, named))
-    if stages:
-        texts = [text for text in arguments.texts if text not in named][:1] or ["TEXT"]
-        thens = [word for stage in stages for word in ("--then", stage)]
-        command = shlex.join(["fstshap", "diagnose", model, *texts, *thens])
-        tell(
-            "warning",
-            f"{stages[0]} is a model's file, and its name is explained as a text. "
-            f"To run one model after another, use: {command}",
-        )
-    elif named:
-        tell("note", f"The name {named[0]} is explained as a text. To read that file, use --input.")
-
-
-def _holds_machines(path: str) -> bool:
-    try:
-        return detect_format(path).holds is Holds.MACHINES
-    except FstShapError:
-        return False
 
 
 def _groups(text: str) -> str | tuple[int, ...]:

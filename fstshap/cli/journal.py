@@ -17,11 +17,16 @@ from fstshap.batch.pools import Pool
 from fstshap.cli import status
 from fstshap.cli.messages import tell
 from fstshap.cli.named_files import all_files_read
-from fstshap.cli.output import Output
+from fstshap.cli.output import Kept, Output
 from fstshap.cli.receipt import DIGEST_BYTES, Receipt, RunningHashes, input_digest
 from fstshap.cli.resume import Review
 from fstshap.errors import FormatError
 from fstshap.formats.files import check_not_an_input
+from fstshap.formats.text import line_error
+from fstshap.formats.versioned import read_objects
+from fstshap.reports.data import ExplanationData
+from fstshap.reports.diagnosis.data import DiagnosisData
+from fstshap.reports.diagnosis_jsonl import diagnosis_fields
 from fstshap.reports.records import ResultKind
 
 _BLOCK_BYTES = 1 << 20
@@ -54,15 +59,14 @@ class Journal(Output):
         self._next_save = 0.0
         self._started = False
 
-    def remaining(self, items: Iterator[Item], pool: Pool) -> Iterator[Item]:
+    def resume(self, items: Iterator[Item], pool: Pool) -> tuple[Kept, Iterator[Item]]:
         source = self._partial if self._partial.stat().st_size else self._target
+        kept = Kept()
         if self._resumes and source.exists():
-            self._keep_records(source, items, pool)
-        return map(self._noting_digest, items)
-
-    @property
-    def has_results(self) -> bool:
-        return self._review is not None and self._review.results > 0
+            review = self._review = self._keep_records(source, items, pool)
+            diagnoses = self._kept_diagnoses() if self._kind == "diagnosis" else ()
+            kept = Kept(review.records, review.results, diagnoses)
+        return kept, map(self._noting_digest, items)
 
     def start(self) -> IO[bytes]:
         if self._draft is not None:
@@ -79,10 +83,6 @@ class Journal(Output):
         self.flush()
         self._started = True
         return cast("IO[bytes]", self)
-
-    def kept_records(self) -> Iterator[dict[str, Any]]:
-        with self._partial.open("rb") as lines:
-            yield from map(json.loads, lines)
 
     def write(self, lines: bytes) -> None:
         """Add whole records. With the next three methods, this is the stream of `start`."""
@@ -130,11 +130,11 @@ class Journal(Output):
         self._unwritten.append(input_digest(item))
         return item
 
-    def _keep_records(self, source: Path, items: Iterator[Item], pool: Pool) -> None:
+    def _keep_records(self, source: Path, items: Iterator[Item], pool: Pool) -> Review:
         is_unfinished = source == self._partial and self._receipt_file.exists()
         then = Receipt.load(self._receipt_file) if is_unfinished else Receipt.attached_to(source)
-        review = self._review = Review(source, then, self._receipt, self._kind)
-        if is_unfinished:  # an attribute may be left from other content, and this file is not
+        review = Review(source, then, self._receipt, self._kind)
+        if is_unfinished:  # an attribute counts only once the content is seen to be its own
             review.check_options()
         replaced = 0
         with source.open("rb") as earlier:
@@ -146,6 +146,15 @@ class Journal(Output):
                 self._copy_to_draft(earlier, review.size)
         renewed = f", and renewing {replaced:,} of them" if replaced else ""
         tell("note", f"Keeping the {review.records:,} records of {source}{renewed}.")
+        return review
+
+    def _kept_diagnoses(self) -> Iterator[DiagnosisData]:
+        for number, stored in read_objects(self._partial, None):
+            if "error" not in stored:
+                try:
+                    yield DiagnosisData(**diagnosis_fields(stored, ExplanationData))
+                except FormatError as error:
+                    raise line_error(self._partial, number, f"{error} Leave out --resume.") from None
 
     def _copy_to_draft(self, earlier: IO[bytes], stop: int) -> IO[bytes]:
         """Copy the earlier file from its position up to `stop`, and return the draft."""

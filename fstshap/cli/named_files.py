@@ -4,7 +4,9 @@ import argparse
 from pathlib import Path
 
 from fstshap.cli.flags import OWN
-from fstshap.formats.registry import files_behind
+from fstshap.errors import FstShapError
+from fstshap.formats.base import Holds
+from fstshap.formats.registry import detect_format, files_behind
 
 # Each argument that names files to read, and what a report calls them.
 FILE_ARGUMENTS = {
@@ -73,6 +75,14 @@ def without_files(stage: str) -> str:
     if not listed_files(stage):
         return ""
     return "".join(f" :{part.rpartition(':')[2]}" for part in stage.split(",") if not is_file(part))
+
+
+def holds_machines(path: str) -> bool:
+    """Tell whether a text is the path of an FST or a FAR."""
+    try:
+        return is_file(path) and detect_format(path).holds is Holds.MACHINES
+    except FstShapError:
+        return False
 
 
 def _files_of(path: str) -> list[Path]:

@@ -1,10 +1,25 @@
 """The stream that takes the results of a batch."""
 
-from collections.abc import Iterator
-from typing import IO, Any
+from collections.abc import Iterable, Iterator
+from typing import IO, NamedTuple
 
 from fstshap.batch.feed import Item
 from fstshap.batch.pools import Pool
+from fstshap.reports.diagnosis.data import DiagnosisData
+
+
+class Kept(NamedTuple):
+    """What an output holds of an earlier run.
+
+    Attributes:
+        records: How many records there are.
+        results: How many of those are not errors.
+        diagnoses: Streams those that are diagnoses. Use it before any new record is written.
+    """
+
+    records: int = 0
+    results: int = 0
+    diagnoses: Iterable[DiagnosisData] = ()
 
 
 class Output:
@@ -13,19 +28,10 @@ class Output:
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream = stream
 
-    def remaining(self, items: Iterator[Item], pool: Pool) -> Iterator[Item]:  # noqa: ARG002
-        """Return the inputs that have no record yet."""
-        return items
-
-    @property
-    def has_results(self) -> bool:
-        """Whether any record of an earlier run is kept that is not an error."""
-        return False
+    def resume(self, items: Iterator[Item], pool: Pool) -> tuple[Kept, Iterator[Item]]:  # noqa: ARG002
+        """Return what is kept of an earlier run, and the inputs that have no record yet."""
+        return Kept(), items
 
     def start(self) -> IO[bytes]:
         """Return the stream for new records, once the call is known to be usable."""
         return self._stream
-
-    def kept_records(self) -> Iterator[dict[str, Any]]:
-        """Stream the JSON objects that an earlier run left, between `start` and the first write."""
-        return iter(())

@@ -79,6 +79,7 @@ class Review:
         self._has_other_limits = then is not None and then.limits not in (None, now.limits)
         self._vouched_for = 0  # so many records at the start are as the receipt says
         self._being_solved: collections.deque[_Stored] = collections.deque()
+        self._mended = 0  # errors that have become results
         self.input_digests = bytearray()
         self.records = self.results = self.size = 0
 
@@ -101,8 +102,11 @@ class Review:
             for key, result in itertools.chain.from_iterable(solve_stream(Feed(doubtful), pool)):
                 line = result if isinstance(result, str) else render(to_record(key, result))
                 stored = self._being_solved.popleft()
-                if self._is_replaced(stored, json.loads(line)):
+                fresh = json.loads(line)
+                if self._is_replaced(stored, fresh):
+                    self._mended += "error" in stored.fields and "error" not in fresh
                     yield Replacement(stored.start, stored.stop, line.encode())
+        self.results += self._mended
 
     def _compare_with_receipt(
         self, digested: Iterator[tuple[Item, bytes]], spool: IO[bytes]

@@ -53,7 +53,7 @@ def open_case_files(arguments: argparse.Namespace, stack: contextlib.ExitStack) 
     if given is not None:
         return [CaseFile(path, given) for path in paths]
     paths = [stack.enter_context(rereadable(path)) for path in paths]
-    if not all(_holds_cases(path, arguments.encoding) for path in paths):
+    if not all(holds_cases(path, arguments.encoding) for path in paths):
         arguments.input = list(map(str, paths))  # a pipe can now be read only from its copy
         return []
     return [CaseFile(path, detect_case_format(path, arguments.encoding, _note)) for path in paths]
@@ -76,7 +76,7 @@ def read_suite(files: list[CaseFile], arguments: argparse.Namespace, *, count: b
     return Inputs(shard(), total, is_live)
 
 
-def _holds_cases(path: AnyPath, encoding: str | None) -> bool:
+def holds_cases(path: AnyPath, encoding: str | None) -> bool:
     """Tell whether a file is neither an archive nor a transcript, which a suite can resemble."""
     name = detect_format(path, encoding).name
     if name in _LOOK_ALIKES:

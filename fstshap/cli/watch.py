@@ -11,6 +11,7 @@ from typing import IO, Any
 from fstshap._progress import progress_bar
 from fstshap.batch.stream import Chunk
 from fstshap.cli.messages import tell, was_told
+from fstshap.cli.output import Kept
 from fstshap.cli.progress import shows_bar, step
 from fstshap.errors import FormatError
 from fstshap.reports.data import ExplanationData
@@ -56,18 +57,12 @@ class Watch:
         # Where the user reads the records among the messages, nothing needs saying twice.
         self._is_read = output_format in ("table", "jsonl", "csv") and _is_standard_error(stream)
 
-    def count_kept(self, records: Iterable[dict[str, Any]]) -> None:
-        """Count the stored records of an earlier run, which are part of this one's result."""
-        for stored in records:
-            self._records += 1
-            self._failed += "error" in stored
-            if "verdict" in stored:
-                try:
-                    self._totals.add(DiagnosisData(**diagnosis_fields(stored, ExplanationData)))
-                except FormatError as error:
-                    raise FormatError(
-                        f"Cannot resume: in line {self._records}, {error} Leave out --resume."
-                    ) from None
+    def count_kept(self, kept: Kept) -> None:
+        """Count the records of an earlier run, which are part of this one's result."""
+        self._records += kept.records
+        self._failed += kept.records - kept.results
+        for diagnosis in kept.diagnoses:
+            self._totals.add(diagnosis)
 
     def records(self, chunks: Iterator[Chunk], total: int | None) -> Iterator[Record]:
         """Yield each record to the writer, and flush the stream after each chunk."""
@@ -146,7 +141,8 @@ class Watch:
             return None  # its table would only say the same
         if self._told < _ERRORS_TOLD and not self._is_read:
             self._told += 1
-            place = f" ({record.place})" if record.place else ""
+            is_placed = record.place is None or str(record.error).startswith(record.place)
+            place = "" if is_placed else f" ({record.place})"
             tell("error", f"input {record.key}{place}: {record.error}")
         return record
 

@@ -24,15 +24,21 @@ class GrammarSuite:
     def __init__(self, stages: Sequence[str], options: Mapping[str, Any]) -> None:
         self._stages = stages
         self._options = options
-        self._pipelines: dict[tuple[str, ...], Pipeline] = {}
+        self._pipelines: dict[tuple[str, ...], Pipeline | FstShapError] = {}
 
     def pipeline(self, rules: tuple[str, ...] = ()) -> Pipeline:
         """Return the pipeline that begins with these rules of the first archive, loaded once."""
         if rules not in self._pipelines:
             first, *rest = self._stages
             first = f"{first}:{','.join(rules)}" if rules else first
-            self._pipelines[rules] = Pipeline([first, *rest], **self._options)
-        return self._pipelines[rules]
+            try:
+                self._pipelines[rules] = Pipeline([first, *rest], **self._options)
+            except FstShapError as error:  # each case of a missing rule would read the file again
+                self._pipelines[rules] = error
+        found = self._pipelines[rules]
+        if isinstance(found, FstShapError):
+            raise found
+        return found
 
     def try_many(
         self, cases: Sequence[GrammarCase | Case], *, values: bool = True

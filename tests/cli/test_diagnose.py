@@ -59,6 +59,7 @@ def test_each_way_to_name_the_stages(records, stages):
 
 def test_the_status_says_whether_every_case_passed(records):
     assert fields(records(*CALL, status=1)) == VERDICTS
+    assert fields(records("diagnose", "--input", "cases.txt", "old.fst", status=1)) == VERDICTS
     assert fields(records("diagnose", "old.fst", "1", "2")) == ["accepted"] * 2
     assert fields(records("diagnose", "old.fst", "3", status=1)) == ["rejected"]
     paired = records("diagnose", "old.fst", "1", "2", "--expected", "one", "--expected", "two")
@@ -186,7 +187,7 @@ def test_lattices_are_diagnosed_as_in_python(cli):
         (["old.fst", "1", "2", "--expected", "one"], "Put quotes around"),
         ([*CALL[1:], "--expected", "one"], "--expected goes with a TEXT"),
         (["--input", "cases.txt", "--then", "old.fst"], "no MODEL was given"),
-        (["--input", "cases.txt", "old.fst"], "MODEL"),
+        (["--input", "cases.txt"], "Name the grammar before --input"),
         (["old.fst", "1", "--acoustic-scale", "1"], "applies to lattices"),
         (["old.fst", "1", "-o", "out.far"], "--format is 'far'"),
         ([*CALL[1:], "-o", "cases.txt"], "is also an input"),
