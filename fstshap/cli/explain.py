@@ -4,7 +4,6 @@ import argparse
 import functools
 import re
 import shlex
-from pathlib import Path
 
 from fstshap._spelling import flag_for
 from fstshap.cli import batch_flags, flags
@@ -13,11 +12,8 @@ from fstshap.cli.batch_run import Work, run_batch
 from fstshap.cli.cases import read_inputs
 from fstshap.cli.inputs import READ_FORMATS
 from fstshap.cli.loading import build_explainer
-from fstshap.cli.messages import tell
 from fstshap.cli.named_files import holds_machines, listed_files
-from fstshap.errors import FstShapError, OptionError
-from fstshap.formats.base import Holds
-from fstshap.formats.registry import detect_format
+from fstshap.errors import OptionError
 
 SUMMARY = "Explain inputs: which symbols made the model score each as it did."
 

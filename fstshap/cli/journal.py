@@ -4,13 +4,12 @@ import argparse
 import collections
 import contextlib
 import fcntl
-import json
 import os
 import stat
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, cast
 
 from fstshap.batch.feed import Item
 from fstshap.batch.pools import Pool
@@ -154,7 +153,9 @@ class Journal(Output):
                 try:
                     yield DiagnosisData(**diagnosis_fields(stored, ExplanationData))
                 except FormatError as error:
-                    raise line_error(self._partial, number, f"{error} Leave out --resume.") from None
+                    raise line_error(
+                        self._partial, number, f"{error} Leave out --resume."
+                    ) from None
 
     def _copy_to_draft(self, earlier: IO[bytes], stop: int) -> IO[bytes]:
         """Copy the earlier file from its position up to `stop`, and return the draft."""

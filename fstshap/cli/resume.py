@@ -181,6 +181,8 @@ class Review:
         if "error" in fresh:
             if stored.number <= self._vouched_for and self._has_other_limits:
                 return False  # a lower limit takes back no result
+            if self._has_other_limits and self._then and stored.number > self._then.records:
+                return True  # written just before a kill, and now beyond checking
             raise self._refusal(stored, f"is a result, and input {fresh['key']} now fails")
         for name, difference in _OF_THE_INPUT.items():
             if old.get(name) != fresh.get(name):
@@ -190,8 +192,11 @@ class Review:
         if not _agree(old, fresh):
             causes = "another model, background, option or lattice, or by another release"
             raise self._refusal(stored, f"was made with {causes}")
-        is_this_release = self._then is not None and self._then.release == self._now.release
-        return not _says_the_same(old, fresh, () if is_this_release else _WORDING)
+        # Where only the release differs, its wording and the fields added since are no cause.
+        is_upgrade = self._then is not None and self._then.release != self._now.release
+        names = old.keys() - _WORDING if is_upgrade else old.keys() | fresh.keys()
+        others = names.difference(_NUMBERS)
+        return not all(_are_close([old.get(name)], [fresh.get(name)]) for name in others)
 
     def _refusal(self, stored: _Stored, problem: str) -> OptionError:
         where = f"{self._path}, line {stored.number}"
@@ -233,13 +238,6 @@ def _agree(stored: dict[str, Any], fresh: dict[str, Any]) -> bool:
         and all(stored.get(name) == fresh.get(name) for name in _MEANING)
         and _are_close([stored[name] for name in numeric], [fresh[name] for name in numeric])
     )
-
-
-def _says_the_same(stored: dict[str, Any], fresh: dict[str, Any], ignored: tuple[str, ...]) -> bool:
-    """Tell whether the rest of an agreeing record, such as its output, is as it would be now."""
-    # An earlier release's record lacks the fields that were added since.
-    names = stored.keys() - ignored if ignored else stored.keys() | fresh.keys()
-    return all(_are_close([stored.get(name)], [fresh.get(name)]) for name in names - {*_NUMBERS})
 
 
 def _are_close(stored: list[Any], fresh: list[Any]) -> bool:

@@ -5,7 +5,7 @@ import dataclasses
 import itertools
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import IO, Any
 
 from fstshap._progress import progress_bar
@@ -13,11 +13,8 @@ from fstshap.batch.stream import Chunk
 from fstshap.cli.messages import tell, was_told
 from fstshap.cli.output import Kept
 from fstshap.cli.progress import shows_bar, step
-from fstshap.errors import FormatError
-from fstshap.reports.data import ExplanationData
 from fstshap.reports.diagnosis.data import DiagnosisData
 from fstshap.reports.diagnosis.totals import Totals
-from fstshap.reports.diagnosis_jsonl import diagnosis_fields
 from fstshap.reports.escape import for_terminal
 from fstshap.reports.far import left_out
 from fstshap.reports.records import Record, ResultData, ResultKind, to_record

@@ -137,6 +137,21 @@ def test_with_a_receipt_only_the_first_input_is_solved_again(
     assert solved[-1] == dates(8)[-1]
 
 
+def test_a_record_with_the_same_values_still_says_what_this_call_would(cli):
+    cli(*DATES, "1", "12", "-o", "first.jsonl")
+    shutil.copyfile("first.jsonl", "out.jsonl")
+    found = assert_resumed_as_new(cli, *DATES, "1", "12", "--engine", "enumerate")
+    assert [record["engine"] for record in found] == ["enumerate"] * 2
+
+
+def test_a_lowered_limit_keeps_the_results(cli, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Journal, "finish", lambda _: signal.raise_signal(signal.SIGINT))
+        cli(*DATES, "1", "2", "-o", "out.jsonl")
+    assert cli(*DATES, "1", "2", "3", "-o", "out.jsonl", "--resume", "--max-memory", "2e-5")[0] == 1
+    assert ["values" in record for record in parse(Path("out.jsonl").read_text())] == [1, 1, 0]
+
+
 def test_an_edited_record_voids_the_receipt(cli):
     call = (*DATES, *dates(3))
     cli(*call, "-o", "out.jsonl")

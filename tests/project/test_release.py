@@ -236,8 +236,8 @@ def test_an_unfinished_run_is_resumed(cli, name):
     assert status == (1 if name == "error" else 0), err
     assert f"Keeping the {RECORDS_KEPT} records" in err
     lines = Path(f"runs/{name}.jsonl").read_bytes().splitlines(keepends=True)
-    for before, after in zip(kept, lines, strict=False):  # a line is as it was, or as it is today
-        assert before == after or "renewing" in err
+    for before, after in zip(kept, lines, strict=False):
+        assert before == after or "error" in json.loads(before)  # advice is renewed
     assert not list(Path("runs").glob(f"{name}.jsonl.partial*"))
     whole = records(f"runs/{name}.whole.jsonl")
     for found, stored in zip(records(f"runs/{name}.jsonl"), whole, strict=True):
