@@ -24,6 +24,12 @@ from fstshap.reports.diagnosis.data import Finding, Verdict
 
 # A margin this small, beside the costs that were added to find it, is only their rounding.
 _ROUNDING = 1e-14
+# A stored finding holds a value for each word of the utterance. This is 300 edits in 3,300 words.
+_MOST_STORED_VALUES = 1_000_000
+_TOO_LONG = (
+    "The utterance has too many edits for their SHAP values, so none are given. Decode the "
+    "recording in shorter segments."
+)
 
 
 def judge(lattice: WordLattice, rival: Path | None) -> tuple[Verdict, float | None]:
@@ -53,12 +59,7 @@ def find_causes(
     # Each edit has two alternatives, and the expected side is the second.
     rivals = [paths.cheapest_taking(2 * number) for number in range(1, len(edits) + 1)]
     found = [edit for edit, rival in zip(edits, rivals, strict=True) if rival is not None]
-    notes = []
-    try:
-        explanation = _explain(lattice, expected, found) if values else None
-    except LimitError:
-        explanation = None
-        notes.append("The edits have too many mixtures for exact SHAP values, so none are given.")
+    explanation, notes = _explain(lattice, expected, found) if values and found else (None, [])
     if found and lattice.graph.parts_note:
         notes.append(lattice.graph.parts_note)
     if not all(word in lattice for word in expected):
@@ -157,18 +158,22 @@ def _checked(
     return None, [note]
 
 
-def _explain(lattice: WordLattice, expected: Words, edits: Sequence[Edit]) -> Explanation | None:
-    """Return the SHAP values of some edits for the best path's cost, if they are defined.
+def _explain(
+    lattice: WordLattice, expected: Words, edits: Sequence[Edit]
+) -> tuple[Explanation | None, list[str]]:
+    """Return the SHAP values of some edits for the best path's cost, and any notes.
 
-    They are if the lattice has every mixture of the two sides of those edits.
+    The values are defined only if the lattice has every mixture of the two sides of those edits.
     """
-    if not edits:
-        return None
+    if len(edits) * len(lattice.output) > _MOST_STORED_VALUES:
+        return None, [_TOO_LONG]
     mended = list(lattice.output)
     for edit in reversed(edits):
         mended[edit.output] = expected[edit.expected]
     model = LatticeModel(lattice.graph, ReadOptions(score="cost", token_type="symbol"))  # noqa: S106
     try:
-        return Explainer(model, kind="versus").explain(lattice.output, versus=mended)
+        return Explainer(model, kind="versus").explain(lattice.output, versus=mended), []
     except ModelError:  # some mixture has no path, and so no cost
-        return None
+        return None, []
+    except LimitError:
+        return None, [_TOO_LONG]

@@ -9,6 +9,7 @@ import pytest
 from rapidfuzz.distance import Levenshtein
 
 import fstshap
+from fstshap.diagnosis import lattice_findings
 from fstshap.diagnosis.edits import align
 from fstshap.errors import LimitError, OptionError
 from fstshap.formats.openfst.far import write_far
@@ -298,6 +299,11 @@ def test_a_long_recording_needs_only_the_rows_of_its_width(tmp_path, monkeypatch
     monkeypatch.setattr(search, "_MOST_CELLS", 1000)
     found = utterance.diagnose("turn on turn light turn " * 60)
     assert (found.errors, found.oracle_errors) == (120, 60)
+    assert found.findings[0].explanation is not None
+    monkeypatch.setattr(lattice_findings, "_MOST_STORED_VALUES", 1000)
+    found = utterance.diagnose("turn on turn light turn " * 60)
+    assert found.findings[0].explanation is None
+    assert "too many edits" in "".join(found.notes)
     monkeypatch.setattr(search, "_MOST_CELLS", 100)
     with pytest.raises(LimitError, match="shorter segments"):
         utterance.diagnose("light " * 300)

@@ -36,7 +36,7 @@ _ONE_SCORE = (
 )
 _POSTERIOR_NOTE = (
     "The lattice has no language-model scores, so its link posteriors (p=) weigh the paths. "
-    "The best path can then differ from the decoder's own transcript."
+    "The best path can then differ from the decoder's own transcript, and have more errors."
 )
 
 
