@@ -98,7 +98,11 @@ def cost_over_choices(
     Only the states that the choices reach are visited. The form has two copies of each: one holds
     the mass of the coalitions that lead there, and the other their mass times their cost.
     """
-    paid, states = walk(np.array([start]), choices.fixed[0])
+
+    def follow(states: Ints, symbols: Symbols) -> tuple[Floats, Ints]:
+        return walk(states, symbols) if symbols else (np.zeros(len(states)), states)
+
+    paid, states = follow(np.array([start]), choices.fixed[0])
     initial = np.append(1.0, paid)
     moves: list[tuple[Any, Any]] = []
     n_bytes = 0
@@ -109,8 +113,8 @@ def cost_over_choices(
         layer = 6 * BYTES_PER_ARC * count
         check_memory(n_bytes + layer * (len(choices.runs) - len(moves) if is_deletion else 1))
         n_bytes += layer
-        costs, reached = zip(*(walk(states, run) for run in runs), strict=True)
-        paid, ends = walk(np.concatenate(reached), fixed)
+        costs, reached = zip(*(follow(states, run) for run in runs), strict=True)
+        paid, ends = follow(np.concatenate(reached), fixed)
         paid += np.concatenate(costs)
         states, targets = np.unique(ends, return_inverse=True)
         hidden = _mass_and_cost_matrix(paid[:count], targets[:count], len(states))
