@@ -9,10 +9,11 @@ from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.fitted_ngram import fit_ngram
 from fstshap.backgrounds.markov import fit_chain
 from fstshap.errors import BackgroundError, FormatError, FstShapError, InputError, option
-from fstshap.formats.base import Format
+from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import find_format
+from fstshap.formats.specifiers import expand_paths
 from fstshap.formats.text import is_blank, line_error
 from fstshap.formats.transcripts.lines import may_have_keys, split_key
 from fstshap.formats.transcripts.transcript import first_wording
@@ -23,37 +24,59 @@ from fstshap.tokens import Tokenizer
 Line = tuple[int, str | Symbols]
 
 _FIRST_LINES = 20
+# Each of many files would repeat the same ones.
+_MOST_NOTES = 2
 
 
 def read_corpus(path: AnyPath, options: ReadOptions) -> Background:
-    """Fit on a file of text or of transcripts. Of a file with both sides, the references serve."""
+    """Fit on a file of text or of transcripts, or on all that match a pattern such as `text.*`.
+
+    Of a file that holds both sides, the references serve.
+    """
     name = display_name(path)
-    found = find_format(path, options)
     notes: list[str] = []
-    transcripts = found.read(path, options)
-    if found.name != "text":
-        transcripts = with_words(transcripts, options, notes.append)
-    lines = list[Line]()
-    padded = list[int]()
-    for transcript in transcripts:
-        wording = transcript.reference
-        number = transcript.key.line or 0
-        if isinstance(wording, FstShapError):
-            raise wording
-        text = first_wording(wording)
-        if transcript.is_scored and not is_blank(text):
+    lines: list[Line] = []
+    padded: list[int] = []
+    for file in expand_paths(path):
+        for number, text in _sentences(file, options, notes.append):
             lines.append((number, text.strip(" \t")))
             padded += [number] * (lines[-1][1] != text)
     if not lines:
         raise BackgroundError(f"{name} is empty; give at least one line of text.")
-    if options.file_format is None:
-        notes += _format_notes(name, found, [str(text) for _, text in lines[:_FIRST_LINES]])
     character_notes = tuple(
         f"{name}, line {number}: spaces at the ends of lines are left out, {len(padded):,} times "
         "in all. To keep them, give the strings as a FAR, or to MarkovChain.fit."
         for number in padded[:1]
     )
-    return fit_corpus(lines, name, options, tuple(notes), character_notes)
+    return fit_corpus(lines, name, options, tuple(notes[:_MOST_NOTES]), character_notes)
+
+
+def _sentences(
+    path: AnyPath, options: ReadOptions, on_note: Callable[[str], None]
+) -> list[tuple[int, str]]:
+    """Return each sentence of one file that is not blank, with the number of its line."""
+    name = display_name(path)
+    found = find_format(path, options)
+    if found.holds is not Holds.TEXT:
+        raise BackgroundError(
+            f"Several files serve as one background only if each is text or transcripts, and the "
+            f"format of {name} is {found.title}. Name one file."
+        )
+    transcripts = found.read(path, options)
+    if found.name != "text":
+        transcripts = with_words(transcripts, options, on_note)
+    sentences = []
+    for transcript in transcripts:
+        wording = transcript.reference
+        if isinstance(wording, FstShapError):
+            raise wording
+        text = first_wording(wording)
+        if transcript.is_scored and not is_blank(text):
+            sentences.append((transcript.key.line or 0, text))
+    if options.file_format is None:
+        for note in _format_notes(name, found, [text for _, text in sentences[:_FIRST_LINES]]):
+            on_note(note)
+    return sentences
 
 
 def _format_notes(name: str, found: Format, first_lines: Sequence[str]) -> list[str]:

@@ -15,11 +15,14 @@ SUMMARY = "Fit a Markov background on a corpus or a table, and save it."
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add = parser.add_argument
-    add("corpus", metavar="CORPUS", help="lines of text, a FAR of strings, a CSV table, or -")
-    add("-o", "--output", metavar="CHAIN", required=True, help="the JSON file to write")
-    options = {"file_format": ReadOptions.declared()["file_format"]} | ReadOptions.declared(
-        "fitting"
+    add(
+        "corpus",
+        metavar="CORPUS",
+        help="lines of text, transcripts, a FAR of strings, a CSV table, or -",
     )
+    add("-o", "--output", metavar="CHAIN", required=True, help="the JSON file to write")
+    options = {"file_format": ReadOptions.declared()["file_format"]}
+    options |= ReadOptions.declared("fitting")
     del options["order"]  # only first-order chains are saved
     flags.add_flags(parser, options)
     flags.add_file_flags(parser)

@@ -37,6 +37,8 @@ _ARCHIVES = {n: f for n, f in FORMATS.items() if f.is_archive or f.holds is Hold
 INPUT_FORMATS = (*PARSERS, "csv", *_ARCHIVES)
 # The others are recognised only to be refused.
 READ_FORMATS = tuple(name for name in INPUT_FORMATS if FORMATS.get(name) not in unread.ROWS)
+# Plain text can look like these by chance.
+_GUESSED = ("trn", "ctm", "stm", "manifest")
 _SECONDS_TO_COUNT = 2.0
 _FIRST_LINES = 20
 _HEAD_BYTES = 1 << 16
@@ -244,7 +246,8 @@ class InputFiles:
                 f"{display_name(path)} holds no inputs: its format is {found.title}. "
                 f"If it is lines of text that only look so, say --{self.subject}-format text."
             )
-        if found.name in ("trn", "manifest") and not self.is_keyed:
+        is_named_so = f".{found.name}" in Path(path).suffixes
+        if found.name in _GUESSED and not (self.is_keyed or is_named_so):
             _note(
                 f"{display_name(path)} is read as {found.title}. If its lines are to be taken "
                 f"whole, say --{self.subject}-format text."

@@ -17,7 +17,7 @@ from typing import IO, Any
 
 from fstshap._types import AnyPath, Buffer
 from fstshap.errors import FormatError
-from fstshap.formats.specifiers import locate
+from fstshap.formats.specifiers import expand_paths, locate
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _OTHER_ARCHIVES = {
@@ -163,7 +163,7 @@ def rereadable(path: AnyPath) -> Iterator[AnyPath]:
 
 def check_not_an_input(output: AnyPath, *inputs: AnyPath | None) -> None:
     """Refuse to write over a file that the same command reads."""
-    for path in filter(None, inputs):
+    for path in (each for given in filter(None, inputs) for each in expand_paths(given)):
         file = Path(locate(path).file)
         if file.is_file() and Path(output).exists() and Path(output).samefile(file):
             raise FormatError(

@@ -28,8 +28,8 @@ from fstshap.formats.transcripts.lines import looks_like_key, split_key
 # Times and verses, as in "at 10:30", have no letter before the colon.
 _AT_OFFSET = re.compile(r"(?=.*[^\W\d])[^|]*[^\s|]:\d+")
 _WHOLE_FILE = re.compile(r"\S+\.(ark|lat|slf|fst|gz|wav|flac|sph)", re.IGNORECASE)
-# A line of letters, as in "A | C A T |", has no program's name.
-_COMMAND = re.compile(r"[^\s|]{2}.*\|")
+# Spelled words, as in "A | C A T |", and Hindi with a bar for a full stop name no program.
+_COMMAND = re.compile(r"[A-Za-z./$][!-{].*\|")
 _BINARY_MARK = b"\0B"
 
 
@@ -98,17 +98,21 @@ def _lines(path: AnyPath, encoding: str | None) -> Generator[_Line, None, None]:
         try:
             location = locate(target)
         except FormatError as error:
-            raise line_error(path, number, f"in this script file (scp), {error}") from None
+            problem = f"in this script file (scp), {error} {_if_text()}"
+            raise line_error(path, number, problem) from None
         file = _file_named(path, location.file)
         if file is None:
             raise line_error(
                 path,
                 number,
                 f"this script file (scp) names {location.file[:200]!r}, which is no file here. "
-                "Run from the folder where Kaldi ran, or correct the path. If these are lines "
-                f"of text, say {option('file_format', 'text')}.",
+                f"Run from the folder where Kaldi ran, or correct the path. {_if_text()}",
             )
         yield _Line(number, key, file, location.offset)
+
+
+def _if_text() -> str:
+    return f"If these are keys and words that only look so, say {option('file_format', 'keyed')}."
 
 
 def _file_named(script: AnyPath, name: str) -> str | None:

@@ -16,6 +16,7 @@ from fstshap.errors import FormatError, OptionError
 _PREFIX = re.compile(r"(?:[a-z]{1,3},)*(ark|scp)(?:,[a-z]{1,3})*:")
 _OFFSET = re.compile(r"(.+):([0-9]{1,18})")
 _UNPACKING = re.compile(r"\s*(?:gunzip -c|gzip -(?:cd|dc)|zcat|cat)((?:\s+[^\s|;&<>$`'\"]+)+)\s*\|")
+_NOTATION = re.compile(r"[:|*?[]")
 _WILDCARD = re.compile(r"[*?[]")
 
 
@@ -37,19 +38,17 @@ def locate(path: AnyPath) -> Location:
     """Take Kaldi's notation off a path. A file that really has such a name is left alone.
 
     Raises:
-        FormatError: The path is a command that does more than unpack one file.
+        FormatError: The path names several files, or is a command that does more than unpack.
     """
     name = os.fspath(path)
-    if (":" not in name and "|" not in name) or os.path.lexists(name):
+    if not _NOTATION.search(name) or os.path.lexists(name):
         return Location(name)
     prefix = _PREFIX.match(name)
-    name = name[prefix.end() :] if prefix else name
     table = prefix[1] if prefix else None
-    if is_command(name):
-        files = _unpacked_files(name)
-        if len(files) > 1:
-            raise FormatError(f"{name!r} names {len(files):,} files, and one is read here.")
-        return Location(files[0], None, table)
+    files = _files_of(name[prefix.end() :] if prefix else name)
+    if len(files) > 1:
+        raise FormatError(f"{name!r} names {len(files):,} files, and only one is read here.")
+    (name,) = files
     entry = _OFFSET.fullmatch(name)
     if entry is not None and not os.path.lexists(name):
         return Location(entry[1], int(entry[2]), table)
@@ -68,11 +67,6 @@ def expand_paths(paths: AnyPath | Iterable[AnyPath]) -> list[AnyPath]:
     return [found for path in given for found in _expand(path)]
 
 
-def is_command(name: str) -> bool:
-    """Tell whether Kaldi would run this, and not open it."""
-    return name.rstrip().endswith("|")
-
-
 def _expand(path: AnyPath) -> list[AnyPath]:
     name = os.fspath(path)
     if os.path.lexists(name):
@@ -80,8 +74,13 @@ def _expand(path: AnyPath) -> list[AnyPath]:
     found = _PREFIX.match(name)
     prefix = found[0] if found else ""
     name = name.removeprefix(prefix)
-    files = _unpacked_files(name) if is_command(name) else _matches(name)
+    files = _files_of(name)
     return [path] if files == [name] else [prefix + file for file in files]
+
+
+def _files_of(name: str) -> list[str]:
+    is_command = name.rstrip().endswith("|")
+    return _unpacked_files(name) if is_command else _matches(name)
 
 
 def _unpacked_files(command: str) -> list[str]:

@@ -107,6 +107,13 @@ def test_a_script_that_leads_to_no_lattice_says_why(line, cause):
         best_paths("index")
 
 
+def test_a_model_is_one_file():
+    assert fstshap.load_model("a.l*", key="music-02", symbols=WORD_LIST).is_lattice
+    Path("a.lit").touch()
+    with pytest.raises(FormatError, match="names 2 files"):
+        fstshap.load_model("a.l*")
+
+
 def test_patterns_expand_in_natural_order():
     for number in (10, 2, 1):
         Path(f"lat.{number}.gz").touch()

@@ -81,12 +81,13 @@ def test_a_format_is_told_by_its_content(tmp_path, name, encoding, newline):
         "0.1 0.2 0.3 0.4 0.5\n",
         "at 10:30\nJohn 3:16\n",
         "T H E | C A T |\nA | D O G |\n",
+        "u-1 मैं घर गया |\n",
         "| a | b |\n| c | d |\n",
         '{"a": 1}\n{"b": [2]}\n',
     ],
 )
 def test_text_that_looks_a_little_like_a_format_stays_text(tmp_path, text):
-    (path := tmp_path / "set").write_text(text)
+    (path := tmp_path / "set").write_text(text, encoding="utf-8")
     assert detect_format(path).name == "text"
 
 
