@@ -52,7 +52,9 @@ def open_bytes(path: AnyPath) -> Iterator[Any]:
     with the entry there.
     """
     name = display_name(path)
-    file, offset, _ = locate(path)
+    file, offset, _, n_files = locate(path)
+    if n_files > 1:
+        raise FormatError(f"{name} names {n_files:,} files, and only one is read here; choose one.")
     if file == "-" and sys.stdin is None:
         raise FormatError("Standard input is closed; name a file instead.")
     try:

@@ -27,18 +27,20 @@ class Location(NamedTuple):
         file: The file on disk, or "-" for standard input.
         offset: The byte at which one entry of an archive starts, if one is named.
         table: The prefix, "ark" or "scp", if there is one.
+        n_files: How many files a pattern matches. If several, `file` is the path as given.
     """
 
     file: str
     offset: int | None = None
     table: str | None = None
+    n_files: int = 1
 
 
 def locate(path: AnyPath) -> Location:
     """Take Kaldi's notation off a path. A file that really has such a name is left alone.
 
     Raises:
-        FormatError: The path names several files, or is a command that does more than unpack.
+        FormatError: The path is a command that does more than unpack files.
     """
     name = os.fspath(path)
     if not _NOTATION.search(name) or os.path.lexists(name):
@@ -47,7 +49,7 @@ def locate(path: AnyPath) -> Location:
     table = prefix[1] if prefix else None
     files = _files_of(name[prefix.end() :] if prefix else name)
     if len(files) > 1:
-        raise FormatError(f"{name!r} names {len(files):,} files, and only one is read here.")
+        return Location(name, None, table, len(files))
     (name,) = files
     entry = _OFFSET.fullmatch(name)
     if entry is not None and not os.path.lexists(name):
