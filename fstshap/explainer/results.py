@@ -67,7 +67,7 @@ def explanation_of(
     base_value = float(rescaled(solution.base_value))
     base_error = rescaled(solution.base_error)
     output = focused.output(query.symbols, score)
-    notes += model.notes_on(players.typed)
+    notes += model.notes_on(players.typed) + model.notes_on_rejection(players.typed, score)
     unit = model.unit
     parts: Mapping[str, float] | None = None
     versus = None

@@ -200,6 +200,10 @@ class Model(abc.ABC):
         unknown = [token for token in dict.fromkeys(tokens) if not self.knows(token)]
         return (f"The model has no symbol {listing(unknown)}.",) if unknown else ()
 
+    def notes_on_rejection(self, tokens: Symbols, prediction: float) -> tuple[str, ...]:  # noqa: ARG002
+        """Return advice for an input with this score, if the score means that it was rejected."""
+        return ()
+
     def knows(self, symbol: Symbol) -> bool:
         """Tell whether the model has this symbol at all."""
         return self.tokenizer.knows is None or self.tokenizer.knows(symbol)
@@ -456,6 +460,9 @@ class TotalCost(Model):
     def notes_on(self, tokens: Symbols) -> tuple[str, ...]:
         return self.weight.notes_on(tokens)
 
+    def notes_on_rejection(self, tokens: Symbols, prediction: float) -> tuple[str, ...]:
+        return self.weight.notes_on_rejection(tokens, 0.0) if prediction == self.reject_cost else ()
+
     def knows(self, symbol: Symbol) -> bool:
         return self.weight.knows(symbol)
 
@@ -475,7 +482,8 @@ class TotalCost(Model):
             )
         if self.reject_cost is None:
             text = repr(join_tokens(symbols, self.unit)[:200])
-            causes = "".join(f"{note} " for note in self.notes_on(symbols))
+            notes = self.notes_on(symbols) + self.weight.notes_on_rejection(symbols, 0.0)
+            causes = "".join(f"{note} " for note in notes)
             raise InputError(
                 f"The model gives this input, {text}, the weight 0, so its total cost is infinite. "
                 f"{causes}To give such strings a cost, use {option('reject_cost')}."
