@@ -7,7 +7,7 @@ import math
 from fstshap.diagnosis.lattice_findings import find_causes, judge
 from fstshap.diagnosis.lattice_words import KALDI_FRAME_SHIFT, WordLattice
 from fstshap.diagnosis.result import Diagnosis
-from fstshap.errors import OptionError, option
+from fstshap.errors import InputError, OptionError, option
 from fstshap.formats.transcripts.reference import Reference, Words
 from fstshap.models.lattice.archive import SpelledGraph
 from fstshap.models.lattice.sausage import SausagePaths
@@ -59,6 +59,8 @@ def diagnose_lattice(
     if reference is None:
         return unjudged
     reference = lattice.comparable(reference, normalize)
+    if spelled.token_type == "label":  # noqa: S105 - a kind of token
+        _check_is_numbered(reference)
     expected = reference.closest_to(lattice.output)
     errors = _distance(lattice.output, expected)
     sausage = lattice.sausage(reference.slots)
@@ -93,6 +95,16 @@ def _check_frame_shift(frame_shift: float | None) -> None:
         raise OptionError(
             f"{option('frame_shift')} is {frame_shift:g}; give a frame's length in seconds, such "
             "as 0.01 or 0.03."
+        )
+
+
+def _check_is_numbered(reference: Reference) -> None:
+    """Against a lattice of bare numbers, every word of a text would count as an error."""
+    words = reference.first
+    if words and not any(map(str.isdigit, words)):
+        raise InputError(
+            f"The lattice holds numbers for words, and the reference has words such as "
+            f"{words[0]!r}. Give the recogniser's word list as {option('symbols')}."
         )
 
 

@@ -7,7 +7,7 @@ from fstshap._types import AnyPath, Symbol, SymbolSource
 from fstshap.backgrounds.utterances import UtteranceData
 from fstshap.diagnosis.recogniser import diagnose_lattice
 from fstshap.diagnosis.result import Diagnosis
-from fstshap.errors import FstShapError
+from fstshap.errors import FstShapError, InputError
 from fstshap.formats.base import Format
 from fstshap.formats.files import rereadable
 from fstshap.formats.read_options import ReadOptions
@@ -61,6 +61,8 @@ class Utterance(UtteranceData):
             >>> {name: round(part, 2) for name, part in finding.parts.items()}
             {'acoustic': 1.92, 'language model': -0.7}
         """
+        if isinstance(expected, bytes) or not isinstance(expected, Iterable | Reference | None):
+            raise InputError(f"Expected a text or its words, and found {repr(expected)[:60]}.")
         reference = None if expected is None else Reference.parse(expected)
         found = diagnose_lattice(
             self._spelled,

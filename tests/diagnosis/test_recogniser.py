@@ -11,7 +11,7 @@ from rapidfuzz.distance import Levenshtein
 import fstshap
 from fstshap.diagnosis import lattice_findings
 from fstshap.diagnosis.edits import align
-from fstshap.errors import LimitError, OptionError
+from fstshap.errors import InputError, LimitError, OptionError
 from fstshap.formats.openfst.far import write_far
 from fstshap.models.lattice import characters, search
 from tests.support.lattices import (
@@ -205,6 +205,10 @@ def test_what_is_said_of_the_vocabulary(rng, tmp_path):
         assert note in "".join(found.notes)
     numbers = utterance_of(tmp_path, text, token_type="label")  # noqa: S106
     assert (numbers.diagnose("1").errors, numbers.diagnose([2]).errors) == (0, 1)
+    with pytest.raises(InputError, match="holds numbers for words"):
+        numbers.diagnose("on")
+    with pytest.raises(InputError, match="a text or its words"):
+        numbers.diagnose(1)
 
 
 TIMED_SLF = (
