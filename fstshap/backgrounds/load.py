@@ -20,6 +20,7 @@ from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name, rereadable
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS, find_format, named_format
+from fstshap.formats.specifiers import expand_paths
 from fstshap.models.base import COST_SCORES, Model
 from fstshap.models.load import ModelSource, is_fst, read_model
 from fstshap.models.ngram.model import NgramModel
@@ -109,6 +110,9 @@ def read_background(source: Any, options: ReadOptions) -> Background:
         options.allow_fitting("a background that is already built")
         return source
     if isinstance(source, str | os.PathLike):
+        if len(expand_paths(source)) > 1:
+            options.allow_only("a corpus")
+            return read_corpus(source, options)
         with rereadable(source) as path:
             return _read_file(path, options)
     if hasattr(source, "columns") or len(getattr(source, "shape", ())) == 2:
