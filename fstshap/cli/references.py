@@ -53,9 +53,13 @@ def pair_up(
         entries = iter(segments)
         references = list(cut_at_segments(_transcripts(references), segments, _note))
     name = _COMMAND_LINE if ours is None else ours.name
+    if theirs.format_read == "text":
+        references = list(_without_gaps(references))
     by_key = _References(filter(counts, references), theirs)
     if ours is not None and our_format == "text" and ours.given_format is None:
         entries = _with_keys(entries, opening[-1], by_key, ours)
+    elif our_format == "text":
+        entries = _without_gaps(entries)
     pairs = by_key.paired(filter(counts, entries), name, omits_silence=our_format == "ctm")
     return pairs, n_references
 
@@ -159,12 +163,26 @@ class _References:
         )
 
 
+def _without_gaps(lines: Iterable[Entry]) -> Iterator[Entry]:
+    """Refuse a blank line among plain lines whose places must match the other side's keys."""
+    blank = None
+    for entry in lines:
+        if not counts(entry):
+            blank = entry.key if blank is None else blank
+        elif blank is not None:
+            raise FormatError(
+                f"{blank.file}, line {blank.line}: this line is blank, and would shift the pairing "
+                "of all after it. Remove it, or begin each line with its key."
+            )
+        yield entry
+
+
 def _with_keys(
     entries: Iterator[Entry], first: Entry, references: _References, ours: InputFiles
 ) -> Iterator[Entry]:
     """Read plain lines again as keyed lines or as trn, if the first then has a reference's key."""
     if references.find(first):
-        return entries
+        return _without_gaps(entries)
     for file_format in ("keyed", "trn"):
         try:
             (reread,) = PARSERS[file_format]([(1, first.key.text or "")], ours.paths[0])

@@ -65,14 +65,7 @@ def open_bytes(path: AnyPath) -> Iterator[Any]:
             if not hasattr(stream, "peek"):
                 stream = io.BufferedReader(stream)
             head = stream.peek(8)
-            if head.startswith(b"PK") and b"/data.pkl" in head[:256]:
-                raise FormatError(
-                    f"{name} was saved by PyTorch, and is not read. If it is a graph of k2, give "
-                    "the text that k2.to_str makes of it."
-                )
-            for magic, tool in _OTHER_ARCHIVES.items():
-                if head.startswith(magic):
-                    raise FormatError(f"{name} is packed, and not by gzip; run {tool} on it first.")
+            _refuse_other_archives(head, name)
             if head.startswith(_GZIP_MAGIC):
                 stream = stack.enter_context(io.BufferedReader(gzip.GzipFile(fileobj=stream)))
             if offset is not None:
@@ -87,6 +80,17 @@ def open_bytes(path: AnyPath) -> Iterator[Any]:
         ) from None
     except OSError as error:
         raise FormatError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
+
+
+def _refuse_other_archives(head: bytes, name: str) -> None:
+    if head.startswith(b"PK") and b"/data.pkl" in head[:256]:
+        raise FormatError(
+            f"{name} was saved by PyTorch, and is not read. If it is a graph of k2, give "
+            "the text that k2.to_str makes of it."
+        )
+    for magic, tool in _OTHER_ARCHIVES.items():
+        if head.startswith(magic):
+            raise FormatError(f"{name} is packed, and not by gzip; run {tool} on it first.")
 
 
 class _Prefixed(io.RawIOBase):

@@ -195,6 +195,7 @@ def test_a_line_of_another_kind_of_space_is_a_word(records):
         (["TURN ON (u-1)"], ["turn on (u-1)"], "case counts here"),
         (["turn on (a)", "off (b)"], ["on (b)", "off (a)"], "--input-format trn"),
         (["turn on (u-1)"], ["turn { on / off (u-1)"], "theirs, line 1: The reference"),
+        (["on", "", "off"], ['{"text": "on"}'] * 3, "ours, line 2: this line is blank"),
         (["f A 0.0 1.0 on"], ["f B s 0.0 1.0 on"], "ours has no words for"),
     ],
 )
