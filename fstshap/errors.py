@@ -23,7 +23,15 @@ __all__ = [
 
 
 class FstShapError(Exception):
-    """The root of every refusal."""
+    """The root of every refusal.
+
+    Example:
+        >>> try:
+        ...     fstshap.load_model("absent.fst")
+        ... except fstshap.FstShapError as error:
+        ...     print(error)
+        Cannot read absent.fst: No such file or directory. Check the path.
+    """
 
 
 class FormatError(FstShapError):

@@ -71,16 +71,16 @@ class Findings:
         cause = self.whole if is_only_edit else self._search.cause(wanted)
         spans = _spans_by_stage(run, _in_raw_text(run.last_text, ours))
         if cause.stage is not None and cause.rival is not None:
-            stage, hints = cause.stage, []
+            stage, remedy = cause.stage, None
         else:
-            stage, hints = stage_to_blame(run, spans, wanted)
+            stage, remedy = stage_to_blame(run, spans, wanted)
         real = run.rewrites[stage]
         span = _narrowed(real, cause.rival, spans[stage])
         in_input = trimmed_span(run.input, run.span_before(stage, span))
         details = self._details(real, cause, span) if isinstance(real, FstRewrite) else {}
-        if cause.verdict == "unreachable" and details.get("explanation") and not hints:
-            hints = near_miss(run, details["explanation"], in_input, wanted)
-        notes = [*hints, *details.pop("notes", ())]
+        if cause.verdict == "unreachable" and details.get("explanation") and not remedy:
+            remedy = near_miss(run, details["explanation"], in_input, wanted)
+        notes = [*details.pop("notes", ())]
         if cause.note is not None and not is_only_edit:
             notes.append(cause.note)
         return Finding(
@@ -92,6 +92,7 @@ class Findings:
             span=in_input,
             input=run.input[slice(*in_input)],
             span_expected=self._expected_for(number, stage, span),
+            remedy=remedy,
             notes=tuple(notes),
             **details,
         )

@@ -16,8 +16,8 @@ from fstshap.reports.diagnosis.data import Span
 _SHORT_INPUT = 300
 
 
-def stage_to_blame(run: Run, spans: list[Span], wanted: pynini.Fst) -> tuple[int, list[str]]:
-    """Return the stage that most likely made an error, and a note if it should have done nothing.
+def stage_to_blame(run: Run, spans: list[Span], wanted: pynini.Fst) -> tuple[int, str | None]:
+    """Return the stage that most likely made an error, and a remedy if it should have done nothing.
 
     Failing such a stage, it is the tagger, or else the first transducer that changed the span.
 
@@ -38,36 +38,35 @@ def stage_to_blame(run: Run, spans: list[Span], wanted: pynini.Fst) -> tuple[int
         start, stop = rewrite.alignment.forward(spans[stage])
         untouched = rewrite.output[:start] + read + rewrite.output[stop:]
         if stage not in pair and _ends_as(wanted, run.finish(stage + 1, untouched)):
-            note = (
-                f'If stage {stage + 1} left "{read.strip()}" as it is, the output would be as '
-                f"expected here. So narrow the rule of {run.stages[stage].name} that rewrites it."
+            remedy = (
+                f'narrow the rule of {run.stages[stage].name} that rewrites "{read.strip()}". If '
+                "that stage left it as it is, the output would be as expected here."
             )
-            return stage, [note]
+            return stage, remedy
     transducers = [k for k, rewrite in enumerate(run.rewrites) if isinstance(rewrite, FstRewrite)]
-    return next(iter([*pair, *(k for k in changers if k in transducers), *transducers]), 0), []
+    return next(iter([*pair, *(k for k in changers if k in transducers), *transducers]), 0), None
 
 
-def near_miss(run: Run, values: Explanation, span: Span, wanted: pynini.Fst) -> list[str]:
-    """Say so if the expected text comes out once the symbol with the largest value is left out.
+def near_miss(run: Run, values: Explanation, span: Span, wanted: pynini.Fst) -> str | None:
+    """Return a remedy if the output comes right without the symbol that has the largest value.
 
     A rule for the span then all but exists, and that is the rule to extend.
     """
     place = int(values.values.argmax())
     symbols = list(map(str, values.tokens))
     if values.values[place] <= 0 or "".join(symbols) != run.input or len(run.input) > _SHORT_INPUT:
-        return []
+        return None
     start = len("".join(symbols[:place]))
     stop = start + len(symbols[place])
     rest = run.input[span[0] : start] + run.input[stop : span[1]]
     if not rest.strip() or not _ends_as(
         wanted, run.finish(0, run.input[:start] + run.input[stop:])
     ):
-        return []
-    note = (
-        f'Without its "{symbols[place]}", as "{rest}", it gives what was expected. So extend the '
-        f'rule that reads "{rest}".'
+        return None
+    return (
+        f'extend the rule that reads "{rest}". Without the "{symbols[place]}", the output is as '
+        "expected here."
     )
-    return [note]
 
 
 def _ends_as(wanted: pynini.Fst, output: str | None) -> bool:

@@ -110,12 +110,14 @@ def _megabytes(usage: resource.struct_rusage) -> float:
     return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def run_command(*command: object) -> Usage:
+def run_command(*command: object, allowed_status: int = 0) -> Usage:
     """Run a program, drop its standard output, and return what it took."""
     # A child's peak memory starts from its parent's, so a bare Python starts and measures it.
     meter = [sys.executable, "-S", "-c", _METER, *map(str, command)]
-    report = subprocess.run(meter, stdout=subprocess.PIPE, check=True).stdout
-    wall, usage = json.loads(report)
+    done = subprocess.run(meter, stdout=subprocess.PIPE, check=False)
+    if done.returncode != allowed_status:
+        done.check_returncode()
+    wall, usage = json.loads(done.stdout)
     usage = resource.struct_rusage(usage)
     return Usage(wall, usage.ru_utime + usage.ru_stime, _megabytes(usage))
 

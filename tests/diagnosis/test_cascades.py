@@ -261,7 +261,7 @@ def test_the_rule_that_should_not_have_fired_is_named():
     rules = [rewrite("a", "an"), rewrite("St.", "saint"), rewrite("St.", "street")]
     (finding,) = fstshap.Pipeline(rules).diagnose("Elm St. too", "Elm street too").findings
     assert (finding.verdict, finding.stage, finding.input) == ("unreachable", 1, "St.")
-    assert finding.notes[0].startswith('If stage 2 left "St." as it is')
+    assert finding.remedy.startswith('narrow the rule of FST 2 that rewrites "St."')
 
 
 def test_an_analyser_that_copies_its_stem(tmp_path):

@@ -99,7 +99,7 @@ def test_the_command_of_a_finding_gives_its_values(pipeline, cli, text):
 def test_a_near_miss_is_named(archive):
     pipeline = fstshap.Pipeline([f"{archive}:TAGGER", f"{archive}:VERBALIZER"])
     (finding,) = pipeline.diagnose("a 2,000 b", "a two thousand b").findings
-    assert (finding.verdict, 'as "2000"' in finding.notes[0]) == ("unreachable", True)
+    assert (finding.verdict, 'reads "2000"' in finding.remedy) == ("unreachable", True)
 
 
 def test_with_nothing_expected_each_changed_token_is_shown(pipeline):

@@ -78,8 +78,9 @@ def test_the_readme_lists_every_page():
     assert [page for page in PAGES[1:] if f"]({page.relative_to(ROOT)})" not in readme] == []
 
 
-def test_the_demo_blames_the_4(tmp_path):
+def test_the_demo_finds_the_date_and_blames_the_4(tmp_path):
     (printed,) = run_examples([Example("sh", "scripts/demo", None)], tmp_path)
+    assert 'read "1500" as a date' in printed
     assert "accept = 0 (rejected)" in printed
     assert re.search(r"^ 4  4 +-0\.2976 ", printed, re.MULTILINE)
 

@@ -98,6 +98,8 @@ class Finding:
         winner_text: What the stage wrote for the span.
         rival_text: What it would write there in that reading.
         rules: The other rules of the stage's FAR that read the span, cheapest first.
+        remedy: Where no reading gives the expected side, the rule to change, if running the
+            pipeline on a slightly different text has shown one.
         notes: What else the user should hear of this edit.
         command: An `fstshap explain` command that looks further into it.
     """
@@ -120,6 +122,7 @@ class Finding:
     winner_text: str | None = None
     rival_text: str | None = None
     rules: tuple[RuleReading, ...] = ()
+    remedy: str | None = None
     notes: tuple[str, ...] = ()
     command: str | None = None
 
