@@ -1,6 +1,7 @@
 """Determinization that gives up at a limit instead of running out of memory."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 import pynini
@@ -13,6 +14,12 @@ from fstshap.errors import LimitError, option
 ARCS_PER_STATE = 30
 VISITS_PER_STATE = 80
 _FIRST_ATTEMPT = 500
+_MANY_MEMBERS = 8
+
+
+class _SubsetSize(NamedTuple):
+    members: float
+    arcs: float
 
 
 def is_deterministic(fst: pynini.Fst) -> bool:
@@ -33,9 +40,14 @@ def try_determinize(
     limit = fst.num_states() + max_states
     max_arcs = count_arcs(fst) + ARCS_PER_STATE * max_states
     budget = min(limit, 2 * fst.num_states() + _FIRST_ATTEMPT)
-    by_work = functools.cache(
-        lambda: fst.num_states() + int(VISITS_PER_STATE * max_states / _visits_per_state(fst))
-    )
+    typical = functools.cache(lambda: _typical_subset(fst))
+
+    def by_work() -> int:
+        extra = int(VISITS_PER_STATE * max_states / typical().arcs)
+        # A large machine with large subsets rarely fits, and each of its states is slow.
+        is_unlikely = briefly and typical().members > _MANY_MEMBERS
+        return extra // 4 if is_unlikely else fst.num_states() + extra
+
     if briefly and fst.num_states() > _FIRST_ATTEMPT:
         budget = min(budget, by_work())
     while True:
@@ -56,20 +68,22 @@ def determinize(fst: pynini.Fst, max_states: int, what: str) -> pynini.Fst:
     return result.minimize()
 
 
-def _visits_per_state(fst: pynini.Fst) -> float:
-    """Estimate the arcs that one deterministic state stands for, on a few fixed random walks."""
-    table, rng = fst_to_table(fst), np.random.default_rng(0)
-    first, visits = offsets(table.sources, table.n_states), [1]
+def _typical_subset(fst: pynini.Fst) -> _SubsetSize:
+    """Estimate what one deterministic state stands for, on a few fixed random walks."""
+    table = fst_to_table(fst)
+    rng = np.random.default_rng(0)
+    first = offsets(table.sources, table.n_states)
+    sizes = [(1, 1)]
     for _ in range(8):
         states = np.array([table.start])
         for _ in range(32):
             arcs = ranges(first[states], first[states + 1] - first[states])
             if not len(arcs):
                 break
-            visits.append(len(arcs))
+            sizes.append((len(states), len(arcs)))
             labels = table.ilabels[arcs]
             states = np.unique(table.targets[arcs[labels == rng.choice(labels)]])
-    return float(np.mean(visits))
+    return _SubsetSize(*np.mean(sizes, axis=0).tolist())
 
 
 def count_arcs(fst: pynini.Fst) -> int:

@@ -22,6 +22,7 @@ MAX_CYCLE_STATES = 2000
 # Arcs that removing epsilons, or unrolling, may make for each state that `max_states` allows.
 SPREAD_ARCS_PER_STATE = 200
 _STATES_SAMPLED = 100
+_SAMPLES_PER_CHANCE = 5
 # Float32 costs such as 0.1 + 0.2 - 0.3 miss zero by about this much.
 _ROUNDING = 1e-12
 
@@ -48,22 +49,29 @@ def check_epsilon_removal(table: ArcTable, max_states: int) -> None:
     kept = np.unique(table.targets[~is_epsilon])
     leaving = np.bincount(table.sources, minlength=table.n_states)
     opening = np.intersect1d(kept, table.sources[is_epsilon])
-    if len(opening) * table.n_arcs > most:
-        from scipy.sparse.csgraph import breadth_first_order  # slow to import
+    bound = len(opening) * table.n_arcs
+    if bound <= most:
+        return
+    from scipy.sparse.csgraph import breadth_first_order  # slow to import
 
-        graph = _epsilon_graph(table)
-        sample = opening[:: math.ceil(len(opening) / _STATES_SAMPLED)]
+    graph = _epsilon_graph(table)
+
+    def estimate(n_sampled: int) -> float:
+        sample = opening[:: math.ceil(len(opening) / n_sampled)]
         reached = (breadth_first_order(graph, state, return_predecessors=False) for state in sample)
-        arcs = len(opening) * np.mean([leaving[states].sum() for states in reached])
-        if arcs > most + table.n_arcs:
-            raise LimitError(
-                f"Removing the model's epsilons would go through about {arcs:,.0f} arcs, and the "
-                f"limit is {most:,}. {exact_alternatives()}"
-            )
+        return len(opening) * float(np.mean([leaving[states].sum() for states in reached]))
+
+    # To pass the limit, one state in `bound / most` must reach far, so a few can rule that out.
+    few = min(_STATES_SAMPLED, math.ceil(_SAMPLES_PER_CHANCE * bound / most))
+    if estimate(few) > most and (arcs := estimate(_STATES_SAMPLED)) > most + table.n_arcs:
+        raise LimitError(
+            f"Removing the model's epsilons would go through about {arcs:,.0f} arcs, and the "
+            f"limit is {most:,}. {exact_alternatives()}"
+        )
 
 
 def check_best_path_exists(table: ArcTable) -> None:
-    """Refuse a trimmed acceptor with an epsilon cycle of negative cost."""
+    """Refuse a machine with a cycle of input epsilons of negative cost."""
     if not (table.costs[table.ilabels == 0] < 0).any():
         return
     for states, arcs in _cycles(table):

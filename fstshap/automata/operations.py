@@ -96,6 +96,16 @@ def trimmed(table: ArcTable) -> ArcTable:
     )
 
 
+def pushed(table: ArcTable, *, remove_total: bool = False) -> ArcTable:
+    """Return the same paths, trimmed, where an arc costs what it adds to the best way to the end.
+
+    The cost of the best path goes on the start's arcs, unless `remove_total` is set.
+    """
+    sharpened = connected(sharpen(table))
+    sharpened.push(delta=SHARP_DELTA, remove_total_weight=remove_total)
+    return unsharpen(fst_to_table(sharpened))
+
+
 def plain_costs(costs: Floats) -> Floats:
     """Undo the sharpening of some costs."""
     return np.round(costs / SHARP_DELTA) * (SHARP_DELTA / _SHARPNESS) + 0.0

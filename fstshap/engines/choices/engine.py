@@ -14,8 +14,6 @@ from fstshap.engines.choices import ngram_deletion
 from fstshap.engines.quadrature import CoalitionSums
 from fstshap.models.choices import ChoiceForm, Choices
 
-_STORED_BYTES = 2e8
-
 
 class ChoiceEngine(Engine):
     """Exact for any number of players. One whose two runs are alike has the value 0."""
@@ -89,15 +87,11 @@ class ChoiceEngine(Engine):
 
     def _pass(self, form: ChoiceForm, odds: Floats) -> CoalitionSums:
         column = 8 * sum(shown.shape[1] + 4 for _, shown in form.moves)
-        self.setting.check_memory(column, "One pass over the input")
-        most = max(1, int(min(_STORED_BYTES, self.setting.max_memory * 1e9) / column))
-        starts = range(0, odds.shape[1], most)
-        return CoalitionSums.join(
-            [_shares(form, odds[:, start : start + most]) for start in starts]
-        )
+        most = quadrature.columns_that_fit(self.setting, column)
+        return quadrature.in_column_chunks(functools.partial(_coalition_sums, form), odds, most)
 
 
-def _shares(form: ChoiceForm, odds: Floats) -> CoalitionSums:
+def _coalition_sums(form: ChoiceForm, odds: Floats) -> CoalitionSums:
     """Go forward and then backward, with one column for each set of (players,) odds."""
     block = np.repeat(form.initial[:, None], odds.shape[1], axis=1)
     exponents, arrivals = normalise_columns(block), []

@@ -5,19 +5,25 @@ from fstshap.automata.linear_form import LinearForm
 from fstshap.errors import LimitError, ModelError, option
 from fstshap.models.choices import BYTES_PER_ARC, CheckMemory, ChoiceForm, Choices
 from fstshap.models.fst import scores
-from fstshap.models.fst.scored_machine import Paths, ScoredMachine
+from fstshap.models.fst.frames import Framed
+from fstshap.models.fst.scored_machine import ScoredMachine
 
 _PLAYERS_AT_ONCE = 128
 # A composition that has to be determinized is hopeless past about this size.
-_ARCS_PER_STATE, _ARCS_PER_PLAYER = 2, 500
+_ARCS_PER_STATE = 2
+_ARCS_PER_PLAYER = 500
 _MOST_COUNTED = 50
 
 
 def choice_form(scored: ScoredMachine, choices: Choices, check_memory: CheckMemory) -> ChoiceForm:
     """Return the score as an automaton that reads each player's choice, hidden or shown."""
     players = len(choices.runs)
+    most_arcs = scored.machine.max_arcs
+    if scored.needs_determinization:
+        most_arcs = _ARCS_PER_STATE * scored.machine.max_states + _ARCS_PER_PLAYER * players
     try:
-        form = _over_bits(scored.build_score(_spelled_by(scored, choices)), players)
+        paths = scored.with_target(_composed(scored, choices, most_arcs))
+        form = _over_bits(scored.build_score(paths), players)
     except LimitError:
         raise LimitError(
             f"The strings that {players:,} players can spell have too many readings to sum "
@@ -33,7 +39,8 @@ def choice_form(scored: ScoredMachine, choices: Choices, check_memory: CheckMemo
 
 def notes_on_mixtures(scored: ScoredMachine, choices: Choices) -> tuple[str, ...]:
     """Say how many of the strings that the choices spell have no path, if any have none."""
-    players, paths = len(choices.runs), scored.compose(scored.row(choices)).table
+    players = len(choices.runs)
+    paths = scored.compose(scored.row(choices)).table
     try:
         accepted = _over_bits(scores.Accept.of(paths, scored.machine.max_states), players)
     except LimitError:
@@ -56,20 +63,20 @@ def notes_on_mixtures(scored: ScoredMachine, choices: Choices) -> tuple[str, ...
     return (note,)
 
 
-def _spelled_by(scored: ScoredMachine, choices: Choices) -> Paths:
-    """Composition cannot stop at a limit, so a long row is first tried by its first half."""
+def _composed(scored: ScoredMachine, choices: Choices, most_arcs: float) -> Framed:
+    """Return the paths of the strings that the choices spell, unless they have too many arcs.
+
+    Composition cannot stop at a limit, so a long row is first tried by its first half.
+    """
+    machine = scored.machine
     players = len(choices.runs)
-    if (
-        players > _PLAYERS_AT_ONCE
-        and players * scored.machine.table.n_arcs > scored.machine.max_arcs
-    ):
+    if players > _PLAYERS_AT_ONCE and players * machine.table.n_arcs > machine.max_arcs:
         half = players // 2
-        _spelled_by(scored, Choices(choices.runs[:half], choices.fixed[: half + 1]))
-    table, matcher = scored.paths(scored.row(choices))
-    hopeless = _ARCS_PER_STATE * scored.machine.max_states + _ARCS_PER_PLAYER * players
-    if table.n_arcs > (hopeless if scored.needs_determinization else scored.machine.max_arcs):
+        _composed(scored, Choices(choices.runs[:half], choices.fixed[: half + 1]), most_arcs / 2)
+    framed = scored.compose(scored.row(choices))
+    if framed.table.n_arcs > most_arcs:
         raise LimitError
-    return table, matcher
+    return framed
 
 
 def _over_bits(score: scores.Score, players: int) -> LinearForm:

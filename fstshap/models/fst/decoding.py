@@ -14,6 +14,8 @@ from fstshap.automata.binary import fst_to_table
 from fstshap.automata.epsilon import check_best_path_exists
 from fstshap.errors import ModelError
 
+_FLOAT32_ERROR = 2.0**-24
+
 
 class Decoder(NamedTuple):
     """All that defines an FST's score, with no work done on it.
@@ -52,11 +54,16 @@ class Decoding:
     Args:
         paths: The string composed with the machine, with the machine's exact weights.
         standard_paths: The same on float32 arcs, as a toolkit composes it. It may be one object.
+        largest_cost: The size of the machine's largest finite cost.
+
+    Attributes:
+        standard_paths: As given. Never change it.
     """
 
-    def __init__(self, paths: pynini.Fst, standard_paths: pynini.Fst) -> None:
+    def __init__(self, paths: pynini.Fst, standard_paths: pynini.Fst, largest_cost: float) -> None:
+        self._largest_cost = largest_cost
         self._paths = paths
-        self._standard_paths = standard_paths
+        self.standard_paths = standard_paths
 
     @functools.cached_property
     def table(self) -> ArcTable:
@@ -77,18 +84,18 @@ class Decoding:
     @functools.cached_property
     def openfst_path(self) -> Path | None:
         """The path that OpenFst's `shortestpath` takes, in float32; None if none is cheapest."""
-        if self._paths.properties(pynini.ACYCLIC, test=True) != pynini.ACYCLIC:
+        if not self._is_acyclic:
             try:
                 check_best_path_exists(self.table.replace(ilabels=0 * self.table.ilabels))
             except ModelError:
                 return None
-        return _shortest(self._standard_paths)
+        return _shortest(self.standard_paths)
 
     @functools.cached_property
     def best_path(self) -> Path | None:
         """A cheapest path in double precision: OpenFst's, unless none writes what that does."""
         path = self.openfst_path
-        if path is None or self._is_one_path:
+        if path is None or self._wins_clearly:
             return path
         if pynini.compose(self._cheapest, _acceptor_of(path)).num_states():
             return path
@@ -97,7 +104,7 @@ class Decoding:
     @functools.cached_property
     def tied_path(self) -> Path | None:
         """A path that costs the same as `best_path` and has another output, if there is one."""
-        if self.best_path is None or self._is_one_path:
+        if self.best_path is None or self._wins_clearly:
             return None
         outputs = pynini.project(self._cheapest, "output")
         others = pynini.difference(outputs, _acceptor_of(self.best_path))
@@ -109,23 +116,36 @@ class Decoding:
         """Return one of the cheapest paths whose output a standard acceptor takes, if any."""
         return _shortest(pynini.compose(self._cheapest, matcher))
 
-    def extra_cost(self, path: Path) -> float:
-        """Return how much more than the best output a path's output costs."""
+    @functools.cached_property
+    def lost_margin(self) -> float:
+        """How much more the output of `openfst_path` costs than that of `best_path`."""
+        if self.openfst_path is None or self.openfst_path is self.best_path:
+            return 0.0
         pushed = operations.sharpen(self._pushed).to_fst()
-        writing = pynini.compose(pushed, operations.string_acceptor(path.written, "log64"))
+        written = operations.string_acceptor(self.openfst_path.written, "log64")
+        writing = pynini.compose(pushed, written)
         cost = operations.total_cost(writing, operations.SHARP_DELTA)
         return float(operations.plain_costs(np.array(cost)))
 
     @functools.cached_property
-    def _is_one_path(self) -> bool:
-        return self._paths.properties(pynini.STRING, test=True) == pynini.STRING
+    def _is_acyclic(self) -> bool:
+        return self._paths.properties(pynini.ACYCLIC, test=True) == pynini.ACYCLIC
+
+    @functools.cached_property
+    def _wins_clearly(self) -> bool:
+        """Whether OpenFst's path beats the next by more than rounding could. This is quick."""
+        if not self._is_acyclic:
+            return False
+        two_best = pynini.shortestpath(self.standard_paths, nshortest=2)
+        costs = [float(weight) for weight in two_best.paths().weights()]
+        # A path has at most a cost for each state, and each addition rounds a sum of them.
+        rounding = self._paths.num_states() ** 2 * self._largest_cost * _FLOAT32_ERROR
+        return len(costs) == 1 or abs(costs[0] - costs[1]) > 4 * rounding + operations.TIE
 
     @functools.cached_property
     def _pushed(self) -> ArcTable:
         """The paths, where each arc costs what taking it adds to the best way to the end."""
-        sharpened = operations.sharpen(self.table).to_fst()
-        sharpened.push(delta=operations.SHARP_DELTA, remove_total_weight=True)
-        return operations.unsharpen(fst_to_table(sharpened))
+        return operations.pushed(self.table, remove_total=True)
 
     @functools.cached_property
     def _cheapest(self) -> pynini.Fst:

@@ -1,10 +1,12 @@
 """The strings of one game as a small transducer, composed with a machine before any other work.
 
-A frame writes the machine's input labels. What it reads is a tag, so that each arc of the
-composition still tells which choice it belongs to, and whether it reads a symbol of the focus.
+That transducer is called a frame. It writes the machine's input labels. What it reads is a tag, so
+that each arc of the composition still tells which choice it belongs to, and whether it reads a
+symbol of the focus.
 """
 
-from collections.abc import Hashable, Sequence
+import dataclasses
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -32,41 +34,71 @@ class Framed(NamedTuple):
     reads: Ints
 
 
+class _Step(NamedTuple):
+    """Some branches between two neighbouring states of a frame.
+
+    Attributes:
+        branches: For each, the machine's labels, and those that the composition reads for them.
+        reads: `NOTHING`, `CONTEXT` or `FOCUS`.
+        loops: Whether the branches return to their first state.
+    """
+
+    branches: tuple[tuple[tuple[int, ...], tuple[int, ...]], ...]
+    reads: int
+    loops: bool = False
+
+
+@dataclasses.dataclass(frozen=True)
 class Frame:
-    """A row of states, with some branches between each two neighbours."""
+    """A row of steps. `a + b` is one frame after another.
 
-    def __init__(self) -> None:
-        self._arcs: list[tuple[int, int, int, float, int]] = []
-        self._last = 0
-        self._size = 1
-        self._may_repeat = False
+    Attributes:
+        steps: From left to right.
+        may_repeat: Whether two branches may spell the same, and must then count once.
+    """
 
-    def fixed(self, labels: Labels, reads: int = FOCUS) -> "Frame":
-        """Add labels that are always there, and that the result does not read."""
-        return self if labels is not None and not labels else self._add([(labels, [])], reads)
+    steps: tuple[_Step, ...] = ()
+    may_repeat: bool = False
 
-    def choice(self, runs: Sequence[Labels]) -> "Frame":
-        """Add a branch for each run. The result reads its place in `runs`, plus 1."""
-        return self._add([(run, [place]) for place, run in enumerate(runs, 1)], FOCUS)
+    @classmethod
+    def fixed(cls, labels: Labels, reads: int = FOCUS) -> "Frame":
+        """Return labels that are always there, and that the composition does not read."""
+        is_empty = labels is not None and not labels
+        return cls() if is_empty else cls((_step([(labels, ())], reads),))
 
-    def any_of(self, runs: Sequence[Labels], *, repeated: bool = False) -> "Frame":
-        """Add a branch, or a loop, for each run. The result reads the runs' own labels."""
-        self._may_repeat = True
-        return self._add([(run, run or []) for run in runs], FOCUS, loops=repeated)
+    @classmethod
+    def choice(cls, runs: Sequence[Labels]) -> "Frame":
+        """Return a branch for each run. The composition reads its place in `runs`, plus 1."""
+        return cls((_step(((run, (place,)) for place, run in enumerate(runs, 1)), FOCUS),))
 
-    @property
-    def key(self) -> Hashable:
-        """Equal for frames that are alike."""
-        return self._last, self._size, self._may_repeat, tuple(self._arcs)
+    @classmethod
+    def one_label_of(cls, labels: Iterable[int]) -> "Frame":
+        """Return a branch for each label, which stands for no symbol."""
+        return cls((_step((((label,), ()) for label in labels), NOTHING),))
+
+    @classmethod
+    def strings(cls, spellings: Sequence[Labels], length: int | None) -> "Frame":
+        """Return the strings of one length, or of any. The composition reads their own labels."""
+        step = _step(((run, run or ()) for run in spellings), FOCUS)
+        steps = (step._replace(loops=True),) if length is None else (step,) * (length or 1)
+        return cls(steps, may_repeat=True)
+
+    @classmethod
+    def join(cls, frames: Sequence["Frame"]) -> "Frame":
+        """Return frames one after another."""
+        steps = tuple(step for frame in frames for step in frame.steps)
+        return cls(steps, any(frame.may_repeat for frame in frames))
+
+    def __add__(self, other: "Frame") -> "Frame":
+        return Frame.join([self, other])
 
     def compose(self, machine: pynini.Fst) -> Framed:
         """Compose with a standard or log64 machine that is sorted by input label."""
-        finals = np.where(np.arange(self._size) == self._last, 0.0, np.inf)
-        frame = ArcTable.from_arcs(finals, self._arcs)
+        frame = self._table()
         # A label times N_READ_KINDS could pass 32 bits, so the distinct tags are numbered.
         tags, numbers = np.unique(np.append(0, frame.ilabels), return_inverse=True)
         frame = frame.replace(ilabels=numbers[1:])
-        if self._may_repeat:
+        if self.may_repeat:
             frame = _one_path_each(frame)
         fst = frame.replace(arc_type=machine.arc_type()).to_fst().arcsort("olabel")
         # The default filter would follow the machine's epsilons again after each deleted symbol.
@@ -74,23 +106,29 @@ class Frame:
         labels, reads = np.divmod(tags[table.ilabels], N_READ_KINDS)
         return Framed(table.replace(ilabels=labels, arc_type="log64"), reads)
 
-    def _add(
-        self, branches: Sequence[tuple[Labels, Sequence[int]]], reads: int, *, loops: bool = False
-    ) -> "Frame":
-        start = self._last
-        if not loops:
-            self._last, self._size = self._size, self._size + 1
-        for run, named in branches:
-            if run is None:
-                continue
-            inner = range(self._size, self._size + len(run) - 1)
-            path, self._size = [start, *inner, self._last], self._size + len(inner)
-            for k, label in enumerate(run or [0]):
-                tag = (named[k] if k < len(named) else 0) * N_READ_KINDS + (
-                    reads if label else NOTHING
-                )
-                self._arcs.append((path[k], tag, label, 0.0, path[k + 1]))
-        return self
+    def _table(self) -> ArcTable:
+        arcs = []
+        last = 0
+        n_states = 1
+        for step in self.steps:
+            first = last
+            if not step.loops:
+                last = n_states
+                n_states += 1
+            for run, names in step.branches:
+                inner = range(n_states, n_states + len(run) - 1)
+                n_states += len(inner)
+                path = [first, *inner, last]
+                for k, label in enumerate(run or [0]):
+                    name = names[k] if k < len(names) else 0
+                    tag = name * N_READ_KINDS + (step.reads if label else NOTHING)
+                    arcs.append((path[k], tag, label, 0.0, path[k + 1]))
+        return ArcTable.from_arcs(np.where(np.arange(n_states) == last, 0.0, np.inf), arcs)
+
+
+def _step(branches: Iterable[tuple[Labels, Sequence[int]]], reads: int) -> _Step:
+    spelled = ((tuple(run), tuple(names)) for run, names in branches if run is not None)
+    return _Step(tuple(spelled), reads)
 
 
 def _one_path_each(frame: ArcTable) -> ArcTable:

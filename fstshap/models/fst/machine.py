@@ -5,7 +5,7 @@ one `Machine`, and whatever it has prepared.
 """
 
 import functools
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from fstshap.models.fst.decoding import Decoding
 from fstshap.models.fst.frames import Frame, Framed, Labels
 from fstshap.models.fst.labels import Spelling, input_spelling, output_spelling
 from fstshap.models.fst.output_text import path_text
+from fstshap.models.fst.windows import Windows
 from fstshap.options import DEFAULT_MAX_STATES
 
 # A machine this small can be tried in any way at little cost.
@@ -59,7 +60,7 @@ class Machine:
         self._labels_of: dict[Symbol, tuple[int, ...]] = {}
         # Several questions are often asked about one input, one after another.
         self._decodings = LRUCache(_DECODINGS_KEPT)
-        self._last_composed: tuple[Hashable, Framed] | None = None
+        self._last_composed: tuple[Frame, Framed] | None = None
 
     @classmethod
     def from_table(cls, table: ArcTable, options: ReadOptions, name: str = "The FST") -> "Machine":
@@ -123,6 +124,16 @@ class Machine:
         with np.errstate(over="ignore"):
             return self.standard_fst if (costs.astype(np.float32) == costs).all() else self.fst
 
+    @functools.cached_property
+    def _largest_cost(self) -> float:
+        costs = np.abs(np.append(self.table.costs, self.table.finals))
+        return float(costs[costs < np.inf].max(initial=0.0))
+
+    @functools.cached_property
+    def windows(self) -> Windows:
+        """Composes a focus with only the part of a long context that is near it."""
+        return Windows(self.table.replace(arc_type=self._exact_fst.arc_type()))
+
     def spell(self, symbols: Symbols) -> Labels:
         """Return the input labels of a string, or None if some symbol has none."""
         labels_of = self._labels_of
@@ -146,18 +157,17 @@ class Machine:
             paths = self.paths_reading(labels)
             is_standard = paths.arc_type() == "standard"
             standard = paths if is_standard else _compose_string(labels, self.standard_fst)
-            return Decoding(paths, standard)
+            return Decoding(paths, standard, self._largest_cost)
 
         return self._decodings.get(tuple(labels), decode)
 
     def compose(self, frame: Frame) -> Framed:
         """Return the paths that read some string of a frame."""
-        key = frame.key
         last = self._last_composed
-        if last is not None and last[0] == key:
+        if last is not None and last[0] == frame:
             return last[1]
         framed = frame.compose(self._exact_fst)
-        self._last_composed = (key, framed) if framed.table.n_arcs <= _MOST_ARCS_KEPT else None
+        self._last_composed = (frame, framed) if framed.table.n_arcs <= _MOST_ARCS_KEPT else None
         return framed
 
     def output_text(self, ilabels: Sequence[int], olabels: Sequence[int], symbols: Symbols) -> str:

@@ -1,6 +1,8 @@
 """A score and a target on a loaded machine, which can be cut down to the strings of one game."""
 
+import contextlib
 import functools
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +13,7 @@ from fstshap._types import Symbols
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.epsilon import check_epsilon_removal
 from fstshap.automata.operations import trimmed
+from fstshap.errors import ModelError
 from fstshap.models.choices import Choices
 from fstshap.models.fst import scores
 from fstshap.models.fst.class_forms import FormsByAlphabet
@@ -20,6 +23,8 @@ from fstshap.models.fst.target import Target, matching_paths
 
 # A transducer, and the acceptor of the outputs that match its target.
 Paths: TypeAlias = tuple[ArcTable, pynini.Fst | None]
+# Past this many labels around a focus, only a window of them is composed with it.
+_LONG_CONTEXT = 100
 
 
 class ScoredMachine:
@@ -102,48 +107,56 @@ class ScoredMachine:
         context = (self.machine.spell(before), self.machine.spell(after))
         return ScoredMachine(self.machine, self.score, self.target, self.reject_cost, context)
 
-    def frame(self) -> Frame:
-        """Begin a frame, to be given to `compose` or `paths`."""
-        return Frame() if self.context is None else Frame().fixed(self.context[0], CONTEXT)
-
     def row(self, choices: Choices) -> Frame:
         """Return the frame of a choice game."""
         spell = self.machine.spell
-        frame = self.frame().fixed(spell(choices.fixed[0]))
+        frames = [Frame.fixed(spell(choices.fixed[0]))]
         for runs, fixed in zip(choices.runs, choices.fixed[1:], strict=True):
-            frame.choice(list(map(spell, runs))).fixed(spell(fixed))
-        return frame
+            frames += [Frame.choice(list(map(spell, runs))), Frame.fixed(spell(fixed))]
+        return Frame.join(frames)
 
     def strings(self, alphabet: Symbols, length: int | None) -> Frame:
         """Return the frame of an alphabet's strings of one length, or of any."""
-        frame = self.frame()
-        spelled = list(map(self.machine.inputs.spell, alphabet))
-        for _ in range(length or 1):
-            frame.any_of(spelled, repeated=length is None)
-        return frame
+        return Frame.strings(list(map(self.machine.inputs.spell, alphabet)), length)
 
     def compose(self, frame: Frame) -> Framed:
-        """End a frame, and return all the paths that read it."""
-        if self.context is not None:
-            frame.fixed(self.context[1], CONTEXT)
-        return self.machine.compose(frame)
+        """Return the paths that read a string of a frame, in the context."""
+        before, after = self.context or ((), ())
+        if self._has_far_context:
+            needed = self.target.most_labels_matched if self.target else 0
+            # A negative cycle may lie on a dead end, which the whole input's paths leave out.
+            with contextlib.suppress(ModelError):
+                return self.machine.windows.compose(
+                    tuple(before or ()), frame, tuple(after or ()), needed
+                )
+        whole = Frame.fixed(before, CONTEXT) + frame + Frame.fixed(after, CONTEXT)
+        return self.machine.compose(whole)
 
     def paths(self, frame: Frame) -> Paths:
-        """End a frame, and return the paths that read it, with the matcher of the target."""
-        return self._with_target(self.compose(frame))
+        """Return the paths that read a string of a frame, with the matcher of the target."""
+        return self.with_target(self.compose(frame))
+
+    def with_target(self, framed: Framed) -> Paths:
+        """Return the paths of a composition, with the matcher of the target."""
+        if self.target is None:
+            return framed.table, None
+        if self.context is None:
+            return self.target.for_machine(framed.table)
+        return self.target.for_focus(framed)
 
     def predict(self, labels: Labels) -> Scaled:
         """Return the score of one string, from its own paths alone."""
         before, after = self.context or ((), ())
-        if before is None or labels is None or after is None:
-            return self.build_score(self.paths(self.frame().fixed(None))).predict([])
+        if before is None or labels is None or after is None or self._has_far_context:
+            return self.build_score(self.paths(Frame.fixed(labels))).predict([])
+        # The same composition gives the output, whatever the question.
         decoding = self.machine.decode([*before, *labels, *after])
         table = decoding.table
         place = decoding.positions - len(before)
         kinds = np.where((place >= 0) & (place < len(labels)), FOCUS, CONTEXT)
         reads = np.where(table.ilabels == 0, NOTHING, kinds)
         framed = Framed(table.replace(ilabels=np.zeros_like(table.ilabels)), reads)
-        return self.build_score(self._with_target(framed)).predict([])
+        return self.build_score(self.with_target(framed)).predict([])
 
     def unframed(self) -> Paths:
         """Return the paths of every string, without the context."""
@@ -163,9 +176,11 @@ class ScoredMachine:
             return scores.Weight.of(matching, max_states)
         return scores.Accept.of(matching, max_states)
 
-    def _with_target(self, framed: Framed) -> Paths:
-        if self.target is None:
-            return framed.table, None
-        if self.context is None:
-            return self.target.for_machine(framed.table)
-        return self.target.for_focus(framed)
+    @functools.cached_property
+    def _has_far_context(self) -> bool:
+        """Whether much of the context matters only by its costs, and is slow to compose."""
+        before, after = self.context or (None, None)
+        if before is None or after is None or len(before) + len(after) <= _LONG_CONTEXT:
+            return False
+        is_local = self.target is None or self.target.most_labels_matched < math.inf
+        return is_local and self.score in ("decision", "cost") and self.needs_determinization

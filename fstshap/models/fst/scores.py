@@ -36,7 +36,7 @@ from fstshap.automata.layered import determinize_layers
 from fstshap.automata.linear_form import LinearForm
 from fstshap.automata.merge_states import merge_equivalent_states, merge_universal_states
 from fstshap.automata.unroll import Graph, Layer
-from fstshap.errors import InputError, LimitError
+from fstshap.errors import InputError, LimitError, ModelError
 from fstshap.models.base import FormOfLength
 from fstshap.models.fst.frames import Labels
 
@@ -331,7 +331,9 @@ def _marking(matcher: ArcTable, written: Ints) -> pynini.Fst:
 
 def _sharpened(table: ArcTable) -> pynini.Fst:
     """Return a transducer, trimmed and sharpened; refuse one that has no best path."""
-    if (table.costs[table.ilabels == 0] < 0).any():
+    try:
+        check_best_path_exists(table)
+    except ModelError:  # the cycle may be on no whole path; trimming is slow, and rarely needed
         check_best_path_exists(operations.trimmed(table))
     return operations.connected(operations.sharpen(table))
 

@@ -16,6 +16,8 @@ def note_on_best_paths(
     best_path = decoding.best_path
     if openfst_path is None or best_path is None:
         return None
+    if best_path is openfst_path and decoding.tied_path is None:
+        return None
     chosen = machine.output_text(*openfst_path, symbols)
     best = machine.output_text(*best_path, symbols)
     if best != chosen:
@@ -23,7 +25,7 @@ def note_on_best_paths(
         return (
             f"OpenFst's shortest path writes {chosen!r}, because it adds costs in float32 and "
             f"rounding hides the margin. In double precision {best!r} is cheaper by "
-            f"{decoding.extra_cost(openfst_path):.3g}, and the {score} is of that reading."
+            f"{decoding.lost_margin:.3g}, and the {score} is of that reading."
         )
     tied_path = decoding.tied_path
     if tied_path is None or (tied := machine.output_text(*tied_path, symbols)) == chosen:

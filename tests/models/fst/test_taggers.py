@@ -15,6 +15,8 @@ from fstshap.automata import epsilon
 from fstshap.automata.arcs import ArcTable
 from fstshap.errors import LimitError
 from fstshap.models.fst import scores
+from fstshap.models.fst.frames import Frame
+from fstshap.models.fst.growth import Growth
 from tests.support import definition
 from tests.support.needs import public_model
 from tests.support.paths import DATA, ROOT
@@ -209,3 +211,26 @@ def test_an_empty_input_that_matches_is_pointed_out():
 def test_an_estimate_claims_nothing_of_the_strings_that_it_did_not_try(tagger):
     explainer = Explainer(load_model(tagger), kind="deletion", engine="sample", samples=16)
     assert "every string that was sampled is accepted" in explainer.explain("on 3/5").notes[0]
+
+
+def test_a_short_length_that_is_already_too_ambiguous_refuses_the_longer_ones():
+    class Hopeless:
+        acceptor = pynini.accep("a")
+
+        def determinized(self, _length):
+            return None
+
+    with pytest.raises(LimitError, match="9 symbols drawn freely: 1 already pass the limit of 50"):
+        Growth(lambda _: Hopeless(), 50).check(9)
+
+
+def test_questions_about_one_input_share_its_compositions(tagger, monkeypatch):
+    model = load_model(tagger)
+    calls = []
+    compose = Frame.compose
+    monkeypatch.setattr(Frame, "compose", lambda *a: calls.append(1) or compose(*a))
+    for tag in ("date {", "fraction {"):
+        asked = model.scored("decision", target_contains=tag)
+        found = Explainer(asked, kind="deletion").explain("on 3/5", focus="3/5")
+        assert found.prediction == (tag == "date {")
+    assert len(calls) == 1
