@@ -62,10 +62,9 @@ class ArcTable:
     def from_arcs(cls, finals: Any, arcs: Any, start: int = 0) -> "ArcTable":
         """Build a log64 table from rows of (source, ilabel, olabel, cost, target)."""
         columns = np.asarray(arcs, dtype=np.float64).reshape(-1, 5).T
-        sources, ilabels, olabels, _, targets = np.nan_to_num(columns, posinf=0, neginf=0)
-        whole = [column.astype(np.int64) for column in (sources, ilabels, olabels, targets)]
+        sources, ilabels, olabels, targets = columns[[0, 1, 2, 4]].astype(np.int64)
         finals = np.asarray(finals, dtype=np.float64)
-        return cls(start, finals, whole[0], whole[1], whole[2], columns[3], whole[3])
+        return cls(start, finals, sources, ilabels, olabels, columns[3], targets)
 
     def __repr__(self) -> str:
         return f"<ArcTable: {self.n_states:,} states, {self.n_arcs:,} {self.arc_type} arcs>"

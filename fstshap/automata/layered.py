@@ -32,6 +32,10 @@ class _Rows(NamedTuple):
     keys: Ints
     costs: Floats
 
+    @property
+    def sizes(self) -> Ints:
+        return self.first[1:] - self.first[:-1]
+
 
 class _Step(NamedTuple):
     """The arcs of one position, between states that have been merged.
@@ -90,7 +94,7 @@ def determinize_layers(
     alphabet, labels = np.unique(table.ilabels, return_inverse=True)
     last = layers[-1].after if layers else np.array([table.start])
     finals, classes = np.unique(table.finals[last], return_inverse=True)
-    is_outcome = np.isin(alphabet, list(outcomes))
+    is_outcome = np.array([label in outcomes for label in alphabet.tolist()], dtype=bool)
     steps = _merged_steps(layers, labels, table.costs, classes, is_outcome=is_outcome)
 
     given_arcs = sum(len(layer.arcs) for layer in layers)
@@ -101,9 +105,10 @@ def determinize_layers(
     # A subset lists states, each with its cost above that of the cheapest.
     subsets = _Rows(np.arange(2), np.zeros(1, np.int64), np.zeros(1))
     n_states = 1
-    arcs = [np.zeros((0, 5))]
+    none = np.zeros(0, np.int64)
+    arcs = [(none, none, np.zeros(0), none)]
     for step in steps:
-        visits = np.add.reduceat(np.diff(step.arcs.first)[subsets.keys], subsets.first[:-1])
+        visits = np.add.reduceat(step.arcs.sizes[subsets.keys], subsets.first[:-1])
         visits_left -= int(visits.sum())
         if visits_left < 0:
             return None
@@ -112,9 +117,7 @@ def determinize_layers(
         for start, stop in _batches(visits):
             moves, costs, targets = _advance(subsets, start, stop, step, len(alphabet), following)
             sources, codes = np.divmod(moves, len(alphabet))
-            read = alphabet[codes]
-            columns = [first_source + sources, read, read, costs, n_states + targets]
-            arcs.append(np.column_stack(columns))
+            arcs.append((first_source + sources, alphabet[codes], costs, n_states + targets))
             arcs_left -= len(moves)
             if arcs_left < 0 or n_states + len(following) > most_states:
                 return None
@@ -122,7 +125,8 @@ def determinize_layers(
         n_states += len(following)
     ends = np.minimum.reduceat(subsets.costs + finals[subsets.keys], subsets.first[:-1])
     inner = np.full(n_states - len(ends), np.inf)
-    return ArcTable.from_arcs(np.append(inner, ends), np.vstack(arcs))
+    sources, read, costs, targets = map(np.concatenate, zip(*arcs, strict=True))
+    return ArcTable(0, np.append(inner, ends), sources, read, read, costs, targets)
 
 
 def _merged_steps(
@@ -142,7 +146,7 @@ def _merged_steps(
         if has_outcomes:
             blurred_keys = blurred[layer.arcs] * len(rivals) + rivals[targets]
             groups, _ = _same_arcs(sources, blurred_keys, paid)
-            place = np.argsort(np.argsort(groups))  # so that rivals get neighbouring classes
+            place = groups.argsort().argsort()  # so that rivals get neighbouring classes
             classes, merged = _same_arcs(place[sources], keys, paid)
             classes = classes[place]
         else:
@@ -165,7 +169,7 @@ def _same_arcs(sources: Ints, keys: Ints, costs: Floats) -> tuple[Ints, _Distinc
 
 def _batches(visits: Ints) -> Iterator[tuple[int, int]]:
     """Yield ranges of subsets whose arcs are few enough to be followed at once."""
-    starts = _run_starts(np.cumsum(visits) // _VISITS_AT_ONCE)
+    starts = _run_starts(visits.cumsum() // _VISITS_AT_ONCE)
     return itertools.pairwise([*starts.tolist(), len(visits)])
 
 
@@ -179,14 +183,14 @@ def _advance(  # noqa: PLR0913, PLR0917 - a loop's body
     """
     n_targets = len(step.rivals)
     members = slice(subsets.first[start], subsets.first[stop])
-    owners = np.repeat(np.arange(start, stop), np.diff(subsets.first[start : stop + 1]))
+    owners = np.arange(start, stop).repeat(subsets.sizes[start:stop])
     states = subsets.keys[members]
     first = step.arcs.first[states]
     counts = step.arcs.first[states + 1] - first
     arcs = ranges(first, counts)
     keys, costs = _cheapest(
-        np.repeat(owners * (n_labels * n_targets), counts) + step.arcs.keys[arcs],
-        np.repeat(subsets.costs[members], counts) + step.arcs.costs[arcs],
+        (owners * (n_labels * n_targets)).repeat(counts) + step.arcs.keys[arcs],
+        subsets.costs[members].repeat(counts) + step.arcs.costs[arcs],
     )
     moves, targets = np.divmod(keys, n_targets)
     if step.rivals[-1] < n_targets - 1:
@@ -200,7 +204,7 @@ def _advance(  # noqa: PLR0913, PLR0917 - a loop's body
 
 def _cheapest(keys: Ints, costs: Floats) -> tuple[Ints, Floats]:
     """Return the distinct keys in order, and the least cost of each."""
-    order = np.argsort(keys)
+    order = keys.argsort()
     keys = keys[order]
     starts = _run_starts(keys)
     return keys[starts], np.minimum.reduceat(costs[order], starts)
@@ -209,11 +213,13 @@ def _cheapest(keys: Ints, costs: Floats) -> tuple[Ints, Floats]:
 def _above_least(costs: Floats, starts: Ints) -> tuple[Floats, Floats]:
     """Return the least cost of each run, and how far each cost is above that of its run."""
     least = np.minimum.reduceat(costs, starts)
-    return least, costs - np.repeat(least, np.diff(starts, append=len(costs)))
+    ends = np.concatenate([starts[1:], [len(costs)]])
+    return least, costs - least.repeat(ends - starts)
 
 
 def _run_starts(values: Ints) -> Ints:
     """Return where each run of equal values begins."""
-    is_start = np.ones(len(values), dtype=bool)
+    is_start = np.empty(len(values), dtype=bool)
+    is_start[0] = True
     np.not_equal(values[1:], values[:-1], out=is_start[1:])
     return is_start.nonzero()[0]

@@ -76,7 +76,7 @@ class Graph:
         return layers[::-1]
 
     def _leaving(self, frontier: bytes) -> Ints:
-        states = np.flatnonzero(np.unpackbits(np.frombuffer(frontier, np.uint8)))
+        (states,) = np.unpackbits(np.frombuffer(frontier, np.uint8)).view(bool).nonzero()
         first = self._first[states]
         return self._order[ranges(first, self._first[states + 1] - first)]
 
@@ -86,9 +86,18 @@ class Graph:
         return mask
 
     def _layer(self, frontier: bytes, alive: Bools) -> tuple[Layer, Bools]:
+        """Return the arcs from a frontier into live states, and the states that they leave."""
         arcs = self._leaving(frontier)
         arcs = arcs[alive[self._targets[arcs]]]
-        sources, targets = self._sources[arcs], self._targets[arcs]
-        before, after = self._mask(sources), self._mask(targets)
-        places = (np.cumsum(before)[sources] - 1, np.cumsum(after)[targets] - 1)
-        return Layer(arcs, *places, np.flatnonzero(before), np.flatnonzero(after)), before
+        is_left = self._mask(self._sources[arcs])
+        before, sources = _renumbered(self._sources[arcs], is_left)
+        after, targets = _renumbered(self._targets[arcs], self._mask(self._targets[arcs]))
+        return Layer(arcs, sources, targets, before, after), is_left
+
+
+def _renumbered(states: Ints, is_among: Bools) -> tuple[Ints, Ints]:
+    """Return the distinct states, which `is_among` marks, and the place of each one among them."""
+    (distinct,) = is_among.nonzero()
+    place = np.empty(len(is_among), np.int64)
+    place[distinct] = np.arange(len(distinct))
+    return distinct, place[states]
