@@ -45,5 +45,11 @@ class UtteranceData:
 
         Args:
             order: With 2, interventional values use the lattice's bigram, as conditional ones do.
+
+        Example:
+            >>> utterance = next(fstshap.load_lattices("data/command.slf"))
+            >>> explainer = fstshap.Explainer("data/commands.arpa", utterance.background())
+            >>> explainer.explain(utterance).tokens
+            ('turn', 'on', 'the', 'kitchen', 'light')
         """
         return LatticeBackground(self.model(), keep_bigram=wants_bigram(order))

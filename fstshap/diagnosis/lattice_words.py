@@ -85,10 +85,12 @@ class WordLattice:
             return None
         starts, ends = self._word_times
         if span.start < span.stop:
-            start, end = starts[span.start], ends[span.stop - 1]
+            start = starts[span.start]
+            end = ends[span.stop - 1]
         else:
-            start, end = ends[span.start - 1] if span.start else 0.0, starts[span.start]
-        unit = frame_shift or KALDI_FRAME_SHIFT if self.graph.timing.unit == "frames" else 1.0
+            start = ends[span.start - 1] if span.start else 0.0
+            end = starts[span.start]
+        unit = (frame_shift or KALDI_FRAME_SHIFT) if self.graph.timing.unit == "frames" else 1.0
         return round(start * unit, 6), round(end * unit, 6)
 
     @functools.cached_property
