@@ -62,6 +62,3 @@ def _work(x: Any) -> float:
     x = x.x if isinstance(x, Case) else x
     is_sized = type(x) is str or (isinstance(x, Sized) and getattr(x, "ndim", 1) > 0)
     return 1 + len(x) ** 1.5 if is_sized else 1.0
-
-
-explain_stream = solve_stream  # until batch/many.py has the new name
