@@ -39,13 +39,15 @@ def open_driver(name: str) -> Iterator[Any]:
         options.add_argument("--hide-scrollbars")
         if hasattr(os, "geteuid") and os.geteuid() == 0:
             options.add_argument("--no-sandbox")  # with its sandbox, it refuses to start as root
-        start, service = webdriver.Chrome, webdriver.ChromeService(driver)
+        start = webdriver.Chrome
+        service = webdriver.ChromeService(driver)
     else:
         options = webdriver.FirefoxOptions()
         options.add_argument("-headless")
         options.set_preference("network.dns.disabled", True)
         options.set_preference("network.proxy.type", 0)
-        start, service = webdriver.Firefox, webdriver.FirefoxService(driver)
+        start = webdriver.Firefox
+        service = webdriver.FirefoxService(driver)
     options.binary_location = browser
     options.enable_bidi = True
     with start(options=options, service=service) as opened:

@@ -1,4 +1,4 @@
-"""Draw the pictures in docs/images. Needs the plot and test extras, Chromium and chromedriver.
+"""Draw the pictures in docs/images. Needs the plot and browser extras, Chromium and chromedriver.
 
 Usage: python scripts/make_pictures.py [FOLDER]
 """

@@ -83,7 +83,8 @@ def _locate(
             return None
         got_slices.append(got_slice)
         wanted_slices.append(wanted_slice)
-        i, j = got_slice[1], wanted_slice[1]
+        i = got_slice[1]
+        j = wanted_slice[1]
     if got[i:] != wanted[j:]:
         return None
     return got_slices, wanted_slices

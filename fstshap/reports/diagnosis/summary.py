@@ -126,7 +126,8 @@ def _suite_blocks(totals: Totals) -> Iterator[Block]:
 def _recogniser_finding(totals: Totals) -> str:
     errors = f"{count_of(totals.errors, 'error')} in {count_of(totals.reference_words, 'word')}"
     wrong = f"{totals.wrong_utterances:,} of {count_of(totals.utterances, 'utterance')} wrong"
-    rate, oracle = totals.word_error_rate, totals.oracle_error_rate
+    rate = totals.word_error_rate
+    oracle = totals.oracle_error_rate
     if rate is None or oracle is None:
         return f"{errors}; {wrong}."
     text = f"The word error rate is {percent(rate)} ({errors}; {wrong})."

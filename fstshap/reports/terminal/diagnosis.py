@@ -20,7 +20,8 @@ def format_diagnosis(diagnosis: DiagnosisData, key: str = "", *, color: bool = F
         return join_lines([f"{title}: {brief(diagnosis)}", *draw(ties + remarks, color=color)])
     texts, *rest = describe(diagnosis)
     # A pipeline's notes come early, so that the command to run next is the last line.
-    early, late = ([], remarks) if is_of_lattice(diagnosis) else (remarks, [])
+    late = remarks if is_of_lattice(diagnosis) else []
+    early = [] if late else remarks
     lines = [styled(title, BOLD) if color else title, *draw([texts, *early], color=color)]
     body = list(draw([*rest, *late], color=color))
     return join_lines(lines + [""] * bool(body and body[0]) + body)
