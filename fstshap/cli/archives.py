@@ -36,7 +36,7 @@ def read_archive(
             options = options.replace(token_type="label")  # noqa: S106 - a kind of token
         name = display_name(path)
         entries = (
-            (key, *_far_entry(table, options, f"Entry {key!r} of {name}"))
+            (key, *_far_entry(table, found, options, f"Entry {key!r} of {name}"))
             for key, table in found.read(path, options)
         )
     else:
@@ -58,8 +58,15 @@ def reads_numbers(model: Model) -> bool:
     return model.unit != "features" and _are_numbers(model.alphabet)
 
 
-def _far_entry(table: ArcTable, options: ReadOptions, where: str) -> tuple[Any, bool]:
+def _far_entry(
+    table: ArcTable, found: Format, options: ReadOptions, where: str
+) -> tuple[Any, bool]:
     """Return an entry's string or its error, and whether it is the best path of a lattice."""
+    is_spelled = (
+        options.token_type or options.input_names or table.input_symbols or table.output_symbols
+    )
+    if found.has_numbered_labels and not is_spelled:
+        options = options.replace(token_type="label")  # noqa: S106 - a kind of token
     is_acceptor = np.array_equal(table.ilabels, table.olabels)
     try:
         labels = string_labels(table) if is_acceptor else None

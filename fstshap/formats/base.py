@@ -46,6 +46,8 @@ class Format(NamedTuple):
         by_lines: Recognises a text file, which is not blank.
         by_bytes: Recognises a binary file. These tests come first, and may not ask for lines.
         is_archive: Whether it may hold many machines, each under a key.
+        has_numbered_labels: Whether labels without a table are numbers of a word list, and never
+            characters.
     """
 
     name: str
@@ -55,6 +57,7 @@ class Format(NamedTuple):
     by_lines: Callable[[Head], bool] = _never
     by_bytes: Callable[[Head], bool] = _never
     is_archive: bool = False
+    has_numbered_labels: bool = False
 
 
 def first_match(rows: Sequence[Format], head: Head) -> Format | None:

@@ -188,6 +188,7 @@ ROWS = (
         read_machines,
         names_machines,
         is_archive=True,
+        has_numbered_labels=True,
     ),
     Format("scp", "Kaldi script file (scp)", Holds.LATTICES, read_lattices, recognize),
 )

@@ -156,3 +156,10 @@ def test_a_corpus_may_have_keys_and_word_numbers(tmp_path):
 def test_any_kind_of_space_ends_a_key(tmp_path):
     (path := tmp_path / "text").write_text("u1\u3000on\nu2 \u3000\n\u3000\n", encoding="utf-8")
     assert [(row[0], row[2]) for row in read(f"ark:{path}")] == [("u1", "on"), ("u2", "\u3000")]
+
+
+def test_a_corpus_may_be_several_files(tmp_path):
+    (tmp_path / "text.1").write_text("turn on\n")
+    (tmp_path / "text.2").write_text("turn off (u-1)\n")
+    found = fstshap.load_background(tmp_path / "text.*", unit="words")
+    assert found.symbols == ("turn", "on", "off")
