@@ -136,7 +136,7 @@ class Decoding:
         """Whether OpenFst's path beats the next by more than rounding could. This is quick."""
         if not self._is_acyclic:
             return False
-        two_best = pynini.shortestpath(self.standard_paths, nshortest=2)
+        two_best = pynini.shortestpath(self.standard_paths, delta=0.0, nshortest=2)
         costs = [float(weight) for weight in two_best.paths().weights()]
         # A path has at most a cost for each state, and each addition rounds a sum of them.
         rounding = self._paths.num_states() ** 2 * self._largest_cost * _FLOAT32_ERROR

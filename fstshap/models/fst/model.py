@@ -7,7 +7,6 @@ import numpy as np
 
 from fstshap._numeric import Scaled
 from fstshap._types import Symbols
-from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.automata.determinize import exact_alternatives
 from fstshap.automata.linear_form import LinearForm
@@ -45,14 +44,9 @@ class FstModel(Model):
 
     family = "automaton"
 
-    def __init__(
-        self, machine: Machine | ArcTable, options: ReadOptions, name: str = "The FST"
-    ) -> None:
-        if isinstance(machine, ArcTable):
-            machine = Machine.from_table(machine, options, name)
+    def __init__(self, machine: Machine, options: ReadOptions) -> None:
         self._loaded = machine
         machine = for_target(machine, options)
-        self._table, self._spelling = machine.table, machine.inputs
         self.machine = machine
         self.score = _chosen_score(machine, options)
         self.target_text = describe_target(options)
@@ -151,11 +145,17 @@ class FstModel(Model):
         return None if path is None else self.machine.output_text(*path, symbols)
 
     def notes_on(self, tokens: Symbols) -> tuple[str, ...]:
-        notes = [other_guess(self.machine, tokens)]
+        notes = super().notes_on(tokens)
         is_of_best_path = self.score == ("decision" if self._scored.target else "cost")
         if is_of_best_path and (decoding := self._decode(tokens)):
-            notes.append(note_on_best_paths(self.machine, decoding, tokens, self.score))
-        return (*super().notes_on(tokens), *filter(None, notes))
+            note = note_on_best_paths(self.machine, decoding, tokens, self.score)
+            notes += (note,) if note else ()
+        return notes
+
+    def notes_on_rejection(self, tokens: Symbols, prediction: float) -> tuple[str, ...]:
+        rejected = self._scored.reject_cost if self.score == "cost" else 0.0
+        guess = other_guess(self.machine, tokens) if prediction == rejected else None
+        return (guess,) if guess else ()
 
     def notes_on_mixtures(self, choices: Choices) -> tuple[str, ...]:
         return notes_on_mixtures(self._scored, choices)
