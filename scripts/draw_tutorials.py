@@ -1,4 +1,4 @@
-"""Draw the README's sentence and the tutorial's machines. Needs the plot extra, and Graphviz.
+"""Draw the machines of the tutorial on the paper's construction. Needs Graphviz.
 
 Usage: python scripts/draw_tutorials.py [FOLDER]
 """
@@ -13,29 +13,9 @@ from pathlib import Path
 from typing import Any
 
 import pynini
-from matplotlib import pyplot as plt
-from PIL import Image
-from public_models import get_models, model_path
 from refresh_outputs import ROOT, examples_in
 
-import fstshap
-
 TUTORIAL = ROOT / "docs" / "tutorials" / "construction.md"
-
-
-def draw_sentence(folder: Path) -> None:
-    """Draw why wetext's tagger reads a decade as a measure."""
-    get_models("wetext_en_tn.fst")
-    tagger = fstshap.load_model(
-        model_path("wetext_en_tn.fst"), score="decision", target_contains="measure {"
-    )
-    explanation = fstshap.Explainer(tagger, kind="deletion").explain("Jazz of the 1950s")
-    figure, ax = plt.subplots(figsize=(8, 3.1), layout="constrained")
-    explanation.plot_positions(ax=ax)
-    ax.tick_params(axis="x", labelsize=17)
-    path = folder / "sentence.png"
-    figure.savefig(path, dpi=100)
-    Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(path)
 
 
 def draw_machines(folder: Path) -> None:
@@ -85,5 +65,4 @@ def _weight(cost: pynini.Weight) -> str:
 
 if __name__ == "__main__":
     images = Path(sys.argv[1]) if sys.argv[1:] else ROOT / "docs" / "images"
-    draw_sentence(images)
     draw_machines(images)

@@ -108,6 +108,8 @@ def test_each_verdict_says_why_and_what_to_change(diagnosis, parts):
         ({"winner": "word", "output": "doctor"}, 'read "1500" as "doctor".'),
         ({"rival": "ordinal + word"}, "Read as an ordinal and then plain text, it gives"),
         ({"margin": 99.040001}, "by more than 99.04."),
+        ({"remedy": "narrow the rule."}, "To fix it: narrow the rule. To look"),
+        ({"explanation": made("a" * 22, [1] * 22)}, "The 10 smaller values sum to +10.000."),
         ({"rival": "date"}, "make the expected reading cheaper, or the reading that won costlier"),
         (
             {"verdict": "unreachable", "margin": None, "span_expected": "one five hundred"},

@@ -78,6 +78,12 @@ def test_the_first_screen_has_the_main_finding(results, finding):
     assert finding in header(results)
 
 
+def test_the_question_names_a_target_only_if_all_inputs_share_it():
+    date, money = (dataclasses.replace(FOCUSED, target=f"holds {x}") for x in ("date", "money"))
+    assert "1 if the model's output holds date," in header([date, date])
+    assert "1 if the model's output meets its target," in header([date, money])
+
+
 def test_the_curve_marks_the_weight_in_use_and_the_best():
     page = written([diagnoses.HEARD, diagnoses.MISHEARD], "html").decode()
     assert ">in use: 30.00% at 10<" in page

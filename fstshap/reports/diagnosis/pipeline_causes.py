@@ -40,7 +40,7 @@ def _cause(finding: Finding) -> object:
     """Return something that is equal for two findings if the same sentences describe both."""
     if finding.span is None or (finding.margin is None and not finding.span_expected):
         return finding
-    texts = (finding.rival_text, finding.span_expected, finding.notes)
+    texts = (finding.rival_text, finding.span_expected, finding.remedy, finding.notes)
     return finding.span, finding.verdict, finding.stage, finding.margin, texts
 
 
@@ -162,6 +162,8 @@ def _rules_table(finding: Finding) -> Table:
 
 
 def _pipeline_advice(diagnosis: DiagnosisData, finding: Finding) -> str | None:
+    if finding.remedy is not None:
+        return readable(finding.remedy)
     if finding.verdict == "unreachable":
         span = f" for {quote(finding.input)}" if finding.input else ""
         return f"add a rule{span} that {_missing_result(finding)}. No change of weights will help."

@@ -77,7 +77,7 @@ def _outcome(view: View) -> str | None:
 def _searched_texts(view: View) -> Iterator[str | None]:
     explanation = view.explanation
     if view.names is not None:
-        yield ", ".join(view.labels)
+        yield ", ".join(map(" = ".join, zip(view.names, view.tokens, strict=True)))
     for side in (explanation.tokens, explanation.versus or ()):
         yield view.separator.join(str(token) for token in side if token != "")
     yield explanation.output
@@ -101,6 +101,7 @@ class ExplanationSummary(Summary):
         self._tallies = kept
         self._inputs = 0
         self._has_estimates = False
+        self._has_several_targets = False
         self._helps: dict[str, None] = {}
 
     def add(self, view: View, key: str) -> Entry:
@@ -108,6 +109,7 @@ class ExplanationSummary(Summary):
         explanation = view.explanation
         self._inputs += 1
         self._has_estimates |= not explanation.exact
+        self._has_several_targets |= explanation.target != self._first.explanation.target
         self._helps.update(dict.fromkeys(help_texts(view)))
         numbers = {
             "score": explanation.prediction,
@@ -150,7 +152,8 @@ class ExplanationSummary(Summary):
         explanation = self._first.explanation
         if explanation.target is not None and explanation.score in ("accept", "decision"):
             which = "the model's output" if explanation.score == "decision" else "some output"
-            return f"The score is 1 if {which} {readable(explanation.target)}, and otherwise 0."
+            target = "meets its target" if self._has_several_targets else explanation.target
+            return f"The score is 1 if {which} {readable(target)}, and otherwise 0."
         if self._first.terms:
             return f"The score is the sum of the terms {', '.join(self._first.terms)}."
         default = f"The score is the model's {for_terminal(explanation.score)}."

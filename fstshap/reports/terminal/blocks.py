@@ -32,7 +32,9 @@ from fstshap.reports.view import View
 _INDENT = "  "
 _MOST_SUMMARY_ROWS = 10
 _WIDEST_CELL = 64
-_MOST_VALUES = 12
+# Of more than _MOST_VALUES values, the _LARGEST_VALUES largest are shown.
+_MOST_VALUES = 20
+_LARGEST_VALUES = 12
 _MOST_WEIGHTS_IN_A_ROW = 10
 
 
@@ -107,7 +109,8 @@ def _values(values: Values, *, color: bool) -> Iterator[str]:
     if not view.peak:
         return
     largest = view.largest_players()
-    shown = sorted(largest[:_MOST_VALUES].tolist())
+    count = len(largest) if len(largest) <= _MOST_VALUES else _LARGEST_VALUES
+    shown = sorted(largest[:count].tolist())
     strengths = view.strengths[shown].tolist()
     tokens = [view.isolated_label(k) for k in shown]
     columns = [
@@ -116,7 +119,7 @@ def _values(values: Values, *, color: bool) -> Iterator[str]:
         bars(strengths, color=color),
     ]
     yield from (_INDENT + row for row in side_by_side(columns))
-    if len(rest := largest[_MOST_VALUES:]):
+    if len(rest := largest[count:]):
         yield f"{_INDENT}The {len(rest):,} smaller values sum to {view.sum_text(rest)}."
 
 
