@@ -99,7 +99,7 @@ def misses(game: Game, **options: Any) -> Any:
 
 def main() -> None:
     """Print the share within two standard errors, and the number beyond five."""
-    count = 6 if is_quick(__doc__) else 240
+    count = 2 if is_quick(__doc__) else 240
     run._MOST_SECONDS = 5  # noqa: SLF001 - one long tail must not take hours
     settings = [*(f"{samples} samples" for samples in SAMPLES), "`max_error`"]
     heading("Model", "Values", *settings, "Out of reach")
