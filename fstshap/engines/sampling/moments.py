@@ -14,13 +14,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from fstshap._numeric import Scaled
 from fstshap._types import Floats, Ints
 
 # The share of a normal distribution that lies below two standard deviations.
-_BELOW_TWO_DEVIATIONS = float(special.ndtr(2.0))
+_BELOW_TWO_DEVIATIONS = (1 + math.erf(math.sqrt(2))) / 2
 _BASES_KEPT = 8
 
 
@@ -119,6 +118,8 @@ class Moments(NamedTuple):
 
         They are widened by Student's t, so that two of them cover 95% with few observations too.
         """
+        from scipy import special  # slow to import
+
         widening = special.stdtrit(self.pairs - 1, _BELOW_TWO_DEVIATIONS) / 2
         spread: Floats = np.hypot(np.sqrt(self.squares), unseen)
         return spread * float(widening / math.sqrt(self.pairs * (self.pairs - 1)))
