@@ -188,6 +188,8 @@ def box_slopes(
     for state in range(layout.sizes[here]):
         shown[0, state] = layout.values[box] * layout.marginals[here, state]
     shown_side = hidden_side = 0
+    # The entries are visited forward and then backward. One `opens` a run if it is the first of
+    # that run to be visited, and `closes` it if it is the last.
     opens = True
     for step in range(2 * (stop - first)):
         is_forward = step < stop - first

@@ -22,9 +22,8 @@ def _combine(out: Floats, weights: Floats, rows: Floats, span: tuple[int, int], 
         total = zeros()
         # With an unsigned index, numba does not check whether it counts from the end.
         for row in range(np.uint64(span[0]), np.uint64(span[1])):
-            total = plus(
-                total, times(load(rows, np.intp(row) * rows.shape[1] + column), weights[row])
-            )
+            part = load(rows, np.intp(row) * rows.shape[1] + column)
+            total = plus(total, times(part, weights[row]))
         store(out, column, total)
 
 
