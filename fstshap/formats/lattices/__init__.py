@@ -32,6 +32,7 @@ ROWS = (
         kaldi_archive.read_text,
         kaldi_archive.recognize_text,
         is_archive=True,
+        has_numbered_labels=True,
     ),
     *unread.ROWS,
 )

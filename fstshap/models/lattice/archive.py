@@ -63,7 +63,7 @@ def read_word_graphs(
         where = f"Entry {key!r} of {name}"
         try:
             if found.holds is Holds.MACHINES:
-                spelled = speller.spell_machine(entry, where)
+                spelled = speller.spell_machine(entry, where, is_numbered=found.has_numbered_labels)
             else:
                 spelled = speller.spell_lattice(entry())
         except (FormatError, ModelError) as error:
@@ -97,8 +97,14 @@ class Speller:
         vocabulary = self._vocabulary(options.input_names or lattice.word_list)
         return _spell(graph, "symbol", vocabulary, lattice.where)
 
-    def spell_machine(self, table: ArcTable, where: str) -> SpelledGraph:
-        """Take an acyclic FST, which messages call `where`."""
+    def spell_machine(self, table: ArcTable, where: str, *, is_numbered: bool) -> SpelledGraph:
+        """Take an acyclic FST.
+
+        Args:
+            table: Its arcs.
+            where: What messages call it.
+            is_numbered: Whether labels without names are word numbers, and never characters.
+        """
         options = self._options
         graph = table_to_graph(table, options, where)
         used = np.unique(graph.table.ilabels).tolist()
@@ -106,6 +112,8 @@ class Speller:
         token_type = options.token_type or (
             "symbol" if is_named else guess_token_type(graph.table, used)
         )
+        if is_numbered and not (options.token_type or graph.table.input_symbols):
+            token_type = "label"  # noqa: S105 - a kind of token
         vocabulary = None
         if word_list := graph.table.input_symbols:
             # An entry's table of nothing but its own words says nothing of the recogniser's.

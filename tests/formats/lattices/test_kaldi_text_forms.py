@@ -6,6 +6,7 @@ import fstshap
 from fstshap.errors import FormatError
 from fstshap.formats.registry import detect_format
 from tests.support.lattices import WORDS
+from tests.support.paths import DATA
 
 
 @pytest.mark.parametrize(
@@ -68,6 +69,14 @@ def test_a_faulty_fst_is_refused_by_line(tmp_path, second, message):
     options = {"symbols": WORDS, "file_format": "kaldi-text-fsts", "on_error": print}
     with pytest.raises(FormatError, match=message):
         list(fstshap.load_lattices(tmp_path / "a", **options))
+
+
+def test_word_numbers_are_not_taken_for_characters(tmp_path, cli):
+    (tmp_path / "a").write_text("u \n0 1 104 104\n1 2 105 105\n2\n\n")
+    assert next(fstshap.load_lattices(tmp_path / "a")).words == (104, 105)
+    status, out, err = cli("explain", DATA / "commands.arpa", "--input", tmp_path / "a")
+    assert status
+    assert "--symbols" in out + err
 
 
 def test_paths_without_weights_are_said_to_tie(tmp_path):
