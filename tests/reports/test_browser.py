@@ -40,6 +40,8 @@ RUN = Run(
     collections.Counter({("warning", "Lines may be mispaired."): 1}),
 )
 ALL_DIAGNOSES = (*diagnoses.SUITE, diagnoses.PRONOUNCED, diagnoses.MISHEARD, diagnoses.HEARD)
+# For what does not depend on a browser's layout, history or handling of text.
+one_browser = pytest.mark.parametrize("browser", BROWSERS[:1], indirect=True)
 
 
 @pytest.fixture(scope="module", params=BROWSERS)
@@ -83,6 +85,7 @@ def test_a_click_on_a_summary_shows_just_the_inputs_that_it_counted(show):
     assert page.texts(KEYS) == ["4"]
 
 
+@one_browser
 def test_each_row_of_a_diagnosis_summary_leads_to_its_cases(show):
     for results, rows in (
         (diagnoses.SUITE, {"as expected": "17", "date over cardinal": "23456", "rejected": "8"}),
@@ -95,6 +98,7 @@ def test_each_row_of_a_diagnosis_summary_leads_to_its_cases(show):
             assert "".join(page.texts(KEYS)) == keys
 
 
+@one_browser
 def test_a_summary_sorts_all_its_rows_and_says_how_many_it_shows(show):
     page = show([edit(f"a{k}", "b", -9) for k in range(278)] + [edit("to", "two", 0.01)] * 40)
     assert page.texts(".more span") == ["The first 8 of 279."]
@@ -121,6 +125,7 @@ def test_search_finds_inputs_references_and_outputs(show):
         assert page.texts(KEYS) == keys, text
 
 
+@one_browser
 def test_the_menu_filters_by_target_and_by_failure(show):
     missed = dataclasses.replace(FOCUSED, prediction=0.0)
     page = show([FOCUSED, missed, FAILED])
@@ -161,6 +166,7 @@ def test_a_sort_while_scrolled_down_shows_the_top_result(show):
     assert page.boxes("#controls")[0]["bottom"] <= page.boxes("article")[0]["top"] < WIDE[1] / 2
 
 
+@one_browser
 def test_sorting_heeds_the_scale(show):
     negative = made("abcd", [-1, 0, 0, 0], log_scale=-900.0)
     huge = made("a", [0.1], log_scale=900.0)
@@ -261,6 +267,7 @@ def test_odd_text_stays_text(show):
     assert page.run("[window.ran ?? 0, document.images.length]") == [0, 0]
 
 
+@one_browser
 def test_a_shared_note_is_stated_once(show):
     everywhere = dataclasses.replace(PLAIN, notes=("A scale was assumed.",))
     twice = dataclasses.replace(PLAIN, notes=("A scale was assumed.", "A word is unknown."))
@@ -277,6 +284,7 @@ def test_a_shared_note_is_stated_once(show):
     assert page.texts(".own") == ["See note 1 at the top."] * 2
 
 
+@one_browser
 def test_the_page_tells_all_that_is_known(show):
     text = show([*EVERY_KIND, SUMMED]).run("document.body.innerText")
     for part in (
@@ -297,16 +305,19 @@ def test_the_page_tells_all_that_is_known(show):
         (ALL_DIAGNOSES[5:], NARROW, ""),
     ],
 )
+@one_browser
 def test_accessibility(show, results, size, view):
     assert show(results, size, view).accessibility_faults() == {}
 
 
+@one_browser
 def test_a_report_that_was_cut_short_says_so(browser, tmp_path):
     (tmp_path / "cut.html").write_bytes(written([PLAIN] * 9, "html").partition(b"</article>")[0])
     browser.load((tmp_path / "cut.html").as_uri())
     assert "did not finish" in browser.run("document.body.innerText")
 
 
+@one_browser
 def test_notebook_display_needs_no_script(browser, tmp_path):
     cells = notebook_html(ODD) + notebook_html(diagnoses.OUTWEIGHED)
     (tmp_path / "cell.html").write_text("<meta charset=utf-8>" + cells, "utf-8")
