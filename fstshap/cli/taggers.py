@@ -9,6 +9,7 @@ import re
 
 from fstshap.cli.destination import choose_format
 from fstshap.cli.flags import given, read_options
+from fstshap.cli.messages import tell
 from fstshap.cli.suggestion import command
 from fstshap.engines.base import GameOptions
 from fstshap.errors import InputError, OptionError
@@ -40,15 +41,14 @@ def refuse_tagger_without_question(model: Model, arguments: argparse.Namespace) 
     if not all(_output(model, text) for text in _UNRELATED_TEXTS):
         return
     options = read_options(arguments)
-    name, target = target_for(output)
-    asked = options.replace(score="decision", **{name: target})
+    if target := target_for(output):
+        asked = options.replace(score="decision", **dict([target]))
+        explain = command("explain", arguments.model, asked, "--kind", "deletion", text=texts[0])
+        tell("note", f"To ask which characters decided this reading: {explain}")
     raise OptionError(
-        f"{arguments.model} is a tagger. It accepts almost any text, so acceptance explains "
-        "nothing. To see how it reads this text, and which other readings lost:\n"
-        f"  {command('diagnose', arguments.model, options, text=texts[0])}\n"
-        "To ask which characters decided its reading:\n"
-        f"  {command('explain', arguments.model, asked, '--kind', 'deletion', text=texts[0])}\n"
-        "To explain acceptance all the same, add --score accept."
+        f"{arguments.model} is a tagger, which accepts almost any text, so its acceptance is "
+        "explained only with --score accept. To see how it reads this text, and which other "
+        f"readings lost: {command('diagnose', arguments.model, options, text=texts[0])}"
     )
 
 

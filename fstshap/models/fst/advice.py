@@ -8,8 +8,9 @@ from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Outcome
 from fstshap.models.fst.target import note_on_spaces
 
-# A tagger's class, such as `date {`. NeMo wraps each in `tokens {`, and plain words in these.
-_TAG = re.compile(r"\b(?!(?:tokens|char|word|name)\b)\w+ \{")
+# A tagger's class, such as `date {`. NeMo wraps each in `tokens {`, and the others here hold plain
+# words and punctuation.
+_TAG = re.compile(r"\b(?!(?:tokens|char|word|name|w|p)\b)\w+ \{")
 _LONGEST_TARGET_ADVISED = 60
 
 
@@ -46,14 +47,11 @@ def pointer_to_diagnosis() -> str:
     return f"To see how it reads an input, and which other readings lost, use {how}."
 
 
-def target_for(output: str) -> tuple[str, str]:
-    """Return an option, and a value for it that an output matches: its first class, or its text."""
+def target_for(output: str) -> tuple[str, str] | None:
+    """Return an option and a value that an output matches: its first class, or its short text."""
     if tag := _TAG.search(output):
         return "target_contains", tag[0]
-    words = output.split()
-    if len(output) > _LONGEST_TARGET_ADVISED and len(words) > 1:
-        return "target_contains", words[0]
-    return "target", output
+    return ("target", output) if len(output) <= _LONGEST_TARGET_ADVISED else None
 
 
 def _why_constant(score: str, options: ReadOptions, outcome: Outcome) -> str | None:
@@ -79,10 +77,10 @@ def _accepted(options: ReadOptions, output: str | None) -> str:
         )
     if output is None:
         return f"is accepted. {_other_strings()}"
-    return (
-        f"is accepted, as a tagger takes any text. {pointer_to_diagnosis()} To ask why its best "
-        f"path writes what it does, try {decision} with {option(*target_for(output))}."
-    )
+    note = f"is accepted, as a tagger takes any text. {pointer_to_diagnosis()}"
+    if target := target_for(output):
+        note += f" To ask why it writes this, try {decision} with {option(*target)}."
+    return note
 
 
 def _other_strings() -> str:

@@ -80,7 +80,7 @@ def test_another_reading_is_not_offered_as_the_target(tagger):
     assert "diagnose" in note
 
 
-@pytest.mark.parametrize("written", ['say "six"', "it's a\\\\b", "x" * 70, "one " * 30, ""])
+@pytest.mark.parametrize("written", ['say "six"', "it's a\\\\b", "one\ttwo\n", "a { " * 30, ""])
 def test_advice_can_be_pasted_and_then_matches(written):
     rule = pynini.cross(pynini.accep("6").ques, written)
     (note,) = deleting(rule, "6").notes
