@@ -14,10 +14,15 @@ class LRUCache:
     """Keeps the values that were used last, so that long runs stay in flat memory.
 
     A value's size is its `n_bytes`, if it has that attribute.
+
+    Args:
+        count: The most values to keep.
+        max_bytes: The most that their sizes may add up to, though a few are always kept.
     """
 
     def __init__(self, count: int, max_bytes: float = math.inf) -> None:
-        self._count, self._room = count, max_bytes
+        self._count = count
+        self._room = max_bytes
         self._values: dict[Hashable, tuple[Any, int]] = {}
         self._lock = threading.RLock()
 

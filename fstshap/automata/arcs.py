@@ -142,13 +142,17 @@ class ArcTable:
         order = np.argsort(self.sources, kind="stable")
         first_arc = offsets(self.sources, self.n_states)
         heads = np.empty(self.n_states, state_record(weight))
-        heads["final"], heads["count"] = self.finals, np.diff(first_arc)
+        heads["final"] = self.finals
+        heads["count"] = np.diff(first_arc)
         arcs = np.empty(self.n_arcs, arc_record(weight))
-        arcs["ilabel"], arcs["olabel"] = self.ilabels[order], self.olabels[order]
-        arcs["cost"], arcs["target"] = self.costs[order], self.targets[order]
+        arcs["ilabel"] = self.ilabels[order]
+        arcs["olabel"] = self.olabels[order]
+        arcs["cost"] = self.costs[order]
+        arcs["target"] = self.targets[order]
         is_head = head_words(first_arc, heads.itemsize // 4, arcs.itemsize // 4)
         words = np.empty(len(is_head), "<i4")
-        words[is_head], words[~is_head] = heads.view("<i4"), arcs.view("<i4")
+        words[is_head] = heads.view("<i4")
+        words[~is_head] = arcs.view("<i4")
         counts = struct.pack("<iiQqqq", 2, 0, _EXPANDED_AND_MUTABLE, self.start, self.n_states, 0)
         header = FST_MAGIC + pack_string("vector") + pack_string(self.arc_type) + counts
         return header + words.tobytes()

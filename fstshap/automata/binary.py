@@ -30,8 +30,11 @@ from fstshap.automata.arcs import (
 from fstshap.automata.names import Names
 from fstshap.errors import FormatError
 
-_SYMBOLS_MAGIC, _ADD_ON_MAGIC = 2125658996, 446681434
-_HAS_INPUT_SYMBOLS, _HAS_OUTPUT_SYMBOLS, _IS_ALIGNED = 1, 2, 4
+_SYMBOLS_MAGIC = 2125658996
+_ADD_ON_MAGIC = 446681434
+_HAS_INPUT_SYMBOLS = 1
+_HAS_OUTPUT_SYMBOLS = 2
+_IS_ALIGNED = 4
 _COMPACT_FIELDS = {
     "string": ("ilabel",),
     "weighted_string": ("ilabel", "cost"),
@@ -61,7 +64,9 @@ class Cursor:
     """Reads fields from a buffer, and refuses to step past its end."""
 
     def __init__(self, data: Buffer, name: str, position: int = 0) -> None:
-        self.data, self.name, self.position = data, name, position
+        self.data = data
+        self.name = name
+        self.position = position
 
     def damaged(self, what: str) -> FormatError:
         """Return the refusal for a file whose content is impossible."""
@@ -116,7 +121,8 @@ def parse_header(cursor: Cursor) -> Header:
     """Read a header, and refuse types that cannot be read with the command that converts them."""
     if cursor.unpack("4s")[0] != FST_MAGIC:
         raise cursor.damaged("no FST starts here")
-    fst_type, arc_type = cursor.string(), cursor.string()
+    fst_type = cursor.string()
+    arc_type = cursor.string()
     version, flags, _, start, n_states, n_arcs = cursor.unpack("<iiQqqq")
     if arc_type in _KALDI_ARCS:
         raise FormatError(
@@ -143,7 +149,8 @@ def parse_header(cursor: Cursor) -> Header:
 
 def parse_fst(cursor: Cursor) -> ArcTable:
     """Read one FST, and leave the cursor after it."""
-    start, header = cursor.position, parse_header(cursor)
+    start = cursor.position
+    header = parse_header(cursor)
     if header.fst_type == "edit":
         return _converted_by_openfst(cursor, start)
     if header.fst_type in _LOOKAHEAD_TYPES:
@@ -158,7 +165,8 @@ def _parse_stored(cursor: Cursor, header: Header) -> ArcTable:
     parse = parsers.get(header.fst_type.rstrip("0123456789"), _parse_compact)
     with np.errstate(invalid="ignore"):  # widening a signalling NaN warns; it is refused later
         finals, counts, arcs = parse(cursor, header)
-        finals, costs = finals.astype(np.float64), arcs["cost"].astype(np.float64)
+        finals = finals.astype(np.float64)
+        costs = arcs["cost"].astype(np.float64)
     ilabels, olabels, targets = (
         arcs[field].astype(np.int64) for field in ("ilabel", "olabel", "target")
     )
@@ -198,7 +206,8 @@ def _converted_by_openfst(cursor: Cursor, start: int) -> ArcTable:
 
 def _parse_lookahead(cursor: Cursor, header: Header) -> ArcTable:
     """A plain FST, and then for each side the labels that each state can reach."""
-    is_add_on, inner = cursor.unpack("<i")[0] == _ADD_ON_MAGIC, parse_header(cursor)
+    is_add_on = cursor.unpack("<i")[0] == _ADD_ON_MAGIC
+    inner = parse_header(cursor)
     if not is_add_on or not _STORED_TYPE.fullmatch(inner.fst_type):
         raise cursor.damaged("the lookahead holds no plain FST")
     table = _parse_stored(cursor, inner).replace(fst_type=header.fst_type)
@@ -230,7 +239,8 @@ def _offset_type(header: Header) -> str:
 
 def _parse_vector(cursor: Cursor, header: Header) -> tuple[Any, Any, Any]:
     weight = WEIGHT_TYPES[header.arc_type]
-    state, arc = state_record(weight), arc_record(weight)
+    state = state_record(weight)
+    arc = arc_record(weight)
     head_size = state.itemsize // 4
     arc_size = arc.itemsize // 4
     counts = _arc_counts(cursor, header.n_states, head_size, arc_size)
@@ -272,7 +282,8 @@ def _parse_const(cursor: Cursor, header: Header) -> tuple[Any, Any, Any]:
     layout = [("final", weight), ("first", offset), ("count", offset), ("epsilons", offset, 2)]
     states = cursor.array(np.dtype(layout, align=True), header.n_states, aligned=aligned)
     arcs = cursor.array(arc_record(weight, padded=True), header.n_arcs, aligned=aligned)
-    first, counts = states["first"].astype(np.int64), states["count"].astype(np.int64)
+    first = states["first"].astype(np.int64)
+    counts = states["count"].astype(np.int64)
     is_outside = (np.minimum(first, counts) < 0) | (counts > len(arcs) - first)
     if is_outside.any() or counts.sum() != len(arcs):
         raise cursor.damaged("its states and arcs disagree")
@@ -284,10 +295,12 @@ def _parse_ngram(cursor: Cursor, header: Header) -> tuple[Any, Any, Any]:
         packed = cursor.array("u1", (count + 63) // 64 * 8)
         return np.unpackbits(packed, count=count, bitorder="little").astype(bool)
 
-    weight, start = np.dtype(WEIGHT_TYPES[header.arc_type]), cursor.position
+    weight = np.dtype(WEIGHT_TYPES[header.arc_type])
+    start = cursor.position
     n_states, n_words, n_finals = cursor.unpack("<QQQ")
     parents = context_tree.owners(bits(2 * n_states + 1))
-    sources, is_final = context_tree.owners(bits(n_words + n_states + 1)), bits(n_states)
+    sources = context_tree.owners(bits(n_words + n_states + 1))
+    is_final = bits(n_states)
     contexts, words = (cursor.array("<i4", n).astype(np.int64) for n in (n_states + 1, n_words))
     cursor.skip((start - cursor.position) % weight.itemsize)
     backoffs, ends, costs = (cursor.array(weight, n) for n in (n_states + 1, n_finals, n_words + 1))
@@ -298,11 +311,16 @@ def _parse_ngram(cursor: Cursor, header: Header) -> tuple[Any, Any, Any]:
         raise cursor.damaged(f"its histories form no tree of order up to {context_tree.MAX_ORDER}")
     targets = context_tree.next_states(parents, depths, contexts[:-1], sources, words)
     arcs = np.zeros(n_states - 1 + n_words, arc_record(weight.str))
-    links, reads = arcs[: n_states - 1], arcs[n_states - 1 :]
-    links["cost"], links["target"] = backoffs[1:-1], parents[1:]
-    reads["ilabel"], reads["olabel"] = words, words
-    reads["cost"], reads["target"] = costs[:-1], targets
-    sources, finals = np.append(np.arange(1, n_states), sources), np.full(n_states, np.inf)
+    links = arcs[: n_states - 1]
+    reads = arcs[n_states - 1 :]
+    links["cost"] = backoffs[1:-1]
+    links["target"] = parents[1:]
+    reads["ilabel"] = words
+    reads["olabel"] = words
+    reads["cost"] = costs[:-1]
+    reads["target"] = targets
+    sources = np.append(np.arange(1, n_states), sources)
+    finals = np.full(n_states, np.inf)
     finals[is_final] = ends
     order = np.argsort(sources, kind="stable")
     return finals, np.bincount(sources, minlength=n_states), arcs[order]
@@ -324,7 +342,8 @@ def _parse_compact(cursor: Cursor, header: Header) -> tuple[Any, Any, Any]:
         elements = cursor.array(layout, header.n_states, aligned=aligned)
         owners = np.arange(header.n_states)
     arcs = np.zeros(len(elements), arc_record(weight))
-    arcs["olabel"], arcs["target"] = elements["ilabel"], owners + 1
+    arcs["olabel"] = elements["ilabel"]
+    arcs["target"] = owners + 1
     for name in fields:
         arcs[name] = elements[name]
     is_final = arcs["ilabel"] == -1

@@ -24,7 +24,8 @@ def depths_in_tree(parents: Ints) -> Ints | None:
         return None
     if (parents >= np.arange(len(parents))).any():
         return None
-    depths, above = np.zeros(len(parents), np.int64), parents
+    depths = np.zeros(len(parents), np.int64)
+    above = parents
     for _ in range(MAX_ORDER):
         if (above < 0).all():
             return depths
@@ -46,7 +47,8 @@ def next_states(parents: Ints, depths: Ints, contexts: Ints, sources: Ints, word
     keys = parents << 32 | contexts & 0xFFFFFFFF
     order = np.argsort(keys, kind="stable")
     keys = keys[order]
-    targets, going = np.zeros(len(sources), np.int64), np.arange(len(sources))
+    targets = np.zeros(len(sources), np.int64)
+    going = np.arange(len(sources))
     for depth in range(1, int(depths.max()) + 1):
         wanted = targets[going] << 32 | words & 0xFFFFFFFF
         places = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)

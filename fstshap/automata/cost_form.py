@@ -35,7 +35,8 @@ def cost_form(dfa: ArcTable, n_symbols: int, reject_cost: float | None) -> Linea
             raise ModelError(needs_reject_cost("most strings"))
         accepted = _path_cost(dfa.replace(finals=dfa.finals - reject_cost), n_symbols)
         return accepted + LinearForm.constant(n_symbols, reject_cost)
-    form, rejected = _path_cost(dfa, n_symbols), _complement(dfa, n_symbols)
+    form = _path_cost(dfa, n_symbols)
+    rejected = _complement(dfa, n_symbols)
     if rejected is None:
         return form
     if reject_cost is None:
@@ -44,7 +45,9 @@ def cost_form(dfa: ArcTable, n_symbols: int, reject_cost: float | None) -> Linea
 
 
 def _path_cost(dfa: ArcTable, n_symbols: int) -> LinearForm:
-    size, accepts, paid = dfa.n_states, dfa.finals < np.inf, dfa.select(dfa.costs != 0)
+    size = dfa.n_states
+    accepts = dfa.finals < np.inf
+    paid = dfa.select(dfa.costs != 0)
     initial = np.zeros(2 * size)
     initial[dfa.start] = 1.0
     return LinearForm(

@@ -76,7 +76,9 @@ def check_best_path_exists(table: ArcTable) -> None:
         return
     for states, arcs in _cycles(table):
         distance = np.zeros(table.n_states)
-        sources, targets, costs = table.sources[arcs], table.targets[arcs], table.costs[arcs]
+        sources = table.sources[arcs]
+        targets = table.targets[arcs]
+        costs = table.costs[arcs]
         for _ in range(len(states) + 1):
             reached = distance[sources] + costs
             if not (reached < distance[targets] - _ROUNDING).any():
@@ -97,7 +99,8 @@ def open_epsilon_cycles(table: ArcTable) -> ArcTable:
     """
     exit_state = np.arange(table.n_states)
     keep = np.ones(table.n_arcs, dtype=bool)
-    rows, size = [], table.n_states
+    rows = []
+    size = table.n_states
     for states, arcs in _cycles(table):
         exit_state[states] = np.arange(size, size + len(states))
         size += len(states)
@@ -123,7 +126,8 @@ def _cycles(table: ArcTable) -> Iterator[tuple[Ints, Ints]]:
         return
     from scipy.sparse.csgraph import connected_components
 
-    sources, targets = table.sources[epsilons], table.targets[epsilons]
+    sources = table.sources[epsilons]
+    targets = table.targets[epsilons]
     _, component = connected_components(_epsilon_graph(table), connection="strong")
     inner = epsilons[component[sources] == component[targets]]
     inner = inner[np.argsort(component[table.sources[inner]], kind="stable")]
@@ -156,7 +160,8 @@ def _closure(cycle: ArcTable, states: Ints) -> Floats:
                 f"{option('score', 'accept')}."
             )
         star = -np.log(-np.expm1(logs[pivot, pivot]))
-        into, out = np.flatnonzero(logs[:, pivot] > -np.inf), np.flatnonzero(logs[pivot] > -np.inf)
+        into = np.flatnonzero(logs[:, pivot] > -np.inf)
+        out = np.flatnonzero(logs[pivot] > -np.inf)
         block = np.ix_(into, out)
         logs[block] = np.logaddexp(logs[block], logs[into, pivot, None] + star + logs[pivot, out])
     np.fill_diagonal(logs, np.logaddexp(logs.diagonal(), 0.0))

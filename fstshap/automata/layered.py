@@ -106,7 +106,7 @@ def determinize_layers(
     subsets = _Rows(np.arange(2), np.zeros(1, np.int64), np.zeros(1))
     n_states = 1
     none = np.zeros(0, np.int64)
-    arcs = [(none, none, np.zeros(0), none)]
+    arcs: list[tuple[Ints, Ints, Floats, Ints]] = [(none, none, np.zeros(0), none)]
     for step in steps:
         visits = np.add.reduceat(step.arcs.sizes[subsets.keys], subsets.first[:-1])
         visits_left -= int(visits.sum())
@@ -196,7 +196,9 @@ def _advance(  # noqa: PLR0913, PLR0917 - a loop's body
     if step.rivals[-1] < n_targets - 1:
         _, behind = _above_least(costs, _run_starts(moves * n_targets + step.rivals[targets]))
         alive = behind <= TIE
-        moves, targets, costs = moves[alive], targets[alive], costs[alive]
+        moves = moves[alive]
+        targets = targets[alive]
+        costs = costs[alive]
     starts = _run_starts(moves)
     least, residuals = _above_least(costs, starts)
     return moves[starts], least, following.add(starts, targets, residuals)

@@ -1,4 +1,8 @@
-"""The form in which every engine sees a model: weighted arcs over numbered symbols."""
+"""A model as weighted arcs over numbered symbols: the paper's weighted automaton.
+
+The engines of `engines/linear` see a model in this form, and an FST's choice game is cut from one.
+Those for n-grams and trees work on their models' own structures.
+"""
 
 import dataclasses
 import functools
@@ -59,7 +63,8 @@ class LinearForm:
         end = float(table.finals.min())
         initial = np.zeros(table.n_states)
         initial[table.start] = 1.0
-        weights, final = np.exp(step - table.costs), np.exp(end - table.finals)
+        weights = np.exp(step - table.costs)
+        final = np.exp(end - table.finals)
         arcs = (table.sources, table.ilabels - 1, table.targets, weights)
         least = min(weights.min(initial=1.0), final[table.finals < np.inf].min())
         return cls(n_symbols, initial, final, *arcs, -end, -step, underflowed=bool(least < 1e-300))
@@ -154,12 +159,14 @@ class LinearForm:
 
     def between(self, before: list[int], after: list[int], n_symbols: int) -> "LinearForm":
         """Return w -> f(before, w, after), over the first `n_symbols` symbols."""
-        edges, log_scale = [], self.scale_at(len(before) + len(after))
+        edges = []
+        log_scale = self.scale_at(len(before) + len(after))
         for edge, codes, tails, heads in (
             (self.initial, before, self.sources, self.targets),
             (self.final, after[::-1], self.targets, self.sources),
         ):
-            vector, arcs_of = edge, {code: np.flatnonzero(self.symbols == code) for code in codes}
+            vector = edge
+            arcs_of = {code: np.flatnonzero(self.symbols == code) for code in codes}
             for arcs in map(arcs_of.get, codes):
                 terms = vector[tails[arcs]] * self.weights[arcs]
                 vector = np.bincount(heads[arcs], terms, self.n_states).astype(np.float64)

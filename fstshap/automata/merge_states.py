@@ -6,27 +6,30 @@ import pynini
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 
-_MERGE_ROUNDS, _UNIVERSAL_ROUNDS = 4, 100
+_MERGE_ROUNDS = 4
+_UNIVERSAL_ROUNDS = 100
 
 
 def merge_equivalent_states(fst: pynini.Fst) -> pynini.Fst:
     """Merge states of an epsilon-free acceptor whose futures have the same labels and costs.
 
     OpenFst's `minimize(allow_nondet=True)` can change the language. So each arc is renamed after
-    its label, its cost and its rank among its rivals, and the machine that results, which is
-    deterministic, is minimized instead.
+    its label, its cost and its rank among the state's arcs that share those. The machine that
+    results is deterministic, and is minimized instead.
     """
     table = fst_to_table(fst)
     for _ in range(_MERGE_ROUNDS):
         if table.start < 0:
             break
-        before, table = table.n_states, _merge_once(table)
+        before = table.n_states
+        table = _merge_once(table)
         if table.n_states > 0.95 * before:
             break
     return table.to_fst()
 
 
 def _merge_once(table: ArcTable) -> ArcTable:
+    """Rename the arcs so that the machine is deterministic, minimize it, and name them back."""
     # A final cost travels as a loop with label 0.
     ends = np.flatnonzero(table.finals < np.inf)
     costs, cost_ids = np.unique(np.append(table.costs, table.finals[ends]), return_inverse=True)
@@ -35,13 +38,16 @@ def _merge_once(table: ArcTable) -> ArcTable:
     choice = np.append(table.sources, ends) * len(kinds) + kind
     targets = np.append(table.targets, ends)
     order = np.lexsort((targets, choice))
-    choice, targets = choice[order], targets[order]
+    choice = choice[order]
+    targets = targets[order]
     distinct = (np.diff(choice, prepend=-1) != 0) | (np.diff(targets, prepend=-1) != 0)
-    choice, targets = choice[distinct], targets[distinct]
+    choice = choice[distinct]
+    targets = targets[distinct]
     sources, kind = np.divmod(choice, len(kinds))
     rank = np.arange(len(choice)) - np.searchsorted(choice, choice)
     names, labels = np.unique(rank * len(kinds) + kind, return_inverse=True)
-    finals, free = np.where(table.finals < np.inf, 0.0, np.inf), np.zeros(len(labels))
+    finals = np.where(table.finals < np.inf, 0.0, np.inf)
+    free = np.zeros(len(labels))
     dfa = ArcTable(table.start, finals, sources, labels + 1, labels + 1, free, targets, "standard")
 
     merged = fst_to_table(dfa.to_fst().minimize())
@@ -58,7 +64,7 @@ def _merge_once(table: ArcTable) -> ArcTable:
 
 
 def merge_universal_states(table: ArcTable, n_symbols: int) -> ArcTable:
-    """Drop the rivals of each arc into a state that accepts everything.
+    """Where a label leads to a state that accepts everything, drop its other arcs.
 
     Taggers fall back on "any character", which makes their other paths irrelevant to acceptance;
     determinization would still track every one of them.

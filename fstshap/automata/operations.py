@@ -20,7 +20,8 @@ TIE = 1e-9
 
 def sharpen(table: ArcTable) -> ArcTable:
     """Return the log64 machine whose sums over paths are best-path costs of `table`."""
-    costs, finals = table.costs * _SHARPNESS, table.finals * _SHARPNESS
+    costs = table.costs * _SHARPNESS
+    finals = table.finals * _SHARPNESS
     return table.replace(costs=costs, finals=finals, arc_type="log64")
 
 
@@ -47,9 +48,13 @@ def total_costs(strings: Sequence[Sequence[int]], machine: pynini.Fst, delta: fl
     Each string is a branch whose first arc reads its number, and whose others read nothing.
     """
     lengths = np.array([len(string) + 1 for string in strings])
-    firsts, targets = np.cumsum(lengths) - lengths, np.arange(1, lengths.sum() + 1)
-    sources, numbers, labels = targets - 1, 0 * targets, 0 * targets
-    sources[firsts], numbers[firsts] = 0, np.arange(1, len(strings) + 1)
+    firsts = np.cumsum(lengths) - lengths
+    targets = np.arange(1, lengths.sum() + 1)
+    sources = targets - 1
+    numbers = 0 * targets
+    labels = 0 * targets
+    sources[firsts] = 0
+    numbers[firsts] = np.arange(1, len(strings) + 1)
     labels[numbers == 0] = np.fromiter(itertools.chain.from_iterable(strings), np.int64)
     finals = np.full(len(targets) + 1, np.inf)
     finals[firsts + lengths] = 0.0

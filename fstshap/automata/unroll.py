@@ -33,7 +33,8 @@ def reachable(sources: Ints, targets: Ints, is_start: Bools) -> Bools:
     from scipy import sparse
     from scipy.sparse.csgraph import breadth_first_order
 
-    root, starts = len(is_start), np.flatnonzero(is_start)
+    root = len(is_start)
+    starts = np.flatnonzero(is_start)
     arcs = (np.append(sources, np.full(len(starts), root)), np.append(targets, starts))
     graph = sparse.csr_array((np.ones(len(arcs[0])), arcs), (root + 1, root + 1))
     found = np.zeros(root + 1, dtype=bool)
@@ -47,8 +48,10 @@ class Graph:
     def __init__(self, sources: Ints, targets: Ints, is_initial: Bools, is_final: Bools) -> None:
         self._order = np.argsort(sources, kind="stable")
         self._first = offsets(sources, len(is_initial))
-        self._sources, self._targets = sources, targets
-        self._is_initial, self._is_final = is_initial, is_final
+        self._sources = sources
+        self._targets = targets
+        self._is_initial = is_initial
+        self._is_final = is_final
 
     def unroll(self, length: int) -> list[Layer] | None:
         """Return the trimmed layers, or None if no path has this length.

@@ -15,6 +15,7 @@ class PerAlphabet(Generic[Work]):
     """Keeps an engine's shared work for the background's alphabet, and for the last few wider ones.
 
     Each input brings only its own new symbols, so its values do not depend on other inputs.
+    `models/fst/class_forms.py` says how this and the caches below it divide the work.
 
     Args:
         setting: Where values are conditional, a smoothed background takes the new symbols in.
@@ -22,8 +23,10 @@ class PerAlphabet(Generic[Work]):
     """
 
     def __init__(self, setting: Setting, make: Callable[[Any, Symbols], Work]) -> None:
-        self._setting, self._make = setting, make
-        self._plain, self._wider = LRUCache(1), LRUCache(_ALPHABETS_KEPT)
+        self._setting = setting
+        self._make = make
+        self._plain = LRUCache(1)
+        self._wider = LRUCache(_ALPHABETS_KEPT)
 
     def __call__(self, pattern: Symbols) -> Work:
         """Return the work for an input or a pattern."""

@@ -12,7 +12,13 @@ _RESERVED = frozenset(' "\\#<>')
 
 
 class Alphabet:
-    """Numbers the symbols from 1. The paper's `#` comes after them, so no symbol collides."""
+    """Numbers the symbols from 1. The paper's `#` comes after them, so no symbol collides.
+
+    Example:
+        >>> from fstshap import machines
+        >>> machines.Alphabet("ab").labels(["b", None, "a"])
+        [2, 3, 1]
+    """
 
     def __init__(self, symbols: Iterable[Symbol]) -> None:
         self.symbols = tuple(symbols)

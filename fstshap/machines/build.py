@@ -25,8 +25,17 @@ def pattern_acceptor(alphabet: Alphabet, string: Sequence[Symbol], hidden: int) 
 
     A state is (position, `#` so far). Unlike the printed one, it can still copy a symbol once
     every `#` is used.
+
+    Example:
+        >>> from fstshap import machines
+        >>> alphabet = machines.Alphabet("ab")
+        >>> one_hidden = machines.pattern_acceptor(alphabet, "ab", 1)
+        >>> round(machines.weight_of(one_hidden, alphabet.labels(["a", None])), 6)
+        0.5
     """
-    length, width, mark = len(string), hidden + 1, alphabet.hidden_label
+    length = len(string)
+    width = hidden + 1
+    mark = alphabet.hidden_label
     if not 0 <= hidden <= length:
         raise InputError(f"{hidden} of {length} positions cannot be hidden; give 0 to {length}.")
     arcs = []
@@ -42,14 +51,31 @@ def pattern_acceptor(alphabet: Alphabet, string: Sequence[Symbol], hidden: int) 
 
 
 def match_transducer(alphabet: Alphabet) -> pynini.Fst:
-    """Return the seq2seq language (w, p) -> 1 if w is in L_p."""
+    """Return the seq2seq language (w, p) -> 1 if w is in L_p.
+
+    Example:
+        >>> from fstshap import machines
+        >>> alphabet = machines.Alphabet("ab")
+        >>> match = machines.match_transducer(alphabet)
+        >>> machines.weight_of(match, alphabet.labels("ab"), alphabet.labels([None, "b"]))
+        1.0
+    """
     return ArcTable.from_arcs([0.0], _matching_arcs(alphabet, 0, 0)).to_fst()
 
 
 def swap_transducer(alphabet: Alphabet, position: int) -> pynini.Fst:
-    """Return the seq2seq language (w, p) -> 1 if w is in the language of swap(p, position)."""
+    """Return the seq2seq language (w, p) -> 1 if w is in the language of swap(p, position).
+
+    Example:
+        >>> from fstshap import machines
+        >>> alphabet = machines.Alphabet("ab")
+        >>> swap = machines.swap_transducer(alphabet, 0)
+        >>> machines.weight_of(swap, alphabet.labels("ab"), alphabet.labels("bb"))
+        1.0
+    """
     check_position(position, 2**31)
-    symbols, past = range(1, alphabet.hidden_label), position + 1
+    symbols = range(1, alphabet.hidden_label)
+    past = position + 1
     arcs = [arc for k in range(position) for arc in _matching_arcs(alphabet, k, k + 1)]
     arcs += [
         (position, a, b, 0.0, past) for a in symbols for b in (*symbols, alphabet.hidden_label)
@@ -59,9 +85,18 @@ def swap_transducer(alphabet: Alphabet, position: int) -> pynini.Fst:
 
 
 def markov_acceptor(chain: StringBackground, length: int) -> pynini.Fst:
-    """Return the deterministic acceptor w -> P(w) of one length; a state is (position, symbol)."""
+    """Return the deterministic acceptor w -> P(w) of one length; a state is (position, symbol).
+
+    Example:
+        >>> from fstshap import machines
+        >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
+        >>> markov = machines.markov_acceptor(chain, 2)
+        >>> round(machines.weight_of(markov, machines.Alphabet("ab").labels("aa")), 6)
+        0.45
+    """
     _check_markov(chain)
-    size, arcs = len(chain.symbols), [np.zeros((0, 5))]
+    size = len(chain.symbols)
+    arcs = [np.zeros((0, 5))]
     for position, move in enumerate(chain.trellis(length).moves if length else ()):
         before, after, probabilities = sparse.find(dense_rows(move, np.arange(move.shape[0])))
         sources = before + 1 + (position - 1) * size if position else before
@@ -79,12 +114,19 @@ def gap_probabilities(chain: StringBackground, string: Sequence[Symbol]) -> Floa
 
     `G[j, k]` is P(X_k = w_k | X_j = w_j) for j < k, an entry of P_j ... P_(k-1). Here positions
     count from 1, and row 0 is conditioned on nothing. Other entries are 0.
+
+    Example:
+        >>> from fstshap import machines
+        >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
+        >>> float(machines.gap_probabilities(chain, "aab")[1, 3].round(6))
+        0.18
     """
     _check_markov(chain)
     table = np.zeros((len(string) + 1,) * 2)
     if not len(string):
         return table
-    trellis, beliefs = chain.trellis(len(string)), np.ones((1, 1))
+    trellis = chain.trellis(len(string))
+    beliefs = np.ones((1, 1))
     for position, code in enumerate(chain.encode(string, trellis), 1):
         beliefs = trellis.moves[position - 1].T @ beliefs
         table[:position, position] = beliefs[code]
@@ -98,15 +140,21 @@ def reciprocal_acceptor(
     """Return the deterministic acceptor p -> 1 / P(L_p), for the patterns that match a string.
 
     With `swapped`, it gives 1 / P(L_swap(p, swapped)). A state is (position, last shown position).
+
+    Example:
+        >>> from fstshap import machines
+        >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
+        >>> reciprocal = machines.reciprocal_acceptor(chain, "ab")
+        >>> round(machines.weight_of(reciprocal, machines.Alphabet("ab").labels("ab")), 6)
+        20.0
     """
-    alphabet, gaps, width = (
-        Alphabet(chain.symbols),
-        gap_probabilities(chain, string),
-        len(string) + 1,
-    )
+    alphabet = Alphabet(chain.symbols)
+    gaps = gap_probabilities(chain, string)
+    width = len(string) + 1
     if swapped is not None:
         check_position(swapped, len(string))
-    arcs, mark = [], alphabet.hidden_label
+    arcs = []
+    mark = alphabet.hidden_label
     for position, label in enumerate(alphabet.labels(string)):
         for anchor in range(position + 1):
             state = position * width + anchor
@@ -127,10 +175,19 @@ def model_acceptors(form: LinearForm, length: int) -> tuple[pynini.Fst, pynini.F
     The log semiring has no negative numbers, so each state is doubled by the sign so far. The
     second acceptor is empty if no weight is negative. `model.restrict(symbols)(length)` gives the
     form.
+
+    Example:
+        >>> from fstshap import machines
+        >>> model = fstshap.WeightedAutomaton([1], {"a": [[2]], "b": [[1]]}, [1])
+        >>> plus, minus = machines.model_acceptors(model.restrict(("a", "b"))(2), 2)
+        >>> round(machines.weight_of(plus, machines.Alphabet("ab").labels("aa")), 6)
+        4.0
     """
     form = form.with_one_start()
-    size, used = form.n_states, np.flatnonzero(form.weights)
-    labels, flips = form.symbols[used] + 1, form.weights[used] < 0
+    size = form.n_states
+    used = np.flatnonzero(form.weights)
+    labels = form.symbols[used] + 1
+    flips = form.weights[used] < 0
     costs = -np.log(np.abs(form.weights[used]))
     arcs = np.vstack(
         [

@@ -3,13 +3,13 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import pynini
 
 from fstshap._numeric import Scaled, join_columns
-from fstshap._types import Floats, Symbols
+from fstshap._types import Floats, Input, Symbols
 from fstshap.automata.cost_form import needs_reject_cost
 from fstshap.automata.linear_form import LinearForm
 from fstshap.automata.operations import total_cost
@@ -30,10 +30,17 @@ class Construction:
         chain: A first-order Markov chain that can produce the input.
         x: A string or a sequence of symbols.
         form: The model over the chain's symbols at this length, if it is already at hand.
+
+    Example:
+        >>> from fstshap import machines
+        >>> model = fstshap.WeightedAutomaton([1], {"a": [[2]], "b": [[1]]}, [1])
+        >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
+        >>> round(machines.Construction(model, chain, "aa").shap(0), 6)
+        0.775
     """
 
     def __init__(
-        self, model: Model, chain: StringBackground, x: Any, *, form: LinearForm | None = None
+        self, model: Model, chain: StringBackground, x: Input, *, form: LinearForm | None = None
     ) -> None:
         self.string: Symbols = model.canonical(model.tokenize(x)) if form is None else tuple(x)
         if form is None:
@@ -41,7 +48,8 @@ class Construction:
             novel = chain.novel_in(self.string)
             chain = chain.including(novel) if novel else chain
             form = model.restrict(chain.symbols)(len(self.string))
-        self.chain, self.alphabet = chain, Alphabet(chain.symbols)
+        self.chain = chain
+        self.alphabet = Alphabet(chain.symbols)
         self.markov = build.markov_acceptor(chain, len(self.string))
         self.model_parts = build.model_acceptors(form, len(self.string))
         if form.undefined is not None:
@@ -93,7 +101,8 @@ class Construction:
 
     def machines(self) -> dict[str, pynini.Fst]:
         """Return every machine by name, in the order of the names, with symbol tables."""
-        length, alphabet = len(self.string), self.alphabet
+        length = len(self.string)
+        alphabet = self.alphabet
         digits = len(str(length))
         named = {
             "conditional": self.conditional(),

@@ -30,11 +30,19 @@ def tree_to_dnf(tree: Any, *, above: float | None = None) -> DisjointDNF:
         tree: A fitted tree, or what `load_model` made of one. Feature 0 becomes X1.
         above: Count a leaf as 1 if its value is above this; 0.5 gives a classifier's decision.
             Without it, every leaf must be 0 or 1.
+
+    Example:
+        >>> from fstshap import machines
+        >>> from sklearn.tree import DecisionTreeRegressor
+        >>> tree = DecisionTreeRegressor().fit([[0, 0], [0, 1], [1, 0], [1, 1]], [0, 0, 1, 1])
+        >>> machines.tree_to_dnf(tree)([1, 0])
+        1.0
     """
     model = load_model(tree)
     if not isinstance(model, TreeEnsemble) or len(model.trees) != 1:
         raise ModelError(f"{model!r} is not one decision tree, so it has no DNF; give one tree.")
-    nodes, clauses = model.trees[0], []
+    nodes = model.trees[0]
+    clauses = []
     bits = [feature.numbers([feature.symbol(0), feature.symbol(1)]) for feature in model.features]
     stack: list[tuple[int, tuple[int, ...]]] = [(0, ())]
     while stack:
@@ -58,7 +66,13 @@ def tree_to_dnf(tree: Any, *, above: float | None = None) -> DisjointDNF:
 
 
 def clause_to_pattern(clause: Iterable[int], n_variables: int) -> tuple[int | None, ...]:
-    """Return the pattern of the rows that satisfy a clause: [2, -3] of 4 is (None, 1, 0, None)."""
+    """Return the pattern of the rows that satisfy a clause: [2, -3] of 4 is (None, 1, 0, None).
+
+    Example:
+        >>> from fstshap import machines
+        >>> machines.clause_to_pattern([2, -3], 4)
+        (None, 1, 0, None)
+    """
     literals = checked_clause(clause, n_variables, "The clause")
     if is_contradictory(literals):
         raise ModelError(f"{list(literals)} contradicts itself, so it has no pattern; drop it.")
@@ -67,7 +81,13 @@ def clause_to_pattern(clause: Iterable[int], n_variables: int) -> tuple[int | No
 
 
 def pattern_to_acceptor(pattern: Sequence[Symbol]) -> pynini.Fst:
-    """Return the deterministic acceptor of the rows that match a pattern of 0, 1 and None."""
+    """Return the deterministic acceptor of the rows that match a pattern of 0, 1 and None.
+
+    Example:
+        >>> from fstshap import machines
+        >>> fstshap.load_model(machines.pattern_to_acceptor([None, 1]))("0 1")
+        1.0
+    """
     arcs = [
         (position, label, label, 0.0, position + 1)
         for position, bit in enumerate(pattern)
@@ -78,7 +98,14 @@ def pattern_to_acceptor(pattern: Sequence[Symbol]) -> pynini.Fst:
 
 
 def dnf_to_fst(dnf: DisjointDNF) -> pynini.Fst:
-    """Return the sum of the clauses' acceptors, which `load_model` reads as the same function."""
+    """Return the sum of the clauses' acceptors, which `load_model` reads as the same function.
+
+    Example:
+        >>> from fstshap import machines
+        >>> fst = machines.dnf_to_fst(fstshap.DisjointDNF([[1], [-1, 2]], 2))
+        >>> fstshap.load_model(fst)("0 1")
+        1.0
+    """
     patterns = (clause_to_pattern(clause, dnf.n_variables) for clause in dnf.clauses)
     return _with_symbols(sum_of(pynini.Fst("log64"), *map(pattern_to_acceptor, patterns)))
 

@@ -16,41 +16,97 @@ from fstshap.errors import ModelError
 
 
 def product(f: pynini.Fst, g: pynini.Fst) -> pynini.Fst:
-    """Return the language w -> f(w) g(w)."""
+    """Return the language w -> f(w) g(w).
+
+    Example:
+        >>> from fstshap import machines
+        >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
+        >>> markov = machines.markov_acceptor(chain, 2)
+        >>> round(machines.weight_of(machines.product(markov, markov), [1, 1]), 6)
+        0.2025
+    """
     return multiplicative(f, g)
 
 
 def multiplicative(f: pynini.Fst, g: pynini.Fst) -> pynini.Fst:
-    """Return the seq2seq language (w, u) -> f(w) g(w, u)."""
+    """Return the seq2seq language (w, u) -> f(w) g(w, u).
+
+    Example:
+        >>> from fstshap import machines
+        >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
+        >>> match = machines.match_transducer(machines.Alphabet("ab"))
+        >>> joint = machines.multiplicative(machines.markov_acceptor(chain, 2), match)
+        >>> round(machines.weight_of(joint, [1, 1], [1, 3]), 6)  # "aa", and "a#"
+        0.45
+    """
     _check(f, g)
     return pynini.compose(f, g)
 
 
 def projection(f: pynini.Fst, g: pynini.Fst) -> pynini.Fst:
-    """Return the language u -> the sum over w of f(w) g(w, u)."""
+    """Return the language u -> the sum over w of f(w) g(w, u).
+
+    Example:
+        >>> from fstshap import machines
+        >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
+        >>> match = machines.match_transducer(machines.Alphabet("ab"))
+        >>> patterns = machines.projection(machines.markov_acceptor(chain, 2), match)
+        >>> round(machines.weight_of(patterns, [1, 3]), 6)  # "a#"
+        0.5
+    """
     return multiplicative(f, g).project("output")
 
 
 def inverse(g: pynini.Fst) -> pynini.Fst:
-    """Return the seq2seq language (u, w) -> g(w, u)."""
+    """Return the seq2seq language (u, w) -> g(w, u).
+
+    Example:
+        >>> from fstshap import machines
+        >>> match = machines.match_transducer(machines.Alphabet("ab"))
+        >>> machines.weight_of(machines.inverse(match), [3], [1])  # "#", and "a"
+        1.0
+    """
     return pynini.invert(g)
 
 
 def sum_of(first: pynini.Fst, *others: pynini.Fst) -> pynini.Fst:
-    """Return the language w -> the sum of the arguments' values."""
+    """Return the language w -> the sum of the arguments' values.
+
+    Example:
+        >>> from fstshap import machines
+        >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
+        >>> markov = machines.markov_acceptor(chain, 2)
+        >>> round(machines.weight_of(machines.sum_of(markov, markov), [1, 1]), 6)
+        0.9
+    """
     _check(first, *others)
     return first.copy().union(*others).rmepsilon(delta=0.0)
 
 
 def partition_constant(f: pynini.Fst, length: int) -> float:
-    """Return the sum of f over all strings of one length."""
+    """Return the sum of f over all strings of one length.
+
+    Example:
+        >>> from fstshap import machines
+        >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
+        >>> round(machines.partition_constant(machines.markov_acceptor(chain, 2), 2), 6)
+        1.0
+    """
     _check(f)
     labels = np.unique(fst_to_table(f).ilabels)
     return _total(pynini.compose(choice_acceptor([labels] * length, "log64"), f))
 
 
 def weight_of(f: pynini.Fst, labels: Sequence[int], output: Sequence[int] | None = None) -> float:
-    """Return f(w), or f(w, u) for a seq2seq language."""
+    """Return f(w), or f(w, u) for a seq2seq language.
+
+    Example:
+        >>> from fstshap import machines
+        >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
+        >>> labels = machines.Alphabet("ab").labels("ab")
+        >>> round(machines.weight_of(machines.markov_acceptor(chain, 2), labels), 6)
+        0.05
+    """
     paths = multiplicative(string_acceptor(labels, "log64"), f)
     if output is not None:
         paths = pynini.compose(paths, string_acceptor(output, "log64"))

@@ -36,7 +36,8 @@ def read_with_pynini(path: Path) -> pynini.Fst:
 
 def measure(path: Path, text: str) -> list[str]:
     """Time one grammar under a dense chain over printable ASCII."""
-    symbols, rng = string.printable[:95], np.random.default_rng(0)
+    symbols = string.printable[:95]
+    rng = np.random.default_rng(0)
     rows = rng.dirichlet(np.ones(len(symbols)), len(symbols) + 1)
     start = time.perf_counter()
     model = fstshap.load_model(path)

@@ -8,9 +8,11 @@ themselves. The error of both is their distance from the exact Shapley values.
 """
 
 import itertools
+import re
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +22,9 @@ from common import ROOT, apart, heading, is_quick, public_model, row, run_comman
 
 import fstshap
 
-SENTENCE, SPAN, TARGET = "The meeting was moved to 3/4/2012 at noon.", "3/4/2012", "date {"
+SENTENCE = "The meeting was moved to 3/4/2012 at noon."
+SPAN = "3/4/2012"
+TARGET = "date {"
 CORPUS = ROOT / "data" / "written.txt"
 
 
@@ -93,6 +97,38 @@ def one_sentence(path: Path, *, quick: bool) -> None:
     print(f"\nThe largest exact value by deletion is {np.abs(exact).max():.4f}.\n")
 
 
+def further_questions(path: Path, *, quick: bool) -> None:
+    """Print what a question costs once the tagger is loaded, in decodings of the sentence."""
+
+    def cpu_time(job: Callable[[], object]) -> float:
+        start = time.process_time()
+        job()
+        return time.process_time() - start
+
+    tagger = pynini.Far(str(path)).get_fst().arcsort("ilabel")
+    decoding = min(cpu_time(lambda: pynini.shortestpath(SENTENCE @ tagger)) for _ in range(10))
+    model = fstshap.load_model(path, score="decision", target_contains=TARGET)
+    explain = fstshap.Explainer(model, kind="deletion").explain
+    explain("on 1/2")
+    copies = 4 if quick else 24
+    paragraph = " ".join([SENTENCE] * copies)
+    spans = [match.span() for match in re.finditer(SPAN, paragraph)]
+    middle = spans[copies // 2]
+    within = f"in {len(paragraph):,} characters"
+    questions: dict[str, Callable[[], object]] = {
+        "The sentence, by characters": lambda: explain(SENTENCE),
+        f"A first and a last focus {within}": lambda: [
+            explain(paragraph, focus=span) for span in (spans[0], spans[-1])
+        ],
+        f"A further focus {within}": lambda: explain(paragraph, focus=middle),
+    }
+    heading("By deletion, on a loaded tagger", "Time", "Decodings of the sentence")
+    for name, question in questions.items():
+        took = cpu_time(question)
+        row(name, seconds(took), f"{took / decoding:.0f}")
+    print()
+
+
 def many_sentences(path: Path, counts: list[int]) -> None:
     """Print what the command takes for files of sentences that all differ."""
     rng = np.random.default_rng(0)
@@ -111,9 +147,11 @@ def many_sentences(path: Path, counts: list[int]) -> None:
 
 
 def main() -> None:
-    """Print the two tables."""
-    quick, path = is_quick(__doc__), public_model("nemo_en_tn.far")
+    """Print the three tables."""
+    quick = is_quick(__doc__)
+    path = public_model("nemo_en_tn.far")
     one_sentence(path, quick=quick)
+    further_questions(path, quick=quick)
     many_sentences(path, [2, 6] if quick else [100, 1000])
 
 

@@ -92,15 +92,26 @@ class ChoiceEngine(Engine):
 
 
 def _coalition_sums(form: ChoiceForm, odds: Floats) -> CoalitionSums:
-    """Go forward and then backward, with one column for each set of (players,) odds."""
+    """Sum the score over all coalitions, and over those that show each player.
+
+    One pass goes forward and one backward. A coalition weighs the product of its players' odds.
+
+    Args:
+        form: The score over the players' choices.
+        odds: (players, columns) each column gives sums of its own.
+    """
     block = np.repeat(form.initial[:, None], odds.shape[1], axis=1)
-    exponents, arrivals = normalise_columns(block), []
-    shares, shares_exponents = np.zeros(odds.shape), np.zeros(odds.shape, np.int64)
+    exponents = normalise_columns(block)
+    arrivals = []
+    shares = np.zeros(odds.shape)
+    shares_exponents = np.zeros(odds.shape, np.int64)
     for player, (hidden, shown) in enumerate(form.moves):
         arrivals.append(shown.T @ block * odds[player])
-        shares_exponents[player], block = exponents, hidden.T @ block + arrivals[-1]
+        shares_exponents[player] = exponents
+        block = hidden.T @ block + arrivals[-1]
         exponents = exponents + normalise_columns(block)
-    total, total_exponents = form.final @ block, exponents
+    total = form.final @ block
+    total_exponents = exponents
     block = np.repeat(form.final[:, None], odds.shape[1], axis=1)
     exponents = normalise_columns(block)
     for player, (hidden, shown) in reversed(list(enumerate(form.moves))):

@@ -1,4 +1,15 @@
-"""A machine's linear forms, prepared over classes of symbols so that other alphabets reuse them."""
+"""A machine's linear forms, prepared over classes of symbols so that other alphabets reuse them.
+
+Four objects keep work between inputs, from the engine inward:
+
+- `PerAlphabet` belongs to an engine. An input may bring symbols that the background lacks, so it
+  keeps a `Preparation` for the background's alphabet and for the last few wider ones.
+- `Preparation` holds, for one alphabet, the model's form and the background's tables by length.
+- `FormsByAlphabet` belongs to a scored machine, and so outlives any one explainer. It finds an
+  earlier `SymbolClassForms` that has a class for each symbol of a new alphabet.
+- `SymbolClassForms` holds the slow part: the machine over classes, without epsilons, and its
+  determinized forms by length.
+"""
 
 import contextlib
 import functools
@@ -19,7 +30,8 @@ from fstshap.models.fst.symbol_classes import expand_classes, symbol_classes
 
 # Up to this many symbols, finding their classes saves no time.
 _FEW_SYMBOLS = 16
-_ALPHABETS_KEPT, _LENGTHS_KEPT = 4, 8
+_ALPHABETS_KEPT = 4
+_LENGTHS_KEPT = 8
 # Stands for every symbol that the machine has no spelling for.
 _FOREIGN = ("no", "spelling")
 
@@ -28,7 +40,8 @@ class SymbolClassForms:
     """The forms over one symbol of each class, and the class of each symbol that was met."""
 
     def __init__(self, score: Score, spelling: Spelling, symbols: Symbols) -> None:
-        self._whole, self._spelling = score, spelling
+        self._whole = score
+        self._spelling = spelling
         classes = self._classes(symbols) if len(symbols) > _FEW_SYMBOLS else np.arange(len(symbols))
         self._class_of = dict(zip(symbols, classes.tolist(), strict=True))
         self._leaders = tuple(symbols[place] for place in np.unique(classes, return_index=True)[1])
@@ -56,7 +69,8 @@ class SymbolClassForms:
             self._class_of |= dict.fromkeys(foreign, self._class_of[_FOREIGN])
             new = tuple(symbol for symbol in new if symbol not in self._class_of)
         if new:
-            found, count = self._classes(self._leaders + new).tolist(), len(self._leaders)
+            found = self._classes(self._leaders + new).tolist()
+            count = len(self._leaders)
             own = {number: place for place, number in enumerate(found[:count])}
             if not own.keys() >= set(found):
                 return None
@@ -83,12 +97,20 @@ class FormsByAlphabet:
     def __init__(
         self, score: Score, spelling: Spelling, own_alphabet: Callable[[], Symbols]
     ) -> None:
-        self._whole, self._spelling, self._own_alphabet = score, spelling, own_alphabet
+        self._whole = score
+        self._spelling = spelling
+        self._own_alphabet = own_alphabet
         self._kept: list[SymbolClassForms] = []
-        self._may_widen, self._lock = True, threading.Lock()
+        self._may_widen = True
+        self._lock = threading.Lock()
 
     def forms(self, alphabet: Symbols, check: Callable[[int], None] | None = None) -> FormOfLength:
-        """Do the work of `Model.restrict`. `check` may refuse a length that needs its own form."""
+        """Return a function from a length to the form over an alphabet.
+
+        Args:
+            alphabet: Its symbols are numbered by their place in it.
+            check: May refuse a length, and is asked unless one form serves every length.
+        """
         with self._lock:
             class_forms, classes = self._find(alphabet)
 

@@ -97,7 +97,8 @@ class Machine:
         if not np.array_equal(table.ilabels, table.olabels):
             return True
         # Text without a symbol table numbers its two sides apart, so equal labels may differ.
-        inputs, outputs = table.input_symbols, table.output_symbols
+        inputs = table.input_symbols
+        outputs = table.output_symbols
         if not inputs or not outputs or inputs is outputs:
             return False
         return any(inputs.get(x) != outputs.get(x) for x in np.unique(table.ilabels).tolist() if x)

@@ -40,6 +40,10 @@ class FstModel(Model):
     Args:
         machine: The loaded machine, which other models may share.
         options: Give the score, the target and the cost of rejection.
+
+    Attributes:
+        machine: As given; or, if a target names symbols that wildcards copy, a variant of it that
+            writes those symbols as labels.
     """
 
     family = "automaton"

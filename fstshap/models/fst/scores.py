@@ -1,7 +1,8 @@
 """The numbers that an FST can give a string, each as a prediction and as a linear form.
 
-A score holds an acceptor over the machine's own input labels. Once `restricted` to an alphabet,
-it has no epsilons, a label is a symbol's number plus 1, and `forms` can be asked for.
+A score holds an acceptor over the machine's own input labels. `restricted` turns it into one over
+an alphabet, where a label is a symbol's number plus 1, and removes its epsilons. Only then, or
+after `without_epsilons`, can `forms` be asked for.
 """
 
 import abc

@@ -28,7 +28,8 @@ def symbol_classes(score: Score, speller: pynini.Fst, size: int) -> Ints:
     The machine's epsilons between symbols are kept under a label of their own, since it is their
     removal that multiplies the arcs. Two symbols are alike if they then have the same arcs.
     """
-    table, spelling = fst_to_table(score.acceptor), fst_to_table(speller)
+    table = fst_to_table(score.acceptor)
+    spelling = fst_to_table(speller)
     labels = np.where(table.ilabels == 0, _KEPT_EPSILON, table.ilabels)
     loops = [(0, label, label, 0.0, 0) for label in (_KEPT_EPSILON, MATCHING, OTHER)]
     loops += [(state, 0, _KEPT_EPSILON, 0.0, state) for state in range(1, spelling.n_states)]
@@ -50,7 +51,8 @@ def symbol_classes(score: Score, speller: pynini.Fst, size: int) -> Ints:
     arcs = arcs.select(arcs.ilabels <= size)
     arcs = arcs.select(np.lexsort((arcs.costs, arcs.targets, arcs.sources, arcs.ilabels)))
     rows = np.column_stack([arcs.sources, arcs.targets, arcs.costs])
-    first, class_of = offsets(arcs.ilabels, size + 1), dict[bytes, int]()
+    first = offsets(arcs.ilabels, size + 1)
+    class_of = dict[bytes, int]()
     signatures = (rows[first[label] : first[label + 1]].tobytes() for label in range(1, size + 1))
     return np.array([class_of.setdefault(signature, len(class_of)) for signature in signatures])
 

@@ -79,11 +79,13 @@ class Windows:
         states = np.unique(np.append(table.targets[table.ilabels != 0], table.start))
         names = self._first_name + states
         ends = np.flatnonzero(table.finals < np.inf)
-        first, last = table.n_states, table.n_states + 1
+        first = table.n_states
+        last = table.n_states + 1
         finals = np.append(np.full(last, np.inf), 0.0)
 
         def arcs(*columns: Any) -> ArcTable:
-            return ArcTable(first, finals, *np.broadcast_arrays(*columns))
+            sources, ilabels, olabels, costs, targets = np.broadcast_arrays(*columns)
+            return ArcTable(first, finals, sources, ilabels, olabels, costs, targets)
 
         opened = arcs(first, names, names, 0.0, states).with_arcs_of(
             table.select(table.costs < np.inf),
