@@ -6,7 +6,7 @@ from fstshap.diagnosis import evidence
 from fstshap.diagnosis.alignment import Alignment
 from fstshap.diagnosis.fst_stage import FstRewrite
 from fstshap.diagnosis.run import Run
-from fstshap.diagnosis.texts import plain, trimmed_span, words
+from fstshap.diagnosis.texts import plain, trimmed_span, whole_words
 from fstshap.reports.diagnosis.data import Change, Span
 
 
@@ -26,7 +26,7 @@ def changes_of(run: Run, *, values: bool) -> tuple[tuple[Change, ...], tuple[str
         if rewrite is not None:
             tokens = evidence.tokens_of(rewrite, own_span)
             token_class = next((t.token_class for t in tokens if not t.is_plain), None)
-            players = own_span if tokens else _whole_words(rewrite.input, own_span)
+            players = own_span if tokens else whole_words(rewrite.input, own_span)
             part = rewrite.alignment.forward(own_span)
             if values and (question := evidence.question_about(rewrite, players, part)):
                 explanation, more = evidence.answer(question)
@@ -44,15 +44,3 @@ def _first_to_change(run: Run, span: Span) -> tuple[FstRewrite | None, Span]:
             return rewrite, span
         span = written
     return None, span
-
-
-def _whole_words(text: str, span: Span) -> Span:
-    """Widen a span to its words, since the letters around one decide how it is read."""
-    start, stop = trimmed_span(text, span)
-    before = words(text[:start])[-1:]
-    after = words(text[stop:])[:1]
-    if before and not before[0][-1].isspace():
-        start -= len(before[0])
-    if after and not after[0][0].isspace():
-        stop += len(after[0].rstrip())
-    return start, stop

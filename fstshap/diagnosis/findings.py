@@ -17,6 +17,7 @@ from fstshap.diagnosis.texts import (
     plain,
     spaced_words,
     trimmed_span,
+    whole_words,
 )
 from fstshap.explanation import Explanation
 from fstshap.reports.diagnosis.data import Finding, Span
@@ -75,7 +76,7 @@ class Findings:
         else:
             stage, remedy = stage_to_blame(run, spans, wanted)
         real = run.rewrites[stage]
-        span = _narrowed(real, cause.rival, spans[stage])
+        span = _adjusted(real, cause.rival, spans[stage])
         in_input = trimmed_span(run.input, run.span_before(stage, span))
         details = self._details(real, cause, span) if isinstance(real, FstRewrite) else {}
         if cause.verdict == "unreachable" and details.get("explanation") and not remedy:
@@ -162,8 +163,8 @@ def _spans_by_stage(run: Run, span: Span) -> list[Span]:
     return spans[::-1]
 
 
-def _narrowed(real: Rewrite, rival: Rewrite | None, span: Span) -> Span:
-    """Move a span to where the rival differs, or else to the tokens in it that are not plain."""
+def _adjusted(real: Rewrite, rival: Rewrite | None, span: Span) -> Span:
+    """Move a span to where the rival differs, or with no rival to what a new rule would read."""
     if rival is not None:
         cuts = sorted(set(real.alignment.inputs) & set(rival.alignment.inputs))
         pieces = [
@@ -178,8 +179,10 @@ def _narrowed(real: Rewrite, rival: Rewrite | None, span: Span) -> Span:
             if _overlap(piece, span)
             and not all(t.is_plain for t in evidence.tokens_of(real, piece))
         ]
+    elif isinstance(real, FstRewrite) and real.lattice.machine.outputs.tokenizer.unit == "words":
+        pieces = []  # the letters of a phone
     else:
-        pieces = []
+        pieces = [whole_words(real.input, span)]
     return (pieces[0][0], pieces[-1][1]) if pieces else span
 
 

@@ -144,7 +144,7 @@ class FstStage(Stage):
         labels = machine.spell(symbols)
         if labels is None:
             return None
-        paths = pynini.compose(string_acceptor(labels, "standard"), machine.standard_fst)
+        paths = machine.decode(labels).standard_paths
         return Lattice(machine, text, symbols, paths) if paths.num_states() else None
 
     def rewrite(self, text: str, lattice: Lattice, path: Path) -> FstRewrite:

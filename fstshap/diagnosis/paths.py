@@ -99,10 +99,8 @@ def cheapest_strings(table: ArcTable) -> Iterator[Path]:
 
 
 def _pushed(table: ArcTable) -> ArcTable:
-    """Return the same graph, where an arc costs what taking it adds to the best way to the end."""
-    sharpened = operations.sharpen(table).to_fst()
-    sharpened.push(delta=operations.SHARP_DELTA, remove_total_weight=True)
-    pushed = operations.unsharpen(fst_to_table(sharpened))
+    """Push the costs toward the start, so that the best way on from any state is exactly free."""
+    pushed = operations.pushed(table, remove_total=True)
     return pushed.replace(costs=np.where(pushed.costs < _PUSH_NOISE, 0.0, pushed.costs))
 
 

@@ -122,7 +122,11 @@ def _within(codes: Sequence[int], n_codes: int, edits: int, first_edit: range) -
 
 
 def _cheapest(accepted: ArcTable, alphabet: Symbols, symbols: Symbols) -> list[Symbols]:
-    """Of equally cheap repairs, a change of accent or case comes first, and then a late edit."""
+    """Of equally cheap repairs, those most like the text come first.
+
+    That is a change of accent or case, then one that brings no new kind of character, such as
+    punctuation into a word, and then a late edit.
+    """
     found: list[tuple[float, Symbols]] = []
     try:
         for path in cheapest_strings(accepted.replace(olabels=accepted.ilabels)):
@@ -133,14 +137,19 @@ def _cheapest(accepted: ArcTable, alphabet: Symbols, symbols: Symbols) -> list[S
     except (ModelError, TooLargeError):
         pass  # those found so far are still the cheapest
 
-    def rank(item: tuple[float, Symbols]) -> tuple[float, bool, int, list[str]]:
+    def rank(item: tuple[float, Symbols]) -> tuple[Any, ...]:
         cost, repair = item
         pairs = zip(repair, symbols, strict=False)
         shared = sum(1 for _ in itertools.takewhile(lambda pair: pair[0] == pair[1], pairs))
         is_unlike = list(map(_bare, repair)) != list(map(_bare, symbols))
-        return round(cost, 9), is_unlike, -shared, list(map(str, repair))
+        new_kinds = set(map(_kind, repair)) - set(map(_kind, symbols))
+        return round(cost, 9), is_unlike, len(new_kinds), -shared, list(map(str, repair))
 
     return [repair for _, repair in sorted(found, key=rank)[:MOST_REPAIRS]]
+
+
+def _kind(symbol: Symbol) -> str:
+    return unicodedata.category(str(symbol)[0])
 
 
 def _bare(symbol: Symbol) -> str:

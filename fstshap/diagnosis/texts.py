@@ -48,6 +48,18 @@ def trimmed_span(text: str, span: Span) -> Span:
     return start, start + len(part.strip())
 
 
+def whole_words(text: str, span: Span) -> Span:
+    """Widen a span to its words, since the letters around one decide how it is read."""
+    start, stop = trimmed_span(text, span)
+    before = words(text[:start])[-1:]
+    after = words(text[stop:])[:1]
+    if before and not before[0][-1].isspace():
+        start -= len(before[0])
+    if after and not after[0][0].isspace():
+        stop += len(after[0].rstrip())
+    return start, stop
+
+
 def spaced_words(text: str) -> list[str]:
     """Return `words` as if a space followed the last one, so that it equals any other."""
     return words(text + " ") if text else []

@@ -13,6 +13,7 @@ ROWS = (
         kaldi_archive.read,
         by_bytes=kaldi_archive.recognize,
         is_archive=True,
+        has_numbered_labels=True,
     ),
     Format("hfst-binary", "HFST binary", Holds.MACHINES, hfst.read, by_bytes=hfst.recognize),
     Format("att", "AT&T text FST", Holds.MACHINES, att.read, att.recognize),
