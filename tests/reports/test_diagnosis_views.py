@@ -161,6 +161,18 @@ def test_the_edits_are_marked_where_they_lie(output, expected, edits, marked):
     assert f"output: {marked} expected" in prose(diagnosis)
 
 
+@pytest.mark.parametrize(
+    ("output", "tie", "marked"),
+    [
+        ("casar<vblex><pri><p2><sg>", "casa<n><f><pl>", "casa[<n><f><pl>]"),
+        ("walk+V+Pres", "walk+V+Past", "walk+V[+Past]"),
+        ("xa1b1c1y", "xa2b2c2y", "xa[2b2c2]y"),
+    ],
+)
+def test_marks_leave_tags_whole_and_words_readable(output, tie, marked):
+    assert prose(dataclasses.replace(PASSED, output=output, ties=(tie,))).endswith(marked)
+
+
 def test_a_paragraph_shows_only_what_is_near_its_errors():
     before = "word " * 200
     finding = dataclasses.replace(AS_DATE, span=(1006, 1010))

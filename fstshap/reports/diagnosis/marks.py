@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 from fstshap.reports.blocks import MarkedText, Piece
@@ -13,6 +14,10 @@ CONTEXT = 40
 CONTEXT_IN_CELL = 14
 _WORD = re.compile(r"\S+")
 _CHARACTER = re.compile(r".", re.DOTALL)
+# An analyser's tags, such as <pl> or +Noun, count as one character each.
+_TAG_OR_CHARACTER = re.compile(r"<[^<>]+>|\+[A-Z0-9]\w*|.", re.DOTALL)
+# Text without spaces gets one mark in place of more than this many, which would be hard to read.
+_MOST_UNSPACED_MARKS = 2
 
 
 def mark(text: str, spans: Iterable[Span], context: int = CONTEXT) -> MarkedText:
@@ -40,13 +45,15 @@ def mark_words(text: str, other: str, context: int = CONTEXT) -> MarkedText:
     """Mark the words of `text` that differ from `other`'s, or characters if neither has a space."""
     from rapidfuzz.distance import Levenshtein  # slow to import
 
-    unit = _WORD if " " in text + other else _CHARACTER
+    unit = _WORD if " " in text + other else _TAG_OR_CHARACTER
     edits = Levenshtein.opcodes(unit.findall(text), unit.findall(other))
     slices: list[Span] = []
     for is_equal, run in itertools.groupby(edits, lambda edit: edit.tag == "equal"):
         if not is_equal:
             joined = list(run)
             slices.append((joined[0].src_start, joined[-1].src_end))
+    if unit is not _WORD and len(slices) > _MOST_UNSPACED_MARKS:
+        slices = [(slices[0][0], slices[-1][1])]
     return _mark_units(text, unit, slices, context)
 
 
@@ -126,7 +133,8 @@ def _merged(spans: Iterable[Span]) -> list[Span]:
 def _ends(text: str, first: int, last: int) -> Piece:
     """Keep about the first and the last so many characters of a long text, in whole words."""
     is_spaced = " " in text
-    if not is_spaced:  # as in Chinese, where a character says more and is twice as wide
+    # A character of Chinese or Japanese says more than a letter, and is twice as wide.
+    if not is_spaced and any(unicodedata.east_asian_width(c) == "W" for c in text):
         first //= 3
         last //= 3
     if len(text) <= first + last + max(first, last) // 2:
