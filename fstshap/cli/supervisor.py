@@ -42,7 +42,10 @@ def fork_supervised() -> None:
     signal_pipe, wakeup_end = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
     # Even with the GIL held, each signal's number is written there: in the child too.
     signal.set_wakeup_fd(wakeup_end, warn_on_full_buffer=False)
-    handlers = {number: signal.signal(number, signals.leave_to_supervisor) for number in signals.not_ignored()}
+    handlers = {
+        number: signal.signal(number, signals.leave_to_supervisor)
+        for number in signals.not_ignored()
+    }
     # Where that is ignored, a child's status is thrown away.
     on_child = signal.signal(signal.SIGCHLD, signals.leave_to_supervisor)
     parent = os.getpid()
