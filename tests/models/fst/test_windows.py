@@ -51,6 +51,19 @@ def test_each_focus_has_the_values_of_the_whole_context(rng, in_windows, questio
         definition.assert_same(ours, theirs)
 
 
+def test_an_estimate_scores_the_same_strings_alike(rng, in_windows):
+    fst = build_fst(*random_arcs(rng, count=22))
+    chain = MarkovChain(SYMBOLS, *definition.random_chain(rng, len(SYMBOLS)))
+
+    def estimate():
+        explainer = Explainer(load_model(fst, **QUESTIONS[1]), chain, engine="sample", samples=64)
+        return explainer.explain("abcabcabcabca", focus=(5, 8)).values
+
+    expected = estimate()
+    in_windows()
+    assert estimate() == pytest.approx(expected)
+
+
 def test_a_match_that_starts_in_the_focus_may_end_far_after_it(in_windows):
     in_windows()
     rule = (
