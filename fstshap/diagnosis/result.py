@@ -54,7 +54,12 @@ class Diagnosis(DiagnosisData):
             language-model weights.
         lm_weight: For a lattice, the language-model weight that was in use.
         notes: What the user should hear of, such as a search that was bounded.
-        key: The input's key, if this was loaded from a JSONL run.
+        key: The input's key, if this was loaded from a JSONL run, or is of a lattice.
+
+    Example:
+        >>> found = fstshap.Pipeline("data/dates.fst.txt").diagnose("12/05/201")
+        >>> found.verdict, found.read
+        ('rejected', 9)
     """
 
     def __repr__(self) -> str:
