@@ -68,7 +68,7 @@ def corpus(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "order"), itertools.product(["automaton", "language model"], [1, 2, 3])
+    ("name", "order"), list(itertools.product(["automaton", "language model"], [1, 2, 3]))
 )
 def test_interventional_values_never_draw_it(models, corpus, name, order):
     model, f = models[name]
