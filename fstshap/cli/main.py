@@ -2,16 +2,17 @@
 
 import argparse
 import gc
+import importlib
 import os
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from types import ModuleType
 
 from fstshap import _version
 from fstshap._spelling import cli_option_names, shell_word
 from fstshap.batch.job import out_of_memory
-from fstshap.cli import compile as compile_command
-from fstshap.cli import diagnose, explain, fit, flags, info, machines, status
+from fstshap.cli import flags, status
 from fstshap.cli.help import Parser
 from fstshap.cli.messages import messages_of_a_run, tell
 from fstshap.cli.progress import step
@@ -22,14 +23,8 @@ from fstshap.errors import FstShapError
 # As a shell reports a death by SIGINT or SIGPIPE.
 INTERRUPTED = 130
 PIPE_CLOSED = 141
-_COMMANDS = {
-    "diagnose": diagnose,
-    "explain": explain,
-    "info": info,
-    "fit": fit,
-    "compile": compile_command,
-    "machines": machines,
-}
+# Each is a module of this folder, with a `SUMMARY`, `add_arguments` and `run`.
+_COMMANDS = ("diagnose", "explain", "info", "fit", "compile", "machines")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -51,6 +46,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         return code
 
 
+def import_command(argv: Sequence[str]) -> ModuleType | None:
+    """Import the command that some arguments name, if any. A run needs none of the others."""
+    is_named = bool(argv) and argv[0] in _COMMANDS
+    return _module_of(argv[0]) if is_named else None
+
+
+def _module_of(command: str) -> ModuleType:
+    return importlib.import_module(f"fstshap.cli.{command}")
+
+
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of the whole command line; `command_parsers` gives those inside it."""
     return _parsers()[0]
@@ -61,11 +66,12 @@ def command_parsers() -> Mapping[str, argparse.ArgumentParser]:
     return _parsers()[1]
 
 
-def _parsers() -> tuple[Parser, Mapping[str, Parser]]:
+def _parsers(names: Sequence[str] = _COMMANDS) -> tuple[Parser, Mapping[str, Parser]]:
     parser = Parser(prog="fstshap", description="Exact SHAP values for finite-state models.")
     parser.add_argument("--version", action="version", version=f"fstshap {_version.__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name, module in _COMMANDS.items():
+    for name in names:
+        module = _module_of(name)
         command = commands.add_parser(name, help=module.SUMMARY, description=module.SUMMARY)
         module.add_arguments(command)
         command.shorten_usage()
@@ -78,7 +84,7 @@ def _run(command: str, arguments: argparse.Namespace) -> int:
         names_own_steps = command in ("diagnose", "explain")
         whole = nullcontext() if names_own_steps else step(f"running {command}", arguments)
         with messages_of_a_run(), ending_cleanly(), whole:
-            code = _COMMANDS[command].run(arguments)
+            code = _module_of(command).run(arguments)
             sys.stdout.flush()
     except FstShapError as error:
         tell("error", error)
@@ -99,12 +105,12 @@ def _run(command: str, arguments: argparse.Namespace) -> int:
 
 
 def _parse(argv: list[str]) -> tuple[str, argparse.Namespace]:
-    parser, commands = _parsers()
-    if not argv or argv[0] not in _COMMANDS:
-        parser.parse_args(argv)  # prints help, the version or an error, and exits
-    arguments = _parse_intermixed(commands[argv[0]], argv[1:])
+    if import_command(argv) is None:
+        build_parser().parse_args(argv)  # prints help, the version or an error, and exits
+    parser = _parsers(argv[:1])[1][argv[0]]
+    arguments = _parse_intermixed(parser, argv[1:])
     if argv[0] == "explain":
-        explain.find_model(commands["explain"], arguments)
+        _module_of("explain").find_model(parser, arguments)
     arguments.command_line = " ".join(["fstshap", *map(shell_word, argv)])
     return argv[0], arguments
 

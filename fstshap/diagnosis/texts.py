@@ -13,6 +13,7 @@ import pynini
 
 from fstshap.automata.operations import star_acceptor, string_acceptor
 from fstshap.diagnosis.edits import align
+from fstshap.models.fst.output_text import WHITE_SPACE
 from fstshap.reports.diagnosis.data import Span
 
 # Scripts that put no spaces between words: Thai, Lao, Myanmar, Khmer, and Chinese and Japanese
@@ -22,8 +23,6 @@ _UNSPACED = (
     "\uff00-\uffef\U00020000-\U0003ffff"
 )
 _WORD = re.compile(rf"[{_UNSPACED}]|[^\s{_UNSPACED}]+\s*|\s+")
-_IDEOGRAPHIC_SPACE = 0x3000
-_WHITE_SPACE = "".join(c for c in map(chr, range(_IDEOGRAPHIC_SPACE + 1)) if c.isspace())
 ALL_BYTES = range(1, 256)
 # Cuts a text into the units that are aligned.
 Cutter: TypeAlias = Callable[[str], list[str]]
@@ -88,7 +87,7 @@ def byte_acceptor(text: str) -> pynini.Fst:
 
 def any_spacing(choices: Sequence[Sequence[str]]) -> pynini.Fst:
     """Return the acceptor of all that `plain` equates with a row of one text from each choice."""
-    squeeze = squeezer(_WHITE_SPACE)
+    squeeze = squeezer(WHITE_SPACE)
     row = byte_acceptor("")
     for texts in choices:
         row.concat(pynini.union(*map(byte_acceptor, texts)))

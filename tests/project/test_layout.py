@@ -1,6 +1,7 @@
 """The rules of the layout that import-linter cannot state."""
 
 import ast
+import importlib
 import inspect
 import subprocess
 import sys
@@ -116,8 +117,16 @@ def test_importing_leaves_the_garbage_collector_alone():
     program = (
         "import gc, unittest.mock as mock\n"
         "with mock.patch.multiple(gc, disable=None, freeze=None, set_threshold=None):\n"
-        "    import fstshap\n"
+        "    from fstshap import *\n"
         "print(gc.isenabled(), gc.get_freeze_count())"
     )
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True, cwd=ROOT)
     assert run.stdout.split() == [b"True", b"0"]
+
+
+def test_each_public_name_is_imported_from_where_type_checkers_see_it():
+    (guard,) = (node for node in MODULES["fstshap"].body if isinstance(node, ast.If))
+    homes = {alias.name: node.module for node in guard.body for alias in node.names}
+    assert sorted(homes) == sorted(fstshap.__all__)
+    for name, module in homes.items():
+        assert getattr(fstshap, name) is getattr(importlib.import_module(module), name)

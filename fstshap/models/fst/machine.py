@@ -147,6 +147,11 @@ class Machine:
                     labels_of[symbol] = labels
         return self.inputs.spell_all(symbols)
 
+    def knows_all(self, symbols: Symbols) -> bool:
+        """Tell whether every label of a string is on some arc."""
+        labels = self.spell(symbols)
+        return labels is not None and self.inputs.used.issuperset(labels)
+
     def paths_reading(self, labels: Sequence[int]) -> pynini.Fst:
         """Return the paths that read a string of labels, with their exact weights."""
         return _compose_string(labels, self._exact_fst)

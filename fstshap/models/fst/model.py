@@ -149,7 +149,7 @@ class FstModel(Model):
         return None if path is None else self.machine.output_text(*path, symbols)
 
     def notes_on(self, tokens: Symbols) -> tuple[str, ...]:
-        notes = super().notes_on(tokens)
+        notes = () if self.machine.knows_all(tokens) else super().notes_on(tokens)
         is_of_best_path = self.score == ("decision" if self._scored.target else "cost")
         if is_of_best_path and (decoding := self._decode(tokens)):
             note = note_on_best_paths(self.machine, decoding, tokens, self.score)

@@ -13,7 +13,7 @@ from fstshap.automata.arcs import ArcTable
 from fstshap.models.fst.labels import Spelling
 
 NO_BREAK_SPACES = "\u00a0\u2007\u202f"
-_WHITE_SPACE = "".join(filter(str.isspace, map(chr, range(0x3001))))
+WHITE_SPACE = "".join(filter(str.isspace, map(chr, range(0x3001))))
 # Where some labels start and stop in a text, and those labels.
 _Piece: TypeAlias = tuple[int, int, tuple[int, ...]]
 
@@ -52,9 +52,9 @@ def text_acceptor(outputs: Spelling, text: str, *, any_spacing: bool = False) ->
     if not any_spacing:
         return _acceptor(outputs, text, list(_pieces(outputs, text)))
     text = " ".join(text.split())
-    pieces = [*_pieces(outputs, text), *_other_spaces(outputs, text, _WHITE_SPACE)]
+    pieces = [*_pieces(outputs, text), *_other_spaces(outputs, text, WHITE_SPACE)]
     gaps = {0, len(text), *(space.end() for space in re.finditer(" ", text))}
-    spaces = _spellings_of(outputs, _WHITE_SPACE)
+    spaces = _spellings_of(outputs, WHITE_SPACE)
     pieces += [(gap, gap, labels) for gap in gaps for labels in spaces]
     return _acceptor(outputs, text, pieces)
 
