@@ -25,7 +25,7 @@ __all__ = [
 class FstShapError(Exception):
     """The root of every refusal.
 
-    Example:
+    Examples:
         >>> try:
         ...     fstshap.load_model("absent.fst")
         ... except fstshap.FstShapError as error:

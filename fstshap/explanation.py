@@ -59,7 +59,7 @@ class Explanation(ExplanationData):
         term_values: For a `Sum`, each term's own (players,) values, by name. They include the
             term's factor, so they add up to `values`.
 
-    Example:
+    Examples:
         >>> found = fstshap.Explainer("data/dates.fst.txt", "data/dates.txt").explain("12/45/2012")
         >>> found.tokens[found.values.argmin()], found.prediction, found.exact
         ('4', 0.0, True)
@@ -130,7 +130,7 @@ def load_explanations(path: AnyPath, *, encoding: str | None = None) -> list[Exp
 
     Each explanation of a run has its `key`. Inputs that failed are left out, with a warning.
 
-    Example:
+    Examples:
         >>> import os, tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     path = os.path.join(folder, "date.json")

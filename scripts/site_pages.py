@@ -17,12 +17,14 @@ from fstshap.cli.main import command_parsers
 
 ROOT = Path(__file__).resolve().parents[1]
 FROM_THE_ROOT = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
-FIRST_NAMES = ("load_model", "load_background", "Explainer", "Explanation")
+FIRST_NAMES = ("Pipeline", "Diagnosis", "load_model", "load_background", "Explainer", "Explanation")
 # The other members of these classes are what the engines call.
 MEMBERS = {
     "Baseline": [],
     "DisjointDNF": [],
     "MarkovChain": ["fit", "fit_table", "save"],
+    "Model": ["scored"],
+    "Sum": [],
     "WeightedAutomaton": [],
 }
 

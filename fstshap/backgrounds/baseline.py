@@ -18,7 +18,7 @@ class Baseline(StringBackground):
         tokens: A reference as long as the input, or one filler token for every position.
             A string is split as the model splits its inputs.
 
-    Example:
+    Examples:
         >>> dates = fstshap.load_model("data/dates.fst.txt")
         >>> explainer = fstshap.Explainer(dates, fstshap.Baseline("12/25/2012"))
         >>> explainer.explain("12/45/2012").values.round(2).tolist()[:5]

@@ -92,7 +92,7 @@ def load_background(  # noqa: PLR0913 - options are keywords
     Returns:
         A background for `Explainer`. Its `notes` hold any guesses made in reading it.
 
-    Example:
+    Examples:
         >>> fstshap.load_background(["turn on", "turn off"], unit="words").symbols
         ('turn', 'on', 'off')
     """

@@ -37,7 +37,7 @@ class MarkovChain(StringBackground):
         transitions: A (symbols, symbols) matrix whose rows are "from", dense or SciPy sparse; a
             (steps, symbols, symbols) stack; or a function from the step (1, 2, ...) to a matrix.
 
-    Example:
+    Examples:
         >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.0, 1.0]])
         >>> chain.transition(1)[0].tolist()
         [0.9, 0.1]
@@ -84,7 +84,7 @@ class MarkovChain(StringBackground):
             smoothing: Multiplies the mass left for unseen pairs; 0 gives plain frequencies.
             symbols: Symbols to include even if no sequence holds them.
 
-        Example:
+        Examples:
             >>> chain = fstshap.MarkovChain.fit(["abab", "aa"], smoothing=0)
             >>> chain.symbols, chain.transition(1)[0].round(2).tolist()
             (('a', 'b'), [0.33, 0.67])
@@ -108,7 +108,7 @@ class MarkovChain(StringBackground):
             column_order: None for the table's order, "auto" for the order that keeps the most
                 dependence, or a list of column names or numbers.
 
-        Example:
+        Examples:
             >>> table = fstshap.MarkovChain.fit_table([[0, 0], [0, 1], [1, 1]])
             >>> both = fstshap.DisjointDNF([[1, 2]], 2)
             >>> fstshap.Explainer(both, table).explain([1, 1]).prediction
@@ -145,7 +145,7 @@ class MarkovChain(StringBackground):
     def save(self, path: AnyPath) -> None:
         """Write the chain as versioned JSON, which `load_background` reads.
 
-        Example:
+        Examples:
             >>> import pathlib, tempfile
             >>> with tempfile.TemporaryDirectory() as folder:
             ...     path = pathlib.Path(folder) / "chain.json"

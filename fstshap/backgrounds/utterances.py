@@ -30,7 +30,7 @@ class UtteranceData:
             score: As in `load_model`.
             reject_cost: Likewise.
 
-        Example:
+        Examples:
             >>> lattices = fstshap.load_lattices("data/command.slf")
             >>> round(next(lattices).model()("turn on the kitchen light"), 2)
             0.35
@@ -46,7 +46,7 @@ class UtteranceData:
         Args:
             order: With 2, interventional values use the lattice's bigram, as conditional ones do.
 
-        Example:
+        Examples:
             >>> utterance = next(fstshap.load_lattices("data/command.slf"))
             >>> explainer = fstshap.Explainer("data/commands.arpa", utterance.background())
             >>> explainer.explain(utterance).tokens

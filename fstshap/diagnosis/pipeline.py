@@ -53,7 +53,7 @@ class Pipeline:
         names: What reports call each stage.
         notes: Choices made in reading the stages that the user should hear of.
 
-    Example:
+    Examples:
         >>> import pynini
         >>> number = pynini.string_map([("2", "two", "1"), ("2", "second", "1.5")])
         >>> pipeline = fstshap.Pipeline([number, str.upper])

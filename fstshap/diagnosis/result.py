@@ -56,7 +56,7 @@ class Diagnosis(DiagnosisData):
         notes: What the user should hear of, such as a search that was bounded.
         key: The input's key, if this was loaded from a JSONL run, or is of a lattice.
 
-    Example:
+    Examples:
         >>> found = fstshap.Pipeline("data/dates.fst.txt").diagnose("12/05/201")
         >>> found.verdict, found.read
         ('rejected', 9)
@@ -98,7 +98,7 @@ def load_diagnoses(path: AnyPath, *, encoding: str | None = None) -> list[Diagno
 
     Each diagnosis of a run has its `key`. Inputs that failed are left out, with a warning.
 
-    Example:
+    Examples:
         >>> import pathlib, tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     path = pathlib.Path(folder, "saved.json")

@@ -26,7 +26,7 @@ class Utterance(UtteranceData):
         words: The words of its best path.
         notes: Choices made in reading it that the user should hear of.
 
-    Example:
+    Examples:
         >>> next(fstshap.load_lattices("data/command.slf"))
         <Utterance 'kitchen-01': turn on the kitchen light>
     """
@@ -52,7 +52,7 @@ class Utterance(UtteranceData):
                 a chain model's is usually 0.03.
             values: Whether to add the SHAP values of the edits, where they are defined.
 
-        Example:
+        Examples:
             >>> words = "data/commands.words.txt"
             >>> *_, door = fstshap.load_lattices("data/commands.lat", symbols=words)
             >>> (finding,) = door.diagnose("lock the front door").findings
@@ -103,7 +103,7 @@ def load_lattices(  # noqa: PLR0913 - options are keywords
         on_error: Is called with the key and the error of each malformed utterance, which is then
             passed over. By default the error is raised.
 
-    Example:
+    Examples:
         >>> lattices = fstshap.load_lattices("data/commands.lat", symbols="data/commands.words.txt")
         >>> [utterance.key for utterance in lattices]
         ['timer-01', 'music-02', 'door-03']

@@ -57,7 +57,7 @@ class Explainer:
         model: The loaded model.
         notes: Choices made for the user, such as a stand-in background.
 
-    Example:
+    Examples:
         >>> explainer = fstshap.Explainer("data/dates.fst.txt", "data/dates.txt")
         >>> explainer.explain("12/45/2012").values[:4].round(2).tolist()
         [-0.03, 0.04, 0.08, -0.3]
@@ -126,7 +126,7 @@ class Explainer:
                 the difference of their scores. No background is used.
             interactions: Whether to add the matrix of `Explainer.interactions`.
 
-        Example:
+        Examples:
             >>> explainer = fstshap.Explainer("data/dates.fst.txt")
             >>> explainer.explain("12/45", versus="12/15").versus
             ('1', '2', '/', '1', '5')
@@ -164,7 +164,7 @@ class Explainer:
             progress: Whether to show a bar on standard error.
             client: A Dask client whose workers do the work.
 
-        Example:
+        Examples:
             >>> explainer = fstshap.Explainer("data/dates.fst.txt", kind="deletion")
             >>> [found.prediction for found in explainer.explain_many(["12/15/2012", "12/45"])]
             [1.0, 0.0]
@@ -183,7 +183,7 @@ class Explainer:
         For the interventional values of trees, an array or a data frame then costs no Python
         object for each row.
 
-        Example:
+        Examples:
             >>> explainer = fstshap.Explainer(fstshap.DisjointDNF([[1, 2]], n_variables=2))
             >>> explainer.shap_values(np.array([[1, 1], [0, 1]])).round(3).tolist()
             [[0.375, 0.375], [-0.375, 0.125]]
@@ -211,7 +211,7 @@ class Explainer:
 
         The arguments are those of `explain_many`.
 
-        Example:
+        Examples:
             >>> explainer = fstshap.Explainer("data/dates.fst.txt", kind="deletion")
             >>> results = explainer.try_many(["12/45/2012", "12/15/2012"], focus="45")
             >>> [type(result).__name__ for result in results]
@@ -234,7 +234,7 @@ class Explainer:
         Each pair's index is split between its two cells, and a row sums to that player's value.
         The scale is that of `explain(x)`.
 
-        Example:
+        Examples:
             >>> fstshap.Explainer("data/dates.fst.txt").interactions("12/45/2012").shape
             (10, 10)
         """
@@ -246,7 +246,7 @@ class Explainer:
 
         The result is divided by exp(`log_scale`), for values outside the float range.
 
-        Example:
+        Examples:
             >>> explainer = fstshap.Explainer("data/dates.fst.txt", fstshap.Baseline("1"))
             >>> explainer.expectation([*"12/", None, *"5/2012"])
             1.0

@@ -14,7 +14,7 @@ _RESERVED = frozenset(' "\\#<>')
 class Alphabet:
     """Numbers the symbols from 1. The paper's `#` comes after them, so no symbol collides.
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> machines.Alphabet("ab").labels(["b", None, "a"])
         [2, 3, 1]

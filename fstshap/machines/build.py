@@ -26,7 +26,7 @@ def pattern_acceptor(alphabet: Alphabet, string: Sequence[Symbol], hidden: int) 
     A state is (position, `#` so far). Unlike the printed one, it can still copy a symbol once
     every `#` is used.
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> alphabet = machines.Alphabet("ab")
         >>> one_hidden = machines.pattern_acceptor(alphabet, "ab", 1)
@@ -53,7 +53,7 @@ def pattern_acceptor(alphabet: Alphabet, string: Sequence[Symbol], hidden: int) 
 def match_transducer(alphabet: Alphabet) -> pynini.Fst:
     """Return the seq2seq language (w, p) -> 1 if w is in L_p.
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> alphabet = machines.Alphabet("ab")
         >>> match = machines.match_transducer(alphabet)
@@ -66,7 +66,7 @@ def match_transducer(alphabet: Alphabet) -> pynini.Fst:
 def swap_transducer(alphabet: Alphabet, position: int) -> pynini.Fst:
     """Return the seq2seq language (w, p) -> 1 if w is in the language of swap(p, position).
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> alphabet = machines.Alphabet("ab")
         >>> swap = machines.swap_transducer(alphabet, 0)
@@ -87,7 +87,7 @@ def swap_transducer(alphabet: Alphabet, position: int) -> pynini.Fst:
 def markov_acceptor(chain: StringBackground, length: int) -> pynini.Fst:
     """Return the deterministic acceptor w -> P(w) of one length; a state is (position, symbol).
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
         >>> markov = machines.markov_acceptor(chain, 2)
@@ -115,7 +115,7 @@ def gap_probabilities(chain: StringBackground, string: Sequence[Symbol]) -> Floa
     `G[j, k]` is P(X_k = w_k | X_j = w_j) for j < k, an entry of P_j ... P_(k-1). Here positions
     count from 1, and row 0 is conditioned on nothing. Other entries are 0.
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
         >>> float(machines.gap_probabilities(chain, "aab")[1, 3].round(6))
@@ -141,7 +141,7 @@ def reciprocal_acceptor(
 
     With `swapped`, it gives 1 / P(L_swap(p, swapped)). A state is (position, last shown position).
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
         >>> reciprocal = machines.reciprocal_acceptor(chain, "ab")
@@ -176,7 +176,7 @@ def model_acceptors(form: LinearForm, length: int) -> tuple[pynini.Fst, pynini.F
     second acceptor is empty if no weight is negative. `model.restrict(symbols)(length)` gives the
     form.
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> model = fstshap.WeightedAutomaton([1], {"a": [[2]], "b": [[1]]}, [1])
         >>> plus, minus = machines.model_acceptors(model.restrict(("a", "b"))(2), 2)

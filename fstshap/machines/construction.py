@@ -31,7 +31,7 @@ class Construction:
         x: A string or a sequence of symbols.
         form: The model over the chain's symbols at this length, if it is already at hand.
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> model = fstshap.WeightedAutomaton([1], {"a": [[2]], "b": [[1]]}, [1])
         >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])

@@ -31,7 +31,7 @@ def tree_to_dnf(tree: Any, *, above: float | None = None) -> DisjointDNF:
         above: Count a leaf as 1 if its value is above this; 0.5 gives a classifier's decision.
             Without it, every leaf must be 0 or 1.
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> from sklearn.tree import DecisionTreeRegressor
         >>> tree = DecisionTreeRegressor().fit([[0, 0], [0, 1], [1, 0], [1, 1]], [0, 0, 1, 1])
@@ -68,7 +68,7 @@ def tree_to_dnf(tree: Any, *, above: float | None = None) -> DisjointDNF:
 def clause_to_pattern(clause: Iterable[int], n_variables: int) -> tuple[int | None, ...]:
     """Return the pattern of the rows that satisfy a clause: [2, -3] of 4 is (None, 1, 0, None).
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> machines.clause_to_pattern([2, -3], 4)
         (None, 1, 0, None)
@@ -83,7 +83,7 @@ def clause_to_pattern(clause: Iterable[int], n_variables: int) -> tuple[int | No
 def pattern_to_acceptor(pattern: Sequence[Symbol]) -> pynini.Fst:
     """Return the deterministic acceptor of the rows that match a pattern of 0, 1 and None.
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> fstshap.load_model(machines.pattern_to_acceptor([None, 1]))("0 1")
         1.0
@@ -100,7 +100,7 @@ def pattern_to_acceptor(pattern: Sequence[Symbol]) -> pynini.Fst:
 def dnf_to_fst(dnf: DisjointDNF) -> pynini.Fst:
     """Return the sum of the clauses' acceptors, which `load_model` reads as the same function.
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> fst = machines.dnf_to_fst(fstshap.DisjointDNF([[1], [-1, 2]], 2))
         >>> fstshap.load_model(fst)("0 1")

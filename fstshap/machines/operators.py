@@ -18,7 +18,7 @@ from fstshap.errors import ModelError
 def product(f: pynini.Fst, g: pynini.Fst) -> pynini.Fst:
     """Return the language w -> f(w) g(w).
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
         >>> markov = machines.markov_acceptor(chain, 2)
@@ -31,7 +31,7 @@ def product(f: pynini.Fst, g: pynini.Fst) -> pynini.Fst:
 def multiplicative(f: pynini.Fst, g: pynini.Fst) -> pynini.Fst:
     """Return the seq2seq language (w, u) -> f(w) g(w, u).
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
         >>> match = machines.match_transducer(machines.Alphabet("ab"))
@@ -46,7 +46,7 @@ def multiplicative(f: pynini.Fst, g: pynini.Fst) -> pynini.Fst:
 def projection(f: pynini.Fst, g: pynini.Fst) -> pynini.Fst:
     """Return the language u -> the sum over w of f(w) g(w, u).
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
         >>> match = machines.match_transducer(machines.Alphabet("ab"))
@@ -60,7 +60,7 @@ def projection(f: pynini.Fst, g: pynini.Fst) -> pynini.Fst:
 def inverse(g: pynini.Fst) -> pynini.Fst:
     """Return the seq2seq language (u, w) -> g(w, u).
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> match = machines.match_transducer(machines.Alphabet("ab"))
         >>> machines.weight_of(machines.inverse(match), [3], [1])  # "#", and "a"
@@ -72,7 +72,7 @@ def inverse(g: pynini.Fst) -> pynini.Fst:
 def sum_of(first: pynini.Fst, *others: pynini.Fst) -> pynini.Fst:
     """Return the language w -> the sum of the arguments' values.
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
         >>> markov = machines.markov_acceptor(chain, 2)
@@ -86,7 +86,7 @@ def sum_of(first: pynini.Fst, *others: pynini.Fst) -> pynini.Fst:
 def partition_constant(f: pynini.Fst, length: int) -> float:
     """Return the sum of f over all strings of one length.
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
         >>> round(machines.partition_constant(machines.markov_acceptor(chain, 2), 2), 6)
@@ -100,7 +100,7 @@ def partition_constant(f: pynini.Fst, length: int) -> float:
 def weight_of(f: pynini.Fst, labels: Sequence[int], output: Sequence[int] | None = None) -> float:
     """Return f(w), or f(w, u) for a seq2seq language.
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> chain = fstshap.MarkovChain("ab", [0.5, 0.5], [[0.9, 0.1], [0.1, 0.9]])
         >>> labels = machines.Alphabet("ab").labels("ab")

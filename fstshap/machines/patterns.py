@@ -10,7 +10,7 @@ from fstshap.errors import InputError
 def matches(pattern: Sequence[Symbol], string: Sequence[Symbol]) -> bool:
     """Tell whether a string is in the pattern's language, L_p.
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> machines.matches([None, "b"], "ab")
         True
@@ -22,7 +22,7 @@ def matches(pattern: Sequence[Symbol], string: Sequence[Symbol]) -> bool:
 def swap(pattern: Sequence[Symbol], position: int) -> Symbols:
     """Return the pattern with one more position hidden.
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> machines.swap("ab", 0)
         (None, 'b')
@@ -34,7 +34,7 @@ def swap(pattern: Sequence[Symbol], position: int) -> Symbols:
 def patterns(string: Sequence[Symbol], hidden: int) -> Iterator[Symbols]:
     """Yield the patterns that match a string and hide exactly `hidden` positions.
 
-    Example:
+    Examples:
         >>> from fstshap import machines
         >>> list(machines.patterns("ab", 1))
         [(None, 'b'), ('a', None)]

@@ -74,7 +74,7 @@ class Model(abc.ABC):
         is_lattice: Whether the scale options of lattices were applied.
         target_text: What is asked of a path's output, in words, if anything is.
 
-    Example:
+    Examples:
         >>> model = fstshap.load_model("data/dates.fst.txt")
         >>> model("12/15/2012"), model("12/45/2012")
         (1.0, 0.0)
@@ -130,7 +130,7 @@ class Model(abc.ABC):
         The arguments mean what they do in `load_model`. One that is not given takes its default,
         not this model's value. This model stays as it is.
 
-        Example:
+        Examples:
             >>> dates = fstshap.load_model("data/dates.fst.txt")
             >>> dates.scored("cost", reject_cost=9)("12/45/2012")
             9.0
@@ -284,7 +284,7 @@ class Sum(Model):
     Attributes:
         terms: Each term's `name`, `factor` and `model`, in order.
 
-    Example:
+    Examples:
         >>> lm = fstshap.load_model("data/commands.arpa")
         >>> system = fstshap.Sum({"whole": lm, "rebate": -0.25 * lm})
         >>> found = fstshap.Explainer(system, kind="deletion").explain("turn on the light")

@@ -130,7 +130,7 @@ def load_model(  # noqa: PLR0913 - options are keywords
         A model for `Explainer`. `model(x)` is an input's score, and `model.notes` holds any
         guesses made in reading it.
 
-    Example:
+    Examples:
         >>> model = fstshap.load_model("data/commands.arpa")
         >>> model.score, model("turn on the light") < model("light the on turn")
         ('cost', True)

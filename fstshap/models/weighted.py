@@ -37,7 +37,7 @@ class WeightedAutomaton(Model):
             rows are "from". A symbol that is not listed has weight 0.
         final: (states,) the weight of stopping in each state.
 
-    Example:
+    Examples:
         This one counts the letter "a".
 
         >>> moves = {"a": [[1, 1], [0, 1]], "b": np.eye(2)}

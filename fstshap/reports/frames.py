@@ -17,7 +17,7 @@ def to_frame(explanations: Iterable[ExplanationData] | Iterable[DiagnosisData]) 
     It has a row for each token of an explanation, or for each finding of a diagnosis. The columns
     are those of `--format csv`, less the optional ones that would be empty.
 
-    Example:
+    Examples:
         >>> explainer = fstshap.Explainer(fstshap.load_model("data/dates.fst.txt"), kind="deletion")
         >>> frame = fstshap.to_frame(explainer.explain_many(["12/05/2012", "12/45/2012"]))
         >>> frame.groupby("key")["prediction"].first().round().to_dict()

@@ -45,7 +45,7 @@ def to_shap(
     Raises:
         OptionError: If an input failed, is empty or has a `log_scale`.
 
-    Example:
+    Examples:
         >>> explainer = fstshap.Explainer("data/dates.fst.txt", "data/dates.txt")
         >>> batch = explainer.explain_many(["1/1/1111", "11/2/2112"])
         >>> fstshap.to_shap(batch, columns="token").feature_names

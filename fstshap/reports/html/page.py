@@ -49,7 +49,7 @@ def save_html(
         sources: What the report should name as its origin, by role. The roles "model", "inputs"
             and "references" also go into its title.
 
-    Example:
+    Examples:
         >>> import pathlib, tempfile
         >>> explanation = fstshap.Explainer("data/commands.arpa").explain("turn on the light")
         >>> with tempfile.TemporaryDirectory() as folder:
