@@ -1,10 +1,13 @@
-"""Diagnosing NeMo's English normaliser, beside the time that pynini takes to tag the same text.
+"""Diagnosing NeMo's English normaliser beside pynini, and a recogniser's lattices beside Kaldi.
 
 The sentences are those of data/written.txt. A passing case expects the pipeline's own output, and
 a failing one expects its second reading, so that there is a rival to find and a span to explain.
 """
 
+import gzip
+import shutil
 import sys
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,6 +17,17 @@ from common import ROOT, best_time, heading, is_quick, public_model, row, run_co
 import fstshap
 
 PARAGRAPH_LENGTH = 1000
+# The oracle error rate, and the error rate at 25 language-model weights.
+_KALDI = """
+awk 'NR == FNR { label[$1] = $2; next }
+     { for (k = 2; k <= NF; k++) $k = $k in label ? label[$k] : 999999; print }
+' "$1" "$2" > "$2.int"
+exec 2> /dev/null
+lattice-oracle "ark:$3" "ark:$2.int" ark:/dev/null
+for weight in $(seq 25); do
+    lattice-best-path --lm-scale=$weight "ark:$3" ark,t:- | compute-wer --text "ark:$2.int" ark:-
+done
+"""
 
 
 def whole_command(stages: list[Path]) -> None:
@@ -32,9 +46,8 @@ def failing(pipeline: fstshap.Pipeline, texts: Sequence[str]) -> list[tuple[str,
     return [(text, outputs[0]) for text, outputs in zip(texts, others, strict=True) if outputs]
 
 
-def main() -> None:
-    """Print the table."""
-    quick = is_quick(__doc__)
+def normaliser(*, quick: bool) -> None:
+    """Print the time of each kind of case, over that of tagging it with pynini."""
     stages = [public_model(f"nemo_en_tn{part}.far") for part in ("", "_verbalizer", "_post")]
     whole_command(stages)
     tagger = pynini.Far(str(stages[0])).get_fst().arcsort("ilabel")
@@ -65,6 +78,52 @@ def main() -> None:
         f"A paragraph of {len(paragraph):,} characters that fails", failing(pipeline, [paragraph])
     )
     measure("The same with nothing expected", [(paragraph, None)])
+
+
+def recogniser(copies: int) -> None:
+    """Print what the sample lattices take, repeated under new keys, and what Kaldi's totals do."""
+    data = ROOT / "data"
+    lattices = gzip.decompress((data / "spoken.lat.gz").read_bytes())
+    references = (data / "spoken.txt").read_bytes()
+    words = data / "commands.words.txt"
+    with tempfile.TemporaryDirectory() as folder:
+        archive = Path(folder, "lat.ark")
+        text = Path(folder, "text")
+        for path, content in ((archive, lattices), (text, references)):
+            path.write_bytes(
+                b"".join(content.replace(b"cmd-", b"c%02d-" % n) for n in range(copies))
+            )
+        flags = [
+            "--input",
+            archive,
+            "--symbols",
+            words,
+            "--expected-file",
+            text,
+            "--format",
+            "jsonl",
+        ]
+        command = [sys.executable, "-m", "fstshap", "diagnose", *flags]
+        usages = {
+            "fstshap diagnose": min(run_command(*command, allowed_status=1) for _ in range(2))
+        }
+        if shutil.which("lattice-oracle"):
+            usages["Kaldi, for the totals alone"] = run_command(
+                "bash", "-ec", _KALDI, "-", words, text, archive
+            )
+        print()
+        heading(
+            f"{len(text.read_text('utf-8').splitlines()):,} lattices", "Time", "CPU time", "Peak MB"
+        )
+    for name, usage in usages.items():
+        row(name, seconds(usage.seconds), seconds(usage.cpu_seconds), f"{usage.megabytes:.0f}")
+
+
+def main() -> None:
+    """Print the two tables."""
+    quick = is_quick(__doc__)
+    normaliser(quick=quick)
+    recogniser(copies=1 if quick else 25)
 
 
 if __name__ == "__main__":
