@@ -1,6 +1,7 @@
 """Solving the inputs of one setting: in batches, with a focus, and by estimate where allowed."""
 
 import functools
+import math
 from collections.abc import Iterator, Sequence
 
 from fstshap._numeric import Scaled
@@ -10,7 +11,7 @@ from fstshap.engines.base import Engine, Query, Setting
 from fstshap.engines.focus import narrowed
 from fstshap.engines.precision import check_resolved
 from fstshap.engines.select import can_estimate, select_engine
-from fstshap.errors import FstShapError, LimitError
+from fstshap.errors import FstShapError, LimitError, ModelError
 from fstshap.explainer.players import Players
 from fstshap.explainer.results import SolvedQuery, explanation_of
 
@@ -39,7 +40,7 @@ class Solvers:
             if isinstance(found, LimitError) and self._estimator is not None:
                 found = self._alone(self._estimator, players)
             if isinstance(found, FstShapError):
-                yield found
+                yield self._with_advice(found, players)
                 continue
             try:
                 yield explanation_of(
@@ -60,6 +61,14 @@ class Solvers:
         if setting.max_error is None or setting.engine == "sample" or not can_estimate(setting):
             return None
         return select_engine(setting, "sample")
+
+    def _with_advice(self, error: FstShapError, players: Players) -> FstShapError:
+        """A rejected input has no cost. If another option would read it, say that too."""
+        model = self.setting.model
+        if type(error) is not ModelError or model.score != "cost":
+            return error
+        advice = model.notes_on_rejection(players.typed, math.inf)
+        return ModelError(" ".join([str(error), *advice])) if advice else error
 
     @staticmethod
     def _takes_as_is(engine: Engine, players: Players) -> bool:

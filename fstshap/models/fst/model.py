@@ -1,6 +1,7 @@
 """An FST as a model: a loaded machine, and one question about it."""
 
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -158,7 +159,7 @@ class FstModel(Model):
 
     def notes_on_rejection(self, tokens: Symbols, prediction: float) -> tuple[str, ...]:
         rejected = self._scored.reject_cost if self.score == "cost" else 0.0
-        guess = other_guess(self.machine, tokens) if prediction == rejected else None
+        guess = other_guess(self.machine, tokens) if prediction in (rejected, math.inf) else None
         return (guess,) if guess else ()
 
     def notes_on_mixtures(self, choices: Choices) -> tuple[str, ...]:

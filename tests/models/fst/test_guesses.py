@@ -8,7 +8,7 @@ import pynini
 import pytest
 
 from fstshap import Explainer, load_model
-from fstshap.errors import InputError
+from fstshap.errors import InputError, ModelError
 from fstshap.models.fst.guesses import other_guess
 
 ANY_LABEL = pynini.union(*(f"[{label}]" for label in range(1, 256))).star.optimize()
@@ -123,3 +123,9 @@ def test_no_option_is_named_for_a_plain_rejection_or_against_the_users_own():
     assert other_guess(load_model(rule).machine, "ba") is None
     assert other_guess(load_model(rule).machine, "ü") is None
     assert other_guess(load_model(rule, token_type="utf8").machine, "é") is None
+
+
+def test_the_refusal_of_a_rejected_input_s_cost_names_the_option_too():
+    model = load_model(pynini.cross("ox+N", "oxen"), score="cost")
+    with pytest.raises(ModelError, match=r"reject_cost.*invert=True"):
+        Explainer(model, kind="deletion").explain("oxen")
