@@ -12,8 +12,8 @@ from fstshap._spelling import cli_option_names, flag_for, shell_word
 from fstshap.automata.operations import star_acceptor, string_acceptor
 from fstshap.diagnosis import text_labels
 from fstshap.diagnosis.fst_stage import FstRewrite, FstStage
-from fstshap.diagnosis.markup import Token
-from fstshap.diagnosis.texts import trimmed_span
+from fstshap.diagnosis.markup import Token, spaced_once, unquoted
+from fstshap.diagnosis.texts import plain, trimmed_span
 from fstshap.errors import FstShapError, LimitError, option
 from fstshap.explainer import Explainer
 from fstshap.explanation import Explanation
@@ -34,7 +34,7 @@ class Question(NamedTuple):
         rewrite: The stage's real rewrite.
         focus: The players, as a slice of the symbols that the machine read.
         part: The text that the output should hold.
-        is_tag: Whether that is a token's class, which must then start in the focus. Any other
+        is_tag: Whether that opens a token's class, and must then start in the focus. Any other
             part must occur as often as it does in the real output.
     """
 
@@ -82,10 +82,27 @@ def question_about(rewrite: FstRewrite, span: Span, written: Span | None = None)
     if focus[0] >= focus[1]:
         return None
     if tokens := tokens_of(rewrite, span):
-        winner = next((token for token in tokens if not token.is_plain), tokens[0])
-        return Question(rewrite, focus, winner.tag, is_tag=True)
+        return Question(rewrite, focus, _mark_of(tokens, rewrite, span), is_tag=True)
     part = rewrite.output[slice(*(written or rewrite.alignment.forward(span)))].strip()
     return Question(rewrite, focus, part or rewrite.output, is_tag=False)
+
+
+def _mark_of(tokens: list[Token], rewrite: FstRewrite, span: Span) -> str:
+    """Return the text by which a tagger's reading of a span is known: as a rule, its class.
+
+    A list of exceptions writes plain text that is not the input, such as `name: "west"` for "W".
+    """
+    for token in tokens:
+        if not token.is_plain:
+            return token.tag
+    read = plain(rewrite.input[slice(*span)])
+    for token in tokens:
+        for field in token.field.fields:
+            is_text = isinstance(field.value, str) and field.key == token.tag.rstrip(":")
+            written = spaced_once(field)
+            if is_text and plain(unquoted(str(field.value))) not in read:
+                return written if written in rewrite.output else token.tag
+    return tokens[0].tag
 
 
 def answer(question: Question) -> tuple[Explanation | None, tuple[str, ...]]:

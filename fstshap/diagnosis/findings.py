@@ -77,10 +77,14 @@ class Findings:
             stage, remedy = stage_to_blame(run, spans, wanted)
         real = run.rewrites[stage]
         span = _adjusted(real, cause.rival, spans[stage])
+        span_expected, is_enough = self._expected_for(number, stage, span)
+        if cause.rival is None and not is_enough:
+            span = (min(span[0], spans[stage][0]), max(span[1], spans[stage][1]))
+            span_expected, _ = self._expected_for(number, stage, span)
         in_input = trimmed_span(run.input, run.span_before(stage, span))
         details = self._details(real, cause, span) if isinstance(real, FstRewrite) else {}
-        if cause.verdict == "unreachable" and details.get("explanation") and not remedy:
-            remedy = near_miss(run, details["explanation"], in_input, wanted)
+        if cause.verdict == "unreachable" and self._values and not remedy:
+            remedy = near_miss(run, details.get("explanation"), in_input, wanted)
         notes = [*details.pop("notes", ())]
         if cause.note is not None and not is_only_edit:
             notes.append(cause.note)
@@ -92,14 +96,18 @@ class Findings:
             margin=cause.margin,
             span=in_input,
             input=run.input[slice(*in_input)],
-            span_expected=self._expected_for(number, stage, span),
+            span_expected=span_expected,
             remedy=remedy,
             notes=tuple(notes),
             **details,
         )
 
-    def _expected_for(self, number: int, stage: int, span: Span) -> str:
-        """Return the expected text for all that a span of a stage's input became."""
+    def _expected_for(self, number: int, stage: int, span: Span) -> tuple[str, bool]:
+        """Return the expected text for all that a span of a stage's input became.
+
+        An edit is of whole words, and may reach past that. The second result tells whether the
+        span is enough: whether the rest of the edit, such as a bracket, is the same on both sides.
+        """
         for rewrite in self._run.rewrites[stage:]:
             span = rewrite.alignment.forward(span)
         output = self._run.last_text
@@ -111,7 +119,16 @@ class Findings:
         ]
         before = self._output[start : edits[0][0][0]]
         after = self._output[edits[-1][0][1] : stop]
-        return (before + self._expected[edits[0][1][0] : edits[-1][1][1]] + after).strip()
+        expected = (before + self._expected[edits[0][1][0] : edits[-1][1][1]] + after).strip()
+        lead = self._output[edits[0][0][0] : start].strip()
+        trail = self._output[stop : edits[-1][0][1]].strip()
+        if expected.startswith(lead) and expected[len(lead) :].endswith(trail):
+            inner = expected.removeprefix(lead).removesuffix(trail).strip()
+            if (
+                inner != self._output[start:stop].strip()
+            ):  # else only the spacing around it is wrong
+                return inner, True
+        return expected, not lead and not trail
 
     def _details(self, real: FstRewrite, cause: Cause, span: Span) -> dict[str, Any]:
         """Return the fields of a finding that only a transducer can give."""

@@ -9,7 +9,7 @@ import pynini
 from fstshap.diagnosis import markup
 from fstshap.diagnosis.changes import changes_of
 from fstshap.diagnosis.findings import Findings
-from fstshap.diagnosis.fst_stage import FstRewrite, FstStage
+from fstshap.diagnosis.fst_stage import FstStage
 from fstshap.diagnosis.load_stages import load_stages
 from fstshap.diagnosis.readings import best_readings
 from fstshap.diagnosis.rejection import Rejection, examine
@@ -100,13 +100,16 @@ class Pipeline:
         Args:
             text: The input.
             expected: The right output. It is compared with each run of white space as one space,
-                and the ends trimmed.
+                and the ends trimmed. If the last stage writes letters from a symbol table, with
+                spaces between them, those may be left out.
             values: Whether to add SHAP values to each finding or change. They take most of the
                 time.
         """
         if expected is not None:
-            _check_text(expected, "The expected text")
+            _check_expected(expected)
         run = self._run(text)
+        if expected is not None and not run.is_rejected:
+            expected = _spaced_as_written(run, expected)
         readings = best_readings(run)
         found: dict[str, Any]
         if run.is_rejected:
@@ -150,7 +153,7 @@ class Pipeline:
         """Return a stage as it was run, and what it wrote."""
         stage = self._stages[number]
         given = before[-1].output if before else text
-        tokens = before[-1].tokens if before and isinstance(before[-1], FstRewrite) else ()
+        tokens = markup.parse_tokens(given) if before else ()
         if not (tokens and self._reorder and isinstance(stage, FstStage)):
             return stage, stage.apply(given)
         is_wrapped = tokens[0].field.key == markup.WRAPPER
@@ -177,6 +180,28 @@ def _rejection(run: Run) -> Rejection:
     if not reasons and (guess := other_guess(stage.model.machine, run.last_text)):
         reasons.append(guess)
     return found._replace(notes=(*reasons, *found.notes))
+
+
+def _spaced_as_written(run: Run, expected: str) -> str:
+    """A table of letters writes "c a t". It reads "cat" as that, and so may the expected text."""
+    last = run.stages[-1]
+    if not isinstance(last, FstStage):
+        return expected
+    tokenizer = last.model.machine.outputs.tokenizer.with_normalize("none")
+    if tokenizer.unit != "words" or not tokenizer.unspaced:
+        return expected
+    if plain(expected) == plain(run.last_text):
+        return expected
+    letters = list(map(str, tokenizer(expected)))
+    return " ".join(letters) if tokenizer.names.keys() >= set(letters) else expected
+
+
+def _check_expected(expected: str) -> None:
+    _check_text(expected, "The expected text")
+    if "\0" in expected:
+        raise InputError(
+            "The expected text holds a NUL character, which is epsilon to OpenFst. Take it out."
+        )
 
 
 def _check_text(text: object, what: str) -> None:

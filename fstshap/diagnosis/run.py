@@ -5,6 +5,7 @@ import functools
 from collections.abc import Sequence
 
 from fstshap.diagnosis.fst_stage import FstRewrite
+from fstshap.diagnosis.markup import parse_tokens
 from fstshap.diagnosis.paths import TooLargeError
 from fstshap.diagnosis.stages import Rewrite, Stage
 from fstshap.diagnosis.token_graph import TokenGraph, token_graph
@@ -39,10 +40,24 @@ class Run:
         return self.rewrites[-1].output if self.rewrites else self.input
 
     @functools.cached_property
+    def verbalizer(self) -> int | None:
+        """The first stage that was run as a verbalizer, if there is one."""
+        stages = enumerate(self.stages)
+        return next((number for number, stage in stages if isinstance(stage, Verbalizer)), None)
+
+    @functools.cached_property
     def tagger(self) -> int | None:
-        """The first stage whose tokens a verbalizer read, if there is one."""
-        later = enumerate(self.stages[1:])
-        return next((number for number, stage in later if isinstance(stage, Verbalizer)), None)
+        """The stage that wrote the tokens which that one read. Functions may stand between them."""
+        if self.verbalizer is None:
+            return None
+        stage = self.verbalizer - 1
+        while (
+            stage
+            and not isinstance(self.rewrites[stage], FstRewrite)
+            and parse_tokens(self.rewrites[stage].input)
+        ):
+            stage -= 1
+        return stage
 
     def taggings(self, rewrite: FstRewrite) -> TokenGraph:
         """Return the graph of a tagger's outputs, which is made once for this run's own.
@@ -74,7 +89,7 @@ class Run:
     @functools.cached_property
     def _own_taggings(self) -> TokenGraph | TooLargeError:
         rewrite = self.rewrites[self.tagger or 0]
-        assert isinstance(rewrite, FstRewrite)  # noqa: S101 - only an FST has a verbalizer after it
+        assert isinstance(rewrite, FstRewrite)  # noqa: S101 - only an FST's taggings are asked for
         try:
             return token_graph(rewrite.lattice)
         except TooLargeError as error:

@@ -321,3 +321,18 @@ def test_the_caller_s_machine_is_not_changed():
 def test_a_bad_call_names_its_cause(call, error, cause):
     with pytest.raises(error, match=cause):
         call()
+
+
+def test_the_letters_of_a_symbol_table_may_be_expected_without_spaces(tmp_path):
+    path = tmp_path / "letters.fst.txt"
+    path.write_text("0 0 a a\n0 0 a b 1\n0 0 b b\n0 0 <space> <space>\n0\n")
+    pipeline = fstshap.Pipeline(path)
+    assert pipeline.diagnose("ab a", "ab a").verdict == "as_expected"
+    for expected in ("bb", "b b"):
+        found = pipeline.diagnose("ab", expected)
+        assert (found.output, found.expected, found.margin) == ("a b", "b b", 1)
+
+
+def test_a_nul_in_the_expected_text_is_no_tie():
+    with pytest.raises(InputError, match="NUL"):
+        fstshap.Pipeline([pynini.accep("a")]).diagnose("a", "a\0")

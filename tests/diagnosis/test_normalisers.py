@@ -216,3 +216,57 @@ def test_nemo_reads_1500_as_a_date():
     (finding,) = found.findings
     assert (finding.input, finding.winner, finding.rival) == ("1500", "date", "cardinal")
     assert finding.margin == pytest.approx(0.01, abs=1e-4)
+
+
+def test_fields_are_reordered_after_a_function_too(archive):
+    def in_euros(tagging):
+        return tagging.replace("dollars", "euros")
+
+    pipeline = fstshap.Pipeline([f"{archive}:TAGGER", in_euros, f"{archive}:VERBALIZER"])
+    found = pipeline.diagnose("1500 $5", "one thousand five hundred five euros")
+    assert (found.output, found.stage, found.margin) == ("fifteen hundred five euros", 0, 0.25)
+    (finding,) = pipeline.diagnose("a $5", "a five pounds").findings
+    assert (finding.verdict, finding.stage, finding.winner) == ("unreachable", 0, "money")
+    (finding,) = pipeline.diagnose("a $5", "a five dollars").findings
+    assert (finding.stage, "narrow the rule of in_euros" in finding.remedy) == (1, True)
+
+
+def test_a_function_can_be_the_tagger(archive):
+    def tag(text):
+        return f'tokens {{ money {{ currency: "euros" integer: "{text}" }} }}'
+
+    found = fstshap.Pipeline([tag, f"{archive}:VERBALIZER"]).diagnose("two", "two pounds")
+    assert (found.output, found.verdict) == ("two euros", "unreachable")
+
+
+def test_a_near_miss_may_lack_punctuation_that_has_no_value(archive):
+    point = pynini.cross("2.000", 'tokens { decimal { integer: "two" } }')
+    tagger = pynini.Far(str(archive))["TAGGER"] | point
+    verbalizer = pynini.Far(str(archive))["VERBALIZER"] | pynini.cross(
+        'tokens { decimal { integer: "two" } }', "two point"
+    )
+    (finding,) = fstshap.Pipeline([tagger, verbalizer]).diagnose("2.000", "two thousand").findings
+    assert finding.explanation.values.argmax() != 1
+    assert 'reads "2000". Without the "."' in finding.remedy
+
+
+def test_an_exception_is_asked_about_what_it_wrote(archive):
+    west = pynini.cross("Wt", 'tokens { name: "west" }')
+    tagger = pynini.Far(str(archive))["TAGGER"] | west
+    found = fstshap.Pipeline([tagger, f"{archive}:VERBALIZER"]).diagnose("Wt", "Wt")
+    (finding,) = found.findings
+    assert finding.explanation.target == 'holds "name: "west""'
+    assert "Which characters made it write that" in str(found)
+
+
+@pytest.mark.parametrize(
+    ("expected", "span", "span_expected"),
+    [("(six)", "5", "six"), ("five", "(5)", "five"), ("( five )", "(5)", "( five )")],
+)
+def test_a_missing_rule_takes_in_punctuation_only_if_that_changes(expected, span, span_expected):
+    rows = [("(", 'p { v: "(" } '), ("5", 'cardinal { v: "five" } '), (")", 'p { v: ")" }')]
+    tagger = pynini.string_map(rows).star
+    said = [(row[1].strip(), word) for row, word in zip(rows, ["(", "five", ")"], strict=True)]
+    verbalizer = (pynini.string_map(said) + pynutil.delete(" ").ques).star
+    (finding,) = fstshap.Pipeline([tagger, verbalizer]).diagnose("(5)", expected).findings
+    assert (finding.input, finding.span_expected) == (span, span_expected)

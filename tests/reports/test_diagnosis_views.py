@@ -242,3 +242,10 @@ def test_a_terminal_obeys_none_of_a_users_text():
         format_totals(Totals([wrong, wrong])),
     ):
         assert text.replace("\n", "").isprintable()
+
+
+@pytest.mark.parametrize("lost", ["a b c", "c a b", "a c b"])
+def test_the_reading_that_lacks_a_word_has_no_empty_mark(lost):
+    finding = Finding("x", "y", "tie", stage=0, margin=0.0, winner_text="a b", rival_text=lost)
+    lines = format_diagnosis(with_findings(OUTWEIGHED, finding)).splitlines()
+    assert {"  won:  a b", f"  lost: {lost.replace('c', '[c]')}"} <= set(lines)

@@ -3,7 +3,17 @@
 import itertools
 from collections.abc import Iterator
 
-from fstshap.reports.blocks import Block, Command, Number, Paragraph, Table, Texts, Values
+from fstshap.reports.blocks import (
+    Block,
+    Command,
+    MarkedText,
+    Number,
+    Paragraph,
+    Piece,
+    Table,
+    Texts,
+    Values,
+)
 from fstshap.reports.diagnosis.data import DiagnosisData, Finding
 from fstshap.reports.diagnosis.marks import mark, mark_words
 from fstshap.reports.diagnosis.phrases import (
@@ -75,8 +85,7 @@ def _what_happened(diagnosis: DiagnosisData, finding: Finding) -> str:
     if finding.winner is not None:
         tagger = stage_name(diagnosis, finding.stage or 0, is_tagger=True)
         reading = _class_phrase(finding.winner)
-        # A list of exceptions, such as NeMo's, writes plain text that differs from the input.
-        if finding.winner in _PLAIN_CLASSES and finding.output not in (finding.input or ""):
+        if _is_exception(finding):
             reading = quote(finding.output)
         return f"{capitalised(tagger)} read {span or 'this'} as {reading}."
     stage = capitalised(stage_name(diagnosis, finding.stage))
@@ -85,6 +94,11 @@ def _what_happened(diagnosis: DiagnosisData, finding: Finding) -> str:
         written = _one_line(finding.winner_text)
     source = f"for {'what came of ' if finding.stage else ''}{span}" if span else "here"
     return f"{stage} wrote {quote(written) if written else 'nothing'} {source}."
+
+
+def _is_exception(finding: Finding) -> bool:
+    """A list of exceptions, such as NeMo's, writes plain text that differs from the input."""
+    return finding.winner in _PLAIN_CLASSES and finding.output not in (finding.input or "")
 
 
 def _class_phrase(token_class: str) -> str:
@@ -131,9 +145,23 @@ def _readings(finding: Finding) -> Iterator[Texts]:
         return
     lost = _one_line(finding.rival_text)
     if finding.winner == finding.rival:
-        yield Texts([("won", mark_words(won, lost)), ("lost", mark_words(lost, won))])
+        yield Texts([("won", _marked(won, lost)), ("lost", _marked(lost, won))])
     else:
         yield Texts([("won", mark(won, [])), ("lost", mark(lost, []))])
+
+
+def _marked(text: str, other: str) -> MarkedText:
+    """Mark what differs, but no gap: the other line shows what stands there."""
+    pieces = mark_words(text, other)
+    if not text or all(piece.text for piece in pieces):
+        return pieces
+    kept: MarkedText = []
+    for piece in filter(lambda piece: piece.text, pieces):
+        # A gap between words has a space on each side.
+        is_doubled = not kept or kept[-1].text.endswith(" ")
+        kept.append(Piece(piece.text.removeprefix(" " * is_doubled), is_marked=piece.is_marked))
+    kept[-1] = Piece(kept[-1].text.rstrip(" "), is_marked=kept[-1].is_marked)
+    return [piece for piece in kept if piece.text]
 
 
 def _one_line(text: str) -> str:
@@ -145,7 +173,7 @@ def _values_caption(finding: Finding) -> str:
     explanation = finding.explanation
     tokens = () if explanation is None else explanation.tokens
     unit = "characters" if all(len(str(token)) == 1 for token in tokens) else "words"
-    if finding.winner is not None and not finding.stage:
+    if finding.winner is not None and not finding.stage and not _is_exception(finding):
         return f"Which {unit} made it {_class_phrase(finding.winner)}"
     return f"Which {unit} made it write that"
 
