@@ -14,12 +14,18 @@ from fstshap.formats.ctc import load_vocabulary
 from fstshap.formats.files import display_name
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Model, Question
-from fstshap.models.ctc.vocabulary import CtcVocabulary, is_special
+from fstshap.models.ctc.vocabulary import CtcVocabulary, is_space, is_special
 from fstshap.tokens import Tokenizer
 
 MAX_ENTRIES = 200_000_000
 # Rows of half precision sum to 1 only about this closely.
 _SUM_TOLERANCE = 0.02
+# What turns each kind into natural logarithms.
+_OTHER_LOGARITHMS = {
+    -1.0: "costs, -ln p",
+    math.log(10): "logarithms in base 10",
+    math.log(2): "logarithms in base 2",
+}
 # The forward pass drops alignments below a floor, which is lowered until it is this many nats
 # under the result. That leaves room for 1e10 of them, each lost in rounding.
 _MARGIN = 60.0
@@ -124,11 +130,14 @@ def array_to_model(array: Any, options: ReadOptions, name: str = "The array") ->
             f"{name} is read as a CTC model's output, so its columns need names. Give "
             f"{option('symbols')}: a vocab.json, a tokens.txt, or in Python a list."
         )
-    frames, notes = _normalised(_checked_frames(array, name), name)
+    frames, on_padding = _without_padding(_checked_frames(array, name), name)
+    frames, on_scale = _normalised(frames, name)
     names = load_vocabulary(options.symbols, options.encoding)
     vocabulary = CtcVocabulary(names, frames.shape[1], options.blank)
     model = CtcModel(frames, vocabulary, options.normalize)
-    model.notes = notes + _note_on_blank(frames, vocabulary)
+    model.notes = (
+        on_padding + on_scale + _note_on_blank(frames, vocabulary) + _note_on_spaces(vocabulary)
+    )
     return model.scored(options.score, reject_cost=options.reject_cost)
 
 
@@ -157,24 +166,66 @@ def _checked_frames(array: Any, name: str) -> Floats:
     return frames
 
 
+def _without_padding(frames: Floats, name: str) -> tuple[Floats, tuple[str, ...]]:
+    """A batch is filled out with one number, such as 0 or -100. As logits, that would be noise."""
+    is_flat = frames.min(axis=1) == frames.max(axis=1)
+    uniform = np.array([1 / frames.shape[1], -math.log(frames.shape[1])])
+    is_distribution = np.isclose(frames[:, :1], uniform, rtol=_SUM_TOLERANCE, atol=0).any(axis=1)
+    end = int(np.flatnonzero(~is_flat | is_distribution).max(initial=-1)) + 1
+    if end in (0, len(frames)):
+        return frames, ()
+    note = (
+        f"{name}: from frame {end:,} on (counting from 0), each frame holds one number "
+        "throughout. That is taken for padding, and left out."
+    )
+    return frames[:end], (note,)
+
+
 def _normalised(frames: Floats, name: str) -> tuple[Floats, tuple[str, ...]]:
     """Return log probabilities, and a note if the numbers were something else."""
-    if frames.min() >= 0 and np.abs(frames.sum(axis=1) - 1).max() < _SUM_TOLERANCE:
-        with np.errstate(divide="ignore"):
-            return np.log(frames), (f"{name} holds probabilities, so their logarithms are used.",)
-    peaks = frames.max(axis=1, keepdims=True)
-    log_sums = peaks + np.log(np.exp(frames - peaks).sum(axis=1, keepdims=True))
-    if np.abs(log_sums).max() < _SUM_TOLERANCE:
+    if _are_log_probabilities(frames):
         return frames, ()
+    sums = frames.sum(axis=1)
+    if frames.min() >= 0 and sums.min() > 0 and sums.max() < 1 + _SUM_TOLERANCE:
+        note = f"{name} holds probabilities, so their logarithms are used."
+        if sums.min() < 1 - _SUM_TOLERANCE:
+            note += f" A frame's sum is as low as {sums.min():.2g}, as after pruning, and stays so."
+        with np.errstate(divide="ignore"):
+            return np.log(frames), (note,)
+    for factor, what in _OTHER_LOGARITHMS.items():
+        # Logits may pass for these in a frame or two, but hardly in more.
+        if len(frames) > 2 and _are_log_probabilities(factor * frames):
+            return factor * frames, (f"{name} holds {what}, so they are converted.",)
     note = f"{name} is not normalised, so it is read as logits, and log softmax is applied."
-    return frames - log_sums, (note,)
+    return frames - _log_sums(frames), (note,)
+
+
+def _are_log_probabilities(frames: Floats) -> bool:
+    return frames.max() < _SUM_TOLERANCE and np.abs(_log_sums(frames)).max() < _SUM_TOLERANCE
+
+
+def _log_sums(frames: Floats) -> Floats:
+    peaks = frames.max(axis=1, keepdims=True)
+    return peaks + np.log(np.exp(frames - peaks).sum(axis=1, keepdims=True))
+
+
+def _note_on_spaces(vocabulary: CtcVocabulary) -> tuple[str, ...]:
+    """Letters with no delimiter suggest one under an unusual name."""
+    letters = [name for name in vocabulary.names if not is_special(name)]
+    if vocabulary.marks is not None or not all(len(x) == 1 and x.isascii() for x in letters):
+        return ()
+    note = (
+        "No symbol is known to part words, so each is a token and spaces are ignored. If one does "
+        "part them, name it '|' in the vocabulary."
+    )
+    return (note,)
 
 
 def _note_on_blank(frames: Floats, vocabulary: CtcVocabulary) -> tuple[str, ...]:
     """In fairseq the blank is `<s>`, though there is a `<pad>` too."""
     commonest = int(np.bincount(frames.argmax(axis=1)).argmax())
     name = vocabulary.names[commonest]
-    if commonest == vocabulary.blank or not is_special(name) or name.lower() == "<space>":
+    if commonest == vocabulary.blank or not is_special(name) or is_space(name):
         return ()
     note = (
         f"The blank is taken to be {vocabulary.names[vocabulary.blank]!r}, but most frames favour "

@@ -10,7 +10,7 @@ from fstshap.errors import OptionError, listing, option
 
 # In order of preference: a vocabulary with both <blank> and <pad> means the first.
 _BLANKS = ("<blank>", "<blk>", "<b>", "<pad>", "[pad]", "<eps>", "")
-_SPACES = (" ", "<space>", "|")
+_SPACES = (" ", "<space>", "|", "<sp>", "<spc>", "[space]")
 _SPECIAL = re.compile(r"<.+>|\[.+\]|#\d+")
 _BYTE = re.compile(r"<0x([0-9A-Fa-f]{2})>")
 _SPACE = ord(" ")
@@ -83,6 +83,11 @@ def is_special(name: str) -> bool:
     return bool(_SPECIAL.fullmatch(name)) and not _BYTE.fullmatch(name)
 
 
+def is_space(name: str) -> bool:
+    """Tell whether a name is a usual one for the symbol between words."""
+    return name.lower() in (*_SPACES, "</w>")
+
+
 def _one_for_each_column(names: list[str], width: int, blank: int | str | None) -> list[str]:
     # Kaldi's tables end with disambiguation symbols, and tokenizers with markers, that have none.
     while len(names) > width and is_special(names[-1]):
@@ -137,6 +142,9 @@ def _texts(names: list[str], blank: int) -> tuple[str | None, list[bytes]]:
     elif any(name.endswith("@@") and name.strip("@") for name in others):
         marks = "@@ is followed by more of the word (subword-nmt)"
         texts = [name[:-2] if name.endswith("@@") else f"{name} " for name in names]
+    elif any(name.endswith("</w>") for name in others):
+        marks = "</w> ends a word"
+        texts = [name.replace("</w>", " ") for name in names]
     elif any(name.startswith("Ġ") and len(name) > 1 for name in others):
         raise OptionError(
             "The vocabulary is of byte-level BPE, with Ġ for a space, which is not read. Give each "

@@ -182,3 +182,41 @@ def test_damaged_files_are_refused(rng, tmp_path):
         path.write_bytes(damaged)
         with pytest.raises(FstShapError, match=r"numpy\.save"):
             load_model(path, symbols=LETTERS)
+
+
+@pytest.mark.parametrize(
+    ("factor", "note"), [(-1, "costs"), (0.4342945, "10"), (1.442695, "base 2")]
+)
+def test_other_logarithms_are_not_taken_for_logits(rng, factor, note):
+    frames = random_frames(rng, LETTERS, 12)
+    model = load_model(factor * frames, symbols=LETTERS)
+    assert model("ab a") == pytest.approx(load_model(frames, symbols=LETTERS)("ab a"))
+    assert note in model.notes[0]
+
+
+@pytest.mark.parametrize("filling", [0.0, -100.0])
+def test_a_batch_s_padding_is_left_out(rng, filling):
+    frames = random_frames(rng, LETTERS)
+    frames[-1] = math.log(1 / 4)  # flat too, but a distribution
+    wanted = pytest.approx(load_model(frames, symbols=LETTERS)("ab a"))
+    for array in (frames, np.exp(frames)):
+        model = load_model(np.vstack([array, np.full((3, 4), filling)]), symbols=LETTERS)
+        assert model("ab a") == wanted
+        assert "from frame 6 on" in model.notes[0]
+
+
+def test_pruned_probabilities_are_not_taken_for_logits():
+    model = load_model(np.array([[0.2, 0, 0.7, 0], [0.5, 0, 0, 0.4]]), symbols=LETTERS)
+    assert model("ab") == pytest.approx(-math.log(0.7 * 0.4))
+    assert "as low as 0.9" in model.notes[0]
+
+
+def test_other_ways_to_part_words(rng):
+    frames = random_frames(rng, LETTERS)
+    wanted = pytest.approx(load_model(frames, symbols=LETTERS)("ab a"))
+    for space in ("<sp>", "[SPACE]", "</w>"):
+        assert load_model(frames, symbols=["<pad>", space, "a", "b"])("ab a") == wanted
+    assert "spaces are ignored" in load_model(frames, symbols=["<pad>", "_", "a", "b"]).notes[0]
+    names = ["<pad>", "a</w>", "a", "b</w>"]
+    found = probabilities(frames.tolist(), names, lambda x: "".join(x).replace("</w>", " "))
+    assert load_model(frames, symbols=names)("ab a") == pytest.approx(-math.log(found["ab", "a"]))
