@@ -202,6 +202,10 @@ def _read_automaton(
     model: Model = read_model(source, options.replace(arc_type="log64") if is_machine else options)
     if isinstance(model, NgramModel):
         return ngram_to_background(model, options.order or 2)
+    if model.family == "kenlm":
+        raise BackgroundError(
+            "A KenLM binary lists no n-grams, so it cannot be a background. Give its ARPA file."
+        )
     if model.score in COST_SCORES:
         raise BackgroundError(
             f"A cost is no distribution; load the machine with {option('score', 'weight')}."

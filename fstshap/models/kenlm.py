@@ -19,6 +19,7 @@ from fstshap.models.ngram.sentences import SentenceTokenizer
 from fstshap.models.ngram.vocabulary import MARKERS, SKIPPED
 
 _UNKNOWN = "<unk>"
+_LOG10_OF_MISSING_UNKNOWN = -100
 
 
 class KenlmModel(Model):
@@ -82,7 +83,15 @@ class KenlmModel(Model):
         recased = (case(word) for word in unknown for case in (str.lower, str.upper))
         known = next(filter(self.knows, recased), None)
         advice = f" Case matters: the model has {known!r}." if known else ""
+        if self._stand_in == _UNKNOWN and self._lacks_unknown():
+            advice += (
+                " The model was built without <unk>, so KenLM charges 230 for each. To leave them "
+                f"out, give {option('skip_unknown', True)}."
+            )
         return (f"Not in the model's vocabulary, and so {fate}: {listing(unknown)}.{advice}",)
+
+    def _lacks_unknown(self) -> bool:
+        return bool(self._binary.score(_UNKNOWN, bos=False, eos=False) == _LOG10_OF_MISSING_UNKNOWN)
 
     def predict(self, symbols: Symbols) -> Scaled:
         return Scaled(float(self.token_costs(symbols)[0].sum()))

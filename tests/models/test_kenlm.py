@@ -51,9 +51,22 @@ def test_refusals(tmp_path):
         Explainer(2 * model, ["turn on"], kind="interventional")
     with pytest.raises(BackgroundError, match="KenLM"):
         load_background(TRIE)
+    with pytest.raises(BackgroundError, match="Give its ARPA file"):
+        load_background(model)
     with pytest.raises(InputError, match="position 2"):
         model("turn </s> on")
     assert model("turn\0 \udc80") == model("zebra gnu")
     (tmp_path / "cut.klm").write_bytes(TRIE.read_bytes()[:500])
     with pytest.raises(FormatError, match="KenLM cannot open"):
         load_model(tmp_path / "cut.klm")
+
+
+def test_the_price_of_a_missing_unknown_word_is_told(tmp_path):
+    for unknown in ("<unk>", "other"):
+        (tmp_path / "lm.arpa").write_text(
+            f"\\data\\\nngram 1=4\nngram 2=1\n\n\\1-grams:\n-3\t{unknown}\n-99\t<s>\t0\n-1\t</s>\n"
+            "-1\tthe\n\n\\2-grams:\n-1\t<s> the\n\n\\end\\\n"
+        )
+        model = load_model(kenlm.Model(str(tmp_path / "lm.arpa")))
+        (note,) = Explainer(model, kind="deletion").explain("the zebra").notes
+        assert ("built without <unk>" in note) == (unknown == "other")
