@@ -16,6 +16,7 @@ from fstshap.formats.registry import find_format
 from fstshap.formats.specifiers import expand_paths
 from fstshap.formats.text import is_blank, line_error
 from fstshap.formats.transcripts.lines import may_have_keys, split_key
+from fstshap.formats.transcripts.sclite import may_be_trn
 from fstshap.formats.transcripts.transcript import first_wording
 from fstshap.formats.transcripts.word_numbers import with_words
 from fstshap.models.fst.labels import Spelling
@@ -88,6 +89,12 @@ def _format_notes(name: str, found: Format, first_lines: Sequence[str]) -> list[
         note = (
             f"Each line of {name} is taken whole. If {split_key(first_lines[0])[0]!r} is a key, "
             f"as in Kaldi's text files, say {option('file_format', 'keyed')}."
+        )
+        return [note]
+    if may_be_trn(first_lines):
+        note = (
+            f"Each line of {name} is taken whole. If the parentheses at its end hold an id, as in "
+            f"sclite's files, say {option('file_format', 'trn')}."
         )
         return [note]
     return []

@@ -146,7 +146,8 @@ def _format_of(script: AnyPath, line: _Line, encoding: str | None) -> Format:
             script,
             line.number,
             f"this script file (scp) names {line.file}, which holds no lattices or FSTs. Give "
-            "the script of the lattices, not that of the audio or its features.",
+            "the script of the lattices, not that of the audio or its features. For word "
+            "numbers, give the archive itself.",
         )
     return found
 

@@ -5,6 +5,7 @@ import shlex
 
 from fstshap.errors import FormatError
 from fstshap.formats.files import display_name
+from fstshap.formats.specifiers import locate
 
 # How each kind starts, what it is, and the remedy.
 _KINDS = (
@@ -34,6 +35,16 @@ _KINDS = (
         ),
     ),
     (
+        rb"\S+ \x00B\x04",
+        "a binary Kaldi archive of whole numbers, such as word numbers",
+        "Convert it to text: copy-int-vector ark:{path} ark,t:transcripts.txt",
+    ),
+    (
+        rb"\S+ \x00B[FDC]M",
+        "a Kaldi archive of matrices, such as features",
+        "Give the lattices; or, of a CTC model's output, save one matrix with numpy.save.",
+    ),
+    (
         rb"\x80[\x02-\x05]",
         "a Python pickle",
         "Loading one runs code, so load it yourself and pass the object to load_model.",
@@ -51,5 +62,7 @@ def refuse_known(data: bytes, name: str) -> None:
 def unread_error(name: str, what: str, remedy: str) -> FormatError:
     """Return the refusal for one kind of file, with a command that a shell can run."""
     path = "FILE" if name == display_name("-") else name
+    if "ark:{path}" in remedy:
+        path = locate(path).file  # it may have that prefix already
     command = remedy.format(path=shlex.quote(path), load=shlex.quote(f"load stack {path}"))
     return FormatError(f"{name} is {what}, which is not read. {command}")

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pynini
 import pytest
 
 from tests.support.batches import WORDS, write_lines
@@ -203,3 +204,10 @@ def test_a_doubt_or_a_fault_is_named(cli, ours, theirs, said):
     write_lines(Path("ours"), ours)
     write_lines(Path("theirs"), theirs)
     assert said in "".join(cli(*PAIRED)[1:])
+
+
+def test_kaldi_s_binary_fsts_hold_word_numbers_and_no_bytes(records):
+    """The numbers 97 and 98 would also spell "ab"."""
+    Path("fsts.ark").write_bytes(b"u1 " + pynini.accep("ab").write_to_string())
+    (record,) = records(*WORDS, "--input", "fsts.ark", status=1)
+    assert "97, 98 have no names" in record["error"]

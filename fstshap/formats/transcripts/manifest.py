@@ -34,7 +34,7 @@ def recognize(head: Head) -> bool:
 
 
 def parse(lines: Iterable[tuple[int, str]], path: AnyPath) -> Iterator[Transcript]:
-    """Stream the utterances, keyed by their audio files; by their places, if they name none.
+    """Stream the utterances, keyed by their audio files, or else by Lhotse's ids or their places.
 
     The first line settles whether the manifest holds both sides.
     """
@@ -80,9 +80,15 @@ def _source(row: Mapping[str, Any], place: int) -> tuple[str, Audio | None]:
     """Return the key and the audio. Segments of one recording differ by their offsets."""
     file = next((row[field] for field in _AUDIO_FIELDS if isinstance(row.get(field), str)), None)
     if file is None:
-        return str(place), None
-    file = file.encode(errors="backslashreplace").decode()
+        is_supervision = "recording_id" in row and isinstance(row.get("id"), str)  # of Lhotse
+        return _printable(row["id"]) if is_supervision else str(place), None
+    file = _printable(file)
     offset = row.get("offset")
     start = float(offset) if isinstance(offset, int | float) and abs(offset) < 1e15 else 0.0
     # This kind of path splits at both kinds of slash.
     return f"{file}@{start}" if start else file, Audio(PureWindowsPath(file).stem, start=start)
+
+
+def _printable(name: str) -> str:
+    """JSON can spell half of a surrogate pair, which no output can hold."""
+    return name.encode(errors="backslashreplace").decode()

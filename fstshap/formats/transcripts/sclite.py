@@ -16,6 +16,7 @@ from fstshap.formats.files import display_name
 from fstshap.formats.head import Head
 from fstshap.formats.text import is_blank, line_error
 from fstshap.formats.transcripts.key import Key
+from fstshap.formats.transcripts.lines import looks_like_key
 from fstshap.formats.transcripts.reference import Reference, Words, sclite_word
 from fstshap.formats.transcripts.transcript import Audio, TimedWord, Transcript, Wording, simplest
 
@@ -35,6 +36,7 @@ _CTM = re.compile(
     rf"(?:{_GAP}(?:{_NUMBER}|(?i:na|-?nan|<na>))(?:{_GAP}{_FIELD}){{0,2}})?"
 )
 _LIKE_AN_ID = re.compile(r"\w[-_]\w|[^\W\d]\d|\d[^\W\d]")
+_USUAL_CHANNELS = ("A", "B", "0", "1", "2")
 _NOTATION = re.compile(r"[{}@(<]")
 _IGNORED = "ignore_time_segment_in_scoring"
 _BEGIN = "<ALT_BEGIN>"
@@ -60,12 +62,26 @@ def may_be_trn(lines: Iterable[str]) -> bool:
 
 def is_stm(head: Head) -> bool:
     """Tell whether most lines have a segment's times."""
-    return _most_match(head, _STM, ".stm", lambda found: "." in found["start"] + found["end"])
+
+    def is_telling(row: re.Match[str]) -> bool:
+        return "." in row["start"] + row["end"] or _is_words_of_a_channel(row, row["words"])
+
+    return _most_match(head, _STM, ".stm", is_telling)
 
 
 def is_ctm(head: Head) -> bool:
     """Tell whether most lines have a word's times."""
-    return _most_match(head, _CTM, ".ctm", lambda found: "." in found["start"] + found["duration"])
+
+    def is_telling(row: re.Match[str]) -> bool:
+        return "." in row["start"] + row["duration"] or _is_words_of_a_channel(row, row["word"])
+
+    return _most_match(head, _CTM, ".ctm", is_telling)
+
+
+def _is_words_of_a_channel(row: re.Match[str], words: str) -> bool:
+    """Times in whole seconds could be any numbers, so the other fields must be typical."""
+    has_source = looks_like_key(row["file"]) and row["channel"] in _USUAL_CHANNELS
+    return has_source and any(map(str.isalpha, words))
 
 
 def parse_trn(lines: Iterable[tuple[int, str]], path: AnyPath) -> Iterator[Transcript]:

@@ -163,3 +163,41 @@ def test_a_corpus_may_be_several_files(tmp_path):
     (tmp_path / "text.2").write_text("turn off (u-1)\n")
     found = fstshap.load_background(tmp_path / "text.*", unit="words")
     assert found.symbols == ("turn", "on", "off")
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("call1 A 0 1 turn\ncall1 A 1 1 on\n", "ctm"),
+        (";; a comment\ncall1 1 anna 0 5 turn on\n", "stm"),
+        ("call1 1 3 4 5\ncall2 2 7 4 9 8\n", "text"),
+        ("gate A 10 20 open\n", "text"),
+    ],
+)
+def test_times_in_whole_seconds(tmp_path, text, name):
+    (tmp_path / "said").write_text(text)
+    assert detect_format(tmp_path / "said").name == name
+
+
+def test_lhotse_s_supervisions_are_keyed_by_their_ids(tmp_path):
+    path = tmp_path / "supervisions.jsonl"
+    path.write_text(json.dumps({"id": "s-7", "recording_id": "r", "text": "turn on"}))
+    (found,) = detect_format(path).read(path, ReadOptions())
+    assert (found.key, found.text) == ("s-7", "turn on")
+
+
+def test_a_corpus_that_may_be_trn_says_so(tmp_path):
+    (tmp_path / "said").write_text("turn on (first)\nturn off (second)\n")
+    assert "sclite" in fstshap.load_background(tmp_path / "said").notes[0]
+
+
+@pytest.mark.parametrize("prefix", ["", "ark:"])
+@pytest.mark.parametrize(
+    ("data", "advice"),
+    [(b"\4\1\0\0\0\4\7\0\0\0", "copy-int-vector ark:best "), (b"FM \4", "matrices")],
+)
+def test_kaldi_s_other_binary_archives_are_named(tmp_path, monkeypatch, prefix, data, advice):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "best").write_bytes(b"utt-1 \0B" + data)
+    with pytest.raises(FormatError, match=advice):
+        detect_format(prefix + "best")
