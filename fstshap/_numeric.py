@@ -38,7 +38,7 @@ class Scaled(NamedTuple):
 
 def common_scale(*numbers: Scaled) -> float:
     """Return a scale that holds all the numbers: 0 unless they would leave the float range."""
-    largest = max(number.log_magnitude() for number in numbers)
+    largest = max(map(Scaled.log_magnitude, numbers))
     return largest if _PLAIN_LOG_RANGE < abs(largest) < math.inf else 0.0
 
 

@@ -50,10 +50,8 @@ def read_inputs(explainer: Explainer, arguments: argparse.Namespace, *, count: b
     reads_alternatives = model.unit == "words" and not model.knows("{")
     versus = None if arguments.versus is None else Stored(Key(""), arguments.versus)
 
-    def to_input(pair: Pair) -> Any:
-        return _to_explain(
-            pair.given, versus or pair.reference, reads_alternatives=reads_alternatives
-        )
+    def to_input(given: Entry, reference: Entry | None) -> Any:
+        return _to_explain(given, versus or reference, reads_alternatives=reads_alternatives)
 
     return _read(arguments, ours, theirs, to_input, count=count)
 
@@ -85,7 +83,7 @@ def _read(
     arguments: argparse.Namespace,
     ours: InputFiles | None,
     theirs: InputFiles | None,
-    to_input: Callable[[Pair], Any],
+    to_input: Callable[[Entry, Entry | None], Any],
     *,
     count: bool,
 ) -> Inputs:
@@ -97,18 +95,19 @@ def _read(
     else:
         total = ours.survey(needs_total=count)
         entries = ours.entries()
+    pairs: Iterator[tuple[Entry, Entry | None]]
     if theirs is not None:
-        pairs, n_references = pair_up(entries, ours, theirs)
-        pairs = _noting_case(pairs)
+        paired, n_references = pair_up(entries, ours, theirs)
+        pairs = _noting_case(paired)
         total = None if total is None else max(total, n_references)
     else:
         if ours is not None:
             ours.note_doubts()
-        pairs = (Pair(entry, None) for entry in entries if counts(entry))
+        pairs = zip(filter(counts, entries), itertools.repeat(None))
     number, parts = arguments.shard
     shard = itertools.islice(pairs, number - 1, None, parts)
     total = None if total is None else len(range(number - 1, total, parts))
-    items = ((pair.given.key, to_input(pair)) for pair in shard)
+    items = ((given.key, to_input(given, reference)) for given, reference in shard)
     return Inputs(items, total, ours is not None and ours.is_live)
 
 
@@ -148,8 +147,7 @@ def _to_explain(given: Entry, reference: Entry | None, *, reads_alternatives: bo
     return dataclasses.replace(case, x=x, versus=versus)
 
 
-def _text_case(pair: Pair) -> Case | FstShapError:
-    given, reference = pair
+def _text_case(given: Entry, reference: Entry | None) -> Case | FstShapError:
     x = given.x if isinstance(given, Stored) else given.text
     try:
         x, expected = _sides(x, given, reference, reads_alternatives=False)
@@ -158,9 +156,8 @@ def _text_case(pair: Pair) -> Case | FstShapError:
     return Case(first_wording(x), expected)
 
 
-def _lattice_case(pair: Pair) -> Case | FstShapError:
+def _lattice_case(given: Entry, reference: Entry | None) -> Case | FstShapError:
     """The utterance itself drops the reference's fillers."""
-    given, reference = pair
     utterance = given.x if isinstance(given, Stored) else given.text
     expected = _reference_of(reference)
     for side in (utterance, expected):

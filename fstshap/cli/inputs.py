@@ -13,11 +13,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 from fstshap._spelling import options_of
 from fstshap._types import AnyPath
+from fstshap.backgrounds.utterances import UtteranceData
 from fstshap.batch.feed import Item
 from fstshap.batch.job import Case
 from fstshap.cli.archives import read_archive, reads_numbers, words_for_model
 from fstshap.cli.messages import tell
-from fstshap.diagnosis.utterance import Utterance, read_utterances
 from fstshap.errors import FormatError, FstShapError, InputError, OptionError, listing, option
 from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name, open_bytes, place_for_copy
@@ -176,6 +176,9 @@ class InputFiles:
         for path in self.paths:
             before = n_without_keys
             entries = self._piped(path) if _is_pipe(path) else self._read(path, self._format(path))
+            if len(self.paths) == 1:
+                yield from entries
+                return
             for entry in entries:
                 if self.format_read != "text" or not counts(entry):
                     yield entry
@@ -294,6 +297,8 @@ class InputFiles:
             for key, x, is_best_path in read_archive(path, found, self.model, options, _note):
                 yield Stored(Key(key, _as_text(x), name), x, is_best_path)
             return
+        from fstshap.diagnosis.utterance import read_utterances  # slow to import
+
         for key, utterance in read_utterances(path, found, options, _note):
             if isinstance(utterance, FstShapError):
                 yield Stored(Key(key, file=name), utterance)
@@ -301,7 +306,7 @@ class InputFiles:
                 x = utterance if self.gives_utterances else self._case(utterance)
                 yield Stored(Key(key, _as_text(utterance.words), name), x, is_best_path=True)
 
-    def _case(self, utterance: Utterance) -> Any:
+    def _case(self, utterance: UtteranceData) -> Any:
         x = words_for_model(utterance.words, self.model)
         if isinstance(x, FstShapError):
             return x

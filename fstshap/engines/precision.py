@@ -21,7 +21,13 @@ def check_solution(
     """Refuse values that do not add up to the prediction, which the model finds another way."""
     # This runs for every input, so it works on plain floats.
     parts = [*solution.values.tolist(), solution.base_value]
-    peak = Scaled(max(map(abs, parts)), solution.log_scale)
+    size = max(map(abs, parts))
+    is_plain = solution.log_scale == prediction.log_scale == 0
+    if is_plain and engine.log_resolution(query.symbols) == -math.inf:  # as for most inputs
+        score = prediction.mantissa
+        if abs(sum(parts) - score) / (max(size, abs(score)) or 1.0) <= _OF_THE_RESULT:
+            return
+    peak = Scaled(size, solution.log_scale)
     largest, log_scale = max((each.log_magnitude(), each.log_scale) for each in (peak, prediction))
     if largest < engine.log_resolution(query.symbols):
         raise _out_of_range(query.symbols)

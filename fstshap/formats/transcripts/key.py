@@ -21,7 +21,7 @@ class Key(str):
         cls, name: object, text: str | None = None, file: str | None = None, line: int | None = None
     ) -> "Key":
         """Make the key `str(name)`."""
-        key = super().__new__(cls, name)
+        key = str.__new__(cls, name)  # super() would cost time on every line
         key.text = text
         key.file = file
         key.line = line

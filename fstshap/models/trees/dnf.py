@@ -28,7 +28,7 @@ class DisjointDNF(BoxModel):
     Raises:
         ModelError: Two clauses overlap. The message gives both, and a row that satisfies both.
 
-    Example:
+    Examples:
         >>> either = fstshap.DisjointDNF([[1], [-1, 2]], n_variables=2)
         >>> either([0, 1]), either([0, 0])
         (1.0, 0.0)
