@@ -6,6 +6,7 @@ import functools
 import os
 from typing import NamedTuple
 
+import numpy as np
 import pynini
 
 from fstshap._spelling import cli_option_names, flag_for, shell_word
@@ -105,12 +106,19 @@ def _mark_of(tokens: list[Token], rewrite: FstRewrite, span: Span) -> str:
     return tokens[0].tag
 
 
-def answer(question: Question) -> tuple[Explanation | None, tuple[str, ...]]:
-    """Return a game's exact values, or else a note on why there are none."""
+def answer(
+    question: Question, *, as_command: bool = False
+) -> tuple[Explanation | None, tuple[str, ...]]:
+    """Return a game's exact values, or else a note on why there are none.
+
+    Args:
+        question: The game.
+        as_command: Whether to ask for the part as `--target-contains` does, and not count it.
+    """
     symbols = question.rewrite.lattice.symbols
     focus = None if question.is_whole and not question.is_tag else question.focus
     try:
-        model, target_text = _model(question)
+        model, target_text = _model(question, counts=not (question.is_tag or as_command))
         explain = functools.partial(Explainer(model, kind="deletion").explain, symbols, focus=focus)
         try:
             found = explain(groups="words" if question.goes_by_words else None)
@@ -144,6 +152,21 @@ def command(question: Question) -> str | None:
     return " ".join(["fstshap explain", model, text, *flags])
 
 
+def note_on_command(question: Question, values: Explanation) -> tuple[str, ...]:
+    """Say so if `command` gives other values: no flag asks how often an output holds a part."""
+    if question.is_tag:
+        return ()
+    theirs, _ = answer(question, as_command=True)
+    if theirs is None or np.allclose(theirs.values, values.values):
+        return ()
+    place = "anywhere" if question.is_whole else "at this place"
+    note = (
+        f'These values ask whether the output holds "{question.part}" as often as it does now. '
+        f"The command asks whether it does so {place}, and so gives other values."
+    )
+    return (note,)
+
+
 def other_rules(rewrite: FstRewrite, span: Span) -> tuple[RuleReading, ...]:
     """Return what each other rule of a stage's archive makes of the whole of a span."""
     source = rewrite.stage.source
@@ -159,12 +182,12 @@ def other_rules(rewrite: FstRewrite, span: Span) -> tuple[RuleReading, ...]:
     return tuple(sorted(readings, key=lambda reading: reading.cost)[:_MOST_RULES])
 
 
-def _model(question: Question) -> tuple[FstModel, str]:
+def _model(question: Question, *, counts: bool) -> tuple[FstModel, str]:
     """Return the machine under a game's score, and its target in words."""
     rewrite, part = question.rewrite, question.part
     machine = rewrite.lattice.machine
     limit = machine.options.max_states
-    if question.is_tag:
+    if not counts:
         options = ReadOptions(score="decision", target_contains=part, max_states=limit)
         return FstModel(machine, options), f'holds "{part}"'
     one = text_acceptor(machine.outputs, part)

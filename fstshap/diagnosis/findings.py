@@ -139,11 +139,14 @@ class Findings:
         question = evidence.question_about(real, span)
         if question is None:
             return details
+        details["command"] = evidence.command(question)
         if self._values:
             if question not in self._answers:
-                self._answers[question] = evidence.answer(question)
+                values, notes = evidence.answer(question)
+                if values is not None and details["command"] is not None:
+                    notes += evidence.note_on_command(question, values)
+                self._answers[question] = values, notes
             details["explanation"], details["notes"] = self._answers[question]
-        details["command"] = evidence.command(question)
         return details
 
 

@@ -3,7 +3,9 @@
 # ruff: noqa: S106 - a token type is no secret
 
 import itertools
+import json
 import pickle
+import shlex
 
 import numpy as np
 import pynini
@@ -336,3 +338,16 @@ def test_the_letters_of_a_symbol_table_may_be_expected_without_spaces(tmp_path):
 def test_a_nul_in_the_expected_text_is_no_tie():
     with pytest.raises(InputError, match="NUL"):
         fstshap.Pipeline([pynini.accep("a")]).diagnose("a", "a\0")
+
+
+@pytest.mark.parametrize("text", ["a", "ab", "aa", "aab", "a ab"])
+def test_a_command_gives_the_finding_s_values_or_a_note_says_why_not(tmp_path, cli, text):
+    path = tmp_path / "rule.fst"
+    rule = pynini.string_map([("a", "x", "0"), ("a", "y", "1"), ("b", "x", "0"), (" ", " ", "0")])
+    rule.star.optimize().write(str(path))
+    pipeline = fstshap.Pipeline(path)
+    (finding,) = pipeline.diagnose(text, "y" + pipeline(text)[1:]).findings
+    _, command, *arguments = shlex.split(finding.command)
+    _, out, _ = cli(command, "--format", "jsonl", *arguments)
+    is_same = np.allclose(json.loads(out)["values"], finding.explanation.values)
+    assert is_same == (text != "a ab") == (not finding.notes)

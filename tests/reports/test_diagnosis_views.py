@@ -249,3 +249,8 @@ def test_the_reading_that_lacks_a_word_has_no_empty_mark(lost):
     finding = Finding("x", "y", "tie", stage=0, margin=0.0, winner_text="a b", rival_text=lost)
     lines = format_diagnosis(with_findings(OUTWEIGHED, finding)).splitlines()
     assert {"  won:  a b", f"  lost: {lost.replace('c', '[c]')}"} <= set(lines)
+
+
+def test_two_edits_that_one_rival_mends_are_told_once():
+    edits = [dataclasses.replace(AS_DATE, span_expected=text) for text in ("one", "five")]
+    assert prose(with_findings(OUTWEIGHED, *edits)).count("To fix it") == 1

@@ -54,9 +54,12 @@ def other_guess(machine: Machine, x: Any) -> str | None:
         if _has_path(machine, _labels(guess.spelling, guess.text)):
             advice = f"The model reads this input if {guess.condition}; give {guess.flags}."
             return None if _has_path(machine, labels) else advice
-    if labels is not None:
-        return None
-    # Only now, with an unknown symbol: a normaliser can write most of the inputs that it rejects.
+    # Only with an unknown symbol: a normaliser can write most of the inputs that it rejects.
+    return _guess_for_unknown_symbol(machine, text) if labels is None else None
+
+
+def _guess_for_unknown_symbol(machine: Machine, text: str) -> str | None:
+    inputs = machine.inputs
     if _writes(machine, text):
         return (
             "The model cannot read this input, but can write it. To run it the other way, give "

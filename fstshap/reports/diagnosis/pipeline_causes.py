@@ -50,7 +50,8 @@ def _cause(finding: Finding) -> object:
     """Return something that is equal for two findings if the same sentences describe both."""
     if finding.span is None or (finding.margin is None and not finding.span_expected):
         return finding
-    texts = (finding.rival_text, finding.span_expected, finding.remedy, finding.notes)
+    wanted = finding.span_expected if finding.margin is None else None
+    texts = (finding.rival_text, wanted, finding.remedy, finding.notes)
     return finding.span, finding.verdict, finding.stage, finding.margin, texts
 
 
