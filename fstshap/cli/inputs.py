@@ -165,6 +165,8 @@ class InputFiles:
                 f"{whole} If {lines.split_key(head[0])[0]!r} is a key, as in Kaldi's text files, "
                 "add --input-format keyed; if not, --input-format text."
             )
+        elif head and all(text.startswith('{"') for text in head):
+            _note(f'{whole} If it is JSON, put the words under "text", as in a NeMo manifest.')
         elif sclite.may_be_trn(head):
             _note(
                 f"{whole} If the parentheses at its end hold an id, as in sclite's files, add "

@@ -13,10 +13,13 @@ from fstshap.cli.messages import tell
 from fstshap.errors import FormatError, FstShapError, InputError, listing
 from fstshap.formats.transcripts import PARSERS
 from fstshap.formats.transcripts.key import Key
+from fstshap.formats.transcripts.lines import may_have_keys
+from fstshap.formats.transcripts.sclite import may_be_trn
 from fstshap.formats.transcripts.segments import cut_at_segments, join_segments
 from fstshap.formats.transcripts.transcript import Transcript
 
 _COMMAND_LINE = "the command line"
+_FIRST_LINES = 20
 
 
 class Pair(NamedTuple):
@@ -45,6 +48,13 @@ def pair_up(
     n_references = sum(map(counts, references))
     formats = our_format, theirs.format_read
     if formats == ("text", "text"):
+        if ours is not None and (keyed := _format_of_reordered_keys(ours, theirs, references)):
+            _note(
+                f"{ours.name} and {theirs.name} have the same keys on different lines, so they are "
+                "paired by key. To pair whole lines by their places, say --input-format text."
+            )
+            ours.given_format = theirs.given_format = keyed
+            return pair_up(ours.entries(), ours, theirs)
         return _pair_lines(entries, references, ours, theirs), n_references
     if formats == ("ctm", "stm"):
         entries = cut_at_segments(_transcripts(entries), _transcripts(references), _note)
@@ -197,6 +207,34 @@ def _with_keys(
             )
     ours.note_doubts()
     return entries
+
+
+def _format_of_reordered_keys(
+    ours: InputFiles, theirs: InputFiles, references: Sequence[Entry]
+) -> str | None:
+    """Return "keyed" or "trn" if both sides look so, and pairing by line would mix up the keys."""
+    if any(side.is_live or side.given_format for side in (ours, theirs)):
+        return None
+    their_lines = _filled_lines(references)
+    for file_format, looks_so in (("keyed", may_have_keys), ("trn", may_be_trn)):
+        if not (looks_so(their_lines[:_FIRST_LINES]) and looks_so(their_lines)):
+            continue
+        our_lines = _filled_lines(ours.entries())
+        if not looks_so(our_lines):
+            continue
+        our_keys, their_keys = (
+            [transcript.key for transcript in PARSERS[file_format](enumerate(side, 1), "")]
+            for side in (our_lines, their_lines)
+        )
+        shared = set(our_keys) & set(their_keys)
+        mixed = (a != b and a in shared for a, b in zip(our_keys, their_keys, strict=False))
+        if 2 * len(shared) > min(len(our_keys), len(their_keys)) and any(mixed):
+            return file_format
+    return None
+
+
+def _filled_lines(entries: Iterable[Entry]) -> list[str]:
+    return [entry.key.text or "" for entry in entries if counts(entry)]
 
 
 def _pair_lines(

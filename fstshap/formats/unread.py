@@ -24,6 +24,11 @@ _KINDS = (
         "a foma binary",
         "Convert it to text: foma -e {load} -e 'write att > model.att' -s",
     ),
+    (
+        rb"#!MLF!#",
+        "a master label file of HTK",
+        "Write each utterance on a line of its own, as its key and then its words.",
+    ),
     (rb"LTTB", "an lttoolbox binary", "Convert it to text: lt-print -H {path} model.att"),
     (
         rb"lCRF",

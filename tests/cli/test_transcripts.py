@@ -194,7 +194,7 @@ def test_a_line_of_another_kind_of_space_is_a_word(records):
     ("ours", "theirs", "said"),
     [
         (["TURN ON (u-1)"], ["turn on (u-1)"], "case counts here"),
-        (["turn on (a)", "off (b)"], ["on (b)", "off (a)"], "--input-format trn"),
+        (["turn on (a)", "off (b)"], ["on (a)", "off (b)"], "--input-format trn"),
         (["turn on (u-1)"], ["turn { on / off (u-1)"], "theirs, line 1: The reference"),
         (["on", "", "off"], ['{"text": "on"}'] * 3, "ours, line 2: this line is blank"),
         (["f A 0.0 1.0 on"], ["f B s 0.0 1.0 on"], "ours has no words for"),
@@ -211,3 +211,24 @@ def test_kaldi_s_binary_fsts_hold_word_numbers_and_no_bytes(records):
     Path("fsts.ark").write_bytes(b"u1 " + pynini.accep("ab").write_to_string())
     (record,) = records(*WORDS, "--input", "fsts.ark", status=1)
     assert "97, 98 have no names" in record["error"]
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        (["u1 turn on", "u2 the light"], ["u2 light", "u1 turn off"]),
+        (["turn on (1)", "the light (2)"], ["light (2)", "turn off (1)"]),
+    ],
+)
+def test_keys_in_another_order_are_not_paired_by_line(pairs, ours, theirs):
+    found = [sides for _, *sides in pairs(ours, theirs)]
+    assert found == [["turn on", "turn off"], ["the light", "light"]]
+    assert pairs(ours, theirs, "--input-format", "text")[0] == ("1", ours[0], theirs[0])
+
+
+@pytest.mark.parametrize(
+    ("lines", "told"), [(["#!MLF!#", '"*/u1.lab"', "on", "."], "HTK"), (['{"txt": "on"}'], "JSON")]
+)
+def test_transcripts_of_other_toolkits_are_named(cli, lines, told):
+    write_lines(Path("ours"), lines)
+    assert told in cli(*WORDS, "--input", "ours")[2]
