@@ -132,6 +132,9 @@ def _recogniser_finding(totals: Totals) -> str:
         return f"{errors}; {wrong}."
     text = f"The word error rate is {percent(rate)} ({errors}; {wrong})."
     if totals.errors:
+        if totals.errors_by_kind.total() == totals.errors:
+            kinds = (count_of(count, kind) for kind, count in totals.errors_by_kind.items())
+            text += " That is {}, {} and {}.".format(*kinds)
         text += f" No rescoring of these lattices can go below {percent(oracle)}, the oracle rate."
     best = totals.best_lm_weight
     if best is not None and totals.errors_by_lm_weight[best] < totals.errors:

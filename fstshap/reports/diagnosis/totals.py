@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 from typing import Generic, TypeVar
 
 from fstshap.reports.diagnosis.data import DiagnosisData, Finding, Verdict
+from fstshap.reports.diagnosis.error_kinds import errors_by_kind
 
 Item = TypeVar("Item", bound=Hashable)
 
@@ -64,6 +65,7 @@ class Totals:
         errors: The word errors of their best paths.
         oracle_errors: The word errors of their closest paths.
         errors_by_cause: Word errors by the verdict of their finding. These sum to `errors`.
+        errors_by_kind: Word errors as "insertion", "deletion" and "substitution", as in Kaldi.
         unknown_words: The words of the references that the recogniser's vocabulary lacks.
     """
 
@@ -83,6 +85,7 @@ class Totals:
         self.errors = 0
         self.oracle_errors = 0
         self.errors_by_cause: collections.Counter[Verdict] = collections.Counter()
+        self.errors_by_kind: collections.Counter[str] = collections.Counter()
         self.unknown_words: BoundedCounter[str] = BoundedCounter()
         self._errors_by_lm_weight: dict[float, int] = {}
         self._lm_weight: float | None = None
@@ -175,6 +178,8 @@ class Totals:
         self.wrong_utterances += bool(diagnosis.errors)
         self.reference_words += diagnosis.reference_words or 0
         self.errors += diagnosis.errors or 0
+        if diagnosis.errors:
+            self.errors_by_kind.update(errors_by_kind(diagnosis))
         self.oracle_errors += diagnosis.oracle_errors or 0
 
 
