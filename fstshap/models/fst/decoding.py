@@ -1,6 +1,7 @@
 """Decoding one string at a time: its best paths, and what an estimator needs."""
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -104,10 +105,14 @@ class Decoding:
     @functools.cached_property
     def tied_path(self) -> Path | None:
         """A path that costs the same as `best_path` and has another output, if there is one."""
+        return self.tied_beyond_spacing(None)
+
+    def tied_beyond_spacing(self, space: int | None) -> Path | None:
+        """Return a tied path whose output differs in more than how often `space` repeats."""
         if self.best_path is None or self._wins_clearly:
             return None
         outputs = pynini.project(self._cheapest, "output")
-        others = pynini.difference(outputs, _acceptor_of(self.best_path))
+        others = pynini.difference(outputs, _with_any_runs(self.best_path, space))
         if (other := _shortest(others)) is None:
             return None
         return self.best_matching(_acceptor_of(other))
@@ -169,3 +174,14 @@ def _shortest(paths: pynini.Fst) -> Path | None:
 
 def _acceptor_of(path: Path) -> pynini.Fst:
     return operations.string_acceptor(path.written, "standard")
+
+
+def _with_any_runs(path: Path, space: int | None) -> pynini.Fst:
+    """Return the acceptor of a path's output, with each run of one label at any length."""
+    pairs = itertools.pairwise([0, *path.written])
+    labels = [label for before, label in pairs if not before == label == space]
+    acceptor = operations.string_acceptor(labels, "standard")
+    for state, label in enumerate(labels, 1):
+        if label == space:
+            acceptor.add_arc(state, pynini.Arc(label, label, 0, state))
+    return acceptor.arcsort("ilabel")

@@ -20,14 +20,16 @@ def note_on_best_paths(
         return None
     chosen = machine.output_text(*openfst_path, symbols)
     best = machine.output_text(*best_path, symbols)
-    if best != chosen:
+    if best.split() != chosen.split():
         chosen, best = _differing_parts(chosen, best)
         return (
             f"OpenFst's shortest path writes {chosen!r}, because it adds costs in float32 and "
             f"rounding hides the margin. In double precision {best!r} is cheaper by "
             f"{decoding.lost_margin:.3g}, and the {score} is of that reading."
         )
-    tied_path = decoding.tied_path
+    # NeMo's tagger ties on how many spaces stand between tokens, in nearly every sentence.
+    space = machine.outputs.spell(" ") or ()
+    tied_path = decoding.tied_beyond_spacing(space[0] if len(space) == 1 else None)
     if tied_path is None or (tied := machine.output_text(*tied_path, symbols)) == chosen:
         return None
     chosen, tied = _differing_parts(chosen, tied)

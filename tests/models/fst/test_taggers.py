@@ -234,3 +234,10 @@ def test_questions_about_one_input_share_its_compositions(tagger, monkeypatch):
         found = Explainer(asked, kind="deletion").explain("on 3/5", focus="3/5")
         assert found.prediction == (tag == "date {")
     assert len(calls) == 1
+
+
+@pytest.mark.parametrize(("other", "is_told"), [("x   y", False), ("xy", True), ("x z", True)])
+def test_readings_that_differ_only_in_a_run_of_spaces_are_no_tie(other, is_told):
+    rule = pynini.cross("a", pynini.union("x y", "x  y", other))
+    notes = load_model(rule, score="cost").notes_on(("a",))
+    assert any("Readings tie" in note for note in notes) == is_told
