@@ -4,6 +4,7 @@ import argparse
 import gc
 import importlib
 import os
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
@@ -25,6 +26,7 @@ INTERRUPTED = 130
 PIPE_CLOSED = 141
 # Each is a module of this folder, with a `SUMMARY`, `add_arguments` and `run`.
 _COMMANDS = ("diagnose", "explain", "info", "fit", "compile", "machines")
+_DASHES_AS_TEXT = re.compile(r"--(baseline|expected|focus|target|target-contains|versus)=--")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -117,12 +119,12 @@ def _parse(argv: list[str]) -> tuple[str, argparse.Namespace]:
 
 def _parse_intermixed(parser: argparse.ArgumentParser, argv: list[str]) -> argparse.Namespace:
     """Let texts follow flags, and let `--` protect texts that begin with a dash."""
-    if "--" not in argv:
-        return parser.parse_intermixed_args(argv)
-    # parse_intermixed_args drops the `--` too early, so those texts go through under other names.
-    cut = argv.index("--")
-    literal = {f"\0{place}": text for place, text in enumerate(argv[cut + 1 :])}
-    arguments = parser.parse_intermixed_args([*argv[:cut], *literal])
+    # argparse drops `--` too early, even as a flag's value, so those go through under other names.
+    cut = argv.index("--") if "--" in argv else len(argv)
+    texts = {f"\0{place}": text for place, text in enumerate(argv[cut + 1 :])}
+    words = [word[:-2] + "\0" if _DASHES_AS_TEXT.fullmatch(word) else word for word in argv[:cut]]
+    arguments = parser.parse_intermixed_args([*words, *texts])
+    literal = {**texts, "\0": "--"}
     for name, value in vars(arguments).items():
         if isinstance(value, list):
             setattr(arguments, name, [literal.get(item, item) for item in value])

@@ -301,3 +301,10 @@ def test_an_error_in_a_piped_archive_names_the_pipe(records, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(data)))
     found = records(*WORDS, "--input", "-", "--symbols", WORD_LIST, status=1)
     assert found[1]["error"].startswith("standard input")
+
+
+def test_two_dashes_can_be_a_flag_s_text(records, tmp_path):
+    pynini.accep("a--").write(str(tmp_path / "m.fst"))
+    flags = "--kind", "deletion", "--score", "decision", "--target-contains=--", "--focus=--"
+    (record,) = records("explain", tmp_path / "m.fst", "a--", *flags)
+    assert (record["prediction"], record["values"]) == (1, pytest.approx([0, 0.5, 0.5]))
