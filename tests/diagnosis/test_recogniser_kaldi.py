@@ -40,6 +40,7 @@ def test_the_totals_are_kaldi_s(diagnoses, tmp_path):
     totals = Totals(diagnoses)
     assert (totals.errors, totals.reference_words) == counts("WER", scores(10))
     assert (totals.wrong_utterances, totals.utterances) == counts("SER", scores(10))
+    assert "{} ins, {} del, {} sub".format(*totals.errors_by_kind.values()) in scores(10)
     for weight in (1, 5, 13, 17, 30):
         assert totals.errors_by_lm_weight[weight] == counts("WER", scores(weight))[0]
     oracle = ["lattice-oracle", LATTICES, references, "ark:/dev/null"]
