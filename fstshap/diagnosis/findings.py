@@ -82,7 +82,9 @@ class Findings:
             span = (min(span[0], spans[stage][0]), max(span[1], spans[stage][1]))
             span_expected, _ = self._expected_for(number, stage, span)
         in_input = trimmed_span(run.input, run.span_before(stage, span))
-        details = self._details(real, cause, span) if isinstance(real, FstRewrite) else {}
+        details: dict[str, Any] = {"winner_text": real.written_for(span)}
+        if isinstance(real, FstRewrite):
+            details = self._details(real, cause, span)
         if cause.verdict == "unreachable" and self._values and not remedy:
             remedy = near_miss(run, details.get("explanation"), in_input, wanted)
         notes = [*details.pop("notes", ())]

@@ -10,7 +10,7 @@ import pynini
 
 from fstshap.diagnosis.fst_stage import FstRewrite
 from fstshap.diagnosis.run import Run
-from fstshap.diagnosis.texts import byte_acceptor
+from fstshap.diagnosis.texts import is_accepted
 from fstshap.explanation import Explanation
 from fstshap.reports.diagnosis.data import Span
 
@@ -47,7 +47,8 @@ def stage_to_blame(run: Run, spans: list[Span], wanted: pynini.Fst) -> tuple[int
             )
             return stage, remedy
     transducers = [k for k, rewrite in enumerate(run.rewrites) if isinstance(rewrite, FstRewrite)]
-    return next(iter([*pair, *(k for k in changers if k in transducers), *transducers]), 0), None
+    suspects = [*pair, *(k for k in changers if k in transducers), *transducers, *changers]
+    return next(iter(suspects), 0), None
 
 
 def near_miss(run: Run, values: Explanation | None, span: Span, wanted: pynini.Fst) -> str | None:
@@ -88,4 +89,4 @@ def _top_symbol(run: Run, values: Explanation | None) -> Span | None:
 
 
 def _ends_as(wanted: pynini.Fst, output: str | None) -> bool:
-    return output is not None and bool(pynini.compose(byte_acceptor(output), wanted).num_states())
+    return output is not None and is_accepted(output, wanted)

@@ -1,6 +1,7 @@
 """`Pipeline`: transducers and functions that are run in turn, and the diagnosis of their output."""
 
 import os
+import unicodedata
 from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
@@ -123,7 +124,8 @@ class Pipeline:
             findings = Findings(run, expected, self._max_readings, values=values)
             verdict, stage, _, margin, note = findings.whole
             found = {"verdict": verdict, "stage": stage, "margin": margin}
-            found |= {"findings": findings.each(), "notes": (note,) if note else ()}
+            notes = tuple(filter(None, (note, _note_on_accents(run.last_text, expected))))
+            found |= {"findings": findings.each(), "notes": notes}
         return Diagnosis(
             input=text,
             expected=expected,
@@ -194,6 +196,15 @@ def _spaced_as_written(run: Run, expected: str) -> str:
         return expected
     letters = list(map(str, tokenizer(expected)))
     return " ".join(letters) if tokenizer.names.keys() >= set(letters) else expected
+
+
+def _note_on_accents(output: str, expected: str) -> str | None:
+    if unicodedata.normalize("NFC", plain(output)) != unicodedata.normalize("NFC", plain(expected)):
+        return None
+    return (
+        "The output and the expected text look alike, and differ only in their Unicode normal "
+        "form: one spells an accent as a combining mark. Store both in the same form."
+    )
 
 
 def _check_expected(expected: str) -> None:

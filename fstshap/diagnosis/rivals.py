@@ -28,7 +28,7 @@ from fstshap.diagnosis.paths import (
 )
 from fstshap.diagnosis.run import Run
 from fstshap.diagnosis.stages import Rewrite
-from fstshap.diagnosis.texts import byte_acceptor
+from fstshap.diagnosis.texts import is_accepted
 from fstshap.diagnosis.verbalizer import Verbalizer
 from fstshap.errors import LimitError, option
 from fstshap.reports.diagnosis.data import Verdict
@@ -148,7 +148,7 @@ class RivalSearch:
     def _leads(self, stage: int, text: str, wanted: pynini.Fst) -> bool:
         """Tell whether some paths from a stage on make a wanted text of this one."""
         if stage == len(self._run.stages):
-            return bool(pynini.compose(byte_acceptor(text), wanted).num_states())
+            return is_accepted(text, wanted)
         if (stage, text) not in self._rewrites:
             self._rewrites[stage, text] = self._run.stages[stage].try_apply(text)
         rewrite = self._rewrites[stage, text]

@@ -97,7 +97,11 @@ class ScoringStage(Stage):
 
     def __init__(self, model: Model, name: str) -> None:
         self.name = name
-        self.notes = model.notes
+        note = (
+            f"{name} only scores text, and writes its input unchanged. To see why it prefers one "
+            "text to another, use fstshap explain with --versus."
+        )
+        self.notes = (*model.notes, note)
         self._model = model
 
     def apply(self, text: str) -> Rewrite | None:

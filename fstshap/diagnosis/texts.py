@@ -85,6 +85,11 @@ def byte_acceptor(text: str) -> pynini.Fst:
     return string_acceptor(text.encode("utf-8", "surrogatepass"), "standard")
 
 
+def is_accepted(text: str, acceptor: pynini.Fst) -> bool:
+    """Tell whether an acceptor takes a text. None takes a NUL, which OpenFst would pass over."""
+    return "\0" not in text and bool(pynini.compose(byte_acceptor(text), acceptor).num_states())
+
+
 def any_spacing(choices: Sequence[Sequence[str]]) -> pynini.Fst:
     """Return the acceptor of all that `plain` equates with a row of one text from each choice."""
     squeeze = squeezer(WHITE_SPACE)

@@ -284,6 +284,7 @@ def test_a_language_model_or_a_lattice_is_a_stage():
     model = fstshap.load_model(DATA / "commands.arpa")
     (reading,) = fstshap.Pipeline(DATA / "commands.arpa").diagnose(sentence).readings
     assert (reading.output, reading.cost) == (sentence, model(sentence))
+    assert "only scores text" in fstshap.Pipeline(model).notes[-1]
     (utterance,) = fstshap.load_lattices(DATA / "command.slf")
     best = " ".join(utterance.words)
     assert fstshap.Pipeline(DATA / "command.slf").diagnose(f"{best} {best[:2]}").repairs[0] == best
@@ -351,3 +352,25 @@ def test_a_command_gives_the_finding_s_values_or_a_note_says_why_not(tmp_path, c
     _, out, _ = cli(command, "--format", "jsonl", *arguments)
     is_same = np.allclose(json.loads(out)["values"], finding.explanation.values)
     assert is_same == (text != "a ab") == (not finding.notes)
+
+
+def test_a_machine_of_words_stops_at_a_word(tmp_path):
+    path = tmp_path / "words.fst.txt"
+    path.write_text("0 0 one I\n0 0 two II\n0\n")
+    assert "stops at: one [three] two" in str(fstshap.Pipeline(path).diagnose("one three two"))
+
+
+def test_a_function_is_quoted_for_all_that_it_wrote():
+    found = fstshap.Pipeline([str.strip, str.upper]).diagnose("ab c", "AB d")
+    assert 'Stage 2 wrote "AB C" for what came of "ab c".' in str(found)
+
+
+def test_a_nul_that_a_function_writes_is_no_tie():
+    pipeline = fstshap.Pipeline([pynini.accep("a"), lambda text: text + "\0"])
+    assert pipeline.diagnose("a", "a").verdict == "unreachable"
+
+
+def test_texts_that_differ_only_in_their_normal_form_are_pointed_out():
+    pipeline = fstshap.Pipeline([pynini.accep("é")])
+    assert "normal form" in pipeline.diagnose("é", "e\u0301").notes[0]
+    assert not pipeline.diagnose("é", "e").notes

@@ -11,6 +11,7 @@ from fstshap.reports.escape import quote
 
 # One token of a tagger, such as `tokens { date { year: "2001" } }`.
 _TAGGED_TOKEN = re.compile(r"\s*(\w+ \{.*?\})(?= \w+ \{|\s*$)")
+_NEXT_WORD = re.compile(r"\s+(\S+)")
 
 
 def describe_rejection(diagnosis: DiagnosisData) -> Iterator[Block]:
@@ -44,6 +45,9 @@ def _reach(diagnosis: DiagnosisData, given: str) -> tuple[str, Span | None]:
     if diagnosis.stage and is_located and (token := _TAGGED_TOKEN.match(given, len(read))):
         return "It cannot read this token.", token.span(1)
     stop = (len(read), len(read) + 1) if is_located else None
+    reads_words = diagnosis.read == len(read.split()) < len(read)
+    if is_located and reads_words and (word := _NEXT_WORD.match(given, len(read))):
+        stop = word.span(1)
     if not read:
         return "No path reads even the start.", stop
     tail = read if len(read) <= 40 else "…" + read[-39:]
