@@ -1,13 +1,15 @@
 """What a row of the table of formats says."""
 
 import enum
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from fstshap._types import AnyPath
 from fstshap.formats.files import display_name
 from fstshap.formats.head import Head
 from fstshap.formats.read_options import ReadOptions
+from fstshap.formats.specifiers import locate
 from fstshap.formats.unread import refuse_known
 
 
@@ -42,7 +44,7 @@ class Format(NamedTuple):
         name: What `file_format` calls it.
         title: What messages call it.
         holds: What `read` returns.
-        read: Reads a file.
+        reader: Reads a file. Call it through `read`.
         by_lines: Recognises a text file, which is not blank.
         by_bytes: Recognises a binary file. These tests come first, and may not ask for lines.
         is_archive: Whether it may hold many machines, each under a key.
@@ -53,11 +55,21 @@ class Format(NamedTuple):
     name: str
     title: str
     holds: Holds
-    read: Callable[[AnyPath, ReadOptions], Any] = _path_itself
+    reader: Callable[[AnyPath, ReadOptions], Any] = _path_itself
     by_lines: Callable[[Head], bool] = _never
     by_bytes: Callable[[Head], bool] = _never
     is_archive: bool = False
     has_numbered_labels: bool = False
+
+    def read(self, path: AnyPath, options: ReadOptions) -> Any:
+        """Return what a file holds. Kaldi's `archive:offset` names one entry, and not the rest."""
+        content = self.reader(path, options)
+        has_entries = self.holds in (Holds.MACHINES, Holds.LATTICES)
+        return _first_only(content) if has_entries and locate(path).offset is not None else content
+
+
+def _first_only(entries: Iterable[Any]) -> Iterator[Any]:
+    yield from itertools.islice(entries, 1)
 
 
 def first_match(rows: Sequence[Format], head: Head) -> Format | None:

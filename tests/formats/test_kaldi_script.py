@@ -58,6 +58,8 @@ def test_a_script_gives_its_own_keys_and_order(tmp_path, monkeypatch):
 
 
 def test_one_entry_is_named_by_its_offset():
+    (first,) = fstshap.load_lattices(f"a.lat:{offset_of('timer-01')}", symbols=WORD_LIST)
+    assert first.words == next(fstshap.load_lattices("a.lat", symbols=WORD_LIST)).words
     model = fstshap.load_model(f"a.lat:{offset_of('door-03')}", symbols=WORD_LIST)
     assert model.describe()["best path"] == "lock the back door"
 
