@@ -17,6 +17,10 @@ import numpy as np
 
 import fstshap
 
+# The package imports each name when it is first used, and no time here should include that.
+for _name in fstshap.__all__:
+    getattr(fstshap, _name)
+
 ROOT = Path(__file__).parents[2]
 # The NumPy yardstick is no part of the repository; dense.py compares with it if it is there.
 SHARED = Path(os.environ.get("FSTSHAP_SHARED", ROOT.parent / "shared"))
