@@ -158,6 +158,11 @@ class Pipeline:
         tokens = markup.parse_tokens(given) if before else ()
         if not (tokens and self._reorder and isinstance(stage, FstStage)):
             return stage, stage.apply(given)
+        # A stage that takes untagged text too is no toolkit's verbalizer. Searching only the
+        # taggings that are all tokens would miss some of its readings.
+        is_untagged = text.strip() and not markup.parse_tokens(text)
+        if is_untagged and stage.try_apply(text) and (as_written := stage.try_apply(given)):
+            return stage, as_written
         is_wrapped = tokens[0].field.key == markup.WRAPPER
         if (number, is_wrapped) not in self._verbalizers:
             is_bare = is_wrapped and reads_bare_tokens(stage)

@@ -270,3 +270,11 @@ def test_a_missing_rule_takes_in_punctuation_only_if_that_changes(expected, span
     verbalizer = (pynini.string_map(said) + pynutil.delete(" ").ques).star
     (finding,) = fstshap.Pipeline([tagger, verbalizer]).diagnose("(5)", expected).findings
     assert (finding.input, finding.span_expected) == (span, span_expected)
+
+
+def test_a_tagger_may_leave_text_untagged_for_a_stage_that_copies_it():
+    tagged = 'n { v: "5" }'
+    tagger = pynini.string_map([("5", tagged, "0"), ("5", "5", "2")])
+    say = pynini.cdrewrite(pynini.cross(tagged, "five"), "", "", byte.BYTE.star)
+    found = fstshap.Pipeline([tagger, say]).diagnose("5", "5")
+    assert (found.output, found.verdict, found.stage, found.margin) == ("five", "outweighed", 0, 2)
