@@ -68,7 +68,7 @@ def total_costs(strings: Sequence[Sequence[int]], machine: pynini.Fst, delta: fl
 
 def string_acceptor(labels: Sequence[int], arc_type: str) -> pynini.Fst:
     """Return the acceptor of one string of labels."""
-    return pynini.accep("".join(f"[{label:d}]" for label in labels), arc_type=arc_type)
+    return pynini.accep("[%d]" * len(labels) % tuple(labels), arc_type=arc_type)
 
 
 def choice_acceptor(choices: Sequence[Iterable[int]], arc_type: str) -> pynini.Fst:

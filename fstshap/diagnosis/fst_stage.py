@@ -7,7 +7,6 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-import numpy as np
 import pynini
 
 from fstshap._types import Symbols
@@ -17,9 +16,16 @@ from fstshap.automata.operations import string_acceptor
 from fstshap.diagnosis import text_labels
 from fstshap.diagnosis.alignment import Cut, cuts_between_texts
 from fstshap.diagnosis.markup import Token, parse_tokens
-from fstshap.diagnosis.paths import Path, cheapest_path, cheapest_strings, float32_best_path
+from fstshap.diagnosis.paths import (
+    Path,
+    cheapest_path,
+    cheapest_strings,
+    float32_best_path,
+    float32_shortest_path,
+)
 from fstshap.diagnosis.source import Source
 from fstshap.diagnosis.stages import Rewrite, Stage
+from fstshap.errors import InputError
 from fstshap.models.fst.conventions.explicit import with_explicit_outputs
 from fstshap.models.fst.machine import Machine
 from fstshap.models.fst.model import FstModel
@@ -79,9 +85,10 @@ class FstRewrite(Rewrite):
         return self.along(self.lattice.cheapest_writing(self.path.olabels))
 
     def alternatives(self) -> Iterator[Rewrite]:
-        table = self.lattice.table
-        has_one_path = table.n_arcs == len(self.path.ilabels) and (table.finals < np.inf).sum() == 1
-        return iter([self]) if has_one_path else map(self.along, cheapest_strings(table))
+        if self.lattice.fst.properties(pynini.STRING, test=True) == pynini.STRING:
+            yield self  # it is the only path
+        else:
+            yield from map(self.along, cheapest_strings(self.lattice.table))
 
     def span_as_read(self, span: Span) -> Span:
         """Return where a span of the stage's input is in the text that the machine read."""
@@ -136,6 +143,16 @@ class FstStage(Stage):
         if lattice is None:
             return None
         return self.rewrite(text, lattice, float32_best_path(lattice.fst))
+
+    def output_for(self, text: str) -> str | None:
+        try:
+            lattice = self.lattice(text)
+        except InputError:
+            return None
+        if lattice is None:
+            return None
+        path = float32_shortest_path(lattice.fst).paths()
+        return lattice.machine.output_text(path.ilabels(), path.olabels(), lattice.symbols)
 
     def lattice(self, text: str) -> Lattice | None:
         """Return the paths that read a text, or None if there is none."""

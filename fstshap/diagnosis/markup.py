@@ -89,6 +89,7 @@ def parse_tokens(text: str) -> tuple[Token, ...]:
     return tuple(tokens)
 
 
+@functools.lru_cache(maxsize=10_000)
 def parse_one_token(text: str) -> Field | None:
     """Return the token that a text is, with any spaces before it, if it is one."""
     parsed = _parse_token(text, 0)

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pynini
-from scipy import sparse
 
 from fstshap._numeric import offsets
 from fstshap._types import Ints
@@ -46,12 +45,21 @@ def is_cyclic(fst: pynini.Fst) -> bool:
     return fst.properties(pynini.ACYCLIC, test=True) != pynini.ACYCLIC
 
 
-def float32_best_path(lattice: pynini.Fst) -> Path:
-    """Return the path that OpenFst's `shortestpath` takes through a trimmed, tropical lattice."""
+def float32_shortest_path(lattice: pynini.Fst) -> pynini.Fst:
+    """Return OpenFst's `shortestpath` of a trimmed, tropical lattice."""
     if is_cyclic(lattice):  # OpenFst would go round a negative cycle for ever
         table = fst_to_table(lattice)
         check_best_path_exists(table.replace(ilabels=0 * table.ilabels))
-    best = fst_to_table(pynini.shortestpath(lattice).topsort())
+    return pynini.shortestpath(lattice)
+
+
+def float32_best_path(lattice: pynini.Fst) -> Path:
+    """Return the path that `float32_shortest_path` takes, with its cost added in doubles."""
+    shortest = float32_shortest_path(lattice)
+    if shortest.properties(pynini.UNWEIGHTED, test=True) == pynini.UNWEIGHTED:
+        path = shortest.paths()
+        return Path(0.0, path.ilabels(), path.olabels())
+    best = fst_to_table(shortest.topsort())  # pynini's own weights are rounded
     cost = math.fsum([*best.costs.tolist(), best.finals[-1]])
     return Path(cost, best.ilabels.tolist(), best.olabels.tolist())
 
@@ -85,7 +93,7 @@ def cheapest_path(table: ArcTable) -> Path:
 
 
 def cheapest_strings(table: ArcTable) -> Iterator[Path]:
-    """Yield the cheapest path of each distinct output string of a trimmed graph, cheapest first.
+    """Yield the cheapest path of each distinct output string of a graph, cheapest first.
 
     This is determinization, done best first and only as far as the caller reads, so the graph may
     have cycles. pynini's own n-best search adds in float32, and cannot stop at a limit.
@@ -94,7 +102,8 @@ def cheapest_strings(table: ArcTable) -> Iterator[Path]:
         TooLargeError: If the search has visited too many states.
     """
     table = with_end_arcs(table)
-    for arcs in _StringSearch(_pushed(numbered(table))).run():
+    pushed = _pushed(numbered(table))
+    for arcs in _StringSearch(pushed).run() if pushed.n_states else ():
         yield path_of(table, arcs)
 
 
@@ -169,18 +178,20 @@ class _StringSearch:
 
 
 def _free_steps_to(end: int, pushed: ArcTable) -> list[int]:
-    """Return, for each state, a rank that falls along some path of free arcs to the end."""
-    from scipy.sparse import csgraph  # slow to import
-
+    """Return, for each state, the fewest free arcs that lead from it to the end."""
     free = pushed.costs == 0
-    backwards = sparse.csr_matrix(
-        (np.ones(free.sum()), (pushed.targets[free], pushed.sources[free])),
-        shape=(pushed.n_states, pushed.n_states),
-    )
-    nearest_first = csgraph.breadth_first_order(backwards, end, return_predecessors=False)
-    ranks = np.full(pushed.n_states, pushed.n_states)
-    ranks[nearest_first] = np.arange(len(nearest_first))
-    return ranks.tolist()
+    sources_of: dict[int, list[int]] = {}
+    for source, target in np.stack([pushed.sources, pushed.targets], axis=1)[free].tolist():
+        sources_of.setdefault(target, []).append(source)
+    steps = [pushed.n_states] * pushed.n_states
+    steps[end] = 0
+    nearest_first = [end]
+    for state in nearest_first:
+        for source in sources_of.pop(state, ()):
+            if steps[source] > steps[state] + 1:
+                steps[source] = steps[state] + 1
+                nearest_first.append(source)
+    return steps
 
 
 def _unwound(trail: _Trail) -> list[int]:

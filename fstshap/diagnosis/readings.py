@@ -99,8 +99,7 @@ def _taggings(
         units = filter(None, map(str.strip, words(said or "")))
         labels = [numbers.setdefault(unit, len(numbers) + 1) for unit in units]
         spoken.append(None if said is None else labels)
-    table = graph.spelled(spoken)
-    for path in cheapest_strings(table) if table.start >= 0 else ():
+    for path in cheapest_strings(graph.spelled(spoken)):
         labels = graph.labels_along([number - 1 for number in path.ilabels if number])
         yield path.cost, real.lattice.machine.outputs.text(labels)
 

@@ -74,10 +74,10 @@ class Run:
     def finish(self, first_stage: int, text: str) -> str | None:
         """Return the final output if a stage were given another text; None if one rejects it."""
         for stage in self.stages[first_stage:]:
-            rewrite = stage.try_apply(text)
-            if rewrite is None:
+            output = stage.output_for(text)
+            if output is None:
                 return None
-            text = rewrite.output
+            text = output
         return text
 
     def span_before(self, stage: int, span: Span) -> Span:

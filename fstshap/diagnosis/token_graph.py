@@ -62,8 +62,7 @@ class TokenGraph:
         costs = np.zeros(len(olabels))
         costs[firsts] = self.table.costs[kept]
         finals = np.append(self.table.finals, np.full(len(olabels), np.inf))
-        table = ArcTable(self.table.start, finals, sources, ilabels, olabels, costs, targets)
-        return operations.trimmed(table)
+        return ArcTable(self.table.start, finals, sources, ilabels, olabels, costs, targets)
 
 
 def token_graph(lattice: Lattice) -> TokenGraph:
@@ -131,7 +130,10 @@ class _Cutter:
         while waiting:
             length, label, subset = waiting.pop()
             labels[length:] = [label] if label else []
-            self._steps += len(subset)
+            if len(subset) == 1 and label not in (0, self._space, self._closing):
+                subset = self._along_only_arcs(subset, labels)
+                label = labels[-1]
+            self._steps += len(subset) + len(labels) - length
             if self._steps > _MOST_STEPS:
                 raise TooLargeError("the tagger has too many ways to write a token")
             if label == self._closing and (token := parse_one_token(self._spelling.text(labels))):
@@ -143,6 +145,15 @@ class _Cutter:
                     yield tuple(labels), None, {self.n_states: cost}
             for label, following in self._onward(subset).items():
                 waiting.append((len(labels), label, following))
+
+    def _along_only_arcs(self, subset: _Subset, labels: list[int]) -> _Subset:
+        """Go on from one state while it has one arc, as most do, or until a closing brace."""
+        ((state, cost),) = subset.items()
+        while len(self._arcs[state]) == 1 and labels[-1] != self._closing:
+            ((label, more, state),) = self._arcs[state]
+            labels.append(label)
+            cost += more
+        return {state: cost}
 
     def _onward(self, subset: _Subset) -> dict[int, _Subset]:
         onward: dict[int, _Subset] = {}

@@ -17,7 +17,7 @@ from fstshap.diagnosis.markup import Field, parse_tokens
 from fstshap.diagnosis.paths import Path, float32_best_path
 from fstshap.diagnosis.rejection import Rejection
 from fstshap.diagnosis.texts import squeezer
-from fstshap.errors import InputError, LimitError
+from fstshap.errors import LimitError
 from fstshap.models.fst.machine import Machine
 from fstshap.reports.diagnosis.data import Span
 
@@ -66,6 +66,12 @@ class Verbalizer(FstStage):
             return None
         return self.rewrite(text, lattice, float32_best_path(lattice.fst))
 
+    def output_for(self, text: str) -> str | None:
+        tokens = parse_tokens(text)
+        if len(tokens) == 1:
+            return self.ordered(tokens[0].field).words
+        return self.say(self.handed(text)) if tokens else None
+
     def handed(self, tagging: str) -> str:
         """Return the text that the machine reads in place of a tagger's output."""
         return self.separator.join(self.pieces(tagging))
@@ -97,14 +103,8 @@ class Verbalizer(FstStage):
 
     def say(self, handed: str) -> str | None:
         """Return the output for some tokens that are in order, or None if they are rejected."""
-        try:
-            lattice = self.lattice(handed)
-        except InputError:
-            return None
-        if lattice is None:
-            return None
-        path = pynini.shortestpath(lattice.fst).paths()
-        return self.tidied(lattice.output_of(Path(0.0, path.ilabels(), path.olabels())))
+        written = super().output_for(handed)
+        return None if written is None else self.tidied(written)
 
     def rejection(self, tagging: str) -> Rejection:
         """Name the tokens of a rejected tagging that the machine accepts in no order."""

@@ -1,5 +1,6 @@
 """How symbols become the labels of an FST, and how its labels are shown."""
 
+import contextlib
 import dataclasses
 import functools
 import itertools
@@ -199,6 +200,9 @@ class Spelling:
                 next(copies, "?") if x == self.copy_label else self.names.get(x, x) for x in real
             ]
             return join_tokens(names, self.tokenizer.unit)
+        if self.kind == "byte":
+            with contextlib.suppress(ValueError):  # some label is no byte, or part of no character
+                return bytes(real).decode()
         shown = bracketed(real, {}) | self.bracketed
         parts = []
         for are_bytes, run in itertools.groupby(real, lambda x: self.kind == "byte" and x < 256):
