@@ -127,7 +127,7 @@ class View:
         }
         self.peak = float(np.abs(self.values).max(initial=0.0))
 
-    def _denoised(self, numbers: Floats) -> Floats:
+    def _denoised(self, numbers: Floats | float) -> Floats:
         return np.where(np.abs(numbers) > self._noise_level, numbers, 0.0)
 
     @property

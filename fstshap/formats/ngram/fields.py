@@ -128,7 +128,7 @@ class WordTable:
         # The top bits name a slot. In order of hash, each takes its own or the next free one.
         ranks = np.arange(len(codes))
         slots = np.maximum.accumulate(self._slots(distinct) - ranks) + ranks
-        size = max(1 << bits, slots.max(initial=0) + 1) + 1
+        size = max(1 << bits, int(slots.max(initial=0)) + 1) + 1
         self._codes = np.full(size, NOT_FOUND, np.intc)
         self._codes[slots] = codes
         self._hashes = np.append(hashes, _U64(0))  # the last stands for an empty slot

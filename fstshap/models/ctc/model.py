@@ -201,7 +201,8 @@ def _normalised(frames: Floats, name: str) -> tuple[Floats, tuple[str, ...]]:
 
 
 def _are_log_probabilities(frames: Floats) -> bool:
-    return frames.max() < _SUM_TOLERANCE and np.abs(_log_sums(frames)).max() < _SUM_TOLERANCE
+    is_negative = frames.max() < _SUM_TOLERANCE
+    return bool(is_negative and np.abs(_log_sums(frames)).max() < _SUM_TOLERANCE)
 
 
 def _log_sums(frames: Floats) -> Floats:

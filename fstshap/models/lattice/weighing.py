@@ -42,7 +42,7 @@ _POSTERIOR_NOTE = (
 
 def lattice_to_graph(lattice: Lattice, options: ReadOptions) -> WordGraph:
     """Weigh an SLF or Kaldi lattice. An option replaces what the file says."""
-    size = max(lattice.sources.max(), lattice.targets.max(), lattice.end) + 1
+    size = max(int(lattice.sources.max()), int(lattice.targets.max()), lattice.end) + 1
     finals = np.where(np.arange(size) == lattice.end, 0.0, np.inf)
     arcs = (lattice.sources, lattice.labels, lattice.labels, np.zeros(len(lattice.labels)))
     table = ArcTable(lattice.start, finals, *arcs, lattice.targets, input_symbols=lattice.names)
