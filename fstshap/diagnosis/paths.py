@@ -45,11 +45,16 @@ def is_cyclic(fst: pynini.Fst) -> bool:
     return fst.properties(pynini.ACYCLIC, test=True) != pynini.ACYCLIC
 
 
-def float32_shortest_path(lattice: pynini.Fst) -> pynini.Fst:
-    """Return OpenFst's `shortestpath` of a trimmed, tropical lattice."""
-    if is_cyclic(lattice):  # OpenFst would go round a negative cycle for ever
+def check_has_best_path(lattice: pynini.Fst) -> None:
+    """Refuse a trimmed lattice with a negative cycle, which OpenFst would go round for ever."""
+    if is_cyclic(lattice):
         table = fst_to_table(lattice)
         check_best_path_exists(table.replace(ilabels=0 * table.ilabels))
+
+
+def float32_shortest_path(lattice: pynini.Fst) -> pynini.Fst:
+    """Return OpenFst's `shortestpath` of a trimmed, tropical lattice."""
+    check_has_best_path(lattice)
     return pynini.shortestpath(lattice)
 
 

@@ -12,6 +12,7 @@ from fstshap.diagnosis.changes import changes_of
 from fstshap.diagnosis.findings import Findings
 from fstshap.diagnosis.fst_stage import FstStage
 from fstshap.diagnosis.load_stages import load_stages
+from fstshap.diagnosis.post_processor import PostProcessor
 from fstshap.diagnosis.readings import best_readings
 from fstshap.diagnosis.rejection import Rejection, examine
 from fstshap.diagnosis.result import Diagnosis
@@ -78,6 +79,7 @@ class Pipeline:
         self._reorder = reorder is not False
         self._max_readings = max_readings
         self._verbalizers: dict[tuple[int, bool], Verbalizer] = {}
+        self._post_processors: dict[int, PostProcessor] = {}
         self.names = tuple(stage.name for stage in self._stages)
         self.notes = tuple(dict.fromkeys(note for stage in self._stages for note in stage.notes))
 
@@ -155,6 +157,10 @@ class Pipeline:
         """Return a stage as it was run, and what it wrote."""
         stage = self._stages[number]
         given = before[-1].output if before else text
+        if before and isinstance(stage, FstStage) and _is_by_nemo_verbalizer(before[-1]):
+            if number not in self._post_processors:
+                self._post_processors[number] = PostProcessor(stage)
+            stage = self._post_processors[number]
         tokens = markup.parse_tokens(given) if before else ()
         if not (tokens and self._reorder and isinstance(stage, FstStage)):
             return stage, stage.apply(given)
@@ -174,6 +180,12 @@ class Pipeline:
         if rewrite is None and (as_written := stage.try_apply(given)) is not None:
             return stage, as_written
         return verbalizer, rewrite
+
+
+def _is_by_nemo_verbalizer(rewrite: Rewrite) -> bool:
+    if type(rewrite.stage) is not Verbalizer:
+        return False
+    return markup.parse_tokens(rewrite.input)[0].field.key == markup.WRAPPER
 
 
 def _rejection(run: Run) -> Rejection:

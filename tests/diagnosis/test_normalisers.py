@@ -7,7 +7,7 @@ import shlex
 import numpy as np
 import pynini
 import pytest
-from pynini.lib import byte, pynutil
+from pynini.lib import byte, pynutil, rewrite
 
 import fstshap
 from fstshap.diagnosis import markup, token_graph
@@ -206,6 +206,14 @@ def test_sparrowhawk_s_verbalizer_reads_one_bare_token(tmp_path):
 def test_wetext_s_own_outputs(task, text, output):
     stages = [public_model(f"wetext_en_{task}{part}.fst") for part in ("", "_verbalizer")]
     assert fstshap.Pipeline(stages)(text) == output
+
+
+def test_nemo_s_last_stage_breaks_ties_as_top_rewrite_does():
+    stages = [public_model(f"nemo_en_tn{part}.far") for part in ("", "_verbalizer", "_post")]
+    found = fstshap.Pipeline(stages).diagnose('She said "it is 40".', values=False)
+    last = pynini.Far(str(stages[2])).get_fst()
+    assert found.output == rewrite.top_rewrite(found.outputs[1], last)
+    assert pynini.shortestpath(found.outputs[1] @ last).string() in found.ties
 
 
 def test_nemo_reads_1500_as_a_date():
