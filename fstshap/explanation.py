@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError
 from fstshap.formats.files import display_name
+from fstshap.formats.versioned import read_results
 from fstshap.reports.data import ExplanationData
 from fstshap.reports.html.cards import notebook_html
-from fstshap.reports.jsonl import read_fields, save_explanation
+from fstshap.reports.jsonl import FORMAT, VERSION, explanation_fields, save_explanation
 from fstshap.reports.plots import charts
 from fstshap.reports.rows import to_frame
 from fstshap.reports.shap_objects import one_to_shap
@@ -138,4 +139,5 @@ def load_explanations(path: AnyPath, *, encoding: str | None = None) -> list[Exp
         ...     fstshap.load_explanations(path)[0].tokens
         ('1', '/', '2')
     """
-    return [Explanation(**fields) for fields in read_fields(path, encoding)]
+    stored = read_results(path, encoding, FORMAT, VERSION, explanation_fields)
+    return [Explanation(**fields) for fields in stored]

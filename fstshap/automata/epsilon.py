@@ -15,6 +15,7 @@ from fstshap._types import Floats, Ints
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.automata.determinize import exact_alternatives
+from fstshap.automata.operations import is_cyclic
 from fstshap.errors import LimitError, ModelError, option
 from fstshap.options import DEFAULT_MAX_STATES
 
@@ -89,6 +90,13 @@ def check_best_path_exists(table: ArcTable) -> None:
                 f"An epsilon cycle through {_place(states)} has negative cost, so the best path "
                 f"diverges. Remove the cycle or raise its cost, or use {option('score', 'accept')}."
             )
+
+
+def check_has_best_path(lattice: pynini.Fst) -> None:
+    """Refuse a trimmed lattice with a negative cycle, which OpenFst would go round for ever."""
+    if is_cyclic(lattice):
+        table = fst_to_table(lattice)
+        check_best_path_exists(table.replace(ilabels=0 * table.ilabels))
 
 
 def open_epsilon_cycles(table: ArcTable) -> ArcTable:

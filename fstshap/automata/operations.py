@@ -66,6 +66,11 @@ def total_costs(strings: Sequence[Sequence[int]], machine: pynini.Fst, delta: fl
     return -logs
 
 
+def is_cyclic(fst: pynini.Fst) -> bool:
+    """Tell whether a machine has a cycle."""
+    return fst.properties(pynini.ACYCLIC, test=True) != pynini.ACYCLIC
+
+
 def string_acceptor(labels: Sequence[int], arc_type: str) -> pynini.Fst:
     """Return the acceptor of one string of labels."""
     return pynini.accep("[%d]" * len(labels) % tuple(labels), arc_type=arc_type)

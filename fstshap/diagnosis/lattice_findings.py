@@ -9,8 +9,8 @@ import math
 import unicodedata
 from collections.abc import Sequence
 
-from fstshap.diagnosis.edits import Edit, align
 from fstshap.diagnosis.lattice_words import WordLattice
+from fstshap.edits import Edit, align
 from fstshap.errors import LimitError, ModelError, listing, option
 from fstshap.explainer import Explainer
 from fstshap.explanation import Explanation

@@ -17,7 +17,7 @@ from fstshap._types import Ints
 from fstshap.automata import operations
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
-from fstshap.automata.epsilon import check_best_path_exists
+from fstshap.automata.epsilon import check_has_best_path
 
 # The states that a search for distinct strings may visit, which takes some seconds.
 _MOST_VISITS = 2_000_000
@@ -38,18 +38,6 @@ class Path(NamedTuple):
     cost: float
     ilabels: list[int]
     olabels: list[int]
-
-
-def is_cyclic(fst: pynini.Fst) -> bool:
-    """Tell whether a machine has a cycle."""
-    return fst.properties(pynini.ACYCLIC, test=True) != pynini.ACYCLIC
-
-
-def check_has_best_path(lattice: pynini.Fst) -> None:
-    """Refuse a trimmed lattice with a negative cycle, which OpenFst would go round for ever."""
-    if is_cyclic(lattice):
-        table = fst_to_table(lattice)
-        check_best_path_exists(table.replace(ilabels=0 * table.ilabels))
 
 
 def float32_shortest_path(lattice: pynini.Fst) -> pynini.Fst:

@@ -2,9 +2,10 @@
 
 import pynini
 
+from fstshap.automata.epsilon import check_has_best_path
 from fstshap.automata.operations import string_acceptor
 from fstshap.diagnosis.fst_stage import FstRewrite, FstStage, Lattice
-from fstshap.diagnosis.paths import check_has_best_path, float32_best_path
+from fstshap.diagnosis.paths import float32_best_path
 from fstshap.errors import InputError
 
 

@@ -1,16 +1,15 @@
 """The result of diagnosing one input."""
 
 import dataclasses
-import warnings
+import functools
 from typing import Any
 
 from fstshap._types import AnyPath
-from fstshap.errors import FormatError, listing
+from fstshap.errors import FormatError
 from fstshap.explanation import Explanation
 from fstshap.formats.cases.earlier_run import FORMAT, VERSION
 from fstshap.formats.files import display_name
-from fstshap.formats.text import line_error
-from fstshap.formats.versioned import check_version, read_objects
+from fstshap.formats.versioned import read_results
 from fstshap.reports.diagnosis.data import DiagnosisData
 from fstshap.reports.diagnosis.wording import headline
 from fstshap.reports.diagnosis_jsonl import diagnosis_fields, save_diagnosis
@@ -106,18 +105,6 @@ def load_diagnoses(path: AnyPath, *, encoding: str | None = None) -> list[Diagno
         ...     [(each.verdict, each.read) for each in fstshap.load_diagnoses(path)]
         [('rejected', 3)]
     """
-    diagnoses = []
-    failed = []
-    for number, stored in read_objects(path, encoding):
-        check_version(stored, FORMAT, VERSION, f"{display_name(path)}, line {number},")
-        if "error" in stored:
-            failed.append(stored.get("key"))
-            continue
-        try:
-            diagnoses.append(Diagnosis(**diagnosis_fields(stored, Explanation)))
-        except FormatError as error:
-            raise line_error(path, number, f"{error} Write the file again.") from None
-    if failed:
-        message = f"{display_name(path)}: left out the inputs that failed: {listing(failed)}."
-        warnings.warn(message, stacklevel=2)
-    return diagnoses
+    parse = functools.partial(diagnosis_fields, explanation_class=Explanation)
+    stored = read_results(path, encoding, FORMAT, VERSION, parse, errors_have_version=True)
+    return [Diagnosis(**fields) for fields in stored]

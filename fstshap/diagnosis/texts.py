@@ -12,7 +12,7 @@ from typing import TypeAlias
 import pynini
 
 from fstshap.automata.operations import star_acceptor, string_acceptor
-from fstshap.diagnosis.edits import align
+from fstshap.edits import align
 from fstshap.models.fst.output_text import WHITE_SPACE
 from fstshap.reports.diagnosis.data import Span
 

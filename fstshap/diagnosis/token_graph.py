@@ -15,7 +15,7 @@ from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.diagnosis.fst_stage import Lattice
 from fstshap.diagnosis.markup import Field, parse_one_token
-from fstshap.diagnosis.paths import TooLargeError, is_cyclic
+from fstshap.diagnosis.paths import TooLargeError
 
 # A paragraph of 1,000 characters on NeMo's tagger takes about a hundredth of these.
 MOST_TOKENS = 200_000
@@ -71,7 +71,7 @@ def token_graph(lattice: Lattice) -> TokenGraph:
     Raises:
         TooLargeError: If the outputs have a cycle, or too many tokens.
     """
-    if is_cyclic(lattice.fst):
+    if operations.is_cyclic(lattice.fst):
         raise TooLargeError("the tagger has endless outputs for this input")
     cutter = _Cutter(lattice)
     end = cutter.n_states

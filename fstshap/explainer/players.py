@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from fstshap._types import Focus, Groups, Symbols
 from fstshap.batch.job import Case
+from fstshap.edits import align
 from fstshap.engines.base import Query
 from fstshap.errors import InputError, OptionError, option
 from fstshap.groups import run_lengths, split_runs
@@ -154,20 +155,17 @@ def _runs_around(
 
 def _edits(model: Model, tokens: Symbols, symbols: Symbols, versus: Any) -> Players:
     """Each shared token is an entry, and so is each longest run in which the two differ."""
-    from rapidfuzz.distance import Levenshtein  # slow to import
-
     try:
         their_tokens, their_symbols = _read(model, versus)
     except InputError as error:
         raise InputError(f"In {option('versus')}: {error}") from None
-    number_of = {token: k for k, token in enumerate(tokens + their_tokens)}
-    ours, theirs = ([number_of[token] for token in side] for side in (tokens, their_tokens))
     pairs: list[tuple[int, int]] = []
-    steps = Levenshtein.opcodes(ours, theirs)
-    for is_shared, run in itertools.groupby(steps, lambda step: step.tag == "equal"):
-        sizes = [(step.src_end - step.src_start, step.dest_end - step.dest_start) for step in run]
-        own, other = map(sum, zip(*sizes, strict=True))
-        pairs += [(1, 1)] * own if is_shared else [(own, other)]
+    shared_from = 0
+    for ours, theirs in align(tokens, their_tokens):
+        pairs += [(1, 1)] * (ours.start - shared_from)
+        pairs.append((ours.stop - ours.start, theirs.stop - theirs.start))
+        shared_from = ours.stop
+    pairs += [(1, 1)] * (len(tokens) - shared_from)
     lengths, their_lengths = (tuple(pair[side] for pair in pairs) for side in (0, 1))
     others, typed = (
         list(map(tuple, split_runs(side, their_lengths))) for side in (their_symbols, their_tokens)

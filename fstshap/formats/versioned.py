@@ -1,13 +1,14 @@
 """JSON documents that name their format and version."""
 
 import json
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from fstshap._types import AnyPath, Symbol
-from fstshap.errors import FormatError
+from fstshap.errors import FormatError, listing
 from fstshap.formats.files import display_name, replacing
 from fstshap.formats.text import line_error, read_lines
 
@@ -32,6 +33,37 @@ def read_document(path: AnyPath, encoding: str | None = None) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise FormatError(f"{display_name(path)} is not a JSON object; check the path.")
     return document
+
+
+def read_results(  # noqa: PLR0913 - a format's name, version and parser
+    path: AnyPath,
+    encoding: str | None,
+    file_format: str,
+    version: int,
+    parse: Callable[[dict[str, Any]], dict[str, Any]],
+    *,
+    errors_have_version: bool = False,
+) -> list[dict[str, Any]]:
+    """Return the parsed fields of each result of a run, and warn of the inputs that failed.
+
+    `errors_have_version` says whether the record of such an input names the format too.
+    """
+    results = []
+    failed = []
+    for number, stored in read_objects(path, encoding):
+        if errors_have_version or "error" not in stored:
+            check_version(stored, file_format, version, f"{display_name(path)}, line {number},")
+        if "error" in stored:
+            failed.append(stored.get("key"))
+            continue
+        try:
+            results.append(parse(stored))
+        except FormatError as error:
+            raise line_error(path, number, f"{error} Write the file again.") from None
+    if failed:
+        message = f"{display_name(path)}: left out the inputs that failed: {listing(failed)}."
+        warnings.warn(message, stacklevel=3)
+    return results
 
 
 def read_objects(path: AnyPath, encoding: str | None) -> Iterator[tuple[int, dict[str, Any]]]:

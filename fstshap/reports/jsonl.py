@@ -2,7 +2,6 @@
 
 import json
 import operator
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -10,12 +9,8 @@ import numpy as np
 
 from fstshap._numeric import finite_array
 from fstshap._types import AnyPath, Floats
-from fstshap.errors import FormatError, listing
-from fstshap.formats.files import display_name
-from fstshap.formats.text import line_error
+from fstshap.errors import FormatError
 from fstshap.formats.versioned import (
-    check_version,
-    read_objects,
     symbol_from_json,
     symbol_to_json,
     write_document,
@@ -81,25 +76,6 @@ def _version(explanation: ExplanationData) -> int:
     `term_values`, but without `versus` or `focus` the values would be misread.
     """
     return 1 if explanation.versus is None and explanation.focus is None else 2
-
-
-def read_fields(path: AnyPath, encoding: str | None) -> list[dict[str, Any]]:
-    """Return the fields of each stored explanation, and warn of inputs that failed."""
-    explanations = []
-    failed = []
-    for number, fields in read_objects(path, encoding):
-        if "error" in fields:
-            failed.append(fields.get("key"))
-            continue
-        check_version(fields, FORMAT, VERSION, f"{display_name(path)}, line {number},")
-        try:
-            explanations.append(explanation_fields(fields))
-        except FormatError as error:
-            raise line_error(path, number, f"{error} Write the file again.") from None
-    if failed:
-        message = f"{display_name(path)}: left out the inputs that failed: {listing(failed)}."
-        warnings.warn(message, stacklevel=3)
-    return explanations
 
 
 def _add_fields(fields: dict[str, Any], explanation: ExplanationData) -> None:

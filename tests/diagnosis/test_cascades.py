@@ -15,7 +15,7 @@ from rapidfuzz.distance import Levenshtein, Prefix
 
 import fstshap
 from fstshap.diagnosis import paths
-from fstshap.diagnosis.edits import align
+from fstshap.edits import align
 from fstshap.errors import FormatError, InputError, LimitError, ModelError, OptionError
 from tests.diagnosis.cascades import SPELLINGS, Function, RandomStage, cause, reachable
 from tests.support import definition

@@ -10,7 +10,7 @@ from rapidfuzz.distance import Levenshtein
 
 import fstshap
 from fstshap.diagnosis import lattice_findings
-from fstshap.diagnosis.edits import align
+from fstshap.edits import align
 from fstshap.errors import InputError, LimitError, OptionError
 from fstshap.formats.openfst.far import write_far
 from fstshap.models.lattice import characters, search

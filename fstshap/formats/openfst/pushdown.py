@@ -8,10 +8,10 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
-import pynini
 
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.names import FIRST_GENERATED
+from fstshap.automata.operations import is_cyclic
 from fstshap.errors import ModelError, option
 
 PARENTHESES_KEY = re.compile("paren", re.IGNORECASE)
@@ -77,7 +77,7 @@ def _doubt(name: str, sign: str) -> str:
 def _listed_pairs(table: ArcTable) -> list[tuple[int, int]]:
     """Return the pairs of a transducer from opening to closing labels; none for any other."""
     fst = table.unweighted().to_fst().connect()
-    if not fst.num_states() or fst.properties(pynini.ACYCLIC, test=True) != pynini.ACYCLIC:
+    if not fst.num_states() or is_cyclic(fst):
         return []
     pairs: list[tuple[int, int]] = []
     paths = fst.paths()

@@ -12,7 +12,7 @@ from fstshap._types import Ints, Symbol
 from fstshap.automata import operations
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
-from fstshap.automata.epsilon import check_best_path_exists
+from fstshap.automata.epsilon import check_has_best_path
 from fstshap.errors import ModelError
 
 _FLOAT32_ERROR = 2.0**-24
@@ -85,11 +85,10 @@ class Decoding:
     @functools.cached_property
     def openfst_path(self) -> Path | None:
         """The path that OpenFst's `shortestpath` takes, in float32; None if none is cheapest."""
-        if not self._is_acyclic:
-            try:
-                check_best_path_exists(self.table.replace(ilabels=0 * self.table.ilabels))
-            except ModelError:
-                return None
+        try:
+            check_has_best_path(self._paths)
+        except ModelError:
+            return None
         return _shortest(self.standard_paths)
 
     @functools.cached_property
@@ -133,13 +132,9 @@ class Decoding:
         return float(operations.plain_costs(np.array(cost)))
 
     @functools.cached_property
-    def _is_acyclic(self) -> bool:
-        return self._paths.properties(pynini.ACYCLIC, test=True) == pynini.ACYCLIC
-
-    @functools.cached_property
     def _wins_clearly(self) -> bool:
         """Whether OpenFst's path beats the next by more than rounding could. This is quick."""
-        if not self._is_acyclic:
+        if operations.is_cyclic(self._paths):
             return False
         two_best = pynini.shortestpath(self.standard_paths, delta=0.0, nshortest=2)
         costs = [float(weight) for weight in two_best.paths().weights()]

@@ -12,7 +12,7 @@ import pynini
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.automata.determinize import determinize
-from fstshap.automata.operations import star_acceptor, string_acceptor
+from fstshap.automata.operations import is_cyclic, star_acceptor, string_acceptor
 from fstshap.errors import InputError, OptionError, option
 from fstshap.formats.openfst.far import read_far_entry
 from fstshap.formats.read_options import ReadOptions
@@ -44,7 +44,7 @@ class Target:
         """A bound on the labels in one match of `target_contains`; infinite with `target`."""
         if self._whole is not None or self._part is None:
             return math.inf
-        is_finite = self._part.properties(pynini.ACYCLIC, test=True) == pynini.ACYCLIC
+        is_finite = not is_cyclic(self._part)
         return self._part.num_states() if is_finite else math.inf
 
     def for_machine(self, table: ArcTable) -> tuple[ArcTable, pynini.Fst]:

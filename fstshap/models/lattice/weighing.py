@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pynini
 from scipy import sparse
 
 from fstshap._types import Floats
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
+from fstshap.automata.operations import is_cyclic
 from fstshap.errors import FormatError, OptionError, listing, option
 from fstshap.formats.lattices.scored import Lattice
 from fstshap.formats.read_options import ReadOptions
@@ -175,7 +175,7 @@ def _sort(graph: WordGraph, where: str, lines: Sequence[int] = ()) -> WordGraph:
             f"{where}: no path leads through the lattice. It is cut short, or pruned too hard; "
             "write it again."
         )
-    if fst.properties(pynini.ACYCLIC, test=True) != pynini.ACYCLIC:
+    if is_cyclic(fst):
         arc = _arc_on_cycle(table)
         place = f"the link on line {lines[arc]}" if lines else f"state {table.sources[arc]}"
         raise FormatError(

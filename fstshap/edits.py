@@ -1,4 +1,4 @@
-"""The edits between an output and the expected text, aligned as the game of versus aligns them."""
+"""The edits between an output and the expected text: the players of versus, and the findings."""
 
 import itertools
 from collections.abc import Hashable, Sequence
