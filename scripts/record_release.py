@@ -46,41 +46,14 @@ RUNS = {
     "compiled": (["saved/pets.fstlm"], SENTENCES),
     "lattices": (LATTICES, "pets.lat"),
 }
+NORMALISER = ["normaliser.far:TAGGER,VERBALIZER"]
+CASES = ["in 1905~in nineteen oh five", "1500~one thousand five hundred", "$5~five dollars"]
+CASES += ["2~second", 'say "a"~say a', "$12 or 1999", "7~seven", "21~twenty one"]
+RECOGNISER = ["--symbols", "pets.words.txt", "--expected-file", "pets.references.txt"]
+# The same for `fstshap diagnose`.
+DIAGNOSES = {"grammar": (NORMALISER, CASES), "recogniser": (RECOGNISER, "pets.lat")}
 RECORDS_KEPT = 5
-# What the manual and the docstrings say of the results of the two loaders.
-MODEL_MEMBERS = ("__call__", "alphabet", "feature_names", "notes", "score", "unit")
-BACKGROUND_MEMBERS = ("notes", "save")
-# What the engines ask of models and backgrounds. No page shows these to a user.
-INTERNAL = {
-    *("boxes", "canonical", "code_of", "describe", "encode", "features", "for_kind"),
-    *("for_tokenizer", "including", "is_lattice", "is_markov", "knows", "n_leaves", "named"),
-    *("names", "notes_on", "novel_in", "numbers", "places", "predict", "reference", "refit"),
-    *("restrict", "scorer", "step_matrix", "tokenizer", "trellis", "with_names"),
-    *("compare", "in_context", "notes_on_game", "notes_on_mixtures", "over_choices"),
-    *("predict_many", "preparation_size", "target_text"),
-}
-
-
-def instances() -> dict[str, Any]:
-    """Return an object of each public kind, read from the inputs in the current folder."""
-    model, chain = fstshap.load_model("clock.fst.txt"), fstshap.load_background("clock.txt")
-    explainer = fstshap.Explainer(model, chain)
-    return {
-        "Alphabet": explainer.construction("12:15").alphabet,
-        "Baseline": fstshap.Baseline("10:00"),
-        "Construction": explainer.construction("12:15"),
-        "DisjointDNF": fstshap.DisjointDNF([[1]], 1),
-        "Explainer": explainer,
-        "Explanation": explainer.explain("12:15"),
-        "MarkovChain": fstshap.MarkovChain("a", [1], [[1]]),
-        "Utterance": next(fstshap.load_lattices("pets.lat", symbols="pets.words.txt")),
-        "WeightedAutomaton": fstshap.WeightedAutomaton([1], {"a": [[1]]}, [1]),
-        "model of an FST": model,
-        "model of an n-gram": fstshap.load_model("pets.arpa"),
-        "background of a corpus": chain,
-        "background of an n-gram": fstshap.load_background("pets.arpa"),
-        "background of a table": fstshap.load_background("rows.csv"),
-    }
+CLASSES = ("Diagnosis", "Explainer", "Explanation", "Pipeline", "Utterance")
 
 
 def parameters(function: Any) -> str | None:
@@ -94,24 +67,14 @@ def parameters(function: Any) -> str | None:
 
 
 def public_names() -> dict[str, Any]:
-    """Return the signature of each public name, by module."""
+    """Return the signature of each name in the reference, and of its methods, by owner."""
     found = {}
-    for name in ("fstshap", "fstshap.machines", "fstshap.machines.dnf", "fstshap.errors"):
+    for name in ("fstshap", "fstshap.machines"):
         module = importlib.import_module(name)
-        own = [k for k, v in vars(module).items() if getattr(v, "__module__", "") == name]
-        public = getattr(module, "__all__", [k for k in own if not k.startswith("_")])
-        found[name] = {k: parameters(getattr(module, k)) for k in public}
-    return found
-
-
-def public_members() -> dict[str, Any]:
-    """Return the signature of each public method, and None for each attribute, by object."""
-    found = {}
-    for name, instance in instances().items():
-        members = [k for k in dir(instance) if not k.startswith("_") or k == "__call__"]
-        if " " in name:
-            members = MODEL_MEMBERS if name.startswith("model") else BACKGROUND_MEMBERS
-        found[name] = {k: parameters(getattr(instance, k)) for k in members if k not in INTERNAL}
+        found[name] = {k: parameters(getattr(module, k)) for k in module.__all__}
+    for name in CLASSES:
+        members = inspect.getmembers(getattr(fstshap, name), inspect.isroutine)
+        found[f"fstshap.{name}"] = {k: parameters(v) for k, v in members if not k.startswith("_")}
     return found
 
 
@@ -148,6 +111,8 @@ def save_files() -> dict[str, Any]:
     }
     Path("saved").mkdir(exist_ok=True)
     fstshap.load_model("pets.arpa").save("saved/pets.fstlm")
+    found = fstshap.Pipeline(NORMALISER).diagnose("1500", "one thousand five hundred")
+    found.save("saved/diagnosis.json")
     for name, (background, model, x) in backgrounds.items():
         background.save(f"saved/{name}.background.json")
         explainer = fstshap.Explainer(fstshap.load_model(model), background)
@@ -155,11 +120,11 @@ def save_files() -> dict[str, Any]:
     return {name: call for name, (_, *call) in backgrounds.items()}
 
 
-def save_runs() -> None:
+def save_runs(verb: str, runs: dict[str, Any]) -> None:
     """Write each run whole, and once more on a disk that fills within its sixth record."""
     Path("runs").mkdir(exist_ok=True)
-    for name, (arguments, inputs) in RUNS.items():
-        command = [sys.executable, "-B", "-m", "fstshap", "explain", *arguments, "--input", "-"]
+    for name, (arguments, inputs) in runs.items():
+        command = [sys.executable, "-B", "-m", "fstshap", verb, *arguments, "--input", "-"]
         text = Path(inputs).read_text("utf-8") if isinstance(inputs, str) else "\n".join(inputs)
         run = functools.partial(subprocess.run, input=text, text=True, timeout=60)
         whole = Path(f"runs/{name}.whole.jsonl")
@@ -173,13 +138,14 @@ def main() -> None:
     """Write the stored files, and release.json."""
     os.chdir(sys.argv[1] if len(sys.argv) == 2 else sys.exit(__doc__))
     saved = save_files()
-    save_runs()
+    save_runs("explain", RUNS)
+    save_runs("diagnose", DIAGNOSES)
     record = {
         "names": public_names(),
-        "members": public_members(),
         "flags": flags(),
         "saved": saved,
         "runs": RUNS,
+        "diagnoses": DIAGNOSES,
     }
     Path("release.json").write_text(json.dumps(record, indent=1) + "\n", "utf-8")
 

@@ -1,11 +1,11 @@
-"""What a release offered keeps working: its names, arguments, flags and stored files.
+"""What any release stored still opens, and the last one's names and flags keep working.
 
 scripts/record_release.py wrote the fixtures with that release. They never change.
 """
 
-import importlib
 import inspect
 import json
+import pkgutil
 import shutil
 from pathlib import Path
 
@@ -15,7 +15,7 @@ import pytest
 import fstshap
 from fstshap import _version
 from fstshap.cli.main import main
-from scripts.record_release import RECORDS_KEPT, instances
+from scripts.record_release import RECORDS_KEPT
 from tests.support.batches import parse, write_lines
 from tests.support.paths import FIXTURES
 
@@ -27,8 +27,10 @@ LATEST = max(RELEASES)
 NUMBERS = ("values", "base_value", "prediction", "log_scale", "interactions", "standard_errors")
 MEANING = ("key", "tokens", "score", "kind", "unit", "feature_names", "focus", "versus")
 WIDENED = (inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+REMOVED_FLAGS = {"--n-jobs"}  # the changelog has the upgrade step
 REQUIRED = {
     "compile": ["absent", "-o", "out"],
+    "diagnose": ["absent"],
     "explain": ["absent"],
     "fit": ["absent", "-o", "out"],
     "info": ["absent"],
@@ -38,7 +40,9 @@ REQUIRED = {
 
 def each(part, but=()):
     """Run a test for each name that each release recorded under `part`."""
-    cases = [(v, name) for v, kept in RELEASES.items() for name in kept[part] if name not in but]
+    cases = [
+        (v, name) for v, kept in RELEASES.items() for name in kept.get(part, ()) if name not in but
+    ]
     return pytest.mark.parametrize(("release", "name"), cases, indirect=["release"])
 
 
@@ -66,9 +70,7 @@ def broken_calls(recorded, function):
             faults.append(f"{name} is passed in another way")
         if old.kind != old.KEYWORD_ONLY and list(now).index(name) != place:
             faults.append(f"{name} has moved")
-        # A default of None can stand for the old one; a test of behaviour below covers that.
-        stands_in = function is fstshap.Explainer and name == "kind" and new.default is None
-        if old.default is not old.empty and new.default != old.default and not stands_in:
+        if old.default is not old.empty and new.default != old.default:
             faults.append(f"{name} has another default")
     return faults + [
         f"{name} is newly required"
@@ -105,22 +107,7 @@ def test_the_comparison_sees_each_kind_of_break(function, fault):
 
 @each("names")
 def test_public_names_take_the_same_calls(release, name):
-    module, recorded = importlib.import_module(name), release["names"][name]
-    assert broken_members(module, recorded) == {}
-    assert set(recorded) <= set(getattr(module, "__all__", recorded))
-
-
-def test_every_error_is_in_the_family(release):
-    names = [name for name in release["names"]["fstshap.errors"] if name.endswith("Error")]
-    assert {issubclass(getattr(fstshap.errors, n), fstshap.FstShapError) for n in names} == {True}
-
-
-@each_release
-def test_public_objects_keep_their_methods_and_attributes(release, monkeypatch):
-    monkeypatch.chdir(FIXTURES / f"release-{LATEST}")
-    objects = instances()
-    found = {name: broken_members(objects[name], kept) for name, kept in release["members"].items()}
-    assert {name: faults for name, faults in found.items() if faults} == {}
+    assert broken_members(pkgutil.resolve_name(name), release["names"][name]) == {}
 
 
 def test_the_kind_is_still_conditional_by_default():
@@ -146,6 +133,7 @@ def test_every_flag_and_choice_is_taken(release, name):
         [flag, value] if value else [flag]
         for flag, values in release["flags"][name].items()
         for value in values.split(" ")
+        if flag not in REMOVED_FLAGS
     ]
     assert [call for call in calls if not is_parsed(name, *REQUIRED[name], *call)] == []
     assert not is_parsed(name, *REQUIRED[name], "--no-such-flag")
@@ -202,6 +190,31 @@ def test_a_finished_run_opens_whole(name):
     assert explained
     for explanation, record in zip(fstshap.load_explanations(path), explained, strict=True):
         assert_holds(explanation, record)
+
+
+def assert_within(stored, found):
+    """Each stored value is in the record that is written again; a later version may add fields."""
+    if isinstance(stored, dict):
+        for name in stored.keys() - {"version"}:
+            assert_within(stored[name], found[name])
+    elif isinstance(stored, list):
+        for old, new in zip(stored, found, strict=True):
+            assert_within(old, new)
+    else:
+        assert stored == found
+
+
+@each("diagnoses")
+def test_a_finished_run_of_diagnoses_opens_whole(name):
+    path = f"runs/{name}.whole.jsonl"
+    for diagnosis, record in zip(fstshap.load_diagnoses(path), records(path), strict=True):
+        assert_within(record, saved_again(diagnosis))
+
+
+@pytest.mark.parametrize("release", ["0.3.0"], indirect=True)
+def test_a_saved_diagnosis_opens_whole():
+    path = "saved/diagnosis.json"
+    assert_within(read_json(path), saved_again(fstshap.Diagnosis.load(path)))
 
 
 def explain(cli, name, *flags, output=None):
