@@ -14,17 +14,17 @@ if TYPE_CHECKING:
     from fstshap.backgrounds.baseline import Baseline
     from fstshap.backgrounds.load import load_background
     from fstshap.backgrounds.markov import MarkovChain
-    from fstshap.diagnosis.pipeline import Pipeline
-    from fstshap.diagnosis.result import Diagnosis, load_diagnoses
-    from fstshap.diagnosis.utterance import Utterance, load_lattices
+    from fstshap.diagnosis.lattice.utterance import Utterance, load_lattices
+    from fstshap.diagnosis.pipeline.pipeline import Pipeline
     from fstshap.errors import FstShapError
     from fstshap.explainer import Explainer
-    from fstshap.explanation import Explanation, load_explanations
     from fstshap.models.base import Model, Sum
     from fstshap.models.load import load_model
     from fstshap.models.trees.dnf import DisjointDNF
     from fstshap.models.weighted import WeightedAutomaton
     from fstshap.reports import save_html, to_frame, to_shap
+    from fstshap.results.diagnosis import Diagnosis, load_diagnoses
+    from fstshap.results.explanation import Explanation, load_explanations
 
 __all__ = [
     "Baseline",
@@ -54,12 +54,12 @@ _NAMES_BY_MODULE = {
     "backgrounds.baseline": ["Baseline"],
     "backgrounds.load": ["load_background"],
     "backgrounds.markov": ["MarkovChain"],
-    "diagnosis.pipeline": ["Pipeline"],
-    "diagnosis.result": ["Diagnosis", "load_diagnoses"],
-    "diagnosis.utterance": ["Utterance", "load_lattices"],
+    "diagnosis.pipeline.pipeline": ["Pipeline"],
+    "results.diagnosis": ["Diagnosis", "load_diagnoses"],
+    "diagnosis.lattice.utterance": ["Utterance", "load_lattices"],
     "errors": ["FstShapError"],
     "explainer": ["Explainer"],
-    "explanation": ["Explanation", "load_explanations"],
+    "results.explanation": ["Explanation", "load_explanations"],
     "models.base": ["Model", "Sum"],
     "models.load": ["load_model"],
     "models.trees.dnf": ["DisjointDNF"],

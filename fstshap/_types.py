@@ -26,3 +26,5 @@ SymbolSource: TypeAlias = AnyPath | pywrapfst.SymbolTableView | Mapping[Any, Any
 Groups: TypeAlias = Literal["words"] | Iterable[int]
 # A span of the input: a text that occurs once, or a start and a stop as in a slice.
 Focus: TypeAlias = str | tuple[int | None, int | None]
+# A start and a stop, as in a slice.
+Span: TypeAlias = tuple[int, int]

@@ -4,22 +4,7 @@ import importlib
 from collections.abc import Collection, Iterable
 from types import ModuleType
 
-from fstshap._spelling import option
-
-__all__ = [
-    "BackgroundError",
-    "FormatError",
-    "FstShapError",
-    "InputError",
-    "LimitError",
-    "ModelError",
-    "OptionError",
-    "PrecisionError",
-    "check_choice",
-    "import_extra",
-    "listing",
-    "option",
-]
+from fstshap._spelling import option as option  # noqa: PLC0414 - messages need it
 
 
 class FstShapError(Exception):

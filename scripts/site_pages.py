@@ -58,7 +58,7 @@ def python_page() -> str:
             lines.append(f"::: fstshap.{name}")
         if name in MEMBERS:
             lines.append(f"    options: {{members: {MEMBERS[name]}}}")
-    errors = [name for name in fstshap.errors.__all__ if name.endswith("Error")]
+    errors = [name for name in vars(fstshap.errors) if name.endswith("Error")]
     lines += [
         "::: fstshap.errors",
         f"    options: {{members: {errors}, show_root_full_path: true}}",

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 from fstshap._spelling import Flags, cli_option_names, current_flags
 from fstshap.backgrounds.base import Background
 from fstshap.errors import FstShapError, LimitError, option
-from fstshap.explanation import Explanation
 from fstshap.models.base import Model
-from fstshap.reports.data import ExplanationData
-from fstshap.reports.records import Record, ResultData
+from fstshap.results.diagnosis import Diagnosis
+from fstshap.results.explanation import Explanation
+from fstshap.results.records import Record
 
 Result: TypeAlias = Explanation | FstShapError
 # What a batch gives for an input, whichever command it serves.
-Outcome: TypeAlias = ResultData | FstShapError
+Outcome: TypeAlias = Result | Diagnosis
 
 OUT_OF_MEMORY = "Memory ran out."
 
@@ -80,7 +80,7 @@ class Job:
         results: list[Any] = [x if isinstance(x, FstShapError) else next(found) for x in xs]
         if self.render is not None and keys is not None:
             for k, result in enumerate(results):
-                if isinstance(result, ExplanationData) and result.tokens:
+                if isinstance(result, Explanation) and result.tokens:
                     results[k] = self.render(Record(keys[k], result))
         return ChunkResults(results, time.perf_counter() - start)
 

@@ -16,8 +16,8 @@ from fstshap.batch.job import Case, Job
 from fstshap.batch.stream import solve_stream
 from fstshap.engines.sampling.bar import without_orderings_bar
 from fstshap.errors import FstShapError, InputError, OptionError
-from fstshap.explanation import Explanation
 from fstshap.models.trees.inputs import rows_of
+from fstshap.results.explanation import Explanation
 
 _UNWATCHED_CHUNK = 2048
 

@@ -13,8 +13,8 @@ from fstshap.cli.messages import tell
 from fstshap.cli.named_files import holds_machines, is_file, named_paths
 from fstshap.errors import OptionError
 from fstshap.formats.specifiers import locate
-from fstshap.reports.records import ResultKind
 from fstshap.reports.writers import FORMATS_OF
+from fstshap.results.records import ResultKind
 
 # A whole number from 1 up.
 COUNT = r"0*[1-9][0-9]{0,8}"
@@ -27,6 +27,23 @@ class Shard(NamedTuple):
 
     number: int = 1
     parts: int = 1
+
+
+def add_input_flags(
+    parser: argparse.ArgumentParser, *, model: str, inputs: str, formats: Iterable[str]
+) -> Any:
+    """Add MODEL, the TEXTs and `--input`, with these two lines of help. Return the flags' group."""
+    # In `--input FILE MODEL`, the flag takes both, and the command gives the last one back.
+    parser.add_argument("model", metavar="MODEL", nargs="?", help=model)
+    parser.add_argument("texts", metavar="TEXT", nargs="*", default=[], help="the inputs")
+    group = parser.add_argument_group("inputs and results")
+    group.add_argument("--input", metavar="FILE", nargs="+", action="extend", help=inputs)
+    group.add_argument(
+        "--input-format",
+        choices=list(dict.fromkeys(formats)),
+        help="how to read --input; 'text' is whole lines, and 'keyed' is `key words...`",
+    )
+    return group
 
 
 def add_output_flags(group: Any, kind: ResultKind) -> None:
@@ -46,7 +63,6 @@ def add_long_run_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("long runs").add_argument
     add(
         "--jobs",
-        "--n-jobs",
         type=int,
         default=1,
         metavar="N",

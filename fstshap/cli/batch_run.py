@@ -21,10 +21,10 @@ from fstshap.cli.progress import shows_bar, step
 from fstshap.cli.watch import Watch
 from fstshap.engines.sampling.bar import without_orderings_bar
 from fstshap.errors import BackgroundError, FstShapError, ModelError, OptionError, check_choice
-from fstshap.reports.data import ExplanationData
-from fstshap.reports.records import ResultKind
 from fstshap.reports.run import Run
 from fstshap.reports.writers import FORMATS_OF, RENDERERS, write_records
+from fstshap.results.explanation import Explanation
+from fstshap.results.records import ResultKind
 
 _OPENING_FAILURES = 20
 _SET_UP_ERRORS = (OptionError, ModelError, BackgroundError)
@@ -119,5 +119,5 @@ def _check_opening(
 
 def _proves_set_up(result: Outcome | str) -> bool:
     """An empty input is explained without any engine, so it proves nothing."""
-    is_empty = isinstance(result, ExplanationData) and not result.tokens
+    is_empty = isinstance(result, Explanation) and not result.tokens
     return not isinstance(result, FstShapError) and not is_empty

@@ -11,7 +11,7 @@ from fstshap.cli.named_files import all_files_read
 from fstshap.cli.output import Output
 from fstshap.errors import OptionError
 from fstshap.formats.files import check_not_an_input, replacing
-from fstshap.reports.records import ResultKind
+from fstshap.results.records import ResultKind
 
 _SUFFIXES = {
     **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),

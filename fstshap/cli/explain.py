@@ -3,7 +3,6 @@
 import argparse
 import functools
 import re
-import shlex
 
 from fstshap._spelling import flag_for
 from fstshap.cli import batch_flags, flags
@@ -12,7 +11,6 @@ from fstshap.cli.batch_run import Work, run_batch
 from fstshap.cli.cases import read_inputs
 from fstshap.cli.inputs import READ_FORMATS
 from fstshap.cli.loading import build_explainer
-from fstshap.cli.named_files import holds_machines, listed_files
 from fstshap.errors import OptionError
 
 SUMMARY = "Explain inputs: which symbols made the model score each as it did."
@@ -22,22 +20,11 @@ _TEXT_FLAGS = ("baseline", "target", "target_contains", "focus", "versus")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    # In `--input FILE MODEL`, the flag takes both; `find_model` gives the last one back.
-    parser.add_argument(
-        "model", metavar="MODEL", nargs="?", help="an FST, FAR, ARPA, lattice or tree file"
-    )
-    parser.add_argument("texts", metavar="TEXT", nargs="*", default=[], help="the inputs")
-    group = parser.add_argument_group("inputs and results")
-    group.add_argument(
-        "--input",
-        metavar="FILE",
-        nargs="+",
-        help="read the inputs from lines of text, transcripts, FARs, lattices, a CSV table, or -",
-    )
-    group.add_argument(
-        "--input-format",
-        choices=READ_FORMATS,
-        help="how to read --input; 'keyed' is Kaldi's `key words...` lines",
+    group = batch_flags.add_input_flags(
+        parser,
+        model="an FST, FILE.far:RULE, or an ARPA, lattice or tree file",
+        inputs="read the inputs from lines of text, transcripts, FARs, lattices, a CSV table, or -",
+        formats=READ_FORMATS,
     )
     batch_flags.add_output_flags(group, "explanation")
     group.add_argument(
@@ -88,7 +75,6 @@ def run(arguments: argparse.Namespace) -> int:
     """Explain each input, and return the exit status."""
     batch_flags.check_inputs(arguments, (getattr(arguments, name) for name in _TEXT_FLAGS))
     _check_versus(arguments)
-    _check_one_model(arguments)
     return run_batch(arguments, "explanation", _load)
 
 
@@ -117,20 +103,6 @@ def _check_versus(arguments: argparse.Namespace) -> None:
                 f"With {flag}, the edits are the players and nothing is drawn; "
                 f"leave out {flag_for(name)}."
             )
-
-
-def _check_one_model(arguments: argparse.Namespace) -> None:
-    """Refuse the forms of MODEL that only `diagnose` takes."""
-    model = arguments.model
-    files = listed_files(model)
-    if files and "," in model:
-        raise OptionError(
-            f"{model} names a cascade, and explain reads one machine. Run the cascade with: "
-            f"{shlex.join(['fstshap', 'diagnose', model, *arguments.texts[:1]])}"
-        )
-    if files and model.startswith(f"{files[0]}:") and holds_machines(str(files[0])):
-        key = model.rpartition(":")[2]
-        raise OptionError(f"Name the rule with --key: {shlex.join([str(files[0]), '--key', key])}")
 
 
 def _groups(text: str) -> str | tuple[int, ...]:

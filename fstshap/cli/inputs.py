@@ -299,7 +299,7 @@ class InputFiles:
             for key, x, is_best_path in read_archive(path, found, self.model, options, _note):
                 yield Stored(Key(key, _as_text(x), name), x, is_best_path)
             return
-        from fstshap.diagnosis.utterance import read_utterances  # slow to import
+        from fstshap.diagnosis.lattice.utterance import read_utterances  # slow to import
 
         for key, utterance in read_utterances(path, found, options, _note):
             if isinstance(utterance, FstShapError):

@@ -23,10 +23,9 @@ from fstshap.errors import FormatError
 from fstshap.formats.files import check_not_an_input
 from fstshap.formats.text import line_error
 from fstshap.formats.versioned import read_objects
-from fstshap.reports.data import ExplanationData
-from fstshap.reports.diagnosis.data import DiagnosisData
-from fstshap.reports.diagnosis_jsonl import diagnosis_fields
-from fstshap.reports.records import ResultKind
+from fstshap.results.diagnosis import Diagnosis
+from fstshap.results.records import ResultKind
+from fstshap.results.stored_diagnosis import diagnosis_fields
 
 _BLOCK_BYTES = 1 << 20
 # After a kill, the records since the last receipt are solved again.
@@ -147,11 +146,11 @@ class Journal(Output):
         tell("note", f"Keeping the {review.records:,} records of {source}{renewed}.")
         return review
 
-    def _kept_diagnoses(self) -> Iterator[DiagnosisData]:
+    def _kept_diagnoses(self) -> Iterator[Diagnosis]:
         for number, stored in read_objects(self._partial, None):
             if "error" not in stored:
                 try:
-                    yield DiagnosisData(**diagnosis_fields(stored, ExplanationData))
+                    yield Diagnosis(**diagnosis_fields(stored, Diagnosis))
                 except FormatError as error:
                     raise line_error(
                         self._partial, number, f"{error} Leave out --resume."

@@ -6,6 +6,7 @@ from pathlib import Path
 from fstshap.cli.flags import OWN
 from fstshap.errors import FstShapError
 from fstshap.formats.base import Holds
+from fstshap.formats.machine_names import MachineName, machine_names
 from fstshap.formats.registry import detect_format, files_behind
 
 # Each argument that names files to read, and what a report calls them.
@@ -64,17 +65,15 @@ def sources(arguments: argparse.Namespace) -> list[tuple[str, str]]:
 
 def listed_files(stage: str) -> list[Path]:
     """Return the files of a stage such as `a.far:RULE` or `a.fst,b.fst`; none if it is not one."""
-    if is_file(stage):
+    names = machine_names(stage)
+    if names == [MachineName(stage)]:
         return []
-    parts = (part if is_file(part) else part.rpartition(":")[0] for part in stage.split(","))
-    return [Path(part) for part in parts if is_file(part)]
+    return list(dict.fromkeys(Path(name.path) for name in names if is_file(name.path)))
 
 
 def without_files(stage: str) -> str:
-    """Return what a stage says beside the names of its files, such as the rules that it takes."""
-    if not listed_files(stage):
-        return ""
-    return "".join(f" :{part.rpartition(':')[2]}" for part in stage.split(",") if not is_file(part))
+    """Return what a stage says beside the names of its files: the rules that it takes."""
+    return "".join(f" :{name.rule}" for name in machine_names(stage) if name.rule is not None)
 
 
 def holds_machines(path: str) -> bool:

@@ -5,7 +5,7 @@ from typing import IO, NamedTuple
 
 from fstshap.batch.feed import Item
 from fstshap.batch.pools import Pool
-from fstshap.reports.diagnosis.data import DiagnosisData
+from fstshap.results.diagnosis import Diagnosis
 
 
 class Kept(NamedTuple):
@@ -19,7 +19,7 @@ class Kept(NamedTuple):
 
     records: int = 0
     results: int = 0
-    diagnoses: Iterable[DiagnosisData] = ()
+    diagnoses: Iterable[Diagnosis] = ()
 
 
 class Output:

@@ -25,8 +25,8 @@ from fstshap.cli.messages import tell
 from fstshap.cli.receipt import Receipt, RunningHashes, input_digest
 from fstshap.errors import OptionError
 from fstshap.formats.transcripts.key import Key
-from fstshap.reports.records import ResultKind, to_record
 from fstshap.reports.writers import JSONL_LINES
+from fstshap.results.records import ResultKind, to_record
 
 _NUMBERS = ("values", "base_value", "prediction", "log_scale", "interactions", "margin")
 # The fields that say which input a record is of, and what a message calls a difference in each.

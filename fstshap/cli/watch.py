@@ -13,12 +13,12 @@ from fstshap.batch.stream import Chunk
 from fstshap.cli.messages import tell, was_told
 from fstshap.cli.output import Kept
 from fstshap.cli.progress import shows_bar, step
-from fstshap.reports.diagnosis.data import DiagnosisData
 from fstshap.reports.diagnosis.totals import Totals
 from fstshap.reports.escape import for_terminal
 from fstshap.reports.far import left_out
-from fstshap.reports.records import Record, ResultData, ResultKind, to_record
 from fstshap.reports.terminal import format_totals
+from fstshap.results.diagnosis import Diagnosis
+from fstshap.results.records import Record, Result, ResultKind, to_record
 
 _ERRORS_TOLD = 10
 # Memory stays flat: a note past the first _MOST_NOTES distinct ones is shown wherever it occurs.
@@ -122,7 +122,7 @@ class Watch:
         result = record.result
         if result is None:
             return self._heard_failure(record)
-        if isinstance(result, DiagnosisData):
+        if isinstance(result, Diagnosis):
             result = dataclasses.replace(result, key=record.key)
             self._totals.add(result)
         elif self._format == "far" and (names := left_out(result)):
@@ -143,7 +143,7 @@ class Watch:
             tell("error", f"input {record.key}{place}: {record.error}")
         return record
 
-    def _without_repeated_notes(self, result: ResultData, key: str) -> ResultData:
+    def _without_repeated_notes(self, result: Result, key: str) -> Result:
         new = []
         for note in result.notes:
             if self._is_table_shown and was_told(note):

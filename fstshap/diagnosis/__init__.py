@@ -1,1 +1,4 @@
-"""From a wrong output and the right one to the cause: of a pipeline, or of a recogniser."""
+"""From a wrong output and the right one to the cause.
+
+Start with `pipeline.pipeline` for grammars, or `lattice.utterance` for recognisers.
+"""

@@ -8,9 +8,9 @@ import numpy as np
 from fstshap._types import Floats, Input
 from fstshap.errors import listing, option
 from fstshap.explainer.players import Players
-from fstshap.explanation import Explanation
 from fstshap.models.base import Model, Sum
 from fstshap.models.ngram.vocabulary import SKIPPED
+from fstshap.results.explanation import Explanation
 
 # Up to this difference in nats, a posterior moves about as its logarithm does.
 _NEARLY_LINEAR = 1.0

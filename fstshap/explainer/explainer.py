@@ -18,12 +18,12 @@ from fstshap.explainer.one_model import ModelExplainer
 from fstshap.explainer.players import Request
 from fstshap.explainer.sums import explainer_for
 from fstshap.explainer.table_rows import TableValues, solve_table, stack_values
-from fstshap.explanation import Explanation
 from fstshap.formats.read_options import ReadOptions
 from fstshap.machines import Construction
 from fstshap.models.base import Model
 from fstshap.models.load import ModelSource, load_model
 from fstshap.options import EngineName, Kind
+from fstshap.results.explanation import Explanation
 
 if TYPE_CHECKING:
     from distributed import Client

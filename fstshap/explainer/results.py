@@ -11,10 +11,10 @@ from fstshap.engines.base import Engine, Query, ShapleyValues
 from fstshap.engines.precision import check_solution
 from fstshap.explainer.advice import note_on_flattened_edits, note_on_skipping_side
 from fstshap.explainer.players import Players
-from fstshap.explanation import Explanation
 from fstshap.groups import split_runs
 from fstshap.models.base import Model, Outcome
 from fstshap.models.choices import Choices
+from fstshap.results.explanation import Explanation
 from fstshap.tokens import join_tokens
 
 # A value this far below the scores is rounding error.

@@ -16,10 +16,10 @@ from fstshap.errors import FstShapError, InputError, OptionError, listing
 from fstshap.explainer.advice import note_on_skipping_term
 from fstshap.explainer.one_model import ModelExplainer
 from fstshap.explainer.players import Request
-from fstshap.explanation import Explanation
 from fstshap.machines import Construction
 from fstshap.models.base import Model, Sum
 from fstshap.pairing.pair import pair, pairs_late
+from fstshap.results.explanation import Explanation
 
 AnyExplainer: TypeAlias = "ModelExplainer | SumExplainer"
 

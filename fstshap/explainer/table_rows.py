@@ -16,9 +16,9 @@ from fstshap._types import Bools, Floats, Symbols
 from fstshap.engines.boxes.engine import BoxEngine
 from fstshap.errors import FstShapError, InputError, PrecisionError
 from fstshap.explainer.one_model import ModelExplainer
-from fstshap.explanation import Explanation
 from fstshap.models.trees.ensemble import TreeEnsemble
 from fstshap.models.trees.inputs import TableCells, read_table
+from fstshap.results.explanation import Explanation
 
 _ROWS_AT_ONCE = 8192
 # Sums that miss by more than this share of the largest number are looked at row by row.

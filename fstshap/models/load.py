@@ -1,6 +1,7 @@
 """`load_model`: from a file or an object to a model."""
 
 import os
+import shlex
 from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
 from typing import Any, Literal, Protocol, TypeAlias
@@ -14,6 +15,7 @@ from fstshap.automata.binary import fst_to_table
 from fstshap.errors import FormatError, OptionError, option
 from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name, rereadable
+from fstshap.formats.machine_names import machine_names
 from fstshap.formats.openfst.far import choose_entry
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS, find_format, named_format
@@ -86,9 +88,9 @@ def load_model(  # noqa: PLR0913 - options are keywords
     """Read a model. The source is copied, never changed.
 
     Args:
-        source: A path, whose format is found from the content; a pynini or pywrapfst FST; a
-            fitted tree, ensemble or HMM; a `kenlm.Model`; or a CTC model's (frames, symbols) log
-            probabilities, as an array or a tensor.
+        source: A path, whose format is found from the content, or "rules.far:RULE"; a pynini or
+            pywrapfst FST; a fitted tree, ensemble or HMM; a `kenlm.Model`; or a CTC model's
+            (frames, symbols) log probabilities, as an array or a tensor.
         key: The entry of a FAR, or the utterance of a lattice archive.
         score: The number to explain. "accept" is 1 if any path reads the input. "weight" is the
             sum over paths of exp(-cost), and "total_cost" is -ln of that. "cost" is the best
@@ -153,12 +155,28 @@ def read_model(source: Any, options: ReadOptions) -> Model:
         asked = options.given("question")
         return source.scored(**asked) if asked else source
     if isinstance(source, str | os.PathLike):
+        source, options = _one_machine(os.fspath(source), options)
         with rereadable(source) as path:
             model = _read_file(path, options)
         file = Path(display_name(source)).name
         model.name = file if options.key is None else f"{file}:{options.key}"
         return model
     return _read_object(source, options)
+
+
+def _one_machine(text: str, options: ReadOptions) -> tuple[str, ReadOptions]:
+    """Take the rule of `FILE:RULE` as the key."""
+    first, *later = machine_names(text)
+    if later:
+        raise OptionError(
+            f"{text} names {len(later) + 1} machines, and a model is one. Name one of them; or "
+            f"run them in turn, with: {shlex.join(['fstshap', 'diagnose', text])} TEXT"
+        )
+    if first.rule is None:
+        return text, options
+    if options.key not in (None, first.rule):
+        raise OptionError(f"{text} names its rule already; leave out {option('key')}.")
+    return first.path, options.replace(key=first.rule)
 
 
 def _read_object(source: Any, options: ReadOptions) -> Model:

@@ -7,8 +7,8 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
-from fstshap.reports.data import ExplanationData
 from fstshap.reports.view import View
+from fstshap.results.explanation import Explanation
 
 
 class Piece(NamedTuple):
@@ -73,7 +73,7 @@ class Values:
     """The SHAP values of an explanation's players, without their context."""
 
     caption: str
-    explanation: ExplanationData
+    explanation: Explanation
 
     def sentence(self) -> str:
         """Introduce the values, or say that there are none to show."""

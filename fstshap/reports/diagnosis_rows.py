@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from fstshap.errors import import_extra
-from fstshap.reports.diagnosis.data import DiagnosisData, Finding
-from fstshap.reports.records import Record
 from fstshap.reports.rows import csv_cell
+from fstshap.results.diagnosis import Diagnosis
+from fstshap.results.findings import Finding
+from fstshap.results.records import Record
 
 _OF_CASE = ("input", "expected", "output", "verdict", "stage", "margin")
 # These have the prefix "finding_", since the whole input has fields of the same names.
@@ -55,7 +56,7 @@ def _rows(record: Record) -> Iterator[list[Any]]:
     """An input that has no finding, or that failed, still gets one row."""
     diagnosis = record.result
     of_findings: list[dict[str, Any]] = []
-    if isinstance(diagnosis, DiagnosisData):
+    if isinstance(diagnosis, Diagnosis):
         of_input = _of_diagnosis(diagnosis)
         of_findings = [_of_finding(*each) for each in enumerate(diagnosis.findings, 1)]
     else:
@@ -65,7 +66,7 @@ def _rows(record: Record) -> Iterator[list[Any]]:
         yield [_plain(cells.get(name)) for name in COLUMNS]
 
 
-def _of_diagnosis(diagnosis: DiagnosisData) -> dict[str, Any]:
+def _of_diagnosis(diagnosis: Diagnosis) -> dict[str, Any]:
     cells = {name: getattr(diagnosis, name) for name in (*_OF_CASE, *_OF_LATTICE, *_REMARKS)}
     cells["notes"] = " ".join(diagnosis.notes) or None
     cells["readings"] = {reading.output: float(reading.cost) for reading in diagnosis.readings}

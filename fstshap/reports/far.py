@@ -15,8 +15,8 @@ import pynini
 from fstshap._types import Floats, Symbol
 from fstshap.automata.arcs import ArcTable
 from fstshap.errors import OptionError, option
-from fstshap.reports.data import ExplanationData
-from fstshap.reports.records import Record
+from fstshap.results.explanation import Explanation
+from fstshap.results.records import Record
 
 _EPSILON = "<eps>"
 _EMPTY = "<empty>"
@@ -29,7 +29,7 @@ def far_entries(records: Iterable[Record]) -> Iterator[tuple[str, bytes]]:
     for record in records:
         key = record.key
         found = record.result
-        if not isinstance(found, ExplanationData):
+        if not isinstance(found, Explanation):
             yield key, pynini.Fst("log64").write_to_string()
             continue
         if found.interactions is not None:
@@ -51,13 +51,13 @@ def far_entries(records: Iterable[Record]) -> Iterator[tuple[str, bytes]]:
             yield f"{key}{mark}.term={_symbol_name(name)}", _linear_fst(found, values, 0.0)
 
 
-def left_out(explanation: ExplanationData) -> list[str]:
+def left_out(explanation: Explanation) -> list[str]:
     """Name the findings of the model that this explanation's FST cannot hold."""
     names = ("output", "token_costs", "score_parts")
     return [name for name in names if getattr(explanation, name) is not None]
 
 
-def _linear_fst(explanation: ExplanationData, weights: Floats, final: float) -> bytes:
+def _linear_fst(explanation: Explanation, weights: Floats, final: float) -> bytes:
     ilabels, inputs = olabels, outputs = _label(explanation.tokens)
     if explanation.feature_names is not None:
         olabels, outputs = _label(explanation.feature_names)

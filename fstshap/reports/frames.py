@@ -5,13 +5,13 @@ from typing import Any
 
 from fstshap.errors import OptionError
 from fstshap.reports import rows
-from fstshap.reports.data import ExplanationData
-from fstshap.reports.diagnosis.data import DiagnosisData
 from fstshap.reports.diagnosis_rows import records_to_frame
-from fstshap.reports.records import as_records
+from fstshap.results.diagnosis import Diagnosis
+from fstshap.results.explanation import Explanation
+from fstshap.results.records import as_records
 
 
-def to_frame(explanations: Iterable[ExplanationData] | Iterable[DiagnosisData]) -> Any:
+def to_frame(explanations: Iterable[Explanation] | Iterable[Diagnosis]) -> Any:
     """Return a pandas data frame of several explanations, or of several diagnoses.
 
     It has a row for each token of an explanation, or for each finding of a diagnosis. The columns
@@ -26,8 +26,8 @@ def to_frame(explanations: Iterable[ExplanationData] | Iterable[DiagnosisData]) 
     results: list[Any] = (
         list(explanations) if isinstance(explanations, Iterable) else [explanations]
     )
-    if not any(isinstance(result, DiagnosisData) for result in results):
+    if not any(isinstance(result, Diagnosis) for result in results):
         return rows.to_frame(results)
-    if any(isinstance(result, ExplanationData) for result in results):
+    if any(isinstance(result, Explanation) for result in results):
         raise OptionError("Explanations and diagnoses have other columns; make a frame of each.")
     return records_to_frame(as_records(results))

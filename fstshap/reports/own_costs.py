@@ -6,7 +6,7 @@ import re
 from typing import NamedTuple
 
 from fstshap.groups import split_runs
-from fstshap.reports.data import ExplanationData
+from fstshap.results.explanation import Explanation
 
 _WORD = re.compile(r"[^ ]+")
 _MOST_SPELLED = 4
@@ -44,7 +44,7 @@ class OwnCost(NamedTuple):
         return self.cost_text() + (f" ({self.order_text()}-gram)" if self.orders else "")
 
 
-def own_costs(explanation: ExplanationData) -> list[OwnCost] | None:
+def own_costs(explanation: Explanation) -> list[OwnCost] | None:
     """Return the cost of each entry, and then that of the sentence's end; None without any."""
     if explanation.token_costs is None:
         return None
@@ -60,7 +60,7 @@ def own_costs(explanation: ExplanationData) -> list[OwnCost] | None:
     return None  # a word of a group holds a space, so the group's words cannot be counted
 
 
-def _ways_to_count(explanation: ExplanationData) -> list[list[int]]:
+def _ways_to_count(explanation: Explanation) -> list[list[int]]:
     """Guess how many of the model's words each entry holds: by its text, or else one each."""
     texts = list(map(str, explanation.tokens))
     is_spaced = explanation.unit != "characters"

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from fstshap.errors import import_extra
-from fstshap.reports.data import ExplanationData
 from fstshap.reports.escape import for_spreadsheet
 from fstshap.reports.own_costs import OwnCost, own_costs
-from fstshap.reports.records import Record, as_records
 from fstshap.reports.view import player_marks
+from fstshap.results.explanation import Explanation
+from fstshap.results.records import Record, as_records
 
 # New columns go at the end, so that programs which count columns keep working.
 COLUMNS = (
@@ -47,7 +47,7 @@ def csv_rows(record: Record) -> str:
     return text.getvalue()
 
 
-def to_frame(explanations: Iterable[ExplanationData]) -> Any:
+def to_frame(explanations: Iterable[Explanation]) -> Any:
     """Return a pandas data frame with a row for each token of each explanation.
 
     The columns are those of `--format csv`, less the optional ones that would be empty. Each term
@@ -68,7 +68,7 @@ def _rows(record: Record) -> Iterator[tuple[Any, ...]]:
     explanation = record.result
     repeated: dict[str, Any] = {"key": record.key, "error": record.error}
     by_token: dict[str, Sequence[Any]] = {}
-    if isinstance(explanation, ExplanationData):
+    if isinstance(explanation, Explanation):
         costs = own_costs(explanation)
         repeated |= _input_cells(explanation, costs)
         by_token = _token_columns(explanation, costs) if explanation.tokens else {}
@@ -77,7 +77,7 @@ def _rows(record: Record) -> Iterator[tuple[Any, ...]]:
     return zip(*columns, strict=True)
 
 
-def _input_cells(explanation: ExplanationData, costs: Sequence[OwnCost] | None) -> dict[str, Any]:
+def _input_cells(explanation: Explanation, costs: Sequence[OwnCost] | None) -> dict[str, Any]:
     cells = {name: getattr(explanation, name) for name in _REPEATED}
     cells["notes"] = " ".join(explanation.notes) or None
     if explanation.score_parts:
@@ -89,7 +89,7 @@ def _input_cells(explanation: ExplanationData, costs: Sequence[OwnCost] | None) 
 
 
 def _token_columns(
-    explanation: ExplanationData, costs: Sequence[OwnCost] | None
+    explanation: Explanation, costs: Sequence[OwnCost] | None
 ) -> dict[str, Sequence[Any]]:
     """Return the columns that differ from token to token. One that does not apply is empty."""
     columns: dict[str, Sequence[Any]] = {

@@ -7,10 +7,10 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 
 from fstshap.errors import LimitError, OptionError, check_choice, import_extra, option
-from fstshap.reports.data import ExplanationData
 from fstshap.reports.escape import isolates_to_marks
-from fstshap.reports.records import Record, as_records
 from fstshap.reports.view import View
+from fstshap.results.explanation import Explanation
+from fstshap.results.records import Record, as_records
 
 Columns: TypeAlias = Literal["token", "position"]
 # The arguments of `shap.Explanation`, by name.
@@ -20,14 +20,14 @@ _CONTEXT = "(context)"
 _MOST_CELLS = 50_000_000
 
 
-def one_to_shap(explanation: ExplanationData) -> Any:
+def one_to_shap(explanation: Explanation) -> Any:
     """Return one explanation as a `shap.Explanation`, with an entry for each token."""
     shap = import_extra("shap", "shap")
     return shap.Explanation(**_fields(_checked_view(Record("1", explanation))))
 
 
 def to_shap(
-    explanations: Iterable[ExplanationData], *, columns: Columns | None = None, terms: bool = False
+    explanations: Iterable[Explanation], *, columns: Columns | None = None, terms: bool = False
 ) -> Any:
     """Return one `shap.Explanation` for a batch. This needs the `shap` extra.
 
@@ -78,7 +78,7 @@ def to_shap(
 
 def _checked_view(record: Record) -> View:
     explanation = record.result
-    if explanation is not None and not isinstance(explanation, ExplanationData):
+    if explanation is not None and not isinstance(explanation, Explanation):
         raise OptionError(
             f"Input {record.key!r} is a Diagnosis; pass the explanations of its findings."
         )

@@ -7,9 +7,9 @@ import sys
 import numpy as np
 
 from fstshap._types import Floats, Ints, Symbol
-from fstshap.reports.data import ExplanationData
 from fstshap.reports.escape import for_terminal, isolate, readable, shorten, visible
 from fstshap.reports.own_costs import OwnCost, own_costs
+from fstshap.results.explanation import Explanation
 
 # Okabe and Ito's vermilion and blue, which every kind of colour blindness tells apart.
 RAISES = "#d55e00"
@@ -33,7 +33,7 @@ _VERSUS_MEANINGS = {
 }
 
 
-def sign_meanings(explanation: ExplanationData) -> tuple[str, str]:
+def sign_meanings(explanation: Explanation) -> tuple[str, str]:
     """Return what a positive and a negative value do."""
     score = explanation.score
     name = for_terminal(score)
@@ -54,7 +54,7 @@ def _number_format(peak: float) -> str:
     return f".{max(0, 3 - math.floor(math.log10(peak)))}f" if 1e-3 <= peak < 1e6 else ".3e"
 
 
-def _noise_level(explanation: ExplanationData) -> float:
+def _noise_level(explanation: Explanation) -> float:
     """Return the size below which a number of this explanation is rounding error."""
     largest = np.abs(explanation.values).max(initial=0.0)
     return _NOISE * max(largest, abs(explanation.base_value), abs(explanation.prediction))
@@ -65,7 +65,7 @@ def largest_first(numbers: Floats) -> Ints:
     return np.argsort(-np.abs(numbers), kind="stable")
 
 
-def player_marks(explanation: ExplanationData) -> list[bool]:
+def player_marks(explanation: Explanation) -> list[bool]:
     """Tell for each entry whether it is a player."""
     tokens = explanation.tokens
     if explanation.versus is not None:
@@ -102,7 +102,7 @@ class View:
         peak: The largest absolute value, to which bars and colours are scaled.
     """
 
-    def __init__(self, explanation: ExplanationData) -> None:
+    def __init__(self, explanation: Explanation) -> None:
         self.explanation = explanation
         self.is_player = player_marks(explanation)
         self.players = np.flatnonzero(self.is_player)

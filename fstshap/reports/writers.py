@@ -5,12 +5,13 @@ from typing import IO
 
 from fstshap.errors import check_choice
 from fstshap.formats.openfst.far import write_far
-from fstshap.reports import diagnosis_jsonl, diagnosis_rows, jsonl, rows
+from fstshap.reports import diagnosis_rows, rows
 from fstshap.reports.far import far_entries
 from fstshap.reports.html.page import html_chunks
-from fstshap.reports.records import Record, ResultKind
 from fstshap.reports.run import Run
 from fstshap.reports.terminal import table_chunks
+from fstshap.results import stored_diagnosis, stored_explanation
+from fstshap.results.records import Record, ResultKind
 
 OUTPUT_FORMATS = ("table", "jsonl", "csv", "html", "far")
 FORMATS_OF: dict[ResultKind, tuple[str, ...]] = {
@@ -18,15 +19,15 @@ FORMATS_OF: dict[ResultKind, tuple[str, ...]] = {
     "diagnosis": ("table", "jsonl", "csv", "html"),
 }
 # The formats in which an explanation's text depends on no other, so that a worker can make it.
-RENDERERS = {"jsonl": jsonl.jsonl_line, "csv": rows.csv_rows}
+RENDERERS = {"jsonl": stored_explanation.jsonl_line, "csv": rows.csv_rows}
 JSONL_LINES: dict[ResultKind, Callable[[Record], str]] = {
-    "explanation": jsonl.jsonl_line,
-    "diagnosis": diagnosis_jsonl.jsonl_line,
+    "explanation": stored_explanation.jsonl_line,
+    "diagnosis": stored_diagnosis.jsonl_line,
 }
 _DATA_WRITERS = {
-    ("explanation", "jsonl"): jsonl.jsonl_chunks,
+    ("explanation", "jsonl"): stored_explanation.jsonl_chunks,
     ("explanation", "csv"): rows.csv_chunks,
-    ("diagnosis", "jsonl"): diagnosis_jsonl.jsonl_chunks,
+    ("diagnosis", "jsonl"): stored_diagnosis.jsonl_chunks,
     ("diagnosis", "csv"): diagnosis_rows.csv_chunks,
 }
 

@@ -6,7 +6,7 @@ import pytest
 
 import fstshap
 from fstshap.automata.arcs import ArcTable
-from fstshap.diagnosis.utterance import load_lattices
+from fstshap.diagnosis.lattice.utterance import load_lattices
 from fstshap.errors import BackgroundError, FormatError, OptionError
 from fstshap.formats.openfst.far import write_far
 from tests.support.definition import assert_solves, game

@@ -11,7 +11,7 @@ import pytest
 
 import fstshap
 from fstshap.cli.journal import Journal
-from fstshap.diagnosis.result import load_diagnoses
+from fstshap.results.diagnosis import load_diagnoses
 from tests.support.batches import parse, start, write_lines
 from tests.support.paths import DATA
 
@@ -203,7 +203,12 @@ def test_an_unusable_call_is_refused(cli, arguments, cause):
 
 def test_explain_points_here_when_it_is_given_several_models(cli):
     status, _, err = cli("explain", "old.fst,spanish.fst", "1")
-    assert (status, "fstshap diagnose old.fst,spanish.fst 1" in err) == (2, True)
+    assert (status, "fstshap diagnose old.fst,spanish.fst TEXT" in err) == (2, True)
     err = cli("explain", "old.fst", "spanish.fst", "1", "--kind", "deletion")[2]
     assert "fstshap diagnose old.fst 1 --then spanish.fst" in err
-    assert "rules.far --key NUMBER" in cli("explain", "rules.far:NUMBER", "1")[2]
+
+
+def test_explain_reads_a_rule_after_a_colon(cli):
+    asked = ["1", "--kind", "deletion", "--format", "jsonl"]
+    named = cli("explain", "rules.far:NUMBER", *asked)
+    assert (named[0], named[1]) == (0, cli("explain", "rules.far", "--key", "NUMBER", *asked)[1])

@@ -14,7 +14,7 @@ from pynini.lib import byte, pynutil
 from rapidfuzz.distance import Levenshtein, Prefix
 
 import fstshap
-from fstshap.diagnosis import paths
+from fstshap.automata import paths
 from fstshap.edits import align
 from fstshap.errors import FormatError, InputError, LimitError, ModelError, OptionError
 from tests.diagnosis.cascades import SPELLINGS, Function, RandomStage, cause, reachable
@@ -174,7 +174,7 @@ def test_a_bounded_search_is_no_proof():
 
 
 def test_a_composition_that_would_be_too_large_is_not_made(monkeypatch):
-    monkeypatch.setattr("fstshap.diagnosis.rivals.MOST_ARCS", 5)
+    monkeypatch.setattr("fstshap.diagnosis.pipeline.rivals.MOST_ARCS", 5)
     rule = (pynini.cross("a", "x") | pynutil.add_weight(pynini.cross("a", "y"), 1)).star
     pipeline = fstshap.Pipeline([rule, byte.BYTE.star], max_readings=10)
     assert pipeline.diagnose("aaaaaa", "xxxxxy").margin == 1

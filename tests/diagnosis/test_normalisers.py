@@ -10,8 +10,9 @@ import pytest
 from pynini.lib import byte, pynutil, rewrite
 
 import fstshap
-from fstshap.diagnosis import markup, token_graph
+from fstshap.diagnosis.pipeline import token_graph
 from fstshap.errors import FormatError
+from fstshap.toolkits import markup
 from grammars import normaliser
 from tests.support import definition
 from tests.support.needs import public_model

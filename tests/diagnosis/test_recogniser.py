@@ -9,7 +9,7 @@ import pytest
 from rapidfuzz.distance import Levenshtein
 
 import fstshap
-from fstshap.diagnosis import lattice_findings
+from fstshap.diagnosis.lattice import findings as lattice_findings
 from fstshap.edits import align
 from fstshap.errors import InputError, LimitError, OptionError
 from fstshap.formats.openfst.far import write_far

@@ -2,8 +2,8 @@
 
 import re
 
-from fstshap.reports.diagnosis.data import DiagnosisData
 from fstshap.reports.diagnosis.error_kinds import count_edits, errors_by_kind
+from fstshap.results.diagnosis import Diagnosis
 from tests.support.lattices import run_kaldi
 from tests.support.needs import needs_tools
 
@@ -23,7 +23,7 @@ def test_ties_are_broken_as_kaldi_breaks_them(rng, tmp_path):
 
 def test_text_without_spaces_is_split_as_it_was_scored():
     def kinds(**counts):
-        found = DiagnosisData("outweighed", output="山川", expected="山上川", **counts)
+        found = Diagnosis("outweighed", output="山川", expected="山上川", **counts)
         return tuple(errors_by_kind(found).values())
 
     assert kinds(errors=1, reference_words=3) == (0, 1, 0)

@@ -37,7 +37,7 @@ def test_the_totals_are_kaldi_s(diagnoses, tmp_path):
         best = run_kaldi("lattice-best-path", *scales, LATTICES, "ark,t:-")
         return run_kaldi("compute-wer", "--text", references, "ark:-", data=best).decode()
 
-    totals = Totals(diagnoses)
+    totals = Totals(diagnoses).recogniser
     assert (totals.errors, totals.reference_words) == counts("WER", scores(10))
     assert (totals.wrong_utterances, totals.utterances) == counts("SER", scores(10))
     assert "{} ins, {} del, {} sub".format(*totals.errors_by_kind.values()) in scores(10)

@@ -23,8 +23,8 @@ from fstshap import (
 )
 from fstshap.errors import BackgroundError, FormatError, InputError, ModelError, OptionError
 from fstshap.reports.far import far_entries
-from fstshap.reports.records import Record
 from fstshap.reports.rows import csv_chunks
+from fstshap.results.records import Record
 from tests.support import definition
 from tests.support.definition import assert_close, assert_solves
 from tests.support.paths import DATA

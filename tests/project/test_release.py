@@ -204,10 +204,13 @@ def assert_within(stored, found):
         assert stored == found
 
 
+@pytest.mark.filterwarnings("ignore:.*failed")
 @each("diagnoses")
 def test_a_finished_run_of_diagnoses_opens_whole(name):
     path = f"runs/{name}.whole.jsonl"
-    for diagnosis, record in zip(fstshap.load_diagnoses(path), records(path), strict=True):
+    diagnosed = [record for record in records(path) if "error" not in record]
+    assert diagnosed
+    for diagnosis, record in zip(fstshap.load_diagnoses(path), diagnosed, strict=True):
         assert_within(record, saved_again(diagnosis))
 
 

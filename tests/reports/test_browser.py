@@ -9,8 +9,8 @@ import pytest
 
 from fstshap.reports.html.cards import notebook_html
 from fstshap.reports.html.page import html_chunks
-from fstshap.reports.records import Record
 from fstshap.reports.run import Run
+from fstshap.results.records import Record
 from scripts.browsers import BROWSERS
 from tests.support import diagnoses
 from tests.support.browser import NARROW, WIDE, browser_session

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 from fstshap import Diagnosis, Explanation
-from fstshap.diagnosis.result import load_diagnoses
 from fstshap.errors import FormatError, OptionError
 from fstshap.reports.frames import to_frame
-from fstshap.reports.records import Record
 from fstshap.reports.writers import write_records
+from fstshap.results.diagnosis import load_diagnoses
+from fstshap.results.records import Record
 from tests.support.batches import parse
 from tests.support.diagnoses import AS_DATE, HEARD, MISHEARD, OUTWEIGHED, PRONOUNCED, SUITE
 from tests.support.paths import FIXTURES

@@ -7,9 +7,9 @@ import pytest
 from wcwidth import wcswidth
 
 from fstshap import Diagnosis
-from fstshap.reports.diagnosis.data import Change, Finding
 from fstshap.reports.diagnosis.totals import Totals
 from fstshap.reports.terminal import format_diagnosis, format_totals
+from fstshap.results.findings import Change, Finding
 from tests.support import diagnoses
 from tests.support.diagnoses import AS_DATE, HEARD, MISHEARD, OUTWEIGHED, PASSED, REJECTED, SUITE
 from tests.support.explanations import made, written

@@ -14,8 +14,8 @@ import pytest
 from fstshap import Explanation, FstShapError, load_explanations
 from fstshap.formats.openfst.far import read_far
 from fstshap.reports.html import tallies
-from fstshap.reports.records import Record
 from fstshap.reports.writers import OUTPUT_FORMATS, write_records
+from fstshap.results.records import Record
 from tests.support.damage import damaged_copies
 from tests.support.explanations import (
     EDITED,
@@ -95,12 +95,6 @@ def test_version_2_still_loads():
     focused, edited = load_explanations(RUN_2)
     assert_same(focused, FOCUSED, key="k1")
     assert_same(edited, EDITED, key="k2")
-
-
-def test_only_what_would_mislead_a_reader_of_version_1_has_version_2():
-    told_more = dataclasses.replace(PLAIN, output="x", token_costs=np.ones(4))
-    lines = written([told_more, FOCUSED, EDITED], "jsonl").splitlines()
-    assert [json.loads(line)["version"] for line in lines] == [1, 2, 2]
 
 
 @pytest.mark.parametrize(

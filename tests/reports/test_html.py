@@ -12,8 +12,8 @@ from fstshap import FstShapError
 from fstshap.reports import save_html
 from fstshap.reports.html import tallies
 from fstshap.reports.html.page import html_chunks
-from fstshap.reports.records import as_records
 from fstshap.reports.run import Run
+from fstshap.results.records import as_records
 from tests.support import diagnoses
 from tests.support.explanations import (
     EDITED,

@@ -8,8 +8,8 @@ import pytest
 from wcwidth import wcswidth
 
 from fstshap import FstShapError
-from fstshap.reports.records import Record
 from fstshap.reports.terminal import table_chunks
+from fstshap.results.records import Record
 from tests.support.explanations import (
     EDITED,
     EMPTY,

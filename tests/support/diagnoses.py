@@ -3,7 +3,7 @@
 import dataclasses
 
 from fstshap import Diagnosis
-from fstshap.reports.diagnosis.data import Change, Finding, Reading, RuleReading
+from fstshap.results.findings import Change, Finding, Reading, RuleReading
 from tests.support.explanations import made
 
 STAGES = ("tagger.far", "verbalizer.far")

@@ -5,8 +5,8 @@ import io
 import numpy as np
 
 from fstshap import Explanation
-from fstshap.reports.records import Record
 from fstshap.reports.writers import write_records
+from fstshap.results.records import Record
 
 
 def made(tokens, values, base_value=0.5, **fields):

@@ -13,6 +13,7 @@ from fstshap.automata import operations
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.automata.epsilon import check_has_best_path
+from fstshap.automata.paths import Path, float32_best_path
 from fstshap.errors import ModelError
 
 _FLOAT32_ERROR = 2.0**-24
@@ -35,18 +36,6 @@ class Decoder(NamedTuple):
     score: str
     reject_cost: float | None
     spell: Callable[[Symbol], tuple[int, ...] | None]
-
-
-class Path(NamedTuple):
-    """The input and output label of each arc of a path, with 0 for epsilon."""
-
-    ilabels: list[int]
-    olabels: list[int]
-
-    @property
-    def written(self) -> list[int]:
-        """Its output labels, without epsilons."""
-        return [label for label in self.olabels if label]
 
 
 class Decoding:
@@ -160,11 +149,7 @@ class Decoding:
 
 
 def _shortest(paths: pynini.Fst) -> Path | None:
-    best = pynini.shortestpath(paths)
-    if not best.num_states():
-        return None
-    path = best.paths()
-    return Path(path.ilabels(), path.olabels())
+    return float32_best_path(paths) if paths.num_states() else None
 
 
 def _acceptor_of(path: Path) -> pynini.Fst:

@@ -147,7 +147,9 @@ class FstModel(Model):
         target = self._scored.target
         if self.score == "decision" and prediction and target and decoding.tied_path:
             path = decoding.best_matching(target.for_machine(decoding.table)[1]) or path
-        return None if path is None else self.machine.output_text(*path, symbols)
+        return (
+            None if path is None else self.machine.output_text(path.ilabels, path.olabels, symbols)
+        )
 
     def notes_on(self, tokens: Symbols) -> tuple[str, ...]:
         notes = () if self.machine.knows_all(tokens) else super().notes_on(tokens)

@@ -18,8 +18,8 @@ def note_on_best_paths(
         return None
     if best_path is openfst_path and decoding.tied_path is None:
         return None
-    chosen = machine.output_text(*openfst_path, symbols)
-    best = machine.output_text(*best_path, symbols)
+    chosen = machine.output_text(openfst_path.ilabels, openfst_path.olabels, symbols)
+    best = machine.output_text(best_path.ilabels, best_path.olabels, symbols)
     if best.split() != chosen.split():
         chosen, best = _differing_parts(chosen, best)
         return (
@@ -30,7 +30,10 @@ def note_on_best_paths(
     # NeMo's tagger ties on how many spaces stand between tokens, in nearly every sentence.
     space = machine.outputs.spell(" ") or ()
     tied_path = decoding.tied_beyond_spacing(space[0] if len(space) == 1 else None)
-    if tied_path is None or (tied := machine.output_text(*tied_path, symbols)) == chosen:
+    if (
+        tied_path is None
+        or (tied := machine.output_text(tied_path.ilabels, tied_path.olabels, symbols)) == chosen
+    ):
         return None
     chosen, tied = _differing_parts(chosen, tied)
     return (

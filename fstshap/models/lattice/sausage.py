@@ -10,7 +10,8 @@ import pynini
 
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
-from fstshap.models.lattice.word_graph import Path, WaysToEnd, WordGraph
+from fstshap.automata.paths import Arcs, WaysToEnd
+from fstshap.models.lattice.word_graph import WordGraph
 
 # Slots from left to right. Each lists its alternatives, and each of those its labels.
 Sausage: TypeAlias = Sequence[Sequence[Sequence[int]]]
@@ -55,13 +56,13 @@ class SausagePaths:
         self._product = fst_to_table(pynini.compose(usable.to_fst(), possible).topsort())
         self._to_end = WaysToEnd(self._product)
 
-    def cheapest(self) -> Path | None:
+    def cheapest(self) -> Arcs | None:
         """Return the cheapest of them, if there is one."""
         if not self._product.n_states:
             return None
         return self._in_lattice(self._to_end.path_from(self._product.start))
 
-    def cheapest_taking(self, alternative: int) -> Path | None:
+    def cheapest_taking(self, alternative: int) -> Arcs | None:
         """Return the cheapest that takes an alternative, as `sausage_to_table` numbers them."""
         product = self._product
         arcs = np.flatnonzero(product.olabels == alternative).tolist()
@@ -95,5 +96,5 @@ class SausagePaths:
                 last_arcs[target] = arc
         return costs, last_arcs
 
-    def _in_lattice(self, path: Path) -> Path:
+    def _in_lattice(self, path: Arcs) -> Arcs:
         return [number - 1 for number in self._product.ilabels[path].tolist() if number]

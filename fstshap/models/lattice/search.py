@@ -11,9 +11,10 @@ import numpy as np
 from fstshap._numeric import offsets
 from fstshap._types import Ints
 from fstshap.automata.arcs import ArcTable
+from fstshap.automata.paths import Arcs, WaysToEnd
 from fstshap.errors import LimitError
 from fstshap.models.lattice.sausage import Sausage, sausage_to_table
-from fstshap.models.lattice.word_graph import Path, WaysToEnd, WordGraph
+from fstshap.models.lattice.word_graph import WordGraph
 
 # Of the table of edit distances: 1 GB, or 25,000 open states for a reference of 10,000 words.
 _MOST_CELLS = 250_000_000
@@ -21,7 +22,7 @@ _MOST_CELLS = 250_000_000
 _Trail: TypeAlias = "tuple[int, _Trail] | None"
 
 
-def cheapest_strings(graph: WordGraph, count: int) -> list[Path]:
+def cheapest_strings(graph: WordGraph, count: int) -> list[Arcs]:
     """Return the best path of each of the `count` cheapest word strings, cheapest first.
 
     This is A* search with exact costs to the end. A state is left once for each of the first
@@ -39,7 +40,7 @@ def cheapest_strings(graph: WordGraph, count: int) -> list[Path]:
     latest_first = itertools.count(0, -1)
     # (cost above the best path, order, state, prefix, the arcs so far as a linked list)
     queue: list[tuple[float, int, int, int, _Trail]] = [(0.0, 0, table.start, 0, None)]
-    paths: list[Path] = []
+    paths: list[Arcs] = []
     while queue and len(paths) < count:
         excess, _, state, prefix, trail = heapq.heappop(queue)
         seen = prefixes_at.setdefault(state, set())
@@ -115,7 +116,7 @@ def _columns(table: ArcTable) -> tuple[Ints, Ints, Ints]:
     )
 
 
-def _unwind(trail: _Trail) -> Path:
+def _unwind(trail: _Trail) -> Arcs:
     path = []
     while trail is not None:
         arc, trail = trail

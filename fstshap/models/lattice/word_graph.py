@@ -9,10 +9,8 @@ import numpy as np
 
 from fstshap._types import Floats, Ints
 from fstshap.automata.arcs import ArcTable
+from fstshap.automata.paths import Arcs, WaysToEnd
 from fstshap.formats.lattices.scored import Timing
-
-# The numbers of a path's arcs, in order.
-Path = list[int]
 
 
 class LanguageModelTerm(NamedTuple):
@@ -48,11 +46,11 @@ class WordGraph(NamedTuple):
     lm_term: LanguageModelTerm | None = None
     timing: Timing | None = None
 
-    def best_path(self) -> Path:
+    def best_path(self) -> Arcs:
         """Return the cheapest path. A tie is always settled the same way."""
         return WaysToEnd(self.table).path_from(self.table.start)
 
-    def best_path_spelling(self, labels: Sequence[int]) -> Path | None:
+    def best_path_spelling(self, labels: Sequence[int]) -> Arcs | None:
         """Return the cheapest path that spells a string, if there is one.
 
         For one string this is several times quicker than a composition in OpenFst.
@@ -87,17 +85,17 @@ class WordGraph(NamedTuple):
         """Return the words of the cheapest path."""
         return self.labels_on(self.best_path())
 
-    def labels_on(self, path: Path) -> list[int]:
+    def labels_on(self, path: Arcs) -> list[int]:
         """Return the words of a path."""
         return [label for label in self.table.ilabels[path].tolist() if label]
 
-    def costs_on(self, path: Path) -> list[float]:
+    def costs_on(self, path: Arcs) -> list[float]:
         """Return the cost of each arc of a path, and then the final cost."""
         table = self.table
         last_state = table.targets[path[-1]] if path else table.start
         return [*table.costs[path].tolist(), float(table.finals[last_state])]
 
-    def parts_between(self, path: Path, other: Path) -> dict[str, float]:
+    def parts_between(self, path: Arcs, other: Arcs) -> dict[str, float]:
         """Return each part of the log score of one path, less that of another."""
         return {
             name: math.fsum(np.append(scores[path], -scores[other]).tolist())
@@ -114,34 +112,3 @@ class WordGraph(NamedTuple):
             lm_term=lm_term and lm_term._replace(costs=lm_term.costs[old_arcs]),
             timing=timing and timing._replace(durations=timing.durations[old_arcs]),
         )
-
-
-class WaysToEnd:
-    """The cheapest way from each state to a final one, in a table ordered as a `WordGraph`'s.
-
-    Attributes:
-        costs: The cost of that way, for each state.
-    """
-
-    def __init__(self, table: ArcTable) -> None:
-        arc_costs = table.costs.tolist()
-        sources = table.sources.tolist()
-        targets = table.targets.tolist()
-        costs: list[float] = table.finals.tolist()
-        first_arcs = [-1] * table.n_states
-        for arc in reversed(range(table.n_arcs)):
-            cost = arc_costs[arc] + costs[targets[arc]]
-            if cost <= costs[sources[arc]]:
-                costs[sources[arc]] = cost
-                first_arcs[sources[arc]] = arc
-        self.costs = costs
-        self._first_arcs = first_arcs
-        self._targets = targets
-
-    def path_from(self, state: int) -> Path:
-        """Return the arcs of the way from a state."""
-        path = []
-        while (arc := self._first_arcs[state]) >= 0:
-            path.append(arc)
-            state = self._targets[arc]
-        return path

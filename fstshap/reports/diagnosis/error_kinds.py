@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fstshap.reports.diagnosis.data import DiagnosisData
+from fstshap.results.diagnosis import Diagnosis
 
 
-def errors_by_kind(diagnosis: DiagnosisData) -> dict[str, int]:
+def errors_by_kind(diagnosis: Diagnosis) -> dict[str, int]:
     """Split the errors of a lattice's best path. It is empty if the texts do not show them."""
     texts = (diagnosis.output or "", diagnosis.expected or "")
     words = [[word for word in text.split(" ") if word] for text in texts]

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fstshap.reports.blocks import Block, Command, Paragraph, Values
-from fstshap.reports.diagnosis.data import DiagnosisData, Finding
 from fstshap.reports.diagnosis.phrases import NEGLIGIBLE, cost_text, finding_heading
 from fstshap.reports.escape import excerpt, for_terminal, quote, readable
 from fstshap.reports.view import View
+from fstshap.results.diagnosis import Diagnosis
+from fstshap.results.findings import Finding
 
 
-def describe_lattice_findings(diagnosis: DiagnosisData) -> Iterator[Block]:
+def describe_lattice_findings(diagnosis: Diagnosis) -> Iterator[Block]:
     """Describe each error. The same advice is given only once."""
     advice_given = []
     for number, finding in enumerate(diagnosis.findings, 1):

@@ -5,9 +5,10 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+from fstshap._types import Span
 from fstshap.reports.blocks import MarkedText, Piece
-from fstshap.reports.diagnosis.data import Finding, Span
 from fstshap.reports.escape import readable
+from fstshap.results.findings import Finding
 
 # This many characters are kept on each side of a mark, and fewer in a table's cell.
 CONTEXT = 40

@@ -1,8 +1,9 @@
 """The phrases that every part of a diagnosis's wording shares."""
 
 from fstshap.reports.blocks import Paragraph
-from fstshap.reports.diagnosis.data import DiagnosisData, Finding, Verdict
 from fstshap.reports.escape import excerpt, quote
+from fstshap.results.diagnosis import Diagnosis
+from fstshap.results.findings import Finding, Verdict
 
 # A cost or a value that is smaller than this shows as 0.00.
 NEGLIGIBLE = 0.005
@@ -10,7 +11,7 @@ _PIPELINE_VERDICTS = {"as_expected": "as expected", "unknown_word": "unknown wor
 _LATTICE_VERDICTS = _PIPELINE_VERDICTS | {"unreachable": "lost in search"}
 
 
-def is_of_lattice(diagnosis: DiagnosisData) -> bool:
+def is_of_lattice(diagnosis: Diagnosis) -> bool:
     """Tell a recogniser's diagnosis from a pipeline's."""
     return diagnosis.input is None
 
@@ -40,7 +41,7 @@ def margin_text(margin: float) -> str:
     return f"{round(margin, 4):.10g}" if abs(margin) >= 0.001 else cost_text(margin)
 
 
-def stage_name(diagnosis: DiagnosisData, stage: int | None, *, is_tagger: bool = False) -> str:
+def stage_name(diagnosis: Diagnosis, stage: int | None, *, is_tagger: bool = False) -> str:
     """Name a stage in a sentence, as in "the tagger (stage 1)"."""
     if len(diagnosis.stages) <= 1:
         return "the tagger" if is_tagger else "the model"
@@ -49,7 +50,7 @@ def stage_name(diagnosis: DiagnosisData, stage: int | None, *, is_tagger: bool =
     return f"the tagger (stage {stage + 1})" if is_tagger else f"stage {stage + 1}"
 
 
-def stage_file(diagnosis: DiagnosisData, stage: int | None) -> str:
+def stage_file(diagnosis: Diagnosis, stage: int | None) -> str:
     """Name what has to be edited to change a stage."""
     if stage is None or stage >= len(diagnosis.stages):
         return stage_name(diagnosis, stage)

@@ -14,7 +14,6 @@ from fstshap.reports.blocks import (
     Texts,
     Values,
 )
-from fstshap.reports.diagnosis.data import DiagnosisData, Finding
 from fstshap.reports.diagnosis.marks import mark, mark_words
 from fstshap.reports.diagnosis.phrases import (
     capitalised,
@@ -24,6 +23,8 @@ from fstshap.reports.diagnosis.phrases import (
     stage_name,
 )
 from fstshap.reports.escape import excerpt, for_terminal, quote, readable
+from fstshap.results.diagnosis import Diagnosis
+from fstshap.results.findings import Finding
 
 _MOST_RULES = 5
 # The classes whose names take "a" or "an".
@@ -35,7 +36,7 @@ _MASS_NOUNS = frozenset(("money", "punctuation"))
 _PLAIN_CLASSES = frozenset(("name", "char", "word"))
 
 
-def describe_pipeline_findings(diagnosis: DiagnosisData) -> Iterator[Block]:
+def describe_pipeline_findings(diagnosis: Diagnosis) -> Iterator[Block]:
     """Describe each misread span, or the whole output if it has no findings."""
     findings = diagnosis.findings or (_whole_as_finding(diagnosis),)
     # One misread span often makes several edits, and their cause is told once.
@@ -55,7 +56,7 @@ def _cause(finding: Finding) -> object:
     return finding.span, finding.verdict, finding.stage, finding.margin, texts
 
 
-def _whole_as_finding(diagnosis: DiagnosisData) -> Finding:
+def _whole_as_finding(diagnosis: Diagnosis) -> Finding:
     return Finding(
         output=diagnosis.output or "",
         expected=diagnosis.expected or "",
@@ -66,7 +67,7 @@ def _whole_as_finding(diagnosis: DiagnosisData) -> Finding:
     )
 
 
-def _describe_finding(diagnosis: DiagnosisData, finding: Finding) -> Iterator[Block]:
+def _describe_finding(diagnosis: Diagnosis, finding: Finding) -> Iterator[Block]:
     """Say how a stage read a span, how the expected reading fared, and what to change."""
     yield Paragraph(f"{_what_happened(diagnosis, finding)} {_fate_of_rival(finding)}")
     yield from _readings(finding)
@@ -81,7 +82,7 @@ def _describe_finding(diagnosis: DiagnosisData, finding: Finding) -> Iterator[Bl
         yield Command("To look further", for_terminal(finding.command))
 
 
-def _what_happened(diagnosis: DiagnosisData, finding: Finding) -> str:
+def _what_happened(diagnosis: Diagnosis, finding: Finding) -> str:
     span = quote(finding.input) if finding.input else None
     if finding.winner is not None:
         tagger = stage_name(diagnosis, finding.stage or 0, is_tagger=True)
@@ -190,7 +191,7 @@ def _rules_table(finding: Finding) -> Table:
     return Table(caption, ("rule", "cost", "writes"), rows)
 
 
-def _pipeline_advice(diagnosis: DiagnosisData, finding: Finding) -> str | None:
+def _pipeline_advice(diagnosis: Diagnosis, finding: Finding) -> str | None:
     if finding.remedy is not None:
         return readable(finding.remedy)
     if finding.verdict == "unreachable":

@@ -6,18 +6,19 @@ import operator
 from collections.abc import Iterator, Sequence
 
 from fstshap.reports.blocks import Block, Cell, Number, Paragraph, Table
-from fstshap.reports.diagnosis.data import Change, DiagnosisData
 from fstshap.reports.diagnosis.marks import CONTEXT_IN_CELL, mark_words
 from fstshap.reports.diagnosis.phrases import NEGLIGIBLE, cost_text
 from fstshap.reports.escape import excerpt, isolate, readable
 from fstshap.reports.view import NOTHING, View
+from fstshap.results.diagnosis import Diagnosis
+from fstshap.results.findings import Change
 
 _MOST_MAKERS = 6
 # An input of up to this many symbols has a column for each in the map of its changes.
 _MOST_MAP_COLUMNS = 12
 
 
-def describe_readings(diagnosis: DiagnosisData) -> Iterator[Block]:
+def describe_readings(diagnosis: Diagnosis) -> Iterator[Block]:
     """List the cheapest readings, with what sets each apart from the best."""
     readings = diagnosis.readings
     if len(readings) == 1:
@@ -44,7 +45,7 @@ def describe_readings(diagnosis: DiagnosisData) -> Iterator[Block]:
     yield Table("The cheapest readings", headings, rows)
 
 
-def describe_changes(diagnosis: DiagnosisData) -> Iterator[Block]:
+def describe_changes(diagnosis: Diagnosis) -> Iterator[Block]:
     """Say which symbols of the input made each changed part of the output."""
     changes = diagnosis.changes
     if (grid := _map_of_changes(changes)) is not None:

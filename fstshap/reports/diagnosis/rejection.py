@@ -3,18 +3,19 @@
 import re
 from collections.abc import Iterator
 
+from fstshap._types import Span
 from fstshap.reports.blocks import Block, Paragraph, Table, Texts
-from fstshap.reports.diagnosis.data import DiagnosisData, Span
 from fstshap.reports.diagnosis.marks import mark, mark_characters
 from fstshap.reports.diagnosis.phrases import capitalised, stage_file, stage_name
 from fstshap.reports.escape import quote
+from fstshap.results.diagnosis import Diagnosis
 
 # One token of a tagger, such as `tokens { date { year: "2001" } }`.
 _TAGGED_TOKEN = re.compile(r"\s*(\w+ \{.*?\})(?= \w+ \{|\s*$)")
 _NEXT_WORD = re.compile(r"\s+(\S+)")
 
 
-def describe_rejection(diagnosis: DiagnosisData) -> Iterator[Block]:
+def describe_rejection(diagnosis: Diagnosis) -> Iterator[Block]:
     """Say how far a stage got, and list the nearest texts that it accepts."""
     stage = diagnosis.stage or 0
     name = stage_name(diagnosis, stage)
@@ -34,7 +35,7 @@ def describe_rejection(diagnosis: DiagnosisData) -> Iterator[Block]:
     yield Paragraph(advice, "advice")
 
 
-def _reach(diagnosis: DiagnosisData, given: str) -> tuple[str, Span | None]:
+def _reach(diagnosis: Diagnosis, given: str) -> tuple[str, Span | None]:
     """Say how far a stage gets through the text that it was given, and return what stops it."""
     read = diagnosis.read_text
     if read is None:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from fstshap.reports.blocks import Block, MarkedText, Paragraph, Texts, count_of
-from fstshap.reports.diagnosis.data import DiagnosisData
 from fstshap.reports.diagnosis.lattice_causes import describe_lattice_findings
 from fstshap.reports.diagnosis.marks import mark, mark_edits, mark_words
 from fstshap.reports.diagnosis.phrases import is_of_lattice, verdict_with_margin
@@ -11,11 +10,12 @@ from fstshap.reports.diagnosis.pipeline_causes import describe_pipeline_findings
 from fstshap.reports.diagnosis.readings import describe_changes, describe_readings
 from fstshap.reports.diagnosis.rejection import describe_rejection
 from fstshap.reports.escape import quote
+from fstshap.results.diagnosis import Diagnosis
 
 _MOST_TIES = 3
 
 
-def headline(diagnosis: DiagnosisData) -> str:
+def headline(diagnosis: Diagnosis) -> str:
     """Return the verdict in a few words, such as "outweighed by 0.01 in stage 1"."""
     text = verdict_with_margin(
         diagnosis.verdict, diagnosis.margin, of_lattice=is_of_lattice(diagnosis)
@@ -35,13 +35,13 @@ def headline(diagnosis: DiagnosisData) -> str:
     return text
 
 
-def brief(diagnosis: DiagnosisData) -> str:
+def brief(diagnosis: Diagnosis) -> str:
     """Return the input and the output on one line."""
     sides = [side for side in (diagnosis.input, diagnosis.output) if side is not None]
     return " → ".join(quote(side, 60) for side in sides)
 
 
-def describe(diagnosis: DiagnosisData) -> Iterator[Block]:
+def describe(diagnosis: Diagnosis) -> Iterator[Block]:
     """Give all that follows the headline, but for the diagnosis's notes."""
     yield Texts(list(_texts(diagnosis)))
     if diagnosis.verdict == "rejected":
@@ -56,7 +56,7 @@ def describe(diagnosis: DiagnosisData) -> Iterator[Block]:
     yield from describe_ties(diagnosis)
 
 
-def describe_ties(diagnosis: DiagnosisData) -> Iterator[Block]:
+def describe_ties(diagnosis: Diagnosis) -> Iterator[Block]:
     """Warn of other outputs that cost the same as one that passed."""
     if not (diagnosis.passed and diagnosis.ties):
         return
@@ -70,7 +70,7 @@ def describe_ties(diagnosis: DiagnosisData) -> Iterator[Block]:
         yield Texts([("ties with", mark_words(tie, output)) for tie in diagnosis.ties[:_MOST_TIES]])
 
 
-def _texts(diagnosis: DiagnosisData) -> Iterator[tuple[str, MarkedText]]:
+def _texts(diagnosis: Diagnosis) -> Iterator[tuple[str, MarkedText]]:
     if diagnosis.input is not None:
         parts = diagnosis.findings or diagnosis.changes
         spans = [part.span for part in parts if part.span]

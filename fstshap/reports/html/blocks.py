@@ -16,7 +16,7 @@ from fstshap.reports.blocks import (
     Texts,
     Values,
 )
-from fstshap.reports.diagnosis.summary import percent
+from fstshap.reports.diagnosis.summary_rows import percent
 from fstshap.reports.html.curve import curve_svg
 from fstshap.reports.html.text import coloured_text
 from fstshap.reports.view import View

@@ -6,13 +6,13 @@ from html import escape
 from importlib import resources
 
 from fstshap.reports.blocks import Cell, Number, Piece, Table, Texts
-from fstshap.reports.diagnosis.data import DiagnosisData
 from fstshap.reports.diagnosis.wording import brief, describe, describe_ties, headline
 from fstshap.reports.escape import excerpt, readable
 from fstshap.reports.html.blocks import draw
 from fstshap.reports.html.text import coloured_text
-from fstshap.reports.records import Record, ResultData
 from fstshap.reports.view import View, sign_meanings
+from fstshap.results.diagnosis import Diagnosis
+from fstshap.results.records import Record, Result
 
 # Up to this many players, an input that is shown alone has its values written out.
 MOST_LABELLED = 60
@@ -26,10 +26,10 @@ def asset(name: str) -> str:
     return resources.files("fstshap.reports.html").joinpath(name).read_text("utf-8")
 
 
-def notebook_html(result: ResultData) -> str:
+def notebook_html(result: Result) -> str:
     """Return the card of an explanation or a diagnosis, with its own style and legend."""
     key = escape(excerpt(result.key or ""))
-    if isinstance(result, DiagnosisData):
+    if isinstance(result, Diagnosis):
         body = diagnosis_card(result, key)
     else:
         view = View(result)
@@ -82,7 +82,7 @@ def explanation_card(view: View, key: str, *, with_titles: bool = False) -> str:
     )
 
 
-def diagnosis_card(diagnosis: DiagnosisData, key: str) -> str:
+def diagnosis_card(diagnosis: Diagnosis, key: str) -> str:
     """Return a diagnosis, which takes one line if the output is as expected."""
     style = "passed" if diagnosis.passed else "wrong"
     if diagnosis.verdict == "as_expected":
@@ -113,7 +113,7 @@ def _notes(notes: Sequence[str]) -> str:
     return "".join(f'<p class="note own">{escape(readable(note))}</p>' for note in notes)
 
 
-def _stage_outputs(diagnosis: DiagnosisData) -> str:
+def _stage_outputs(diagnosis: Diagnosis) -> str:
     if len(diagnosis.stages) < 2 or not diagnosis.outputs:
         return ""
     rows = [

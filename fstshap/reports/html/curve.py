@@ -5,7 +5,7 @@ from html import escape
 from typing import Literal
 
 from fstshap.reports.blocks import Curve
-from fstshap.reports.diagnosis.summary import percent
+from fstshap.reports.diagnosis.summary_rows import percent
 
 _WIDTH = 420
 _HEIGHT = 230

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
 from fstshap.reports.blocks import Block
-from fstshap.reports.diagnosis.data import DiagnosisData
 from fstshap.reports.diagnosis.phrases import capitalised, edit_sentence, is_of_lattice
 from fstshap.reports.diagnosis.summary import describe_totals, groups_of, main_finding, tags_of
 from fstshap.reports.diagnosis.totals import Totals
 from fstshap.reports.diagnosis.wording import brief, headline
 from fstshap.reports.html.cards import diagnosis_card
 from fstshap.reports.html.summary import Entry, Summary
+from fstshap.results.diagnosis import Diagnosis
 
 
 class DiagnosisSummary(Summary):
@@ -24,12 +24,12 @@ class DiagnosisSummary(Summary):
     }
     heading = "Totals"
 
-    def __init__(self, first: DiagnosisData) -> None:
+    def __init__(self, first: Diagnosis) -> None:
         self._first = first
         self._totals = Totals()
         self._has_expected = False
 
-    def add(self, diagnosis: DiagnosisData, key: str) -> Entry:
+    def add(self, diagnosis: Diagnosis, key: str) -> Entry:
         """Count a diagnosis, and return its entry. `key` is HTML."""
         self._totals.add(diagnosis)
         self._has_expected |= diagnosis.expected is not None

@@ -7,12 +7,12 @@ from pathlib import PurePath
 from urllib.parse import urlencode
 
 from fstshap.reports.blocks import Piece, Texts, count_of
-from fstshap.reports.diagnosis.data import DiagnosisData
 from fstshap.reports.escape import excerpt, for_terminal, isolate, quote, readable
 from fstshap.reports.html.blocks import draw
-from fstshap.reports.records import Record
 from fstshap.reports.run import Run
 from fstshap.reports.view import View
+from fstshap.results.diagnosis import Diagnosis
+from fstshap.results.records import Record
 
 # Past this many different notes, a new one stays on its own cards.
 _MOST_NOTES = 1_000
@@ -22,7 +22,7 @@ _MOST_UNFOLDED = 4
 def page_title(run: Run, first: Record | None, *, has_others: bool = False) -> str:
     """Name a report by its inputs and its model, so that two tabs can be told apart."""
     result = None if first is None else first.result
-    title = "Diagnosis" if isinstance(result, DiagnosisData) else "SHAP values"
+    title = "Diagnosis" if isinstance(result, Diagnosis) else "SHAP values"
     if inputs := _file_name(run, "inputs"):
         title += f" of {inputs}"
     elif first is not None:
@@ -30,7 +30,7 @@ def page_title(run: Run, first: Record | None, *, has_others: bool = False) -> s
     if references := _file_name(run, "references", "expected"):
         title += f" against {references}"
     model = _file_name(run, "model", "stage 1")
-    if not model and isinstance(result, DiagnosisData) and result.stages:
+    if not model and isinstance(result, Diagnosis) and result.stages:
         model = excerpt(result.stages[0])
     return f"{title} under {model}" if model else title
 
@@ -40,7 +40,7 @@ def sources_html(run: Run, first: Record | None) -> str:
     sources = list(run.sources)
     result = None if first is None else first.result
     is_model_named = any(role in ("model", "stage 1") for role, _ in sources)
-    if isinstance(result, DiagnosisData) and not is_model_named:
+    if isinstance(result, Diagnosis) and not is_model_named:
         sources[:0] = [(f"stage {k}", name) for k, name in enumerate(result.stages, 1)]
     by_role = collections.defaultdict(list)
     for role, text in sources:
@@ -117,6 +117,6 @@ def _listing(texts: list[str]) -> str:
 def _input_text(record: Record) -> str:
     if record.result is None:
         return quote(record.input or record.key, 40)
-    if isinstance(record.result, DiagnosisData):
+    if isinstance(record.result, Diagnosis):
         return quote(record.result.input or record.result.expected or record.key, 40)
     return isolate(View(record.result).excerpt(40))

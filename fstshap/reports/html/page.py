@@ -18,7 +18,6 @@ from fstshap._types import AnyPath
 from fstshap.errors import FstShapError
 from fstshap.formats.files import replacing
 from fstshap.reports.blocks import count_of
-from fstshap.reports.diagnosis.data import DiagnosisData
 from fstshap.reports.escape import excerpt, readable
 from fstshap.reports.html.blocks import draw
 from fstshap.reports.html.cards import MOST_LABELLED, asset, failure_card
@@ -26,16 +25,17 @@ from fstshap.reports.html.diagnoses import DiagnosisSummary
 from fstshap.reports.html.explanations import ExplanationSummary, new_summary, summary_title
 from fstshap.reports.html.header import Notes, page_title, sources_html
 from fstshap.reports.html.summary import Entry, Summary
-from fstshap.reports.records import Record, ResultData, as_records
 from fstshap.reports.run import Run
 from fstshap.reports.view import View
+from fstshap.results.diagnosis import Diagnosis
+from fstshap.results.records import Record, Result, as_records
 
 _PAGE_SIZE = 50
 _FAILED = "failed"
 
 
 def save_html(
-    explanations: ResultData | Iterable[ResultData | FstShapError],
+    explanations: Result | Iterable[Result | FstShapError],
     path: AnyPath,
     *,
     sources: Mapping[str, AnyPath] | None = None,
@@ -153,7 +153,7 @@ class _Contents:
         result = record.result
         if result is None:
             return Entry(failure_card(record, key), [record.input], [_FAILED])
-        if isinstance(result, DiagnosisData):
+        if isinstance(result, Diagnosis):
             self._diagnoses = self._diagnoses or DiagnosisSummary(result)
             return self._diagnoses.add(dataclasses.replace(result, key=record.key), key)
         view = View(result)

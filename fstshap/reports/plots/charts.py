@@ -9,9 +9,9 @@ import numpy as np
 from fstshap._types import Floats, Ints
 from fstshap.errors import OptionError
 from fstshap.options import check_count
-from fstshap.reports.data import ExplanationData
 from fstshap.reports.plots.canvas import INK, MUTED, RULE, Canvas, library, literal
 from fstshap.reports.view import LOWERS, RAISES, View, largest_first
+from fstshap.results.explanation import Explanation
 
 # In inches.
 _WIDTH = 7.5
@@ -48,7 +48,7 @@ class _Rows(NamedTuple):
     terms: dict[str, Floats]
 
 
-def waterfall(explanation: ExplanationData, max_display: int, ax: Any, *, show: bool | None) -> Any:
+def waterfall(explanation: Explanation, max_display: int, ax: Any, *, show: bool | None) -> Any:
     """Draw each value as a step that starts where the one before it ended."""
     view = _view(explanation)
     shown, rest = _split(view, max_display)
@@ -75,7 +75,7 @@ def waterfall(explanation: ExplanationData, max_display: int, ax: Any, *, show: 
     return canvas.finish(show=show)
 
 
-def bar(explanation: ExplanationData, max_display: int, ax: Any, *, show: bool | None) -> Any:
+def bar(explanation: Explanation, max_display: int, ax: Any, *, show: bool | None) -> Any:
     """Draw the largest values from a common axis."""
     view = _view(explanation)
     rows = _rows(view, *_split(view, max_display))
@@ -89,7 +89,7 @@ def bar(explanation: ExplanationData, max_display: int, ax: Any, *, show: bool |
     return canvas.finish(show=show)
 
 
-def positions(explanation: ExplanationData, ax: Any, *, show: bool | None) -> Any:
+def positions(explanation: Explanation, ax: Any, *, show: bool | None) -> Any:
     """Draw a bar over each token, or a profile with its peaks named."""
     view = _view(explanation)
     values = view.values
@@ -121,9 +121,7 @@ def positions(explanation: ExplanationData, ax: Any, *, show: bool | None) -> An
     return canvas.finish(show=show)
 
 
-def interactions(
-    explanation: ExplanationData, max_display: int, ax: Any, *, show: bool | None
-) -> Any:
+def interactions(explanation: Explanation, max_display: int, ax: Any, *, show: bool | None) -> Any:
     """Draw each pair's interaction index as a coloured cell."""
     view = _view(explanation)
     if explanation.interactions is None:
@@ -152,7 +150,7 @@ def interactions(
     return canvas.finish("Interactions in", show=show)
 
 
-def _view(explanation: ExplanationData) -> View:
+def _view(explanation: Explanation) -> View:
     if not explanation.tokens:
         raise OptionError("The input is empty, so there are no values to plot.")
     view = View(explanation)

@@ -1,7 +1,6 @@
 """A diagnosis in the terminal, and the totals of many."""
 
 from fstshap.reports.blocks import Paragraph
-from fstshap.reports.diagnosis.data import DiagnosisData
 from fstshap.reports.diagnosis.phrases import is_of_lattice
 from fstshap.reports.diagnosis.summary import describe_totals, main_finding
 from fstshap.reports.diagnosis.totals import Totals
@@ -9,9 +8,10 @@ from fstshap.reports.diagnosis.wording import brief, describe, describe_ties, he
 from fstshap.reports.escape import excerpt, readable
 from fstshap.reports.terminal.blocks import draw
 from fstshap.reports.terminal.layout import BOLD, join_lines, styled, wrap
+from fstshap.results.diagnosis import Diagnosis
 
 
-def format_diagnosis(diagnosis: DiagnosisData, key: str = "", *, color: bool = False) -> str:
+def format_diagnosis(diagnosis: Diagnosis, key: str = "", *, color: bool = False) -> str:
     """Return one diagnosis as lines of text. An output that is as expected takes one line."""
     title = f"{excerpt(key)}: {headline(diagnosis)}" if key else headline(diagnosis)
     remarks = [Paragraph(readable(note), "note") for note in diagnosis.notes]

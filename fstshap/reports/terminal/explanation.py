@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 
 from fstshap._types import Floats
-from fstshap.reports.data import ExplanationData
 from fstshap.reports.escape import excerpt, isolate, readable, shorten
 from fstshap.reports.terminal.layout import (
     PAGE_WIDTH,
@@ -19,6 +18,7 @@ from fstshap.reports.terminal.layout import (
     width,
 )
 from fstshap.reports.view import END, View, sign_meanings
+from fstshap.results.explanation import Explanation
 
 _TOKEN_WIDTH = 32
 _EDIT_LENGTH = 48
@@ -29,7 +29,7 @@ _CONTEXT_CHARACTERS = 4
 _MOST_PAIRS = 10
 
 
-def format_table(explanation: ExplanationData, key: str = "", *, color: bool = False) -> str:
+def format_table(explanation: Explanation, key: str = "", *, color: bool = False) -> str:
     """Return one explanation as lines of text."""
     view = View(explanation)
     raises, lowers = sign_meanings(explanation)

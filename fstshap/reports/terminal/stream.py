@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 
-from fstshap.reports.data import ExplanationData
 from fstshap.reports.escape import excerpt, quote, readable
-from fstshap.reports.records import Record
 from fstshap.reports.terminal.diagnosis import format_diagnosis
 from fstshap.reports.terminal.explanation import format_table
 from fstshap.reports.terminal.layout import join_lines
+from fstshap.results.explanation import Explanation
+from fstshap.results.records import Record
 
 
 def table_chunks(records: Iterable[Record], *, color: bool) -> Iterator[str]:
@@ -16,7 +16,7 @@ def table_chunks(records: Iterable[Record], *, color: bool) -> Iterator[str]:
     for record in records:
         if record.result is None:
             text = _failure(record)
-        elif isinstance(record.result, ExplanationData):
+        elif isinstance(record.result, Explanation):
             text = format_table(record.result, record.key, color=color)
         else:
             text = format_diagnosis(record.result, record.key, color=color)

@@ -3,7 +3,7 @@ import math
 import pytest
 
 import fstshap
-from fstshap.diagnosis.utterance import load_lattices
+from fstshap.diagnosis.lattice.utterance import load_lattices
 from fstshap.errors import FormatError, OptionError
 from tests.support.paths import DATA
 

@@ -9,7 +9,7 @@ import tracemalloc
 import pytest
 
 import fstshap
-from fstshap.diagnosis.utterance import load_lattices
+from fstshap.diagnosis.lattice.utterance import load_lattices
 from fstshap.errors import FormatError, OptionError
 from tests.support.damage import cut_copies, damaged_copies
 from tests.support.lattices import WORDS, Link, kaldi_binary, paths, posteriors, random_links

@@ -1,0 +1,87 @@
+"""`fstshap diagnose` with a MODEL: the flags of a pipeline, and its cases."""
+
+import argparse
+import contextlib
+import functools
+
+from fstshap.cli import flags, suites
+from fstshap.cli.batch_run import Work, run_batch
+from fstshap.cli.cases import Inputs, read_test_set
+from fstshap.cli.inputs import text_items
+from fstshap.cli.messages import tell
+from fstshap.cli.progress import step
+from fstshap.diagnosis.pipeline.suite import GrammarSuite
+from fstshap.errors import OptionError
+from fstshap.formats.cases.case import GrammarCase
+from fstshap.formats.read_options import ReadOptions
+
+# The options of `load_model` that say how to read a stage. The others ask a question of it.
+_STAGE_OPTIONS = ("key", "output_symbols", "invert", "relabel_pairs", "arc_type", "file_format")
+OWN_FLAGS = ("then", "reorder", "expected", "expected_first", *_STAGE_OPTIONS)
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say how the stages are read and run."""
+    group = parser.add_argument_group("the pipeline")
+    add = group.add_argument
+    add("--then", metavar="MODEL", action="append", help="the next stage; repeat it for each")
+    add(
+        "--reorder",
+        action=argparse.BooleanOptionalAction,
+        help="reorder tokens' fields for the verbalizer (default: if the tagger writes tokens)",
+    )
+    add(
+        "--max-readings",
+        type=int,
+        metavar="N",
+        help="how many of a stage's cheapest outputs to try, where they cannot be searched at once",
+    )
+    declared = ReadOptions.declared()
+    flags.add_flags(group, {name: declared[name] for name in (*_STAGE_OPTIONS, "max_states")})
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Diagnose each case, and return the exit status."""
+    with contextlib.ExitStack() as stack:
+        return run_batch(arguments, "diagnosis", functools.partial(_load, stack=stack))
+
+
+def _load(arguments: argparse.Namespace, stack: contextlib.ExitStack) -> Work:
+    files = suites.open_case_files(arguments, stack)
+    if arguments.expected_first and not files:
+        raise OptionError("--expected-first describes a file of cases; leave it out.")
+    options = flags.read_options(arguments)
+    if files or arguments.input is None:
+        options.refuse_scales()
+    keywords = {
+        name: value for name, value in options.given().items() if name not in options.given("scale")
+    }
+    stages = [arguments.model, *(arguments.then or ())]
+    for name in ("reorder", "max_readings"):
+        if getattr(arguments, name) is not None:
+            keywords[name] = getattr(arguments, name)
+    suite = GrammarSuite(stages, keywords)
+    if arguments.key is not None or not suites.name_their_rules(files):
+        with step("loading the stages", arguments):
+            for note in suite.pipeline().notes:  # before workers fork, so that they share it
+                tell("note", note)
+    if files:
+        read_inputs = functools.partial(suites.read_suite, files, arguments)
+    elif arguments.expected is not None:
+        read_inputs = functools.partial(_typed_cases, arguments)
+    else:
+        read_inputs = functools.partial(read_test_set, arguments, as_text=True)
+    return Work(suite, {"values": arguments.values is not False}, read_inputs)
+
+
+def _typed_cases(arguments: argparse.Namespace, *, count: bool) -> Inputs:  # noqa: ARG001
+    """Pair each TEXT with its --expected. Those of a single TEXT are its right answers."""
+    texts = arguments.texts
+    answers = [(each,) for each in arguments.expected] if len(texts) > 1 else [arguments.expected]
+    items = [
+        (key, GrammarCase(text, tuple(right)))
+        for (key, text), right in zip(text_items(texts), answers, strict=True)
+    ]
+    number, parts = arguments.shard
+    shard = items[number - 1 :: parts]
+    return Inputs(iter(shard), len(shard))

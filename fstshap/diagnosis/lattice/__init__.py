@@ -1,0 +1,1 @@
+"""The diagnosis of a recogniser's lattices. Start with `utterance`, then `findings`."""

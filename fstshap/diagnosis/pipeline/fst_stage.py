@@ -1,0 +1,195 @@
+"""A transducer as a stage, run as its toolkit runs it."""
+
+import bisect
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import pynini
+
+from fstshap._types import Span, Symbols
+from fstshap.automata.arcs import ArcTable
+from fstshap.automata.binary import fst_to_table
+from fstshap.automata.operations import string_acceptor
+from fstshap.automata.paths import (
+    Path,
+    cheapest_path,
+    cheapest_strings,
+    float32_best_path,
+    float32_shortest_path,
+)
+from fstshap.diagnosis.pipeline import text_labels
+from fstshap.diagnosis.pipeline.alignment import Cut, cuts_between_texts
+from fstshap.diagnosis.pipeline.source import Source
+from fstshap.diagnosis.pipeline.stages import Rewrite, Stage
+from fstshap.errors import InputError
+from fstshap.models.fst.conventions.explicit import with_explicit_outputs
+from fstshap.models.fst.machine import Machine
+from fstshap.models.fst.model import FstModel
+from fstshap.toolkits.markup import Token, parse_tokens
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Lattice:
+    """Every path of a machine that reads one text.
+
+    Attributes:
+        machine: The machine, with output labels that stand for what is shown.
+        text: What it read.
+        symbols: The tokens of that text.
+        fst: The paths, trimmed, on the float32 arcs that the toolkit searches.
+    """
+
+    machine: Machine
+    text: str
+    symbols: Symbols
+    fst: pynini.Fst
+
+    @functools.cached_property
+    def table(self) -> ArcTable:
+        """The same paths as arrays."""
+        return fst_to_table(self.fst)
+
+    def output_of(self, path: Path) -> str:
+        """Return the text that a path writes."""
+        return self.machine.output_text(path.ilabels, path.olabels, self.symbols)
+
+    def cheapest_writing(self, olabels: Sequence[int]) -> Path:
+        """Return the cheapest path, in doubles, of those that write these labels."""
+        written = string_acceptor([label for label in olabels if label], "standard")
+        return cheapest_path(fst_to_table(pynini.compose(self.fst, written)))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class FstRewrite(Rewrite):
+    """A rewrite by one path of a lattice."""
+
+    stage: "FstStage"
+    lattice: Lattice
+    path: Path
+
+    @property
+    def tokens(self) -> tuple[Token, ...]:
+        """The tokens that it writes, if the stage is a tagger."""
+        return parse_tokens(self.output)
+
+    def along(self, path: Path) -> "FstRewrite":
+        """Return the rewrite by another path of the same lattice."""
+        return self.stage.rewrite(self.input, self.lattice, path)
+
+    def in_doubles(self) -> "FstRewrite":
+        """Return the same output at its true cost: float32 may have taken a dearer path to it."""
+        return self.along(self.lattice.cheapest_writing(self.path.olabels))
+
+    def alternatives(self) -> Iterator[Rewrite]:
+        if self.lattice.fst.properties(pynini.STRING, test=True) == pynini.STRING:
+            yield self  # it is the only path
+        else:
+            yield from map(self.along, cheapest_strings(self.lattice.table))
+
+    def span_as_read(self, span: Span) -> Span:
+        """Return where a span of the stage's input is in the text that the machine read."""
+        return span
+
+    def cuts(self) -> list[Cut]:
+        along_path = self.cuts_along_path(self.output)
+        if along_path and self.tokens:
+            written = [cut[1] for cut in along_path]
+            return [along_path[bisect.bisect_left(written, t.span[1])] for t in self.tokens]
+        if along_path and self.lattice.machine.outputs.tokenizer.unit == "words":
+            return _cuts_before_writing_symbols(along_path)
+        return cuts_between_texts(self.input, self.output, along_path)
+
+    def cuts_along_path(self, output: str) -> list[Cut]:
+        """Return where the path stands after each arc, in the text that it read and in `output`.
+
+        Places inside a symbol are left out. The list is empty if the labels cannot be placed.
+        """
+        machine, path = self.lattice.machine, self.path
+        sides = (
+            (machine.inputs, self.lattice.text, path.ilabels),
+            (machine.outputs, output, path.olabels),
+        )
+        reads, writes = (text_labels.offsets_along(*side) for side in sides)
+        if reads is None or writes is None:
+            return []
+        return [(i, o) for i, o in zip(reads, writes, strict=True) if i >= 0 and o >= 0]
+
+
+class FstStage(Stage):
+    """A transducer, or an acceptor, which passes on what it accepts.
+
+    Args:
+        model: The loaded machine, under any score.
+        name: What reports call it.
+        source: The file that it came from, if that is known.
+    """
+
+    def __init__(self, model: FstModel, name: str, source: Source | None = None) -> None:
+        self.model = model
+        self.name = name
+        self.source = source
+        self.notes = model.notes
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Prepared work is large, and a worker makes its own.
+        return {name: value for name, value in vars(self).items() if name != "as_text_transducer"}
+
+    def apply(self, text: str) -> FstRewrite | None:
+        lattice = self.lattice(text)
+        if lattice is None:
+            return None
+        return self.rewrite(text, lattice, float32_best_path(lattice.fst))
+
+    def output_for(self, text: str) -> str | None:
+        try:
+            lattice = self.lattice(text)
+        except InputError:
+            return None
+        if lattice is None:
+            return None
+        path = float32_shortest_path(lattice.fst).paths()
+        return lattice.machine.output_text(path.ilabels(), path.olabels(), lattice.symbols)
+
+    def lattice(self, text: str) -> Lattice | None:
+        """Return the paths that read a text, or None if there is none."""
+        machine = with_explicit_outputs(self.model.machine, [text])
+        symbols = machine.inputs.tokenizer(text)
+        labels = machine.spell(symbols)
+        if labels is None:
+            return None
+        paths = machine.decode(labels).standard_paths
+        return Lattice(machine, text, symbols, paths) if paths.num_states() else None
+
+    def rewrite(self, text: str, lattice: Lattice, path: Path) -> FstRewrite:
+        """Return what a path of the lattice makes of the stage's input."""
+        return FstRewrite(self, text, lattice.output_of(path), path.cost, lattice, path)
+
+    def labels_to_text(self, machine: Machine, labels: Iterable[int]) -> list[pynini.Fst]:
+        """Return the transducers that turn these output labels into the bytes that it passes on."""
+        return text_labels.writer(machine.outputs, labels)
+
+    @functools.cached_property
+    def as_text_transducer(self) -> list[pynini.Fst] | None:
+        """Unweighted transducers that, in turn, take a text's bytes to those of all its outputs.
+
+        It is None where a transducer cannot say how the stage cuts a text into symbols.
+        """
+        machine = self.model.machine
+        reader = text_labels.reader(machine)
+        if reader is None:
+            return None
+        unweighted = machine.table.unweighted().to_fst().arcsort("ilabel")
+        return [*reader, unweighted, *self.labels_to_text(machine, machine.outputs.used)]
+
+
+def _cuts_before_writing_symbols(along_path: list[Cut]) -> list[Cut]:
+    """Cut before each input symbol that writes something, as a letter writes its phones."""
+    arrivals: dict[int, Cut] = {}
+    for before, after in itertools.pairwise(along_path):
+        if after[0] > before[0]:
+            arrivals[before[0]] = before
+    starts = [*arrivals.values(), along_path[-1]]
+    return [cut for cut, following in itertools.pairwise(starts) if following[1] > cut[1]]

@@ -1,0 +1,53 @@
+"""The rows and tags that the summaries of suites and of test sets share."""
+
+from collections.abc import Iterable
+
+from fstshap.reports.blocks import Table, count_cell
+from fstshap.reports.diagnosis.counts import LONGEST_TEXT
+from fstshap.reports.diagnosis.phrases import verdict_name
+from fstshap.reports.diagnosis.totals import Totals
+from fstshap.reports.escape import excerpt, shorten
+from fstshap.reports.view import edit_text
+from fstshap.results.findings import Verdict
+
+
+def percent(rate: float) -> str:
+    """Spell a rate as Kaldi's compute-wer does."""
+    return f"{100 * rate:.2f}%"
+
+
+def confusions_table(totals: Totals) -> Table:
+    """Return the table of the commonest edits."""
+    edits = [(confusion_text(*pair), count) for pair, count in totals.confusions.most_common()]
+    return counts_table("The commonest confusions", "edit", "expected → output", edits)
+
+
+def counts_table(caption: str, kind: str, heading: str, counts: Iterable[tuple[str, int]]) -> Table:
+    """Return a table of texts and their counts, whose tags begin with `kind`."""
+    rows = [(text, count_cell(count)) for text, count in counts]
+    return Table(caption, (heading, "count"), rows, [f"{kind}: {text}" for text, _ in rows])
+
+
+def verdict_tag(verdict: Verdict) -> str:
+    """Return the tag of a pipeline's cases with this verdict."""
+    return f"verdict: {verdict_name(verdict, of_lattice=False)}"
+
+
+def cause_tag(verdict: Verdict) -> str:
+    """Return the tag of the utterances that have an error of this cause."""
+    return f"cause: {verdict_name(verdict, of_lattice=True)}"
+
+
+def contest_text(winner: str, rival: str) -> str:
+    """Name a pair of classes, of which the first won."""
+    return f"{excerpt(winner)} over {excerpt(rival)}"
+
+
+def confusion_text(expected: str, output: str) -> str:
+    """Name an edit."""
+    return edit_text(shorten(expected, LONGEST_TEXT), shorten(output, LONGEST_TEXT))
+
+
+def word_text(word: str) -> str:
+    """Return a word as a row shows it."""
+    return excerpt(word, LONGEST_TEXT)

@@ -1,0 +1,126 @@
+"""The parts of a diagnosis: its verdict, its findings and the readings that it compares."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Literal, TypeAlias
+
+from fstshap._types import Span
+from fstshap.results.explanation import Explanation
+
+Verdict: TypeAlias = Literal[
+    "as_expected",
+    "accepted",
+    "rejected",
+    "unreachable",
+    "outweighed",
+    "tie",
+    "rounding",
+    "unknown_word",
+    "undecided",
+]
+
+
+@dataclasses.dataclass(frozen=True)
+class Reading:
+    """One output that a model could give for an input.
+
+    Attributes:
+        output: The final text.
+        cost: The cost of its cheapest path.
+        classes: The classes of its tokens, such as "date", but for those of plain text.
+    """
+
+    output: str
+    cost: float
+    classes: tuple[str, ...] = ()
+
+
+@dataclasses.dataclass(frozen=True)
+class RuleReading:
+    """What another rule in a stage's FAR makes of a span.
+
+    Attributes:
+        rule: Its key in the archive.
+        output: What it writes on its best path.
+        cost: That path's cost.
+    """
+
+    rule: str
+    output: str
+    cost: float
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Change:
+    """A part of the output that differs from the input, and the part of the input that made it.
+
+    Attributes:
+        span: Where that is in the input, as a slice of its text.
+        input: The text there.
+        output: What became of it.
+        token_class: The class that a tagger gave it, such as "date".
+        explanation: Exact SHAP values for which symbols of the input made the first stage write it.
+    """
+
+    span: Span
+    input: str
+    output: str
+    token_class: str | None = None
+    explanation: Explanation | None = None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Finding:
+    """One edit between the output and the expected text, with its cause.
+
+    Its verdict and margin are those of the cheapest reading that takes the expected side of this
+    edit, and either side of each other edit.
+
+    Attributes:
+        output: The output's side of the edit; "" if it lacks the expected words.
+        expected: The expected side; "" if the output's words should not be there.
+        verdict: As in `Diagnosis`.
+        stage: The stage at fault, counting from 0, if one is.
+        margin: By how much that reading costs more than the one that won, if there is one.
+        span: The part of the input that the edit comes from, as a slice of its text. For a
+            lattice, it is a slice of the best path's words.
+        input: The text of that span.
+        span_expected: For a pipeline, all that the span should become, of which the edit may be
+            only a part.
+        explanation: Exact SHAP values for why the stage reads the span as it does.
+        parts: For a lattice, the margin's parts, such as "acoustic" and "language model".
+        times: For a lattice, the start and the end in the audio, in seconds.
+        errors: For a lattice, the word errors that the edit holds.
+        unknown_words: For a lattice, the expected words that the recogniser's vocabulary lacks.
+        winner: The class that a tagger gave the span, such as "date".
+        rival: The class of the reading that gives the expected side.
+        winner_text: What the stage wrote for the span.
+        rival_text: What it would write there in that reading.
+        rules: The other rules of the stage's FAR that read the span, cheapest first.
+        remedy: Where no reading gives the expected side, the rule to change, if running the
+            pipeline on a slightly different text has shown one.
+        notes: What else the user should hear of this edit.
+        command: An `fstshap explain` command that looks further into it.
+    """
+
+    output: str
+    expected: str
+    verdict: Verdict
+    stage: int | None = None
+    margin: float | None = None
+    span: Span | None = None
+    input: str | None = None
+    span_expected: str | None = None
+    explanation: Explanation | None = None
+    parts: Mapping[str, float] | None = None
+    times: tuple[float, float] | None = None
+    errors: int | None = None
+    unknown_words: tuple[str, ...] = ()
+    winner: str | None = None
+    rival: str | None = None
+    winner_text: str | None = None
+    rival_text: str | None = None
+    rules: tuple[RuleReading, ...] = ()
+    remedy: str | None = None
+    notes: tuple[str, ...] = ()
+    command: str | None = None

@@ -1,0 +1,1 @@
+"""How each text normaliser runs its grammars. Start with `markup`, the tokens of a tagger."""
