@@ -8,10 +8,6 @@ disk, but that cache is never required: if it is damaged or cannot be written, w
 
 import contextlib
 import functools
-import os
-import pickle
-import stat
-import tempfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -19,7 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, serialize
+from numba.core import caching
 from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -39,8 +35,8 @@ def kernel(function: Function) -> Function:
     # cache's key, so it is made to depend on the other files that a kernel may take code from.
     function.__qualname__ += f"_{_source_checksum(Path(function.__code__.co_filename).parent):08x}"
     compiled = numba.njit(function, nogil=True, error_model="numpy")
-    with contextlib.suppress(RuntimeError, OSError):
-        compiled._cache = _open_cache(function)  # noqa: SLF001 - `cache=True` takes no class
+    with contextlib.suppress(RuntimeError, OSError):  # no folder can be written
+        compiled._cache = _OptionalCache(function)  # noqa: SLF001 - `cache=True` takes no class
     return compiled
 
 
@@ -73,24 +69,8 @@ def _without_warnings(function: Function) -> Function:
     return cast("Function", run)
 
 
-class _CheckedCode(caching.CompileResultCacheImpl):
-    """Stores machine code with a checksum, since running damaged code could crash or mislead."""
-
-    def reduce(self, compiled: Any) -> tuple[int, bytes]:
-        data = serialize.dumps(super().reduce(compiled))
-        return zlib.crc32(data), data
-
-    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
-        checksum, data = stored
-        if zlib.crc32(data) != checksum:
-            raise ValueError("the cached code is damaged")
-        return super().rebuild(context, pickle.loads(data))  # noqa: S301 - as numba's cache does
-
-
 class _OptionalCache(caching.FunctionCache):
     """numba's cache, but a file that cannot be read is a miss, and a failed write is dropped."""
-
-    _impl_class = _CheckedCode
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -105,31 +85,8 @@ class _OptionalCache(caching.FunctionCache):
             super().save_overload(signature, compiled)
 
 
-def _open_cache(function: Callable[..., Any]) -> _OptionalCache:
-    """Use numba's own folders: beside the source, or the user's. Else use a temporary one."""
-    try:
-        return _OptionalCache(function)
-    except RuntimeError:
-        usual_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = _private_folder()
-    try:
-        return _OptionalCache(function)
-    finally:
-        numba.config.CACHE_DIR = usual_folder
-
-
 @functools.cache
 def _source_checksum(folder: Path) -> int:
     """A kernel takes code only from its own folder, and from the shared vector operations."""
     files = [*sorted(folder.glob("*.py")), *Path(__file__).parent.glob("engines/lanes.py")]
     return zlib.crc32(b"".join(map(Path.read_bytes, files)))
-
-
-def _private_folder() -> str:
-    """Cached code is run as it is found, so nobody else may be able to write there."""
-    folder = Path(tempfile.gettempdir(), f"fstshap-kernels-{os.getuid()}")
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    if status.st_uid != os.getuid() or status.st_mode != stat.S_IFDIR | 0o700:
-        raise PermissionError(f"{folder} is not private")
-    return str(folder)

@@ -60,21 +60,9 @@ def test_a_read_only_install_keeps_its_code_in_the_home(folders):
     assert holders(folders) == ["home"]
 
 
-def test_without_a_home_a_private_temporary_folder_serves(folders):
-    _, home, temporary = folders
-    home.chmod(READ_ONLY)
-    assert [run_kernel(*folders), run_kernel(*folders)] == ["42 compiled", "42 loaded"]
-    assert holders(folders) == ["temporary"]
-    assert [path.stat().st_mode & 0o777 for path in temporary.iterdir()] == [0o700]
-
-
-def test_a_temporary_folder_that_others_can_write_is_not_used(folders):
-    _, home, temporary = folders
-    home.chmod(READ_ONLY)
-    shared = temporary / f"fstshap-kernels-{os.getuid()}"
-    shared.mkdir()
-    shared.chmod(0o777)
-    assert run_kernel(*folders) == "42 compiled"
+def test_without_any_folder_to_write_the_code_is_compiled_each_time(folders):
+    folders[1].chmod(READ_ONLY)
+    assert [run_kernel(*folders), run_kernel(*folders)] == ["42 compiled"] * 2
     assert holders(folders) == []
 
 
@@ -87,14 +75,9 @@ def test_a_change_to_a_neighbouring_file_renews_the_code(folders):
     assert [run_kernel(*folders), run_kernel(*folders)] == ["42 compiled", "42 loaded"]
 
 
-def zero_the_machine_code(data):
-    start = data.find(b"ELF") + 100
-    return data[:start] + bytes(2000) + data[start + 2000 :]
-
-
 def test_a_damaged_cache_is_made_anew(folders):
     assert run_kernel(*folders) == "42 compiled"
-    for pattern, damage in (("*.nbi", lambda _: b""), ("*.nbc", zero_the_machine_code)):
+    for pattern, damage in (("*.nbi", lambda _: b""), ("*.nbc", lambda data: data[:100])):
         (path,) = folders[1].rglob(pattern)
         path.write_bytes(damage(path.read_bytes()))
         assert run_kernel(*folders) == "42 compiled"

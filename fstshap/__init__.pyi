@@ -1,0 +1,25 @@
+# The public names. Type checkers read them here, and so does the lazy import in __init__.py.
+from . import errors as errors
+from . import machines as machines
+from . import models as models
+from ._version import __version__ as __version__
+from .backgrounds.baseline import Baseline as Baseline
+from .backgrounds.load import load_background as load_background
+from .backgrounds.markov import MarkovChain as MarkovChain
+from .diagnosis.lattice.utterance import Utterance as Utterance
+from .diagnosis.lattice.utterance import load_lattices as load_lattices
+from .diagnosis.pipeline.pipeline import Pipeline as Pipeline
+from .errors import FstShapError as FstShapError
+from .explainer import Explainer as Explainer
+from .models.base import Model as Model
+from .models.base import Sum as Sum
+from .models.load import load_model as load_model
+from .models.trees.dnf import DisjointDNF as DisjointDNF
+from .models.weighted import WeightedAutomaton as WeightedAutomaton
+from .reports.frames import to_frame as to_frame
+from .reports.html.page import save_html as save_html
+from .reports.shap_objects import to_shap as to_shap
+from .results.diagnosis import Diagnosis as Diagnosis
+from .results.diagnosis import load_diagnoses as load_diagnoses
+from .results.explanation import Explanation as Explanation
+from .results.explanation import load_explanations as load_explanations
