@@ -52,6 +52,9 @@ class ReadOptions(Options):
     skip_unknown: bool | None = declare(
         "an unknown word costs nothing, and ends the context", bool, "model question"
     )
+    unknown_cost: float | None = declare(
+        "what a language model charges for an unknown word, in nats", float, "model question"
+    )
     target_class: Any = declare("the class of a classifier", tags="model question", metavar="CLASS")
     blank: int | str | None = declare(
         "the column or the name of a CTC model's blank (default: by its name, such as <pad>)",

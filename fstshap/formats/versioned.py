@@ -1,9 +1,11 @@
 """JSON documents that name their format and version."""
 
+import dataclasses
 import json
+import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from fstshap._types import AnyPath, Symbol
 from fstshap.errors import FormatError, listing
 from fstshap.formats.files import display_name, replacing
 from fstshap.formats.text import line_error, read_lines
+
+Kind = TypeVar("Kind")
 
 
 def write_document(path: AnyPath, name: str, version: int, fields: Mapping[str, Any]) -> None:
@@ -40,11 +44,11 @@ def read_results(  # noqa: PLR0913 - a format's name, version and parser
     encoding: str | None,
     file_format: str,
     version: int,
-    parse: Callable[[dict[str, Any]], dict[str, Any]],
+    parse: Callable[[dict[str, Any]], Kind],
     *,
     errors_have_version: bool = False,
-) -> list[dict[str, Any]]:
-    """Return the parsed fields of each result of a run, and warn of the inputs that failed.
+) -> list[Kind]:
+    """Return each parsed result of a run, and warn of the inputs that failed.
 
     `errors_have_version` says whether the record of such an input names the format too.
     """
@@ -82,7 +86,7 @@ def read_objects(path: AnyPath, encoding: str | None) -> Iterator[tuple[int, dic
                 if part.rstrip() == line.rstrip().replace("{", "}"):
                     break
         try:
-            fields = json.loads("\n".join(parts))
+            fields = json.loads("\n".join(parts), object_hook=_number_or_object)
         except (RecursionError, ValueError):
             fields = None
         if not isinstance(fields, dict):
@@ -113,19 +117,74 @@ def check_version(document: Mapping[str, Any], name: str, newest: int, where: st
     return version
 
 
+def to_json(value: Any) -> Any:  # noqa: PLR0911 - one for each kind of value
+    """Return what `json` writes for a value. JSON has no infinity, so that becomes an object."""
+    if value is None or type(value) in (str, int, bool):
+        return value
+    if hasattr(value, "to_json"):
+        return value.to_json()
+    if dataclasses.is_dataclass(value):
+        return {f.name: to_json(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {str(to_json(key)): to_json(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return to_json(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else {"float": repr(value)}
+    if isinstance(value, str | int):
+        return value
+    if isinstance(value, Sequence) and not isinstance(value, bytes):
+        return list(map(to_json, value))
+    raise FormatError(f"{value!r} cannot be saved; use strings, numbers or tuples of them.")
+
+
+def from_json(stored: Any, kind: type[Kind]) -> Kind:
+    """Undo `to_json`, checking each field of a dataclass against its annotation.
+
+    Raises:
+        FormatError: A field is missing, or of the wrong type.
+    """
+    import msgspec  # slow to import
+
+    try:
+        return msgspec.convert(stored, kind, dec_hook=_from_own_form, str_keys=True)
+    except msgspec.ValidationError as error:
+        raise FormatError(f"{str(error).rstrip('.')}.") from None
+
+
+def _from_own_form(kind: Any, stored: Any) -> Any:
+    """Read the annotations that msgspec does not know: symbols, and arrays."""
+    if kind is Symbol:
+        try:
+            return symbol_from_json(stored)
+        except (KeyError, OverflowError, RecursionError, TypeError, ValueError):
+            raise ValueError("This is not a symbol") from None
+    try:
+        array = np.array(stored)
+    except ValueError:
+        raise ValueError("Expected rows of one length") from None
+    is_whole = np.integer[Any] in get_args(get_args(kind)[-1])  # of ndarray[shape, dtype[scalar]]
+    if is_whole and array.size and array.dtype.kind != "i":
+        raise ValueError("Expected whole numbers")
+    if array.dtype.kind not in "if" or not np.isfinite(array).all():
+        raise ValueError("Expected finite numbers")
+    return array.astype(np.int64 if is_whole else np.float64)
+
+
+def _number_or_object(fields: dict[str, Any]) -> Any:
+    is_number = len(fields) == 1 and fields.get("float") in ("inf", "-inf", "nan")
+    return float(fields["float"]) if is_number else fields
+
+
 def symbol_to_json(symbol: Symbol) -> Any:
     """Return a JSON value from which `symbol_from_json` restores the symbol."""
-    if isinstance(symbol, np.generic):
-        symbol = symbol.item()
     if isinstance(symbol, tuple):
-        return [symbol_to_json(part) for part in symbol]
-    if isinstance(symbol, float) and not np.isfinite(symbol):
-        return {"float": repr(symbol)}
-    if symbol is None or isinstance(symbol, str | int | float):
-        return symbol
-    raise FormatError(
-        f"The symbol {symbol!r} cannot be saved; use strings, numbers or tuples of them."
-    )
+        return list(map(symbol_to_json, symbol))
+    if not isinstance(symbol, str | int | float | np.generic | None):
+        raise FormatError(
+            f"The symbol {symbol!r} cannot be saved; use strings, numbers or tuples of them."
+        )
+    return to_json(symbol)
 
 
 def symbol_from_json(value: Any) -> Symbol:

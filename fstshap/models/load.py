@@ -66,6 +66,7 @@ def load_model(  # noqa: PLR0913 - options are keywords
     reject_cost: float | None = None,
     unknown: str | None = None,
     skip_unknown: bool | None = None,
+    unknown_cost: float | None = None,
     output_symbols: SymbolSource | None = None,
     invert: bool | None = None,
     relabel_pairs: AnyPath | None = None,
@@ -108,6 +109,7 @@ def load_model(  # noqa: PLR0913 - options are keywords
         unknown: The word that a language model reads in place of those that it lacks.
         skip_unknown: Whether a word that a language model lacks costs nothing, and the next
             word starts without context, as in SRILM's `-ppl`.
+        unknown_cost: What each such word costs instead, in nats.
         output_symbols: The output symbol table.
         invert: Whether to read a transducer on its output side, as foma's `flookup` does.
         relabel_pairs: The file of pairs that `fstconvert` saved when it made a lookahead FST.
@@ -230,7 +232,13 @@ def table_to_model(table: ArcTable, options: ReadOptions, name: str) -> Model:
 def _may_be_unigram(table: ArcTable, options: ReadOptions) -> bool:
     """A log machine, or one that is asked what only plain FSTs answer, is not taken for one."""
     is_tropical = (options.arc_type or table.arc_type) == "standard" and not options.lattice
-    asks_more = options.given("question").keys() - {"key", "score", "unknown", "skip_unknown"}
+    asks_more = options.given("question").keys() - {
+        "key",
+        "score",
+        "unknown",
+        "skip_unknown",
+        "unknown_cost",
+    }
     is_free = is_tropical and not asks_more and options.score in (None, "cost")
     return is_free and recognize.is_unmarked_unigram(table)
 

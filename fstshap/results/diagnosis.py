@@ -11,13 +11,14 @@ from fstshap.formats.cases.earlier_run import FORMAT, VERSION
 from fstshap.formats.files import display_name
 from fstshap.formats.versioned import read_results
 from fstshap.results.findings import Change, Finding, Reading, Verdict
-from fstshap.results.stored_diagnosis import diagnosis_fields, save_diagnosis
+from fstshap.results.stored_diagnosis import read_diagnosis, save_diagnosis
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Diagnosis:
     """Why a pipeline or a recogniser gave an output, and what would have given the expected one.
 
+    It is true if it passed, so it can stand in an `assert`.
     `print` gives the cause and the change to make, and a notebook shows the same as a card.
 
     Attributes:
@@ -84,6 +85,9 @@ class Diagnosis:
         """Whether there is an output, and it is the expected one if any was given."""
         return self.verdict in ("as_expected", "accepted")
 
+    def __bool__(self) -> bool:
+        return self.passed
+
     def __repr__(self) -> str:
         from fstshap.reports.diagnosis.wording import headline
         from fstshap.reports.escape import for_terminal, shorten
@@ -137,6 +141,5 @@ def load_diagnoses(path: AnyPath, *, encoding: str | None = None) -> list[Diagno
         ...     [(each.verdict, each.read) for each in fstshap.load_diagnoses(path)]
         [('rejected', 3)]
     """
-    parse = functools.partial(diagnosis_fields, kind=Diagnosis)
-    stored = read_results(path, encoding, FORMAT, VERSION, parse, errors_have_version=True)
-    return [Diagnosis(**fields) for fields in stored]
+    parse = functools.partial(read_diagnosis, kind=Diagnosis)
+    return read_results(path, encoding, FORMAT, VERSION, parse, errors_have_version=True)

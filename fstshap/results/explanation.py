@@ -2,13 +2,21 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from fstshap._types import AnyPath, Floats, Ints, Symbols
 from fstshap.errors import FormatError
 from fstshap.formats.files import display_name
-from fstshap.formats.versioned import read_results
-from fstshap.results.stored_explanation import FORMAT, VERSION, explanation_fields, save_explanation
+from fstshap.formats.versioned import from_json, read_results
+from fstshap.results.stored_explanation import (
+    FORMAT,
+    VERSION,
+    check_shapes,
+    explanation_to_json,
+    save_explanation,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,6 +61,12 @@ class Explanation:
         target: What the model asks of a path's output, such as 'holds "date {"'.
         term_values: For a `Sum`, each term's own (players,) values, by name. They include the
             term's factor, so they add up to `values`.
+        term_factors: For a `Sum`, each term's factor, by name.
+        model: The model's name, such as "rules.far:DATE". A sum is named by its terms.
+        background: What replaces a hidden player, in words, such as 'the baseline "a b"'.
+        player_unit: What a player is, such as "words", where that is not one `unit`.
+        score_name: The user's name for the score, such as "log-odds".
+        position_names: The user's number for each entry of `tokens`; without them, from 1.
 
     Examples:
         >>> found = fstshap.Explainer("data/dates.fst.txt", "data/dates.txt").explain("12/45/2012")
@@ -83,6 +97,12 @@ class Explanation:
     score_parts: Mapping[str, float] | None = None
     target: str | None = None
     term_values: Mapping[str, Floats] | None = None
+    term_factors: Mapping[str, float] | None = None
+    model: str | None = None
+    background: str | None = None
+    player_unit: str | None = None
+    score_name: str | None = None
+    position_names: tuple[str, ...] | None = None
 
     @property
     def exact(self) -> bool:
@@ -109,6 +129,10 @@ class Explanation:
 
         return notebook_html(self)
 
+    def to_json(self) -> dict[str, Any]:
+        """Return the stored form, as `json` writes it."""
+        return explanation_to_json(self)
+
     def save(self, path: AnyPath) -> None:
         """Write versioned JSON, from which `Explanation.load` restores every number exactly."""
         save_explanation(self, path)
@@ -132,7 +156,7 @@ class Explanation:
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a pandas data frame with a row for each token."""
-        from fstshap.reports.rows import to_frame
+        from fstshap.reports.frames import to_frame
 
         return to_frame([self])
 
@@ -180,5 +204,17 @@ def load_explanations(path: AnyPath, *, encoding: str | None = None) -> list[Exp
         ...     fstshap.load_explanations(path)[0].tokens
         ('1', '/', '2')
     """
-    stored = read_results(path, encoding, FORMAT, VERSION, explanation_fields)
-    return [Explanation(**fields) for fields in stored]
+    return read_results(path, encoding, FORMAT, VERSION, _from_stored)
+
+
+def _from_stored(stored: dict[str, Any]) -> Explanation:
+    return checked(from_json(stored, Explanation))
+
+
+def checked(explanation: Explanation) -> Explanation:
+    """Return an explanation that was read from a file, if its fields fit together."""
+    if not explanation.tokens and explanation.interactions is not None:
+        # JSON has one way to write an empty array, whatever its rank.
+        explanation = dataclasses.replace(explanation, interactions=np.zeros((0, 0)))
+    check_shapes(explanation)
+    return explanation

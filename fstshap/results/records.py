@@ -22,6 +22,7 @@ class Record(NamedTuple):
         text: In place of all else, the lines of JSONL or CSV that workers made of some records.
         input: For an input that failed, its text if it has one.
         place: For an input that failed, where it stands, such as "hyp.txt, line 12".
+        model: For an input that failed, the model that it was tried on, if the run has several.
     """
 
     key: str
@@ -30,6 +31,7 @@ class Record(NamedTuple):
     text: str | None = None
     input: str | None = None
     place: str | None = None
+    model: str | None = None
 
 
 def as_records(results: Result | Iterable[Result | FstShapError]) -> Iterator[Record]:

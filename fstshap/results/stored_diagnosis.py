@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from fstshap._types import AnyPath
 from fstshap.formats.cases.earlier_run import FORMAT, VERSION
-from fstshap.formats.typed_json import OwnForm, TypedJson
-from fstshap.formats.versioned import check_version, write_document
+from fstshap.formats.versioned import check_version, from_json, to_json, write_document
 from fstshap.results import stored_explanation as explanations
-from fstshap.results.explanation import Explanation
 
 if TYPE_CHECKING:
     from fstshap.results.diagnosis import Diagnosis
+    from fstshap.results.findings import Change, Finding
     from fstshap.results.records import Record
 
 
@@ -28,7 +27,7 @@ def jsonl_chunks(records: "Iterable[Record]") -> Iterator[str]:
 def jsonl_line(record: "Record") -> str:
     """Return one record's line. That of a failure has `key`, `input` and `error`."""
     if record.result is not None:
-        fields = _CONVERTER.encode(record.result, type(record.result))
+        fields = to_json(record.result)
         del fields["key"]
     else:
         fields = {"input": record.input, "error": record.error}
@@ -38,22 +37,26 @@ def jsonl_line(record: "Record") -> str:
 
 def save_diagnosis(diagnosis: "Diagnosis", path: AnyPath) -> None:
     """Write one diagnosis as a JSON document, all or nothing."""
-    write_document(path, FORMAT, VERSION, _CONVERTER.encode(diagnosis, type(diagnosis)))
+    write_document(path, FORMAT, VERSION, to_json(diagnosis))
+
+
+def read_diagnosis(stored: dict[str, Any], kind: "type[Diagnosis]") -> "Diagnosis":
+    """Return the diagnosis of a record whose version has been checked.
+
+    Raises:
+        FormatError: A field is missing, or of the wrong type.
+    """
+    diagnosis = from_json(stored, kind)
+    stored_parts = [*stored.get("findings", ()), *stored.get("changes", ())]
+    parts: list[Finding | Change] = [*diagnosis.findings, *diagnosis.changes]
+    for part, fields in zip(parts, stored_parts, strict=True):
+        if part.explanation is not None:
+            inner = fields["explanation"]
+            check_version(inner, explanations.FORMAT, explanations.VERSION, "the explanation")
+            explanations.check_shapes(part.explanation)
+    return diagnosis
 
 
 def diagnosis_fields(stored: dict[str, Any], kind: "type[Diagnosis]") -> dict[str, Any]:
-    """Return the keywords of `Diagnosis` for a stored one, whose version has been checked.
-
-    Raises:
-        FormatError: A field is unknown, missing or of the wrong type.
-    """
-    fields = {name: value for name, value in stored.items() if name not in ("format", "version")}
-    return _CONVERTER.decode_fields(fields, kind)
-
-
-def _read_explanation(stored: dict[str, Any]) -> Explanation:
-    check_version(stored, explanations.FORMAT, explanations.VERSION, "the explanation")
-    return Explanation(**explanations.explanation_fields(stored))
-
-
-_CONVERTER = TypedJson({Explanation: OwnForm(explanations.explanation_to_json, _read_explanation)})
+    """Return the keywords of `Diagnosis` for a stored one."""
+    return vars(read_diagnosis(stored, kind))

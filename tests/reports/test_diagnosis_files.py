@@ -5,6 +5,7 @@ import dataclasses
 import io
 import json
 import math
+from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -32,7 +33,7 @@ EVERY = (*SUITE, PRONOUNCED, MISHEARD, HEARD, ODD)
 def plain(value):
     """Return something that `==` compares field by field, classes included."""
     if dataclasses.is_dataclass(value):
-        return type(value), {name: plain(each) for name, each in vars(value).items()}
+        return type(value), {f.name: plain(getattr(value, f.name)) for f in fields(value)}
     if isinstance(value, tuple):
         return tuple(map(plain, value))
     return value.tolist() if isinstance(value, np.ndarray) else value
@@ -74,9 +75,9 @@ def test_version_1_opens_whole(name, tmp_path):
     stored = [each for each in parse((FIXTURES / name).read_text()) if "error" not in each]
     found = load_diagnoses(FIXTURES / name)
     assert isinstance(found[0].findings[0].explanation, Explanation)
-    for diagnosis, fields in zip(found, stored, strict=True):
+    for diagnosis, record in zip(found, stored, strict=True):
         diagnosis.save(tmp_path / "again.json")
-        assert holds(json.loads((tmp_path / "again.json").read_text()), fields)
+        assert holds(json.loads((tmp_path / "again.json").read_text()), record)
 
 
 def change_finding(**changes):
@@ -86,19 +87,21 @@ def change_finding(**changes):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda stored: stored.update(version=2), "Upgrade fstshap"),
+        (lambda stored: stored.update(version=99), "Upgrade fstshap"),
         (lambda stored: stored.update(format="fstshap-explanation"), "not 'fstshap-diagnosis'"),
-        (lambda stored: stored.pop("verdict"), "verdict is missing"),
-        (lambda stored: stored.update(verdict="fine"), "verdict is 'fine'"),
-        (lambda stored: stored.update(stage=True), "stage is True, which is not a whole number"),
-        (lambda stored: stored.update(margin="0.1"), "margin is '0.1', which is not a number"),
-        (lambda stored: stored.update(outputs="ab"), "outputs is 'ab', which is not a list"),
-        (lambda stored: stored.update(findings=None), "findings is None"),
-        (lambda stored: stored.update(errors_by_lm_weight={"ten": 1}), "has the key 'ten'"),
-        (change_finding(span=[1, 2, 3]), r"findings\[0\].span .* not a list of 2"),
-        (change_finding(colour="red"), r"no such field is known: 'findings\[0\].colour'"),
-        (change_finding(explanation=[]), "not an object"),
-        (lambda stored: stored["findings"][0]["explanation"].pop("values"), "values is missing"),
+        (lambda stored: stored.pop("verdict"), "missing required field `verdict`"),
+        (lambda stored: stored.update(verdict="fine"), "'fine'.*verdict"),
+        (lambda stored: stored.update(stage=True), "got `bool`.*stage"),
+        (lambda stored: stored.update(margin="0.1"), "got `str`.*margin"),
+        (lambda stored: stored.update(outputs="ab"), "got `str`.*outputs"),
+        (lambda stored: stored.update(findings=None), "got `null`.*findings"),
+        (lambda stored: stored.update(errors_by_lm_weight={"ten": 1}), "key.*errors_by_lm_weight"),
+        (change_finding(span=[1, 2, 3]), r"length 2.*findings\[0\].span"),
+        (change_finding(explanation=[]), "got `array`.*explanation"),
+        (
+            lambda stored: stored["findings"][0]["explanation"].pop("values"),
+            "missing required field `values`",
+        ),
         (lambda stored: stored["findings"][0]["explanation"].update(version=99), "Upgrade"),
     ],
 )

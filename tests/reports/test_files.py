@@ -40,7 +40,7 @@ FAILED_INPUTS_ARE_EXPECTED = pytest.mark.filterwarnings("ignore:.*inputs that fa
 
 
 def assert_same(found, wanted, **changes):
-    np.testing.assert_equal(vars(found), vars(wanted) | changes)
+    np.testing.assert_equal(dataclasses.asdict(found), dataclasses.asdict(wanted) | changes)
 
 
 def test_jsonl_is_strict_and_loads_back(tmp_path):
@@ -115,18 +115,19 @@ def test_files_as_people_save_them(resave, tmp_path):
     [
         ({"version": 3}, "Upgrade"),
         ({"format": "fstshap-chain"}, "has format"),
-        ({"values": [1]}, "values .* not 2 numbers"),
+        ({"values": [1]}, "values has not one entry for each of the 2"),
         ({"values": ["1", "2"]}, "values"),
-        ({"values": [1, float("nan")]}, "NaN"),
-        ({"prediction": None}, "prediction is missing"),
-        ({"interactions": [[1, 2], [3]]}, "2 by 2"),
+        ({"values": [1, float("nan")]}, "finite numbers.*values"),
+        ({"prediction": None}, "null.*prediction"),
+        ({"interactions": [[1, 2], [3]]}, "one length.*interactions"),
+        ({"interactions": [[1, 2]]}, "2 by 2"),
         ({"feature_names": ["a"]}, "feature_names"),
         ({"tokens": [{}, 1]}, "not a symbol"),
         ({"score": 3}, "score"),
         ({"versus": ["a"]}, "versus"),
         ({"focus": [1, 3]}, "focus"),
         ({"token_orders": [1, 2, 3]}, "token_costs"),
-        ({"token_costs": [1, 2, 3], "token_orders": [1, 2, 0.5]}, "not an order"),
+        ({"token_costs": [1, 2, 3], "token_orders": [1, 2, 0.5]}, "whole numbers.*token_orders"),
         ({"score_parts": {"acoustic": "x"}}, "score_parts"),
     ],
 )
