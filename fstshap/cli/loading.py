@@ -11,7 +11,6 @@ from fstshap.backgrounds.load import read_background
 from fstshap.cli.flags import BACKGROUND_NAMES, OWN, compares, given, read_options
 from fstshap.cli.messages import tell
 from fstshap.cli.progress import step
-from fstshap.cli.taggers import refuse_tagger_without_question
 from fstshap.engines.base import GameOptions
 from fstshap.errors import FstShapError, OptionError
 from fstshap.explainer import Explainer
@@ -32,7 +31,6 @@ def build_explainer(arguments: argparse.Namespace) -> Explainer:
         _check_own(arguments)
     with step(f"loading {Path(arguments.model).name}", arguments):
         model = read_model(arguments.model, read_options(arguments))
-    refuse_tagger_without_question(model, arguments)
     if getattr(arguments, "minus", None) is not None:
         model = _less_other(model, arguments)
     elif getattr(arguments, "minus_key", None) is not None:

@@ -1,6 +1,7 @@
 """`load_model`: from a file or an object to a model."""
 
 import os
+import pkgutil
 import shlex
 from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
@@ -13,14 +14,13 @@ from fstshap._types import AnyPath, SymbolSource, Target
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.errors import FormatError, OptionError, option
-from fstshap.formats.base import Format, Holds
+from fstshap.formats.base import Holds
 from fstshap.formats.files import display_name, rereadable
 from fstshap.formats.machine_names import machine_names
 from fstshap.formats.openfst.far import choose_entry
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS, find_format, named_format
 from fstshap.models.base import Model, Question
-from fstshap.models.ctc.model import array_to_model, read_ctc_model
 from fstshap.models.fst.conventions.rewrite import (
     as_backoff_model,
     as_its_toolkit_reads,
@@ -29,17 +29,8 @@ from fstshap.models.fst.conventions.rewrite import (
 from fstshap.models.fst.generated import with_process_names
 from fstshap.models.fst.machine import Machine
 from fstshap.models.fst.model import FstModel
-from fstshap.models.hmm import hmm_to_model
-from fstshap.models.kenlm import binary_to_model, read_kenlm_model
-from fstshap.models.lattice.model import read_lattice_model, table_to_lattice_model
 from fstshap.models.ngram import recognize
-from fstshap.models.ngram.load import read_ngram_model, table_to_ngram
-from fstshap.models.trees.load import (
-    estimator_to_model,
-    read_dnf,
-    read_lightgbm_model,
-    read_xgboost_model,
-)
+from fstshap.models.ngram.load import table_to_ngram
 from fstshap.options import NormalForm, ScoreName, TokenType
 
 
@@ -52,6 +43,17 @@ class Estimator(Protocol):
 
 
 ModelSource: TypeAlias = AnyPath | Model | pywrapfst.Fst | Estimator | NDArray[Any]
+
+# Each takes the path, its `Format` and the options.
+_READERS = {
+    Holds.NGRAMS: "ngram.load:read_ngram_model",
+    Holds.LATTICES: "lattice.model:read_lattice_model",
+    Holds.KENLM: "kenlm:read_kenlm_model",
+    Holds.FRAMES: "ctc.model:read_ctc_model",
+    Holds.CLAUSES: "trees.load:read_dnf",
+    Holds.XGBOOST: "trees.load:read_xgboost_model",
+    Holds.LIGHTGBM: "trees.load:read_lightgbm_model",
+}
 
 
 def load_model(  # noqa: PLR0913 - options are keywords
@@ -190,12 +192,19 @@ def _read_object(source: Any, options: ReadOptions) -> Model:
     if hasattr(source, "far_type"):
         raise OptionError("This is an open archive; give its path and key, or one FST, far[key].")
     if type(source).__module__.startswith("hmmlearn") or hasattr(source, "emissionprob_"):
-        return hmm_to_model(source, options)
-    if hasattr(source, "BaseFullScore"):
-        return binary_to_model(source, options)
-    if hasattr(source, "__array__") and not hasattr(source, "columns"):
-        return array_to_model(source, options)
-    return estimator_to_model(source, options)
+        builder = "hmm:hmm_to_model"
+    elif hasattr(source, "BaseFullScore"):
+        builder = "kenlm:binary_to_model"
+    elif hasattr(source, "__array__") and not hasattr(source, "columns"):
+        builder = "ctc.model:array_to_model"
+    else:
+        builder = "trees.load:estimator_to_model"
+    return _imported(builder)(source, options)
+
+
+def _imported(builder: str) -> Callable[..., Model]:
+    """Import a family of models only when one is read, since importing is most of a short run."""
+    return pkgutil.resolve_name(f"fstshap.models.{builder}")
 
 
 def is_fst(source: Any) -> bool:
@@ -207,12 +216,6 @@ def table_to_model(table: ArcTable, options: ReadOptions, name: str) -> Model:
     """Read a machine as a lattice, a back-off n-gram or a plain FST."""
     table.check_weights(name)
     table, options = as_its_toolkit_reads(table, options, name)
-    if options.backoff is None and _may_be_unigram(table, options):
-        options = options.replace(backoff=True)
-        table = table.noting(
-            f"{name} has the shape of a unigram model, so its score is a sentence's cost. To read "
-            f"it as a plain FST, give {option('backoff', False)}."
-        )
     model = None if options.lattice else table_to_ngram(table, options, name)
     if model is not None:
         table = as_backoff_model(table, options)
@@ -221,7 +224,7 @@ def table_to_model(table: ArcTable, options: ReadOptions, name: str) -> Model:
             table = recognize.with_epsilon_backoffs(table, options.token_type)
         table, options = as_plain_machine(table, options, name)
         if options.lattice:
-            model = table_to_lattice_model(table, options, name)
+            model = _imported("lattice.model:table_to_lattice_model")(table, options, name)
         else:
             options.allow_only("an FST", "key", "score", "target", "target_contains", "reject_cost")
             model = FstModel(Machine.from_table(table, options, name), options)
@@ -229,44 +232,16 @@ def table_to_model(table: ArcTable, options: ReadOptions, name: str) -> Model:
     return model
 
 
-def _may_be_unigram(table: ArcTable, options: ReadOptions) -> bool:
-    """A log machine, or one that is asked what only plain FSTs answer, is not taken for one."""
-    is_tropical = (options.arc_type or table.arc_type) == "standard" and not options.lattice
-    asks_more = options.given("question").keys() - {
-        "key",
-        "score",
-        "unknown",
-        "skip_unknown",
-        "unknown_cost",
-    }
-    is_free = is_tropical and not asks_more and options.score in (None, "cost")
-    return is_free and recognize.is_unmarked_unigram(table)
-
-
 def _read_file(path: AnyPath, options: ReadOptions) -> Model:
     found = find_format(path, options)
     if found.holds is Holds.TEXT:  # the reader of AT&T text then says which line is at fault
         found = FORMATS["att"]
+    if found.holds is Holds.MACHINES:
+        name = display_name(path)
+        table = choose_entry(found.read(path, options), options.key, name, "FST")
+        return table_to_model(table, options, name)
     if found.holds not in _READERS:
         raise FormatError(
             f"{display_name(path)} is a background, not a model; give it as {option('background')}."
         )
-    return _READERS[found.holds](path, found, options)
-
-
-def _read_machine(path: AnyPath, found: Format, options: ReadOptions) -> Model:
-    name = display_name(path)
-    table = choose_entry(found.read(path, options), options.key, name, "FST")
-    return table_to_model(table, options, name)
-
-
-_READERS: dict[Holds, Callable[[AnyPath, Format, ReadOptions], Model]] = {
-    Holds.MACHINES: _read_machine,
-    Holds.NGRAMS: read_ngram_model,
-    Holds.LATTICES: read_lattice_model,
-    Holds.KENLM: read_kenlm_model,
-    Holds.FRAMES: read_ctc_model,
-    Holds.CLAUSES: read_dnf,
-    Holds.XGBOOST: read_xgboost_model,
-    Holds.LIGHTGBM: read_lightgbm_model,
-}
+    return _imported(_READERS[found.holds])(path, found, options)

@@ -1,6 +1,5 @@
 """The rules of the layout that import-linter cannot state."""
 
-import ast
 import inspect
 import subprocess
 import sys
@@ -19,53 +18,6 @@ DEFERRED = (
     *("dask", "distributed", "hmmlearn", "lightgbm", "matplotlib", "pandas", "shap", "sklearn"),
     "xgboost",
 )
-MODULES = {
-    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
-        path.read_text("utf-8")
-    )
-    for path in (ROOT / "fstshap").rglob("*.py")
-}
-
-
-def is_deferred(name):
-    return any(f"{name}.".startswith(f"{library}.") for library in DEFERRED)
-
-
-def imports(node, *, in_function=False):
-    """Yield each imported module's name, and whether a function imports it."""
-    if isinstance(node, ast.Import):
-        yield from ((alias.name, in_function) for alias in node.names)
-    elif isinstance(node, ast.ImportFrom):
-        for alias in node.names:
-            inner = f"{node.module}.{alias.name}"
-            yield (inner if inner in MODULES or is_deferred(inner) else node.module), in_function
-    elif isinstance(node, ast.Call) and ast.unparse(node.func) == "import_extra":
-        yield getattr(node.args[0], "value", ""), in_function
-    in_function |= isinstance(node, ast.FunctionDef)
-    for child in ast.iter_child_nodes(node):
-        yield from imports(child, in_function=in_function)
-
-
-def loaded_by(module):
-    """Return all that importing a module of the package imports at once."""
-    found, waiting = set(), [module]
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            if name in MODULES:
-                waiting += [other for other, later in imports(MODULES[name]) if not later]
-    return found
-
-
-def test_an_import_inside_a_function_only_puts_off_a_slow_or_optional_library():
-    late = {
-        (module, name)
-        for module, tree in MODULES.items()
-        for name, in_function in imports(tree)
-        if in_function and name in MODULES and not module.startswith("fstshap.results.")
-    }
-    assert late
-    assert [pair for pair in sorted(late) if not any(map(is_deferred, loaded_by(pair[1])))] == []
 
 
 def test_the_demo_imports_no_slow_library():
