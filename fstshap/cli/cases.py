@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from fstshap.batch.feed import Item
 from fstshap.batch.job import Case
 from fstshap.cli import flags
-from fstshap.cli.inputs import Entry, InputFiles, Stored, counts, text_items
+from fstshap.cli.inputs import READ_FORMATS, Entry, InputFiles, Stored, counts, text_items
 from fstshap.cli.messages import tell
 from fstshap.cli.references import Pair, pair_up
 from fstshap.errors import FstShapError, InputError
@@ -21,6 +21,8 @@ from fstshap.formats.transcripts.key import Key
 from fstshap.formats.transcripts.reference import Reference, has_alternatives
 from fstshap.formats.transcripts.transcript import Transcript, first_wording, simplest
 from fstshap.models.base import Model
+
+__all__ = ["READ_FORMATS", "Inputs", "read_inputs", "read_test_set", "text_items"]
 
 _PAIRS_CHECKED_FOR_CASE = 20
 

@@ -12,6 +12,7 @@ from fstshap.reports.diagnosis.summary_rows import (
     word_text,
 )
 from fstshap.reports.diagnosis.totals import Totals
+from fstshap.results.diagnosis import Diagnosis
 from fstshap.results.findings import Verdict
 
 _LATTICE_MEANINGS: dict[Verdict, str] = {
@@ -72,3 +73,14 @@ def recogniser_blocks(whole: Totals) -> Iterator[Block]:
     yield confusions_table(whole)
     words = [(word_text(word), count) for word, count in totals.unknown_words.most_common()]
     yield counts_table("Words outside the vocabulary", "unknown word", "word", words)
+
+
+def lattice_groups(diagnosis: Diagnosis) -> Iterator[str]:
+    """Give the tags of the causes of an utterance's errors."""
+    yield from dict.fromkeys(cause_tag(finding.verdict) for finding in diagnosis.findings)
+
+
+def lattice_tags(diagnosis: Diagnosis) -> Iterator[str]:
+    """Give the tags of the words and n-grams under which the summary counts an utterance."""
+    for finding in diagnosis.findings:
+        yield from (f"unknown word: {word_text(word)}" for word in finding.unknown_words)

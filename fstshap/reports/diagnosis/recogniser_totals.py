@@ -60,6 +60,11 @@ class RecogniserTotals:
                 self.unknown_words.add(counted_text(word))
 
     @property
+    def is_exact(self) -> bool:
+        """Whether the counts of words are whole. Rare ones are forgotten in a very large set."""
+        return self.unknown_words.is_exact
+
+    @property
     def word_error_rate(self) -> float | None:
         """Substitutions, deletions and insertions for each word of the references."""
         return self._per_word(self.errors)
