@@ -97,7 +97,7 @@ def _check_lattice_call(arguments: argparse.Namespace) -> None:
             "Name a grammar and a text, as in: fstshap diagnose MODEL TEXT --expected TEXT. "
             "Or give lattices, as in: fstshap diagnose --input LATTICES --expected-file REFERENCES."
         )
-    flag = _first_given(arguments, diagnose_grammar.OWN_FLAGS)
+    flag = _first_given(arguments, (name for name in diagnose_grammar.OWN_FLAGS if name != "key"))
     if flag is None and arguments.input_format in CASE_FORMATS:
         flag = f"--input-format {arguments.input_format}"
     if flag is not None:

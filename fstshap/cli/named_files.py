@@ -14,6 +14,7 @@ FILE_ARGUMENTS = {
     "model": "model",
     "then": "stage",
     "minus": "minus",
+    "lm": "language model",
     "input": "inputs",
     "versus_file": "references",
     "expected_file": "expected",

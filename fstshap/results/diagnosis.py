@@ -10,7 +10,7 @@ from fstshap.errors import FormatError
 from fstshap.formats.cases.earlier_run import FORMAT, VERSION
 from fstshap.formats.files import display_name
 from fstshap.formats.versioned import read_results
-from fstshap.results.findings import Change, Finding, Reading, Verdict
+from fstshap.results.findings import Change, Finding, LanguageModelFit, Reading, Verdict
 from fstshap.results.stored_diagnosis import read_diagnosis, save_diagnosis
 
 
@@ -26,7 +26,7 @@ class Diagnosis:
             has no path; "unreachable", where no paths spell the expected text; "outweighed",
             "tie" or "rounding", where some do and `margin` is above, at or below 0; or
             "undecided", where a bounded search ended without an answer, as `notes` then says.
-            A lattice's finding may also be "unknown_word".
+            A lattice's finding may also be "unknown_word" or "not_in_lm".
         input: The text that was given; None for a lattice.
         expected: The text that was expected, if any.
         output: The final text, or None if a stage rejected.
@@ -50,6 +50,15 @@ class Diagnosis:
         lm_weight: For a lattice, the language-model weight that was in use.
         notes: What the user should hear of, such as a search that was bounded.
         key: The input's key, if this was loaded from a JSONL run, or is of a lattice.
+        errors_by_kind: For a lattice, its "insertion", "deletion" and "substitution" errors.
+        scoring: For a lattice, what was done before counting errors: any of "characters",
+            "subwords", "case" and "punctuation".
+        lattice_words: For a lattice, the distinct words on its paths.
+        acoustic_scale: For a lattice, the acoustic scale that was in use.
+        word_penalty: For a lattice, the word penalty that was in use.
+        errors_by_word_penalty: For a lattice, at each of a range of word penalties, the errors at
+            each weight of `errors_by_lm_weight`.
+        lm_fit: For a lattice, how well the language model knows the expected text.
 
     Examples:
         >>> found = fstshap.Pipeline("data/dates.fst.txt").diagnose("12/05/201")
@@ -79,6 +88,13 @@ class Diagnosis:
     errors_by_lm_weight: Mapping[float, int] | None = None
     notes: tuple[str, ...] = ()
     key: str | None = None
+    errors_by_kind: Mapping[str, int] | None = None
+    scoring: tuple[str, ...] = ()
+    lattice_words: tuple[str, ...] = ()
+    acoustic_scale: float | None = None
+    word_penalty: float | None = None
+    errors_by_word_penalty: Mapping[float, tuple[int, ...]] | None = None
+    lm_fit: LanguageModelFit | None = None
 
     @property
     def passed(self) -> bool:

@@ -16,6 +16,7 @@ Verdict: TypeAlias = Literal[
     "tie",
     "rounding",
     "unknown_word",
+    "not_in_lm",
     "undecided",
 ]
 
@@ -48,6 +49,23 @@ class RuleReading:
     rule: str
     output: str
     cost: float
+
+
+@dataclasses.dataclass(frozen=True)
+class LanguageModelFit:
+    """How well a recogniser's language model knows a reference.
+
+    Attributes:
+        order: That of the model's longest n-grams; None for a grammar.
+        words: The reference's tokens that it has, and the sentence's end.
+        cost: Their -ln p.
+        backed_off: The tokens that it lacks, or predicts only by backing off.
+    """
+
+    order: int | None = None
+    words: int = 0
+    cost: float = 0.0
+    backed_off: int = 0
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -101,6 +119,11 @@ class Finding:
             pipeline on a slightly different text has shown one.
         notes: What else the user should hear of this edit.
         command: An `fstshap explain` command that looks further into it.
+        oracle_errors: For a lattice, how many of `errors` its closest path makes too.
+        absent_words: For a lattice, the expected words that none of its paths has.
+        not_in_lm: Those of them that the lexicon has and the language model lacks.
+        backed_off: Where the language model outweighed the expected side, the n-grams of that
+            side that it lacks.
     """
 
     output: str
@@ -124,3 +147,7 @@ class Finding:
     remedy: str | None = None
     notes: tuple[str, ...] = ()
     command: str | None = None
+    oracle_errors: int | None = None
+    absent_words: tuple[str, ...] = ()
+    not_in_lm: tuple[str, ...] = ()
+    backed_off: tuple[str, ...] = ()
