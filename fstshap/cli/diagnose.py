@@ -40,8 +40,7 @@ def _add_expected_flags(group: Any) -> None:
     add("--expected", metavar="TEXT", action="append", help="the right output; one for each TEXT")
     add(
         "--expected-first",
-        action="store_const",
-        const=True,
+        action=argparse.BooleanOptionalAction,
         help="each case gives the expected output before the input",
     )
     add("--expected-file", metavar="FILE", help="the references of the inputs, paired by key")

@@ -26,6 +26,7 @@ class Diagnosis:
             has no path; "unreachable", where no paths spell the expected text; "outweighed",
             "tie" or "rounding", where some do and `margin` is above, at or below 0; or
             "undecided", where a bounded search ended without an answer, as `notes` then says.
+            A test that demands a rejection may be "not_rejected".
             A lattice's finding may also be "unknown_word" or "not_in_lm".
         input: The text that was given; None for a lattice.
         expected: The text that was expected, if any.
@@ -50,6 +51,7 @@ class Diagnosis:
         lm_weight: For a lattice, the language-model weight that was in use.
         notes: What the user should hear of, such as a search that was bounded.
         key: The input's key, if this was loaded from a JSONL run, or is of a lattice.
+        rules: The rules of the first archive that the input's test case named.
         errors_by_kind: For a lattice, its "insertion", "deletion" and "substitution" errors.
         scoring: For a lattice, what was done before counting errors: any of "characters",
             "subwords", "case" and "punctuation".
@@ -88,6 +90,7 @@ class Diagnosis:
     errors_by_lm_weight: Mapping[float, int] | None = None
     notes: tuple[str, ...] = ()
     key: str | None = None
+    rules: tuple[str, ...] = ()
     errors_by_kind: Mapping[str, int] | None = None
     scoring: tuple[str, ...] = ()
     lattice_words: tuple[str, ...] = ()

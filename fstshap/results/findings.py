@@ -11,6 +11,7 @@ Verdict: TypeAlias = Literal[
     "as_expected",
     "accepted",
     "rejected",
+    "not_rejected",
     "unreachable",
     "outweighed",
     "tie",
