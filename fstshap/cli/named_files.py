@@ -7,6 +7,7 @@ from fstshap.cli.flags import OWN
 from fstshap.errors import FstShapError
 from fstshap.formats.base import Holds
 from fstshap.formats.machine_names import MachineName, machine_names
+from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import detect_format, files_behind
 
 # Each argument that names files to read, and what a report calls them.
@@ -20,10 +21,12 @@ FILE_ARGUMENTS = {
     "expected_file": "expected",
     "background": "background",
     "target": "target",
-    "symbols": "symbols",
-    "output_symbols": "output symbols",
     "background_symbols": "background symbols",
-    "relabel_pairs": "relabelling pairs",
+    **{
+        name: name.replace("_", " ")
+        for name, declared in ReadOptions.declared().items()
+        if declared.metavar == "FILE"
+    },
 }
 
 

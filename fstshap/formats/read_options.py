@@ -27,11 +27,12 @@ class ReadOptions(Options):
     - "question": it changes what is asked, so a reader that cannot honour it must refuse it.
     - "fitting": it shapes a background.
     - "scale": it weighs a lattice.
+    - "stage": `diagnose` takes it for a pipeline's stages, as it does the "shared" ones.
     """
 
     key: str | None = declare(
         "the entry of a FAR, or the utterance of a lattice archive",
-        tags="model background own question",
+        tags="model background own question stage",
         metavar="KEY",
     )
     score: ScoreName | None = declare(
@@ -62,16 +63,18 @@ class ReadOptions(Options):
         metavar="COLUMN",
     )
     output_symbols: Any = declare(
-        "the symbol table of the model's output", tags="model", metavar="FILE"
+        "the symbol table of the model's output", tags="model stage", metavar="FILE"
     )
     invert: bool | None = declare(
-        "read a transducer on its output side, as flookup does", bool, "model question"
+        "read a transducer on its output side, as flookup does", bool, "model question stage"
     )
     relabel_pairs: Any = declare(
-        "the pairs that fstconvert saved for a lookahead FST", tags="model question", metavar="FILE"
+        "the pairs that fstconvert saved for a lookahead FST",
+        tags="model question stage",
+        metavar="FILE",
     )
     arc_type: str | None = declare(
-        "the semiring of AT&T text (default: standard)", tuple(WEIGHT_TYPES), "model"
+        "the semiring of AT&T text (default: standard)", tuple(WEIGHT_TYPES), "model stage"
     )
     backoff: bool | None = declare(
         "whether an FST is a back-off n-gram (default: by shape)", bool, "model background own"
@@ -79,9 +82,9 @@ class ReadOptions(Options):
     lattice: bool | None = declare(
         "read an FST as a lattice's posterior", bool, "model background own"
     )
-    max_states: int | None = declare("states that determinization may add", int, "model")
+    max_states: int | None = declare("states that determinization may add", int, "model stage")
     file_format: str | None = declare(
-        "the format, if the guess is wrong", tags="model background own", metavar="NAME"
+        "the format, if the guess is wrong", tags="model background own stage", metavar="NAME"
     )
 
     symbols: Any = declare(
