@@ -1,11 +1,6 @@
-"""Showing and storing explanations and diagnoses.
+"""Drawing results: in the terminal, as a page, as rows and as plots.
 
-Each has methods for one input; the functions here take a batch. `writers` serves the
-command line.
+Start with `kinds`, which has a row for each kind of result, and `writers`, which writes any of them
+in any format. `explanation/` and `diagnosis/` word a result once, as `blocks`. `terminal/` and
+`html/` draw blocks, and know no kind of result.
 """
-
-from fstshap.reports.frames import to_frame
-from fstshap.reports.html.page import save_html
-from fstshap.reports.shap_objects import to_shap
-
-__all__ = ["save_html", "to_frame", "to_shap"]

@@ -7,8 +7,10 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
+from fstshap.reports.escape import quote, readable
 from fstshap.reports.view import View
 from fstshap.results.explanation import Explanation
+from fstshap.results.records import Record
 
 
 class Piece(NamedTuple):
@@ -25,16 +27,59 @@ class Number(NamedTuple):
     text: str
 
 
+class Shaded(NamedTuple):
+    """A cell that is coloured by a strength from -1 to 1. Context has none."""
+
+    text: str
+    strength: float | None
+
+
 MarkedText: TypeAlias = list[Piece]
-Cell: TypeAlias = str | Number | MarkedText
+Cell: TypeAlias = str | Number | Shaded | MarkedText
+
+
+class Headline(NamedTuple):
+    """What became of an input. The page puts it at the top of the card, beside the key."""
+
+    text: str
+    detail: str = ""
+    state: Literal["plain", "passed", "wrong", "failed"] = "plain"
+
+
+class Fact(NamedTuple):
+    """A named text that takes one line, however long."""
+
+    name: str
+    text: str
+
+
+class Tokens(NamedTuple):
+    """An explanation's input as running text, coloured by value."""
+
+    view: View
+
+
+class Legend(NamedTuple):
+    """What a positive and a negative value mean. The page says it once, with `help`."""
+
+    raises: str
+    lowers: str
+    help: str = ""
+
+
+class Folded(NamedTuple):
+    """Blocks that the page shows on request, and the terminal leaves out."""
+
+    caption: str
+    blocks: "Sequence[Block]"
 
 
 @dataclasses.dataclass(frozen=True)
 class Paragraph:
-    """One or more sentences."""
+    """One or more sentences. A "gap" is a blank line in the terminal."""
 
     text: str
-    role: Literal["plain", "heading", "advice", "note"] = "plain"
+    role: Literal["plain", "heading", "advice", "note", "gap"] = "plain"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,7 +94,7 @@ class Table:
     """A table, in the order in which it is first shown.
 
     Attributes:
-        caption: What it lists.
+        caption: What it lists; may be empty.
         headings: One for each column.
         rows: The cells of each row.
         tags: In a summary, the tag that the cases counted in each row carry. On the page, a click
@@ -57,6 +102,7 @@ class Table:
         sorted_by: In a summary, the column by which the rows are sorted.
         bars_for: In a summary, the column whose numbers the page also draws as bars.
         is_shaded: Whether its numbers are SHAP values from -1 to 1, to be coloured as such.
+        bars: A strength from -1 to 1, or None, for each row. The terminal draws them as bars.
     """
 
     caption: str
@@ -66,6 +112,7 @@ class Table:
     sorted_by: int = 1
     bars_for: int | None = None
     is_shaded: bool = False
+    bars: Sequence[float | None] = ()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -101,7 +148,19 @@ class Curve:
     best: float | None
 
 
-Block: TypeAlias = Paragraph | Texts | Table | Values | Command | Curve
+Block: TypeAlias = (Headline | Paragraph | Fact | Texts | Table | Folded | Command) | (
+    Tokens | Legend | Values | Curve
+)
+GAP = Paragraph("", "gap")
+
+
+def describe_failure(record: Record) -> list[Block]:
+    """Word an input that has an error in place of a result: the error, and the input's start."""
+    text = None if record.input is None else quote(record.input, 200)
+    place = None if record.place is None else readable(record.place)
+    where = f"{text} ({place})" if text and place else text or place
+    headline = Headline("error", readable(str(record.error)), "failed")
+    return [headline, Fact("  input", where)] if where else [headline]
 
 
 def count_of(count: int, noun: str, plural: str | None = None) -> str:

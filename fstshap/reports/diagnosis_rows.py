@@ -1,12 +1,9 @@
 """One row for each finding of a diagnosis: CSV and data frames."""
 
-import csv
-import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
-from fstshap.errors import import_extra
-from fstshap.reports.rows import csv_cell
+from fstshap.reports.rows import Rows
 from fstshap.results.diagnosis import Diagnosis
 from fstshap.results.findings import Finding
 from fstshap.results.records import Record
@@ -30,26 +27,6 @@ COLUMNS = (
     "error",
 )
 _WHOLE_NUMBERS = ("stage", "finding", "finding_stage", "finding_errors", "start", "stop", "read")
-
-
-def csv_chunks(records: Iterable[Record]) -> Iterator[str]:
-    """Give the header, and then each record's rows."""
-    yield ",".join(COLUMNS) + "\n"
-    for record in records:
-        text = io.StringIO()
-        rows = (map(csv_cell, row) for row in _rows(record))
-        csv.writer(text, lineterminator="\n").writerows(rows)
-        yield text.getvalue()
-
-
-def records_to_frame(records: Iterable[Record]) -> Any:
-    """Return a pandas data frame with the columns of the CSV, less those that would be empty."""
-    pandas = import_extra("pandas", "frames")
-    rows = [row for record in records for row in _rows(record)]
-    frame = pandas.DataFrame(rows, columns=COLUMNS, dtype=object).infer_objects()
-    frame = frame.astype(dict.fromkeys((*_WHOLE_NUMBERS, *_OF_LATTICE), "Int64"))
-    optional = [name for name in COLUMNS if name not in ("key", *_OF_CASE)]
-    return frame.drop(columns=[name for name in optional if frame[name].isna().all()])
 
 
 def _rows(record: Record) -> Iterator[list[Any]]:
@@ -93,3 +70,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return list(value) or None
     return value or None if isinstance(value, list | dict) else value
+
+
+ROWS = Rows(COLUMNS, _rows, ("key", *_OF_CASE), (*_WHOLE_NUMBERS, *_OF_LATTICE))

@@ -1,18 +1,17 @@
-"""One row for each token: CSV and data frames."""
+"""Results as rows, for CSV and data frames. An explanation has one for each token."""
 
 import csv
 import io
 import json
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
-from fstshap.errors import import_extra
 from fstshap.reports.escape import for_spreadsheet
 from fstshap.reports.own_costs import OwnCost, own_costs
 from fstshap.reports.view import player_marks
 from fstshap.results.explanation import Explanation
-from fstshap.results.records import Record, as_records
+from fstshap.results.records import Record
 
 # New columns go at the end, so that programs which count columns keep working.
 COLUMNS = (
@@ -26,41 +25,33 @@ _REPEATED = (
     *("base_value", "base_error", "prediction", "log_scale", "score", "kind", "engine"),
     *("output", "target"),
 )
-# A data frame has these even where they are empty.
 _ALWAYS = (
     *("key", "position", "token", "value", "base_value", "prediction", "log_scale"),
     *("score", "kind", "engine"),
 )
 
 
-def csv_chunks(records: Iterable[Record]) -> Iterator[str]:
-    """Give the header, and then each record's rows."""
-    yield ",".join(COLUMNS) + "\n"
-    for record in records:
-        yield record.text or csv_rows(record)
+class Rows(NamedTuple):
+    """How a kind of result is laid out.
 
-
-def csv_rows(record: Record) -> str:
-    """Return one record's rows."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(csv_cell, row) for row in _rows(record))
-    return text.getvalue()
-
-
-def to_frame(explanations: Iterable[Explanation]) -> Any:
-    """Return a pandas data frame with a row for each token of each explanation.
-
-    The columns are those of `--format csv`, less the optional ones that would be empty. Each term
-    of a sum has a column of its own, `term_values.NAME`.
+    Attributes:
+        columns: Their names.
+        of_record: Gives a record's rows.
+        always: The columns that a data frame has even where they are empty.
+        whole_numbers: The columns of integers, some of which may be missing.
     """
-    pandas = import_extra("pandas", "frames")
-    rows = [row for record in as_records(explanations) for row in _rows(record)]
-    frame = pandas.DataFrame(rows, columns=COLUMNS, dtype=object)
-    tokens = frame["token"]  # inference would turn the token 1 into 1.0 beside 0.5
-    frame = frame.infer_objects().astype({"position": "Int64"}).assign(token=tokens)
-    terms = pandas.DataFrame([values or {} for values in frame.pop("term_values")])
-    empty = [name for name in frame if name not in _ALWAYS and frame[name].isna().all()]
-    return frame.drop(columns=empty).join(terms.add_prefix("term_values."))
+
+    columns: Sequence[str]
+    of_record: Callable[[Record], Iterable[Sequence[Any]]]
+    always: Sequence[str]
+    whole_numbers: Sequence[str] = ()
+
+    def csv_text(self, record: Record) -> str:
+        """Return one record's lines of CSV."""
+        text = io.StringIO()
+        rows = (map(_csv_cell, row) for row in self.of_record(record))
+        csv.writer(text, lineterminator="\n").writerows(rows)
+        return text.getvalue()
 
 
 def _rows(record: Record) -> Iterator[tuple[Any, ...]]:
@@ -118,8 +109,11 @@ def _orders(cost: OwnCost) -> int | list[int] | None:
     return cost.orders[0] if len(cost.orders) == 1 else list(cost.orders) or None
 
 
-def csv_cell(value: Any) -> Any:
+def _csv_cell(value: Any) -> Any:
     """Return a value as CSV holds it: a list or dict as JSON, and text safe for a spreadsheet."""
     if value is None or type(value) is int or (isinstance(value, float) and math.isfinite(value)):
         return value
     return json.dumps(value) if isinstance(value, list | dict) else for_spreadsheet(str(value))
+
+
+ROWS = Rows(COLUMNS, _rows, _ALWAYS, ("position",))

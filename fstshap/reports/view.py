@@ -318,3 +318,7 @@ class View:
         found = indices[later, earlier]
         chosen = largest_first(found)[:most]
         return [(int(earlier[k]), int(later[k]), float(found[k])) for k in chosen]
+
+
+# A card and a summary read the same explanation in turn.
+view_of = functools.lru_cache(maxsize=1)(View)

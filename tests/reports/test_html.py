@@ -8,9 +8,8 @@ import re
 
 import pytest
 
-from fstshap import FstShapError
-from fstshap.reports import save_html
-from fstshap.reports.html import tallies
+from fstshap import FstShapError, save_html
+from fstshap.reports.explanation import tallies
 from fstshap.reports.html.page import html_chunks
 from fstshap.reports.run import Run
 from fstshap.results.records import as_records
@@ -98,15 +97,13 @@ def test_a_summary_splits_each_edit_by_term():
     assert rows[0] == ("to → two", "2", "-2.000", "-1.000", "-4.000", "+3.000")
 
 
-def test_summary_of_tokens_and_bigrams():
+def test_summary_of_tokens():
     rows, _ = summary_rows(
         [made("aba", [1, -3, 2], score="cost"), made("ab", [-1, -4], score="cost")]
     )
     assert rows == [
         ("b", "2", "7.000", "-3.500"),
         ("a", "3", "4.000", "+0.667"),
-        ("ab", "2", "7.000", "-3.500"),
-        ("ba", "1", "1.000", "-1.000"),
     ]
 
 
@@ -135,7 +132,7 @@ def test_edits_are_summed_by_kind_with_the_most_favoured_first(score, sign):
 
 def test_context_is_left_out_of_the_summary():
     rows, _ = summary_rows([FOCUSED, FOCUSED])
-    assert sorted(row[0] for row in rows) == ["/", "/4", "3", "3/", "4"]
+    assert sorted(row[0] for row in rows) == ["/", "3", "4"]
 
 
 def test_weights_are_summarised_as_shares_whatever_their_scale():

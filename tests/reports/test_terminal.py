@@ -210,12 +210,15 @@ def test_an_unknown_format_is_refused():
         written([PLAIN], "xml")
 
 
-def test_writers_import_no_heavy_library():
-    check = (
-        "import sys, fstshap.reports.writers;"
-        "sys.exit(str({'matplotlib', 'pandas', 'shap', 'wcwidth'} & set(sys.modules) or '') or 0)"
+@pytest.mark.parametrize("output_format", ["table", "jsonl", "csv"])
+def test_a_run_imports_only_its_own_writer(output_format):
+    code = (
+        "import sys; from tests.support.explanations import PLAIN, written;"
+        f"written([PLAIN], {output_format!r}); print(*sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", check], check=True)
+    done = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True)
+    unused = [f"fstshap.reports.{name}" for name in ("html", "far", "diagnosis", "shap_objects")]
+    assert {"matplotlib", "pandas", "shap", "wcwidth", *unused}.isdisjoint(done.stdout.split())
 
 
 def test_the_context_of_a_row_is_listed_without_values():

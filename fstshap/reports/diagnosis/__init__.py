@@ -1,1 +1,1 @@
-"""Showing and storing diagnoses."""
+"""What reports say about diagnoses. Start with `report`, and then `wording` or `summary`."""

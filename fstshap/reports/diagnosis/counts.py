@@ -4,6 +4,8 @@ import collections
 from collections.abc import Hashable
 from typing import Generic, TypeVar
 
+from fstshap.reports.escape import shorten
+
 Item = TypeVar("Item", bound=Hashable)
 
 MOST_TRACKED = 50_000
@@ -25,9 +27,9 @@ class BoundedCounter(Generic[Item]):
     def __len__(self) -> int:
         return len(self._counts)
 
-    def add(self, item: Item) -> None:
-        """Count one occurrence."""
-        self._counts[item] += 1
+    def add(self, item: Item, count: int = 1) -> None:
+        """Count some occurrences."""
+        self._counts[item] += count
         if len(self._counts) > MOST_TRACKED:
             self._counts = collections.Counter(dict(self.most_common(MOST_TRACKED // 2)))
             self.is_exact = False
@@ -39,4 +41,4 @@ class BoundedCounter(Generic[Item]):
 
 def counted_text(text: str) -> str:
     """Return a text as it is counted."""
-    return text if len(text) <= LONGEST_TEXT else text[: LONGEST_TEXT - 1] + "…"
+    return shorten(text, LONGEST_TEXT)

@@ -4,18 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from fstshap.reports.blocks import (
-    Block,
-    Cell,
-    Command,
-    Curve,
-    MarkedText,
-    Number,
-    Paragraph,
-    Table,
-    Texts,
-    Values,
-)
+from fstshap.reports import blocks as b
 from fstshap.reports.diagnosis.summary_rows import percent
 from fstshap.reports.html.curve import curve_svg
 from fstshap.reports.html.text import coloured_text
@@ -27,51 +16,64 @@ FIRST_ROWS = 8
 _MOST_NARROW_COLUMNS = 4
 
 
-def draw(blocks: Iterable[Block]) -> str:
+def draw(blocks: Iterable[b.Block]) -> str:
     """Return the blocks, one after another."""
     return "".join(map(_block, blocks))
 
 
-def _block(block: Block) -> str:
+def _block(block: b.Block) -> str:  # noqa: C901, PLR0911 - a case each
     match block:
-        case Paragraph():
+        case b.Headline() | b.Legend() | b.Paragraph(role="gap"):
+            return ""  # `cards` places the first two
+        case b.Tokens(view):
+            return coloured_text(view)
+        case b.Fact("note", text):
+            return f'<p class="note">{escape(text)}</p>'
+        case b.Fact(name, text):
+            label = escape(name.strip())
+            return f'<p class="fact"><span>{label}:</span> <samp>{escape(text)}</samp></p>'
+        case b.Folded(caption, blocks):
+            return f"<details><summary>{escape(caption)}</summary>{draw(blocks)}</details>"
+        case b.Paragraph():
             label = "<strong>To fix it:</strong> " if block.role == "advice" else ""
             return f'<p class="{block.role}">{label}{escape(block.text)}</p>'
-        case Texts():
+        case b.Texts():
             rows = (f"<dt>{escape(name)}</dt><dd>{_marked(text)}</dd>" for name, text in block.rows)
             return f'<dl class="texts">{"".join(rows)}</dl>'
-        case Table():
+        case b.Table():
             return _summary_table(block) if block.tags else _table(block, block.rows)
-        case Values():
+        case b.Values():
             view = View(block.explanation)
             boxes = coloured_text(view, with_context=False) if view.peak else ""
             return f'<p>{escape(block.sentence())}</p><div class="labelled">{boxes}</div>'
-        case Command():
+        case b.Command():
             return f'<p>{escape(block.caption)}:</p><pre class="command">{escape(block.text)}</pre>'
-        case Curve():
+        case b.Curve():
             return _curve(block)
 
 
-def _marked(text: MarkedText) -> str:
+def _marked(text: b.MarkedText) -> str:
     pieces = (f"<mark>{escape(p.text)}</mark>" if p.is_marked else escape(p.text) for p in text)
     return f"<bdi>{''.join(pieces) or '<em>empty</em>'}</bdi>"
 
 
-def _cell(cell: Cell, *, is_shaded: bool) -> str:
-    if isinstance(cell, Number) and is_shaded:
+def _cell(cell: b.Cell, *, is_shaded: bool) -> str:
+    if isinstance(cell, b.Number) and is_shaded:
         sign = "down" if cell.value < 0 else "up"
         return (
             f'<td class="number shaded {sign}" style="--s:{abs(cell.value):.2f}">{cell.text}</td>'
         )
-    if isinstance(cell, Number):
+    if isinstance(cell, b.Number):
         return f'<td class="number">{cell.text}</td>'
+    if isinstance(cell, b.Shaded):
+        cell = cell.text
     return f"<td>{escape(cell) if isinstance(cell, str) else _marked(cell)}</td>"
 
 
-def _table(table: Table, rows: Sequence[Sequence[Cell]]) -> str:
+def _table(table: b.Table, rows: Sequence[Sequence[b.Cell]]) -> str:
     headings = "".join(
         f'<th class="number">{escape(text)}</th>'
-        if isinstance(cell, Number)
+        if isinstance(cell, b.Number)
         else f"<th>{escape(text)}</th>"
         for text, cell in zip(table.headings, rows[0], strict=False)
     )
@@ -79,11 +81,11 @@ def _table(table: Table, rows: Sequence[Sequence[Cell]]) -> str:
     cells = ("".join(_cell(cell, is_shaded=table.is_shaded) for cell in row) for row in rows)
     body = "".join(f"<tr>{row}</tr>" for row in cells)
     style = ' class="wide"' if len(rows[0]) > _MOST_NARROW_COLUMNS else ""
-    caption = f"<caption>{escape(table.caption)}</caption>"
+    caption = f"<caption>{escape(table.caption)}</caption>" * bool(table.caption)
     return f"<table{style}>{caption}{head}<tbody>{body}</tbody></table>"
 
 
-def _summary_table(table: Table) -> str:
+def _summary_table(table: b.Table) -> str:
     """Every row is kept as JSON, so that any order of the table starts with its true top."""
     data = {
         "sortedBy": table.sorted_by,
@@ -102,9 +104,11 @@ def _summary_table(table: Table) -> str:
     )
 
 
-def _curve(curve: Curve) -> str:
-    rows = [(Number(w, f"{w:.4g}"), Number(rate, percent(rate))) for w, rate in curve.rates.items()]
-    table = _table(Table(curve.caption, ("weight", "word error rate"), rows), rows)
+def _curve(curve: b.Curve) -> str:
+    rows = [
+        (b.Number(w, f"{w:.4g}"), b.Number(rate, percent(rate))) for w, rate in curve.rates.items()
+    ]
+    table = _table(b.Table(curve.caption, ("weight", "word error rate"), rows), rows)
     return (
         f'<figure class="panel"><figcaption>{escape(curve.caption)}</figcaption>{curve_svg(curve)}'
         f"<details><summary>The numbers</summary>{table}</details></figure>"

@@ -7,43 +7,39 @@ from pathlib import PurePath
 from urllib.parse import urlencode
 
 from fstshap.reports.blocks import Piece, Texts, count_of
-from fstshap.reports.escape import excerpt, for_terminal, isolate, quote, readable
+from fstshap.reports.escape import excerpt, for_terminal, readable
 from fstshap.reports.html.blocks import draw
 from fstshap.reports.run import Run
-from fstshap.reports.view import View
-from fstshap.results.diagnosis import Diagnosis
-from fstshap.results.records import Record
+from fstshap.reports.summary import Summary
 
 # Past this many different notes, a new one stays on its own cards.
 _MOST_NOTES = 1_000
 _MOST_UNFOLDED = 4
 
 
-def page_title(run: Run, first: Record | None, *, has_others: bool = False) -> str:
+def page_title(run: Run, summary: Summary | None, *, has_others: bool = False) -> str:
     """Name a report by its inputs and its model, so that two tabs can be told apart."""
-    result = None if first is None else first.result
-    title = "Diagnosis" if isinstance(result, Diagnosis) else "SHAP values"
+    title = "Report" if summary is None else summary.noun
     if inputs := _file_name(run, "inputs"):
         title += f" of {inputs}"
-    elif first is not None:
-        title += f" of {_input_text(first)}{' and others' * has_others}"
+    elif summary is not None:
+        title += f" of {summary.subject()}{' and others' * has_others}"
     if references := _file_name(run, "references", "expected"):
         title += f" against {references}"
-    model = _file_name(run, "model", "stage 1")
-    if not model and isinstance(result, Diagnosis) and result.stages:
-        model = excerpt(result.stages[0])
+    model = _file_name(_with_models(run, summary), "model", "stage 1")
     return f"{title} under {model}" if model else title
 
 
-def sources_html(run: Run, first: Record | None) -> str:
+def _with_models(run: Run, summary: Summary | None) -> Run:
+    if summary is None or _file_name(run, "model", "stage 1"):
+        return run
+    return Run(run.command, summary.sources() + run.sources)
+
+
+def sources_html(run: Run, summary: Summary | None) -> str:
     """List what the run was given, and its command."""
-    sources = list(run.sources)
-    result = None if first is None else first.result
-    is_model_named = any(role in ("model", "stage 1") for role, _ in sources)
-    if isinstance(result, Diagnosis) and not is_model_named:
-        sources[:0] = [(f"stage {k}", name) for k, name in enumerate(result.stages, 1)]
     by_role = collections.defaultdict(list)
-    for role, text in sources:
+    for role, text in _with_models(run, summary).sources:
         by_role[for_terminal(role)].append(text)
     rows = [(role, [Piece(_listing(texts))]) for role, texts in by_role.items()]
     if run.command is not None:
@@ -112,11 +108,3 @@ def _file_name(run: Run, *roles: str) -> str:
 def _listing(texts: list[str]) -> str:
     more = f" and {len(texts) - 5:,} more" if len(texts) > 5 else ""
     return ", ".join(excerpt(text, 300) for text in texts[:5]) + more
-
-
-def _input_text(record: Record) -> str:
-    if record.result is None:
-        return quote(record.input or record.key, 40)
-    if isinstance(record.result, Diagnosis):
-        return quote(record.result.input or record.result.expected or record.key, 40)
-    return isolate(View(record.result).excerpt(40))

@@ -117,12 +117,12 @@ function drawCards() {
 // A note that several inputs share is stated in the header, and their cards only point to it.
 function foldSharedNotes() {
   for (const card of element("cards").children) {
-    const shared = [...card.querySelectorAll(".note.own")].filter((note) => sharedNotes.has(note.textContent));
+    const shared = [...card.querySelectorAll(".note")].filter((note) => sharedNotes.has(note.textContent));
     const numbers = shared.map((note) => sharedNotes.get(note.textContent)).filter(Boolean);
     for (const note of shared) note.remove();
     if (!numbers.length) continue;
     const list = new Intl.ListFormat("en").format(numbers.sort(collator.compare));
-    card.append(create("p", { className: "note own" }, `See note${numbers.length > 1 ? "s" : ""} ${list} at the top.`));
+    card.append(create("p", { className: "note" }, `See note${numbers.length > 1 ? "s" : ""} ${list} at the top.`));
   }
 }
 

@@ -17,17 +17,14 @@ from html import escape
 from fstshap._types import AnyPath
 from fstshap.errors import FstShapError
 from fstshap.formats.files import replacing
-from fstshap.reports.blocks import count_of
+from fstshap.reports.blocks import Block, Tokens, count_of, describe_failure
 from fstshap.reports.escape import excerpt, readable
 from fstshap.reports.html.blocks import draw
-from fstshap.reports.html.cards import MOST_LABELLED, asset, failure_card
-from fstshap.reports.html.diagnoses import DiagnosisSummary
-from fstshap.reports.html.explanations import ExplanationSummary, new_summary, summary_title
+from fstshap.reports.html.cards import asset, card, is_labelled, legends
 from fstshap.reports.html.header import Notes, page_title, sources_html
-from fstshap.reports.html.summary import Entry, Summary
+from fstshap.reports.kinds import describe, summary_type
 from fstshap.reports.run import Run
-from fstshap.reports.view import View
-from fstshap.results.diagnosis import Diagnosis
+from fstshap.reports.summary import Entry, Summary
 from fstshap.results.records import Record, Result, as_records
 
 _PAGE_SIZE = 50
@@ -64,18 +61,17 @@ def save_html(
 def html_chunks(records: Iterable[Record], run: Run | None = None) -> Iterator[str]:
     """Give the page's head, each record's card, and then everything that depends on them all."""
     run = run or Run()
-    records = iter(records)
-    opening = list(itertools.islice(records, 1))
+    contents = _Contents()
+    cards = map(contents.add, records)
+    opening = list(itertools.islice(cards, 1))
     head, foot = map(string.Template, asset("page.html").split("$cards\n"))
     script = asset("page.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     style = asset("cards.css") + asset("page.css")
     # The script replaces this title with the heading, which can speak of all the records.
-    title = escape(page_title(run, opening[0] if opening else None))
+    title = escape(page_title(run, next(iter(contents.summaries.values()), None)))
     yield head.substitute(title=title, style=style, script_hash=digest)
-    contents = _Contents()
-    for record in itertools.chain(opening, records):
-        yield contents.add(record)
+    yield from itertools.chain(opening, cards)
     yield foot.substitute(contents.parts(run), page_size=_PAGE_SIZE, script=script)
 
 
@@ -84,84 +80,75 @@ class _Contents:
 
     def __init__(self) -> None:
         self._count = 0
-        self._first: Record | None = None
         self._first_cards: list[str] = []
         self._groups: collections.Counter[str] = collections.Counter()
         self._notes = Notes()
-        self._diagnoses: DiagnosisSummary | None = None
-        self._explanations: dict[str, ExplanationSummary] = {}
-        self._most_players = 0
-        self._has_own_costs = False
+        self.summaries: dict[tuple[type, str], Summary] = {}
+        self._legends: dict[str, None] = {}
+        self._classes: set[str] = set()
+        self._is_labelled = False
 
     def add(self, record: Record) -> str:
         """Count a record, and return its card with what the script finds and sorts it by."""
         self._count += 1
-        if self._first is None or (self._first.result is None and record.result is not None):
-            self._first = record
-        key = escape(excerpt(record.key, 200))
-        entry = self._entry(record, f'<a href="#case={self._count}">{key or "(no key)"}</a>')
+        blocks, entry = self._worded(record)
+        key = escape(excerpt(record.key, 200)) or "(no key)"
+        drawn = card(blocks, f'<a href="#case={self._count}">{key}</a>')
         if self._count <= _PAGE_SIZE:
-            self._first_cards.append(entry.card)
+            self._first_cards.append(drawn)
+        self._legends.update(dict.fromkeys(legends(blocks)))
+        if isinstance(first := blocks[0], Tokens):
+            self._classes.add("has-values")
+            if first.view.costliest is not None:
+                self._classes.add("by-cost")
+        self._is_labelled = is_labelled(blocks)
         self._groups.update(entry.groups)
-        note_tags = filter(None, map(self._notes.add, dict.fromkeys(entry.notes)))
+        notes = dict.fromkeys(getattr(record.result, "notes", ()))
+        note_tags = filter(None, map(self._notes.add, notes))
         tags = dict.fromkeys([*entry.groups, *entry.tags, *note_tags])
         texts = dict.fromkeys(readable(" ".join(text.split())) for text in entry.texts if text)
         data = {"key": readable(record.key), "text": "\n".join(texts), "tags": "\n".join(tags)}
         data |= {name: f"{number:.17g}" for name, number in entry.numbers.items()}
         attributes = "".join(f' data-{name}="{escape(value)}"' for name, value in data.items())
-        return f'<script type="text/html"{attributes}>{entry.card}</script>\n'
+        return f'<script type="text/html"{attributes}>{drawn}</script>\n'
 
     def parts(self, run: Run) -> dict[str, str]:
         """Return the HTML for each name in the template that depends on the records."""
-        summaries: list[Summary] = [*filter(None, [self._diagnoses]), *self._explanations.values()]
+        summaries = list(self.summaries.values())
+        first = summaries[0] if summaries else None
         findings = [summary.finding() for summary in summaries[:1]]
         if len(summaries) > 1:
             findings.append("That is of the first kind of result; this report holds others too.")
         if failed := self._groups[_FAILED]:
             findings.append(f"{count_of(failed, 'input')} failed with an error.")
-        orders = {"passed": "wrong first"} if self._diagnoses else {}
+        orders = {name: label for summary in summaries for name, label in summary.orders.items()}
         orders |= {"input": "input order", "key": "key"}
-        for summary in summaries:
-            orders |= summary.orders
         groups = {"": f"all ({self._count:,})"}
         groups |= {name: f"{name} ({count:,})" for name, count in sorted(self._groups.items())}
-        is_short = self._count == 1 and self._most_players <= MOST_LABELLED
-        classes = {
-            "alone": self._count == 1,
-            "has-values": bool(self._explanations),
-            "labelled": is_short and bool(self._explanations),
-            "by-cost": self._has_own_costs,
-        }
+        alone = ["alone", "labelled" * self._is_labelled] if self._count == 1 else []
         return {
-            "classes": " ".join(name for name, applies in classes.items() if applies),
-            "title": escape(page_title(run, self._first, has_others=self._count > 1)),
-            "sources": sources_html(run, self._first),
-            "question": escape(summaries[0].question() if summaries else ""),
+            "classes": " ".join([*sorted(self._classes), *alone]),
+            "title": escape(page_title(run, first, has_others=self._count > 1)),
+            "sources": sources_html(run, first),
+            "question": escape(first.question() if first else ""),
             "finding": escape(" ".join(findings) or "There were no inputs."),
             "messages": self._notes.to_html(run, self._count),
             "groups": _options(groups),
             "orders": _options(orders),
             "summaries": "".join(map(_section, summaries)) if self._count > 1 else "",
-            "legends": "".join(
-                dict.fromkeys(p for summary in summaries for p in summary.legends())
-            ),
+            "legends": "".join(self._legends),
             "count": count_of(self._count, "input"),
             "first_cards": "".join(self._first_cards),
         }
 
-    def _entry(self, record: Record, key: str) -> Entry:
-        result = record.result
-        if result is None:
-            return Entry(failure_card(record, key), [record.input], [_FAILED])
-        if isinstance(result, Diagnosis):
-            self._diagnoses = self._diagnoses or DiagnosisSummary(result)
-            return self._diagnoses.add(dataclasses.replace(result, key=record.key), key)
-        view = View(result)
-        self._most_players = max(self._most_players, len(view.players))
-        self._has_own_costs |= view.costliest is not None
-        if (title := summary_title(view)) not in self._explanations:
-            self._explanations[title] = new_summary(view, is_first=not self._explanations)
-        return self._explanations[title].add(view, key)
+    def _worded(self, record: Record) -> tuple[list[Block], Entry]:
+        if record.result is None:
+            return describe_failure(record), Entry([record.input], [_FAILED])
+        result = dataclasses.replace(record.result, key=record.key)
+        kind = summary_type(result)
+        if (section := (kind, kind.section_of(result))) not in self.summaries:
+            self.summaries[section] = kind.starting_with(result, is_only=not self.summaries)
+        return describe(result, on_page=True), self.summaries[section].add(result)
 
 
 def _options(labels: Mapping[str, str]) -> str:

@@ -16,12 +16,12 @@ _JOINERS = ("\N{ZERO WIDTH NON-JOINER}", "\N{ZERO WIDTH JOINER}")
 _NUMBER = re.compile(r"\d+(?:[.,:/]\d+)*")
 
 
-def coloured_text(view: View, *, with_context: bool = True, with_titles: bool = False) -> str:
-    """Return the tokens. `with_titles` gives each a tooltip that needs no script."""
+def coloured_text(view: View, *, with_context: bool = True) -> str:
+    """Return the tokens, or only the players."""
     entries = range(len(view.tokens)) if with_context else view.players.tolist()
     if not entries:
         return '<p class="text"><em>an empty input</em></p>'
-    spans = list(_spans(view, entries, with_titles=with_titles))
+    spans = list(_spans(view, entries))
     texts = [str(view.explanation.tokens[k]) for k in entries]
     whole = "".join(texts)
     direction = "ltr"
@@ -43,7 +43,7 @@ def coloured_text(view: View, *, with_context: bool = True, with_titles: bool = 
     return f'{prose}<p class="{style}" dir="{direction}">{between.join(spans)}</p>'
 
 
-def _spans(view: View, entries: Sequence[int], *, with_titles: bool) -> Iterator[str]:
+def _spans(view: View, entries: Sequence[int]) -> Iterator[str]:
     own = view.own_costs
     costliest = view.costliest
     highest_cost = own[costliest].total if own and costliest is not None else 0.0
@@ -55,8 +55,7 @@ def _spans(view: View, entries: Sequence[int], *, with_titles: bool) -> Iterator
         if view.is_player[k]:
             classes = ("token down" if strengths[k] < 0 else "token up") + " marked" * is_marked
             style = f"--s:{abs(strengths[k]):.2f};"
-            value = view.value_text(k)
-            attributes = f' data-value="{value}"' + f' title="#{k + 1}: {value}"' * with_titles
+            attributes = f' data-value="{view.value_text(k)}"'
         if own and own[k].costs:
             attributes += f' data-cost="{own[k].text()}"'
         if own and highest_cost > 0:

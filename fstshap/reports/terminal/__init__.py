@@ -1,7 +1,52 @@
-"""Explanations and diagnoses as text for a terminal."""
+"""Results as text for a terminal. `blocks` draws what a kind of result has worded."""
 
-from fstshap.reports.terminal.diagnosis import format_diagnosis, format_totals
-from fstshap.reports.terminal.explanation import format_table
-from fstshap.reports.terminal.stream import table_chunks
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
-__all__ = ["format_diagnosis", "format_table", "format_totals", "table_chunks"]
+from fstshap.reports.blocks import GAP, Block, describe_failure
+from fstshap.reports.escape import excerpt
+from fstshap.reports.kinds import describe
+from fstshap.reports.terminal.blocks import draw
+from fstshap.reports.terminal.layout import BOLD, join_lines, styled, wrap
+from fstshap.results.records import Record, Result
+
+if TYPE_CHECKING:
+    from fstshap.reports.diagnosis.totals import Totals
+
+
+def format_table(result: Result, key: str = "", *, color: bool = False) -> str:
+    """Return one result, of any kind, as lines of text."""
+    return _format(describe(result, on_page=False), key, color=color)
+
+
+format_diagnosis = format_table
+
+
+def _format(blocks: Iterable[Block], key: str, *, color: bool) -> str:
+    return join_lines(list(draw(blocks, color=color, start=f"{excerpt(key)}: " if key else "")))
+
+
+def table_chunks(records: Iterable[Record], *, color: bool) -> Iterator[str]:
+    """Give each record's text. A blank line parts two, unless each takes a single line."""
+    was_long = None
+    for record in records:
+        result = record.result
+        blocks = describe_failure(record) if result is None else describe(result, on_page=False)
+        text = _format(blocks, record.key, color=color)
+        is_long = "\n" in text
+        is_parted = was_long is not None and (was_long or is_long)
+        yield "\n" * is_parted + text + "\n"
+        was_long = is_long
+
+
+def format_ending(blocks: Iterable[Block], finding: str, *, color: bool = False) -> str:
+    """Return the tables that end a run, and last of all its main finding."""
+    lines = list(draw((part for block in blocks for part in (block, GAP)), color=color))
+    return join_lines(lines + [styled(line, BOLD) if color else line for line in wrap(finding)])
+
+
+def format_totals(totals: "Totals", *, failed: int = 0, color: bool = False) -> str:
+    """Return the ending of a run of diagnoses, in which `failed` inputs had an error instead."""
+    from fstshap.reports.diagnosis.summary import describe_totals, main_finding
+
+    return format_ending(describe_totals(totals), main_finding(totals, failed), color=color)

@@ -1,8 +1,9 @@
 """Columns, bars, wrapping and colour, for text of any width."""
 
 import math
-import re
-from collections.abc import Iterator, Sequence
+import textwrap
+from collections.abc import Sequence
+from typing import Any
 
 from fstshap.reports.escape import isolates_to_marks
 
@@ -16,16 +17,20 @@ _BAR_WIDTH = 16
 _RAISES = ("38;5;166", "38;5;16;48;5;223", "38;5;16;48;5;208")
 _LOWERS = ("38;5;32", "38;5;16;48;5;153", "38;5;16;48;5;39")
 _FAINTEST = 0.05
-_STYLE = re.compile(r"\x1b\[[0-9;]*m")
+
+
+def _wcwidth(text: str) -> Any:
+    """Return that library, which is slow to import, unless each character takes one cell."""
+    if text.isascii() and text.isprintable():
+        return None
+    import wcwidth
+
+    return wcwidth
 
 
 def width(text: str) -> int:
     """Return how many cells of a terminal a text takes. Its colours take none."""
-    if text.isascii() and text.isprintable():
-        return len(text)
-    from wcwidth import wcswidth  # slow to import
-
-    return wcswidth(_STYLE.sub("", text))
+    return int(library.width(text)) if (library := _wcwidth(text)) else len(text)
 
 
 def fit(text: str, cells: int) -> str:
@@ -38,44 +43,22 @@ def fit(text: str, cells: int) -> str:
     return text + "…"
 
 
-def flush_left(cells: Sequence[str]) -> list[str]:
-    """Pad a column's cells on the right."""
-    widths = _widths(cells)
-    widest = max(widths)
-    return [cell + " " * (widest - used) for cell, used in zip(cells, widths, strict=True)]
+def padded(cells: Sequence[str], *, to_right: bool = False) -> list[str]:
+    """Give a column's cells one width."""
+    library = _wcwidth("".join(cells))
+    widest = max(map(library.width if library else len, cells))
+    pad = (library or str).rjust if to_right else (library or str).ljust
+    return [pad(cell, widest) for cell in cells]
 
 
-def flush_right(cells: Sequence[str]) -> list[str]:
-    """Pad a column's cells on the left."""
-    widths = _widths(cells)
-    widest = max(widths)
-    return [" " * (widest - used) + cell for cell, used in zip(cells, widths, strict=True)]
-
-
-def _widths(cells: Sequence[str]) -> list[int]:
-    whole = "".join(cells)
-    return list(map(len if whole.isascii() and whole.isprintable() else width, cells))
-
-
-def side_by_side(columns: Sequence[Sequence[str]]) -> list[str]:
-    """Return the rows of padded columns."""
-    return ["  ".join(row) for row in zip(*columns, strict=True)]
-
-
-def wrap(text: str, first: str = "", rest: str = "") -> Iterator[str]:
-    """Break a text at its spaces. The first line starts with `first`, the others with `rest`."""
-    head, *words = text.split(" ")
-    line = first + head
-    used = width(line)
-    for word in words:
-        if word and used + 1 + width(word) > PAGE_WIDTH:
-            yield line
-            line = rest + word
-            used = width(line)
-        else:
-            line += " " + word
-            used += 1 + width(word)
-    yield line
+def wrap(text: str, first: str = "", rest: str = "") -> list[str]:
+    """Break a text into lines. The first starts with `first`, and the others with `rest`."""
+    if width(first + text) <= PAGE_WIDTH:
+        return [first + text]
+    indents = {"initial_indent": first, "subsequent_indent": rest}
+    whole_words = {"break_long_words": False, "break_on_hyphens": False}
+    library: Any = _wcwidth(first + text) or textwrap
+    return list(library.wrap(text, PAGE_WIDTH, **indents, **whole_words))
 
 
 def join_lines(lines: Sequence[str]) -> str:
@@ -83,13 +66,13 @@ def join_lines(lines: Sequence[str]) -> str:
     return isolates_to_marks("\n".join(line.rstrip(" ") for line in lines))
 
 
-def bars(strengths: Sequence[float], *, color: bool) -> list[str]:
+def bars(strengths: Sequence[float | None], *, color: bool) -> list[str]:
     """Draw each strength, from -1 to 1, to the nearest half cell on its side of an axis."""
-    halves = [round(2 * _BAR_WIDTH * strength) for strength in strengths]
+    halves = [round(2 * _BAR_WIDTH * (strength or 0)) for strength in strengths]
     left = math.ceil(max(0, -min(halves)) / 2)
     right = math.ceil(max(0, *halves) / 2)
     drawn = []
-    for count in halves:
+    for count, strength in zip(halves, strengths, strict=True):
         whole, half = divmod(abs(count), 2)
         below = "▐" * half + "█" * whole if count < 0 else ""
         above = "█" * whole + "▌" * half if count > 0 else ""
@@ -98,7 +81,7 @@ def bars(strengths: Sequence[float], *, color: bool) -> list[str]:
         if color:
             below = styled(below, _LOWERS[0])
             above = styled(above, _RAISES[0])
-        drawn.append(f"{before}{below}│{above}{after}")
+        drawn.append("" if strength is None else f"{before}{below}│{above}{after}")
     return drawn
 
 

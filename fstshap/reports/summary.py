@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from fstshap.reports.blocks import Block
 
@@ -13,20 +13,16 @@ class Entry:
     """One record on the page.
 
     Attributes:
-        card: Its HTML.
         texts: What a search looks through, as the user wrote it.
         groups: The choices of the "Show" menu that include it.
         tags: The tags of the summary's rows that count it.
         numbers: What it is sorted by, by name. Those of an explanation are times exp("scale").
-        notes: Its notes, of which the page states a repeated one only once.
     """
 
-    card: str
     texts: Iterable[str | None]
     groups: Sequence[str]
     tags: Iterable[str] = ()
     numbers: Mapping[str, float] = dataclasses.field(default_factory=dict)
-    notes: Sequence[str] = ()
 
 
 class Summary(abc.ABC):
@@ -34,12 +30,36 @@ class Summary(abc.ABC):
 
     Attributes:
         orders: The choices of the "Sort by" menu. Each is the name of one of an entry's numbers,
-            after "-" if the largest comes first, with its label.
+            after "-" if the largest comes first, with its label. The first is the default.
+        noun: What the page's title calls such results.
         heading: What stands above `blocks`.
     """
 
     orders: ClassVar[Mapping[str, str]]
-    heading: str
+    noun: ClassVar[str]
+    heading: str = "Totals"
+
+    @classmethod
+    @abc.abstractmethod
+    def starting_with(cls, first: Any, *, is_only: bool) -> "Summary":
+        """Return an empty summary of results like `first`. `is_only` says that none came before."""
+
+    @staticmethod
+    def section_of(result: Any) -> str:  # noqa: ARG004
+        """Name the summary that a result belongs in, since only like results are added up."""
+        return ""
+
+    @abc.abstractmethod
+    def add(self, result: Any) -> Entry:
+        """Count a result, and return its entry."""
+
+    @abc.abstractmethod
+    def subject(self) -> str:
+        """Quote the first input, for the title of a run that has no file of inputs."""
+
+    def sources(self) -> list[tuple[str, str]]:
+        """Return the models that the results name, each after its role, as in `Run.sources`."""
+        return []
 
     @abc.abstractmethod
     def question(self) -> str:
@@ -52,7 +72,3 @@ class Summary(abc.ABC):
     @abc.abstractmethod
     def blocks(self) -> Iterable[Block]:
         """Give the tables and figures that stand above the cards."""
-
-    def legends(self) -> Iterable[str]:
-        """Give paragraphs of HTML that say how to read the cards."""
-        return ()

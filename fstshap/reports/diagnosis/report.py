@@ -1,16 +1,38 @@
-"""The page's summary of diagnoses."""
+"""A diagnosis as blocks, and the summary of many."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import ClassVar
 
-from fstshap.reports.blocks import Block
+from fstshap.reports.blocks import GAP, Block, Folded, Headline, Paragraph, Piece, Texts
 from fstshap.reports.diagnosis.phrases import capitalised, edit_sentence, is_of_lattice
 from fstshap.reports.diagnosis.summary import describe_totals, groups_of, main_finding, tags_of
 from fstshap.reports.diagnosis.totals import Totals
-from fstshap.reports.diagnosis.wording import brief, headline
-from fstshap.reports.html.cards import diagnosis_card
-from fstshap.reports.html.summary import Entry, Summary
+from fstshap.reports.diagnosis.wording import brief, describe, describe_ties, headline
+from fstshap.reports.escape import quote, readable
+from fstshap.reports.summary import Entry, Summary
 from fstshap.results.diagnosis import Diagnosis
+
+
+def describe_case(diagnosis: Diagnosis, *, on_page: bool) -> Iterator[Block]:
+    """Word a diagnosis. An output that is as expected takes one line."""
+    notes = [Paragraph(readable(note), "note") for note in diagnosis.notes]
+    if diagnosis.verdict == "as_expected":
+        yield Headline(headline(diagnosis), brief(diagnosis), "passed")
+        yield from (*describe_ties(diagnosis), *notes)
+        return
+    texts, *rest = describe(diagnosis)
+    yield from (Headline(headline(diagnosis), "", "passed" if diagnosis.passed else "wrong"), texts)
+    # A pipeline's notes come early, so that the command to run next is the last line.
+    if is_of_lattice(diagnosis):
+        rest += notes
+    else:
+        yield from notes
+    if rest and getattr(rest[0], "role", "") != "heading":
+        yield GAP
+    yield from rest
+    if on_page and len(diagnosis.stages) > 1 and diagnosis.outputs:
+        rows = [(f"stage {k}", [Piece(readable(x))]) for k, x in enumerate(diagnosis.outputs, 1)]
+        yield Folded("What each stage wrote", [Texts(rows)])
 
 
 class DiagnosisSummary(Summary):
@@ -22,15 +44,24 @@ class DiagnosisSummary(Summary):
         "-margin": "largest margin",
         "-errors": "most errors",
     }
-    heading = "Totals"
+    noun = "Diagnosis"
 
     def __init__(self, first: Diagnosis) -> None:
         self._first = first
         self._totals = Totals()
         self._has_expected = False
 
-    def add(self, diagnosis: Diagnosis, key: str) -> Entry:
-        """Count a diagnosis, and return its entry. `key` is HTML."""
+    @classmethod
+    def starting_with(cls, first: Diagnosis, *, is_only: bool) -> Summary:  # noqa: ARG003
+        return cls(first)
+
+    def subject(self) -> str:
+        return quote(self._first.input or self._first.expected or self._first.key or "", 40)
+
+    def sources(self) -> list[tuple[str, str]]:
+        return [(f"stage {k}", name) for k, name in enumerate(self._first.stages, 1)]
+
+    def add(self, diagnosis: Diagnosis) -> Entry:
         self._totals.add(diagnosis)
         self._has_expected |= diagnosis.expected is not None
         errors = len(diagnosis.findings) if diagnosis.errors is None else diagnosis.errors
@@ -38,12 +69,10 @@ class DiagnosisSummary(Summary):
         if diagnosis.margin is not None and not diagnosis.passed:
             numbers["margin"] = diagnosis.margin
         return Entry(
-            card=diagnosis_card(diagnosis, key),
             texts=(diagnosis.input, diagnosis.expected, diagnosis.output, *diagnosis.outputs),
             groups=list(groups_of(diagnosis)),
             tags=tags_of(diagnosis),
             numbers=numbers,
-            notes=diagnosis.notes,
         )
 
     def question(self) -> str:

@@ -1,7 +1,6 @@
 """The page's summaries of explanations: which tokens, features or edits matter most."""
 
 import abc
-import itertools
 from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
@@ -9,12 +8,12 @@ import numpy as np
 
 from fstshap._types import Floats
 from fstshap.reports.blocks import Block, Paragraph, count_of
-from fstshap.reports.escape import for_terminal, isolate, readable, shorten
-from fstshap.reports.html import tallies
-from fstshap.reports.html.cards import explanation_card, help_texts, legend
-from fstshap.reports.html.summary import Entry, Summary
-from fstshap.reports.html.tallies import Tally
-from fstshap.reports.view import COSTS, View, sign_meanings, spell
+from fstshap.reports.escape import for_terminal, isolate, readable
+from fstshap.reports.explanation import tallies
+from fstshap.reports.explanation.tallies import Tally
+from fstshap.reports.summary import Entry, Summary
+from fstshap.reports.view import COSTS, View, sign_meanings, spell, view_of
+from fstshap.results.explanation import Explanation
 
 _LONGEST_TEXT = 100
 _SCORE_MEANINGS = {
@@ -39,13 +38,6 @@ def summary_title(view: View) -> str:
     what = "shares" if _needs_shares(view) else "values"
     terms = f" of {' + '.join(view.terms)}" if view.terms else ""
     return f"{for_terminal(explanation.score)}{terms}, {for_terminal(explanation.kind)} {what}"
-
-
-def new_summary(view: View, *, is_first: bool) -> "ExplanationSummary":
-    """Return an empty summary for explanations like this one."""
-    tag_end = "" if is_first else f" ({summary_title(view)})"
-    kind = TokenSummary if view.explanation.versus is None else EditSummary
-    return kind(view, tag_end)
 
 
 def _needs_shares(view: View) -> bool:
@@ -87,6 +79,7 @@ class ExplanationSummary(Summary):
     """The running sums of one kind of value, over the players alone."""
 
     orders: ClassVar[Mapping[str, str]] = {
+        "input": "input order",
         "score": "lowest score",
         "-score": "highest score",
         "change": "largest drop",
@@ -95,6 +88,8 @@ class ExplanationSummary(Summary):
         "-length": "longest",
     }
 
+    noun = "SHAP values"
+
     def __init__(self, first: View, heading: str, kept: list[Tally]) -> None:
         self.heading = f"{heading} ({summary_title(first)})"
         self._first = first
@@ -102,15 +97,24 @@ class ExplanationSummary(Summary):
         self._inputs = 0
         self._has_estimates = False
         self._has_several_targets = False
-        self._helps: dict[str, None] = {}
 
-    def add(self, view: View, key: str) -> Entry:
-        """Count an explanation, and return its entry. `key` is HTML."""
-        explanation = view.explanation
+    @classmethod
+    def starting_with(cls, first: Explanation, *, is_only: bool) -> Summary:
+        tag_end = "" if is_only else f" ({cls.section_of(first)})"
+        return (TokenSummary if first.versus is None else EditSummary)(view_of(first), tag_end)
+
+    @staticmethod
+    def section_of(result: Explanation) -> str:
+        return summary_title(view_of(result))
+
+    def subject(self) -> str:
+        return isolate(self._first.excerpt(40))
+
+    def add(self, explanation: Explanation) -> Entry:
+        view = view_of(explanation)
         self._inputs += 1
         self._has_estimates |= not explanation.exact
         self._has_several_targets |= explanation.target != self._first.explanation.target
-        self._helps.update(dict.fromkeys(help_texts(view)))
         numbers = {
             "score": explanation.prediction,
             "change": view.total(view.players),
@@ -118,27 +122,14 @@ class ExplanationSummary(Summary):
             "length": len(view.tokens),
             "scale": explanation.log_scale,
         }
-        return Entry(
-            card=explanation_card(view, key),
-            texts=_searched_texts(view),
-            groups=self._count_input(view),
-            tags=self._count_players(view),
-            numbers=numbers,
-            notes=explanation.notes,
-        )
+        groups = self._count_input(view)
+        return Entry(_searched_texts(view), groups, self._count_players(view), numbers)
 
     def blocks(self) -> Iterator[Block]:
         tables = [tally.table(self._first.terms) for tally in self._tallies if tally.sums]
         if tables:
             yield from tables
             yield Paragraph(" ".join(self._captions()))
-
-    def legends(self) -> Iterator[str]:
-        yield legend(self._first)
-        yield (
-            '<p class="help">An input\'s values add up to its score less the base value. '
-            f"Colours are scaled to each input's largest. {' '.join(self._helps)}</p>"
-        )
 
     @abc.abstractmethod
     def _count_input(self, view: View) -> list[str]:
@@ -184,13 +175,12 @@ class ExplanationSummary(Summary):
 
 
 class TokenSummary(ExplanationSummary):
-    """The features of rows, or the tokens and bigrams of text."""
+    """The features of rows, or the tokens of text."""
 
     def __init__(self, first: View, tag_end: str) -> None:
         self._features = Tally("Features", "feature", "feature: {}" + tag_end)
         self._tokens = Tally("Tokens", "token", "token: {}" + tag_end)
-        self._bigrams = Tally("Pairs of neighbours", "bigram", "bigram: {}" + tag_end)
-        super().__init__(first, "What matters most", [self._features, self._tokens, self._bigrams])
+        super().__init__(first, "What matters most", [self._features, self._tokens])
         self._outcomes = 0
         self._yeses = 0
         self._costliest = first
@@ -259,17 +249,10 @@ class TokenSummary(ExplanationSummary):
         numbers = _player_numbers(view)
         if view.names is not None:
             return self._features.add([isolate(view.names[k]) for k in players], numbers)
-        tokens = [shorten(view.tokens[k], _LONGEST_TEXT) for k in players]
-        bigrams = [isolate(view.separator.join(pair)) for pair in itertools.pairwise(tokens)]
-        return [
-            *self._tokens.add(list(map(isolate, tokens)), numbers),
-            *self._bigrams.add(bigrams, numbers[:-1] + numbers[1:]),
-        ]
+        return self._tokens.add([view.isolated_label(k, _LONGEST_TEXT) for k in players], numbers)
 
     def _captions(self) -> Iterator[str]:
         yield "The count is of occurrences, and the total adds up their absolute values."
-        if self._bigrams.sums:
-            yield "A bigram's value is the sum of its two tokens' values."
         yield from super()._captions()
 
 

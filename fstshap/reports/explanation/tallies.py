@@ -1,4 +1,4 @@
-"""Sums for each token, bigram, feature or edit over a run, in bounded memory."""
+"""Sums for each token, feature or edit over a run, in bounded memory."""
 
 import dataclasses
 import heapq

@@ -1,0 +1,1 @@
+"""What reports say about explanations: `wording` about one, and `summary` about a run."""
