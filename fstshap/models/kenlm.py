@@ -36,6 +36,7 @@ class KenlmModel(Model):
 
     def __init__(self, binary: Any, options: ReadOptions) -> None:
         self._binary = binary
+        self.order: int = binary.order
         self._new_state = import_extra("kenlm", "kenlm").State
         self._unknown = options.unknown or _UNKNOWN
         self._stand_in = SKIPPED if options.skip_unknown else self._unknown

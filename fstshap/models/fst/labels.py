@@ -20,7 +20,13 @@ from fstshap.errors import InputError, OptionError, listing, option
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.symbols import parse_label
 from fstshap.models.fst.generated import bracketed, generated_names
-from fstshap.models.fst.token_types import copies_high_labels, guess_token_type
+from fstshap.models.fst.token_types import (
+    copies_high_labels,
+    guess_token_type,
+    has_symbols,
+    text_type,
+    writes_numbers,
+)
 from fstshap.tokens import Tokenizer, join_tokens, longest_match
 
 _MOST_DEFAULT_CHARACTERS = 500
@@ -109,15 +115,6 @@ class Spelling:
                 labels = found.setdefault(self.text([label]), [])
                 labels += [label] * (label not in labels)
         return found
-
-    @functools.cached_property
-    def known_ascii(self) -> frozenset[Symbol]:
-        """The ASCII symbols that some arc reads, which every guess and normal form spell alike."""
-        if self.kind == "label":
-            return self.used
-        if self.kind == "symbol":
-            return frozenset(n for n, x in self._label_of.items() if x in self.used and n.isascii())
-        return frozenset(chr(label) for label in self.used if label < 0x80)
 
     def doubts(self) -> Iterator[str]:
         """Yield the signs that text may not reach the arcs that it was meant for."""
@@ -300,28 +297,34 @@ def speller(
     return ArcTable.from_arcs(finals, arcs).replace(arc_type=arc_type).to_fst().arcsort("olabel")
 
 
-def input_spelling(table: ArcTable, given: ReadOptions) -> Spelling:
-    """Return the spelling of a machine's input side, guessing what the options leave open."""
+def input_spelling(table: ArcTable, given: ReadOptions, name: str) -> Spelling:
+    """Return the spelling of a machine's input side, deciding what the options leave open."""
     used = np.unique(table.ilabels).tolist()
     names = given.input_names or table.input_symbols
-    kind = given.token_type or ("symbol" if given.input_names else guess_token_type(table, used))
+    kind = given.token_type or (
+        "symbol" if given.input_names else guess_token_type(table, used, name)
+    )
     return Spelling(kind, used, _names_for(kind, names, table), given.normalize)
 
 
 def output_spelling(table: ArcTable, inputs: Spelling, options: ReadOptions) -> Spelling:
-    """Return the spelling of a machine's output side."""
+    """Return the spelling of a machine's output side. Without a table, it follows the input."""
     used = np.unique(table.olabels).tolist()
     if options.output_names:
         return Spelling("symbol", used, options.output_names, options.normalize)
     if inputs.kind == "symbol" and table.output_symbols in (None, inputs.names):
         return Spelling("symbol", used, table.output_symbols or inputs.names, options.normalize)
-    # The outputs of a machine that reads numbers are numbers, however few it has.
-    is_numbered = inputs.kind == "label" and not table.output_symbols
-    kind = "label" if is_numbered else guess_token_type(table.inverted(), used)
-    if options.token_type in ("byte", "utf8") and kind != "symbol":
+    side = table.inverted()
+    if has_symbols(side):
+        kind = "symbol"
+    elif options.token_type in ("byte", "utf8"):
         kind = options.token_type
-    elif {kind, inputs.kind} == {"byte", "utf8"} and copies_high_labels(table):
+    elif not table.output_symbols and (inputs.kind == "label" or writes_numbers(table, used)):
+        kind = "label"
+    elif inputs.kind in ("byte", "utf8") and copies_high_labels(table):
         kind = inputs.kind
+    else:
+        kind = text_type(side, used)
     return Spelling(kind, used, _names_for(kind, table.output_symbols, table), options.normalize)
 
 

@@ -66,7 +66,7 @@ class Machine:
     def from_table(cls, table: ArcTable, options: ReadOptions, name: str = "The FST") -> "Machine":
         """Check a table's weights, and guess what the options leave open about its labels."""
         table.check_weights(name)
-        inputs = input_spelling(table, options)
+        inputs = input_spelling(table, options, name)
         return cls(table, inputs, output_spelling(table, inputs, options), options, name)
 
     def with_table(self, table: ArcTable, name: str | None = None) -> "Machine":

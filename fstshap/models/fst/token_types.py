@@ -1,6 +1,13 @@
-"""Guessing how an FST's labels were made, which its file does not record."""
+"""How an FST's labels were made, which its file does not record.
 
-from collections.abc import Iterable, Mapping
+A symbol table decides, and then a name such as `HCLG.fst`. Otherwise the labels are pynini's
+default, UTF-8 bytes, unless they cannot be.
+"""
+
+import collections
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import PurePath
 
 import numpy as np
 import pynini
@@ -10,8 +17,10 @@ from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.automata.names import FIRST_GENERATED, Names
 from fstshap.models.fst.generated import BOUNDARIES, is_character
-from fstshap.models.fst.numbered import PRINTABLE, are_numbers
 
+_KALDI_GRAPH = re.compile(r"(Ha?|H?C?LGa?|HCLr?|Gr|L_disambig)\.fst(\.gz)?")
+_PRINTABLE = range(32, 127)
+_CONTROLS = (*range(1, 9), *range(14, 32))  # all but white space
 _C1_CONTROLS = frozenset(range(0x80, 0xA0))
 _HIGH_BYTES = frozenset(range(0x80, 0x100))
 _MOST_HIGH_BYTES = 100
@@ -19,21 +28,64 @@ _NEVER_IN_UTF8 = frozenset(range(0xF8, 0x100))
 _N_CONTINUATION_BYTES = 64
 
 
-def guess_token_type(table: ArcTable, labels: Iterable[int]) -> str:
+def guess_token_type(table: ArcTable, labels: Iterable[int], name: str = "") -> str:
     """Return "symbol", "label", "utf8" or "byte" for the input side, which has these labels."""
-    if table.input_symbols and not _names_characters(table.input_symbols):
+    if has_symbols(table):
         return "symbol"
-    used = {x for x in labels if 0 < x < FIRST_GENERATED and x not in BOUNDARIES}
-    if are_numbers(table, used):
+    if _KALDI_GRAPH.fullmatch(PurePath(name).name) or are_numbers(table, labels):
         return "label"
-    if max(used, default=0) > 255:
+    return text_type(table, labels)
+
+
+def has_symbols(table: ArcTable) -> bool:
+    """Tell whether the input side has a table that does more than name each character."""
+    return bool(table.input_symbols) and not _names_characters(table.input_symbols or {})
+
+
+def are_numbers(table: ArcTable, labels: Iterable[int]) -> bool:
+    """Tell whether the input labels cannot be characters.
+
+    A list of words is numbered from 1, where the control characters are. A grammar of text reads
+    those only as a part of "any character", and so does the same with each.
+    """
+    used = _without_pynini_labels(labels)
+    if not all(map(is_character, used)):
+        return True
+    if used.isdisjoint(_CONTROLS):
+        return False
+    if max(used) < ord("z") or (0x80 < max(used) < 0xC2 and 0x81 in used):  # no alphabet ends there
+        return True
+    arcs = table.select(table.ilabels < ord(" "))
+    counts, loops, costs = (
+        np.bincount(arcs.ilabels, each, minlength=ord(" ")).round(3)
+        for each in (None, arcs.sources == arcs.targets, arcs.costs)
+    )
+    alike = collections.Counter((counts[x], loops[x], costs[x]) for x in _CONTROLS if counts[x])
+    return 3 * max(alike.values()) < 2 * len(_CONTROLS)
+
+
+def writes_numbers(table: ArcTable, olabels: Sequence[int]) -> bool:
+    """Tell whether a machine that reads text writes a list's numbers, and no mere marker or two."""
+    written = set(olabels) - {0}
+    has_text = not written.issubset(_CONTROLS) and len(written.intersection(_CONTROLS)) <= 2
+    copies = (table.ilabels == table.olabels) & (table.ilabels != 0)
+    return not has_text and not copies.any() and are_numbers(table.inverted(), written)
+
+
+def text_type(table: ArcTable, labels: Iterable[int]) -> str:
+    """Return "byte" for the input side, or "utf8" if its labels cannot be bytes of UTF-8."""
+    used = _without_pynini_labels(labels)
+    if max(used, default=0) > 0xFF:
         return "utf8"
     high = used & _HIGH_BYTES
-    if len(high) > _MOST_HIGH_BYTES and not high.isdisjoint(
-        _NEVER_IN_UTF8
-    ):  # any byte, or all of Latin-1
+    reads_any_byte = len(high) > _MOST_HIGH_BYTES and not high.isdisjoint(_NEVER_IN_UTF8)
+    if reads_any_byte:  # or all of Latin-1
         return "utf8" if _has_latin_1_rules(table) else "byte"
     return "byte" if not high or high & _C1_CONTROLS or high <= _utf8_bytes(table) else "utf8"
+
+
+def _without_pynini_labels(labels: Iterable[int]) -> set[int]:
+    return {x for x in labels if 0 < x < FIRST_GENERATED and x not in BOUNDARIES}
 
 
 def copies_high_labels(table: ArcTable) -> bool:
@@ -46,7 +98,7 @@ def _names_characters(names: Mapping[int, str]) -> bool:
     """Thrax and pynini can attach a table that merely names each byte or code point."""
     if isinstance(names, Names) and (names.spacing != "spaced" or names.other is not None):
         return False
-    return sum(names.get(label) == chr(label) for label in PRINTABLE) > 85
+    return sum(names.get(label) == chr(label) for label in _PRINTABLE) > 85
 
 
 def _utf8_bytes(table: ArcTable) -> set[int]:
@@ -104,17 +156,21 @@ def _company(table: ArcTable) -> Ints:
 
 
 def _reads_a_sequence(table: ArcTable, chosen: Bools) -> bool:
-    """Tell whether a chosen arc reads a lead byte, and the next that reads a continuation."""
-    from scipy.sparse import csgraph, csr_array  # slow to import
-
-    after_lead = table.targets[chosen & (table.ilabels >= 0xC2) & (table.ilabels <= 0xF4)]
-    before_continuation = table.sources[chosen & (table.ilabels < 0xC0)]
+    """Tell whether a chosen arc reads a continuation byte, where only a chosen lead byte leads."""
+    labels = table.ilabels
+    after_lead = table.targets[chosen & (labels >= 0xC2) & (labels <= 0xF4)]
+    before_continuation = table.sources[chosen & (labels < 0xC0)]
     if not len(after_lead) or not len(before_continuation):
         return False
-    if np.isin(after_lead, before_continuation).any():
-        return True
+    after_ascii = np.append(table.targets[(labels > 0) & (labels < 0x80)], table.start)
+    is_inside = _epsilon_closure(table, after_lead) & ~_epsilon_closure(table, after_ascii)
+    return bool(is_inside[before_continuation].any())
+
+
+def _epsilon_closure(table: ArcTable, states: Ints) -> Bools:
     silent = table.select(table.ilabels == 0)
-    edges = (np.ones(silent.n_arcs), (silent.sources, silent.targets))
-    graph = csr_array(edges, shape=(table.n_states,) * 2)
-    steps = csgraph.dijkstra(graph, indices=np.unique(after_lead), min_only=True)
-    return bool(np.isfinite(steps[before_continuation]).any())
+    is_reached = np.zeros(table.n_states, dtype=bool)
+    while len(states):
+        is_reached[states] = True
+        states = silent.targets[is_reached[silent.sources] & ~is_reached[silent.targets]]
+    return is_reached

@@ -79,7 +79,8 @@ def table_to_ngram(table: ArcTable, options: ReadOptions, name: str) -> Model | 
     """Read an FST with failure arcs if it is a back-off model, or if `options.backoff` says so."""
     if options.backoff is False:
         return None
-    signs = recognize.read_signs(table, options.input_names or table.input_symbols or {})
+    names = options.input_names or table.input_symbols or {}
+    signs = recognize.read_signs(table, names, options.token_type)
     if not options.backoff and not recognize.could_be_backoff(table, signs):
         return None
     is_certain = options.backoff or signs.is_named
@@ -94,20 +95,34 @@ def table_to_ngram(table: ArcTable, options: ReadOptions, name: str) -> Model | 
             f"{name} cannot be read as a back-off model: {error}. To take every arc as it "
             f"stands, give {option('backoff', False)}."
         ) from None
-    if not is_certain and not recognize.is_language_model(table, signs, shape):
+    may_be_loop = not (is_certain or signs.has_markers) and table.n_states <= 3
+    if (
+        may_be_loop
+        and not shape.machine.arc_counts(np.flatnonzero(shape.depths)).any()
+        and _asks_an_fst(table, options)
+    ):
+        return None
+    if not is_certain and not recognize.is_language_model(table, signs, shape, name):
         return None
     options.allow_only("a back-off FST", "key", "reject_cost", *_HONOURED)
     spelling = _spelling(table, shape.labels, signs, options)
     model = _as_ngram(shape, spelling, options, name) or _written_out(
         shape, spelling, options, name
     )
-    if not (is_certain or signs.has_markers or signs.backoff_label) and shape.depths.any():
+    if not (is_certain or signs.has_markers or signs.backoff_label or "#0" in names.values()):
         note = (
-            f"{name} has the shape of a back-off model, so its epsilon arcs are taken only for "
-            f"words that have no arc. If they are plain epsilons, give {option('backoff', False)}."
+            f"{name} is read as a language model, whose epsilon arcs serve only words that have no "
+            f"arc. For a plain FST, give {option('backoff', False)}."
         )
         model.notes += (note,)
     return model
+
+
+def _asks_an_fst(table: ArcTable, options: ReadOptions) -> bool:
+    """Tell whether a question is one for plain FSTs. Without back-off arcs, both readings agree."""
+    asks_more = options.given("question").keys() - {"key", *_HONOURED}
+    is_tropical = (options.arc_type or table.arc_type) == "standard"
+    return bool(asks_more) or options.score not in (None, "cost") or not is_tropical
 
 
 def _spelling(
@@ -115,12 +130,7 @@ def _spelling(
 ) -> Spelling:
     """Return how a back-off FST's labels spell its words."""
     used = labels.tolist()
-    if given.token_type or given.input_names:
-        kind = given.token_type or "symbol"
-    elif not signs.names and (signs.backoff_label or min(used, default=0) < ord("\t")):
-        kind = "label"  # the numbers of a word list, which no text holds as characters
-    else:
-        kind = guess_token_type(table, used)
+    kind = given.token_type or ("symbol" if given.input_names else guess_token_type(table, used))
     return Spelling(kind, used, signs.names or None, given.normalize)
 
 

@@ -45,6 +45,7 @@ class NgramModel(Model):
 
     Attributes:
         words: The vocabulary, with `<s>` and `</s>`; a word's number is its place here.
+        order: The length of the longest n-grams.
         unknown: The model's own word for all others, or None.
         stand_in: What is read for a word that the model lacks: `unknown`, or `SKIPPED`.
         mapped: If set, a pickle names this file in place of the n-grams.
@@ -60,6 +61,7 @@ class NgramModel(Model):
         self.max_states = max_states
         self.words = contents.words
         self.trie = contents.trie
+        self.order = self.trie.order
         self.notes = contents.notes
         self.unknown = contents.unknown
         self.stand_in = SKIPPED if contents.skip_unknown else self.unknown

@@ -1,14 +1,19 @@
-"""Telling a back-off FST by its shape, in Kaldi's two forms and in OpenGrm's."""
+"""Telling a back-off FST, in Kaldi's two forms and in OpenGrm's, and reading it as one.
 
+The shape alone never decides. Its symbols must say so (`#0`, `<phi>`, or `<s>` and `</s>`), or its
+file's name, or its weights must be probabilities that sum to 1 when they are read so.
+"""
+
+import re
 from collections.abc import Mapping
+from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from fstshap._types import Bools, Floats, Ints
 from fstshap.automata.arcs import ArcTable
-from fstshap.errors import option
+from fstshap.errors import ModelError, option
 from fstshap.formats.ngram.listed import END_WORD, START_WORD
 from fstshap.models.fst.token_types import guess_token_type
 from fstshap.models.ngram.failure import NO_STATE, FailureMachine
@@ -18,6 +23,8 @@ BEGIN = 0
 END = 1
 FIRST_WORD = 2
 _BACKOFF_NAMES = ("#0", "<phi>")
+# Kaldi's G.fst, and OpenGrm's .mod.
+_MODEL_FILE = re.compile(r"(^|[._-])(Gr?|lm|LM|[1-9]gram|ngram)[._-]|\.(mod|lm)(\.gz)?$")
 _OTHER_MATCHERS = ("<rho>", "<sigma>")
 # So many weighted states that repeat words of the state that they back off to are no accident.
 _MANY_STATES = 20
@@ -60,14 +67,21 @@ class Shape(NamedTuple):
     depths: Ints
 
 
-def read_signs(table: ArcTable, names: Mapping[int, str]) -> Signs:
+def read_signs(table: ArcTable, names: Mapping[int, str], token_type: str | None) -> Signs:
     """Find the label of the back-off arcs."""
     named = _labels_named(table, names, _BACKOFF_NAMES)
     markers = _labels_named(table, names, (START_WORD, END_WORD))
-    # Without names, Kaldi's #0 is the one label that is read and not written.
-    dropped = np.unique(table.ilabels[(table.olabels == 0) & (table.ilabels != 0)]).tolist()
-    label = named[0] if named else dropped[0] if len(dropped) == 1 and not names else 0
+    label = named[0] if named else 0 if names else _unnamed_backoff_label(table, token_type)
     return Signs(names, label, bool(named), len(markers) == 2)
+
+
+def _unnamed_backoff_label(table: ArcTable, token_type: str | None) -> int:
+    """Among word numbers, Kaldi's #0 is the one that is read and not written; else return 0."""
+    dropped = np.unique(table.ilabels[(table.olabels == 0) & (table.ilabels != 0)]).tolist()
+    if len(dropped) != 1:
+        return 0
+    kind = token_type or guess_token_type(table, np.unique(table.ilabels).tolist())
+    return int(dropped[0]) if kind == "label" else 0
 
 
 def could_be_backoff(table: ArcTable, signs: Signs) -> bool:
@@ -77,35 +91,15 @@ def could_be_backoff(table: ArcTable, signs: Signs) -> bool:
     if signs.is_named:
         return _is_meant_to_fail(table, signs)
     # All states back off but the unigram's, and Kaldi's two for the markers.
-    fits = max(1, table.n_states - 3) <= np.count_nonzero(_backs_off(table, signs)) < table.n_states
-    return bool(fits) or signs.has_markers or _is_kaldi_unigram(table, signs)
-
-
-def is_unmarked_unigram(table: ArcTable) -> bool:
-    """Tell a unigram model that has no arcs for `<s>`, `</s>` or `#0` to say what it is."""
-    signs = read_signs(table, table.input_symbols or {}) if table.n_states <= 3 else None
-    if signs is None or signs.is_named or signs.has_markers or _is_kaldi_unigram(table, signs):
-        return False
-    try:
-        check_copies_words(table, signs)
-        machine = read_shape(table, signs).machine
-    except ShapeError:
-        return False
-    root = unigram_state(machine)
-    if root is None or machine.n_words < FIRST_WORD + 2 or np.any(machine.targets != root):
-        return False
-    total = np.exp(-machine.costs.clip(-300, 300)).sum()
-    is_listed = {START_WORD, END_WORD} <= set(signs.names.values()) and total < 1
-    return len(machine.keys) < machine.n_words and (abs(total - 1) < _LOOSE_SUM or is_listed)
+    fits = table.n_states - 3 <= np.count_nonzero(_backs_off(table, signs)) < table.n_states
+    return bool(fits) or signs.has_markers
 
 
 def with_epsilon_backoffs(table: ArcTable, token_type: str | None) -> ArcTable:
     """Return Kaldi's G.fst with epsilon for a `#0` that no word list names; others as they are."""
     if table.input_symbols:
         return table
-    if (token_type or guess_token_type(table, np.unique(table.ilabels).tolist())) != "label":
-        return table  # a grammar of characters may delete just one of them
-    signs = read_signs(table, {})
+    signs = read_signs(table, {}, token_type)
     if not signs.backoff_label or not _is_meant_to_fail(table, signs):
         return table
     ilabels = np.where(table.ilabels == signs.backoff_label, 0, table.ilabels)
@@ -167,31 +161,56 @@ def read_shape(table: ArcTable, signs: Signs) -> Shape:
     return Shape(machine, labels, depths)
 
 
-def is_language_model(table: ArcTable, signs: Signs, shape: Shape) -> bool:
-    """Tell whether a machine of the right shape was meant so, when no `#0` says it."""
+def is_language_model(table: ArcTable, signs: Signs, shape: Shape, name: str) -> bool:  # noqa: PLR0911
+    """Tell whether a machine of the right shape was meant so, when no `#0` says it.
+
+    Raises:
+        ModelError: If it is too like one for an accident, and yet nothing says that it is.
+    """
     machine = shape.machine
-    if unigram_state(machine) is None:
+    root = unigram_state(machine)
+    if root is None:
         return False
     if signs.has_markers or _is_kaldi_unigram(table, signs):
         return True
+    is_called_so = bool(_MODEL_FILE.search(PurePath(name).name))
+    unigrams = _probability(machine.costs[machine.arcs_from(np.array([root]))[1]]).sum()
     states = np.flatnonzero(shape.depths > 0)
     states = states[machine.arc_counts(states) > 0]
+    if not len(states):  # a unigram model is also a loop of weighted words
+        if {START_WORD, END_WORD} <= set(signs.names.values()):
+            return bool(unigrams < 1 + _LOOSE_SUM)
+        slack = _LOOSE_SUM if is_called_so else _TIGHT_SUM
+        return bool(abs(unigrams - 1) < slack and machine.n_words > FIRST_WORD + 1)
+    epsilon_miss, failure_miss = _misses(machine, states)
+    if epsilon_miss < min(failure_miss, _TIGHT_SUM):  # a mixture, whose paths do add up
+        return False
+    is_large = len(states) >= _MANY_STATES
+    sums_to_one = failure_miss < min(epsilon_miss, _LOOSE_SUM)
+    if sums_to_one and (is_called_so or abs(unigrams - 1) < _LOOSE_SUM):
+        return True
+    if is_large and not (is_called_so or signs.backoff_label):
+        raise ModelError(
+            f"{name} has the shape of a back-off model, but its probabilities do not sum to 1. "
+            f"Give {option('backoff', True)} to take an epsilon arc only for a word that has no "
+            f"arc, or {option('backoff', False)} for plain epsilons."
+        )
+    return is_large
+
+
+def _misses(machine: FailureMachine, states: Ints) -> tuple[float, float]:
+    """Return how far from 1 a typical state's probabilities sum, with epsilons and with failure."""
     places, arcs = machine.arcs_from(states)
     words = machine.keys[arcs] % machine.n_words
     lower = machine.step(machine.fallbacks[states[places]], words)[0]
-    if not len(states):
-        return False
+    backoff = _probability(machine.backoffs[states])
+    as_epsilon = np.bincount(places, _probability(machine.costs[arcs])) + backoff - 1
+    as_failure = as_epsilon - backoff * np.bincount(places, _probability(lower))
+    return float(np.median(np.abs(as_epsilon))), float(np.median(np.abs(as_failure)))
 
-    def probability(costs: Floats) -> Floats:
-        return np.exp(-costs.clip(-300, 300))
 
-    backoff = probability(machine.backoffs[states])
-    as_epsilon = np.bincount(places, probability(machine.costs[arcs])) + backoff - 1
-    as_failure = as_epsilon - backoff * np.bincount(places, probability(lower))
-    epsilon_miss, failure_miss = (np.median(np.abs(miss)) for miss in (as_epsilon, as_failure))
-    if epsilon_miss < min(failure_miss, _TIGHT_SUM):  # a mixture, whose paths do add up
-        return False
-    return bool(failure_miss < min(epsilon_miss, _LOOSE_SUM) or len(states) >= _MANY_STATES)
+def _probability(costs: Floats) -> Floats:
+    return np.exp(-costs.clip(-300, 300))
 
 
 def _is_meant_to_fail(table: ArcTable, signs: Signs) -> bool:
@@ -276,10 +295,10 @@ def _without_markers(table: ArcTable, signs: Signs) -> ArcTable:
 
 def _reachable(table: ArcTable) -> tuple[ArcTable, Ints]:
     """Return the part that the start state reaches, and the old number of each state."""
-    from scipy.sparse import csgraph  # slow to import, and most FSTs never come this far
+    from scipy.sparse import csgraph, csr_array  # slow to import, and most FSTs never come this far
 
     edges = (np.ones(table.n_arcs, dtype=bool), (table.sources, table.targets))
-    graph = sparse.csr_array(edges, shape=(table.n_states,) * 2)
+    graph = csr_array(edges, shape=(table.n_states,) * 2)
     states = np.sort(csgraph.breadth_first_order(graph, table.start, return_predecessors=False))
     number = np.full(table.n_states, NO_STATE)
     number[states] = np.arange(len(states))

@@ -107,8 +107,9 @@ def test_several_names_for_a_label_and_wide_keys(rng, write):
     names = TABLE | {"alpha": 1, "<epsilon>": 0, "wide": 2**40}
     listed = write("".join(f"{name} {key}\n" for name, key in names.items()), "names")
     assert load_model(write("0 1 alpha\n1 2 wide\n2\n"), symbols=listed)("a wide") == 1
-    for fst in (pynini.accep("[1][2]"), random_ngram(rng)):
-        models = load_model(fst, symbols=listed), load_model(with_table(fst, names))
+    for fst, backoff in ((pynini.accep("[1][2]"), None), (random_ngram(rng), True)):
+        named = load_model(with_table(fst, names), backoff=backoff)
+        models = load_model(fst, symbols=listed, backoff=backoff), named
         assert len({model(x) for model in models for x in ("a b", "alpha b")} - {0}) == 1
         assert models[0]("alpha b") == models[0]("a b")
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from pathlib import PurePath
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from fstshap.automata.arcs import ArcTable
 from fstshap.automata.names import Names
 from fstshap.errors import ModelError, listing, option
 from fstshap.formats.read_options import ReadOptions
-from fstshap.models.fst.numbered import has_hmm_loops
 
+_HCLG = re.compile(r"HCLGa?\.fst(\.gz)?")
 _DISAMBIGUATION = re.compile(r"#\d+")
 
 
@@ -45,19 +46,20 @@ def without_disambiguation(table: ArcTable, options: ReadOptions, name: str) -> 
     return table.noting(note)
 
 
-def doubts(table: ArcTable, options: ReadOptions) -> Iterator[str]:
+def doubts(table: ArcTable) -> Iterator[str]:
     """Yield the signs that the words which a user types will not be read as meant."""
     names = table.input_symbols or {}
     markers = [label for label, symbol in names.items() if symbol in ("<s>", "</s>") and label]
     if read := [names[label] for label in np.intersect1d(table.ilabels, markers).tolist()]:
         both = " and ".join(sorted(read, key=len))
         yield f"The machine reads {both} as words, so an input must have them too."
-    if options.input_names and not options.output_names and has_hmm_loops(table):
-        yield (
-            "The machine has the loops of an HMM, as Kaldi's HCLG does, so its inputs may be "
-            f"transition ids. If {option('symbols')} is its word list, give that as "
-            f"{option('output_symbols')} instead."
-        )
+
+
+def with_word_list_as_output(options: ReadOptions, name: str) -> ReadOptions:
+    """An HCLG reads transition ids, which have no names, so its one table names its outputs."""
+    if options.output_symbols is None and _HCLG.fullmatch(PurePath(name).name):
+        return options.replace(symbols=None, output_symbols=options.symbols)
+    return options
 
 
 def with_sides_alike(table: ArcTable, name: str) -> ArcTable:

@@ -27,6 +27,8 @@ def as_its_toolkit_reads(
         The machine with its symbol tables, and the options that remain to be honoured.
     """
     if table.dialect is None:  # else the reader has taken the tables in
+        if not table.input_symbols and options.token_type != "symbol":  # noqa: S105 - no secret
+            options = kaldi.with_word_list_as_output(options, name)
         table, options = _with_generated_names_apart(table, options)
         table = _with_given_names(table, options)
     table = lookahead.with_original_labels(table, options, name)
@@ -83,7 +85,7 @@ def as_plain_machine(
     if not (table.input_symbols or table.output_symbols):
         return table, options
     if not options.lattice:  # a lattice drops its own markers
-        table = table.noting(*kaldi.doubts(table, options))
+        table = table.noting(*kaldi.doubts(table))
         table = kaldi.without_disambiguation(table, options, name)
     table = matchers.expand_matchers(table, options, name)
     return table, _naming(table, options)

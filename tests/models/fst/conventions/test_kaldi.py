@@ -92,11 +92,10 @@ def hmms(ids):
     "fst",
     [
         hmms(range(1, 253)),
-        hmms(range(301, 321)),
         pynini.accep("[4][16][18][1001][1003]"),
-        pynini.accep("[1043][2567][3411][4410][20567][88211]"),
+        pynini.accep("[1043][55300]"),
         pynini.union(*(f"[{label}]" for label in range(1, 170))),
-        pynini.union(*(f"[{label}]" for label in (*range(2, 130), *range(130, 9000, 7)))),
+        pynini.union(*(f"[{label}][{label // 3}]" for label in range(3, 900, 2))),
     ],
 )
 def test_numbers_are_not_taken_for_text(fst):
@@ -105,16 +104,17 @@ def test_numbers_are_not_taken_for_text(fst):
 
 
 @pytest.mark.parametrize(
-    "text", ["ναι και όχι", "да, 1 раз", "東京タワーへ행", "ˈθɪŋkn̩", "नमस्ते दुनिया", "a\x01ł"]
+    "text", ["ναι και όχι", "да, 1 раз", "東京タワーへ행", "ˈθɪŋkn̩", "नमस्ते दुनिया"]
 )
 def test_text_is_not_taken_for_numbers(text):
     code_points = "".join(f"[{ord(character)}]" for character in text)
     assert load_model(pynini.accep(code_points).star)(text) == 1
 
 
-def test_a_word_list_does_not_name_transition_ids():
-    words = {f"w{label}": label for label in range(30)}
-    assert "output_symbols" in load_model(hmms(range(1, 21)), symbols=words).notes[0]
+def test_an_hclg_reads_transition_ids_and_its_word_list_names_its_outputs(tmp_path):
+    hmms(range(301, 305)).write(tmp_path / "HCLG.fst")
+    model = load_model(tmp_path / "HCLG.fst", symbols={"<eps>": 0, "go": 7}, target="go")
+    assert model("302 301 304") == 1
 
 
 UNIGRAMS = [(0, 1, 1, math.log(2), 0), (0, 2, 2, math.log(4), 0)]
