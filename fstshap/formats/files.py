@@ -40,7 +40,7 @@ def display_name(path: AnyPath) -> str:
 def key_of_file(path: AnyPath) -> str:
     """Return the key for an entry that has none of its own: the file's name, less its suffix."""
     file = locate(path).file
-    name = display_name(file) if file == "-" else Path(file).name
+    name = "piped-input" if file in _pipe_names else Path(display_name(file)).name
     return Path(name.removesuffix(".gz")).stem
 
 
@@ -130,28 +130,17 @@ def map_bytes(path: AnyPath) -> Iterator[Buffer]:
 
 
 @contextlib.contextmanager
-def scratch_folder() -> Iterator[Path]:
-    """Give a temporary folder, which is removed when the block ends."""
-    with tempfile.TemporaryDirectory() as folder:
-        yield _announced(Path(folder))
-
-
-def _announced(path: Path) -> Path:
-    for listener in scratch_listeners:
-        listener(path)
-    return path
-
-
-@contextlib.contextmanager
 def place_for_copy(pipe: AnyPath) -> Iterator[Path]:
     """Give a temporary path that messages call by the pipe's name, which the user knows."""
-    with scratch_folder() as folder:
-        copy = folder / "piped-input"
-        _pipe_names[str(copy)] = display_name(pipe)
+    # Where the file needs no name, even a killed run leaves no copy behind.
+    is_nameless = sys.platform == "linux"
+    with (tempfile.TemporaryFile if is_nameless else tempfile.NamedTemporaryFile)() as file:
+        copy = f"/proc/{os.getpid()}/fd/{file.fileno()}" if is_nameless else file.name
+        _pipe_names[copy] = display_name(pipe)
         try:
-            yield copy
+            yield Path(copy)
         finally:
-            del _pipe_names[str(copy)]
+            del _pipe_names[copy]
 
 
 @contextlib.contextmanager
@@ -187,7 +176,7 @@ def replacing(path: AnyPath) -> Iterator[IO[bytes]]:
                 yield stream
             return
         target = target.resolve()
-        draft = _announced(target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial"))
+        draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
         try:
             with draft.open("xb") as stream:
                 yield stream

@@ -10,7 +10,7 @@ from fstshap.formats.files import display_name
 from fstshap.formats.versioned import check_version, read_objects
 
 FORMAT = "fstshap-diagnosis"
-VERSION = 1
+VERSION = 2
 
 
 def read_earlier_run(path: AnyPath, encoding: str | None) -> Iterator[Entry]:

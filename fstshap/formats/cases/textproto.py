@@ -4,78 +4,56 @@ A test is `rewrite { rule: "DATE" input: "1/5" output: "may first" }`. Several r
 turn, and a test without an output is one that they must reject.
 """
 
-import codecs
 import re
 from collections.abc import Iterable, Iterator
+from typing import Any
 
-from fstshap.errors import FormatError
+from fstshap.errors import FormatError, import_extra
 from fstshap.formats.cases.case import Entry, GrammarCase, Line
 
 OPENING = re.compile(r"\s*rewrite\s*:?\s*[{<]")
-
-_TOKEN = re.compile(r"""\s+|\#.*|[,;:]|("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|\w+|.)""")
-_ESCAPE = re.compile(r"\\(?:[0-7]{1,3}|x[0-9a-fA-F]{1,2}|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|.)")
-_FIELDS = ("comment", "rule", "input", "output")
+_SCHEMA = """
+name: "tests.proto"
+message_type {
+  name: "Test"
+  field { number: 1 name: "comment" type: TYPE_STRING }
+  field { number: 2 name: "rule" type: TYPE_STRING label: LABEL_REPEATED }
+  field { number: 3 name: "input" type: TYPE_STRING }
+  field { number: 4 name: "output" type: TYPE_STRING label: LABEL_REPEATED }
+}
+message_type {
+  name: "Tests"
+  field { number: 1 name: "comment" type: TYPE_STRING }
+  field { number: 2 name: "rewrite" type: TYPE_MESSAGE type_name: "Test" label: LABEL_REPEATED }
+}
+"""
 
 
 def read_textproto(lines: Iterable[Line], name: str) -> Iterator[Entry]:
-    """Stream the tests of the file that messages call `name`."""
-    first = 0  # the line that opened the test being read
-    fields: dict[str, list[str]] = {}
-    field = ""
-    for number, token in _tokens(lines):
-        if token[0] in "\"'" and len(token) > 1 and field in _FIELDS:
-            fields[field][-1] += _unquote(token, f"{name}, line {number}")
-        elif token in ("{", "<") and field == "rewrite":
-            first = number
-            fields = {}
-            field = ""
-        elif token in ("}", ">") and first:
-            yield Entry(first, _case(fields, f"{name}, line {first}"))
-            first = 0
-            field = ""
-        elif token in (_FIELDS if first else ("comment", "rewrite")):
-            field = token
-            fields.setdefault(field, []).append("")
-        else:
-            raise FormatError(
-                f"{name}, line {number}: {token[:40]!r} is not understood here. A test is "
-                'rewrite { rule: "..." input: "..." output: "..." }.'
-            )
-    if first:
-        raise FormatError(f"{name}, line {first}: this test is never closed; add its brace.")
+    """Read the tests of the file that messages call `name`."""
+    texts = [text for _, text in lines]
+    tests = _parse(texts, name).rewrite
+    # The parser keeps no places. Where tests share a line, the file's first must do.
+    starts = [number for number, text in enumerate(texts, 1) if OPENING.match(text)]
+    for line, test in zip(
+        starts if len(starts) == len(tests) else [1] * len(tests), tests, strict=True
+    ):
+        if not test.HasField("input"):
+            raise FormatError(f"{name}, line {line}: this test has no input; give it one.")
+        answers = tuple(test.output)
+        yield Entry(line, GrammarCase(test.input, answers, tuple(test.rule), not answers))
 
 
-def _tokens(lines: Iterable[Line]) -> Iterator[Line]:
-    return ((number, token) for number, line in lines for token in _TOKEN.findall(line) if token)
-
-
-def _case(fields: dict[str, list[str]], where: str) -> GrammarCase:
-    if len(fields.get("input", ())) != 1:
-        raise FormatError(f"{where}: this test has not exactly one input; give it one.")
-    answers = tuple(fields.get("output", ()))
-    rules = tuple(fields.get("rule", ()))
-    return GrammarCase(fields["input"][0], answers, rules, must_reject=not answers)
-
-
-def _unquote(literal: str, where: str) -> str:
-    r"""Escapes such as `\303\251` are the bytes of UTF-8, and `\u00e9` is a code point."""
-    body = literal[1:-1]
-    pieces = [piece.encode() for piece in _ESCAPE.split(body)]
+def _parse(lines: list[str], name: str) -> Any:
+    text_format, descriptors, factory = (
+        import_extra(f"google.protobuf.{module}", "textproto")
+        for module in ("text_format", "descriptor_pb2", "message_factory")
+    )
+    schema = text_format.Parse(_SCHEMA, descriptors.FileDescriptorProto())
     try:
-        escapes = [*map(_escaped_bytes, _ESCAPE.findall(body)), b""]
-        return b"".join(map(bytes.__add__, pieces, escapes)).decode()
-    except ValueError:
-        raise FormatError(f"{where}: the escapes of {literal[:60]} spell no UTF-8 text.") from None
-
-
-def _escaped_bytes(escape: str) -> bytes:
-    letter = escape[1]
-    digits = escape[2:]
-    if letter in "uU":
-        return chr(int(digits, 16)).encode()
-    if letter == "x":
-        return bytes([int(digits, 16)])
-    if letter in "01234567":
-        return bytes([int(escape[1:], 8)])
-    return (codecs.decode(escape, "unicode_escape") if letter in "abfnrtv" else letter).encode()
+        return text_format.ParseLines(lines, factory.GetMessages([schema])["Tests"]())
+    except text_format.ParseError as error:
+        raise FormatError(
+            f"{name}, line {error.GetLine()}: {str(error).partition(' : ')[2][:200]} "
+            'A test is rewrite { rule: "..." input: "..." output: "..." }.'
+        ) from None

@@ -1,6 +1,7 @@
 """XGBoost's boosters, read from the document that it saves."""
 
 import itertools
+import json
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,7 +10,6 @@ import numpy as np
 
 from fstshap._types import Symbols
 from fstshap.errors import ModelError, listing
-from fstshap.formats.trees.xgboost import parse_ubjson
 from fstshap.models.trees.ensemble import TreeEnsemble, choose_margin, feature_names
 from fstshap.models.trees.features import Feature
 from fstshap.models.trees.tree import ListedSplit, Tree
@@ -45,7 +45,7 @@ def xgboost_to_model(source: Any, target_class: Any) -> TreeEnsemble:
     booster = source.get_booster() if wrapped else source
     marker = source.missing if wrapped else None
     return document_to_model(
-        parse_ubjson(bytes(booster.save_raw("ubj"))),
+        json.loads(booster.save_raw("json")),
         target_class,
         stops_early=wrapped,
         missing_marker=None if marker is None or math.isnan(marker) else float(marker),
