@@ -64,11 +64,13 @@ class Background(abc.ABC):
 
     Attributes:
         notes: Choices made in building the background that the user should hear of.
+        name: The name of the file that it was read from.
         is_lattice: Whether the scale options of lattices were applied.
         refit: Splits the corpus anew for a model's tokenizer; it gives None if nothing changes.
     """
 
     notes: tuple[str, ...] = ()
+    name: str | None = None
     is_lattice = False
     refit: Callable[[Tokenizer], "Background | None"] | None = None
 
@@ -83,7 +85,9 @@ class Background(abc.ABC):
 
     def for_tokenizer(self, tokenizer: Tokenizer) -> "Background":
         """Return the background as a model with this tokenizer sees it."""
-        return (self.refit(tokenizer) if self.refit else None) or self
+        refitted = (self.refit(tokenizer) if self.refit else None) or self
+        refitted.name = self.name
+        return refitted
 
     def for_kind(self, kind: str) -> "Background":  # noqa: ARG002
         """Return the background as it serves conditional or interventional values."""

@@ -3,6 +3,7 @@
 import os
 import reprlib
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from fstshap._types import AnyPath, Symbols, SymbolSource
@@ -112,9 +113,12 @@ def read_background(source: Any, options: ReadOptions) -> Background:
     if isinstance(source, str | os.PathLike):
         if len(expand_paths(source)) > 1:
             options.allow_only("a corpus")
-            return read_corpus(source, options)
-        with rereadable(source) as path:
-            return _read_file(path, options)
+            background = read_corpus(source, options)
+        else:
+            with rereadable(source) as path:
+                background = _read_file(path, options)
+        background.name = Path(display_name(source)).name
+        return background
     if hasattr(source, "columns") or len(getattr(source, "shape", ())) == 2:
         return fit_rows(source, options)
     if isinstance(source, Sequence | Iterator) or hasattr(source, "tolist"):

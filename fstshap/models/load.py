@@ -42,7 +42,9 @@ class Estimator(Protocol):
         """Its own way to predict."""
 
 
-ModelSource: TypeAlias = AnyPath | Model | pywrapfst.Fst | Estimator | NDArray[Any]
+ModelSource: TypeAlias = (
+    AnyPath | Model | pywrapfst.Fst | Estimator | NDArray[Any] | Callable[..., Any]
+)
 
 # Each takes the path, its `Format` and the options.
 _READERS = {
@@ -61,7 +63,7 @@ def load_model(  # noqa: PLR0913 - options are keywords
     *,
     key: str | None = None,
     score: ScoreName | None = None,
-    symbols: SymbolSource | Sequence[str] | None = None,
+    symbols: SymbolSource | Sequence[Hashable] | None = None,
     token_type: TokenType | None = None,
     target: Target | None = None,
     target_contains: str | None = None,
@@ -92,8 +94,9 @@ def load_model(  # noqa: PLR0913 - options are keywords
 
     Args:
         source: A path, whose format is found from the content, or "rules.far:RULE"; a pynini or
-            pywrapfst FST; a fitted tree, ensemble or HMM; a `kenlm.Model`; or a CTC model's
-            (frames, symbols) log probabilities, as an array or a tensor.
+            pywrapfst FST; a fitted tree, ensemble or HMM; a `kenlm.Model`; a CTC model's
+            (frames, symbols) log probabilities, as an array or a tensor; or any function from a
+            tuple of symbols to a number.
         key: The entry of a FAR, or the utterance of a lattice archive.
         score: The number to explain. "accept" is 1 if any path reads the input. "weight" is the
             sum over paths of exp(-cost), and "total_cost" is -ln of that. "cost" is the best
@@ -102,7 +105,7 @@ def load_model(  # noqa: PLR0913 - options are keywords
             or an HMM, and "cost" for a language model.
         symbols: The input symbol table: a path, a `SymbolTable` or a mapping. For bytes or code
             points, a table of generated symbols names those. For a CTC model, the columns' names:
-            a list, a mapping, a vocab.json or a tokens.txt.
+            a list, a mapping, a vocab.json or a tokens.txt. For a function, a list of its symbols.
         token_type: "byte", "utf8", "symbol" or "label", where the guess is wrong.
         target: Keep only the paths with this output: a string, a list of tokens, an acceptor,
             or a `pathlib.Path` to one.
@@ -197,6 +200,8 @@ def _read_object(source: Any, options: ReadOptions) -> Model:
         builder = "kenlm:binary_to_model"
     elif hasattr(source, "__array__") and not hasattr(source, "columns"):
         builder = "ctc.model:array_to_model"
+    elif callable(source) and not hasattr(source, "predict"):
+        builder = "function:function_to_model"
     else:
         builder = "trees.load:estimator_to_model"
     return _imported(builder)(source, options)

@@ -11,6 +11,7 @@ from fstshap.formats.cases.earlier_run import FORMAT, VERSION
 from fstshap.formats.files import display_name
 from fstshap.formats.versioned import read_results
 from fstshap.results.findings import Change, Finding, LanguageModelFit, Reading, Verdict
+from fstshap.results.steps import Place, Step
 from fstshap.results.stored_diagnosis import read_diagnosis, save_diagnosis
 
 
@@ -51,6 +52,11 @@ class Diagnosis:
         lm_weight: For a lattice, the language-model weight that was in use.
         notes: What the user should hear of, such as a search that was bounded.
         key: The input's key, if this was loaded from a JSONL run, or is of a lattice.
+        derivations: Where a stage was given as Python source, the steps of each stage's path, or
+            None for one without source. A step has `file`, `line`, `input`, `output` and `cost`.
+        rival_derivation: Those of the path that gives the expected text, in the stage at fault.
+        places: Up to five places to change in that source, likeliest first, each with `file`,
+            `line` and `why`.
         rules: The rules of the first archive that the input's test case named.
         errors_by_kind: For a lattice, its "insertion", "deletion" and "substitution" errors.
         scoring: For a lattice, what was done before counting errors: any of "characters",
@@ -90,6 +96,9 @@ class Diagnosis:
     errors_by_lm_weight: Mapping[float, int] | None = None
     notes: tuple[str, ...] = ()
     key: str | None = None
+    derivations: tuple[tuple[Step, ...] | None, ...] = ()
+    rival_derivation: tuple[Step, ...] = ()
+    places: tuple[Place, ...] = ()
     rules: tuple[str, ...] = ()
     errors_by_kind: Mapping[str, int] | None = None
     scoring: tuple[str, ...] = ()
@@ -116,9 +125,9 @@ class Diagnosis:
         return f"<Diagnosis{named}: {headline(self)}>"
 
     def __str__(self) -> str:
-        from fstshap.reports.terminal import format_diagnosis
+        from fstshap.reports.terminal import format_table
 
-        return format_diagnosis(self, self.key or "")
+        return format_table(self, self.key or "")
 
     def _repr_html_(self) -> str:
         from fstshap.reports.html.cards import notebook_html

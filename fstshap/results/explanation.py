@@ -67,6 +67,7 @@ class Explanation:
         player_unit: What a player is, such as "words", where that is not one `unit`.
         score_name: The user's name for the score, such as "log-odds".
         position_names: The user's number for each entry of `tokens`; without them, from 1.
+        lines: For a model given as Python source, the "file:line" that read each entry of `tokens`.
 
     Examples:
         >>> found = fstshap.Explainer("data/dates.fst.txt", "data/dates.txt").explain("12/45/2012")
@@ -103,6 +104,7 @@ class Explanation:
     player_unit: str | None = None
     score_name: str | None = None
     position_names: tuple[str, ...] | None = None
+    lines: tuple[str, ...] | None = None
 
     @property
     def exact(self) -> bool:

@@ -80,7 +80,7 @@ def _add_fields(fields: dict[str, Any], explanation: "Explanation") -> None:
 def check_shapes(explanation: "Explanation") -> None:
     """Refuse a stored explanation whose fields do not fit its tokens."""
     size = len(explanation.tokens)
-    each_token = ("values", "standard_errors", "feature_names", "position_names", "versus")
+    each_token = ("values", "standard_errors", "feature_names", "position_names", "lines", "versus")
     arrays = {name: getattr(explanation, name) for name in each_token}
     arrays |= {f"the term {name!r}": each for name, each in (explanation.term_values or {}).items()}
     for name, array in arrays.items():

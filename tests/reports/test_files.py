@@ -13,7 +13,7 @@ import pytest
 
 from fstshap import Explanation, FstShapError, load_explanations
 from fstshap.formats.openfst.far import read_far
-from fstshap.reports.html import tallies
+from fstshap.reports.explanation import tallies
 from fstshap.reports.writers import OUTPUT_FORMATS, write_records
 from fstshap.results.records import Record
 from tests.support.damage import damaged_copies

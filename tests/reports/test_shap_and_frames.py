@@ -3,8 +3,7 @@ import sys
 import numpy as np
 import pytest
 
-from fstshap import FstShapError
-from fstshap.reports import to_frame, to_shap
+from fstshap import FstShapError, to_frame, to_shap
 from tests.support.explanations import (
     EDITED,
     EMPTY,
