@@ -97,19 +97,6 @@ def test_keyed_lines(records, source):
     assert texts(found, " ") == {"utt-1": "turn on", "utt-2": "turn off", "silence": ""}
 
 
-def test_lines_that_look_keyed_get_a_note(cli, tmp_path):
-    path = write_lines(tmp_path / "text", ["utt-1 turn on", "utt-2 turn off"])
-    assert "--input-format keyed" in cli(*WORDS, "--input", path)[2]
-    assert "keyed" not in cli(*WORDS, "--input", path, "--input-format", "text")[2]
-    assert "keyed" not in cli(*WORDS, "--input", write_lines(path, ["turn on", "go off"]))[2]
-
-
-def test_spaces_at_the_end_of_a_line_are_kept_with_a_note(cli, tmp_path):
-    path = write_lines(tmp_path / "in.txt", ["1 "])
-    _, out, err = cli(*DATES, "--input", path, "--format", "jsonl")
-    assert (texts(parse(out)), "White space" in err) == ({"1": "1 "}, True)
-
-
 def test_a_far_gives_strings_best_paths_and_an_error_for_the_rest(records, source):
     data = far(
         bytes=pynini.accep("café"),

@@ -193,8 +193,7 @@ def test_a_line_of_another_kind_of_space_is_a_word(records):
 @pytest.mark.parametrize(
     ("ours", "theirs", "said"),
     [
-        (["TURN ON (u-1)"], ["turn on (u-1)"], "case counts here"),
-        (["turn on (a)", "off (b)"], ["on (a)", "off (b)"], "--input-format trn"),
+        (["turn on (a)", "off (b)"], ["on", "off"], "--input-format trn"),
         (["turn on (u-1)"], ["turn { on / off (u-1)"], "theirs, line 1: The reference"),
         (["on", "", "off"], ['{"text": "on"}'] * 3, "ours, line 2: this line is blank"),
         (["f A 0.0 1.0 on"], ["f B s 0.0 1.0 on"], "ours has no words for"),
@@ -217,10 +216,11 @@ def test_kaldi_s_binary_fsts_hold_word_numbers_and_no_bytes(records):
     ("ours", "theirs"),
     [
         (["u1 turn on", "u2 the light"], ["u2 light", "u1 turn off"]),
+        (["u1 turn on", "u2 the light"], ["u1 turn off", "u2 light"]),
         (["turn on (1)", "the light (2)"], ["light (2)", "turn off (1)"]),
     ],
 )
-def test_keys_in_another_order_are_not_paired_by_line(pairs, ours, theirs):
+def test_the_same_keys_on_both_sides_are_not_words(pairs, ours, theirs):
     found = [sides for _, *sides in pairs(ours, theirs)]
     assert found == [["turn on", "turn off"], ["the light", "light"]]
     assert pairs(ours, theirs, "--input-format", "text")[0] == ("1", ours[0], theirs[0])
@@ -232,3 +232,33 @@ def test_keys_in_another_order_are_not_paired_by_line(pairs, ours, theirs):
 def test_transcripts_of_other_toolkits_are_named(cli, lines, told):
     write_lines(Path("ours"), lines)
     assert told in cli(*WORDS, "--input", "ours")[2]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [["utt-1 turn on", "utt-2 turn off"], ["ann turn on", "bob turn off", "7 turn off"]],
+)
+def test_keys_are_never_scored_as_words(cli, records, lines):
+    status, _, err = cli(*WORDS, "--input", write_lines(Path("ours"), lines))
+    assert (status, "--input-format keyed" in err) == (2, True)
+    whole = records(*WORDS, "--input", "ours", "--input-format", "text")
+    assert whole[0]["tokens"] == lines[0].split()
+    kaldi_s = records(*WORDS, "--input", write_lines(Path("text"), lines))
+    assert [kaldi_s[0]["key"], *kaldi_s[0]["tokens"]] == lines[0].split()
+
+
+def test_lines_that_begin_with_words_have_no_keys(records):
+    write_lines(Path("text"), ["Turn on", "Lock the door", "Play the news"])
+    assert records(*WORDS, "--input", "text")[0]["tokens"] == ["Turn", "on"]
+
+
+def test_spaces_at_the_end_of_a_line_count_only_on_request(records):
+    call = ["explain", DATA / "dates.fst.txt", "--input", write_lines(Path("ours"), ["1 "])]
+    assert records(*call)[0]["tokens"] == ["1"]
+    assert records(*call, "--input-format", "text")[0]["tokens"] == ["1", " "]
+
+
+def test_each_input_flag_adds_its_files(records):
+    files = [write_lines(Path(name), [name]) for name in ("on", "off")]
+    found = records(*WORDS, "--input", files[0], "--input", files[1])
+    assert [(record["key"], *record["tokens"]) for record in found] == [("1", "on"), ("2", "off")]

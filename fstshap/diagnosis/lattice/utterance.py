@@ -1,7 +1,7 @@
 """`load_lattices`, and the `Utterance` that it gives for each lattice."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 
 from fstshap._types import AnyPath, Symbol, SymbolSource
 from fstshap.backgrounds.utterances import UtteranceData
@@ -134,9 +134,10 @@ def read_utterances(
     found: Format,
     options: ReadOptions,
     on_note: Callable[[str], None] | None = None,
+    keys: Container[str] | None = None,
 ) -> Iterator[tuple[str, Utterance | FstShapError]]:
     """Stream (key, utterance) pairs, with the errors and notes of `read_word_graphs`."""
-    for key, entry in read_word_graphs(path, found, options, on_note):
+    for key, entry in read_word_graphs(path, found, options, on_note, keys):
         if isinstance(entry, FstShapError):
             yield key, entry
         else:

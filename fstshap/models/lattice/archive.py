@@ -1,7 +1,7 @@
 """Streaming the lattices of a file, each weighed and with its best path."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -42,10 +42,12 @@ def read_word_graphs(
     found: Format,
     options: ReadOptions,
     on_note: Callable[[str], None] | None = None,
+    keys: Container[str] | None = None,
 ) -> Iterator[tuple[str, SpelledGraph | FstShapError]]:
     """Stream the lattices of a file or a FAR by key. One that is malformed gives its error.
 
-    `on_note` hears once of each choice made, such as a default scale.
+    `on_note` hears once of each choice made, such as a default scale. With `keys`, all other
+    lattices are passed over.
 
     Raises:
         FormatError: The file holds no lattices, or cannot be read any further.
@@ -60,6 +62,8 @@ def read_word_graphs(
     tell_once = functools.cache(on_note or (lambda _note: None))
     speller = Speller(options)
     for key, entry in found.read(path, options):
+        if keys is not None and key not in keys:
+            continue
         where = f"Entry {key!r} of {name}"
         try:
             if found.holds is Holds.MACHINES:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pynini
@@ -11,7 +11,7 @@ import pynini
 from fstshap._types import AnyPath, Symbols
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
-from fstshap.errors import FormatError, FstShapError, OptionError, listing, option
+from fstshap.errors import FormatError, OptionError, listing, option
 from fstshap.formats.base import Format
 from fstshap.formats.files import display_name
 from fstshap.formats.openfst.far import choose_entry
@@ -19,7 +19,7 @@ from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Model, Question
 from fstshap.models.fst.machine import Machine
 from fstshap.models.fst.model import FstModel
-from fstshap.models.lattice.archive import Speller, read_word_graphs
+from fstshap.models.lattice.archive import Speller
 from fstshap.models.lattice.weighing import table_to_graph
 from fstshap.models.lattice.word_graph import WordGraph
 from fstshap.tokens import Tokenizer, join_tokens
@@ -148,17 +148,6 @@ def table_to_lattice_model(table: ArcTable, options: ReadOptions, name: str) -> 
     if options.token_type is None and (options.input_names or options.output_names):
         options = options.replace(token_type="symbol")  # noqa: S106 - a kind of token, no secret
     return LatticeModel(graph, options)
-
-
-def best_paths(
-    path: AnyPath,
-    found: Format,
-    options: ReadOptions,
-    on_note: Callable[[str], None] | None = None,
-) -> Iterator[tuple[str, Symbols | FstShapError]]:
-    """Stream each utterance's key with the words of its best path, or else with its error."""
-    for key, entry in read_word_graphs(path, found, options, on_note):
-        yield key, entry if isinstance(entry, FstShapError) else entry.words
 
 
 def best_path_labels(table: ArcTable, options: ReadOptions | None = None) -> list[int] | None:

@@ -12,7 +12,8 @@ from fstshap.errors import FormatError, OptionError
 from fstshap.formats.lattices import kaldi, slf
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS
-from fstshap.models.lattice.model import best_path_labels, best_paths, describe_archive
+from fstshap.models.lattice.archive import read_word_graphs
+from fstshap.models.lattice.model import best_path_labels, describe_archive
 from tests.support.damage import damaged_copies
 from tests.support.lattices import WORDS, kaldi_text, paths, posteriors, random_links, slf_text
 from tests.support.needs import public_model
@@ -21,6 +22,10 @@ from tests.support.paths import DATA
 TWO_WORDS = (
     "VERSION=1.0\nN=2 L=2\nI=0\nI=1\nJ=0 S=0 E=1 W=yes a=-1 l=-1\nJ=1 S=0 E=1 W=no a=-2 l=-2\n"
 )
+
+
+def best_paths(*arguments):
+    return [(key, getattr(entry, "words", entry)) for key, entry in read_word_graphs(*arguments)]
 
 
 @pytest.fixture

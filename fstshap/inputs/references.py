@@ -8,18 +8,15 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from fstshap.cli.inputs import Entry, InputFiles, Stored, counts
-from fstshap.cli.messages import tell
 from fstshap.errors import FormatError, FstShapError, InputError, listing
-from fstshap.formats.transcripts import PARSERS
 from fstshap.formats.transcripts.key import Key
-from fstshap.formats.transcripts.lines import may_have_keys
 from fstshap.formats.transcripts.sclite import may_be_trn
 from fstshap.formats.transcripts.segments import cut_at_segments, join_segments
 from fstshap.formats.transcripts.transcript import Transcript
+from fstshap.inputs import keys
+from fstshap.inputs.files import Entry, InputFiles, Stored, counts
 
 _COMMAND_LINE = "the command line"
-_FIRST_LINES = 20
 
 
 class Pair(NamedTuple):
@@ -30,65 +27,58 @@ class Pair(NamedTuple):
 
 
 def pair_up(
-    entries: Iterator[Entry], ours: InputFiles | None, theirs: InputFiles
+    texts: Sequence[Entry], ours: InputFiles | None, theirs: InputFiles | None
 ) -> tuple[Iterator[Pair], int]:
     """Return the pairs, and the number of references.
 
     Args:
-        entries: The inputs, none of which has been read.
-        ours: The files that they come from, or None for texts on the command line.
-        theirs: The files of references.
+        texts: The inputs, if no files hold them.
+        ours: The files of inputs.
+        theirs: The files of references, if there are any.
     """
-    opening = _up_to_first_input(entries)  # a pipe shows its format only now
-    entries = itertools.chain(opening, entries)
-    our_format = "text" if ours is None else ours.format_read
-    theirs.is_keyed = our_format != "text"
-    theirs.has_other_lattice |= ours is not None and ours.holds_graphs
-    references = list(theirs.entries())
+    entries = iter(texts) if ours is None else ours.entries()  # nothing is read yet
+    if theirs is None:
+        if ours is not None:
+            ours.plain_format = keys.format_alone(ours)
+        return (Pair(entry, None) for entry in entries if counts(entry)), 0
+    references = list(theirs.entries()) if ours is None else _read_references(ours, theirs)
     n_references = sum(map(counts, references))
-    formats = our_format, theirs.format_read
+    name = _COMMAND_LINE if ours is None else ours.name
+    formats = "text" if ours is None else ours.format, theirs.format
     if formats == ("text", "text"):
-        if ours is not None and (keyed := _format_of_reordered_keys(ours, theirs, references)):
-            _note(
-                f"{ours.name} and {theirs.name} have the same keys on different lines, so they are "
-                "paired by key. To pair whole lines by their places, say --input-format text."
-            )
-            ours.given_format = theirs.given_format = keyed
-            return pair_up(ours.entries(), ours, theirs)
         return _pair_lines(entries, references, ours, theirs), n_references
     if formats == ("ctm", "stm"):
-        entries = cut_at_segments(_transcripts(entries), _transcripts(references), _note)
+        entries = cut_at_segments(_transcripts(entries), _transcripts(references), theirs.on_note)
     elif formats == ("stm", "ctm"):
         segments = _transcripts(entries)
         entries = iter(segments)
-        references = list(cut_at_segments(_transcripts(references), segments, _note))
-    name = _COMMAND_LINE if ours is None else ours.name
-    if theirs.format_read == "text":
+        references = list(cut_at_segments(_transcripts(references), segments, theirs.on_note))
+    elif formats[0] == "text":
+        entries = _without_gaps(entries)
+    elif formats[1] == "text":
         references = list(_without_gaps(references))
     by_key = _References(filter(counts, references), theirs)
-    if ours is not None and our_format == "text" and ours.given_format is None:
-        entries = _with_keys(entries, opening[-1], by_key, ours)
-    elif our_format == "text":
-        entries = _without_gaps(entries)
-    pairs = by_key.paired(filter(counts, entries), name, omits_silence=our_format == "ctm")
+    pairs = by_key.paired(filter(counts, entries), name, omits_silence=formats[0] == "ctm")
     return pairs, n_references
 
 
-def _note(message: str) -> None:
-    tell("note", message)
+def _read_references(ours: InputFiles, theirs: InputFiles) -> list[Entry]:
+    """Read them all, and settle each side's plain lines by what the other side shows."""
+    theirs.has_other_lattice |= ours.holds_graphs
+    if ours.head and theirs.format == "text":
+        ours.plain_format = keys.shared_format(ours, theirs) or keys.format_alone(ours)
+    if ours.format != "text":
+        theirs.plain_format = "trn" if may_be_trn(theirs.head) else "keyed"
+    references = list(theirs.entries())
+    if ours.format == "text" and ours.head and theirs.format != "text":
+        stretches = (each.audio for each in references if isinstance(each, Transcript))
+        names = {each.key for each in references} | {each.recording for each in stretches if each}
+        ours.plain_format = keys.format_with_keys_in(ours.head, names) or keys.format_alone(ours)
+    return references
 
 
 def _failure(key: Key, error: FstShapError) -> Pair:
     return Pair(Stored(key, error), None)
-
-
-def _up_to_first_input(entries: Iterator[Entry]) -> list[Entry]:
-    opening = []
-    for entry in entries:
-        opening.append(entry)
-        if counts(entry):
-            break
-    return opening
 
 
 def _transcripts(entries: Iterable[Entry]) -> list[Transcript]:
@@ -105,9 +95,10 @@ class _References:
     def __init__(self, entries: Iterable[Entry], source: InputFiles) -> None:
         self._name = source.name
         self._subject = source.subject
+        self._on_note = source.on_note
         self._by_key: dict[str, Entry] = {}
         self._by_recording = collections.defaultdict[str, list[Transcript]](list)
-        self._joins_segments = source.format_read == "stm"
+        self._joins_segments = source.format == "stm"
         for entry in entries:
             if entry.key in self._by_key:
                 problem = (
@@ -158,7 +149,7 @@ class _References:
                 whole = found[0] if is_one else Transcript(key, join_segments(_transcripts(found)))
                 yield Pair(entry, whole)
         if omits_silence and 0 < len(unused) < len(self._by_key):
-            _note(f"{name} has no words for these keys, so they count as empty: {listing(unused)}.")
+            self._on_note(f"{name} has no words for these keys: {listing(unused)}.")
             for reference in unused.values():
                 yield Pair(Transcript(Key(reference.key, "", name), ""), reference)
             return
@@ -187,56 +178,6 @@ def _without_gaps(lines: Iterable[Entry]) -> Iterator[Entry]:
         yield entry
 
 
-def _with_keys(
-    entries: Iterator[Entry], first: Entry, references: _References, ours: InputFiles
-) -> Iterator[Entry]:
-    """Read plain lines again as keyed lines or as trn, if the first then has a reference's key."""
-    if references.find(first):
-        return _without_gaps(entries)
-    for file_format in ("keyed", "trn"):
-        try:
-            (reread,) = PARSERS[file_format]([(1, first.key.text or "")], ours.paths[0])
-        except (FormatError, ValueError):
-            continue
-        if references.find(reread):
-            parse = PARSERS[file_format]
-            return (
-                transcript
-                for key, *_ in entries
-                for transcript in parse([(key.line or 0, key.text or "")], key.file or "")
-            )
-    ours.note_doubts()
-    return entries
-
-
-def _format_of_reordered_keys(
-    ours: InputFiles, theirs: InputFiles, references: Sequence[Entry]
-) -> str | None:
-    """Return "keyed" or "trn" if both sides look so, and pairing by line would mix up the keys."""
-    if any(side.is_live or side.given_format for side in (ours, theirs)):
-        return None
-    their_lines = _filled_lines(references)
-    for file_format, looks_so in (("keyed", may_have_keys), ("trn", may_be_trn)):
-        if not (looks_so(their_lines[:_FIRST_LINES]) and looks_so(their_lines)):
-            continue
-        our_lines = _filled_lines(ours.entries())
-        if not looks_so(our_lines):
-            continue
-        our_keys, their_keys = (
-            [transcript.key for transcript in PARSERS[file_format](enumerate(side, 1), "")]
-            for side in (our_lines, their_lines)
-        )
-        shared = set(our_keys) & set(their_keys)
-        mixed = (a != b and a in shared for a, b in zip(our_keys, their_keys, strict=False))
-        if 2 * len(shared) > min(len(our_keys), len(their_keys)) and any(mixed):
-            return file_format
-    return None
-
-
-def _filled_lines(entries: Iterable[Entry]) -> list[str]:
-    return [entry.key.text or "" for entry in entries if counts(entry)]
-
-
 def _pair_lines(
     entries: Iterable[Entry],
     references: Sequence[Entry],
@@ -249,10 +190,8 @@ def _pair_lines(
             "Lines without keys are paired by their numbers, so each side must be one file. Join "
             "the files, or begin each line with a key and add --input-format keyed."
         )
-    if ours is not None:
-        ours.note_doubts()
-        if not ours.is_live:  # refuse now, before anything is written
-            collections.deque(_lines_side_by_side(ours.entries(), references, ours.name, theirs), 0)
+    if ours is not None and not ours.is_live:  # refuse now, before anything is written
+        collections.deque(_lines_side_by_side(ours.entries(), references, ours.name, theirs), 0)
     name = _COMMAND_LINE if ours is None else ours.name
     return _lines_side_by_side(entries, references, name, theirs)
 

@@ -1,6 +1,6 @@
-"""Archives as inputs: each entry's string, or the best path of each lattice."""
+"""Archives as inputs: each machine's string or best path, in the form that a model reads."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,52 +10,26 @@ from fstshap.automata.arcs import ArcTable
 from fstshap.automata.strings import string_labels
 from fstshap.backgrounds.corpus import string_to_text
 from fstshap.errors import FstShapError, InputError, listing, option
-from fstshap.formats.base import Format, Holds
+from fstshap.formats.base import Format
 from fstshap.formats.files import display_name
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Model
-from fstshap.models.lattice.model import best_path_labels, best_paths
+from fstshap.models.lattice.model import best_path_labels
 
 
-def read_archive(
-    path: AnyPath,
-    found: Format,
-    model: Model | None,
-    options: ReadOptions,
-    on_note: Callable[[str], None],
+def read_strings(
+    path: AnyPath, found: Format, model: Model | None, options: ReadOptions
 ) -> Iterator[tuple[str, Any, bool]]:
-    """Stream a file of machines or lattices in the form that `model` reads; without one, as text.
-
-    Yields:
-        Each key, the input or its error, and whether that is the best path of a lattice.
-    """
-    wants_numbers = model is not None and reads_numbers(model)
-    entries: Iterator[tuple[str, Any, bool]]
-    if found.holds is Holds.MACHINES:
-        if wants_numbers and options.token_type is None:
-            options = options.replace(token_type="label")  # noqa: S106 - a kind of token
-        name = display_name(path)
-        entries = (
-            (key, *_far_entry(table, found, options, f"Entry {key!r} of {name}"))
-            for key, table in found.read(path, options)
-        )
-    else:
-        entries = ((key, x, True) for key, x in best_paths(path, found, options, on_note))
-    for key, x, is_best_path in entries:
-        if isinstance(x, tuple) and not wants_numbers:
-            yield key, _for_model_of_text(x, model), is_best_path
-        else:
-            yield key, x, is_best_path
+    """Yield each machine's key, its string or error, and whether that is a lattice's best path."""
+    if reads_numbers(model) and options.token_type is None:
+        options = options.replace(token_type="label")  # noqa: S106 - a kind of token
+    for key, table in found.read(path, options):
+        yield key, *_far_entry(table, found, options, f"Entry {key!r} of {display_name(path)}")
 
 
-def words_for_model(words: tuple[Any, ...], model: Model | None) -> Any:
-    """Return an archive's labels in the form that `model` reads, or the error of a mismatch."""
-    return words if model is not None and reads_numbers(model) else _for_model_of_text(words, model)
-
-
-def reads_numbers(model: Model) -> bool:
+def reads_numbers(model: Model | None) -> bool:
     """Tell whether a model's symbols are bare labels, which no table names."""
-    return model.unit != "features" and _are_numbers(model.alphabet)
+    return model is not None and model.unit != "features" and _are_numbers(model.alphabet)
 
 
 def _far_entry(
@@ -84,11 +58,13 @@ def _far_entry(
     return x, is_lattice and isinstance(x, tuple)  # only a symbol table can name a filler
 
 
-def _for_model_of_text(symbols: tuple[Any, ...], model: Model | None) -> Any:
-    """Unknown symbols would only be rejected or scored as `<unk>`, and so hide a mismatch."""
-    if _are_numbers(symbols):
+def symbols_to_input(symbols: tuple[Any, ...], model: Model | None) -> Any:
+    """Return an archive's symbols in the form that `model` reads; without one, as text."""
+    if model is not None and (model.unit == "features" or reads_numbers(model)):
+        return symbols
+    if _are_numbers(symbols):  # they would only be rejected or scored as <unk>
         wanted = "text is needed" if model is None else f"the model reads {model.unit}"
-        return InputError(
+        raise InputError(
             f"The labels {listing(symbols, 4)} have no names, and {wanted}. "
             f"Give their table with {option('symbols')}."
         )
