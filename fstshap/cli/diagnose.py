@@ -6,7 +6,7 @@ from typing import Any
 
 from fstshap._spelling import flag_for
 from fstshap.cli import batch_flags, diagnose_grammar, diagnose_lattices, flags, suites
-from fstshap.cli.inputs import READ_FORMATS
+from fstshap.cli.cases import READ_FORMATS
 from fstshap.cli.named_files import holds_machines, is_file, listed_files
 from fstshap.errors import OptionError
 from fstshap.formats.cases.read import CASE_FORMATS

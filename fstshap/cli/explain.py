@@ -8,8 +8,7 @@ from fstshap._spelling import flag_for
 from fstshap.cli import batch_flags, flags
 from fstshap.cli.batch_flags import COUNT
 from fstshap.cli.batch_run import Work, run_batch
-from fstshap.cli.cases import read_inputs
-from fstshap.cli.inputs import READ_FORMATS
+from fstshap.cli.cases import READ_FORMATS, read_inputs
 from fstshap.cli.loading import build_explainer
 from fstshap.errors import OptionError
 

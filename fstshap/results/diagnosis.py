@@ -15,6 +15,19 @@ from fstshap.results.steps import Place, Step
 from fstshap.results.stored_diagnosis import read_diagnosis, save_diagnosis
 
 
+class _LazyReadings:
+    """A field that may be given a function. A case that passes seldom needs its readings."""
+
+    def __get__(self, diagnosis: object, owner: type | None = None) -> tuple[Reading, ...]:
+        held = vars(diagnosis) if diagnosis is not None else {}
+        if callable(held.get("readings")):
+            held["readings"] = held["readings"]()
+        return held.get("readings", ())
+
+    def __set__(self, diagnosis: object, readings: object) -> None:
+        vars(diagnosis)["readings"] = readings
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Diagnosis:
     """Why a pipeline or a recogniser gave an output, and what would have given the expected one.
@@ -37,7 +50,7 @@ class Diagnosis:
         stage: The stage at fault, counting from 0. Messages count from 1.
         margin: The cost of that stage's cheapest output that leads to the expected text, less the
             cost of what it wrote.
-        findings: One for each edit between the output and the expected text, in order.
+        findings: One for each piece in which the output and the expected text differ, in order.
         readings: The five cheapest distinct outputs.
         ties: Other outputs that cost the same as `output`, so that the order of arcs decided.
         changes: Where nothing was expected, the parts of the output that differ from the input.
@@ -52,6 +65,7 @@ class Diagnosis:
         lm_weight: For a lattice, the language-model weight that was in use.
         notes: What the user should hear of, such as a search that was bounded.
         key: The input's key, if this was loaded from a JSONL run, or is of a lattice.
+        toolkit: Whose code ran between the stages, such as "nemo"; None if nobody's did.
         derivations: Where a stage was given as Python source, the steps of each stage's path, or
             None for one without source. A step has `file`, `line`, `input`, `output` and `cost`.
         rival_derivation: Those of the path that gives the expected text, in the stage at fault.
@@ -83,7 +97,7 @@ class Diagnosis:
     stage: int | None = None
     margin: float | None = None
     findings: tuple[Finding, ...] = ()
-    readings: tuple[Reading, ...] = ()
+    readings: tuple[Reading, ...] = _LazyReadings()  # type: ignore[assignment]
     ties: tuple[str, ...] = ()
     changes: tuple[Change, ...] = ()
     read: int | None = None
@@ -96,6 +110,7 @@ class Diagnosis:
     errors_by_lm_weight: Mapping[float, int] | None = None
     notes: tuple[str, ...] = ()
     key: str | None = None
+    toolkit: str | None = None
     derivations: tuple[tuple[Step, ...] | None, ...] = ()
     rival_derivation: tuple[Step, ...] = ()
     places: tuple[Place, ...] = ()
@@ -112,6 +127,9 @@ class Diagnosis:
     def passed(self) -> bool:
         """Whether there is an output, and it is the expected one if any was given."""
         return self.verdict in ("as_expected", "accepted")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"readings": self.readings}
 
     def __bool__(self) -> bool:
         return self.passed

@@ -90,10 +90,10 @@ class Change:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Finding:
-    """One edit between the output and the expected text, with its cause.
+    """One piece in which the winner and the rival differ, with its cause.
 
     Its verdict and margin are those of the cheapest reading that takes the expected side of this
-    edit, and either side of each other edit.
+    piece, and either side of each other piece. Its two sides are an edit of the output.
 
     Attributes:
         output: The output's side of the edit; "" if it lacks the expected words.
@@ -116,10 +116,14 @@ class Finding:
         winner_text: What the stage wrote for the span.
         rival_text: What it would write there in that reading.
         rules: The other rules of the stage's FAR that read the span, cheapest first.
-        remedy: Where no reading gives the expected side, the rule to change, if running the
-            pipeline on a slightly different text has shown one.
+        remedy: Advice that a diagnosis of release 0.3.0 stored.
         notes: What else the user should hear of this edit.
         command: An `fstshap explain` command that looks further into it.
+        output_span: Where `output` stands in the diagnosis's output, as a slice of that text.
+        expected_span: Likewise for `expected`.
+        between: Other readings of the span that cost no more than the rival, and would win if the
+            winner were only made costlier; None if that is not known.
+        later_stages: Those that would still choose wrongly if they were given the rival.
         oracle_errors: For a lattice, how many of `errors` its closest path makes too.
         absent_words: For a lattice, the expected words that none of its paths has.
         not_in_lm: Those of them that the lexicon has and the language model lacks.
@@ -148,6 +152,10 @@ class Finding:
     remedy: str | None = None
     notes: tuple[str, ...] = ()
     command: str | None = None
+    output_span: Span | None = None
+    expected_span: Span | None = None
+    between: tuple[Reading, ...] | None = None
+    later_stages: tuple[int, ...] = ()
     oracle_errors: int | None = None
     absent_words: tuple[str, ...] = ()
     not_in_lm: tuple[str, ...] = ()
