@@ -16,6 +16,7 @@ from fstshap.batch.job import out_of_memory
 from fstshap.cli import flags, status
 from fstshap.cli.help import Parser
 from fstshap.cli.messages import messages_of_a_run, tell
+from fstshap.cli.overwrite import check_output
 from fstshap.cli.progress import step
 from fstshap.cli.signals import ending_cleanly
 from fstshap.cli.supervisor import can_supervise, fork_supervised
@@ -83,6 +84,7 @@ def _parsers(names: Sequence[str] = _COMMANDS) -> tuple[Parser, Mapping[str, Par
 
 def _run(command: str, arguments: argparse.Namespace) -> int:
     try:
+        check_output(command, arguments)
         names_own_steps = command in ("diagnose", "explain")
         whole = nullcontext() if names_own_steps else step(f"running {command}", arguments)
         with messages_of_a_run(), ending_cleanly(), whole:
