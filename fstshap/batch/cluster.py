@@ -2,20 +2,18 @@
 
 import concurrent.futures
 import contextlib
-import functools
 import logging
 import pickle
 import threading
-import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
+import cachetools.func
 import threadpoolctl
 
 from fstshap import _version
-from fstshap.batch.job import ChunkResults, Job
-from fstshap.batch.pools import CHUNKS_PER_WORKER, Pool, Promise
+from fstshap.batch.job import ChunkResults, Job, Pool
 from fstshap.errors import FstShapError, LimitError, OptionError, import_extra, option
 
 distributed: Any = import_extra("distributed", "dask")
@@ -38,53 +36,39 @@ def connect(address: str) -> Any:
         ) from None
 
 
-class ClusterPool(Pool):
-    """The scheduler hands the job to each worker as it joins, and reruns a lost worker's chunks."""
+@contextlib.contextmanager
+def cluster_pool(job: Job, client: Any) -> Iterator[Pool]:
+    """Give a pool whose scheduler sends the job to each worker, and reruns a lost one's chunks."""
+    if not isinstance(client, distributed.Client) or client.asynchronous:
+        raise OptionError(
+            f"client is {client!r}; give a synchronous distributed.Client, "
+            'such as Client("tcp://HOST:PORT").'
+        )
+    if client.status != "running":
+        raise OptionError(f"The Dask client is {client.status}; connect a new one.")
+    name = f"fstshap-{uuid.uuid4().hex}"
+    executor = client.get_executor(pure=False)
 
-    def __init__(self, job: Job, client: Any) -> None:
-        super().__init__(job)
-        if not isinstance(client, distributed.Client) or client.asynchronous:
-            raise OptionError(
-                f"client is {client!r}; give a synchronous distributed.Client, "
-                'such as Client("tcp://HOST:PORT").'
-            )
-        if client.status != "running":
-            raise OptionError(f"The Dask client is {client.status}; connect a new one.")
-        self._client = client
-        self._name = f"fstshap-{uuid.uuid4().hex}"
-        self._unanswered: set[Any] = set()
-        self._threads = 0
-        self._next_count = 0.0
-        with _reporting_losses():
-            client.register_plugin(_JobPlugin(job.pack()), name=self._name)
-
-    @property
-    def capacity(self) -> int:
-        if time.monotonic() > self._next_count:  # workers come and go
-            with _reporting_losses():
-                self._threads = sum(self._client.nthreads().values())
-            self._next_count = time.monotonic() + _SECONDS_BETWEEN_COUNTS
-        return CHUNKS_PER_WORKER * max(1, self._threads)
-
-    def submit(self, xs: list[Any], keys: list[Any] | None = None) -> Promise:
+    @_reporting_losses()
+    def submit(xs: list[Any], keys: list[Any]) -> Callable[[], ChunkResults]:
         # As bytes, because Dask would search the inputs for its own keys and calls.
-        chunk = pickle.dumps((xs, keys))
-        with _reporting_losses():
-            future = self._client.submit(_solve_chunk, self._name, chunk, pure=False)
-        self._unanswered.add(future)
-        return functools.partial(self._wait, future)
+        future = executor.submit(_solve_chunk, name, pickle.dumps((xs, keys)))
+        return _reporting_losses()(future.result)
 
-    def close(self) -> None:
+    @cachetools.func.ttl_cache(ttl=_SECONDS_BETWEEN_COUNTS)  # workers come and go
+    @_reporting_losses()
+    def count_workers() -> int:
+        return max(1, sum(client.nthreads().values()))
+
+    with _reporting_losses():
+        client.register_plugin(_JobPlugin(job.pack()), name=name)
+    try:
+        yield Pool(submit, count_workers)
+    finally:
         with contextlib.suppress(FstShapError), _reporting_losses():
-            if self._client.status == "running":
-                self._client.cancel(list(self._unanswered))
-                self._client.unregister_worker_plugin(self._name)
-
-    def _wait(self, future: Any) -> ChunkResults:
-        with _reporting_losses():
-            solved = future.result()
-        self._unanswered.remove(future)
-        return solved
+            if client.status == "running":
+                executor.shutdown(wait=False)
+                client.unregister_worker_plugin(name)
 
 
 @contextlib.contextmanager

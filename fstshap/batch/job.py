@@ -18,8 +18,6 @@ Result: TypeAlias = Explanation | FstShapError
 # What a batch gives for an input, whichever command it serves.
 Outcome: TypeAlias = Result | Diagnosis
 
-OUT_OF_MEMORY = "Memory ran out."
-
 
 @dataclasses.dataclass(frozen=True)
 class Case:
@@ -51,6 +49,18 @@ class ChunkResults(NamedTuple):
 
     results: list[Outcome | str]
     seconds: float
+
+
+class Pool(NamedTuple):
+    """A place where chunks are solved.
+
+    Attributes:
+        submit: Takes a chunk's inputs and keys, and returns a function that waits for its results.
+        count_workers: Says how many workers there are now; none if this process does the work.
+    """
+
+    submit: Callable[[list[Any], list[Any]], Callable[[], ChunkResults]]
+    count_workers: Callable[[], int] = lambda: 0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,8 +95,10 @@ class Job:
         return ChunkResults(results, time.perf_counter() - start)
 
     def pack(self) -> bytes:
-        """Pickle for a worker."""
-        return pack_with_functions(self)
+        """Pickle for a worker, with any lambda or class of a notebook that a model holds."""
+        import joblib  # slow to import
+
+        return pickle.dumps(joblib.wrap_non_picklable_objects(self, keep_wrapper=False))
 
     def _try(self, xs: Sequence[Any]) -> Sequence[Outcome]:
         try:
@@ -97,15 +109,8 @@ class Job:
         return [result for x in xs for result in self._try([x])]
 
 
-def pack_with_functions(value: Any) -> bytes:
-    """Pickle a value, with any lambda or class of a notebook that a model or a background holds."""
-    import joblib  # slow to import
-
-    return pickle.dumps(joblib.wrap_non_picklable_objects(value, keep_wrapper=False))
-
-
 def out_of_memory() -> LimitError:
     """Return the refusal that stands for a `MemoryError`."""
     return LimitError(
-        f"{OUT_OF_MEMORY} Lower {option('max_memory')} or {option('n_jobs')}, or shorten the input."
+        f"Memory ran out. Lower {option('max_memory')} or {option('n_jobs')}, or shorten the input."
     )

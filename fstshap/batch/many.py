@@ -10,9 +10,9 @@ from fstshap._progress import progress_bar
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.load import load_background
 from fstshap.backgrounds.utterances import UtteranceData
-from fstshap.batch.choose_pool import open_pool
 from fstshap.batch.feed import Feed
 from fstshap.batch.job import Case, Job
+from fstshap.batch.pools import open_pool
 from fstshap.batch.stream import solve_stream
 from fstshap.engines.sampling.bar import without_orderings_bar
 from fstshap.errors import FstShapError, InputError, OptionError
@@ -33,7 +33,7 @@ def explain_all(
         if progress:
             stack.enter_context(without_orderings_bar())
         # Where nobody watches or shares the work, big chunks let the engines share the most.
-        least = 1 if progress or pool.capacity > 1 else _UNWATCHED_CHUNK
+        least = 1 if progress or pool.count_workers() else _UNWATCHED_CHUNK
         for chunk in solve_stream(Feed(enumerate(inputs)), pool, least):
             for place, result in chunk:
                 if isinstance(result, FstShapError):

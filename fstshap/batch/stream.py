@@ -2,18 +2,20 @@
 
 import collections
 import math
-from collections.abc import Iterator, Sized
+from collections.abc import Callable, Iterator, Sized
 from typing import Any, TypeAlias
 
 from fstshap.batch.feed import Feed
-from fstshap.batch.job import Case, Outcome
-from fstshap.batch.pools import Pool, Promise
+from fstshap.batch.job import Case, ChunkResults, Outcome, Pool
 
 MAX_CHUNK = 512
 Chunk: TypeAlias = list[tuple[Any, Outcome | str]]
+_Promise: TypeAlias = Callable[[], ChunkResults]
 
 _MOST_SECONDS = 1.5
 _FIRST_SINGLES = 16
+# Enough that workers stay busy while the oldest chunk, which comes out first, is slow.
+_CHUNKS_PER_WORKER = 4
 
 
 def solve_stream(feed: Feed, pool: Pool, least: int = 1) -> Iterator[Chunk]:
@@ -22,11 +24,11 @@ def solve_stream(feed: Feed, pool: Pool, least: int = 1) -> Iterator[Chunk]:
     A chunk holds a fixed fraction of the work before it, and at least `least` inputs. Rounding can
     depend on an input's chunk, so the clock has a say only where chunks would be slow to appear.
     """
-    pending: collections.deque[tuple[list[Any], float, Promise]] = collections.deque()
+    pending: collections.deque[tuple[list[Any], float, _Promise]] = collections.deque()
     begun = 0.0  # the work handed over so far
     affordable = math.inf  # the work that takes _MOST_SECONDS, at the latest chunk's pace
     while True:
-        while len(pending) < (capacity := pool.capacity):
+        while len(pending) < (capacity := max(1, _CHUNKS_PER_WORKER * pool.count_workers())):
             budget = min(begun / max(_FIRST_SINGLES, capacity), affordable)
             keys, xs, work = _cut(feed, least, budget, wait=not pending)
             if not keys:

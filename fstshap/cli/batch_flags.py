@@ -13,7 +13,7 @@ from fstshap.cli.messages import tell
 from fstshap.cli.named_files import holds_machines, is_file, named_paths
 from fstshap.errors import OptionError
 from fstshap.formats.specifiers import locate
-from fstshap.reports.writers import FORMATS_OF
+from fstshap.reports.kinds import KINDS
 from fstshap.results.records import ResultKind
 
 # A whole number from 1 up.
@@ -50,7 +50,7 @@ def add_output_flags(group: Any, kind: ResultKind) -> None:
     """Add `--format` and `-o`."""
     group.add_argument(
         "--format",
-        choices=FORMATS_OF[kind],
+        choices=KINDS[kind].formats,
         help="how to write the results (default: by the suffix of -o, or else table)",
     )
     group.add_argument(

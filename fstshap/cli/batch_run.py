@@ -8,21 +8,22 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from fstshap.batch.choose_pool import open_pool
 from fstshap.batch.feed import Feed, LiveFeed
-from fstshap.batch.job import Job, Outcome, Solver
-from fstshap.batch.pools import Pool
+from fstshap.batch.job import Job, Outcome, Pool, Solver
+from fstshap.batch.pools import open_pool
 from fstshap.batch.stream import Chunk, solve_stream
-from fstshap.cli import flags, messages, status
+from fstshap.cli import flags, messages
 from fstshap.cli.cases import Inputs
 from fstshap.cli.destination import choose_format, open_output
+from fstshap.cli.journal import Journal
 from fstshap.cli.named_files import sources
 from fstshap.cli.progress import shows_bar, step
-from fstshap.cli.watch import Watch
+from fstshap.cli.watch import Afterword, Watch
 from fstshap.engines.sampling.bar import without_orderings_bar
 from fstshap.errors import BackgroundError, FstShapError, ModelError, OptionError, check_choice
+from fstshap.reports.kinds import KINDS
 from fstshap.reports.run import Run
-from fstshap.reports.writers import FORMATS_OF, RENDERERS, write_records
+from fstshap.reports.writers import write_records
 from fstshap.results.explanation import Explanation
 from fstshap.results.records import ResultKind
 
@@ -37,11 +38,13 @@ class Work(NamedTuple):
         solver: Explains or diagnoses inputs.
         asked: The keywords of its `try_many`.
         read_inputs: Opens the inputs. Its keyword `count` says whether a bar needs their number.
+        afterword: Has more to say of a run's diagnoses, after their totals.
     """
 
     solver: Solver
     asked: Mapping[str, Any]
     read_inputs: Callable[..., Inputs]
+    afterword: Afterword | None = None
 
 
 def run_batch(
@@ -52,27 +55,28 @@ def run_batch(
     `load` is called once the output is known to be writable, since it may take long.
     """
     output_format = choose_format(arguments)
-    check_choice("format", output_format, FORMATS_OF[kind])
+    check_choice("format", output_format, KINDS[kind].formats)
     with contextlib.ExitStack() as stack:
-        output = stack.enter_context(open_output(arguments, output_format, kind))
+        stream = stack.enter_context(open_output(arguments, output_format))
         work = load(arguments)
         # The totals need each diagnosis itself, so only explanations come from workers as text.
-        render = RENDERERS.get(output_format) if kind == "explanation" else None
+        renderers = {"jsonl": KINDS[kind].jsonl_line, "csv": KINDS[kind].rows.csv_text}
+        render = renderers.get(output_format) if kind == "explanation" else None
         if arguments.progress is False or shows_bar(arguments) or arguments.jobs != 1:
             stack.enter_context(without_orderings_bar())  # before workers fork, and inherit that
         pool = _open_pool(Job(work.solver, work.asked, render=render), arguments, stack)
         with step("reading the inputs", arguments):
             items, total, is_live = work.read_inputs(count=shows_bar(arguments))
-        with step("checking the records so far", arguments):
-            kept, items = output.resume(items, pool)
-        chunks = solve_stream(LiveFeed(items) if is_live else Feed(items), pool)
-        if not kept.results:
+        watch = Watch(arguments, stream, kind, work.afterword)
+        stack.callback(watch.close)
+        is_resumed = False
+        if isinstance(stream, Journal):
+            items = stream.unsolved(items, watch.count_kept)
+            is_resumed = stream.earlier_results > 0
+        chunks = solve_stream(LiveFeed(items) if is_live and not is_resumed else Feed(items), pool)
+        if not is_resumed:
             with step("working on the first input", arguments):
                 chunks = _check_opening(chunks, arguments, is_live=is_live)
-        stream = output.start()
-        watch = Watch(arguments, stream, output_format, kind)
-        stack.callback(watch.close)
-        watch.count_kept(kept)
         color = stream.isatty() and not os.environ.get("NO_COLOR")
         run = Run(arguments.command_line, sources(arguments), messages.counts)
         records = watch.records(chunks, total)
@@ -90,7 +94,7 @@ def _open_pool(job: Job, arguments: argparse.Namespace, stack: contextlib.ExitSt
         client = stack.enter_context(connect(arguments.scheduler))
         if not client.nthreads():
             messages.tell("note", "The Dask scheduler has no workers yet; waiting for one.")
-    may_fork = status.is_supervised() and threading.active_count() == 1
+    may_fork = arguments.may_fork and threading.active_count() == 1
     return stack.enter_context(open_pool(job, arguments.jobs, client, may_fork=may_fork))
 
 

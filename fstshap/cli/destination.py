@@ -2,16 +2,17 @@
 
 import argparse
 import contextlib
+import shutil
 import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import IO, cast
 
 from fstshap.cli.journal import open_journal
-from fstshap.cli.named_files import all_files_read
-from fstshap.cli.output import Output
-from fstshap.errors import OptionError
-from fstshap.formats.files import check_not_an_input, replacing
-from fstshap.results.records import ResultKind
+from fstshap.cli.overwrite import STANDARD_OUTPUT
+from fstshap.errors import FormatError, OptionError
+from fstshap.formats.files import replacing
 
 _SUFFIXES = {
     **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
@@ -30,24 +31,51 @@ def choose_format(arguments: argparse.Namespace) -> str:
             f"The output is not compressed, so it cannot be named {arguments.output}. "
             "Leave out -o and pipe the results through the compressor, or compress them after."
         )
-    return arguments.format or _SUFFIXES.get(suffix, "jsonl" if arguments.resume else "table")
+    default = "jsonl" if getattr(arguments, "resume", False) else "table"
+    return arguments.format or _SUFFIXES.get(suffix, default)
 
 
 @contextlib.contextmanager
-def open_output(
-    arguments: argparse.Namespace, output_format: str, kind: ResultKind
-) -> Iterator[Output]:
-    """Open standard output, or a file that takes its name only if the block ends well."""
-    path = None if arguments.output in (None, "-", "/dev/stdout") else Path(arguments.output)
-    if path is not None:
-        check_not_an_input(path, *all_files_read(arguments))
-    if path is not None and output_format == "jsonl" and (path.is_file() or not path.exists()):
-        with open_journal(path, arguments, kind) as journal:
-            yield journal
-        return
-    if arguments.resume:
+def open_output(arguments: argparse.Namespace, output_format: str) -> Iterator[IO[bytes]]:
+    """Open standard output, or a file that takes its name only if the block ends well.
+
+    For a command that has `--resume`, the stream of a JSONL file is a `Journal`.
+    """
+    path = None if arguments.output in STANDARD_OUTPUT else Path(arguments.output)
+    is_file = path is not None and (path.is_file() or not path.exists())
+    is_journal = is_file and output_format == "jsonl" and "resume" in arguments
+    if getattr(arguments, "resume", False) and not is_journal:
         raise OptionError("--resume continues a JSONL file; give --format jsonl and -o FILE.")
+    if path is not None and is_file:
+        with _open_file(path, arguments, is_journal=is_journal) as stream:
+            yield stream
+        return
     with contextlib.nullcontext(sys.stdout.buffer) if path is None else replacing(path) as stream:
         if output_format == "far" and stream.isatty():
             raise OptionError("A FAR is binary, and would garble the terminal; give -o FILE.")
-        yield Output(stream)
+        yield stream
+
+
+@contextlib.contextmanager
+def _open_file(
+    path: Path, arguments: argparse.Namespace, *, is_journal: bool
+) -> Iterator[IO[bytes]]:
+    target = path.resolve() if path.is_symlink() else path
+    try:
+        if is_journal:
+            with open_journal(target, arguments) as journal:
+                yield cast("IO[bytes]", journal)
+            return
+        # A file without a name is gone with its process, whatever signal ends that.
+        with tempfile.TemporaryFile(dir=target.parent) as spool:
+            yield spool
+            spool.seek(0)
+            with replacing(path) as stream:
+                shutil.copyfileobj(spool, stream)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise FormatError(
+            f"Cannot write {path}: {error.strerror}. Any earlier file is unchanged; "
+            "check the folder and its free space."
+        ) from None

@@ -1,223 +1,180 @@
-"""A JSONL output that survives its run: FILE.partial grows, and becomes FILE once it is whole."""
+"""A JSONL output that survives its run: FILE.partial grows, and becomes FILE once it is whole.
+
+A resumed run gathers the records that it keeps, and those that it makes again, in a draft. That
+takes the partial file's place only when it is past them all, so a refusal or a stop loses none.
+"""
 
 import argparse
 import collections
 import contextlib
 import fcntl
+import io
+import itertools
 import os
 import stat
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, cast
+from typing import IO
 
 from fstshap.batch.feed import Item
-from fstshap.batch.pools import Pool
-from fstshap.cli import status
+from fstshap.cli.digests import Digester, InputHashes, hash_input
 from fstshap.cli.messages import tell
-from fstshap.cli.named_files import all_files_read
-from fstshap.cli.output import Kept, Output
-from fstshap.cli.receipt import DIGEST_BYTES, Receipt, RunningHashes, input_digest
-from fstshap.cli.resume import Review
-from fstshap.errors import FormatError
-from fstshap.formats.files import check_not_an_input
-from fstshap.formats.text import line_error
-from fstshap.formats.versioned import read_objects
-from fstshap.results.diagnosis import Diagnosis
-from fstshap.results.records import ResultKind
-from fstshap.results.stored_diagnosis import diagnosis_fields
+from fstshap.errors import FormatError, OptionError
 
-_BLOCK_BYTES = 1 << 20
-# After a kill, the records since the last receipt are solved again.
-_SECONDS_BETWEEN_RECEIPTS = 5.0
+_RECORD = b'{"key":'
 
 
-class Journal(Output):
-    """The partial file, and beside it the receipt of what its records were made from.
+class Journal(io.RawIOBase):
+    """The stream of a run's records. Nothing changes before the first is written.
 
-    If the records that are kept come from the finished file, or some must be replaced, they are
-    gathered in a draft. That takes the partial file's name once the call is known to be usable.
+    Attributes:
+        earlier_results: The number of the last line that an earlier run of this call gave a result.
     """
 
-    def __init__(
-        self, stream: IO[bytes], target: Path, arguments: argparse.Namespace, kind: ResultKind
-    ) -> None:
-        super().__init__(stream)
+    def __init__(self, stream: IO[bytes], target: Path, arguments: argparse.Namespace) -> None:
+        self._stream = stream
         self._target = target
         self._partial = Path(stream.name)
-        self._receipt_file = Path(f"{stream.name}.options")
-        self._resumes = arguments.resume
-        self._kind = kind
-        # Before any file is loaded, so that one which changes meanwhile is seen to differ later.
-        self._receipt = Receipt.of_call(arguments)
-        self._hashes = RunningHashes()
-        self._unwritten: collections.deque[bytes] = collections.deque()  # the inputs' digests
-        self._review: Review | None = None
-        self._draft: IO[bytes] | None = None
-        self._next_save = 0.0
-        self._started = False
+        self._draft = Path(f"{stream.name}.draft")
+        self._digester = Digester(arguments)
+        self._unwritten: collections.deque[tuple[int, InputHashes]] = collections.deque()
+        self._written = self._kept = self.earlier_results = 0
+        self._is_started = False
+        is_unfinished = self._partial.stat().st_size > 0
+        self._earlier = self._partial if is_unfinished else target
+        if arguments.resume and self._earlier.exists():
+            self._check_earlier()
+        elif is_unfinished:
+            raise OptionError(
+                f"{self._partial} holds an unfinished run. Add --resume to continue it, or remove "
+                "it to begin again."
+            )
+        self._lines_to_copy = self._earlier_lines()
 
-    def resume(self, items: Iterator[Item], pool: Pool) -> tuple[Kept, Iterator[Item]]:
-        source = self._partial if self._partial.stat().st_size else self._target
-        kept = Kept()
-        if self._resumes and source.exists():
-            review = self._review = self._keep_records(source, items, pool)
-            diagnoses = self._kept_diagnoses() if self._kind == "diagnosis" else ()
-            kept = Kept(review.records, review.results, diagnoses)
-        return kept, map(self._noting_digest, items)
+    def unsolved(self, items: Iterator[Item], on_kept: Callable[[bytes], None]) -> Iterator[Item]:
+        """Yield the inputs that need a new record, and call `on_kept` with each line that stays."""
+        lines = self._earlier_lines()
+        number = 0
+        for number, item in enumerate(items, 1):
+            hashes, line = hash_input(item), next(lines, b"")
+            digest = self._digester.digest_of(line) if line else None
+            if digest and digest.text != hashes.text:
+                raise self._refusal(number, f"is not of the input there, whose key is {item[0]}")
+            if digest and self._digester.is_fresh(line, digest, hashes):
+                self._kept += 1
+                on_kept(line)
+            else:
+                self._unwritten.append((number, hashes))
+                yield item
+        if number < self.earlier_results:
+            raise self._refusal(number + 1, "is a record past the last input")
 
-    def start(self) -> IO[bytes]:
-        if self._draft is not None:
-            self._draft.flush()
-            os.fsync(self._draft.fileno())
-            Path(self._draft.name).replace(self._partial)
-            self._stream = self._draft
-        else:
-            self._stream.truncate(self._review.size if self._review else 0)
-        if self._target.exists():  # as private as the file that it will replace
-            self._partial.chmod(stat.S_IMODE(self._target.stat().st_mode) | stat.S_IWUSR)
-        if self._review is not None:
-            self._hash_kept_records(bytes(self._review.input_digests))
-        self.flush()
-        self._started = True
-        return cast("IO[bytes]", self)
-
-    def write(self, lines: bytes) -> None:
-        """Add whole records. With the next three methods, this is the stream of `start`."""
-        self._stream.write(lines)
-        self._hashes.add(lines, [self._unwritten.popleft() for _ in range(lines.count(b"\n"))])
+    def write(self, lines: bytes) -> int:  # type: ignore[override]
+        """Add the whole records of the next inputs that `unsolved` gave."""
+        for line in lines.splitlines(keepends=True):
+            number, hashes = self._unwritten.popleft()
+            self._copy_kept(before=number)
+            next(self._lines_to_copy, None)
+            self._add(self._digester.signed(line, hashes))
+        return len(lines)
 
     def flush(self) -> None:
-        """Pass the records to the system, and now and then save the receipt for them."""
-        self._stream.flush()
-        self._receipt = self._hashes.fill(self._receipt)
-        if time.monotonic() >= self._next_save:
-            self._receipt.save(self._receipt_file)
-            self._next_save = time.monotonic() + _SECONDS_BETWEEN_RECEIPTS
-
-    def fileno(self) -> int:
-        return self._stream.fileno()
-
-    def isatty(self) -> bool:
-        return False
+        """Pass the records to the system, where they outlive this process."""
+        if not self._stream.closed:
+            self._stream.flush()
 
     def finish(self) -> None:
         """Give the file its name."""
-        self.flush()
-        os.fsync(self._stream.fileno())
-        self._receipt.attach(self._partial)
+        self._copy_kept(before=self.earlier_results + 1)
+        self._sync()
         self._partial.replace(self._target)
-        self._receipt_file.unlink(missing_ok=True)
+        Path(f"{self._partial}.options").unlink(missing_ok=True)  # release 0.3.0's, or earlier
 
-    def abandon(self) -> None:
+    def tidy(self) -> None:
         """Leave what a later run can continue, and nothing else."""
-        with contextlib.suppress(OSError):
-            self._stream.flush()
-        if self._started:
-            with contextlib.suppress(FormatError):  # the disk may be full
-                self._receipt.save(self._receipt_file)
-        tidy_journal(self._partial, quietly=not self._started)
+        self._draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # the disk may be full
+            self._stream.close()
+        if self._written > self.earlier_results and self._partial.exists():
+            tell("note", f"The records so far are in {self._partial}; --resume continues them.")
 
-    def close(self) -> None:
-        """Release the draft, and remove it if it never became the partial file."""
-        if self._draft is not None:
-            Path(self._draft.name).unlink(missing_ok=True)
-            self._draft.close()
+    def _check_earlier(self) -> None:
+        with self._earlier.open("rb") as lines:
+            for number, line in enumerate(lines, 1):
+                is_torn = not line.endswith(b"\n") and _RECORD.startswith(line)
+                digest = self._digester.digest_of(line)
+                if not (line.startswith(_RECORD) or is_torn or self.earlier_results):
+                    raise self._refusal(number, "is not a JSONL record")
+                if digest and digest.call != self._digester.call:
+                    raise self._refusal(number, "is of another model, background or option")
+                if digest:
+                    self.earlier_results = number
 
-    def _noting_digest(self, item: Item) -> Item:
-        self._unwritten.append(input_digest(item))
-        return item
+    def _earlier_lines(self) -> Iterator[bytes]:
+        if self.earlier_results:
+            with self._earlier.open("rb") as lines:
+                yield from itertools.islice(lines, self.earlier_results)
 
-    def _keep_records(self, source: Path, items: Iterator[Item], pool: Pool) -> Review:
-        is_unfinished = source == self._partial and self._receipt_file.exists()
-        then = Receipt.load(self._receipt_file) if is_unfinished else Receipt.attached_to(source)
-        review = Review(source, then, self._receipt, self._kind)
-        if is_unfinished:  # an attribute counts only once the content is seen to be its own
-            review.check_options()
-        replaced = 0
-        with source.open("rb") as earlier:
-            for start, stop, line in review.replacements(items, pool):
-                self._copy_to_draft(earlier, start).write(line)
-                earlier.seek(stop)
-                replaced += 1
-            if replaced or source != self._partial:
-                self._copy_to_draft(earlier, review.size)
-        renewed = f", and renewing {replaced:,} of them" if replaced else ""
-        tell("note", f"Keeping the {review.records:,} records of {source}{renewed}.")
-        return review
+    def _copy_kept(self, before: int) -> None:
+        if not self._is_started:
+            self._start()
+        while self._written < before - 1:
+            self._add(next(self._lines_to_copy))
 
-    def _kept_diagnoses(self) -> Iterator[Diagnosis]:
-        for number, stored in read_objects(self._partial, None):
-            if "error" not in stored:
-                try:
-                    yield Diagnosis(**diagnosis_fields(stored, Diagnosis))
-                except FormatError as error:
-                    raise line_error(
-                        self._partial, number, f"{error} Leave out --resume."
-                    ) from None
+    def _start(self) -> None:
+        self._is_started = True
+        if self.earlier_results:
+            self._stream = _locked(self._draft, self._target)
+        self._stream.truncate(0)
+        if self._target.exists():  # as private as the file that it will replace
+            os.fchmod(self._stream.fileno(), self._target.stat().st_mode & 0o777 | stat.S_IWUSR)
 
-    def _copy_to_draft(self, earlier: IO[bytes], stop: int) -> IO[bytes]:
-        """Copy the earlier file from its position up to `stop`, and return the draft."""
-        if self._draft is None:
-            path = Path(f"{self._partial}.draft")
-            status.report("scratch", str(path.absolute()))
-            self._draft = path.open("wb")
-            _lock(self._draft, self._target)
-            path.chmod(stat.S_IMODE(os.fstat(earlier.fileno()).st_mode) | stat.S_IWUSR)
-        while block := earlier.read(min(_BLOCK_BYTES, stop - earlier.tell())):
-            self._draft.write(block)
-        return self._draft
+    def _add(self, line: bytes) -> None:
+        self._stream.write(line)
+        self._written += 1
+        if self._written == self.earlier_results:
+            self._sync()
+            self._draft.replace(self._partial)
+            tell("note", f"Keeping {self._kept:,} records of {self._earlier}.")
 
-    def _hash_kept_records(self, digests: bytes) -> None:
-        with self._partial.open("rb") as lines:
-            for start, line in zip(range(0, len(digests), DIGEST_BYTES), lines, strict=True):
-                self._hashes.add(line, [digests[start : start + DIGEST_BYTES]])
+    def _sync(self) -> None:
+        self._stream.flush()
+        os.fsync(self._stream.fileno())
 
-
-def tidy_journal(partial: Path, *, quietly: bool = False) -> None:
-    """Remove an unfinished run's files if they hold nothing, or else say how to go on."""
-    if not partial.stat().st_size:
-        partial.unlink()
-        Path(f"{partial}.options").unlink(missing_ok=True)
-    elif not quietly:
-        tell("note", f"The records so far are in {partial}; --resume continues them.")
+    def _refusal(self, number: int, problem: str) -> OptionError:
+        return OptionError(
+            f"Cannot resume: {self._earlier}, line {number}, {problem}. Repeat the first call, "
+            "or remove that file to begin again."
+        )
 
 
 @contextlib.contextmanager
-def open_journal(path: Path, arguments: argparse.Namespace, kind: ResultKind) -> Iterator[Journal]:
-    """Open the journal of the output `path`. Nothing in it changes before `Journal.start`."""
-    target = path.resolve() if path.is_symlink() else path
+def open_journal(target: Path, arguments: argparse.Namespace) -> Iterator[Journal]:
+    """Open the journal of an output, which takes that name if the block ends well."""
     partial = Path(f"{target}.partial")
-    check_not_an_input(partial, *all_files_read(arguments))
-    try:
-        with partial.open("ab") as stream:
-            _lock(stream, path)
-            status.report("journal", str(partial))
-            journal = Journal(stream, target, arguments, kind)
+    with _locked(partial, target) as stream:
+        try:
+            journal = Journal(stream, target, arguments)
             try:
                 yield journal
                 journal.finish()
-            except BaseException:
-                with contextlib.suppress(OSError):
-                    journal.abandon()
-                raise
             finally:
-                journal.close()
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise FormatError(
-            f"Cannot write {partial}: {error.strerror}. Any earlier {path} is unchanged; "
-            "check the folder and its free space."
-        ) from None
+                journal.tidy()
+        finally:
+            if partial.exists() and not partial.stat().st_size:
+                partial.unlink()
 
 
-def _lock(stream: IO[bytes], path: Path) -> None:
+def _locked(path: Path, target: Path) -> IO[bytes]:
+    """Open a file for appending, unless another run on the way to `target` has it."""
+    stream = path.open("ab")
     try:
         fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
+        stream.close()
         raise FormatError(
-            f"Another run is writing {path}. Wait for it, or give each run or shard its own -o."
+            f"Another run is writing {target}. Wait for it, or give each run or shard its own -o."
         ) from None
     except OSError:  # some cluster file systems have no locks
         pass
+    return stream

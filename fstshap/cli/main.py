@@ -1,52 +1,50 @@
 """The `fstshap` command: exit status 0, 1 if any input failed, 2 if the call is unusable."""
 
 import argparse
-import gc
+import contextlib
 import importlib
 import os
 import re
 import sys
+import textwrap
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from types import ModuleType
 
 from fstshap import _version
 from fstshap._spelling import cli_option_names, shell_word
 from fstshap.batch.job import out_of_memory
-from fstshap.cli import flags, status
+from fstshap.cli import flags
 from fstshap.cli.help import Parser
 from fstshap.cli.messages import messages_of_a_run, tell
 from fstshap.cli.overwrite import check_output
 from fstshap.cli.progress import step
-from fstshap.cli.signals import ending_cleanly
-from fstshap.cli.supervisor import can_supervise, fork_supervised
 from fstshap.errors import FstShapError
 
 # As a shell reports a death by SIGINT or SIGPIPE.
 INTERRUPTED = 130
 PIPE_CLOSED = 141
+_DESCRIPTION = """\
+Exact SHAP values for weighted automata and other finite-state models under a
+Markov background."""
 # Each is a module of this folder, with a `SUMMARY`, `add_arguments` and `run`.
-_COMMANDS = ("diagnose", "explain", "info", "fit", "compile", "machines")
+_COMMANDS = ("explain", "diagnose", "info", "fit", "compile", "machines")
 _DASHES_AS_TEXT = re.compile(r"--(baseline|expected|focus|target|target-contains|versus)=--")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status.
 
-    Without `argv`, the process is taken to be the command's own, and it forks a supervisor.
+    Without `argv`, the process is taken to be the command's own: it may fork, and may end here.
     """
     with cli_option_names(flags.RENAMED):
         command, arguments = _parse(list(sys.argv[1:] if argv is None else argv))
-        if argv is None and can_supervise():
-            gc.freeze()  # a collection would copy every page of the libraries' objects
-            fork_supervised()
-        try:
-            code = _run(command, arguments)
-        except SystemExit as ending:  # by a signal
-            status.report("status", ending.code)
-            raise
-        status.report("status", code)
-        return code
+        arguments.may_fork = argv is None and sys.platform == "linux"
+        code = _run(command, arguments)
+    if arguments.may_fork and getattr(arguments, "jobs", 1) != 1:
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
+        os._exit(code)  # this ends the workers; Python would wait for chunks that nobody wants
+    return code
 
 
 def import_command(argv: Sequence[str]) -> ModuleType | None:
@@ -70,24 +68,29 @@ def command_parsers() -> Mapping[str, argparse.ArgumentParser]:
 
 
 def _parsers(names: Sequence[str] = _COMMANDS) -> tuple[Parser, Mapping[str, Parser]]:
-    parser = Parser(prog="fstshap", description="Exact SHAP values for finite-state models.")
+    parser = Parser(prog="fstshap", description=_DESCRIPTION, usage="%(prog)s COMMAND [flags]")
     parser.add_argument("--version", action="version", version=f"fstshap {_version.__version__}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(
+        title="commands", prog="fstshap", dest="command", metavar="COMMAND", required=True
+    )
     for name in names:
         module = _module_of(name)
-        command = commands.add_parser(name, help=module.SUMMARY, description=module.SUMMARY)
+        command = commands.add_parser(
+            name, help=module.SUMMARY, description=textwrap.fill(module.SUMMARY, 79)
+        )
         module.add_arguments(command)
         command.shorten_usage()
-    parser.shorten_usage()
     return parser, commands.choices
 
 
 def _run(command: str, arguments: argparse.Namespace) -> int:
     try:
         check_output(command, arguments)
-        names_own_steps = command in ("diagnose", "explain")
-        whole = nullcontext() if names_own_steps else step(f"running {command}", arguments)
-        with messages_of_a_run(), ending_cleanly(), whole:
+        names_own_steps = "progress" in arguments
+        whole = (
+            contextlib.nullcontext() if names_own_steps else step(f"running {command}", arguments)
+        )
+        with messages_of_a_run(), whole:
             code = _module_of(command).run(arguments)
             sys.stdout.flush()
     except FstShapError as error:

@@ -3,28 +3,43 @@
 import argparse
 import dataclasses
 import itertools
+import json
 import os
 import sys
-from collections.abc import Iterator
-from typing import IO, Any
+from collections.abc import Iterable, Iterator
+from typing import IO, TYPE_CHECKING, Any, Protocol
 
 from fstshap._progress import progress_bar
 from fstshap.batch.stream import Chunk
+from fstshap.cli.destination import choose_format
 from fstshap.cli.messages import tell, was_told
-from fstshap.cli.output import Kept
 from fstshap.cli.progress import shows_bar, step
-from fstshap.reports.diagnosis.totals import Totals
+from fstshap.reports.blocks import Block
 from fstshap.reports.escape import for_terminal
-from fstshap.reports.far import left_out
 from fstshap.reports.terminal import format_totals
+from fstshap.reports.terminal.blocks import draw
+from fstshap.reports.terminal.layout import join_lines
 from fstshap.results.diagnosis import Diagnosis
 from fstshap.results.records import Record, Result, ResultKind, to_record
+from fstshap.results.stored_diagnosis import read_diagnosis
+
+if TYPE_CHECKING:
+    from fstshap.reports.diagnosis.totals import Totals
 
 _ERRORS_TOLD = 10
 # Memory stays flat: a note past the first _MOST_NOTES distinct ones is shown wherever it occurs.
 _MOST_NOTES = 1000
 _KEYS_NAMED = 8
-_VERBS = {"explanation": "explaining", "diagnosis": "diagnosing"}
+
+
+class Afterword(Protocol):
+    """Hears of each diagnosis of a run, kept or new, and speaks after the totals."""
+
+    def add(self, diagnosis: Diagnosis, /) -> None:
+        """Take note of one diagnosis."""
+
+    def blocks(self) -> Iterable[Block]:
+        """Give what there is to say. This may take seconds."""
 
 
 @dataclasses.dataclass
@@ -39,32 +54,37 @@ class Watch:
     """Counts records as they pass to `stream`, and keeps a bar below whatever else is printed."""
 
     def __init__(
-        self, arguments: argparse.Namespace, stream: IO[bytes], output_format: str, kind: ResultKind
+        self,
+        arguments: argparse.Namespace,
+        stream: IO[bytes],
+        kind: ResultKind,
+        afterword: Afterword | None,
     ) -> None:
         self._arguments = arguments
         self._stream = stream
-        self._format = output_format
-        self._verb = _VERBS[kind]
+        self._format = output_format = choose_format(arguments)
+        self._afterword = afterword
+        self._kind = kind
         self._records = self._failed = self._told = 0
-        self._totals = Totals()
+        self._totals: Totals | None = None
         self._notes: dict[str, _Repeats] = {}
+        self._last_blocks: list[Block] | None = None
         self._bar: Any = None
         self._is_table_shown = output_format == "table" and arguments.output is None
         self._is_lone_text = len(arguments.texts) == 1
         # Where the user reads the records among the messages, nothing needs saying twice.
         self._is_read = output_format in ("table", "jsonl", "csv") and _is_standard_error(stream)
 
-    def count_kept(self, kept: Kept) -> None:
-        """Count the records of an earlier run, which are part of this one's result."""
-        self._records += kept.records
-        self._failed += kept.records - kept.results
-        for diagnosis in kept.diagnoses:
-            self._totals.add(diagnosis)
+    def count_kept(self, line: bytes) -> None:
+        """Count a record of an earlier run, which is part of this one's result."""
+        self._records += 1
+        if self._kind == "diagnosis":
+            self._count(read_diagnosis(json.loads(line), Diagnosis))
 
     def records(self, chunks: Iterator[Chunk], total: int | None) -> Iterator[Record]:
         """Yield each record to the writer, and flush the stream after each chunk."""
         if shows_bar(self._arguments):
-            self._bar = progress_bar(total, initial=self._records, leave=False)
+            self._bar = progress_bar(total, leave=False)
         while chunk := self._next(chunks):
             if self._bar is not None:
                 self._bar.clear()
@@ -76,7 +96,7 @@ class Watch:
             self._stream.flush()
             self._records += len(chunk)
             if self._bar is not None:
-                self._bar.update(len(chunk))
+                self._bar.update(self._records - self._bar.n)
         self.close()
 
     def close(self) -> None:
@@ -103,18 +123,34 @@ class Watch:
         if self._failed and self._records > 1:
             is_told = self._is_read or self._failed == self._told
             rest = "" if is_told else " A table, JSONL or CSV record gives each reason."
-            tell("error", f"{self._failed:,} of {self._records:,} inputs failed.{rest}")
-        return int(self._failed > 0 or self._totals.passed < self._totals.cases)
+            tell("error", f"{self._failed:,} of {self._records:,} inputs had an error.{rest}")
+        has_wrong = self._totals is not None and self._totals.passed < self._totals.cases
+        return int(self._failed > 0 or has_wrong)
+
+    def _count(self, diagnosis: Diagnosis) -> None:
+        if self._totals is None:
+            from fstshap.reports.diagnosis.totals import Totals  # no explanation needs it
+
+            self._totals = Totals()
+        self._totals.add(diagnosis)
+        if self._afterword is not None:
+            self._afterword.add(diagnosis)
 
     def _totals_text(self, *, color: bool) -> str:
-        if self._records < 2 or not self._totals.cases:
+        if self._records < 2 or self._totals is None:
             return ""
-        return format_totals(self._totals, failed=self._failed, color=color)
+        totals = format_totals(self._totals, failed=self._failed, color=color)
+        if self._afterword is not None and self._last_blocks is None:
+            with step("summing up", self._arguments):
+                self._last_blocks = list(self._afterword.blocks())
+        if not self._last_blocks:
+            return totals
+        return f"{totals}\n\n{join_lines(list(draw(self._last_blocks, color=color)))}"
 
     def _next(self, chunks: Iterator[Chunk]) -> Chunk | None:
         if self._bar is not None:
             return next(chunks, None)
-        with step(f"{self._verb} input {self._records + 1:,}", self._arguments):
+        with step(f"working on input {self._records + 1:,}", self._arguments):
             return next(chunks, None)
 
     def _heard(self, record: Record) -> Record | None:
@@ -124,9 +160,12 @@ class Watch:
             return self._heard_failure(record)
         if isinstance(result, Diagnosis):
             result = dataclasses.replace(result, key=record.key)
-            self._totals.add(result)
-        elif self._format == "far" and (names := left_out(result)):
-            tell("note", f"A FAR has no place for {' and '.join(names)}; --format jsonl has.")
+            self._count(result)
+        elif self._format == "far":
+            from fstshap.reports.far import left_out
+
+            if names := left_out(result):
+                tell("note", f"A FAR has no place for {' and '.join(names)}; --format jsonl has.")
         if self._format == "table" and result.notes:
             result = self._without_repeated_notes(result, record.key)
         return Record(record.key, result)

@@ -15,10 +15,9 @@ import threadpoolctl
 
 import fstshap
 from fstshap.batch import stream
-from fstshap.batch.choose_pool import open_pool
 from fstshap.batch.feed import Feed, LiveFeed
-from fstshap.batch.job import ChunkResults, Job, out_of_memory
-from fstshap.batch.pools import Pool
+from fstshap.batch.job import ChunkResults, Job, Pool, out_of_memory
+from fstshap.batch.pools import open_pool
 from fstshap.errors import FormatError, InputError, LimitError, OptionError
 from tests.support.batches import Traced, assert_same, start, strings, traced_explainer
 from tests.support.paths import DATA
@@ -29,20 +28,16 @@ def explainer(rng, tmp_path):
     return traced_explainer(rng, tmp_path)
 
 
-class Timed(Pool):
-    """Echoes its inputs, which take `seconds(x)` each."""
-
-    capacity = 1  # in place of the property
-
-    def __init__(self, seconds, capacity=1):
-        self.seconds, self.capacity = seconds, capacity
-
-    def submit(self, xs, _keys=None):
-        return functools.partial(ChunkResults, xs, sum(map(self.seconds, xs)))
+def timed(seconds, capacity=1):
+    """A pool that echoes its inputs, which take `seconds(x)` each."""
+    return Pool(
+        lambda xs, _: functools.partial(ChunkResults, xs, sum(map(seconds, xs))),
+        lambda: capacity // 4,
+    )
 
 
 def chunk_sizes(xs, seconds, capacity=1):
-    chunks = stream.solve_stream(Feed(enumerate(xs)), Timed(seconds, capacity))
+    chunks = stream.solve_stream(Feed(enumerate(xs)), timed(seconds, capacity))
     return [len(chunk) for chunk in chunks]
 
 
@@ -148,7 +143,7 @@ def test_long_inputs_after_short_ones_do_not_share_a_chunk():
 def test_an_endless_stream_is_read_only_a_little_ahead():
     numbers = itertools.count()
     feed = Feed((number, "ab") for number in numbers)
-    chunks = stream.solve_stream(feed, Timed(lambda _: 1e-6, 8))
+    chunks = stream.solve_stream(feed, timed(lambda _: 1e-6, 8))
     keys = [key for chunk in itertools.islice(chunks, 100) for key, _ in chunk]
     assert keys == list(range(len(keys)))
     assert next(numbers) - len(keys) <= 8 * stream.MAX_CHUNK
@@ -163,7 +158,7 @@ def test_a_live_feed_is_answered_before_it_goes_on_or_fails():
         yield 3, "d"
         raise FormatError("torn")
 
-    chunks = stream.solve_stream(LiveFeed(items()), Timed(lambda _: 1e-6, 8))
+    chunks = stream.solve_stream(LiveFeed(items()), timed(lambda _: 1e-6, 8))
     results = (result for chunk in chunks for _, result in chunk)
     assert list(itertools.islice(results, 3)) == list("abc")
     answered.set()
@@ -205,15 +200,15 @@ def test_every_kind_of_job_can_be_packed_after_use(model, background, x):
 
 
 def test_a_killed_worker_is_reported(explainer):
-    with open_pool(Job(explainer), 2) as pool, pytest.raises(LimitError, match="was killed"):
-        pool.submit([Traced.FATAL])()
+    with pytest.raises(LimitError, match="was killed"):
+        explainer.explain_many([Traced.FATAL], n_jobs=2)
 
 
 @pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
 def test_a_pool_closes_quietly_with_chunks_waiting(explainer):
     with open_pool(Job(explainer), 2) as pool:
-        for _ in range(pool.capacity):
-            pool.submit(["ab"])
+        for _ in range(8):
+            pool.submit(["ab"], ["1"])
     assert not multiprocessing.active_children()
 
 
@@ -223,7 +218,7 @@ def test_a_chain_given_as_a_function_reaches_the_workers(explainer):
     assert_same(explainer.explain_many(["abba"], n_jobs=-1), [explainer.explain("abba")])
 
 
-def test_workers_start_inside_another_pool_s_worker():
+def test_jobs_can_be_asked_for_inside_another_pool_s_worker():
     program = """if True:
         import multiprocessing, fstshap
         def explain(text):

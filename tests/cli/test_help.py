@@ -9,13 +9,18 @@ CALLS = [[], *([name] for name in command_parsers())]
 
 
 @pytest.mark.parametrize("call", CALLS)
-def test_help_fits_a_screen_and_opens_with_three_examples(cli, call):
+def test_help_is_short_and_ends_with_three_examples(cli, call, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
     status, out, _ = cli(*call, "--help")
     lines = out.splitlines()
-    assert (status, lines[0]) == (0, "Examples:")
-    assert out.partition("\n\n")[0].count("\n  fstshap ") == 3
-    assert len(lines) <= 23  # the prompt takes the last
+    assert (status, out.partition("\nexamples:")[2].count("\n  fstshap ")) == (0, 3)
+    assert len(lines) <= 55
     assert max(map(len, lines)) < 80
+
+
+def test_help_opens_with_what_the_project_is(cli):
+    assert cli("--help")[1].split("\n\n")[1].startswith("Exact SHAP values for weighted automata")
+    assert list(command_parsers())[:2] == ["explain", "diagnose"]
 
 
 @pytest.mark.parametrize("example", sorted({e for each in EXAMPLES.values() for e in each}))

@@ -1,6 +1,5 @@
 """Runs that end early, and `--resume`."""
 
-import contextlib
 import fcntl
 import functools
 import json
@@ -8,13 +7,11 @@ import os
 import resource
 import shutil
 import signal
-import time
 from pathlib import Path
 
 import pytest
 
 from fstshap.cli.journal import Journal
-from fstshap.cli.signals import ending_cleanly
 from tests.support.batches import (
     DATES,
     assert_same_records,
@@ -26,9 +23,9 @@ from tests.support.batches import (
     wait_until,
     write_lines,
 )
-from tests.support.paths import DATA, FIXTURES
+from tests.support.paths import DATA
 
-EARLIER = b"an earlier result\n"
+EARLIER = b'{"key":"1","error":"An earlier result."}\n'
 INPUTS = [*dates(4), "short", *dates(15)]
 
 
@@ -47,10 +44,9 @@ def send(process, lines):
 
 
 @pytest.mark.parametrize(
-    ("number", "status", "jobs"),
-    [(signal.SIGINT, 130, 2), (signal.SIGTERM, 143, 1), (signal.SIGKILL, -9, 2)],
+    ("number", "jobs"), [(signal.SIGINT, 2), (signal.SIGTERM, 1), (signal.SIGKILL, 2)]
 )
-def test_a_stopped_run_keeps_the_earlier_output_and_resumes(cli, number, status, jobs):
+def test_a_stopped_run_keeps_the_earlier_output_and_resumes(cli, number, jobs):
     output, partial = Path("out.jsonl"), Path("out.jsonl.partial")
     output.write_bytes(EARLIER)
     with start(*DATES, "--input", "-", "-o", output, "--jobs", jobs) as process:
@@ -59,27 +55,26 @@ def test_a_stopped_run_keeps_the_earlier_output_and_resumes(cli, number, status,
         children = descendants(process.pid)
         # A terminal signals the whole job; a kill reaches the parent alone.
         (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
-        assert process.wait(60) == status
+        assert process.wait(60) == -number
         err = process.stderr.read().decode()
     wait_until(lambda: all(map(is_gone, children)))
-    assert "Traceback" not in err
-    assert number == signal.SIGKILL or "--resume continues" in err
+    assert not err
     assert output.read_bytes() == EARLIER
     inputs = write_lines(Path("in.txt"), INPUTS)
     status, _, err = cli(*DATES, "--input", inputs, "-o", output, "--resume")
     assert status == 0
-    assert "Keeping the 7 records" in err
+    assert "Keeping 7 records" in err
     assert_same_records(parse(output.read_text()), parse(cli(*DATES, *INPUTS, "--format=jsonl")[1]))
     assert files() == ["in.txt", "out.jsonl"]
 
 
 def test_a_terminated_run_leaves_no_report():
     Path("out.html").write_bytes(EARLIER)
-    with start(*DATES, "--input", "-", "-o", "out.html") as process:
+    with start(*DATES, "--input", "-", "-o", "out.html", "--groups", "3,3,4") as process:
         send(process, INPUTS)
-        wait_until(lambda: len(files()) == 2)
+        assert b"input 5 " in process.stderr.readline()
         process.terminate()
-        assert process.wait(60) == 143
+        assert process.wait(60) == -signal.SIGTERM
     assert (files(), Path("out.html").read_bytes()) == (["out.html"], EARLIER)
 
 
@@ -95,6 +90,7 @@ def test_a_full_disk_keeps_the_earlier_output(cli, name):
     if name == "out.far":
         assert files() == [name]
     else:
+        assert "--resume continues" in err
         assert cli(*DATES, *INPUTS, "-o", name, "--resume")[0] == 0
         assert [record["tokens"] for record in parse(Path(name).read_text())] == [
             list(text) for text in INPUTS
@@ -138,9 +134,10 @@ def stopped(request, cli, call, monkeypatch):
 def test_resume_drops_a_torn_line_and_counts_earlier_failures(cli, call, stopped):
     status, out, err = cli(*call, "--resume")
     assert (status, out) == (1, "")
-    assert "1 of 20 inputs failed" in err
+    assert "1 of 20 inputs had an error" in err
     found = Path("out.jsonl").read_bytes()
     assert found.startswith(b"".join(stopped[1][:9]))
+    assert "Keeping 8 records" in err
     assert_same_records(parse(found), parse(b"".join(stopped[1])))
     assert files() == ["corpus.txt", "in.txt", "out.jsonl"]
     assert cli(*call, "--resume")[0] == 1
@@ -174,7 +171,7 @@ def test_resume_refuses_a_changed_background(cli, call):
 @pytest.mark.parametrize(
     ("inputs", "cause"),
     [
-        ([*INPUTS[:6], "11/11/2011", *INPUTS[7:]], "line 7, has other tokens"),
+        ([*INPUTS[:6], "11/11/2011", *INPUTS[7:]], "line 7, is not of the input there"),
         (INPUTS[:3], "line 4, is a record past the last input"),
     ],
 )
@@ -184,10 +181,18 @@ def test_resume_refuses_other_inputs(cli, call, inputs, cause):
     assert_refused(cli, call, cause)
 
 
-def test_resume_refuses_a_damaged_line(cli, call, stopped):
+def test_resume_mends_a_damaged_line(cli, call, stopped):
     path, lines = stopped
-    path.write_bytes(lines[0] + lines[1][:30] + lines[2])
-    assert_refused(cli, call, "line 2, is not a JSONL record")
+    path.write_bytes(lines[0] + b"\0" * 30 + b"\n" + lines[2])
+    assert "Keeping 2 records" in cli(*call, "--resume")[2]
+    assert_same_records(parse(Path("out.jsonl").read_text()), parse(b"".join(lines)))
+
+
+@pytest.mark.parametrize("text", ['{"my": "settings"}', "notes\n"])
+@pytest.mark.parametrize("name", ["out.jsonl", "out.jsonl.partial"])
+def test_resume_leaves_a_foreign_file_alone(cli, call, name, text):
+    Path(name).write_text(text)
+    assert_refused(cli, call, "remove that file")
 
 
 def test_resume_with_nothing_to_continue_begins(cli):
@@ -195,10 +200,13 @@ def test_resume_with_nothing_to_continue_begins(cli):
     assert len(parse(Path("out.jsonl").read_text())) == 2
 
 
-@pytest.mark.usefixtures("stopped")
-def test_a_run_without_resume_begins_again(cli):
-    assert cli(*DATES, "1", "-o", "out.jsonl")[0] == 0
-    assert [record["tokens"] for record in parse(Path("out.jsonl").read_text())] == [["1"]]
+def test_a_run_without_resume_replaces_only_a_finished_run(cli, stopped):
+    path, before = stopped[0], stopped[0].read_bytes()
+    status, _, err = cli(*DATES, "1", "-o", "out.jsonl")
+    if path.suffix == ".partial":
+        assert (status, "Add --resume" in err, path.read_bytes()) == (2, True, before)
+    else:
+        assert [record["tokens"] for record in parse(path.read_text())] == [["1"]]
 
 
 def test_an_unusable_call_changes_no_file(cli, call, stopped):
@@ -211,31 +219,3 @@ def test_two_runs_cannot_share_an_output(cli, call):
     with Path("out.jsonl.partial").open("ab") as other:
         fcntl.flock(other, fcntl.LOCK_EX)
         assert_refused(cli, call, "Another run is writing")
-
-
-@pytest.mark.parametrize(
-    ("change", "cause"),
-    [
-        ({"version": 3}, "Upgrade fstshap"),
-        ({"release": "0.0.1"}, "MODEL was"),
-        ({}, "MODEL"),
-    ],
-)
-def test_the_stored_options_are_versioned(cli, call, monkeypatch, change, cause):
-    stored = json.loads((FIXTURES / "run-v1.json").read_text())
-    monkeypatch.setattr("fstshap._version.__version__", stored["release"])
-    Path("out.jsonl.partial").write_text("{}\n")
-    Path("out.jsonl.partial.options").write_text(json.dumps(stored | change))
-    assert_refused(cli, call, cause)
-
-
-def test_a_signal_that_a_library_swallows_still_ends_the_run():
-    def run():
-        with ending_cleanly():
-            with contextlib.suppress(BaseException):
-                signal.raise_signal(signal.SIGTERM)
-            time.sleep(30)
-
-    with pytest.raises(SystemExit, match="143"):
-        run()
-    assert signal.getitimer(signal.ITIMER_REAL) == (0, 0)

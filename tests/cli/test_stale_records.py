@@ -1,7 +1,5 @@
 """`--resume` keeps a record only if this call would give it, and renews what a limit cut short."""
 
-import json
-import os
 import shutil
 import signal
 from pathlib import Path
@@ -11,8 +9,8 @@ import pytest
 
 from fstshap.batch.job import Job
 from fstshap.cli.journal import Journal
-from tests.support.batches import DATES, assert_same_records, dates, parse, write_lines
-from tests.support.paths import FIXTURES
+from tests.support.batches import DATES, assert_same_records, dates, parse, start, write_lines
+from tests.support.paths import DATA
 
 ARPA = (
     "\\data\\\nngram 1=5\n\n\\1-grams:\n-99\t<s>\n-1\t</s>\n-3\t<unk>\n"
@@ -27,17 +25,15 @@ def _in_scratch_folder(tmp_path, monkeypatch):
     Path("lm.arpa").write_text(ARPA)
 
 
-@pytest.fixture(params=["unfinished", "finished", "copied"])
+@pytest.fixture(params=["unfinished", "finished"])
 def earlier_run(request, cli, monkeypatch):
-    """Run a command into out.jsonl. A copy has lost its receipt, as on some file systems."""
+    """Run a command into out.jsonl."""
 
     def run(*call):
         with monkeypatch.context() as patch:
             if request.param == "unfinished":
                 patch.setattr(Journal, "finish", lambda _: signal.raise_signal(signal.SIGINT))
             cli(*call, "-o", "out.jsonl")
-        if request.param == "copied":
-            Path(shutil.copyfile("out.jsonl", "copy")).replace("out.jsonl")
 
     return run
 
@@ -54,7 +50,7 @@ def assert_resumed_as_new(cli, *call):
     assert cli(*call, "-o", "out.jsonl", "--resume")[0] == status
     found = parse(Path("out.jsonl").read_text())
     assert_same_records(found, parse(out))
-    assert [set(record) for record in found] == [set(record) for record in parse(out)]
+    assert [set(record) - {"digest"} for record in found] == [set(record) for record in parse(out)]
     assert not list(Path().glob("*.partial*"))
     return found
 
@@ -83,7 +79,7 @@ def test_a_rescored_lattice_with_the_same_best_path(cli, earlier_run):
     write_lattices(1, 1, 1)
     earlier_run(*call)
     write_lattices(1, 1, 5)
-    assert_refused(cli, *call)
+    assert_resumed_as_new(cli, *call)
     write_lattices(1, 1, 1, 5)
     assert_resumed_as_new(cli, *call)
 
@@ -113,35 +109,33 @@ def test_a_raised_limit_makes_an_estimate_exact(cli, earlier_run):
     assert all("standard_errors" not in record for record in assert_resumed_as_new(cli, *call))
 
 
-def test_with_a_receipt_only_the_first_input_is_solved_again(
-    cli, earlier_run, monkeypatch, request
-):
-    try:
-        os.setxattr("lm.arpa", "user.test", b"")
-        has_receipt = "copied" not in request.node.name
-    except (AttributeError, OSError):
-        has_receipt = "unfinished" in request.node.name
-    call = (*DATES, "--input", "in.txt")
-    write_lines(Path("in.txt"), dates(5))
-    earlier_run(*call)
+def test_only_new_inputs_are_solved_wherever_the_files_have_moved(cli, earlier_run, monkeypatch):
+    earlier_run("explain", "lm.arpa", "--input", write_lines(Path("in.txt"), ["on", "off"]))
     solved = []
     solve = Job.solve
     monkeypatch.setattr(
         Job, "solve", lambda job, xs, keys: solved.extend(xs) or solve(job, xs, keys)
     )
-    for count in (7, 8):  # the receipt of a resumed run covers its kept records too
-        write_lines(Path("in.txt"), dates(count))
-        assert cli(*call, "-o", "out.jsonl", "--resume")[0] == 0
-        if count == 7:
-            assert solved == (dates(1) + dates(7)[5:] if has_receipt else dates(7))
-    assert solved[-1] == dates(8)[-1]
+    inputs = write_lines(Path("more.txt"), ["on", "off", "on on"])
+    call = ("explain", shutil.move("lm.arpa", "moved.arpa"), "--input", inputs)
+    assert [cli(*call, "-o", "out.jsonl", "--resume")[0] for _ in range(2)] == [0, 0]
+    assert solved == ["on on"]
 
 
-def test_a_record_with_the_same_values_still_says_what_this_call_would(cli):
-    cli(*DATES, "1", "12", "-o", "first.jsonl")
-    shutil.copyfile("first.jsonl", "out.jsonl")
-    found = assert_resumed_as_new(cli, *DATES, "1", "12", "--engine", "enumerate")
-    assert [record["engine"] for record in found] == ["enumerate"] * 2
+def test_another_process_keeps_the_records_of_lattices(cli):
+    lattices = ("--input", DATA / "commands.lat", "--symbols", DATA / "commands.words.txt")
+    texts = write_lines(Path("text"), ["door-03 lock", "music-02 play", "timer-01 set"])
+    call = ("diagnose", *lattices, "--expected-file", texts, "-o", "out.jsonl", "--resume")
+    with start(*call) as process:
+        process.communicate(timeout=60)
+    assert "Keeping 3 records" in cli(*call)[2]
+
+
+def test_another_release_solves_every_input_again(cli, earlier_run, monkeypatch):
+    earlier_run(*DATES, "1", "2")
+    monkeypatch.setattr("fstshap._version.__version__", "99.0")
+    found = assert_resumed_as_new(cli, *DATES, "1", "2")
+    assert [record["digest"][:5] for record in found] == ["99.0:"] * 2
 
 
 def test_a_lowered_limit_keeps_the_results(cli, monkeypatch):
@@ -152,21 +146,9 @@ def test_a_lowered_limit_keeps_the_results(cli, monkeypatch):
     assert ["values" in record for record in parse(Path("out.jsonl").read_text())] == [1, 1, 0]
 
 
-def test_an_edited_record_voids_the_receipt(cli):
+def test_an_edited_record_is_made_again(cli):
     call = (*DATES, *dates(3))
     cli(*call, "-o", "out.jsonl")
-    records = parse(Path("out.jsonl").read_text())
-    records[2]["values"][0] += 0.5
-    write_lines(Path("out.jsonl"), map(json.dumps, records))
-    assert_refused(cli, *call)
-
-
-def test_a_receipt_of_version_2_still_vouches_for_its_records(cli, monkeypatch):
-    for suffix in ("", ".options"):
-        shutil.copy(FIXTURES / f"run-v2.partial{suffix}", f"out.jsonl.partial{suffix}")
-    release = json.loads(Path("out.jsonl.partial.options").read_text())["release"]
-    monkeypatch.setattr("fstshap._version.__version__", release)
-    write_lines(Path("in.txt"), ["on", "on off", "off"])
-    assert_refused(cli, "explain", "lm.arpa", *DELETION, "--skip-unknown")
-    err = cli("explain", "lm.arpa", *DELETION, "-o", "out.jsonl", "--resume")[2]
-    assert ("Keeping the 2 records" in err, "No receipt" in err) == (True, False)
+    text = Path("out.jsonl").read_text()
+    Path("out.jsonl").write_text(text.replace('"base_value":0', '"base_value":1', 1))
+    assert assert_resumed_as_new(cli, *call) == parse(text)

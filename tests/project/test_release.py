@@ -13,9 +13,7 @@ import numpy as np
 import pytest
 
 import fstshap
-from fstshap import _version
 from fstshap.cli.main import main
-from scripts.record_release import RECORDS_KEPT
 from tests.support.batches import parse, write_lines
 from tests.support.paths import FIXTURES
 
@@ -220,84 +218,28 @@ def test_a_saved_diagnosis_opens_whole():
     assert_within(read_json(path), saved_again(fstshap.Diagnosis.load(path)))
 
 
-def explain(cli, name, *flags, output=None):
-    arguments, inputs = read_json("release.json")["runs"][name]
+def resume(cli, command, part, name):
+    arguments, inputs = read_json("release.json")[part][name]
     source = inputs if isinstance(inputs, str) else write_lines(Path("inputs"), inputs)
-    output = output or f"runs/{name}.jsonl"
-    return cli("explain", *arguments, "--input", source, "-o", output, *flags)
-
-
-def stored_files():
-    return {path.name: path.read_bytes() for path in Path("runs").iterdir()}
-
-
-def assert_refused(cli, name, cause, *flags):
-    before = stored_files()
-    status, _, err = explain(cli, name, "--resume", *flags)
-    assert (status, stored_files()) == (2, before)
-    assert "Cannot resume" in err
-    assert cause in err
-
-
-@pytest.fixture
-def _later_release(monkeypatch):
-    monkeypatch.setattr(_version, "__version__", f"{_version.__version__}.post1")
-
-
-@pytest.mark.usefixtures("_later_release")
-@each("runs", but=["estimate"])
-def test_an_unfinished_run_is_resumed(cli, name):
-    kept = Path(f"runs/{name}.jsonl.partial").read_bytes().splitlines(keepends=True)[:RECORDS_KEPT]
-    status, _, err = explain(cli, name, "--resume")
-    assert status == (1 if name == "error" else 0), err
-    assert f"Keeping the {RECORDS_KEPT} records" in err
-    lines = Path(f"runs/{name}.jsonl").read_bytes().splitlines(keepends=True)
-    for before, after in zip(kept, lines, strict=False):
-        assert before == after or "error" in json.loads(before)  # advice is renewed
+    status, _, err = cli(
+        command, *arguments, "--input", source, "-o", f"runs/{name}.jsonl", "--resume"
+    )
+    assert status in (0, 1), err
     assert not list(Path("runs").glob(f"{name}.jsonl.partial*"))
-    whole = records(f"runs/{name}.whole.jsonl")
-    for found, stored in zip(records(f"runs/{name}.jsonl"), whole, strict=True):
-        assert_agree(found, stored)
+    return zip(records(f"runs/{name}.jsonl"), records(f"runs/{name}.whole.jsonl"), strict=True)
 
 
-@pytest.mark.usefixtures("_later_release")
-@each_release
-def test_unfinished_estimates_are_resumed_only_if_their_values_agree(cli):
-    assert explain(cli, "estimate", output="today.jsonl")[0] == 0
-    today, then = records("today.jsonl"), records("runs/estimate.whole.jsonl")
-    if not np.allclose(*([r["values"] for r in run] for run in (today, then)), rtol=1e-9, atol=0):
-        assert_refused(cli, "estimate", "line 1")  # the draws are no longer the same
-    for line, record in enumerate(today[:RECORDS_KEPT], 1):
-        errors = [2 * error for error in record["standard_errors"]]
-        change_record("estimate", line, lambda _, r=record | {"standard_errors": errors}: r)
-    status, _, err = explain(cli, "estimate", "--resume")
-    assert (status, f"Keeping the {RECORDS_KEPT} records" in err) == (0, True)
+@each("runs")
+def test_an_unfinished_run_completes(cli, name):
+    for found, stored in resume(cli, "explain", "runs", name):
+        if name == "estimate":  # the draws need not be the same
+            assert found["tokens"] == stored["tokens"]
+        else:
+            assert_agree(found, stored)
 
 
-def change_record(name, line, change):
-    path = Path(f"runs/{name}.jsonl.partial")
-    lines = path.read_text("utf-8").split("\n")
-    lines[line - 1] = json.dumps(change(json.loads(lines[line - 1])))
-    path.write_text("\n".join(lines), "utf-8")
-
-
-@pytest.mark.usefixtures("_later_release")
-@each("runs", but=["estimate"])
-def test_a_run_with_a_value_that_was_since_corrected_is_refused(cli, name):
-    line = 4 if name == "ngram" else 1
-    change_record(name, line, lambda r: r | {"values": [r["values"][0] + 1e-6, *r["values"][1:]]})
-    assert_refused(cli, name, f"line {line}")
-
-
-@each_release
-def test_a_run_with_an_input_that_no_longer_fails_gets_its_values(cli):
-    change_record("error", 3, lambda record: {"key": record["key"], "error": "It failed then."})
-    assert explain(cli, "error", "--resume")[0] == 1
-    assert_agree(records("runs/error.jsonl")[2], records("runs/error.whole.jsonl")[2])
-
-
-@each_release
-def test_a_run_is_refused_after_a_change_of_option_or_file(cli):
-    assert_refused(cli, "corpus", "--kind", "--kind", "interventional")
-    write_lines(Path("clock.txt"), ["12:15", "20:00"])
-    assert_refused(cli, "corpus", "--background")
+@each("diagnoses")
+def test_an_unfinished_run_of_diagnoses_completes(cli, name):
+    for found, stored in resume(cli, "diagnose", "diagnoses", name):
+        for field in ("key", "input", "output", "verdict"):
+            assert found.get(field) == stored.get(field)

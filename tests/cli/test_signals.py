@@ -10,10 +10,12 @@ import pytest
 
 from tests.support.batches import (
     DATES,
+    WORDS,
     assert_same_records,
     dates,
     descendants,
     is_gone,
+    on_a_terminal,
     parse,
     start,
     start_on_a_terminal,
@@ -22,12 +24,13 @@ from tests.support.batches import (
 )
 from tests.support.paths import DATA
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the supervisor needs Linux")
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these tests read /proc")
 
 # The command, but loading a file or reading a text called "stuck" determinizes to 2^40 states.
 STUCK = """
 import os, pathlib, resource, sys, pynini
-from fstshap.cli import loading, main
+from fstshap.__main__ import main
+from fstshap.cli import loading
 from fstshap.tokens import Tokenizer
 
 def stuck(function):
@@ -42,9 +45,9 @@ def stuck(function):
     return run
 
 loading.read_model, Tokenizer.__call__ = stuck(loading.read_model), stuck(Tokenizer.__call__)
-sys.exit(main.main())
+sys.exit(main())
 """
-# The supervisor waits for one second. The rest is for a busy machine.
+# For a busy machine. The call of OpenFst would last for 30 seconds.
 PATIENCE = 10
 
 
@@ -68,20 +71,12 @@ def files():
     return sorted(path.name for path in Path().iterdir())
 
 
-@pytest.mark.parametrize(
-    ("number", "status", "output"),
-    [(signal.SIGINT, 130, "out.html"), (signal.SIGTERM, 143, "out.jsonl")],
-)
-def test_a_signal_ends_a_load_and_leaves_nothing(stuck, number, status, output):
-    with start("explain", "stuck", "1", "-o", output, program=("-c", STUCK)) as process:
-        busy = stuck()
-        assert len(files()) == 1
-        # The second is sent to the process that `top` shows.
-        os.killpg(process.pid, number) if number == signal.SIGINT else os.kill(busy, number)
-        assert process.wait(PATIENCE) == status
-        err = process.stderr.read().decode()
-    assert (files(), is_gone(busy)) == ([], True)
-    assert err == "fstshap: error: Interrupted.\n" * (number == signal.SIGINT)
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_ends_a_load_and_leaves_nothing(stuck, number):
+    with start("explain", "stuck", "1", "-o", "out.html", program=("-c", STUCK)) as process:
+        stuck()
+        process.send_signal(number)
+        assert (process.wait(PATIENCE), process.stderr.read(), files()) == (-number, b"", [])
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -93,34 +88,47 @@ def test_a_stuck_run_can_be_ended_and_resumed(cli, stuck, jobs):
         wait_until(lambda: Path("out.jsonl.partial").read_text().count("\n") == 3)
         children = descendants(process.pid)
         process.terminate()
-        assert process.wait(PATIENCE) == 143
-        assert process.stderr.read().decode().count("--resume continues") == 1
+        assert process.wait(PATIENCE) == -signal.SIGTERM
     wait_until(lambda: all(map(is_gone, children)))
-    assert "Keeping the 3 records" in cli(*call[:-2], "--resume")[2]
+    assert "Keeping 3 records" in cli(*call[:-2], "--resume")[2]
     expected = cli(*DATES, "--input", inputs, "--format", "jsonl")[1]
     assert_same_records(parse(Path("out.jsonl").read_text()), parse(expected))
     assert files() == ["in.txt", "out.jsonl"]
 
 
-@pytest.mark.parametrize(("jobs", "status"), [(1, 137), (2, 2)])
-def test_a_process_that_the_system_kills_is_reported(stuck, jobs, status):
-    call = [*DATES, "--input", "-", "-o", "out.csv", "--jobs", jobs]
+def test_a_worker_that_the_system_kills_is_reported(stuck):
+    call = [*DATES, "--input", "-", "-o", "out.csv", "--jobs", 2]
     with start(*call, program=("-c", STUCK)) as process:
         process.stdin.write(b"stuck\n")
         process.stdin.flush()
         os.kill(stuck(), signal.SIGKILL)
-        assert process.wait(PATIENCE) == status
+        assert process.wait(PATIENCE) == 2
         assert "lack of memory" in process.stderr.read().decode()
     assert not [name for name in files() if "out" in name]
 
 
-def test_a_terminal_shows_a_slow_load_and_is_left_clean(stuck):
+@pytest.mark.usefixtures("stuck")
+def test_a_stuck_worker_does_not_delay_a_run_whose_reader_left():
+    call = [*DATES, "--input", "-", "--format", "jsonl", "--jobs", 2]
+    with start(*call, program=("-c", STUCK)) as process:
+        process.stdout.close()
+        process.stdin.write(b"1\nstuck\n")
+        process.stdin.flush()
+        assert process.wait(PATIENCE) == 141
+
+
+def test_a_terminal_shows_a_slow_load(stuck):
     with start_on_a_terminal("explain", "stuck", "1", program=("-c", STUCK)) as (process, blocks):
         stuck()
-        assert next(blocks).startswith(b"\r\x1b[Kfstshap: loading stuck... ")
-        process.send_signal(signal.SIGINT)
-        assert b"".join(blocks).endswith(b"\r\x1b[Kfstshap: error: Interrupted.\r\n")
-    assert process.returncode == 130
+        assert next(blocks).endswith(b"\r\x1b[Kfstshap: loading stuck...")
+        process.terminate()
+
+
+def test_a_terminal_is_left_clean(cli):
+    call = [*WORDS, "turn on", "on off"]
+    shown = on_a_terminal(*call, no_color="1")[1].split("\r\n")
+    _, out, err = cli(*call)
+    assert "\n".join(line.rpartition("\r\x1b[K")[2] for line in shown) == err + out
 
 
 def test_forked_workers_write_what_one_process_does(cli, tmp_path):
@@ -134,6 +142,6 @@ def test_forked_workers_write_what_one_process_does(cli, tmp_path):
 
 def test_a_call_from_python_stays_in_its_process(cli, monkeypatch):
     monkeypatch.setattr(os, "fork", pytest.fail)
-    before = signal.getsignal(signal.SIGTERM)
+    before = signal.getsignal(signal.SIGINT)
     assert cli("info", DATA / "dates.txt")[0] == 0
-    assert signal.getsignal(signal.SIGTERM) == before
+    assert signal.getsignal(signal.SIGINT) == before
