@@ -25,3 +25,11 @@ def align(output: Sequence[Hashable], expected: Sequence[Hashable]) -> list[Edit
             ours = slice(run[0].src_start, run[-1].src_end)
             edits.append(Edit(ours, slice(run[0].dest_start, run[-1].dest_end)))
     return edits
+
+
+def count_edits(output: Sequence[str], expected: Sequence[str]) -> dict[str, int]:
+    """Split the errors into their kinds. Where alignments tie, take that of Kaldi's compute-wer."""
+    import kaldialign
+
+    counts = kaldialign.edit_distance(expected, output)
+    return {kind: counts[kind[:3]] for kind in ("insertion", "deletion", "substitution")}

@@ -6,6 +6,7 @@ import subprocess
 import pytest
 
 import fstshap
+from fstshap.edits import count_edits
 from fstshap.reports.diagnosis.totals import Totals
 from tests.support.lattices import DECODED, DECODED_WORDS, run_kaldi
 from tests.support.needs import needs_tools
@@ -62,3 +63,16 @@ def test_the_times_are_those_of_kaldi_s_ctm(diagnoses):
     for key, finding in findings:
         words = spoken[key][slice(*finding.span)]
         assert finding.times == pytest.approx((words[0][0], words[-1][1]))
+
+
+@needs_tools("compute-wer")
+def test_ties_between_kinds_of_error_fall_as_in_kaldi(rng, tmp_path):
+    outputs, references = (
+        [rng.choice(list("abc"), rng.integers(9)).tolist() for _ in range(500)] for _ in range(2)
+    )
+    for name, side in (("ref", references), ("hyp", outputs)):
+        (tmp_path / name).write_text("".join(f"u{k} {' '.join(x)}\n" for k, x in enumerate(side)))
+    report = run_kaldi("compute-wer", "--text", f"ark:{tmp_path}/ref", f"ark:{tmp_path}/hyp")
+    wanted = re.search(rb"(\d+) ins, (\d+) del, (\d+) sub", report).groups()
+    found = [counts.values() for counts in map(count_edits, outputs, references)]
+    assert list(map(sum, zip(*found, strict=True))) == list(map(int, wanted))

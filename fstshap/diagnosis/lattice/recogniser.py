@@ -6,6 +6,7 @@ import math
 
 from fstshap.diagnosis.lattice.findings import find_causes, judge
 from fstshap.diagnosis.lattice.words import KALDI_FRAME_SHIFT, WordLattice
+from fstshap.edits import count_edits
 from fstshap.errors import InputError, OptionError, option
 from fstshap.formats.transcripts.reference import Reference, Words
 from fstshap.models.lattice.archive import SpelledGraph
@@ -80,6 +81,7 @@ def diagnose_lattice(
         margin=margin,
         findings=findings,
         errors=errors,
+        errors_by_kind=count_edits(lattice.output, expected),
         oracle_errors=0 if right is not None else fewest_errors(lattice.graph, sausage),
         reference_words=len(expected),
         errors_by_lm_weight=_errors_by_lm_weight(lattice, reference),

@@ -3,7 +3,6 @@
 import collections
 
 from fstshap.reports.diagnosis.counts import BoundedCounter, counted_text
-from fstshap.reports.diagnosis.error_kinds import errors_by_kind
 from fstshap.results.diagnosis import Diagnosis
 from fstshap.results.findings import Verdict
 
@@ -50,8 +49,7 @@ class RecogniserTotals:
         self.wrong_utterances += bool(diagnosis.errors)
         self.reference_words += diagnosis.reference_words or 0
         self.errors += diagnosis.errors or 0
-        if diagnosis.errors:
-            self.errors_by_kind.update(errors_by_kind(diagnosis))
+        self.errors_by_kind.update(diagnosis.errors_by_kind or {})
         self.oracle_errors += diagnosis.oracle_errors or 0
         for finding in diagnosis.findings:
             if finding.errors is not None:
