@@ -1,7 +1,6 @@
 """`fstshap info`."""
 
 import argparse
-import itertools
 import os
 import sys
 from collections.abc import Iterator
@@ -10,9 +9,9 @@ from fstshap._types import AnyPath
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.strings import string_labels
 from fstshap.backgrounds.load import background_format, read_background
-from fstshap.cli import flags, suggestion
+from fstshap.cli import flags
 from fstshap.errors import listing
-from fstshap.formats.base import Format, Holds
+from fstshap.formats.base import Holds
 from fstshap.formats.files import rereadable
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.lattice.model import describe_archive
@@ -41,8 +40,6 @@ def run(arguments: argparse.Namespace) -> int:
     """Print one fact a line."""
     with rereadable(arguments.file) as path:
         facts = [("file", arguments.file), *_facts(path, flags.read_options(arguments))]
-    if path is not arguments.file:  # a pipe is spent
-        facts = [fact for fact in facts if fact[0] != "try"]
     width = max(len(name) for name, _ in facts)
     text = "".join(f"{name:<{width}}  {for_terminal(fact)}\n" for name, fact in facts)
     sys.stdout.buffer.write(text.encode())
@@ -58,8 +55,6 @@ def _facts(path: AnyPath, options: ReadOptions) -> Iterator[Fact]:
         yield "use", "as --background" + ("" if found.holds is Holds.SAVED else " or --input")
         yield from background.describe().items()
         yield from (("note", note) for note in background.notes)
-        if found.holds is not Holds.SAVED:
-            yield "try", suggestion.fit_command(file, options)
         return
     has_several = False
     if found.is_archive and options.key is None:
@@ -73,25 +68,15 @@ def _facts(path: AnyPath, options: ReadOptions) -> Iterator[Fact]:
         has_several = bool(utterances)
     if not has_several:
         yield from _model_facts(file, options)
-        return
-    for key in itertools.islice(_keys(path, found, options), 1):
-        yield "try", suggestion.command("info", file, options.replace(key=key))
-
-
-def _keys(path: AnyPath, found: Format, options: ReadOptions) -> Iterator[str]:
-    """Give the keys that can be typed."""
-    return (entry[0] for entry in found.read(path, options) if entry[0].isprintable())
 
 
 def _model_facts(path: str, options: ReadOptions) -> Iterator[Fact]:
     model = read_model(path, options)
     yield from model.describe().items()
     yield "score", _SCORE_MEANINGS.get(model.score, model.score)
-    if model.unit != "features" and (model.alphabet or model.family == "automaton"):
-        yield "alphabet", listing(model.alphabet, 12) or "none"
+    if model.unit != "features" and model.alphabet:
+        yield "alphabet", listing(model.alphabet, 12)
     yield from (("note", note) for note in model.notes)
-    if command := suggestion.explain_command(path, options, model):
-        yield "try", command
 
 
 def _entries(entries: Iterator[tuple[str, ArcTable]]) -> Iterator[Fact]:

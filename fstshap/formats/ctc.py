@@ -1,8 +1,6 @@
 """The two files of a CTC model's output: a NumPy array, and the names of its columns."""
 
-import io
 import json
-import math
 import os
 import re
 import tokenize
@@ -14,12 +12,11 @@ from numpy.typing import NDArray
 
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError, OptionError, option
-from fstshap.formats.files import display_name, map_bytes
+from fstshap.formats.files import display_name
 from fstshap.formats.head import Head
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.text import line_error, read_lines
 
-_HEADER_BYTES = 1 << 16
 _NUMBERED = re.compile(r"(.*?[^ \t]| |)[ \t]+([0-9]{1,9})[ \t]*")
 _SCORED = re.compile(r"(.+)\t-?[0-9.]+(e[-+]?[0-9]+)?")
 
@@ -30,34 +27,14 @@ def recognize(head: Head) -> bool:
 
 
 def read_array(path: AnyPath, _options: ReadOptions) -> NDArray[Any]:
-    """Read a `.npy` file of numbers. Its header is checked before any memory is taken."""
-    with map_bytes(path) as data:
-        stream = io.BytesIO(data[:_HEADER_BYTES])
-        try:
-            is_first = np.lib.format.read_magic(stream) == (1, 0)
-            formats = np.lib.format
-            read_header = (
-                formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
-            )
-            shape, is_fortran, dtype = read_header(stream)
-        except (ValueError, TypeError, SyntaxError, tokenize.TokenError):
-            raise FormatError(
-                f"{display_name(path)} has a damaged header; write it again with numpy.save."
-            ) from None
-        if dtype.kind != "f":
-            raise FormatError(
-                f"{display_name(path)} holds {dtype.name} values. Save one array of log "
-                "probabilities, as floats, with numpy.save."
-            )
-        if min(shape, default=0) < 0 or len(data) - stream.tell() != dtype.itemsize * math.prod(
-            shape
-        ):
-            raise FormatError(
-                f"{display_name(path)} is not as long as one array of shape {shape}; write it "
-                "again with numpy.save."
-            )
-        flat = np.frombuffer(data[stream.tell() :], dtype)
-    return flat.reshape(shape, order="F" if is_fortran else "C")
+    """Map a `.npy` file into memory, so that its size can be checked before it is read."""
+    try:
+        return np.asarray(np.load(path, mmap_mode="r"))
+    except (ValueError, TypeError, SyntaxError, OverflowError, tokenize.TokenError) as error:
+        raise FormatError(
+            f"{display_name(path)} is not one plain array of numbers ({error}). Write it with "
+            "numpy.save, and do not compress it."
+        ) from None
 
 
 def load_vocabulary(source: Any, encoding: str | None = None) -> list[str]:

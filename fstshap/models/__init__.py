@@ -1,4 +1,8 @@
-"""Functions from strings to numbers. A subclass of `Model` needs the two names here."""
+"""Functions from strings to numbers.
+
+Start at base.py, for `Model`, and load.py, which picks a family's folder for a file. A subclass of
+`Model` needs the two names here.
+"""
 
 from fstshap._numeric import Scaled
 from fstshap.tokens import Tokenizer

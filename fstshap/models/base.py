@@ -1,23 +1,20 @@
-"""`Model`, and the models that are made from others: a sum, a total cost, and a focus.
-
-Those three share this module because `Model`'s own methods build them.
-"""
+"""`Model`, a function from strings to numbers; and `InContext`, the model of a focus."""
 
 import abc
-import functools
-import math
 import numbers
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from fstshap._numeric import Scaled, common_scale
+from fstshap._numeric import Scaled
 from fstshap._types import Floats, Input, Ints, Symbol, Symbols, Target
 from fstshap.automata.linear_form import LinearForm
-from fstshap.errors import InputError, ModelError, OptionError, check_choice, listing, option
+from fstshap.errors import OptionError, check_choice, listing, option
 from fstshap.models.choices import CheckMemory, ChoiceForm, Choices
-from fstshap.options import SCORES, ScoreName, check_finite
-from fstshap.tokens import Tokenizer, join_tokens
+from fstshap.options import SCORES, ScoreName
+from fstshap.tokens import Tokenizer
+
+if TYPE_CHECKING:
+    from fstshap.models.sums import Sum
 
 FormOfLength: TypeAlias = Callable[[int], LinearForm]
 COST_SCORES = ("cost", "total_cost")
@@ -97,7 +94,9 @@ class Model(abc.ABC):
     def __add__(self, other: "Model") -> "Sum":
         if not isinstance(other, Model):
             return NotImplemented
-        return Sum.of_terms([*_terms_of(self), *_terms_of(other)])
+        from fstshap.models.sums import Sum, terms_of  # which are models themselves
+
+        return Sum.of_terms([*terms_of(self), *terms_of(other)])
 
     def __radd__(self, other: int) -> "Model":
         # The built-in `sum` starts from 0.
@@ -109,7 +108,9 @@ class Model(abc.ABC):
     def __mul__(self, factor: float) -> "Sum":
         if not isinstance(factor, numbers.Real):
             return NotImplemented
-        return Sum.of_terms([t._replace(factor=float(factor) * t.factor) for t in _terms_of(self)])
+        from fstshap.models.sums import Sum, terms_of
+
+        return Sum.of_terms([t._replace(factor=float(factor) * t.factor) for t in terms_of(self)])
 
     def __rmul__(self, factor: float) -> "Sum":
         return self.__mul__(factor)
@@ -140,6 +141,8 @@ class Model(abc.ABC):
         if score == "total_cost" and self.family in LANGUAGE_MODELS:
             score = "cost"  # which is -ln of a sentence's weight already
         if score == "total_cost":
+            from fstshap.models.total_cost import TotalCost
+
             weight = self._for_question(Question("weight", target, target_contains))
             model: Model = TotalCost(weight, reject_cost)
         else:
@@ -263,263 +266,6 @@ class Model(abc.ABC):
         return {"model": type(self).__name__}
 
 
-class Term(NamedTuple):
-    """One term of a sum, `factor * model`. Without a name, it is called by its place."""
-
-    name: str | None
-    factor: float
-    model: Model
-
-
-class Sum(Model):
-    """A weighted sum of models that read the same tokens.
-
-    Shapley values are linear in the model. So each term is explained by its own best engine, and
-    `Explanation.term_values` keeps each term's values. The operators build a sum too, whose terms
-    are named after their files.
-
-    Args:
-        terms: Maps each term's name to its model, such as `{"new": a, "old": -b}`.
-
-    Attributes:
-        terms: Each term's `name`, `factor` and `model`, in order.
-
-    Examples:
-        >>> lm = fstshap.load_model("data/commands.arpa")
-        >>> system = fstshap.Sum({"whole": lm, "rebate": -0.25 * lm})
-        >>> found = fstshap.Explainer(system, kind="deletion").explain("turn on the light")
-        >>> np.allclose(found.term_values["rebate"], -0.25 * found.term_values["whole"])
-        True
-    """
-
-    family = "sum"
-
-    def __init__(self, terms: Mapping[str, Model]) -> None:
-        if not isinstance(terms, Mapping) or not terms:
-            raise ModelError('Sum takes a dict of names and models, as in {"new": a, "old": -b}.')
-        self._take_terms([_named_term(name, model) for name, model in terms.items()])
-
-    @classmethod
-    def of_terms(cls, terms: Sequence[Term]) -> "Sum":
-        """Return the sum of terms whose names may be missing or alike."""
-        total = cls.__new__(cls)
-        total._take_terms(terms)  # noqa: SLF001 - a second constructor
-        return total
-
-    def _take_terms(self, terms: Sequence[Term]) -> None:
-        for term in terms:
-            if not math.isfinite(term.factor):
-                raise ModelError(f"A model is multiplied by {term.factor}; give a finite number.")
-        models = [term.model for term in terms]
-        if len({model.unit == "features" for model in models}) > 1:
-            raise ModelError("A model of table rows and a model of strings cannot be added.")
-        self.terms = tuple(terms)
-        self.names = _distinct_names([term.name for term in terms])
-        self.tokenizer = models[0].tokenizer
-        self.score = _score_of_sum({model.score for model in models})
-        self.is_lattice = any(model.is_lattice for model in models)
-        self.notes = self.by_term([model.notes for model in models])
-
-    def __repr__(self) -> str:
-        return f"<Sum: {self.describe()['terms']}>"
-
-    @property
-    def leaves(self) -> list[Model]:
-        """The models that are added, with any sum among them opened up."""
-        models = (term.model for term in self.terms)
-        return [leaf for m in models for leaf in (m.leaves if isinstance(m, Sum) else [m])]
-
-    @property
-    def feature_names(self) -> tuple[str, ...] | None:
-        return self.terms[0].model.feature_names
-
-    @functools.cached_property
-    def alphabet(self) -> Symbols:
-        return tuple(dict.fromkeys(s for term in self.terms for s in term.model.alphabet))
-
-    def tokenize(self, x: Input) -> Symbols:
-        """Return the tokens of an input, and refuse it if two terms split it differently."""
-        first, *others = (term.model.tokenize(x) for term in self.terms)
-        for name, tokens in zip(self.names[1:], others, strict=True):
-            if tokens != first and list(map(str, tokens)) != list(map(str, first)):
-                raise InputError(
-                    f"The terms of a sum must read the same tokens, but {self.names[0]!r} reads "
-                    f"{listing(first, 6)} and {name!r} reads {listing(tokens, 6)}. Use models of "
-                    f"one unit, with the same {option('normalize')}."
-                )
-        return first
-
-    def __call__(self, x: Input) -> float:
-        self.tokenize(x)
-        return float(self._total_for(x).at(0.0))
-
-    def knows(self, symbol: Symbol) -> bool:
-        return all(term.model.knows(symbol) for term in self.terms)
-
-    def predict(self, symbols: Symbols) -> Scaled:
-        return self._total_for(symbols)
-
-    def _total_for(self, x: Input) -> Scaled:
-        models = [term.model for term in self.terms]
-        return self.add_up([m.predict(m.canonical(m.tokenize(x))) for m in models])
-
-    def add_up(self, scores: Sequence[Scaled]) -> Scaled:
-        """Return the sum of one number for each term, each times its factor."""
-        scale = common_scale(*scores)
-        pairs = zip(self.terms, scores, strict=True)
-        return Scaled(math.fsum(term.factor * score.at(scale) for term, score in pairs), scale)
-
-    def by_term(self, notes: Sequence[Sequence[str]]) -> tuple[str, ...]:
-        """Join each term's notes. One that not all terms share starts with its term's name."""
-        shared = set(notes[0]).intersection(*notes)
-        named = (
-            note if note in shared else f"{name}: {note}"
-            for name, own in zip(self.names, notes, strict=True)
-            for note in own
-        )
-        return tuple(dict.fromkeys(named))
-
-    def describe(self) -> dict[str, str]:
-        pairs = zip(self.terms, self.names, strict=True)
-        return {"model": "sum", "terms": " ".join(f"{t.factor:+g} {name}" for t, name in pairs)}
-
-    def _for_question(self, question: Question) -> Model:
-        if any(value is not None for value in question):
-            raise OptionError("A sum has no other score. Call scored on each term, and add those.")
-        return self
-
-
-def _terms_of(model: Model) -> Sequence[Term]:
-    return model.terms if isinstance(model, Sum) else [Term(model.name, 1.0, model)]
-
-
-def _named_term(name: str, model: Model) -> Term:
-    if not isinstance(name, str) or not name:
-        raise ModelError(f"A term of the sum is named {name!r}; name each with some text.")
-    if not isinstance(model, Model):
-        raise ModelError(
-            f"The term {name!r} is a {type(model).__name__}; pass it through fstshap.load_model."
-        )
-    first, *others = _terms_of(model)
-    return Term(name, 1.0, model) if others else first._replace(name=name)
-
-
-def _distinct_names(names: Sequence[str | None]) -> tuple[str, ...]:
-    wanted = [name or f"term {place}" for place, name in enumerate(names, 1)]
-    counts = Counter(wanted)
-    while len(counts) < len(wanted):
-        wanted = [n if counts[n] == 1 else f"{n} ({place})" for place, n in enumerate(wanted, 1)]
-        counts = Counter(wanted)
-    return tuple(wanted)
-
-
-def _score_of_sum(scores: set[str]) -> str:
-    """Costs add up to a cost, but scores of 0 or 1 do not add up to another such."""
-    if len(scores) == 1 and scores.isdisjoint(("accept", "decision")):
-        return next(iter(scores))
-    return "cost" if scores.issubset(COST_SCORES) else "sum"
-
-
-class TotalCost(Model):
-    """-ln of another model's weight. No automaton computes it, so each string is scored in turn.
-
-    Args:
-        weight: A model whose score is "weight", and is never negative.
-        reject_cost: The cost of a string whose weight is 0.
-    """
-
-    score = "total_cost"
-
-    def __init__(self, weight: Model, reject_cost: float | None = None) -> None:
-        if reject_cost is not None:
-            check_finite("reject_cost", reject_cost)
-        self.weight = weight
-        self.reject_cost = reject_cost
-        self.tokenizer = weight.tokenizer
-        self.name = weight.name
-        self.notes = weight.notes
-        self.is_lattice = weight.is_lattice
-        self.target_text = weight.target_text
-
-    def __repr__(self) -> str:
-        return f"<TotalCost of {self.weight!r}>"
-
-    def _for_question(self, question: Question) -> Model:
-        return self.weight.scored(**question._asdict())
-
-    @property
-    def alphabet(self) -> Symbols:
-        return self.weight.alphabet
-
-    def tokenize(self, x: Input) -> Symbols:
-        return self.weight.tokenize(x)
-
-    def canonical(self, tokens: Symbols) -> Symbols:
-        return self.weight.canonical(tokens)
-
-    def notes_on(self, tokens: Symbols) -> tuple[str, ...]:
-        return self.weight.notes_on(tokens)
-
-    def notes_on_rejection(self, tokens: Symbols, prediction: float) -> tuple[str, ...]:
-        return self.weight.notes_on_rejection(tokens, 0.0) if prediction == self.reject_cost else ()
-
-    def knows(self, symbol: Symbol) -> bool:
-        return self.weight.knows(symbol)
-
-    def predict(self, symbols: Symbols) -> Scaled:
-        return self.predict_many([symbols])[0]
-
-    def predict_many(self, strings: Sequence[Symbols]) -> list[Scaled]:
-        return list(map(self._cost, strings, self.weight.predict_many(strings)))
-
-    def _cost(self, symbols: Symbols, weight: Scaled) -> Scaled:
-        if weight.mantissa > 0:
-            return Scaled(0.0 - weight.log_magnitude())
-        if weight.mantissa < 0:
-            raise ModelError(
-                f"The weight of {listing(symbols)} is negative, so it has no total cost. Use "
-                f"{option('score', 'weight')}."
-            )
-        if self.reject_cost is None:
-            text = repr(join_tokens(symbols, self.unit)[:200])
-            notes = self.notes_on(symbols) + self.weight.notes_on_rejection(symbols, 0.0)
-            causes = "".join(f"{note} " for note in notes)
-            raise InputError(
-                f"The model gives this input, {text}, the weight 0, so its total cost is infinite. "
-                f"{causes}To give such strings a cost, use {option('reject_cost')}."
-            )
-        return Scaled(float(self.reject_cost))
-
-    def in_context(self, before: Symbols, after: Symbols) -> Model:
-        return TotalCost(self.weight.in_context(before, after), self.reject_cost)
-
-    def output(self, symbols: Symbols, prediction: float) -> str | None:
-        return self.weight.output(symbols, math.exp(-max(prediction, 0.0)))
-
-    def compare(
-        self, ours: Symbols, theirs: Symbols
-    ) -> tuple[Mapping[str, float] | None, tuple[str, ...]]:
-        return self.weight.compare(ours, theirs)
-
-    def notes_on_mixtures(self, choices: Choices) -> tuple[str, ...]:
-        if not self.weight.notes_on_mixtures(choices):
-            return ()
-        if self.reject_cost is None:  # an estimate, which has met no such string
-            doubt = (
-                "Some ways to choose a side of each edit may have no path, and so an infinite "
-                f"cost. Do not rely on an estimate without {option('reject_cost')}."
-            )
-            return (doubt,)
-        note = (
-            "The model has no path for some ways to choose a side of each edit. Such a string "
-            f"costs {self.reject_cost:g}, so the values depend on that choice."
-        )
-        return (note,)
-
-    def describe(self) -> dict[str, str]:
-        return self.weight.describe()
-
-
 class InContext(Model):
     """A model of the strings that stand between two fixed ones."""
 
@@ -555,3 +301,11 @@ class InContext(Model):
 
     def describe(self) -> dict[str, str]:
         return self._whole.describe()
+
+
+def __getattr__(name: str) -> type:
+    if name != "Sum":
+        raise AttributeError(name)
+    from fstshap.models.sums import Sum
+
+    return Sum

@@ -1,1 +1,1 @@
-"""The output of a CTC acoustic model, as a model of transcripts."""
+"""A CTC recogniser's output as a model of transcripts. Start at model.py."""

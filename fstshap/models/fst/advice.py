@@ -1,17 +1,10 @@
 """Why a grammar's game tells little, and what to try next."""
 
-import re
-
 from fstshap._spelling import current_flags
 from fstshap.errors import option
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Outcome
 from fstshap.models.fst.target import note_on_spaces
-
-# A tagger's class, such as `date {`. NeMo wraps each in `tokens {`, and the others here hold plain
-# words and punctuation.
-_TAG = re.compile(r"\b(?!(?:tokens|char|word|name|w|p)\b)\w+ \{")
-_LONGEST_TARGET_ADVISED = 60
 
 
 def advise(score: str, options: ReadOptions, outcome: Outcome, *, has_focus: bool) -> str | None:
@@ -47,13 +40,6 @@ def pointer_to_diagnosis() -> str:
     return f"To see how it reads an input, and which other readings lost, use {how}."
 
 
-def target_for(output: str) -> tuple[str, str] | None:
-    """Return an option and a value that an output matches: its first class, or its short text."""
-    if tag := _TAG.search(output):
-        return "target_contains", tag[0]
-    return ("target", output) if len(output) <= _LONGEST_TARGET_ADVISED else None
-
-
 def _why_constant(score: str, options: ReadOptions, outcome: Outcome) -> str | None:
     string = "string of this game" if outcome.is_exact else "string that was sampled"
     because = "Every value is 0, because"
@@ -77,10 +63,10 @@ def _accepted(options: ReadOptions, output: str | None) -> str:
         )
     if output is None:
         return f"is accepted. {_other_strings()}"
-    note = f"is accepted, as a tagger takes any text. {pointer_to_diagnosis()}"
-    if target := target_for(output):
-        note += f" To ask why it writes this, try {decision} with {option(*target)}."
-    return note
+    return (
+        f"is accepted, as a tagger takes any text. {pointer_to_diagnosis()} To ask why it writes "
+        f"something, try {decision} with {option('target_contains')}."
+    )
 
 
 def _other_strings() -> str:
@@ -91,15 +77,8 @@ def _other_strings() -> str:
 
 
 def _missed_target(options: ReadOptions, output: str | None) -> str:
-    name = "target" if options.target_contains is None else "target_contains"
-    wanted = getattr(options, name)
+    wanted = options.target if options.target_contains is None else options.target_contains
     note = f"the target {wanted!r}." if isinstance(wanted, str) else "the target."
     if not output:
         return f"{note} {_other_strings()}"
-    # Only a slip of typing is corrected. Any other text that is near may be another reading.
-    if isinstance(wanted, str) and wanted.strip():
-        pattern = r"\s*".join(map(re.escape, "".join(wanted.split())))
-        find = re.fullmatch if name == "target" else re.search
-        if (found := find(pattern, output, re.IGNORECASE)) and found[0] != wanted:
-            return f"{note} The output has it in another case; try {option(name, found[0])}."
     return f"{note} The model writes something else. {pointer_to_diagnosis()}"

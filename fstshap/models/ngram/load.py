@@ -24,9 +24,10 @@ from fstshap.models.ngram.model import MARKERS, MappedFile, NgramModel
 from fstshap.models.ngram.sentences import sentence_tokenizer
 from fstshap.models.ngram.subwords import is_renumbered, with_piece_names
 from fstshap.models.ngram.unfold import unfold
+from fstshap.models.ngram.vocabulary import UNKNOWN_OPTIONS
 from fstshap.options import DEFAULT_MAX_STATES
 
-_HONOURED = ("score", "unknown", "skip_unknown")
+_HONOURED = ("score", *UNKNOWN_OPTIONS)
 
 
 def read_ngram_model(path: AnyPath, found: Format, options: ReadOptions) -> Model:
@@ -76,53 +77,27 @@ def _model(contents: Contents, options: ReadOptions) -> NgramModel:
 
 
 def table_to_ngram(table: ArcTable, options: ReadOptions, name: str) -> Model | None:
-    """Read an FST with failure arcs if it is a back-off model, or if `options.backoff` says so."""
-    if options.backoff is False:
-        return None
-    names = options.input_names or table.input_symbols or {}
-    signs = recognize.read_signs(table, names, options.token_type)
-    if not options.backoff and not recognize.could_be_backoff(table, signs):
-        return None
-    is_certain = options.backoff or signs.is_named
-    try:
-        if not options.backoff:
-            recognize.check_copies_words(table, signs)
-        shape = recognize.read_shape(table, signs)
-    except recognize.ShapeError as error:
-        if not is_certain:
-            return None
-        raise ModelError(
-            f"{name} cannot be read as a back-off model: {error}. To take every arc as it "
-            f"stands, give {option('backoff', False)}."
-        ) from None
-    may_be_loop = not (is_certain or signs.has_markers) and table.n_states <= 3
-    if (
-        may_be_loop
-        and not shape.machine.arc_counts(np.flatnonzero(shape.depths)).any()
-        and _asks_an_fst(table, options)
-    ):
-        return None
-    if not is_certain and not recognize.is_language_model(table, signs, shape, name):
-        return None
+    """Temporary."""
+    found = recognize.find_backoff(table, options, name)
+    return found and backoff_to_model(table, *found, options, name)
+
+
+def backoff_to_model(
+    table: ArcTable, signs: recognize.Signs, shape: recognize.Shape, options: ReadOptions, name: str
+) -> Model:
+    """Read an FST whose back-off arcs `recognize.find_backoff` has found."""
     options.allow_only("a back-off FST", "key", "reject_cost", *_HONOURED)
     spelling = _spelling(table, shape.labels, signs, options)
     model = _as_ngram(shape, spelling, options, name) or _written_out(
         shape, spelling, options, name
     )
-    if not (is_certain or signs.has_markers or signs.backoff_label or "#0" in names.values()):
+    if not (options.backoff or signs.are_of_a_language_model or signs.backoff_label):
         note = (
             f"{name} is read as a language model, whose epsilon arcs serve only words that have no "
             f"arc. For a plain FST, give {option('backoff', False)}."
         )
         model.notes += (note,)
     return model
-
-
-def _asks_an_fst(table: ArcTable, options: ReadOptions) -> bool:
-    """Tell whether a question is one for plain FSTs. Without back-off arcs, both readings agree."""
-    asks_more = options.given("question").keys() - {"key", *_HONOURED}
-    is_tropical = (options.arc_type or table.arc_type) == "standard"
-    return bool(asks_more) or options.score not in (None, "cost") or not is_tropical
 
 
 def _spelling(

@@ -15,9 +15,11 @@ from fstshap._types import Bools, Floats, Ints
 from fstshap.automata.arcs import ArcTable
 from fstshap.errors import ModelError, option
 from fstshap.formats.ngram.listed import END_WORD, START_WORD
+from fstshap.formats.read_options import ReadOptions
 from fstshap.models.fst.token_types import guess_token_type
 from fstshap.models.ngram.failure import NO_STATE, FailureMachine
 from fstshap.models.ngram.unfold import backoff_depths, unigram_state
+from fstshap.models.ngram.vocabulary import UNKNOWN_OPTIONS
 
 BEGIN = 0
 END = 1
@@ -52,6 +54,11 @@ class Signs(NamedTuple):
     is_named: bool
     has_markers: bool
 
+    @property
+    def are_of_a_language_model(self) -> bool:
+        """Whether the arcs read the markers, or the word list is Kaldi's, with its `#0`."""
+        return self.has_markers or "#0" in self.names.values()
+
 
 class Shape(NamedTuple):
     """A back-off FST as a failure machine.
@@ -67,7 +74,30 @@ class Shape(NamedTuple):
     depths: Ints
 
 
-def read_signs(table: ArcTable, names: Mapping[int, str], token_type: str | None) -> Signs:
+def find_backoff(table: ArcTable, options: ReadOptions, name: str) -> tuple[Signs, Shape] | None:
+    """Return an FST's failure arcs if it is a back-off model, or if `options.backoff` says so."""
+    if options.backoff is False or options.lattice:
+        return None
+    signs = _read_signs(table, options.input_names or table.input_symbols or {}, options.token_type)
+    if not options.backoff and not _could_be_backoff(table, signs):
+        return None
+    is_certain = options.backoff or signs.is_named
+    try:
+        if not options.backoff:
+            _check_copies_words(table, signs)
+        shape = _read_shape(table, signs)
+    except ShapeError as error:
+        if not is_certain:
+            return None
+        raise ModelError(
+            f"{name} cannot be read as a back-off model: {error}. To take every arc as it "
+            f"stands, give {option('backoff', False)}."
+        ) from None
+    is_meant = is_certain or _is_language_model(table, signs, shape, options, name)
+    return (signs, shape) if is_meant else None
+
+
+def _read_signs(table: ArcTable, names: Mapping[int, str], token_type: str | None) -> Signs:
     """Find the label of the back-off arcs."""
     named = _labels_named(table, names, _BACKOFF_NAMES)
     markers = _labels_named(table, names, (START_WORD, END_WORD))
@@ -84,7 +114,7 @@ def _unnamed_backoff_label(table: ArcTable, token_type: str | None) -> int:
     return int(dropped[0]) if kind == "label" else 0
 
 
-def could_be_backoff(table: ArcTable, signs: Signs) -> bool:
+def _could_be_backoff(table: ArcTable, signs: Signs) -> bool:
     """Rule out most grammars at a glance."""
     if not table.costs.any() or table.start < 0:
         return False
@@ -99,7 +129,7 @@ def with_epsilon_backoffs(table: ArcTable, token_type: str | None) -> ArcTable:
     """Return Kaldi's G.fst with epsilon for a `#0` that no word list names; others as they are."""
     if table.input_symbols:
         return table
-    signs = read_signs(table, {}, token_type)
+    signs = _read_signs(table, {}, token_type)
     if not signs.backoff_label or not _is_meant_to_fail(table, signs):
         return table
     ilabels = np.where(table.ilabels == signs.backoff_label, 0, table.ilabels)
@@ -109,7 +139,7 @@ def with_epsilon_backoffs(table: ArcTable, token_type: str | None) -> ArcTable:
     )
 
 
-def check_copies_words(table: ArcTable, signs: Signs) -> None:
+def _check_copies_words(table: ArcTable, signs: Signs) -> None:
     """Refuse a transducer, such as a back-off model composed with a lexicon."""
     plain = (table.ilabels != signs.backoff_label) | (table.ilabels == 0)
     read = table.ilabels[plain]
@@ -124,7 +154,7 @@ def check_copies_words(table: ArcTable, signs: Signs) -> None:
             raise ShapeError("it is a transducer, whose arcs do not write the words they read")
 
 
-def read_shape(table: ArcTable, signs: Signs) -> Shape:
+def _read_shape(table: ArcTable, signs: Signs) -> Shape:
     """Read back-off arcs as failure arcs, and `<s>` and `</s>` arcs as the start and the end."""
     if table.start < 0:
         raise ShapeError("it is empty")
@@ -133,12 +163,14 @@ def read_shape(table: ArcTable, signs: Signs) -> Shape:
     links = table.select(backs_off)
     arcs = table.select(~backs_off)
     finals = np.flatnonzero(table.finals < np.inf)
-    for state in np.flatnonzero(np.bincount(links.sources) > 1)[:1]:
-        raise ShapeError(f"state {numbers[state]} has more than one back-off or epsilon arc")
+    if len(forks := np.flatnonzero(np.bincount(links.sources) > 1)):
+        raise ShapeError(f"state {numbers[forks[0]]} has more than one back-off or epsilon arc")
     if signs.backoff_label:
         beside = np.intersect1d(links.sources[links.ilabels == 0], np.append(arcs.sources, finals))
-        for state in beside[:1]:
-            raise ShapeError(f"state {numbers[state]} has an epsilon arc that is no back-off arc")
+        if len(beside):
+            raise ShapeError(
+                f"state {numbers[beside[0]]} has an epsilon arc that does not back off"
+            )
     fallbacks = np.full(table.n_states, NO_STATE)
     backoffs = np.zeros(table.n_states)
     fallbacks[links.sources] = links.targets
@@ -151,7 +183,8 @@ def read_shape(table: ArcTable, signs: Signs) -> Shape:
     keys = np.append(arcs.sources.astype(np.int64) * size + words + FIRST_WORD, finals * size + END)
     order = np.argsort(keys)
     keys = keys[order]
-    for key in keys[1:][keys[1:] == keys[:-1]][:1]:
+    if len(repeated := keys[1:][keys[1:] == keys[:-1]]):
+        key = repeated[0]
         label = int(labels[key % size - FIRST_WORD])
         word = repr(signs.names[label]) if label in signs.names else f"label {label}"
         raise ShapeError(f"state {numbers[key // size]} has two arcs for {word}")
@@ -161,7 +194,9 @@ def read_shape(table: ArcTable, signs: Signs) -> Shape:
     return Shape(machine, labels, depths)
 
 
-def is_language_model(table: ArcTable, signs: Signs, shape: Shape, name: str) -> bool:  # noqa: PLR0911
+def _is_language_model(
+    table: ArcTable, signs: Signs, shape: Shape, options: ReadOptions, name: str
+) -> bool:
     """Tell whether a machine of the right shape was meant so, when no `#0` says it.
 
     Raises:
@@ -178,10 +213,10 @@ def is_language_model(table: ArcTable, signs: Signs, shape: Shape, name: str) ->
     states = np.flatnonzero(shape.depths > 0)
     states = states[machine.arc_counts(states) > 0]
     if not len(states):  # a unigram model is also a loop of weighted words
-        if {START_WORD, END_WORD} <= set(signs.names.values()):
-            return bool(unigrams < 1 + _LOOSE_SUM)
+        is_listed = {START_WORD, END_WORD} <= set(signs.names.values()) and unigrams < 1
         slack = _LOOSE_SUM if is_called_so else _TIGHT_SUM
-        return bool(abs(unigrams - 1) < slack and machine.n_words > FIRST_WORD + 1)
+        sums_to_one = abs(unigrams - 1) < slack and machine.n_words > FIRST_WORD + 1
+        return bool(is_listed or sums_to_one) and not _asks_an_fst(table, options)
     epsilon_miss, failure_miss = _misses(machine, states)
     if epsilon_miss < min(failure_miss, _TIGHT_SUM):  # a mixture, whose paths do add up
         return False
@@ -196,6 +231,13 @@ def is_language_model(table: ArcTable, signs: Signs, shape: Shape, name: str) ->
             f"arc, or {option('backoff', False)} for plain epsilons."
         )
     return is_large
+
+
+def _asks_an_fst(table: ArcTable, options: ReadOptions) -> bool:
+    """Tell whether the question is one that only a plain FST answers."""
+    asks_more = options.given("question").keys() - {"key", "score", *UNKNOWN_OPTIONS}
+    is_tropical = (options.arc_type or table.arc_type) == "standard"
+    return bool(asks_more) or options.score not in (None, "cost") or not is_tropical
 
 
 def _misses(machine: FailureMachine, states: Ints) -> tuple[float, float]:
@@ -222,9 +264,9 @@ def _is_meant_to_fail(table: ArcTable, signs: Signs) -> bool:
     if not links.n_arcs or _labels_named(table, signs.names, _OTHER_MATCHERS):
         return False
     try:
-        check_copies_words(table, signs)
+        _check_copies_words(table, signs)
         if signs.names.get(signs.backoff_label) == "<phi>":
-            read_shape(table, signs)
+            _read_shape(table, signs)
             return True
     except ShapeError:
         return False

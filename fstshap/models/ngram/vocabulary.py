@@ -7,6 +7,7 @@ from fstshap.formats.ngram.listed import END_WORD, START_WORD
 MARKERS = (START_WORD, END_WORD)
 # The word of the trie that is read for a skipped one. No file can list a word with a space.
 SKIPPED = "<skipped word>"
+UNKNOWN_OPTIONS = ("unknown", "skip_unknown")
 _UNKNOWN_NAMES = ("<unk>", "[unk]")
 
 

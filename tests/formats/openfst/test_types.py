@@ -201,7 +201,7 @@ def test_the_advised_conversion_works(write, tmp_path, what, compile_it):
 
 
 @pytest.mark.parametrize("load", [load_model, load_background])
-def test_no_binary_is_advised_to_try_an_encoding(rng, write, load):
+def test_a_binary_of_no_known_kind_is_refused(rng, write, load):
     named = {
         b"lCRF\xa0\x02\0\0FOMC": "CRFsuite",
         pickle.dumps({"a": 1.5}): "pickle",
@@ -210,9 +210,8 @@ def test_no_binary_is_advised_to_try_an_encoding(rng, write, load):
     others = [rng.bytes(3000), struct.pack("<999i", *range(999)), np.arange(999.0).tobytes()]
     others += [b"a header of text\n" * 400 + rng.bytes(50) + b"\0", b"\x89PNG\r\n\x1a\n\0\0\0\r"]
     for data, kind in (named | dict.fromkeys(others, "binary data")).items():
-        with pytest.raises(FormatError, match=kind) as refusal:
+        with pytest.raises(FormatError, match=kind):
             load(write(data))
-        assert "encoding" not in str(refusal.value).replace(str(write(data)), "")
 
 
 def test_unmarked_utf_16_is_no_binary(write):

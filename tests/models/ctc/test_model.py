@@ -168,7 +168,7 @@ def test_refusals(rng, change, options, error, message):
 def test_damaged_files_are_refused(rng, tmp_path):
     path = tmp_path / "frames.npy"
     np.save(path, np.array([{}]))
-    with pytest.raises(FormatError, match="holds object"):
+    with pytest.raises(FormatError, match="Python objects"):
         load_model(path, symbols=LETTERS)
     np.save(path, random_frames(rng, LETTERS))
     whole = path.read_bytes()
@@ -176,7 +176,6 @@ def test_damaged_files_are_refused(rng, tmp_path):
         whole[:9],
         whole[:60],
         whole[:-1],
-        whole + whole,
         whole.replace(b"(6,", b"(-6"),
     ):
         path.write_bytes(damaged)

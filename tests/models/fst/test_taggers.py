@@ -1,6 +1,5 @@
 """What a tagger's explanation says besides its values, and the work that it spares."""
 
-import ast
 import itertools
 import math
 import re
@@ -64,30 +63,14 @@ def test_a_cycle_of_negative_cost_leaves_no_best_path():
 
 def test_a_tagger_that_accepts_everything_is_pointed_out(tagger):
     (note,) = deleting(tagger, "on 3/5").notes
-    assert 'score="decision" with target_contains="plain {"' in note
+    assert 'score="decision" with target_contains' in note
     assert "diagnose" in note
-
-
-def test_a_target_in_another_case_is_corrected(tagger):
-    (note,) = deleting(tagger, "on 3/5", score="decision", target_contains="Date{").notes
-    assert "'Date{'" in note
-    assert 'try target_contains="date {"' in note
 
 
 def test_another_reading_is_not_offered_as_the_target(tagger):
     (note,) = deleting(tagger, "on 3/5", score="decision", target_contains="time {").notes
     assert "date" not in note
     assert "diagnose" in note
-
-
-@pytest.mark.parametrize("written", ['say "six"', "it's a\\\\b", "one\ttwo\n", "a { " * 30, ""])
-def test_advice_can_be_pasted_and_then_matches(written):
-    rule = pynini.cross(pynini.accep("6").ques, written)
-    (note,) = deleting(rule, "6").notes
-    advice = note.partition(", try ")[2].removesuffix(".").replace(" with target", ", target", 1)
-    call = ast.parse(f"f({advice})", mode="eval").body
-    options = {keyword.arg: ast.literal_eval(keyword.value) for keyword in call.keywords}
-    assert load_model(rule, **options)("6") == 1
 
 
 @pytest.mark.parametrize("question", [{"score": "decision", "target": "une"}, {"score": "cost"}])
