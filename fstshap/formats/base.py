@@ -24,6 +24,7 @@ class Holds(enum.Enum):
     LIGHTGBM = "LightGBM's lines"
     KENLM = "a kenlm.Model"
     FRAMES = "an array of a CTC model's output"
+    AUTOMATON = "a saved WeightedAutomaton, which `models.weighted` reads"
     SAVED = "a saved background, which `backgrounds` reads"
     TABLE = "rows, which are read for a background or for a model"
     TEXT = "an iterator of Transcript"

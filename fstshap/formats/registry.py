@@ -12,6 +12,10 @@ from fstshap.formats.specifiers import expand_paths, locate
 from fstshap.formats.transcripts import word_numbers
 
 
+def _is_automaton(head: Head) -> bool:
+    return head.is_json_with("fstshap-automaton")
+
+
 def _is_saved(head: Head) -> bool:
     return head.is_json_with("format", "symbols")
 
@@ -20,6 +24,7 @@ def _is_saved(head: Head) -> bool:
 _ROWS = (
     transcripts.MANIFEST,
     *trees.ROWS,
+    Format("automaton", "saved weighted automaton", Holds.AUTOMATON, by_lines=_is_automaton),
     Format("chain", "saved background", Holds.SAVED, by_lines=_is_saved),
     *ngram.ROWS,
     Format("kenlm", "KenLM binary", Holds.KENLM, kenlm.open_binary, by_bytes=kenlm.recognize),
