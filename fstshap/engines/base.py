@@ -3,14 +3,15 @@
 import abc
 import dataclasses
 import math
-from collections.abc import Sequence
-from typing import ClassVar, NamedTuple, cast
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from fstshap._numeric import Scaled
 from fstshap._types import Bools, Floats, Ints, Symbols
-from fstshap.backgrounds.base import Background, StringBackground
+from fstshap.backgrounds.base import Background, NoBackground, StringBackground
 from fstshap.backgrounds.baseline import Baseline
 from fstshap.errors import LimitError, OptionError, option
 from fstshap.groups import split_runs
@@ -44,6 +45,10 @@ class GameOptions(Options):
         "the most that one table may take (default: 4)", float, metavar="GB", default=4.0
     )
     max_players: int | None = declare("lifts the limit of the engines enumerate and paper", int)
+    score_name: str | None = declare("what reports call the score", metavar="NAME")
+    positions: Any = declare(
+        "the first position's number, or all the numbers, as in 97..99,101..106", metavar="NUMBERS"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -53,6 +58,14 @@ class GameOptions(Options):
             )
         if self.max_error is not None and self.max_error <= 0:
             raise OptionError(f"{option('max_error')} is {self.max_error}; give a number above 0.")
+        if not isinstance(self.score_name, str | None):
+            raise OptionError(f"{option('score_name')} is {self.score_name!r}; give a text.")
+        is_numbering = isinstance(self.positions, numbers.Integral | Iterable | None)
+        if not is_numbering or isinstance(self.positions, bool | bytes | Mapping | set):
+            raise OptionError(
+                f"{option('positions')} is {self.positions!r}; give the first position's number, "
+                "or a name for each."
+            )
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,16 +85,20 @@ class Setting(GameOptions):
         """Whether shown positions also inform the hidden ones."""
         return self.kind == "conditional"
 
+    @property
+    def draws_nothing(self) -> bool:
+        """Whether a hidden player holds one known text: under deletion, a baseline or versus."""
+        return isinstance(self.background, NoBackground | Baseline)
+
     def hidden_runs(self, query: "Query") -> Sequence[Symbols] | None:
         """Return the text that stands for each player when it is hidden; None if that is drawn."""
         if query.others is not None:
             return query.others
         if self.kind == "deletion":
             return [()] * query.n_players
-        if self.background.family != "baseline":
+        if not isinstance(self.background, Baseline):
             return None
-        reference = cast("Baseline", self.background).reference(len(query.symbols))
-        return query.runs(reference)
+        return query.runs(self.background.reference(len(query.symbols)))
 
     def check_memory(self, n_bytes: float, what: str) -> None:
         """Refuse, before it is allocated, a table that would pass `max_memory`."""
@@ -211,6 +228,10 @@ class Engine(abc.ABC):
     def log_resolution(self, pattern: Symbols) -> float:  # noqa: ARG002
         """Return the logarithm of the smallest result to trust, if weights have underflowed."""
         return -math.inf
+
+    def log_span_of_paths(self, symbols: Symbols) -> float:  # noqa: ARG002
+        """Bound the log ratio of two paths' weights, for an engine that multiplies along them."""
+        return 0.0
 
 
 def shown_positions(pattern: Symbols) -> Bools:

@@ -15,6 +15,7 @@ from fstshap.backgrounds.base import HIDDEN_CODE, Trellis
 from fstshap.engines.base import Query, ShapleyValues
 from fstshap.engines.choices.engine import ChoiceEngine
 from fstshap.engines.linear.enumeration import EnumerationEngine
+from fstshap.engines.sampling.bar import WorkBar
 from fstshap.errors import InputError, LimitError, option
 from fstshap.groups import split_runs
 from fstshap.models.choices import Choices
@@ -43,7 +44,7 @@ class BlackBoxEngine(EnumerationEngine):
         return Scaled(indices, found.log_scale)
 
     def expectation(self, pattern: Symbols) -> Scaled:
-        if self.setting.background.family in ("none", "baseline"):
+        if self.setting.draws_nothing:
             return ChoiceEngine(self.setting).expectation(pattern)
         prepared, codes = self.prepare(pattern)
         trellis = prepared.trellis(len(codes))
@@ -58,6 +59,9 @@ class BlackBoxEngine(EnumerationEngine):
 
     def rounding_scale(self, query: Query) -> Scaled:  # noqa: ARG002
         return Scaled(0.0)
+
+    def log_span_of_paths(self, symbols: Symbols) -> float:  # noqa: ARG002
+        return 0.0
 
     def _without_null_players(self, query: Query) -> tuple[Ints, Query]:
         """Return the players whose choice matters, and a query in which they hold all the text."""
@@ -80,7 +84,9 @@ class BlackBoxEngine(EnumerationEngine):
         self._check_strings(2**query.n_players)
         # The last player is the highest bit of a coalition's mask.
         sides = list(zip(query.others, query.runs(query.symbols), strict=True))[::-1]
-        return self._scores(sum(reversed(runs), ()) for runs in itertools.product(*sides))
+        return self._scores(
+            (sum(reversed(runs), ()) for runs in itertools.product(*sides)), 2**query.n_players
+        )
 
     def _drawn_game(self, query: Query) -> Scaled:
         """Lay out all strings in an array with an axis for each player, and average over it."""
@@ -141,17 +147,21 @@ class BlackBoxEngine(EnumerationEngine):
     def _scores_where(self, needed: Bools, options: list[Ints], alphabet: Symbols) -> Scaled:
         """Score the strings of `_masses` that are needed, since others may have no score."""
         symbols = ([alphabet[code] for code in codes] for codes in options)
-        found = self._scores(itertools.compress(itertools.product(*symbols), needed))
+        found = self._scores(
+            itertools.compress(itertools.product(*symbols), needed), int(needed.sum())
+        )
         scores = np.zeros(len(needed))
         scores[needed] = found.mantissa
         return Scaled(scores, found.log_scale)
 
-    def _scores(self, strings: Iterable[Symbols]) -> Scaled:
+    def _scores(self, strings: Iterable[Symbols], count: int) -> Scaled:
         scores: list[Scaled] = []
         waiting = iter(strings)
         try:
-            while batch := list(itertools.islice(waiting, _STRINGS_AT_ONCE)):
-                scores += self.setting.model.predict_many(batch)
+            with WorkBar(count, " strings") as bar:
+                while batch := list(itertools.islice(waiting, _STRINGS_AT_ONCE)):
+                    scores += self.setting.model.predict_many(batch)
+                    bar.show(len(scores))
         except InputError as error:
             raise InputError(str(error).replace("this input", "a string that can occur")) from None
         mantissas, log_scales = np.array(scores, np.float64).T

@@ -2,12 +2,9 @@
 
 import math
 
-import numpy as np
-
 from fstshap._numeric import Scaled
 from fstshap._types import Symbols
 from fstshap.engines.base import LOG_RESOLUTION, Engine, Query, ShapleyValues
-from fstshap.engines.linear.preparation import FormEngine
 from fstshap.errors import PrecisionError, listing, option
 
 # Both are far above rounding, so that they trip only when part of a sum was lost.
@@ -63,7 +60,7 @@ def _out_of_range(symbols: Symbols) -> PrecisionError:
 
 def _not_adding_up(engine: Engine, symbols: Symbols) -> PrecisionError:
     fault = f"The values of {listing(symbols, 4)} do not add up to its score, so they are withheld."
-    if (span := _log_span_of_paths(engine, symbols)) > -LOG_RESOLUTION:
+    if (span := engine.log_span_of_paths(symbols)) > -LOG_RESOLUTION:
         return PrecisionError(
             f"{fault} Two paths of this length can differ by a factor of exp({span:,.0f}), more "
             "than floating point can hold, which is the likely cause. Narrow the model's weights."
@@ -72,15 +69,3 @@ def _not_adding_up(engine: Engine, symbols: Symbols) -> PrecisionError:
         f"{fault} This is a fault in fstshap's engine {engine.name!r}. Please report it, with the "
         f"model and the input; another {option('engine')} may serve meanwhile."
     )
-
-
-def _log_span_of_paths(engine: Engine, symbols: Symbols) -> float:
-    """Bound the log ratio of two paths' weights, for an engine that multiplies along them."""
-    if not isinstance(engine, FormEngine) or engine.setting.model.score != "weight":
-        return 0.0
-    if engine.setting.model.family != "automaton" or engine.name == "sample":
-        return 0.0
-    prepared, codes = engine.prepare(symbols)
-    weights = prepared.form(codes).weights
-    logs = np.log(np.abs(weights[weights != 0]))
-    return len(symbols) * float(np.ptp(logs)) if len(logs) else 0.0

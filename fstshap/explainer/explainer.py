@@ -1,6 +1,6 @@
 """`Explainer`, which takes a model, a background and inputs in any form that users have them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -13,20 +13,23 @@ from fstshap.backgrounds.utterances import UtteranceData
 from fstshap.batch.job import Case, Job
 from fstshap.batch.many import as_case, as_cases, explain_all
 from fstshap.engines.base import GameOptions
-from fstshap.errors import FstShapError, PrecisionError
+from fstshap.engines.select import default_kind
+from fstshap.errors import FstShapError, OptionError, PrecisionError, option
 from fstshap.explainer.one_model import ModelExplainer
 from fstshap.explainer.players import Request
+from fstshap.explainer.results import stack_values
 from fstshap.explainer.sums import explainer_for
-from fstshap.explainer.table_rows import TableValues, solve_table, stack_values
 from fstshap.formats.read_options import ReadOptions
-from fstshap.machines import Construction
 from fstshap.models.base import Model
 from fstshap.models.load import ModelSource, load_model
-from fstshap.options import EngineName, Kind
+from fstshap.options import EngineName, Kind, check_finite
 from fstshap.results.explanation import Explanation
 
 if TYPE_CHECKING:
     from distributed import Client
+
+    from fstshap.explainer.table_rows import TableValues
+    from fstshap.machines import Construction
 
 # A lattice's utterance stands for its best path.
 AnyInput: TypeAlias = Input | UtteranceData
@@ -52,6 +55,9 @@ class Explainer:
         samples: The orderings of the players that "sample" draws without `max_error`; 512 by
             default.
         seed: Fixes the draws of an estimate.
+        score_name: What reports call the score, such as "log-odds".
+        positions: How reports number the positions: the first one's number, a name for each, or
+            ranges such as "-3..-1,1..6".
 
     Attributes:
         model: The loaded model.
@@ -75,12 +81,12 @@ class Explainer:
         max_players: int | None = None,
         samples: int = GameOptions.samples,
         seed: int = 0,
+        score_name: str | None = None,
+        positions: int | str | Sequence[int | str] | None = None,
     ) -> None:
         loaded = load_model(model)
         fitted = None if background is None else _background_for(loaded, background)
-        if kind is None:
-            is_baseline = fitted is not None and fitted.family == "baseline"
-            kind = "interventional" if is_baseline else "conditional"
+        kind = default_kind(fitted) if kind is None else kind
         options = GameOptions(
             kind=kind,
             engine=engine,
@@ -89,6 +95,8 @@ class Explainer:
             seed=seed,
             max_memory=max_memory,
             max_players=max_players,
+            score_name=score_name,
+            positions=_reusable(positions),
         )
         self._inner = explainer_for(loaded, fitted, options.given())
         self.model: Model = self._inner.model
@@ -131,7 +139,7 @@ class Explainer:
             >>> explainer.explain("12/45", versus="12/15").versus
             ('1', '2', '/', '1', '5')
         """
-        request = Request(_reusable(groups), focus, interactions)
+        request = _request(groups, focus, interactions)
         (result,) = self._inner.try_many([as_case(x, versus)], request)
         if isinstance(result, FstShapError):
             raise result
@@ -169,11 +177,14 @@ class Explainer:
             >>> [found.prediction for found in explainer.explain_many(["12/15/2012", "12/45"])]
             [1.0, 0.0]
         """
+        request = _request(groups, focus, interactions)
+        _check_switch("progress", progress)
         asked = (groups, focus, versus, backgrounds, client)
-        is_plain = all(option is None for option in asked) and not interactions and n_jobs == 1
+        is_serial = type(n_jobs) is int and n_jobs == 1
+        is_plain = all(given is None for given in asked) and not interactions and is_serial
         if is_plain and (table := self._solve_table(xs, progress=progress)):
             return table.explanations(self.explain_many)
-        job = Job(self, Request(_reusable(groups), focus, interactions)._asdict())
+        job = Job(self, request._asdict())
         cases = as_cases(xs, self.model.unit, versus=versus, backgrounds=backgrounds)
         return explain_all(job, cases, n_jobs=n_jobs, progress=progress, client=client)
 
@@ -188,13 +199,16 @@ class Explainer:
             >>> explainer.shap_values(np.array([[1, 1], [0, 1]])).round(3).tolist()
             [[0.375, 0.375], [-0.375, 0.125]]
         """
+        _check_switch("progress", progress)
         if table := self._solve_table(xs, progress=progress):
             return table.values
         return stack_values(self.explain_many(xs, progress=progress))
 
-    def _solve_table(self, xs: Any, *, progress: bool) -> TableValues | None:
-        if not isinstance(self._inner, ModelExplainer):
+    def _solve_table(self, xs: Any, *, progress: bool) -> "TableValues | None":
+        if not isinstance(self._inner, ModelExplainer) or self.model.unit != "features":
             return None
+        from fstshap.explainer.table_rows import solve_table  # which imports the trees' engine
+
         return solve_table(self._inner, xs, progress=progress)
 
     def try_many(  # noqa: PLR0913 - options are keywords
@@ -218,7 +232,7 @@ class Explainer:
             ['Explanation', 'InputError']
         """
         inputs = as_cases(xs, self.model.unit, versus=versus, backgrounds=backgrounds)
-        request = Request(_reusable(groups), focus, interactions)
+        request = _request(groups, focus, interactions)
         return self._inner.try_many(list(map(as_case, inputs)), request)
 
     def interactions(
@@ -251,6 +265,7 @@ class Explainer:
             >>> explainer.expectation([*"12/", None, *"5/2012"])
             1.0
         """
+        check_finite("log_scale", log_scale)
         value = self._inner.expectation(pattern)
         needed = common_scale(Scaled(value.mantissa, value.log_scale - log_scale))
         if needed:
@@ -260,7 +275,7 @@ class Explainer:
             )
         return float(value.at(log_scale))
 
-    def construction(self, x: Input) -> Construction:
+    def construction(self, x: Input) -> "Construction":
         """Return the paper's machines for one input; see `fstshap.machines`."""
         return self._inner.construction(x)
 
@@ -274,5 +289,17 @@ def _background_for(model: Model, source: Any) -> Background:
     return load_background(source.tolist() if is_matrix else source)
 
 
-def _reusable(groups: Groups | None) -> Groups | None:
-    return tuple(groups) if isinstance(groups, Iterator) else groups
+def _request(groups: Groups | None, focus: Focus | None, interactions: bool) -> Request:  # noqa: FBT001
+    _check_switch("interactions", interactions)
+    if isinstance(groups, bytes | Mapping | set):  # these would pass for run lengths, in no order
+        raise OptionError(f"{option('groups')} is {groups!r}; give a list of run lengths.")
+    return Request(_reusable(groups), focus, interactions)
+
+
+def _check_switch(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise OptionError(f"{option(name)} is {value!r}; give True or False.")
+
+
+def _reusable(items: Any) -> Any:
+    return tuple(items) if isinstance(items, Iterator) else items

@@ -2,21 +2,24 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from fstshap._numeric import Scaled
 from fstshap._types import Input
 from fstshap.backgrounds.base import Background
 from fstshap.batch.job import Case, Result
 from fstshap.engines.base import Setting
-from fstshap.engines.linear.openfst import OpenFstEngine
 from fstshap.engines.select import select_engine
 from fstshap.errors import FstShapError, OptionError, option
+from fstshap.explainer.labels import background_in_words
 from fstshap.explainer.players import Players, Request, read_players
 from fstshap.explainer.solvers import Solvers
-from fstshap.machines import Construction
 from fstshap.models.base import Model
 from fstshap.pairing.pair import pair, pairs_late
+
+if TYPE_CHECKING:
+    from fstshap.engines.linear.openfst import OpenFstEngine
+    from fstshap.machines import Construction
 
 
 class ModelExplainer:
@@ -35,6 +38,7 @@ class ModelExplainer:
         self.notes = model.notes
         self._options = dict(options)
         self._kind = options["kind"]
+        self._source = background_in_words(model, background)
         if background is not None or options["engine"] != "auto" or not pairs_late(model):
             self.model, self.background, notes = pair(model, background, self._kind)
             self.notes = tuple(dict.fromkeys((*model.notes, *self.background.notes, *notes)))
@@ -53,7 +57,7 @@ class ModelExplainer:
     @functools.cached_property
     def solvers(self) -> Solvers:
         """What solves an input that has no other side, and no background of its own."""
-        return Solvers(self._setting(self.model, self.background))
+        return Solvers(self._setting(self.model, self.background), self._source)
 
     def try_many(self, cases: Sequence[Case], request: Request) -> list[Result]:
         """Return each input's explanation, or its error."""
@@ -87,11 +91,11 @@ class ModelExplainer:
         symbols = self.model.canonical(self.model.tokenize(pattern))
         return self.solvers.expectation(symbols) if symbols else self.model.predict(())
 
-    def construction(self, x: Input) -> Construction:
+    def construction(self, x: Input) -> "Construction":
         """Return the paper's machines for one input."""
         setting = self._setting(self.model, self.background)
-        select_engine(setting, "openfst")  # refuses what the machines do not cover
-        return OpenFstEngine(setting).construct(read_players(self.model, Case(x)).query)
+        engine = cast("OpenFstEngine", select_engine(setting, "openfst"))
+        return engine.construct(read_players(self.model, Case(x)).query)
 
     @functools.cached_property
     def _versus_solvers(self) -> Solvers:
@@ -110,8 +114,10 @@ class ModelExplainer:
         self._refuse_versus()
         if case.background is None:
             return self.solvers
-        model, background, notes = pair(self.model, case.background(), self._kind)
-        return Solvers(self._setting(model, background), (*background.notes, *notes))
+        own = case.background()
+        model, background, notes = pair(self.model, own, self._kind)
+        source = "the input's own lattice" if own.is_lattice else background_in_words(model, own)
+        return Solvers(self._setting(model, background), source, (*background.notes, *notes))
 
     def _refuse_versus(self) -> None:
         if self._kind == "versus":

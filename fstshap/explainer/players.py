@@ -37,6 +37,7 @@ class Players(NamedTuple):
         has_focus: Whether a focus was asked for, even one of the whole input.
         others: In the game of versus, the other side's tokens for each entry.
         lattice: Gives the lattice that the input was decoded from, if there is one.
+        unit: "words" or "groups", if some player holds several tokens.
     """
 
     typed: Symbols
@@ -46,6 +47,7 @@ class Players(NamedTuple):
     has_focus: bool = False
     others: list[Symbols] | None = None
     lattice: Callable[[], Model] | None = None
+    unit: str | None = None
 
     @property
     def entries(self) -> slice:
@@ -73,11 +75,19 @@ def read_players(
         return _edits(model, tokens, symbols, case.versus)._replace(lattice=case.lattice)
     if focus is None:
         lengths = run_lengths(groups, tokens, model.unit)
-        return Players(tokens, Query(symbols, lengths), lengths)
+        return Players(tokens, Query(symbols, lengths), lengths, unit=_unit(groups, lengths))
     span = _span(model, tokens, focus)
     before, runs, after = _runs_around(groups, tokens, span, model.unit)
     query = Query(symbols, runs, span.start)
-    return Players(tokens, query, before + runs + after, len(before), has_focus=True)
+    return Players(
+        tokens, query, before + runs + after, len(before), has_focus=True, unit=_unit(groups, runs)
+    )
+
+
+def _unit(groups: Groups | None, lengths: tuple[int, ...]) -> str | None:
+    if groups is None or len(lengths) == sum(lengths):
+        return None
+    return "words" if isinstance(groups, str) else "groups"
 
 
 def _read(model: Model, x: Any) -> tuple[Symbols, Symbols]:

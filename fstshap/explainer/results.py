@@ -9,11 +9,13 @@ from fstshap._numeric import Scaled, common_scale
 from fstshap._types import Floats
 from fstshap.engines.base import Engine, Query, ShapleyValues
 from fstshap.engines.precision import check_solution
+from fstshap.errors import InputError, PrecisionError
 from fstshap.explainer.advice import note_on_flattened_edits, note_on_skipping_side
 from fstshap.explainer.players import Players
 from fstshap.groups import split_runs
 from fstshap.models.base import Model, Outcome
 from fstshap.models.choices import Choices
+from fstshap.positions import position_names
 from fstshap.results.explanation import Explanation
 from fstshap.tokens import join_tokens
 
@@ -33,17 +35,18 @@ class SolvedQuery(NamedTuple):
     prediction: Scaled | None = None
 
 
-def explanation_of(
+def explanation_of(  # noqa: PLR0913 - the parts of an explanation
     model: Model,
     players: Players,
     found: SolvedQuery,
+    background: str | None,
     notes: tuple[str, ...],
     *,
     interactions: bool,
 ) -> Explanation:
     """Check a solution against the model's own prediction, and add what the model has to say.
 
-    `notes` are those on the input's own background, if it has one.
+    `background` is in words, and `notes` are those on the input's own background, if it has one.
     """
     engine, query, solution, prediction = found
     # For a focus, this model holds the context, and counts a target only where it starts inside.
@@ -110,6 +113,11 @@ def explanation_of(
         token_orders=orders,
         score_parts=parts,
         target=model.target_text,
+        model=model.name,
+        background=background,
+        player_unit=players.unit,
+        score_name=engine.setting.score_name,
+        position_names=position_names(engine.setting.positions, len(players.lengths)),
     )
 
 
@@ -145,3 +153,19 @@ def _interactions(found: SolvedQuery, values: Floats, scale: float) -> Floats:
     matrix = found.engine.pair_indices(found.query).at(scale) / 2
     np.fill_diagonal(matrix, 0.0)
     return matrix + np.diag(values - matrix.sum(axis=1))
+
+
+def stack_values(explanations: list[Explanation]) -> Floats:
+    """Return the values of explanations as the rows of one array, if they fit into one."""
+    for place, found in enumerate(explanations):
+        if len(found.values) != len(explanations[0].values):
+            raise InputError(
+                f"xs[{place}] has {len(found.values)} values and xs[0] has "
+                f"{len(explanations[0].values)}, so they make no array. Use explain_many."
+            )
+        if found.log_scale:
+            raise PrecisionError(
+                f"The values of xs[{place}] are outside the float range. Use explain_many, whose "
+                "results have a log_scale."
+            )
+    return np.array([found.values for found in explanations], ndmin=2)[: len(explanations)]

@@ -21,10 +21,14 @@ class Solvers:
 
     Args:
         setting: The model, the background and the options.
+        source: The background, in words.
         notes: Go into every explanation.
     """
 
-    def __init__(self, setting: Setting, notes: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self, setting: Setting, source: str | None = None, notes: tuple[str, ...] = ()
+    ) -> None:
+        self._source = None if setting.kind == "deletion" else source
         self._notes = notes
         self.setting = setting
         self.engine = select_engine(setting, setting.engine)
@@ -44,7 +48,12 @@ class Solvers:
                 continue
             try:
                 yield explanation_of(
-                    self.setting.model, players, found, self._notes, interactions=interactions
+                    self.setting.model,
+                    players,
+                    found,
+                    self._source,
+                    self._notes,
+                    interactions=interactions,
                 )
             except FstShapError as error:
                 yield error.with_traceback(None)

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from fstshap.backgrounds.base import Background
 from fstshap.batch.job import Case, Result
 from fstshap.errors import FstShapError, InputError, OptionError, listing
 from fstshap.explainer.advice import note_on_skipping_term
+from fstshap.explainer.labels import background_in_words
 from fstshap.explainer.one_model import ModelExplainer
 from fstshap.explainer.players import Request
-from fstshap.machines import Construction
 from fstshap.models.base import Model, Sum
 from fstshap.pairing.pair import pair, pairs_late
 from fstshap.results.explanation import Explanation
@@ -42,6 +42,7 @@ class SumExplainer:
         self.model = model
         self.notes = model.notes
         self._options = dict(options)
+        self._source = background_in_words(model, background)
         if background is not None or options["engine"] != "auto" or not pairs_late(model):
             _, self.background, notes = pair(model, background, options["kind"])
             of_terms = model.by_term([explainer.notes for explainer in self._terms])
@@ -76,7 +77,7 @@ class SumExplainer:
         self.model.tokenize(pattern)
         return self.model.add_up([explainer.expectation(pattern) for explainer in self._terms])
 
-    def construction(self, _x: Input) -> Construction:
+    def construction(self, _x: Input) -> NoReturn:
         """Refuse, since there are no such machines."""
         raise OptionError("A sum is never built as one machine; ask for each term's machines.")
 
@@ -129,7 +130,7 @@ class SumExplainer:
             return [error.with_traceback(None)] * len(cases)
         by_term = [explainer.try_many(cases, request) for explainer in explainers]
         return [
-            _added(self.model, case, results)
+            _added(self.model, case, results, self._source)
             for case, *results in zip(cases, *by_term, strict=True)
         ]
 
@@ -138,7 +139,7 @@ def _in_term(name: str, error: FstShapError) -> FstShapError:
     return type(error)(f"In the term {name!r}: {error}")
 
 
-def _added(model: Sum, case: Case, results: Sequence[Result]) -> Result:
+def _added(model: Sum, case: Case, results: Sequence[Result], source: str) -> Result:
     """Return the explanation of a sum from those of its terms, for one input."""
     terms: list[Explanation] = []
     for name, result in zip(model.names, results, strict=True):
@@ -187,6 +188,13 @@ def _added(model: Sum, case: Case, results: Sequence[Result]) -> Result:
         versus=first.versus,
         score_parts=parts[0] if all(own == parts[0] for own in parts) else None,
         term_values=dict(zip(model.names, values, strict=True)),
+        term_factors={
+            name: term.factor for name, term in zip(model.names, model.terms, strict=True)
+        },
+        background=first.background and source,
+        player_unit=first.player_unit,
+        score_name=first.score_name,
+        position_names=first.position_names,
     )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from fstshap._progress import progress_bar
 from fstshap._types import Bools, Floats, Symbols
 from fstshap.engines.boxes.engine import BoxEngine
-from fstshap.errors import FstShapError, InputError, PrecisionError
+from fstshap.errors import FstShapError
 from fstshap.explainer.one_model import ModelExplainer
 from fstshap.models.trees.ensemble import TreeEnsemble
 from fstshap.models.trees.inputs import TableCells, read_table
@@ -94,22 +94,6 @@ def solve_table(
         return cells and _solve(engine, model, cells, progress=progress)
     except FstShapError:
         return None
-
-
-def stack_values(explanations: list[Explanation]) -> Floats:
-    """Return the values of explanations as the rows of one array, if they fit into one."""
-    for place, found in enumerate(explanations):
-        if len(found.values) != len(explanations[0].values):
-            raise InputError(
-                f"xs[{place}] has {len(found.values)} values and xs[0] has "
-                f"{len(explanations[0].values)}, so they make no array. Use explain_many."
-            )
-        if found.log_scale:
-            raise PrecisionError(
-                f"The values of xs[{place}] are outside the float range. Use explain_many, whose "
-                "results have a log_scale."
-            )
-    return np.array([found.values for found in explanations], ndmin=2)[: len(explanations)]
 
 
 def _solve(

@@ -15,7 +15,7 @@ def test_the_manual_has_the_same_table():
     rows = [line.split("|")[1:6] for line in text.partition("\n\n")[0].splitlines()[2:]]
     expected = [
         [
-            [route.engine.name],
+            [route.name],
             list(route.models),
             list(route.games.get("conditional", ())),
             list(route.games.get("interventional", ())),

@@ -1,14 +1,16 @@
 """What `Explainer` takes."""
 
+import inspect
+
 import numpy as np
 import pandas as pd
 import pynini
 import pytest
 from sklearn.tree import DecisionTreeRegressor
 
-from fstshap import Explainer, MarkovChain, WeightedAutomaton, load_background, load_model
+from fstshap import Baseline, Explainer, MarkovChain, WeightedAutomaton, load_background, load_model
 from fstshap.engines.choices.engine import ChoiceEngine
-from fstshap.errors import BackgroundError, InputError, ModelError, PrecisionError
+from fstshap.errors import BackgroundError, InputError, ModelError, OptionError, PrecisionError
 from tests.support.definition import assert_same
 from tests.support.paths import DATA
 
@@ -65,3 +67,41 @@ def test_values_that_do_not_add_up_are_not_blamed_on_the_model(monkeypatch):
     monkeypatch.setattr(ChoiceEngine, "solve", lambda *a: solve(*a)._replace(base_value=0.5))
     with pytest.raises(PrecisionError, match="fault in fstshap's engine 'choices'"):
         Explainer(DATA / "dates.fst.txt", kind="deletion").explain("12/15/2012")
+
+
+def test_an_explanation_says_what_was_asked():
+    dates = load_model(DATA / "dates.fst.txt")
+    found = Explainer(dates, Baseline("1"), score_name="valid", positions=-1).explain("1/2")
+    assert (found.model, found.background) == ("dates.fst.txt", 'the baseline "1"')
+    assert (found.score_name, found.position_names) == ("valid", ("-1", "0", "1"))
+    assert Explainer(dates, kind="deletion").explain("1/2").background is None
+    assert Explainer(dates).explain("1/2", versus="1/3").background is None
+    found = Explainer(dates - 2 * dates, ["1/2"]).explain("1/2", groups=[2, 1])
+    assert (found.background, found.player_unit) == ("a Markov chain", "groups")
+    assert list(found.term_factors.values()) == [1, -2]
+
+
+def _keywords(function):
+    parameters = inspect.signature(function).parameters.values()
+    return [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+
+
+@pytest.mark.parametrize("wrong", [object(), 1.5j, b"1", {"a": 1}])
+def test_every_keyword_refuses_a_wrong_type(wrong):
+    dates = load_model(DATA / "dates.fst.txt")
+    for name in _keywords(Explainer):
+        with pytest.raises(OptionError, match=name):
+            Explainer(dates, **{name: wrong})
+    explainer = Explainer(dates, kind="deletion")
+    inputs = dict.fromkeys(("explain", "interactions", "expectation"), "1")
+    inputs |= dict.fromkeys(("explain_many", "shap_values"), ("1",))
+    for method, x in inputs.items():
+        for name in _keywords(getattr(explainer, method)):
+            with pytest.raises((OptionError, InputError)):
+                getattr(explainer, method)(x, **{name: wrong})
+
+
+@pytest.mark.parametrize("name", ["interactions", "progress"])
+def test_a_switch_takes_no_text(name):
+    with pytest.raises(OptionError, match="True or False"):
+        Explainer(DATA / "dates.fst.txt").explain_many(["1"], **{name: "no"})

@@ -23,10 +23,10 @@ from fstshap import (
 )
 from fstshap.errors import BackgroundError, FormatError, InputError, ModelError, OptionError
 from fstshap.reports.far import far_entries
-from fstshap.reports.rows import csv_chunks
 from fstshap.results.records import Record
 from tests.support import definition
 from tests.support.definition import assert_close, assert_solves
+from tests.support.explanations import written
 from tests.support.paths import DATA
 
 SYMBOLS = ["a", "b", "c"]
@@ -206,12 +206,12 @@ def test_terms_in_every_stored_form(rng, tmp_path):
 
     found.save(path := tmp_path / "sum.json")
     assert {k: v.tolist() for k, v in Explanation.load(path).term_values.items()} == terms
-    rows = csv.DictReader(io.StringIO("".join(csv_chunks([Record("1", found)]))))
+    rows = csv.DictReader(io.StringIO(written([found], "csv").decode()))
     assert [json.loads(row["term_values"])["=old"] for row in rows] == terms["=old"]
     assert to_frame([found])["term_values.new one"].tolist() == terms["new one"]
     keys = [key for key, _ in far_entries([Record("1", found)])]
     assert keys == ["1", "1.term=new%20one", "1.term==old"]
 
     path.write_text(json.dumps(json.loads(path.read_text()) | {"term_values": {"x": [1]}}))
-    with pytest.raises(FormatError, match="in term_values, x is missing, or is not 3 numbers"):
+    with pytest.raises(FormatError, match="the term 'x' has not one entry for each of the 3"):
         Explanation.load(path)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fstshap._numeric import Scaled
 from fstshap._types import Floats, Symbols
+from fstshap.backgrounds.base import StringBackground
 from fstshap.engines import quadrature
 from fstshap.engines.alphabets import PerAlphabet
 from fstshap.engines.base import Engine, Query, Setting, ShapleyValues, shown_positions
@@ -86,7 +87,7 @@ class BoxEngine(Engine):
         return Scaled(self._model.boxes.largest_value)
 
     def _prepare(self, background: Any, _novel: Symbols) -> BoxChain:
-        if background.family != "table":
+        if isinstance(background, StringBackground):
             background = StringRows(background, self._model.features)
         return BoxChain(self._model.boxes, background, self.setting)
 

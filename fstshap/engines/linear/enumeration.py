@@ -52,8 +52,8 @@ class EnumerationEngine(FormEngine):
             "Exact conditional values under a hidden-state or higher-order background, like the "
             "engine 'enumerate' itself, take every coalition in turn",
             f"Use {option('kind', 'interventional')}, {option('groups')} or {option('focus')}, "
-            f"which are exact; or estimate with {option('max_error')} or "
-            f"{option('engine', 'sample')}",
+            f"which are exact; or take the background's Markov chain, with {option('order', 2)}; "
+            f"or estimate with {option('max_error')} or {option('engine', 'sample')}",
         )
         prepared, codes = self.prepare(query.symbols)
         walk, evidence = prepared.walks(codes)

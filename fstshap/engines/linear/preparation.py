@@ -224,3 +224,11 @@ class FormEngine(Engine):
         if isinstance(form, str) or not form.underflowed:
             return -math.inf
         return form.scale_at(len(pattern)) + LOG_RESOLUTION
+
+    def log_span_of_paths(self, symbols: Symbols) -> float:
+        if self.setting.model.score != "weight":
+            return 0.0
+        prepared, codes = self.prepare(symbols)
+        weights = prepared.form(codes).weights
+        logs = np.log(np.abs(weights[weights != 0]))
+        return len(symbols) * float(np.ptp(logs)) if len(logs) else 0.0

@@ -1,4 +1,4 @@
-"""The progress bar of one long estimate."""
+"""The progress bar of one long input: of its orderings, strings or coalitions."""
 
 import contextlib
 import multiprocessing
@@ -15,7 +15,7 @@ _open_blocks: list[None] = []
 
 @contextlib.contextmanager
 def without_orderings_bar() -> Iterator[None]:
-    """Keep estimates off the terminal, for a caller that has a bar of its own or wants none."""
+    """Keep these bars off the terminal, for a caller that has a bar of its own or wants none."""
     _open_blocks.append(None)
     try:
         yield
@@ -23,27 +23,27 @@ def without_orderings_bar() -> Iterator[None]:
         _open_blocks.pop()
 
 
-class OrderingsBar(contextlib.AbstractContextManager["OrderingsBar"]):
-    """Shows the orderings done, on a terminal and never in a worker. Its methods count pairs."""
+class WorkBar(contextlib.AbstractContextManager["WorkBar"]):
+    """Shows work that has lasted a second, on a terminal and never in a worker."""
 
-    def __init__(self, pairs: int) -> None:
+    def __init__(self, total: int, unit: str) -> None:
         self._bar = None
         in_main_thread = threading.current_thread() is threading.main_thread()
         is_wanted = in_main_thread and multiprocessing.parent_process() is None and not _open_blocks
         if is_wanted and sys.stderr is not None and sys.stderr.isatty():
-            self._bar = progress_bar(2 * pairs, " orderings", leave=False, delay=_DELAY_SECONDS)
+            self._bar = progress_bar(total, unit, leave=False, delay=_DELAY_SECONDS)
             self._bar.mininterval = _DELAY_SECONDS / 10
 
     def __exit__(self, *_: object) -> None:
         if self._bar is not None:
             self._bar.close()
 
-    def expect(self, pairs: int) -> None:
+    def expect(self, total: int) -> None:
         """Change the total."""
         if self._bar is not None:
-            self._bar.total = 2 * pairs
+            self._bar.total = total
 
-    def show(self, pairs: int) -> None:
+    def show(self, done: int) -> None:
         """Move the bar to this many."""
         if self._bar is not None:
-            self._bar.update(2 * pairs - self._bar.n)
+            self._bar.update(done - self._bar.n)

@@ -12,6 +12,7 @@ import numpy as np
 from fstshap._numeric import Scaled
 from fstshap._types import Floats, Symbols
 from fstshap.engines.base import Query, Setting, ShapleyValues
+from fstshap.engines.black_box import BlackBoxEngine
 from fstshap.engines.choices.engine import ChoiceEngine
 from fstshap.engines.linear.coalitions import Walk
 from fstshap.engines.linear.preparation import FormEngine
@@ -21,7 +22,7 @@ from fstshap.engines.sampling.scorers import Scorers
 from fstshap.errors import LimitError, OptionError, option
 from fstshap.models.fst.model import FstModel
 
-# Past this many pairs of slot and state, a pass costs more than scoring a string does.
+# Past this many states in the product, a pass costs more than scoring a string does.
 _WIDEST_EXACT = 20_000
 # A larger FST can be slow to turn into a linear form, the more so if it must be determinized.
 _MOST_ARCS_TO_DETERMINIZE = 2_000
@@ -36,7 +37,6 @@ class SampleEngine(FormEngine):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self._scorers = Scorers(setting)
-        self._draws_nothing = setting.background.family in ("none", "baseline")
 
     def solve(self, query: Query) -> ShapleyValues:
         size = (query.n_players + 1) * max(query.n_players, len(query.symbols))
@@ -58,7 +58,7 @@ class SampleEngine(FormEngine):
         return found._replace(values=among_all(found.values), standard_errors=errors)
 
     def expectation(self, pattern: Symbols) -> Scaled:
-        if self._draws_nothing:
+        if self.setting.draws_nothing:
             return ChoiceEngine(self.setting).expectation(pattern)
         return super().expectation(pattern)
 
@@ -77,14 +77,15 @@ class SampleEngine(FormEngine):
     def log_resolution(self, pattern: Symbols) -> float:
         return super().log_resolution(pattern) if self._tries_exact_values else -math.inf
 
+    def log_span_of_paths(self, symbols: Symbols) -> float:  # noqa: ARG002
+        return 0.0
+
     @functools.cached_property
     def _tries_exact_values(self) -> bool:
         setting = self.setting
         scorers = self._scorers
-        if setting.model.family == "black_box":
-            return False
-        if self._draws_nothing or not isinstance(setting.model, FstModel):
-            return not self._draws_nothing
+        if self.setting.draws_nothing or not isinstance(setting.model, FstModel):
+            return not self.setting.draws_nothing
         # Passes have less noise for each ordering, but subsets reach a given error far sooner.
         if scorers.has_subsets and setting.max_error is not None:
             return False
@@ -100,3 +101,12 @@ class SampleEngine(FormEngine):
         except LimitError:
             return None
         return walks if walks[0].steps.width <= _WIDEST_EXACT else None
+
+
+class BlackBoxSampleEngine(SampleEngine):
+    """The same for a model that has no linear form, and can only score whole strings."""
+
+    _tries_exact_values = False
+
+    def expectation(self, pattern: Symbols) -> Scaled:
+        return BlackBoxEngine(self.setting).expectation(pattern)

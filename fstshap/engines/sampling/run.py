@@ -15,7 +15,7 @@ import numpy as np
 from fstshap._numeric import Scaled
 from fstshap._types import Floats
 from fstshap.engines.base import Setting, ShapleyValues
-from fstshap.engines.sampling.bar import OrderingsBar
+from fstshap.engines.sampling.bar import WorkBar
 from fstshap.engines.sampling.games import SampledGame
 from fstshap.engines.sampling.moments import Moments
 from fstshap.engines.sampling.unseen import tail_factor, unseen_effects
@@ -55,7 +55,7 @@ class SamplingRun:
             goal = self._whole_blocks(_FEWEST_PAIRS)
         # The first block may compile, which only the calling thread can break off.
         moments = self._sample(0, min(goal, self._block))
-        with OrderingsBar(goal) as bar:
+        with WorkBar(2 * goal, " orderings") as bar:
             while True:
                 while moments.pairs < goal:
                     stop = min(goal, moments.pairs + _BLOCKS_AT_ONCE * self._block)
@@ -70,7 +70,7 @@ class SamplingRun:
                 needed = moments.pairs_needed(with_tail, max_error)
                 growth = min(max(needed / goal, _LEAST_GROWTH), _MOST_GROWTH)
                 goal = self._whole_blocks(growth * goal)
-                bar.expect(max(goal, math.ceil(min(needed, 2**62))))
+                bar.expect(2 * max(goal, math.ceil(min(needed, 2**62))))
         means = moments.means
         size = moments.size / moments.pairs
         base = float(means[-1])
@@ -80,7 +80,7 @@ class SamplingRun:
     def _whole_blocks(self, pairs: float) -> int:
         return math.ceil(pairs / self._block) * self._block
 
-    def _extended(self, moments: Moments, stop: int, bar: OrderingsBar) -> Moments:
+    def _extended(self, moments: Moments, stop: int, bar: WorkBar) -> Moments:
         """Add the observations up to number `stop`."""
         firsts = range(moments.pairs, stop, self._block)
         waiting = collections.deque(firsts)
@@ -90,7 +90,7 @@ class SamplingRun:
             while (first := _take(waiting)) is not None:
                 blocks[first] = self._sample(first, min(self._block, stop - first))
                 if shows:
-                    bar.show(min(stop, moments.pairs + len(blocks) * self._block))
+                    bar.show(2 * min(stop, moments.pairs + len(blocks) * self._block))
 
         with second_thread(worth=self._game.is_compiled and len(firsts) > 1) as defer:
             try:
