@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,10 +12,15 @@ from fstshap._types import AnyPath
 from fstshap.batch.feed import Item
 from fstshap.cli.cases import Inputs
 from fstshap.cli.messages import tell
-from fstshap.errors import FormatError, InputError, OptionError
+from fstshap.cli.named_files import holds_machines
+from fstshap.diagnosis.pipeline.suite import GrammarSuite, output_of
+from fstshap.errors import FormatError, FstShapError, InputError, OptionError, listing
 from fstshap.formats.cases.case import GrammarCase
-from fstshap.formats.cases.read import CASE_FORMATS, detect_case_format, read_cases
+from fstshap.formats.cases.forms import find_form
+from fstshap.formats.cases.read import CASE_FORMATS, read_cases
 from fstshap.formats.files import display_name, key_of_file, rereadable
+from fstshap.formats.machine_names import machine_names
+from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import detect_format
 from fstshap.formats.specifiers import expand_paths
 from fstshap.formats.transcripts.key import Key
@@ -23,16 +28,24 @@ from fstshap.formats.transcripts.key import Key
 # Other formats for which a suite can be taken, each with the forms that overrule it.
 _LOOK_ALIKES = {
     "chain": ("run",),
-    **dict.fromkeys(("trn", "ctm", "stm"), ("nemo", "nemo-lists", "wetext")),
+    **dict.fromkeys(("trn", "ctm", "stm"), ("nemo", "nemo-lists", "wetext", "csv", "thrax")),
 }
+_CASES_TRIED_REVERSED = 20
 _note = functools.partial(tell, "note")
 
 
 class CaseFile(NamedTuple):
-    """A file, or the copy of a pipe, and which of `CASE_FORMATS` it has."""
+    """A file of cases.
+
+    Attributes:
+        path: The file, or the copy of a pipe.
+        case_format: Which of `CASE_FORMATS` it has.
+        archive_rules: Gives the rules that MODEL holds, if it is an archive.
+    """
 
     path: AnyPath
     case_format: str
+    archive_rules: Callable[[], list[str]]
 
 
 def open_case_files(arguments: argparse.Namespace, stack: contextlib.ExitStack) -> list[CaseFile]:
@@ -50,18 +63,44 @@ def open_case_files(arguments: argparse.Namespace, stack: contextlib.ExitStack) 
             )
         return []
     paths = expand_paths(arguments.input)
+    rules = functools.cache(lambda: _archive_rules(arguments.model))
     if given is not None:
-        return [CaseFile(path, given) for path in paths]
+        return [CaseFile(path, given, rules) for path in paths]
     paths = [stack.enter_context(rereadable(path)) for path in paths]
     if not all(holds_cases(path, arguments.encoding) for path in paths):
         arguments.input = list(map(str, paths))  # a pipe can now be read only from its copy
         return []
-    return [CaseFile(path, detect_case_format(path, arguments.encoding, _note)) for path in paths]
+    return [CaseFile(path, find_form(path, arguments.encoding, rules), rules) for path in paths]
+
+
+def _named_rules(arguments: argparse.Namespace) -> list[str]:
+    """Return the rules that the call itself takes from MODEL."""
+    rules = [arguments.key, *(name.rule for name in machine_names(arguments.model))]
+    return [rule for rule in rules if rule is not None]
+
+
+def _archive_rules(model: str) -> list[str]:
+    """Of a grammar's source, only the rules that the call names are known."""
+    names = machine_names(model)
+    path = names[0].path
+    if holds_machines(path) and (found := detect_format(path)).is_archive:
+        return [key for key, _ in found.read(path, ReadOptions())]
+    return [name.rule for name in names if name.rule is not None]
 
 
 def name_their_rules(files: list[CaseFile]) -> bool:
-    """Tell whether each case says which rule of the first archive it tests."""
-    return bool(files) and all(file.case_format in ("thrax", "textproto") for file in files)
+    """Tell whether the cases say which rules they test, so that MODEL need not."""
+    return bool(files) and all(map(_names_its_rules, files))
+
+
+def _names_its_rules(file: CaseFile) -> bool:
+    if file.case_format in ("csv", "tsv") and Path(file.path).is_file():
+        with contextlib.suppress(FstShapError):  # the run itself will report it
+            for entry in read_cases([file.path], file.case_format):
+                return isinstance(entry.case, GrammarCase) and bool(entry.case.rules)
+    if file.case_format == "run":
+        return len(file.archive_rules()) > 1
+    return file.case_format in ("thrax", "textproto")
 
 
 def read_suite(files: list[CaseFile], arguments: argparse.Namespace, *, count: bool) -> Inputs:
@@ -71,7 +110,7 @@ def read_suite(files: list[CaseFile], arguments: argparse.Namespace, *, count: b
     def shard() -> Iterator[Item]:
         return itertools.islice(_items(files, arguments), number - 1, None, parts)
 
-    is_live = any(str(path) == "-" or not Path(path).is_file() for path, _ in files)
+    is_live = any(not Path(file.path).is_file() for file in files)
     total = sum(1 for _ in shard()) if count and not is_live else None
     return Inputs(shard(), total, is_live)
 
@@ -79,9 +118,41 @@ def read_suite(files: list[CaseFile], arguments: argparse.Namespace, *, count: b
 def holds_cases(path: AnyPath, encoding: str | None) -> bool:
     """Tell whether a file is neither an archive nor a transcript, which a suite can resemble."""
     name = detect_format(path, encoding).name
-    if name in _LOOK_ALIKES:
-        return detect_case_format(path, encoding, lambda _: None) in _LOOK_ALIKES[name]
-    return name in ("text", "att")  # columns of numbers and words can pass for AT&T text
+    if name in ("text", "att") or Path(path).suffix.lower() in (".csv", ".tsv"):
+        return True  # columns of numbers and words can pass for AT&T text
+    with contextlib.suppress(FormatError):
+        return name in _LOOK_ALIKES and find_form(path, encoding) in _LOOK_ALIKES[name]
+    return False
+
+
+def refuse_reversed(
+    files: list[CaseFile], suite: GrammarSuite, arguments: argparse.Namespace
+) -> None:
+    """Refuse a file whose first cases all fail, while most pass with their sides swapped."""
+    for file in files:
+        may_be = file.case_format in ("nemo", "wetext", "tsv", "csv") and Path(file.path).is_file()
+        if may_be and arguments.expected_first is None and _is_reversed(file, suite, arguments):
+            raise OptionError(
+                f"{display_name(file.path)} seems to give the expected output before the input: "
+                "its first cases all fail, and most pass the other way round. Add "
+                "--expected-first, or --no-expected-first to run it as it is."
+            )
+
+
+def _is_reversed(file: CaseFile, suite: GrammarSuite, arguments: argparse.Namespace) -> bool:
+    def gives(text: str, expected: str) -> bool:
+        with contextlib.suppress(FstShapError):  # the run itself will report it
+            return (output_of(suite.pipeline(), text) or "").split() == expected.split()
+        return False
+
+    entries = read_cases([file.path], file.case_format, arguments.encoding)
+    cases = (entry.case for entry in entries if isinstance(entry.case, GrammarCase))
+    # A case that keeps its text passes either way round.
+    telling = ((case.text, case.answers[-1]) for case in cases if case.text not in case.answers)
+    pairs = list(itertools.islice(telling, _CASES_TRIED_REVERSED))
+    if len(pairs) < 2 or any(itertools.starmap(gives, pairs)):
+        return False
+    return 2 * sum(gives(second, first) for first, second in pairs) > len(pairs)
 
 
 def _items(files: list[CaseFile], arguments: argparse.Namespace) -> Iterator[Item]:
@@ -89,33 +160,43 @@ def _items(files: list[CaseFile], arguments: argparse.Namespace) -> Iterator[Ite
     names = [key_of_file(file.path) for file in files]
     if len(set(names)) < len(names):
         names = [display_name(file.path) for file in files]
+    named = _named_rules(arguments)
     is_empty = True
-    for name, (path, case_format) in zip(names, files, strict=True):
+    for name, file in zip(names, files, strict=True):
         prefix = f"{name}:" if len(files) > 1 else ""
-        for place, (line, case, key) in enumerate(
-            read_cases(path, case_format, arguments.encoding), 1
-        ):
-            if isinstance(case, GrammarCase) and _is_of_another_rule(case, arguments.key):
-                _note(f"Only the cases of the rule {arguments.key} are run, as --key says.")
-                continue
+        entries = read_cases([file.path], file.case_format, arguments.encoding, on_note=_note)
+        for entry in entries:
+            case = entry.case
+            text = entry.bad_text
+            if isinstance(case, GrammarCase):
+                if named and not set(case.rules) <= set(named):
+                    _note(f"Only the cases of the rules that you named are run: {listing(named)}.")
+                    continue
+                if entry.stages and not named:
+                    rules = _rules_of_earlier_run(case, entry.stages, file, arguments)
+                    case = case._replace(rules=rules)
+                text = case.text
+                case = _swapped(case) if arguments.expected_first else case
             is_empty = False
-            text = None if isinstance(case, InputError) else case.text
-            x = case if isinstance(case, InputError) else _as_asked(case, arguments)
-            yield Key(f"{prefix}{key or place}", text, display_name(path), line), x
+            yield Key(prefix + entry.key, text, entry.file, entry.line), case
     if is_empty:
-        of_rule = "" if arguments.key is None else f" for the rule {arguments.key}"
+        of_rule = f" for {listing(named)}" if named else ""
         raise FormatError(f"{display_name(files[0].path)} holds no cases{of_rule}; check the path.")
 
 
-def _is_of_another_rule(case: GrammarCase, key: str | None) -> bool:
-    return key is not None and bool(case.rules) and case.rules != (key,)
+def _rules_of_earlier_run(
+    case: GrammarCase, stages: tuple[str, ...], file: CaseFile, arguments: argparse.Namespace
+) -> tuple[str, ...]:
+    """Return the rules of MODEL that a record ran on, whether its case or its call named them."""
+    if len(file.archive_rules()) < 2:
+        return ()
+    n_later = sum(len(machine_names(stage)) for stage in arguments.then or ())
+    own = [stage.rpartition(":") for stage in stages[: len(stages) - n_later]]
+    return case.rules or tuple(rule for name, _, rule in own if name and name == own[0][0])
 
 
-def _as_asked(case: GrammarCase, arguments: argparse.Namespace) -> GrammarCase | InputError:
-    if arguments.key is not None:
-        case = case._replace(rules=())
-    if not arguments.expected_first:
-        return case
-    if len(case.answers) != 1:
+def _swapped(case: GrammarCase) -> GrammarCase | InputError:
+    """Of several sides, the last is then the input."""
+    if not case.answers or case.needs_all:
         return InputError("With --expected-first, a case has two sides; this one has not.")
-    return case._replace(text=case.answers[0], answers=(case.text,))
+    return case._replace(text=case.answers[-1], answers=(case.text, *case.answers[:-1]))

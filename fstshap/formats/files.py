@@ -11,7 +11,7 @@ import stat
 import sys
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -26,8 +26,6 @@ _OTHER_ARCHIVES = {
     b"PK\x03\x04": "unzip",
     b"BZh91AY&": "bunzip2",
 }
-# Each hears of a temporary file or folder before its use, to remove it if this process is killed.
-scratch_listeners: list[Callable[[Path], None]] = []
 _pipe_names: dict[str, str] = {}
 
 

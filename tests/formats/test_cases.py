@@ -6,7 +6,7 @@ import pytest
 
 from fstshap.errors import FormatError, InputError
 from fstshap.formats.cases.case import GrammarCase
-from fstshap.formats.cases.read import detect_case_format, read_cases
+from fstshap.formats.cases.read import read_cases
 
 PAIRS = [GrammarCase("1,5", ("one point five",)), GrammarCase("é 2", ("e two",))]
 OF_A_RULE = [case._replace(rules=("NUMBER",)) for case in PAIRS]
@@ -16,11 +16,11 @@ OF_A_RULE = [case._replace(rules=("NUMBER",)) for case in PAIRS]
 def read(tmp_path):
     """Give the cases of a file with this text, and keep the notes in `read.notes`."""
 
-    def cases(text, encoding="utf-8", form=None):
-        path = tmp_path / "cases"
+    def cases(text, encoding="utf-8", form=None, name="cases"):
+        path = tmp_path / name
         path.write_bytes(text.encode(encoding))
-        form = form or detect_case_format(path, None, cases.notes.append)
-        return [entry.case for entry in read_cases(path, form, None)]
+        entries = read_cases([path], form, rules=("NUMBER", "A", "B"), on_note=cases.notes.append)
+        return [entry.case for entry in entries]
 
     cases.notes = []
     return cases
@@ -37,7 +37,10 @@ def record(**fields):
         ("# numbers\n1,5 => one point five\né 2=>e two\n", PAIRS),
         ("1,5\tone point five\t\n\t\t\né 2\te two\n", PAIRS),
         ('"1,5"\t"one point five"\n"é 2"\t"e two"\n', PAIRS),
-        ("Written\tSpoken\n1,5\tone point five\né 2\te two\n", PAIRS),
+        ('Dates, March\nInput\tExpected\n"1,5"\tone point five\né 2\te two\n', PAIRS),
+        ("\t1,5\tone point five\n\té 2\te two\n", PAIRS),
+        ("sep=|\n1,5|one point five\né 2|e two\n", PAIRS),
+        ('rule,input,expected\nNUMBER,"1,5",one point five\nNUMBER,é 2,e two\n', OF_A_RULE),
         ('input,expected\n"1,5", one point five\né 2,e two\n,\n', PAIRS),
         ("Our tests;;\n\nwhy;Expected;Input\nx;one point five;1,5\n;e two;é 2\n", PAIRS),
         ("# a\tcomment\nNUMBER\t1,5\tone point five\nNUMBER\té 2\te two\n", OF_A_RULE),
@@ -62,7 +65,52 @@ def test_each_form_is_told_from_its_content(read, text, cases, encoding):
 def test_a_case_may_have_several_answers(read):
     cases = [GrammarCase("200", ("doscientos", "doscientas")), GrammarCase("#1", ("uno",))]
     assert read("200~doscientos~doscientas\n#1~uno\n") == cases
-    assert read("~200\ndoscientos\ndoscientas\n~#1\nuno\n") == cases
+    assert read("200\tdoscientos\tdoscientas\n#1\tuno\n") == cases
+    lists = [case._replace(needs_all=True) for case in cases]
+    assert read("~200\ndoscientos\ndoscientas\n~#1\nuno\n") == lists
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("test.ref", "bass\tB AE S\tB EY S\nbat\tB AE T\n"),
+        ("lexicon.tsv", "word\tpronunciation\nbass\tB AE S\nbat\tB AE T\nbass\tB EY S\n"),
+        ("test.dict", ";;; by hand\nbass  B AE S\nbass(2)  B EY S # music\nbat  B AE T\n"),
+    ],
+)
+def test_a_lexicon_has_one_case_for_each_word(read, name, text):
+    cases = [GrammarCase("bass", ("B AE S", "B EY S")), GrammarCase("bat", ("B AE T",))]
+    assert read(text, name=name) == cases
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        "Written;Spoken",
+        "My tests\nInput;Gold",
+        "input text;Expected output;Actual output",
+        "Input;Soll",
+        "Eingabe;expected",
+        "My tests;\n;",
+    ],
+)
+def test_titles_of_the_user_s_own_are_read_and_shown(read, titles):
+    assert read(f"{titles}\n1,5;one point five\né 2;e two\n", name="c.csv") == PAIRS
+    assert len(read.notes) == 1
+
+
+def test_quotes_between_tabs_are_text_unless_a_spreadsheet_needed_them(read):
+    assert read('"hi"\thi\n"5"" tall"\t"five" it is\n5\t"five"\n') == [
+        GrammarCase('"hi"', ("hi",)),
+        GrammarCase('5" tall', ('"five" it is',)),
+        GrammarCase("5", ("five",)),
+    ]
+
+
+def test_an_entry_knows_its_place_and_a_bad_line_keeps_its_text(tmp_path):
+    (path := tmp_path / "cases.txt").write_text("# numbers\n1~one\n\n2 two\n")
+    found = [(each.file, each.line, each.key, each.bad_text) for each in read_cases([path])]
+    assert found == [(str(path), 2, "1", None), (str(path), 4, "2", "2 two")]
 
 
 def test_an_arrow_separates_before_a_tilde(read):
@@ -78,17 +126,14 @@ def test_a_rule_s_test_without_an_output_must_be_rejected(read):
     assert read('rewrite { rule: "A" rule: "B" input: "x" }') == [rejected]
 
 
-@pytest.mark.parametrize(
-    ("lines", "advice"),
-    [(["about ~5", "six ", "#7"], "nemo"), (["1,one", "2,two"], "csv"), (["1,5", "2"], None)],
-)
-def test_inputs_alone_are_kept_whole_and_a_doubt_is_told(read, lines, advice):
+@pytest.mark.parametrize("lines", [["1,500", "2,5", "#7"], ["Yes, sir ", "no, sir"], ["text"]])
+def test_inputs_alone_are_kept_whole(read, lines):
     assert read("\n".join(lines)) == list(map(GrammarCase, lines))
-    assert [note.split()[-1] for note in read.notes] == ([f"{advice}."] if advice else [])
 
 
 def test_a_table_without_titles_is_read_when_it_is_named(read):
     assert read("1,5;one point five\né 2;e two\n", form="csv") == PAIRS
+    assert read("1,5;one point five\né 2;e two\n", name="cases.CSV") == PAIRS
 
 
 @pytest.mark.parametrize(
@@ -96,9 +141,10 @@ def test_a_table_without_titles_is_read_when_it_is_named(read):
     [
         "1~a\n2\n3~c\n",
         "1 => a\n2 => b => c\n3 => c\n",
-        "1\ta\n2\tb\tc\n3\tc\n",
-        "R\t1\ta\nno rule\t2\tb\nR\t3\tc\n",
-        'input,expected\n1,a\n2,"b\n3,c\n',
+        "1\ta\n2 b\n3\tc\n",
+        "A\t1\ta\nno rule\t2\tb\nA\t3\tc\n",
+        "~1\na\n~2\n~3\nc\n",
+        "input,expected\n1,a\n2,5,b\n3,c\n",
         record(input="1", output="a") + record(input=None) + record(input="3", output="c"),
     ],
 )
@@ -108,17 +154,22 @@ def test_a_malformed_line_fails_alone(read, text):
     assert (first.answers, third.answers) == (("a",), ("c",))
 
 
-def test_an_earlier_rejection_or_failure_expects_nothing(read):
-    rejected, failed = read(record(input="1", output=None) + record(input="2", error="why"))
-    assert (rejected.answers, failed.answers) == ((), ())
-    assert ("rejected" in rejected.note, "failed" in failed.note) == (True, True)
+def test_an_earlier_rejection_is_expected_again_and_an_error_is_left_out(read):
+    (case,) = read(record(input="1", output=None, rules=["A"]) + record(input="2", error="why"))
+    assert (case.text, case.must_reject, case.rules) == ("1", True, ("A",))
+    assert "left out" in read.notes[0]
 
 
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("\n \n", "holds no inputs"),
-        ("1\t2\t3\t4\n", "has 4 columns"),
+        ("six\nabout ~5\nseven\n", "line 2: .* --input-format nemo .* --input-format text"),
+        ("1,one\n2,two\n", "--input-format csv"),
+        ("1 one\n2\ttwo\n", "line 1: .* heading or a case"),
+        ("id,input,soll\n1,2,two\n", "which column is expected"),
+        ('input,expected\n"a" b,c\n', "line 2: this is not CSV"),
+        ("Config:\n  hfst:\n    Gen: g.hfst\n", "YAML"),
         ('rewrite {\n input: "1"\n weight: 2 }', "line 3: .*weight"),
         ('rewrite {\n input: "1"\n', "line 2: Expected .}."),
         ('rewrite { output: "1" }', "has no input"),

@@ -13,13 +13,15 @@ class GrammarCase(NamedTuple):
         answers: The outputs that are right. Any one of them passes; with none, any output does.
         rules: The rules of the first archive that the input goes through, if the case names them.
         must_reject: Whether the test is that the input has no output.
-        note: What the user should hear of this case.
+        needs_all: Whether the test is that each answer has a path, whichever path is the best.
+        note: What the user should hear if it fails.
     """
 
     text: str
     answers: tuple[str, ...] = ()
     rules: tuple[str, ...] = ()
     must_reject: bool = False
+    needs_all: bool = False
     note: str | None = None
 
 
@@ -29,12 +31,24 @@ class Entry(NamedTuple):
     Attributes:
         line: Its first line, counting from 1.
         case: The case, or the error.
-        key: Its name, if the file gives it one.
+        bad_text: For an error, what the line holds.
+        key: Its name in the file, or else its number there.
+        stages: For a case of an earlier run, the names of the stages that it went through.
+        file: What messages call its file.
     """
 
     line: int
     case: GrammarCase | InputError
-    key: str | None = None
+    bad_text: str | None = None
+    key: str = ""
+    stages: tuple[str, ...] = ()
+    file: str = ""
 
 
 Line: TypeAlias = tuple[int, str]  # its number and its text
+
+
+def malformed(number: int, line: str, form: str) -> Entry:
+    """Return the entry of a line that is not of this form."""
+    problem = f"This is not {form}. Correct it, or name the file's form with --input-format."
+    return Entry(number, InputError(problem), line)

@@ -1,13 +1,8 @@
-"""Suites that have a case on each line, or in NeMo's lists on a few lines."""
+"""Suites that are typed as lines: NeMo's, WeTextProcessing's, and inputs alone."""
 
-import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
-from fstshap.errors import InputError
-from fstshap.formats.cases.case import Entry, GrammarCase, Line
-from fstshap.formats.cases.spreadsheet import split_at_tabs
-
-RULE_NAMES = re.compile(r"[A-Za-z_][\w,.-]*", re.ASCII)
+from fstshap.formats.cases.case import Entry, GrammarCase, Line, malformed
 
 
 def read_inputs_alone(lines: Iterable[Line]) -> Iterator[Entry]:
@@ -17,88 +12,43 @@ def read_inputs_alone(lines: Iterable[Line]) -> Iterator[Entry]:
 
 def read_nemo(lines: Iterable[Line]) -> Iterator[Entry]:
     """Read `input~expected`. Each further `~` begins another right answer."""
-    return _read_split(lines, "~", "`input~expected`", _with_answers)
+    for number, line, (text, *answers) in _split(lines, "~"):
+        if answers:
+            yield Entry(number, GrammarCase(text, tuple(answers)))
+        else:
+            yield malformed(number, line, "`input~expected`")
 
 
 def read_wetext(lines: Iterable[Line]) -> Iterator[Entry]:
     """Read WeTextProcessing's `input => expected`."""
-    return _read_split(lines, "=>", "`input => expected`", _pair_with_spaces)
+    for number, line, (text, *answers) in _split(lines, "=>"):
+        if len(answers) == 1:
+            yield Entry(number, GrammarCase(text, tuple(answers)))
+        else:
+            yield malformed(number, line, "`input => expected`")
 
 
-def read_columns(lines: Iterable[Line]) -> Iterator[Entry]:
-    """Read an input, a tab and the expected output."""
-    return _read_split(lines, "\t", "an input, a tab and the expected output", _pair)
-
-
-def read_thrax(lines: Iterable[Line]) -> Iterator[Entry]:
-    """Read a rule, an input and its output, between tabs. With no output, it must be rejected."""
-    rows = ((number, line) for number, line in lines if not line.startswith("#"))
-    return _read_split(rows, "\t", "a rule, an input and an output, between tabs", _rule_test)
+def _split(lines: Iterable[Line], separator: str) -> Iterator[tuple[int, str, list[str]]]:
+    for number, line in lines:
+        fields = [field.strip() for field in line.split(separator)]
+        # NeMo tests `#1~number one`, so only a line that is no case can be a comment.
+        is_comment = len(fields) == 1 and fields[0].startswith("#")
+        if any(fields) and not is_comment:
+            yield number, line, fields
 
 
 def read_nemo_lists(lines: Iterable[Line]) -> Iterator[Entry]:
-    """Read `~input` on one line, and each right answer on a line after it."""
-    first = 0  # the line of the input whose answers are being read
-    text = ""
-    answers: list[str] = []
-    for number, line in lines:
+    """Read `~input` on one line, and on each line after it an answer that must have a path."""
+    lists: list[tuple[int, str, list[str]]] = []
+    for number, line in ((number, line.strip()) for number, line in lines if line.strip()):
         if line.startswith("~"):
-            if first:
-                yield Entry(first, GrammarCase(text, tuple(answers)))
-            first = number
-            text = line.strip().lstrip("~")
-            answers = []
-        elif line.strip() and first:
-            answers.append(line.strip())
-        elif line.strip():
-            yield Entry(number, InputError("This answer comes before any `~input` line."))
-    if first:
-        yield Entry(first, GrammarCase(text, tuple(answers)))
-
-
-def _read_split(
-    lines: Iterable[Line],
-    separator: str,
-    form: str,
-    make_case: Callable[[list[str]], GrammarCase | None],
-) -> Iterator[Entry]:
-    for number, line in lines:
-        fields = split_at_tabs(line) if separator == "\t" else line.split(separator)
-        # NeMo tests `#1~number one`, so only a line that is no case can be a comment.
-        is_comment = len(fields) == 1 and line.startswith("#")
-        if any(map(str.strip, fields)) and not is_comment:
-            yield Entry(number, make_case(fields) or _malformed(line, form))
-
-
-def _malformed(line: str, form: str) -> InputError:
-    return InputError(
-        f"The line {line[:80]!r} is not {form}. Correct it, or name the file's form with "
-        "--input-format."
-    )
-
-
-def _with_answers(fields: list[str]) -> GrammarCase | None:
-    text, *answers = map(str.strip, fields)
-    return GrammarCase(text, tuple(answers)) if answers else None
-
-
-def _pair_with_spaces(fields: list[str]) -> GrammarCase | None:
-    return _with_answers(fields) if len(fields) == 2 else None
-
-
-def _pair(fields: list[str]) -> GrammarCase | None:
-    """A spreadsheet may add empty cells at the end."""
-    if len(fields) < 2 or any(map(str.strip, fields[2:])):
-        return None
-    return GrammarCase(fields[0], (fields[1],))
-
-
-def _rule_test(fields: list[str]) -> GrammarCase | None:
-    if (
-        len(fields) < 2
-        or not RULE_NAMES.fullmatch(fields[0].strip())
-        or any(map(str.strip, fields[3:]))
-    ):
-        return None
-    rules = tuple(fields[0].strip().split(","))
-    return GrammarCase(fields[1], tuple(fields[2:3]), rules, must_reject=len(fields) == 2)
+            lists.append((number, line, []))
+        elif lists:
+            lists[-1][2].append(line)
+        elif not line.startswith("#"):
+            yield malformed(number, line, "below any `~input` line")
+    for number, line, answers in lists:
+        if answers:
+            yield Entry(number, GrammarCase(line.lstrip("~"), tuple(answers), needs_all=True))
+        else:
+            yield malformed(number, line, "followed by any answer")

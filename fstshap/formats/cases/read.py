@@ -1,17 +1,13 @@
-"""Telling the form of a suite from its content, and reading it."""
+"""Reading the cases of test suites."""
 
-import collections
-import contextlib
-import itertools
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 from fstshap._types import AnyPath
-from fstshap.errors import FormatError
 from fstshap.formats.cases import lines as line_forms
 from fstshap.formats.cases import spreadsheet, textproto
 from fstshap.formats.cases.case import Entry
 from fstshap.formats.cases.earlier_run import read_earlier_run
+from fstshap.formats.cases.forms import find_form
 from fstshap.formats.files import display_name
 from fstshap.formats.text import read_lines
 
@@ -20,92 +16,49 @@ _LINE_READERS = {
     "nemo": line_forms.read_nemo,
     "nemo-lists": line_forms.read_nemo_lists,
     "wetext": line_forms.read_wetext,
-    "tsv": line_forms.read_columns,
-    "thrax": line_forms.read_thrax,
 }
-CASE_FORMATS = (*_LINE_READERS, "csv", "textproto", "run")
-# Where a line holds several, the earlier one separates: WeTextProcessing writes `七八 => 7~8`.
-_SEPARATORS = {"tsv": "\t", "wetext": "=>", "nemo": "~"}
-_STORED_FORMAT = re.compile(r'"format"\s*:\s*"fstshap-')
-_LINES_EXAMINED = 2000
+CASE_FORMATS = (*_LINE_READERS, "tsv", "csv", "lexicon", "thrax", "textproto", "run")
 
 
-def read_cases(path: AnyPath, case_format: str, encoding: str | None) -> Iterator[Entry]:
-    """Stream the entries of a suite in one of `CASE_FORMATS`."""
-    if case_format == "run":
-        return read_earlier_run(path, encoding)
-    lines = read_lines(path, encoding)
-    if case_format == "textproto":
-        return textproto.read_textproto(lines, display_name(path))
-    if case_format == "csv":
-        return spreadsheet.read_spreadsheet(lines, display_name(path))
-    return _LINE_READERS[case_format](lines)
+def read_cases(
+    paths: Iterable[AnyPath],
+    case_format: str | None = None,
+    encoding: str | None = None,
+    *,
+    rules: Collection[str] = (),
+    on_note: Callable[[str], None] = lambda _note: None,
+) -> Iterator[Entry]:
+    """Stream the entries of some suites, each with its file, line and key.
 
-
-def detect_case_format(path: AnyPath, encoding: str | None, on_note: Callable[[str], None]) -> str:
-    """Return the form of a text file, as one of `CASE_FORMATS`.
-
-    A separator counts if most lines hold it. Otherwise the lines are inputs alone, which is "text".
+    Args:
+        paths: The files. Without `case_format`, none may be a pipe.
+        case_format: One of `CASE_FORMATS`. By default, each file's own form.
+        encoding: The files' code page, if they have one.
+        rules: The names of the grammar's rules, by which Thrax's tests are known.
+        on_note: Hears of each choice that the user should know of.
     """
-    name = display_name(path)
-    with contextlib.closing(read_lines(path, encoding)) as numbered:
-        filled = (line for _, line in numbered if line.strip())
-        lines = list(itertools.islice(filled, _LINES_EXAMINED))
-    if not lines:
-        raise FormatError(f"{name} holds no inputs; check the path.")
-    # A line that begins with # may be a comment or a case, so it is no evidence.
-    lines = [line for line in lines if not line.startswith("#")] or lines
-    if found := _format_of_opening(lines):
-        if found == "nemo-lists":
-            on_note(f"In {name}, a line that begins with ~ is an input, and its answers follow it.")
-        return found
-    counts = {
-        form: sum(separator in line.strip() for line in lines)
-        for form, separator in _SEPARATORS.items()
-    }
-    form = max(counts, key=counts.__getitem__)
-    if 2 * counts[form] > len(lines):
-        return _tab_format(lines, name) if form == "tsv" else form
-    if counts[form]:
-        on_note(
-            f"Each line of {name} is taken whole as an input, since only {counts[form]:,} of "
-            f"{len(lines):,} hold {_SEPARATORS[form]!r}. If that separates what is expected, add "
-            f"--input-format {form}."
-        )
-    elif len(lines) > 1 and any(all(mark in line for line in lines) for mark in ",;"):
-        on_note(
-            f"Each line of {name} is taken whole as an input. If they are rows of an input and the "
-            "expected output, add --input-format csv."
-        )
-    return "text"
+    for path in paths:
+        form = case_format or find_form(path, encoding, lambda: rules)
+        file = display_name(path)
+        for place, entry in enumerate(_entries(path, form, encoding, on_note), 1):
+            yield entry._replace(file=file, key=entry.key or str(place))
 
 
-def _format_of_opening(lines: list[str]) -> str | None:
-    """Recognise the forms that do not go by a separator on each line."""
-    if any(map(_STORED_FORMAT.search, lines)):
-        return "run"
-    if any(map(textproto.OPENING.match, lines[:2])):  # the file's own comment may come first
-        return "textproto"
-    if spreadsheet.find_titles(lines) is not None:
-        return "csv"
-    is_input = [line.startswith("~") for line in lines]
-    has_answer = not is_input[-1] and (True, True) not in itertools.pairwise(is_input)
-    with_tilde = sum("~" in line[1:] for line in lines)
-    return "nemo-lists" if is_input[0] and has_answer and 4 * with_tilde < len(lines) else None
-
-
-def _tab_format(lines: list[str], name: str) -> str:
-    """Thrax's tests have a third column, and a rule's name in the first."""
-    rows = [spreadsheet.split_at_tabs(line.rstrip("\t")) for line in lines]
-    widths = collections.Counter(map(len, rows))
-    named = sum(bool(line_forms.RULE_NAMES.fullmatch(row[0].strip())) for row in rows)
-    if widths[3] and 2 * named > len(rows):
-        rules = {row[0] for row in rows if len(row) == 3}
-        if 2 * sum(row[0] in rules for row in rows) > len(rows):
-            return "thrax"
-    if 2 * widths[2] < len(rows):
-        raise FormatError(
-            f"{name} has {widths.most_common(1)[0][0]} columns. Give two, an input and the "
-            "expected output; or three, with a rule's name first, as in Thrax's tests."
-        )
-    return "tsv"
+def _entries(
+    path: AnyPath, form: str, encoding: str | None, on_note: Callable[[str], None]
+) -> Iterator[Entry]:
+    if form == "run":
+        return read_earlier_run(path, encoding, on_note)
+    lines = read_lines(path, encoding)
+    if form in _LINE_READERS:
+        return _LINE_READERS[form](lines)
+    if form == "textproto":
+        return textproto.read_textproto(lines, display_name(path))
+    entries = spreadsheet.read_table(lines, path, form, on_note)
+    if form != "lexicon":
+        return entries
+    on_note(
+        f"{display_name(path)} is read as a lexicon: the first column is the input, and any of "
+        "its other columns or lines is a right answer. If it names rules, add --input-format thrax."
+    )
+    return spreadsheet.join_variants(entries)

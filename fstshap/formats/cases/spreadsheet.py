@@ -1,18 +1,45 @@
-"""Suites that were saved from a spreadsheet: a column of inputs, and one of expected outputs."""
+"""Suites in columns: a spreadsheet's, Thrax's tests, and pronouncing lexicons."""
 
-import csv
 import itertools
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
-from fstshap.errors import FormatError, InputError
-from fstshap.formats.cases.case import Entry, GrammarCase, Line
+from fstshap._types import AnyPath
+from fstshap.formats.cases.case import Entry, GrammarCase, Line, malformed
+from fstshap.formats.files import display_name
+from fstshap.formats.tables import rows as tables
+from fstshap.formats.tables.rows import Row
+from fstshap.formats.text import line_error
 
-# The first that a row has, of each.
-_INPUT_TITLES = ("input", "text", "written", "source")
-_EXPECTED_TITLES = ("expected", "output", "spoken", "target")
-_DELIMITERS = "\t;,"
-_LINES_BEFORE_TITLES = 10
+# The words of a column's title. Where several columns have one, the earliest word decides.
+_INPUT_WORDS = ("input", "text", "written", "source", "src", "raw", "sentence", "word")
+_EXPECTED_WORDS = (
+    *("expected", "gold", "reference", "correct", "output", "spoken", "target", "tgt"),
+    *("normalized", "normalised", "pronunciation"),
+)
+_TITLE = re.compile(r"[^\W\d_]+([ _-][^\W\d_]+){0,2}:?")
+_QUOTED = re.compile(r'"((?:[^"]|"")*)"')
+_NEEDS_QUOTES = re.compile(r'[",;]|^ | $')
+_NUMBER = re.compile(r"[-+0-9.,eE]*")
+_VARIANT_MARK = re.compile(r"(?<=.)\([0-9]+\)$")  # CMUdict's read(2)
+HEAD_LINES = 20
+_SHAPES = {
+    "tsv": "an input, a tab and the expected output",
+    "csv": "a row of an input and the expected output",
+    "lexicon": "a word and its pronunciations",
+    "thrax": "a rule, an input and an output, between tabs",
+}
+
+
+class Titles(NamedTuple):
+    """A row of titles, and which of its columns hold each part of a case."""
+
+    row: Row
+    input: int
+    expected: int | None
+    rule: int | None
 
 
 class Layout(NamedTuple):
@@ -20,63 +47,187 @@ class Layout(NamedTuple):
 
     Attributes:
         delimiter: What separates cells.
-        titles: The cells of the row of titles, in lower case; none if there is no such row.
-        skipped: How many lines come before the first case.
+        titles: The row of titles, if there is one.
+        margin: Without titles, how many empty columns come first.
+        headings: Without titles, the rows at the top that have a single cell.
+        first_line: Where the cases start.
     """
 
     delimiter: str
-    titles: tuple[str, ...] = ()
-    skipped: int = 0
+    titles: Titles | None = None
+    margin: int = 0
+    headings: tuple[Row, ...] = ()
+    first_line: int = 0
 
 
-def find_titles(lines: Iterable[str]) -> Layout | None:
-    """Find a row such as `input,expected` among the first lines. It may have more columns."""
-    for count, line in enumerate(itertools.islice(lines, _LINES_BEFORE_TITLES), 1):
-        for delimiter in _DELIMITERS:
-            titles = tuple(cell.strip(' "').lower() for cell in line.split(delimiter))
-            if set(titles) & set(_INPUT_TITLES) and set(titles) & set(_EXPECTED_TITLES):
-                return Layout(delimiter, titles, count)
+def find_layout(head: list[Line], delimiter: str | None) -> Layout:
+    """Lay a table out from its first lines that are not blank. Its titles may show a delimiter."""
+    declared = tables.declared_delimiter(head[0][1]) if head else None
+    lines = head[1:] if declared else head
+    for each in declared or delimiter or tables.DELIMITERS:
+        if titles := _find_titles([split_row(line, each) for line in lines]):
+            return Layout(each, titles, first_line=titles.row.line + 1)
+    delimiter = declared or delimiter or tables.find_delimiter([text for _, text in lines])
+    rows = [row for line in lines if _holds_case(row := split_row(line, delimiter))]
+    headings = tuple(itertools.takewhile(lambda row: _n_filled(row) == 1, rows))
+    body = rows[len(headings) :]
+    start = head[0][0] + 1 if declared else 0
+    if not body:
+        return Layout(delimiter, first_line=start)
+    margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in body)
+    is_set_apart = headings and body[0].line > headings[-1].line + 1
+    return Layout(delimiter, None, margin, headings, body[0].line if is_set_apart else start)
+
+
+def _find_titles(rows: list[Row]) -> Titles | None:
+    full = [row for row in rows if _n_filled(row) > 1]
+    for row in full:
+        cells = [cell.strip('"').lower() for cell in row.cells]
+        words = [re.split(r"[ _:-]", cell) if _TITLE.fullmatch(cell) else [] for cell in cells]
+        expected = _column(words, _EXPECTED_WORDS)
+        text = _column(
+            [[] if k == expected else each for k, each in enumerate(words)], _INPUT_WORDS
+        )
+        rule = cells.index("rule") if "rule" in cells else None
+        if text is not None and expected is not None:
+            return Titles(row, text, expected, rule)
+        # Beside a title that leaves no doubt, the only other column needs no known one.
+        others = [k for k, cell in enumerate(cells) if cell and k not in (text, expected, rule)]
+        other = others[0] if len(others) == 1 and words[others[0]] else None
+        if (
+            row is full[0]
+            and text is not None
+            and "input" in words[text]
+            and all(words[k] for k in others)
+        ):
+            return Titles(row, text, other, rule)
+        if (
+            row is full[0]
+            and other is not None
+            and expected is not None
+            and "expected" in words[expected]
+        ):
+            return Titles(row, other, expected, rule)
     return None
 
 
-def read_spreadsheet(lines: Iterator[Line], name: str) -> Iterator[Entry]:
-    """Stream the cases of the file that messages call `name`. Without titles it has two columns."""
-    head = list(itertools.islice(filter(lambda line: line[1].strip(), lines), _LINES_BEFORE_TITLES))
-    texts = [text for _, text in head]
-    layout = find_titles(texts) or Layout(_delimiter_of(texts))
-    if "verdict" in layout.titles:
-        raise FormatError(f"{name} has a row for each finding of a run; give that run's JSONL.")
-    titles = layout.titles or ("input", "expected")
-    of_input = titles.index(next(title for title in _INPUT_TITLES if title in titles))
-    of_expected = titles.index(next(title for title in _EXPECTED_TITLES if title in titles))
-    for number, line in itertools.chain(head[layout.skipped :], lines):
-        if not line.strip(f" {layout.delimiter}"):
+def _column(titles: list[list[str]], known: tuple[str, ...]) -> int | None:
+    return next((k for word in known for k, title in enumerate(titles) if word in title), None)
+
+
+def _n_filled(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
+def _holds_case(row: Row) -> bool:
+    """A grammar may be tested on "#1", so a comment has one cell, or a space after its mark."""
+    first = row.cells[0]
+    is_comment = first.startswith("#") and len(row.cells) == 1
+    return any(row.cells) and not is_comment and not (first.startswith("# ") and row.width == 1)
+
+
+def split_row(line: Line, delimiter: str = "\t") -> Row:
+    """Cut one line at every delimiter.
+
+    Tests that are typed between tabs hold quotation marks as plain text. So those around a cell are
+    taken off only where a spreadsheet would put them: the cell needs them, or all text has them.
+    """
+    cells = [cell.strip(" ") for cell in line[1].split(delimiter)]
+    quoted = [_QUOTED.fullmatch(cell) for cell in cells]
+    all_have = all(map(_NUMBER.fullmatch, itertools.filterfalse(_QUOTED.fullmatch, cells)))
+    for k, match in enumerate(quoted):
+        if match and (all_have or _NEEDS_QUOTES.search(match[1])):
+            cells[k] = match[1].replace('""', '"')
+    return Row(line[0], cells)
+
+
+def read_table(
+    lines: Iterator[Line], path: AnyPath, form: str, on_note: Callable[[str], None]
+) -> Iterator[Entry]:
+    """Stream the cases of a file whose form is "csv", "tsv", "thrax" or "lexicon"."""
+    if form == "lexicon":
+        lines = (_lexicon_line(*line) for line in lines if not line[1].startswith(";;;"))
+    # A pipe is answered line by line, so it is not read ahead.
+    n_lines = HEAD_LINES if form == "csv" or Path(path).is_file() else 1
+    head = list(itertools.islice((line for line in lines if line[1].strip()), n_lines))
+    layout = find_layout(head, None if form == "csv" else "\t")
+    _check_titles(layout, path, on_note)
+    body = (line for line in itertools.chain(head, lines) if line[0] >= layout.first_line)
+    if layout.delimiter == "\t":
+        rows: Iterable[Row] = map(split_row, body)
+    else:
+        rows = tables.read_rows(path, body, layout.delimiter, strict=True)
+    for row in filter(_holds_case, rows):
+        if form == "thrax" and row.cells[0].startswith("#"):
             continue
-        cells = _cells(line, layout.delimiter)
-        if len(cells) > max(of_input, of_expected) and not any(cells[len(titles) :]):
-            yield Entry(number, GrammarCase(cells[of_input], (cells[of_expected],)))
+        if case := _titled_case(row, layout.titles) if layout.titles else _case(row, layout, form):
+            yield Entry(row.line, case)
         else:
-            problem = f"The row {line[:80]!r} has not the {len(titles)} cells of the others."
-            yield Entry(number, InputError(f"{problem} Check its quotes, and keep it on one line."))
+            shape = "a row with a cell under each title" if layout.titles else _SHAPES[form]
+            yield malformed(row.line, layout.delimiter.join(row.cells), shape)
 
 
-def _delimiter_of(lines: list[str]) -> str:
-    return next((each for each in _DELIMITERS if all(each in line for line in lines)), ",")
+def _lexicon_line(number: int, line: str) -> Line:
+    return number, line if "\t" in line else "\t".join(line.partition(" #")[0].split(None, 1))
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    """A grammar's text is full of quotation marks, and those between tabs are seldom escaped."""
-    if delimiter == "\t":
-        return split_at_tabs(line)
-    try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
-    except csv.Error:
-        return []
+def _check_titles(layout: Layout, path: AnyPath, on_note: Callable[[str], None]) -> None:
+    if layout.titles is None:
+        for row in layout.headings:
+            if row.line < layout.first_line:
+                on_note(f"Line {row.line} of {display_name(path)} is taken for a heading.")
+        return
+    row, text, expected, _ = layout.titles
+    if "verdict" in row.cells:
+        raise line_error(path, row.line, "these are the findings of a run; give that run's JSONL.")
+    if expected is None:
+        problem = "no title says which column is expected. Call that one `expected`."
+        raise line_error(path, row.line, problem)
+    if (row.cells[text].lower(), row.cells[expected].lower()) != ("input", "expected"):
+        on_note(
+            f"In {display_name(path)}, the inputs are under {row.cells[text]!r}, and what is "
+            f"expected is under {row.cells[expected]!r}."
+        )
 
 
-def split_at_tabs(line: str) -> list[str]:
-    """Return a line's cells. Quotes are taken off only if every cell has them."""
-    cells = line.split("\t")
-    if len(cells) > 1 and all(len(cell) > 1 and cell[0] == cell[-1] == '"' for cell in cells):
-        return [cell[1:-1].replace('""', '"') for cell in cells]
-    return cells
+def _titled_case(row: Row, titles: Titles) -> GrammarCase | None:
+    title_row, text, expected, rule = titles
+    if expected is None or len(row.cells) <= max(text, expected, rule or 0):
+        return None
+    if row.width > len(title_row.cells):
+        return None
+    rules = () if rule is None else rule_names(row.cells[rule])
+    return GrammarCase(row.cells[text], (row.cells[expected],), rules)
+
+
+def _case(row: Row, layout: Layout, form: str) -> GrammarCase | None:
+    cells = row.cells[layout.margin :]
+    if len(cells) < 2 or any(row.cells[: layout.margin]):
+        return None
+    if form == "lexicon":
+        variants = tuple(filter(None, cells[1:]))
+        return GrammarCase(cells[0], variants) if variants else None
+    if form == "thrax":
+        rules = rule_names(cells[0])
+        case = GrammarCase(cells[1], tuple(cells[2:3]), rules, must_reject=len(cells) == 2)
+        return case if rules and " " not in cells[0] and not any(cells[3:]) else None
+    return None if any(cells[2:]) else GrammarCase(cells[0], (cells[1],))
+
+
+def rule_names(cell: str) -> tuple[str, ...]:
+    """Return the rules in a cell such as `TAGGER,VERBALIZER`."""
+    return tuple(cell.replace(",", " ").split())
+
+
+def join_variants(entries: Iterable[Entry]) -> Iterator[Entry]:
+    """Make one case of all the lines that a lexicon has for a word."""
+    words: dict[str, Entry] = {}
+    answers: dict[str, tuple[str, ...]] = {}
+    for entry in entries:
+        if isinstance(entry.case, GrammarCase):
+            word = _VARIANT_MARK.sub("", entry.case.text)
+            answers[word] = answers.get(word, ()) + entry.case.answers
+            words[word] = words.get(word, entry)._replace(case=GrammarCase(word, answers[word]))
+        else:
+            yield entry
+    yield from words.values()

@@ -1,21 +1,17 @@
 """CSV as spreadsheets save it: any delimiter, decimal commas, titles, empty rows and columns."""
 
-import collections
-import csv
 import itertools
 import re
-from collections.abc import Collection, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Collection
 
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError, InputError
 from fstshap.formats.files import display_name
 from fstshap.formats.tables.cells import as_number
-from fstshap.formats.text import line_error, read_lines
+from fstshap.formats.tables.rows import Row, declared_delimiter, find_delimiter, read_rows
+from fstshap.formats.text import read_lines
 
-_DELIMITERS = "\t;|,"
 _LINES_SAMPLED = 1000
-_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _PLAIN_DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)\.[0-9]+")
 _GROUP_MARKS = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"
 # The numbers of a locale with each decimal mark; the other mark may group thousands.
@@ -27,13 +23,6 @@ _NUMBERS = {
     for mark, other in (".,", ",.")
 }
 _UNGROUPED = {mark: str.maketrans(mark, ".", other + _GROUP_MARKS) for mark, other in (".,", ",.")}
-
-
-class Row(NamedTuple):
-    """The trimmed cells of one record, and the line on which it starts."""
-
-    line: int
-    cells: list[str]
 
 
 class CsvTable:
@@ -65,12 +54,10 @@ class CsvTable:
         self._labels = labels
         lines = itertools.dropwhile(lambda line: not line[1].strip(), read_lines(path, encoding))
         head = list(itertools.islice(lines, _LINES_SAMPLED))
-        if head and (declared := _SEPARATOR_LINE.fullmatch(head[0][1].rstrip(" "))):
-            self._delimiter = declared[1]
-            head = head[1:]
-        else:
-            self._delimiter = _find_delimiter([line for _, line in head])
-        records = self._records(itertools.chain(head, lines))
+        declared = declared_delimiter(head[0][1]) if head else None
+        self._delimiter = declared or find_delimiter([line for _, line in head])
+        body = itertools.chain(head[1:] if declared else head, lines)
+        records = read_rows(path, body, self._delimiter)
         sample = list(itertools.islice(records, _LINES_SAMPLED))
         if not sample:
             raise FormatError(f"{display_name(path)} has no rows; give a CSV table.")
@@ -78,9 +65,9 @@ class CsvTable:
         self.first_line = sample[0].line
         self.header = sample.pop(0).cells if self._starts_with_header(sample) else None
         if self.header is None:
-            self.width = max(_filled(row) for row in sample if len(row.cells) <= len(sample[0][1]))
+            self.width = max(row.width for row in sample if len(row.cells) <= len(sample[0][1]))
         else:
-            self.header = self.header[: _filled(Row(0, self.header))]
+            self.header = self.header[: Row(0, self.header).width]
             self.width = len(self.header)
         self.index = self.header is not None and not self.header[0]
         self._mark = self._find_decimal_mark(sample)
@@ -110,38 +97,18 @@ class CsvTable:
             )
         return candidates[self._mark]
 
-    def _records(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
-        pending: list[int] = []
-
-        def texts() -> Iterator[str]:
-            for number, line in lines:
-                pending.append(number)
-                yield line + "\n"
-            if pending:
-                raise line_error(self.path, pending[0], "a quote is never closed; close it.")
-
-        try:
-            for cells in csv.reader(texts(), delimiter=self._delimiter, skipinitialspace=True):
-                row = Row(pending[0], [cell.strip() for cell in cells])
-                pending.clear()
-                if any(row.cells):
-                    yield row
-        except (csv.Error, ValueError) as error:
-            problem = f"this is not CSV ({error}); check its quotes and its delimiter."
-            raise line_error(self.path, pending[0] if pending else 1, problem) from None
-
     def _without_title(self, sample: list[Row]) -> list[Row]:
         """Drop the lines of text above the header: lone cells, or comments."""
 
         def is_title(row: Row) -> bool:
-            lone = _filled(row) == 1 and self._is_text(row.cells[0])
+            lone = row.width == 1 and self._is_text(row.cells[0])
             return (lone or row.cells[0].startswith("# ")) and row.cells[0] not in self._names
 
         rest = list(itertools.dropwhile(is_title, sample))
-        return rest if rest and _filled(rest[0]) > 1 and self._starts_with_header(rest) else sample
+        return rest if rest and rest[0].width > 1 and self._starts_with_header(rest) else sample
 
     def _starts_with_header(self, sample: list[Row]) -> bool:
-        first = sample[0].cells[: _filled(sample[0])]
+        first = sample[0].cells[: sample[0].width]
         if self._names and set(self._names) <= set(first):
             return True
         below = [
@@ -176,21 +143,3 @@ def _values_by_mark(cell: str) -> dict[str, float | None]:
     """Return a cell's value under each decimal mark with which it is a number."""
     marks = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
     return {mark: as_number(cell.translate(_UNGROUPED[mark])) for mark in marks}
-
-
-def _filled(row: Row) -> int:
-    """Return the number of cells up to the last that is not empty."""
-    return max(k for k, cell in enumerate(row.cells, 1) if cell)
-
-
-def _find_delimiter(lines: list[str]) -> str:
-    """Return the delimiter that gives most rows one width; a comma may be a decimal mark."""
-    bare = [line for line in re.sub(r'"[^"]*"', "x", "\n".join(lines)).split("\n") if line.strip()]
-
-    def agreeing(delimiter: str) -> float:
-        counts = collections.Counter(line.count(delimiter) for line in bare)
-        rows = max((rows for count, rows in counts.items() if count), default=0)
-        return rows if delimiter == "," else rows * 1.25
-
-    best = max(_DELIMITERS, key=agreeing)
-    return best if agreeing(best) > len(bare) / 3 else ","

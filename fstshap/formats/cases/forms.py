@@ -1,0 +1,142 @@
+"""Which form a suite has: by what it declares, then by its name, then by its separator.
+
+Where two readings remain, the file is refused.
+"""
+
+import contextlib
+import itertools
+import re
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+from fstshap._types import AnyPath
+from fstshap.errors import FormatError
+from fstshap.formats.cases import spreadsheet, textproto
+from fstshap.formats.cases.case import Line
+from fstshap.formats.files import display_name
+from fstshap.formats.tables.rows import declared_delimiter
+from fstshap.formats.text import line_error, read_lines
+
+# Where a line holds several, the earlier one separates: WeTextProcessing writes `七八 => 7~8`.
+_SEPARATORS = {"tsv": "\t", "wetext": "=>", "nemo": "~"}
+_STORED_FORMAT = re.compile(r'"format"\s*:\s*"fstshap-')
+_YAML_OPENING = re.compile(r"(Config|Tests):\s*|%YAML.*")
+_LEXICON_NAME = re.compile(r".*(\.(dict?|lex)|lexicon(\.\w+)?)|cmudict.*")
+# Two cells, where the mark is not that of a sentence or of a number.
+_CSV_ROW = re.compile(r'("[^"]*"|[^,;]+)([,;](?=\S)(?!(?<=\d,)\d))("[^"]*"|[^,;]+)')
+_LINES_EXAMINED = 2000
+
+
+def find_form(
+    path: AnyPath, encoding: str | None, rules: Callable[[], Collection[str]] = tuple
+) -> str:
+    """Return the form of a text file, as one of `CASE_FORMATS`.
+
+    Args:
+        path: A file that can be read twice.
+        encoding: Its code page, if it has one.
+        rules: Gives the names of the grammar's rules, which Thrax's tests have in a first column.
+    """
+    with contextlib.closing(read_lines(path, encoding)) as numbered:
+        filled = (line for line in numbered if line[1].strip())
+        head = list(itertools.islice(filled, _LINES_EXAMINED))
+    if not head:
+        raise FormatError(f"{display_name(path)} holds no inputs; check the path.")
+    # A line that begins with # may be a comment or a case, so it is no evidence.
+    lines = [line for line in head if not line[1].lstrip().startswith("#")] or head
+    texts = [text.strip() for _, text in lines]
+    name = Path(path).name.lower().removesuffix(".gz")
+    if any(map(_STORED_FORMAT.search, texts)):
+        return "run"
+    is_yaml = name.endswith((".yaml", ".yml")) or any(map(_YAML_OPENING.fullmatch, texts[:2]))
+    if is_yaml or name.endswith((".json", ".jsonl")):
+        kind = "YAML" if is_yaml else "JSON"
+        raise FormatError(
+            f"{display_name(path)} holds {kind} tests, which are not read. Write each as an input, "
+            "a tab and the expected output, with a tab before each further right answer."
+        )
+    if name.endswith((".textproto", ".pbtxt")) or any(map(textproto.OPENING.match, texts[:2])):
+        return "textproto"
+    form = _form_of_table(name, lines) or _form_by_separator(path, lines)
+    if form in ("csv", "tsv", "lexicon"):
+        layout = spreadsheet.find_layout(
+            head[: spreadsheet.HEAD_LINES], None if form == "csv" else "\t"
+        )
+        if layout.titles is None:
+            _refuse_heading_or_case(path, layout)
+            return _form_of_columns(form, lines, layout, rules)
+    return form
+
+
+def _form_of_table(name: str, lines: list[Line]) -> str | None:
+    """Return the form of a file whose titles or name say that it has columns."""
+    first = lines[0][1]
+    if _LEXICON_NAME.fullmatch(name) and "~" not in first and "=>" not in first:
+        return "lexicon"
+    if name.endswith(".tsv") and any("\t" in text for _, text in lines):
+        return "tsv"
+    layout = spreadsheet.find_layout(lines[: spreadsheet.HEAD_LINES], None)
+    has_cells = name.endswith(".csv") and any(layout.delimiter in text for _, text in lines)
+    if layout.titles or declared_delimiter(first) or has_cells:
+        return "tsv" if layout.delimiter == "\t" else "csv"
+    return None
+
+
+def _form_by_separator(path: AnyPath, lines: list[Line]) -> str:
+    """Go by the separator that every line holds, or else by that of the first line."""
+    texts = [text.strip() for _, text in lines]
+    if texts[0].startswith("~") and len(texts) > 1 and "~" not in texts[1]:
+        return "nemo-lists"
+    for tested, (form, separator) in itertools.product((texts, texts[:1]), _SEPARATORS.items()):
+        if all(separator in text for text in tested):
+            return form
+    if any("\t" in text for text in texts):
+        return "tsv"  # below a heading, perhaps
+    _refuse_doubtful_inputs(path, lines)
+    return "text"
+
+
+def _refuse_doubtful_inputs(path: AnyPath, lines: list[Line]) -> None:
+    """Tests that were taken for inputs alone would all pass."""
+    remedy = "--input-format text if each line is an input alone."
+    for (number, text), form in itertools.product(lines, ("wetext", "nemo")):
+        if _SEPARATORS[form] in text:
+            raise line_error(
+                path,
+                number,
+                f"this line holds {_SEPARATORS[form]!r}, and line {lines[0][0]} does not. Add "
+                f"--input-format {form} if that separates what is expected, or {remedy}",
+            )
+    if all(_CSV_ROW.fullmatch(text) for _, text in lines[1:] or lines):
+        raise FormatError(
+            f"The lines of {display_name(path)} look like rows of two cells. Add --input-format "
+            f"csv if the second is what is expected, or {remedy}"
+        )
+
+
+def _refuse_heading_or_case(path: AnyPath, layout: spreadsheet.Layout) -> None:
+    """A case that was taken for a heading would never fail."""
+    if layout.headings and layout.first_line <= layout.headings[0].line:
+        raise line_error(
+            path,
+            layout.headings[0].line,
+            "this row has one cell, so it may be a heading or a case. Below a heading, put an "
+            "empty row, or the titles `input` and `expected`. Otherwise name the file's form with "
+            "--input-format: tsv, csv, or text if each line is an input alone.",
+        )
+
+
+def _form_of_columns(
+    form: str, lines: list[Line], layout: spreadsheet.Layout, rules: Callable[[], Collection[str]]
+) -> str:
+    """Three columns between tabs are a rule's tests, or else a word and its variants."""
+    if form == "csv":
+        return form
+    rows = [spreadsheet.split_row(line) for line in lines if line[0] >= layout.first_line]
+    firsts = {row.cells[layout.margin] for row in rows if row.width > layout.margin}
+    names = {name for cell in firsts if " " not in cell for name in spreadsheet.rule_names(cell)}
+    has_third = any(row.width > layout.margin + 2 for row in rows)
+    # Two columns are Thrax's only if all are tests of rejection: a word may also be a rule's name.
+    if (names & set(rules())) if has_third else (names and names <= set(rules())):
+        return "thrax"
+    return "lexicon" if has_third else form
