@@ -23,6 +23,7 @@ nav:
       - The paper, step by step: tutorials/construction.md
   - Asking:
       - Diagnosing a wrong output: diagnosis.md
+      - Test suites: suites.md
       - Scores and values: choosing.md
       - Kinds of question: games.md
       - Backgrounds: backgrounds.md

@@ -12,8 +12,8 @@ from .diagnosis.pipeline.pipeline import Pipeline as Pipeline
 from .errors import FstShapError as FstShapError
 from .explainer import Explainer as Explainer
 from .models.base import Model as Model
-from .models.base import Sum as Sum
 from .models.load import load_model as load_model
+from .models.sums import Sum as Sum
 from .models.trees.dnf import DisjointDNF as DisjointDNF
 from .models.weighted import WeightedAutomaton as WeightedAutomaton
 from .reports.frames import to_frame as to_frame

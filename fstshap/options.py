@@ -5,6 +5,8 @@ import numbers
 from collections.abc import Callable, Collection
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
+import numpy as np
+
 from fstshap.errors import OptionError, check_choice, option
 
 ScoreName: TypeAlias = Literal["weight", "accept", "cost", "decision", "total_cost"]
@@ -48,6 +50,8 @@ class Option(NamedTuple):
             check_finite(name, value)
         elif self.takes is int:
             check_count(name, value, self.least)
+        elif self.takes is bool and not isinstance(value, bool | np.bool_):
+            raise OptionError(f"{option(name)} is {value!r}; give True or False.")
         elif not callable(self.takes):
             check_choice(name, value, self.takes)
 

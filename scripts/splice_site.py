@@ -38,7 +38,7 @@ def main() -> None:
         parser.error("expected lines of a label (EI, IE or N), a tab and 60 bases")
     test, train = np.split(np.random.default_rng(0).permutation(len(rows)), [len(rows) // 4])
     forest = RandomForestClassifier(50, max_depth=8, random_state=0).fit(rows[train], labels[train])
-    background = fstshap.MarkovChain.fit_table(rows[train])
+    background = fstshap.MarkovChain.fit_table(rows[train], column_order="table")
     accuracy = forest.score(rows[test], labels[test])
     print(f"{len(rows):,} sequences; the forest is right on {accuracy:.1%} of those held out.\n")
     print("| Class | Kind | Largest mean values: position, commonest base | Share of 26-35 |")

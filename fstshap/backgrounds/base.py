@@ -89,10 +89,6 @@ class Background(abc.ABC):
         refitted.name = self.name
         return refitted
 
-    def for_kind(self, kind: str) -> "Background":  # noqa: ARG002
-        """Return the background as it serves conditional or interventional values."""
-        return self
-
     def novel_in(self, pattern: Symbols) -> Symbols:  # noqa: ARG002
         """Return the pattern's symbols that this background lacks, in order of appearance."""
         return ()

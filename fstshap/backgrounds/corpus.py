@@ -8,7 +8,14 @@ from fstshap.automata.arcs import ArcTable
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.fitted_ngram import fit_ngram
 from fstshap.backgrounds.markov import fit_chain
-from fstshap.errors import BackgroundError, FormatError, FstShapError, InputError, option
+from fstshap.errors import (
+    BackgroundError,
+    FormatError,
+    FstShapError,
+    InputError,
+    OptionError,
+    option,
+)
 from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name
 from fstshap.formats.read_options import ReadOptions
@@ -111,7 +118,11 @@ def fit_corpus(
 
     `character_notes` are kept only while the lines are split into characters.
     """
-    options.allow_fitting("a corpus", "order", "smoothing", "unit")
+    options.allow_fitting("a corpus", "order", "smoothing", "unit", "by_position")
+    if options.by_position and (options.order or 2) > 2:
+        raise OptionError(
+            f"{option('by_position')} fits a first-order chain; give {option('order')} 1 or 2."
+        )
     unit = options.unit or ("words" if options.symbols is not None else "characters")
     first = Tokenizer(unit, normalize=options.normalize)
     notes_by_unit = {"words": notes, "characters": notes + character_notes}
@@ -168,7 +179,7 @@ def _fit(
     order = options.order or 2
     smoothing = 1.0 if options.smoothing is None else options.smoothing
     background: Background = (
-        fit_chain(sequences(), smoothing, order=order)
+        fit_chain(sequences(), smoothing, order=order, by_position=bool(options.by_position))
         if order <= 2
         else fit_ngram(sequences(), order, smoothing)
     )

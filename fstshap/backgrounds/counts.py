@@ -16,11 +16,13 @@ import numpy as np
 from scipy import sparse
 
 from fstshap._types import Floats, Ints, Symbol, Symbols
-from fstshap.errors import BackgroundError, OptionError, option
+from fstshap.backgrounds.matrices import MOST_DENSE_SYMBOLS
+from fstshap.errors import BackgroundError, LimitError, OptionError, option
 from fstshap.options import check_finite
 from fstshap.tokens import as_symbols
 
 START = -1
+_MOST_ENTRIES = 250_000_000
 
 
 def encode_corpus(
@@ -48,6 +50,24 @@ def count_bigrams(stream: Ints, size: int) -> sparse.csr_array:
     real = stream[1:] != START
     pairs = (stream[:-1][real] + 1, stream[1:][real])
     return sparse.csr_array((np.ones(len(pairs[0])), pairs), (1 + size, size))
+
+
+def count_by_position(stream: Ints, size: int) -> list[sparse.csr_array]:
+    """Return the counts of `count_bigrams` apart for each position of the second symbol."""
+    places = np.arange(len(stream))
+    positions = (places - np.maximum.accumulate(np.where(stream == START, places, 0)))[1:] - 1
+    real = positions >= 0
+    length = int(positions.max(initial=0)) + 1
+    if (entries := length * size * min(size, MOST_DENSE_SYMBOLS)) > _MOST_ENTRIES:
+        raise LimitError(
+            f"A matrix for each of {length:,} positions and {size:,} symbols takes {entries:,} "
+            f"numbers, and the limit is {_MOST_ENTRIES:,}. Leave out {option('by_position')}."
+        )
+    rows = positions[real] * (1 + size) + stream[:-1][real] + 1
+    stacked = sparse.csr_array(
+        (np.ones(len(rows)), (rows, stream[1:][real])), (length * (1 + size), size)
+    )
+    return [stacked[k * (1 + size) : (k + 1) * (1 + size)] for k in range(length)]
 
 
 def smoothed_unigram(counts: Floats, smoothing: float) -> Floats:

@@ -1,6 +1,5 @@
 """A lattice as a background: the recogniser's alternatives to the input."""
 
-import copy
 import math
 from collections.abc import Sequence
 
@@ -8,15 +7,11 @@ import numpy as np
 
 from fstshap._types import Ints, Symbol
 from fstshap.backgrounds.automaton import AutomatonBackground
-from fstshap.backgrounds.base import Background, Trellis
+from fstshap.backgrounds.base import Trellis
 from fstshap.errors import BackgroundError, InputError, OptionError, option
 from fstshap.models.base import Model
 from fstshap.models.lattice.model import LatticeModel, spell_lengths
 
-_PROJECTION = (
-    "The background is a Markov projection of the lattice: the per-position bigram of its paths "
-    "of the input's length. It can join parts of different paths."
-)
 # Floats end near exp(-708). Paths lost below that are no part of an event above this.
 _LEAST_LOG_PROBABILITY = -600.0
 
@@ -32,16 +27,16 @@ def wants_bigram(order: int | None) -> bool:
 
 
 class LatticeBackground(AutomatonBackground):
-    """The paths as long as the input: their per-position bigram, or whole if interventional.
+    """The paths as long as the input, each with its posterior.
 
     Args:
         model: A lattice.
-        keep_bigram: Whether interventional values use the bigram too.
+        markov: Whether to keep only their per-position bigram.
     """
 
     is_lattice = True
 
-    def __init__(self, model: Model, *, keep_bigram: bool = False) -> None:
+    def __init__(self, model: Model, *, markov: bool = False) -> None:
         if not isinstance(model, LatticeModel):
             raise BackgroundError(
                 f"{option('lattice')} applies to a file or an FST, not to {model!r}; leave it out."
@@ -51,22 +46,11 @@ class LatticeBackground(AutomatonBackground):
                 "The lattice holds no word, only silence or markers, so it offers no alternatives. "
                 "Give another background."
             )
-        super().__init__(model, markov=True)
+        super().__init__(model, markov=markov)
         self._lattice = model
-        self._keep_bigram = keep_bigram
-        self.notes = (*model.notes, _PROJECTION)
 
     def __repr__(self) -> str:
         return f"<LatticeBackground of {self._lattice!r}>"
-
-    def for_kind(self, kind: str) -> Background:
-        """Return the whole lattice for interventional values, which need no conditioning."""
-        if kind != "interventional" or self._keep_bigram:
-            return self
-        whole = copy.copy(self)
-        whole.is_markov = False
-        whole.notes = tuple(note for note in self.notes if note != _PROJECTION)
-        return whole
 
     def trellis(self, length: int) -> Trellis:
         if length not in self._lattice.lengths:

@@ -44,6 +44,7 @@ def load_background(  # noqa: PLR0913 - options are keywords
     order: int | None = None,
     smoothing: float | None = None,
     unit: Unit | None = None,
+    by_position: bool | None = None,
     key: str | None = None,
     symbols: SymbolSource | None = None,
     token_type: TokenType | None = None,
@@ -56,7 +57,7 @@ def load_background(  # noqa: PLR0913 - options are keywords
     lm_scale: float | None = None,
     word_penalty: float | None = None,
     bins: int | None = None,
-    column_order: Literal["auto"] | Sequence[str | int] | None = None,
+    column_order: Literal["auto", "table"] | Sequence[str | int] | None = None,
     normalize: NormalForm | None = None,
     encoding: str | None = None,
     file_format: str | None = None,
@@ -73,6 +74,7 @@ def load_background(  # noqa: PLR0913 - options are keywords
         smoothing: Multiplies the mass that a fitted background leaves for unseen events.
         unit: Whether a corpus is split into "characters" or "words". By default it is split as
             the model splits its inputs.
+        by_position: Whether to fit a matrix for each step; see `MarkovChain.fit`.
         key: The entry of an archive.
         symbols: See `load_model`, as for the other options.
         token_type: How labels were made.
@@ -158,7 +160,7 @@ def _read_file(path: AnyPath, options: ReadOptions) -> Background:
         return _DATA_READERS[found.holds](path, options)
     if found.is_archive and options.key is None and (lines := _strings(path, found, options)):
         return fit_corpus(lines, name, options)
-    if found.holds not in (Holds.MACHINES, Holds.LATTICES, Holds.NGRAMS):
+    if found.holds not in (Holds.MACHINES, Holds.LATTICES, Holds.NGRAMS, Holds.AUTOMATON):
         raise BackgroundError(
             f"{name} is a {found.title}, which is no distribution. "
             "Give a corpus, a table, a language model or a saved chain."
@@ -218,5 +220,5 @@ def _read_automaton(
         raise BackgroundError(f"{model!r} is no automaton, so it cannot serve as a background.")
     is_bigram = wants_bigram(options.order)
     if is_lattice or options.lattice:
-        return LatticeBackground(model, keep_bigram=is_bigram)
+        return LatticeBackground(model, markov=is_bigram)
     return AutomatonBackground(model, markov=is_bigram)

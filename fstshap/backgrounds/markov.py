@@ -11,11 +11,19 @@ from scipy import sparse
 from fstshap._numeric import finite_array
 from fstshap._types import AnyPath, Floats, Symbol, Symbols
 from fstshap.backgrounds.base import StringBackground, Trellis
-from fstshap.backgrounds.counts import count_bigrams, encode_corpus, smoothed_unigram, witten_bell
+from fstshap.backgrounds.counts import (
+    count_bigrams,
+    count_by_position,
+    encode_corpus,
+    smoothed_unigram,
+    witten_bell,
+)
 from fstshap.backgrounds.matrices import BackoffMatrix, Matrix, dense_rows
-from fstshap.backgrounds.matrix_json import matrix_to_json, sparse_to_json
+from fstshap.backgrounds.matrix_json import matrix_to_json
 from fstshap.backgrounds.table.chain import TableChain, fit_table
-from fstshap.errors import BackgroundError, InputError, listing
+from fstshap.errors import BackgroundError, InputError, listing, option
+from fstshap.formats.read_options import ReadOptions
+from fstshap.formats.sparse_json import sparse_to_json
 from fstshap.formats.versioned import symbol_to_json, write_document
 from fstshap.tokens import as_symbols
 
@@ -23,7 +31,7 @@ from fstshap.tokens import as_symbols
 Transitions: TypeAlias = "ArrayLike | Matrix | Callable[[int], ArrayLike]"
 
 FORMAT = "fstshap-chain"
-VERSION = 1
+VERSION = 2
 # Wide enough for float32 and for six printed digits; rows are then normalised exactly.
 _SUM_TOLERANCE = 1e-5
 
@@ -76,6 +84,7 @@ class MarkovChain(StringBackground):
         *,
         smoothing: float = 1.0,
         symbols: Iterable[Symbol] = (),
+        by_position: bool = False,
     ) -> "MarkovChain":
         """Fit a bigram, with Witten-Bell smoothing, so that any input can be explained.
 
@@ -83,13 +92,16 @@ class MarkovChain(StringBackground):
             sequences: Strings, whose symbols are characters, or sequences of symbols.
             smoothing: Multiplies the mass left for unseen pairs; 0 gives plain frequencies.
             symbols: Symbols to include even if no sequence holds them.
+            by_position: Whether each step gets a matrix of its own, as in the paper. That suits
+                aligned sequences. An input longer than all of them is then refused.
 
         Examples:
             >>> chain = fstshap.MarkovChain.fit(["abab", "aa"], smoothing=0)
             >>> chain.symbols, chain.transition(1)[0].round(2).tolist()
             (('a', 'b'), [0.33, 0.67])
         """
-        return fit_chain(sequences, smoothing, symbols)
+        ReadOptions(by_position=by_position)  # checks it
+        return fit_chain(sequences, smoothing, symbols, by_position=by_position)
 
     @staticmethod
     def fit_table(
@@ -97,7 +109,7 @@ class MarkovChain(StringBackground):
         *,
         bins: int | None = None,
         smoothing: float = 1.0,
-        column_order: Literal["auto"] | Sequence[str | int] | None = None,
+        column_order: Literal["auto", "table"] | Sequence[str | int] | None = None,
     ) -> TableChain:
         """Fit a chain across the columns of an array or a data frame, for trees and DNFs.
 
@@ -105,8 +117,8 @@ class MarkovChain(StringBackground):
             rows: (rows, columns) boolean, categorical, continuous or missing values.
             bins: The number of quantile bins of a continuous column.
             smoothing: Multiplies the mass left for unseen pairs.
-            column_order: None for the table's order, "auto" for the order that keeps the most
-                dependence, or a list of column names or numbers.
+            column_order: "auto", the default, for an order that keeps much dependence; "table" for
+                the table's own; or a list of column names or numbers.
 
         Examples:
             >>> table = fstshap.MarkovChain.fit_table([[0, 0], [0, 1], [1, 1]])
@@ -208,23 +220,65 @@ class FittedChain(MarkovChain):
         self.counts = sparse.csr_array(counts, dtype=np.float64)
         self.smoothing = smoothing
         self.order = order
-        unigram = smoothed_unigram(self.counts.sum(axis=0), smoothing)
-        pairs = self.counts if order == 2 else sparse.csr_array(self.counts.shape)
-        listed, backoff = witten_bell(pairs, smoothing)
-        initial = dense_rows(BackoffMatrix(listed, backoff, unigram), np.array([0]))[0]
-        transitions = BackoffMatrix(listed[1:], backoff[1:], unigram)
-        super().__init__(symbols, initial, transitions.smallest_form())
+        super().__init__(symbols, *_smoothed(self.counts, smoothing, order))
 
     def including(self, novel: Symbols) -> "FittedChain":
-        symbols = self.symbols + novel
-        counts = self.counts.copy()
-        counts.resize((1 + len(symbols), len(symbols)))
-        return FittedChain(symbols, counts, self.smoothing, self.order)
+        counts = _widened(self.counts, novel)
+        return FittedChain(self.symbols + novel, counts, self.smoothing, self.order)
 
     def _saved_fields(self) -> dict[str, Any]:
         """Saved as its counts, it stays open to new symbols."""
         counts = sparse_to_json(self.counts)
         return {"order": self.order, "smoothing": float(self.smoothing), "counts": counts}
+
+
+class PositionalChain(MarkovChain):
+    """A fitted chain with a matrix for each step. It has `counts` for each position."""
+
+    def __init__(
+        self, symbols: Symbols, counts: Sequence[Any], smoothing: float, order: int = 2
+    ) -> None:
+        self.counts = list(counts)
+        self.smoothing = smoothing
+        self.order = order
+        (initial, _), *later = (_smoothed(each, smoothing, order) for each in self.counts)
+        super().__init__(symbols, initial, [])
+        self._steps = [matrix for _, matrix in later]
+
+    def transition(self, step: int) -> Matrix:
+        if step >= len(self.counts):
+            raise InputError(
+                f"The chain was fitted by position, on sequences of up to {len(self.counts):,} "
+                f"symbols, and this input is longer. Fit it on longer ones, or without "
+                f"{option('by_position')}."
+            )
+        return super().transition(step)
+
+    def including(self, novel: Symbols) -> "PositionalChain":
+        counts = [_widened(each, novel) for each in self.counts]
+        return PositionalChain(self.symbols + novel, counts, self.smoothing, self.order)
+
+    def describe(self) -> dict[str, str]:
+        return super().describe() | {"positions": f"{len(self.counts):,}"}
+
+    def _saved_fields(self) -> dict[str, Any]:
+        counts = list(map(sparse_to_json, self.counts))
+        return {"order": self.order, "smoothing": float(self.smoothing), "counts": counts}
+
+
+def _smoothed(counts: Any, smoothing: float, order: int) -> tuple[Floats, Matrix]:
+    """Return the first symbol's probabilities and the matrix, for (1 + symbols, symbols) counts."""
+    unigram = smoothed_unigram(counts.sum(axis=0), smoothing)
+    pairs = counts if order == 2 else sparse.csr_array(counts.shape)
+    listed, backoff = witten_bell(pairs, smoothing)
+    initial = dense_rows(BackoffMatrix(listed, backoff, unigram), np.array([0]))[0]
+    return initial, BackoffMatrix(listed[1:], backoff[1:], unigram).smallest_form()
+
+
+def _widened(counts: Any, novel: Symbols) -> Any:
+    wider = counts.copy()
+    wider.resize(tuple(side + len(novel) for side in counts.shape))
+    return wider
 
 
 def uniform_chain(symbols: Symbols) -> FittedChain:
@@ -233,10 +287,17 @@ def uniform_chain(symbols: Symbols) -> FittedChain:
 
 
 def fit_chain(
-    sequences: Iterable[Any], smoothing: float, symbols: Iterable[Symbol] = (), order: int = 2
-) -> FittedChain:
+    sequences: Iterable[Any],
+    smoothing: float,
+    symbols: Iterable[Symbol] = (),
+    order: int = 2,
+    *,
+    by_position: bool = False,
+) -> MarkovChain:
     """Fit a smoothed bigram on sequences; with order 1, a unigram. `symbols` need not occur."""
     alphabet, stream = encode_corpus(sequences, symbols)
+    if by_position:
+        return PositionalChain(alphabet, count_by_position(stream, len(alphabet)), smoothing, order)
     return FittedChain(alphabet, count_bigrams(stream, len(alphabet)), smoothing, order)
 
 

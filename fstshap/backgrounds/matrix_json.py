@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from fstshap.backgrounds.matrices import BackoffMatrix, Matrix
+from fstshap.formats.sparse_json import sparse_to_json
 
 
 def matrix_to_json(matrix: Matrix) -> Any:
@@ -14,21 +15,6 @@ def matrix_to_json(matrix: Matrix) -> Any:
         vectors = {"backoff": matrix.backoff.tolist(), "unigram": matrix.unigram.tolist()}
         return sparse_to_json(matrix.listed) | vectors
     return sparse_to_json(matrix) if sparse.issparse(matrix) else matrix.tolist()
-
-
-def sparse_to_json(matrix: Any) -> dict[str, Any]:
-    """Return the entries that are not zero."""
-    rows, columns, values = sparse.find(matrix)
-    return {"rows": rows.tolist(), "columns": columns.tolist(), "values": values.tolist()}
-
-
-def sparse_from_json(fields: dict[str, Any], shape: tuple[int, int]) -> Any:
-    """Undo `sparse_to_json`."""
-    values = np.array(fields["values"], dtype=np.float64)
-    index = tuple(np.array(fields[name], dtype=np.int64) for name in ("rows", "columns"))
-    if not np.isfinite(values).all():
-        raise ValueError("a value is not finite")
-    return sparse.csr_array((values, index), shape)
 
 
 def backoff_from_json(fields: dict[str, Any], listed: Any) -> BackoffMatrix:

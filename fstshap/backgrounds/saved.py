@@ -4,12 +4,13 @@ from typing import Any
 
 from fstshap._types import AnyPath
 from fstshap.backgrounds.base import Background
-from fstshap.backgrounds.markov import FORMAT, VERSION, FittedChain, MarkovChain
-from fstshap.backgrounds.matrix_json import backoff_from_json, sparse_from_json
+from fstshap.backgrounds.markov import FORMAT, VERSION, FittedChain, MarkovChain, PositionalChain
+from fstshap.backgrounds.matrix_json import backoff_from_json
 from fstshap.backgrounds.table.chain import table_from_document
 from fstshap.errors import FormatError, FstShapError
 from fstshap.formats.files import display_name
 from fstshap.formats.read_options import ReadOptions
+from fstshap.formats.sparse_json import sparse_from_json
 from fstshap.formats.versioned import (
     check_version,
     read_document,
@@ -39,12 +40,18 @@ def _chain_from_json(document: dict[str, Any]) -> MarkovChain:
     symbols = tuple(map(symbol_from_json, document["symbols"]))
     size = len(symbols)
     if "counts" in document:
-        counts = sparse_from_json(document["counts"], (1 + size, size))
-        if not (counts.data > 0).all():
+        stored = document["counts"]
+        by_position = isinstance(stored, list)
+        counts = [
+            sparse_from_json(c, (1 + size, size)) for c in (stored if by_position else [stored])
+        ]
+        if not all((each.data > 0).all() for each in counts):
             raise ValueError("a count is not positive")
         if document["order"] not in (1, 2):
             raise ValueError("its order is neither 1 nor 2")
-        return FittedChain(symbols, counts, document["smoothing"], document["order"])
+        if by_position:
+            return PositionalChain(symbols, counts, document["smoothing"], document["order"])
+        return FittedChain(symbols, counts[0], document["smoothing"], document["order"])
     transitions = document["transitions"]
     if isinstance(transitions, dict):
         listed = sparse_from_json(transitions, (size, size))

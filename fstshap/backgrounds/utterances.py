@@ -44,7 +44,8 @@ class UtteranceData:
         """Return the lattice as a background: the recogniser's alternatives to an input.
 
         Args:
-            order: With 2, interventional values use the lattice's bigram, as conditional ones do.
+            order: With 2, only the lattice's per-position bigram is kept. That is quick at any
+                length, but can join parts of different paths.
 
         Examples:
             >>> utterance = next(fstshap.load_lattices("data/command.slf"))
@@ -52,4 +53,4 @@ class UtteranceData:
             >>> explainer.explain(utterance).tokens
             ('turn', 'on', 'the', 'kitchen', 'light')
         """
-        return LatticeBackground(self.model(), keep_bigram=wants_bigram(order))
+        return LatticeBackground(self.model(), markov=wants_bigram(order))

@@ -6,7 +6,6 @@ from fstshap.backgrounds.load import read_background
 from fstshap.cli import flags
 from fstshap.cli.messages import tell
 from fstshap.errors import BackgroundError
-from fstshap.formats.files import check_not_an_input
 from fstshap.formats.read_options import ReadOptions
 
 SUMMARY = "Fit a Markov background on a corpus or a table, and save it."
@@ -30,7 +29,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Fit and save."""
-    check_not_an_input(arguments.output, arguments.corpus, arguments.symbols)
     background = read_background(arguments.corpus, flags.read_options(arguments))
     if not hasattr(background, "save"):
         raise BackgroundError(

@@ -5,7 +5,7 @@ import argparse
 from fstshap.cli import flags
 from fstshap.cli.loading import build_explainer
 from fstshap.cli.messages import tell
-from fstshap.formats.files import check_not_an_input, replacing
+from fstshap.formats.files import replacing
 from fstshap.formats.openfst.far import write_far
 
 SUMMARY = "Write the paper's machines for one input to a FAR, for OpenFst's own tools."
@@ -23,7 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Build the machines and write them."""
-    check_not_an_input(arguments.output, arguments.model, arguments.background, arguments.symbols)
     machines = build_explainer(arguments).construction(arguments.text).machines()
     with replacing(arguments.output) as stream:
         entries = ((name, fst.write_to_string()) for name, fst in machines.items())

@@ -12,7 +12,7 @@ from fstshap.options import NORMAL_FORMS, SCORES, TOKEN_TYPES, UNITS, Options, S
 
 
 def _names(text: str) -> str | list[str]:
-    return text if text == "auto" else text.split(",")
+    return text if text in ("auto", "table") else text.split(",")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -77,7 +77,9 @@ class ReadOptions(Options):
         "the semiring of AT&T text (default: standard)", tuple(WEIGHT_TYPES), "model stage"
     )
     backoff: bool | None = declare(
-        "whether an FST is a back-off n-gram (default: by shape)", bool, "model background own"
+        "whether an FST is a back-off n-gram (default: by its symbols or weights)",
+        bool,
+        "model background own",
     )
     lattice: bool | None = declare(
         "read an FST as a lattice's posterior", bool, "model background own"
@@ -133,11 +135,14 @@ class ReadOptions(Options):
         "background fitting",
     )
     unit: str | None = declare("how a corpus is split into symbols", UNITS, "background fitting")
+    by_position: bool | None = declare(
+        "fit a matrix for each step, for aligned sequences", bool, "background fitting"
+    )
     bins: int | None = declare(
         "quantile bins of a table's continuous columns", int, "background fitting"
     )
     column_order: Any = declare(
-        "the order of a table's chain: 'auto', or names with commas",
+        "the order of a table's chain: 'auto' (the default), 'table', or names with commas",
         _names,
         "background fitting",
         metavar="LIST",

@@ -11,7 +11,6 @@ import pywrapfst
 from numpy.typing import NDArray
 
 from fstshap._types import AnyPath, SymbolSource, Target
-from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.errors import FormatError, OptionError, option
 from fstshap.formats.base import Holds
@@ -19,18 +18,10 @@ from fstshap.formats.files import display_name, rereadable
 from fstshap.formats.machine_names import machine_names
 from fstshap.formats.openfst.far import choose_entry
 from fstshap.formats.read_options import ReadOptions
-from fstshap.formats.registry import FORMATS, find_format, named_format
+from fstshap.formats.registry import FORMATS, detect_format, find_format, named_format
 from fstshap.models.base import Model, Question
-from fstshap.models.fst.conventions.rewrite import (
-    as_backoff_model,
-    as_its_toolkit_reads,
-    as_plain_machine,
-)
 from fstshap.models.fst.generated import with_process_names
-from fstshap.models.fst.machine import Machine
-from fstshap.models.fst.model import FstModel
-from fstshap.models.ngram import recognize
-from fstshap.models.ngram.load import table_to_ngram
+from fstshap.models.fst.read import table_to_model
 from fstshap.options import NormalForm, ScoreName, TokenType
 
 
@@ -48,6 +39,7 @@ ModelSource: TypeAlias = (
 
 # Each takes the path, its `Format` and the options.
 _READERS = {
+    Holds.AUTOMATON: "weighted:read_automaton",
     Holds.NGRAMS: "ngram.load:read_ngram_model",
     Holds.LATTICES: "lattice.model:read_lattice_model",
     Holds.KENLM: "kenlm:read_kenlm_model",
@@ -122,14 +114,15 @@ def load_model(  # noqa: PLR0913 - options are keywords
         numeric_labels: Whether digits in AT&T text are label numbers, or the names of symbols.
         special_symbols: False reads names such as `#1`, `<phi>` and `p|h` as ordinary symbols.
         arc_type: The semiring of AT&T text: "standard", "log" or "log64".
-        backoff: Whether an FST is a back-off n-gram, where its shape misleads.
+        backoff: Whether an FST is a back-off n-gram, where its symbols and weights do not say.
         lattice: Whether an FST is a lattice, to be normalised to a posterior.
         acoustic_scale: Multiplies a lattice's acoustic scores.
         lm_scale: Multiplies a lattice's language-model scores.
         word_penalty: Is added to a lattice's log score for each word.
         target_class: The class of a classifier.
         blank: The column or the name of a CTC model's blank. By default it is found by a usual
-            name, such as `<pad>` or `<blk>`.
+            name, such as `<pad>` or `<blk>`. One without a name needs its column, unless it is
+            the last and wins most frames, as in NeMo.
         max_states: The states that determinization may add; 100,000 by default.
         normalize: The Unicode normal form to give text, such as "NFC", or "none".
         encoding: The encoding of text files that are not UTF-8 or UTF-16.
@@ -179,7 +172,8 @@ def _one_machine(text: str, options: ReadOptions) -> tuple[str, ReadOptions]:
             f"{text} names {len(later) + 1} machines, and a model is one. Name one of them; or "
             f"run them in turn, with: {shlex.join(['fstshap', 'diagnose', text])} TEXT"
         )
-    if first.rule is None:
+    is_offset = (first.rule or "").isdigit() and detect_format(first.path).name != "far"  # Kaldi's
+    if first.rule is None or is_offset:
         return text, options
     if options.key not in (None, first.rule):
         raise OptionError(f"{text} names its rule already; leave out {option('key')}.")
@@ -215,26 +209,6 @@ def _imported(builder: str) -> Callable[..., Model]:
 def is_fst(source: Any) -> bool:
     """Tell whether an object is a pynini or pywrapfst FST."""
     return hasattr(source, "fst_type") and hasattr(source, "write_to_string")
-
-
-def table_to_model(table: ArcTable, options: ReadOptions, name: str) -> Model:
-    """Read a machine as a lattice, a back-off n-gram or a plain FST."""
-    table.check_weights(name)
-    table, options = as_its_toolkit_reads(table, options, name)
-    model = None if options.lattice else table_to_ngram(table, options, name)
-    if model is not None:
-        table = as_backoff_model(table, options)
-    else:
-        if options.backoff is False and options.special_symbols is not False:
-            table = recognize.with_epsilon_backoffs(table, options.token_type)
-        table, options = as_plain_machine(table, options, name)
-        if options.lattice:
-            model = _imported("lattice.model:table_to_lattice_model")(table, options, name)
-        else:
-            options.allow_only("an FST", "key", "score", "target", "target_contains", "reject_cost")
-            model = FstModel(Machine.from_table(table, options, name), options)
-    model.notes = table.notes + model.notes
-    return model
 
 
 def _read_file(path: AnyPath, options: ReadOptions) -> Model:

@@ -6,19 +6,34 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+import pynini
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from fstshap._numeric import LOG_2, Scaled, finite_array, log_range
-from fstshap._types import Floats, Ints, Symbol, Symbols
+from fstshap._types import AnyPath, Floats, Ints, Symbol, Symbols
+from fstshap.automata.arcs import ArcTable
 from fstshap.automata.linear_form import LinearForm
-from fstshap.errors import ModelError
+from fstshap.errors import FormatError, InputError, ModelError, listing
+from fstshap.formats.base import Format
+from fstshap.formats.files import display_name
+from fstshap.formats.read_options import ReadOptions
+from fstshap.formats.sparse_json import sparse_from_json, sparse_to_json
+from fstshap.formats.versioned import (
+    check_version,
+    read_document,
+    symbol_from_json,
+    symbol_to_json,
+    write_document,
+)
 from fstshap.models.base import FormOfLength, Model
 from fstshap.models.choices import BYTES_PER_ARC, CheckMemory, ChoiceForm, Choices
 from fstshap.tokens import Tokenizer
 
 Matrix: TypeAlias = ArrayLike | sparse.sparray | sparse.spmatrix
 
+FORMAT = "fstshap-automaton"
+VERSION = 1
 _STEPS_BETWEEN_RESCALINGS = 32
 # Within this many nats of 1, no product of a step can underflow.
 _SAFE_LOG_RANGE = 680.0
@@ -34,7 +49,8 @@ class WeightedAutomaton(Model):
     Args:
         initial: (states,) the weight of starting in each state.
         transitions: Maps each symbol to a (states, states) array or SciPy sparse matrix, whose
-            rows are "from". A symbol that is not listed has weight 0.
+            rows are "from". A background never draws a symbol that is not listed. In an input, one
+            has the weight 0, or is refused if any weight is negative.
         final: (states,) the weight of stopping in each state.
 
     Examples:
@@ -114,6 +130,67 @@ class WeightedAutomaton(Model):
         return ChoiceForm(
             self.initial @ opening, moves, self.final, (exponents + sum(powers)) * LOG_2
         )
+
+    def canonical(self, tokens: Symbols) -> Symbols:
+        """Where weights have both signs, 0 is no rejection, so an unlisted symbol is refused."""
+        strays = [token for token in tokens if token not in self.transitions and token is not None]
+        if strays and self._is_signed:
+            raise InputError(
+                f"The automaton has no matrix for {listing(dict.fromkeys(strays))}. Add one, or "
+                f"keep to its symbols: {listing(self.alphabet)}."
+            )
+        return tokens
+
+    def save(self, path: AnyPath) -> None:
+        """Write versioned JSON, which `load_model` and the command read."""
+        matrices = self.transitions.values()
+        fields = {
+            "symbols": list(map(symbol_to_json, self.transitions)),
+            "initial": self.initial.tolist(),
+            "transitions": [
+                sparse_to_json(m) if sparse.issparse(m) else m.tolist() for m in matrices
+            ],
+            "final": self.final.tolist(),
+        }
+        write_document(path, FORMAT, VERSION, fields)
+
+    def to_fst(self) -> pynini.Fst:
+        """Return a log64 acceptor with a symbol table, whose sums over paths are these weights.
+
+        Raises:
+            ModelError: A weight is negative, or two symbols have one name.
+        """
+        if self._is_signed:
+            raise ModelError(
+                "The automaton has a negative weight, which the log semiring lacks. Store it with "
+                "save; or take the two acceptors of fstshap.machines.model_acceptors."
+            )
+        names = dict(enumerate(["<eps>", *map(str, self.alphabet)]))
+        if len(set(names.values()) - {""}) < len(names):
+            raise ModelError(
+                f"A symbol table needs a name of its own for each symbol, and these are "
+                f"{listing(self.alphabet)}. Rename those that are alike, empty or '<eps>'."
+            )
+        # An FST has one start state, so a new one takes the first step from all the initial ones.
+        start = len(self.initial)
+        arcs = [np.zeros((0, 5))]
+        for label, (symbol, matrix) in enumerate(self.transitions.items(), 1):
+            sources, _, targets, weights = self._arcs(symbol, label)
+            first = self.initial @ matrix
+            (entered,) = first.nonzero()
+            sources = np.append(sources, np.full(len(entered), start))
+            costs = -np.log(np.append(weights, first[entered]))
+            labels = np.full(len(costs), label)
+            arcs.append(
+                np.column_stack([sources, labels, labels, costs, np.append(targets, entered)])
+            )
+        with np.errstate(divide="ignore"):
+            finals = -np.log(np.append(self.final, self.initial @ self.final))
+        fst = ArcTable.from_arcs(finals, np.vstack(arcs), start).to_fst().connect()
+        table = pynini.SymbolTable()
+        for label, name in names.items():
+            table.add_symbol(name, label)
+        return fst.set_input_symbols(table).set_output_symbols(table)
 
     def describe(self) -> dict[str, str]:
         return {"model": "weighted automaton", "states": f"{len(self.initial):,}"}
@@ -200,6 +277,11 @@ class WeightedAutomaton(Model):
         return Scaled(float(total[0]), (int(power[0]) + shared_exponents) * LOG_2)
 
     @functools.cached_property
+    def _is_signed(self) -> bool:
+        parts = (self.initial, self.final, *self.transitions.values())
+        return any((part < 0).sum() for part in parts)
+
+    @functools.cached_property
     def _log_range(self) -> float:
         values = (m.data if sparse.issparse(m) else m for m in self.transitions.values())
         return max(map(log_range, values), default=0.0)
@@ -219,6 +301,27 @@ class WeightedAutomaton(Model):
             sources, targets = np.nonzero(matrix)
             weights = matrix[sources, targets]
         return sources.astype(np.int64), np.full(len(weights), code), targets, weights
+
+
+def read_automaton(path: AnyPath, _found: Format, options: ReadOptions) -> WeightedAutomaton:
+    """Read what `WeightedAutomaton.save` wrote."""
+    options.allow_only("a saved automaton")
+    document = read_document(path, options.encoding)
+    name = display_name(path)
+    check_version(document, FORMAT, VERSION, name)
+    try:
+        shape = (len(document["initial"]),) * 2
+        stored = document["transitions"]
+        matrices = [sparse_from_json(m, shape) if isinstance(m, dict) else m for m in stored]
+        transitions = dict(zip(map(symbol_from_json, document["symbols"]), matrices, strict=True))
+        if len(transitions) < len(matrices):
+            raise ModelError("it lists a symbol twice")  # noqa: TRY301 - worded with the others
+        return WeightedAutomaton(document["initial"], transitions, document["final"])
+    except (ModelError, LookupError, TypeError, ValueError, OverflowError) as error:
+        cause = (
+            f"it has no field {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        )
+        raise FormatError(f"{name} is not a whole automaton: {cause}. Save it again.") from None
 
 
 def _scatter(terms: Floats, exponents: Ints, places: Ints, size: int) -> tuple[Floats, Ints]:

@@ -1,10 +1,17 @@
-"""Fitting a background to an automaton, which rejects the symbols that it lacks."""
+"""Fitting a background to an automaton or a black box."""
 
+import functools
+
+from fstshap._types import Symbol
 from fstshap.backgrounds.base import Background, StringBackground
+from fstshap.backgrounds.baseline import Baseline
 from fstshap.backgrounds.markov import uniform_chain
-from fstshap.errors import BackgroundError, listing, option
+from fstshap.errors import BackgroundError, InputError, listing, option
 from fstshap.models.base import Model
+from fstshap.models.function import FunctionModel
+from fstshap.models.weighted import WeightedAutomaton
 from fstshap.pairing.base import Pair
+from fstshap.pairing.renamed import RenamedBackground
 
 
 def pair_automaton(model: Model, background: StringBackground | None, kind: str) -> Pair:
@@ -21,7 +28,9 @@ def pair_automaton(model: Model, background: StringBackground | None, kind: str)
         )
     unknown = [symbol for symbol in background.symbols if not model.knows(symbol)]
     # Characters that a grammar does not cover are ordinary, and are simply rejected.
-    if model.unit == "characters" and all(isinstance(s, str) and len(s) == 1 for s in unknown):
+    has_own_alphabet = isinstance(model, WeightedAutomaton | FunctionModel)
+    are_characters = all(isinstance(s, str) and len(s) == 1 for s in unknown)
+    if model.unit == "characters" and are_characters and not has_own_alphabet:
         return Pair(model, background)
     if len(unknown) == len(background.symbols) > 1 and model.alphabet:
         raise BackgroundError(
@@ -29,8 +38,32 @@ def pair_automaton(model: Model, background: StringBackground | None, kind: str)
             f"({listing(model.alphabet, 4)}). Use the same symbols in both; for a corpus, "
             f"check {option('unit')}."
         )
+    if unknown and has_own_alphabet:
+        return _without(model, background, unknown)
     note = f"The model lacks, and so rejects, these background symbols: {listing(unknown)}."
     return Pair(model, background, (note,) if unknown else ())
+
+
+def _without(model: Model, background: StringBackground, strays: list[Symbol]) -> Pair:
+    """A network and its proxy have no value on other symbols. A 0 there would skew every value."""
+    if isinstance(background, Baseline):
+        try:
+            model.canonical(background.tokens)
+        except InputError as error:
+            raise BackgroundError(f"In the baseline: {error}") from None
+        return Pair(model, background)
+    if len(strays) == len(background.symbols):
+        raise BackgroundError(
+            f"The background draws only {listing(strays)}, which the model lacks. Use the model's "
+            f"symbols: {listing(model.alphabet)}."
+        )
+    note = f"The model lacks {listing(strays)}, so the background draws only strings without those."
+    left_out = functools.partial(_unless_in, frozenset(strays))
+    return Pair(model, RenamedBackground(background, left_out), (note,))
+
+
+def _unless_in(strays: frozenset[Symbol], symbol: Symbol) -> Symbol:
+    return None if symbol in strays else symbol
 
 
 def uniform_background(model: Model, kind: str) -> tuple[Background, tuple[str, ...]]:

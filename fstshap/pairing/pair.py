@@ -5,7 +5,8 @@ from typing import Any
 
 from fstshap.backgrounds.base import Background, NoBackground
 from fstshap.errors import BackgroundError, OptionError, option
-from fstshap.models.base import LANGUAGE_MODELS, Model, Sum
+from fstshap.models.base import LANGUAGE_MODELS, Model
+from fstshap.models.sums import Sum
 from fstshap.pairing.automaton import pair_automaton
 from fstshap.pairing.base import Pair
 from fstshap.pairing.kenlm import pair_kenlm
@@ -30,7 +31,7 @@ def pair(model: Model, background: Background | None, kind: str) -> Pair:
     if kind in _DRAWING_NOTHING:
         return _without_background(model, background, kind)
     if background is not None:
-        background = background.for_tokenizer(model.tokenizer).for_kind(kind)
+        background = background.for_tokenizer(model.tokenizer)
         if background.family == "table" and model.unit != "features":
             raise BackgroundError(
                 f"The background is a table, and the model reads {model.unit}. Give a corpus; if "

@@ -113,8 +113,8 @@ def _avoiding(moves: list[Matrix], emits: list[Ints]) -> list[Matrix]:
     given = conditioned(moves, [words != LEFT_OUT for words in emits])
     if given is None:
         raise InputError(
-            f"Every string of {len(moves)} words in the background has a word that the model "
-            "lacks, and the model has no <unk>. Use a background with the model's words."
+            f"Every string of length {len(moves)} in the background has a symbol that the model "
+            "lacks, and the model has no <unk>. Use a background with the model's symbols."
         )
     return given
 

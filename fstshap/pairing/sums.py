@@ -14,8 +14,8 @@ from fstshap.backgrounds.base import Background, StringBackground
 from fstshap.backgrounds.markov import MarkovChain
 from fstshap.backgrounds.ngram import ngram_to_background
 from fstshap.errors import BackgroundError, listing, option
-from fstshap.models.base import Sum
 from fstshap.models.ngram.model import NgramModel
+from fstshap.models.sums import Sum
 from fstshap.models.trees.model import BoxModel
 from fstshap.pairing.automaton import uniform_background
 from fstshap.pairing.base import Pair

@@ -103,9 +103,7 @@ def _on_dropped_dependence(model: BoxModel, table: TableChain, places: Sequence[
             f"pairs that matter side by side, or use {option('kind', 'interventional')}."
         )
     else:
-        remedy = (
-            f"Fit the table with {option('column_order', 'auto')} to put related ones together."
-        )
+        remedy = f"Fit the table without {option('column_order')}, to put related ones together."
     note = (
         "These conditional values depend on the order of the columns. The table's chain links "
         f"only neighbours, so it drops the dependence of {names[worst.first]} and "

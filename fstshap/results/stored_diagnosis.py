@@ -55,8 +55,3 @@ def read_diagnosis(stored: dict[str, Any], kind: "type[Diagnosis]") -> "Diagnosi
             check_version(inner, explanations.FORMAT, explanations.VERSION, "the explanation")
             explanations.check_shapes(part.explanation)
     return diagnosis
-
-
-def diagnosis_fields(stored: dict[str, Any], kind: "type[Diagnosis]") -> dict[str, Any]:
-    """Return the keywords of `Diagnosis` for a stored one."""
-    return vars(read_diagnosis(stored, kind))

@@ -1,3 +1,4 @@
+import collections
 import math
 import pickle
 
@@ -59,6 +60,8 @@ def test_each_utterance_is_a_transcript_a_model_and_a_background(rng, tmp_path, 
         assert {words: model(words) for words in posterior} == pytest.approx(posterior, rel=1e-9)
         assert utterance.model(score="accept")(x) == 1
         v = game(lm, bigram_weight(posterior, len(x)), VOCABULARY, x)
+        assert_solves(fstshap.Explainer(lm, utterance.background(order=2)).explain(x), v)
+        v = game(lm, collections.defaultdict(float, posterior).__getitem__, VOCABULARY, x)
         assert_solves(fstshap.Explainer(lm, utterance.background()).explain(x), v)
     with pytest.raises(OptionError, match="order is 3"):
         utterance.background(order=3)

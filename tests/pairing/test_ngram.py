@@ -170,5 +170,5 @@ def test_backgrounds_that_cannot_serve(rng, tmp_path):
     with pytest.raises(BackgroundError, match="In the baseline, 'hop' at position 2"):
         fstshap.Explainer(model, fstshap.Baseline("go hop"), kind="interventional")
     chain = fstshap.MarkovChain(["go", "hop"], [1, 0], [[[0, 1], [0, 1]]])
-    with pytest.raises(InputError, match="Every string of 2 words"):
+    with pytest.raises(InputError, match="Every string of length 2"):
         fstshap.Explainer(model, chain).explain("go go")

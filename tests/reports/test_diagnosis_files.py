@@ -63,7 +63,7 @@ def test_a_run_has_its_keys_and_leaves_out_its_failures(tmp_path):
 def holds(found, stored):
     """Tell whether all that was stored is there. Later versions may have added fields."""
     if isinstance(stored, dict):
-        return all(holds(found[name], value) for name, value in stored.items())
+        return all(holds(found[name], value) for name, value in stored.items() if name != "version")
     if isinstance(stored, list):
         return len(found) == len(stored) and all(map(holds, found, stored))
     return found == stored

@@ -60,7 +60,7 @@ class TableChain(TableBackground):
         pairs: For each step of the chain, the (bins before, bins here) rows. One bin comes
             before the first column.
         smoothing: About how many rows of each bin are swapped for rows of other bins.
-        order_was_found: Whether the order came from `column_order="auto"`.
+        order_was_found: Whether the order was found, and not given.
     """
 
     def __init__(  # noqa: PLR0913 - options are keywords
@@ -198,10 +198,12 @@ def _fit(
         raise BackgroundError("The table is empty or ragged; give at least one whole row.")
     titles = list(map(repr, names or range(len(cells))))
     columns, codes = zip(*map(fit_column, cells, itertools.repeat(bins), titles), strict=True)
-    is_auto = isinstance(order, str) and order == "auto"
+    named = "auto" if order is None else order if isinstance(order, str) else None
+    is_auto = named == "auto"
     if is_auto:
         order = find_order(codes)
-    order = range(len(cells)) if order is None else given_order(order, names, len(cells))
+    else:
+        order = range(len(cells)) if named == "table" else given_order(order, names, len(cells))
     pairs = []
     bins_before = 0
     n_before = 1

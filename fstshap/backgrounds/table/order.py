@@ -31,29 +31,29 @@ def given_order(order: Any, names: Sequence[str] | None, count: int) -> list[int
     ]
     if sorted(places) != list(range(count)):
         raise OptionError(
-            f'{option("column_order")} is {listing(items)}; give "auto", or each of the {count} '
-            f"columns once: {listing(names or range(count), 12)}."
+            f'{option("column_order")} is {listing(items)}; give "auto", "table", or each of the '
+            f"{count} columns once: {listing(names or range(count), 12)}."
         )
     return places
 
 
 def find_order(codes: Sequence[Ints]) -> list[int]:
     """Return an order that keeps much dependence, given each column's (rows,) bins."""
-    shared = _mutual_information(codes)
+    # The search starts from an order of the columns' contents, so that the table's does not count.
+    by_content = sorted(range(len(codes)), key=lambda column: codes[column].tobytes())
+    shared = _mutual_information([codes[column] for column in by_content])
     starts = np.argsort(shared.sum(axis=1), kind="stable")[:_STARTS_TRIED]
-    paths = [np.arange(len(codes)), *(_greedy_path(shared, start) for start in starts)]
+    paths = [_untangled(shared, _greedy_path(shared, start)) for start in starts]
 
     def kept(path: Ints) -> float:
         return float(shared[path[:-1], path[1:]].sum())
 
-    best = _untangled(shared, max(paths, key=kept)).tolist()
+    best = [by_content[place] for place in max(paths, key=kept)]
     return best if best[0] <= best[-1] else best[::-1]
 
 
 def _mutual_information(codes: Sequence[Ints]) -> Floats:
     """Return the (columns, columns) nats, less what chance alone would give."""
-    from scipy.special import xlogy  # slow to load
-
     rng = np.random.default_rng(0)
     sample = rng.permutation(len(codes[0]))[:_MOST_ROWS]
     sizes = np.array([column.max() + 1 for column in codes])
@@ -62,7 +62,8 @@ def _mutual_information(codes: Sequence[Ints]) -> Floats:
     if total > _MOST_BINS_IN_ALL:
         raise LimitError(
             f"Finding an order takes up to {_MOST_BINS_IN_ALL:,} bins in all, and the table has "
-            f"{total:,}. Lower {option('bins')}, or list the columns in {option('column_order')}."
+            f"{total:,}. Lower {option('bins')}, list the columns in {option('column_order')}, or "
+            f"keep their order with {option('column_order', 'table')}."
         )
     pairs = np.zeros((total, total), np.float32)
     for first in range(0, len(sample), _ROWS_AT_ONCE):
@@ -73,7 +74,8 @@ def _mutual_information(codes: Sequence[Ints]) -> Floats:
     entropies = np.empty((len(codes), len(codes)))
     for column, (start, end) in enumerate(itertools.pairwise([*starts, total])):
         shares = pairs[start:end].astype(np.float64) / len(sample)
-        entropies[column] = -np.add.reduceat(xlogy(shares, shares).sum(axis=0), starts)
+        terms = shares * np.log(np.where(shares > 0, shares, 1.0))
+        entropies[column] = -np.add.reduceat(terms.sum(axis=0), starts)
     alone = entropies.diagonal()
     chance = np.outer(sizes - 1, sizes - 1) / (2 * len(sample))
     shared = np.maximum(alone[:, None] + alone - entropies - chance, 0.0)

@@ -99,7 +99,8 @@ def test_a_frame_of_every_type_meets_the_definition(rng):
         return estimator.predict(pd.DataFrame({c: table[c].array[f[k]] for c, f, k in picks}))
 
     f, weight = tabulate(predict, alphabets), binned_weight(codes, codes, range(4))
-    explainer = Explainer(load_model(estimator), MarkovChain.fit_table(table, smoothing=0))
+    chain = MarkovChain.fit_table(table, smoothing=0, column_order="table")
+    explainer = Explainer(load_model(estimator), chain)
     rows = [table[column].isna().argmax() for column in table]
     for row, explanation in zip(rows, explainer.explain_many(table.iloc[rows]), strict=True):
         definition.assert_solves(explanation, definition.game(f, weight, alphabets, codes[row]))
@@ -278,3 +279,13 @@ def test_a_damaged_saved_table_gives_a_chain_or_a_refusal(rng, tmp_path):
                 Explainer(model, load_background(path, file_format="chain")).explain([1, 1]).exact
             )
     assert 0 < read < 600
+
+
+def test_the_order_of_the_columns_does_not_change_the_chain(rng):
+    rows = rng.normal(size=(500, 7)) @ (rng.normal(size=(7, 7)) * (rng.random((7, 7)) < 0.4))
+    rows += 0.3 * rng.normal(size=rows.shape)
+    shuffled = rng.permutation(7)
+    order = list(MarkovChain.fit_table(rows).order)
+    found = shuffled[list(MarkovChain.fit_table(rows[:, shuffled]).order)].tolist()
+    assert order in (found, found[::-1])
+    assert MarkovChain.fit_table(rows, column_order="table").order == tuple(range(7))

@@ -12,9 +12,10 @@ from fstshap.backgrounds.table import dependence
 from tests.support.trees import correlated
 
 
-def notes(table, reads, kind="conditional", **options):
+def notes(table, reads, kind="conditional", column_order="table", **options):
     tree = DecisionTreeRegressor(max_depth=1).fit(table, table[reads] > 0)
-    return " ".join(Explainer(tree, MarkovChain.fit_table(table, **options), kind=kind).notes)
+    chain = MarkovChain.fit_table(table, column_order=column_order, **options)
+    return " ".join(Explainer(tree, chain, kind=kind).notes)
 
 
 def proxies(rng, names="income noise spending other"):
@@ -45,8 +46,8 @@ def test_the_note_names_the_columns_and_a_remedy_that_works(rng):
     table = proxies(rng)
     note = notes(table, "income")
     assert "income and spending, as strong as a correlation of 0.9" in note
-    assert 'column_order="auto"' in note
-    assert notes(table, "income", column_order="auto") == ""
+    assert "without column_order" in note
+    assert notes(table, "income", column_order=None) == ""
     assert notes(table, "income", kind="interventional") == ""
     assert notes(table, "other") == ""  # the model reads neither
 
@@ -68,12 +69,15 @@ def test_dependence_without_correlation(rng, bins):
 
 def test_a_table_that_is_a_chain_gets_no_note(rng):
     for rows, strength in itertools.product((5, 40, 300, 5000), (0, 0.8)):
-        assert MarkovChain.fit_table(correlated(rng, rows, 20, strength)).dropped == []
+        assert (
+            MarkovChain.fit_table(correlated(rng, rows, 20, strength), column_order="table").dropped
+            == []
+        )
     labels = {k: list(map("c{}".format, rng.integers(40, size=600))) for k in range(6)}
     assert MarkovChain.fit_table(labels).dropped == []
 
 
 def test_a_saved_chain_keeps_the_measure(rng, tmp_path):
-    chain = MarkovChain.fit_table(proxies(rng))
+    chain = MarkovChain.fit_table(proxies(rng), column_order="table")
     chain.save(tmp_path / "table.json")
     assert load_background(tmp_path / "table.json").dropped == chain.dropped != []
