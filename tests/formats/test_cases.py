@@ -126,9 +126,15 @@ def test_a_rule_s_test_without_an_output_must_be_rejected(read):
     assert read('rewrite { rule: "A" rule: "B" input: "x" }') == [rejected]
 
 
-@pytest.mark.parametrize("lines", [["1,500", "2,5", "#7"], ["Yes, sir ", "no, sir"], ["text"]])
+@pytest.mark.parametrize("lines", [["1,500", "2,5", "#7"], [" Yes, sir", "no, sir"], ["text"]])
 def test_inputs_alone_are_kept_whole(read, lines):
-    assert read("\n".join(lines)) == list(map(GrammarCase, lines))
+    assert read(" \n".join(lines)) == list(map(GrammarCase, lines))
+
+
+def test_a_table_by_name_is_never_taken_for_inputs_alone(read):
+    assert read("1,5;one point five\né 2;e two\n", name="cases.tsv") == PAIRS
+    with pytest.raises(FormatError, match="has one column"):
+        read("1 one\n2 two\n", name="cases.tsv")
 
 
 def test_a_table_without_titles_is_read_when_it_is_named(read):

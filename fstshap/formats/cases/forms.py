@@ -22,8 +22,9 @@ _SEPARATORS = {"tsv": "\t", "wetext": "=>", "nemo": "~"}
 _STORED_FORMAT = re.compile(r'"format"\s*:\s*"fstshap-')
 _YAML_OPENING = re.compile(r"(Config|Tests):\s*|%YAML.*")
 _LEXICON_NAME = re.compile(r".*(\.(dict?|lex)|lexicon(\.\w+)?)|cmudict.*")
-# Two cells, where the mark is not that of a sentence or of a number.
-_CSV_ROW = re.compile(r'("[^"]*"|[^,;]+)([,;](?=\S)(?!(?<=\d,)\d))("[^"]*"|[^,;]+)')
+_TABLE_SUFFIXES = (".csv", ".tsv")
+# A comma or a semicolon that is not that of a sentence or of a number.
+_BETWEEN_CELLS = re.compile(r"[,;](?=\S)(?!(?<=\d,)\d)")
 _LINES_EXAMINED = 2000
 
 
@@ -57,7 +58,7 @@ def find_form(
         )
     if name.endswith((".textproto", ".pbtxt")) or any(map(textproto.OPENING.match, texts[:2])):
         return "textproto"
-    form = _form_of_table(name, lines) or _form_by_separator(path, lines)
+    form = _form_of_table(name, lines) or _form_by_separator(path, name, lines)
     if form in ("csv", "tsv", "lexicon"):
         layout = spreadsheet.find_layout(
             head[: spreadsheet.HEAD_LINES], None if form == "csv" else "\t"
@@ -76,13 +77,15 @@ def _form_of_table(name: str, lines: list[Line]) -> str | None:
     if name.endswith(".tsv") and any("\t" in text for _, text in lines):
         return "tsv"
     layout = spreadsheet.find_layout(lines[: spreadsheet.HEAD_LINES], None)
-    has_cells = name.endswith(".csv") and any(layout.delimiter in text for _, text in lines)
+    has_cells = name.endswith(_TABLE_SUFFIXES) and any(
+        layout.delimiter in text for _, text in lines
+    )
     if layout.titles or declared_delimiter(first) or has_cells:
         return "tsv" if layout.delimiter == "\t" else "csv"
     return None
 
 
-def _form_by_separator(path: AnyPath, lines: list[Line]) -> str:
+def _form_by_separator(path: AnyPath, name: str, lines: list[Line]) -> str:
     """Go by the separator that every line holds, or else by that of the first line."""
     texts = [text.strip() for _, text in lines]
     if texts[0].startswith("~") and len(texts) > 1 and "~" not in texts[1]:
@@ -92,11 +95,11 @@ def _form_by_separator(path: AnyPath, lines: list[Line]) -> str:
             return form
     if any("\t" in text for text in texts):
         return "tsv"  # below a heading, perhaps
-    _refuse_doubtful_inputs(path, lines)
+    _refuse_doubtful_inputs(path, name, lines)
     return "text"
 
 
-def _refuse_doubtful_inputs(path: AnyPath, lines: list[Line]) -> None:
+def _refuse_doubtful_inputs(path: AnyPath, name: str, lines: list[Line]) -> None:
     """Tests that were taken for inputs alone would all pass."""
     remedy = "--input-format text if each line is an input alone."
     for (number, text), form in itertools.product(lines, ("wetext", "nemo")):
@@ -107,9 +110,13 @@ def _refuse_doubtful_inputs(path: AnyPath, lines: list[Line]) -> None:
                 f"this line holds {_SEPARATORS[form]!r}, and line {lines[0][0]} does not. Add "
                 f"--input-format {form} if that separates what is expected, or {remedy}",
             )
-    if all(_CSV_ROW.fullmatch(text) for _, text in lines[1:] or lines):
+    if name.endswith(_TABLE_SUFFIXES):
         raise FormatError(
-            f"The lines of {display_name(path)} look like rows of two cells. Add --input-format "
+            f"{display_name(path)} has one column. Add a column of what is expected, or {remedy}"
+        )
+    if all(_BETWEEN_CELLS.search(text) for _, text in lines[1:] or lines):
+        raise FormatError(
+            f"The lines of {display_name(path)} look like rows of cells. Add --input-format "
             f"csv if the second is what is expected, or {remedy}"
         )
 

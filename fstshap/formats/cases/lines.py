@@ -6,8 +6,10 @@ from fstshap.formats.cases.case import Entry, GrammarCase, Line, malformed
 
 
 def read_inputs_alone(lines: Iterable[Line]) -> Iterator[Entry]:
-    """Read an input from each line, with any spaces around it."""
-    return (Entry(number, GrammarCase(line)) for number, line in lines if line.strip())
+    """Read an input from each line. Spaces at its end cannot be seen, and do not count."""
+    return (
+        Entry(number, GrammarCase(line.rstrip(" \t"))) for number, line in lines if line.strip()
+    )
 
 
 def read_nemo(lines: Iterable[Line]) -> Iterator[Entry]:

@@ -105,7 +105,11 @@ class CsvTable:
             return (lone or row.cells[0].startswith("# ")) and row.cells[0] not in self._names
 
         rest = list(itertools.dropwhile(is_title, sample))
-        return rest if rest and rest[0].width > 1 and self._starts_with_header(rest) else sample
+        if not rest or rest[0].width < 2:
+            return sample
+        # Without a header, only an empty row below tells a title from a row that lacks values.
+        is_set_apart = len(rest) < len(sample) and rest[0].line > sample[-len(rest) - 1].line + 1
+        return rest if is_set_apart or self._starts_with_header(rest) else sample
 
     def _starts_with_header(self, sample: list[Row]) -> bool:
         first = sample[0].cells[: sample[0].width]

@@ -50,6 +50,7 @@ def write(tmp_path):
         (PLAIN.replace("\n", ",,\n,,,,\n\n"), "utf-8"),
         ("Sales,,\nExported today\n\n" + PLAIN, "utf-8"),
         (PLAIN.partition("\n")[2], "utf-8"),
+        ("Sales,,\n,,\n" + PLAIN.partition("\n")[2], "utf-8"),
         ("price;town;sold\n1.234,5;Köln;TRUE\n-0,25;a, b;FALSE\n#N/A;NA;TRUE", "utf-8"),
         ("sep=|\nprice|town|sold\n1 234,50|Köln|1\n−,25|a, b|0\n|NA|1", "utf-8"),
         ("price\ttown\tsold\n1.2345E+03\tKöln\t1\n-.25\ta, b\t0\nNaN\tNA\t1", "utf-16"),
