@@ -4,13 +4,17 @@ All text in a block is ready to show: users' text in it has been through `report
 """
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 from fstshap.reports.escape import quote, readable
 from fstshap.reports.view import View
 from fstshap.results.explanation import Explanation
 from fstshap.results.records import Record
+
+# What is said of an input that has an error in place of a result. "Failed" would read as a test.
+NOT_RUN = "could not be run"
+_LONGEST_FAILED = 200
 
 
 class Piece(NamedTuple):
@@ -43,7 +47,7 @@ class Headline(NamedTuple):
 
     text: str
     detail: str = ""
-    state: Literal["plain", "passed", "wrong", "failed"] = "plain"
+    state: Literal["plain", "passed", "wrong", "failed", "hit", "miss"] = "plain"
 
 
 class Fact(NamedTuple):
@@ -101,7 +105,7 @@ class Table:
             on a row shows the cases with its tag.
         sorted_by: In a summary, the column by which the rows are sorted.
         bars_for: In a summary, the column whose numbers the page also draws as bars.
-        is_shaded: Whether its numbers are SHAP values from -1 to 1, to be coloured as such.
+        is_shaded: Whether its numbers are to be coloured as SHAP values, by a `value` from -1 to 1.
         bars: A strength from -1 to 1, or None, for each row. The terminal draws them as bars.
     """
 
@@ -154,13 +158,31 @@ Block: TypeAlias = (Headline | Paragraph | Fact | Texts | Table | Folded | Comma
 GAP = Paragraph("", "gap")
 
 
-def describe_failure(record: Record) -> list[Block]:
+def describe_failure(record: Record, *, on_page: bool) -> Iterator[Block]:
     """Word an input that has an error in place of a result: the error, and the input's start."""
-    text = None if record.input is None else quote(record.input, 200)
-    place = None if record.place is None else readable(record.place)
-    where = f"{text} ({place})" if text and place else text or place
-    headline = Headline("error", readable(str(record.error)), "failed")
-    return [headline, Fact("  input", where)] if where else [headline]
+    error = readable(str(record.error))
+    place = readable(record.place or "")
+    start = "" if record.input is None else quote(record.input, _LONGEST_FAILED)
+    if on_page:
+        yield from (Headline(NOT_RUN, place, "failed"), Paragraph(error))
+    else:
+        yield Headline("error", error, "failed")
+        start = f"{start} ({place})" if start and place else start or place
+    if start:
+        yield Fact("  input", start)
+    if record.input is not None and len(record.input) > _LONGEST_FAILED:
+        yield Folded("The whole input", [Paragraph(readable(record.input))])
+
+
+def with_edges_shown(text: MarkedText) -> MarkedText:
+    """Put a text in quotation marks if it starts or ends with a space, which would not be seen."""
+    is_spaced = text and (text[0].text.startswith(" ") or text[-1].text.endswith(" "))
+    return [Piece('"'), *text, Piece('"')] if is_spaced else text
+
+
+def listing(items: Sequence[str]) -> str:
+    """Join phrases as in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def count_of(count: int, noun: str, plural: str | None = None) -> str:

@@ -14,6 +14,9 @@ _OF_FINDING = (*_OF_CASE, "errors", "notes")
 _OF_FINDING_ALONE = ("winner", "rival", "winner_text", "rival_text", "unknown_words", "parts")
 _OF_LATTICE = ("errors", "oracle_errors", "reference_words")
 _REMARKS = ("ties", "read", "repairs", "notes")
+# New columns go at the end, so that programs which count columns keep working.
+_LATER_OF_CASE = ("rules", "errors_by_kind", "scoring")
+_LATER_OF_FINDING = ("absent_words", "not_in_lm", "backed_off")
 COLUMNS = (
     "key",
     *_OF_CASE,
@@ -25,6 +28,9 @@ COLUMNS = (
     *_OF_LATTICE,
     *_REMARKS,
     "error",
+    *_LATER_OF_CASE,
+    *_LATER_OF_FINDING,
+    "finding_oracle_errors",
 )
 _WHOLE_NUMBERS = ("stage", "finding", "finding_stage", "finding_errors", "start", "stop", "read")
 
@@ -44,7 +50,8 @@ def _rows(record: Record) -> Iterator[list[Any]]:
 
 
 def _of_diagnosis(diagnosis: Diagnosis) -> dict[str, Any]:
-    cells = {name: getattr(diagnosis, name) for name in (*_OF_CASE, *_OF_LATTICE, *_REMARKS)}
+    names = (*_OF_CASE, *_OF_LATTICE, *_REMARKS, *_LATER_OF_CASE)
+    cells = {name: getattr(diagnosis, name) for name in names}
     cells["notes"] = " ".join(diagnosis.notes) or None
     cells["readings"] = {reading.output: float(reading.cost) for reading in diagnosis.readings}
     cells["changes"] = [[change.input, change.output] for change in diagnosis.changes]
@@ -53,7 +60,9 @@ def _of_diagnosis(diagnosis: Diagnosis) -> dict[str, Any]:
 
 def _of_finding(number: int, finding: Finding) -> dict[str, Any]:
     cells = {f"finding_{name}": getattr(finding, name) for name in _OF_FINDING}
-    cells |= {name: getattr(finding, name) for name in (*_OF_FINDING_ALONE, "command")}
+    cells["finding_oracle_errors"] = finding.oracle_errors
+    names = (*_OF_FINDING_ALONE, *_LATER_OF_FINDING, "command")
+    cells |= {name: getattr(finding, name) for name in names}
     cells["finding"] = number
     cells["finding_notes"] = " ".join(finding.notes) or None
     cells["parts"] = dict(finding.parts or {})
@@ -72,4 +81,6 @@ def _plain(value: Any) -> Any:
     return value or None if isinstance(value, list | dict) else value
 
 
-ROWS = Rows(COLUMNS, _rows, ("key", *_OF_CASE), (*_WHOLE_NUMBERS, *_OF_LATTICE))
+ROWS = Rows(
+    COLUMNS, _rows, ("key", *_OF_CASE), (*_WHOLE_NUMBERS, *_OF_LATTICE, "finding_oracle_errors")
+)

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 from fstshap.reports import diagnosis_rows, rows
+from fstshap.reports.blocks import Block, describe_failure
 from fstshap.results import stored_diagnosis, stored_explanation
 from fstshap.results.diagnosis import Diagnosis
 from fstshap.results.explanation import Explanation
 from fstshap.results.records import Record, Result, ResultKind
 
 if TYPE_CHECKING:
-    from fstshap.reports.blocks import Block
     from fstshap.reports.summary import Summary
 
 
@@ -61,9 +61,21 @@ def kind_of(result: Result) -> Kind:
     return next(kind for kind in KINDS.values() if isinstance(result, kind.result_type))
 
 
-def describe(result: Result, *, on_page: bool) -> "list[Block]":
+def describe(result: Result, *, on_page: bool) -> list[Block]:
     """Word one result, for a card of the page or else for the terminal."""
     return list(_imported(kind_of(result).wording)(result, on_page=on_page))
+
+
+def describe_record(record: Record, *, on_page: bool) -> list[Block]:
+    """Word a record's result, or its error."""
+    if record.result is None:
+        return list(describe_failure(record, on_page=on_page))
+    return describe(record.result, on_page=on_page)
+
+
+def model_of(record: Record) -> str | None:
+    """Return the name of the model that an input was tried on, if the record has it."""
+    return record.model or getattr(record.result, "model", None)
 
 
 def summary_type(result: Result) -> "type[Summary]":

@@ -19,11 +19,12 @@ COLUMNS = (
     *("base_value", "base_error", "prediction", "log_scale", "score", "kind", "engine"),
     *("notes", "error", "is_context", "versus", "token_cost", "token_order"),
     *("end_cost", "end_order", "output", "score_parts", "target", "term_values"),
+    *("model", "position_name"),
 )
 # These fields of an explanation are repeated on each of its rows.
 _REPEATED = (
     *("base_value", "base_error", "prediction", "log_scale", "score", "kind", "engine"),
-    *("output", "target"),
+    *("output", "target", "model"),
 )
 _ALWAYS = (
     *("key", "position", "token", "value", "base_value", "prediction", "log_scale"),
@@ -57,7 +58,7 @@ class Rows(NamedTuple):
 def _rows(record: Record) -> Iterator[tuple[Any, ...]]:
     """An input that is empty or that failed still gets one row."""
     explanation = record.result
-    repeated: dict[str, Any] = {"key": record.key, "error": record.error}
+    repeated: dict[str, Any] = {"key": record.key, "error": record.error, "model": record.model}
     by_token: dict[str, Sequence[Any]] = {}
     if isinstance(explanation, Explanation):
         costs = own_costs(explanation)
@@ -85,6 +86,7 @@ def _token_columns(
     """Return the columns that differ from token to token. One that does not apply is empty."""
     columns: dict[str, Sequence[Any]] = {
         "position": range(1, len(explanation.tokens) + 1),
+        "position_name": explanation.position_names or (),
         "feature": explanation.feature_names or (),
         "token": explanation.tokens,
         "value": explanation.values.tolist(),

@@ -33,11 +33,13 @@ class Summary(abc.ABC):
             after "-" if the largest comes first, with its label. The first is the default.
         noun: What the page's title calls such results.
         heading: What stands above `blocks`.
+        formula: For a sum of models, what the title names in place of a file.
     """
 
-    orders: ClassVar[Mapping[str, str]]
+    orders: Mapping[str, str]
     noun: ClassVar[str]
     heading: str = "Totals"
+    formula: str = ""
 
     @classmethod
     @abc.abstractmethod
@@ -66,9 +68,9 @@ class Summary(abc.ABC):
         """Say what was asked, to a reader who has never run fstshap."""
 
     @abc.abstractmethod
-    def finding(self) -> str:
-        """Say what was found, in a sentence or two."""
+    def finding(self, failed: int = 0) -> str:
+        """Say what was found, in a sentence or two. Its total includes `failed` other inputs."""
 
     @abc.abstractmethod
-    def blocks(self) -> Iterable[Block]:
+    def blocks(self, failed: int = 0) -> Iterable[Block]:
         """Give the tables and figures that stand above the cards."""

@@ -9,6 +9,8 @@ import numpy as np
 from fstshap._types import Floats, Ints, Symbol
 from fstshap.reports.escape import for_terminal, isolate, readable, shorten, visible
 from fstshap.reports.own_costs import OwnCost, own_costs
+from fstshap.reports.scores import formula, outcome, score_name, term_headings
+from fstshap.reports.scores import sign_meanings as sign_meanings  # noqa: PLC0414 - for the plots
 from fstshap.results.explanation import Explanation
 
 # Okabe and Ito's vermilion and blue, which every kind of colour blindness tells apart.
@@ -16,30 +18,8 @@ RAISES = "#d55e00"
 LOWERS = "#0072b2"
 END = "</s>"
 NOTHING = "∅"
-# The scores for which less is better.
-COSTS = ("cost", "total_cost")
 # A value this far below an explanation's largest number is rounding error.
 _NOISE = 1e-12
-_SIGN_MEANINGS = {
-    "accept": ("toward acceptance", "toward rejection"),
-    "decision": ("toward the target", "away from the target"),
-    "cost": ("raises the cost (worse)", "lowers the cost (better)"),
-    "total_cost": ("raises the cost (worse)", "lowers the cost (better)"),
-}
-_VERSUS_MEANINGS = {
-    "cost": ("raises the cost (favours the reference)", "lowers it (favours the input)"),
-    "total_cost": ("raises the cost (favours the reference)", "lowers it (favours the input)"),
-    "weight": ("raises the weight (favours the input)", "lowers it (favours the reference)"),
-}
-
-
-def sign_meanings(explanation: Explanation) -> tuple[str, str]:
-    """Return what a positive and a negative value do."""
-    score = explanation.score
-    name = for_terminal(score)
-    if explanation.versus is not None and score in _VERSUS_MEANINGS:
-        return _VERSUS_MEANINGS[score]
-    return _SIGN_MEANINGS.get(score, (f"raises the {name}", f"lowers the {name}"))
 
 
 def spell(value: float, peak: float, *, signed: bool = True) -> str:
@@ -149,10 +129,18 @@ class View:
 
     @functools.cached_property
     def costliest(self) -> int | None:
-        """The entry with a language model's highest own cost, unless edits are the subject."""
-        if not self.own_costs or self.explanation.versus is not None or len(self.tokens) < 2:
+        """The entry with the highest own cost, unless edits are the subject.
+
+        One past the last entry stands for the sentence's end.
+        """
+        if not self.own_costs or self.explanation.versus is not None or not self.tokens:
             return None
-        return int(np.argmax([cost.total for cost in self.own_costs[:-1]]))
+        return int(np.argmax([cost.total for cost in self.own_costs]))
+
+    def position(self, entry: int) -> str:
+        """Return an entry's number: the user's own, or else from 1."""
+        names = self.explanation.position_names
+        return str(entry + 1) if names is None else isolate(visible(names[entry]))
 
     def is_edit(self, entry: int) -> bool:
         """Tell whether an entry differs between the input and the reference."""
@@ -240,12 +228,8 @@ class View:
 
     def prediction_text(self) -> str:
         """Say what the input scored."""
-        score = self.explanation.score
-        prediction = self.explanation.prediction
-        text = f"{for_terminal(score)} = {prediction:.6g}"
-        if score == "accept" and prediction in (0, 1):
-            text += " (accepted)" if prediction else " (rejected)"
-        return text
+        text = f"{score_name(self.explanation)} = {self.explanation.prediction:.6g}"
+        return f"{text} ({meaning})" if (meaning := outcome(self.explanation)) else text
 
     def base_text(self) -> str:
         """Say what is scored with every player hidden."""
@@ -268,17 +252,21 @@ class View:
         if (target := self.explanation.target) is not None:
             facts.append(("target", f"an output that {readable(target)}"))
         if (output := self.explanation.output) is not None:
-            facts.append(("output", isolate(readable(output)) or "(empty)"))
+            shown = isolate(readable(output)) or "(empty)"
+            facts.append(("output", shown if output == output.strip(" ") else f'"{shown}"'))
         return facts
 
     def score_facts(self) -> list[tuple[str, str]]:
         """Return what else is known of the score, each fact after its name."""
         facts = []
         if self.own_costs and self.costliest is not None:
-            word = self.isolated_label(self.costliest)
+            is_end = self.costliest == len(self.tokens)
+            word = f"the sentence's end ({END})" if is_end else self.isolated_label(self.costliest)
             facts.append(("highest own cost", f"{word}, {self.own_costs[self.costliest].text()}"))
         if self.terms:
-            totals = (f"{n} {self.term_text(values.sum())}" for n, values in self.terms.items())
+            sums = (self.term_text(values.sum()) for values in self.terms.values())
+            totals = map(" ".join, zip(term_headings(self.explanation), sums, strict=True))
+            facts.append(("score", formula(self.explanation)))
             facts.append(("each term's total", ", ".join(totals)))
         if parts := self.explanation.score_parts:
             peak = max(map(abs, parts.values()))

@@ -10,9 +10,6 @@ from fstshap.reports.run import Run
 from fstshap.results.records import Record, ResultKind
 
 OUTPUT_FORMATS = KINDS["explanation"].formats
-FORMATS_OF = {name: kind.formats for name, kind in KINDS.items()}
-JSONL_LINES = {name: kind.jsonl_line for name, kind in KINDS.items()}
-RENDERERS = {"jsonl": JSONL_LINES["explanation"], "csv": KINDS["explanation"].rows.csv_text}
 
 
 def write_records(  # noqa: PLR0913 - options are keywords
@@ -32,7 +29,7 @@ def write_records(  # noqa: PLR0913 - options are keywords
         stream: Takes the bytes.
         kind: What the results are. A CSV's header depends on it, even if every input fails.
         color: Whether a table is coloured.
-        run: What an HTML report says of the run.
+        run: What a report says of the run. If it has several models, a table names each record's.
     """
     jsonl_line, rows = KINDS[kind].jsonl_line, KINDS[kind].rows
     check_choice("format", output_format, KINDS[kind].formats)
@@ -45,7 +42,8 @@ def write_records(  # noqa: PLR0913 - options are keywords
     elif output_format == "table":
         from fstshap.reports.terminal import table_chunks
 
-        chunks = table_chunks(records, color=color)
+        models = [name for role, name in (run.sources if run else ()) if role == "model"]
+        chunks = table_chunks(records, color=color, names_models=len(models) > 1)
     elif output_format == "html":
         from fstshap.reports.html.page import html_chunks
 

@@ -10,6 +10,7 @@ import pytest
 from fstshap.reports.html.cards import notebook_html
 from fstshap.reports.html.page import html_chunks
 from fstshap.reports.run import Run
+from fstshap.results.findings import Reading
 from fstshap.results.records import Record
 from scripts.browsers import BROWSERS
 from tests.support import diagnoses
@@ -19,6 +20,7 @@ from tests.support.explanations import (
     ESTIMATE,
     EVERY_KIND,
     FOCUSED,
+    LESS,
     ODD,
     PAIRS,
     PLAIN,
@@ -89,7 +91,7 @@ def test_a_click_on_a_summary_shows_just_the_inputs_that_it_counted(show):
 def test_each_row_of_a_diagnosis_summary_leads_to_its_cases(show):
     for results, rows in (
         (diagnoses.SUITE, {"as expected": "17", "date over cardinal": "23456", "rejected": "8"}),
-        ((diagnoses.HEARD, diagnoses.MISHEARD), {"lost in search": "2", "zebra": "2"}),
+        ((diagnoses.HEARD, diagnoses.MISHEARD), {"not in the lattice": "2", "zebra": "2"}),
     ):
         page = show(results)
         assert page.texts(KEYS)[0] == "2"  # the wrong ones come first
@@ -118,7 +120,8 @@ def test_search_finds_inputs_references_and_outputs(show):
         "café march": ["3"],
         "please turn off": ["4"],
         "zap": ["bad"],
-        "nothing in it": [],
+        "nothing in it": ["bad"],
+        "base value": [],
         "2": ["2"],
     }.items():
         page.search(text)
@@ -129,10 +132,14 @@ def test_search_finds_inputs_references_and_outputs(show):
 def test_the_menu_filters_by_target_and_by_failure(show):
     missed = dataclasses.replace(FOCUSED, prediction=0.0)
     page = show([FOCUSED, missed, FAILED])
-    for group, key in (("meet the target", "1"), ("miss the target", "2"), ("failed", "bad")):
+    for group, key in (("on target", "1"), ("off target", "2"), ("could not be run", "bad")):
         page.select("show", group)
         assert page.texts(KEYS) == [key]
-    assert page.texts(".failed p") == ["bad failed in.txt, line 7", "zap it", "nothing in it"]
+    assert page.texts(".failed p") == [
+        "bad could not be run in.txt, line 7",
+        "nothing in it",
+        'input: "zap it"',
+    ]
 
 
 def test_the_view_is_in_the_address(show):
@@ -156,7 +163,7 @@ def test_the_view_is_in_the_address(show):
     assert page.find("#find").get_property("value") == "w1"
     assert page.find("#values").is_selected()
     assert show(MANY, view="case=7").texts(KEYS) == ["7"]
-    assert len(show(MANY, view="case=x&page=99&sort=no&sort1=77&rows1=x").texts(KEYS)) == 20
+    assert len(show(MANY, view="page=99&sort=no&sort1=77&rows1=x").texts(KEYS)) == 20
 
 
 def test_a_sort_while_scrolled_down_shows_the_top_result(show):
@@ -186,9 +193,17 @@ def test_the_keyboard_alone_will_do(show):
     page = show(MANY)
     page.press("TAB", "no w")
     assert page.run("document.activeElement.value") == "no w"
-    page.press(*["TAB"] * 4, "ENTER", "ENTER", "ENTER")
+    page.run("document.querySelector('.next').focus()")
+    page.press("ENTER")
+    assert (page.texts(KEYS)[0], page.run("document.activeElement.id")) == ("51", "range")
+    page.press("TAB", "TAB", "TAB", "ENTER")  # past "Show all" and "Previous"
     assert page.texts(KEYS)[0] == "101"
-    assert page.run("document.activeElement.id") == "next"
+    address = page.driver.current_url
+    page.run("document.querySelector('article:nth-child(9) a').focus()")
+    page.press("ENTER")
+    assert page.texts(KEYS) == ["109"]
+    page.go_back(address)
+    assert page.run("document.activeElement.textContent") == "109"
     page.run("document.querySelector('article:last-child a').focus()")
     for _ in range(9):
         page.press("TAB", shift=True)
@@ -208,6 +223,26 @@ def test_the_costliest_word_stands_out(show):
     assert (darkest(), page.texts(".costliest")[0]) == (1, "jazz")
     page.select("shade", "value")
     assert darkest() == 0
+
+
+def test_the_legend_has_a_key_only_for_colours_in_sight(show):
+    def keys(page):
+        return [box["width"] > 0 for box in page.boxes(".legend span")]
+
+    page = show([sentence("a b", [1, 2], token_costs=np.array([1.0, 2, 3]))] * 2)
+    assert (keys(page), page.texts(".costliest")[0]) == ([True, False, False], "</s>")
+    page.select("shade", "value")
+    assert keys(page) == [False, True, False]
+
+
+def test_the_inputs_that_a_tagger_read_as_asked_stand_out(show):
+    date = dataclasses.replace(FOCUSED, target='holds "date {"')
+    page = show([dataclasses.replace(date, prediction=0.0), date])
+    assert page.texts(".facts > span:first-of-type") == ["read as a date", "not read as a date"]
+    hit, miss = (
+        page.style(f".{x} .token:nth-child(5)", "backgroundColor") for x in ("hit", "miss")
+    )
+    assert (hit, miss) == ("rgba(213, 94, 0, 0.6)", "rgba(213, 94, 0, 0.15)")
 
 
 def test_a_token_shows_its_value_on_hover_or_on_request(show):
@@ -251,6 +286,39 @@ def test_a_narrow_screen_cuts_no_number_and_never_scrolls_sideways(show):
         assert max(box["right"] for box in page.boxes(".number")) <= NARROW[0]
 
 
+def test_a_narrow_screen_breaks_no_word_of_a_table(show):
+    terms = {f"{name}-of-commands.arpa": values for name, values in LESS.term_values.items()}
+    less = dataclasses.replace(LESS, tokens=("thermostat", "1905"), term_values=terms)
+    readings = [
+        Reading(f"nineteen hundred {k}", 1905.0625 + k, (f"cardinal{k}",)) for k in range(3)
+    ]
+    read = dataclasses.replace(diagnoses.PRONOUNCED, readings=tuple(readings))
+    for results in ([less, less], [read]):
+        page = show(results, NARROW)
+        assert page.broken_words("td") == []
+        assert page.run("document.documentElement.scrollWidth") <= NARROW[0]
+
+
+def test_a_link_to_a_case_opens_on_it_or_says_that_there_is_none(show):
+    page = show(MANY, NARROW, "case=77")
+    assert page.texts(KEYS) == ["77"]
+    assert 0 < page.boxes("article")[0]["top"] < NARROW[1] / 2
+    page = show(MANY, NARROW, "case=500")
+    assert page.texts("#range") == ["There is no case 500 in this report, which has 120"]
+    assert (page.texts(KEYS), page.boxes("#range")[0]["top"] < NARROW[1] / 2) == ([], True)
+
+
+def test_a_long_text_is_cut_in_the_list_and_whole_when_opened(show):
+    text = "word " * 2000 + "the last"
+    passed = dataclasses.replace(diagnoses.PASSED, input=text)
+    results = [passed, FAILED._replace(input=text), diagnoses.OUTWEIGHED]
+    page = show(results, NARROW)
+    assert page.texts(KEYS) == ["3", "bad", "1"]
+    assert max(box["height"] for box in page.boxes("article")[1:]) < 400
+    for case in (1, 2):
+        assert text in show(results, NARROW, f"case={case}").run("document.body.innerText")
+
+
 def test_odd_text_stays_text(show):
     hostile = ODD.tokens[0] + ODD.tokens[1] + ODD.tokens[2]
     odd = dataclasses.replace(ODD, key=hostile, score=hostile, notes=(hostile,))
@@ -262,7 +330,12 @@ def test_odd_text_stays_text(show):
     )
     page = show([odd, Record("2", error=hostile, input=hostile, place=hostile), wrong])
     assert page.texts("#cards .token")[:3] == list(ODD.tokens[:3])
-    assert page.texts(".own") == page.texts(".error") == page.texts(".command") == [hostile]
+    assert (
+        page.texts("#cards .note")
+        == page.texts(".failed .plain")
+        == page.texts(".command")
+        == [hostile]
+    )
     assert hostile in page.texts(KEYS)
     assert page.run("[window.ran ?? 0, document.images.length]") == [0, 0]
 
@@ -281,7 +354,7 @@ def test_a_shared_note_is_stated_once(show):
     ]
     page.click("#messages li:last-child a")
     assert page.texts(KEYS) == ["2", "3"]
-    assert page.texts(".own") == ["See note 1 at the top."] * 2
+    assert page.texts("#cards .note") == ["See note 1 at the top."] * 2
 
 
 @one_browser
@@ -290,7 +363,7 @@ def test_the_page_tells_all_that_is_known(show):
     for part in (
         *("11 inputs", "toward rejection", "raises the cost (worse)", "an empty input"),
         *("exp(-2000.5)", "estimated", "0.5 ± 0.02", "-1.0000", "$pay$ = nan", *ROW.notes),
-        *(FOCUSED.output, "acoustic +4.000", "own cost 2.00 + 3.00 (1, 2-gram)"),
+        *(FOCUSED.output, "acoustic +4.000", "off → of the (#3) +4.000"),
         *("10 (the reference)", "to → two\t-4.000\t+3.000\t-1.000"),
     ):
         assert part in text

@@ -1,7 +1,7 @@
 from fstshap.reports.diagnosis import counts
 from fstshap.reports.diagnosis.totals import Totals
 from fstshap.results.diagnosis import Diagnosis
-from fstshap.results.findings import Finding
+from fstshap.results.findings import Finding, Reading
 
 
 def test_a_pipeline_s_cases():
@@ -17,11 +17,11 @@ def test_a_pipeline_s_cases():
             Diagnosis("as_expected"),
         ]
     )
-    assert (found.cases, found.passed, found.stages) == (6, 3, {0: 2, 1: 1})
+    assert (found.cases, found.passed) == (6, 3)
     assert found.verdicts == {"outweighed": 2, "rejected": 1, "as_expected": 2, "accepted": 1}
     assert found.causes == {"outweighed": 2, "unreachable": 1}
     assert found.contests.most_common() == [(("date", "cardinal"), 2)]
-    assert (found.tied_passes, found.first_tied_passes) == (2, ["1st", "k"])
+    assert found.tied_passes == 2
     assert (found.recogniser.utterances, found.recogniser.word_error_rate) == (0, None)
 
 
@@ -35,3 +35,24 @@ def test_rare_confusions_are_forgotten_and_common_ones_kept(monkeypatch):
     assert not found.confusions.is_exact
     assert found.confusions.most_common(1) == [(("the", "a"), 100)]
     assert found.causes == {"tie": 200}
+
+
+def test_a_suite_counts_cases_however_many_edits_each_has():
+    long = Finding("a", "b", "tie", winner="telephone", rival="cardinal")
+    short = Finding("c", "d", "tie", winner="date", rival="cardinal")
+    found = Totals(Diagnosis("tie", findings=each) for each in ((long,) * 9, (short,), (short,)))
+    assert found.contests.most_common() == [
+        (("date", "cardinal"), 2),
+        (("telephone", "cardinal"), 1),
+    ]
+    assert found.confusions.most_common() == [(("d", "c"), 2), (("b", "a"), 1)]
+
+
+def test_passes_on_a_tie_are_grouped_by_the_two_readings():
+    def tied(output, other, *classes):
+        readings = tuple(map(Reading, (output, other), (1.0, 1.0), classes))
+        return Diagnosis("as_expected", "x", output, output, ties=(other,), readings=readings)
+
+    cases = [tied(f"{k} hundred and one", f"{k} hundred one") for k in range(80)]
+    cases += [tied(f"y{k}", f"c{k}", ("money", "date"), ("money", "cardinal")) for k in range(3)]
+    assert Totals(cases).ties.most_common() == [(("and", ""), 80), (("date", "cardinal"), 3)]

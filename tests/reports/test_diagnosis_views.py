@@ -91,7 +91,7 @@ def test_one_screen_has_the_stage_the_rival_the_cause_and_the_change():
                 "acoustic -0.50, language model +2.00",
                 "lower its weight, since the acoustics were right",
                 'vocabulary lacks "zebra"',
-                '"please" is missing: lost in search',
+                '"please" is missing: not in the lattice',
             ],
         ),
     ],
@@ -209,14 +209,16 @@ def test_a_suite_ends_with_its_totals():
     text = " ".join(format_totals(Totals(SUITE), failed=2).split())
     for part in ("as expected 2", "date over cardinal 5", "1 pass hangs on a tie"):
         assert part in text
-    assert "2 of 8 cases as expected. The rest: 1 outweighed, 1 tie" in text
-    assert text.endswith("Another 2 inputs could not be diagnosed.")
+    assert "2 of 10 cases as expected. The rest: 1 outweighed, 1 tie" in text
+    assert text.endswith("1 rejected, 2 could not be run.")
+    speech = " ".join(format_totals(Totals([HEARD, MISHEARD]), failed=1).split())
+    assert "Of 3 utterances, 1 could not be run, so these figures are of the other 2." in speech
 
 
 def test_a_test_set_ends_with_its_error_rates():
     text = " ".join(format_totals(Totals([MISHEARD, HEARD])).split())
     for part in (
-        *("lost in search 1 33%", "weight 5 *10 15 % 20.00 30.00 50.00", "to → two 1"),
+        *("not in the lattice 1 33%", "weight 5 *10 15 % 20.00 30.00 50.00", "to → two 1"),
         "The word error rate is 30.00% (3 errors in 10 words; 1 of 2 utterances wrong).",
         "below 20.00%, the oracle rate",
         "weight of 5 in place of 10 would give 20.00%",

@@ -1,3 +1,4 @@
+import csv
 import dataclasses
 import re
 import subprocess
@@ -7,7 +8,8 @@ import numpy as np
 import pytest
 from wcwidth import wcswidth
 
-from fstshap import FstShapError
+from fstshap import Diagnosis, FstShapError
+from fstshap.reports.rows import ROWS
 from fstshap.reports.terminal import table_chunks
 from fstshap.results.records import Record
 from tests.support.explanations import (
@@ -16,6 +18,7 @@ from tests.support.explanations import (
     ESTIMATE,
     EVERY_KIND,
     FOCUSED,
+    LESS,
     LONG,
     ODD,
     PAIRS,
@@ -75,7 +78,7 @@ def test_a_sum_shows_each_edit_by_each_term():
 
 
 def test_the_costliest_word_is_named_whatever_its_value():
-    costed = sentence("play jazz", [-3, 0.5], token_costs=np.array([1.0, 6.0, 9.0]))
+    costed = sentence("play jazz", [-3, 0.5], token_costs=np.array([1.0, 6.0, 2.0]))
     assert "highest own cost: jazz, 6.00" in str(costed)
 
 
@@ -110,7 +113,7 @@ def test_a_focus_is_bracketed_and_its_context_dimmed():
     assert lines[:3] == [
         "on [3/4] ok",
         'output: on date { "<3/4>" } ok',
-        "decision = 1, base value 0.5 (the focus deleted)",
+        "decision = 1 (on target), base value 0.5 (the focus deleted)",
     ]
     assert [line.split()[:2] for line in lines[7:]] == [["4", "3"], ["5", "/"], ["6", "4"]]
     assert written([FOCUSED], "table", color=True).startswith(b"k1: \x1b[2mo\x1b[0m")
@@ -228,3 +231,46 @@ def test_the_context_of_a_row_is_listed_without_values():
         ["$pay$", "nan", "+0.5000"],
         ["=debt", "-3", "·"],
     ]
+
+
+def test_the_end_of_a_sentence_can_be_the_costliest(cli):
+    _, out, _ = cli("explain", DATA / "commands.arpa", "turn on the")
+    assert "highest own cost: the sentence's end (</s>), 3.37" in out
+
+
+def test_a_difference_says_which_model_a_sign_favours():
+    lines = str(LESS).splitlines()
+    assert "+ costs more under a (favours b), - costs more under b (favours a)" in lines
+    assert "score: a less b" in lines
+    assert "each term's total: a +5.000, -b -4.000" in lines
+    weighted = dataclasses.replace(LESS, term_factors={"a": -2.0, "b": 0.5})
+    assert "score: minus 2 times a plus 0.5 times b" in str(weighted)
+    assert "favours" not in str(weighted)
+
+
+def test_the_user_names_the_score_and_numbers_the_positions():
+    named = dataclasses.replace(PAIRS, score_name="log-odds", position_names=("-1", "1", "2"))
+    for part in ("log-odds = 0.875", "+ raises the log-odds", "\n-1  a ", "-1  a      2  c"):
+        assert part in str(named)
+
+
+def test_records_of_several_models_name_theirs():
+    records = [Record("1", dataclasses.replace(PLAIN, model="r.far:A"))]
+    records.append(Record("1", error="why", model="r.far:B"))
+    text = "".join(table_chunks(records, color=False, names_models=True))
+    assert text.startswith("1, under r.far:A: a4c")
+    assert text.endswith("1, under r.far:B: error: why\n")
+    rows = csv.DictReader(
+        [",".join(ROWS.columns), *"".join(map(ROWS.csv_text, records)).split("\n")]
+    )
+    assert [row["model"] for row in rows] == ["r.far:A"] * 3 + ["r.far:B"]
+
+
+@pytest.mark.parametrize("output", [" ", " x "])
+def test_the_spaces_around_an_output_can_be_seen(output):
+    for result in (
+        dataclasses.replace(PLAIN, output=output),
+        Diagnosis("accepted", "b", output=output),
+    ):
+        assert f'output: "{output}"' in str(result)
+        assert f"&quot;{output}&quot;" in result._repr_html_()

@@ -53,6 +53,25 @@ class Browser:
             ".map(e => e.getBoundingClientRect().toJSON())"
         )
 
+    def broken_words(self, selector):
+        """Return the words and numbers that the browser has split over two lines."""
+        return self.driver.execute_script(
+            """const broken = [];
+            for (const cell of document.querySelectorAll(arguments[0])) {
+              const texts = document.createTreeWalker(cell, NodeFilter.SHOW_TEXT);
+              while (texts.nextNode()) {
+                for (const word of texts.currentNode.data.matchAll(/[\\w.]+/g)) {
+                  const range = new Range();
+                  range.setStart(texts.currentNode, word.index);
+                  range.setEnd(texts.currentNode, word.index + word[0].length);
+                  if (range.getClientRects().length > 1) broken.push(word[0]);
+                }
+              }
+            }
+            return broken;""",
+            selector,
+        )
+
     def find(self, selector):
         """Return an element, scrolled clear of the controls at the top."""
         element = self.driver.find_element("css selector", selector)

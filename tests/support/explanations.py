@@ -90,4 +90,11 @@ SUMMED = made(
     versus=("go", "to", "bed", ""),
     term_values={"acoustic": np.array([0, -4, 0, -1.5]), "<lm>": np.array([0, 3.0, 0, 2])},
 )
+LESS = sentence(
+    "go home",
+    [3, -2],
+    kind="deletion",
+    term_values={"a": np.array([4.0, 1]), "b": np.array([-1, -3.0])},
+    term_factors={"a": 1.0, "b": -1.0},
+)
 EVERY_KIND = (PLAIN, ODD, EMPTY, SCALED, ESTIMATE, PAIRS, ROW, LONG, FOCUSED, EDITED)

@@ -7,8 +7,15 @@ from fstshap.results.findings import Finding, Verdict
 
 # A cost or a value that is smaller than this shows as 0.00.
 NEGLIGIBLE = 0.005
-_PIPELINE_VERDICTS = {"as_expected": "as expected", "unknown_word": "unknown word"}
-_LATTICE_VERDICTS = _PIPELINE_VERDICTS | {"unreachable": "lost in search"}
+_PIPELINE_VERDICTS = {
+    "as_expected": "as expected",
+    "not_rejected": "not rejected",
+    "unknown_word": "unknown word",
+}
+_LATTICE_VERDICTS = _PIPELINE_VERDICTS | {
+    "unreachable": "not in the lattice",
+    "not_in_lm": "not in the language model",
+}
 
 
 def is_of_lattice(diagnosis: Diagnosis) -> bool:

@@ -1,7 +1,6 @@
 """A diagnosis as blocks, and the summary of many."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import ClassVar
 
 from fstshap.reports.blocks import GAP, Block, Folded, Headline, Paragraph, Piece, Texts
 from fstshap.reports.diagnosis.phrases import capitalised, edit_sentence, is_of_lattice
@@ -19,6 +18,8 @@ def describe_case(diagnosis: Diagnosis, *, on_page: bool) -> Iterator[Block]:
     if diagnosis.verdict == "as_expected":
         yield Headline(headline(diagnosis), brief(diagnosis), "passed")
         yield from (*describe_ties(diagnosis), *notes)
+        if on_page and "…" in brief(diagnosis):
+            yield _whole_texts(diagnosis)
         return
     texts, *rest = describe(diagnosis)
     yield from (Headline(headline(diagnosis), "", "passed" if diagnosis.passed else "wrong"), texts)
@@ -30,15 +31,26 @@ def describe_case(diagnosis: Diagnosis, *, on_page: bool) -> Iterator[Block]:
     if rest and getattr(rest[0], "role", "") != "heading":
         yield GAP
     yield from rest
+    shown = (piece.text for _, text in getattr(texts, "rows", ()) for piece in text)
+    if on_page and any("…" in text for text in shown):
+        yield _whole_texts(diagnosis)
     if on_page and len(diagnosis.stages) > 1 and diagnosis.outputs:
         rows = [(f"stage {k}", [Piece(readable(x))]) for k, x in enumerate(diagnosis.outputs, 1)]
         yield Folded("What each stage wrote", [Texts(rows)])
 
 
+def _whole_texts(diagnosis: Diagnosis) -> Folded:
+    texts = {"input": diagnosis.input, "output": diagnosis.output}
+    if diagnosis.expected != diagnosis.output:
+        texts["expected"] = diagnosis.expected
+    rows = [(name, [Piece(readable(text))]) for name, text in texts.items() if text is not None]
+    return Folded("The whole text", [Texts(rows)])
+
+
 class DiagnosisSummary(Summary):
     """The totals of a pipeline's suite, or of a recogniser's test set."""
 
-    orders: ClassVar[Mapping[str, str]] = {
+    orders: Mapping[str, str] = {
         "passed": "wrong first",
         "margin": "smallest margin",
         "-margin": "largest margin",
@@ -54,6 +66,10 @@ class DiagnosisSummary(Summary):
     @classmethod
     def starting_with(cls, first: Diagnosis, *, is_only: bool) -> Summary:  # noqa: ARG003
         return cls(first)
+
+    @staticmethod
+    def section_of(result: Diagnosis) -> str:
+        return "a recogniser" if is_of_lattice(result) else "a grammar"
 
     def subject(self) -> str:
         return quote(self._first.input or self._first.expected or self._first.key or "", 40)
@@ -90,15 +106,15 @@ class DiagnosisSummary(Summary):
             "expected reading lost."
         )
 
-    def finding(self) -> str:
+    def finding(self, failed: int = 0) -> str:
         first = self._first
-        if self._totals.cases > 1:
-            return main_finding(self._totals)
+        if self._totals.cases + failed > 1:
+            return main_finding(self._totals, failed)
         if not first.findings:
             return f"{capitalised(headline(first))}: {brief(first)}."
         others = len(first.findings) - 1
         more = f" (and {others:,} more below)" if others else ""
         return f"{edit_sentence(first.findings[0])}{more}: {headline(first)}."
 
-    def blocks(self) -> Iterable[Block]:
-        return describe_totals(self._totals)
+    def blocks(self, failed: int = 0) -> Iterable[Block]:
+        return describe_totals(self._totals, failed)

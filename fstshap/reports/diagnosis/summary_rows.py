@@ -7,7 +7,7 @@ from fstshap.reports.diagnosis.counts import LONGEST_TEXT
 from fstshap.reports.diagnosis.phrases import verdict_name
 from fstshap.reports.diagnosis.totals import Totals
 from fstshap.reports.escape import excerpt, shorten
-from fstshap.reports.view import edit_text
+from fstshap.reports.view import NOTHING, edit_text
 from fstshap.results.findings import Verdict
 
 
@@ -19,13 +19,16 @@ def percent(rate: float) -> str:
 def confusions_table(totals: Totals) -> Table:
     """Return the table of the commonest edits."""
     edits = [(confusion_text(*pair), count) for pair, count in totals.confusions.most_common()]
-    return counts_table("The commonest confusions", "edit", "expected → output", edits)
+    counted = "count" if totals.recogniser.utterances else "cases"
+    return counts_table("The commonest confusions", "edit", "expected → output", edits, counted)
 
 
-def counts_table(caption: str, kind: str, heading: str, counts: Iterable[tuple[str, int]]) -> Table:
+def counts_table(
+    caption: str, kind: str, heading: str, counts: Iterable[tuple[str, int]], counted: str = "count"
+) -> Table:
     """Return a table of texts and their counts, whose tags begin with `kind`."""
     rows = [(text, count_cell(count)) for text, count in counts]
-    return Table(caption, (heading, "count"), rows, [f"{kind}: {text}" for text, _ in rows])
+    return Table(caption, (heading, counted), rows, [f"{kind}: {text}" for text, _ in rows])
 
 
 def verdict_tag(verdict: Verdict) -> str:
@@ -41,6 +44,11 @@ def cause_tag(verdict: Verdict) -> str:
 def contest_text(winner: str, rival: str) -> str:
     """Name a pair of classes, of which the first won."""
     return f"{excerpt(winner)} over {excerpt(rival)}"
+
+
+def tie_text(written: str, other: str) -> str:
+    """Name two readings that cost the same, of which the first was written."""
+    return " ties with ".join(excerpt(side, 60) or NOTHING for side in (written, other))
 
 
 def confusion_text(expected: str, output: str) -> str:

@@ -1,69 +1,56 @@
-"""The page's summaries of explanations: which tokens, features or edits matter most."""
+"""The page's summaries of explanations: which tokens, positions, features or edits matter most.
+
+Each sentence is built from the results' own fields. Results whose scores differ get a summary
+each, and a field that differs between inputs is not named.
+"""
 
 import abc
+import collections
+import itertools
 from collections.abc import Iterator, Mapping
-from typing import ClassVar
 
 import numpy as np
 
 from fstshap._types import Floats
-from fstshap.reports.blocks import Block, Paragraph, count_of
-from fstshap.reports.escape import for_terminal, isolate, readable
-from fstshap.reports.explanation import tallies
+from fstshap.reports import scores
+from fstshap.reports.blocks import NOT_RUN, Block, Paragraph, count_of, listing
+from fstshap.reports.by_position import PositionTotals
+from fstshap.reports.escape import excerpt, for_terminal, isolate, readable, shorten, visible
+from fstshap.reports.explanation import positions, tallies
 from fstshap.reports.explanation.tallies import Tally
 from fstshap.reports.summary import Entry, Summary
-from fstshap.reports.view import COSTS, View, sign_meanings, spell, view_of
+from fstshap.reports.view import View, spell, view_of
 from fstshap.results.explanation import Explanation
 
 _LONGEST_TEXT = 100
-_SCORE_MEANINGS = {
-    "accept": "The score is 1 if the model accepts the input, and 0 if it does not.",
-    "cost": "The score is the model's cost, and lower is better.",
-    "total_cost": "The score is the cost of all the input's paths together, and lower is better.",
-    "weight": "The score is the weight of all the input's paths together, and higher is better.",
+_ORDERS = {
+    "input": "input order",
+    "score": "lowest score",
+    "-score": "highest score",
+    "change": "largest drop",
+    "-change": "largest rise",
+    "-peak": "largest value",
+    "-length": "longest",
 }
-# The groups of the inputs whose score is 1 and 0, where it is a yes or a no.
-_OUTCOMES = {"accept": ("accepted", "rejected"), "target": ("meet the target", "miss the target")}
-_EFFECTS_OF_INTEREST = {
-    "accept": (-1, "pushes most toward rejection"),
-    "target": (1, "pushes most toward the target"),
-    "cost": (1, "raises the cost most"),
-    "total_cost": (1, "raises the cost most"),
-}
+# What a group of characters may have around its word.
+_BEFORE_WORD = "\"'([{«“‘¿¡"  # noqa: RUF001
+_AFTER_WORD = "\"')]}»”’.,;:!?…。，、；：！？"  # noqa: RUF001
 
 
-def summary_title(view: View) -> str:
-    """Name the summary that an explanation belongs in. Only like numbers are added together."""
-    explanation = view.explanation
-    what = "shares" if _needs_shares(view) else "values"
-    terms = f" of {' + '.join(view.terms)}" if view.terms else ""
-    return f"{for_terminal(explanation.score)}{terms}, {for_terminal(explanation.kind)} {what}"
-
-
-def _needs_shares(view: View) -> bool:
+def _needs_shares(explanation: Explanation) -> bool:
     """Weights span many orders of magnitude, so one input would drown all the others."""
-    return view.explanation.score == "weight" or bool(view.explanation.log_scale)
+    return explanation.score == "weight" or bool(explanation.log_scale)
+
+
+def _tallied(view: View, numbers: Floats) -> Floats:
+    total = np.abs(view.values).sum()
+    return numbers / (total or np.inf) if _needs_shares(view.explanation) else numbers
 
 
 def _player_numbers(view: View) -> Floats:
     """Return a row for each player, as `Tally.add` takes them."""
-    numbers = np.column_stack([view.values, view.errors, *view.terms.values()])[view.players]
-    return numbers / (np.abs(view.values).sum() or np.inf) if _needs_shares(view) else numbers
-
-
-def _question_kind(view: View) -> str:
-    """Return the score, or "target" for whether the output meets one."""
-    explanation = view.explanation
-    has_target = explanation.score == "accept" and explanation.target is not None
-    return "target" if has_target or explanation.score == "decision" else explanation.score
-
-
-def _outcome(view: View) -> str | None:
-    prediction = view.explanation.prediction
-    if _question_kind(view) not in _OUTCOMES or prediction not in (0, 1):
-        return None
-    yes, no = _OUTCOMES[_question_kind(view)]
-    return yes if prediction else no
+    columns = [view.values, view.errors, *view.terms.values()]
+    return _tallied(view, np.column_stack(columns)[view.players])
 
 
 def _searched_texts(view: View) -> Iterator[str | None]:
@@ -75,156 +62,202 @@ def _searched_texts(view: View) -> Iterator[str | None]:
     yield explanation.output
 
 
+def _pooled_text(view: View, player: int) -> str:
+    """Return the row that counts a player. A word is the same whatever space or mark follows it."""
+    if view.explanation.player_unit != "words":
+        return view.isolated_label(player, _LONGEST_TEXT)
+    text = str(view.explanation.tokens[player]).strip()
+    word = text.lstrip(_BEFORE_WORD).rstrip(_AFTER_WORD) or text
+    return isolate(shorten(visible(word), _LONGEST_TEXT))
+
+
 class ExplanationSummary(Summary):
     """The running sums of one kind of value, over the players alone."""
 
-    orders: ClassVar[Mapping[str, str]] = {
-        "input": "input order",
-        "score": "lowest score",
-        "-score": "highest score",
-        "change": "largest drop",
-        "-change": "largest rise",
-        "-peak": "largest value",
-        "-length": "longest",
-    }
-
     noun = "SHAP values"
+    orders: Mapping[str, str] = _ORDERS
 
-    def __init__(self, first: View, heading: str, kept: list[Tally]) -> None:
-        self.heading = f"{heading} ({summary_title(first)})"
+    def __init__(self, first: Explanation, heading: str) -> None:
+        self.heading = f"{heading} ({self.section_of(first)})"
+        self.formula = scores.formula(first)
         self._first = first
-        self._tallies = kept
         self._inputs = 0
+        self._fates: collections.Counter[str] = collections.Counter()
         self._has_estimates = False
-        self._has_several_targets = False
+        self._shared = {
+            name: getattr(first, name) for name in ("target", "background", "unit", "player_unit")
+        }
 
     @classmethod
     def starting_with(cls, first: Explanation, *, is_only: bool) -> Summary:
         tag_end = "" if is_only else f" ({cls.section_of(first)})"
-        return (TokenSummary if first.versus is None else EditSummary)(view_of(first), tag_end)
+        return (TokenSummary if first.versus is None else EditSummary)(first, tag_end)
 
     @staticmethod
     def section_of(result: Explanation) -> str:
-        return summary_title(view_of(result))
+        model = scores.formula(result) or excerpt(result.model or "")
+        under = f" under {model}" * bool(model)
+        rescaled = ", rescaled" * (result.score != "weight" and bool(result.log_scale))
+        return f"{scores.score_name(result)}{under}, {for_terminal(result.kind)} values{rescaled}"
 
     def subject(self) -> str:
-        return isolate(self._first.excerpt(40))
+        return isolate(View(self._first).excerpt(40))
 
-    def add(self, explanation: Explanation) -> Entry:
-        view = view_of(explanation)
+    def sources(self) -> list[tuple[str, str]]:
+        return [("model", self._first.model)] if self._first.model else []
+
+    def add(self, result: Explanation) -> Entry:
+        view = view_of(result)
         self._inputs += 1
-        self._has_estimates |= not explanation.exact
-        self._has_several_targets |= explanation.target != self._first.explanation.target
+        self._has_estimates |= not result.exact
+        self._shared = {k: v for k, v in self._shared.items() if getattr(result, k) == v}
         numbers = {
-            "score": explanation.prediction,
+            "score": result.prediction,
             "change": view.total(view.players),
             "peak": view.peak,
             "length": len(view.tokens),
-            "scale": explanation.log_scale,
+            "scale": result.log_scale,
         }
         groups = self._count_input(view)
+        self._fates.update(groups)
         return Entry(_searched_texts(view), groups, self._count_players(view), numbers)
-
-    def blocks(self) -> Iterator[Block]:
-        tables = [tally.table(self._first.terms) for tally in self._tallies if tally.sums]
-        if tables:
-            yield from tables
-            yield Paragraph(" ".join(self._captions()))
 
     @abc.abstractmethod
     def _count_input(self, view: View) -> list[str]:
-        """Count how an input fared as a whole, and return its groups."""
+        """Return the groups that say how an input fared as a whole."""
 
     @abc.abstractmethod
     def _count_players(self, view: View) -> list[str]:
         """Add an input's players to the tallies, and return their tags."""
 
+    def _total(self, parts: Mapping[str, int], failed: int) -> str:
+        """Split one total of the inputs into its parts, with those that had an error."""
+        counted = [f"{n:,} {part}" for part, n in {**parts, NOT_RUN: failed}.items() if n]
+        return f"Of {count_of(self._inputs + failed, 'input')}: {listing(counted)}."
+
     def _score_meaning(self) -> str:
-        explanation = self._first.explanation
-        if explanation.target is not None and explanation.score in ("accept", "decision"):
-            which = "the model's output" if explanation.score == "decision" else "some output"
-            target = "meets its target" if self._has_several_targets else explanation.target
-            return f"The score is 1 if {which} {readable(target)}, and otherwise 0."
-        if self._first.terms:
-            return f"The score is the sum of the terms {', '.join(self._first.terms)}."
-        default = f"The score is the model's {for_terminal(explanation.score)}."
-        return _SCORE_MEANINGS.get(explanation.score, default)
+        meaning = scores.score_meaning(self._first, self._shared.get("target"))
+        if not scores.compared_models(self._first):
+            return meaning
+        raises, lowers = scores.sign_meanings(self._first)
+        return (
+            f"{meaning} What has a positive value {raises}, and what has a negative one {lowers}."
+        )
 
     def _largest_value(self) -> str:
         """Describe the only input of a run."""
-        view = self._first
+        view = View(self._first)
         if not view.peak:
             return "Every value is 0."
         player = int(view.largest_players()[0])
-        meaning = sign_meanings(view.explanation)[bool(view.values[player] < 0)]
+        meaning = scores.sign_meanings(self._first)[bool(view.values[player] < 0)]
+        if meaning.startswith(("raises", "lowers")) and "(favours" in meaning:
+            meaning = meaning.rpartition("(")[2].removesuffix(")")
+        clause = meaning if meaning.startswith(("toward", "away")) else f"which {meaning}"
         label = view.isolated_label(player)
-        return f'"{label}" has the largest value, {view.value_text(player)}, {_as_clause(meaning)}.'
+        return f'"{label}" has the largest value, {view.value_text(player)}, {clause}.'
 
-    def _captions(self) -> Iterator[str]:
+    def _tally_blocks(self, kept: list[Tally], caption: str) -> Iterator[Block]:
+        if not (kept := [tally for tally in kept if tally.sums]):
+            return
+        yield from (tally.table(scores.term_headings(self._first)) for tally in kept)
         if _needs_shares(self._first):
-            yield "A share is a value divided by the sum of its input's absolute values."
-        if self._first.terms:
-            yield "The columns after the mean split it by term."
-        if self._has_estimates:
-            yield "These are estimates; ± is an upper bound on the standard error."
-        if any(tally.has_forgotten for tally in self._tallies):
-            yield (
-                f"There were over {tallies.MOST_TRACKED:,} different entries, so minor ones were "
+            caption += " These are shares: each value over the sum of its input's absolute values."
+        if self._first.term_values:
+            caption += " The columns after the mean split it by term."
+        if any(tally.has_forgotten for tally in kept):
+            caption += (
+                f" There were over {tallies.MOST_TRACKED:,} different entries, so minor ones were "
                 "forgotten along the way, and an entry that came back counts from then on."
             )
+        yield Paragraph(caption + self._accuracy())
+
+    def _accuracy(self) -> str:
+        remark = " These are estimates; ± is an upper bound on the standard error."
+        return remark * self._has_estimates
 
 
 class TokenSummary(ExplanationSummary):
-    """The features of rows, or the tokens of text."""
+    """The features of rows, or the tokens of text: by position if all have one length."""
 
-    def __init__(self, first: View, tag_end: str) -> None:
-        self._features = Tally("Features", "feature", "feature: {}" + tag_end)
-        self._tokens = Tally("Tokens", "token", "token: {}" + tag_end)
-        super().__init__(first, "What matters most", [self._features, self._tokens])
-        self._outcomes = 0
-        self._yeses = 0
+    def __init__(self, first: Explanation, tag_end: str) -> None:
+        super().__init__(first, "What matters most")
+        is_words = first.player_unit == "words"
+        noun = "feature" if first.feature_names else "word" if is_words else "token"
+        self._tag_end = tag_end
+        self._tokens = Tally(f"{noun.capitalize()}s", noun, noun + ": {}" + tag_end)
+        self._neighbours = Tally("Interactions of neighbours", "pair", "pair: {}" + tag_end)
+        self._positions = None if is_words else PositionTotals(first)
         self._costliest = first
+        if scores.has_target(first):
+            self.orders = {"-score": "highest score", **_ORDERS}
 
     def question(self) -> str:
-        view = self._first
-        unit = for_terminal(view.explanation.unit)
-        if view.explanation.kind == "deletion":
+        unit = for_terminal(self._shared.get("unit", "tokens"))
+        players = self._shared.get("player_unit", "tokens") or unit
+        if self._first.kind == "deletion":
             hidden = "leaving it out"
+        elif background := self._shared.get("background"):
+            hidden = f"replacing it from {readable(background)}"
         else:
-            hidden = "replacing it from a background of other inputs"
+            hidden = "replacing it from the input's background"
+        whose = "set the two models apart on each input"
+        if not scores.compared_models(self._first):
+            whose = "make the model score each input as it does"
         return (
-            f"Which {unit} make the model score each input as it does? "
-            f"{self._score_meaning()} A SHAP value says how far one of the {unit} moves the score, "
-            f"as measured by {hidden}."
+            f"Which {players}{f' of {unit}' * (players == 'groups')} {whose}? "
+            f"{self._score_meaning()} A SHAP value says how far one of the {players} moves the "
+            f"score, as measured by {hidden}."
         )
 
-    def finding(self) -> str:
-        view = self._first
-        if self._inputs == 1:
-            return f"The input has {view.prediction_text()}. {self._largest_value()}"
-        return " ".join([*self._overall(), self._weightiest()])
+    def finding(self, failed: int = 0) -> str:
+        if self._inputs == 1 and not failed:
+            return f"The input has {View(self._first).prediction_text()}. {self._largest_value()}"
+        parts = dict(self._fates.most_common())
+        parts["explained" if not parts else "with another score"] = (
+            self._inputs - self._fates.total()
+        )
+        total = [self._total(parts, failed)] if failed or self._fates else []
+        return " ".join([*total, *self._costliest_input(has_total=bool(total)), self._weightiest()])
 
-    def _overall(self) -> Iterator[str]:
-        inputs = count_of(self._inputs, "input")
-        if self._outcomes == self._inputs:
-            outcome = (
-                "are accepted" if _question_kind(self._first) == "accept" else "meet the target"
+    def blocks(self, failed: int = 0) -> Iterator[Block]:  # noqa: ARG002
+        if totals := self._by_position():
+            yield from positions.position_blocks(totals, self._tag_end)
+            yield from positions.pair_blocks(totals, "positions")
+            yield Paragraph(
+                "A mean is over the inputs that have that symbol there." + self._accuracy()
             )
-            yield f"{self._yeses:,} of {inputs} {outcome}."
-        elif self._first.explanation.score in COSTS:
-            view = self._costliest
-            cost = view.explanation.prediction
-            word = ""
-            if view.costliest is not None:
-                word = f', and its costliest word is "{view.isolated_label(view.costliest)}"'
-            yield f"Of {inputs}, {isolate(view.excerpt(60))} costs most ({cost:.4g}){word}."
+            return
+        caption = "The count is of occurrences, and the total adds up their absolute values."
+        yield from self._tally_blocks([self._tokens, self._neighbours], caption)
+        if self._positions is not None and self._first.feature_names:
+            yield from positions.pair_blocks(self._positions, "features")
+
+    def _by_position(self) -> PositionTotals | None:
+        totals = self._positions
+        return totals if totals and totals.cells and not self._first.feature_names else None
+
+    def _costliest_input(self, *, has_total: bool) -> Iterator[str]:
+        if self._first.score not in scores.COSTS or scores.compared_models(self._first):
+            return
+        view = View(self._costliest)
+        item = ""
+        if view.costliest == len(view.tokens):
+            item = ", and its highest own cost is that of its end"
+        elif view.costliest is not None:
+            item = f', and its costliest word is "{view.isolated_label(view.costliest)}"'
+        among = "" if has_total else f"Of {count_of(self._inputs, 'input')}, "
+        cost = self._costliest.prediction
+        yield f"{among}{isolate(view.excerpt(60))} costs most ({cost:.4g}){item}."
 
     def _weightiest(self) -> str:
         """Name the token with the most of the effect that readers look for, or else of any."""
-        entries = [*self._features.sums.items(), *self._tokens.sums.items()]
+        entries = self._tokens.sums.items()
         if not any(sums.magnitude for _, sums in entries):
             return "Every value is 0."
-        sign, claim = _EFFECTS_OF_INTEREST.get(_question_kind(self._first), (0, ""))
+        if totals := self._by_position():
+            return positions.position_finding(totals)
+        sign, claim = self._effect_of_interest()
         text, sums = max(entries, key=lambda entry: sign * entry[1].value)
         if sign * sums.value <= 0:
             text, sums = max(entries, key=lambda entry: entry[1].magnitude)
@@ -235,89 +268,121 @@ class TokenSummary(ExplanationSummary):
             f"with a mean {what} of {spell(sums.mean, abs(sums.mean))}."
         )
 
+    def _effect_of_interest(self) -> tuple[int, str]:
+        if scores.has_target(self._first):
+            return 1, "pushes most toward the target"
+        if self._first.score == "accept":
+            return -1, "pushes most toward rejection"
+        is_one_cost = self._first.score in scores.COSTS and not scores.compared_models(self._first)
+        return int(is_one_cost), "raises the cost most"
+
     def _count_input(self, view: View) -> list[str]:
-        if view.explanation.prediction > self._costliest.explanation.prediction:
-            self._costliest = view
-        if (outcome := _outcome(view)) is None:
-            return []
-        self._outcomes += 1
-        self._yeses += bool(view.explanation.prediction)
-        return [outcome]
+        explanation = view.explanation
+        if explanation.prediction > self._costliest.prediction:
+            self._costliest = explanation
+        if models := scores.compared_models(explanation):
+            if not explanation.prediction:
+                return ["alike under both"]
+            first_is_higher = bool(explanation.prediction > 0)
+            if explanation.score in scores.COSTS:
+                return [f"cheaper under {models[first_is_higher]}"]
+            return [f"higher under {models[not first_is_higher]}"]
+        return list(filter(None, [scores.outcome(explanation)]))
 
     def _count_players(self, view: View) -> list[str]:
         players = view.players.tolist()
-        numbers = _player_numbers(view)
         if view.names is not None:
-            return self._features.add([isolate(view.names[k]) for k in players], numbers)
-        return self._tokens.add([view.isolated_label(k, _LONGEST_TEXT) for k in players], numbers)
+            texts = [isolate(view.names[k]) for k in players]
+        else:
+            texts = [_pooled_text(view, k) for k in players]
+        tags = self._tokens.add(texts, _player_numbers(view)) + self._count_positions(view)
+        if view.explanation.interactions is not None and view.names is None:
+            indices = _tallied(view, view.pair_indices()[players[1:], players[:-1]])
+            pairs = list(map(" with ".join, itertools.pairwise(texts)))
+            tags += self._neighbours.add(pairs, np.column_stack([indices, 0 * indices]))
+        return tags
 
-    def _captions(self) -> Iterator[str]:
-        yield "The count is of occurrences, and the total adds up their absolute values."
-        yield from super()._captions()
+    def _count_positions(self, view: View) -> list[str]:
+        explanation = view.explanation
+        totals = self._positions
+        if view.names is not None and explanation.interactions is None:
+            return []  # a table's features are its positions, so only its pairs are wanted
+        if totals is None or len(view.tokens) != len(totals.names):
+            self._positions = None
+            return []
+        totals.add(explanation)
+        if view.names is not None:
+            totals.cells.clear()
+            return []
+        if len(totals.cells) > tallies.MOST_TRACKED:
+            self._positions = None
+        cells = (
+            positions.cell_text(totals, k, explanation.tokens[k]) for k in view.players.tolist()
+        )
+        return [f"symbol: {cell}{self._tag_end}" for cell in cells]
 
 
 class EditSummary(ExplanationSummary):
     """The edits from the references to the inputs, by how much the model favours each."""
 
-    def __init__(self, first: View, tag_end: str) -> None:
-        self._favouring = -1 if first.explanation.score in COSTS else 1
-        self._substitutions, self._insertions, self._deletions = kept = [
+    def __init__(self, first: Explanation, tag_end: str) -> None:
+        self._favouring = -1 if first.score in scores.COSTS else 1
+        self._tallies = [
             Tally(caption, "reference → input", "edit: {}" + tag_end, self._favouring)
             for caption in ("Substitutions", "Insertions", "Deletions")
         ]
-        super().__init__(first, "Edits that the model favours most", kept)
-        self._differing = 0
-        self._favoured = 0
+        models = scores.compared_models(first)
+        self._judge = "the model" if models is None else models[0]
+        self._compared = "" if models is None else f" more than {models[1]} does"
+        super().__init__(first, f"Edits that {self._judge} favours{self._compared or ' most'}")
 
     def question(self) -> str:
         return (
-            "Does the model prefer each input to its reference, and for which of their "
-            f"differences? {self._score_meaning()} Each edit reads reference → input, and its "
-            "SHAP value is its share of the gap between the two scores."
+            f"Does {self._judge} prefer each input to its reference{self._compared}, and for which "
+            f"of their differences? {self._score_meaning()} Each edit reads reference → input, and "
+            "its SHAP value is its share of the gap between the two scores."
         )
 
-    def finding(self) -> str:
-        if not self._differing:
+    def finding(self, failed: int = 0) -> str:
+        differing = self._fates["differ from the reference"]
+        favoured = self._fates["input favoured"]
+        judge = "The model" if self._judge == "the model" else self._judge
+        if not differing and not failed:
             return "No input differs from its reference."
-        if self._inputs == 1:
-            verb = "favours" if self._favoured else "does not favour"
-            return f"The model {verb} the input over the reference. {self._largest_value()}"
+        if self._inputs == 1 and not failed:
+            verb = "favours" if favoured else "does not favour"
+            over = f"the input over the reference{self._compared}"
+            return f"{judge} {verb} {over}. {self._largest_value()}"
+        same = self._inputs - differing
+        total = self._total({"unlike the reference": differing, "the same as it": same}, failed)
+        if not differing:
+            return total
         entries = [entry for tally in self._tallies for entry in tally.sums.items()]
         text, sums = max(entries, key=lambda entry: entry[1].count)
         commonest = f' The commonest edit is "{text}", {sums.count:,} times.' * (sums.count > 1)
-        return (
-            f"{self._differing:,} of {self._inputs:,} inputs differ from their references, and "
-            f"the model favours the input in {self._favoured:,}.{commonest}"
-        )
+        return f"{total} {judge} favours the input{self._compared} in {favoured:,}.{commonest}"
+
+    def blocks(self, failed: int = 0) -> Iterator[Block]:  # noqa: ARG002
+        sign = "negative" if self._favouring < 0 else "positive"
+        under = f" more under {self._judge}" * bool(self._compared)
+        caption = f"A {sign} value favours the input{under}, and ∅ is nothing."
+        return self._tally_blocks(self._tallies, caption)
 
     def _count_input(self, view: View) -> list[str]:
         if not len(view.players):
             return ["same as the reference"]
-        self._differing += 1
         gap = self._favouring * view.total(view.players)
-        self._favoured += gap > 0
         preference = ["input favoured" if gap > 0 else "reference favoured"] if gap else []
         return ["differ from the reference", *preference]
 
     def _count_players(self, view: View) -> list[str]:
         explanation = view.explanation
+        substitutions, insertions, deletions = self._tallies
         tags = []
         for k, numbers in zip(view.players.tolist(), _player_numbers(view), strict=True):
             if (explanation.versus or ())[k] == "":
-                tally = self._insertions
+                tally = insertions
             else:
-                tally = self._deletions if explanation.tokens[k] == "" else self._substitutions
+                tally = deletions if explanation.tokens[k] == "" else substitutions
             tags += tally.add([view.label(k, _LONGEST_TEXT)], numbers[np.newaxis])
         return tags
-
-    def _captions(self) -> Iterator[str]:
-        sign = "negative" if self._favouring < 0 else "positive"
-        yield f"A {sign} value favours the input, and ∅ is nothing."
-        yield from super()._captions()
-
-
-def _as_clause(meaning: str) -> str:
-    """Fit what a sign means, such as "raises the cost" or "toward acceptance", after a number."""
-    if "(favours" in meaning:
-        return f"which {meaning.partition('(')[2].removesuffix(')')}"
-    return meaning if meaning.startswith(("toward", "away")) else f"which {meaning}"

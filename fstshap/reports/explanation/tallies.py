@@ -89,7 +89,7 @@ class Tally:
                 *(_number(x, spell(x, largest_mean or abs(x))) for x in term_means),
             ]
             rows.append(row)
-        headings = (self._heading, "count", "total", "mean", *terms)
+        headings = (self._heading, "count", "total", "mean", *terms)[: len(rows[0])]
         tags = self._tags(text for text, _ in entries)
         return Table(self._caption, headings, rows, tags, sorted_by=2, bars_for=3)
 

@@ -18,7 +18,8 @@ from fstshap.reports.blocks import (
     Tokens,
 )
 from fstshap.reports.escape import isolate, shorten
-from fstshap.reports.view import END, View, sign_meanings, view_of
+from fstshap.reports.scores import has_target, outcome, sign_meanings, term_headings
+from fstshap.reports.view import END, View, view_of
 from fstshap.results.explanation import Explanation
 
 _LONGEST_TOKEN = 32
@@ -38,7 +39,11 @@ def describe(explanation: Explanation, *, on_page: bool) -> Iterator[Block]:
     has_rows = not any(note.startswith("Every value is 0") for note in explanation.notes)
     yield Tokens(view)
     yield from map(Fact._make, view.output_facts())
-    yield Headline(f"{view.prediction_text()}, {view.base_text()}", view.method_text())
+    if on_page and has_target(explanation) and (reading := outcome(explanation)):
+        detail = f"{view.base_text()}, {view.method_text()}"
+        yield Headline(reading, detail, "hit" if explanation.prediction else "miss")
+    else:
+        yield Headline(f"{view.prediction_text()}, {view.base_text()}", view.method_text())
     if has_rows:
         yield Legend(*sign_meanings(explanation), " ".join(_help(view)))
     yield from map(Fact._make, view.score_facts())
@@ -51,6 +56,8 @@ def describe(explanation: Explanation, *, on_page: bool) -> Iterator[Block]:
 def _help(view: View) -> Iterator[str]:
     yield "An input's values add up to its score less the base value."
     yield "Colours are scaled to each input's largest."
+    if has_target(view.explanation):
+        yield "In a list, those of an input that misses the target are faded."
     if view.explanation.versus is not None:
         yield "Each edit is underlined and reads reference → input, where ∅ is nothing."
     elif view.explanation.focus is not None:
@@ -58,11 +65,16 @@ def _help(view: View) -> Iterator[str]:
     if view.own_costs:
         yield "A word's own cost is its -ln p, given with the n-gram that matched."
         yield "Its value also counts its effect on the words after it."
+    if view.costliest is not None:
+        yield "The highest own cost is framed."
 
 
 def _largest(view: View) -> Iterator[Block]:
     players = [k for k in view.largest_players()[:_MOST_ON_A_CARD].tolist() if view.values[k]]
-    if listed := [f"{view.isolated_label(k)} (#{k + 1}) {view.value_text(k)}" for k in players]:
+    places = [f"{view.isolated_label(k)} (#{view.position(k)})" for k in players]
+    if listed := [
+        f"{place} {view.value_text(k)}" for place, k in zip(places, players, strict=True)
+    ]:
         yield Fact("largest values", ", ".join(listed))
 
 
@@ -94,7 +106,7 @@ def _value_table(view: View, shown: list[int], *, on_page: bool) -> Table:
 
     own = None if on_page else view.own_costs
     strengths = view.strengths.tolist()
-    columns: list[tuple[str, list[Cell]]] = [("#", [Number(k, str(k + 1)) for k in shown])]
+    columns: list[tuple[str, list[Cell]]] = [("#", [Number(k, view.position(k)) for k in shown])]
     if view.names is not None:
         columns.append(("feature", [_cell(view.names[k]) for k in shown]))
     tokens: list[Cell] = [
@@ -105,7 +117,8 @@ def _value_table(view: View, shown: list[int], *, on_page: bool) -> Table:
         costs = [own[k] for k in (*shown, -1)]
         columns.append(("own cost", [Number(0, cost.cost_text()) for cost in costs]))
         columns.append(("order", [Number(0, cost.order_text()) for cost in costs]))
-    columns += [(name, numbers(values, view.term_text)) for name, values in view.terms.items()]
+    terms = zip(term_headings(view.explanation), view.terms.values(), strict=True)
+    columns += [(name, numbers(values, view.term_text)) for name, values in terms]
     columns.append(("value", numbers(view.values, view.number)))
     if not view.explanation.exact:
         columns.append(("± error", numbers(view.errors, lambda e: view.number(e, signed=False))))
@@ -137,7 +150,7 @@ def _pairs(view: View, most: int) -> Iterator[Block]:
         return
 
     def named(player: int) -> tuple[Cell, Cell]:
-        return Number(player, str(player + 1)), view.isolated_label(player, _LONGEST_TOKEN)
+        return Number(player, view.position(player)), view.isolated_label(player, _LONGEST_TOKEN)
 
     rows = [
         (*named(first), *named(second), Number(index, view.number(index)))

@@ -1,5 +1,6 @@
 """Drawing a report's blocks as HTML."""
 
+import itertools
 import json
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -12,8 +13,9 @@ from fstshap.reports.view import View
 
 # A summary's table starts with this many rows. The page's script sorts and shows the others.
 FIRST_ROWS = 8
-# On a narrow screen, each row of a table with more columns takes two lines.
-_MOST_NARROW_COLUMNS = 4
+# About this many characters fit across a phone. A wider table gives each row several lines there.
+_NARROW_WIDTH = 44
+_LONGEST_UNBROKEN = 16
 
 
 def draw(blocks: Iterable[b.Block]) -> str:
@@ -53,21 +55,41 @@ def _block(block: b.Block) -> str:  # noqa: C901, PLR0911 - a case each
 
 
 def _marked(text: b.MarkedText) -> str:
+    text = b.with_edges_shown(text)
     pieces = (f"<mark>{escape(p.text)}</mark>" if p.is_marked else escape(p.text) for p in text)
     return f"<bdi>{''.join(pieces) or '<em>empty</em>'}</bdi>"
 
 
-def _cell(cell: b.Cell, *, is_shaded: bool) -> str:
+def _cell(cell: b.Cell, heading: str, *, is_shaded: bool) -> str:
+    label = f' data-label="{escape(heading)}"' if heading else ""
     if isinstance(cell, b.Number) and is_shaded:
-        sign = "down" if cell.value < 0 else "up"
-        return (
-            f'<td class="number shaded {sign}" style="--s:{abs(cell.value):.2f}">{cell.text}</td>'
-        )
+        shade = f'{"down" if cell.value < 0 else "up"}" style="--s:{abs(cell.value):.2f}'
+        return f'<td class="number shaded {shade}">{escape(cell.text)}</td>'
     if isinstance(cell, b.Number):
-        return f'<td class="number">{cell.text}</td>'
-    if isinstance(cell, b.Shaded):
-        cell = cell.text
-    return f"<td>{escape(cell) if isinstance(cell, str) else _marked(cell)}</td>"
+        return f'<td class="number"{label}>{escape(cell.text)}</td>'
+    return f"<td{label}>{_marked(cell) if isinstance(cell, list) else escape(_text(cell))}</td>"
+
+
+def _text(cell: b.Cell) -> str:
+    if isinstance(cell, list):
+        return "".join(piece.text for piece in cell)
+    return cell if isinstance(cell, str) else cell.text
+
+
+def _is_wide(table: b.Table, rows: Sequence[Sequence[b.Cell]]) -> bool:
+    """Tell whether a phone is too narrow to keep every number whole, and every text legible."""
+    needed = 0
+    for column in zip(*filter(None, [table.headings]), *rows, strict=False):
+        sizes = (
+            len(_text(cell)) if isinstance(cell, b.Number) else _least_width(_text(cell))
+            for cell in column
+        )
+        needed += max(sizes) + 2
+    return needed > _NARROW_WIDTH
+
+
+def _least_width(text: str) -> int:
+    return max([min(len(text), _LONGEST_UNBROKEN), *map(len, text.split())])
 
 
 def _table(table: b.Table, rows: Sequence[Sequence[b.Cell]]) -> str:
@@ -78,11 +100,15 @@ def _table(table: b.Table, rows: Sequence[Sequence[b.Cell]]) -> str:
         for text, cell in zip(table.headings, rows[0], strict=False)
     )
     head = f"<thead><tr>{headings}</tr></thead>" if headings else ""
-    cells = ("".join(_cell(cell, is_shaded=table.is_shaded) for cell in row) for row in rows)
-    body = "".join(f"<tr>{row}</tr>" for row in cells)
-    style = ' class="wide"' if len(rows[0]) > _MOST_NARROW_COLUMNS else ""
+    is_wide = _is_wide(table, table.rows)
+    labels = table.headings if is_wide else ()
+    body = ""
+    for row in rows:
+        cells = itertools.zip_longest(row, labels, fillvalue="")
+        body += f"<tr>{''.join(_cell(*cell, is_shaded=table.is_shaded) for cell in cells)}</tr>"
+    style = "map" if table.is_shaded else "wide" * is_wide
     caption = f"<caption>{escape(table.caption)}</caption>" * bool(table.caption)
-    return f"<table{style}>{caption}{head}<tbody>{body}</tbody></table>"
+    return f'<table class="{style}">{caption}{head}<tbody>{body}</tbody></table>'
 
 
 def _summary_table(table: b.Table) -> str:

@@ -41,8 +41,8 @@ def legends(blocks: Sequence[Block]) -> Iterator[str]:
     """Give the paragraphs that say how to read a card."""
     for raises, lowers, text in (block for block in blocks if isinstance(block, Legend)):
         yield (
-            f'<p class="legend"><span><i class="up"></i>+ {escape(raises)}</span> '
-            f'<span><i class="down"></i>- {escape(lowers)}</span></p>'
+            f'<p class="legend"><span class="key-up"><i class="up"></i>+ {escape(raises)}</span> '
+            f'<span class="key-down"><i class="down"></i>- {escape(lowers)}</span></p>'
         )
         yield f'<p class="help">{escape(text)}</p>'
 

@@ -2,6 +2,8 @@
 
 import collections
 import itertools
+import re
+from collections.abc import Sequence
 from html import escape
 from pathlib import PurePath
 from urllib.parse import urlencode
@@ -17,29 +19,32 @@ _MOST_NOTES = 1_000
 _MOST_UNFOLDED = 4
 
 
-def page_title(run: Run, summary: Summary | None, *, has_others: bool = False) -> str:
-    """Name a report by its inputs and its model, so that two tabs can be told apart."""
-    title = "Report" if summary is None else summary.noun
-    if inputs := _file_name(run, "inputs"):
+def page_title(run: Run, summaries: Sequence[Summary], *, has_others: bool = False) -> str:
+    """Name a report by its inputs and its models, so that two tabs can be told apart."""
+    title = summaries[0].noun if summaries else "Report"
+    if inputs := _file_names(run.sources, "inputs"):
         title += f" of {inputs}"
-    elif summary is not None:
-        title += f" of {summary.subject()}{' and others' * has_others}"
-    if references := _file_name(run, "references", "expected"):
+    elif summaries:
+        title += f" of {summaries[0].subject()}{' and others' * has_others}"
+    if references := _file_names(run.sources, "references|expected"):
         title += f" against {references}"
-    model = _file_name(_with_models(run, summary), "model", "stage 1")
+    sources = _with_models(run, summaries)
+    model = _file_names(sources, "model") or _file_names(sources, r"stage \d+", " then ")
+    if len(summaries) == 1:
+        model = summaries[0].formula or model
     return f"{title} under {model}" if model else title
 
 
-def _with_models(run: Run, summary: Summary | None) -> Run:
-    if summary is None or _file_name(run, "model", "stage 1"):
-        return run
-    return Run(run.command, summary.sources() + run.sources)
+def _with_models(run: Run, summaries: Sequence[Summary]) -> list[tuple[str, str]]:
+    if _file_names(run.sources, "model|stage 1"):
+        return run.sources
+    return [*dict.fromkeys(s for summary in summaries for s in summary.sources()), *run.sources]
 
 
-def sources_html(run: Run, summary: Summary | None) -> str:
+def sources_html(run: Run, summaries: Sequence[Summary]) -> str:
     """List what the run was given, and its command."""
     by_role = collections.defaultdict(list)
-    for role, text in _with_models(run, summary).sources:
+    for role, text in _with_models(run, summaries):
         by_role[for_terminal(role)].append(text)
     rows = [(role, [Piece(_listing(texts))]) for role, texts in by_role.items()]
     if run.command is not None:
@@ -100,9 +105,10 @@ def _item(kind: str, number: str, text: str, count: str) -> str:
     )
 
 
-def _file_name(run: Run, *roles: str) -> str:
-    names = [excerpt(PurePath(text).name, 60) for role, text in run.sources if role in roles]
-    return f"{names[0]} and {len(names) - 1:,} more" if len(names) > 1 else "".join(names)
+def _file_names(sources: Sequence[tuple[str, str]], roles: str, joiner: str = " and ") -> str:
+    paths = [text for role, text in sources if re.fullmatch(roles, role)]
+    names = [excerpt(PurePath(path).name, 60) for path in paths[:2]]
+    return joiner.join(names if len(paths) <= 2 else [names[0], f"{len(paths) - 1:,} more"])
 
 
 def _listing(texts: list[str]) -> str:

@@ -71,7 +71,7 @@ function sorted(found, order) {
     .sort((a, b) => direction * (a[0] - b[0] || a[1] - b[1]))
     .map((entry) => entry[2]);
   const unranked = found.filter((card) => !(field in card.dataset));
-  return field === "passed" ? unranked.concat(ranked) : ranked.concat(unranked);
+  return ranked.concat(unranked);
 }
 
 function chosenCards() {
@@ -86,30 +86,35 @@ function chosenCards() {
 // Drawing
 
 function drawCards() {
+  const isSingle = Boolean(setting("case"));
   const single = cards[Number(setting("case")) - 1];
-  const chosen = single ? [single] : chosenCards();
+  const chosen = isSingle ? [single].filter(Boolean) : chosenCards();
   const pages = Math.ceil(chosen.length / pageSize);
   const page = Math.max(1, Math.min(pages, parseInt(setting("page")) || 1));
   const start = (page - 1) * pageSize;
   const shown = chosen.slice(start, start + pageSize);
-  const isFiltered = Boolean(single || setting("find") || setting("show"));
+  const isFiltered = Boolean(isSingle || setting("find") || setting("show"));
   element("cards").innerHTML = shown.map((card) => card.text).join("");
-  if (!single) foldSharedNotes();
+  if (!isSingle) foldSharedNotes();
+  for (const folded of element("cards").querySelectorAll("details")) folded.open = isSingle;
 
   let range = `${spell(cards.length)} input${cards.length === 1 ? "" : "s"}`;
   if (isFiltered) range = `${spell(chosen.length)} of ${range}`;
   if (setting("show") && !single) range += `, ${setting("show")}`;
   if (pages > 1) range += ` (${spell(start + 1)} to ${spell(start + shown.length)} shown)`;
+  if (isSingle && !single) range = `There is no case ${setting("case")} in this report, which has ${spell(cards.length)}`;
   element("range").textContent = range;
   element("reset").hidden = !isFiltered;
-  element("pager").hidden = pages < 2;
-  // A disabled button would drop the keyboard's focus.
-  for (const [id, step] of [["previous", -1], ["next", 1]]) {
-    const exists = page + step >= 1 && page + step <= pages;
-    element(id).setAttribute("aria-disabled", !exists);
-    element(id).onclick = () => exists && choose({ page: page + step });
+  for (const pager of document.querySelectorAll(".pager")) {
+    pager.hidden = pages < 2;
+    for (const [name, step] of [[".previous", -1], [".next", 1]]) {
+      const exists = page + step >= 1 && page + step <= pages;
+      // A disabled button would drop the keyboard's focus.
+      pager.querySelector(name).setAttribute("aria-disabled", !exists);
+      pager.querySelector(name).onclick = () => exists && goTo({ page: page + step });
+    }
   }
-  main.classList.toggle("single", Boolean(single));
+  main.classList.toggle("single", isSingle);
   main.classList.toggle("filtered", isFiltered);
   document.title = single ? `${single.dataset.key}: ${title}` : title;
 }
@@ -199,6 +204,7 @@ class SummaryTable {
     const made = others.map((cell) =>
       Array.isArray(cell) ? create("td", { className: "number" }, cell[1]) : create("td", {}, cell),
     );
+    made.forEach((cell, k) => (cell.dataset.label = this.headings[k + 1].textContent));
     if (this.barsFor !== null) {
       const [value] = cells[this.barsFor];
       const bar = create("i", { className: value < 0 ? "down" : "up" });
@@ -240,6 +246,12 @@ function choose(settings, options) {
   revealCards();
 }
 
+// As `choose`, for a link or a button. The keyboard goes on from the cards.
+function goTo(settings) {
+  choose(settings);
+  element("range").focus({ preventScroll: true });
+}
+
 function revealCards() {
   const top = element("cases").getBoundingClientRect().top + scrollY - element("controls").offsetHeight;
   scrollTo(0, main.classList.contains("single") ? 0 : top);
@@ -250,12 +262,20 @@ function readAddress() {
   render();
 }
 
+// Back from a case leads to its link. The browser restores the place, but not the focus.
+function followHistory() {
+  const left = `#case=${setting("case")}`;
+  readAddress();
+  if (view.has("case")) scrollTo(0, 0);
+  const link = [...element("cards").querySelectorAll("a")].find((each) => each.hash === left);
+  setTimeout(() => (link ?? element("range")).focus({ preventScroll: true }));
+}
+
 function followLink(event) {
   const link = event.target.closest('a[href^="#"]');
   if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
   event.preventDefault();
-  choose({ find: "", show: "", ...Object.fromEntries(new URLSearchParams(link.hash.slice(1))) });
-  element("range").focus({ preventScroll: true });
+  goTo({ find: "", show: "", ...Object.fromEntries(new URLSearchParams(link.hash.slice(1))) });
 }
 
 // The controls stay at the top of the window, and must not cover what has the focus.
@@ -273,7 +293,7 @@ function showTooltip({ target }) {
   tooltip.hidden = !token || Boolean(token.closest(".labelled"));
   if (tooltip.hidden) return;
   const { value, cost } = token.dataset;
-  const position = [...token.closest(".text").querySelectorAll(".token")].indexOf(token) + 1;
+  const position = token.dataset.position ?? [...token.closest(".text").querySelectorAll(".token")].indexOf(token) + 1;
   tooltip.textContent = [value && `#${position}: ${value}`, cost && `own cost ${cost}`].filter(Boolean).join(", ");
   const box = token.getBoundingClientRect();
   tooltip.style.left = "0";
@@ -292,7 +312,7 @@ main.addEventListener("click", followLink);
 main.addEventListener("focusin", uncover);
 main.addEventListener("pointerover", showTooltip);
 addEventListener("keydown", ({ key }) => key === "Escape" && (element("tooltip").hidden = true));
-addEventListener("popstate", readAddress);
+addEventListener("popstate", followHistory);
 
 element("controls").hidden = cards.length < 2;
 element("looks").hidden = !main.classList.contains("has-values");
@@ -300,4 +320,4 @@ element("shading").hidden = !hasOwnCosts;
 readAddress();
 // On Back and on a reload, the browser restores its own place.
 const isFresh = performance.getEntriesByType("navigation")[0]?.type === "navigate";
-if (isFresh && ["find", "show", "sort", "page"].some((name) => view.has(name))) revealCards();
+if (isFresh && ["find", "show", "sort", "page", "case"].some((name) => view.has(name))) revealCards();

@@ -17,18 +17,17 @@ from html import escape
 from fstshap._types import AnyPath
 from fstshap.errors import FstShapError
 from fstshap.formats.files import replacing
-from fstshap.reports.blocks import Block, Tokens, count_of, describe_failure
+from fstshap.reports.blocks import NOT_RUN, Paragraph, Tokens, count_of
 from fstshap.reports.escape import excerpt, readable
 from fstshap.reports.html.blocks import draw
 from fstshap.reports.html.cards import asset, card, is_labelled, legends
 from fstshap.reports.html.header import Notes, page_title, sources_html
-from fstshap.reports.kinds import describe, summary_type
+from fstshap.reports.kinds import describe_record, model_of, summary_type
 from fstshap.reports.run import Run
 from fstshap.reports.summary import Entry, Summary
 from fstshap.results.records import Record, Result, as_records
 
 _PAGE_SIZE = 50
-_FAILED = "failed"
 
 
 def save_html(
@@ -69,7 +68,7 @@ def html_chunks(records: Iterable[Record], run: Run | None = None) -> Iterator[s
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     style = asset("cards.css") + asset("page.css")
     # The script replaces this title with the heading, which can speak of all the records.
-    title = escape(page_title(run, next(iter(contents.summaries.values()), None)))
+    title = escape(page_title(run, list(contents.summaries.values())))
     yield head.substitute(title=title, style=style, script_hash=digest)
     yield from itertools.chain(opening, cards)
     yield foot.substitute(contents.parts(run), page_size=_PAGE_SIZE, script=script)
@@ -87,13 +86,17 @@ class _Contents:
         self._legends: dict[str, None] = {}
         self._classes: set[str] = set()
         self._is_labelled = False
+        self._models: collections.Counter[str] = collections.Counter()
 
     def add(self, record: Record) -> str:
         """Count a record, and return its card with what the script finds and sorts it by."""
         self._count += 1
-        blocks, entry = self._worded(record)
-        key = escape(excerpt(record.key, 200)) or "(no key)"
-        drawn = card(blocks, f'<a href="#case={self._count}">{key}</a>')
+        blocks = describe_record(record, on_page=True)
+        entry = self._entry(record)
+        key = f'<a href="#case={self._count}">{escape(excerpt(record.key, 200)) or "(no key)"}</a>'
+        models = [f"model: {excerpt(model)}" for model in [model_of(record)] if model]
+        self._models.update(models)
+        drawn = card(blocks, key + "".join(f'<i class="model"> {escape(m)}</i>' for m in models))
         if self._count <= _PAGE_SIZE:
             self._first_cards.append(drawn)
         self._legends.update(dict.fromkeys(legends(blocks)))
@@ -105,7 +108,7 @@ class _Contents:
         self._groups.update(entry.groups)
         notes = dict.fromkeys(getattr(record.result, "notes", ()))
         note_tags = filter(None, map(self._notes.add, notes))
-        tags = dict.fromkeys([*entry.groups, *entry.tags, *note_tags])
+        tags = dict.fromkeys([*entry.groups, *entry.tags, *models, *note_tags])
         texts = dict.fromkeys(readable(" ".join(text.split())) for text in entry.texts if text)
         data = {"key": readable(record.key), "text": "\n".join(texts), "tags": "\n".join(tags)}
         data |= {name: f"{number:.17g}" for name, number in entry.numbers.items()}
@@ -115,12 +118,11 @@ class _Contents:
     def parts(self, run: Run) -> dict[str, str]:
         """Return the HTML for each name in the template that depends on the records."""
         summaries = list(self.summaries.values())
-        first = summaries[0] if summaries else None
-        findings = [summary.finding() for summary in summaries[:1]]
-        if len(summaries) > 1:
-            findings.append("That is of the first kind of result; this report holds others too.")
-        if failed := self._groups[_FAILED]:
-            findings.append(f"{count_of(failed, 'input')} failed with an error.")
+        failed = self._groups[NOT_RUN]
+        questions = {summary.question() for summary in summaries}
+        if len(self._models) > 1:
+            self._classes.add("several-models")
+            self._groups.update(self._models)
         orders = {name: label for summary in summaries for name, label in summary.orders.items()}
         orders |= {"input": "input order", "key": "key"}
         groups = {"": f"all ({self._count:,})"}
@@ -128,39 +130,53 @@ class _Contents:
         alone = ["alone", "labelled" * self._is_labelled] if self._count == 1 else []
         return {
             "classes": " ".join([*sorted(self._classes), *alone]),
-            "title": escape(page_title(run, first, has_others=self._count > 1)),
-            "sources": sources_html(run, first),
-            "question": escape(first.question() if first else ""),
-            "finding": escape(" ".join(findings) or "There were no inputs."),
+            "title": escape(page_title(run, summaries, has_others=self._count > 1)),
+            "sources": sources_html(run, summaries),
+            "question": escape("".join(questions) if len(questions) == 1 else ""),
+            "finding": escape(self._finding(summaries, failed)),
             "messages": self._notes.to_html(run, self._count),
             "groups": _options(groups),
             "orders": _options(orders),
-            "summaries": "".join(map(_section, summaries)) if self._count > 1 else "",
+            "summaries": "".join(self._sections(failed, asks=len(questions) > 1)),
             "legends": "".join(self._legends),
             "count": count_of(self._count, "input"),
             "first_cards": "".join(self._first_cards),
         }
 
-    def _worded(self, record: Record) -> tuple[list[Block], Entry]:
-        if record.result is None:
-            return describe_failure(record), Entry([record.input], [_FAILED])
-        result = dataclasses.replace(record.result, key=record.key)
-        kind = summary_type(result)
-        if (section := (kind, kind.section_of(result))) not in self.summaries:
-            self.summaries[section] = kind.starting_with(result, is_only=not self.summaries)
-        return describe(result, on_page=True), self.summaries[section].add(result)
+    def _entry(self, record: Record) -> Entry:
+        if record.result is None:  # it is listed after the wrong cases, and before the right ones
+            return Entry([record.input, record.error, record.place], [NOT_RUN], (), {"passed": 0.5})
+        kind = summary_type(record.result)
+        if (section := (kind, kind.section_of(record.result))) not in self.summaries:
+            first = dataclasses.replace(record.result, key=record.key)
+            self.summaries[section] = kind.starting_with(first, is_only=not self.summaries)
+        return self.summaries[section].add(record.result)
+
+    def _finding(self, summaries: list[Summary], failed: int) -> str:
+        if len(summaries) == 1:
+            return summaries[0].finding(failed)
+        if not summaries:
+            return f"{count_of(failed, 'input')} {NOT_RUN}." if failed else "There were no inputs."
+        others = f", and {failed:,} {NOT_RUN}" * bool(failed)
+        return (
+            f"Of {self._count:,} records, {self._count - failed:,} are results of "
+            f"{len(summaries):,} different models or questions{others}. Each has a section below."
+        )
+
+    def _sections(self, failed: int, *, asks: bool) -> Iterator[str]:
+        """Where there are several sections, each has its own finding, and may ask its question."""
+        is_only = len(self.summaries) == 1
+        for summary in self.summaries.values() if self._count > 1 else ():
+            texts = [] if is_only else [*[summary.question()] * asks, summary.finding()]
+            opening = draw(map(Paragraph, texts))
+            panels = draw(summary.blocks(failed if is_only else 0))
+            if opening or panels:
+                heading = f"<h2>{escape(summary.heading)}</h2>"
+                yield f'<section>{heading}{opening}<div class="panels">{panels}</div></section>'
 
 
 def _options(labels: Mapping[str, str]) -> str:
     return "".join(
         f'<option value="{escape(value)}">{escape(label)}</option>'
         for value, label in labels.items()
-    )
-
-
-def _section(summary: Summary) -> str:
-    if not (blocks := draw(summary.blocks())):
-        return ""
-    return (
-        f'<section><h2>{escape(summary.heading)}</h2><div class="panels">{blocks}</div></section>'
     )

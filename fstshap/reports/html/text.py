@@ -31,10 +31,9 @@ def coloured_text(view: View, *, with_context: bool = True) -> str:
             _enclose_numbers(spans, texts)
         _enclose_opposite_runs(spans, texts, direction)
     if view.own_costs and with_context:
-        cost = view.own_costs[-1].text()
-        spans.append(
-            f'<span class="token context" data-cost="{cost}" dir="ltr">{escape(END)}</span>'
-        )
+        classes, style, attributes = _cost_marks(view, len(view.tokens))
+        opening = f'<span class="token context{classes}" style="{style}"{attributes} dir="ltr">'
+        spans.append(f"{opening}{escape(END)}</span>")
     prose = ""
     if not view.separator and _needs_shaping(whole):
         prose = f'<p class="prose" dir="{direction}">{escape(readable(whole))}</p>'
@@ -44,25 +43,32 @@ def coloured_text(view: View, *, with_context: bool = True) -> str:
 
 
 def _spans(view: View, entries: Sequence[int]) -> Iterator[str]:
-    own = view.own_costs
-    costliest = view.costliest
-    highest_cost = own[costliest].total if own and costliest is not None else 0.0
     strengths = view.strengths.tolist()
     is_marked = view.explanation.focus is not None or view.explanation.versus is not None
     for k in entries:
-        classes = "token context"
-        style = attributes = ""
+        classes, style, attributes = _cost_marks(view, k)
         if view.is_player[k]:
-            classes = ("token down" if strengths[k] < 0 else "token up") + " marked" * is_marked
-            style = f"--s:{abs(strengths[k]):.2f};"
-            attributes = f' data-value="{view.value_text(k)}"'
-        if own and own[k].costs:
-            attributes += f' data-cost="{own[k].text()}"'
-        if own and highest_cost > 0:
-            # The square sets the costliest word further apart.
-            style += f"--c:{max(0.0, own[k].total / highest_cost) ** 2:.2f}"
-            classes += " costed costliest" if k == costliest else " costed"
-        yield f'<span class="{classes}" style="{style}"{attributes}>{_content(view, k)}</span>'
+            classes += " down" * (strengths[k] < 0) + " up" * (strengths[k] > 0)
+            classes += " marked" * is_marked
+            style += f"--s:{abs(strengths[k]):.2f}"
+            attributes += f' data-value="{view.value_text(k)}"'
+        else:
+            classes += " context"
+        if view.explanation.position_names is not None:
+            attributes += f' data-position="{escape(view.position(k))}"'
+        yield f'<span class="token{classes}" style="{style}"{attributes}>{_content(view, k)}</span>'
+
+
+def _cost_marks(view: View, entry: int) -> tuple[str, str, str]:
+    """Return the classes, the style and the attributes that show an entry's own cost."""
+    own = view.own_costs
+    if not own or not own[entry].costs:
+        return "", "", ""
+    attributes = f' data-cost="{own[entry].text()}"'
+    if view.costliest is None or (highest := own[view.costliest].total) <= 0:
+        return "", "", attributes
+    share = max(0.0, own[entry].total / highest) ** 2  # the square sets the costliest further apart
+    return " costed" + " costliest" * (entry == view.costliest), f"--c:{share:.2f};", attributes
 
 
 def _content(view: View, entry: int) -> str:

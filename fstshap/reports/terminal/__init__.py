@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from fstshap.reports.blocks import GAP, Block, describe_failure
+from fstshap.reports.blocks import GAP, Block
 from fstshap.reports.escape import excerpt
-from fstshap.reports.kinds import describe
+from fstshap.reports.kinds import describe, describe_record, model_of
 from fstshap.reports.terminal.blocks import draw
 from fstshap.reports.terminal.layout import BOLD, join_lines, styled, wrap
 from fstshap.results.records import Record, Result
@@ -26,13 +26,15 @@ def _format(blocks: Iterable[Block], key: str, *, color: bool) -> str:
     return join_lines(list(draw(blocks, color=color, start=f"{excerpt(key)}: " if key else "")))
 
 
-def table_chunks(records: Iterable[Record], *, color: bool) -> Iterator[str]:
+def table_chunks(
+    records: Iterable[Record], *, color: bool, names_models: bool = False
+) -> Iterator[str]:
     """Give each record's text. A blank line parts two, unless each takes a single line."""
     was_long = None
     for record in records:
-        result = record.result
-        blocks = describe_failure(record) if result is None else describe(result, on_page=False)
-        text = _format(blocks, record.key, color=color)
+        model = model_of(record) if names_models else None
+        key = f"{record.key}, under {model}" if model else record.key
+        text = _format(describe_record(record, on_page=False), key, color=color)
         is_long = "\n" in text
         is_parted = was_long is not None and (was_long or is_long)
         yield "\n" * is_parted + text + "\n"
@@ -49,4 +51,5 @@ def format_totals(totals: "Totals", *, failed: int = 0, color: bool = False) -> 
     """Return the ending of a run of diagnoses, in which `failed` inputs had an error instead."""
     from fstshap.reports.diagnosis.summary import describe_totals, main_finding
 
-    return format_ending(describe_totals(totals), main_finding(totals, failed), color=color)
+    blocks = describe_totals(totals, failed)
+    return format_ending(blocks, main_finding(totals, failed), color=color)

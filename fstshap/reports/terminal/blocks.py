@@ -97,7 +97,7 @@ def _paragraph(paragraph: b.Paragraph, *, color: bool) -> list[str]:
 def _marked(text: b.MarkedText, *, color: bool) -> str:
     """Brackets mark a piece, so that colour is not needed."""
     pieces = []
-    for piece in text:
+    for piece in b.with_edges_shown(text):
         words = piece.text.split(" ")
         if piece.is_marked and color:  # word by word, since a line may break between two
             words = [styled(word, BOLD) for word in words]
