@@ -11,7 +11,7 @@ from fstshap.models.load import read_model
 from fstshap.models.ngram.model import NgramModel
 
 SUMMARY = "Save a language model in a form that opens at once, and that workers share."
-_OPTIONS = ("unknown", "skip_unknown", "key", "backoff", "file_format")
+_OPTIONS = ("unknown", "skip_unknown", "unknown_cost", "key", "backoff", "file_format")
 _FILE_OPTIONS = ("symbols", "token_type", "acceptor", "encoding", "normalize")
 
 

@@ -5,6 +5,7 @@ import os
 import re
 import tokenize
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -44,12 +45,22 @@ def load_vocabulary(source: Any, encoding: str | None = None) -> list[str]:
     on each line.
     """
     if isinstance(source, str | os.PathLike):
-        return _in_order(_read_vocabulary(source, encoding), display_name(source))
+        table = _one_language(_read_vocabulary(source, encoding))
+        added = Path(source).with_name("added_tokens.json")  # Hugging Face's, as for `<s>`
+        if isinstance(table, dict) and Path(source).name == "vocab.json" and added.is_file():
+            more = _read_vocabulary(added, encoding)
+            table |= more if isinstance(more, dict) else {}
+        return _in_order(table, display_name(source))
     if hasattr(source, "num_symbols"):
         source = dict(source)
-    return _in_order(
-        source.tolist() if isinstance(source, np.ndarray) else source, option("symbols")
-    )
+    table = source.tolist() if isinstance(source, np.ndarray) else _one_language(source)
+    return _in_order(table, option("symbols"))
+
+
+def _one_language(table: Any) -> Any:
+    """Hugging Face may nest a vocabulary under its language."""
+    parts = list(table.values()) if isinstance(table, Mapping) else []
+    return parts[0] if len(parts) == 1 and isinstance(parts[0], Mapping) else table
 
 
 def _read_vocabulary(path: AnyPath, encoding: str | None) -> Any:

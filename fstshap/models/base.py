@@ -69,6 +69,7 @@ class Model(abc.ABC):
         name: What a sum calls this term, unless it is told a name. A file's model has its name.
         notes: Choices made in reading the model that the user should hear of.
         is_lattice: Whether the scale options of lattices were applied.
+        skips_unknown: Whether a word that the model lacks costs nothing.
         target_text: What is asked of a path's output, in words, if anything is.
 
     Examples:
@@ -83,6 +84,7 @@ class Model(abc.ABC):
     name: str | None = None
     notes: tuple[str, ...] = ()
     is_lattice = False
+    skips_unknown = False
     target_text: str | None = None
     # So that a NumPy number times a model comes to `__rmul__`.
     __array_ufunc__ = None

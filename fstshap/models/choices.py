@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import sparse
 
 from fstshap._numeric import offsets, ranges
 from fstshap._types import Floats, Ints, Symbol, Symbols
@@ -139,6 +138,8 @@ def matrix_of(weights: Floats, sources: Ints, targets: Ints, shape: tuple[int, i
     """Return the matrix of some arcs, dense if it is small. Parallel arcs add up."""
     size = shape[0] * shape[1]
     if size > _MOST_DENSE_ENTRIES:
+        from scipy import sparse  # slow to import
+
         return sparse.csr_array((weights, (sources, targets)), shape)
     entries = np.bincount(sources * shape[1] + targets, weights, size)
     return entries.astype(np.float64, copy=False).reshape(shape)

@@ -16,7 +16,14 @@ from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Model
 from fstshap.models.choices import CheckMemory, ChoiceForm, Choices, cost_over_choices
 from fstshap.models.ngram.sentences import SentenceTokenizer
-from fstshap.models.ngram.vocabulary import MARKERS, SKIPPED
+from fstshap.models.ngram.vocabulary import (
+    MARKERS,
+    SKIPPED,
+    STAND_INS,
+    UNKNOWN_OPTIONS,
+    asked_stand_in,
+    fate_of_unknown,
+)
 
 _UNKNOWN = "<unk>"
 _LOG10_OF_MISSING_UNKNOWN = -100
@@ -39,7 +46,9 @@ class KenlmModel(Model):
         self.order: int = binary.order
         self._new_state = import_extra("kenlm", "kenlm").State
         self._unknown = options.unknown or _UNKNOWN
-        self._stand_in = SKIPPED if options.skip_unknown else self._unknown
+        self._stand_in, self._stand_in_cost = asked_stand_in(options) or (self._unknown, 0.0)
+        self.skips_unknown = self._stand_in == SKIPPED
+        self.fate_of_unknown = fate_of_unknown(self._stand_in, self._stand_in_cost)
         self.tokenizer = SentenceTokenizer("words", normalize=options.normalize, knows=self.knows)
         if not self.knows(self._unknown):
             raise OptionError(
@@ -80,14 +89,14 @@ class KenlmModel(Model):
         unknown = [str(token) for token in dict.fromkeys(tokens) if not self.knows(token)]
         if not unknown:
             return ()
-        fate = "skipped" if self._stand_in == SKIPPED else f"scored as {self._unknown}"
+        fate = self.fate_of_unknown
         recased = (case(word) for word in unknown for case in (str.lower, str.upper))
         known = next(filter(self.knows, recased), None)
         advice = f" Case matters: the model has {known!r}." if known else ""
         if self._stand_in == _UNKNOWN and self._lacks_unknown():
             advice += (
-                " The model was built without <unk>, so KenLM charges 230 for each. To leave them "
-                f"out, give {option('skip_unknown', True)}."
+                " The model was built without <unk>, so KenLM charges 230 for each. For another "
+                f"cost, give {option('unknown_cost')}."
             )
         return (f"Not in the model's vocabulary, and so {fate}: {listing(unknown)}.{advice}",)
 
@@ -128,10 +137,9 @@ class KenlmModel(Model):
         return cost_over_choices(0, walk, END_WORD, choices, check_memory)
 
     def describe(self) -> dict[str, str]:
-        fate = "skipped" if self._stand_in == SKIPPED else f"read as {self._unknown}"
         return {
             "model": f"back-off {self._binary.order}-gram, from a KenLM binary",
-            "unknown words": f"are {fate}",
+            "unknown words": f"are {self.fate_of_unknown}",
             "games": "deletion, versus and a baseline; for a background, give the ARPA file",
         }
 
@@ -143,9 +151,9 @@ class KenlmModel(Model):
     def _step(self, state: Any, word: Symbol) -> tuple[float, int, Any]:
         """Return a word's cost, the order of the n-gram that gave it, and the next state."""
         after = self._new_state()
-        if word == SKIPPED:
+        if word in STAND_INS:
             self._binary.NullContextWrite(after)
-            return 0.0, 0, after
+            return self._stand_in_cost, 0, after
         found = self._binary.BaseFullScore(state, word, after)
         return -math.log(10) * found.log_prob, found.ngram_length, after
 
@@ -157,5 +165,5 @@ def read_kenlm_model(path: AnyPath, found: Format, options: ReadOptions) -> Mode
 
 def binary_to_model(binary: Any, options: ReadOptions) -> Model:
     """Take a `kenlm.Model`, which is shared and not copied."""
-    options.allow_only("a KenLM binary", "score", "unknown", "skip_unknown")
+    options.allow_only("a KenLM binary", "score", *UNKNOWN_OPTIONS)
     return KenlmModel(binary, options).scored(options.score)

@@ -1,6 +1,7 @@
 """A weighted sum of models, which `Model`'s operators build."""
 
 import functools
+import itertools
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -9,7 +10,8 @@ from typing import NamedTuple
 from fstshap._numeric import Scaled, common_scale
 from fstshap._types import Input, Symbol, Symbols
 from fstshap.errors import InputError, ModelError, OptionError, listing, option
-from fstshap.models.base import COST_SCORES, Model, Question
+from fstshap.models.base import COST_SCORES, LANGUAGE_MODELS, Model, Question
+from fstshap.models.weighted import WeightedAutomaton
 
 
 class Term(NamedTuple):
@@ -64,10 +66,47 @@ class Sum(Model):
             raise ModelError("A model of table rows and a model of strings cannot be added.")
         self.terms = tuple(terms)
         self.names = _distinct_names([term.name for term in terms])
+        self._check_units()
+        self._check_skipping()
         self.tokenizer = models[0].tokenizer
         self.score = _score_of_sum({model.score for model in models})
         self.is_lattice = any(model.is_lattice for model in models)
         self.notes = self.by_term([model.notes for model in models])
+
+    def _check_units(self) -> None:
+        """Refuse to add a probability, or a bare 0 or 1, to a cost."""
+        if not any(term.model.score in COST_SCORES for term in self.terms):
+            return
+        for name, (_, factor, model) in zip(self.names, self.terms, strict=True):
+            # A bare automaton's weight is whatever its maker meant, such as a count.
+            if model.score == "weight" and type(model) is not WeightedAutomaton:
+                remedy = f"{option('score', 'total_cost')}, which is -ln of that"
+            elif model.score in ("accept", "decision") and abs(factor) == 1:
+                remedy = (
+                    f"{option('score', 'cost')} or {option('score', 'total_cost')}, or in Python "
+                    "multiply it by what it should cost"
+                )
+            else:
+                continue
+            raise ModelError(
+                f"{name} has the score {model.score!r}, which cannot be added to a cost in nats. "
+                f"Give it {remedy}."
+            )
+
+    def _check_skipping(self) -> None:
+        """Refuse a difference in which one language model gets free what another pays for."""
+        terms = zip(self.names, self.terms, strict=True)
+        named = [(name, term) for name, term in terms if term.model.family in LANGUAGE_MODELS]
+        for (name, ours), (other, theirs) in itertools.permutations(named, 2):
+            if not ours.model.skips_unknown or ours.factor * theirs.factor >= 0:
+                continue
+            words = theirs.model.alphabet  # which KenLM does not list
+            if not words or not all(map(ours.model.knows, words)):
+                raise ModelError(
+                    f"{name} would skip, at no cost, words that {other} pays for, so it would seem "
+                    f"better for lacking them. In place of {option('skip_unknown')}, give unknown "
+                    f"words a cost in nats, as in {option('unknown_cost', 15)}."
+                )
 
     def __repr__(self) -> str:
         return f"<Sum: {self.describe()['terms']}>"

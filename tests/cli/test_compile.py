@@ -1,5 +1,7 @@
 """`fstshap compile`."""
 
+import json
+
 import pytest
 
 from tests.support.paths import DATA
@@ -16,7 +18,8 @@ def test_a_compiled_model_explains_as_its_source(cli, tmp_path, source):
     status, out, err = cli("compile", *source, "-o", path)
     assert (status, out) == (0, "")
     assert "of order 3" in err
-    assert cli("explain", path, *asked)[:2] == (0, cli("explain", *source, *asked)[1])
+    found, wanted = (json.loads(cli("explain", *file, *asked)[1]) for file in ([path], source))
+    assert found | {"model": None} == wanted | {"model": None}
     assert "compiled language model" in cli("info", path)[1]
 
 

@@ -18,7 +18,9 @@ TOLERANCE = 1e-6
 
 
 @pytest.mark.parametrize("structure", ["trie", "probing"])
-@pytest.mark.parametrize("options", [{}, {"skip_unknown": True}, {"unknown": "light"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"skip_unknown": True}, {"unknown_cost": 7}, {"unknown": "light"}], ids=str
+)
 def test_values_are_those_of_the_arpa_file(rng, structure, options):
     binary = load_model(FOLDER / f"commands.{structure}.klm", **options)
     arpa = load_model(FOLDER / "commands.arpa", **options)

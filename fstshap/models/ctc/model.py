@@ -8,24 +8,16 @@ import numpy as np
 
 from fstshap._numeric import Scaled, offsets
 from fstshap._types import AnyPath, Floats, Symbols
-from fstshap.errors import LimitError, ModelError, OptionError, listing, option
+from fstshap.errors import OptionError, listing, option
 from fstshap.formats.base import Format
 from fstshap.formats.ctc import load_vocabulary
 from fstshap.formats.files import display_name
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Model, Question
-from fstshap.models.ctc.vocabulary import CtcVocabulary, is_space, is_special
+from fstshap.models.ctc.frames import log_probabilities
+from fstshap.models.ctc.vocabulary import TAG, CtcVocabulary, is_special
 from fstshap.tokens import Tokenizer
 
-MAX_ENTRIES = 200_000_000
-# Rows of half precision sum to 1 only about this closely.
-_SUM_TOLERANCE = 0.02
-# What turns each kind into natural logarithms.
-_OTHER_LOGARITHMS = {
-    -1.0: "costs, -ln p",
-    math.log(10): "logarithms in base 10",
-    math.log(2): "logarithms in base 2",
-}
 # The forward pass drops alignments below a floor, which is lowered until it is this many nats
 # under the result. That leaves room for 1e10 of them, each lost in rounding.
 _MARGIN = 60.0
@@ -130,84 +122,26 @@ def array_to_model(array: Any, options: ReadOptions, name: str = "The array") ->
             f"{name} is read as a CTC model's output, so its columns need names. Give "
             f"{option('symbols')}: a vocab.json, a tokens.txt, or in Python a list."
         )
-    frames, on_padding = _without_padding(_checked_frames(array, name), name)
-    frames, on_scale = _normalised(frames, name)
+    frames, notes = log_probabilities(array, name)
     names = load_vocabulary(options.symbols, options.encoding)
-    vocabulary = CtcVocabulary(names, frames.shape[1], options.blank)
-    model = CtcModel(frames, vocabulary, options.normalize)
-    model.notes = (
-        on_padding + on_scale + _note_on_blank(frames, vocabulary) + _note_on_spaces(vocabulary)
+    likeliest = frames.argmax(axis=1)
+    vocabulary = CtcVocabulary(
+        names, np.bincount(likeliest, minlength=frames.shape[1]), options.blank
     )
+    if tags := _leading_tags(likeliest.tolist(), vocabulary):
+        shown = listing(dict.fromkeys(vocabulary.names[k] for k in likeliest[tags]))
+        notes += (f"The first frames hold the tags {shown}, and are left out.",)
+        frames = np.delete(frames, tags, axis=0)
+    model = CtcModel(frames, vocabulary, options.normalize)
+    model.notes = notes + _note_on_spaces(vocabulary)
     return model.scored(options.score, reject_cost=options.reject_cost)
 
 
-def _checked_frames(array: Any, name: str) -> Floats:
-    shape = tuple(array.shape)
-    if len(shape) == 3 and 1 in shape[:2]:  # a batch of one, in either of PyTorch's layouts
-        shape = (shape[0] * shape[1], shape[2])
-    if len(shape) != 2 or 0 in shape:
-        raise ModelError(
-            f"{name} has shape {shape}; give one utterance's (frames, symbols) log probabilities."
-        )
-    if math.prod(shape) > MAX_ENTRIES:
-        raise LimitError(
-            f"{name} has {math.prod(shape):,} entries, and the limit is {MAX_ENTRIES:,}. Cut the "
-            "recording into utterances."
-        )
-    values = np.asarray(array.detach().cpu().double() if hasattr(array, "detach") else array)
-    if values.dtype.kind != "f":
-        raise ModelError(f"{name} holds {values.dtype.name} values; give log probabilities.")
-    frames = np.array(values, np.float64, order="C").reshape(shape)
-    for frame in np.flatnonzero(~np.isfinite(frames.max(axis=1)))[:1]:
-        raise ModelError(
-            f"{name}: frame {frame} (counting from 0) holds NaN or +inf, or nothing but -inf. "
-            "Leave out any padding, and give log probabilities."
-        )
-    return frames
-
-
-def _without_padding(frames: Floats, name: str) -> tuple[Floats, tuple[str, ...]]:
-    """A batch is filled out with one number, such as 0 or -100. As logits, that would be noise."""
-    is_flat = frames.min(axis=1) == frames.max(axis=1)
-    uniform = np.array([1 / frames.shape[1], -math.log(frames.shape[1])])
-    is_distribution = np.isclose(frames[:, :1], uniform, rtol=_SUM_TOLERANCE, atol=0).any(axis=1)
-    end = int(np.flatnonzero(~is_flat | is_distribution).max(initial=-1)) + 1
-    if end in (0, len(frames)):
-        return frames, ()
-    note = (
-        f"{name}: from frame {end:,} on (counting from 0), each frame holds one number "
-        "throughout. That is taken for padding, and left out."
-    )
-    return frames[:end], (note,)
-
-
-def _normalised(frames: Floats, name: str) -> tuple[Floats, tuple[str, ...]]:
-    """Return log probabilities, and a note if the numbers were something else."""
-    if _are_log_probabilities(frames):
-        return frames, ()
-    sums = frames.sum(axis=1)
-    if frames.min() >= 0 and sums.min() > 0 and sums.max() < 1 + _SUM_TOLERANCE:
-        note = f"{name} holds probabilities, so their logarithms are used."
-        if sums.min() < 1 - _SUM_TOLERANCE:
-            note += f" A frame's sum is as low as {sums.min():.2g}, as after pruning, and stays so."
-        with np.errstate(divide="ignore"):
-            return np.log(frames), (note,)
-    for factor, what in _OTHER_LOGARITHMS.items():
-        # Logits may pass for these in a frame or two, but hardly in more.
-        if len(frames) > 2 and _are_log_probabilities(factor * frames):
-            return factor * frames, (f"{name} holds {what}, so they are converted.",)
-    note = f"{name} is not normalised, so it is read as logits, and log softmax is applied."
-    return frames - _log_sums(frames), (note,)
-
-
-def _are_log_probabilities(frames: Floats) -> bool:
-    is_negative = frames.max() < _SUM_TOLERANCE
-    return bool(is_negative and np.abs(_log_sums(frames)).max() < _SUM_TOLERANCE)
-
-
-def _log_sums(frames: Floats) -> Floats:
-    peaks = frames.max(axis=1, keepdims=True)
-    return peaks + np.log(np.exp(frames - peaks).sum(axis=1, keepdims=True))
+def _leading_tags(likeliest: list[int], vocabulary: CtcVocabulary) -> list[int]:
+    """Return the frames before the first word in which a tag such as `<|en|>` is the likeliest."""
+    blank = vocabulary.blank
+    lead = itertools.takewhile(lambda k: k == blank or TAG.search(vocabulary.names[k]), likeliest)
+    return [frame for frame, column in enumerate(lead) if column != blank]
 
 
 def _note_on_spaces(vocabulary: CtcVocabulary) -> tuple[str, ...]:
@@ -218,18 +152,5 @@ def _note_on_spaces(vocabulary: CtcVocabulary) -> tuple[str, ...]:
     note = (
         "No symbol is known to part words, so each is a token and spaces are ignored. If one does "
         "part them, name it '|' in the vocabulary."
-    )
-    return (note,)
-
-
-def _note_on_blank(frames: Floats, vocabulary: CtcVocabulary) -> tuple[str, ...]:
-    """In fairseq the blank is `<s>`, though there is a `<pad>` too."""
-    commonest = int(np.bincount(frames.argmax(axis=1)).argmax())
-    name = vocabulary.names[commonest]
-    if commonest == vocabulary.blank or not is_special(name) or is_space(name):
-        return ()
-    note = (
-        f"The blank is taken to be {vocabulary.names[vocabulary.blank]!r}, but most frames favour "
-        f"{name!r}. If that is the blank, give {option('blank', commonest)}."
     )
     return (note,)

@@ -1,5 +1,6 @@
 """What each column of a CTC model writes, and the ways in which columns can spell a transcript."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -14,14 +15,22 @@ _SPACES = (" ", "<space>", "|", "<sp>", "<spc>", "[space]")
 _SPECIAL = re.compile(r"<.+>|\[.+\]|#\d+")
 _BYTE = re.compile(r"<0x([0-9A-Fa-f]{2})>")
 _SPACE = ord(" ")
+# SenseVoice's tags of language and emotion, which are no part of a transcript.
+TAG = re.compile(r"<\|[^|<>]+\|>")
+# Chinese characters, kana and their punctuation, beside which a space means nothing.
+_UNSPACED = (
+    "[\u2e80-\u2fdf\u3001-\u312f\u3400-\u9fff\uf900-\ufaff\uff01-\uff9f\U00020000-\U0003ffff]"
+)
+_IDLE_SPACE = re.compile(f"(?<={_UNSPACED}) (?=.)|(?<=.) (?={_UNSPACED})")
+_GAP = re.compile(f"(?<={_UNSPACED})(?=.)|(?<=.)(?={_UNSPACED})")
 
 
 class CtcVocabulary:
     """The columns of a CTC model, each as the UTF-8 text that it adds to a transcript.
 
     Args:
-        names: Each column's name. A blank that comes last may be missing, as in NeMo.
-        width: The number of columns.
+        names: Each column's name. The blank's may be missing.
+        wins: (columns,) the number of frames in which each is the likeliest.
         blank: The blank's column or name. None looks for a usual name.
 
     Attributes:
@@ -30,9 +39,9 @@ class CtcVocabulary:
         marks: How words are told apart, for `fstshap info`; None if each column is a token.
     """
 
-    def __init__(self, names: Sequence[str], width: int, blank: int | str | None) -> None:
-        self.names = _one_for_each_column(list(names), width, blank)
-        self.blank = _blank_column(self.names, blank)
+    def __init__(self, names: Sequence[str], wins: Ints, blank: int | str | None) -> None:
+        self.names = _one_for_each_column(list(names), wins, blank)
+        self.blank = _usual_blank(self.names, wins) if blank is None else _column(self.names, blank)
         self.marks, self._texts = _texts(self.names, self.blank)
         self._columns: dict[bytes, list[int]] = {}
         for column, text in enumerate(self._texts):
@@ -44,23 +53,27 @@ class CtcVocabulary:
         """Return an acceptor of every sequence of columns that spells these words.
 
         State k means that k bytes are written of the words, each followed by a space. Spaces may
-        repeat and the last may be missing, so the last two states are final. It is deterministic.
+        repeat and the last may be missing, so the last two states are final. Beside a Chinese
+        character, a space may be written or not. It is deterministic.
 
         Returns:
             The (arcs, 3) target, source and column, sorted; and the number of states.
         """
-        joined = " ".join(map(str, words)).encode(errors="surrogatepass")
-        text = b"".join(word + b" " for word in joined.split(b" ") if word)
-        find = self._columns.get
+        joined = " ".join(filter(None, TAG.sub("", " ".join(map(str, words))).split(" ")))
+        runs = _GAP.split(_IDLE_SPACE.sub("", joined)) if self.marks else [joined]
+        encoded = [run.encode(errors="surrogatepass") for run in runs]
+        gaps = set(itertools.accumulate(map(len, encoded[:-1])))
+        text = b"".join(encoded) + b" " * bool(joined)
         arcs = []
         for source in range(len(text) + 1):
-            is_after_space = not source or text[source - 1] == _SPACE
+            may_start_word = not source or text[source - 1] == _SPACE or source in gaps
             for target in range(source, min(source + self._longest, len(text)) + 1):
-                piece = text[source:target]
-                columns = find(piece, [])
-                if is_after_space:
-                    columns = columns + find(b" " + piece, [])
-                arcs += [(target, source, column) for column in columns]
+                pieces = [text[source:target]]
+                if may_start_word:
+                    pieces.append(b" " + pieces[0])
+                if target in gaps and target > source:
+                    pieces += [piece + b" " for piece in pieces]
+                arcs += [(target, source, k) for p in pieces for k in self._columns.get(p, ())]
         return np.array(sorted(arcs), np.int64).reshape(-1, 3), len(text) + 1
 
     def spells(self, word: object) -> bool:
@@ -70,7 +83,7 @@ class CtcVocabulary:
         for target, source, _ in arcs.tolist():
             if source in reached:
                 reached.add(target)
-        return states > 1 and max(reached) >= states - 2
+        return max(reached) >= states - 2 if states > 1 else bool(TAG.match(str(word)))
 
     def transcript(self, columns: Sequence[int]) -> str:
         """Return the text of some columns, with single spaces between its words."""
@@ -83,47 +96,69 @@ def is_special(name: str) -> bool:
     return bool(_SPECIAL.fullmatch(name)) and not _BYTE.fullmatch(name)
 
 
-def is_space(name: str) -> bool:
-    """Tell whether a name is a usual one for the symbol between words."""
-    return name.lower() in (*_SPACES, "</w>")
-
-
-def _one_for_each_column(names: list[str], width: int, blank: int | str | None) -> list[str]:
+def _one_for_each_column(names: list[str], wins: Ints, blank: int | str | None) -> list[str]:
+    """Drop the names that have no column, and add the blank's if that is missing."""
+    width = len(wins)
     # Kaldi's tables end with disambiguation symbols, and tokenizers with markers, that have none.
     while len(names) > width and is_special(names[-1]):
         names.pop()
-    is_named = any(name.lower() in _BLANKS for name in names)
-    if len(names) == width - 1 and (
-        str(blank) in ("-1", str(width - 1)) or (blank is None and not is_named)
-    ):
-        return [*names, "<blank>"]
-    if len(names) != width:
+    if len(names) == width:
+        return names
+    usual = [column for column, name in enumerate(names) if name.lower() in _BLANKS]
+    if len(names) == width - 1 and blank is None and not usual:
+        if wins[-1] < wins.max() or wins[-1] <= 2 * wins[0]:
+            raise OptionError(
+                f"{option('symbols')} has no name for the blank, and the frames do not show it to "
+                f"be the last column, as NeMo's is. Give {option('blank', 0)} if it is the first, "
+                f"as in PyTorch, or else {option('blank', -1)}."
+            )
+        blank = -1
+    column = _number(blank, width)
+    if len(names) != width - 1 or column is None or column in usual:
         raise OptionError(
             f"{option('symbols')} has {len(names):,} names, and the array has {width:,} columns. "
             "Give the model's whole vocabulary, with any added tokens, and an array of shape "
-            f"(frames, symbols). If the blank is an unnamed last column, give "
-            f"{option('blank', -1)}."
+            f"(frames, symbols). If the blank has no name, give its column as {option('blank')}."
         )
-    return names
+    return [*names[:column], "<blank>", *names[column:]]
 
 
-def _blank_column(names: list[str], blank: int | str | None) -> int:
-    if blank is None:
-        lowered = [name.lower() for name in names]
-        for usual in _BLANKS:
-            if usual in lowered:
-                return lowered.index(usual)
+def _usual_blank(names: list[str], wins: Ints) -> int:
+    """Return the column with a blank's name, unless another marker wins in its place."""
+    lowered = [name.lower() for name in names]
+    column = next((lowered.index(usual) for usual in _BLANKS if usual in lowered), None)
+    commonest = int(wins.argmax())
+    if lowered[:3] == ["<s>", "<pad>", "</s>"] and wins[0] > wins[1]:  # fairseq's dictionary
+        return 0
+    if column is None:
         raise OptionError(
             f"None of the symbols ({listing(names, 4)}) has a usual name for CTC's blank. Give its "
             f"column, counting from 0, or its name as {option('blank')}."
         )
-    if re.fullmatch(r"-?[0-9]{1,9}", str(blank)) and -len(names) <= int(blank) < len(names):
-        return int(blank) % len(names)
+    rival = lowered[commonest]
+    is_marker = is_special(rival) and rival not in (*_SPACES, "</w>")
+    if is_marker and not wins[column] and 2 * wins[commonest] > wins.sum():
+        raise OptionError(
+            f"{names[column]!r} has a blank's name, but most frames favour {names[commonest]!r}. "
+            f"Say which is meant: {option('blank', commonest)} or {option('blank', column)}."
+        )
+    return column
+
+
+def _column(names: list[str], blank: int | str) -> int:
+    if (column := _number(blank, len(names))) is not None:
+        return column
     if isinstance(blank, str) and blank in names:
         return names.index(blank)
     raise OptionError(
         f"{option('blank')} is {blank!r}; give a column from 0 to {len(names) - 1}, or a name."
     )
+
+
+def _number(blank: int | str | None, width: int) -> int | None:
+    """Return the column that a blank's number means, counting back from the end if negative."""
+    is_number = re.fullmatch(r"-?[0-9]{1,9}", str(blank)) and -width <= int(str(blank)) < width
+    return int(str(blank)) % width if is_number else None
 
 
 def _texts(names: list[str], blank: int) -> tuple[str | None, list[bytes]]:
@@ -152,11 +187,13 @@ def _texts(names: list[str], blank: int) -> tuple[str | None, list[bytes]]:
         )
     elif space is not None or any(name.startswith(" ") for name in others):
         marks = f"{space or ' '!r} parts words"
-        texts = [" " if name.lower() == space else name for name in names]
+        texts = [" " if name.lower() in _SPACES else name for name in names]
     else:
         marks = None
         texts = [f" {name} " for name in names]
     texts[blank] = ""
+    if marks:
+        texts = [_IDLE_SPACE.sub("", re.sub(" +", " ", text)) for text in texts]
     return marks, list(map(_as_bytes, texts))
 
 

@@ -61,8 +61,8 @@ def build_trie(orders: list[Ngrams], begin: int, end: int) -> tuple[Trie, list[I
     return Trie(machine, tuple(bounds), _link(machine, bounds), implied), repeats
 
 
-def add_skipped_word(orders: list[Ngrams]) -> None:
-    """Add a last word that is free after every history, and is itself no history.
+def add_stand_in(orders: list[Ngrams], cost: float) -> None:
+    """Add a last word that has one cost after every history, and is itself no history.
 
     It is listed wherever backing off to it would cost something.
     """
@@ -71,7 +71,7 @@ def add_skipped_word(orders: list[Ngrams]) -> None:
         shorter = orders[depth - 1]
         histories = shorter.words[shorter.backoffs != 0] if depth else np.zeros((1, 0), np.intc)
         spelled = np.column_stack([histories, np.full(len(histories), word, np.intc)])
-        added = Ngrams(spelled, *np.zeros((2, len(spelled))))
+        added = Ngrams(spelled, np.full(len(spelled), cost), np.zeros(len(spelled)))
         orders[depth] = Ngrams._make(map(np.concatenate, zip(orders[depth], added, strict=True)))
 
 

@@ -8,10 +8,10 @@ from fstshap.errors import listing
 from fstshap.formats.ngram import compiled
 from fstshap.formats.ngram.listed import Listed, Ngrams
 from fstshap.formats.read_options import ReadOptions
-from fstshap.models.ngram.build import add_skipped_word, build_trie
+from fstshap.models.ngram.build import add_stand_in, build_trie
 from fstshap.models.ngram.failure import FailureMachine
 from fstshap.models.ngram.trie import Trie
-from fstshap.models.ngram.vocabulary import MARKERS, SKIPPED, find_unknown
+from fstshap.models.ngram.vocabulary import MARKERS, STAND_INS, asked_stand_in, find_unknown
 
 _MACHINE_ARRAYS = ("keys", "costs", "fallbacks", "backoffs")
 
@@ -21,7 +21,7 @@ class Contents:
     """A compiled file holds these fields under these names.
 
     Attributes:
-        words: The vocabulary, with `<s>` and `</s>`. `SKIPPED` is the last, if it is there.
+        words: The vocabulary, with `<s>` and `</s>`. One of `STAND_INS` may be the last.
         trie: The n-grams.
         origin: What the model was first read from.
         notes: What the user should hear about that.
@@ -47,7 +47,7 @@ def build_contents(listed: Listed, options: ReadOptions, name: str) -> Contents:
     """Build the trie, which uses up the listed n-grams."""
     unknown = find_unknown(listed.words, options.unknown, name)
     skip = bool(options.skip_unknown)
-    words, trie, repeats = _build(listed.words, listed.orders, skip=skip)
+    words, trie, repeats = _build(listed.words, listed.orders, asked_stand_in(options))
     notes = tuple(_notes(listed, trie, repeats, name))
     return Contents(words, trie, listed.origin, notes, unknown, skip, options.normalize)
 
@@ -73,9 +73,18 @@ def open_contents(file: compiled.Compiled, options: ReadOptions, name: str) -> C
     unknown = contents.unknown
     if options.unknown is not None:
         unknown = find_unknown(words, options.unknown, name)
-    skip = contents.skip_unknown if options.skip_unknown is None else options.skip_unknown
-    if skip and words[-1] != SKIPPED:
-        words, trie, _ = _build(words, trie.listed(), skip=True)
+    asked = asked_stand_in(options)
+    keeps_own = options.skip_unknown is None and asked is None
+    skip = contents.skip_unknown if keeps_own else bool(options.skip_unknown)
+    if asked not in (None, (words[-1], trie.unigram_costs[-1])):
+        orders = trie.listed()
+        if words[-1] in STAND_INS:
+            words = words[:-1]
+            kept = (ngrams.words[:, -1] < len(words) for ngrams in orders)
+            orders = [
+                Ngrams._make(c[rows] for c in n) for n, rows in zip(orders, kept, strict=True)
+            ]
+        words, trie, _ = _build(words, orders, asked)
     normalize = options.normalize or contents.normalize
     return dataclasses.replace(
         contents, words=words, trie=trie, unknown=unknown, skip_unknown=skip, normalize=normalize
@@ -94,10 +103,13 @@ def _as_saved(file: compiled.Compiled) -> Contents:
     return Contents(**{field.name: fields[field.name] for field in dataclasses.fields(Contents)})
 
 
-def _build(words: Symbols, orders: list[Ngrams], *, skip: bool) -> tuple[Symbols, Trie, list[Ints]]:
-    if skip:
-        add_skipped_word(orders)
-        words = (*words, SKIPPED)
+def _build(
+    words: Symbols, orders: list[Ngrams], stand_in: tuple[str, float] | None
+) -> tuple[Symbols, Trie, list[Ints]]:
+    if stand_in:
+        word, cost = stand_in
+        add_stand_in(orders, cost)
+        words = (*words, word)
     return words, *build_trie(orders, *map(words.index, MARKERS))
 
 

@@ -19,7 +19,7 @@ from fstshap.models.choices import CheckMemory, ChoiceForm, Choices
 from fstshap.models.ngram.choices import choice_form
 from fstshap.models.ngram.contents import Contents, save_contents
 from fstshap.models.ngram.subwords import WORD_START, has_subwords
-from fstshap.models.ngram.vocabulary import MARKERS, SKIPPED
+from fstshap.models.ngram.vocabulary import MARKERS, PRICED, STAND_INS, fate_of_unknown
 from fstshap.tokens import Tokenizer, other_normal_forms
 
 __all__ = ["MARKERS", "MappedFile", "NgramInContext", "NgramModel"]
@@ -47,7 +47,8 @@ class NgramModel(Model):
         words: The vocabulary, with `<s>` and `</s>`; a word's number is its place here.
         order: The length of the longest n-grams.
         unknown: The model's own word for all others, or None.
-        stand_in: What is read for a word that the model lacks: `unknown`, or `SKIPPED`.
+        stand_in: What is read for a word that the model lacks: `unknown`, or one of `STAND_INS`.
+        fate_of_unknown: That in words, such as "skipped".
         mapped: If set, a pickle names this file in place of the n-grams.
     """
 
@@ -64,7 +65,10 @@ class NgramModel(Model):
         self.order = self.trie.order
         self.notes = contents.notes
         self.unknown = contents.unknown
-        self.stand_in = SKIPPED if contents.skip_unknown else self.unknown
+        self.skips_unknown = contents.skip_unknown
+        has_stand_in = self.skips_unknown or self.words[-1] == PRICED
+        self.stand_in = self.words[-1] if has_stand_in else self.unknown
+        self.fate_of_unknown = fate_of_unknown(self.stand_in, self.trie.unigram_costs[-1])
         self._code_of = dict(zip(map(str, self.words), itertools.count()))
         self._code_of |= {name: self._code_of[str(w)] for name, w in contents.aliases.items()}
 
@@ -86,7 +90,7 @@ class NgramModel(Model):
     def alphabet(self) -> Symbols:
         """The words that the model can produce: no marker, and none whose unigram is -99."""
         possible = itertools.compress(self.words, self.trie.unigram_costs < _IMPOSSIBLE_COST)
-        return tuple(word for word in possible if word not in (*MARKERS, SKIPPED))
+        return tuple(word for word in possible if word not in (*MARKERS, *STAND_INS))
 
     def knows(self, symbol: Symbol) -> bool:
         return str(symbol) in self._code_of and symbol not in MARKERS
@@ -111,9 +115,10 @@ class NgramModel(Model):
                     "marks the edge of a sentence, which the model adds itself. Leave it out."
                     if token in MARKERS
                     else "is not in the model's vocabulary, and the model has no <unk>."
-                    f"{self._advice(str(token))} To skip such words, give "
-                    f"{option('skip_unknown', True)}; to read them as one of the model's, "
-                    f"name it as {option('unknown')}."
+                    f"{self._advice(str(token))} Give such words a cost in nats, as in "
+                    f"{option('unknown_cost', 15)}; or read them as the word that "
+                    f"{option('unknown')} names; or make them free, with "
+                    f"{option('skip_unknown', True)}."
                 )
                 raise InputError(f"{token!r} at position {position} (counting from 1) {cause}")
         return words
@@ -122,7 +127,7 @@ class NgramModel(Model):
         unknown = [token for token in dict.fromkeys(tokens) if not self.knows(token)]
         if not unknown:
             return ()
-        fate = "skipped" if self.stand_in == SKIPPED else f"scored as {self.unknown}"
+        fate = self.fate_of_unknown
         advice = next(filter(None, (self._advice(str(token)) for token in unknown)), "")
         return (f"Not in the model's vocabulary, and so {fate}: {listing(unknown)}.{advice}",)
 
@@ -132,11 +137,11 @@ class NgramModel(Model):
     def token_costs(self, symbols: Symbols) -> tuple[Floats, Ints]:
         """Return each word's own -ln p, and the order of the n-gram that gave it.
 
-        Both arrays end with an entry for the end of the sentence. A skipped word has the order 0.
+        Both arrays end with an entry for the end of the sentence. A stand-in has the order 0.
         """
         costs, orders = self.trie.word_costs(self.encode(symbols).tolist())
-        if self.stand_in == SKIPPED:
-            orders[:-1] = [k * (w != SKIPPED) for k, w in zip(orders, symbols, strict=False)]
+        if self.stand_in in STAND_INS:
+            orders[:-1] = [k * (w != self.stand_in) for k, w in zip(orders, symbols, strict=False)]
         return np.array(costs), np.array(orders)
 
     def restrict(self, alphabet: Symbols) -> FormOfLength:
@@ -158,12 +163,11 @@ class NgramModel(Model):
 
     def describe(self) -> dict[str, str]:
         counts = self._counts()
-        fates: dict[Symbol, str] = {None: "are refused", SKIPPED: "are skipped"}
         return {
             "model": f"back-off {self.trie.order}-gram, from {self._contents.origin}",
             "words": f"{counts[0] - 2:,}",
             "n-grams": ", ".join(f"{n:,} of order {k}" for k, n in enumerate(counts, 1)),
-            "unknown words": fates.get(self.stand_in, f"are read as {self.unknown}"),
+            "unknown words": f"are {self.fate_of_unknown}",
         }
 
     @functools.cached_property
@@ -171,10 +175,10 @@ class NgramModel(Model):
         return has_subwords(self.words)
 
     def _counts(self) -> list[int]:
-        """Return the n-grams of each order, less those that were added for skipping."""
+        """Return the n-grams of each order, less those that were added for a stand-in."""
         spans = list(itertools.pairwise(self.trie.bounds))
         keys = self.trie.machine.keys
-        if self.words[-1] != SKIPPED:
+        if self.words[-1] not in STAND_INS:
             return [last - first for first, last in spans]
         size = len(self.words)
         return [int((keys[first:last] % size != size - 1).sum()) for first, last in spans]

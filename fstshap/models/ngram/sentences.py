@@ -7,7 +7,7 @@ from fstshap.formats.ngram.listed import END_WORD, START_WORD
 from fstshap.models.fst.labels import Spelling
 from fstshap.models.ngram.contents import Contents
 from fstshap.models.ngram.subwords import is_renumbered
-from fstshap.models.ngram.vocabulary import SKIPPED
+from fstshap.models.ngram.vocabulary import PRICED, STAND_INS
 from fstshap.tokens import SPACE_NAMES, Tokenizer
 
 
@@ -49,13 +49,14 @@ def sentence_tokenizer(contents: Contents) -> Tokenizer:
     if contents.spelling != "symbol":
         return Tokenizer(normalize=contents.normalize, knows=frozenset(words).__contains__)
     # A model is one of characters whatever its unknown word is called.
-    others = (word for word in (*words, *contents.aliases) if word not in (unknown, SKIPPED))
+    others = (word for word in (*words, *contents.aliases) if word not in (unknown, *STAND_INS))
     plain = Tokenizer.for_symbols(others, contents.normalize)
     if is_renumbered(words):  # its characters are no letters
         plain = dataclasses.replace(plain, unspaced=False)
     names = dict(plain.names) | ({str(unknown): unknown} if unknown else {})
     fields = {field.name: getattr(plain, field.name) for field in dataclasses.fields(plain)}
-    fields.update(names=names, keeps_spaced=unknown is not None or contents.skip_unknown)
+    scores_unknown = unknown is not None or contents.skip_unknown or words[-1] == PRICED
+    fields.update(names=names, keeps_spaced=scores_unknown)
     return SentenceTokenizer(**fields)
 
 

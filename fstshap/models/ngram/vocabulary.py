@@ -3,12 +3,36 @@
 from fstshap._types import Symbol, Symbols
 from fstshap.errors import OptionError, option
 from fstshap.formats.ngram.listed import END_WORD, START_WORD
+from fstshap.formats.read_options import ReadOptions
+from fstshap.options import check_finite
 
 MARKERS = (START_WORD, END_WORD)
-# The word of the trie that is read for a skipped one. No file can list a word with a space.
+# Words that are added to a model, to be read for an unknown one that is skipped, or that has a
+# stated cost. No file can list a word with a space.
 SKIPPED = "<skipped word>"
-UNKNOWN_OPTIONS = ("unknown", "skip_unknown")
+PRICED = "<unknown word>"
+STAND_INS = (SKIPPED, PRICED)
+UNKNOWN_OPTIONS = ("unknown", "skip_unknown", "unknown_cost")
 _UNKNOWN_NAMES = ("<unk>", "[unk]")
+
+
+def asked_stand_in(options: ReadOptions) -> tuple[str, float] | None:
+    """Return the word to add for unknown ones, and its cost, if the options ask for one."""
+    if options.unknown_cost is None:
+        return (SKIPPED, 0.0) if options.skip_unknown else None
+    if options.skip_unknown:
+        raise OptionError(
+            f"{option('unknown_cost')} charges for unknown words, and {option('skip_unknown')} "
+            "makes them free; give one of them."
+        )
+    check_finite("unknown_cost", options.unknown_cost)
+    return PRICED, float(options.unknown_cost)
+
+
+def fate_of_unknown(stand_in: Symbol, cost: float) -> str:
+    """Say what becomes of unknown words, to follow "are"."""
+    fates = {None: "refused", SKIPPED: "skipped", PRICED: f"charged {cost:g} nats each"}
+    return fates.get(stand_in, f"scored as {stand_in}")
 
 
 def find_unknown(words: Symbols, named: str | None, name: str) -> Symbol:
@@ -18,7 +42,7 @@ def find_unknown(words: Symbols, named: str | None, name: str) -> Symbol:
         # Angle brackets come first, and then lower case.
         return min(usual, key=lambda word: str(word).swapcase(), default=None)
     for word in words:
-        if str(word) == named and word not in (*MARKERS, SKIPPED):
+        if str(word) == named and word not in (*MARKERS, *STAND_INS):
             return word
     close = [word for word in words if str(word).lower() == named.lower() and word not in MARKERS]
     advice = f"Case matters: it has {close[0]!r}." if close else "Name one of its unigrams."

@@ -49,7 +49,7 @@ def test_a_real_recording_costs_what_pytorch_says():
     ("names", "decode"),
     [
         (LETTERS, lambda pieces: "".join(pieces).replace("|", " ")),
-        (["<blk>", " ", "|", "é", "<unk>"], "".join),
+        (["<blk>", " ", "|", "é", "<unk>"], lambda p: "".join(p).replace("|", " ")),
         (["<blk>", "▁", "▁a", "a", "a▁a"], lambda pieces: "".join(pieces).replace("▁", " ")),
         (
             ["<blk>", "▁a", "<0x61>", "▁▁"],
@@ -133,14 +133,78 @@ def test_other_forms_of_the_same_numbers(rng):
     for batch in (frames[None], frames[:, None]):
         assert load_model(batch, symbols=LETTERS)("ab a") == wanted
     blank_last = np.roll(frames, -1, axis=1)
-    for blank in (None, -1, 3, "3"):
+    for blank in (-1, 3, "3"):
         assert load_model(blank_last, symbols=LETTERS[1:], blank=blank)("ab a") == wanted
     assert load_model(frames, symbols=["-", *LETTERS[1:]], blank="-")("ab a") == wanted
 
 
-def test_a_doubtful_blank_is_noted():
-    frames = np.log([[0.7, 0.1, 0.1, 0.1]] * 3)
-    assert "blank=0" in load_model(frames, symbols=["<s>", "<pad>", "|", "a"]).notes[0]
+SPOKEN = np.log(np.eye(4)[[0, 2, 0, 0, 3, 0]] * 0.96 + 0.01)
+
+
+def test_an_unnamed_blank_is_last_only_if_the_frames_show_that():
+    wanted = pytest.approx(load_model(SPOKEN, symbols=LETTERS)("ab"))
+    assert load_model(np.roll(SPOKEN, -1, axis=1), symbols=LETTERS[1:])("ab") == wanted
+    assert load_model(SPOKEN, symbols=LETTERS[1:], blank=0)("ab") == wanted
+    with pytest.raises(OptionError, match="blank=0"):
+        load_model(SPOKEN, symbols=LETTERS[1:])
+
+
+def test_a_blank_s_name_on_another_column():
+    frames = np.insert(SPOKEN, [1, 1], -30, axis=1)
+    wanted = pytest.approx(load_model(SPOKEN, symbols=LETTERS)("ab"))
+    assert load_model(frames, symbols=["<s>", "<pad>", "</s>", *LETTERS[1:]])("ab") == wanted
+    with pytest.raises(OptionError, match="blank=0 or blank=2"):
+        load_model(frames, symbols=["<unk>", "<s>", "<pad>", *LETTERS[1:]])
+
+
+@pytest.mark.parametrize(
+    ("names", "decode"),
+    [
+        (["<blk>", "▁", "▁a", "a", "吧", "▁吧"], lambda p: "".join(p).replace("▁", " ")),
+        (["<blk>", "a@@", "a", "吧"], lambda p: f"{' '.join(p)} ".replace("@@ ", "")),
+        (["<blk>", "a", "##a", "吧", "##吧"], lambda p: f" {' '.join(p)}".replace(" ##", "")),
+        (["<blk>", "|", "a", "吧"], lambda p: "".join(p).replace("|", " ")),
+    ],
+)
+def test_a_space_beside_a_chinese_character_means_nothing(rng, names, decode):
+    frames = random_frames(rng, names, 4)
+    model = load_model(frames, symbols=names)
+    found = probabilities(frames.tolist(), names, lambda p: decode(p).replace("吧", " 吧 "))
+    for words, probability in found.items():
+        unspaced = " ".join(words).replace(" 吧", "吧").replace("吧 ", "吧")
+        assert [model(words), model(unspaced)] == pytest.approx([-math.log(probability)] * 2)
+
+
+def test_leading_tags_are_left_out():
+    tags = np.log(np.eye(6)[[4, 5]] * 0.7 + 0.05)
+    frames = np.vstack([tags, np.pad(SPOKEN, ((0, 0), (0, 2)), constant_values=-50)])
+    model = load_model(frames, symbols=[*LETTERS, "<|en|>", "<|Speech|>"])
+    wanted = pytest.approx(load_model(SPOKEN, symbols=LETTERS)("ab"))
+    assert model("ab") == model("<|en|><|Speech|>ab") == wanted
+
+
+def test_hugging_face_s_added_tokens_and_language(tmp_path):
+    (tmp_path / "vocab.json").write_text('{"eng": {"a": 2, "<pad>": 0, "|": 1}}')
+    (tmp_path / "added_tokens.json").write_text('{"b": 3}')
+    model = load_model(SPOKEN, symbols=tmp_path / "vocab.json")
+    assert model("ab") == load_model(SPOKEN, symbols=LETTERS)("ab")
+
+
+@pytest.mark.parametrize("doubt", [0.1, 1e-3, 1e-6])
+@pytest.mark.parametrize("base", [math.e, 2, 10, 1.0001, 1 / math.e, 1 / 2, 1 / 10])
+@pytest.mark.parametrize("length", [2, 6])
+def test_confident_frames_in_any_base(doubt, base, length):
+    frames = np.log(np.eye(4)[[0, 2, 0, 0, 3, 0][:length]] * (1 - 4 * doubt) + doubt)
+    model = load_model((frames / math.log(base)).astype(np.float32), symbols=LETTERS)
+    assert model("ba") == pytest.approx(load_model(frames, symbols=LETTERS)("ba"), rel=1e-5)
+
+
+@pytest.mark.parametrize("precision", [np.float16, np.float32])
+def test_rounded_natural_logarithms_stay_as_they_are(precision):
+    frames = np.load(DATA / "cards.npy").astype(float)
+    rounded = np.log(np.exp(frames).astype(precision).clip(1e-7))
+    for array in (rounded, frames.astype(precision), frames - frames.max(axis=-1, keepdims=True)):
+        assert "base" not in str(load_model(array, symbols=DATA / "cards.vocab.json").notes)
 
 
 @pytest.mark.parametrize(
@@ -154,7 +218,12 @@ def test_a_doubtful_blank_is_noted():
         (np.asarray, {"symbols": list("_|ab")}, OptionError, "usual name"),
         (np.asarray, {"blank": 4}, OptionError, "from 0 to 3"),
         (np.asarray, {"symbols": {"|": 940, "a": 51}}, OptionError, "counts"),
-        (np.asarray, {"symbols": {"eng": {"a": 0}}}, OptionError, "several languages"),
+        (
+            np.asarray,
+            {"symbols": {"eng": {"a": 0}, "fra": {"a": 0}}},
+            OptionError,
+            "several languages",
+        ),
         (np.asarray, {"symbols": ["<blk>", "Ġa", "a", "b"]}, OptionError, "byte-level"),
         (np.asarray, {"score": "cost"}, OptionError, "sums over"),
         (np.asarray, {"target": "a"}, OptionError, "does not apply"),
