@@ -10,6 +10,7 @@ from fstshap.cli.batch_flags import COUNT
 from fstshap.cli.batch_run import Work, run_batch
 from fstshap.cli.cases import READ_FORMATS, read_inputs
 from fstshap.cli.loading import build_explainer
+from fstshap.cli.several_models import SeveralModels
 from fstshap.errors import OptionError
 
 SUMMARY = "Explain inputs: which symbols made the model score each as it did."
@@ -32,6 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_player_flags(parser)
     batch_flags.add_long_run_flags(parser)
     flags.add_model_flags(parser)
+    parser.add_argument_group("several models of an archive").add_argument(
+        "--all-keys",
+        action="store_true",
+        default=None,
+        help="explain each input on every entry of a FAR; or repeat --key, for some of them",
+    )
     flags.add_minus_flags(parser)
     flags.add_game_flags(parser, takes_own=True)
     flags.add_file_flags(parser)
@@ -74,16 +81,21 @@ def run(arguments: argparse.Namespace) -> int:
     """Explain each input, and return the exit status."""
     batch_flags.check_inputs(arguments, (getattr(arguments, name) for name in _TEXT_FLAGS))
     _check_versus(arguments)
+    if arguments.all_keys and arguments.key is not None:
+        raise OptionError("--all-keys takes every entry; leave out --key.")
     return run_batch(arguments, "explanation", _load)
 
 
 def _load(arguments: argparse.Namespace) -> Work:
-    explainer = build_explainer(arguments)
     asked = {
         "groups": arguments.groups,
         "focus": arguments.focus_range or arguments.focus,
         "interactions": arguments.interactions,
     }
+    if arguments.all_keys or isinstance(arguments.key, list):
+        models = SeveralModels(arguments)
+        return Work(models, asked, models.read_inputs)
+    explainer = build_explainer(arguments)
     return Work(explainer, asked, functools.partial(read_inputs, explainer, arguments))
 
 

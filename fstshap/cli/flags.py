@@ -8,6 +8,7 @@ from typing import Any
 from fstshap._spelling import flag_for
 from fstshap.engines.base import GameOptions
 from fstshap.engines.select import ENGINES
+from fstshap.errors import OptionError
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS
 from fstshap.options import Option
@@ -31,6 +32,15 @@ OWN = "own"
 # The tables that list these choices lie below the declarations.
 _CHOICES = {"file_format": FORMATS, "engine": ENGINES}
 _METAVARS: dict[Any, str] = {float: "X", int: "N"}
+
+
+class _Keys(argparse.Action):
+    """Stores one `--key` as it is, and several as a list."""
+
+    def __call__(self, _parser: Any, arguments: Any, key: Any, _flag: Any = None) -> None:
+        earlier = [arguments.key] if isinstance(arguments.key, str) else arguments.key or []
+        keys = list(dict.fromkeys([*earlier, key]))
+        arguments.key = keys if len(keys) > 1 else key
 
 
 def add_file_flags(parser: argparse.ArgumentParser) -> None:
@@ -86,7 +96,8 @@ def add_game_flags(parser: argparse.ArgumentParser, *, takes_own: bool = False) 
 def add_flags(group: Any, options: Mapping[str, Option]) -> None:
     """Add a flag for each option. One that is not given is None."""
     for name, declared in options.items():
-        group.add_argument(flag_for(name), **_keywords(name, declared))
+        repeats = {"action": _Keys} if name == "key" else {}
+        group.add_argument(flag_for(name), **_keywords(name, declared) | repeats)
 
 
 def compares(arguments: argparse.Namespace) -> bool:
@@ -97,6 +108,11 @@ def compares(arguments: argparse.Namespace) -> bool:
 def given(arguments: argparse.Namespace, options: Mapping[str, Option]) -> dict[str, Any]:
     """Return the values of those options whose flags were given."""
     values = {name: getattr(arguments, name, None) for name in options}
+    if isinstance(values.get("key"), list):
+        raise OptionError(
+            "--key is given more than once, and this call reads one entry. To run several rules "
+            "in turn, name them as in FILE.far:A,B."
+        )
     return {name: value for name, value in values.items() if value is not None}
 
 

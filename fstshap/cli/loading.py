@@ -3,22 +3,26 @@
 import argparse
 from pathlib import Path
 
-from fstshap._spelling import options_of
+from fstshap._spelling import options_of, shell_word
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.baseline import Baseline
 from fstshap.backgrounds.lattice import wants_bigram
 from fstshap.backgrounds.load import read_background
 from fstshap.cli.flags import BACKGROUND_NAMES, OWN, compares, given, read_options
 from fstshap.cli.messages import tell
+from fstshap.cli.named_files import is_file
 from fstshap.cli.progress import step
 from fstshap.engines.base import GameOptions
-from fstshap.errors import FstShapError, OptionError
+from fstshap.errors import FormatError, FstShapError, OptionError
 from fstshap.explainer import Explainer
+from fstshap.formats.base import Holds
 from fstshap.formats.read_options import ReadOptions
+from fstshap.formats.registry import find_format
 from fstshap.models.base import Model
 from fstshap.models.load import read_model
 
 _INPUT_FILES = ("input", "versus_file")
+_MOST_STAGES = 4
 
 
 def build_explainer(arguments: argparse.Namespace) -> Explainer:
@@ -30,7 +34,7 @@ def build_explainer(arguments: argparse.Namespace) -> Explainer:
     if is_own:
         _check_own(arguments)
     with step(f"loading {Path(arguments.model).name}", arguments):
-        model = read_model(arguments.model, read_options(arguments))
+        model = _model(arguments)
     if getattr(arguments, "minus", None) is not None:
         model = _less_other(model, arguments)
     elif getattr(arguments, "minus_key", None) is not None:
@@ -45,6 +49,29 @@ def build_explainer(arguments: argparse.Namespace) -> Explainer:
     for note in model.notes if is_own else explainer.notes:
         tell("note", note)
     return explainer
+
+
+def archive_keys(path: str, options: ReadOptions) -> list[str]:
+    """Return the keys of a FAR; none for any other file."""
+    found = find_format(path, options) if is_file(path) else None
+    is_far = found is not None and found.is_archive and found.holds is Holds.MACHINES
+    return [key for key, _ in found.read(path, options)] if found and is_far else []
+
+
+def _model(arguments: argparse.Namespace) -> Model:
+    options = read_options(arguments)
+    try:
+        return read_model(arguments.model, options)
+    except FormatError as error:
+        is_unasked = options.key is None and hasattr(arguments, "all_keys")
+        keys = archive_keys(arguments.model, options) if is_unasked else []
+        if len(keys) < 2:
+            raise
+        stages = shell_word(f"{arguments.model}:{','.join(keys[:_MOST_STAGES])}")
+        raise FormatError(
+            f"{error} To explain each rule alone, give --all-keys. To run rules in turn, name them "
+            f"in their order, as in: fstshap diagnose {stages} TEXT"
+        ) from None
 
 
 def _less_other(model: Model, arguments: argparse.Namespace) -> Model:

@@ -60,6 +60,9 @@ def all_files_read(arguments: argparse.Namespace) -> list[Path]:
 def sources(arguments: argparse.Namespace) -> list[tuple[str, str]]:
     """Return the role and the name of each file, for the head of a report."""
     paths = named_paths(arguments)
+    keys = getattr(arguments, "key", None)
+    if "model" in paths and isinstance(keys, list):
+        paths["model"] = [f"{arguments.model}:{key}" for key in keys]
     stages = paths.pop("model") + paths.pop("then") if "then" in paths else []
     return [
         *((f"stage {number}", stage) for number, stage in enumerate(stages, 1)),

@@ -85,8 +85,9 @@ def load_model(  # noqa: PLR0913 - options are keywords
     """Read a model. The source is copied, never changed.
 
     Args:
-        source: A path, whose format is found from the content, or "rules.far:RULE"; a pynini or
-            pywrapfst FST; a fitted tree, ensemble or HMM; a `kenlm.Model`; a CTC model's
+        source: A path, whose format is found from the content, or "rules.far:RULE";
+            "grammar.py:NAME", which runs that file; a pynini or pywrapfst FST;
+            a fitted tree, ensemble or HMM; a `kenlm.Model`; a CTC model's
             (frames, symbols) log probabilities, as an array or a tensor; or any function from a
             tuple of symbols to a number.
         key: The entry of a FAR, or the utterance of a lattice archive.
@@ -156,8 +157,11 @@ def read_model(source: Any, options: ReadOptions) -> Model:
         return source.scored(**asked) if asked else source
     if isinstance(source, str | os.PathLike):
         source, options = _one_machine(os.fspath(source), options)
-        with rereadable(source) as path:
-            model = _read_file(path, options)
+        if source.endswith(".py"):
+            model = _read_program(source, options)
+        else:
+            with rereadable(source) as path:
+                model = _read_file(path, options)
         file = Path(display_name(source)).name
         model.name = file if options.key is None else f"{file}:{options.key}"
         return model
@@ -178,6 +182,18 @@ def _one_machine(text: str, options: ReadOptions) -> tuple[str, ReadOptions]:
     if options.key not in (None, first.rule):
         raise OptionError(f"{text} names its rule already; leave out {option('key')}.")
     return first.path, options.replace(key=first.rule)
+
+
+def _read_program(path: str, options: ReadOptions) -> Model:
+    """Run a Python file, and read the machine that the key names."""
+    from fstshap.sources import run_program  # few runs need it
+
+    program = run_program(path)
+    fst = program.machine(options.key)
+    model = _read_object(fst, options.replace(key=None))
+    model.origin = program.origin(fst)
+    model.notes += model.origin.notes
+    return model
 
 
 def _read_object(source: Any, options: ReadOptions) -> Model:

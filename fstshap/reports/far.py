@@ -5,9 +5,12 @@ plain, exact ones, they are stored under a longer key that says what they are. E
 a sum follows as an entry of its own, whose path weighs that term's share of the values.
 """
 
+import os
+import tempfile
 import urllib.parse
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
+from typing import IO
 
 import numpy as np
 import pynini
@@ -15,6 +18,7 @@ import pynini
 from fstshap._types import Floats, Symbol
 from fstshap.automata.arcs import ArcTable
 from fstshap.errors import OptionError, option
+from fstshap.formats.openfst.far import write_far
 from fstshap.results.explanation import Explanation
 from fstshap.results.records import Record
 
@@ -24,10 +28,25 @@ _PAST_UNICODE = 0x110000
 _HASHED_LABELS = 2**30
 
 
+def write_values(stream: IO[bytes], records: Iterable[Record]) -> None:
+    """Write a file with lookup by key, or for a pipe, which OpenFst cannot search, a list."""
+    if not stream.seekable():
+        write_far(stream, far_entries(records))
+        return
+    # Lookup needs the keys in order, so the entries wait on disk.
+    with tempfile.TemporaryFile() as spool:
+        places = [(key, spool.tell(), spool.write(fst)) for key, fst in far_entries(records)]
+        spool.flush()
+        entries = ((key, os.pread(spool.fileno(), size, at)) for key, at, size in sorted(places))
+        write_far(stream, entries, indexed=True)
+
+
 def far_entries(records: Iterable[Record]) -> Iterator[tuple[str, bytes]]:
     """Give (key, serialised FST) pairs. An input that failed gets an FST without states."""
     for record in records:
         key = record.key
+        if record.model is not None:
+            key += f".model={record.model.rpartition(':')[2]}"
         found = record.result
         if not isinstance(found, Explanation):
             yield key, pynini.Fst("log64").write_to_string()

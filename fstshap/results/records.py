@@ -1,7 +1,7 @@
 """The outcome for one input of a run."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
 from fstshap.errors import FstShapError, OptionError
 from fstshap.formats.transcripts.key import Key
@@ -22,7 +22,7 @@ class Record(NamedTuple):
         text: In place of all else, the lines of JSONL or CSV that workers made of some records.
         input: For an input that failed, its text if it has one.
         place: For an input that failed, where it stands, such as "hyp.txt, line 12".
-        model: For an input that failed, the model that it was tried on, if the run has several.
+        model: The model that it was tried on, if the run has several.
     """
 
     key: str
@@ -32,6 +32,18 @@ class Record(NamedTuple):
     input: str | None = None
     place: str | None = None
     model: str | None = None
+
+
+class KeyOnModel(Key):
+    """An input's key, in a run that tries it on several models."""
+
+    model: str | None
+
+    def __new__(cls, key: Key, model: str | None) -> "KeyOnModel":  # noqa: PYI034 - as in Key
+        """Copy a key."""
+        named = cast("KeyOnModel", super().__new__(cls, key, key.text, key.file, key.line))
+        named.model = model
+        return named
 
 
 def as_records(results: Result | Iterable[Result | FstShapError]) -> Iterator[Record]:
@@ -50,12 +62,13 @@ def as_records(results: Result | Iterable[Result | FstShapError]) -> Iterator[Re
 
 def to_record(key: str, result: Result | FstShapError) -> Record:
     """Return the record of one input. That of a failure says what a `Key` knows of the input."""
+    model = key.model if isinstance(key, KeyOnModel) else None
     if not isinstance(result, FstShapError):
-        return Record(str(key), result)
+        return Record(str(key), result, model=model)
     if not isinstance(key, Key):
         return Record(key, error=str(result))
     place = key.file if key.line is None else f"{key.file}, line {key.line}"
-    return Record(str(key), error=str(result), input=key.text, place=place)
+    return Record(str(key), error=str(result), input=key.text, place=place, model=model)
 
 
 def result_or_error(

@@ -89,7 +89,7 @@ def test_it_is_counted_0_times(models, corpus, name, order):
 
 @pytest.mark.parametrize("kind", ["conditional", "interventional"])
 def test_the_uniform_chain_takes_it_in_only_to_condition_on_it(rng, kind):
-    model, f = random_automaton(rng, symbols="ab", signed=False)
+    model, f = random_automaton(rng, low=0, symbols="ab")
     found = Explainer(model, kind=kind).explain(X)
     symbols = "abc" if kind == "conditional" else "ab"
     definition.assert_solves(found, definition.game(f, lambda _: 1, symbols, X, kind))
