@@ -1,6 +1,6 @@
 """Fitting a background to a language model, whose vocabulary may be another."""
 
-from fstshap._types import Symbol, Symbols
+from fstshap._types import Symbols
 from fstshap.backgrounds.base import StringBackground
 from fstshap.backgrounds.baseline import Baseline
 from fstshap.backgrounds.markov import MarkovChain
@@ -8,7 +8,7 @@ from fstshap.backgrounds.ngram import ngram_to_background
 from fstshap.backgrounds.open_chain import OpenChain
 from fstshap.errors import BackgroundError, InputError, listing, option
 from fstshap.models.ngram.model import NgramModel
-from fstshap.models.ngram.vocabulary import MARKERS, SKIPPED
+from fstshap.models.ngram.vocabulary import MARKERS
 from fstshap.pairing.base import Pair
 from fstshap.pairing.renamed import RenamedBackground, rename_chain
 
@@ -53,11 +53,9 @@ def _on_foreign(model: NgramModel, foreign: Symbols) -> tuple[str, ...]:
     words = [word for word in foreign if word not in MARKERS]
     if not words:
         return ()
-    fates: dict[Symbol, str] = {
-        None: "The model has no <unk>, so they are left out and the background is renormalised",
-        SKIPPED: "They are skipped, as in an input",
-    }
-    fate = fates.get(model.stand_in, f"They are read as {model.unknown}")
+    fate = f"They are {model.fate_of_unknown}"
+    if model.stand_in is None:
+        fate = "The model has no <unk>, so they are left out and the background is renormalised"
     return (
         f"The model lacks {len(words):,} of the background's words: {listing(words, 4)}. {fate}.",
     )
