@@ -58,7 +58,8 @@ class GrammarSuite:
             raise InputError(
                 f"{listing(rules)} is not among the rules of {first}; correct the case."
             )
-        return Pipeline([chosen, *rest], **{**self._options, "key": None})
+        options: dict[str, Any] = {**self._options, "key": None}
+        return Pipeline([chosen, *rest], **options)
 
     def try_many(
         self, cases: Sequence[GrammarCase | Case], *, values: bool = True

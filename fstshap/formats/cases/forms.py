@@ -12,7 +12,7 @@ from pathlib import Path
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError
 from fstshap.formats.cases import spreadsheet, textproto
-from fstshap.formats.cases.case import Line
+from fstshap.formats.cases.case import GrammarCase, Line
 from fstshap.formats.files import display_name
 from fstshap.formats.tables.rows import declared_delimiter
 from fstshap.formats.text import line_error, read_lines
@@ -65,7 +65,9 @@ def find_form(
         )
         if layout.titles is None:
             _refuse_heading_or_case(path, layout)
-            return _form_of_columns(form, lines, layout, rules)
+            form = _form_of_columns(form, lines, layout, rules)
+    if form == "tsv":
+        _refuse_variants_or_cases(path, head)
     return form
 
 
@@ -74,8 +76,8 @@ def _form_of_table(name: str, lines: list[Line]) -> str | None:
     first = lines[0][1]
     if _LEXICON_NAME.fullmatch(name) and "~" not in first and "=>" not in first:
         return "lexicon"
-    if name.endswith(".tsv") and any("\t" in text for _, text in lines):
-        return "tsv"
+    if name.endswith((".tsv", ".ref")) and any("\t" in text for _, text in lines):
+        return "tsv" if name.endswith(".tsv") else "lexicon"
     layout = spreadsheet.find_layout(lines[: spreadsheet.HEAD_LINES], None)
     has_cells = name.endswith(_TABLE_SUFFIXES) and any(
         layout.delimiter in text for _, text in lines
@@ -131,6 +133,20 @@ def _refuse_heading_or_case(path: AnyPath, layout: spreadsheet.Layout) -> None:
             "empty row, or the titles `input` and `expected`. Otherwise name the file's form with "
             "--input-format: tsv, csv, or text if each line is an input alone.",
         )
+
+
+def _refuse_variants_or_cases(path: AnyPath, lines: list[Line]) -> None:
+    """A lexicon lists a word's variants on neighbouring lines. As cases, not all could pass."""
+    entries = spreadsheet.read_table(iter(lines), path, "tsv", lambda _note: None)
+    cases = [(entry.line, entry.case) for entry in entries if isinstance(entry.case, GrammarCase)]
+    for (_, first), (number, second) in itertools.pairwise(cases):
+        if (first.text, first.rules) == (second.text, second.rules) and first != second:
+            raise line_error(
+                path,
+                number,
+                f"{second.text[:80]!r} is given a second answer. Add --input-format lexicon if "
+                "either is right, or --input-format tsv if each line is a case of its own.",
+            )
 
 
 def _form_of_columns(

@@ -49,7 +49,7 @@ class Layout(NamedTuple):
         delimiter: What separates cells.
         titles: The row of titles, if there is one.
         margin: Without titles, how many empty columns come first.
-        headings: Without titles, the rows at the top that have a single cell.
+        headings: The rows above the titles; without titles, the top rows that have one cell.
         first_line: Where the cases start.
     """
 
@@ -65,8 +65,10 @@ def find_layout(head: list[Line], delimiter: str | None) -> Layout:
     declared = tables.declared_delimiter(head[0][1]) if head else None
     lines = head[1:] if declared else head
     for each in declared or delimiter or tables.DELIMITERS:
-        if titles := _find_titles([split_row(line, each) for line in lines]):
-            return Layout(each, titles, first_line=titles.row.line + 1)
+        rows = [split_row(line, each) for line in lines]
+        if titles := _find_titles(rows):
+            above = tuple(row for row in rows[: rows.index(titles.row)] if _holds_case(row))
+            return Layout(each, titles, 0, above, titles.row.line + 1)
     delimiter = declared or delimiter or tables.find_delimiter([text for _, text in lines])
     rows = [row for line in lines if _holds_case(row := split_row(line, delimiter))]
     headings = tuple(itertools.takewhile(lambda row: _n_filled(row) == 1, rows))
@@ -80,39 +82,37 @@ def find_layout(head: list[Line], delimiter: str | None) -> Layout:
 
 
 def _find_titles(rows: list[Row]) -> Titles | None:
-    full = [row for row in rows if _n_filled(row) > 1]
-    for row in full:
+    for place, row in enumerate(row for row in rows if _n_filled(row) > 1):
         cells = [cell.strip('"').lower() for cell in row.cells]
-        words = [re.split(r"[ _:-]", cell) if _TITLE.fullmatch(cell) else [] for cell in cells]
-        expected = _column(words, _EXPECTED_WORDS)
-        text = _column(
-            [[] if k == expected else each for k, each in enumerate(words)], _INPUT_WORDS
+        words = {
+            k: re.split("[ _:-]", cell) for k, cell in enumerate(cells) if _TITLE.fullmatch(cell)
+        }
+        is_all_words = len(words) == _n_filled(row)
+        says_input, says_expected = (
+            any(word in title for title in words.values()) for word in ("input", "expected")
         )
-        rule = cells.index("rule") if "rule" in cells else None
+        expected = _take_column(words, _EXPECTED_WORDS)
+        text = _take_column(words, _INPUT_WORDS)
+        rule = _take_column(words, ("rule",)) if "rule" in cells else None
         if text is not None and expected is not None:
             return Titles(row, text, expected, rule)
-        # Beside a title that leaves no doubt, the only other column needs no known one.
-        others = [k for k, cell in enumerate(cells) if cell and k not in (text, expected, rule)]
-        other = others[0] if len(others) == 1 and words[others[0]] else None
-        if (
-            row is full[0]
-            and text is not None
-            and "input" in words[text]
-            and all(words[k] for k in others)
-        ):
-            return Titles(row, text, other, rule)
-        if (
-            row is full[0]
-            and other is not None
-            and expected is not None
-            and "expected" in words[expected]
-        ):
-            return Titles(row, other, expected, rule)
+        # In the top row, beside a title that leaves no doubt, the one other may be any words.
+        other = next(iter(words)) if len(words) == 1 else None
+        if place == 0 and is_all_words:
+            if says_input and text is not None:
+                return Titles(row, text, other, rule)
+            if says_expected and other is not None:
+                return Titles(row, other, expected, rule)
     return None
 
 
-def _column(titles: list[list[str]], known: tuple[str, ...]) -> int | None:
-    return next((k for word in known for k, title in enumerate(titles) if word in title), None)
+def _take_column(titles: dict[int, list[str]], known: tuple[str, ...]) -> int | None:
+    """Remove and return the column whose title has the earliest of these words."""
+    for word, (column, title) in itertools.product(known, titles.items()):
+        if word in title:
+            del titles[column]
+            return column
+    return None
 
 
 def _n_filled(row: Row) -> int:
@@ -126,13 +126,13 @@ def _holds_case(row: Row) -> bool:
     return any(row.cells) and not is_comment and not (first.startswith("# ") and row.width == 1)
 
 
-def split_row(line: Line, delimiter: str = "\t") -> Row:
+def split_row(line: Line, delimiter: str = "\t", *, trim: bool = True) -> Row:
     """Cut one line at every delimiter.
 
     Tests that are typed between tabs hold quotation marks as plain text. So those around a cell are
     taken off only where a spreadsheet would put them: the cell needs them, or all text has them.
     """
-    cells = [cell.strip(" ") for cell in line[1].split(delimiter)]
+    cells = [cell.strip(" ") if trim else cell for cell in line[1].split(delimiter)]
     quoted = [_QUOTED.fullmatch(cell) for cell in cells]
     all_have = all(map(_NUMBER.fullmatch, itertools.filterfalse(_QUOTED.fullmatch, cells)))
     for k, match in enumerate(quoted):
@@ -154,7 +154,9 @@ def read_table(
     _check_titles(layout, path, on_note)
     body = (line for line in itertools.chain(head, lines) if line[0] >= layout.first_line)
     if layout.delimiter == "\t":
-        rows: Iterable[Row] = map(split_row, body)
+        # Thrax's tester keeps spaces, and real tests depend on them.
+        filled = (line for line in body if line[1].strip())
+        rows: Iterable[Row] = (split_row(line, trim=form != "thrax") for line in filled)
     else:
         rows = tables.read_rows(path, body, layout.delimiter, strict=True)
     for row in filter(_holds_case, rows):
@@ -172,10 +174,9 @@ def _lexicon_line(number: int, line: str) -> Line:
 
 
 def _check_titles(layout: Layout, path: AnyPath, on_note: Callable[[str], None]) -> None:
+    if layout.headings and (last := layout.headings[-1].line) < layout.first_line:
+        on_note(f"Up to line {last}, {display_name(path)} is taken for a heading.")
     if layout.titles is None:
-        for row in layout.headings:
-            if row.line < layout.first_line:
-                on_note(f"Line {row.line} of {display_name(path)} is taken for a heading.")
         return
     row, text, expected, _ = layout.titles
     if "verdict" in row.cells:
@@ -208,9 +209,11 @@ def _case(row: Row, layout: Layout, form: str) -> GrammarCase | None:
         variants = tuple(filter(None, cells[1:]))
         return GrammarCase(cells[0], variants) if variants else None
     if form == "thrax":
+        if len(cells) > 3 and sum(map(bool, cells)) == 3:  # lined up with runs of tabs
+            cells = list(filter(None, cells))
         rules = rule_names(cells[0])
         case = GrammarCase(cells[1], tuple(cells[2:3]), rules, must_reject=len(cells) == 2)
-        return case if rules and " " not in cells[0] and not any(cells[3:]) else None
+        return case if rules and " " not in cells[0].strip() and not any(cells[3:]) else None
     return None if any(cells[2:]) else GrammarCase(cells[0], (cells[1],))
 
 

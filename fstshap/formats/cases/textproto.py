@@ -1,7 +1,7 @@
 """The tests of Thrax and pynini grammars as a text protobuf, as Nisaba keeps them.
 
 A test is `rewrite { rule: "DATE" input: "1/5" output: "may first" }`. Several rules are applied in
-turn, and a test without an output is one that they must reject.
+turn. They must reject a test without an output, and have a path for each of several outputs.
 """
 
 import re
@@ -41,7 +41,14 @@ def read_textproto(lines: Iterable[Line], name: str) -> Iterator[Entry]:
         if not test.HasField("input"):
             raise FormatError(f"{name}, line {line}: this test has no input; give it one.")
         answers = tuple(test.output)
-        yield Entry(line, GrammarCase(test.input, answers, tuple(test.rule), not answers))
+        case = GrammarCase(
+            test.input,
+            answers,
+            tuple(test.rule),
+            must_reject=not answers,
+            needs_all=len(answers) > 1,
+        )
+        yield Entry(line, case)
 
 
 def _parse(lines: list[str], name: str) -> Any:
