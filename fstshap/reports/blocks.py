@@ -51,10 +51,10 @@ class Headline(NamedTuple):
 
 
 class Fact(NamedTuple):
-    """A named text that takes one line, however long."""
+    """A named text that takes one line, however long. It may be a list of short items."""
 
     name: str
-    text: str
+    text: str | list[str]
 
 
 class Tokens(NamedTuple):

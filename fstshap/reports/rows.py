@@ -19,7 +19,7 @@ COLUMNS = (
     *("base_value", "base_error", "prediction", "log_scale", "score", "kind", "engine"),
     *("notes", "error", "is_context", "versus", "token_cost", "token_order"),
     *("end_cost", "end_order", "output", "score_parts", "target", "term_values"),
-    *("model", "position_name"),
+    *("model", "position_name", "line"),
 )
 # These fields of an explanation are repeated on each of its rows.
 _REPEATED = (
@@ -87,6 +87,7 @@ def _token_columns(
     columns: dict[str, Sequence[Any]] = {
         "position": range(1, len(explanation.tokens) + 1),
         "position_name": explanation.position_names or (),
+        "line": explanation.lines or (),
         "feature": explanation.feature_names or (),
         "token": explanation.tokens,
         "value": explanation.values.tolist(),

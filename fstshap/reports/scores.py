@@ -53,8 +53,8 @@ def score_meaning(explanation: Explanation, target: str | None) -> str:
     elif has_target(explanation):
         which = "the model's output" if explanation.score == "decision" else "some output"
         meaning = f"1 if {which} {readable(target or 'meets its target')}, and otherwise 0"
-    elif explanation.score_name:
-        return f"The score is the model's {score_name(explanation)}."
+    elif explanation.score_name and explanation.score != "accept":
+        return f"The score is {score_name(explanation)}."
     else:
         meaning = _MEANINGS.get(explanation.score, f"the model's {score_name(explanation)}")
     named = f", {score_name(explanation)}," if explanation.score_name else ""

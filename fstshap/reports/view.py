@@ -36,7 +36,8 @@ def _number_format(peak: float) -> str:
 
 def _noise_level(explanation: Explanation) -> float:
     """Return the size below which a number of this explanation is rounding error."""
-    largest = np.abs(explanation.values).max(initial=0.0)
+    parts = (explanation.values, *(explanation.term_values or {}).values())  # terms may cancel
+    largest = max(np.abs(values).max(initial=0.0) for values in parts)
     return _NOISE * max(largest, abs(explanation.base_value), abs(explanation.prediction))
 
 
@@ -207,6 +208,12 @@ class View:
         """Spell the sum of some values. An estimate's errors do not give the error of a sum."""
         return ("" if self.explanation.exact else "about ") + self.number(self.total(players))
 
+    @functools.cached_property
+    def prediction(self) -> float:
+        """The input's score. That of a sum is without the rounding error of terms that cancel."""
+        prediction = self.explanation.prediction
+        return float(self._denoised(prediction)) if self.terms else prediction
+
     def total(self, players: Ints) -> float:
         """Return the sum of some values, without rounding error."""
         return float(self._denoised(self.values[players].sum()))
@@ -228,7 +235,7 @@ class View:
 
     def prediction_text(self) -> str:
         """Say what the input scored."""
-        text = f"{score_name(self.explanation)} = {self.explanation.prediction:.6g}"
+        text = f"{score_name(self.explanation)} = {self.prediction:.6g}"
         return f"{text} ({meaning})" if (meaning := outcome(self.explanation)) else text
 
     def base_text(self) -> str:

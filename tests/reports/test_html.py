@@ -218,7 +218,7 @@ def test_inputs_of_one_length_are_summed_by_position():
         ("G at -1", "2", "0"),
     ]
     assert "Positions 1 and 2 move the score most, by 2.500 and 2.000" in page
-    assert "The score is the model's log-odds." in header(results)
+    assert "The score is log-odds." in header(results)
     assert "pairs" not in page.partition('id="summary"')[2].partition('id="cases"')[0]
 
 

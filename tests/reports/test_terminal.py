@@ -274,3 +274,20 @@ def test_the_spaces_around_an_output_can_be_seen(output):
     ):
         assert f'output: "{output}"' in str(result)
         assert f"&quot;{output}&quot;" in result._repr_html_()
+
+
+def test_terms_that_cancel_leave_no_rounding_error_to_colour():
+    terms = {"a": np.array([5.0]), "b": np.array([-5.0])}
+    lines = str(made("x", [1e-15], 0, score="cost", term_values=terms)).splitlines()
+    assert lines[1].startswith("cost = 0, base value 0")
+    assert lines[-1].split() == ["1", "x", "+5.000", "-5.000", "0", "│"]
+
+
+def test_each_value_stands_beside_the_line_that_read_its_token():
+    read = dataclasses.replace(PLAIN, lines=("<units>.tsv:3", "", "g.py:7"))
+    assert [row.split()[-1] for row in str(read).splitlines()[-3:]] == [
+        "<units>.tsv:3",
+        "█" * 16 + "│",
+        "g.py:7",
+    ]
+    assert "&lt;units&gt;.tsv:3" in read._repr_html_()

@@ -53,13 +53,14 @@ def position_finding(totals: PositionTotals) -> str:
 def position_blocks(totals: PositionTotals, tag_end: str) -> Iterator[Block]:
     """Give the map of position by symbol, unless it is too wide, and the list of its cells."""
     count = len(totals.names)
+    most = count if count <= 2 * _MOST_ROWS else _MOST_ROWS
     has_map = len(totals.symbols()) <= _MOST_SYMBOLS
     if has_map:
-        shown = sorted(largest_first(totals.mean_magnitudes())[:_MOST_ROWS].tolist())
+        shown = sorted(largest_first(totals.mean_magnitudes())[:most].tolist())
         cut = f", at the {len(shown)} of {count:,} that matter most" * (count > len(shown))
         yield _map(totals, shown, f"Mean value by position and symbol{cut}")
     yield _cells_table(totals, tag_end)
-    if has_map and count > _MOST_ROWS:
+    if has_map and count > most:
         yield Folded(f"All {count:,} positions", [_map(totals, range(count), "")])
 
 
@@ -91,7 +92,8 @@ def _map(totals: PositionTotals, positions: Sequence[int], caption: str) -> Tabl
     def cell(position: int, symbol: Symbol) -> Cell:
         if (sums := totals.cells.get((position, symbol))) is None:
             return Number(0, "·")
-        return Number(sums.mean / (peak or 1), _mean_text(sums.mean, 10 * peak))
+        text = _mean_text(sums.mean, 10 * peak)
+        return Number(sums.mean / (peak or 1), text if float(text) else "0")
 
     rows = [[_shown(totals.names[k]), *(cell(k, symbol) for symbol in symbols)] for k in positions]
     return Table(caption, ("position", *map(_shown, symbols)), rows, is_shaded=True)

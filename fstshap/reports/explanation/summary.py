@@ -281,9 +281,9 @@ class TokenSummary(ExplanationSummary):
         if explanation.prediction > self._costliest.prediction:
             self._costliest = explanation
         if models := scores.compared_models(explanation):
-            if not explanation.prediction:
+            if not view.prediction:
                 return ["alike under both"]
-            first_is_higher = bool(explanation.prediction > 0)
+            first_is_higher = view.prediction > 0
             if explanation.score in scores.COSTS:
                 return [f"cheaper under {models[first_is_higher]}"]
             return [f"higher under {models[not first_is_higher]}"]

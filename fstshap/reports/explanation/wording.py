@@ -13,11 +13,12 @@ from fstshap.reports.blocks import (
     Legend,
     Number,
     Paragraph,
+    Piece,
     Shaded,
     Table,
     Tokens,
 )
-from fstshap.reports.escape import isolate, shorten
+from fstshap.reports.escape import isolate, readable, shorten
 from fstshap.reports.scores import has_target, outcome, sign_meanings, term_headings
 from fstshap.reports.view import END, View, view_of
 from fstshap.results.explanation import Explanation
@@ -49,7 +50,8 @@ def describe(explanation: Explanation, *, on_page: bool) -> Iterator[Block]:
     yield from map(Fact._make, view.score_facts())
     yield from (Fact("note", remark) for remark in view.remarks())
     if has_rows:
-        yield from _largest(view) if on_page and not view.terms else _values(view, on_page=on_page)
+        has_table = not on_page or view.terms or explanation.lines
+        yield from _values(view, on_page=on_page) if has_table else _largest(view)
         yield from _pairs(view, _MOST_ON_A_CARD if on_page else _MOST_PAIRS)
 
 
@@ -63,7 +65,7 @@ def _help(view: View) -> Iterator[str]:
     elif view.explanation.focus is not None:
         yield "The focus is underlined, and its context is dimmed."
     if view.own_costs:
-        yield "A word's own cost is its -ln p, given with the n-gram that matched."
+        yield "A word's own cost is its negative log-probability, under the n-gram that matched."
         yield "Its value also counts its effect on the words after it."
     if view.costliest is not None:
         yield "The highest own cost is framed."
@@ -75,7 +77,7 @@ def _largest(view: View) -> Iterator[Block]:
     if listed := [
         f"{place} {view.value_text(k)}" for place, k in zip(places, players, strict=True)
     ]:
-        yield Fact("largest values", ", ".join(listed))
+        yield Fact("largest values", listed)
 
 
 def _values(view: View, *, on_page: bool) -> Iterator[Block]:
@@ -122,6 +124,10 @@ def _value_table(view: View, shown: list[int], *, on_page: bool) -> Table:
     columns.append(("value", numbers(view.values, view.number)))
     if not view.explanation.exact:
         columns.append(("± error", numbers(view.errors, lambda e: view.number(e, signed=False))))
+    if lines := view.explanation.lines:  # as marked text, which is never cut
+        columns.append(
+            ("read by", [[Piece(readable(lines[k]))] if lines[k] else "" for k in shown])
+        )
     if len(view.players) > _MOST_ROWS and view.names is None:
         columns.append(("", [_context(view, k) for k in shown]))
     headings, cells = zip(*columns, strict=True)

@@ -29,11 +29,12 @@ def _block(block: b.Block) -> str:  # noqa: C901, PLR0911 - a case each
             return ""  # `cards` places the first two
         case b.Tokens(view):
             return coloured_text(view)
-        case b.Fact("note", text):
+        case b.Fact("note", str(text)):
             return f'<p class="note">{escape(text)}</p>'
         case b.Fact(name, text):
-            label = escape(name.strip())
-            return f'<p class="fact"><span>{label}:</span> <samp>{escape(text)}</samp></p>'
+            items = [text] if isinstance(text, str) else text
+            shown = ", ".join(f"<samp>{escape(item)}</samp>" for item in items)
+            return f'<p class="fact"><span>{escape(name.strip())}:</span> {shown}</p>'
         case b.Folded(caption, blocks):
             return f"<details><summary>{escape(caption)}</summary>{draw(blocks)}</details>"
         case b.Paragraph():

@@ -37,7 +37,7 @@ def _block(block: b.Block, start: str, *, color: bool) -> Iterator[str]:  # noqa
             plus, minus = (paint("+", 1), paint("-", -1)) if color else ("+", "-")
             yield f"{plus} {raises}, {minus} {lowers}"
         case b.Fact(name, text):
-            yield f"{name}: {text}"
+            yield f"{name}: {text if isinstance(text, str) else ', '.join(text)}"
         case b.Paragraph():
             yield from _paragraph(block, color=color)
         case b.Texts():
