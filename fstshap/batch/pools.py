@@ -20,6 +20,7 @@ from fstshap.batch.job import ChunkResults, Job, Pool
 from fstshap.errors import LimitError, OptionError, option
 
 _MAX_WORKERS_PER_CORE = 16
+_SECONDS_BETWEEN_CHECKS = 0.5
 _PR_SET_PDEATHSIG = 1
 # For the libraries that a worker loads after threadpoolctl has limited the others.
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS")}
@@ -32,7 +33,7 @@ def open_pool(
     """Return a context that gives the pool for these options of `explain_many`.
 
     A fork starts at once and shares its parent's model. `may_fork` says that this is safe: the
-    process is ours alone, runs no other thread, and ends when the pool is closed.
+    process is ours alone, runs no other thread, and ends if the block fails.
     """
     if not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
         raise OptionError(
@@ -63,9 +64,9 @@ def _forked_pool(job: Job, n_jobs: int) -> Iterator[Pool]:
     executor = concurrent.futures.ProcessPoolExecutor(
         count, multiprocessing.get_context("fork"), _start_worker, (job, os.getpid())
     )
-    executor.submit(int)  # this forks, so it comes before a thread reads the inputs
     with _pool_of(executor, count) as pool:
         yield pool
+    executor.shutdown()  # not after an error, when it would wait for chunks that nobody wants
 
 
 @contextlib.contextmanager
@@ -88,9 +89,22 @@ def _spawned_pool(job: Job, n_jobs: int) -> Iterator[Pool]:
 
 
 @contextlib.contextmanager
-def _pool_of(executor: concurrent.futures.Executor, count: int) -> Iterator[Pool]:
+def _pool_of(executor: Any, count: int) -> Iterator[Pool]:
+    executor.submit(int)  # this starts the workers, before any thread reads the inputs
+    # An executor waits for ever for the rest of a result whose worker was killed in sending it.
+    workers = list(executor._processes.values())  # noqa: SLF001
+    results_pipe = executor._result_queue._writer  # noqa: SLF001
+
+    def wait(future: "concurrent.futures.Future[ChunkResults]") -> ChunkResults:
+        while concurrent.futures.wait([future], _SECONDS_BETWEEN_CHECKS).not_done:
+            if not all(worker.is_alive() for worker in workers):
+                for worker in workers:
+                    worker.terminate()
+                results_pipe.close()
+        return future.result()
+
     def submit(xs: list[Any], keys: list[Any]) -> Callable[[], ChunkResults]:
-        return executor.submit(_solve, xs, keys).result
+        return functools.partial(wait, executor.submit(_solve, xs, keys))
 
     try:
         yield Pool(submit, lambda: count)
@@ -127,7 +141,7 @@ def _start_worker(job: Job, parent: int) -> None:
 
     def watch_parent() -> None:
         while os.getppid() == parent:
-            time.sleep(0.5)
+            time.sleep(_SECONDS_BETWEEN_CHECKS)
         os._exit(1)
 
     if sys.platform == "linux":  # this works even within a call of OpenFst, as no thread does

@@ -40,10 +40,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         command, arguments = _parse(list(sys.argv[1:] if argv is None else argv))
         arguments.may_fork = argv is None and sys.platform == "linux"
         code = _run(command, arguments)
-    if arguments.may_fork and getattr(arguments, "jobs", 1) != 1:
+    if arguments.may_fork and getattr(arguments, "jobs", 1) != 1 and code > 1:
         with contextlib.suppress(OSError):
             sys.stdout.flush()
-        os._exit(code)  # this ends the workers; Python would wait for chunks that nobody wants
+        os._exit(code)  # this ends the workers; Python would wait for their chunks
     return code
 
 

@@ -107,6 +107,25 @@ def test_a_worker_that_the_system_kills_is_reported(stuck):
     assert not [name for name in files() if "out" in name]
 
 
+def test_a_worker_that_is_killed_in_sending_its_results_is_reported():
+    program = """if True:
+        import os, struct, sys
+        from multiprocessing.connection import Connection
+        from fstshap.__main__ import main
+        parent, send = os.getpid(), Connection.send_bytes
+        def send_half(connection, data):
+            if os.getpid() != parent and b"ChunkResults" in bytes(data):
+                os.write(connection.fileno(), struct.pack("!i", 100) + b"half")
+                os.kill(os.getpid(), 9)
+            send(connection, data)
+        Connection.send_bytes = send_half
+        sys.exit(main())
+    """
+    with start(*DATES, "1", "--jobs", 2, program=("-c", program)) as process:
+        assert b"was killed" in process.communicate(timeout=60)[1]
+    assert process.returncode == 2
+
+
 @pytest.mark.usefixtures("stuck")
 def test_a_stuck_worker_does_not_delay_a_run_whose_reader_left():
     call = [*DATES, "--input", "-", "--format", "jsonl", "--jobs", 2]
