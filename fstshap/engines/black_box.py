@@ -133,8 +133,8 @@ class BlackBoxEngine(EnumerationEngine):
         """
         count = math.prod(map(len, options))
         self._check_strings(count)
-        slots = max(map(len, trellis.emits))
-        self.setting.check_memory(16 * slots * count, "Listing the background's strings")
+        states = max(map(len, trellis.emits))
+        self.setting.check_memory(16 * states * count, "Listing the background's strings")
         block = np.ones((1, 1))
         for position, symbols in enumerate(options):
             block = trellis.moves[position].T @ block

@@ -100,19 +100,19 @@ class BoxChain:
     def flat_rows(self, numbers: Floats) -> FlatRows:
         """Lay out (rows, features) numbers for the loops."""
         columns = np.ascontiguousarray(numbers.T[self.background.order])
-        slots = np.isnan(columns).astype(np.int64)
+        categories = np.isnan(columns).astype(np.int64)
         for position, factors in enumerate(self._factors):
             if len(factors.listed):
-                slots[position] = factors.slots(columns[position]) + 1
-        columns[slots > 0] = np.nan
-        return FlatRows(columns, slots, slots.max(axis=1) > 0)
+                categories[position] = factors.slots(columns[position]) + 1
+        columns[categories > 0] = np.nan
+        return FlatRows(columns, categories, categories.max(axis=1) > 0)
 
 
 def _flat_factors(features: Sequence[Factors]) -> FlatFactors:
     """Join the factors of several features, and number their conditions through."""
     weights = [factors.weights for factors in features]
     n_conditions = np.array([len(factors.low) for factors in features])
-    n_slots = np.array([1 + factors.allowed.shape[1] for factors in features])
+    n_categories = np.array([1 + factors.allowed.shape[1] for factors in features])
     conditions = [
         part.indices + start for part, start in zip(weights, _starts(n_conditions), strict=True)
     ]
@@ -124,7 +124,7 @@ def _flat_factors(features: Sequence[Factors]) -> FlatFactors:
         conditions=np.concatenate(conditions, dtype=np.int64),
         low=np.concatenate([factors.low for factors in features]),
         high=np.concatenate([factors.high for factors in features]),
-        allowed_starts=_starts(np.repeat(n_slots, n_conditions)),
+        allowed_starts=_starts(np.repeat(n_categories, n_conditions)),
         allowed=np.concatenate(allowed),
     )
 

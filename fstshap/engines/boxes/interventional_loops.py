@@ -143,10 +143,10 @@ def find_patterns(
             low, high = factors.low[condition], factors.high[condition]
             for row in range(len(patterns)):
                 patterns[row] = 2 * patterns[row] + ((low < numbers[row]) & (numbers[row] <= high))
-            if rows.has_slots[position]:
+            if rows.has_categories[position]:
                 allowed = factors.allowed[factors.allowed_starts[condition] :]
                 for row in range(len(patterns)):
-                    patterns[row] += allowed[rows.slots[position, row]]
+                    patterns[row] += allowed[rows.categories[position, row]]
     return renumber(patterns, examples, scratch[:bound])
 
 

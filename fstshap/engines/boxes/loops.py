@@ -26,7 +26,7 @@ class FlatFactors(NamedTuple):
         low: (conditions,) a condition holds above this number, and up to `high`.
         high: (conditions,)
         allowed_starts: (conditions,) where each condition's part of `allowed` starts.
-        allowed: Whether a condition holds in each of its feature's slots. Slot 0 is False.
+        allowed: Whether a condition holds for each category of its feature. Category 0 is False.
     """
 
     starts: Ints
@@ -70,17 +70,17 @@ class FlatBoxes(NamedTuple):
 
 
 class FlatRows(NamedTuple):
-    """The rows to explain. A missing value or a category has a slot, and no number.
+    """The rows to explain. A cell is a number or a category; a missing value is a category.
 
     Attributes:
-        numbers: (positions, rows) NaN where there is a slot.
-        slots: (positions, rows) 0 where there is a number.
-        has_slots: (positions,) whether any row has one there.
+        numbers: (positions, rows) NaN where there is a category.
+        categories: (positions, rows) 0 where there is a number.
+        has_categories: (positions,) whether any row has one there.
     """
 
     numbers: Floats
-    slots: Ints
-    has_slots: Bools
+    categories: Ints
+    has_categories: Bools
 
 
 def padded(length: int) -> int:
@@ -101,12 +101,12 @@ def factor_value(layout: FlatBoxes, entry: int, rows: FlatRows, row: int) -> flo
     factors = layout.definitions
     factor = layout.factors[entry]
     number = rows.numbers[layout.positions[entry], row]
-    slot = rows.slots[layout.positions[entry], row]
+    category = rows.categories[layout.positions[entry], row]
     value = 0.0
     for term in range(factors.starts[factor], factors.starts[factor + 1]):
         condition = factors.conditions[term]
         in_range = (factors.low[condition] < number) & (number <= factors.high[condition])
-        holds = in_range | factors.allowed[factors.allowed_starts[condition] + slot]
+        holds = in_range | factors.allowed[factors.allowed_starts[condition] + category]
         value += factors.weights[term] * holds
     return value
 

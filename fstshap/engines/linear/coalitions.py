@@ -6,7 +6,7 @@ from fstshap._numeric import LOG_2, Scaled, join_columns, normalise_columns
 from fstshap._types import Bools, Floats, Ints
 from fstshap.backgrounds.base import HIDDEN_CODE
 from fstshap.engines.base import Setting
-from fstshap.engines.linear.step_maps import TensorSteps
+from fstshap.engines.linear.full_product import FullProduct
 from fstshap.errors import PrecisionError
 
 _BLOCK_BYTES = 3e7
@@ -15,31 +15,32 @@ _BLOCK_BYTES = 3e7
 class Walk:
     """Forward and backward weights over one input, where each column is one coalition."""
 
-    def __init__(self, steps: TensorSteps, codes: Ints, setting: Setting) -> None:
+    def __init__(self, steps: FullProduct, codes: Ints, setting: Setting) -> None:
         self.steps = steps
         self._codes = codes
         self._setting = setting
-        self._read_maps = [
-            None if setting.conditional or code == HIDDEN_CODE else steps.read_map(position, code)
+        # Where the model need not read what the background drew, a shown position has its own map.
+        self._shown_maps = [
+            None if setting.conditional or code == HIDDEN_CODE else steps.shown_map(position, code)
             for position, code in enumerate(codes.tolist())
         ]
 
     def push(self, position: int, block: Floats, shown: Bools) -> Floats:
         """Carry a block forward; `shown` is (columns,)."""
-        move, emission = self.steps.maps[position]
+        step, shown_map = self.steps.maps[position], self._shown_maps[position]
+        if shown_map is None:
+            return step.push(block) * self._allowed(position, shown)
+        (move, read_drawn), (_, read_input) = step.parts, shown_map.parts
         moved = move.push(block)
-        read_map = self._read_maps[position]
-        if read_map is None:
-            return emission.push(moved) * self._allowed(position, shown)
-        return np.where(shown, read_map.push(moved), emission.push(moved))
+        return np.where(shown, read_input.push(moved), read_drawn.push(moved))
 
     def pull(self, position: int, block: Floats, shown: Bools) -> Floats:
         """Apply the transpose of `push`."""
-        move, emission = self.steps.maps[position]
-        read_map = self._read_maps[position]
-        if read_map is None:
-            return move.pull(emission.pull(block * self._allowed(position, shown)))
-        return move.pull(np.where(shown, read_map.pull(block), emission.pull(block)))
+        step, shown_map = self.steps.maps[position], self._shown_maps[position]
+        if shown_map is None:
+            return step.pull(block * self._allowed(position, shown))
+        (move, read_drawn), (_, read_input) = step.parts, shown_map.parts
+        return move.pull(np.where(shown, read_input.pull(block), read_drawn.pull(block)))
 
     def totals(self, shown: Bools) -> tuple[Floats, Floats]:
         """Return the mantissas and logs of the sums for (coalitions, positions) masks."""

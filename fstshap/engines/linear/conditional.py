@@ -1,11 +1,10 @@
-"""The general conditional pass, with one channel for each position that can be the last anchor.
+"""The general conditional pass, with a vector for each position that can be the last anchor.
 
-Call a shown position an anchor; the start is one too. Conditioning divides by G(j, k), the
-probability of w_k given w_j, for each two neighbouring anchors. So the mass whose last anchor is j
-travels in a channel of its own, until the chain has forgotten w_j and the channel can join the
-start's. The backward pass is the exact transpose of the forward one.
+Conditioning divides by G(j, k), the probability of w_k given w_j, for each two neighbouring
+anchors. So the forward weights whose last anchor is j are kept apart, until the chain has forgotten
+w_j and they can be added to the start's. The backward pass is the transpose of the forward one.
 
-A block here is (states, channels, inputs, columns): small problems go through many at a time.
+A block here is (states, anchors, inputs, columns): small problems go through many at a time.
 """
 
 import functools
@@ -32,15 +31,15 @@ _BLOCK_BYTES = 8e6
 
 
 class _PositionPlan(NamedTuple):
-    """What happens to the channels at one position.
+    """What happens to the anchors' vectors at one position.
 
     Attributes:
         rows: (hits,) the states that each input's own symbol enters, input by input.
         inputs: (hits,) the input that each of those belongs to.
-        reciprocals: (inputs, channels) 1 / G; inside a group, 0 but for the newest channel.
-        merged: How many of the oldest channels then join the start's.
+        reciprocals: (inputs, anchors) 1 / G; inside a group, 0 but for the newest anchor.
+        merged: How many of the oldest anchors then join the start's.
         player: The player that starts here, or -1 inside a group.
-        drift: How many nats the position can move a block's size.
+        log_growth: By how many nats the position can grow or shrink a block.
     """
 
     rows: Ints
@@ -48,20 +47,20 @@ class _PositionPlan(NamedTuple):
     reciprocals: Floats
     merged: int
     player: int
-    drift: float
+    log_growth: float
 
     @property
-    def channels(self) -> int:
-        """The number of channels that arrive."""
+    def n_anchors(self) -> int:
+        """The number of anchors whose vectors arrive."""
         return self.reciprocals.shape[1]
 
     @property
     def kept(self) -> slice:
-        """The channels that go on as they are. Inside a group, the newest is replaced."""
-        return slice(1 + self.merged, self.channels - (self.player < 0))
+        """The anchors that go on as they are. Inside a group, the newest is replaced."""
+        return slice(1 + self.merged, self.n_anchors - (self.player < 0))
 
 
-class ChannelPass:
+class ConditionalPass:
     """The pass for inputs of one length, grouped as `query` is."""
 
     def __init__(self, steps: Steps, trellis: Trellis, query: Query, setting: Setting) -> None:
@@ -80,7 +79,7 @@ class ChannelPass:
     def _batch(self, codes: Ints, odds: Floats) -> CoalitionSums:
         plans = self._plan(codes)
         sizes = zip(plans, self._steps.emits, strict=True)
-        block = 8 * len(codes) * max((plan.channels + 1) * len(emits) for plan, emits in sizes)
+        block = 8 * len(codes) * max((plan.n_anchors + 1) * len(emits) for plan, emits in sizes)
         column = 3 * block + 8 * sum(len(plan.rows) + 4 * len(codes) for plan in plans)
         cached = max(int(_BLOCK_BYTES / block), 4)
         most = min(cached, columns_that_fit(self._setting, column))
@@ -96,8 +95,8 @@ class ChannelPass:
         block[...] = steps.initial[:, None, None, None]
         arrivals = []
         for position, plan in enumerate(plans):
-            scale.before_step(block, plan.drift)
-            moved = steps.push(position, block.reshape(len(block), -1))
+            scale.before_step(block, plan.log_growth)
+            moved = steps.maps[position].push(block.reshape(len(block), -1))
             moved = moved.reshape(len(moved), -1, *shape)
             hits = moved[plan.rows, :, plan.inputs]
             arrival = np.einsum("hc,hcn->hn", plan.reciprocals[plan.inputs], hits)
@@ -113,13 +112,13 @@ class ChannelPass:
         block[...] = steps.final[:, None, None, None]
         scale = Rescaler(math.prod(shape))
         for position, plan in reversed(list(enumerate(plans))):
-            scale.before_step(block, plan.drift)
+            scale.before_step(block, plan.log_growth)
             onward = block[plan.rows, -1, plan.inputs]
             if plan.player >= 0:
                 shown[plan.player] = _sum_by_input(arrivals.pop() * onward, plan)
                 shown_exponents[plan.player] += scale.exponents.reshape(shape)
                 onward *= odds[plan.player]
-            moved = steps.pull(position, _ungroup(block, plan, onward).reshape(len(block), -1))
+            moved = steps.maps[position].pull(_ungroup(block, plan, onward).reshape(len(block), -1))
             block = moved.reshape(len(moved), -1, *shape)
         shown = shown.swapaxes(0, 1)
         shown_exponents = shown_exponents.swapaxes(0, 1)
@@ -140,7 +139,7 @@ class ChannelPass:
             beliefs = beliefs.reshape(len(beliefs), -1, len(codes))
             in_group = position > 0 and players[position] == players[position - 1]
             gaps = beliefs[symbols, :, inputs]
-            drift = self._steps.drift - math.log(_checked_least(gaps, position))
+            log_growth = self._steps.log_growth - math.log(_checked_least(gaps, position))
             reciprocals = 1 / gaps
             if in_group:
                 reciprocals[:, :-1] = 0.0
@@ -152,7 +151,7 @@ class ChannelPass:
                 merged += 1
             hit_inputs, rows = np.nonzero(self._steps.emits[position] == symbols[:, None])
             player = -1 if in_group else players[position]
-            plans.append(_PositionPlan(rows, hit_inputs, reciprocals, merged, player, drift))
+            plans.append(_PositionPlan(rows, hit_inputs, reciprocals, merged, player, log_growth))
             table_bytes += reciprocals.nbytes
             self._setting.check_memory(table_bytes + 3 * beliefs.nbytes, "The input's table of 1/G")
             newest = np.zeros_like(beliefs[:, :1])
@@ -171,21 +170,21 @@ def _checked_least(gaps: Floats, position: int) -> float:
 
 
 def _regroup(moved: Floats, plan: _PositionPlan, arrival: Floats) -> Floats:
-    """Merge the forgotten channels into the start's, and open one for this anchor's `arrival`."""
+    """Merge the forgotten anchors' vectors into the start's, and add this one's, `arrival`."""
     kept = moved[:, plan.kept]
     block = np.empty((len(moved), kept.shape[1] + 2, *moved.shape[2:]))
     block[:, 0] = moved[:, 0]
     block[:, 1:-1] = kept
     block[:, -1] = 0.0
-    for channel in range(1, 1 + plan.merged):
-        block[:, 0] += moved[:, channel]
+    for anchor in range(1, 1 + plan.merged):
+        block[:, 0] += moved[:, anchor]
     block[plan.rows, -1, plan.inputs] = arrival
     return block
 
 
 def _ungroup(block: Floats, plan: _PositionPlan, onward: Floats) -> Floats:
     """Apply the transpose of `_regroup`, and of the division by G that made its `arrival`."""
-    moved = np.empty((len(block), plan.channels, *block.shape[2:]))
+    moved = np.empty((len(block), plan.n_anchors, *block.shape[2:]))
     moved[:, : 1 + plan.merged] = block[:, :1]
     moved[:, plan.kept] = block[:, 1:-1]
     if plan.player < 0:

@@ -19,10 +19,11 @@ from fstshap.engines.base import LOG_RESOLUTION, Engine, Query, Setting, shown_p
 from fstshap.engines.linear.coalitions import Walk, coalition_values
 from fstshap.engines.linear.dense.plan import DenseSweep
 from fstshap.engines.linear.dense.tables import DenseModelAndChain
+from fstshap.engines.linear.full_product import FullProduct
 from fstshap.engines.linear.interventional import InterventionalPass
 from fstshap.engines.linear.segment_rows import SegmentRows, suits_rows
-from fstshap.engines.linear.sparse_product import Product
-from fstshap.engines.linear.step_maps import Steps, TensorSteps
+from fstshap.engines.linear.sparse_product import SparseProduct
+from fstshap.engines.linear.step_maps import Steps
 from fstshap.errors import LimitError, ModelError
 from fstshap.models.base import FormOfLength
 
@@ -108,22 +109,22 @@ class Preparation:
 
         return self._made.get(("form", length), make)
 
-    def tensor_steps(self, form: LinearForm, length: int) -> TensorSteps:
-        """Return the steps over all pairs of a background's slot and a model's state."""
+    def full_product(self, form: LinearForm, length: int) -> FullProduct:
+        """Return the steps over all pairs of a background's and a model's states."""
         trellis = self.trellis(length)
-        return self._made.get((form, length), lambda: TensorSteps(form, trellis, self.setting))
+        return self._made.get((form, length), lambda: FullProduct(form, trellis, self.setting))
 
     def markov_steps(self, form: LinearForm, length: int) -> Steps | None:
         """Return the smallest steps for conditioning under a Markov chain; None if f is 0."""
         if form.is_dense:
-            return self.tensor_steps(form, length)
+            return self.full_product(form, length)
         trellis = self.trellis(length)
         matrix = self.background.step_matrix
 
-        def compose() -> Product:
+        def compose() -> SparseProduct:
             initial = (trellis.moves[0].T @ np.ones((1, 1)))[:, 0]
             moves = trellis.moves[1:] if matrix is None else [matrix]
-            return Product(form, initial, moves, self.setting)
+            return SparseProduct(form, initial, moves, self.setting)
 
         def cut() -> Steps | None:
             shared = matrix is not None
@@ -154,11 +155,11 @@ class Preparation:
 
     def walks(self, codes: Ints, form: LinearForm | None = None) -> tuple[Walk, Walk | None]:
         """Return the walks whose ratio is v(S): the model's, and the constant 1's if needed."""
-        steps = self.tensor_steps(form or self.form(codes), len(codes))
+        steps = self.full_product(form or self.form(codes), len(codes))
         walk = Walk(steps, codes, self.setting)
         if not self.setting.conditional:
             return walk, None
-        return walk, Walk(self.tensor_steps(self._one, len(codes)), codes, self.setting)
+        return walk, Walk(self.full_product(self._one, len(codes)), codes, self.setting)
 
     @functools.cached_property
     def _one(self) -> LinearForm:
@@ -167,7 +168,7 @@ class Preparation:
     def _can_reach(self, strings: LinearForm, codes: Ints) -> bool:
         """Tell whether some coalition of this input gives one of these strings any probability."""
         length = len(codes)
-        steps = self.tensor_steps(strings, length)
+        steps = self.full_product(strings, length)
 
         def reaches(shown: Bools) -> bool:
             return bool(Walk(steps, codes, self.setting).totals(shown)[0].any())

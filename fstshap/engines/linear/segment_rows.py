@@ -18,12 +18,12 @@ from fstshap._numeric import offsets
 from fstshap._types import Floats, Ints
 from fstshap.backgrounds.base import Trellis
 from fstshap.engines.base import Setting
-from fstshap.engines.linear.step_maps import ODDS_DRIFT, Steps
+from fstshap.engines.linear.step_maps import LOG_ODDS_RANGE, Steps
 from fstshap.engines.quadrature import CoalitionSums
 
 # Nothing is forgotten or rescaled here, so inputs have to be short, and their weights moderate.
 _LONGEST = 64
-_MOST_DRIFT = 450.0
+_MOST_LOG_GROWTH = 450.0
 # Past so many states for each of the odds, making their rows costs more than the general pass.
 _STATES_PER_COLUMN = 4
 # With so few states, all the rows are made at once, and every batch gets the same layout.
@@ -38,7 +38,7 @@ def suits_rows(steps: Steps) -> bool:
     """Tell whether the steps are small, and no product along them can underflow."""
     length = len(steps.emits)
     is_small = length <= _LONGEST and sum(map(len, steps.emits)) <= _MOST_STATES
-    return is_small and length * (steps.drift - ODDS_DRIFT + 1) <= _MOST_DRIFT
+    return is_small and length * (steps.log_growth - LOG_ODDS_RANGE + 1) <= _MOST_LOG_GROWTH
 
 
 class _Layout(NamedTuple):
@@ -100,7 +100,7 @@ class SegmentRows:
             self._fill(np.arange(size - 1))
 
     def coalition_sums(self, codes: Ints, odds: Floats) -> CoalitionSums | None:
-        """Run the pass on (inputs, positions) codes, or return None if `ChannelPass` is better."""
+        """Run the pass on (inputs, positions) codes, or give None to leave them to `conditional`."""
         keys = np.zeros((len(codes), self._length + 2), np.int64)
         keys[:, 1:-1] = codes
         keys += self._stage_keys
@@ -185,7 +185,7 @@ class SegmentRows:
             here = slice(*bounds[stage : stage + 2])
             count = block.shape[1]
             if count:
-                block = steps.push(stage - 1, block)
+                block = steps.maps[stage - 1].push(block)
                 beliefs = self._trellis.moves[stage - 1].T @ beliefs
                 gaps = beliefs[self._keys[here] % size]
                 reciprocals = np.divide(1, gaps, out=np.zeros_like(gaps), where=gaps > 0)

@@ -1,8 +1,12 @@
-"""The trimmed product of a sparse model and a Markov chain, by OpenFst's composition.
+"""The product of a sparse model and a Markov chain, with only the states that lie on a path.
 
-The two machines are composed without their weights. Each arc of the result has, as its input and
-output labels, the numbers of the two arcs that made it. So the weights can be looked up afterwards,
-though they may be negative or differ from step to step.
+Conditional values need no other, since the model always reads what the chain draws.
+
+1. The chain is written as an acceptor (`_plain_chain`, `_backoff_chain`).
+2. OpenFst composes it with the model, and trims the result (`_compose`). It is given no weights,
+   since ours may be negative or differ from step to step. Instead, the two labels of each arc of
+   the result are the numbers of the two arcs that made it.
+3. `SparseProduct.steps` unrolls the result for one length, and looks the weights up.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,7 +16,7 @@ import numpy as np
 import pynini
 from scipy import sparse
 
-from fstshap._types import Floats, Ints
+from fstshap._types import Bools, Floats, Ints
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.automata.linear_form import LinearForm
@@ -20,169 +24,199 @@ from fstshap.automata.unroll import Graph, Layer
 from fstshap.backgrounds.base import Trellis
 from fstshap.backgrounds.matrices import BackoffMatrix, Matrix, entries
 from fstshap.engines.base import Setting
-from fstshap.engines.linear.step_maps import Map, SparseMap, Steps, step_drift
+from fstshap.engines.linear.step_maps import (
+    ArcMap,
+    InTurn,
+    Steps,
+    distinct,
+    log_growth_of,
+    map_sharing,
+)
 
 # Measured at the peak, while OpenFst's copy, its bytes and the arrays are all alive.
 _BYTES_PER_ARC = 160
 _BYTES_PER_UNROLLED_ARC = 56
+_PRODUCT = "The product of the model and the background"
 
 
-class _ChainArcs(NamedTuple):
-    """A chain as arcs. State b follows the symbol b, the start comes next, and label 0 is epsilon.
+class _ChainAcceptor(NamedTuple):
+    """A chain as arcs. State b follows the symbol b, whose label is b + 1, and the start is next.
 
     Attributes:
-        stride: How many arcs a path takes for one position.
-        weights: Takes a position's transition matrix, and returns the (arcs,) weights.
+        arcs_per_position: How many arcs a path takes to read one symbol.
+        reading_state: (symbols,) where the arcs for the successors of each symbol leave from.
+        weights_under: Takes a position's transition matrix, and returns the (arcs,) weights.
     """
 
+    n_states: int
     sources: Ints
     labels: Ints
     targets: Ints
-    stride: int
-    weights: Callable[[Matrix], Floats]
+    arcs_per_position: int
+    reading_state: Ints
+    weights_under: Callable[[Matrix], Floats]
 
 
-class Product:
-    """The product of a model and a chain. It is composed once, and unrolled for each length."""
+class SparseProduct:
+    """The product of a model and a chain. It is composed once, and unrolled for each length.
+
+    Args:
+        form: The model.
+        initial: (symbols,) the chain's first probabilities.
+        transitions: Every transition matrix that the chain may use.
+        setting: Gives the limit on memory.
+    """
 
     def __init__(
-        self, form: LinearForm, initial: Floats, moves: Sequence[Matrix], setting: Setting
+        self, form: LinearForm, initial: Floats, transitions: Sequence[Matrix], setting: Setting
     ) -> None:
         self._setting = setting
         self._form = form = form.with_one_start()
-        backs_off = bool(moves) and isinstance(moves[0], BackoffMatrix)
-        chain = _backoff_chain(initial, moves) if backs_off else _plain_chain(initial, moves)
-        setting.check_memory(
-            _BYTES_PER_ARC * _most_arcs(form, chain), "The product of the model and the background"
-        )
-        table = _compose_unweighted(form, chain)
-        reads = table.ilabels > 0
-        model_arcs = table.ilabels[reads] - 1
-        self._chain_arcs = table.olabels - 1
-        self._chain = chain
-        self._weights = np.ones(table.n_arcs)
-        self._weights[reads] = form.weights[model_arcs]
-        self._emits = np.full(table.n_states, -1)
-        self._final = np.zeros(table.n_states)
-        self._emits[table.targets[reads]] = form.symbols[model_arcs]
-        self._final[table.targets[reads]] = form.final[form.targets[model_arcs]]
-        is_start = np.arange(table.n_states) == table.start
-        self.n_bytes = _BYTES_PER_UNROLLED_ARC * table.n_arcs
-        self._graph = Graph(table.sources, table.targets, is_start, self._final != 0)
+        backs_off = bool(transitions) and isinstance(transitions[0], BackoffMatrix)
+        self._chain = (_backoff_chain if backs_off else _plain_chain)(initial, transitions)
+        setting.check_memory(_BYTES_PER_ARC * _most_arcs(form, self._chain), _PRODUCT)
+        product = _compose(form, self._chain)
+        self.n_bytes = _BYTES_PER_UNROLLED_ARC * product.n_arcs
 
-    def steps(self, trellis: Trellis) -> Steps | None:
+        # The model stands still on the chain's epsilon arcs.
+        reads = product.ilabels > 0
+        model_arcs = product.ilabels[reads] - 1
+        self._chain_arcs = product.olabels - 1
+        self._model_weights = np.ones(product.n_arcs)
+        self._model_weights[reads] = form.weights[model_arcs]
+
+        # An arc that enters a state tells its symbol, and which of the model's states it holds.
+        entered = product.targets[reads]
+        self._emits = np.full(product.n_states, -1)
+        self._emits[entered] = form.symbols[model_arcs]
+        self._final = np.zeros(product.n_states)
+        self._final[entered] = form.final[form.targets[model_arcs]]
+        is_start = np.arange(product.n_states) == product.start
+        self._graph = Graph(product.sources, product.targets, is_start, self._final != 0)
+
+    def steps(self, background: Trellis) -> Steps | None:
         """Return the steps for one length, or None if the model gives all such strings 0."""
-        stride = self._chain.stride
-        layers = self._graph.unroll(stride * len(trellis))
+        length = len(background)
+        per_position = self._chain.arcs_per_position
+        layers = self._graph.unroll(per_position * length)
         if layers is None:
             return None
-        moves = [move for move in trellis.moves for _ in range(stride)]
-        # The first position's arcs have the same weights under any matrix.
-        moves[:stride] = moves[-1:] * stride
-        distinct = {(id(a), id(b)): (a, b) for a, b in zip(layers, moves, strict=True)}
-        self._setting.check_memory(
-            _BYTES_PER_UNROLLED_ARC * sum(len(layer.arcs) for layer, _ in distinct.values()),
-            f"The product of the model and the background over {len(trellis):,} positions",
-        )
-        weights = {key: self._chain.weights(m) for key, m in {id(m): m for m in moves}.items()}
-        made = {key: self._map(layer, weights[key[1]]) for key, (layer, _) in distinct.items()}
-        maps = [made[id(layer), id(move)] for layer, move in zip(layers, moves, strict=True)]
-        emits = {id(layer): self._emits[layer.after] for layer, _ in distinct.values()}
+        # The first position's arcs weigh the same under any matrix, so it borrows the last one's.
+        transitions = [background.moves[-1], *background.moves[1:]]
+        by_layer = [matrix for matrix in transitions for _ in range(per_position)]
+        self._check_memory(layers, by_layer, length)
+        chain_weights = map_sharing(self._chain.weights_under, by_layer)
+        maps = map_sharing(self._weighted, layers, chain_weights)
+        reading_layers = layers[per_position - 1 :: per_position]
         return Steps(
-            np.ones(1),
-            self._final[layers[-1].after],
-            [tuple(maps[k : k + stride]) for k in range(0, len(maps), stride)],
-            [emits[id(layer)] for layer in layers[stride - 1 :: stride]],
-            self._form.scale_at(len(trellis)),
-            step_drift(self._form, trellis),
+            initial=np.ones(1),
+            final=self._final[layers[-1].after],
+            maps=[InTurn(*maps[k : k + per_position]) for k in range(0, len(maps), per_position)],
+            emits=map_sharing(lambda layer: self._emits[layer.after], reading_layers),
+            log_scale=self._form.scale_at(length),
+            log_growth=log_growth_of(self._form, background),
         )
 
-    def _map(self, layer: Layer, chain_weights: Floats) -> Map:
-        weights = self._weights[layer.arcs] * chain_weights[self._chain_arcs[layer.arcs]]
-        sizes = (len(layer.before), len(layer.after))
-        return SparseMap(weights, layer.sources, layer.targets, sizes)
+    def _weighted(self, layer: Layer, chain_weights: Floats) -> ArcMap:
+        weights = self._model_weights[layer.arcs] * chain_weights[self._chain_arcs[layer.arcs]]
+        return ArcMap(weights, layer.sources, layer.targets, (len(layer.before), len(layer.after)))
+
+    def _check_memory(self, layers: list[Layer], matrices: list[Matrix], length: int) -> None:
+        """Count the arcs of each map that will be made: one for each layer and matrix that meet."""
+        meetings = distinct(map_sharing(lambda *pair: pair, layers, matrices))
+        arcs = sum(len(layer.arcs) for layer, _ in meetings)
+        what = f"{_PRODUCT} over {length:,} positions"
+        self._setting.check_memory(_BYTES_PER_UNROLLED_ARC * arcs, what)
 
 
-def _plain_chain(initial: Floats, moves: Sequence[Matrix]) -> _ChainArcs:
-    size = len(initial)
-    (first,) = np.nonzero(initial)
-    rows, columns = _support(moves, size)
-    targets = np.concatenate([first, columns])
+def _plain_chain(initial: Floats, transitions: Sequence[Matrix]) -> _ChainAcceptor:
+    """Return an arc for each possible first symbol, and one for each possible pair of symbols."""
+    size = start = len(initial)
+    (firsts,) = np.nonzero(initial)
+    previous, following = _possible_pairs(transitions, size)
+    sources = np.append(np.full(len(firsts), start), previous)
+    targets = np.append(firsts, following)
 
-    def weights(move: Matrix) -> Floats:
-        later = entries(move, rows, columns) if move.shape[0] == size else np.zeros(len(rows))
-        return np.concatenate([initial[first], later])
+    def weights_under(matrix: Matrix) -> Floats:
+        takes_a_step = matrix.shape[0] == size  # an input of one symbol does not
+        later = entries(matrix, previous, following) if takes_a_step else np.zeros(len(previous))
+        return np.append(initial[firsts], later)
 
-    return _ChainArcs(np.append(np.full(len(first), size), rows), targets + 1, targets, 1, weights)
+    return _ChainAcceptor(
+        size + 1, sources, targets + 1, targets, 1, np.arange(size), weights_under
+    )
 
 
-def _backoff_chain(initial: Floats, moves: Sequence[BackoffMatrix]) -> _ChainArcs:
-    """Return a back-off chain's arcs, two for each position.
+def _backoff_chain(initial: Floats, transitions: Sequence[BackoffMatrix]) -> _ChainAcceptor:
+    """Return a back-off chain's arcs, which are far fewer than its pairs of symbols.
 
-    The first is an epsilon, which chooses between the last symbol's listed successors and the
-    unigram. The second reads a symbol.
+    A position takes two. The first is an epsilon, which chooses between the last symbol's listed
+    successors and the unigram. The second reads a symbol.
     """
     size = len(initial)
-    symbol = np.arange(size)
-    one = np.ones(size, dtype=np.int64)
-    # The states after those of the symbols. Symbol b's listed arcs leave from `own + b`.
-    start, begin, unigram, own = range(size, size + 4)
-    rows, columns = _support([move.listed for move in moves], size)
-    parts = [
-        ([start], [0], [begin]),
-        (symbol, 0 * one, own + symbol),
-        (symbol, 0 * one, unigram * one),
-        (begin * one, symbol + 1, symbol),
-        (unigram * one, symbol + 1, symbol),
-        (own + rows, columns + 1, columns),
+    symbols = np.arange(size)
+    start, first, unigram = range(size, size + 3)
+    listed = size + 3 + symbols
+    previous, following = _possible_pairs([matrix.listed for matrix in transitions], size)
+    epsilon = 0
+    arcs = [  # as (sources, labels, targets), in the order of their weights below
+        ([start], epsilon, first),
+        (symbols, epsilon, listed),
+        (symbols, epsilon, unigram),
+        (first, symbols + 1, symbols),
+        (unigram, symbols + 1, symbols),
+        (listed[previous], following + 1, following),
     ]
+    sources, labels, targets = np.hstack([np.broadcast_arrays(*part) for part in arcs])
 
-    def weights(move: BackoffMatrix) -> Floats:
-        move = move if move.shape[0] == size else moves[0]  # an input of one symbol takes no step
-        listed = entries(move.listed, rows, columns)
-        return np.concatenate([[1.0], one, move.backoff, initial, move.unigram, listed])
+    def weights_under(matrix: BackoffMatrix) -> Floats:
+        takes_a_step = matrix.shape[0] == size  # an input of one symbol does not
+        matrix = matrix if takes_a_step else transitions[0]
+        pairs = entries(matrix.listed, previous, following)
+        return np.concatenate([[1], np.ones(size), matrix.backoff, initial, matrix.unigram, pairs])
 
-    sources, labels, targets = map(np.concatenate, zip(*parts, strict=True))
-    return _ChainArcs(sources, labels, targets, 2, weights)
+    return _ChainAcceptor(2 * size + 3, sources, labels, targets, 2, listed, weights_under)
 
 
-def _support(matrices: Sequence[Matrix], size: int) -> tuple[Ints, Ints]:
+def _possible_pairs(matrices: Sequence[Matrix], size: int) -> tuple[Ints, Ints]:
     """Return the rows and columns at which any of the matrices is not zero."""
     support = sparse.csr_array((size, size))
-    for matrix in {id(matrix): matrix for matrix in matrices}.values():
+    for matrix in distinct(matrices):
         support = support + abs(sparse.csr_array(matrix))
     return support.nonzero()
 
 
-def _most_arcs(form: LinearForm, chain: _ChainArcs) -> float:
+def _most_arcs(form: LinearForm, chain: _ChainAcceptor) -> float:
     """Bound the product's arcs without making it."""
     size = form.n_symbols
+    # A state of the product is one of the model's, with a symbol that enters it.
     states, symbols = np.divmod(np.unique(form.targets * size + form.symbols), size)
-    leaving = np.bincount(form.sources, minlength=form.n_states)[states]
-    choices = np.unique(form.sources * size + form.symbols, return_counts=True)[1].max(initial=1)
-    own_state = symbols if chain.stride == 1 else symbols + size + 3
-    followers = np.bincount(chain.sources, minlength=2 * size + 3)[own_state]
-    return float(
-        np.minimum(leaving, choices * followers).sum() + 2 * len(states) + len(form.weights)
+    # It has no more arcs than that state has, nor than the chain's arcs can be matched with.
+    model_arcs = np.bincount(form.sources, minlength=form.n_states)[states]
+    chain_arcs = np.bincount(chain.sources, minlength=chain.n_states)[chain.reading_state[symbols]]
+    _, arcs_per_label = np.unique(form.sources * size + form.symbols, return_counts=True)
+    reading = np.minimum(model_arcs, chain_arcs * arcs_per_label.max(initial=1)).sum()
+    epsilons = 2 * len(states)
+    return float(reading + epsilons + len(form.weights))
+
+
+def _compose(form: LinearForm, chain: _ChainAcceptor) -> ArcTable:
+    """Return the trimmed product, with the arcs of each side numbered from 1 as its labels."""
+    model = _unweighted_fst(
+        start=int(form.initial.argmax()),
+        is_final=form.final != 0,
+        arcs=(form.sources, np.arange(len(form.sources)) + 1, form.symbols + 1, form.targets),
     )
-
-
-def _compose_unweighted(form: LinearForm, chain: _ChainArcs) -> ArcTable:
-    def unweighted(start: int, finals: Floats, *columns: Ints) -> pynini.Fst:
-        sources, ilabels, olabels, targets = columns
-        costs = np.zeros(len(sources))
-        return ArcTable(
-            start, finals, sources, ilabels, olabels, costs, targets, "standard"
-        ).to_fst()
-
-    model = unweighted(
-        int(form.initial.argmax()),
-        np.where(form.final != 0, 0.0, np.inf),
-        *(form.sources, np.arange(len(form.sources)) + 1, form.symbols + 1, form.targets),
-    )
-    background = unweighted(
-        form.n_symbols,
-        np.where(np.arange(2 * form.n_symbols + 3) < form.n_symbols, 0.0, np.inf),
-        *(chain.sources, chain.labels, np.arange(len(chain.sources)) + 1, chain.targets),
+    background = _unweighted_fst(
+        start=form.n_symbols,
+        is_final=np.arange(chain.n_states) < form.n_symbols,
+        arcs=(chain.sources, chain.labels, np.arange(len(chain.sources)) + 1, chain.targets),
     )
     return fst_to_table(pynini.compose(model.arcsort("olabel"), background.arcsort("ilabel")))
+
+
+def _unweighted_fst(start: int, is_final: Bools, arcs: tuple[Ints, Ints, Ints, Ints]) -> pynini.Fst:
+    sources, ilabels, olabels, targets = arcs
+    finals = np.where(is_final, 0.0, np.inf)
+    costs = np.zeros(len(sources))
+    return ArcTable(start, finals, sources, ilabels, olabels, costs, targets, "standard").to_fst()

@@ -1,51 +1,52 @@
-"""The model and the background together, as linear maps from one position to the next.
+"""The model and the background together, as a linear map from each position to the next.
 
-A block is a (states, columns) array. Each map can `push` a block forward and `pull` one back.
+These maps are the paper's product of the model with the background, unrolled for one length. A
+pass (see `engines.quadrature`) pushes forward weights through them, and pulls backward weights
+through their transposes. The weights come as a *block*: a row for each state, and a column for each
+sum that the pass works on.
+
+`Steps` is what a pass sees. `full_product` and `sparse_product` build it.
 """
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from fstshap._numeric import normalise_columns, offsets, ranges
+from fstshap._numeric import normalise_columns
 from fstshap._types import Floats, Ints
 from fstshap.automata.linear_form import LinearForm
-from fstshap.automata.unroll import Graph, Layer
 from fstshap.backgrounds.base import Trellis
 from fstshap.backgrounds.matrices import Matrix, matrix_log_range
-from fstshap.engines.base import Setting
 
-# A block is rescaled before its entries can have drifted this many nats from 1.
-_DRIFT_ALLOWED = 250.0
-# What the largest odds can add to one step's drift.
-ODDS_DRIFT = 16.0
-_BYTES_PER_ARC = 48
+Made = TypeVar("Made")
+# A block is rescaled before it can have grown or shrunk by this many nats.
+_MOST_LOG_GROWTH = 250.0
+# A shown position is weighed by t / (1 - t), which is within this many nats of 1.
+LOG_ODDS_RANGE = 16.0
 
 
 class Map(Protocol):
     """A linear map of blocks."""
 
-    n_bytes: int
-
     def push(self, block: Floats) -> Floats:
-        """Return a new block, one step on."""
+        """Return a new block of forward weights, one step on."""
 
     def pull(self, block: Floats) -> Floats:
-        """Apply the transpose of `push`."""
+        """Return a new block of backward weights, one step back: the transpose of `push`."""
 
 
-class SparseMap:
-    """A map that is given as a list of weighted arcs."""
+class ArcMap:
+    """A map that is given as weighted arcs, between (states before, states after) of `shape`."""
 
     def __init__(
-        self, weights: Floats, sources: Ints, targets: Ints, sizes: tuple[int, int]
+        self, weights: Floats, sources: Ints, targets: Ints, shape: tuple[int, int]
     ) -> None:
-        self._backward = sparse.csr_array((weights, (sources, targets)), sizes)
+        self._backward = sparse.csr_array((weights, (sources, targets)), shape)
         self._forward = self._backward.T.tocsr()
-        self.n_bytes = 32 * len(weights) + 8 * sum(sizes)
+        self.n_bytes = 32 * len(weights) + 8 * sum(shape)
 
     def push(self, block: Floats) -> Floats:
         return self._forward @ block
@@ -54,41 +55,43 @@ class SparseMap:
         return self._backward @ block
 
 
-class SlotMap:
-    """The background's move, on blocks whose rows are (slot, model state)."""
+class MatrixMap:
+    """A map that is given as a matrix, whose rows are "from".
+
+    If a block's rows are pairs of states, the matrix moves the first of each pair.
+    """
 
     def __init__(self, matrix: Matrix) -> None:
         self._backward = matrix
         self._forward = matrix.T
-        self.n_bytes = 0
 
     def push(self, block: Floats) -> Floats:
-        return (self._forward @ block.reshape(self._forward.shape[1], -1)).reshape(
-            -1, block.shape[1]
-        )
+        return self._apply(self._forward, block)
 
     def pull(self, block: Floats) -> Floats:
-        return (self._backward @ block.reshape(self._backward.shape[1], -1)).reshape(
-            -1, block.shape[1]
-        )
+        return self._apply(self._backward, block)
+
+    @staticmethod
+    def _apply(matrix: Matrix, block: Floats) -> Floats:
+        by_first_state = block.reshape(matrix.shape[1], -1)
+        return (matrix @ by_first_state).reshape(-1, block.shape[1])
 
 
-class StateMap:
-    """A dense model's move, with one (states, states) matrix per slot or one for all."""
+class InTurn:
+    """Several maps, one after another."""
 
-    def __init__(self, matrices: Floats) -> None:
-        self._backward = matrices
-        self._forward = matrices.swapaxes(-1, -2)
-        self.n_bytes = matrices.nbytes
+    def __init__(self, *parts: Map) -> None:
+        self.parts = parts
 
     def push(self, block: Floats) -> Floats:
-        return (self._forward @ block.reshape(-1, self._forward.shape[-1], block.shape[1])).reshape(
-            block.shape
-        )
+        for part in self.parts:
+            block = part.push(block)
+        return block
 
     def pull(self, block: Floats) -> Floats:
-        stacked = block.reshape(-1, self._forward.shape[-1], block.shape[1])
-        return (self._backward @ stacked).reshape(block.shape)
+        for part in reversed(self.parts):
+            block = part.pull(block)
+        return block
 
 
 @dataclasses.dataclass(eq=False)
@@ -98,18 +101,18 @@ class Steps:
     Attributes:
         initial: (states before the first position,)
         final: (states after the last,)
-        maps: For each position, the maps to apply in turn.
-        emits: For each position, the (states,) symbol that entered each state.
+        maps: For each position, its map.
+        emits: For each position, the (states,) symbol by which each state is entered.
         log_scale: The logarithm of a factor on every result.
-        drift: How many nats one position can move a block's size.
+        log_growth: By how many nats one position can grow or shrink a block.
     """
 
     initial: Floats
     final: Floats
-    maps: Sequence[tuple[Map, ...]]
+    maps: Sequence[InTurn]
     emits: Sequence[Ints]
     log_scale: float
-    drift: float
+    log_growth: float
 
     @property
     def width(self) -> int:
@@ -118,103 +121,10 @@ class Steps:
 
     @property
     def n_bytes(self) -> int:
-        """About the memory that the steps take."""
-        maps = {id(step): step.n_bytes for steps in self.maps for step in steps}
-        return sum(maps.values()) + sum({id(e): e.nbytes for e in self.emits}.values())
-
-    def push(self, position: int, block: Floats) -> Floats:
-        """Carry a block over one hidden position."""
-        for step in self.maps[position]:
-            block = step.push(block)
-        return block
-
-    def pull(self, position: int, block: Floats) -> Floats:
-        """Carry a block back over one hidden position."""
-        for step in reversed(self.maps[position]):
-            block = step.pull(block)
-        return block
-
-
-class TensorSteps(Steps):
-    """Steps over every pair of a background slot and a model state: a move, then an emission.
-
-    All pairs are needed where the model may read one symbol while the background draws another.
-    """
-
-    def __init__(self, form: LinearForm, trellis: Trellis, setting: Setting) -> None:
-        self._setting = setting
-        self._made = dict[Any, Any]()
-        self._stacked_bytes = 0
-        self._layers: Sequence[Layer | None] = [None] * len(trellis)
-        self._form = form
-        self._slots = [len(emits) for emits in trellis.emits]
-        initial = form.initial
-        final = form.final
-        if not form.is_dense:
-            graph = Graph(form.sources, form.targets, initial != 0, final != 0)
-            if layers := graph.unroll(len(trellis)):
-                self._layers = layers
-                initial = initial[layers[0].before]
-                final = final[layers[-1].after]
-            else:
-                self._form = LinearForm.constant(form.n_symbols, 0.0)
-                initial = self._form.initial
-                final = self._form.final
-        states = [len(layer.after) if layer else len(initial) for layer in self._layers]
-        pairs = list(zip(trellis.emits, states, strict=True))
-        distinct = {(id(emits), count): len(emits) * count for emits, count in pairs}
-        setting.check_memory(32 * sum(distinct.values()), "Pairing the model with the background")
-        moves = [self._once(("move", id(m)), SlotMap, m) for m in trellis.moves]
-        emissions = [self._emission(k, emits) for k, emits in enumerate(trellis.emits)]
-        super().__init__(
-            initial,
-            np.tile(final, self._slots[-1]),
-            list(zip(moves, emissions, strict=True)),
-            [self._once(("emits", id(e), count), np.repeat, e, count) for e, count in pairs],
-            form.scale_at(len(trellis)),
-            step_drift(form, trellis),
-        )
-
-    def read_map(self, position: int, code: int) -> Map:
-        """Return the emission in which the model reads `code`, whatever the slot."""
-        layer = self._layers[position]
-        if layer is None:
-            return StateMap(self._form.matrices[code])
-        return self._blocks(layer, np.full(self._slots[position], code))
-
-    def _once(self, key: Any, make: Any, *arguments: Any) -> Any:
-        if key not in self._made:
-            self._made[key] = make(*arguments)
-        return self._made[key]
-
-    def _emission(self, position: int, emits: Ints) -> Map:
-        layer = self._layers[position]
-        if layer is None:
-            return self._once(id(emits), self._stack, emits)
-        return self._once((id(layer), id(emits)), self._blocks, layer, emits)
-
-    def _stack(self, emits: Ints) -> StateMap:
-        self._stacked_bytes += 8 * len(emits) * self._form.n_states**2
-        self._setting.check_memory(self._stacked_bytes, "Pairing the model with the background")
-        return StateMap(self._form.matrices[emits])
-
-    def _blocks(self, layer: Layer, emits: Ints) -> SparseMap:
-        """Return the block-diagonal map in which each slot takes the arcs of its own symbol."""
-        symbols = self._form.symbols[layer.arcs]
-        order = self._once(("order", id(layer)), np.argsort, symbols)
-        first = offsets(symbols, self._form.n_symbols)
-        counts = first[emits + 1] - first[emits]
-        needed = _BYTES_PER_ARC * int(counts.sum()) * len(set(map(id, self._layers)))
-        self._setting.check_memory(needed, "Pairing the model's arcs with the background")
-        arcs = order[ranges(first[emits], counts)]
-        slots = np.repeat(np.arange(len(emits)), counts)
-        before, after = len(layer.before), len(layer.after)
-        return SparseMap(
-            self._form.weights[layer.arcs[arcs]],
-            slots * before + layer.sources[arcs],
-            slots * after + layer.targets[arcs],
-            (len(emits) * before, len(emits) * after),
-        )
+        """About the memory that the steps take. A `MatrixMap` only borrows the background's."""
+        parts = distinct([part for step in self.maps for part in step.parts])
+        of_maps = sum(getattr(part, "n_bytes", 0) for part in parts)
+        return of_maps + sum(symbols.nbytes for symbols in distinct(self.emits))
 
 
 class Rescaler:
@@ -222,17 +132,38 @@ class Rescaler:
 
     def __init__(self, columns: int) -> None:
         self.exponents: Ints = np.zeros(columns, dtype=np.int64)
-        self._drift = 0.0
+        self._log_growth = 0.0
 
-    def before_step(self, block: Floats, drift: float) -> None:
+    def before_step(self, block: Floats, log_growth: float) -> None:
         """Rescale in place, if a step of this many nats could otherwise go too far."""
-        self._drift += drift
-        if self._drift > _DRIFT_ALLOWED:
+        self._log_growth += log_growth
+        if self._log_growth > _MOST_LOG_GROWTH:
             self.exponents = self.exponents + normalise_columns(block, len(self.exponents))
-            self._drift = drift
+            self._log_growth = log_growth
 
 
-def step_drift(form: LinearForm, trellis: Trellis) -> float:
-    """Return how many nats one position can move a block's size, at the largest odds."""
-    moves = {id(move): move for move in trellis.moves}.values()
-    return form.log_range + max(map(matrix_log_range, moves)) + ODDS_DRIFT
+def log_growth_of(form: LinearForm, background: Trellis) -> float:
+    """Bound `Steps.log_growth`, by the extreme weights of a model and a background."""
+    of_background = max(map(matrix_log_range, distinct(background.moves)))
+    return form.log_range + of_background + LOG_ODDS_RANGE
+
+
+def distinct(items: Sequence[Made]) -> list[Made]:
+    """Return each object once. Arrays have no hash, so identity decides."""
+    by_identity = {id(item): item for item in items}
+    return list(by_identity.values())
+
+
+def map_sharing(make: Callable[..., Made], *by_position: Sequence[Any]) -> list[Made]:
+    """Return what `map` would, but call `make` once for positions that have the same objects.
+
+    Most positions are alike, so a long input costs little more than a short one.
+    """
+    made: dict[tuple[int, ...], Made] = {}
+    results = []
+    for arguments in zip(*by_position, strict=True):
+        identities = tuple(map(id, arguments))
+        if identities not in made:
+            made[identities] = make(*arguments)
+        results.append(made[identities])
+    return results

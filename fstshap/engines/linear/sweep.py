@@ -6,7 +6,7 @@ from fstshap._numeric import Scaled
 from fstshap._types import Floats
 from fstshap.engines import quadrature
 from fstshap.engines.base import Query, ShapleyValues
-from fstshap.engines.linear.conditional import ChannelPass
+from fstshap.engines.linear.conditional import ConditionalPass
 from fstshap.engines.linear.interventional import InterventionalPass
 from fstshap.engines.linear.preparation import FormEngine
 from fstshap.engines.quadrature import CoalitionSums
@@ -50,7 +50,7 @@ class SweepEngine(FormEngine):
         form = prepared.form(codes[0])
         length = len(first.symbols)
         if not setting.conditional:
-            pairs = prepared.tensor_steps(form, length)
+            pairs = prepared.full_product(form, length)
             for row in codes[1:]:
                 prepared.form(row)  # where the model can be undefined depends on the input
             each = [
@@ -67,4 +67,4 @@ class SweepEngine(FormEngine):
         rows = None if first.is_grouped else prepared.segment_rows(steps, trellis)
         if rows is not None and (sums := rows.coalition_sums(codes, odds)) is not None:
             return sums
-        return ChannelPass(steps, trellis, first, setting)(codes, odds)
+        return ConditionalPass(steps, trellis, first, setting)(codes, odds)

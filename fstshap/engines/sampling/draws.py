@@ -25,7 +25,7 @@ def coalitions(ranks: Ints) -> Bools:
 
 
 def draw_clocks(trellis: Trellis, orderings: int, rng: np.random.Generator) -> list[Floats]:
-    """Return, for each position, (orderings, slots) exponential draws."""
+    """Return, for each position, (orderings, states) exponential draws."""
     return [rng.standard_exponential((orderings, len(emits))) for emits in trellis.emits]
 
 
@@ -45,13 +45,13 @@ def draw_strings(trellis: Trellis, codes: Ints, shown: Bools, clocks: Sequence[F
             ahead /= ahead.max(axis=0)
         else:
             ahead = np.ones((trellis.moves[position].shape[0], 1))
-    slots = np.zeros(len(masks), dtype=np.int64)
+    states = np.zeros(len(masks), dtype=np.int64)
     columns = []
     for move, emits, times in zip(trellis.moves, trellis.emits, clocks, strict=True):
         ahead, column = likelihoods.pop()
-        rates = (dense_rows(move, slots) * ahead.T[column]).reshape(*shown.shape[:2], -1)
-        slots = (rates / times[:, None]).argmax(axis=2).ravel()
-        columns.append(emits[slots])
+        rates = (dense_rows(move, states) * ahead.T[column]).reshape(*shown.shape[:2], -1)
+        states = (rates / times[:, None]).argmax(axis=2).ravel()
+        columns.append(emits[states])
     return np.column_stack(columns).reshape(shown.shape)
 
 

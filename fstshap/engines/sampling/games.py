@@ -81,7 +81,7 @@ def with_drawn_strings(
     player_at = query.player_at
     scorer = scorers([(symbol,) for symbol in prepared.alphabet])
     steps = query.n_players + 1
-    slots = sum(map(len, trellis.emits))
+    states = sum(map(len, trellis.emits))
 
     def draw_interventional(ranks: Ints, clocks: Sequence[Floats]) -> Ints:
         drawn = draw_strings(trellis, codes, np.zeros((len(ranks), 1, len(codes)), bool), clocks)
@@ -98,14 +98,14 @@ def with_drawn_strings(
         if has_bridges and Bridges.n_bytes(trellis) <= room:
             draw = Bridges(trellis, codes, query).draw
         else:
-            setting.check_memory(48 * steps * slots, "Drawing strings")
+            setting.check_memory(48 * steps * states, "Drawing strings")
             draw = draw_conditional
 
     def values(ranks: Ints, rng: np.random.Generator, check: Check) -> Scaled:
         strings = draw(ranks, draw_clocks(trellis, len(ranks), rng))
         return scorer.score(strings.reshape(-1, len(codes)), check)
 
-    entries = steps * (len(codes) + _ENTRIES_PER_SCORE) + slots * (
+    entries = steps * (len(codes) + _ENTRIES_PER_SCORE) + states * (
         steps if setting.conditional else 1
     )
     return SampledGame(

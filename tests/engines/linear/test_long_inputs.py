@@ -8,7 +8,7 @@ from scipy.special import betaln, logsumexp
 
 from fstshap import Explainer, MarkovChain, WeightedAutomaton
 from fstshap.engines import quadrature
-from fstshap.engines.linear import conditional as channels
+from fstshap.engines.linear import conditional as general
 from fstshap.engines.linear import segment_rows
 from fstshap.engines.linear.dense import plan as dense
 from fstshap.errors import LimitError
@@ -16,14 +16,14 @@ from tests.support import definition
 from tests.support.automata import SYMBOLS, random_automaton, sparse_automaton
 
 
-@pytest.fixture(params=["channels", "all segments", "shared channel"])
+@pytest.fixture(params=["general", "all segments", "shared vector"])
 def route(request, monkeypatch):
     """Force one route through the sweep, and check that it was taken."""
     plan, run, runs = dense.DenseSweep._plan, dense.DenseSweep._run, []  # noqa: SLF001
 
     def biased(*arguments, **options):
         found = plan(*arguments, **options)
-        wanted = request.param == ("shared channel" if found.shared else "all segments")
+        wanted = request.param == ("shared vector" if found.shared else "all segments")
         return found._replace(cost=1.0 if wanted else math.inf)
 
     def counted(*arguments, **options):
@@ -37,7 +37,7 @@ def route(request, monkeypatch):
     monkeypatch.setattr(dense, "_SHORT", 0)
     monkeypatch.setattr(segment_rows, "_LONGEST", 0)
     yield request.param
-    assert bool(runs) == (request.param != "channels")
+    assert bool(runs) == (request.param != "general")
 
 
 def mixing_chain(rng, pull):
@@ -115,7 +115,7 @@ def test_each_route_against_the_plain_recurrence(rng, route, low, states):
         definition.assert_close(found.values, plain_shapley(model, *chain, x))
 
 
-@pytest.mark.parametrize("longest", [0, 64], ids=["channels", "rows"])
+@pytest.mark.parametrize("longest", [0, 64], ids=["general", "rows"])
 def test_a_sparse_model_against_the_plain_recurrence(rng, monkeypatch, longest):
     monkeypatch.setattr(segment_rows, "_LONGEST", longest)
     (model, _), chain = sparse_automaton(rng, low=0.0), mixing_chain(rng, 0.2)
@@ -124,10 +124,10 @@ def test_a_sparse_model_against_the_plain_recurrence(rng, monkeypatch, longest):
     definition.assert_close(found.values, plain_shapley(model, *chain, x))
 
 
-def test_channels_are_forgotten_only_if_the_chain_mixes(rng, monkeypatch):
-    widths, regroup = [], channels._regroup  # noqa: SLF001
+def test_anchors_are_forgotten_only_if_the_chain_mixes(rng, monkeypatch):
+    widths, regroup = [], general._regroup  # noqa: SLF001
     monkeypatch.setattr(
-        channels, "_regroup", lambda m, *a: widths.append(m.shape[1]) or regroup(m, *a)
+        general, "_regroup", lambda m, *a: widths.append(m.shape[1]) or regroup(m, *a)
     )
     monkeypatch.setattr(segment_rows, "_LONGEST", 0)
     model, _ = sparse_automaton(rng)

@@ -1,4 +1,4 @@
-"""Short inputs by rows of segments and by channels, each against the definition."""
+"""Short inputs by rows of segments and by the general pass, each against the definition."""
 
 import functools
 import math
@@ -14,14 +14,14 @@ from tests.support import definition
 from tests.support.automata import SYMBOLS, random_automaton, sparse_automaton
 
 
-@pytest.fixture(params=["channels", "all rows", "rows on demand", "room for one input"])
+@pytest.fixture(params=["general", "all rows", "rows on demand", "room for one input"])
 def route(request, monkeypatch):
     """Force one route, by taking the others away."""
     monkeypatch.setattr(DenseSweep, "coalition_sums", lambda *_: None)
-    if request.param == "channels":
+    if request.param == "general":
         monkeypatch.setattr(segment_rows, "_LONGEST", 0)
         return
-    monkeypatch.delattr(conditional.ChannelPass, "__call__")
+    monkeypatch.delattr(conditional.ConditionalPass, "__call__")
     monkeypatch.setattr(segment_rows, "_STATES_PER_COLUMN", math.inf)
     monkeypatch.setattr(segment_rows, "_FEW_STATES", math.inf if request.param == "all rows" else 0)
     if request.param == "room for one input":

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from fstshap._types import Floats, Ints
-from fstshap.engines.linear.dense.recurrence import SharedChannel, Span
+from fstshap.engines.linear.dense.recurrence import SharedVector, Span
 from fstshap.engines.linear.dense.tables import SegmentTables
 from fstshap.engines.quadrature import CoalitionSums
 from fstshap.engines.threads import Defer
@@ -29,7 +29,7 @@ _CACHE_LINE = 8
 
 # (inputs, positions, states, columns) vectors, and their (inputs, columns) powers of two.
 Block: TypeAlias = tuple[Floats, Ints]
-Advance: TypeAlias = Callable[[Floats, Span, SharedChannel, bool], None]
+Advance: TypeAlias = Callable[[Floats, Span, SharedVector, bool], None]
 
 
 class Stepper(NamedTuple):
@@ -40,7 +40,7 @@ class Stepper(NamedTuple):
 
 
 class OutOfRangeError(ArithmeticError):
-    """A column grew or shrank too far between two rescalings, so `ChannelPass` must take over."""
+    """A column grew or shrank too far between two rescalings, so the general pass takes over."""
 
 
 def tabulated_pass(
@@ -147,7 +147,7 @@ class _Direction:
             for matrices in (problem.transitions[None], problem.matrices)
         )
         spare = _aligned(mass.shape[1:])
-        self._shared = SharedChannel(mass, spare, chain, model, tables.reciprocals)
+        self._shared = SharedVector(mass, spare, chain, model, tables.reciprocals)
 
     def blocks(self, cuts: list[int]) -> Iterator[Block]:
         """Yield the vectors between each two cuts. Each view lasts until the next is asked for."""
@@ -196,7 +196,7 @@ class _Direction:
         return np.ascontiguousarray((left * tabulated + gaps) * size + right)
 
     def _sources(self, start: int, stop: int) -> Floats:
-        """Return the terms of the paths with no earlier anchor, less the shared channel's."""
+        """Return the terms of the paths with no earlier anchor, less the shared vector's."""
         covered = 0 if self._has_shared and not self._forward else self._depth + 1
         positions = np.arange(start, min(stop, covered))
         table = self._tables.starts if self._forward else self._tables.ends
@@ -206,7 +206,7 @@ class _Direction:
     def _shift(self, start: int, stop: int) -> Ints:
         """Return the powers of two to take out after a block."""
         recent = slice(max(0, self._depth - start), self._depth + stop - start)
-        # The shared channel holds every anchor so far, so it shows how large they have become.
+        # The shared vector holds every anchor so far, so it shows how large they have become.
         live = self._shared.mass if self._has_shared else self._window[:, recent]
         peaks = np.abs(live).max(axis=1).max(axis=1)
         idle = (peaks == 0) & self._may_idle

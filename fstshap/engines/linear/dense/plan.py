@@ -20,7 +20,7 @@ from fstshap.engines.quadrature import CoalitionSums, columns_that_fit
 from fstshap.engines.threads import Defer, second_thread
 
 # Costs are counted in floating-point operations; these are the equivalents of other work.
-_PER_CHANNEL_POSITION = 3e6
+_PER_GENERAL_POSITION = 3e6
 _PER_SEGMENT_POSITION = 6e5
 _PER_FETCHED_ENTRY = 60
 _PER_TABLE_ENTRY = 120
@@ -29,7 +29,7 @@ _WORTH_A_THREAD = 3e8
 _WORTH_COMPILING = 8e9
 # Up to this length, finding when the chain forgets takes longer than it can save.
 _SHORT = 16
-# The shared channel divides every segment by the chain's limit instead of by G, and the table then
+# The shared vector divides every segment by the chain's limit instead of by G, and the table then
 # subtracts the excess. Where G / limit is large, that loses digits.
 _MOST_OVERSHOOT = 1e4
 _STRIP_BYTES = 3e5
@@ -38,7 +38,7 @@ _TABLE_BYTES = 6e8
 
 
 class _Plan(NamedTuple):
-    """A way to use tables: the gaps to tabulate, and whether a shared channel takes longer ones."""
+    """A way to use tables: the gaps to tabulate, and whether a shared vector takes longer ones."""
 
     cost: float
     depth: int
@@ -70,14 +70,14 @@ class DenseSweep:
         self._spent = 0.0
 
     def coalition_sums(self, codes: Ints, odds: Floats) -> CoalitionSums | None:
-        """Run the pass on (inputs, positions) codes, or return None if `ChannelPass` is better."""
+        """Run the pass on (inputs, positions) codes, or give None to leave them to `conditional`."""
         inputs, length = codes.shape
         columns = odds.shape[1]
         size, states = self._problem.first.shape
         forgetting_gap = self._problem.forgetting_gap(length) if length > _SHORT else None
         step = 4 * columns * size * states * (size + states)
-        channels = min(length / 2, forgetting_gap or length) + 1
-        by_channels = inputs * length * (2 * channels * step + _PER_CHANNEL_POSITION)
+        anchors = min(length / 2, forgetting_gap or length) + 1
+        of_general_pass = inputs * length * (2 * anchors * step + _PER_GENERAL_POSITION)
         plans = [self._plan(codes, columns, length - 1, step=0)]
         if (
             forgetting_gap is not None
@@ -86,8 +86,8 @@ class DenseSweep:
         ):
             plans.append(self._plan(codes, columns, forgetting_gap, step))
         plan = min(plans)
-        if plan.cost > by_channels + self._spent:
-            self._spent += by_channels
+        if plan.cost > of_general_pass + self._spent:
+            self._spent += of_general_pass
             return None
         with second_thread(worth=plan.cost > _WORTH_A_THREAD) as defer:
             if self._lacks_tables(plan.depth, shared=plan.shared):
@@ -109,7 +109,7 @@ class DenseSweep:
         return shared not in self._tables or self._tables[shared].depth < depth
 
     def _plan(self, codes: Ints, columns: int, depth: int, step: int) -> _Plan:
-        """Estimate a plan's cost. `step` is that of the shared channel at a position, or 0."""
+        """Estimate a plan's cost. `step` is that of the shared vector at a position, or 0."""
         size, states = self._problem.first.shape
         entries = (depth + 1) * (size * states) ** 2
         shared = step > 0

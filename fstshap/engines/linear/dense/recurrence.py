@@ -36,10 +36,10 @@ class Span(NamedTuple):
     window: Floats
 
 
-class SharedChannel(NamedTuple):
+class SharedVector(NamedTuple):
     """The mass of the paths whose last anchor the chain has forgotten.
 
-    Where the tables cover every gap, no such channel is needed, and these arrays have no symbols.
+    Where the tables cover every gap, no such vector is needed, and these arrays have no symbols.
 
     Attributes:
         mass: (rows, symbols, states, columns)
@@ -56,8 +56,8 @@ class SharedChannel(NamedTuple):
     reciprocals: Floats
 
 
-def advance(operators: Floats, span: Span, shared: SharedChannel, forward: bool) -> None:
-    """Finish the span's vectors in its window, and move the shared channel along."""
+def advance(operators: Floats, span: Span, shared: SharedVector, forward: bool) -> None:
+    """Finish the span's vectors in its window, and move the shared vector along."""
     _, count, depth = span.segments.shape
     size, states, columns = shared.spare.shape
     spare = shared.spare

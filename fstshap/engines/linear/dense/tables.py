@@ -3,7 +3,7 @@
 A segment runs from an anchor a, over g hidden positions, to an anchor b. Its bridge is the sum over
 the hidden symbols of their probability times the model's matrices, and its operator is the bridge
 over G = P^(g+1)[a, b]. Once the chain has mixed, G is the limit probability of b whatever a and g
-are, so all longer segments can share one channel. That channel takes in every anchor at once, and
+are, so all longer segments can share one vector. That vector takes in every anchor at once, and
 the table then holds only what the short segments have beyond it: bridge (1/G - 1/limit).
 """
 
@@ -81,7 +81,7 @@ class SegmentTables:
     Args:
         problem: The model and the chain.
         depth: How many gaps to tabulate.
-        limit: The chain's limit, if a shared channel carries the long segments.
+        limit: The chain's limit, if a shared vector carries the long segments.
         defer: Hands half of the work to another thread.
 
     Attributes:
