@@ -5,6 +5,7 @@ It scores every string that the game can produce, so the work grows exponentiall
 
 import itertools
 import math
+import time
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -22,7 +23,10 @@ from fstshap.models.choices import Choices
 
 # A game may produce as many strings as this many players do under deletion.
 MAX_PLAYERS = 16
-_STRINGS_AT_ONCE = 512
+# Strings in one batch share work, but a slow model's batches stay small enough to move the bar.
+_FEWEST_STRINGS_AT_ONCE = 64
+_MOST_STRINGS_AT_ONCE = 512
+_SECONDS_PER_BATCH = 0.5
 _BYTES_PER_STRING = 200
 
 
@@ -157,11 +161,15 @@ class BlackBoxEngine(EnumerationEngine):
     def _scores(self, strings: Iterable[Symbols], count: int) -> Scaled:
         scores: list[Scaled] = []
         waiting = iter(strings)
+        size = _FEWEST_STRINGS_AT_ONCE
         try:
             with WorkBar(count, " strings") as bar:
-                while batch := list(itertools.islice(waiting, _STRINGS_AT_ONCE)):
+                while batch := list(itertools.islice(waiting, size)):
+                    started = time.monotonic()
                     scores += self.setting.model.predict_many(batch)
                     bar.show(len(scores))
+                    if time.monotonic() - started < _SECONDS_PER_BATCH:
+                        size = min(2 * size, _MOST_STRINGS_AT_ONCE)
         except InputError as error:
             raise InputError(str(error).replace("this input", "a string that can occur")) from None
         mantissas, log_scales = np.array(scores, np.float64).T

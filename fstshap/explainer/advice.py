@@ -1,16 +1,14 @@
 """Notes on results that are right, but easy to misread."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from fstshap._types import Floats, Input
+from fstshap._types import Floats
 from fstshap.errors import listing, option
 from fstshap.explainer.players import Players
-from fstshap.models.base import Model, Sum
+from fstshap.models.base import Model
 from fstshap.models.ngram.vocabulary import SKIPPED
-from fstshap.results.explanation import Explanation
 
 # Up to this difference in nats, a posterior moves about as its logarithm does.
 _NEARLY_LINEAR = 1.0
@@ -56,29 +54,5 @@ def note_on_skipping_side(players: Players, values: Floats) -> tuple[str, ...]:
     note = (
         f"The {winner} wins only through words that the model skips, which cost nothing: "
         f"{listing(words)}."
-    )
-    return (note,)
-
-
-def note_on_skipping_term(model: Sum, terms: Sequence[Explanation], x: Input) -> tuple[str, ...]:
-    """Say so if one language model is cheaper than another only on the words that it skips."""
-    factors = np.array([term.factor for term in model.terms])
-    costs = [term.token_costs for term in terms if term.token_costs is not None]
-    orders = [term.token_orders for term in terms if term.token_orders is not None]
-    if len(orders) < len(terms) or factors.min() >= 0 or factors.max() <= 0:
-        return ()
-    by_word = factors @ np.array(costs)
-    # The terms of one sign win if they cost less than the terms of the other.
-    wins = factors * by_word.sum() < 0
-    skips = (np.array(orders) == 0) & wins[:, None]
-    places = np.flatnonzero(skips.any(axis=0))
-    if not len(places) or np.delete(by_word, places).sum() * by_word.sum() > 0:
-        return ()
-    winners = [name for name, own in zip(model.names, skips, strict=True) if own.any()]
-    tokens = model.tokenize(x)
-    note = (
-        f"{listing(winners)} wins only because it skips words that it lacks, which then cost "
-        f"nothing: {listing(dict.fromkeys(tokens[k] for k in places))}. On the other words, it is "
-        "no cheaper."
     )
     return (note,)

@@ -2,7 +2,8 @@
 
 from fstshap.backgrounds.base import FAMILIES, Background
 from fstshap.backgrounds.baseline import Baseline
-from fstshap.models.base import Model, Sum
+from fstshap.models.base import Model
+from fstshap.models.sums import Sum
 from fstshap.tokens import join_tokens
 
 _LONGEST_BASELINE = 60

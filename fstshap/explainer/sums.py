@@ -13,11 +13,11 @@ from fstshap._types import Floats, Input
 from fstshap.backgrounds.base import Background
 from fstshap.batch.job import Case, Result
 from fstshap.errors import FstShapError, InputError, OptionError, listing
-from fstshap.explainer.advice import note_on_skipping_term
 from fstshap.explainer.labels import background_in_words
 from fstshap.explainer.one_model import ModelExplainer
 from fstshap.explainer.players import Request
-from fstshap.models.base import Model, Sum
+from fstshap.models.base import Model
+from fstshap.models.sums import Sum
 from fstshap.pairing.pair import pair, pairs_late
 from fstshap.results.explanation import Explanation
 
@@ -129,17 +129,14 @@ class SumExplainer:
         except FstShapError as error:
             return [error.with_traceback(None)] * len(cases)
         by_term = [explainer.try_many(cases, request) for explainer in explainers]
-        return [
-            _added(self.model, case, results, self._source)
-            for case, *results in zip(cases, *by_term, strict=True)
-        ]
+        return [_added(self.model, results, self._source) for results in zip(*by_term, strict=True)]
 
 
 def _in_term(name: str, error: FstShapError) -> FstShapError:
     return type(error)(f"In the term {name!r}: {error}")
 
 
-def _added(model: Sum, case: Case, results: Sequence[Result], source: str) -> Result:
+def _added(model: Sum, results: Sequence[Result], source: str) -> Result:
     """Return the explanation of a sum from those of its terms, for one input."""
     terms: list[Explanation] = []
     for name, result in zip(model.names, results, strict=True):
@@ -183,7 +180,7 @@ def _added(model: Sum, case: Case, results: Sequence[Result], source: str) -> Re
         standard_errors=_root_sum_of_squares(weighted("standard_errors")),
         base_error=None if base_error is None else float(base_error),
         interactions=None if first.interactions is None else np.sum(weighted("interactions"), 0),
-        notes=notes + note_on_skipping_term(model, terms, case.x),
+        notes=notes,
         focus=first.focus,
         versus=first.versus,
         score_parts=parts[0] if all(own == parts[0] for own in parts) else None,

@@ -137,22 +137,6 @@ def test_a_longer_memory_is_refused_where_vocabularies_differ(tmp_path):
     assert_close(found.values, [0, -np.log(10)])
 
 
-def test_a_win_by_skipping_is_noted(tmp_path):
-    adapted = language_model(tmp_path / "a.arpa", {"go": -0.5, "kaldi": -3}, skip_unknown=True)
-    general = language_model(tmp_path / "g.arpa", {"go": -1}, skip_unknown=True)
-
-    def notes(model, x, **asked):
-        return " ".join(Explainer(model, kind="deletion").explain(x, **asked).notes)
-
-    for difference in (adapted - general, general - adapted):
-        assert "'g.arpa' wins only because it skips" in notes(difference, "go kaldi")
-        assert "wins only" not in notes(difference, "go " * 7 + "kaldi")
-    assert "wins only" not in notes(adapted + general, "go kaldi")
-    assert "The input wins only" in notes(general, "go kaldi", versus="go go")
-    assert "The reference wins only" in notes(general, "go go", versus="go kaldi")
-    assert "wins only" not in notes(adapted, "go go go go htk", versus="kaldi go go go go go")
-
-
 def test_trees_add_up(rng):
     rows = pd.DataFrame(rng.random((60, 3)), columns=list("xyz"))
     trees = [DecisionTreeRegressor(max_depth=3).fit(rows, rng.random(60)) for _ in range(2)]

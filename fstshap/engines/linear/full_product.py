@@ -52,7 +52,7 @@ class DenseRead:
 
 
 class FullProduct(Steps):
-    """Steps whose maps have two parts: the background's move, and the model's read of its symbol."""
+    """Steps whose maps have two parts: the background moves, and the model reads its symbol."""
 
     def __init__(self, form: LinearForm, background: Trellis, setting: Setting) -> None:
         self._setting = setting
