@@ -121,7 +121,7 @@ def test_words_that_the_model_lacks_merge_into_unk(rng, tmp_path):
     weight = merged(definition.chain_weight(symbols, initial, moves))
     v = definition.game(reference.cost, weight, [*WORDS, "<unk>"], x)
     definition.assert_solves(explainer.explain("go hop left skip"), v)
-    assert "They are read as <unk>" in explainer.notes[-1]
+    assert "They are scored as <unk>" in explainer.notes[-1]
 
 
 def merged(weight):
