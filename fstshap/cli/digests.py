@@ -1,12 +1,13 @@
 """The digest that ends each result in a JSONL file, by which `--resume` knows what it is of."""
 
 import argparse
+import functools
 import json
 import os
 import pickle
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import xxhash
 
@@ -22,8 +23,8 @@ _NOT_OF_THE_CALL = (
 )
 _FIELD = b',"digest":"'
 _ENDING = re.compile(rb'([^":]+):(\w+):(\w+):(\w+)"\}\r?\n')
-# Exact values are the same under any limits. An estimate or a search may go further.
-_LIMITED = (b'"standard_errors":', b'"verdict":')
+# The hash of an input's key and text, and that of the whole input.
+InputHashes: TypeAlias = tuple[bytes, bytes]
 
 
 class Digest(NamedTuple):
@@ -43,13 +44,6 @@ class Digest(NamedTuple):
     record: bytes
 
 
-class InputHashes(NamedTuple):
-    """The hash of an input's key and text, and that of the whole input."""
-
-    text: bytes
-    whole: bytes
-
-
 class Digester:
     """Makes the digests of one call. Create it before any file is loaded, lest one change."""
 
@@ -66,15 +60,24 @@ class Digester:
         self.call = _hash_json(options)
         self._limits = _hash_json([limits, paths])  # a diagnosis names its stages' files
         self._files = [file for each in files.values() for file in each]
-        # Nothing shows that a pipe brings what it brought before.
-        self._unseen = b"" if all(map(Path.is_file, self._files)) else os.urandom(8)
+
+    @functools.cached_property
+    def _beyond_files(self) -> bytes:
+        """Stand for what the named files do not show. Ask once the models are loaded."""
+        if not all(map(Path.is_file, self._files)):
+            return os.urandom(8)  # nothing shows that a pipe brings what it brought before
+        if not (programs := [file for file in self._files if file.suffix == ".py"]):
+            return b""
+        from fstshap.sources import run_program  # slow to import
+
+        return "".join(run_program(file).digest for file in programs).encode()
 
     def signed(self, line: bytes, hashes: InputHashes) -> bytes:
         """Return a record's line with its digest. An error gets none, and so is tried again."""
         if b'"error":' in line and "error" in json.loads(line):
             return line
         body = line.removesuffix(b"}\n")
-        digest = b":".join((self.release, self.call, hashes.text, self._hash_record(body, hashes)))
+        digest = b":".join((self.release, self.call, hashes[0], self._hash_record(body, hashes)))
         return b"".join((body, _FIELD, digest, b'"}\n'))
 
     def is_fresh(self, line: bytes, digest: Digest, hashes: InputHashes) -> bool:
@@ -87,17 +90,18 @@ class Digester:
         return Digest(*match.groups()) if match and match[1] == self.release else None
 
     def _hash_record(self, body: bytes, hashes: InputHashes) -> bytes:
-        is_limited = any(field in body for field in _LIMITED)
-        parts = (body, hashes.whole, self._unseen, self._limits if is_limited else b"")
+        # Exact values are the same under any limits. An estimate or a search may go further.
+        is_limited = b'"verdict":' in body or b'"standard_errors":' in body
+        parts = (body, hashes[1], self._beyond_files, self._limits if is_limited else b"")
         return xxhash.xxh3_64_hexdigest(b"".join(parts)).encode()
 
 
 def hash_input(item: Item) -> InputHashes:
     """Hash a keyed input. Should equal inputs pickle differently, they are only solved again."""
     key, x = item
-    text = ascii((str(key), getattr(key, "text", None)))
-    whole = xxhash.xxh3_64_digest(pickle.dumps((text, x), protocol=5))
-    return InputHashes(xxhash.xxh32_hexdigest(text.encode()).encode(), whole)
+    text = f"{key}\0{getattr(key, 'text', None)}".encode(errors="surrogatepass")
+    whole = xxhash.xxh3_64_digest(text + pickle.dumps(x, protocol=5))
+    return xxhash.xxh32_hexdigest(text).encode(), whole
 
 
 def _hash_json(value: object) -> bytes:

@@ -50,8 +50,16 @@ _COMMON = {
         *("--symbols", "--acoustic-scale", "--values", "--jobs"),
     ),
     "fstshap explain": (
-        *("--input", "--output", "--key", "--score", "--target-contains", "--background"),
-        *("--kind", "--max-error", "--focus", "--versus", "--versus-file", "--jobs"),
+        *("--input", "--output", "--key", "--all-keys", "--score", "--target-contains"),
+        *(
+            "--background",
+            "--kind",
+            "--max-error",
+            "--focus",
+            "--versus",
+            "--versus-file",
+            "--jobs",
+        ),
     ),
     "fstshap fit": ("--output", "--unit", "--smoothing", "--bins", "--symbols", "--encoding"),
     "fstshap info": ("--key", "--score", "--symbols", "--file-format", "--encoding"),
@@ -67,6 +75,7 @@ class Parser(argparse.ArgumentParser):
         options["epilog"] = "\n  ".join(["examples:", *EXAMPLES.get(prog, ())])
         options["formatter_class"] = argparse.RawDescriptionHelpFormatter
         super().__init__(prog, **options, add_help=False, allow_abbrev=False)
+        self.register("action", None, _StoreOnce)
         self.add_argument(
             "-h",
             "--help",
@@ -91,6 +100,15 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {for_terminal(message)}\nSee {self.prog} --help.\n")
+
+
+class _StoreOnce(argparse.Action):
+    """Takes a flag's one value. argparse would let a second one replace it in silence."""
+
+    def __call__(self, _: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        if flag and getattr(namespace, self.dest, self.default) not in (self.default, values):
+            raise argparse.ArgumentError(self, "it takes one value, and is given twice; keep one")
+        setattr(namespace, self.dest, values)
 
 
 class _ShortHelp(argparse.Action):

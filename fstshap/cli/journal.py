@@ -58,7 +58,7 @@ class Journal(io.RawIOBase):
         for number, item in enumerate(items, 1):
             hashes, line = hash_input(item), next(lines, b"")
             digest = self._digester.digest_of(line) if line else None
-            if digest and digest.text != hashes.text:
+            if digest and digest.text != hashes[0]:
                 raise self._refusal(number, f"is not of the input there, whose key is {item[0]}")
             if digest and self._digester.is_fresh(line, digest, hashes):
                 self._kept += 1
@@ -73,8 +73,9 @@ class Journal(io.RawIOBase):
         """Add the whole records of the next inputs that `unsolved` gave."""
         for line in lines.splitlines(keepends=True):
             number, hashes = self._unwritten.popleft()
-            self._copy_kept(before=number)
-            next(self._lines_to_copy, None)
+            if self._written < self.earlier_results or not self._is_started:
+                self._copy_kept(before=number)
+                next(self._lines_to_copy, None)
             self._add(self._digester.signed(line, hashes))
         return len(lines)
 

@@ -43,6 +43,7 @@ def test_help_all_has_the_rest(cli):
         (["explain", "m", "x", "--fokus", "y"], "--fokus"),
         (["explain", "m", "x", "--focus-range", "3"], "START:STOP"),
         (["explain", "m", "x", "--focus", "x", "--versus", "y"], "not allowed with"),
+        (["explain", "m", "x", "--background", "a", "--background", "b"], "--background: it takes"),
     ],
 )
 def test_a_usage_error_is_two_lines(cli, call, cause):

@@ -131,6 +131,16 @@ def test_another_process_keeps_the_records_of_lattices(cli):
     assert "Keeping 3 records" in cli(*call)[2]
 
 
+def test_a_grammar_s_program_whose_table_changed():
+    Path("grammar.py").write_text('import pynini\nRULE = pynini.string_file("words.tsv")\n')
+    call = ("diagnose", "grammar.py:RULE", "1", "-o", "out.jsonl", "--resume")
+    for word, kept in (("one", ""), ("one", "Keeping 1 "), ("uno", "Keeping 0 ")):
+        Path("words.tsv").write_text(f"1\t{word}\n")
+        with start(*call) as process:  # a process builds a grammar once
+            assert kept in process.communicate(timeout=60)[1].decode()
+        assert parse(Path("out.jsonl").read_text())[0]["output"] == word
+
+
 def test_another_release_solves_every_input_again(cli, earlier_run, monkeypatch):
     earlier_run(*DATES, "1", "2")
     monkeypatch.setattr("fstshap._version.__version__", "99.0")
