@@ -11,10 +11,20 @@ from fstshap.automata.linear_form import LinearForm
 from fstshap.automata.unroll import Graph, Layer
 from fstshap.backgrounds.base import StringBackground, Trellis
 from fstshap.backgrounds.matrices import FactoredMatrix
-from fstshap.errors import BackgroundError, InputError, LimitError
+from fstshap.errors import BackgroundError, InputError, LimitError, OptionError, option
 from fstshap.models.base import Model
 
 MAX_UNROLLED_ARCS = 100_000_000
+
+
+def wants_bigram(order: int | None) -> bool:
+    """Tell whether a lattice or another automaton is to be used as its bigram, and not whole."""
+    if order not in (None, 2):
+        raise OptionError(
+            f"{option('order')} is {order}, but a lattice or an automaton is used either whole or "
+            "as its bigram. Leave it out, or give 2."
+        )
+    return order == 2
 
 
 class AutomatonBackground(StringBackground):

@@ -8,22 +8,12 @@ import numpy as np
 from fstshap._types import Ints, Symbol
 from fstshap.backgrounds.automaton import AutomatonBackground
 from fstshap.backgrounds.base import Trellis
-from fstshap.errors import BackgroundError, InputError, OptionError, option
+from fstshap.errors import BackgroundError, InputError, option
 from fstshap.models.base import Model
 from fstshap.models.lattice.model import LatticeModel, spell_lengths
 
 # Floats end near exp(-708). Paths lost below that are no part of an event above this.
 _LEAST_LOG_PROBABILITY = -600.0
-
-
-def wants_bigram(order: int | None) -> bool:
-    """Tell whether a lattice or another automaton is to be used as its bigram, and not whole."""
-    if order not in (None, 2):
-        raise OptionError(
-            f"{option('order')} is {order}, but a lattice or an automaton is used either whole or "
-            "as its bigram. Leave it out, or give 2."
-        )
-    return order == 2
 
 
 class LatticeBackground(AutomatonBackground):

@@ -1,21 +1,18 @@
 """`load_background`: from a file or an object to a background."""
 
 import os
+import pkgutil
 import reprlib
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
 
 from fstshap._types import AnyPath, Symbols, SymbolSource
 from fstshap.automata.strings import string_labels
-from fstshap.backgrounds.automaton import AutomatonBackground
+from fstshap.backgrounds.automaton import AutomatonBackground, wants_bigram
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.corpus import Line, fit_corpus, read_corpus, string_to_text
-from fstshap.backgrounds.lattice import LatticeBackground, wants_bigram
 from fstshap.backgrounds.markov import MarkovChain
-from fstshap.backgrounds.ngram import ngram_to_background
-from fstshap.backgrounds.saved import read_saved
-from fstshap.backgrounds.table.chain import read_table_background
 from fstshap.errors import BackgroundError, InputError, option
 from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name, rereadable
@@ -24,17 +21,20 @@ from fstshap.formats.registry import FORMATS, find_format, named_format
 from fstshap.formats.specifiers import expand_paths
 from fstshap.models.base import COST_SCORES, Model
 from fstshap.models.load import ModelSource, is_fst, read_model
-from fstshap.models.ngram.model import NgramModel
 from fstshap.options import NormalForm, TokenType, Unit
 from fstshap.tokens import as_symbols
+
+if TYPE_CHECKING:
+    from fstshap.models.ngram.model import NgramModel
 
 # An iterable is a corpus of strings or of sequences, or a table: an array or a data frame.
 BackgroundSource: TypeAlias = Background | ModelSource | Iterable[Any]
 
+# Each is imported when it is needed, since importing is most of a short run.
 _DATA_READERS = {
-    Holds.TEXT: read_corpus,
-    Holds.SAVED: read_saved,
-    Holds.TABLE: read_table_background,
+    Holds.TEXT: "fstshap.backgrounds.corpus:read_corpus",
+    Holds.SAVED: "fstshap.backgrounds.saved:read_saved",
+    Holds.TABLE: "fstshap.backgrounds.table.chain:read_table_background",
 }
 
 
@@ -157,7 +157,7 @@ def _read_file(path: AnyPath, options: ReadOptions) -> Background:
     name = display_name(path)
     if found.holds in _DATA_READERS:
         options.allow_only(name)
-        return _DATA_READERS[found.holds](path, options)
+        return pkgutil.resolve_name(_DATA_READERS[found.holds])(path, options)
     if found.is_archive and options.key is None and (lines := _strings(path, found, options)):
         return fit_corpus(lines, name, options)
     if found.holds not in (Holds.MACHINES, Holds.LATTICES, Holds.NGRAMS, Holds.AUTOMATON):
@@ -206,8 +206,10 @@ def _read_automaton(
     options.allow_fitting("an automaton or a language model", "order")
     # Whatever its arc type, a machine that is no n-gram is read as a sum over paths.
     model: Model = read_model(source, options.replace(arc_type="log64") if is_machine else options)
-    if isinstance(model, NgramModel):
-        return ngram_to_background(model, options.order or 2)
+    if model.family == "ngram":
+        from fstshap.backgrounds.ngram import ngram_to_background
+
+        return ngram_to_background(cast("NgramModel", model), options.order or 2)
     if model.family == "kenlm":
         raise BackgroundError(
             "A KenLM binary lists no n-grams, so it cannot be a background. Give its ARPA file."
@@ -220,5 +222,7 @@ def _read_automaton(
         raise BackgroundError(f"{model!r} is no automaton, so it cannot serve as a background.")
     is_bigram = wants_bigram(options.order)
     if is_lattice or options.lattice:
+        from fstshap.backgrounds.lattice import LatticeBackground
+
         return LatticeBackground(model, markov=is_bigram)
     return AutomatonBackground(model, markov=is_bigram)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, KeysView, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,12 +20,14 @@ from fstshap.backgrounds.counts import (
 )
 from fstshap.backgrounds.matrices import BackoffMatrix, Matrix, dense_rows
 from fstshap.backgrounds.matrix_json import matrix_to_json
-from fstshap.backgrounds.table.chain import TableChain, fit_table
 from fstshap.errors import BackgroundError, InputError, listing, option
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.sparse_json import sparse_to_json
 from fstshap.formats.versioned import symbol_to_json, write_document
 from fstshap.tokens import as_symbols
+
+if TYPE_CHECKING:
+    from fstshap.backgrounds.table.chain import TableChain
 
 # One matrix, a stack with one for each step, or a function from the step to a matrix.
 Transitions: TypeAlias = "ArrayLike | Matrix | Callable[[int], ArrayLike]"
@@ -110,7 +112,7 @@ class MarkovChain(StringBackground):
         bins: int | None = None,
         smoothing: float = 1.0,
         column_order: Literal["auto", "table"] | Sequence[str | int] | None = None,
-    ) -> TableChain:
+    ) -> "TableChain":
         """Fit a chain across the columns of an array or a data frame, for trees and DNFs.
 
         Args:
@@ -126,6 +128,8 @@ class MarkovChain(StringBackground):
             >>> fstshap.Explainer(both, table).explain([1, 1]).prediction
             1.0
         """
+        from fstshap.backgrounds.table.chain import fit_table  # few runs need it
+
         return fit_table(rows, bins=bins, smoothing=smoothing, column_order=column_order)
 
     @property

@@ -1,19 +1,22 @@
 """One utterance of an archive, as a transcript, a model and a background."""
 
+from typing import TYPE_CHECKING
+
 from fstshap._types import Symbols
+from fstshap.backgrounds.automaton import wants_bigram
 from fstshap.backgrounds.base import Background
-from fstshap.backgrounds.lattice import LatticeBackground, wants_bigram
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Model
-from fstshap.models.lattice.archive import SpelledGraph
-from fstshap.models.lattice.model import LatticeModel
 from fstshap.options import ScoreName
+
+if TYPE_CHECKING:  # every explainer imports this module, and few read lattices
+    from fstshap.models.lattice.archive import SpelledGraph
 
 
 class UtteranceData:
     """All of `fstshap.Utterance` that explanations need. That class adds the diagnosis."""
 
-    def __init__(self, key: str, spelled: SpelledGraph, normalize: str | None = None) -> None:
+    def __init__(self, key: str, spelled: "SpelledGraph", normalize: str | None = None) -> None:
         self.key = key
         self.words: Symbols = spelled.words
         self.notes = spelled.graph.notes
@@ -35,6 +38,8 @@ class UtteranceData:
             >>> round(next(lattices).model()("turn on the kitchen light"), 2)
             0.35
         """
+        from fstshap.models.lattice.model import LatticeModel
+
         options = ReadOptions(token_type=self._spelled.token_type, normalize=self._normalize)
         model = LatticeModel(self._spelled.graph, options, self.key)
         is_default = score is None and reject_cost is None
@@ -53,4 +58,6 @@ class UtteranceData:
             >>> explainer.explain(utterance).tokens
             ('turn', 'on', 'the', 'kitchen', 'light')
         """
+        from fstshap.backgrounds.lattice import LatticeBackground
+
         return LatticeBackground(self.model(), markov=wants_bigram(order))

@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from fstshap._spelling import options_of, shell_word
+from fstshap.backgrounds.automaton import wants_bigram
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.baseline import Baseline
-from fstshap.backgrounds.lattice import wants_bigram
 from fstshap.backgrounds.load import read_background
 from fstshap.cli.flags import BACKGROUND_NAMES, OWN, compares, given, read_options
 from fstshap.cli.messages import tell

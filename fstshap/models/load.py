@@ -174,7 +174,7 @@ def _one_machine(text: str, options: ReadOptions) -> tuple[str, ReadOptions]:
     if later:
         raise OptionError(
             f"{text} names {len(later) + 1} machines, and a model is one. Name one of them; or "
-            f"run them in turn, with: {shlex.join(['fstshap', 'diagnose', text])} TEXT"
+            f"run them as a cascade, with: {shlex.join(['fstshap', 'diagnose', text])} TEXT"
         )
     is_offset = (first.rule or "").isdigit() and detect_format(first.path).name != "far"  # Kaldi's
     if first.rule is None or is_offset:
