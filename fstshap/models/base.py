@@ -15,6 +15,7 @@ from fstshap.tokens import Tokenizer
 
 if TYPE_CHECKING:
     from fstshap.models.sums import Sum
+    from fstshap.sources.origin import Origin
 
 FormOfLength: TypeAlias = Callable[[int], LinearForm]
 COST_SCORES = ("cost", "total_cost")
@@ -67,6 +68,7 @@ class Model(abc.ABC):
         tokenizer: Splits text into this model's tokens.
         family: Decides which backgrounds and engines serve the model.
         name: What a sum calls this term, unless it is told a name. A file's model has its name.
+        origin: The Python source that built the machine, if it was loaded from one.
         notes: Choices made in reading the model that the user should hear of.
         is_lattice: Whether the scale options of lattices were applied.
         skips_unknown: Whether a word that the model lacks costs nothing.
@@ -82,6 +84,7 @@ class Model(abc.ABC):
     tokenizer: Tokenizer
     family = "black_box"
     name: str | None = None
+    origin: "Origin | None" = None
     notes: tuple[str, ...] = ()
     is_lattice = False
     skips_unknown = False
@@ -150,6 +153,7 @@ class Model(abc.ABC):
         else:
             model = self._for_question(Question(score, target, target_contains, reject_cost))
         model.name = self.name
+        model.origin = self.origin
         return model
 
     def _for_question(self, question: Question) -> "Model":

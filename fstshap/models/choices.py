@@ -15,6 +15,7 @@ CheckMemory: TypeAlias = Callable[[float], None]
 # Takes state numbers and some symbols, and gives the cost from each state and where it ends.
 Walk: TypeAlias = Callable[[Ints, Symbols], tuple[Floats, Ints]]
 BYTES_PER_ARC = 40
+MIXTURES_UNCHECKED = "There are too many mixtures of the two inputs to tell if each has a path."
 # Up to this many entries, a plain array is the quickest form of a matrix.
 _MOST_DENSE_ENTRIES = 10_000
 

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 
 from fstshap._numeric import Scaled
 from fstshap._types import Input, Symbol, Symbols
+from fstshap.automata.cost_form import needs_reject_cost
 from fstshap.errors import InputError, ModelError, listing, option
 from fstshap.models.base import Model, Question
-from fstshap.models.choices import Choices
+from fstshap.models.choices import MIXTURES_UNCHECKED, Choices
 from fstshap.options import check_finite
 from fstshap.tokens import join_tokens
 
@@ -94,14 +95,11 @@ class TotalCost(Model):
         return self.weight.compare(ours, theirs)
 
     def notes_on_mixtures(self, choices: Choices) -> tuple[str, ...]:
-        if not self.weight.notes_on_mixtures(choices):
-            return ()
+        notes = self.weight.notes_on_mixtures(choices)
+        if notes in ((), (MIXTURES_UNCHECKED,)):
+            return notes
         if self.reject_cost is None:  # an estimate, which has met no such string
-            doubt = (
-                "Some ways to choose a side of each edit may have no path, and so an infinite "
-                f"cost. Do not rely on an estimate without {option('reject_cost')}."
-            )
-            return (doubt,)
+            raise ModelError(needs_reject_cost("some mixtures of the two inputs"))
         note = (
             "The model has no path for some ways to choose a side of each edit. Such a string "
             f"costs {self.reject_cost:g}, so the values depend on that choice."

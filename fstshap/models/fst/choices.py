@@ -3,7 +3,13 @@
 from fstshap.automata.cost_form import needs_reject_cost
 from fstshap.automata.linear_form import LinearForm
 from fstshap.errors import LimitError, ModelError, option
-from fstshap.models.choices import BYTES_PER_ARC, CheckMemory, ChoiceForm, Choices
+from fstshap.models.choices import (
+    BYTES_PER_ARC,
+    MIXTURES_UNCHECKED,
+    CheckMemory,
+    ChoiceForm,
+    Choices,
+)
 from fstshap.models.fst import scores
 from fstshap.models.fst.frames import Framed
 from fstshap.models.fst.scored_machine import ScoredMachine
@@ -44,7 +50,7 @@ def notes_on_mixtures(scored: ScoredMachine, choices: Choices) -> tuple[str, ...
     try:
         accepted = _over_bits(scores.Accept.of(paths, scored.machine.max_states), players)
     except LimitError:
-        return ("There are too many mixtures of the two inputs to tell if each has a path.",)
+        return (MIXTURES_UNCHECKED,)
     form = ChoiceForm.from_linear(accepted, players)
     share = form.initial
     for hidden, shown in form.moves:

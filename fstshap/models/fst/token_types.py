@@ -126,9 +126,11 @@ def _has_latin_1_rules(table: ArcTable) -> bool:
         company = _company(side)
         if _is_most(side.ilabels[company == 1]):  # unoptimized, with states for each label
             company = _company(side.replace(sources=0 * side.sources, targets=0 * side.targets))
+        singled = side.ilabels[(company > 0) & (company < _N_CONTINUATION_BYTES)]
+        if 0 < len(_NEVER_IN_UTF8.intersection(singled.tolist())) < len(_NEVER_IN_UTF8):
+            return True
         if _reads_a_sequence(side, (company > 0) & (company <= _N_CONTINUATION_BYTES)):
             return False
-        singled = side.ilabels[(company > 0) & (company < _N_CONTINUATION_BYTES)]
         singles_out |= bool((singled >= 0xA0).any()) and not _is_most(singled)
     return singles_out
 

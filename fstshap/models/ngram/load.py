@@ -76,12 +76,6 @@ def _model(contents: Contents, options: ReadOptions) -> NgramModel:
     )
 
 
-def table_to_ngram(table: ArcTable, options: ReadOptions, name: str) -> Model | None:
-    """Temporary."""
-    found = recognize.find_backoff(table, options, name)
-    return found and backoff_to_model(table, *found, options, name)
-
-
 def backoff_to_model(
     table: ArcTable, signs: recognize.Signs, shape: recognize.Shape, options: ReadOptions, name: str
 ) -> Model:

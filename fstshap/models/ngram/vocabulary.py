@@ -31,7 +31,11 @@ def asked_stand_in(options: ReadOptions) -> tuple[str, float] | None:
 
 def fate_of_unknown(stand_in: Symbol, cost: float) -> str:
     """Say what becomes of unknown words, to follow "are"."""
-    fates = {None: "refused", SKIPPED: "skipped", PRICED: f"charged {cost:g} nats each"}
+    fates: dict[Symbol, str] = {
+        None: "refused",
+        SKIPPED: "skipped",
+        PRICED: f"charged {cost:g} nats each",
+    }
     return fates.get(stand_in, f"scored as {stand_in}")
 
 

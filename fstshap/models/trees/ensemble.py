@@ -45,12 +45,12 @@ class TreeEnsemble(BoxModel):
         self.trees = tuple(trees)
         self.offset = offset
         self.score = score
-        self.origin = origin
+        self._made_by = origin
         self.notes = tuple(notes)
 
     def __repr__(self) -> str:
         sizes = f"{len(self.trees):,} trees, {len(self.features):,} features"
-        return f"<TreeEnsemble: {self.origin}, {sizes}, {self.score}>"
+        return f"<TreeEnsemble: {self._made_by}, {sizes}, {self.score}>"
 
     @property
     def n_leaves(self) -> int:
@@ -98,7 +98,7 @@ class TreeEnsemble(BoxModel):
 
     def describe(self) -> dict[str, str]:
         return {
-            "model": self.origin,
+            "model": self._made_by,
             "trees": f"{len(self.trees):,}",
             "leaves": f"{self.n_leaves:,}",
             "features": f"{len(self.features):,}: {listing(self.feature_names, 12)}",

@@ -4,7 +4,6 @@ import collections
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy import sparse
 
 from fstshap._numeric import offsets, ranges
 from fstshap._types import Bools, Ints
@@ -106,7 +105,7 @@ class _Flags:
 
     def _live(self, table: ArcTable, codes: Ints) -> Bools:
         """Return (states, features): whether some path tests the feature before it sets it."""
-        from scipy.sparse import csgraph  # slow to import
+        from scipy.sparse import csgraph, csr_array  # slow to import
 
         n = table.n_states
         features = np.array([feature for _, feature, _ in self._flags] + [-1])[codes]
@@ -117,7 +116,7 @@ class _Flags:
             kept = (features != feature) | tests
             tails = np.where(features == feature, n, table.targets)[kept]
             edges = (np.ones(len(tails), dtype=bool), (tails, table.sources[kept]))
-            graph = sparse.csr_array(edges, shape=(n + 1, n + 1))
+            graph = csr_array(edges, shape=(n + 1, n + 1))
             live[csgraph.breadth_first_order(graph, n, return_predecessors=False), feature] = True
         return live[:n]
 
