@@ -73,11 +73,6 @@ def describe_record(record: Record, *, on_page: bool) -> list[Block]:
     return describe(record.result, on_page=on_page)
 
 
-def model_of(record: Record) -> str | None:
-    """Return the name of the model that an input was tried on, if the record has it."""
-    return record.model or getattr(record.result, "model", None)
-
-
 def summary_type(result: Result) -> "type[Summary]":
     """Return the class that adds up results of this kind."""
     found: type[Summary] = _imported(kind_of(result).summary)

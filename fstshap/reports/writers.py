@@ -29,7 +29,7 @@ def write_records(  # noqa: PLR0913 - options are keywords
         stream: Takes the bytes.
         kind: What the results are. A CSV's header depends on it, even if every input fails.
         color: Whether a table is coloured.
-        run: What a report says of the run. If it has several models, a table names each record's.
+        run: What an HTML report says of the run.
     """
     jsonl_line, rows = KINDS[kind].jsonl_line, KINDS[kind].rows
     check_choice("format", output_format, KINDS[kind].formats)
@@ -42,16 +42,14 @@ def write_records(  # noqa: PLR0913 - options are keywords
     elif output_format == "table":
         from fstshap.reports.terminal import table_chunks
 
-        models = [name for role, name in (run.sources if run else ()) if role == "model"]
-        chunks = table_chunks(records, color=color, names_models=len(models) > 1)
+        chunks = table_chunks(records, color=color)
     elif output_format == "html":
         from fstshap.reports.html.page import html_chunks
 
         chunks = html_chunks(records, run)
     else:
-        from fstshap.formats.openfst.far import write_far
-        from fstshap.reports.far import far_entries
+        from fstshap.reports.far import write_values
 
-        write_far(stream, far_entries(records))
+        write_values(stream, records)
     for chunk in chunks:
         stream.write(chunk.encode())

@@ -255,9 +255,9 @@ def test_the_user_names_the_score_and_numbers_the_positions():
 
 
 def test_records_of_several_models_name_theirs():
-    records = [Record("1", dataclasses.replace(PLAIN, model="r.far:A"))]
+    records = [Record("1", dataclasses.replace(PLAIN, model="r.far:A"), model="r.far:A")]
     records.append(Record("1", error="why", model="r.far:B"))
-    text = "".join(table_chunks(records, color=False, names_models=True))
+    text = "".join(table_chunks(records, color=False))
     assert text.startswith("1, under r.far:A: a4c")
     assert text.endswith("1, under r.far:B: error: why\n")
     rows = csv.DictReader(

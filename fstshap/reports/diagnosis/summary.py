@@ -119,4 +119,4 @@ def _suite_blocks(totals: Totals, failed: int) -> Iterator[Block]:
         hang = count_of(totals.tied_passes, "pass hangs", "passes hang")
         caption = f"{hang} on a tie, which a rebuild may break the other way"
         ties = [(tie_text(*pair), count) for pair, count in totals.ties.most_common()]
-        yield counts_table(caption, "tie", "the two readings", ties, "cases")
+        yield counts_table(caption, "tie", "the reading that won, or its equal", ties, "cases")

@@ -6,8 +6,8 @@ from fstshap.reports.blocks import Table, count_cell
 from fstshap.reports.diagnosis.counts import LONGEST_TEXT
 from fstshap.reports.diagnosis.phrases import verdict_name
 from fstshap.reports.diagnosis.totals import Totals
-from fstshap.reports.escape import excerpt, shorten
-from fstshap.reports.view import NOTHING, edit_text
+from fstshap.reports.escape import excerpt, quote, shorten
+from fstshap.reports.view import edit_text
 from fstshap.results.findings import Verdict
 
 
@@ -48,7 +48,10 @@ def contest_text(winner: str, rival: str) -> str:
 
 def tie_text(written: str, other: str) -> str:
     """Name two readings that cost the same, of which the first was written."""
-    return " ties with ".join(excerpt(side, 60) or NOTHING for side in (written, other))
+    if not (written and other):
+        words = quote(written or other, 60)
+        return f"with {words}, or without" if written else f"without {words}, or with it"
+    return f"{quote(written, 60)}, or {quote(other, 60)}"
 
 
 def confusion_text(expected: str, output: str) -> str:

@@ -108,7 +108,7 @@ def _item(kind: str, number: str, text: str, count: str) -> str:
 def _file_names(sources: Sequence[tuple[str, str]], roles: str, joiner: str = " and ") -> str:
     paths = [text for role, text in sources if re.fullmatch(roles, role)]
     names = [excerpt(PurePath(path).name, 60) for path in paths[:2]]
-    return joiner.join(names if len(paths) <= 2 else [names[0], f"{len(paths) - 1:,} more"])
+    return joiner.join(names) if len(paths) <= 2 else f"{names[0]} and {len(paths) - 1:,} more"
 
 
 def _listing(texts: list[str]) -> str:

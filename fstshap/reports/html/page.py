@@ -22,7 +22,7 @@ from fstshap.reports.escape import excerpt, readable
 from fstshap.reports.html.blocks import draw
 from fstshap.reports.html.cards import asset, card, is_labelled, legends
 from fstshap.reports.html.header import Notes, page_title, sources_html
-from fstshap.reports.kinds import describe_record, model_of, summary_type
+from fstshap.reports.kinds import describe_record, summary_type
 from fstshap.reports.run import Run
 from fstshap.reports.summary import Entry, Summary
 from fstshap.results.records import Record, Result, as_records
@@ -94,7 +94,8 @@ class _Contents:
         blocks = describe_record(record, on_page=True)
         entry = self._entry(record)
         key = f'<a href="#case={self._count}">{escape(excerpt(record.key, 200)) or "(no key)"}</a>'
-        models = [f"model: {excerpt(model)}" for model in [model_of(record)] if model]
+        model = record.model or getattr(record.result, "model", None)
+        models = [f"model: {excerpt(model)}"] if model else []
         self._models.update(models)
         drawn = card(blocks, key + "".join(f'<i class="model"> {escape(m)}</i>' for m in models))
         if self._count <= _PAGE_SIZE:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from fstshap.reports.blocks import GAP, Block
 from fstshap.reports.escape import excerpt
-from fstshap.reports.kinds import describe, describe_record, model_of
+from fstshap.reports.kinds import describe, describe_record
 from fstshap.reports.terminal.blocks import draw
 from fstshap.reports.terminal.layout import BOLD, join_lines, styled, wrap
 from fstshap.results.records import Record, Result
@@ -26,14 +26,11 @@ def _format(blocks: Iterable[Block], key: str, *, color: bool) -> str:
     return join_lines(list(draw(blocks, color=color, start=f"{excerpt(key)}: " if key else "")))
 
 
-def table_chunks(
-    records: Iterable[Record], *, color: bool, names_models: bool = False
-) -> Iterator[str]:
+def table_chunks(records: Iterable[Record], *, color: bool) -> Iterator[str]:
     """Give each record's text. A blank line parts two, unless each takes a single line."""
     was_long = None
     for record in records:
-        model = model_of(record) if names_models else None
-        key = f"{record.key}, under {model}" if model else record.key
+        key = f"{record.key}, under {record.model}" if record.model else record.key
         text = _format(describe_record(record, on_page=False), key, color=color)
         is_long = "\n" in text
         is_parted = was_long is not None and (was_long or is_long)
