@@ -51,15 +51,22 @@ class Path(NamedTuple):
         return [label for label in self.olabels if label]
 
 
-def float32_shortest_path(lattice: pynini.Fst) -> pynini.Fst:
-    """Return OpenFst's `shortestpath` of a trimmed, tropical lattice."""
+def float32_shortest_path(lattice: pynini.Fst, machine: pynini.Fst | None = None) -> pynini.Fst:
+    """Return OpenFst's `shortestpath` of a trimmed, tropical lattice.
+
+    OpenFst picks its queue by what is known of a graph, and the queue decides ties. Given the
+    `machine` that the lattice came from, it knows only what it would straight after composing.
+    """
     check_has_best_path(lattice)
+    if machine is not None:
+        known = machine.properties(pynini.ACYCLIC, test=True)
+        lattice.set_properties(known, pynini.ACYCLIC | pynini.TOP_SORTED)
     return pynini.shortestpath(lattice)
 
 
-def float32_best_path(lattice: pynini.Fst) -> Path:
+def float32_best_path(lattice: pynini.Fst, machine: pynini.Fst | None = None) -> Path:
     """Return the path that `float32_shortest_path` takes, with its cost added in doubles."""
-    shortest = float32_shortest_path(lattice)
+    shortest = float32_shortest_path(lattice, machine)
     if shortest.properties(pynini.UNWEIGHTED, test=True) == pynini.UNWEIGHTED:
         path = shortest.paths()
         return Path(0.0, path.ilabels(), path.olabels())
@@ -96,6 +103,28 @@ def cheapest_path(table: ArcTable) -> Path:
     return path_of(table, [number - 1 for number in numbers if number])
 
 
+def cheapest_by_label(table: ArcTable) -> dict[int, float]:
+    """Return the least cost of a path that writes each label, in a trimmed graph that has paths."""
+    least = cheapest_path(table).cost
+    pushed = _pushed(with_end_arcs(table))
+    first_arc = offsets(pushed.sources, pushed.n_states).tolist()
+    columns = (pushed.olabels, pushed.costs, pushed.targets)
+    arcs = list(zip(*(column.tolist() for column in columns), strict=True))
+    # The way on from any state is free, so a path costs what it took to get there.
+    costs: dict[int, float] = {}
+    reached = set()
+    waiting = [(0.0, pushed.start, 0)]
+    while waiting:
+        cost, state, label = heapq.heappop(waiting)
+        if label:
+            costs.setdefault(label, least + cost)
+        if state not in reached:
+            reached.add(state)
+            for label, more, target in arcs[first_arc[state] : first_arc[state + 1]]:
+                heapq.heappush(waiting, (cost + more, target, label))
+    return costs
+
+
 class WaysToEnd:
     """The cheapest way from each state to a final one, in an acyclic graph.
 
@@ -103,6 +132,7 @@ class WaysToEnd:
 
     Attributes:
         costs: The cost of that way, for each state.
+        first_arcs: Its first arc, or -1 if it ends there.
     """
 
     def __init__(self, table: ArcTable) -> None:
@@ -117,13 +147,13 @@ class WaysToEnd:
                 costs[sources[arc]] = cost
                 first_arcs[sources[arc]] = arc
         self.costs = costs
-        self._first_arcs = first_arcs
+        self.first_arcs = first_arcs
         self._targets = targets
 
     def path_from(self, state: int) -> Arcs:
         """Return the arcs of the way from a state."""
         path = []
-        while (arc := self._first_arcs[state]) >= 0:
+        while (arc := self.first_arcs[state]) >= 0:
             path.append(arc)
             state = self._targets[arc]
         return path

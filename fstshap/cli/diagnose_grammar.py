@@ -6,8 +6,8 @@ import functools
 
 from fstshap.cli import flags, suites
 from fstshap.cli.batch_run import Work, run_batch
-from fstshap.cli.cases import Inputs, read_test_set
-from fstshap.cli.inputs import text_items
+from fstshap.cli.cases import Inputs, read_test_set, text_items
+from fstshap.cli.destination import choose_format
 from fstshap.cli.messages import tell
 from fstshap.cli.progress import step
 from fstshap.diagnosis.pipeline.suite import GrammarSuite
@@ -15,9 +15,9 @@ from fstshap.errors import OptionError
 from fstshap.formats.cases.case import GrammarCase
 from fstshap.formats.read_options import ReadOptions
 
-# The options of `load_model` that say how to read a stage. The others ask a question of it.
-_STAGE_OPTIONS = ("key", "output_symbols", "invert", "relabel_pairs", "arc_type", "file_format")
-OWN_FLAGS = ("then", "reorder", "expected", "expected_first", *_STAGE_OPTIONS)
+# --key also picks an utterance, and --max-states bounds a lattice's work too.
+_STAGE_OPTIONS = tuple(ReadOptions.declared("stage").keys() - {"key", "max_states"})
+OWN_FLAGS = ("then", "toolkit", "reorder", "expected", "expected_first", *sorted(_STAGE_OPTIONS))
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +25,11 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the pipeline")
     add = group.add_argument
     add("--then", metavar="MODEL", action="append", help="the next stage; repeat it for each")
+    add(
+        "--toolkit",
+        choices=("nemo", "wetext", "sparrowhawk", "sherpa"),
+        help="whose code runs between the stages (default: the one whose markup they read)",
+    )
     add(
         "--reorder",
         action=argparse.BooleanOptionalAction,
@@ -36,8 +41,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="how many of a stage's cheapest outputs to try, where they cannot be searched at once",
     )
-    declared = ReadOptions.declared()
-    flags.add_flags(group, {name: declared[name] for name in (*_STAGE_OPTIONS, "max_states")})
+    flags.add_flags(group, ReadOptions.declared("stage"))
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -57,15 +61,19 @@ def _load(arguments: argparse.Namespace, stack: contextlib.ExitStack) -> Work:
         name: value for name, value in options.given().items() if name not in options.given("scale")
     }
     stages = [arguments.model, *(arguments.then or ())]
-    for name in ("reorder", "max_readings"):
+    for name in ("toolkit", "reorder", "max_readings"):
         if getattr(arguments, name) is not None:
             keywords[name] = getattr(arguments, name)
+    keywords["readings"] = choose_format(arguments) in ("jsonl", "csv")  # no other shows them
     suite = GrammarSuite(stages, keywords)
     if arguments.key is not None or not suites.name_their_rules(files):
         with step("loading the stages", arguments):
             for note in suite.pipeline().notes:  # before workers fork, so that they share it
                 tell("note", note)
+        if arguments.expected is not None or arguments.expected_file is not None:
+            suite.pipeline().check_can_rewrite()
     if files:
+        suites.refuse_reversed(files, suite, arguments)
         read_inputs = functools.partial(suites.read_suite, files, arguments)
     elif arguments.expected is not None:
         read_inputs = functools.partial(_typed_cases, arguments)

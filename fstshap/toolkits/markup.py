@@ -44,10 +44,11 @@ class Field(NamedTuple):
 
 
 class Token(NamedTuple):
-    """One outermost field, and where it stands in the tagger's output."""
+    """One outermost field, where it stands in the tagger's output, and its text there."""
 
     field: Field
     span: Span
+    text: str
 
     @property
     def tag(self) -> str:
@@ -84,16 +85,18 @@ def parse_tokens(text: str) -> tuple[Token, ...]:
             return ()
         while text[position] == " ":
             position += 1
-        tokens.append(Token(parsed[0], (position, parsed[1])))
+        tokens.append(Token(parsed[0], (position, parsed[1]), text[position : parsed[1]]))
         position = parsed[1]
     return tuple(tokens)
 
 
 @functools.lru_cache(maxsize=10_000)
-def parse_one_token(text: str) -> Field | None:
+def parse_one_token(text: str) -> Token | None:
     """Return the token that a text is, with any spaces before it, if it is one."""
     parsed = _parse_token(text, 0)
-    return parsed[0] if parsed is not None and parsed[1] == len(text) else None
+    if parsed is None or parsed[1] < len(text):
+        return None
+    return Token(parsed[0], (0, len(text)), text.lstrip(" "))
 
 
 def count_orders(field: Field) -> int:
@@ -124,21 +127,6 @@ def unwrapped(token: Token) -> str:
     """Write a token for a reader: with single spaces, and without `tokens { }` around it."""
     fields = token.field.fields if token.field.key == WRAPPER else (token.field,)
     return " ".join(map(spaced_once, fields))
-
-
-def spaced_as_nemo(field: Field) -> str:
-    """Write a field as NeMo does, with more spaces around braces. Some verbalizers need them."""
-    if isinstance(field.value, str):
-        return f"{field.key}: {field.value} "
-    return f" {field.key} {{ {''.join(map(spaced_as_nemo, field.value))} }} "
-
-
-def without_repeats(field: Field) -> Field:
-    """Keep one field of each key, with the last value in the first place, as NeMo's parser does."""
-    if isinstance(field.value, str):
-        return field
-    by_key = {inner.key: without_repeats(inner) for inner in field.value}
-    return Field(field.key, tuple(by_key.values()))
 
 
 def _keeps_order(field: Field) -> bool:

@@ -85,8 +85,14 @@ def test_a_case_may_name_its_rules_and_demand_a_rejection(cli, records):
     write_lines(Path("cases.txt"), lines)
     call = ("diagnose", "rules.far", "--input", "cases.txt")
     found = records(*call, status=1)
-    assert fields(found) == ["outweighed", "as_expected", "as_expected", "as_expected", None]
-    assert (found[4]["input"], "should be rejected" in found[4]["error"]) == ("2", True)
+    assert fields(found) == [
+        "outweighed",
+        "as_expected",
+        "as_expected",
+        "as_expected",
+        "not_rejected",
+    ]
+    assert (found[4]["input"], "should be rejected" in found[4]["notes"][0]) == ("2", True)
     assert fields(records(*call, "--key", "SPANISH"), "key") == ["2"]
     for output_format in ("table", "csv", "html"):
         assert "should be rejected" in cli(*call, "--format", output_format)[1]
@@ -110,7 +116,7 @@ def test_several_files_of_several_forms_have_their_names_in_their_keys(records):
 def test_an_earlier_run_shows_what_a_change_changed(cli, records):
     cli(*CALL, "-o", "old.jsonl")
     found = records("diagnose", "new.fst", "--input", "old.jsonl", status=1)
-    assert fields(found) == ["as_expected", "outweighed", "as_expected", "rejected"]
+    assert fields(found) == ["as_expected", "outweighed", "as_expected", "as_expected"]
     assert (found[1]["expected"], found[1]["output"], found[1]["margin"]) == ("one", "a", 0.5)
 
 
@@ -156,10 +162,10 @@ def test_a_resumed_suite_counts_the_kept_cases_and_refuses_other_work(
     for other in (["rules.far:SPANISH"], ["rules.far:NUMBER", "--then", "spanish.fst"]):
         assert cli("diagnose", *other, *call)[0] == 2
     write_lines(Path("cases.txt"), [*SUITE[:2], "2~two"])
-    assert "line 3, has another expected text" in cli("diagnose", "rules.far:NUMBER", *call)[2]
+    assert "Keeping 2 records" in cli("diagnose", "rules.far:NUMBER", *call)[2]
     write_lines(Path("cases.txt"), SUITE)
     status, _, err = cli("diagnose", "rules.far:NUMBER", *call)
-    assert (status, "Keeping the 3 records" in err, TOTALS in err) == (1, True, True)
+    assert (status, "Keeping 2 records" in err, TOTALS in err) == (1, True, True)
     assert [found.verdict for found in load_diagnoses("out.jsonl")] == VERDICTS
 
 

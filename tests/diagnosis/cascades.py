@@ -76,7 +76,8 @@ def reachable(stages, text):
 def cause(stages, texts, wanted):
     """Return the verdict, stage and margin, given the input and what each stage really wrote."""
     if wanted.isdisjoint(reachable(stages, texts[0])):
-        return "unreachable", None, None
+        has_function = any(isinstance(stage, Function) for stage in stages)
+        return "undecided" if has_function else "unreachable", None, None
 
     def leads(stage, output):
         return not wanted.isdisjoint(reachable(stages[stage + 1 :], output))

@@ -15,7 +15,6 @@ from rapidfuzz.distance import Levenshtein, Prefix
 
 import fstshap
 from fstshap.automata import paths
-from fstshap.edits import align
 from fstshap.errors import FormatError, InputError, LimitError, ModelError, OptionError
 from tests.diagnosis.cascades import SPELLINGS, Function, RandomStage, cause, reachable
 from tests.support import definition
@@ -28,23 +27,26 @@ def random_text(rng, token_type, length):
     return separator.join(rng.choice(list(symbols), length))
 
 
-def mixtures(output, expected, separator):
-    """Yield, for each edit, every text that takes its expected side."""
-    ours, theirs = (text.split() if separator else list(text) for text in (output, expected))
-    edits = align(ours, theirs)
-    for chosen in range(len(edits)):
-        texts = set()
-        for sides in itertools.product([False, True], repeat=len(edits)):
-            mixture = list(ours)
-            for number, edit in reversed(list(enumerate(edits))):
-                if sides[number] or number == chosen:
-                    mixture[edit.output] = theirs[edit.expected]
-            texts.add(separator.join(mixture))
-        yield texts
+def mixtures(found, separator):
+    """Yield, for each finding, every text that takes its expected side."""
+
+    def mixture(sides):
+        text = found.output
+        for finding, is_mended in reversed(list(zip(found.findings, sides, strict=True))):
+            start, stop = finding.output_span
+            if is_mended:
+                text = separator.join([text[:start], finding.expected, text[stop:]])
+        return " ".join(text.split())
+
+    count = len(found.findings)
+    assert mixture([True] * count) == found.expected
+    for chosen in range(count):
+        choices = itertools.product([False, True], repeat=count)
+        yield {mixture(sides) for sides in choices if sides[chosen]}
 
 
 def found_cause(found):
-    return found.verdict, None if found.verdict == "unreachable" else found.stage, found.margin
+    return found.verdict, None if found.margin is None else found.stage, found.margin
 
 
 @pytest.mark.parametrize("has_function", [False, True])
@@ -53,12 +55,12 @@ def test_each_verdict_and_finding_is_the_definition_s(rng, token_type, has_funct
     separator = SPELLINGS[token_type][1]
     backwards = Function(lambda t: " ".join(t.split()[::-1]) if separator else t[::-1])
     seen = set()
-    for _ in range(25):
+    for _ in range(40):
         stages = [RandomStage(rng, token_type) for _ in range(rng.integers(1, 3))]
         if has_function:
             stages.insert(rng.integers(len(stages) + 1), backwards)
         pipeline = fstshap.Pipeline([stage.model for stage in stages])
-        text = random_text(rng, token_type, rng.integers(2, 5))
+        text = random_text(rng, token_type, rng.integers(2, 5 if has_function else 7))
         options = sorted(reachable(stages, text))
         for expected in [*rng.permutation(options)[:2], random_text(rng, token_type, 5)]:
             found = pipeline.diagnose(text, str(expected), values=False)
@@ -67,9 +69,9 @@ def test_each_verdict_and_finding_is_the_definition_s(rng, token_type, has_funct
                 continue
             texts = [text, *found.outputs]
             assert found_cause(found) == cause(stages, texts, {expected})
-            wanted = [cause(stages, texts, m) for m in mixtures(found.output, expected, separator)]
+            wanted = [cause(stages, texts, m) for m in mixtures(found, separator)]
             assert list(map(found_cause, found.findings)) == wanted
-    assert seen >= {"outweighed", "unreachable"}
+    assert seen >= {"outweighed", "undecided" if has_function else "unreachable"}
 
 
 def test_readings_take_another_path_in_one_stage(rng):
@@ -97,8 +99,9 @@ def test_a_finding_s_values_are_those_of_its_deletion_game(rng):
     while checked < 10:
         stage = RandomStage(rng)
         text = random_text(rng, "byte", 5)
-        for finding in fstshap.Pipeline(stage.model).diagnose(text, "abcab").findings:
-            if not (part := finding.winner_text) or finding.explanation is None:
+        expected = max(stage.outputs(text), default="a")
+        for finding in fstshap.Pipeline(stage.model).diagnose(text, expected).findings:
+            if not (part := finding.winner_text) or finding.margin is None:
                 continue
             count = fstshap.Pipeline(stage.model)(text).count(part)
 
@@ -124,11 +127,14 @@ def test_stages_that_spell_text_differently_meet_on_the_text():
     )
 
 
-def test_white_space_is_compared_loosely():
-    rule = pynini.string_map([("a", "x", "1"), ("a", " y\u00a0 z ", "2")])
-    assert fstshap.Pipeline(rule).diagnose("a", "y \tz").margin == 1
-    assert fstshap.Pipeline(rule).diagnose("a", "yz").verdict == "unreachable"
-    assert fstshap.Pipeline(rule).diagnose("a", " x\n").verdict == "as_expected"
+def test_only_the_white_space_at_the_ends_does_not_count():
+    pipeline = fstshap.Pipeline(pynini.string_map([("a", "x x", "1"), ("a", " y\u00a0 z ", "2")]))
+    assert pipeline.diagnose("a", "y\u00a0 z\t").margin == 1
+    assert pipeline.diagnose("a", " x x\n").verdict == "as_expected"
+    for expected in ("x  x", "x\u00a0x"):
+        found = pipeline.diagnose("a", expected)
+        assert (found.verdict, "kind of their spaces" in found.notes[0]) == ("unreachable", True)
+    assert pipeline.diagnose("a", "y z").verdict == "unreachable"
 
 
 def test_text_is_never_pynini_s_syntax():
@@ -170,7 +176,7 @@ def test_a_bounded_search_is_no_proof():
         assert "none of the 20 cheapest" in found.notes[0]
     whole = fstshap.Pipeline([rule, str.upper], max_readings=64)
     assert whole.diagnose("aaaaaa", "YYYYYY").margin == 6
-    assert whole.diagnose("aaaaaa", "Z").verdict == "unreachable"
+    assert "upper is a function" in whole.diagnose("aaaaaa", "Z").notes[0]
 
 
 def test_a_composition_that_would_be_too_large_is_not_made(monkeypatch):
@@ -256,14 +262,13 @@ def test_changes_are_traced_through_every_stage():
     ]
 
 
-def test_the_rule_that_should_not_have_fired_is_named():
+def test_with_no_rival_the_first_stage_to_change_the_span_is_blamed():
     def rewrite(text, other):
         return pynini.cdrewrite(pynini.cross(text, other), "", "", byte.BYTE.star)
 
     rules = [rewrite("a", "an"), rewrite("St.", "saint"), rewrite("St.", "street")]
     (finding,) = fstshap.Pipeline(rules).diagnose("Elm St. too", "Elm street too").findings
     assert (finding.verdict, finding.stage, finding.input) == ("unreachable", 1, "St.")
-    assert finding.remedy.startswith('narrow the rule of FST 2 that rewrites "St."')
 
 
 def test_an_analyser_that_copies_its_stem(tmp_path):
@@ -342,16 +347,18 @@ def test_a_nul_in_the_expected_text_is_no_tie():
 
 
 @pytest.mark.parametrize("text", ["a", "ab", "aa", "aab", "a ab"])
-def test_a_command_gives_the_finding_s_values_or_a_note_says_why_not(tmp_path, cli, text):
+def test_a_command_gives_the_finding_s_values_or_is_not_printed(tmp_path, cli, text):
     path = tmp_path / "rule.fst"
     rule = pynini.string_map([("a", "x", "0"), ("a", "y", "1"), ("b", "x", "0"), (" ", " ", "0")])
     rule.star.optimize().write(str(path))
     pipeline = fstshap.Pipeline(path)
     (finding,) = pipeline.diagnose(text, "y" + pipeline(text)[1:]).findings
+    if text == "a ab":  # the game counts each "x", and no flag does
+        assert finding.command is None
+        return
     _, command, *arguments = shlex.split(finding.command)
     _, out, _ = cli(command, "--format", "jsonl", *arguments)
-    is_same = np.allclose(json.loads(out)["values"], finding.explanation.values)
-    assert is_same == (text != "a ab") == (not finding.notes)
+    assert json.loads(out)["values"] == pytest.approx(finding.explanation.values)
 
 
 def test_a_machine_of_words_stops_at_a_word(tmp_path):
@@ -367,7 +374,7 @@ def test_a_function_is_quoted_for_all_that_it_wrote():
 
 def test_a_nul_that_a_function_writes_is_no_tie():
     pipeline = fstshap.Pipeline([pynini.accep("a"), lambda text: text + "\0"])
-    assert pipeline.diagnose("a", "a").verdict == "unreachable"
+    assert pipeline.diagnose("a", "a").verdict == "undecided"
 
 
 def test_texts_that_differ_only_in_their_normal_form_are_pointed_out():

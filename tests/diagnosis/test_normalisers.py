@@ -97,12 +97,6 @@ def test_the_command_of_a_finding_gives_its_values(pipeline, cli, text):
     assert (status, json.loads(out)["values"]) == (0, pytest.approx(finding.explanation.values))
 
 
-def test_a_near_miss_is_named(archive):
-    pipeline = fstshap.Pipeline([f"{archive}:TAGGER", f"{archive}:VERBALIZER"])
-    (finding,) = pipeline.diagnose("a 2,000 b", "a two thousand b").findings
-    assert (finding.verdict, 'reads "2000"' in finding.remedy) == ("unreachable", True)
-
-
 def test_with_nothing_expected_each_changed_token_is_shown(pipeline):
     found = pipeline.diagnose("in 1905 it cost $12")
     made = [(change.input, change.output, change.token_class) for change in found.changes]
@@ -235,9 +229,7 @@ def test_fields_are_reordered_after_a_function_too(archive):
     found = pipeline.diagnose("1500 $5", "one thousand five hundred five euros")
     assert (found.output, found.stage, found.margin) == ("fifteen hundred five euros", 0, 0.25)
     (finding,) = pipeline.diagnose("a $5", "a five pounds").findings
-    assert (finding.verdict, finding.stage, finding.winner) == ("unreachable", 0, "money")
-    (finding,) = pipeline.diagnose("a $5", "a five dollars").findings
-    assert (finding.stage, "narrow the rule of in_euros" in finding.remedy) == (1, True)
+    assert (finding.verdict, finding.stage, finding.winner) == ("undecided", 0, "money")
 
 
 def test_a_function_can_be_the_tagger(archive):
@@ -245,18 +237,7 @@ def test_a_function_can_be_the_tagger(archive):
         return f'tokens {{ money {{ currency: "euros" integer: "{text}" }} }}'
 
     found = fstshap.Pipeline([tag, f"{archive}:VERBALIZER"]).diagnose("two", "two pounds")
-    assert (found.output, found.verdict) == ("two euros", "unreachable")
-
-
-def test_a_near_miss_may_lack_punctuation_that_has_no_value(archive):
-    point = pynini.cross("2.000", 'tokens { decimal { integer: "two" } }')
-    tagger = pynini.Far(str(archive))["TAGGER"] | point
-    verbalizer = pynini.Far(str(archive))["VERBALIZER"] | pynini.cross(
-        'tokens { decimal { integer: "two" } }', "two point"
-    )
-    (finding,) = fstshap.Pipeline([tagger, verbalizer]).diagnose("2.000", "two thousand").findings
-    assert finding.explanation.values.argmax() != 1
-    assert 'reads "2000". Without the "."' in finding.remedy
+    assert (found.output, found.verdict) == ("two euros", "undecided")
 
 
 def test_an_exception_is_asked_about_what_it_wrote(archive):
@@ -270,7 +251,7 @@ def test_an_exception_is_asked_about_what_it_wrote(archive):
 
 @pytest.mark.parametrize(
     ("expected", "span", "span_expected"),
-    [("(six)", "5", "six"), ("five", "(5)", "five"), ("( five )", "(5)", "( five )")],
+    [("(six)", "5", "six"), ("( five )", "(5)", "( five )")],
 )
 def test_a_missing_rule_takes_in_punctuation_only_if_that_changes(expected, span, span_expected):
     rows = [("(", 'p { v: "(" } '), ("5", 'cardinal { v: "five" } '), (")", 'p { v: ")" }')]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from fstshap._types import Span
-from fstshap.diagnosis.pipeline.texts import differing_spans, spaced_words, words
+from fstshap.diagnosis.pipeline.texts import differing_spans, ends_a_word, spaced_words, words
 
 # An offset in the input, and the offset in the output that goes with it.
 Cut = tuple[int, int]
@@ -49,6 +49,15 @@ class Alignment(NamedTuple):
         first, last = _enclosing(self.outputs, span)
         return self.inputs[first], self.inputs[last]
 
+    def shared_pieces(self, other: "Alignment") -> Iterator[tuple[Span, Span, Span]]:
+        """Cut only where another reading of the input does too. Yield the input and each output."""
+        theirs = dict(zip(other.inputs[1:-1], other.outputs[1:-1], strict=True))
+        inner = zip(self.inputs[1:-1], self.outputs[1:-1], strict=True)
+        shared = [(read, written, theirs[read]) for read, written in inner if read in theirs]
+        cuts = [(0, 0, 0), *shared, (self.inputs[-1], self.outputs[-1], other.outputs[-1])]
+        for before, after in itertools.pairwise(cuts):
+            yield (before[0], after[0]), (before[1], after[1]), (before[2], after[2])
+
     def then(self, later: "Alignment") -> "Alignment":
         """Return the alignment of this input with the output of the next stage."""
         final_at = dict(zip(later.inputs, later.outputs, strict=True))
@@ -75,6 +84,23 @@ def cuts_between_texts(source: str, output: str, along_path: list[Cut]) -> list[
     by_words = len(words(source)) > 1 or len(words(output)) > 1
     if along_path and not by_words:
         return copies
+    # The path has the first say, since the same word on both sides may be chance.
+    in_step = [
+        (i, o)
+        for i, o in along_path
+        if i and o and source[i - 1] == output[o - 1] and ends_a_word(source[i - 1])
+    ]
+    cuts = []
+    for (i, o), (next_i, next_o) in itertools.pairwise(
+        [(0, 0), *in_step, (len(source), len(output))]
+    ):
+        within = _cuts_by_text(source[i:next_i], output[o:next_o], by_words=by_words)
+        cuts += [(i, o), *((i + read, o + written) for read, written in within)]
+    return cuts
+
+
+def _cuts_by_text(source: str, output: str, *, by_words: bool) -> list[Cut]:
+    """Cut around what two texts share, and at each character where only the spacing changed."""
     cuts: list[Cut] = []
     shared = (0, 0)
     end = ((len(source), len(source)), (len(output), len(output)))
@@ -85,25 +111,16 @@ def cuts_between_texts(source: str, output: str, along_path: list[Cut]) -> list[
         text = source[shared[0] : read[0]]
         lengths = itertools.accumulate(map(len, words(text) if by_words else text), initial=0)
         cuts += [(shared[0] + length, shared[1] + length) for length in lengths]
-        cuts += _cuts_within_edit(source, output, read, written, copies)
+        cuts += _cuts_if_respaced(source, output, read, written)
         shared = (read[1], written[1])
     return cuts
 
 
-def _cuts_within_edit(
-    source: str, output: str, read: Span, written: Span, copies: list[Cut]
-) -> list[Cut]:
-    """Cut at each character if only the spacing changed, or else where the path copied a space."""
+def _cuts_if_respaced(source: str, output: str, read: Span, written: Span) -> list[Cut]:
     ours = [k for k in range(read[0], min(read[1], len(source))) if not source[k].isspace()]
     theirs = [k for k in range(written[0], min(written[1], len(output))) if not output[k].isspace()]
-    if [source[k] for k in ours] == [output[k] for k in theirs]:
-        return list(zip(ours, theirs, strict=True))
-    return [
-        (i, o)
-        for i, o in copies
-        if read[0] < i < read[1] and written[0] < o < written[1]
-        if source[i - 1].isspace() and output[o - 1].isspace()
-    ]
+    is_respaced = [source[k] for k in ours] == [output[k] for k in theirs]
+    return list(zip(ours, theirs, strict=True)) if is_respaced else []
 
 
 def _past_space(text: str, offset: int) -> int:

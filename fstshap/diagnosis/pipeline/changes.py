@@ -1,10 +1,7 @@
 """The parts of a pipeline's output that differ from its input, and what made each."""
 
-import functools
-
 from fstshap._types import Span
 from fstshap.diagnosis.pipeline import evidence
-from fstshap.diagnosis.pipeline.alignment import Alignment
 from fstshap.diagnosis.pipeline.fst_stage import FstRewrite
 from fstshap.diagnosis.pipeline.run import Run
 from fstshap.diagnosis.pipeline.texts import plain, trimmed_span, whole_words
@@ -13,10 +10,9 @@ from fstshap.results.findings import Change
 
 def changes_of(run: Run, *, values: bool) -> tuple[tuple[Change, ...], tuple[str, ...]]:
     """Return each change of a run that no stage rejected, and notes on any that lack values."""
-    whole = functools.reduce(Alignment.then, (rewrite.alignment for rewrite in run.rewrites))
     changes = []
     notes: dict[str, None] = {}
-    for read, written in whole.pieces():
+    for read, written in run.alignment.pieces():
         span = trimmed_span(run.input, read)
         source = run.input[slice(*span)]
         output = run.last_text[slice(*written)].strip()
@@ -25,7 +21,7 @@ def changes_of(run: Run, *, values: bool) -> tuple[tuple[Change, ...], tuple[str
         rewrite, own_span = _first_to_change(run, read)
         token_class = explanation = None
         if rewrite is not None:
-            tokens = evidence.tokens_of(rewrite, own_span)
+            tokens = rewrite.tokens_of(own_span)
             token_class = next((t.token_class for t in tokens if not t.is_plain), None)
             players = own_span if tokens else whole_words(rewrite.input, own_span)
             part = rewrite.alignment.forward(own_span)

@@ -4,7 +4,7 @@ import bisect
 import dataclasses
 import functools
 import os
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pynini
@@ -12,7 +12,6 @@ import pynini
 from fstshap._spelling import cli_option_names, flag_for, shell_word
 from fstshap._types import Span
 from fstshap.automata.operations import star_acceptor, string_acceptor
-from fstshap.diagnosis.pipeline import text_labels
 from fstshap.diagnosis.pipeline.fst_stage import FstRewrite, FstStage
 from fstshap.diagnosis.pipeline.texts import plain, trimmed_span
 from fstshap.errors import FstShapError, LimitError, option
@@ -63,12 +62,6 @@ class Question(NamedTuple):
         return self.has_words and self.focus[1] - self.focus[0] > _LONG_SPAN
 
 
-def tokens_of(rewrite: FstRewrite, span: Span) -> list[Token]:
-    """Return the tokens that a tagger wrote for a span of its input."""
-    start, stop = rewrite.alignment.forward(span)
-    return [token for token in rewrite.tokens if start <= token.span[0] < stop]
-
-
 def question_about(rewrite: FstRewrite, span: Span, written: Span | None = None) -> Question | None:
     """Return the game that asks why a stage read a span of its input as it did.
 
@@ -79,17 +72,17 @@ def question_about(rewrite: FstRewrite, span: Span, written: Span | None = None)
     """
     lattice = rewrite.lattice
     start, stop = trimmed_span(lattice.text, rewrite.span_as_read(span))
-    ends = text_labels.symbol_ends(lattice.machine.inputs, lattice.text)
+    ends = lattice.symbol_ends
     focus = (bisect.bisect_right(ends, start), min(len(ends), bisect.bisect_left(ends, stop) + 1))
     if focus[0] >= focus[1]:
         return None
-    if tokens := tokens_of(rewrite, span):
+    if tokens := rewrite.tokens_of(span):
         return Question(rewrite, focus, _mark_of(tokens, rewrite, span), is_tag=True)
     part = rewrite.output[slice(*(written or rewrite.alignment.forward(span)))].strip()
     return Question(rewrite, focus, part or rewrite.output, is_tag=False)
 
 
-def _mark_of(tokens: list[Token], rewrite: FstRewrite, span: Span) -> str:
+def _mark_of(tokens: tuple[Token, ...], rewrite: FstRewrite, span: Span) -> str:
     """Return the text by which a tagger's reading of a span is known: as a rule, its class.
 
     A list of exceptions writes plain text that is not the input, such as `name: "west"` for "W".
@@ -132,19 +125,34 @@ def answer(
     return dataclasses.replace(found, target=target_text, notes=()), ()
 
 
-def command(question: Question) -> str | None:
-    """Return the `fstshap explain` command for a game and its pairs, if the stage has a file."""
+def command(question: Question, values: Explanation | None) -> str | None:
+    """Return the `fstshap explain` command that gives a game's values and its pairs, if one does.
+
+    No flag asks how often an output holds a part, so that command is tried first.
+    """
     source = question.rewrite.stage.source
     lattice = question.rewrite.lattice
-    if source is None or not question.part:
+    if source is None or not question.part or not (lattice.text + question.part).isprintable():
         return None
+    options = source.options.given()
+    can_be_typed = all(isinstance(x, str | int | float | os.PathLike) for x in options.values())
+    if not can_be_typed or not question.rewrite.is_one_call:
+        return None
+    is_same_game = question.is_tag or (
+        question.is_whole and question.rewrite.output.count(question.part) == 1
+    )
+    if not is_same_game and (values is None or not _is_as_the_command_s(question, values)):
+        return None
+    by_words = question.goes_by_words
+    if values is not None:
+        by_words = len(values.tokens) < len(lattice.symbols)
     with cli_option_names({}):
-        flags = [option(name, value) for name, value in _file_options(source.options).items()]
+        flags = [option(name, value) for name, value in _with_paths_as_text(options).items()]
         flags += [option("kind", "deletion"), option("score", "decision")]
         flags.append(option("target_contains", question.part))
         if question.is_tag or not question.is_whole:
             flags.append(_focus_flag(question))
-        if question.goes_by_words:
+        if by_words:
             flags.append(option("groups", "words"))
     flags.append(flag_for("interactions"))
     model, text = shell_word(source.path), shell_word(lattice.text)
@@ -153,19 +161,11 @@ def command(question: Question) -> str | None:
     return " ".join(["fstshap explain", model, text, *flags])
 
 
-def note_on_command(question: Question, values: Explanation) -> tuple[str, ...]:
-    """Say so if `command` gives other values: no flag asks how often an output holds a part."""
-    if question.is_tag:
-        return ()
+def _is_as_the_command_s(question: Question, values: Explanation) -> bool:
     theirs, _ = answer(question, as_command=True)
-    if theirs is None or np.allclose(theirs.values, values.values):
-        return ()
-    place = "anywhere" if question.is_whole else "at this place"
-    note = (
-        f'These values ask whether the output holds "{question.part}" as often as it does now. '
-        f"The command asks whether it does so {place}, and so gives other values."
-    )
-    return (note,)
+    if theirs is None or theirs.tokens != values.tokens:
+        return False
+    return bool(np.allclose(theirs.values, values.values, rtol=0, atol=1e-9))
 
 
 def other_rules(rewrite: FstRewrite, span: Span) -> tuple[RuleReading, ...]:
@@ -211,20 +211,14 @@ def _occurrences(part: pynini.Fst, written: list[int], anything: pynini.Fst) -> 
     return round(-float(pynini.shortestdistance(paths, reverse=True)[paths.start()]))
 
 
-def _file_options(options: ReadOptions) -> dict[str, object]:
-    """Return the options that were given, but for tables that came as objects."""
-    given = options.given()
-    return {
-        name: os.fspath(value) if isinstance(value, os.PathLike) else value
-        for name, value in given.items()
-        if isinstance(value, str | int | float | os.PathLike)
-    }
+def _with_paths_as_text(options: dict[str, Any]) -> dict[str, object]:
+    return {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in options.items()}
 
 
 def _focus_flag(question: Question) -> str:
     lattice = question.rewrite.lattice
     start, stop = question.focus
-    ends = [0, *text_labels.symbol_ends(lattice.machine.inputs, lattice.text)]
+    ends = [0, *lattice.symbol_ends]
     text = lattice.text[ends[start] : ends[stop]].strip()
     is_unique = text and lattice.text.find(text) == lattice.text.rfind(text)
     return option("focus", text) if is_unique else option("focus_range", f"{start}:{stop}")

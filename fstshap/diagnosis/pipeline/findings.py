@@ -1,31 +1,30 @@
-"""Each edit between a pipeline's output and the expected text, traced to its span and its cause."""
+"""Each wrong piece of a pipeline's output, with its cause and what else must change."""
 
+import bisect
+import functools
 import itertools
+import os
 from typing import Any
 
 from fstshap._types import Span
+from fstshap.automata.operations import TIE
+from fstshap.automata.paths import TooLargeError
 from fstshap.diagnosis.pipeline import evidence
 from fstshap.diagnosis.pipeline.evidence import Question
 from fstshap.diagnosis.pipeline.fst_stage import FstRewrite
-from fstshap.diagnosis.pipeline.missing_rule import near_miss, stage_to_blame
+from fstshap.diagnosis.pipeline.pieces import Piece, Pieces, spelling
 from fstshap.diagnosis.pipeline.rivals import Cause, RivalSearch
 from fstshap.diagnosis.pipeline.run import Run
 from fstshap.diagnosis.pipeline.stages import Rewrite
-from fstshap.diagnosis.pipeline.texts import (
-    Cutter,
-    any_spacing,
-    differing_spans,
-    plain,
-    spaced_words,
-    trimmed_span,
-    whole_words,
-)
+from fstshap.diagnosis.pipeline.texts import Cutter, spaced_words, trimmed_span, whole_words
+from fstshap.errors import LimitError
 from fstshap.results.explanation import Explanation
-from fstshap.results.findings import Finding
-from fstshap.tokens import Tokenizer
+from fstshap.results.findings import Finding, Reading
 from fstshap.toolkits import markup
 
 _MOST_CLASSES_NAMED = 3
+# How many of a stage's cheapest outputs are looked through for one between winner and rival.
+_MOST_BETWEEN = 16
 
 
 class Findings:
@@ -35,188 +34,199 @@ class Findings:
         run: A run whose output is not the expected text.
         expected: That text.
         max_readings: As in `Pipeline`.
-        values: Whether each finding gets SHAP values.
 
     Attributes:
         whole: The cause for the whole text.
+        nearest: Its rival; or, once `each` has run, the one that mends all that can be mended.
     """
 
-    def __init__(self, run: Run, expected: str, max_readings: int, *, values: bool) -> None:
+    def __init__(self, run: Run, expected: str, max_readings: int) -> None:
         self._run = run
-        self._values = values
+        self._expected = expected
         self._search = RivalSearch(run, max_readings)
+        self._cut = _units_of(run, expected)
         self._answers: dict[Question, tuple[Explanation | None, tuple[str, ...]]] = {}
-        sides = (plain(run.last_text), plain(expected))
-        cut = _units_to_align(run, sides)
-        self._edits = differing_spans(*sides, cut)
-        self._output, self._expected = ("".join(cut(side)) for side in sides)
-        self.whole = self._search.cause(any_spacing([[expected]]))
+        # These are asked for once for each finding, and take time in the text's length.
+        self._differing = functools.cache(_differing)
+        self._cheapest = functools.cache(_cheapest_outputs)
+        self._completed = functools.cache(lambda *taken: run.taking(*taken).completed())
+        self.whole = self._search.cause(spelling(expected))
+        self.nearest = self.whole.rival
 
-    def each(self) -> tuple[Finding, ...]:
-        """Return a finding for each edit, in order."""
-        return tuple(map(self._finding, range(len(self._edits))))
-
-    def _mixtures(self, chosen: int) -> list[list[str]]:
-        """Return the choices that take one edit's expected side, and either side of the others."""
-        row = []
-        shared_from = 0
-        for number, (ours, theirs) in enumerate(self._edits):
-            sides = [self._expected[slice(*theirs)], self._output[slice(*ours)]]
-            row += [[self._output[shared_from : ours[0]]], sides[:1] if number == chosen else sides]
-            shared_from = ours[1]
-        return [*row, [self._output[shared_from:]]]
-
-    def _finding(self, number: int) -> Finding:
+    def each(self, *, values: bool) -> tuple[Finding, ...]:
+        """Return a finding for each wrong piece, in order."""
         run = self._run
-        ours, theirs = self._edits[number]
-        is_only_edit = len(self._edits) == 1
-        wanted = any_spacing(self._mixtures(number))
-        cause = self.whole if is_only_edit else self._search.cause(wanted)
-        spans = _spans_by_stage(run, _in_raw_text(run.last_text, ours))
-        if cause.stage is not None and cause.rival is not None:
-            stage, remedy = cause.stage, None
-        else:
-            stage, remedy = stage_to_blame(run, spans, wanted)
+        pieces = Pieces(run, self.whole.rival or run, self._expected)
+        causes = self._causes(pieces)
+        mended = [number for number, cause in enumerate(causes, 1) if cause.rival]
+        # With no rival for the whole, words were aligned. A rival for some pieces cuts them better.
+        if self.whole.rival is None and mended:
+            self.nearest = self._search.cause(pieces.mending(mended)).rival
+            if self.nearest is not None:
+                pieces = Pieces(run, self.nearest, self._expected)
+                causes = self._causes(pieces)
+        pairs = zip(pieces.wrong, causes, strict=True)
+        return tuple(self._finding(piece, cause, values=values) for piece, cause in pairs)
+
+    def _causes(self, pieces: Pieces) -> list[Cause]:
+        return [self.whole] if len(pieces.wrong) == 1 else self._search.causes(pieces)
+
+    def _finding(self, piece: Piece, cause: Cause, *, values: bool) -> Finding:
+        run = self._run
+        stage = _suspect(run, piece.input) if cause.rival is None else cause.stage or 0
         real = run.rewrites[stage]
-        span = _adjusted(real, cause.rival, spans[stage])
-        span_expected, is_enough = self._expected_for(number, stage, span)
-        if cause.rival is None and not is_enough:
-            span = (min(span[0], spans[stage][0]), max(span[1], spans[stage][1]))
-            span_expected, _ = self._expected_for(number, stage, span)
-        in_input = trimmed_span(run.input, run.span_before(stage, span))
-        details: dict[str, Any] = {"winner_text": real.written_for(span)}
+        span = run.span_at(stage, piece.input)
+        in_input = piece.input
+        details: dict[str, Any] = {}
+        if cause.rival is not None:
+            rival = cause.rival.rewrites[stage]
+            span = self._where_they_differ(real, rival, span) or span
+            before = run.span_before(stage, span)
+            in_input = min(in_input[0], before[0]), max(in_input[1], before[1])
+            details["rival"], details["rival_text"] = _reading_of(rival, span)
+            details["later_stages"] = self._later_stages(cause.rival, stage, in_input)
+            details["between"] = self._between(cause, span, in_input)
+        details["winner"], details["winner_text"] = _reading_of(real, span)
+        notes: tuple[str, ...] = ()
         if isinstance(real, FstRewrite):
-            details = self._details(real, cause, span)
-        if cause.verdict == "unreachable" and self._values and not remedy:
-            remedy = near_miss(run, details.get("explanation"), in_input, wanted)
-        notes = [*details.pop("notes", ())]
-        if cause.note is not None and not is_only_edit:
-            notes.append(cause.note)
+            details["rules"] = evidence.other_rules(real, span)
+            has_context = cause.rival or real.tokens or _writes_words(real)
+            players = span if has_context else whole_words(real.input, span)
+            if question := evidence.question_about(real, players):
+                if values and question not in self._answers:
+                    self._answers[question] = evidence.answer(question)
+                details["explanation"], notes = self._answers.get(question, (None, ()))
+                details["command"] = evidence.command(question, details["explanation"])
+        if cause.note is not None and cause.note != self.whole.note:
+            notes += (cause.note,)
+        in_input = trimmed_span(run.input, in_input)
+        ours, theirs = self._edit(piece)
         return Finding(
-            output=self._output[slice(*ours)].strip() or self._output[slice(*ours)],
-            expected=self._expected[slice(*theirs)].strip() or self._expected[slice(*theirs)],
+            output=run.last_text[slice(*ours)],
+            expected=self._expected[slice(*theirs)],
+            output_span=ours,
+            expected_span=theirs,
             verdict=cause.verdict,
             stage=stage,
             margin=cause.margin,
             span=in_input,
             input=run.input[slice(*in_input)],
-            span_expected=span_expected,
-            remedy=remedy,
-            notes=tuple(notes),
+            span_expected=self._expected[slice(*piece.expected)].strip(),
+            notes=notes,
             **details,
         )
 
-    def _expected_for(self, number: int, stage: int, span: Span) -> tuple[str, bool]:
-        """Return the expected text for all that a span of a stage's input became.
+    def _edit(self, piece: Piece) -> tuple[Span, Span]:
+        """Return a piece's two sides without the words that both begin and end with."""
+        texts = (self._run.last_text, self._expected)
+        spans = [trimmed_span(*side) for side in zip(texts, piece[1:3], strict=True)]
+        units = [self._cut(text[slice(*span)]) for text, span in zip(texts, spans, strict=True)]
+        head = os.path.commonprefix(units)  # noqa: RUF071 - it takes any sequences
+        tail = os.path.commonprefix([side[len(head) :][::-1] for side in units])  # noqa: RUF071
+        edit = []
+        for text, (start, stop), side in zip(texts, spans, units, strict=True):
+            first = min(stop, start + len("".join(head)))
+            last = min(stop, start + len("".join(side[: len(side) - len(tail)])))
+            edit.append(trimmed_span(text, (first, last)))
+        is_spacing = texts[0][slice(*edit[0])] == texts[1][slice(*edit[1])]
+        return (spans[0], spans[1]) if is_spacing else (edit[0], edit[1])
 
-        An edit is of whole words, and may reach past that. The second result tells whether the
-        span is enough: whether the rest of the edit, such as a bracket, is the same on both sides.
-        """
-        for rewrite in self._run.rewrites[stage:]:
-            span = rewrite.alignment.forward(span)
-        output = self._run.last_text
-        start, stop = (len(plain(output[:offset] + "|")) - 1 for offset in span)
-        edits = [
-            (ours, theirs)
-            for other, (ours, theirs) in enumerate(self._edits)
-            if other == number or _overlap(ours, (start, stop))
-        ]
-        before = self._output[start : edits[0][0][0]]
-        after = self._output[edits[-1][0][1] : stop]
-        expected = (before + self._expected[edits[0][1][0] : edits[-1][1][1]] + after).strip()
-        lead = self._output[edits[0][0][0] : start].strip()
-        trail = self._output[stop : edits[-1][0][1]].strip()
-        if expected.startswith(lead) and expected[len(lead) :].endswith(trail):
-            inner = expected.removeprefix(lead).removesuffix(trail).strip()
-            if (
-                inner != self._output[start:stop].strip()
-            ):  # else only the spacing around it is wrong
-                return inner, True
-        return expected, not lead and not trail
+    def _where_they_differ(self, one: Rewrite, other: Rewrite, span: Span) -> Span | None:
+        """Return the pieces in which two outputs of a stage differ, of those that meet a span."""
+        pieces = self._differing(one, other)
+        first = bisect.bisect_right(pieces, span[0], key=lambda piece: piece[1])
+        last = bisect.bisect_left(pieces, span[1], key=lambda piece: piece[0])
+        return (pieces[first][0], pieces[last - 1][1]) if first < last else None
 
-    def _details(self, real: FstRewrite, cause: Cause, span: Span) -> dict[str, Any]:
-        """Return the fields of a finding that only a transducer can give."""
-        details: dict[str, Any] = {"rules": evidence.other_rules(real, span)}
-        details["winner"], details["winner_text"] = _reading_of(real, span)
-        if isinstance(cause.rival, FstRewrite):
-            details["rival"], details["rival_text"] = _reading_of(cause.rival, span)
-        question = evidence.question_about(real, span)
-        if question is None:
-            return details
-        details["command"] = evidence.command(question)
-        if self._values:
-            if question not in self._answers:
-                values, notes = evidence.answer(question)
-                if values is not None and details["command"] is not None:
-                    notes += evidence.note_on_command(question, values)
-                self._answers[question] = values, notes
-            details["explanation"], details["notes"] = self._answers[question]
-        return details
+    def _later_stages(self, rival: Run, at_fault: int, span: Span) -> tuple[int, ...]:
+        """Return the stages that would not take the path which the rival needs for a span."""
+        found = []
+        for stage, needed in list(enumerate(rival.rewrites))[at_fault + 1 :]:
+            real = self._search.rewrite(stage, needed.input)
+            if real and self._where_they_differ(real, needed, rival.span_at(stage, span)):
+                found.append(stage)
+        return tuple(found)
+
+    def _between(self, cause: Cause, span: Span, in_input: Span) -> tuple[Reading, ...] | None:
+        """Return the cheapest third reading of a span that the rival does not beat; or none."""
+        stage, rival = cause.stage or 0, cause.rival or self._run
+        real = self._run.rewrites[stage]
+        winner_class = _reading_of(real, span)[0]
+        rival_class = _reading_of(rival.rewrites[stage], span)[0]
+        others, is_all = self._cheapest(real)
+        for other in others:
+            if other.cost - others[0].cost > max(0.0, cause.margin or 0.0) + TIE:
+                return ()
+            if not all(
+                self._where_they_differ(x, other, span) for x in (real, rival.rewrites[stage])
+            ):
+                continue
+            other_class = _reading_of(other, span)[0]
+            if other_class == winner_class != rival_class:
+                continue  # its class's weight moves with the winner's
+            run = self._completed(stage, other)
+            if run.is_rejected:
+                return None
+            said, wanted = (
+                x.last_text[slice(*x.alignment.forward(in_input))] for x in (run, rival)
+            )
+            if said.strip() != wanted.strip():
+                classes = tuple(other_class.split(" + ")) if other_class else ()
+                return (Reading(said.strip(), other.cost, classes),)
+        return () if is_all else None
 
 
-def _units_to_align(run: Run, texts: tuple[str, str]) -> Cutter:
+def _cheapest_outputs(real: Rewrite) -> tuple[list[Rewrite], bool]:
+    """Return a stage's cheapest outputs, and whether it has no others."""
+    found: list[Rewrite] = []
+    try:
+        found.extend(itertools.islice(real.alternatives(), _MOST_BETWEEN))
+    except (LimitError, TooLargeError):
+        return found, False
+    return found, len(found) < _MOST_BETWEEN
+
+
+def _differing(one: Rewrite, other: Rewrite) -> list[Span]:
+    if one.output == other.output:
+        return []
+    return [
+        read
+        for read, ours, theirs in one.alignment.shared_pieces(other.alignment)
+        if one.output[slice(*ours)] != other.output[slice(*theirs)]
+    ]
+
+
+def _suspect(run: Run, span: Span) -> int:
+    """With no rival, blame the tagger, or else the first transducer that changed the span."""
+    if run.tagger is not None:
+        return run.tagger
+    ranks = []
+    for stage, rewrite in enumerate(run.rewrites):
+        own = run.span_at(stage, span)
+        is_unchanged = rewrite.written_for(own) == rewrite.input[slice(*own)].strip()
+        ranks.append((not isinstance(rewrite, FstRewrite), is_unchanged, stage))
+    return min(ranks)[-1]
+
+
+def _writes_words(rewrite: Rewrite) -> bool:
+    if not isinstance(rewrite, FstRewrite):
+        return False
+    return rewrite.lattice.machine.outputs.tokenizer.unit == "words"
+
+
+def _units_of(run: Run, expected: str) -> Cutter:
     """Texts go by words, or without spaces by the last stage's symbols, such as `a` and `<pl>`."""
     last = run.rewrites[-1]
-    tokenizer = (
-        last.lattice.machine.outputs.tokenizer if isinstance(last, FstRewrite) else Tokenizer()
-    )
     # A normaliser's output is words, even where it has only one.
-    if " " in "".join(texts) or run.tagger is not None or tokenizer.unit == "words":
+    if " " in run.last_text + expected or run.tagger is not None or _writes_words(last):
         return spaced_words
-    return list if tokenizer.piece is None else tokenizer.piece.findall
+    piece = last.lattice.machine.outputs.tokenizer.piece if isinstance(last, FstRewrite) else None
+    return list if piece is None else piece.findall
 
 
-def _in_raw_text(text: str, span: Span) -> Span:
-    """Return where a span of `plain(text)` is in the text itself."""
-    kept = [
-        place
-        for place, character in enumerate(text)
-        if not character.isspace() or (place and not text[place - 1].isspace())
-    ]
-    start, stop = (kept[offset] if offset < len(kept) else len(text) for offset in span)
-    return trimmed_span(text, (start, stop))
-
-
-def _spans_by_stage(run: Run, span: Span) -> list[Span]:
-    """Return the part of each stage's input that became a part of the final output."""
-    spans = []
-    for rewrite in reversed(run.rewrites):
-        span = rewrite.alignment.backward(span)
-        spans.append(span)
-        span = trimmed_span(rewrite.input, span)
-    return spans[::-1]
-
-
-def _adjusted(real: Rewrite, rival: Rewrite | None, span: Span) -> Span:
-    """Move a span to where the rival differs, or with no rival to what a new rule would read."""
-    if rival is not None:
-        cuts = sorted(set(real.alignment.inputs) & set(rival.alignment.inputs))
-        pieces = [
-            piece
-            for piece in itertools.pairwise(cuts)
-            if _overlap(piece, span) and real.written_for(piece) != rival.written_for(piece)
-        ]
-    elif isinstance(real, FstRewrite) and real.tokens:
-        pieces = [
-            piece
-            for piece, _ in real.alignment.pieces()
-            if _overlap(piece, span)
-            and not all(t.is_plain for t in evidence.tokens_of(real, piece))
-        ]
-    elif isinstance(real, FstRewrite) and real.lattice.machine.outputs.tokenizer.unit == "words":
-        pieces = []  # the letters of a phone
-    else:
-        pieces = [whole_words(real.input, span)]
-    return (pieces[0][0], pieces[-1][1]) if pieces else span
-
-
-def _overlap(one: Span, other: Span) -> bool:
-    return one[0] < other[1] and other[0] < one[1]
-
-
-def _reading_of(rewrite: FstRewrite, span: Span) -> tuple[str | None, str]:
+def _reading_of(rewrite: Rewrite, span: Span) -> tuple[str | None, str]:
     """Return the class that a tagger gave a span, and what any stage wrote for it."""
-    tokens = evidence.tokens_of(rewrite, span)
+    tokens = rewrite.tokens_of(span) if isinstance(rewrite, FstRewrite) else ()
     if not tokens:
         return None, rewrite.written_for(span)
     classes = [token.token_class for token in tokens if not token.is_plain] or ["word"]

@@ -12,13 +12,13 @@ import pynini
 from fstshap._types import Span, Symbols
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
+from fstshap.automata.epsilon import check_has_best_path
 from fstshap.automata.operations import string_acceptor
 from fstshap.automata.paths import (
     Path,
     cheapest_path,
     cheapest_strings,
     float32_best_path,
-    float32_shortest_path,
 )
 from fstshap.diagnosis.pipeline import text_labels
 from fstshap.diagnosis.pipeline.alignment import Cut, cuts_between_texts
@@ -28,6 +28,8 @@ from fstshap.errors import InputError
 from fstshap.models.fst.conventions.explicit import with_explicit_outputs
 from fstshap.models.fst.machine import Machine
 from fstshap.models.fst.model import FstModel
+from fstshap.toolkits.base import Way
+from fstshap.toolkits.byte_text import trimmer
 from fstshap.toolkits.markup import Token, parse_tokens
 
 
@@ -52,6 +54,19 @@ class Lattice:
         """The same paths as arrays."""
         return fst_to_table(self.fst)
 
+    @functools.cached_property
+    def symbol_ends(self) -> list[int]:
+        """The offset in the text after each symbol."""
+        return text_labels.symbol_ends(self.machine.inputs, self.text)
+
+    def best_path(self, *, drops_epsilons: bool = False) -> Path:
+        """Return the path that a toolkit takes, or with `drops_epsilons` pynini's `top_rewrite`."""
+        if not drops_epsilons:
+            return float32_best_path(self.fst, self.machine.standard_fst)
+        check_has_best_path(self.fst)
+        best = pynini.shortestpath(pynini.project(self.fst, "output").rmepsilon())
+        return float32_best_path(pynini.compose(self.fst, pynini.arcmap(best, map_type="rmweight")))
+
     def output_of(self, path: Path) -> str:
         """Return the text that a path writes."""
         return self.machine.output_text(path.ilabels, path.olabels, self.symbols)
@@ -70,10 +85,28 @@ class FstRewrite(Rewrite):
     lattice: Lattice
     path: Path
 
-    @property
+    @functools.cached_property
     def tokens(self) -> tuple[Token, ...]:
         """The tokens that it writes, if the stage is a tagger."""
         return parse_tokens(self.output)
+
+    @property
+    def calls(self) -> list[tuple[str, str]]:
+        """Each text that the user's own machine read, and what it wrote for that."""
+        return [(self.lattice.text, self.lattice.output_of(self.path))]
+
+    @property
+    def is_one_call(self) -> bool:
+        """Whether the lattice is of the user's own machine, and not of a row of calls to it."""
+        return True
+
+    def tokens_of(self, span: Span) -> tuple[Token, ...]:
+        """Return the tokens that it writes for a span of its input."""
+        first, last = (
+            bisect.bisect_left(self.tokens, offset, key=lambda token: token.span[0])
+            for offset in self.alignment.forward(span)
+        )
+        return self.tokens[first:last]
 
     def along(self, path: Path) -> "FstRewrite":
         """Return the rewrite by another path of the same lattice."""
@@ -91,10 +124,14 @@ class FstRewrite(Rewrite):
 
     def span_as_read(self, span: Span) -> Span:
         """Return where a span of the stage's input is in the text that the machine read."""
-        return span
+        return max(0, span[0] - self._trimmed), max(0, span[1] - self._trimmed)
+
+    @functools.cached_property
+    def _trimmed(self) -> int:
+        return self.input.index(self.lattice.text)
 
     def cuts(self) -> list[Cut]:
-        along_path = self.cuts_along_path(self.output)
+        along_path = [(i + self._trimmed, o) for i, o in self.cuts_along_path(self.output)]
         if along_path and self.tokens:
             written = [cut[1] for cut in along_path]
             return [along_path[bisect.bisect_left(written, t.span[1])] for t in self.tokens]
@@ -125,37 +162,54 @@ class FstStage(Stage):
         model: The loaded machine, under any score.
         name: What reports call it.
         source: The file that it came from, if that is known.
+        origin: As in `Stage`.
+
+    Attributes:
+        way: How its toolkit runs it.
     """
 
-    def __init__(self, model: FstModel, name: str, source: Source | None = None) -> None:
+    way = Way()
+
+    def __init__(
+        self, model: FstModel, name: str, source: Source | None = None, origin: Any = None
+    ) -> None:
         self.model = model
         self.name = name
         self.source = source
-        self.notes = model.notes
+        self.origin = origin
+        self.notes = (*model.notes, *(origin.notes if origin else ()))
 
     def __getstate__(self) -> dict[str, Any]:
         # Prepared work is large, and a worker makes its own.
         return {name: value for name, value in vars(self).items() if name != "as_text_transducer"}
 
-    def apply(self, text: str) -> FstRewrite | None:
-        lattice = self.lattice(text)
+    def apply(self, text: str) -> Rewrite | None:
+        read = text.strip() if self.way.trims else text
+        if self.way.skips_empty and not read:
+            return Rewrite(self, text, "", 0.0)
+        lattice = self.lattice(read)
         if lattice is None:
             return None
-        return self.rewrite(text, lattice, float32_best_path(lattice.fst))
+        path = lattice.best_path(drops_epsilons=self.way.drops_epsilons)
+        return self.checked(self.rewrite(text, lattice, path))
 
-    def output_for(self, text: str) -> str | None:
-        try:
-            lattice = self.lattice(text)
-        except InputError:
-            return None
-        if lattice is None:
-            return None
-        path = float32_shortest_path(lattice.fst).paths()
-        return lattice.machine.output_text(path.ilabels(), path.olabels(), lattice.symbols)
+    def checked(self, rewrite: FstRewrite) -> FstRewrite:
+        """Reject an output of bytes that spell no text, on which pynini's `string` fails too."""
+        outputs = rewrite.lattice.machine.outputs
+        if outputs.kind == "byte" and "[" in rewrite.output:  # as a stray byte is shown
+            try:
+                outputs.read(rewrite.path.olabels)
+            except ValueError:
+                raise InputError(
+                    f"{self.name} has a path, but writes bytes that are not valid UTF-8: "
+                    f"{rewrite.output[:200]!r}. A rule splits a character of several bytes; build "
+                    "it on whole characters, as in pynini.lib.utf8."
+                ) from None
+        return rewrite
 
-    def lattice(self, text: str) -> Lattice | None:
-        """Return the paths that read a text, or None if there is none."""
-        machine = with_explicit_outputs(self.model.machine, [text])
+    def lattice(self, text: str, machine: Machine | None = None) -> Lattice | None:
+        """Return the paths of this stage, or of another machine, that read a text; or None."""
+        machine = with_explicit_outputs(machine or self.model.machine, [text])
         symbols = machine.inputs.tokenizer(text)
         labels = machine.spell(symbols)
         if labels is None:
@@ -177,12 +231,16 @@ class FstStage(Stage):
 
         It is None where a transducer cannot say how the stage cuts a text into symbols.
         """
-        machine = self.model.machine
+        return self.text_transducers(self.model.machine)
+
+    def text_transducers(self, machine: Machine) -> list[pynini.Fst] | None:
+        """Make `as_text_transducer` from the machine that reads the text."""
         reader = text_labels.reader(machine)
         if reader is None:
             return None
         unweighted = machine.table.unweighted().to_fst().arcsort("ilabel")
-        return [*reader, unweighted, *self.labels_to_text(machine, machine.outputs.used)]
+        writer = self.labels_to_text(machine, machine.outputs.used)
+        return [*([trimmer()] if self.way.trims else []), *reader, unweighted, *writer]
 
 
 def _cuts_before_writing_symbols(along_path: list[Cut]) -> list[Cut]:

@@ -1,11 +1,12 @@
 """From what a user lists as a pipeline's stages to the stages themselves."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from fstshap.diagnosis.pipeline.fst_stage import FstStage
+from fstshap.diagnosis.pipeline.live import Live, as_live
 from fstshap.diagnosis.pipeline.source import Source
 from fstshap.diagnosis.pipeline.stages import FunctionStage, ScoringStage, Stage
 from fstshap.errors import FormatError, OptionError, listing, option
@@ -17,44 +18,87 @@ from fstshap.formats.registry import find_format
 from fstshap.models.base import Model
 from fstshap.models.fst.model import FstModel
 from fstshap.models.load import is_fst, read_model
+from fstshap.sources import Program, is_program, run_program
 
 # The rules that Sparrowhawk and NeMo run, in archives that hold others too.
 _TAGGER_RULES = ("TOKENIZE_AND_CLASSIFY", "tokenize_and_classify")
 _VERBALIZER_RULES = ("ALL", "verbalize")
 
 
-def load_stages(given: Any, options: ReadOptions) -> list[Stage]:
-    """Load each stage. `options.key` is for the first, and the other options are for all."""
+class _Given(NamedTuple):
+    """A path with its rule, or an object, with its name and program if source made it."""
+
+    item: Any
+    name: str | None = None
+    program: Program | None = None
+
+
+def load_stages(
+    given: Any, options: ReadOptions, *, whole_archives: bool = False
+) -> tuple[list[Stage], Live | None]:
+    """Load each stage, and say if they are those of a live normaliser.
+
+    Args:
+        given: What the user gave `Pipeline`.
+        options: `key` is for the first stage, and the other options are for all.
+        whole_archives: Whether each entry is a stage, of an archive whose rule is not named.
+    """
+    items = list(_items(given, options.key))
+    if not items:
+        raise OptionError("A pipeline needs at least one stage: a path, an FST or a function.")
+    options = options.replace(key=None)
+    live = as_live(items[0].item) if len(items) == 1 else None
+    if live is not None:
+        items = [_Given(fst, name, items[0].program) for name, fst in live.machines.items()]
+    stages: list[Stage] = []
+    for item, name, program in items:
+        if program is None and isinstance(item, str):
+            own = options.replace(key=name)
+            stages += _file_stages(item, own, is_first=not stages, is_whole=whole_archives)
+        else:
+            stages.append(_object_stage(_Given(item, name, program), options, len(stages) + 1))
+    return stages, live
+
+
+def _items(given: Any, first_key: str | None) -> Iterator[_Given]:
     is_one = isinstance(given, str | os.PathLike) or is_fst(given) or callable(given)
+    is_one = is_one or as_live(given) is not None
     if not is_one and not isinstance(given, Iterable):
         raise OptionError(f"Give the stages as a list, and not as a {type(given).__name__}.")
-    stages: list[Stage] = []
     for item in [given] if is_one else given:
-        if isinstance(item, str | os.PathLike):
-            for path, key in machine_names(os.fspath(item)):
-                own = options.replace(key=key or (None if stages else options.key))
-                stages.append(_file_stage(path, own, is_first=not stages))
-        else:
-            own = options.replace(key=None) if stages else options
-            stages.append(_object_stage(item, own, len(stages) + 1))
-    if not stages:
-        raise OptionError("A pipeline needs at least one stage: a path, an FST or a function.")
-    return stages
+        is_named = isinstance(item, str | os.PathLike)
+        for path, rule in machine_names(os.fspath(item)) if is_named else ():
+            key, first_key = rule or first_key, None
+            if is_program(path):
+                program = run_program(path)
+                yield _Given(program.take(key), f"{Path(path).name}:{key}", program)
+            else:
+                yield _Given(path, key)
+        if not is_named:
+            if first_key is not None:
+                raise OptionError(f"{option('key')} names a rule of a file; leave it out.")
+            yield _Given(item)
 
 
-def _file_stage(path: str, options: ReadOptions, *, is_first: bool) -> Stage:
+def _file_stages(path: str, options: ReadOptions, *, is_first: bool, is_whole: bool) -> list[Stage]:
+    stages = []
     with rereadable(path) as readable:
         found = find_format(readable, options)
         tables = {}
         if found.holds is Holds.MACHINES and found.is_archive:
             tables = dict(found.read(readable, options))
-        if len(tables) > 1:
-            key = _chosen_rule(path, list(tables), options.key, is_first=is_first)
-            options = options.replace(key=key)
-        model = read_model(readable, options)
-    name = Path(path).name + (f":{options.key}" if len(tables) > 1 else "")
-    others = {key: table for key, table in tables.items() if len(tables) > 1 and key != options.key}
-    return _model_stage(model, name, Source(path, options, others))
+        if len(tables) <= 1:
+            model = read_model(readable, options)
+            return [_model_stage(model, Path(path).name, Source(path, options, {}))]
+        keys = list(tables)
+        if options.key is not None or not is_whole:
+            keys = [_chosen_rule(path, keys, options.key, is_first=is_first)]
+        for key in keys:
+            own = options.replace(key=key)
+            others = {other: table for other, table in tables.items() if other != key}
+            name = f"{Path(path).name}:{key}"
+            stages.append(_model_stage(read_model(readable, own), name, Source(path, own, others)))
+    return stages
 
 
 def _chosen_rule(path: str, keys: list[str], key: str | None, *, is_first: bool) -> str:
@@ -70,22 +114,28 @@ def _chosen_rule(path: str, keys: list[str], key: str | None, *, is_first: bool)
     )
 
 
-def _object_stage(item: Any, options: ReadOptions, number: int) -> Stage:
+def _object_stage(given: _Given, options: ReadOptions, number: int) -> Stage:
+    item, name, program = given
     if isinstance(item, Model):
-        return _model_stage(item, f"model {number}", None)
+        return _model_stage(item, name or f"model {number}", None)
     if is_fst(item):
-        return _model_stage(read_model(item, options), f"FST {number}", None)
+        origin = program and program.origin(item)
+        return _model_stage(read_model(item, options), name or f"FST {number}", None, origin)
+    if not callable(item) and as_live(item):
+        raise OptionError(
+            f"Stage {number} is a live normaliser, which runs all the stages itself. Give it alone."
+        )
     if callable(item):
         return FunctionStage(item)
     raise OptionError(
         f"Stage {number} is a {type(item).__name__}. Give a path, an FST, a model from "
-        "load_model, or a function from text to text."
+        "load_model, a function from text to text, or a normaliser of NeMo or WeTextProcessing."
     )
 
 
-def _model_stage(model: Model, name: str, source: Source | None) -> Stage:
+def _model_stage(model: Model, name: str, source: Source | None, origin: Any = None) -> Stage:
     if isinstance(model, FstModel):
-        return FstStage(model, name, source)
+        return FstStage(model, name, source, origin)
     if model.unit == "features":
         raise OptionError(
             f"{name} reads rows of a table, and a stage reads text. Use fstshap explain for it."

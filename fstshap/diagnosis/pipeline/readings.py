@@ -4,16 +4,21 @@ A reading is what comes out when one stage takes another path, and the stages af
 usual. It costs what the first stage's path does, plus what a later stage gave up for it.
 """
 
+import dataclasses
 import heapq
 import itertools
+import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
+
+import pynini
 
 from fstshap.automata.operations import TIE
 from fstshap.automata.paths import TooLargeError, cheapest_strings
-from fstshap.diagnosis.pipeline.fst_stage import FstRewrite
+from fstshap.diagnosis.pipeline.fst_stage import FstRewrite, FstStage
 from fstshap.diagnosis.pipeline.run import Run
-from fstshap.diagnosis.pipeline.texts import plain, words
+from fstshap.diagnosis.pipeline.stages import Rewrite
+from fstshap.diagnosis.pipeline.texts import words
 from fstshap.diagnosis.pipeline.verbalizer import Verbalizer
 from fstshap.errors import LimitError
 from fstshap.results.findings import Reading
@@ -22,13 +27,13 @@ from fstshap.toolkits.markup import parse_tokens
 MOST_READINGS = 5
 # Many of a stage's outputs can end as one text, so this many are run to the end at most.
 _MOST_TRIED = 200
+_FLOAT32_ERROR = 2.0**-24
 
 
 class Readings(NamedTuple):
-    """The cheapest readings, those that tie with the real output, and a note on any bound."""
+    """The cheapest readings, and a note on any bound."""
 
     cheapest: tuple[Reading, ...]
-    ties: tuple[str, ...]
     notes: tuple[str, ...]
 
 
@@ -40,11 +45,37 @@ class _Detour(NamedTuple):
     output: str
 
 
-def best_readings(run: Run) -> Readings:
-    """Return the cheapest distinct outputs, the real one first among equals."""
+def ties(run: Run) -> tuple[str, ...]:
+    """Return the other outputs that cost no more than the real one. Most runs need no search."""
+    near = [_near_the_best(rewrite) for rewrite in run.rewrites]
+    if not any(isinstance(rewrite, FstRewrite) for rewrite in near):
+        return ()
+    readings = best_readings(Run(run.input, run.stages, near), most_extra=TIE).cheapest
+    return tuple(each.output for each in readings if each.output.strip() != run.last_text.strip())
+
+
+def _near_the_best(rewrite: Rewrite) -> Rewrite:
+    """Keep only the paths that float32 cannot tell from the best, or just that one."""
+    if not isinstance(rewrite, FstRewrite):
+        return rewrite
+    paths = rewrite.lattice.fst
+    rounding = len(rewrite.path.ilabels) * max(1.0, abs(rewrite.cost)) * _FLOAT32_ERROR
+    near = pynini.prune(paths, delta=0.0, weight=rounding)
+    if near.properties(pynini.STRING, test=True) == pynini.STRING:
+        return Rewrite(rewrite.stage, rewrite.input, rewrite.output, rewrite.cost)
+    return dataclasses.replace(rewrite, lattice=dataclasses.replace(rewrite.lattice, fst=near))
+
+
+def best_readings(run: Run, most_extra: float = math.inf) -> Readings:
+    """Return the cheapest distinct outputs, the real one first among equals.
+
+    Args:
+        run: Any run.
+        most_extra: How much more than the real one they may cost.
+    """
     if not run.rewrites:
-        return Readings((), (), ())
-    weighted = (rewrite for rewrite in run.rewrites if isinstance(rewrite, FstRewrite))
+        return Readings((), ())
+    weighted = (rewrite for rewrite in run.rewrites if isinstance(rewrite.stage, FstStage))
     base = next(weighted, run.rewrites[0]).cost
     real = [] if run.is_rejected else [_Detour(base, len(run.stages) - 1, run.last_text)]
     streams = [_detours(run, stage, base) for stage in range(len(run.rewrites))]
@@ -52,10 +83,13 @@ def best_readings(run: Run) -> Readings:
     bound = None
     try:
         for tried, detour in enumerate(heapq.merge(real, *streams, key=lambda each: each.cost)):
+            if detour.cost > base + most_extra:
+                break
             if tried == _MOST_TRIED:
                 bound = f"only the {_MOST_TRIED} cheapest paths were followed"
                 break
-            output = run.finish(detour.stage + 1, detour.output)
+            is_real = detour.output == run.rewrites[detour.stage].output and not run.is_rejected
+            output = run.last_text if is_real else run.finish(detour.stage + 1, detour.output)
             if output is not None and output not in found:
                 found[output] = Reading(output, detour.cost, _classes(run, detour))
             if len(found) == MOST_READINGS:
@@ -65,20 +99,17 @@ def best_readings(run: Run) -> Readings:
     notes = (f"There may be more readings than these: {bound}.",) if bound else ()
     if real and not found:
         found[run.last_text] = Reading(run.last_text, base, _classes(run, real[0]))
-    readings = tuple(found.values())
-    if run.is_rejected:
-        return Readings(readings, (), ())
-    own = found[run.last_text].cost if run.last_text in found else base
-    rivals = (each for each in readings if plain(each.output) != plain(run.last_text))
-    return Readings(readings, tuple(r.output for r in rivals if r.cost <= own + TIE), notes)
+    return Readings(tuple(found.values()), notes)
 
 
 def _detours(run: Run, stage: int, base: float) -> Iterator[_Detour]:
     real = run.rewrites[stage]
     outputs: Iterator[tuple[float, str]] = ((r.cost, r.output) for r in real.alternatives())
-    verbalizer = run.stages[stage + 1] if stage == run.tagger else None
-    if isinstance(verbalizer, Verbalizer) and isinstance(real, FstRewrite):
-        outputs = _taggings(run, real, verbalizer, outputs)
+    verbalizer = next(iter(run.stages[stage + 1 :]), None)
+    # A verbalizer that takes any text has readings that are not all tokens.
+    reads_tokens = isinstance(verbalizer, Verbalizer) and not verbalizer.toolkit.takes_any_text
+    if reads_tokens and isinstance(real, FstRewrite):
+        outputs = _taggings(run, real, cast("Verbalizer", verbalizer), outputs)
     for cost, output in outputs:
         yield _Detour(base + (cost - real.cost), stage, output)
 
@@ -93,12 +124,12 @@ def _taggings(
         yield from otherwise
         return
     numbers: dict[str, int] = {}
-    spoken: list[list[int] | None] = []
-    for token in graph.tokens:
+    spoken = []
+    for arc, token in enumerate(graph.tokens):
         said = "" if token is None else verbalizer.ordered(token).words
-        units = filter(None, map(str.strip, words(said or "")))
-        labels = [numbers.setdefault(unit, len(numbers) + 1) for unit in units]
-        spoken.append(None if said is None else labels)
+        if said is not None:
+            units = filter(None, map(str.strip, words(said)))
+            spoken.append((arc, [numbers.setdefault(unit, len(numbers) + 1) for unit in units]))
     for path in cheapest_strings(graph.spelled(spoken)):
         labels = graph.labels_along([number - 1 for number in path.ilabels if number])
         yield path.cost, real.lattice.machine.outputs.text(labels)

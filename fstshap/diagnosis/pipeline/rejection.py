@@ -55,6 +55,12 @@ def examine(machine: Machine, text: str) -> Rejection:
     return Rejection(read, read_text, shown, (note,) if note else ())
 
 
+def longest_prefix(machine: Machine, text: str) -> str:
+    """Return as much of a text as some path of a machine reads."""
+    read, _ = _longest_prefix(machine, machine.standard_fst, machine.inputs.tokenizer(text))
+    return text[: [0, *text_labels.symbol_ends(machine.inputs, text)][read]]
+
+
 def _longest_prefix(machine: Machine, trimmed: pynini.Fst, symbols: Symbols) -> tuple[int, int]:
     """Return how many symbols begin some accepted string, and the arcs that finding out took."""
     ilabels: list[int] = []

@@ -6,6 +6,7 @@ Otherwise the cheapest outputs are tried one by one, and a search that runs out 
 """
 
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -15,23 +16,25 @@ import pynini
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.automata.determinize import count_arcs
-from fstshap.automata.operations import TIE
+from fstshap.automata.operations import TIE, trimmed
 from fstshap.automata.paths import (
     Path,
     TooLargeError,
+    cheapest_by_label,
     cheapest_path,
     numbered,
     path_of,
     with_end_arcs,
 )
 from fstshap.diagnosis.pipeline.fst_stage import FstRewrite, FstStage
+from fstshap.diagnosis.pipeline.pieces import Pieces
 from fstshap.diagnosis.pipeline.run import Run
-from fstshap.diagnosis.pipeline.stages import Rewrite
-from fstshap.diagnosis.pipeline.texts import is_accepted
+from fstshap.diagnosis.pipeline.stages import FunctionStage, Rewrite
 from fstshap.diagnosis.pipeline.verbalizer import Verbalizer
 from fstshap.errors import LimitError, option
 from fstshap.results.findings import Verdict
-from fstshap.toolkits.markup import spaced_once
+from fstshap.toolkits.base import BREAK
+from fstshap.toolkits.byte_text import byte_acceptor
 
 # OpenFst needs about 100 bytes for each arc of a composition, and cannot be stopped inside one.
 MOST_ARCS = 10_000_000
@@ -43,21 +46,22 @@ class Cause(NamedTuple):
     Attributes:
         verdict: As in `Diagnosis`.
         stage: The stage at fault.
-        rival: That stage's cheapest output that leads to the text.
-        margin: What it costs more than the stage's real output.
+        rival: The run in which that stage takes its cheapest output that leads to the text, and
+            the later stages what they must.
+        margin: What that output costs more than the stage's real output.
         note: For an undecided verdict, where the search stopped.
     """
 
     verdict: Verdict
     stage: int | None = None
-    rival: Rewrite | None = None
+    rival: Run | None = None
     margin: float | None = None
     note: str | None = None
 
 
 @dataclasses.dataclass(frozen=True)
 class _Outcomes:
-    """Every final text that the outputs of one stage lead to.
+    """Every final text that some outputs of one stage lead to, and perhaps a few more.
 
     Attributes:
         fst: It reads the numbers, plus 1, of the arcs of a graph of those outputs. It writes the
@@ -70,14 +74,17 @@ class _Outcomes:
     costs: np.ndarray
     to_path: Callable[[list[int]], Path]
 
+    def matching(self, wanted: pynini.Fst) -> ArcTable | None:
+        """Return the paths to the texts that a machine reads, at the stage's costs; or None."""
+        table = fst_to_table(pynini.compose(self.fst, wanted))
+        costs = np.append(0.0, self.costs)[table.ilabels]
+        return table.replace(costs=costs) if table.n_states else None
+
     def cheapest(self, wanted: pynini.Fst) -> Path | None:
         """Return the stage's cheapest path to a text that an acceptor takes, if there is one."""
-        matching = pynini.compose(self.fst, wanted)
-        if not matching.num_states():
+        if (table := self.matching(wanted)) is None:
             return None
-        table = fst_to_table(matching)
-        best = cheapest_path(table.replace(costs=np.append(0.0, self.costs)[table.ilabels]))
-        return self.to_path([number - 1 for number in best.ilabels if number])
+        return self.to_path([number - 1 for number in cheapest_path(table).ilabels if number])
 
 
 class RivalSearch:
@@ -92,7 +99,7 @@ class RivalSearch:
         self._run = run
         self._max_readings = max_readings
         self._tries_left = 0
-        self._outcomes: dict[tuple[int, str], _Outcomes | TooLargeError | None] = {}
+        self._outcomes: dict[tuple[int, str], list[_Outcomes] | TooLargeError] = {}
         self._rewrites: dict[tuple[int, str], Rewrite | None] = {
             (stage, rewrite.input): rewrite for stage, rewrite in enumerate(run.rewrites)
         }
@@ -119,43 +126,121 @@ class RivalSearch:
                 )
                 return Cause("undecided", note=f"{doubt} {found}")
             if rival is not None:
-                margin = rival.cost - real.in_doubles().cost
-                if abs(margin) <= TIE:
-                    return Cause("tie", stage, rival, 0.0)
-                return Cause("outweighed" if margin > 0 else "rounding", stage, rival, margin)
+                return self._lost_by(stage, rival, rival[0].cost - real.in_doubles().cost)
             # A whole search of this stage covers all that the later ones could have found.
             doubt = None
-        return Cause("undecided", note=doubt) if doubt else Cause("unreachable", 0)
+        return Cause("undecided", note=doubt) if doubt else self._without_a_path()
 
-    def _cheapest_leading(self, stage: int, real: Rewrite, wanted: pynini.Fst) -> Rewrite | None:
-        """Return a stage's cheapest output for the same input that leads to a wanted text."""
+    def causes(self, pieces: Pieces) -> list[Cause]:
+        """Return the cause of each wrong piece: that of the mixtures which take its expected side.
+
+        One pass over each stage gives every piece's margin, so the work is linear.
+        """
+        unsolved = set(range(1, len(pieces.wrong) + 1))
+        marked = pieces.marked()
+        found: dict[int, Cause] = {}
+        for stage, real in reversed(list(enumerate(self._run.rewrites))):
+            if not isinstance(real, FstRewrite) or not unsolved:
+                continue
+            outcomes = self._composed(stage, real)
+            if isinstance(outcomes, TooLargeError):
+                found |= {number: self.cause(pieces.mending([number])) for number in unsolved}
+                break
+            least = real.in_doubles().cost
+            margins: dict[int, float] = {}
+            for table in filter(None, (each.matching(marked) for each in outcomes)):
+                for number, cost in cheapest_by_label(table).items():
+                    if number in unsolved:
+                        margins[number] = min(cost - least, margins.get(number, math.inf))
+            found |= self._with_rivals(stage, real, pieces, sorted(margins.items()))
+            unsolved -= margins.keys()
+        return [found.get(k + 1) or self._without_a_path() for k in range(len(pieces.wrong))]
+
+    def rewrite(self, stage: int, text: str) -> Rewrite | None:
+        """Return what a stage really writes for a text."""
+        if (stage, text) not in self._rewrites:
+            self._rewrites[stage, text] = self._run.stages[stage].try_apply(text)
+        return self._rewrites[stage, text]
+
+    def _with_rivals(
+        self, stage: int, real: FstRewrite, pieces: Pieces, margins: list[tuple[int, float]]
+    ) -> dict[int, Cause]:
+        """Pieces whose margins add up are independent, and so one rival serves for them all."""
+        if len(margins) <= 1:
+            return {number: self.cause(pieces.mending([number])) for number, _ in margins}
+        self._tries_left = 0
+        try:
+            rival = self._cheapest_leading(stage, real, pieces.mending(dict(margins)))
+        except TooLargeError:
+            rival = None
+        total = real.in_doubles().cost + math.fsum(margin for _, margin in margins)
+        if rival is None or abs(rival[0].cost - total) > TIE * len(margins):
+            halves = margins[: len(margins) // 2], margins[len(margins) // 2 :]
+            first, second = (self._with_rivals(stage, real, pieces, half) for half in halves)
+            return first | second
+        shared = self._lost_by(stage, rival, 0.0).rival
+        return {n: self._lost_by(stage, [], margin)._replace(rival=shared) for n, margin in margins}
+
+    def _lost_by(self, stage: int, rewrites: list[Rewrite], margin: float) -> Cause:
+        run = self._run
+        rival = Run(run.input, run.stages, [*run.rewrites[:stage], *rewrites])
+        if abs(margin) <= TIE:
+            return Cause("tie", stage, rival, 0.0)
+        return Cause("outweighed" if margin > 0 else "rounding", stage, rival, margin)
+
+    def _without_a_path(self) -> Cause:
+        for stage in self._run.stages:
+            if isinstance(stage, FunctionStage):
+                note = (
+                    f"No other path of a transducer gives the expected text. But {stage.name} is "
+                    "a function, and what it could write cannot be searched."
+                )
+                return Cause("undecided", note=note)
+        return Cause("unreachable", 0)
+
+    def _cheapest_leading(
+        self, stage: int, real: Rewrite, wanted: pynini.Fst
+    ) -> list[Rewrite] | None:
+        """Return a stage's cheapest output that leads to a wanted text, and the later stages'."""
         outcomes = self._composed(stage, real)
-        if isinstance(outcomes, _Outcomes) and isinstance(real, FstRewrite):
-            path = outcomes.cheapest(wanted)
-            return None if path is None else real.along(path)
+        why = outcomes
+        if isinstance(outcomes, list) and isinstance(real, FstRewrite):
+            paths = [path for each in outcomes if (path := each.cheapest(wanted))]
+            if not paths:
+                return None
+            best = real.along(min(paths, key=lambda path: path.cost))
+            if (rest := self._way_on(stage + 1, best.output, wanted)) is not None:
+                return [best, *rest]
+            why = TooLargeError("what the toolkit gives the next stage depends on the whole text")
         for other in real.alternatives():
             self._tries_left -= isinstance(other, FstRewrite)
             if self._tries_left < 0:
-                why = outcomes or "the stages after it can only be run on one text at a time"
                 raise TooLargeError(
                     f"{why}, and none of the {self._max_readings:,} cheapest readings leads to "
                     f"the expected text. More remain; to try them, raise {option('max_readings')}"
                 )
-            if self._leads(stage + 1, other.output, wanted):
-                return other
+            if (rest := self._way_on(stage + 1, other.output, wanted)) is not None:
+                return [other, *rest]
         return None
 
-    def _leads(self, stage: int, text: str, wanted: pynini.Fst) -> bool:
-        """Tell whether some paths from a stage on make a wanted text of this one."""
+    def _way_on(self, stage: int, text: str, wanted: pynini.Fst) -> list[Rewrite] | None:
+        """Return paths from a stage on that give a wanted text: the real ones, if they do."""
         if stage == len(self._run.stages):
-            return is_accepted(text, wanted)
-        if (stage, text) not in self._rewrites:
-            self._rewrites[stage, text] = self._run.stages[stage].try_apply(text)
-        rewrite = self._rewrites[stage, text]
-        return rewrite is not None and self._cheapest_leading(stage, rewrite, wanted) is not None
+            # No acceptor takes a NUL, which OpenFst would pass over.
+            is_wanted = (
+                "\0" not in text and pynini.compose(byte_acceptor(text), wanted).num_states()
+            )
+            return [] if is_wanted else None
+        rewrite = self.rewrite(stage, text)
+        if rewrite is None:
+            return None
+        if (rest := self._way_on(stage + 1, rewrite.output, wanted)) is not None:
+            return [rewrite, *rest]
+        is_transducer = isinstance(rewrite, FstRewrite)
+        return self._cheapest_leading(stage, rewrite, wanted) if is_transducer else None
 
-    def _composed(self, stage: int, real: Rewrite) -> _Outcomes | TooLargeError | None:
-        """Return a stage's outcomes, or the limit that they met; None if they cannot be made."""
+    def _composed(self, stage: int, real: Rewrite) -> list[_Outcomes] | TooLargeError:
+        """Return a stage's outcomes, or why they cannot be made."""
         if (stage, real.input) not in self._outcomes:
             try:
                 self._outcomes[stage, real.input] = self._compose(stage, real)
@@ -163,48 +248,58 @@ class RivalSearch:
                 self._outcomes[stage, real.input] = error
         return self._outcomes[stage, real.input]
 
-    def _compose(self, stage: int, real: Rewrite) -> _Outcomes | None:
-        later = self._run.stages[stage + 1 :]
-        composable = [s for s in later if isinstance(s, FstStage) and s.as_text_transducer]
-        if not isinstance(real, FstRewrite) or len(composable) < len(later):
-            return None
-        if any(isinstance(each, Verbalizer) for each in self._run.stages[stage + 2 :]):
-            return None  # its tokens are put in order one tagging at a time
-        if later and isinstance(later[0], Verbalizer):
-            outcomes = self._handed_to(later[0], real)
-        else:
-            outcomes = _written_by(real)
+    def _compose(self, stage: int, real: Rewrite) -> list[_Outcomes]:
+        stages = self._run.stages[stage + 1 :]
+        later = [s for s in stages if isinstance(s, FstStage) and s.as_text_transducer]
+        is_reordered_later = any(isinstance(each, Verbalizer) for each in stages[1:])
+        if not isinstance(real, FstRewrite) or len(later) < len(stages) or is_reordered_later:
+            raise TooLargeError("the stages after it can only be run on one text at a time")
+        if not later or not isinstance(later[0], Verbalizer):
+            return [self._to_the_end(_written_by(real), later)]
+        found = [self._to_the_end(self._handed_to(later[0], real), later)]
+        if later[0].toolkit.takes_any_text:
+            found.append(self._to_the_end(_written_by(real), [later[0].as_written, *later[1:]]))
+        return found
+
+    def _to_the_end(self, outcomes: _Outcomes, later: list[FstStage]) -> _Outcomes:
         fst = outcomes.fst
-        for each in composable:
-            self._check_size(fst, each)
-            fst = _through(fst, each.as_text_transducer or [])
+        for stage, real in zip(later, self._run.rewrites[-len(later) :], strict=False):
+            if isinstance(real, FstRewrite):
+                # A composition's size is foreseen from that of the stage's real lattice.
+                per_byte = real.lattice.table.n_arcs / max(1, len(real.lattice.text.encode()))
+                if (arcs := count_arcs(fst) * per_byte) > MOST_ARCS:
+                    raise TooLargeError(f"composing with {stage.name} would take {arcs:,.0f} arcs")
+            fst = _through(fst, stage.as_text_transducer or [])
         return dataclasses.replace(outcomes, fst=fst)
 
     def _handed_to(self, verbalizer: Verbalizer, tagging: FstRewrite) -> _Outcomes:
         """Return every tagging as the verbalizer is given it, with its fields in order."""
         graph = self._run.taggings(tagging)
+        toolkit = verbalizer.toolkit
+        shares = [toolkit.share_of_a_call(token) if token else 0.0 for token in graph.tokens]
+        separators = [toolkit.separator]
+        # A break may then come anywhere. Whether one really does is seen on the rival.
+        if sum(shares) > 1 and _longest(graph.table, shares) > 1:
+            separators.append(BREAK)
         texts = []
-        for source, token in zip(graph.table.sources.tolist(), graph.tokens, strict=True):
-            separator = "" if source == graph.table.start else verbalizer.separator
+        for arc, (source, token) in enumerate(zip(graph.table.sources, graph.tokens, strict=True)):
             try:
-                text = "" if token is None else separator + verbalizer.ordered(token).text
+                forms = verbalizer.ordered(token).forms if token else [("", 0.0)]
             except LimitError:
-                shown = spaced_once(token)[:60] if token else ""
-                raise TooLargeError(f"the token {shown!r} has too many fields to order") from None
-            texts.append(text.encode("utf-8", "surrogatepass"))
+                raise TooLargeError("a token has too many fields to order") from None
+            befores = separators if token and source != graph.table.start else [""]
+            texts += [(arc, before + form) for before in befores for form, _ in forms]
+        spelled = graph.spelled([(arc, x.encode("utf-8", "surrogatepass")) for arc, x in texts])
 
         def to_path(arcs: list[int]) -> Path:
             return tagging.lattice.cheapest_writing(graph.labels_along(arcs))
 
-        return _Outcomes(graph.spelled(texts).unweighted().to_fst(), graph.table.costs, to_path)
+        return _Outcomes(spelled.unweighted().to_fst(), graph.table.costs, to_path)
 
-    def _check_size(self, texts: pynini.Fst, stage: FstStage) -> None:
-        """Foresee a composition's size from that of the stage's lattice for its real input."""
-        real = self._run.rewrites[self._run.stages.index(stage)]
-        if isinstance(real, FstRewrite):
-            arcs_per_byte = real.lattice.table.n_arcs / max(1, len(real.lattice.text.encode()))
-            if (arcs := count_arcs(texts) * arcs_per_byte) > MOST_ARCS:
-                raise TooLargeError(f"composing with {stage.name} would take {arcs:,.0f} arcs")
+
+def _longest(graph: ArcTable, lengths: list[float]) -> float:
+    connected = trimmed(graph.replace(costs=-np.array(lengths)))
+    return -cheapest_path(connected).cost if connected.n_states else 0.0
 
 
 def _written_by(rewrite: FstRewrite) -> _Outcomes:

@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from fstshap._types import Span
 from fstshap.diagnosis.pipeline.alignment import Alignment, Cut, cuts_between_texts
@@ -49,10 +50,12 @@ class Stage(abc.ABC):
     Attributes:
         name: What reports call it.
         notes: Choices made in reading it that the user should hear of.
+        origin: The record of its build, if it was given as Python source.
     """
 
     name: str
     notes: tuple[str, ...] = ()
+    origin: Any = None
 
     @abc.abstractmethod
     def apply(self, text: str) -> Rewrite | None:
@@ -70,7 +73,7 @@ class Stage(abc.ABC):
             return None
 
     def output_for(self, text: str) -> str | None:
-        """Return the output of `try_apply` alone, which a transducer finds in half the time."""
+        """Return the output of `try_apply` alone."""
         rewrite = self.try_apply(text)
         return None if rewrite is None else rewrite.output
 

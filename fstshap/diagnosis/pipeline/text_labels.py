@@ -11,11 +11,11 @@ import pynini
 
 from fstshap.automata.binary import fst_to_table
 from fstshap.automata.operations import star_acceptor
-from fstshap.diagnosis.pipeline.texts import ALL_BYTES, byte_acceptor, squeezer
 from fstshap.errors import InputError
 from fstshap.models.fst.labels import Spelling, speller
 from fstshap.models.fst.machine import Machine
 from fstshap.tokens import SPACE_NAMES
+from fstshap.toolkits.byte_text import ALL_BYTES, byte_acceptor, squeezer
 
 # What separates the words of a stage that reads words.
 _ASCII_WHITE_SPACE = " \t\r\n\f\v"

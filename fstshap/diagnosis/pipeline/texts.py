@@ -1,20 +1,13 @@
-"""Comparing texts: their white space, the units that are aligned, and mixtures of two of them.
+"""Cutting texts into words, and the spans in which two of them differ."""
 
-The acceptors here read a text's UTF-8 bytes, whatever labels the stages use.
-"""
-
-import functools
 import itertools
 import re
-from collections.abc import Callable, Sequence
+import string
+from collections.abc import Callable
 from typing import TypeAlias
 
-import pynini
-
 from fstshap._types import Span
-from fstshap.automata.operations import star_acceptor, string_acceptor
 from fstshap.edits import align
-from fstshap.models.fst.output_text import WHITE_SPACE
 
 # Scripts that put no spaces between words: Thai, Lao, Myanmar, Khmer, and Chinese and Japanese
 # with their punctuation.
@@ -23,7 +16,10 @@ _UNSPACED = (
     "\uff00-\uffef\U00020000-\U0003ffff"
 )
 _WORD = re.compile(rf"[{_UNSPACED}]|[^\s{_UNSPACED}]+\s*|\s+")
-ALL_BYTES = range(1, 256)
+_WORD_END = re.compile(rf"[\s{_UNSPACED}]")
+_PUNCTUATION = re.escape(string.punctuation)
+# A word, or a punctuation mark, without any white space.
+BARE_UNIT = re.compile(rf"[^\s{_UNSPACED}{_PUNCTUATION}]+|\S")
 # Cuts a text into the units that are aligned.
 Cutter: TypeAlias = Callable[[str], list[str]]
 
@@ -36,6 +32,11 @@ def plain(text: str) -> str:
 def words(text: str) -> list[str]:
     """Cut a text into words, each with the space after it. In Chinese, a character is a word."""
     return _WORD.findall(text)
+
+
+def ends_a_word(character: str) -> bool:
+    """Tell whether a character is white space, or a word by itself."""
+    return _WORD_END.fullmatch(character) is not None
 
 
 def trimmed_span(text: str, span: Span) -> Span:
@@ -80,36 +81,6 @@ def differing_spans(ours: str, theirs: str, cut: Cutter) -> list[tuple[Span, Spa
     ]
 
 
-def byte_acceptor(text: str) -> pynini.Fst:
-    """Return the acceptor of one text."""
-    return string_acceptor(text.encode("utf-8", "surrogatepass"), "standard")
-
-
-def is_accepted(text: str, acceptor: pynini.Fst) -> bool:
-    """Tell whether an acceptor takes a text. None takes a NUL, which OpenFst would pass over."""
-    return "\0" not in text and bool(pynini.compose(byte_acceptor(text), acceptor).num_states())
-
-
-def any_spacing(choices: Sequence[Sequence[str]]) -> pynini.Fst:
-    """Return the acceptor of all that `plain` equates with a row of one text from each choice."""
-    squeeze = squeezer(WHITE_SPACE)
-    row = byte_acceptor("")
-    for texts in choices:
-        row.concat(pynini.union(*map(byte_acceptor, texts)))
-    squeezed = pynini.compose(row, squeeze).project("output").rmepsilon()
-    return pynini.compose(squeeze, squeezed).project("input").rmepsilon().arcsort("ilabel")
-
-
-@functools.cache
-def squeezer(spaces: str) -> pynini.Fst:
-    """Return the transducer that makes each run of these characters one space, and trims the ends.
-
-    Never change it.
-    """
-    anything = star_acceptor(ALL_BYTES, "standard")
-    space = pynini.union(*map(byte_acceptor, spaces)).optimize()
-    word = (anything - (anything + space + anything) - "").optimize()
-    run = space.plus
-    edge = pynini.cross(run, "").ques
-    squeeze = edge + (word + (pynini.cross(run, " ") + word).star + edge).ques
-    return squeeze.optimize().arcsort("ilabel")
+def overlap(one: Span, other: Span) -> bool:
+    """Tell whether two spans share a character."""
+    return one[0] < other[1] and other[0] < one[1]

@@ -15,7 +15,7 @@ from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.automata.paths import TooLargeError
 from fstshap.diagnosis.pipeline.fst_stage import Lattice
-from fstshap.toolkits.markup import Field, parse_one_token
+from fstshap.toolkits.markup import Token, parse_one_token
 
 # A paragraph of 1,000 characters on NeMo's tagger takes about a hundredth of these.
 MOST_TOKENS = 200_000
@@ -35,19 +35,19 @@ class TokenGraph:
 
     table: ArcTable
     olabels: list[tuple[int, ...]]
-    tokens: list[Field | None]
+    tokens: list[Token | None]
 
     def labels_along(self, arcs: Sequence[int]) -> list[int]:
         """Return what the tagger writes along some arcs."""
         return [label for arc in arcs for label in self.olabels[arc]]
 
-    def spelled(self, strings: Sequence[Sequence[int] | None]) -> ArcTable:
-        """Return the graph in which each arc writes a string of labels; None removes the arc.
+    def spelled(self, strings: Sequence[tuple[int, Sequence[int]]]) -> ArcTable:
+        """Return the graph that has a row of arcs for each pair of an arc and the labels to write.
 
-        The first arc of each string has the cost, and reads the number of its arc here plus 1.
+        The first arc of each row has the cost, and reads the number of its arc here plus 1.
         """
-        kept = np.array([arc for arc, labels in enumerate(strings) if labels is not None], np.int64)
-        written = [strings[arc] or (0,) for arc in kept.tolist()]
+        kept = np.array([arc for arc, _ in strings], np.int64)
+        written = [labels or (0,) for _, labels in strings]
         lengths = np.fromiter(map(len, written), np.int64, len(written))
         olabels = np.fromiter((label for labels in written for label in labels), np.int64)
         lasts = np.cumsum(lengths) - 1
@@ -120,7 +120,7 @@ class _Cutter:
         self._space = (self._spelling.spell(" ") or (0,))[-1]
         self._steps = 0
 
-    def tokens_from(self, state: int) -> Iterator[tuple[tuple[int, ...], Field | None, _Subset]]:
+    def tokens_from(self, state: int) -> Iterator[tuple[tuple[int, ...], Token | None, _Subset]]:
         """Yield each token's labels, the token, and the states after it with their costs.
 
         Spaces that end the output come as no token, and lead to a state after all others.

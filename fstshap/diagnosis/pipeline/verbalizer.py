@@ -1,134 +1,208 @@
-"""A verbalizer as a stage: it reads a tagger's tokens, once their fields are put in order."""
+"""A verbalizer as a stage: it reads a tagger's tokens, in the form that its toolkit gives them."""
 
 import bisect
 import dataclasses
+import functools
 import itertools
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
+import cachetools
 import pynini
 
-from fstshap._cache import LRUCache
 from fstshap._types import Span
-from fstshap.automata.paths import Path, float32_best_path
+from fstshap.automata.paths import Path
 from fstshap.diagnosis.pipeline.alignment import Cut
 from fstshap.diagnosis.pipeline.fst_stage import FstRewrite, FstStage, Lattice
-from fstshap.diagnosis.pipeline.rejection import Rejection
-from fstshap.diagnosis.pipeline.texts import squeezer
-from fstshap.errors import LimitError
+from fstshap.diagnosis.pipeline.rejection import Rejection, examine, longest_prefix
+from fstshap.diagnosis.pipeline.stages import Rewrite
+from fstshap.errors import InputError, listing
 from fstshap.models.fst.machine import Machine
 from fstshap.toolkits import markup
-from fstshap.toolkits.markup import Field, parse_tokens
+from fstshap.toolkits.base import BREAK, Toolkit
+from fstshap.toolkits.byte_text import byte_acceptor
+from fstshap.toolkits.markup import Token, parse_tokens
+from fstshap.toolkits.openings import keys_after
 
-# Seven fields have this many orders. It is Sparrowhawk's limit too.
-MOST_ORDERS = 5040
 _TOKENS_KEPT = 50_000
 _MOST_NAMED = 5
-_SPACES = re.compile(" +")
+_MOST_FORMS_EXAMINED = 120
+_INSIDE_A_VALUE = re.compile(r'(\w+): *"[^"]*$')
+_LAST_KEY = re.compile(r"\w*:? *$")
 
 
-@dataclasses.dataclass(frozen=True)
-class OrderedToken:
+class OrderedToken(NamedTuple):
     """A token as the verbalizer is given it.
 
     Attributes:
-        text: The token, with its fields in order.
-        words: What the verbalizer makes of it alone, or None if it accepts no order.
+        forms: The texts among which the verbalizer chooses, with their costs. Most toolkits give
+            it one. There is none if it accepts none.
+        words: What it makes of the token alone, or None if it accepts no form.
+        fault: Why the toolkit's own parser fails on the token, if it does.
     """
 
-    text: str
-    words: str | None
+    forms: tuple[tuple[str, float], ...] = ()
+    words: str | None = None
+    fault: str | None = None
 
 
 class Verbalizer(FstStage):
-    """The stage after a tagger, run as NeMo and wetext run it.
-
-    Each token's fields take the first order that the machine accepts. In the output, runs of
-    plain spaces become one, and the ends are trimmed.
+    """The stage after a tagger.
 
     Attributes:
-        separator: What stands between two tokens.
+        toolkit: Says how tokens are given to it, and what becomes of its output.
+        as_written: The same machine, given a text as it is.
     """
 
-    separator = " "
-
-    def __init__(self, stage: FstStage) -> None:
-        super().__init__(stage.model, stage.name, stage.source)
-        self._ordered = LRUCache(_TOKENS_KEPT)
+    def __init__(self, stage: FstStage, toolkit: Toolkit) -> None:
+        super().__init__(stage.model, stage.name, stage.source, stage.origin)
+        self.toolkit = toolkit
+        self.as_written = stage
+        self._ordered: dict[str, OrderedToken] = cachetools.FIFOCache(_TOKENS_KEPT)  # type: ignore[assignment]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (FstStage(self.model, self.name, self.source),)
+        return Verbalizer, (self.as_written, self.toolkit)
 
-    def apply(self, text: str) -> FstRewrite | None:
-        lattice = self.lattice(self.handed(text)) if parse_tokens(text) else None
-        if lattice is None:
-            return None
-        return self.rewrite(text, lattice, float32_best_path(lattice.fst))
-
-    def output_for(self, text: str) -> str | None:
-        tokens = parse_tokens(text)
-        if len(tokens) == 1:
-            return self.ordered(tokens[0].field).words
-        return self.say(self.handed(text)) if tokens else None
+    def apply(self, text: str) -> Rewrite | None:
+        if self.toolkit.tagger.skips_empty and not text:
+            return Rewrite(self, text, "", 0.0)
+        rewrite = self._verbalization(text)
+        if rewrite is None and self.toolkit.takes_any_text:
+            return self.as_written.apply(text)
+        return rewrite
 
     def handed(self, tagging: str) -> str:
-        """Return the text that the machine reads in place of a tagger's output."""
-        return self.separator.join(self.pieces(tagging))
+        """Return what the machine reads for a tagging, with a `BREAK` between two calls."""
+        rewrite = self.try_apply(tagging)
+        return rewrite.lattice.text if isinstance(rewrite, FstRewrite) else tagging
 
-    def pieces(self, tagging: str) -> list[str]:
-        """Return each token of that text."""
-        return [self.ordered(token.field).text for token in parse_tokens(tagging)]
-
-    def ordered(self, token: Field) -> OrderedToken:
+    def ordered(self, token: Token) -> OrderedToken:
         """Return a token as the machine is given it."""
-        return self._ordered.get(token, lambda: self.find_order(token))
+        found = self._ordered.get(token.text)
+        if found is None:
+            found = self._ordered[token.text] = self._find_order(token)
+        return found
 
-    def find_order(self, token: Field) -> OrderedToken:
-        """Try a token's orders, in the toolkit's spacing and then in the plain one."""
-        spacings = [markup.spaced_once]
-        if token.key == markup.WRAPPER:
-            token = markup.without_repeats(token)
-            spacings.insert(0, markup.spaced_as_nemo)
-        for spaced in spacings:
-            for order in itertools.islice(markup.orders(token), MOST_ORDERS):
-                if (words := self.say(spaced(order))) is not None:
-                    return OrderedToken(spaced(order), words)
-        if markup.count_orders(token) > MOST_ORDERS:
-            raise LimitError(
-                f"{self.name} accepts none of the first {MOST_ORDERS:,} orders of the fields of "
-                f"{markup.spaced_once(token)[:200]!r}. Have the tagger write them in order."
-            )
-        return OrderedToken(spacings[0](token), None)
-
-    def say(self, handed: str) -> str | None:
-        """Return the output for some tokens that are in order, or None if they are rejected."""
-        written = super().output_for(handed)
-        return None if written is None else self.tidied(written)
-
-    def rejection(self, tagging: str) -> Rejection:
-        """Name the tokens of a rejected tagging that the machine accepts in no order."""
-        refused = [t for t in parse_tokens(tagging) if self.ordered(t.field).words is None]
-        if not refused:
-            return Rejection(notes=(f"{self.name} accepts each token alone, but not together.",))
-        notes = tuple(
-            f"{self.name} accepts no order of the fields of {markup.unwrapped(token)}. Add a rule "
-            "for it there, or keep the tagger from writing it."
-            for token in refused[:_MOST_NAMED]
-        )
-        start = refused[0].span[0]
-        return Rejection(start, tagging[:start], notes=notes)
+    def pieces(self, tagging: str) -> list[list[tuple[str, float]]]:
+        """Return each token's forms, with what stands before it."""
+        tokens = parse_tokens(tagging)
+        befores = ["", *[self.toolkit.separator] * (len(tokens) - 1)]
+        for number in self.toolkit.breaks(tokens):
+            befores[number] = BREAK
+        return [
+            [(before + form, cost) for form, cost in self.ordered(token).forms]
+            for before, token in zip(befores, tokens, strict=False)
+        ]
 
     def tidied(self, written: str) -> str:
         """Return what the toolkit passes on of the machine's output."""
-        return _SPACES.sub(" ", written).strip(" ")
+        return self.toolkit.tidied(written)
+
+    def passed_on(self, written: Iterable[str]) -> str:
+        """Return what the toolkit makes of the outputs of its calls for one tagging."""
+        return self.tidied(" ".join(written))
 
     def rewrite(self, text: str, lattice: Lattice, path: Path) -> FstRewrite:
+        if self.toolkit.weighs_forms:  # each path may read another text
+            read = lattice.machine.inputs.text(path.ilabels)
+            lattice = dataclasses.replace(lattice, text=read, symbols=tuple(read))
         output = self.tidied(lattice.output_of(path))
         return Verbalization(self, text, output, path.cost, lattice, path)
 
     def labels_to_text(self, machine: Machine, labels: Iterable[int]) -> list[pynini.Fst]:
-        return [*super().labels_to_text(machine, labels), squeezer(" ")]
+        return [*super().labels_to_text(machine, labels), *self.toolkit.tidiers()]
+
+    @functools.cached_property
+    def as_text_transducer(self) -> list[pynini.Fst] | None:
+        return self.text_transducers(self._sentence_machine)
+
+    def rejection(self, tagging: str) -> Rejection:
+        """Name the tokens of a rejected tagging that the machine accepts in no form, and why."""
+        tokens = parse_tokens(tagging)
+        if not tokens and self.toolkit.takes_any_text:
+            return examine(self.model.machine, tagging)
+        if not tokens:
+            return Rejection(
+                notes=("That is not a row of tokens, so the toolkit cannot parse it.",)
+            )
+        refused = [token for token in tokens if not self.ordered(token).forms]
+        if not refused:
+            return Rejection(notes=(f"{self.name} accepts each token alone, but not together.",))
+        notes = (self.ordered(t).fault or self._why_refused(t) for t in refused[:_MOST_NAMED])
+        start = refused[0].span[0]
+        return Rejection(start, tagging[:start], notes=tuple(dict.fromkeys(notes)))
+
+    @functools.cached_property
+    def _sentence_machine(self) -> Machine:
+        return self.toolkit.sentence_machine(self.model.machine)
+
+    def _verbalization(self, tagging: str) -> FstRewrite | None:
+        pieces = self.pieces(tagging)
+        if not pieces or not all(pieces):
+            return None
+        if self.toolkit.weighs_forms:
+            lattice = self._lattice_of_forms(pieces)
+            return self.checked(self.rewrite(tagging, lattice, lattice.best_path()))
+        handed = "".join(forms[0][0] for forms in pieces)
+        if not self.toolkit.breaks(parse_tokens(tagging)):
+            whole = self.lattice(handed)
+            return whole and self.checked(self.rewrite(tagging, whole, whole.best_path()))
+        calls = [self.lattice(part) for part in handed.split(BREAK)]
+        whole = self.lattice(handed, self._sentence_machine)
+        if whole is None:
+            return None
+        written = [x for call in calls if call for x in (ord(" "), *call.best_path().written)]
+        return self.checked(self.rewrite(tagging, whole, whole.cheapest_writing(written[1:])))
+
+    def _lattice_of_forms(self, pieces: list[list[tuple[str, float]]]) -> Lattice:
+        row = byte_acceptor("")
+        for forms in pieces:
+            weighed = (byte_acceptor(form) + pynini.accep("", weight=cost) for form, cost in forms)
+            row.concat(pynini.union(*weighed))
+        machine = self._sentence_machine
+        return Lattice(machine, "", (), pynini.compose(row.rmepsilon(), machine.standard_fst))
+
+    def _find_order(self, token: Token) -> OrderedToken:
+        machine = self._sentence_machine if self.toolkit.weighs_forms else self.model.machine
+        accepted = []
+        try:
+            for form, cost in self.toolkit.forms(token, self.model.machine):
+                if (lattice := self.lattice(form, machine)) is not None:
+                    accepted.append((form, cost))
+                    if not self.toolkit.weighs_forms:
+                        return OrderedToken(tuple(accepted), self._words(lattice))
+        except InputError as error:
+            return OrderedToken(fault=str(error))
+        if not accepted:
+            return OrderedToken()
+        return OrderedToken(tuple(accepted), self._words(self._lattice_of_forms([accepted])))
+
+    def _words(self, lattice: Lattice) -> str:
+        return self.tidied(lattice.output_of(lattice.best_path()))
+
+    def _why_refused(self, token: Token) -> str:
+        """Say where the form that gets furthest stops, and what the machine wants there."""
+        machine = self.model.machine
+        forms = itertools.islice(self.toolkit.forms(token, machine), _MOST_FORMS_EXAMINED)
+        read, form = max(((longest_prefix(machine, form), form) for form, _ in forms), key=_reach)
+        opening = f"{self.name} cannot read {markup.unwrapped(token)}"
+        if inside := _INSIDE_A_VALUE.search(read):
+            return f"{opening}. It stops in the value of {inside[1]}, at {form[len(read)]!r}."
+        before = _LAST_KEY.sub("", read)
+        wanted = keys_after(machine, before)
+        names = listing([key for key in wanted if key != "}"], 8)
+        given = " ".join(form[len(before) :].split()).split(" ")[0].rstrip(":")
+        place = f"After {' '.join(before.split())}" if before.strip() else "At the start"
+        if not wanted or given in wanted:
+            return f"{opening}. It stops after {read!r}, and is given {form!r}."
+        options = " or ".join(filter(None, [names, "the token's end" * ("}" in wanted)]))
+        instead = "the token ends" if given == "}" else f"is given {given!r}"
+        return f"{opening}. {place} it wants {options}, but {instead}."
+
+
+def _reach(stop: tuple[str, str]) -> int:
+    return len(stop[0])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -137,16 +211,46 @@ class Verbalization(FstRewrite):
 
     stage: Verbalizer
 
-    def handed_starts(self) -> list[int]:
-        """Return where each token starts in the text that the machine read, and then its end."""
-        sizes = [len(piece) + len(self.stage.separator) for piece in self.stage.pieces(self.input)]
-        return [*itertools.accumulate(sizes[:-1], initial=0), len(self.lattice.text)]
+    @property
+    def calls(self) -> list[tuple[str, str]]:
+        if self.is_one_call:
+            return super().calls
+        written: list[list[int]] = [[]]
+        for read, label in zip(self.path.ilabels, self.path.olabels, strict=True):
+            if read == ord(BREAK):
+                written.append([])
+            else:
+                written[-1].append(label)
+        outputs = map(self.lattice.machine.outputs.text, written)
+        calls = zip(self.lattice.text.split(BREAK), outputs, strict=False)
+        # Sparrowhawk's plain words, which begin with a control character, never reach the grammar.
+        return [(read, output) for read, output in calls if read[:1].isprintable()]
+
+    @property
+    def is_one_call(self) -> bool:
+        return not (self.stage.toolkit.weighs_forms or BREAK in self.lattice.text)
+
+    @functools.cached_property
+    def _starts(self) -> tuple[list[int], list[int]]:
+        """Where each token starts in the tagger's output, and in the text that the machine read."""
+        if self.stage.toolkit.separator == BREAK:
+            sizes = [len(piece) + 1 for piece in self.lattice.text.split(BREAK)]
+        else:
+            pieces = [forms[0][0] for forms in self.stage.pieces(self.input)]
+            ends = itertools.accumulate(map(len, pieces))
+            # What stands before a token goes with the one before it.
+            starts = [
+                end - len(piece.lstrip(BREAK).removeprefix(self.stage.toolkit.separator))
+                for end, piece in zip(ends, pieces, strict=True)
+            ]
+            sizes = [b - a for a, b in itertools.pairwise([*starts, len(self.lattice.text)])]
+        handed = [*itertools.accumulate(sizes[:-1], initial=0), len(self.lattice.text)]
+        return [token.span[0] for token in parse_tokens(self.input)], handed
 
     def span_as_read(self, span: Span) -> Span:
-        tokens = parse_tokens(self.input)
-        starts = self.handed_starts()
-        inside = [k for k, token in enumerate(tokens) if span[0] <= token.span[0] < span[1]]
-        return (starts[inside[0]], starts[inside[-1] + 1]) if inside else (0, 0)
+        tagged, handed = self._starts
+        first, last = (handed[bisect.bisect_left(tagged, offset)] for offset in span)
+        return first, last
 
     def cuts(self) -> list[Cut]:
         written = self.lattice.output_of(self.path)
@@ -155,7 +259,7 @@ class Verbalization(FstRewrite):
             return []
         reads = [cut[0] for cut in along_path]
         cuts = []
-        for token, start in zip(parse_tokens(self.input), self.handed_starts(), strict=False):
-            so_far = written[: along_path[bisect.bisect_right(reads, start) - 1][1]]
-            cuts.append((token.span[0], len(self.stage.tidied(so_far))))
+        for tagged, handed in zip(*self._starts, strict=False):
+            so_far = written[: along_path[bisect.bisect_right(reads, handed) - 1][1]]
+            cuts.append((tagged, len(self.stage.tidied(so_far))))
         return cuts

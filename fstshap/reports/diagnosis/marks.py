@@ -14,7 +14,6 @@ from fstshap.results.findings import Finding
 CONTEXT = 40
 CONTEXT_IN_CELL = 14
 _WORD = re.compile(r"\S+")
-_CHARACTER = re.compile(r".", re.DOTALL)
 # An analyser's tags, such as <pl> or +Noun, count as one character each.
 _TAG_OR_CHARACTER = re.compile(r"<[^<>]+>|\+[A-Z0-9]\w*|.", re.DOTALL)
 # Text without spaces gets one mark in place of more than this many, which would be hard to read.
@@ -61,41 +60,28 @@ def mark_words(text: str, other: str, context: int = CONTEXT) -> MarkedText:
 def mark_edits(
     output: str, expected: str, findings: Sequence[Finding]
 ) -> tuple[MarkedText, MarkedText]:
-    """Mark each finding's side in both texts. Failing that, mark the words that differ."""
-    output = " ".join(output.split())
-    expected = " ".join(expected.split())
-    for unit in (_WORD, _CHARACTER):
-        if slices := _locate(output, expected, findings, unit):
-            return _mark_units(output, unit, slices[0]), _mark_units(expected, unit, slices[1])
-    return mark_words(output, expected), mark_words(expected, output)
+    """Mark each finding's side in both texts; in an earlier release's, the words that differ."""
+    ours = [finding.output_span for finding in findings if finding.output_span]
+    theirs = [finding.expected_span for finding in findings if finding.expected_span]
+    if not ours:
+        return mark_words(output, expected), mark_words(expected, output)
+    return _with_gaps(output, ours), _with_gaps(expected, theirs)
 
 
-def _locate(
-    output: str, expected: str, findings: Sequence[Finding], unit: re.Pattern[str]
-) -> tuple[list[Span], list[Span]] | None:
-    """Find where each edit lies, given that the texts agree, unit by unit, between the edits."""
-    got = unit.findall(output)
-    wanted = unit.findall(expected)
-    got_slices: list[Span] = []
-    wanted_slices: list[Span] = []
-    i = j = 0
-    for finding in findings:
-        removed = unit.findall(finding.output)
-        added = unit.findall(finding.expected)
-        for shared in range(_common_start(got[i:], wanted[j:]), -1, -1):
-            got_slice = (i + shared, i + shared + len(removed))
-            wanted_slice = (j + shared, j + shared + len(added))
-            if got[slice(*got_slice)] == removed and wanted[slice(*wanted_slice)] == added:
-                break
-        else:
-            return None
-        got_slices.append(got_slice)
-        wanted_slices.append(wanted_slice)
-        i = got_slice[1]
-        j = wanted_slice[1]
-    if got[i:] != wanted[j:]:
-        return None
-    return got_slices, wanted_slices
+def _with_gaps(text: str, spans: list[Span]) -> MarkedText:
+    """Mark slices of a text. An empty one between words stands as a word does."""
+    parts = []
+    moved = []
+    done = added = 0
+    for start, stop in spans:
+        is_spaced = start == stop and " " in text
+        needs_before = is_spaced and start == len(text.rstrip())
+        needs_after = is_spaced and start < len(text) and text[start - 1 : start] in ("", " ")
+        parts += [text[done:start], " " * (needs_before or needs_after)]
+        moved.append((start + added + needs_before, stop + added + needs_before))
+        done = start
+        added += needs_before or needs_after
+    return mark("".join([*parts, text[done:]]), moved)
 
 
 def _mark_units(

@@ -1,6 +1,5 @@
 """The sentences on a pipeline's wrong output: what a stage did, why, and what to change."""
 
-import itertools
 from collections.abc import Iterator
 
 from fstshap.reports.blocks import (
@@ -23,10 +22,13 @@ from fstshap.reports.diagnosis.phrases import (
     stage_name,
 )
 from fstshap.reports.escape import excerpt, for_terminal, quote, readable
+from fstshap.reports.view import View
 from fstshap.results.diagnosis import Diagnosis
+from fstshap.results.explanation import Explanation
 from fstshap.results.findings import Finding
 
 _MOST_RULES = 5
+_SAME_VALUE = 1e-9
 # The classes whose names take "a" or "an".
 _COUNT_NOUNS = frozenset(
     ("cardinal", "date", "decimal", "fraction", "measure", "ordinal", "range", "time")
@@ -37,34 +39,11 @@ _PLAIN_CLASSES = frozenset(("name", "char", "word"))
 
 
 def describe_pipeline_findings(diagnosis: Diagnosis) -> Iterator[Block]:
-    """Describe each misread span, or the whole output if it has no findings."""
-    findings = diagnosis.findings or (_whole_as_finding(diagnosis),)
-    # One misread span often makes several edits, and their cause is told once.
-    groups = [list(group) for _, group in itertools.groupby(findings, _cause)]
-    for number, group in enumerate(groups, 1):
-        if len(groups) > 1:
-            yield finding_heading(number, group, of_lattice=False)
-        yield from _describe_finding(diagnosis, group[0])
-
-
-def _cause(finding: Finding) -> object:
-    """Return something that is equal for two findings if the same sentences describe both."""
-    if finding.span is None or (finding.margin is None and not finding.span_expected):
-        return finding
-    wanted = finding.span_expected if finding.margin is None else None
-    texts = (finding.rival_text, wanted, finding.remedy, finding.notes)
-    return finding.span, finding.verdict, finding.stage, finding.margin, texts
-
-
-def _whole_as_finding(diagnosis: Diagnosis) -> Finding:
-    return Finding(
-        output=diagnosis.output or "",
-        expected=diagnosis.expected or "",
-        verdict=diagnosis.verdict,
-        stage=diagnosis.stage,
-        margin=diagnosis.margin,
-        input=diagnosis.input,
-    )
+    """Describe each misread span."""
+    for number, finding in enumerate(diagnosis.findings, 1):
+        if len(diagnosis.findings) > 1:
+            yield finding_heading(number, [finding], of_lattice=False)
+        yield from _describe_finding(diagnosis, finding)
 
 
 def _describe_finding(diagnosis: Diagnosis, finding: Finding) -> Iterator[Block]:
@@ -72,7 +51,7 @@ def _describe_finding(diagnosis: Diagnosis, finding: Finding) -> Iterator[Block]
     yield Paragraph(f"{_what_happened(diagnosis, finding)} {_fate_of_rival(finding)}")
     yield from _readings(finding)
     if finding.explanation is not None:
-        yield Values(_values_caption(finding), finding.explanation)
+        yield _values(finding, finding.explanation)
     if finding.rules:
         yield _rules_table(finding)
     if advice := _pipeline_advice(diagnosis, finding):
@@ -122,7 +101,7 @@ def _fate_of_rival(finding: Finding) -> str:
         proviso = " and keeps the rest" if finding.winner is None else ""
         return f"No reading gives {wanted}{proviso}, at any cost."
     if finding.margin is None:
-        return f"The search ended before it found a reading that gives {wanted}, or ruled one out."
+        return f"No reading that gives {wanted} was found, but none is ruled out."
     rival = "Another reading gives what was expected"
     if finding.rival is not None and finding.rival != finding.winner:
         rival = f"Read as {_class_phrase(finding.rival)}, it gives what was expected"
@@ -171,13 +150,21 @@ def _one_line(text: str) -> str:
     return " ".join(text.split())
 
 
-def _values_caption(finding: Finding) -> str:
-    explanation = finding.explanation
-    tokens = () if explanation is None else explanation.tokens
-    unit = "characters" if all(len(str(token)) == 1 for token in tokens) else "words"
+def _values(finding: Finding, explanation: Explanation) -> Block:
+    """Show the values as bars, or in a line if the bars would all be alike."""
+    unit = "characters" if all(len(str(token)) == 1 for token in explanation.tokens) else "words"
+    made = "made it write that"
     if finding.winner is not None and not finding.stage and not _is_exception(finding):
-        return f"Which {unit} made it {_class_phrase(finding.winner)}"
-    return f"Which {unit} made it write that"
+        made = f"made it {_class_phrase(finding.winner)}"
+    view = View(explanation)
+    values = [x for x, plays in zip(view.values.tolist(), view.is_player, strict=True) if plays]
+    if not view.peak or not explanation.exact or max(values) - min(values) > _SAME_VALUE:
+        return Values(f"Which {unit} {made}", explanation)
+    if len(values) == 1:
+        return Paragraph(f"That one {unit[:-1]} {made} (exact SHAP value {values[0]:+.2g}).")
+    return Paragraph(
+        f"All {len(values)} {unit} {made} equally (exact SHAP values, {values[0]:+.2g} each)."
+    )
 
 
 def _rules_table(finding: Finding) -> Table:
@@ -197,25 +184,43 @@ def _pipeline_advice(diagnosis: Diagnosis, finding: Finding) -> str | None:
     if finding.verdict == "unreachable":
         span = f" for {quote(finding.input)}" if finding.input else ""
         return f"add a rule{span} that {_missing_result(finding)}. No change of weights will help."
-    if finding.margin is None:
+    if finding.margin is None or (diagnosis.places and not finding.later_stages):
         return None
-    place = f"in {stage_file(diagnosis, finding.stage)}"
+    sentences = [f"in {stage_file(diagnosis, finding.stage)}, {_change_of_weights(finding)}"]
+    sentences += [
+        "It is not enough to weaken the winner: "
+        f"{quote(third.output) if third.output else 'a reading that leaves it out'} would then win."
+        for third in finding.between or ()
+    ]
+    sentences += [
+        f"Stage {stage + 1} ({stage_file(diagnosis, stage)}) must change too: given that reading, "
+        "it would still choose another output."
+        for stage in finding.later_stages
+    ]
+    return " ".join(sentences)
+
+
+def _change_of_weights(finding: Finding) -> str:
+    """Only where no third reading comes between does it help to weaken the winner, or a class."""
     winner = "the reading that won"
     rival = "the expected reading"
-    if finding.winner and finding.rival and finding.winner != finding.rival:
+    is_next = finding.between == ()
+    if is_next and finding.winner and finding.rival and finding.winner != finding.rival:
         winner = _class_noun(finding.winner)
         rival = _class_noun(finding.rival)
     if finding.verdict == "tie":
-        return f"{place}, make {rival} cheaper than {winner}, by any weight that float32 can hold."
+        return f"make {rival} cheaper than {winner}, by any weight that float32 can hold."
     if finding.verdict == "rounding":
         return (
-            f"{place}, part the two readings by a larger weight, or lower the costs that every "
-            "path pays. Or split the input into shorter sentences."
+            "part the two readings by a larger weight, or lower the costs that every path pays. "
+            "Or split the input into shorter sentences."
         )
+    margin = margin_text(finding.margin or 0.0)
+    if not is_next:
+        return f"make {rival} cheaper, by more than {margin}."
     return (
-        f"{place}, make {rival} cheaper, or {winner} costlier, by more than "
-        f"{margin_text(finding.margin)}. Or narrow the rule that won, so that it does not "
-        "match here."
+        f"make {rival} cheaper, or {winner} costlier, by more than {margin}. Or narrow the rule "
+        "that won, so that it does not match here."
     )
 
 

@@ -22,6 +22,10 @@ def describe_rejection(diagnosis: Diagnosis) -> Iterator[Block]:
     given = (diagnosis.outputs[stage - 1] if stage else diagnosis.input) or ""
     subject = f"what stage {stage} wrote" if stage else "the input"
     reach, stop = _reach(diagnosis, given)
+    if diagnosis.read_text is None and diagnosis.notes:  # they say why
+        yield Paragraph(f"{capitalised(name)} gives no output for {subject}.")
+        yield from [Texts([("given", mark(given, []))])] if stage else []
+        return
     yield Paragraph(f"{capitalised(name)} has no path for {subject}. {reach}".rstrip())
     if stop is not None:
         yield Texts([("stops at", mark(given, [stop]))])

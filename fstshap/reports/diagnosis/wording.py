@@ -22,9 +22,12 @@ def headline(diagnosis: Diagnosis) -> str:
     )
     if diagnosis.passed:
         return text + (", but on a tie" if diagnosis.ties else "")
+    if diagnosis.verdict == "not_rejected":
+        return "accepted, but should be rejected"
     if diagnosis.errors is not None:
-        errors = count_of(diagnosis.errors, "word error")
-        text = f"{errors} in {count_of(diagnosis.reference_words or 0, 'word')}"
+        unit = "character" if "characters" in diagnosis.scoring else "word"
+        errors = count_of(diagnosis.errors, f"{unit} error")
+        text = f"{errors} in {count_of(diagnosis.reference_words or 0, unit)}"
         if diagnosis.oracle_errors is None:
             return text
         return f"{text}; the lattice's closest path has {diagnosis.oracle_errors or 'none'}"
