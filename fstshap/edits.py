@@ -4,6 +4,14 @@ import itertools
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
+# What may be done to a recogniser's output and its reference before their errors are counted.
+SCORING = {
+    "subwords": "subwords are joined into words",
+    "characters": "scripts that are written without spaces go by characters",
+    "case": "capitals that the recogniser cannot write are ignored",
+    "punctuation": "punctuation that the recogniser cannot write is left out",
+}
+
 
 class Edit(NamedTuple):
     """A longest run in which the two sides differ, as a slice of each. Either may be empty."""
@@ -16,8 +24,7 @@ def align(output: Sequence[Hashable], expected: Sequence[Hashable]) -> list[Edit
     """Return the edits of an alignment with the fewest insertions, deletions and substitutions."""
     from rapidfuzz.distance import Levenshtein  # slow to import
 
-    number_of = {unit: number for number, unit in enumerate((*output, *expected))}
-    steps = Levenshtein.opcodes([number_of[u] for u in output], [number_of[u] for u in expected])
+    steps = Levenshtein.opcodes(*_numbered(output, expected))
     edits = []
     for is_shared, group in itertools.groupby(steps, lambda step: step.tag == "equal"):
         if not is_shared:
@@ -27,9 +34,24 @@ def align(output: Sequence[Hashable], expected: Sequence[Hashable]) -> list[Edit
     return edits
 
 
+def distance(output: Sequence[Hashable], expected: Sequence[Hashable]) -> int:
+    """Return the fewest insertions, deletions and substitutions that turn one into the other."""
+    from rapidfuzz.distance import Levenshtein
+
+    return Levenshtein.distance(*_numbered(output, expected))
+
+
 def count_edits(output: Sequence[str], expected: Sequence[str]) -> dict[str, int]:
     """Split the errors into their kinds. Where alignments tie, take that of Kaldi's compute-wer."""
     import kaldialign
 
     counts = kaldialign.edit_distance(expected, output)
     return {kind: counts[kind[:3]] for kind in ("insertion", "deletion", "substitution")}
+
+
+def _numbered(
+    output: Sequence[Hashable], expected: Sequence[Hashable]
+) -> tuple[list[int], list[int]]:
+    """Number the units, since rapidfuzz would compare them by their hashes."""
+    number_of = {unit: number for number, unit in enumerate((*output, *expected))}
+    return [number_of[unit] for unit in output], [number_of[unit] for unit in expected]

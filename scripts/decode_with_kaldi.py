@@ -3,8 +3,8 @@
     python scripts/decode_with_kaldi.py data/spoken.lat.gz
 
 It needs Kaldi's programs and espeak-ng on the PATH, and takes about a minute. The acoustic model
-is a monophone GMM, and the language model is data/commands.arpa. The test speech has other voices
-and more noise than the training speech, so that there are errors to diagnose.
+is a monophone GMM, and the language model is data/commands.arpa unless --lm names another. The test
+speech has other voices and more noise than the training speech, so that there are errors.
 """
 
 import argparse
@@ -33,7 +33,7 @@ TEST_NOISE = 260
 SILENCE = 1
 MOST_HOMOPHONES = 4
 
-RECIPE = """
+TRAINING = """
 set -euo pipefail
 for part in train test; do
     compute-mfcc-feats --dither=0 --use-energy=false scp:$part.scp ark:mfcc
@@ -53,20 +53,23 @@ for gaussians in $(seq 120 20 340); do
     gmm-align-compiled --acoustic-scale=0.1 --self-loop-scale=0.1 --beam=10 --retry-beam=40 \\
         mdl ark:graphs ark:train.feats ark:ali
 done
-
+mv mdl final.mdl
+"""
+DECODING = """
+set -euo pipefail
 arpa2fst --disambig-symbol='#0' --read-symbol-table=words.txt lm.arpa G.fst
 fsttablecompose L_disambig.fst G.fst | fstdeterminizestar --use-log=true | fstminimizeencoded |
     fstpushspecial >LG.fst
 fstcomposecontext --context-size=1 --central-position=0 --read-disambig-syms=disambig.int \\
     ilabels LG.fst | fstarcsort >CLG.fst
-make-h-transducer --disambig-syms-out=disambig_ids.int ilabels tree mdl >H.fst
+make-h-transducer --disambig-syms-out=disambig_ids.int ilabels tree final.mdl >H.fst
 fsttablecompose H.fst CLG.fst | fstdeterminizestar --use-log=true |
     fstrmsymbols disambig_ids.int | fstrmepslocal | fstminimizeencoded |
-    add-self-loops --self-loop-scale=0.1 --reorder=true mdl >HCLG.fst
+    add-self-loops --self-loop-scale=0.1 --reorder=true final.mdl >HCLG.fst
 
-gmm-latgen-faster --beam=20 --lattice-beam=8 --acoustic-scale=0.1 --allow-partial=true \\
-    mdl HCLG.fst ark:test.feats ark:- |
-    lattice-align-words-lexicon align_lexicon.int mdl ark:- ark:- | gzip -n >lat.gz
+gmm-latgen-faster --beam={beam} --lattice-beam={lattice_beam} --acoustic-scale=0.1 \\
+    --allow-partial=true final.mdl HCLG.fst ark:test.feats ark:- |
+    lattice-align-words-lexicon align_lexicon.int final.mdl ark:- ark:- | gzip -n >lat.gz
 """
 
 Lexicon = dict[int, tuple[int, ...]]
@@ -161,30 +164,42 @@ def write_speech(folder: Path, label_of: dict[str, int]) -> None:
     write_lines(folder / "test.scp", ((key, f"{key}.wav") for key in tests))
 
 
+def run(recipe: str, folder: Path) -> None:
+    """Run Kaldi's programs, and show their messages only if one fails."""
+    done = subprocess.run(
+        ["bash", "-c", recipe], cwd=folder, capture_output=True, text=True, check=False
+    )
+    if done.returncode:
+        sys.exit(f"Kaldi failed:\n{done.stderr[-2000:]}")
+
+
 def main() -> None:
     """Write the archive of lattices."""
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("output", type=Path)
-    output = parser.parse_args().output
+    parser.add_argument("--lm", type=Path, default=DATA / "commands.arpa", help="an ARPA file")
+    parser.add_argument("--beam", type=float, default=20)
+    parser.add_argument("--lattice-beam", type=float, default=8)
+    parser.add_argument("--keep", type=Path, help="a folder that keeps the trained recogniser")
+    arguments = parser.parse_args()
     for program in ("gmm-latgen-faster", "espeak-ng"):
         if not shutil.which(program):
             parser.error(f"{program} is not on the PATH.")
     words = map(str.split, (DATA / "commands.words.txt").read_text("utf-8").splitlines())
     label_of = {word: int(label) for word, label in words}
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        shutil.copy(DATA / "commands.words.txt", folder / "words.txt")
-        shutil.copy(DATA / "commands.arpa", folder / "lm.arpa")
-        write_lang(folder, label_of)
-        write_speech(folder, label_of)
-        done = subprocess.run(
-            ["bash", "-c", RECIPE], cwd=folder, capture_output=True, text=True, check=False
-        )
-        if done.returncode:
-            sys.exit(f"Kaldi failed:\n{done.stderr[-2000:]}")
-        shutil.copy(folder / "lat.gz", output)
+        folder = arguments.keep or Path(name)
+        if not (folder / "final.mdl").exists():
+            folder.mkdir(exist_ok=True)
+            shutil.copy(DATA / "commands.words.txt", folder / "words.txt")
+            write_lang(folder, label_of)
+            write_speech(folder, label_of)
+            run(TRAINING, folder)
+        shutil.copy(arguments.lm, folder / "lm.arpa")
+        run(DECODING.format_map(vars(arguments)), folder)
+        shutil.copy(folder / "lat.gz", arguments.output)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import gzip
 import io
 import os
+import re
 import sys
 import threading
 
@@ -182,7 +183,7 @@ def test_each_bad_input_gives_one_record_and_the_first_few_are_told(cli):
     assert status == 1
     assert ["error" in record for record in parse(out)] == [len(text) != 10 for text in inputs]
     assert "input 1: The groups cover 10" in err
-    assert (len(err.splitlines()), "31 of 33 inputs failed" in err) == (11, True)
+    assert (len(err.splitlines()), "31 of 33 inputs had an error" in err) == (11, True)
 
 
 def test_a_fault_of_the_set_up_is_told_once(cli, source):
@@ -215,7 +216,8 @@ def test_the_name_of_the_output_chooses_its_format(cli, tmp_path, name, output_f
     assert cli(*DATES, "1", "-o", path) == (0, "", "")
     expected = cli(*DATES, "1", "--format", output_format)[1]
     expected = expected.replace("--format html", f"-o {path}")  # a report shows its command
-    assert path.read_bytes() == expected.encode(errors="surrogateescape")
+    written = re.sub(rb',"digest":"[^"]*"', b"", path.read_bytes())
+    assert written == expected.encode(errors="surrogateescape")
     assert (list(tmp_path.iterdir()), path.stat().st_mode & 0o777) == ([path], 0o600)
 
 
@@ -232,7 +234,7 @@ def test_the_name_of_the_output_chooses_its_format(cli, tmp_path, name, output_f
         (["--input", "in.txt", "--input-format", "far"], "FAR"),
         (["--input", "in.txt", "--acoustic-scale", "1"], "applies to lattices"),
         (["--input", "in.txt", "-o", "in.txt"], "also an input"),
-        (["--input", "-", "--background", "-"], "only once"),
+        (["--input", "-", "--symbols", "-"], "only once"),
         (["caf\udce9"], r"caf\xe9"),
         (["1", "-o", "absent/out.jsonl"], "Cannot write"),
         (["1", "-o", "."], "Cannot write"),
@@ -277,7 +279,11 @@ def test_a_terminal_gets_no_far():
 
 def test_a_terminal_gets_each_error_and_note_once():
     status, shown = on_a_terminal(*DATES, "12", "11", "--focus", "1")
-    assert (status, shown.count("occurs 2 times"), "1 of 2 inputs failed" in shown) == (1, 1, True)
+    assert (status, shown.count("occurs 2 times"), "1 of 2 inputs had an error" in shown) == (
+        1,
+        1,
+        True,
+    )
     lattices = ["--input", DATA / "commands.lat", "--symbols", WORD_LIST, "--background", "own"]
     status, shown = on_a_terminal(*WORDS, *lattices)
     assert (status, shown.count("--acoustic-scale")) == (0, 1)

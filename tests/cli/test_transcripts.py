@@ -88,6 +88,15 @@ def test_alternatives_leave_no_more_errors_than_sclite_counts(rng, pairs):
     assert sum(counted) - sum(errors) <= 5
 
 
+@needs_tools("sctk")
+def test_a_word_centred_on_a_segment_s_end_goes_where_sclite_puts_it(rng, pairs):
+    ctm, stm = [], []
+    for number, end in enumerate(rng.integers(100, 90_000, 100) / 100):
+        stm += [f"f{number:02} A s 0.00 {end:.2f} on", f"f{number:02} A s {end:.2f} 999.00 off"]
+        ctm.append(f"f{number:02} A {end - 0.09:.2f} 0.18 light")
+    assert [row[1:] for row in pairs(ctm, stm)] == [row[:2] for row in sclite("ctm", "stm")]
+
+
 def test_either_side_may_be_the_ctm(pairs):
     ctm = ["f A 0.0 0.5 turn", "f A 1.5 1.0 on", "f A 9.0 1.0 off"]
     stm = ["f A s 0.0 2.0 turn on", "f A s 3.0 4.0 off", "g A s 0.0 1.0 light"]

@@ -190,20 +190,16 @@ def test_resume_notices_other_references(cli, monkeypatch, is_finished):
         if not is_finished:
             patch.setattr(Journal, "finish", lambda _: signal.raise_signal(signal.SIGINT))
         cli(*call)
-    # The third record is not among those that are solved again.
     write_lines(Path("theirs"), [THEIRS[0], "c on", *THEIRS[2:]])
     status, _, err = cli(*call)
-    assert status == 2
-    assert "line 3, has other edits" in err
-    write_lines(Path("theirs"), THEIRS)
-    status, _, err = cli(*call)
-    assert (status, "Keeping the 4 records" in err) == (0, True)
+    assert (status, "Keeping 3 records" in err) == (0, True)
+    assert "Keeping 4 records" in cli(*call)[2]
 
 
 def test_resume_notices_another_focus(cli):
     call = [*DATES, "12/45/2012", "-o", "out.jsonl", "--resume", "--focus"]
     assert [cli(*call, "45")[0], cli(*call, "45")[0]] == [0, 0]
-    assert "--focus was" in cli(*call, "45/")[2]
+    assert "another model, background or option" in cli(*call, "45/")[2]
 
 
 def test_a_far_names_what_it_leaves_out(cli):

@@ -10,10 +10,10 @@ from rapidfuzz.distance import Levenshtein
 
 import fstshap
 from fstshap.diagnosis.lattice import findings as lattice_findings
-from fstshap.edits import align
+from fstshap.edits import Edit
 from fstshap.errors import InputError, LimitError, OptionError
 from fstshap.formats.openfst.far import write_far
-from fstshap.models.lattice import characters, search
+from fstshap.models.lattice import search, units
 from tests.support.lattices import (
     VOCABULARY,
     WORDS,
@@ -61,7 +61,18 @@ def mixture(output, expected, edits, sides):
 
 
 def assert_findings(found, cheapest, output, expected):
-    edits = align(output, expected)
+    edits = []
+    shift = 0
+    for finding in found.findings:
+        start, stop = finding.span
+        size = len(finding.expected.split())
+        edits.append(Edit(slice(start, stop), slice(start + shift, start + shift + size)))
+        shift += size - (stop - start)
+        assert found.output[slice(*finding.output_span)] == finding.output
+        assert found.expected[slice(*finding.expected_span)] == finding.expected
+        assert 0 <= finding.oracle_errors <= finding.errors
+    assert mixture(output, expected, edits, [1] * len(edits)) == expected
+    assert sum(finding.oracle_errors for finding in found.findings) == found.oracle_errors
     sides = list(itertools.product((0, 1), repeat=len(edits)))
     for k, (edit, finding) in enumerate(zip(edits, found.findings, strict=True)):
         wanted = expected[edit.expected]
@@ -109,6 +120,9 @@ def test_random_lattices(rng, tmp_path, form):
         for weight in (1, 7, 10, 30):
             _, words = max(paths(links, 0.1, weight / 10, 0.4))
             assert found.errors_by_lm_weight[weight] == Levenshtein.distance(words, expected)
+        for penalty, errors in found.errors_by_word_penalty.items():
+            _, words = max(paths(links, 0.1, 3, penalty))
+            assert errors[-1] == Levenshtein.distance(words, expected)
         assert_findings(found, cheapest, output, expected)
         seen |= {finding.verdict for finding in found.findings}
     assert seen == {"outweighed", "unreachable", "unknown_word"}
@@ -159,7 +173,7 @@ def test_the_values_share_out_the_margin_where_every_mixture_is_there(tmp_path):
 
     first, lost = lacking.diagnose("cc xx ee").findings
     np.testing.assert_allclose(first.explanation.values, [-1, 0, 0])
-    assert lost.notes == ("No path of the lattice has 'ee'.",)
+    assert lost.absent_words == ("ee",)
 
 
 def test_a_tie_is_no_margin_of_rounding(tmp_path):
@@ -191,12 +205,10 @@ def test_what_is_said_of_the_vocabulary(rng, tmp_path):
     text = "u\n0 1 1 1,1,\n1\n"
     known = utterance_of(tmp_path, text, symbols={1: "on", 2: "café", 3: "off"})
     known = pickle.loads(pickle.dumps(known))
-    for word, hint in (("OFF", "only in case"), ("cafe\u0301", "NFC"), ("of", "")):
-        (finding,) = known.diagnose(word).findings
-        assert (finding.verdict, finding.unknown_words) == ("unknown_word", (word,))
-        assert hint in "".join(finding.notes)
+    (finding,) = known.diagnose("of").findings
+    assert (finding.verdict, finding.unknown_words) == ("unknown_word", ("of",))
     composed = utterance_of(tmp_path, text, symbols={1: "café"}, normalize="NFC")
-    assert composed.diagnose("cafe\u0301").passed
+    assert composed.diagnose("cafe\u0301", strict=True).passed
 
     for options, note in (({}, "is not known"), ({"symbols": {1: "other"}}, "lacks words")):
         links = [link._replace(label=1) for link in random_links(rng)]
@@ -292,7 +304,7 @@ def test_a_far_of_characters_is_diagnosed_by_words(tmp_path, monkeypatch, token_
     found = lattice({"打开灯": 1, "打开门": 2}).diagnose("打开门")
     assert [(f.output, f.expected, f.margin) for f in found.findings] == [("灯", "门", 1)]
     assert (found.output, found.reference_words) == ("打开灯", 3)
-    monkeypatch.setattr(characters, "_MOST_STEPS", 5)
+    monkeypatch.setattr(units, "_MOST_STEPS", 5)
     with pytest.raises(LimitError, match="combine into over 5"):
         spaced.diagnose("thé cat sat")
 

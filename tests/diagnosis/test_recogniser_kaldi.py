@@ -47,7 +47,16 @@ def test_the_totals_are_kaldi_s(diagnoses, tmp_path):
     oracle = ["lattice-oracle", LATTICES, references, "ark:/dev/null"]
     report = subprocess.run(oracle, capture_output=True, text=True, check=True).stderr
     assert totals.oracle_errors == counts("WER", report.partition("Overall")[2])[0]
-    assert totals.errors_by_cause.keys() == {"unknown_word", "unreachable", "outweighed"}
+    causes = totals.errors_by_cause
+    assert causes["unknown_word"] + causes["unreachable"] == totals.oracle_errors
+    scales = ("--acoustic-scale=0.1", "--lm-scale=3")
+    penalised = run_kaldi("lattice-scale", *scales, LATTICES, "ark:-")
+    penalised = run_kaldi(
+        "lattice-add-penalty", "--word-ins-penalty=4", "ark:-", "ark:-", data=penalised
+    )
+    best = run_kaldi("lattice-best-path", "ark:-", "ark,t:-", data=penalised)
+    report = run_kaldi("compute-wer", "--text", references, "ark:-", data=best).decode()
+    assert sum(d.errors_by_word_penalty[-4][-1] for d in diagnoses) == counts("WER", report)[0]
     assert totals.errors_by_cause.total() == totals.errors
 
 

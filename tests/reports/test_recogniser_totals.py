@@ -19,7 +19,7 @@ def utterance(words, oracle, curve, *findings, weight=10.0):
 
 
 def test_a_recogniser_s_rates_are_of_all_the_words():
-    swap = Finding("to", "two", "outweighed", errors=1)
+    swap = Finding("to", "two", "outweighed", margin=1.0, errors=1)
     new = Finding("all done", "algernon", "unknown_word", errors=2, unknown_words=("algernon",))
     whole = Totals(
         [
@@ -31,12 +31,11 @@ def test_a_recogniser_s_rates_are_of_all_the_words():
     )
     found = whole.recogniser
     assert (found.word_error_rate, found.oracle_error_rate) == (4 / 20, 1 / 20)
-    assert found.sentence_error_rate == 2 / 3
     assert found.errors_by_cause == {"outweighed": 2, "unknown_word": 2}
     assert whole.confusions.most_common(1) == [(("two", "to"), 2)]
-    assert found.unknown_words.most_common() == [("algernon", 1)]
+    assert found.unknown_words.most_common() == [("algernon", 2)]
     assert found.error_rate_by_lm_weight == {5: 0.35, 10: 0.2, 12: 0.1, 20: 0.1}
-    assert (found.lm_weight, found.best_lm_weight) == (10, 12)
+    assert found.lm_weight == 10
 
 
 @pytest.mark.parametrize("step", [1, -1])

@@ -7,6 +7,7 @@ import struct
 import subprocess
 from typing import NamedTuple
 
+import fstshap
 from fstshap.automata.arcs import FST_MAGIC, pack_string
 from tests.support.paths import DATA
 
@@ -132,3 +133,21 @@ def kaldi_binary(links, key="utt", arc_type="compactlattice44", word_list=None):
 def run_kaldi(*command, data=b""):
     """Return what one of Kaldi's programs writes for this standard input."""
     return subprocess.run(command, input=data, capture_output=True, check=True).stdout
+
+
+def write_slots(folder, *slots, words=(), keys=("u",)):
+    """Write `lat` and `words.txt`. A slot maps rival words to graph costs, or to two costs."""
+    names = ["<eps>", *dict.fromkeys([*itertools.chain(*slots), *words])]
+    (folder / "words.txt").write_text("".join(f"{w} {k}\n" for k, w in enumerate(names)), "utf-8")
+    arcs = "".join(
+        f"{k} {k + 1} {names.index(word)} {cost}{'' if isinstance(cost, str) else ',10'},1_1\n"
+        for k, slot in enumerate(slots)
+        for word, cost in slot.items()
+    )
+    (folder / "lat").write_text("".join(f"{key}\n{arcs}{len(slots)}\n\n" for key in keys))
+    return folder / "lat", folder / "words.txt"
+
+
+def slots_utterance(folder, *slots, words=()):
+    path, symbols = write_slots(folder, *slots, words=words)
+    return next(fstshap.load_lattices(path, symbols=symbols))

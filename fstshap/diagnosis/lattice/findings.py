@@ -4,176 +4,294 @@ An edit is judged by its *rival*: the cheapest path that takes the expected side
 either side of each other edit. So an error elsewhere in the utterance does not hide its cause.
 """
 
+import bisect
 import dataclasses
+import functools
+import itertools
 import math
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from fstshap._types import Span
 from fstshap.automata.paths import Arcs
-from fstshap.diagnosis.lattice.words import WordLattice
-from fstshap.edits import Edit, align
-from fstshap.errors import LimitError, ModelError, listing, option
+from fstshap.diagnosis.lattice.boundaries import find_edits
+from fstshap.diagnosis.lattice.language_model import LanguageModel
+from fstshap.diagnosis.lattice.words import Walk, WordLattice
+from fstshap.edits import Edit, align, distance
+from fstshap.errors import LimitError, ModelError, option
 from fstshap.explainer import Explainer
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.transcripts.reference import Words
 from fstshap.models.lattice.model import LatticeModel
-from fstshap.models.lattice.sausage import SausagePaths
-from fstshap.models.lattice.vocabulary import Vocabulary
+from fstshap.models.lattice.sausage import Rival, SausagePaths
+from fstshap.models.lattice.search import fewest_errors_by_part
+from fstshap.models.lattice.units import CHARACTER
 from fstshap.results.explanation import Explanation
 from fstshap.results.findings import Finding, Verdict
 
-# A margin this small, beside the costs that were added to find it, is only their rounding.
-_ROUNDING = 1e-14
+KALDI_FRAME_SHIFT = 0.01
+# A margin this small, beside the cost of the best path, is only its rounding.
+_ROUNDING = 2e-14
 # A stored finding holds a value for each word of the utterance. This is 300 edits in 3,300 words.
 _MOST_STORED_VALUES = 1_000_000
 _TOO_LONG = (
     "The utterance has too many edits for their SHAP values, so none are given. Decode the "
     "recording in shorter segments."
 )
+# In characters, for the words of a lexicon of Chinese.
+_LONGEST_WORD = 8
 
 
-def judge(lattice: WordLattice, rival: Arcs | None) -> tuple[Verdict, float | None]:
-    """Return why a path lost to the best one, and its margin. None stands for no such path."""
-    if rival is None:
-        return "unreachable", None
-    graph = lattice.graph
-    terms = graph.costs_on(rival) + [-cost for cost in graph.costs_on(lattice.best)]
-    margin = math.fsum(terms)
-    is_tie = margin <= _ROUNDING * math.fsum(map(abs, terms))
-    return ("tie", 0.0) if is_tie else ("outweighed", margin)
+class Judge:
+    """Finds the causes of one utterance's errors.
 
+    Args:
+        lattice: The lattice.
+        expected: The wording of the reference that is closest to its best path.
+        right: The cheapest path that spells that, if there is one.
+        lm: The language model that made the lattice, if it is known.
 
-def find_causes(
-    lattice: WordLattice,
-    expected: Words,
-    vocabulary: Vocabulary | None,
-    frame_shift: float | None,
-    *,
-    values: bool,
-) -> tuple[tuple[Finding, ...], tuple[str, ...]]:
-    """Return a finding for each edit, and the notes that are about no one edit."""
-    edits = align(lattice.output, expected)
-    if not edits:
-        return (), ()
-    paths = SausagePaths(lattice.graph, lattice.sausage(_slots(lattice.output, expected, edits)))
-    # Each edit has two alternatives, and the expected side is the second.
-    rivals = [paths.cheapest_taking(2 * number) for number in range(1, len(edits) + 1)]
-    found = [edit for edit, rival in zip(edits, rivals, strict=True) if rival is not None]
-    explanation, notes = _explain(lattice, expected, found) if values and found else (None, [])
-    if found and lattice.graph.parts_note:
-        notes.append(lattice.graph.parts_note)
-    if not all(word in lattice for word in expected):
-        vocabulary, doubts = _checked(vocabulary, lattice)
-        notes += doubts
-    findings = []
-    for edit, rival in zip(edits, rivals, strict=True):
-        output = lattice.output[edit.output]
-        wanted = expected[edit.expected]
-        verdict, margin = judge(lattice, rival)
-        finding = Finding(
-            output=lattice.text(output),
-            expected=lattice.text(wanted),
-            verdict=verdict,
-            margin=margin,
-            span=(edit.output.start, edit.output.stop),
-            times=lattice.seconds(edit.output, frame_shift),
-            errors=max(len(output), len(wanted)),
-        )
-        if rival is None:
-            findings.append(_with_absence(finding, lattice, wanted, vocabulary))
-        else:
-            findings.append(_with_parts(finding, lattice, rival, explanation))
-    return tuple(findings), tuple(notes)
-
-
-def _slots(output: Words, expected: Words, edits: Sequence[Edit]) -> list[list[Words]]:
-    """Return a slot for each edit, with its two sides, and one for each run of shared words."""
-    slots = []
-    done = 0
-    for edit in edits:
-        slots.append([output[done : edit.output.start]])
-        slots.append([output[edit.output], expected[edit.expected]])
-        done = edit.output.stop
-    return [*slots, [output[done:]]]
-
-
-def _with_parts(
-    finding: Finding, lattice: WordLattice, rival: Arcs, explanation: Explanation | None
-) -> Finding:
-    parts = lattice.graph.parts_between(lattice.best, rival)
-    notes: tuple[str, ...] = ()
-    if len(parts) == 1:  # PocketSphinx's, which is in other units than the margin
-        ((name, score),) = parts.items()
-        side = "the output" if score > 0 else "the expected words"
-        notes = (f"The score '{name}' favours {side} by {abs(score):.4g}.",) if score else ()
-    return dataclasses.replace(
-        finding, parts=parts if len(parts) > 1 else None, explanation=explanation, notes=notes
-    )
-
-
-def _with_absence(
-    finding: Finding, lattice: WordLattice, wanted: Words, vocabulary: Vocabulary | None
-) -> Finding:
-    """Say why no path has the expected side of an edit."""
-    absent = [word for word in wanted if word not in lattice]
-    if vocabulary is not None and (unknown := [word for word in absent if word not in vocabulary]):
-        notes = tuple(
-            f"The vocabulary has {other!r}, which differs from {word!r} only in {difference}."
-            for word in dict.fromkeys(unknown)
-            for other, difference in _other_spellings(word).items()
-            if other in vocabulary
-        )
-        return dataclasses.replace(
-            finding, verdict="unknown_word", unknown_words=tuple(unknown), notes=notes
-        )
-    if absent:
-        note = f"No path of the lattice has {listing(dict.fromkeys(absent))}."
-    elif wanted:
-        note = "The lattice has each expected word, but on no path with the words around them."
-    else:
-        note = "No path of the lattice leaves this out and keeps the words around it."
-    return dataclasses.replace(finding, notes=(note,))
-
-
-def _other_spellings(word: str) -> dict[str, str]:
-    spellings = dict.fromkeys((word.lower(), word.upper(), word.capitalize()), "case")
-    for form in ("NFC", "NFD"):
-        advice = f"how accents are encoded, which {option('normalize', form)} mends"
-        spellings[unicodedata.normalize(form, word)] = advice
-    spellings.pop(word, None)
-    return spellings
-
-
-def _checked(
-    vocabulary: Vocabulary | None, lattice: WordLattice
-) -> tuple[Vocabulary | None, list[str]]:
-    """Return the vocabulary if it can be the recogniser's, and otherwise a note."""
-    if vocabulary is not None and all(word in vocabulary for word in lattice.output):
-        return vocabulary, []
-    cause = "is not known" if vocabulary is None else "that was given lacks words of the lattice"
-    note = (
-        f"The vocabulary {cause}, so a word outside it counts as unreachable. To tell the two "
-        f"apart, give the recogniser's word list as {option('symbols')}."
-    )
-    return None, [note]
-
-
-def _explain(
-    lattice: WordLattice, expected: Words, edits: Sequence[Edit]
-) -> tuple[Explanation | None, list[str]]:
-    """Return the SHAP values of some edits for the best path's cost, and any notes.
-
-    The values are defined only if the lattice has every mixture of the two sides of those edits.
+    Attributes:
+        notes: What the user should hear of the findings as a whole.
     """
-    if len(edits) * len(lattice.output) > _MOST_STORED_VALUES:
-        return None, [_TOO_LONG]
-    mended = list(lattice.output)
-    for edit in reversed(edits):
-        mended[edit.output] = expected[edit.expected]
-    model = LatticeModel(lattice.graph, ReadOptions(score="cost", token_type="symbol"))  # noqa: S106
-    try:
-        return Explainer(model, kind="versus").explain(lattice.output, versus=mended), []
-    except ModelError:  # some mixture has no path, and so no cost
-        return None, []
-    except LimitError:
-        return None, [_TOO_LONG]
+
+    def __init__(
+        self, lattice: WordLattice, expected: Words, right: Arcs | None, lm: LanguageModel | None
+    ) -> None:
+        self._lattice = lattice
+        self._expected = expected
+        self._lm = lm
+        self._best = lattice.walk(lattice.best)
+        self._edits = find_edits(
+            self._best, expected, None if right is None else lattice.walk(right)
+        )
+        self._paths = SausagePaths(lattice.graph, lattice.sausage(self._slots()))
+        self.notes: list[str] = []
+
+    def findings(
+        self, errors: int, oracle_errors: int, frame_shift: float | None, *, values: bool
+    ) -> tuple[Finding, ...]:
+        """Return a finding for each edit. Their errors add up to the utterance's."""
+        lattice = self._lattice
+        edits = self._edits
+        taking = self._paths.rivals(lattice.best)
+        # Each edit has two alternatives, and the expected side is the second.
+        rivals = [taking.get(2 * number) for number in range(1, len(edits) + 1)]
+        self._found = [edit for edit, rival in zip(edits, rivals, strict=True) if rival]
+        explanation = self._explain() if values and self._found else None
+        if self._found and lattice.graph.parts_note:
+            self.notes.append(lattice.graph.parts_note)
+        counts = self._error_counts(errors)
+        oracle_counts = self._oracle_counts(counts, oracle_errors, rivals)
+        output_spans = _text_spans(lattice.spaced(lattice.output), [edit.output for edit in edits])
+        spans = _text_spans(lattice.spaced(self._expected), [edit.expected for edit in edits])
+        rounding = rounding_of(lattice)
+        findings = []
+        for k, (edit, rival) in enumerate(zip(edits, rivals, strict=True)):
+            verdict, margin = verdict_of(None if rival is None else rival.margin, rounding)
+            finding = Finding(
+                output=lattice.text(lattice.output[edit.output]),
+                expected=lattice.text(self._expected[edit.expected]),
+                verdict=verdict,
+                margin=margin,
+                span=(edit.output.start, edit.output.stop),
+                output_span=output_spans[k],
+                expected_span=spans[k],
+                times=self._seconds(edit.output, frame_shift),
+                errors=counts[k],
+                oracle_errors=oracle_counts[k],
+            )
+            if rival is None:
+                findings.append(self._with_absence(finding, edit.expected))
+            else:
+                findings.append(self._with_parts(finding, edit, rival, explanation))
+        return tuple(findings)
+
+    def _slots(self) -> list[list[Words]]:
+        """Return a slot for each edit, with its two sides, and one for each run of shared words."""
+        output = self._lattice.output
+        slots = []
+        done = 0
+        for edit in self._edits:
+            slots.append([output[done : edit.output.start]])
+            slots.append([output[edit.output], self._expected[edit.expected]])
+            done = edit.output.stop
+        return [*slots, [output[done:]]]
+
+    def _error_counts(self, errors: int) -> list[int]:
+        """Count each edit's errors. If an alignment across edits has fewer, share out its own."""
+        output = self._lattice.output
+        counts = [distance(output[ours], self._expected[theirs]) for ours, theirs in self._edits]
+        if sum(counts) == errors:
+            return counts
+        aligned = [0] * len(counts)
+        starts = [ours.start + theirs.start for ours, theirs in self._edits]
+        for ours, theirs in align(output, self._expected):
+            place = max(bisect.bisect_right(starts, ours.start + theirs.start) - 1, 0)
+            aligned[place] += max(ours.stop - ours.start, theirs.stop - theirs.start)
+        return _fitted(aligned, counts, errors, range(len(counts)))
+
+    def _oracle_counts(
+        self, counts: list[int], total: int, rivals: Sequence[Rival | None]
+    ) -> list[int]:
+        """Share out the errors of the closest path. One beside an edit counts as that edit's."""
+        found = [0] * len(counts)
+        if len(counts) > 1 and 0 < total < sum(counts):
+            ends = [edit.expected.stop for edit in self._edits[:-1]]
+            labels = self._lattice.labels_of(self._expected)
+            found = fewest_errors_by_part(self._lattice.graph, labels, ends)
+        unreachable_first = sorted(range(len(counts)), key=lambda k: rivals[k] is not None)
+        return _fitted(found, counts, total, unreachable_first)
+
+    def _seconds(self, span: slice, frame_shift: float | None) -> tuple[float, float] | None:
+        """Return when some words of the best path are spoken; for no words, the gap there."""
+        times = self._best.times
+        timing = self._lattice.graph.timing
+        if times is None or timing is None:
+            return None
+        if span.start < span.stop:
+            start = times[span.start][0]
+            end = times[span.stop - 1][1]
+        else:
+            start = times[span.start - 1][1] if span.start else 0.0
+            end = times[span.start][0] if span.start < len(times) else self._best.duration
+        unit = (frame_shift or KALDI_FRAME_SHIFT) if timing.unit == "frames" else 1.0
+        return round(start * unit, 6), round(end * unit, 6)
+
+    def _with_parts(
+        self, finding: Finding, edit: Edit, rival: Rival, explanation: Explanation | None
+    ) -> Finding:
+        finding = dataclasses.replace(finding, explanation=explanation)
+        if len(rival.parts) == 1:  # PocketSphinx's, which is in other units than the margin
+            ((name, score),) = rival.parts.items()
+            side = "the output" if score > 0 else "the expected words"
+            notes = (f"The score '{name}' favours {side} by {abs(score):.4g}.",) if score else ()
+            return dataclasses.replace(finding, notes=notes)
+        finding = dataclasses.replace(finding, parts=rival.parts or None)
+        if self._lm is None or rival.parts.get("language model", rival.parts.get("n-gram", 0)) <= 0:
+            return finding
+        return dataclasses.replace(finding, backed_off=self._backed_off(self._lm, edit))
+
+    def _backed_off(self, lm: LanguageModel, edit: Edit) -> tuple[str, ...]:
+        mended, spans = self._mended
+        start, stop = spans[edit.output.start, edit.expected.start]
+        if self._lattice.has_tokens_for_words:
+            return tuple(lm.missing_ngrams(mended, (start, stop)))
+        if (walk := self._mended_walk) is None:
+            return ()
+        first = walk.token_spans[start][0] if start < len(mended) else len(walk.tokens)
+        last = walk.token_spans[stop - 1][1] if start < stop else first
+        return tuple(lm.missing_ngrams(walk.tokens, (first, last)))
+
+    @functools.cached_property
+    def _mended(self) -> tuple[Words, dict[tuple[int, int], Span]]:
+        """The output with each edit mended that has a rival, and where those edits then stand."""
+        output = self._lattice.output
+        words: list[str] = []
+        spans = {}
+        done = 0
+        for ours, theirs in self._found:
+            words += output[done : ours.start]
+            start = len(words)
+            words += self._expected[theirs]
+            spans[ours.start, theirs.start] = (start, len(words))
+            done = ours.stop
+        return (*words, *output[done:]), spans
+
+    @functools.cached_property
+    def _mended_walk(self) -> Walk | None:
+        path = self._lattice.graph.best_path_spelling(self._lattice.labels_of(self._mended[0]))
+        return None if path is None else self._lattice.walk(path)
+
+    def _with_absence(self, finding: Finding, span: slice) -> Finding:
+        """Say why no path has the expected side of an edit."""
+        expected = self._expected
+        absent = [k for k in range(span.start, span.stop) if expected[k] not in self._lattice]
+        unknown = self._beyond(self._in_lexicon, absent) if absent else []
+        others = [k for k in absent if k not in unknown]
+        not_in_lm = self._beyond(self._lm and self._lm.knows, others)
+        return dataclasses.replace(
+            finding,
+            verdict="unknown_word" if unknown else "not_in_lm" if not_in_lm else "unreachable",
+            absent_words=tuple(expected[k] for k in absent),
+            unknown_words=tuple(expected[k] for k in unknown),
+            not_in_lm=tuple(expected[k] for k in not_in_lm),
+        )
+
+    def _beyond(self, knows: Callable[[str], bool] | None, places: list[int]) -> list[int]:
+        """Return those places of the reference whose words no known tokens spell."""
+        marks = self._lattice.marks
+        if knows is None or (marks.first and knows("<0x80>")):  # bytes spell anything
+            return []
+
+        def is_spelled(place: int) -> bool:
+            if self._lattice.is_strict or not CHARACTER.match(self._expected[place]):
+                return marks.can_spell(self._expected[place], knows)
+            starts = range(place, max(place - _LONGEST_WORD, -1), -1)
+            spans = itertools.product(starts, range(place + 1, place + _LONGEST_WORD))
+            words = ("".join(self._expected[start:stop]) for start, stop in spans)
+            return any(knows(word) or marks.can_spell(word, knows) for word in words)
+
+        return [place for place in places if not is_spelled(place)]
+
+    @functools.cached_property
+    def _in_lexicon(self) -> Callable[[str], bool] | None:
+        """Tells the recogniser's tokens, if the word list is known and can be its own."""
+        vocabulary = self._lattice.vocabulary
+        if vocabulary is not None and all(token in vocabulary for token in set(self._best.tokens)):
+            return vocabulary.__contains__
+        cause = (
+            "is not known" if vocabulary is None else "that was given lacks words of the lattice"
+        )
+        self.notes.append(
+            f"The vocabulary {cause}, so no word can be shown to lie outside it. Give the "
+            f"recogniser's word list as {option('symbols')}."
+        )
+        return None
+
+    def _explain(self) -> Explanation | None:
+        """Return the SHAP values, for the best path's cost, of the edits that have a rival.
+
+        They are defined only if the lattice has every mixture of the two sides of those edits.
+        """
+        output = self._lattice.output
+        if len(self._found) * len(output) <= _MOST_STORED_VALUES:
+            options = ReadOptions(score="cost", token_type="symbol")  # noqa: S106 - no secret
+            model = LatticeModel(self._lattice.graph, options)
+            try:
+                return Explainer(model, kind="versus").explain(output, versus=self._mended[0])
+            except ModelError:  # some mixture has no path, and so no cost
+                return None
+            except LimitError:
+                pass
+        self.notes.append(_TOO_LONG)
+        return None
+
+
+def rounding_of(lattice: WordLattice) -> float:
+    """Return the margin below which two paths tie."""
+    return _ROUNDING * math.fsum(map(abs, lattice.graph.costs_on(lattice.best)))
+
+
+def verdict_of(margin: float | None, rounding: float) -> tuple[Verdict, float | None]:
+    """Return why a path lost to the best one, and its margin. None stands for no such path."""
+    if margin is None:
+        return "unreachable", None
+    return ("tie", 0.0) if margin <= rounding else ("outweighed", margin)
+
+
+def _fitted(shares: list[int], limits: list[int], total: int, order: Sequence[int]) -> list[int]:
+    """Bring some shares within their limits and to a total. The first in `order` gain first."""
+    shares = list(map(min, shares, limits))
+    lacking = total - sum(shares)
+    for k in order if lacking > 0 else reversed(order):
+        change = max(min(lacking, limits[k] - shares[k]), -shares[k])
+        shares[k] += change
+        lacking -= change
+    return shares
+
+
+def _text_spans(spaced: list[str], spans: Sequence[slice]) -> list[Span]:
+    """Turn slices of some words into slices of their text."""
+    ends = [0, *itertools.accumulate(map(len, spaced))]
+    starts = [end + word.startswith(" ") for end, word in zip(ends, [*spaced, ""], strict=True)]
+    return [(starts[s.start], max(ends[s.stop], starts[s.start])) for s in spans]

@@ -1,52 +1,46 @@
 """Why a lattice's best path is not the reference, and what a test set's totals need of it."""
 
 import dataclasses
-import functools
 import math
+import unicodedata
+from typing import Any
 
-from fstshap.diagnosis.lattice.findings import find_causes, judge
-from fstshap.diagnosis.lattice.words import KALDI_FRAME_SHIFT, WordLattice
-from fstshap.edits import count_edits
-from fstshap.errors import InputError, OptionError, option
+from fstshap.automata.paths import Arcs
+from fstshap.diagnosis.lattice.findings import KALDI_FRAME_SHIFT, Judge, rounding_of, verdict_of
+from fstshap.diagnosis.lattice.language_model import LanguageModel
+from fstshap.diagnosis.lattice.scoring import Respeller
+from fstshap.diagnosis.lattice.words import WordLattice
+from fstshap.edits import SCORING, count_edits, distance
+from fstshap.errors import InputError, OptionError, listing, option
 from fstshap.formats.transcripts.reference import Reference, Words
 from fstshap.models.lattice.archive import SpelledGraph
 from fstshap.models.lattice.sausage import SausagePaths
-from fstshap.models.lattice.search import (
-    best_labels_by_lm_weight,
-    cheapest_strings,
-    fewest_errors,
-)
+from fstshap.models.lattice.search import cheapest_strings, fewest_errors, rescored_best_labels
+from fstshap.models.lattice.units import CHARACTER
 from fstshap.options import check_finite
 from fstshap.results.diagnosis import Diagnosis
-from fstshap.results.findings import Reading
+from fstshap.results.findings import Reading, Verdict
 
 _READINGS = 5
 # Kaldi's recipes try 7 to 17, and HTK's usual scales lie here too.
 _LM_WEIGHTS = (*range(1, 21), 22, 24, 26, 28, 30)
-_BY_CHARACTERS = (
-    "The lattice and its reference have no spaces, so errors are counted in characters."
-)
+# For a language model's scale of 1. Kaldi's recipes try 0, -0.5 and -1.
+_WORD_PENALTIES = (-4, -2, -1, -0.5, 0, 0.5, 1, 2)
 
 
-def diagnose_lattice(
+def diagnose_lattice(  # noqa: PLR0913 - options are keywords
     spelled: SpelledGraph,
     reference: Reference | None,
     *,
+    lm: LanguageModel | None,
+    strict: bool,
     normalize: str | None,
     frame_shift: float | None,
     values: bool,
 ) -> Diagnosis:
-    """Return why the best path is not the reference, or without one the cheapest readings.
-
-    Args:
-        spelled: The lattice.
-        reference: What was said, with any fillers.
-        normalize: The Unicode normal form to give the reference.
-        frame_shift: The seconds that one of Kaldi's frames lasts, if not the default.
-        values: Whether to add SHAP values to the findings.
-    """
+    """Return why the best path is not the reference. `Utterance.diagnose` has the options."""
     _check_frame_shift(frame_shift)
-    lattice = WordLattice(spelled, reference)
+    lattice = WordLattice(spelled, strict=strict)
     readings, ties = _readings(lattice)
     term = lattice.graph.lm_term
     unjudged = Diagnosis(
@@ -59,34 +53,42 @@ def diagnose_lattice(
     )
     if reference is None:
         return unjudged
-    reference = lattice.comparable(reference, normalize)
+    if lm is not None:
+        _check_is_own(lm, _tokens(lattice, lattice.output, lattice.best) or ())
     if spelled.token_type == "label":  # noqa: S105 - a kind of token
-        _check_is_numbered(reference)
+        _check_is_numbered(reference.without_fillers())
+    reference, scoring = _comparable(reference, lattice, lm, normalize)
     expected = reference.closest_to(lattice.output)
-    errors = _distance(lattice.output, expected)
+    errors = distance(lattice.output, expected)
     sausage = lattice.sausage(reference.slots)
     right = SausagePaths(lattice.graph, sausage).cheapest() if errors else lattice.best
-    if right is not None and _distance(lattice.output, lattice.words_on(right)) == errors:
+    verdict, margin = _judge(lattice, right) if errors else ("as_expected", None)
+    oracle_errors = 0 if right is not None else fewest_errors(lattice.graph, sausage)
+    if right is not None and distance(lattice.output, lattice.words_on(right)) == errors:
         expected = lattice.words_on(right)  # of alternatives equally close, one that a path spells
-    verdict, margin = judge(lattice, right) if errors else ("as_expected", None)
-    findings, notes = find_causes(lattice, expected, spelled.vocabulary, frame_shift, values=values)
-    if findings:
-        notes += _notes_on_times(lattice, frame_shift)
-    if lattice.is_by_characters:
-        notes += (_BY_CHARACTERS,)
-    return dataclasses.replace(
+    else:
+        right = None
+    judged = dataclasses.replace(
         unjudged,
         verdict=verdict,
         expected=lattice.text(expected),
         margin=margin,
-        findings=findings,
         errors=errors,
         errors_by_kind=count_edits(lattice.output, expected),
-        oracle_errors=0 if right is not None else fewest_errors(lattice.graph, sausage),
+        oracle_errors=oracle_errors,
         reference_words=len(expected),
-        errors_by_lm_weight=_errors_by_lm_weight(lattice, reference),
-        notes=unjudged.notes + notes,
+        scoring=scoring,
+        notes=(*unjudged.notes, *map(_note_on_scoring, scoring)),
+        lattice_words=lattice.words,
+        lm_fit=None if lm is None else lm.fit(_tokens(lattice, expected, right)),
+        **_rescorings(lattice, reference),
     )
+    if not errors:
+        return judged
+    judge = Judge(lattice, expected, right, lm)
+    findings = judge.findings(errors, oracle_errors, frame_shift, values=values)
+    notes = (*judged.notes, *judge.notes, *_notes_on_times(lattice, frame_shift))
+    return dataclasses.replace(judged, findings=findings, notes=notes)
 
 
 def _check_frame_shift(frame_shift: float | None) -> None:
@@ -110,6 +112,57 @@ def _check_is_numbered(reference: Reference) -> None:
         )
 
 
+def _check_is_own(lm: LanguageModel, output: Words) -> None:
+    """What another model lacks is no cause of this recogniser's errors."""
+    tokens = dict.fromkeys(output)
+    lacking = [token for token in tokens if not lm.knows(token) and token[:1] not in "<["]
+    if lacking:
+        raise OptionError(
+            f"The recogniser wrote {listing(lacking, 4)}, which {option('lm')} lacks. Give the "
+            "language model with which the lattices were decoded."
+        )
+
+
+def _comparable(
+    reference: Reference, lattice: WordLattice, lm: LanguageModel | None, normalize: Any
+) -> tuple[Reference, tuple[str, ...]]:
+    """Return a reference in the lattice's own terms, and the steps that this took."""
+    reference = reference.without_fillers()
+    if normalize not in (None, "none"):
+        reference = Reference(
+            tuple(
+                tuple(tuple(unicodedata.normalize(normalize, w) for w in words) for words in slot)
+                for slot in reference.slots
+            )
+        )
+    if lattice.is_strict:
+        return reference, ()
+    respeller = Respeller(lattice, lm and lm.knows)
+    reference = respeller.respell(reference)
+    if CHARACTER.search("".join(lattice.output + reference.first)):
+        respeller.steps.add("characters")
+    return reference, tuple(sorted(respeller.steps))
+
+
+def _note_on_scoring(step: str) -> str:
+    return f"In counting errors, {SCORING[step]}. For Kaldi's count, give {option('strict', True)}."
+
+
+def _tokens(lattice: WordLattice, words: Words, path: Arcs | None) -> Words | None:
+    """Return the tokens with which the recogniser writes some words, if that is known."""
+    if lattice.has_tokens_for_words:
+        return words
+    return None if path is None else lattice.walk(path).tokens
+
+
+def _judge(lattice: WordLattice, path: Arcs | None) -> tuple[Verdict, float | None]:
+    if path is None:
+        return "unreachable", None
+    graph = lattice.graph
+    margin = math.fsum(graph.costs_on(path) + [-cost for cost in graph.costs_on(lattice.best)])
+    return verdict_of(margin, rounding_of(lattice))
+
+
 def _readings(lattice: WordLattice) -> tuple[tuple[Reading, ...], tuple[str, ...]]:
     """Return the cheapest word strings, the best path's first, and those that tie with it."""
     graph = lattice.graph
@@ -118,27 +171,35 @@ def _readings(lattice: WordLattice) -> tuple[tuple[Reading, ...], tuple[str, ...
     paths = [lattice.best, *others][:_READINGS]
     texts = [lattice.text(lattice.words_on(path)) for path in paths]
     costs = [math.fsum(graph.costs_on(path)) for path in paths]
-    rivals = zip(texts[1:], paths[1:], strict=True)
-    ties = tuple(text for text, path in rivals if judge(lattice, path)[0] == "tie")
+    highest = costs[0] + rounding_of(lattice)
+    ties = tuple(text for text, cost in zip(texts[1:], costs[1:], strict=True) if cost <= highest)
     return tuple(map(Reading, texts, costs)), ties
 
 
-def _errors_by_lm_weight(lattice: WordLattice, reference: Reference) -> dict[float, int] | None:
-    """Try a fixed range, so that the utterances of a set can be added up, and the weight in use."""
+def _rescorings(lattice: WordLattice, reference: Reference) -> dict[str, Any]:
+    """Return the fields that give the errors at other weights and word penalties.
+
+    The grid is fixed, so that the utterances of a set can be added up.
+    """
     term = lattice.graph.lm_term
     if term is None:
-        return None
+        return {}
     # Scores that were stored already scaled have a weight near 1, and want a range of 0.1 to 3.
-    power = round(math.log10(term.weight)) - 1 if 0 < term.weight < math.inf else 0
+    power = round(math.log10(term.weight)) - 1 if term.weight else 0
     weights = sorted({term.weight, *(float(f"{step}e{power}") for step in _LM_WEIGHTS)})
-
-    @functools.cache
-    def errors_of(labels: tuple[int, ...]) -> int:
-        words = lattice.words_of(labels)
-        return _distance(words, reference.closest_to(words))
-
-    best = best_labels_by_lm_weight(lattice.graph, weights)
-    return dict(zip(weights, map(errors_of, best), strict=True))
+    lm_scale = term.acoustic_scale * 10 ** (power + 1)
+    steps = (float(f"{step * lm_scale:.2g}") for step in _WORD_PENALTIES)
+    penalties = sorted({term.word_penalty, *steps})
+    distinct, chosen = rescored_best_labels(lattice.graph.table, term, weights, penalties)
+    outputs = map(lattice.words_of, distinct)
+    errors = [distance(words, reference.closest_to(words)) for words in outputs]
+    rows = {p: tuple(errors[k] for k in row) for p, row in zip(penalties, chosen, strict=True)}
+    return {
+        "acoustic_scale": term.acoustic_scale,
+        "word_penalty": term.word_penalty,
+        "errors_by_lm_weight": dict(zip(weights, rows[term.word_penalty], strict=True)),
+        "errors_by_word_penalty": rows,
+    }
 
 
 def _notes_on_times(lattice: WordLattice, frame_shift: float | None) -> tuple[str, ...]:
@@ -157,11 +218,3 @@ def _notes_on_times(lattice: WordLattice, frame_shift: float | None) -> tuple[st
             "lattice-align-words."
         )
     return tuple(notes)
-
-
-def _distance(output: Words, expected: Words) -> int:
-    from rapidfuzz.distance import Levenshtein  # slow to import
-
-    # rapidfuzz would compare words by their hashes.
-    number_of = {word: number for number, word in enumerate(output + expected)}
-    return Levenshtein.distance([number_of[w] for w in output], [number_of[w] for w in expected])

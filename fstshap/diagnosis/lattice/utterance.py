@@ -5,6 +5,7 @@ from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 
 from fstshap._types import AnyPath, Symbol, SymbolSource
 from fstshap.backgrounds.utterances import UtteranceData
+from fstshap.diagnosis.lattice.language_model import language_model_of
 from fstshap.diagnosis.lattice.recogniser import diagnose_lattice
 from fstshap.errors import FstShapError, InputError
 from fstshap.formats.base import Format
@@ -13,6 +14,7 @@ from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import find_format
 from fstshap.formats.specifiers import expand_paths
 from fstshap.formats.transcripts.reference import Reference
+from fstshap.models.base import Model
 from fstshap.models.lattice.archive import read_word_graphs
 from fstshap.options import NormalForm, TokenType
 from fstshap.results.diagnosis import Diagnosis
@@ -35,19 +37,26 @@ class Utterance(UtteranceData):
         self,
         expected: str | Sequence[Symbol] | Reference | None = None,
         *,
+        lm: Model | AnyPath | None = None,
+        strict: bool = False,
         frame_shift: float | None = None,
         values: bool = True,
     ) -> Diagnosis:
         """Find the cause of each error of the best path.
 
-        Each run of wrong words is a finding. Its verdict is "unknown_word" if the vocabulary lacks
-        an expected word, and "unreachable" if the search lost the expected words. Otherwise it is
-        "outweighed" or "tie", and has a margin that is split into its parts.
+        A finding's verdict is "unknown_word" if the vocabulary lacks an expected word, "not_in_lm"
+        if `lm` does, and "unreachable" if the lattice lacks the expected words for another reason.
+        Otherwise it is "outweighed" or "tie", and has a margin that is split into its parts.
 
         Args:
             expected: The reference, as text or as words. A text may hold sclite's alternatives,
                 such as `{ okay / ok / @ }`. Fillers are left out, as they are from the lattice.
                 Without a reference, the diagnosis holds only the cheapest readings.
+            lm: The language model with which the lattice was decoded, loaded or as a path. Load
+                an FST that has no table of words yourself, with `symbols`.
+            strict: Whether to count tokens as they stand, as Kaldi's compute-wer does. By default
+                subwords are joined, Chinese is counted in characters, and the reference loses the
+                capitals and punctuation that the recogniser cannot write.
             frame_shift: The seconds that each frame of a Kaldi lattice lasts. The default is 0.01;
                 a chain model's is usually 0.03.
             values: Whether to add the SHAP values of the edits, where they are defined.
@@ -67,6 +76,8 @@ class Utterance(UtteranceData):
         found = diagnose_lattice(
             self._spelled,
             reference,
+            lm=None if lm is None else language_model_of(lm),
+            strict=strict,
             normalize=self._normalize,
             frame_shift=frame_shift,
             values=values,

@@ -1,116 +1,179 @@
 """A lattice as a diagnosis sees it: paths of words, each with its place in the audio."""
 
-import functools
-import unicodedata
+import itertools
+import re
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from fstshap._types import Span
 from fstshap.automata.paths import Arcs
-from fstshap.formats.transcripts.reference import Reference, Words
-from fstshap.models.fst.labels import Spelling
+from fstshap.formats.transcripts.reference import Words
 from fstshap.models.lattice.archive import SpelledGraph
-from fstshap.models.lattice.characters import SPACE, join_characters
 from fstshap.models.lattice.sausage import ABSENT, Sausage
+from fstshap.models.lattice.units import CHARACTER, UNIT, UNSPACED, WORD, in_units
+from fstshap.models.lattice.vocabulary import Marks, Vocabulary
 from fstshap.models.lattice.word_graph import WordGraph
 
-KALDI_FRAME_SHIFT = 0.01
+_SEVERAL_UNITS = re.compile(rf"\s|[{UNSPACED}][^\0]|[^\0][{UNSPACED}]")
+
+
+class Walk(NamedTuple):
+    """One path, as words and as the recogniser's own tokens.
+
+    Attributes:
+        words: The units in which errors are counted.
+        tokens: What the recogniser wrote. In most lattices these are the words.
+        token_spans: For each word, its tokens.
+        edges: The places between words that are also between tokens.
+        places: For each state that the path passes at an edge, the number of words before it.
+        times: For each word its start and end, in the lattice's unit, if it has times.
+        duration: That of the whole path.
+    """
+
+    words: Words
+    tokens: Words
+    token_spans: list[Span]
+    edges: set[int]
+    places: dict[int, int]
+    times: list[tuple[float, float]] | None
+    duration: float
 
 
 class WordLattice:
-    """A lattice whose labels are the units in which errors are counted.
+    """A lattice whose labels are the units in which errors are counted, here called words.
 
-    Those are words, also where the file's labels are bytes or code points. Only if neither such a
-    lattice nor its reference has a space are they characters.
+    Args:
+        spelled: The lattice as it was read.
+        strict: Whether to count its tokens as they are, unless they are bytes or code points.
 
     Attributes:
         graph: Its table names every label that it uses.
+        words: Those names.
+        vocabulary: The recogniser's tokens, if they are known.
+        known_tokens: That vocabulary, or else the lattice's own tokens.
+        marks: How tokens join into words.
         best: The best path.
         output: The words of that path.
-        is_by_characters: Whether the "words" are characters.
     """
 
-    def __init__(self, spelled: SpelledGraph, reference: Reference | None) -> None:
+    def __init__(self, spelled: SpelledGraph, *, strict: bool) -> None:
         graph = spelled.graph
-        used = np.unique(graph.table.ilabels).tolist()
-        self.is_by_characters = False
-        if spelled.token_type in ("byte", "utf8"):
-            has_spaces = SPACE in used or (reference is not None and len(reference.first) > 1)
-            self.is_by_characters = not has_spaces
-            text_of = functools.partial(_text_of, Spelling(spelled.token_type, ()))
-            graph = join_characters(graph, text_of, into_words=has_spaces)
+        self.is_strict = strict
+        tokens = _token_names(spelled)
+        if spelled.token_type in ("byte", "utf8"):  # these are no tokens of a recogniser
+            graph, _ = in_units(graph, tokens, WORD if strict else UNIT)
+            tokens = dict(graph.table.input_symbols or {})
+        self._of_tokens = graph
+        self._tokens = self._texts = tokens
+        self.vocabulary = spelled.vocabulary
+        self.known_tokens = spelled.vocabulary or Vocabulary(tokens)
+        self.marks = Marks() if strict else self.known_tokens.marks
+        self._old_arcs = None
+        if any(self.marks) or (not strict and _SEVERAL_UNITS.search("\0".join(tokens.values()))):
+            self._texts = {label: self.marks.text_of(name) for label, name in tokens.items()}
+            graph, self._old_arcs = in_units(graph, self._texts, UNIT)
         else:
-            given = (spelled.token_type == "symbol" and graph.table.input_symbols) or {}  # noqa: S105
-            names = {label: given.get(label, str(label)) for label in used if label}
-            graph = graph._replace(table=graph.table.replace(input_symbols=names))
+            graph = graph._replace(table=graph.table.replace(input_symbols=tokens))
         self.graph: WordGraph = graph
         self._names = graph.table.input_symbols or {}
         self._label_of = {word: label for label, word in self._names.items()}
+        self.words: Words = tuple(self._label_of)
         self.best = graph.best_path()
         self.output = self.words_on(self.best)
 
     def __contains__(self, word: str) -> bool:
         return word in self._label_of
 
+    @property
+    def has_tokens_for_words(self) -> bool:
+        """Whether each word is one of the recogniser's tokens."""
+        return self._old_arcs is None
+
     def words_of(self, labels: Iterable[int]) -> Words:
         """Return the words that some labels stand for."""
         return tuple(self._names[label] for label in labels)
+
+    def labels_of(self, words: Iterable[str]) -> list[int]:
+        """Return the labels of some words, with `ABSENT` for each that the lattice lacks."""
+        return [self._label_of.get(word, ABSENT) for word in words]
 
     def words_on(self, path: Arcs) -> Words:
         """Return the words of a path."""
         return self.words_of(self.graph.labels_on(path))
 
-    def text(self, words: Words) -> str:
-        """Return words as they are shown."""
-        return ("" if self.is_by_characters else " ").join(words)
-
     def sausage(self, slots: Iterable[Sequence[Words]]) -> Sausage:
         """Return slots of alternatives with labels in place of words."""
-        label_of = self._label_of
-        return [[[label_of.get(w, ABSENT) for w in words] for words in slot] for slot in slots]
+        return [list(map(self.labels_of, slot)) for slot in slots]
 
-    def comparable(self, reference: Reference, normalize: str | None) -> Reference:
-        """Return a reference in the lattice's own terms: its units, its form, and no fillers."""
+    def spaced(self, words: Words) -> list[str]:
+        """Return each word with the space before it. Chinese characters have none between them."""
+        is_bare = [not self.is_strict and bool(CHARACTER.match(word)) for word in words]
+        is_joined = [True, *map(all, itertools.pairwise(is_bare))]
+        return [w if joined else f" {w}" for w, joined in zip(words, is_joined, strict=False)]
 
-        def converted(words: Words) -> Words:
-            if normalize is not None and normalize != "none":
-                words = tuple(unicodedata.normalize(normalize, word) for word in words)  # type: ignore[arg-type]
-            return tuple("".join(words)) if self.is_by_characters else words
+    def text(self, words: Words) -> str:
+        """Return words as they are shown."""
+        text = " ".join(words)
+        return text if text.isascii() else "".join(self.spaced(words))
 
-        slots = reference.without_fillers().slots
-        return Reference(tuple(tuple(map(converted, slot)) for slot in slots))
+    def walk(self, path: Arcs) -> Walk:
+        """Follow a path."""
+        words = self.words_on(path)
+        if self._old_arcs is not None:
+            path = [arc for arc in self._old_arcs[path].tolist() if arc >= 0]
+        table = self._of_tokens.table
+        on_arcs = table.ilabels[path].tolist()
+        labels = [label for label in on_arcs if label]
+        # Words and tokens meet by their places in the text, without its spaces.
+        token_places = _places_in_text(self._texts[label] for label in labels)
+        word_places = _places_in_text(words)
+        firsts = np.searchsorted(token_places[1:-1], word_places[:-1], "right").tolist()
+        lasts = np.searchsorted(token_places[1:-1], word_places[1:]).tolist()
+        word_at = {place: number for number, place in enumerate(word_places)}
+        before = [word_at.get(place) for place in token_places]
+        passed = zip(
+            table.targets[path].tolist(), itertools.accumulate(map(bool, on_arcs)), strict=True
+        )
+        starts, ends = _token_times(self._of_tokens, path)
+        spans = list(zip(firsts, lasts, strict=True))
+        return Walk(
+            words,
+            tuple(self._tokens[label] for label in labels),
+            [(first, last + 1) for first, last in spans],
+            {place for place in before if place is not None},
+            {state: place for state, n in passed if (place := before[n]) is not None},
+            [(starts[first], ends[last]) for first, last in spans] if starts else None,
+            starts[-1] if starts else 0.0,
+        )
 
-    def seconds(self, span: slice, frame_shift: float | None) -> tuple[float, float] | None:
-        """Return when some words of the best path are spoken; for no words, the gap there."""
-        if self.graph.timing is None:
-            return None
-        starts, ends = self._word_times
-        if span.start < span.stop:
-            start = starts[span.start]
-            end = ends[span.stop - 1]
-        else:
-            start = ends[span.start - 1] if span.start else 0.0
-            end = starts[span.start]
-        unit = (frame_shift or KALDI_FRAME_SHIFT) if self.graph.timing.unit == "frames" else 1.0
-        return round(start * unit, 6), round(end * unit, 6)
 
-    @functools.cached_property
-    def _word_times(self) -> tuple[list[float], list[float]]:
-        """When each word of the best path starts, and last the path's end; and when each ends."""
-        timing = self.graph.timing
-        if timing is None:
-            return [], []
-        clock = np.append(0.0, np.cumsum(timing.durations[self.best]))
-        links = np.flatnonzero(self.graph.table.ilabels[self.best])
-        links += timing.extent == "next link"
-        starts = np.append(clock[links], clock[-1])
-        if timing.extent == "until the next word":
-            return starts.tolist(), starts[1:].tolist()
-        return starts.tolist(), clock.take(links + 1, mode="clip").tolist()
+def _token_names(spelled: SpelledGraph) -> dict[int, str]:
+    table = spelled.graph.table
+    used = [label for label in np.unique(table.ilabels).tolist() if label]
+    if spelled.token_type == "byte":  # noqa: S105 - a kind of token
+        return {x: chr(x + 0xDC00 * (x > 127)) if x < 256 else "\ufffd" for x in used}
+    if spelled.token_type == "utf8":  # noqa: S105
+        return {x: chr(x) if x < 0xD800 or 0xDFFF < x < 0x110000 else "\ufffd" for x in used}
+    given = (spelled.token_type == "symbol" and table.input_symbols) or {}  # noqa: S105
+    return {label: given.get(label, str(label)) for label in used}
 
 
-def _text_of(spelling: Spelling, labels: Iterable[int]) -> str | None:
-    try:
-        return "".join(map(str, spelling.read(labels)))
-    except (ValueError, OverflowError):
-        return None
+def _places_in_text(texts: Iterable[str]) -> list[int]:
+    sizes = (len("".join(text.split()).encode(errors="surrogateescape")) for text in texts)
+    return [0, *itertools.accumulate(sizes)]
+
+
+def _token_times(graph: WordGraph, path: Arcs) -> tuple[list[float], list[float]]:
+    """Return when each token of a path starts, and last the path's end; and when each ends."""
+    timing = graph.timing
+    if timing is None:
+        return [], []
+    clock = np.append(0.0, np.cumsum(timing.durations[path]))
+    links = np.flatnonzero(graph.table.ilabels[path])
+    links += timing.extent == "next link"
+    starts = np.append(clock[links], clock[-1])
+    if timing.extent == "until the next word":
+        return starts.tolist(), starts[1:].tolist()
+    return starts.tolist(), clock.take(links + 1, mode="clip").tolist()

@@ -1,8 +1,9 @@
 """Matching transcripts by their times in the audio."""
 
 import bisect
-import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import numpy as np
 
 from fstshap.errors import FstShapError, listing
 from fstshap.formats.transcripts.key import Key
@@ -65,7 +66,8 @@ def _channel(audio: Audio) -> tuple[str, str]:
 
 def _share_out(words: Iterable[TimedWord], ends: Sequence[float]) -> list[list[TimedWord]]:
     shares: list[list[TimedWord]] = [[] for _ in ends]
-    latest_ends = list(itertools.accumulate(ends, max))  # segments may overlap
+    # Segments may overlap. sclite holds their times in float32, and a word's in doubles.
+    latest_ends = np.maximum.accumulate(np.minimum(ends, 1e38), dtype=np.float32).tolist()
     place = 0
     for word in words:
         place = bisect.bisect_right(latest_ends, word.middle, lo=place, hi=len(ends) - 1)

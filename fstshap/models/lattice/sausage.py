@@ -1,9 +1,8 @@
 """The paths of a lattice that spell one of a row of choices, which speech people call a sausage."""
 
-import functools
 import math
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pynini
@@ -17,6 +16,13 @@ from fstshap.models.lattice.word_graph import WordGraph
 Sausage: TypeAlias = Sequence[Sequence[Sequence[int]]]
 # The label of a word that the lattice lacks.
 ABSENT = -1
+
+
+class Rival(NamedTuple):
+    """By how much a path costs more than the best one, in all and in each part of the score."""
+
+    margin: float
+    parts: dict[str, float]
 
 
 def sausage_to_table(sausage: Sausage) -> ArcTable:
@@ -47,6 +53,7 @@ class SausagePaths:
     """The paths of a lattice that spell one alternative of each slot of a sausage."""
 
     def __init__(self, graph: WordGraph, sausage: Sausage) -> None:
+        self._graph = graph
         table = graph.table
         choices = sausage_to_table(sausage)
         # The input labels carry the number of each of the lattice's arcs through OpenFst.
@@ -62,39 +69,42 @@ class SausagePaths:
             return None
         return self._in_lattice(self._to_end.path_from(self._product.start))
 
-    def cheapest_taking(self, alternative: int) -> Arcs | None:
-        """Return the cheapest that takes an alternative, as `sausage_to_table` numbers them."""
-        product = self._product
-        arcs = np.flatnonzero(product.olabels == alternative).tolist()
-        if not arcs:
-            return None
-        from_start, last_arcs = self._from_start
-        arc = min(
-            arcs,
-            key=lambda arc: (
-                from_start[product.sources[arc]]
-                + product.costs[arc]
-                + self._to_end.costs[product.targets[arc]]
-            ),
-        )
-        backward = [arc]
-        while (earlier := last_arcs[product.sources[backward[-1]]]) >= 0:
-            backward.append(earlier)
-        return self._in_lattice(backward[::-1] + self._to_end.path_from(product.targets[arc]))
+    def rivals(self, best: Arcs) -> dict[int, Rival]:
+        """Compare the cheapest path through each alternative with the best, which is among them.
 
-    @functools.cached_property
-    def _from_start(self) -> tuple[list[float], list[int]]:
-        """For each state of the product, the cost and the last arc of the cheapest way to it."""
+        One pass from each end serves all the alternatives, as `sausage_to_table` numbers them.
+        """
         product = self._product
-        costs = [math.inf] * product.n_states
-        costs[product.start] = 0.0
-        last_arcs = [-1] * product.n_states
-        columns = (product.sources.tolist(), product.targets.tolist(), product.costs.tolist())
-        for arc, (source, target, cost) in enumerate(zip(*columns, strict=True)):
-            if costs[source] + cost < costs[target]:
-                costs[target] = costs[source] + cost
-                last_arcs[target] = arc
-        return costs, last_arcs
+        to_end = np.array(self._to_end.costs)
+        # What an arc loses against the best way on. It is exactly 0 along the best path.
+        losses = (product.costs + to_end[product.targets] - to_end[product.sources]).tolist()
+        sources = product.sources.tolist()
+        targets = product.targets.tolist()
+        lost = [0.0] + [math.inf] * (product.n_states - 1)
+        last_arcs: dict[int, int] = {}
+        cheapest: dict[int, tuple[float, int]] = {}
+        for arc, alternative in enumerate(product.olabels.tolist()):
+            loss = lost[sources[arc]] + losses[arc]
+            if loss < lost[targets[arc]]:
+                lost[targets[arc]] = loss
+                last_arcs[targets[arc]] = arc
+            if alternative:
+                cheapest[alternative] = min((loss, arc), cheapest.get(alternative, (loss, arc)))
+        rivals = {alternative: Rival(loss, {}) for alternative, (loss, _) in cheapest.items()}
+        for name, column in self._graph.parts.items():
+            scores = np.append(0.0, column)[product.ilabels].tolist()
+            before = [0.0] * product.n_states
+            for state, arc in sorted(last_arcs.items()):
+                before[state] = before[sources[arc]] + scores[arc]
+            after = [0.0] * product.n_states
+            for arc in reversed(range(product.n_arcs)):
+                if not losses[arc]:
+                    after[sources[arc]] = scores[arc] + after[targets[arc]]
+            whole = math.fsum(column[best].tolist())
+            for alternative, (_, arc) in cheapest.items():
+                part = whole - (before[sources[arc]] + scores[arc] + after[targets[arc]])
+                rivals[alternative].parts[name] = part if abs(part) > 1e-13 * abs(whole) else 0.0
+        return rivals
 
     def _in_lattice(self, path: Arcs) -> Arcs:
         return [number - 1 for number in self._product.ilabels[path].tolist() if number]

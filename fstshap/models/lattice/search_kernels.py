@@ -8,28 +8,58 @@ import numpy as np
 from fstshap._jit import kernel
 from fstshap._types import Bools, Floats, Ints
 
-_UNREACHED = 1 << 30
+# A distance is kept in the high bits of a number, and a state in its low bits.
+ERROR = 1 << 32
+_UNREACHED = ERROR << 29
 
 
 @kernel
-def best_labels(sources: Ints, labels: Ints, targets: Ints, costs: Floats, finals: Floats) -> Ints:
-    """Return the words of the cheapest path. Ties fall as in `WordGraph.best_path`."""
-    to_end = finals.copy()
-    first_arcs = np.full(len(finals), -1)
-    for arc in range(len(costs) - 1, -1, -1):
-        cost = costs[arc] + to_end[targets[arc]]
-        if cost <= to_end[sources[arc]]:
-            to_end[sources[arc]] = cost
-            first_arcs[sources[arc]] = arc
-    words = np.empty(len(finals), np.int64)
-    count = 0
-    arc = first_arcs[0]
-    while arc >= 0:
-        if labels[arc]:
-            words[count] = labels[arc]
-            count += 1
-        arc = first_arcs[targets[arc]]
-    return words[:count]
+def best_labels(
+    arcs: tuple[Ints, Ints, Ints],
+    costs: tuple[Floats, Floats, Floats, Floats],
+    lm_changes: Floats,
+    word_changes: Floats,
+) -> Ints:
+    """Return the words of the cheapest path for each change of costs. Ties fall as in `WaysToEnd`.
+
+    Args:
+        arcs: Their sources, labels and targets.
+        costs: Each arc's cost, language-model cost and number of words; and the final costs.
+        lm_changes: (weights,) what multiplies the language-model costs that are added.
+        word_changes: (penalties,) the cost that is added for each word.
+
+    Returns:
+        (penalties, weights, most words) labels, padded with 0.
+    """
+    sources, labels, targets = arcs
+    base_costs, lm_costs, n_words, finals = costs
+    most_words = np.zeros(len(finals), np.int64)
+    for arc in range(len(labels) - 1, -1, -1):
+        longest = most_words[targets[arc]] + (labels[arc] != 0)
+        most_words[sources[arc]] = max(most_words[sources[arc]], longest)
+    words = np.zeros((len(word_changes), len(lm_changes), most_words[0] + 1), np.int32)
+    to_end = np.empty((len(finals), len(word_changes)))
+    first_arcs = np.empty((len(finals), len(word_changes)), np.int64)
+    for weight in range(len(lm_changes)):
+        for state in range(len(finals)):
+            to_end[state] = finals[state]
+        first_arcs[:] = -1
+        for arc in range(len(labels) - 1, -1, -1):
+            source = sources[arc]
+            target = targets[arc]
+            own = base_costs[arc] + lm_changes[weight] * lm_costs[arc]
+            for k in range(len(word_changes)):
+                cost = own + word_changes[k] * n_words[arc] + to_end[target, k]
+                first_arcs[source, k] = arc if cost <= to_end[source, k] else first_arcs[source, k]
+                to_end[source, k] = min(cost, to_end[source, k])
+        for k in range(len(word_changes)):
+            count = 0
+            arc = first_arcs[0, k]
+            while arc >= 0:
+                words[k, weight, count] = labels[arc]
+                count += labels[arc] != 0
+                arc = first_arcs[targets[arc], k]
+    return words
 
 
 @kernel
@@ -65,33 +95,47 @@ def fewest_errors(
     reference: tuple[Ints, Ints, Ints],
     rows: Ints,
     distances: Ints,
+    ends: tuple[int, int, int],
 ) -> int:
-    """Return the least edit distance between the strings of two acceptors.
+    """Return the least edit distance between the strings of two acceptors, and a crossing.
 
     Args:
         lattice: Each state's first arc, the arcs' labels and targets, and which states are final.
         reference: Its arcs' sources, labels and targets. Its last state is the final one.
         rows: From `assign_rows`.
         distances: (rows, states of the reference) room for the distances to each pair of states.
+        ends: The lattice's state to start in; that to end in, or -1 for any final one; and a
+            middle state of the reference.
+
+    Returns:
+        `ERROR` times the distance, plus the lattice's last state at that middle.
     """
     first_arcs, labels, targets, is_final = lattice
     befores, wanted, afters = reference
+    first, last, middle = ends
+    stop = len(is_final) if last < 0 else last + 1
     distances[:] = _UNREACHED
-    distances[0, 0] = 0
+    distances[rows[first], 0] = 0
     fewest = _UNREACHED
-    for state in range(len(is_final)):
+    for state in range(first, stop):
         here = distances[rows[state]]
         for k in range(len(wanted)):  # deletions
-            here[afters[k]] = min(here[afters[k]], here[befores[k]] + (wanted[k] != 0))
-        if is_final[state]:
+            if befores[k] == middle:
+                here[middle] = here[middle] & -ERROR | state
+            here[afters[k]] = min(here[afters[k]], here[befores[k]] + ERROR * (wanted[k] != 0))
+        here[middle] = here[middle] & -ERROR | state
+        if state == last or (last < 0 and is_final[state]):
             fewest = min(fewest, here[-1])
         for arc in range(first_arcs[state], first_arcs[state + 1]):
+            if targets[arc] >= stop:
+                continue
             there = distances[rows[targets[arc]]]
             label = labels[arc]
             for k in range(len(here)):  # insertions
-                there[k] = min(there[k], here[k] + (label != 0))
+                there[k] = min(there[k], here[k] + ERROR * (label != 0))
             # Matches and substitutions. Against a label 0 they never beat the two steps above.
             for k in range(len(wanted)):
-                there[afters[k]] = min(there[afters[k]], here[befores[k]] + (wanted[k] != label))
+                step = here[befores[k]] + ERROR * (wanted[k] != label)
+                there[afters[k]] = min(there[afters[k]], step)
         here[:] = _UNREACHED
     return fewest

@@ -110,9 +110,11 @@ def _lm_term(lattice: Lattice, scales: Mapping[str, float]) -> LanguageModelTerm
     if "lm" not in scales or not scales["acoustic"] > 0:
         return None
     weight = float(f"{scales['lm'] / scales['acoustic']:.12g}")  # 0.7 / 0.1 is to be 7
+    if weight and not 1 / _LARGEST_PRECISE < weight < _LARGEST_PRECISE:
+        return None  # one score is lost in the other's rounding
     with np.errstate(over="ignore"):
         costs = np.clip(-scales["acoustic"] * lattice.scores["lm"], -_LARGEST_SCORE, _LARGEST_SCORE)
-    return LanguageModelTerm(weight, costs)
+    return LanguageModelTerm(weight, costs, scales["acoustic"], 0.0, np.zeros(len(costs)))
 
 
 def _by_posteriors(table: ArcTable, lattice: Lattice, posteriors: Floats) -> WordGraph:
@@ -148,7 +150,9 @@ def _words_only(graph: WordGraph, penalty: float, unpenalized: Sequence[str] = (
     silent = [0, *_matching(used, MARKER), *disambiguators]
     # HTK and Kaldi charge for fillers too, and the best path should be the one that they find.
     free = silent + [label for label in fillers if used[label] in unpenalized]
-    penalties = np.where(np.isin(table.ilabels, free), 0.0, penalty)
+    is_charged = np.where(np.isin(table.ilabels, free), 0.0, 1.0)
+    penalties = penalty * is_charged
+    term = graph.lm_term and graph.lm_term._replace(word_penalty=float(penalty), words=is_charged)
     labels = np.where(np.isin(table.ilabels, silent + fillers), 0, table.ilabels)
     if penalty:
         weighting += f", and {penalty:g} for each word"
@@ -158,7 +162,7 @@ def _words_only(graph: WordGraph, penalty: float, unpenalized: Sequence[str] = (
         if found:
             notes += (f"These {kind} are not counted as words: {listing(map(used.get, found))}.",)
     table = table.replace(ilabels=labels, costs=table.costs - penalties)
-    return graph._replace(table=table, weighting=weighting, notes=notes, parts=parts)
+    return graph._replace(table=table, weighting=weighting, notes=notes, parts=parts, lm_term=term)
 
 
 def _sort(graph: WordGraph, where: str, lines: Sequence[int] = ()) -> WordGraph:

@@ -14,15 +14,21 @@ from fstshap.formats.lattices.scored import Timing
 
 
 class LanguageModelTerm(NamedTuple):
-    """The part of each arc's cost that the language-model weight multiplies.
+    """The part of each arc's cost that the language-model weight multiplies, and the word penalty.
 
     Attributes:
         weight: The weight in use, which is the language model's scale over the acoustic scale.
         costs: (arcs,) what one more unit of weight adds to each cost.
+        acoustic_scale: The one in use.
+        word_penalty: Likewise.
+        words: (arcs,) 1 for each arc that pays the word penalty, and otherwise 0.
     """
 
     weight: float
     costs: Floats
+    acoustic_scale: float
+    word_penalty: float
+    words: Floats
 
 
 class WordGraph(NamedTuple):
@@ -103,12 +109,16 @@ class WordGraph(NamedTuple):
         }
 
     def with_arcs(self, table: ArcTable, old_arcs: Ints) -> "WordGraph":
-        """Return a copy with another table, whose arcs had the numbers `old_arcs` in this one."""
-        lm_term = self.lm_term
+        """Return a copy with another table, whose arcs had these numbers here, or -1 if new."""
+
+        def moved(column: Floats) -> Floats:
+            return np.append(column, 0.0)[old_arcs]
+
+        term = self.lm_term
         timing = self.timing
         return self._replace(
             table=table,
-            parts={name: scores[old_arcs] for name, scores in self.parts.items()},
-            lm_term=lm_term and lm_term._replace(costs=lm_term.costs[old_arcs]),
-            timing=timing and timing._replace(durations=timing.durations[old_arcs]),
+            parts={name: moved(scores) for name, scores in self.parts.items()},
+            lm_term=term and term._replace(costs=moved(term.costs), words=moved(term.words)),
+            timing=timing and timing._replace(durations=moved(timing.durations)),
         )

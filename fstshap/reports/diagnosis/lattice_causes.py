@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fstshap.reports.blocks import Block, Command, Paragraph, Values
+from fstshap.reports.blocks import Block, Command, Paragraph, Values, count_of
 from fstshap.reports.diagnosis.phrases import NEGLIGIBLE, cost_text, finding_heading
+from fstshap.reports.diagnosis.recogniser_totals import blamed_part
 from fstshap.reports.escape import excerpt, for_terminal, quote, readable
 from fstshap.reports.view import View
 from fstshap.results.diagnosis import Diagnosis
@@ -17,7 +18,7 @@ def describe_lattice_findings(diagnosis: Diagnosis) -> Iterator[Block]:
     advice_given = []
     for number, finding in enumerate(diagnosis.findings, 1):
         yield finding_heading(number, [finding], of_lattice=True)
-        for block in _describe_finding(finding):
+        for block in _describe_finding(finding, has_lm=diagnosis.lm_fit is not None):
             if block not in advice_given:
                 yield block
             if isinstance(block, Paragraph) and block.role == "advice":
@@ -25,9 +26,10 @@ def describe_lattice_findings(diagnosis: Diagnosis) -> Iterator[Block]:
     yield from _shared_margins(diagnosis.findings)
 
 
-def _describe_finding(finding: Finding) -> Iterator[Block]:
+def _describe_finding(finding: Finding, *, has_lm: bool) -> Iterator[Block]:
     """Say why a recogniser made an error, and what to change."""
-    cause, advice = _lattice_cause(finding)
+    is_absent = finding.margin is None
+    cause, advice = _absence(finding, has_lm=has_lm) if is_absent else _defeat(finding)
     yield Paragraph(cause)
     yield from (Paragraph(readable(note), "note") for note in finding.notes)
     if advice:
@@ -36,21 +38,36 @@ def _describe_finding(finding: Finding) -> Iterator[Block]:
         yield Command("To look further", for_terminal(finding.command))
 
 
-def _lattice_cause(finding: Finding) -> tuple[str, str | None]:
-    """Return the cause, and the advice."""
+def _absence(finding: Finding, *, has_lm: bool) -> tuple[str, str]:
+    """Return why the lattice lacks the expected words, and the advice."""
     if finding.verdict == "unknown_word":
-        words = ", ".join(map(quote, finding.unknown_words)) or quote(finding.expected)
-        return (
-            f"The recogniser's vocabulary lacks {words}.",
-            "extend the lexicon and the language model, and rebuild the graph.",
+        words = _quoted(finding.unknown_words or [finding.expected])
+        cause = f"The recogniser's vocabulary lacks {words}."
+        advice = "extend the lexicon and the language model, and rebuild the graph."
+    elif finding.verdict == "not_in_lm":
+        cause = f"The language model lacks {_quoted(finding.not_in_lm)}, so no beam can help."
+        advice = "add the missing words to the language model, and rebuild the graph."
+    else:
+        cause = "No path of the lattice corrects this without making a new error."
+        if finding.absent_words:
+            cause = f"No path of the lattice has {_quoted(finding.absent_words)}."
+        advice = "try wider beams. If it stays out, check the pronunciations and n-grams."
+        if finding.absent_words and not has_lm:
+            advice = "first check that the language model has the expected words: give it as --lm."
+    if finding.oracle_errors is not None and finding.oracle_errors < (finding.errors or 0):
+        cause += (
+            f" The closest path has {finding.oracle_errors or 'none'} of the "
+            f"{count_of(finding.errors or 0, 'error')} here, so rescoring may help."
         )
-    if finding.verdict == "unreachable":
-        return (
-            "No path of the lattice corrects this without making a new error.",
-            "decode with wider beams. If it stays lost, check the pronunciations and n-grams.",
-        )
-    if finding.margin is None:
-        return "The search ended without an answer.", None
+    return cause, advice
+
+
+def _quoted(texts: Sequence[str]) -> str:
+    return ", ".join(map(quote, dict.fromkeys(texts)))
+
+
+def _defeat(finding: Finding) -> tuple[str, str | None]:
+    """Return why a path that has the expected words lost, and the advice."""
     if finding.verdict == "tie":
         return (
             "The lattice has a path that corrects this, at the same cost.",
@@ -58,9 +75,8 @@ def _lattice_cause(finding: Finding) -> tuple[str, str | None]:
         )
     parts = finding.parts or {}
     split = ", ".join(f"{excerpt(name)} {_part_text(cost)}" for name, cost in parts.items())
-    cause = (
-        f"The lattice has a path that corrects this, but it costs {cost_text(finding.margin)} more"
-    )
+    margin = cost_text(finding.margin or 0)
+    cause = f"The lattice has a path that corrects this, but it costs {margin} more"
     return (f"{cause}: {split}." if parts else f"{cause}."), _advice_on_parts(finding)
 
 
@@ -70,21 +86,22 @@ def _part_text(cost: float) -> str:
 
 def _advice_on_parts(finding: Finding) -> str | None:
     parts = finding.parts or {}
-    blamed = max(parts, key=parts.__getitem__, default="")
-    if blamed.startswith("language model"):
-        advice = "rescore with a language model that suits this speech"
-        acoustic = parts.get("acoustic")
-        if acoustic is not None and abs(acoustic) < NEGLIGIBLE:
-            return f"{advice}. The two sound the same to the recogniser."
-        if acoustic is not None and acoustic < 0:
-            return f"{advice}, or lower its weight, since the acoustics were right."
-        return f"{advice}."
-    if blamed.startswith("acoustic"):
-        advice = "check the pronunciation, the audio and the reference"
-        if parts.get("language model", 0) <= -NEGLIGIBLE:
-            return f"{advice}, or raise the weight of the language model, which was right."
-        return f"{advice}."
-    return f"change the {excerpt(blamed)}, which is the largest part." if len(parts) > 1 else None
+    blamed = blamed_part(finding)
+    sound = "check the pronunciation, the audio and the reference."
+    text = "give it more text of this kind."
+    if finding.backed_off:
+        text += f" It backs off for want of {_quoted(finding.backed_off)}."
+    acoustic = parts.get("acoustic", 0.0)
+    if blamed == "acoustic":
+        is_shared = parts.get("language model", 0) >= NEGLIGIBLE
+        also = f" The language model is wrong too, so {text}" if is_shared else ""
+        return f"the acoustics are at fault, so {sound}{also}"
+    if blamed == "language model":
+        also = f" The acoustics are wrong too, so {sound}" if acoustic >= NEGLIGIBLE else ""
+        if abs(acoustic) < NEGLIGIBLE:
+            also = " The two sound the same to the recogniser."
+        return f"the language model is at fault, so {text}{also}"
+    return f"change the {excerpt(blamed)}, which is the largest part." if blamed else None
 
 
 def _shared_margins(findings: Sequence[Finding]) -> Iterator[Block]:
@@ -94,7 +111,7 @@ def _shared_margins(findings: Sequence[Finding]) -> Iterator[Block]:
         return
     values = explanation.values[View(explanation).players]
     margins = [finding.margin or 0.0 for finding in explained]
-    if len(values) != len(margins) or not np.allclose(-values, margins, atol=NEGLIGIBLE):
+    if len(values) == len(margins) and not np.allclose(-values, margins, atol=NEGLIGIBLE):
         yield Paragraph("The edits that the lattice has depend on each other", "heading")
         yield Values(
             "Each one's share of their joint cost; below 0 favours the output", explanation

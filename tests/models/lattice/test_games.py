@@ -108,16 +108,16 @@ def test_deletion_and_versus_in_a_lattice(rng, tmp_path, score, offset):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", ["automaton", "fst", "lattice", "ngram"])
-def test_lattice_as_background(rng, lattice, name, kind):
+@pytest.mark.parametrize("order", [None, 2])
+def test_lattice_as_background(rng, lattice, name, kind, order):
     path, posterior, x = lattice
     model = make_model(name, rng, path)
-    explainer = fstshap.Explainer(model, fstshap.load_background(path), kind=kind)
-    weight = bigram_weight(posterior, len(x)) if kind == "conditional" else posterior.__getitem__
+    explainer = fstshap.Explainer(model, fstshap.load_background(path, order=order), kind=kind)
+    weight = bigram_weight(posterior, len(x)) if order else posterior.__getitem__
     v = game(model, weight, VOCABULARY, x, kind)
     assert_solves(explainer.explain(x), v)
     assert_close(explainer.interactions(x), interactions(v))
     assert_solves(pickle.loads(pickle.dumps(explainer)).explain(x), v)
-    assert any("Markov projection" in note for note in explainer.notes) == (kind == "conditional")
 
 
 @pytest.mark.parametrize("name", ["automaton", "ngram"])
