@@ -5,7 +5,7 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from fstshap.errors import LimitError, OptionError, option
 from fstshap.groups import split_runs
 from fstshap.models.base import Model
 from fstshap.options import KINDS, Options, declare
+
+if TYPE_CHECKING:
+    from fstshap.engines.sets import Game
 
 # Conditioning divides by an anchor's probability given the last one.
 SMALLEST_GAP_PROBABILITY = 1e-200
@@ -217,8 +220,17 @@ class Engine(abc.ABC):
 
     def pair_indices(self, query: Query) -> Scaled:  # noqa: ARG002
         """Return the (players, players) Shapley interaction indices; the diagonal is unused."""
-        raise OptionError(
-            f"The engine {self.name!r} gives no interactions; use {option('engine', 'auto')}."
+        raise self.no_interactions()
+
+    def game(self, query: Query) -> "Game":  # noqa: ARG002
+        """Return the game in the form from which `engines.sets` finds any index of any order."""
+        raise self.no_interactions()
+
+    def no_interactions(self) -> OptionError:
+        """Return the refusal of an engine that gives only single values."""
+        return OptionError(
+            f"The engine {self.name!r} gives no interactions, which are always exact. Use "
+            f"{option('engine', 'auto')} without {option('max_error')}."
         )
 
     def rounding_scale(self, query: Query) -> Scaled:  # noqa: ARG002

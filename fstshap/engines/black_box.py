@@ -17,6 +17,7 @@ from fstshap.engines.base import Query, ShapleyValues
 from fstshap.engines.choices.engine import ChoiceEngine
 from fstshap.engines.linear.enumeration import EnumerationEngine
 from fstshap.engines.sampling.bar import WorkBar
+from fstshap.engines.sets import Game, TableGame
 from fstshap.errors import InputError, LimitError, option
 from fstshap.groups import split_runs
 from fstshap.models.choices import Choices
@@ -46,6 +47,10 @@ class BlackBoxEngine(EnumerationEngine):
         found = super().pair_indices(reduced)
         indices[np.ix_(players, players)] = found.mantissa
         return Scaled(indices, found.log_scale)
+
+    def game(self, query: Query) -> Game:
+        players, reduced = self._without_null_players(query)
+        return TableGame.of(self._table(reduced), players.tolist())
 
     def expectation(self, pattern: Symbols) -> Scaled:
         if self.setting.draws_nothing:
@@ -82,7 +87,7 @@ class BlackBoxEngine(EnumerationEngine):
             side[0] = fixed[0] + side[0]
         return players, Query(query.symbols, tuple(map(len, sides[1])), others=tuple(sides[0]))
 
-    def _game(self, query: Query) -> Scaled:
+    def _every_coalition(self, query: Query) -> Scaled:
         if query.others is None:
             return self._drawn_game(query)
         self._check_strings(2**query.n_players)

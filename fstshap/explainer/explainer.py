@@ -14,7 +14,7 @@ from fstshap.batch.job import Case, Job
 from fstshap.batch.many import as_case, as_cases, explain_all
 from fstshap.engines.base import GameOptions
 from fstshap.engines.select import default_kind
-from fstshap.errors import FstShapError, OptionError, PrecisionError, option
+from fstshap.errors import FstShapError, OptionError, PrecisionError, check_choice, option
 from fstshap.explainer.one_model import ModelExplainer
 from fstshap.explainer.players import Request
 from fstshap.explainer.results import stack_values
@@ -22,8 +22,9 @@ from fstshap.explainer.sums import explainer_for
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Model
 from fstshap.models.load import ModelSource, load_model
-from fstshap.options import EngineName, Kind, check_finite
+from fstshap.options import EngineName, Kind, check_count, check_finite
 from fstshap.results.explanation import Explanation
+from fstshap.results.interactions import INDICES, Index, InteractionValues
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -254,6 +255,40 @@ class Explainer:
         """
         found = self.explain(x, groups=groups, focus=focus, versus=versus, interactions=True)
         return np.asarray(found.interactions)
+
+    def interaction_values(  # noqa: PLR0913 - options are keywords
+        self,
+        x: AnyInput,
+        *,
+        index: Index = "k-SII",
+        max_order: int = 2,
+        groups: Groups | None = None,
+        focus: Focus | None = None,
+        versus: AnyInput | None = None,
+    ) -> InteractionValues:
+        """Return the exact value of each set of up to `max_order` players.
+
+        For an automaton, the time is polynomial in the input's length.
+
+        Args:
+            x: As in `explain`.
+            index: As shapiq names them. "SII" is Shapley's interaction index, and "BII" Banzhaf's.
+                "k-SII" and "STII" (Shapley-Taylor) sum to `prediction - base_value`.
+            max_order: The size of the largest sets. At 1, "BII" gives Banzhaf values, and the
+                others Shapley values.
+            groups: As in `explain`.
+            focus: As in `explain`.
+            versus: As in `explain`.
+
+        Examples:
+            >>> explainer = fstshap.Explainer("data/dates.fst.txt", "data/dates.txt")
+            >>> explainer.interaction_values("12/45/2012", index="SII", max_order=3)
+            <InteractionValues: SII of 175 sets, up to order 3>
+        """
+        check_choice("index", index, INDICES)
+        check_count("max_order", max_order)
+        request = _request(groups, focus, interactions=False)
+        return self._inner.interaction_values(as_case(x, versus), request, index, int(max_order))
 
     def expectation(self, pattern: Sequence[Symbol | None], *, log_scale: float = 0.0) -> float:
         """Return the exact mean score, v(S), of a sequence with None at each hidden position.

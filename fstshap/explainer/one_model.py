@@ -16,6 +16,7 @@ from fstshap.explainer.players import Players, Request, read_players
 from fstshap.explainer.solvers import Solvers
 from fstshap.models.base import Model
 from fstshap.pairing.pair import pair, pairs_late
+from fstshap.results.interactions import Index, InteractionValues
 
 if TYPE_CHECKING:
     from fstshap.engines.linear.openfst import OpenFstEngine
@@ -84,6 +85,14 @@ class ModelExplainer:
         for solvers, items in waiting.items():
             finish(solvers, items)
         return results
+
+    def interaction_values(
+        self, case: Case, request: Request, index: Index, max_order: int
+    ) -> InteractionValues:
+        """Return the values of one input's sets of players."""
+        solvers = self._solvers_for(case)
+        players = read_players(self.model, case, groups=request.groups, focus=request.focus)
+        return solvers.interaction_values(players, index, max_order)
 
     def expectation(self, pattern: Input) -> Scaled:
         """Return v(S) for a sequence with None at each hidden position."""

@@ -113,6 +113,7 @@ def explanation_of(  # noqa: PLR0913 - the parts of an explanation
         token_orders=orders,
         score_parts=parts,
         target=model.target_text,
+        lines=_lines_read(model, players),
         model=model.name,
         background=background,
         player_unit=players.unit,
@@ -137,6 +138,15 @@ def _compared(
         *note_on_flattened_edits(model, players),
         *note_on_skipping_side(players, values),
     )
+
+
+def _lines_read(model: Model, players: Players) -> tuple[str, ...] | None:
+    """Return the lines of a grammar's source that read each entry, if the source was recorded."""
+    if model.unit != "characters" or model.origin is None or model.origin.root is None:
+        return None
+    by_character = model.origin.lines_read(join_tokens(players.typed, model.unit))
+    runs = split_runs(by_character, players.lengths)
+    return tuple(", ".join(dict.fromkeys(filter(None, run))) for run in runs)
 
 
 def _in_context(numbers: Any, players: Players) -> Any:

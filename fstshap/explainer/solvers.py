@@ -11,9 +11,12 @@ from fstshap.engines.base import Engine, Query, Setting
 from fstshap.engines.focus import narrowed
 from fstshap.engines.precision import check_resolved
 from fstshap.engines.select import can_estimate, select_engine
+from fstshap.engines.sets import check_count_of_sets
 from fstshap.errors import FstShapError, LimitError, ModelError
 from fstshap.explainer.players import Players
 from fstshap.explainer.results import SolvedQuery, explanation_of
+from fstshap.explainer.sets import indices_of
+from fstshap.results.interactions import Index, InteractionValues
 
 
 class Solvers:
@@ -57,6 +60,22 @@ class Solvers:
                 )
             except FstShapError as error:
                 yield error.with_traceback(None)
+
+    def interaction_values(
+        self, players: Players, index: Index, max_order: int
+    ) -> InteractionValues:
+        """Return the values of an input's sets of players. They are never estimated."""
+        check_count_of_sets(self.setting, players.query.n_players, max_order)
+        if self.setting.engine == "sample":
+            raise self.engine.no_interactions()
+        found = self._alone(self.engine, players)
+        if isinstance(found, FstShapError):
+            raise self._with_advice(found, players)
+        explanation = explanation_of(
+            self.setting.model, players, found, self._source, self._notes, interactions=False
+        )
+        by_set = indices_of(found, players, index, max_order, explanation.log_scale)
+        return InteractionValues(explanation, index, max_order, by_set)
 
     def expectation(self, pattern: Symbols) -> Scaled:
         """Return v(S) for a pattern that is not empty."""

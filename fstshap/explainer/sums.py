@@ -20,6 +20,7 @@ from fstshap.models.base import Model
 from fstshap.models.sums import Sum
 from fstshap.pairing.pair import pair, pairs_late
 from fstshap.results.explanation import Explanation
+from fstshap.results.interactions import Index, InteractionValues
 
 AnyExplainer: TypeAlias = "ModelExplainer | SumExplainer"
 
@@ -71,6 +72,23 @@ class SumExplainer:
             for place, result in zip(places, solved, strict=True):
                 results[place] = result
         return results
+
+    def interaction_values(
+        self, case: Case, request: Request, index: Index, max_order: int
+    ) -> InteractionValues:
+        """Return the values of one input's sets of players. Every index is linear in the model."""
+        self._check_tokens(case)
+        explainers = self._terms if case.versus is None else self._versus_terms
+        terms = [each.interaction_values(case, request, index, max_order) for each in explainers]
+        total = _added(self.model, [found.explanation for found in terms], self._source)
+        if isinstance(total, FstShapError):
+            raise total
+        values = np.zeros(len(terms[0]))
+        for term, found in zip(self.model.terms, terms, strict=True):
+            own = Scaled(np.array([*found.by_set.values()]), found.explanation.log_scale)
+            values += term.factor * own.at(total.log_scale)
+        by_set = dict(zip(terms[0], values.tolist(), strict=True))
+        return InteractionValues(total, index, max_order, by_set)
 
     def expectation(self, pattern: Input) -> Scaled:
         """Return v(S) for a sequence with None at each hidden position."""

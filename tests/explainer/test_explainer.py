@@ -93,7 +93,7 @@ def test_every_keyword_refuses_a_wrong_type(wrong):
         with pytest.raises(OptionError, match=name):
             Explainer(dates, **{name: wrong})
     explainer = Explainer(dates, kind="deletion")
-    inputs = dict.fromkeys(("explain", "interactions", "expectation"), "1")
+    inputs = dict.fromkeys(("explain", "interactions", "interaction_values", "expectation"), "1")
     inputs |= dict.fromkeys(("explain_many", "shap_values"), ("1",))
     for method, x in inputs.items():
         for name in _keywords(getattr(explainer, method)):

@@ -137,6 +137,18 @@ def test_a_longer_memory_is_refused_where_vocabularies_differ(tmp_path):
     assert_close(found.values, [0, -np.log(10)])
 
 
+def test_a_win_by_skipping_is_noted(tmp_path):
+    adapted = language_model(tmp_path / "a.arpa", {"go": -0.5, "kaldi": -3}, skip_unknown=True)
+    general = language_model(tmp_path / "g.arpa", {"go": -1}, skip_unknown=True)
+
+    def notes(model, x, versus):
+        return " ".join(Explainer(model).explain(x, versus=versus).notes)
+
+    assert "The input wins only" in notes(general, "go kaldi", "go go")
+    assert "The reference wins only" in notes(general, "go go", "go kaldi")
+    assert "wins only" not in notes(adapted, "go go go go htk", "kaldi go go go go go")
+
+
 def test_trees_add_up(rng):
     rows = pd.DataFrame(rng.random((60, 3)), columns=list("xyz"))
     trees = [DecisionTreeRegressor(max_depth=3).fit(rows, rng.random(60)) for _ in range(2)]

@@ -87,6 +87,39 @@ def interactions(v):
     return matrix + np.diag(shapley(v) - matrix.sum(axis=1))
 
 
+def shapley_index(v, members):
+    return _index(v, max(v, key=len), members)
+
+
+def set_indices(v, index, max_order):
+    """Return an index of each set of 1 to `max_order` players, by its sorted tuple."""
+    players = max(v, key=len)
+    n = len(players)
+    weight = {
+        "SII": lambda rest, size: 1 / ((n - size + 1) * math.comb(n - size, rest)),
+        "BII": lambda _, size: 2.0 ** (size - n),
+        "STII": lambda rest, size: (
+            size / (n * math.comb(n - 1, rest)) if size == max_order else rest == 0
+        ),
+    }[index.removeprefix("k-")]
+    found = {
+        members: math.fsum(
+            (-1) ** len(members - part) * v[rest | part] * weight(len(rest), len(members))
+            for rest in _subsets(players - members)
+            for part in _subsets(members)
+        )
+        for members in _subsets(players)
+        if 0 < len(members) <= max_order
+    }
+    if index == "k-SII":
+        bernoulli = [1, -1 / 2, 1 / 6, 0, -1 / 30, 0, 1 / 42]
+        found = {
+            s: sum(bernoulli[len(t - s)] * value for t, value in found.items() if s <= t)
+            for s in found
+        }
+    return {tuple(sorted(members)): value for members, value in found.items()}
+
+
 def assert_close(found, expected, tolerance=1e-9):
     """Errors count against the largest expected number."""
     np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance * np.abs(expected).max())

@@ -16,6 +16,7 @@ from fstshap.engines.boxes.chain import BoxChain, PlayerRuns
 from fstshap.engines.boxes.conditional import BoxConditionalPass, can_share_table
 from fstshap.engines.boxes.interventional import BoxInterventionalPass, numbers_per_row
 from fstshap.engines.boxes.loops import padded
+from fstshap.engines.sets import Game, enumerated_game
 from fstshap.engines.threads import Defer, second_thread
 from fstshap.errors import OptionError, listing, option
 from fstshap.models.trees.model import BoxModel
@@ -73,6 +74,9 @@ class BoxEngine(Engine):
         with second_thread(worth=chain.summation.is_worth_a_thread) as defer:
             run_pass = self._pass(chain, runs, query.symbols, defer)
             return quadrature.pair_indices(run_pass, query.n_players)
+
+    def game(self, query: Query) -> Game:
+        return enumerated_game(self, query)
 
     def expectation(self, pattern: Symbols) -> Scaled:
         """Take each run of hidden positions as a player, and show none of them."""

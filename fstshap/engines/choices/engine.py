@@ -11,7 +11,9 @@ from fstshap._types import Floats, Ints, Symbols
 from fstshap.engines import quadrature
 from fstshap.engines.base import LOG_RESOLUTION, Engine, Query, Setting, ShapleyValues
 from fstshap.engines.choices import ngram_deletion
+from fstshap.engines.linear.step_maps import MatrixMap
 from fstshap.engines.quadrature import CoalitionSums
+from fstshap.engines.sets import Game
 from fstshap.models.choices import ChoiceForm, Choices
 
 
@@ -27,7 +29,7 @@ class ChoiceEngine(Engine):
     def solve(self, query: Query) -> ShapleyValues:
         if ngram_deletion.serves(self.setting, query):
             return ngram_deletion.shapley_values(self.setting, query)
-        players, form = self._game(query)
+        players, form = self._form(query)
         values = np.zeros(query.n_players)
         if form is None:
             score = self.setting.model.predict(query.symbols)
@@ -37,13 +39,23 @@ class ChoiceEngine(Engine):
         return found._replace(values=values)
 
     def pair_indices(self, query: Query) -> Scaled:
-        players, form = self._game(query)
+        players, form = self._form(query)
         indices = np.zeros((query.n_players,) * 2)
         if form is None:
             return Scaled(indices)
         found = quadrature.pair_indices(functools.partial(self._pass, form), len(players))
         indices[np.ix_(players, players)] = found.mantissa
         return Scaled(indices, found.log_scale)
+
+    def game(self, query: Query) -> Game:
+        players, form = self._form(query)
+        if form is None:
+            return Game.constant()
+        maps = [[(MatrixMap(hidden), MatrixMap(shown))] for hidden, shown in form.moves]
+        widths = [shown.shape[1] for _, shown in form.moves]
+        if not all(widths):  # the model rejects every choice
+            return Game.constant()
+        return Game(players.tolist(), form.initial, maps, form.final, widths, form.log_scale)
 
     def expectation(self, pattern: Symbols) -> Scaled:
         hidden = cast(
@@ -56,7 +68,7 @@ class ChoiceEngine(Engine):
         return self.setting.model.predict(tuple(symbol for run in runs for symbol in run))
 
     def rounding_scale(self, query: Query) -> Scaled:
-        _, form = self._game(query)
+        _, form = self._form(query)
         if form is None:
             return Scaled(0.0)
         moves = [(abs(hidden), abs(shown)) for hidden, shown in form.moves]
@@ -69,7 +81,7 @@ class ChoiceEngine(Engine):
             return -math.inf
         return self._last[1].log_scale + LOG_RESOLUTION
 
-    def _game(self, query: Query) -> tuple[Ints, ChoiceForm | None]:
+    def _form(self, query: Query) -> tuple[Ints, ChoiceForm | None]:
         """Return the players whose choice matters, and the model over their choices."""
         hidden = cast("list[Symbols]", self.setting.hidden_runs(query))
         shown = query.runs(query.symbols)

@@ -139,7 +139,7 @@ class ConditionalPass:
             beliefs = beliefs.reshape(len(beliefs), -1, len(codes))
             in_group = position > 0 and players[position] == players[position - 1]
             gaps = beliefs[symbols, :, inputs]
-            log_growth = self._steps.log_growth - math.log(_checked_least(gaps, position))
+            log_growth = self._steps.log_growth - math.log(checked_least(gaps, position))
             reciprocals = 1 / gaps
             if in_group:
                 reciprocals[:, :-1] = 0.0
@@ -160,7 +160,8 @@ class ConditionalPass:
         return plans
 
 
-def _checked_least(gaps: Floats, position: int) -> float:
+def checked_least(gaps: Floats, position: int) -> float:
+    """Return the least of some values of G, unless it is too small to divide by."""
     if not gaps.min() > SMALLEST_GAP_PROBABILITY:
         raise PrecisionError(
             f"The background gives the symbol at position {position + 1} a probability below "

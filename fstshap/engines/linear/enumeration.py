@@ -9,11 +9,13 @@ import math
 
 import numpy as np
 
+from fstshap._cache import LRUCache
 from fstshap._numeric import LOG_2, Scaled, join_columns, normalise_columns
 from fstshap._types import Floats, Ints
-from fstshap.engines.base import Query, ShapleyValues
+from fstshap.engines.base import Query, Setting, ShapleyValues
 from fstshap.engines.linear.coalitions import Walk, checked_divisors
 from fstshap.engines.linear.preparation import FormEngine
+from fstshap.engines.sets import Game, TableGame
 from fstshap.errors import option
 
 MAX_PLAYERS = 22
@@ -24,8 +26,12 @@ class EnumerationEngine(FormEngine):
 
     name = "enumerate"
 
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._last = LRUCache(1)
+
     def solve(self, query: Query) -> ShapleyValues:
-        game = self._game(query)
+        game = self._table(query)
         players = query.n_players
         weights = _size_weights(players - 1)
         values = [_difference(game.mantissa, player) @ weights for player in range(players)]
@@ -34,7 +40,7 @@ class EnumerationEngine(FormEngine):
         return ShapleyValues(np.array(values), base, game.log_scale, term_size=size)
 
     def pair_indices(self, query: Query) -> Scaled:
-        game = self._game(query)
+        game = self._table(query)
         players = query.n_players
         indices = np.zeros((players, players))
         weights = _size_weights(max(0, players - 2))
@@ -44,7 +50,14 @@ class EnumerationEngine(FormEngine):
                 indices[first, second] = _difference(gains, first) @ weights
         return Scaled(indices + indices.T, game.log_scale)
 
-    def _game(self, query: Query) -> Scaled:
+    def game(self, query: Query) -> Game:
+        return TableGame.of(self._table(query), range(query.n_players))
+
+    def _table(self, query: Query) -> Scaled:
+        """Keep the last table of v, since interactions are asked for after the values."""
+        return self._last.get(query, lambda: self._every_coalition(query))
+
+    def _every_coalition(self, query: Query) -> Scaled:
         """Return v, indexed by bit mask."""
         self.setting.check_players(
             query.n_players,

@@ -100,7 +100,7 @@ class SegmentRows:
             self._fill(np.arange(size - 1))
 
     def coalition_sums(self, codes: Ints, odds: Floats) -> CoalitionSums | None:
-        """Run the pass on (inputs, positions) codes, or give None to leave them to `conditional`."""
+        """Run on (inputs, positions) codes, or return None if the general one is better."""
         keys = np.zeros((len(codes), self._length + 2), np.int64)
         keys[:, 1:-1] = codes
         keys += self._stage_keys

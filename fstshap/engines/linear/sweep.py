@@ -7,9 +7,11 @@ from fstshap._types import Floats
 from fstshap.engines import quadrature
 from fstshap.engines.base import Query, ShapleyValues
 from fstshap.engines.linear.conditional import ConditionalPass
+from fstshap.engines.linear.games import conditional_game, interventional_game
 from fstshap.engines.linear.interventional import InterventionalPass
 from fstshap.engines.linear.preparation import FormEngine
 from fstshap.engines.quadrature import CoalitionSums
+from fstshap.engines.sets import Game
 
 _BYTES_PER_SUM = 56
 
@@ -40,6 +42,16 @@ class SweepEngine(FormEngine):
             return self._coalition_sums([query], odds).for_input(0)
 
         return quadrature.pair_indices(run_pass, query.n_players)
+
+    def game(self, query: Query) -> Game:
+        prepared, codes = self.prepare(query.symbols)
+        form = prepared.form(codes)
+        length = len(codes)
+        if not self.setting.conditional:
+            return interventional_game(prepared.full_product(form, length), codes, query)
+        if (steps := prepared.markov_steps(form, length)) is None:
+            return Game.constant()
+        return conditional_game(steps, prepared.trellis(length), codes, query, self.setting)
 
     def _coalition_sums(self, queries: list[Query], odds: Floats) -> CoalitionSums:
         """Run the passes of queries that share an alphabet, a length and groups."""

@@ -20,6 +20,7 @@ from fstshap.engines.ngram.conditional import ConditionalWindows
 from fstshap.engines.ngram.interventional import tally_interventional
 from fstshap.engines.ngram.tally import NO_PLAYER, Tally
 from fstshap.engines.ngram.windows import ALWAYS_HIDDEN, Layout, NgramIndex
+from fstshap.engines.sets import Game, enumerated_game
 from fstshap.engines.threads import second_thread
 from fstshap.errors import PrecisionError, option
 from fstshap.models.ngram.model import MARKERS, NgramModel
@@ -62,6 +63,9 @@ class NgramEngine(Engine):
     def pair_indices(self, query: Query) -> Scaled:
         tally = self._tally(query.symbols, query.player_at.tolist(), pairs=True)
         return Scaled(tally.pair_indices())
+
+    def game(self, query: Query) -> Game:
+        return enumerated_game(self, query)
 
     def expectation(self, pattern: Symbols) -> Scaled:
         return Scaled(self._tally(pattern, [NO_PLAYER] * len(pattern), pairs=False).base_value())

@@ -43,6 +43,11 @@ class WorkBar(contextlib.AbstractContextManager["WorkBar"]):
         if self._bar is not None:
             self._bar.total = total
 
+    def advance(self) -> None:
+        """Move the bar by one."""
+        if self._bar is not None:
+            self._bar.update()
+
     def show(self, done: int) -> None:
         """Move the bar to this many."""
         if self._bar is not None:

@@ -19,7 +19,7 @@ from fstshap.engines.linear.preparation import FormEngine
 from fstshap.engines.sampling import games
 from fstshap.engines.sampling.run import SamplingRun
 from fstshap.engines.sampling.scorers import Scorers
-from fstshap.errors import LimitError, OptionError, option
+from fstshap.errors import LimitError
 from fstshap.models.fst.model import FstModel
 
 # Past this many states in the product, a pass costs more than scoring a string does.
@@ -61,12 +61,6 @@ class SampleEngine(FormEngine):
         if self.setting.draws_nothing:
             return ChoiceEngine(self.setting).expectation(pattern)
         return super().expectation(pattern)
-
-    def pair_indices(self, query: Query) -> Scaled:  # noqa: ARG002
-        raise OptionError(
-            "Interactions are exact or not given, so the engine 'sample' has none. Use "
-            f"{option('engine', 'auto')} without {option('max_error')}."
-        )
 
     def rounding_scale(self, query: Query) -> Scaled:
         if self._walks(query.symbols) is not None:

@@ -70,7 +70,7 @@ class DenseSweep:
         self._spent = 0.0
 
     def coalition_sums(self, codes: Ints, odds: Floats) -> CoalitionSums | None:
-        """Run the pass on (inputs, positions) codes, or give None to leave them to `conditional`."""
+        """Run on (inputs, positions) codes, or return None if the general one is better."""
         inputs, length = codes.shape
         columns = odds.shape[1]
         size, states = self._problem.first.shape
