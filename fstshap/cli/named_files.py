@@ -15,6 +15,8 @@ FILE_ARGUMENTS = {
     "model": "model",
     "then": "stage",
     "minus": "minus",
+    "before": "before",
+    "after": "after",
     "lm": "language model",
     "input": "inputs",
     "versus_file": "references",

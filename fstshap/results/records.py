@@ -5,11 +5,12 @@ from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
 from fstshap.errors import FstShapError, OptionError
 from fstshap.formats.transcripts.key import Key
+from fstshap.results.comparison import ChangedCase
 from fstshap.results.diagnosis import Diagnosis
 from fstshap.results.explanation import Explanation
 
-Result: TypeAlias = Explanation | Diagnosis
-ResultKind: TypeAlias = Literal["explanation", "diagnosis"]
+Result: TypeAlias = Explanation | Diagnosis | ChangedCase
+ResultKind: TypeAlias = Literal["explanation", "diagnosis", "comparison"]
 
 
 class Record(NamedTuple):
