@@ -23,3 +23,4 @@ from .results.diagnosis import Diagnosis as Diagnosis
 from .results.diagnosis import load_diagnoses as load_diagnoses
 from .results.explanation import Explanation as Explanation
 from .results.explanation import load_explanations as load_explanations
+from .results.interactions import InteractionValues as InteractionValues

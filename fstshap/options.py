@@ -94,11 +94,12 @@ class Options:
 
 def check_finite(name: str, value: Any) -> None:
     """Refuse an option that is not a finite number."""
-    if not isinstance(value, numbers.Real) or not abs(float(value)) <= _LARGEST:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not abs(float(value)) <= _LARGEST:
         raise OptionError(f"{option(name)} is {value!r}; give a finite number, up to {_LARGEST:g}.")
 
 
 def check_count(name: str, value: Any, least: int = 1) -> None:
     """Refuse an option that is not a whole number of at least `least`."""
-    if not isinstance(value, numbers.Integral) or int(value) < least:
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
         raise OptionError(f"{option(name)} is {value!r}; give a whole number from {least} up.")
