@@ -1,5 +1,6 @@
 """The kinds of result. A row of `KINDS` gives a kind its table, JSONL, CSV, page and data frame."""
 
+import dataclasses
 import functools
 import pkgutil
 from collections.abc import Callable
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from fstshap.reports import diagnosis_rows, rows
 from fstshap.reports.blocks import Block, describe_failure
-from fstshap.results import stored_diagnosis, stored_explanation
+from fstshap.results import comparison, stored_diagnosis, stored_explanation
 from fstshap.results.diagnosis import Diagnosis
 from fstshap.results.explanation import Explanation
 from fstshap.results.records import Record, Result, ResultKind
@@ -36,6 +37,7 @@ class Kind(NamedTuple):
     formats: tuple[str, ...] = ("table", "jsonl", "csv", "html")
 
 
+_OF_CHANGE = tuple(field.name for field in dataclasses.fields(comparison.ChangedCase))
 KINDS: dict[ResultKind, Kind] = {
     "explanation": Kind(
         Explanation,
@@ -51,6 +53,18 @@ KINDS: dict[ResultKind, Kind] = {
         diagnosis_rows.ROWS,
         "fstshap.reports.diagnosis.report:describe_case",
         "fstshap.reports.diagnosis.report:DiagnosisSummary",
+    ),
+    "comparison": Kind(
+        comparison.ChangedCase,
+        comparison.jsonl_line,
+        rows.Rows(
+            _OF_CHANGE,
+            lambda record: [[getattr(record.result, name) for name in _OF_CHANGE]],
+            ("key", "input", "before", "after", "change"),
+            ("errors_before", "errors_after"),
+        ),
+        "fstshap.reports.comparison:describe",
+        "fstshap.reports.comparison:ComparisonSummary",
     ),
 }
 _imported = functools.cache(pkgutil.resolve_name)

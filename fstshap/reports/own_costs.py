@@ -28,6 +28,8 @@ class OwnCost(NamedTuple):
 
     def cost_text(self) -> str:
         """Spell each word's cost, or the total of many."""
+        if len(self.costs) == 1:  # the usual case, spelled for every word
+            return f"{self.costs[0]:.2f}"
         shown = self.costs if len(self.costs) <= _MOST_SPELLED else (self.total,)
         return " + ".join(f"{cost:.2f}" for cost in shown)
 

@@ -2,6 +2,10 @@
 
 import collections
 import dataclasses
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from fstshap.reports.summary import Summary
 
 
 @dataclasses.dataclass
@@ -16,6 +20,7 @@ class Run:
             ("model", "lm.arpa"), ("inputs", "hyp.txt") or ("references", "ref.txt").
         messages: How often each message was given. A message is its kind, "note" or "warning",
             and its text.
+        summary: A summary that is ready made, since it counts more than the records do.
     """
 
     command: str | None = None
@@ -23,3 +28,4 @@ class Run:
     messages: collections.Counter[tuple[str, str]] = dataclasses.field(
         default_factory=collections.Counter
     )
+    summary: "Summary | None" = None

@@ -42,9 +42,9 @@ class Summary(abc.ABC):
     formula: str = ""
 
     @classmethod
-    @abc.abstractmethod
-    def starting_with(cls, first: Any, *, is_only: bool) -> "Summary":
+    def starting_with(cls, first: Any, *, is_only: bool) -> "Summary":  # noqa: ARG003
         """Return an empty summary of results like `first`. `is_only` says that none came before."""
+        return cls(first)  # type: ignore[call-arg]
 
     @staticmethod
     def section_of(result: Any) -> str:  # noqa: ARG004

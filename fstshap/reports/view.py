@@ -86,7 +86,7 @@ class View:
     def __init__(self, explanation: Explanation) -> None:
         self.explanation = explanation
         self.is_player = player_marks(explanation)
-        self.players = np.flatnonzero(self.is_player)
+        self.players = np.array(self.is_player, dtype=bool).nonzero()[0]
         self.tokens = [visible(token) for token in explanation.tokens]
         if explanation.versus is not None:
             for k in self.players.tolist():
@@ -101,14 +101,17 @@ class View:
         self.values = self._denoised(explanation.values)
         errors = explanation.standard_errors
         self.errors = np.zeros(len(self.values)) if errors is None else self._denoised(errors)
-        self.base_error = float(self._denoised(np.array(explanation.base_error or 0.0)))
+        self.base_error = self._denoised_number(explanation.base_error or 0.0)
         self.terms = {
             isolate(visible(name)): self._denoised(values)
             for name, values in (explanation.term_values or {}).items()
         }
         self.peak = float(np.abs(self.values).max(initial=0.0))
 
-    def _denoised(self, numbers: Floats | float) -> Floats:
+    def _denoised_number(self, number: float) -> float:
+        return float(number) if abs(number) > self._noise_level else 0.0
+
+    def _denoised(self, numbers: Floats) -> Floats:
         return np.where(np.abs(numbers) > self._noise_level, numbers, 0.0)
 
     @property
@@ -136,7 +139,8 @@ class View:
         """
         if not self.own_costs or self.explanation.versus is not None or not self.tokens:
             return None
-        return int(np.argmax([cost.total for cost in self.own_costs]))
+        totals = [cost.total for cost in self.own_costs]
+        return totals.index(max(totals))
 
     def position(self, entry: int) -> str:
         """Return an entry's number: the user's own, or else from 1."""
@@ -212,11 +216,11 @@ class View:
     def prediction(self) -> float:
         """The input's score. That of a sum is without the rounding error of terms that cancel."""
         prediction = self.explanation.prediction
-        return float(self._denoised(prediction)) if self.terms else prediction
+        return self._denoised_number(prediction) if self.terms else prediction
 
     def total(self, players: Ints) -> float:
         """Return the sum of some values, without rounding error."""
-        return float(self._denoised(self.values[players].sum()))
+        return self._denoised_number(self.values[players].sum())
 
     def term_text(self, value: float) -> str:
         """Spell a term's value. Terms can cancel, and so be far larger than their sum."""
@@ -228,7 +232,7 @@ class View:
 
     def value_text(self, player: int) -> str:
         """Spell one value, with its standard error if it is an estimate."""
-        text = self.number(self.values[player])
+        text = spell(self.values.item(player), self.peak)
         if self.explanation.exact:
             return text
         return f"{text} ± {self.number(self.errors[player], signed=False)}"

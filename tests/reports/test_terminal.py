@@ -11,6 +11,7 @@ from wcwidth import wcswidth
 from fstshap import Diagnosis, FstShapError
 from fstshap.reports.rows import ROWS
 from fstshap.reports.terminal import table_chunks
+from fstshap.reports.terminal.layout import wrap
 from fstshap.results.records import Record
 from tests.support.explanations import (
     EDITED,
@@ -291,3 +292,8 @@ def test_each_value_stands_beside_the_line_that_read_its_token():
         "g.py:7",
     ]
     assert "&lt;units&gt;.tsv:3" in read._repr_html_()
+
+
+@pytest.mark.parametrize("start", ["e", "é", "\x1b[1me\x1b[0m"])
+def test_a_line_breaks_only_at_a_space(start):
+    assert wrap(f"{start} {'x' * 68} models/a-b.far")[1:] == ["models/a-b.far"]

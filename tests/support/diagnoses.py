@@ -20,6 +20,7 @@ AS_DATE = Finding(
     ),
     winner="date",
     rival="cardinal",
+    between=(),
     winner_text='date { year: "fifteen\xa0hundred" }',
     rival_text='cardinal { integer: "one thousand five hundred" }',
     command="fstshap explain tagger.far 'about 1500 came' --focus 1500",

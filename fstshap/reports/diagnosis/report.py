@@ -63,10 +63,6 @@ class DiagnosisSummary(Summary):
         self._totals = Totals()
         self._has_expected = False
 
-    @classmethod
-    def starting_with(cls, first: Diagnosis, *, is_only: bool) -> Summary:  # noqa: ARG003
-        return cls(first)
-
     @staticmethod
     def section_of(result: Diagnosis) -> str:
         return "a recogniser" if is_of_lattice(result) else "a grammar"
@@ -75,7 +71,8 @@ class DiagnosisSummary(Summary):
         return quote(self._first.input or self._first.expected or self._first.key or "", 40)
 
     def sources(self) -> list[tuple[str, str]]:
-        return [(f"stage {k}", name) for k, name in enumerate(self._first.stages, 1)]
+        stages = [(f"stage {k}", name) for k, name in enumerate(self._first.stages, 1)]
+        return stages + ([("toolkit", self._first.toolkit)] if self._first.toolkit else [])
 
     def add(self, diagnosis: Diagnosis) -> Entry:
         self._totals.add(diagnosis)

@@ -36,11 +36,6 @@ def verdict_tag(verdict: Verdict) -> str:
     return f"verdict: {verdict_name(verdict, of_lattice=False)}"
 
 
-def cause_tag(verdict: Verdict) -> str:
-    """Return the tag of the utterances that have an error of this cause."""
-    return f"cause: {verdict_name(verdict, of_lattice=True)}"
-
-
 def contest_text(winner: str, rival: str) -> str:
     """Name a pair of classes, of which the first won."""
     return f"{excerpt(winner)} over {excerpt(rival)}"

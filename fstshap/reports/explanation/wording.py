@@ -1,5 +1,6 @@
 """What the terminal and the HTML page say about one explanation, so that both say the same."""
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator
 
@@ -31,6 +32,8 @@ _LARGEST_ROWS = 25
 _CONTEXT_CHARACTERS = 4
 _MOST_PAIRS = 10
 _MOST_ON_A_CARD = 5
+# A cell that stands to the right and is never sorted. Positions and orders recur, so they are kept.
+_label = functools.lru_cache(maxsize=256)(functools.partial(Number, 0))
 
 
 def describe(explanation: Explanation, *, on_page: bool) -> Iterator[Block]:
@@ -46,7 +49,7 @@ def describe(explanation: Explanation, *, on_page: bool) -> Iterator[Block]:
     else:
         yield Headline(f"{view.prediction_text()}, {view.base_text()}", view.method_text())
     if has_rows:
-        yield Legend(*sign_meanings(explanation), " ".join(_help(view)))
+        yield Legend(*sign_meanings(explanation), " ".join(_help(view)) if on_page else "")
     yield from map(Fact._make, view.score_facts())
     yield from (Fact("note", remark) for remark in view.remarks())
     if has_rows:
@@ -108,7 +111,7 @@ def _value_table(view: View, shown: list[int], *, on_page: bool) -> Table:
 
     own = None if on_page else view.own_costs
     strengths = view.strengths.tolist()
-    columns: list[tuple[str, list[Cell]]] = [("#", [Number(k, view.position(k)) for k in shown])]
+    columns: list[tuple[str, list[Cell]]] = [("#", [_label(view.position(k)) for k in shown])]
     if view.names is not None:
         columns.append(("feature", [_cell(view.names[k]) for k in shown]))
     tokens: list[Cell] = [
@@ -118,7 +121,7 @@ def _value_table(view: View, shown: list[int], *, on_page: bool) -> Table:
     if own:
         costs = [own[k] for k in (*shown, -1)]
         columns.append(("own cost", [Number(0, cost.cost_text()) for cost in costs]))
-        columns.append(("order", [Number(0, cost.order_text()) for cost in costs]))
+        columns.append(("order", [_label(cost.order_text()) for cost in costs]))
     terms = zip(term_headings(view.explanation), view.terms.values(), strict=True)
     columns += [(name, numbers(values, view.term_text)) for name, values in terms]
     columns.append(("value", numbers(view.values, view.number)))
@@ -131,7 +134,7 @@ def _value_table(view: View, shown: list[int], *, on_page: bool) -> Table:
     if len(view.players) > _MOST_ROWS and view.names is None:
         columns.append(("", [_context(view, k) for k in shown]))
     headings, cells = zip(*columns, strict=True)
-    rows = list(itertools.zip_longest(*cells, fillvalue=Number(0, "")))[: len(shown) + bool(own)]
+    rows = list(itertools.zip_longest(*cells, fillvalue=_label("")))[: len(shown) + bool(own)]
     return Table("", headings, rows, bars=[*(strengths[k] for k in shown), None][: len(rows)])
 
 

@@ -36,9 +36,11 @@ def page_title(run: Run, summaries: Sequence[Summary], *, has_others: bool = Fal
 
 
 def _with_models(run: Run, summaries: Sequence[Summary]) -> list[tuple[str, str]]:
-    if _file_names(run.sources, "model|stage 1"):
-        return run.sources
-    return [*dict.fromkeys(s for summary in summaries for s in summary.sources()), *run.sources]
+    """Add what the results name to what the run does, which has the last word on its models."""
+    named = dict.fromkeys(source for summary in summaries for source in summary.sources())
+    if not _file_names(run.sources, "model|stage 1"):
+        return [*named, *run.sources]
+    return run.sources + [source for source in named if source[0] == "toolkit"]
 
 
 def sources_html(run: Run, summaries: Sequence[Summary]) -> str:

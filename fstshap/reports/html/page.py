@@ -60,7 +60,7 @@ def save_html(
 def html_chunks(records: Iterable[Record], run: Run | None = None) -> Iterator[str]:
     """Give the page's head, each record's card, and then everything that depends on them all."""
     run = run or Run()
-    contents = _Contents()
+    contents = _Contents(run.summary)
     cards = map(contents.add, records)
     opening = list(itertools.islice(cards, 1))
     head, foot = map(string.Template, asset("page.html").split("$cards\n"))
@@ -77,12 +77,13 @@ def html_chunks(records: Iterable[Record], run: Run | None = None) -> Iterator[s
 class _Contents:
     """What the page remembers of the records that it has written."""
 
-    def __init__(self) -> None:
+    def __init__(self, whole: Summary | None) -> None:
         self._count = 0
         self._first_cards: list[str] = []
         self._groups: collections.Counter[str] = collections.Counter()
         self._notes = Notes()
-        self.summaries: dict[tuple[type, str], Summary] = {}
+        self._whole = whole
+        self.summaries: dict[object, Summary] = {} if whole is None else {None: whole}
         self._legends: dict[str, None] = {}
         self._classes: set[str] = set()
         self._is_labelled = False
@@ -128,10 +129,11 @@ class _Contents:
         orders |= {"input": "input order", "key": "key"}
         groups = {"": f"all ({self._count:,})"}
         groups |= {name: f"{name} ({count:,})" for name, count in sorted(self._groups.items())}
+        has_others = self._count > 1 and self._whole is None
         alone = ["alone", "labelled" * self._is_labelled] if self._count == 1 else []
         return {
             "classes": " ".join([*sorted(self._classes), *alone]),
-            "title": escape(page_title(run, summaries, has_others=self._count > 1)),
+            "title": escape(page_title(run, summaries, has_others=has_others)),
             "sources": sources_html(run, summaries),
             "question": escape("".join(questions) if len(questions) == 1 else ""),
             "finding": escape(self._finding(summaries, failed)),
@@ -147,6 +149,8 @@ class _Contents:
     def _entry(self, record: Record) -> Entry:
         if record.result is None:  # it is listed after the wrong cases, and before the right ones
             return Entry([record.input, record.error, record.place], [NOT_RUN], (), {"passed": 0.5})
+        if self._whole is not None:
+            return self._whole.add(record.result)
         kind = summary_type(record.result)
         if (section := (kind, kind.section_of(record.result))) not in self.summaries:
             first = dataclasses.replace(record.result, key=record.key)
@@ -167,7 +171,7 @@ class _Contents:
     def _sections(self, failed: int, *, asks: bool) -> Iterator[str]:
         """Where there are several sections, each has its own finding, and may ask its question."""
         is_only = len(self.summaries) == 1
-        for summary in self.summaries.values() if self._count > 1 else ():
+        for summary in self.summaries.values() if self._count > 1 or self._whole else ():
             texts = [] if is_only else [*[summary.question()] * asks, summary.finding()]
             opening = draw(map(Paragraph, texts))
             panels = draw(summary.blocks(failed if is_only else 0))

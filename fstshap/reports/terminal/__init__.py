@@ -19,9 +19,6 @@ def format_table(result: Result, key: str = "", *, color: bool = False) -> str:
     return _format(describe(result, on_page=False), key, color=color)
 
 
-format_diagnosis = format_table
-
-
 def _format(blocks: Iterable[Block], key: str, *, color: bool) -> str:
     return join_lines(list(draw(blocks, color=color, start=f"{excerpt(key)}: " if key else "")))
 

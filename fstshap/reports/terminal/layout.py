@@ -55,10 +55,11 @@ def wrap(text: str, first: str = "", rest: str = "") -> list[str]:
     """Break a text into lines. The first starts with `first`, and the others with `rest`."""
     if width(first + text) <= PAGE_WIDTH:
         return [first + text]
-    indents = {"initial_indent": first, "subsequent_indent": rest}
-    whole_words = {"break_long_words": False, "break_on_hyphens": False}
-    library: Any = _wcwidth(first + text) or textwrap
-    return list(library.wrap(text, PAGE_WIDTH, **indents, **whole_words))
+    options: dict[str, Any] = {"initial_indent": first, "subsequent_indent": rest}
+    options |= {"break_long_words": False, "break_on_hyphens": False}
+    if library := _wcwidth(first + text):  # it would otherwise break a path at a slash
+        return list(library.wrap(text, PAGE_WIDTH, line_break="ascii", **options))
+    return textwrap.wrap(text, PAGE_WIDTH, **options)
 
 
 def join_lines(lines: Sequence[str]) -> str:
