@@ -10,7 +10,7 @@ ROWS = (
     Format("slf", "HTK SLF lattice", Holds.LATTICES, slf.read, slf.recognize),
     *(
         Format(
-            dialect.file_format,
+            f"slf-{dialect.name.lower()}",
             f"SLF lattice, as {dialect.name} reads it",
             Holds.LATTICES,
             functools.partial(slf.read, dialect=dialect),

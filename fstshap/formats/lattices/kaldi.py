@@ -214,11 +214,8 @@ class _WordReader:
     def notes(self, words: Sequence[str | None]) -> tuple[str, ...]:
         """Return a note if digits among the words could be either word numbers or words."""
         digits = {word for word in set(words) if word and word.isdigit()}
-        if not digits or self._token_type is not None:
-            return ()
-        if self._are_spelled or self._are_names(set(words)):
-            return ("The archive spells out its words, so digits are read as words too.",)
-        if not digits <= self._listed:
+        are_spelled = self._are_spelled or self._are_names(set(words))
+        if are_spelled or self._token_type is not None or not (digits and digits <= self._listed):
             return ()
         note = (
             "The lattice's digits are read as numbers of the word list, which also has them as "

@@ -31,32 +31,31 @@ def transcripts(path, **options):
 
 
 @pytest.mark.parametrize(
-    ("header", "file_format", "log_odds", "overruled_by"),
+    ("header", "file_format", "log_odds"),
     [
-        (SRILM + "base=10\n", None, 0.5 * TEN, None),
-        (SRILM + "base=10 ngscale=0\n", None, 0.25 * TEN, None),
-        (SRILM + "base=10\n", "slf-htk", 0.25 * TEN - 0.5, None),
-        (HTK + "base=10\n", None, 0.25 * TEN - 0.5, "slf-srilm"),
-        (HTK + "base=10\n", "slf-srilm", 0.5 * TEN, None),
-        (HTK + "ngscale=4\n", None, 0.75, "slf-srilm"),
-        ("VERSION=1.0\nbase=1\n", None, -0.25, "slf-srilm"),
-        ("VERSION=1.0\nbase=10\n", None, 0.5 * TEN, "slf-htk"),
+        (SRILM + "base=10\n", None, 0.5 * TEN),
+        (SRILM + "base=10 ngscale=0\n", None, 0.25 * TEN),
+        (SRILM + "base=10\n", "slf-htk", 0.25 * TEN - 0.5),
+        (HTK + "base=10\n", None, 0.25 * TEN - 0.5),
+        (HTK + "base=10\n", "slf-srilm", 0.5 * TEN),
+        (HTK + "ngscale=4\n", None, 0.75),
+        ("VERSION=1.0\nbase=1\n", None, -0.25),
+        ("VERSION=1.0\nbase=10\n", "slf-srilm", 0.5 * TEN),
     ],
 )
-def test_htk_and_srilm_weigh_one_file_differently(
-    write, header, file_format, log_odds, overruled_by
-):
+def test_htk_and_srilm_weigh_one_file_differently(write, header, file_format, log_odds):
     model = fstshap.load_model(write(header + BODY), file_format=file_format)
     assert math.log(model("yes") / model("no")) == pytest.approx(log_odds)
-    guesses = [note for note in model.notes if "which toolkit" in note]
-    assert [overruled_by in note for note in guesses] == [True] * bool(overruled_by)
 
 
-def test_a_guess_that_changes_nothing_has_no_note(write):
-    plain = BODY.replace(" n=-0.25", "").replace("-pau-", "!NULL")
-    assert fstshap.load_model(write(HTK + plain)).notes == ()
-    assert fstshap.load_model(write(HTK + "base=10\n" + plain), word_penalty=1).notes == ()
-    assert fstshap.load_model(write(HTK + "base=10\n" + plain)).notes != ()
+def test_a_header_that_shows_no_toolkit_is_refused_only_where_they_differ(write):
+    no_pause = BODY.replace("-pau-", "!NULL")
+    plain = no_pause.replace(" n=-0.25", "")
+    assert transcripts(write("VERSION=1.0\n" + plain)) == ["yes"]
+    assert transcripts(write("VERSION=1.0\nbase=10\n" + plain), word_penalty=1) == ["yes"]
+    for rest in ("base=10\n" + plain, no_pause, BODY.replace(" n=-0.25", "")):
+        with pytest.raises(OptionError, match="slf-htk"):
+            transcripts(write("VERSION=1.0\n" + rest))
 
 
 def test_each_of_joined_files_has_its_own_dialect(write):
@@ -81,7 +80,6 @@ def test_posteriors_that_were_never_computed_are_not_used(write):
 def test_an_archive_that_spells_its_words_spells_its_digits(write, symbols):
     path = write("a\n0 1 1 1,1,\n1 2 0 1,1,\n2\n\nb\n0 1 2 1,1,\n1 2 oh 1,1,\n2 3 1 1,1,\n3\n")
     assert transcripts(path, symbols=symbols) == ["1 0", "2 oh 1"]
-    assert "digits are read as words" in fstshap.load_model(path, key="a", symbols=symbols).notes[0]
 
 
 def test_digits_alone_are_numbers_unless_the_user_says_otherwise(write):

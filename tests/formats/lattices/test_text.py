@@ -52,7 +52,8 @@ def assert_reads(path, file_format, scored, **options):
 def test_slf_header_gives_base_scales_and_penalty(rng, write, base):
     links = random_links(rng)
     penalty = -0.7 / math.log(base) if base else math.exp(-0.7)
-    path = write(slf_text(links, f"base={base} acscale=0.2 lmscale=3 wdpenalty={penalty}", base))
+    text = slf_text(links, f"base={base} acscale=0.2 lmscale=3 wdpenalty={penalty}", base)
+    path = write(text.replace("VERSION=1.0", "VERSION=1.1"))  # as SRILM writes
     assert_reads(path, "slf", paths(links, 0.2, 3, -0.7))
     assert_reads(path, "slf", paths(links, 0.2, 0, 2), lm_scale=0, word_penalty=2)
     assert_reads(path, "slf", paths(links, 0.5, 3, 0), acoustic_scale=0.5, word_penalty=0)
