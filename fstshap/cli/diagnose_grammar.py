@@ -1,8 +1,10 @@
 """`fstshap diagnose` with a MODEL: the flags of a pipeline, and its cases."""
 
 import argparse
+import collections
 import contextlib
 import functools
+from collections.abc import Iterator
 
 from fstshap.cli import flags, suites
 from fstshap.cli.batch_run import Work, run_batch
@@ -11,13 +13,24 @@ from fstshap.cli.destination import choose_format
 from fstshap.cli.messages import tell
 from fstshap.cli.progress import step
 from fstshap.diagnosis.pipeline.suite import GrammarSuite
+from fstshap.diagnosis.pipeline.weights import (
+    MOST_TRIALS,
+    WeightChange,
+    advised_changes,
+    try_changes,
+)
 from fstshap.errors import OptionError
 from fstshap.formats.cases.case import GrammarCase
 from fstshap.formats.read_options import ReadOptions
+from fstshap.reports.blocks import Block
+from fstshap.reports.diagnosis.pipeline_causes import describe_trials
+from fstshap.results.diagnosis import Diagnosis
 
 # --key also picks an utterance, and --max-states bounds a lattice's work too.
 _STAGE_OPTIONS = tuple(ReadOptions.declared("stage").keys() - {"key", "max_states"})
 OWN_FLAGS = ("then", "toolkit", "reorder", "expected", "expected_first", *sorted(_STAGE_OPTIONS))
+# Changes of weight are tried on this many cases that pass, and as many that fail.
+_MOST_CASES_TRIED = 2_000
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -79,7 +92,38 @@ def _load(arguments: argparse.Namespace, stack: contextlib.ExitStack) -> Work:
         read_inputs = functools.partial(_typed_cases, arguments)
     else:
         read_inputs = functools.partial(read_test_set, arguments, as_text=True)
-    return Work(suite, {"values": arguments.values is not False}, read_inputs)
+    return Work(suite, {"values": arguments.values is not False}, read_inputs, _Trials(suite))
+
+
+class _Trials:
+    """Keeps a suite's cases, to try on them the changes of weight that its findings advise."""
+
+    def __init__(self, suite: GrammarSuite) -> None:
+        self._suite = suite
+        self._advised = collections.Counter[WeightChange]()
+        self._failing: list[tuple[str, str]] = []
+        self._passing: list[str] = []
+        self._n_passing = 0
+
+    def add(self, diagnosis: Diagnosis, /) -> None:
+        """Take note of a case, unless it runs rules of its own, or `fix` can try its source."""
+        text, expected = diagnosis.input, diagnosis.expected
+        if text is None or expected is None or diagnosis.rules or diagnosis.derivations:
+            return
+        if diagnosis.passed:
+            self._n_passing += 1
+            self._passing += [text] * (len(self._passing) < _MOST_CASES_TRIED)
+        elif len(self._failing) < _MOST_CASES_TRIED and (changes := advised_changes(diagnosis)):
+            self._advised.update(sorted(changes))
+            self._failing.append((text, expected))
+
+    def blocks(self) -> Iterator[Block]:
+        """Try the changes that the most cases call for."""
+        if self._advised and self._passing:
+            changes = [change for change, _ in self._advised.most_common(MOST_TRIALS)]
+            trials = try_changes(self._suite.pipeline(), changes, self._failing, self._passing)
+            tried = len(self._passing) - trials[0].untried
+            yield from describe_trials(trials, self._n_passing, tried) if tried else ()
 
 
 def _typed_cases(arguments: argparse.Namespace, *, count: bool) -> Inputs:  # noqa: ARG001

@@ -9,7 +9,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import pynini
 
@@ -106,10 +106,8 @@ def _detours(run: Run, stage: int, base: float) -> Iterator[_Detour]:
     real = run.rewrites[stage]
     outputs: Iterator[tuple[float, str]] = ((r.cost, r.output) for r in real.alternatives())
     verbalizer = next(iter(run.stages[stage + 1 :]), None)
-    # A verbalizer that takes any text has readings that are not all tokens.
-    reads_tokens = isinstance(verbalizer, Verbalizer) and not verbalizer.toolkit.takes_any_text
-    if reads_tokens and isinstance(real, FstRewrite):
-        outputs = _taggings(run, real, cast("Verbalizer", verbalizer), outputs)
+    if isinstance(verbalizer, Verbalizer) and isinstance(real, FstRewrite):
+        outputs = _taggings(run, real, verbalizer, outputs)
     for cost, output in outputs:
         yield _Detour(base + (cost - real.cost), stage, output)
 
@@ -121,6 +119,8 @@ def _taggings(
     try:
         graph = run.taggings(real)
     except TooLargeError:
+        graph = None
+    if graph is None or verbalizer.toolkit.takes_any_text:  # it may read more than these tokens
         yield from otherwise
         return
     numbers: dict[str, int] = {}

@@ -31,11 +31,13 @@ class TokenGraph:
         table: Its states and arcs, without labels.
         olabels: For each arc, the labels that the tagger writes.
         tokens: For each arc, its token; None for the arcs into the final state.
+        has_strays: Whether some outputs are left out, since they are not all tokens.
     """
 
     table: ArcTable
     olabels: list[tuple[int, ...]]
     tokens: list[Token | None]
+    has_strays: bool
 
     def labels_along(self, arcs: Sequence[int]) -> list[int]:
         """Return what the tagger writes along some arcs."""
@@ -91,7 +93,8 @@ def token_graph(lattice: Lattice) -> TokenGraph:
             if len(arcs) > MOST_TOKENS:
                 raise TooLargeError(f"the tagger's outputs hold over {MOST_TOKENS:,} tokens")
     finals = np.append(np.full(end, np.inf), 0.0)
-    return TokenGraph(ArcTable.from_arcs(finals, arcs, cutter.start), olabels, tokens)
+    table = ArcTable.from_arcs(finals, arcs, cutter.start)
+    return TokenGraph(table, olabels, tokens, cutter.has_strays)
 
 
 class _Cutter:
@@ -119,6 +122,7 @@ class _Cutter:
         self._closing = (self._spelling.spell("}") or (0,))[-1]
         self._space = (self._spelling.spell(" ") or (0,))[-1]
         self._steps = 0
+        self.has_strays = False
 
     def tokens_from(self, state: int) -> Iterator[tuple[tuple[int, ...], Token | None, _Subset]]:
         """Yield each token's labels, the token, and the states after it with their costs.
@@ -139,10 +143,11 @@ class _Cutter:
             if label == self._closing and (token := parse_one_token(self._spelling.text(labels))):
                 yield tuple(labels), token, subset
                 continue
-            if label in (0, self._space) and labels.count(self._space) == len(labels):
-                cost = min(cost + self._finals[state] for state, cost in subset.items())
-                if cost < np.inf:
-                    yield tuple(labels), None, {self.n_states: cost}
+            cost = min(cost + self._finals[state] for state, cost in subset.items())
+            if cost < np.inf and labels.count(self._space) == len(labels):
+                yield tuple(labels), None, {self.n_states: cost}
+            elif cost < np.inf:
+                self.has_strays = True
             for label, following in self._onward(subset).items():
                 waiting.append((len(labels), label, following))
 
@@ -150,6 +155,7 @@ class _Cutter:
         """Go on from one state while it has one arc, as most do, or until a closing brace."""
         ((state, cost),) = subset.items()
         while len(self._arcs[state]) == 1 and labels[-1] != self._closing:
+            self.has_strays |= self._finals[state] < np.inf
             ((label, more, state),) = self._arcs[state]
             labels.append(label)
             cost += more

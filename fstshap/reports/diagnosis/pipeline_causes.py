@@ -1,6 +1,7 @@
 """The sentences on a pipeline's wrong output: what a stage did, why, and what to change."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from fstshap.reports.blocks import (
     Block,
@@ -12,6 +13,7 @@ from fstshap.reports.blocks import (
     Table,
     Texts,
     Values,
+    count_of,
 )
 from fstshap.reports.diagnosis.marks import mark, mark_words
 from fstshap.reports.diagnosis.phrases import (
@@ -27,6 +29,10 @@ from fstshap.results.diagnosis import Diagnosis
 from fstshap.results.explanation import Explanation
 from fstshap.results.findings import Finding
 
+if TYPE_CHECKING:
+    from fstshap.diagnosis.pipeline.weights import WeightTrial
+
+_MOST_NAMED = 3
 _MOST_RULES = 5
 _SAME_VALUE = 1e-9
 # The classes whose names take "a" or "an".
@@ -44,6 +50,38 @@ def describe_pipeline_findings(diagnosis: Diagnosis) -> Iterator[Block]:
         if len(diagnosis.findings) > 1:
             yield finding_heading(number, [finding], of_lattice=False)
         yield from _describe_finding(diagnosis, finding)
+
+
+def describe_trials(trials: "Sequence[WeightTrial]", passing: int, tried: int) -> Iterator[Block]:
+    """Say what each change mends and breaks, and whether one is safe.
+
+    Args:
+        trials: The changes that were tried.
+        passing: How many cases pass.
+        tried: On how many of those the changes were tried.
+    """
+    ranked = sorted(trials, key=lambda t: (not t.mended, len(t.broken), -len(t.mended)))
+    rows = [
+        (
+            excerpt(trial.change.token_class),
+            Number(trial.change.amount, f"{trial.change.amount:+g}"),
+            *(Number(len(cases), f"{len(cases):,}") for cases in (trial.mended, trial.broken)),
+            ", ".join(quote(text, 24) for text, _ in trial.broken[:_MOST_NAMED])
+            + ", …" * (len(trial.broken) > _MOST_NAMED),
+        )
+        for trial in ranked
+    ]
+    cases = count_of(passing, "passing case")
+    caption = f"Changes of a class's weight, tried on {f'{tried:,} of ' * (tried < passing)}{cases}"
+    yield Table(caption, ("class", "add", "mends", "breaks", "such as"), rows)
+    best = ranked[0]
+    if not best.mended or best.broken:
+        yield Paragraph("None of these mends a case and breaks no other. Narrow a rule instead.")
+    else:
+        yield Paragraph(
+            f"Adding {best.change.amount:g} to the weight of {excerpt(best.change.token_class)} "
+            f"mends {count_of(len(best.mended), 'case')}, and breaks none of those."
+        )
 
 
 def _describe_finding(diagnosis: Diagnosis, finding: Finding) -> Iterator[Block]:
