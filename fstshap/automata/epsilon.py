@@ -94,7 +94,9 @@ def check_best_path_exists(table: ArcTable) -> None:
 
 def check_has_best_path(lattice: pynini.Fst) -> None:
     """Refuse a trimmed lattice with a negative cycle, which OpenFst would go round for ever."""
-    if is_cyclic(lattice):
+    # The test leaves its findings in the machine, and `shortestpath` would then take another queue
+    # and break ties another way. A copy shares them until it is changed.
+    if lattice.num_states() and is_cyclic(lattice.copy().set_start(lattice.start())):
         table = fst_to_table(lattice)
         check_best_path_exists(table.replace(ilabels=0 * table.ilabels))
 

@@ -75,10 +75,11 @@ class Decoding:
     def openfst_path(self) -> Path | None:
         """The path that OpenFst's `shortestpath` takes, in float32; None if none is cheapest."""
         try:
-            check_has_best_path(self._paths)
-        except ModelError:
+            if self._paths is not self.standard_paths:
+                check_has_best_path(self._paths)
+            return _shortest(self.standard_paths)
+        except ModelError:  # a cycle of negative cost
             return None
-        return _shortest(self.standard_paths)
 
     @functools.cached_property
     def best_path(self) -> Path | None:

@@ -87,3 +87,12 @@ def test_a_small_transducer_is_never_a_backoff_model(rng):
 
 def test_a_table_from_text_to_word_numbers():
     assert Pipeline([pynini.string_map([("go", "[1]"), ("on", "[2]")])])("on") == "2"
+
+
+def test_a_tie_falls_as_it_does_in_pynini(rng):
+    def word(least, most):
+        return "".join(rng.choice(list("abc"), rng.integers(least, most + 1)))
+
+    for _ in range(100):
+        changes = [pynini.cross(word(1, 2), word(0, 3)) for _ in range(6)]
+        assert_writes_as_pynini(pynini.union(*changes, *"abc").star, [word(2, 5)])
