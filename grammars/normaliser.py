@@ -1,6 +1,6 @@
 """A small text normaliser in NeMo's style: a tagger and a verbalizer, with the usual faults.
 
-Usage: python grammars/normaliser.py OUT.far
+Usage: python grammars/normaliser.py OUT.far, or name it as grammars/normaliser.py:TAGGER,VERBALIZER
 
 The archive holds TAGGER and VERBALIZER, and the tagger's rules CARDINAL, YEAR and MONEY. A year
 always beats a cardinal, and a price's fields must be reordered before it can be spoken.
@@ -86,9 +86,12 @@ def verbalizer() -> pynini.Fst:
     return (gap + (inside("tokens", spoken) + pynutil.insert(" ")).plus).rmepsilon()
 
 
+TAGGER, VERBALIZER = tagger(), verbalizer()
+
+
 def write(path: str) -> None:
     """Write the archive."""
-    entries = {**rules(), "TAGGER": tagger(), "VERBALIZER": verbalizer()}
+    entries = {**rules(), "TAGGER": TAGGER, "VERBALIZER": VERBALIZER}
     with pynini.Far(path, "w") as archive:
         for key in sorted(entries):
             archive[key] = entries[key]

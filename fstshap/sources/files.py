@@ -10,7 +10,10 @@ from typing import Any
 from fstshap.sources.instrument import spot_of
 from fstshap.sources.record import Line, Node, Spot
 
-_LINE = re.compile(rb"[^\n]*\n|[^\n]+")
+
+def lines_of(content: bytes) -> list[bytes]:
+    """Cut a file after each line feed."""
+    return re.findall(rb"[^\n]*\n|[^\n]+", content)
 
 
 @dataclasses.dataclass(eq=False)
@@ -24,7 +27,7 @@ class SourceFiles:
 
     contents: dict[str, bytes]
     folder: str
-    _worked_out: dict[tuple[str, str], Any] = dataclasses.field(default_factory=dict, repr=False)
+    _worked_out: dict[tuple[str, object], Any] = dataclasses.field(default_factory=dict, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SourceFiles, (self.contents, self.folder)
@@ -47,7 +50,7 @@ class SourceFiles:
 
     def lines(self, file: str) -> list[bytes]:
         """Return a file's lines, with their ends."""
-        return self._once("lines", file, lambda: _LINE.findall(self.contents.get(file, b"")))
+        return self._once("lines", file, lambda: lines_of(self.contents.get(file, b"")))
 
     def text(self, place: Line) -> str:
         """Return a line without the white space around it."""
@@ -78,6 +81,30 @@ class SourceFiles:
             }
 
         return self._once("syntax", file, parse)
+
+    def listed(self, node: Node) -> dict[tuple[Any, ...], Spot]:
+        """Return the rows of constants in the lists around a call. Of equal ones, the nearest."""
+
+        def find(place: Line) -> dict[tuple[Any, ...], Spot]:
+            rows = [
+                (tuple(cell.value for cell in cells), spot)
+                for spot, (element, parent) in self.syntax(place.file).items()
+                if isinstance(parent, ast.List | ast.Tuple | ast.Set)
+                for cells in [getattr(element, "elts", [element])]
+                if all(isinstance(cell, ast.Constant) for cell in cells)
+            ]
+            return dict(sorted(rows, key=lambda row: -abs(row[1].line - place.line)))
+
+        places = (*node.callers[:1], node.spot.start)
+        return self._once(
+            "listed", places, lambda: {k: v for p in places for k, v in find(p).items()}
+        )
+
+    def spot_of_part(self, part: Node, spot: Spot | None) -> Spot | None:
+        """Return where an operand is written, even if it is one of `union(*words)`."""
+        if spot is None and part.operation == "literal":
+            return self.listed(part).get((part.detail,))
+        return spot
 
     def number_behind(self, node: Node) -> Spot | None:
         """Return the number in the source that gave a weight, even through a name or a helper."""
@@ -138,7 +165,7 @@ class SourceFiles:
             ]
             yield from sorted(values, key=lambda v: (v[0].line > use.line, -v[0].line))
 
-    def _once(self, what: str, file: str, work: Callable[[], Any]) -> Any:
+    def _once(self, what: str, file: object, work: Callable[[], Any]) -> Any:
         if (what, file) not in self._worked_out:
             self._worked_out[what, file] = work()
         return self._worked_out[what, file]

@@ -9,7 +9,7 @@ from fstshap.errors import LimitError
 from fstshap.sources.chart import Searches
 from fstshap.sources.derivation import Use, derive, pairs_with
 from fstshap.sources.files import SourceFiles
-from fstshap.sources.record import Labels, Line, Node, below
+from fstshap.sources.record import Labels, Line, Node, Spot, below
 from fstshap.sources.restricted import acceptor_of, best_labels
 from fstshap.sources.tables import Row, Rows, labels_of
 
@@ -28,6 +28,7 @@ class Origin:
         self.files = files
         self.notes = notes
         self._rows: dict[Node, Rows] = {}
+        self._numbers: dict[Node, Spot | None] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self.nodes, self.files, self.notes)  # in order, so nothing recurses
@@ -76,13 +77,20 @@ class Origin:
         """Return the row that a path took."""
         return self.rows(use.node).cheapest(use.ilabels, use.olabels, self.label_type)
 
+    def number_of(self, weight: Node) -> Spot | None:
+        """Return the number in the source that gave a weight, if one did."""
+        if weight not in self._numbers:
+            self._numbers[weight] = self.files.number_behind(weight)
+        return self._numbers[weight]
+
     def line_of(self, use: Use) -> Line:
         """Return the line to show for something that a path took."""
         if use.kind == "row" and (row := self.row_of(use)) and row.line:
             return row.line
-        if use.kind == "weight" and (number := self.files.number_behind(use.node)):
+        if use.kind == "weight" and (number := self.number_of(use.node)):
             return number.start
-        return use.spot.start if use.spot else self.files.line_of(use.node)
+        spot = self.files.spot_of_part(use.node, use.spot) if use.kind == "alternative" else None
+        return spot.start if spot else self.files.line_of(use.node)
 
     def derive(self, ilabels: Labels, olabels: Labels) -> list[Use]:
         """Return what the cheapest path with this input and output took.

@@ -35,7 +35,7 @@ class _Process:
     recorder: Recorder | None = None
     is_audited: bool = False
     is_plain: bool = False
-    before_write: Callable[[str], None] = lambda _path: None
+    before_write: Callable[..., None] = lambda _path, **_: None
 
 
 PROCESS = _Process()
@@ -70,7 +70,7 @@ class Program:
     def __init__(self, path: str) -> None:
         self.path = os.path.realpath(path)
         self._name = path
-        self._recorder = Recorder(PROCESS.before_write)
+        self._recorder = Recorder(functools.partial(PROCESS.before_write, is_machine=True))
         self.files = SourceFiles(self._recorder.files, os.path.realpath(Path.cwd()))
         if not Path(path).is_file():
             raise FormatError(f"Cannot read {path}: No such file. Check the path.")
@@ -175,12 +175,16 @@ class Program:
 
 
 def _on_audit(event: str, arguments: tuple[Any, ...]) -> None:
-    """Tell the recorder of each file that the grammar's code opens to read."""
-    if event == "open" and PROCESS.recorder is not None and PROCESS.recorder.is_on:
-        path, mode, _ = arguments
-        is_read = mode == "r" and isinstance(path, str | os.PathLike)
-        if is_read and user_lines() and Path(path).is_file():
-            PROCESS.recorder.opened(os.fspath(path))
+    """Hear of each file that the grammar's own code opens."""
+    recorder = PROCESS.recorder
+    if event != "open" or recorder is None or not recorder.is_on:
+        return
+    path, mode, _ = arguments
+    if isinstance(path, str | os.PathLike) and mode and user_lines():
+        if mode != "r":
+            PROCESS.before_write(os.path.realpath(path), is_machine=False)
+        elif Path(path).is_file():
+            recorder.opened(os.fspath(path))
 
 
 def _uses_pynini(module: Any) -> bool:

@@ -92,9 +92,6 @@ class Changed:
         return self._whole[node]
 
 
-UNCHANGED = Changed((), {})
-
-
 @dataclasses.dataclass(eq=False)
 class Restriction:
     """The pairs of each node that have one side among the pieces of some strings."""
@@ -139,8 +136,8 @@ class Restriction:
         if change is not None and node.operation in ("rewrite", "cross"):
             return _tidied(held_to(change.whole(node), self.pieces, self.side))
         parts = [part for part, _ in node.parts()]
-        if node.operation == "compose":
-            return self._composed(parts, change or UNCHANGED)
+        if change is not None and node.operation == "compose":
+            return self._composed(parts, change)
         inner = self
         if node.operation == "invert" or (node.operation == "project" and node.detail != self.side):
             inner = self._others.setdefault(self.side, Restriction(self.pieces, _OTHER[self.side]))

@@ -4,7 +4,6 @@ A `string_map` is given its rows by Python code. They are looked for in the file
 had opened, and then among the lists in the code itself.
 """
 
-import ast
 import dataclasses
 import re
 from collections.abc import Sequence
@@ -113,17 +112,7 @@ class Rows:
         return found
 
     def _in_code(self, node: Node, files: SourceFiles) -> list[Row]:
-        """Look in lists of constants, and take the nearest to the call of those that match."""
-        spots: dict[tuple[Any, ...], Spot] = {}
-        for place in reversed([node.spot.start, *node.callers[:1]]):
-            syntax = files.syntax(place.file).items()
-            for spot, (element, parent) in sorted(
-                syntax, key=lambda e: -abs(e[0].line - place.line)
-            ):
-                if isinstance(parent, ast.List | ast.Tuple | ast.Set):
-                    cells = getattr(element, "elts", [element])
-                    if all(isinstance(cell, ast.Constant) for cell in cells):
-                        spots[tuple(cell.value for cell in cells)] = spot
+        spots = files.listed(node)
         found = [(cells, spots.get(cells)) for cells in self._table.listed]
         return [Row(cells, spot and spot.start, spot) for cells, spot in found]
 

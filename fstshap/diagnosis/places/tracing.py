@@ -1,43 +1,127 @@
 """What a diagnosis gains from a grammar's source."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+import pynini
+
+from fstshap.diagnosis.places.choices import Rivalry
+from fstshap.diagnosis.places.missing import missing, partial_goals
+from fstshap.diagnosis.places.suspect import Suspect
+from fstshap.diagnosis.places.trials import Trial, origin_of
 from fstshap.errors import LimitError
 from fstshap.results.findings import Finding
-from fstshap.results.steps import Step
+from fstshap.results.steps import Place, Step
 from fstshap.sources import Origin
 from fstshap.sources.derivation import Use
+from fstshap.sources.record import Line
 
 if TYPE_CHECKING:
     from fstshap.diagnosis.pipeline.run import Run
+
+MOST_PLACES = 5
+_MOST_PARTS = 3
+# What can stop a search of the record, which is then said in a note.
+UNTRACEABLE = (LimitError, RecursionError, pynini.FstOpError, pynini.FstStringCompilationError)
 
 
 def trace(
     run: "Run", rival: "Run | None", expected: str | None, findings: Sequence[Finding]
 ) -> dict[str, Any]:
     """Return the fields of a diagnosis that come from the source, with any `notes` to add."""
-    del rival, expected, findings
-    derivations: list[tuple[Step, ...] | None] = []
-    notes = []
-    for number, rewrite in enumerate(run.rewrites):
-        origin = getattr(run.stages[number], "origin", None)
-        derivations.append(None)
-        if origin is not None and origin.root is not None:
-            calls = [tuple(map(origin.spell, call)) for call in getattr(rewrite, "calls", ())]
-            try:
-                uses = [use for call in calls for use in origin.derive(*call)]
-                derivations[-1] = tuple(_step(origin, u) for u in uses if u.kind != "exclusion")
-            except LimitError as error:
-                notes.append(f"Stage {number + 1} was not traced to its source: {error}.")
-    return {"derivations": tuple(derivations), "notes": tuple(notes)}
+    origins = [origin_of(stage) for stage in run.stages]
+    if not any(origins):
+        return {}
+    trial = Trial(run)
+    fields: dict[str, Any] = {}
+    try:
+        fields["derivations"] = tuple(
+            origin and _steps(origin, trial.uses(stage))
+            for stage, origin in enumerate(origins[: len(run.rewrites)])
+        )
+        if rivalry := Rivalry.of(trial, rival):
+            fields["rival_derivation"] = _steps(rivalry.origin, rivalry.right)
+        if expected is not None and (run.is_rejected or findings):
+            suspects = _likeliest(_holes(trial, expected), rivalry, _values(run.input, findings))
+            fields["places"] = tuple(
+                _place(origin, s) for s in suspects if (origin := origins[s.stage])
+            )
+    except UNTRACEABLE as error:
+        fields["notes"] = (f"This input was not traced to the end in the source: {error}.",)
+    return fields
 
 
-def _step(origin: Origin, use: Use) -> Step:
-    line = origin.line_of(use)
-    read, written = (use.ilabels, use.olabels)[:: -1 if use.is_inverted else 1]
-    kind: Any = "alternative" if use.kind == "optional" else use.kind
-    texts = (origin.text(read), origin.text(written))
-    return Step(
-        origin.files.shown(line.file), line.line, *texts, use.cost, kind, origin.files.text(line)
-    )
+def _holes(trial: Trial, expected: str) -> list[Suspect]:
+    """If no one row mends the whole output, look for those that mend each of its errors."""
+    holes = missing(trial, expected)
+    if not any(hole.change for hole in holes):
+        for goal in partial_goals(trial.run, expected)[:_MOST_PARTS]:
+            holes += missing(trial, goal)
+    return sorted(holes, key=lambda hole: -hole.score)
+
+
+def _likeliest(holes: list[Suspect], rivalry: Rivalry | None, values: list[float]) -> list[Suspect]:
+    """Take from each kind in turn, since only the user knows which kind of fault it is."""
+    rows = _distinct(hole for hole in holes if hole.kind != "gap")
+    gaps = _distinct(hole for hole in holes if hole.kind == "gap")
+    if rivalry is None:
+        chosen = _distinct([*rows[:2], *gaps[:2], *holes])[:MOST_PLACES]
+        return sorted(chosen, key=lambda hole: -hole.score)
+    removals, weights = rivalry.removals(values), rivalry.weights()
+    sure = _distinct(each for each in removals if each.change)
+    likely = [each for each in holes if each.change or each.kind == "gap"]
+    ranked = [*sure[:2], *weights[:2], *likely[:1], *sure, *weights, *rows[:1], *removals]
+    return _distinct(ranked)[:MOST_PLACES]
+
+
+def _distinct(suspects: Iterable[Suspect]) -> list[Suspect]:
+    by_place: dict[tuple[str, int | None], Suspect] = {}
+    for suspect in suspects:
+        by_place.setdefault((suspect.file, suspect.line), suspect)
+    return list(by_place.values())
+
+
+def _place(origin: Origin, suspect: Suspect) -> Place:
+    text = origin.files.text(Line(suspect.file, suspect.line)) if suspect.line else ""
+    return Place(origin.files.shown(suspect.file), suspect.line, suspect.why, text, suspect.stage)
+
+
+def _values(text: str, findings: Sequence[Finding]) -> list[float]:
+    """Spread the findings' SHAP values over the characters of the input."""
+    values = [0.0] * len(text)
+    for explanation in filter(None, (f.explanation for f in findings if not f.stage)):
+        position = 0
+        for token, value in zip(map(str, explanation.tokens), explanation.values, strict=True):
+            if (start := text.find(token, position)) >= 0:
+                position = start + len(token)
+                for k in range(start, position):
+                    values[k] += float(value) / len(token)
+    return values
+
+
+def _steps(origin: Origin, uses: list[Use]) -> tuple[Step, ...]:
+    return tuple(_each_step(origin, [use for use in uses if use.kind != "exclusion"]))
+
+
+def _each_step(origin: Origin, uses: list[Use]) -> Iterator[Step]:
+    """A class such as byte.DIGIT reads one label at a time, and its run is one step."""
+
+    def run_of(numbered: tuple[int, Use]) -> object:
+        return numbered[1].node if numbered[1].kind == "machine" else numbered[0]
+
+    for _, numbered in itertools.groupby(enumerate(uses), run_of):
+        run = [use for _, use in numbered]
+        first, line = run[0], origin.line_of(run[0])
+        sides = (sum((use.ilabels for use in run), ()), sum((use.olabels for use in run), ()))
+        read, written = map(origin.text, sides[:: -1 if first.is_inverted else 1])
+        yield Step(
+            origin.files.shown(line.file),
+            line.line,
+            read,
+            written,
+            sum(use.cost for use in run),
+            "alternative" if first.kind in ("optional", "exclusion") else first.kind,
+            origin.files.text(line),
+            (first.span[0], run[-1].span[1]) if first.is_direct else None,
+        )

@@ -1,0 +1,180 @@
+"""Where one more row or alternative would give the expected text, likeliest first.
+
+Many holes give it. A likely one is small, looks like its neighbours, and lets its path win.
+"""
+
+import collections
+import dataclasses
+import difflib
+import functools
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from fstshap.diagnosis.places.likeness import Likeness, folded, likeness
+from fstshap.diagnosis.places.suspect import Suspect, quoted
+from fstshap.diagnosis.places.trials import Trial, origin_of, plain, text_read
+from fstshap.diagnosis.places.wanted import wanted_outputs
+from fstshap.sources import Origin
+from fstshap.sources.changes import adding, removing
+from fstshap.sources.chart import Chart, Searches, string_tape
+from fstshap.sources.derivation import Use
+from fstshap.sources.holes import Hole, find_holes
+from fstshap.sources.record import Labels, Node, Spot
+
+if TYPE_CHECKING:
+    from fstshap.diagnosis.pipeline.run import Run
+
+_MOST_RANKED = 400
+_MOST_TRIED = 30
+_MENDING_IN_A_TABLE = 2
+# A word with the space after it. Chinese and Japanese have no spaces, and go by characters.
+_UNIT = re.compile(r"[\u3001-\u9fff]\s*|[^\s\u3001-\u9fff]+\s*")
+
+
+def missing(trial: Trial, expected: str) -> list[Suspect]:
+    """Return the holes of every stage that has a source, and that the input reached."""
+    run = trial.run
+    suspects: list[Suspect] = []
+    for number, stage in enumerate(run.stages[: len(run.rewrites) + 1]):
+        origin = origin_of(stage)
+        if origin is not None and isinstance(origin.label_type, str):
+            read = text_read(stage, run.rewrites[number - 1].output if number else run.input)
+            wanted = wanted_outputs(run, number, origin, expected)
+            holes = find_holes(origin.nodes[-1], origin.spell(read), wanted)
+            suspects += _Ranking(trial, number, origin, expected).suspects(holes)
+    return sorted(suspects, key=lambda suspect: -suspect.score)
+
+
+def partial_goals(run: "Run", expected: str) -> list[str]:
+    """Return the output with each of its errors corrected alone, if it has several."""
+    ours, theirs = (_UNIT.findall(plain(text) + " ") for text in (run.last_text, expected))
+    edits = difflib.SequenceMatcher(None, ours, theirs, autojunk=False).get_opcodes()
+    goals = [
+        "".join(ours[:a] + theirs[c:d] + ours[b:]) for tag, a, b, c, d in edits if tag != "equal"
+    ]
+    return goals if len(goals) > 1 and not run.is_rejected else []
+
+
+class _Ranking:
+    def __init__(self, trial: Trial, stage: int, origin: Origin, expected: str) -> None:
+        self._trial = trial
+        self._stage = stage
+        self._origin = origin
+        self._expected = expected
+        rewrites = trial.run.rewrites
+        self._to_beat = rewrites[stage].cost if stage < len(rewrites) else math.inf
+        self._searches = Searches()
+        self._charts: dict[tuple[Labels, Labels], Chart] = {}
+
+    def suspects(self, holes: list[Hole]) -> Iterator[Suspect]:
+        holes = [hole for hole in holes if "\ufffd" not in "".join(self._pair(hole))]
+        holes.sort(key=self._merit, reverse=True)
+
+        def best(*, in_code: bool) -> Iterator[Hole]:
+            own = (hole for hole in holes if (hole.spot is not None) == in_code)
+            return itertools.islice((h for h in own if not self._has(h.node, h)), _MOST_RANKED)
+
+        yield from self._rows(best(in_code=False))
+        yield from (self._gap(hole, hole.spot) for hole in best(in_code=True) if hole.spot)
+
+    def _pair(self, hole: Hole) -> tuple[str, str]:
+        return self._origin.text(hole.ilabels), self._origin.text(hole.olabels)
+
+    def _merit(self, hole: Hole) -> float:
+        size = sum(map(len, self._pair(hole)))
+        is_dear = hole.cost > self._to_beat + 1e-3
+        return -0.3 * math.log(size) - 0.5 * is_dear - 0.02 * math.log1p(max(0, hole.cost))
+
+    def _rows(self, holes: Iterator[Hole]) -> Iterator[Suspect]:
+        """Try the likeliest rows on the input, until a table has enough that mend it."""
+        rows = (
+            self._row(hole, likeness(self._pair(hole), table))
+            for hole in holes
+            if (table := self._origin.rows(hole.node).rows)
+        )
+        tried: set[tuple[str, int | None, str]] = set()
+        mending = collections.Counter[tuple[str, int | None]]()
+        for row in sorted(rows, key=lambda row: -row.score):
+            place = (row.file, row.line)
+            if (*place, row.action) not in tried and mending[place] < _MENDING_IN_A_TABLE:
+                tried.add((*place, row.action))
+                change = row.change if len(tried) <= _MOST_TRIED else None
+                if change and self._trial.gives(change, self._expected):
+                    mending[place] += 1
+                    yield dataclasses.replace(
+                        row, why=f"{row.why} With it, the right reading wins."
+                    )
+                else:
+                    yield dataclasses.replace(row, score=row.score - 0.6, change=None)
+
+    def _row(self, hole: Hole, alike: Likeness) -> Suspect:
+        origin, pair, table = self._origin, self._pair(hole), self._origin.rows(hole.node)
+        file, line = (table.file, None) if table.file else origin.files.line_of(hole.node)
+        shown = " and ".join(map(quoted, dict.fromkeys(pair[:: -1 if table.is_swapped else 1])))
+        why, action = f"It has no row with {shown}.", f"add a row with {shown}"
+        change = adding(origin, hole.node, pair, alike.nearest)
+        wrong = next(filter(None, map(origin.row_of, self._read_alike(hole, [hole.node]))), None)
+        if wrong is not None and wrong.line is not None:
+            file, line = wrong.line
+            why, action = f"This row would have to be {shown}.", f"change the row to {shown}"
+            parts = (
+                removing(origin, wrong.spot or wrong.line),
+                adding(origin, hole.node, pair, wrong),
+            )
+            change = parts[0] and parts[1] and parts[0] + parts[1]
+        score = self._merit(hole) + alike.score
+        return Suspect(
+            "exception" if alike.is_exception else "new row",
+            self._stage,
+            file,
+            line,
+            why,
+            score,
+            change,
+            action,
+        )
+
+    def _read_alike(self, hole: Hole, nodes: list[Node]) -> list[Use]:
+        """Return the uses by which some leaves read the same text in the reading that won."""
+        return [
+            use
+            for use in self._trial.uses(self._stage)
+            if use.kind in ("row", "literal")
+            and use.node in nodes
+            and (use.olabels == hole.olabels if use.is_inverted else use.ilabels == hole.ilabels)
+        ]
+
+    def _gap(self, hole: Hole, spot: Spot) -> Suspect:
+        """A gap is likely if its pair is like a neighbour's, or a usual neighbour has it."""
+        pair = self._pair(hole)
+        parts = [p for p, _ in hole.node.parts()] if hole.node.operation == "union" else [hole.node]
+        literals = {folded(part.detail) for part in parts if part.operation == "literal"}
+        why = f"No alternative here reads {quoted(pair[0])} as {quoted(pair[1])}."
+        beside = (each for part in parts for each in self._neighbours.get(part, {}).items())
+        likelihood = 1.0
+        if filler := next((where for other, where in beside if self._has(other, hole)), None):
+            why += f" `{self._origin.files.written(filler)[:40]}` does, and is beside it elsewhere."
+        elif not (
+            literals & {folded(pair[0]), folded("".join(pair))} or self._read_alike(hole, parts)
+        ):
+            likelihood = 0.4 if literals or len(parts) > 1 else 0.3
+        return Suspect("gap", self._stage, *spot.start, why, self._merit(hole) + likelihood)
+
+    @functools.cached_property
+    def _neighbours(self) -> dict[Node, dict[Node, Spot]]:
+        """For each alternative of a short union, the others."""
+        neighbours: dict[Node, dict[Node, Spot]] = collections.defaultdict(dict)
+        for node in self._origin.nodes:
+            if node.operation == "union" and len(parts := node.parts()) < 10:
+                for part, _ in parts:
+                    neighbours[part] |= {other: spot for other, spot in parts if spot}
+        return neighbours
+
+    def _has(self, node: Node, hole: Hole) -> bool:
+        pair = (hole.ilabels, hole.olabels)
+        if pair not in self._charts:
+            self._charts[pair] = Chart(string_tape(pair[0]), string_tape(pair[1]), self._searches)
+        return (len(pair[0]), len(pair[1])) in self._charts[pair].reach(node, (0, 0))

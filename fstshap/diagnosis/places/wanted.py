@@ -1,0 +1,132 @@
+"""The outputs of a stage that would lead to the expected text, whether or not it can write them."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+import pynini
+from rapidfuzz.distance import Postfix, Prefix
+
+from fstshap.diagnosis.places.trials import origin_of, plain
+from fstshap.sources import Origin
+from fstshap.sources.chart import tape_of
+from fstshap.sources.derivation import pairs_with
+from fstshap.sources.record import Labels
+from fstshap.sources.restricted import acceptor_of, language
+from fstshap.toolkits import markup
+
+if TYPE_CHECKING:
+    from fstshap.diagnosis.pipeline.run import Run
+
+# How many tokens to the left and to the right of an error may be tagged otherwise.
+_WIDENINGS = [*itertools.product(range(3), repeat=2), (6, 6)]
+_MOST_REORDERED = 300
+_NO_BREAK_SPACE = "\u00a0"
+
+
+def wanted_outputs(run: "Run", stage: int, origin: Origin, expected: str) -> pynini.Fst:
+    """Return their acceptor. Later stages that have no source are taken to change nothing."""
+    is_tagger = stage + 1 < len(run.stages) and hasattr(run.stages[stage + 1], "handed")
+    if not is_tagger:
+        return _before(run, stage + 1, _any_spacing(origin, expected))
+    taggings = pynini.Fst()
+    for before, spoken, after in dict.fromkeys(_windows(run, stage, plain(expected))):
+        handed = _before(run, stage + 1, _any_spacing(origin, spoken))
+        if handed.num_states():
+            around = [acceptor_of(origin.spell(text)) for text in (before, after)]
+            taggings |= around[0] + _as_tagged(handed, origin, spoken + run.input) + around[1]
+    return language(taggings, "input")
+
+
+def _any_spacing(origin: Origin, text: str) -> pynini.Fst:
+    space = _any_of(origin.spell(each) for each in (" ", _NO_BREAK_SPACE))
+    spaced = space.star
+    for k, word in enumerate(text.split()):
+        spaced += (space.plus if k else "") + acceptor_of(origin.spell(word))
+    return language(spaced + space.star, "input")
+
+
+def _before(run: "Run", first: int, wanted: pynini.Fst) -> pynini.Fst:
+    """Return the texts that the stages from one on can make into wanted ones."""
+    for stage in reversed(run.stages[first:]):
+        if (origin := origin_of(stage)) is not None and origin.root is not None:
+            wanted = language(pairs_with(origin.root, wanted, "output"), "input")
+    return wanted
+
+
+def _windows(run: "Run", stage: int, expected: str) -> Iterator[tuple[str, str, str]]:
+    """Yield the tagging before some tokens, what they should say, and the tagging after them."""
+    tagging = run.rewrites[stage].output if stage < len(run.rewrites) else ""
+    tokens = markup.parse_tokens(tagging)
+    said = [run.finish(stage + 1, tagging[slice(*token.span)]) for token in tokens]
+    # The tokens that already say the start of the expected text, and those that say its end.
+    starts = _agreeing(said, expected)
+    stops = _agreeing([each and each[::-1] for each in reversed(said)], expected[::-1])
+    if len(starts) + len(stops) - 2 > len(tokens):  # only spaces or a repeat are wrong
+        output = plain(run.last_text)
+        same = Prefix.similarity(output, expected)
+        same_end = Postfix.similarity(output[same:], expected[same:])
+        starts, stops = [k for k in starts if k <= same], [k for k in stops if k <= same_end]
+    for left, right in _WIDENINGS:
+        first, last = max(0, len(starts) - 1 - left), max(0, len(stops) - 1 - right)
+        if first + last <= len(tokens) and starts[first] + stops[last] <= len(expected):
+            before = tagging[: tokens[first - 1].span[1]] if first else ""
+            after = tagging[tokens[-last].span[0] :] if last else ""
+            yield before, expected[starts[first] : len(expected) - stops[last]], after
+
+
+def _agreeing(said: list[str | None], expected: str) -> list[int]:
+    """Return how much of a text is said before any token, after the first, and so on."""
+    positions = [0]
+    for words in said:
+        rest = expected[positions[-1] :].lstrip()
+        if words is None or not rest.startswith(plain(words)):
+            break
+        positions.append(len(expected) - len(rest) + len(plain(words)))
+    return positions
+
+
+def _as_tagged(handed: pynini.Fst, origin: Origin, seen: str) -> pynini.Fst:
+    """A tagger may space its tokens otherwise than the verbalizer is given them, and order them."""
+    labels = {label for arcs in tape_of(handed) for label in arcs}
+    quote, space, no_break = (acceptor_of(origin.spell(c)) for c in ('"', " ", _NO_BREAK_SPACE))
+    anything = _any_of((label,) for label in labels)
+    value = quote + (anything - quote | pynini.cross(no_break, space)).star + quote
+    unspace = (anything - (quote | space) | pynini.cross(space, "") | value).optimize().star
+    unspaced = language(handed @ unspace, "output")
+    reordered = _any_of(map(origin.spell, _in_other_orders(unspaced, origin, seen)))
+    return language(unspace @ (unspaced | language(reordered @ unspace, "output")), "input")
+
+
+def _in_other_orders(unspaced: pynini.Fst, origin: Origin, seen: str) -> Iterator[str]:
+    """Yield each tagging that is a single token, with its fields in each order."""
+    # A verbalizer may delete or convert characters, which would multiply the taggings.
+    usual = _any_of(map(origin.spell, {*seen, *map(chr, range(32, 127))})).star
+    closing = acceptor_of(origin.spell("}"))
+    is_wrapped = (acceptor_of(origin.spell(markup.WRAPPER + "{")) + usual) @ unspaced
+    second = (
+        acceptor_of(origin.spell(markup.WRAPPER + "{")) if is_wrapped.num_states() else usual - ""
+    )
+    unwanted = usual + (closing + second | acceptor_of(origin.spell("_order:"))) + usual
+    single = language((unspaced @ usual) - language(unwanted, "input"), "input")
+    for labels in itertools.islice(_strings(single), _MOST_REORDERED):
+        for token in markup.parse_tokens(re.sub(r'"[^"]*"', r"\g<0> ", origin.text(labels))):
+            yield from map(markup.spaced_once, itertools.islice(markup.orders(token.field), 1, 24))
+
+
+def _strings(acceptor: pynini.Fst) -> Iterator[Labels]:
+    """Yield the strings whose paths pass no state twice, as far as a short search gets."""
+    tape = tape_of(acceptor)
+    waiting: list[tuple[Labels, Labels]] = [((acceptor.start(),), ())] if tape else []
+    for _ in range(200 * _MOST_REORDERED):
+        if waiting:
+            states, labels = waiting.pop()
+            if not tape[states[-1]]:
+                yield labels
+            for label, targets in tape[states[-1]].items():
+                waiting += [((*states, t), (*labels, label)) for t in targets if t not in states]
+
+
+def _any_of(strings: Iterable[Labels]) -> pynini.Fst:
+    return pynini.union(pynini.Fst(), *map(acceptor_of, strings)).optimize()

@@ -1,0 +1,276 @@
+"""Where one more pair would give a machine a reading that it lacks.
+
+Going down from the whole machine, each node is given the points at which the rest of some path
+would hand over to it, and those at which it would take over again. Any pair that leads from one to
+the other, added there, makes a path from the input to a wanted output.
+"""
+
+import collections
+import contextlib
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pynini
+
+from fstshap.errors import LimitError
+from fstshap.sources.chart import Chart, Costs, Searches, Tape, reversed_tape, swapped, tape_of
+from fstshap.sources.derivation import pairs_with
+from fstshap.sources.record import Labels, Node, Spot
+from fstshap.sources.restricted import acceptor_of, language
+
+_LONGEST = 120  # labels on either side of a hole
+_PAIRS_FOR_A_TABLE = 30
+_PAIRS_FOR_CODE = 3
+_PIECES_FOR_A_COMPOSITION = 25
+_QUOTE = ord('"')
+
+
+class Hole(NamedTuple):
+    """A pair that a node lacks.
+
+    Attributes:
+        node: A table, a union, or an operand that could be a union.
+        spot: Where that operand is written; None for a table's own rows.
+        ilabels: The pair's input, as the node would have it.
+        olabels: Its output.
+        cost: That of the rest of the path, but for machines that the node is composed with.
+    """
+
+    node: Node
+    spot: Spot | None
+    ilabels: Labels
+    olabels: Labels
+    cost: float
+
+
+@dataclasses.dataclass(eq=False)
+class _Grid:
+    """Two acceptors, to be run forwards and backwards. `is_inverted` is as in a derivation."""
+
+    forward: Chart
+    backward: Chart
+    is_inverted: bool
+
+    def inverted(self) -> "_Grid":
+        return _Grid(self.forward.inverted(), self.backward.inverted(), not self.is_inverted)
+
+
+class _Need(NamedTuple):
+    node: Node
+    spot: Spot | None
+    grid: _Grid
+    starts: Costs
+    ends: Costs
+
+
+def find_holes(root: Node, ilabels: Labels, wanted: pynini.Fst) -> list[Hole]:
+    """Return the holes that give an input one of the wanted outputs, as far as a search gets."""
+    search = _Search()
+    with contextlib.suppress(LimitError, RecursionError):
+        search.begin(root, acceptor_of(ilabels), wanted, 0.0, is_inverted=False)
+        while search.waiting:
+            search.visit(search.waiting.popleft())
+    return [Hole(*key, cost) for key, cost in search.holes.items()]
+
+
+class _Search:
+    def __init__(self) -> None:
+        self.waiting: collections.deque[_Need] = collections.deque()
+        self.holes: dict[tuple[Node, Spot | None, Labels, Labels], float] = {}
+        self._searches = Searches()
+        self._seen: dict[object, float] = {}
+        self._grids: dict[tuple[bytes, bytes, bool], _Grid] = {}
+        self._strings: dict[tuple[int, int], dict[int, Labels]] = {}
+
+    def begin(
+        self, node: Node, inputs: pynini.Fst, outputs: pynini.Fst, cost: float, *, is_inverted: bool
+    ) -> None:
+        """Ask for the holes of a node that take some string of one acceptor to one of another."""
+        if not (inputs.num_states() and outputs.num_states()):
+            return
+        key = (inputs.write_to_string(), outputs.write_to_string(), is_inverted)
+        if key not in self._grids:
+            tapes = (tape_of(inputs), tape_of(outputs))
+            self._searches.spend(sum(map(len, tapes)))
+            turned = (reversed_tape(tapes[0]), reversed_tape(tapes[1]))
+            backward = Chart(*turned, self._searches, is_backward=True)
+            self._grids[key] = _Grid(Chart(*tapes, self._searches), backward, is_inverted)
+        ends = {(i, o): 0.0 for i in _finals(inputs) for o in _finals(outputs)}
+        starts = {(inputs.start(), outputs.start()): cost}
+        self._ask(_Need(node, None, self._grids[key], starts, ends))
+
+    def _ask(self, need: _Need) -> None:
+        if need.starts and need.ends:
+            key = (*need[:2], id(need.grid.forward), frozenset(need.starts), frozenset(need.ends))
+            cost = min(need.starts.values()) + min(need.ends.values())
+            if cost < self._seen.get(key, math.inf):
+                self._seen[key] = cost
+                self.waiting.append(need)
+
+    def visit(self, need: _Need) -> None:
+        """Note a node's own holes, and pass the need on to its operands."""
+        node, _, grid, starts, ends = need
+        self._searches.spend(len(starts) + len(ends))
+        self._note(need)
+        first = need._replace(node=node.operands[0], spot=node.spots[0]) if node.operands else need
+        match node.operation:
+            case "union":
+                for part, spot in node.parts():
+                    self._ask(need._replace(node=part, spot=spot))
+            case "concat":
+                self._in_turn(need)
+            case "closure" | "rewrite":
+                # A rule's own machine gets as far as any place at which it could apply.
+                each, upper = (
+                    (node, 2) if node.operation == "rewrite" else (first.node, node.detail[1])
+                )
+                if upper != 1:
+                    starts = grid.forward.repeated(each, starts, 0, max(0, upper - 1))
+                    ends = grid.backward.repeated(each, ends, 0, max(0, upper - 1))
+                self._ask(first._replace(starts=starts, ends=ends))
+            case "weight":
+                self._ask(
+                    first._replace(starts={p: c + node.detail.cost for p, c in starts.items()})
+                )
+            case "invert":
+                self._ask(
+                    _Need(first.node, first.spot, grid.inverted(), swapped(starts), swapped(ends))
+                )
+            case "difference" | "project":
+                self._ask(first)
+            case "compose" | "cross":
+                self._through(need)
+
+    def _in_turn(self, need: _Need) -> None:
+        parts = need.node.parts()
+        before, after = [need.starts], [need.ends]
+        for part, _ in parts[:-1]:
+            before.append(need.grid.forward.after(part, before[-1]))
+        last = max(k for k, starts in enumerate(before) if starts)
+        for k in reversed(range(len(parts))):
+            if k <= last:
+                self._ask(_Need(*parts[k], need.grid, before[k], after[-1]))
+            if k:
+                after.append(need.grid.backward.after(parts[k][0], after[-1]))
+
+    def _through(self, need: _Need) -> None:
+        """The hole is in one operand, so the other says what must be in the middle."""
+        left, right = need.node.operands
+        is_inverted = need.grid.is_inverted
+        for inputs, outputs, cost in self._pieces(need):
+            if need.node.operation == "cross":
+                if pairs_with(right, outputs, "output").num_states():
+                    self.begin(left, inputs, inputs, cost, is_inverted=is_inverted)
+                continue
+            if _is_open(left):
+                read = language(pairs_with(right, outputs, "output"), "input")
+                self.begin(left, inputs, read, cost, is_inverted=is_inverted)
+            if _is_open(right):
+                written = language(pairs_with(left, inputs, "input"), "output")
+                self.begin(right, written, outputs, cost, is_inverted=is_inverted)
+
+    def _pieces(self, need: _Need) -> Iterator[tuple[pynini.Fst, pynini.Fst, float]]:
+        """Yield the inputs and the outputs of a need, for each piece of the text."""
+        side = int(need.grid.is_inverted)
+        tapes = (need.grid.forward.inputs, need.grid.forward.outputs)
+        starts, ends = (_grouped(points, side) for points in (need.starts, need.ends))
+        pieces = [
+            (min(starts[i].values()) + min(ends[j].values()), len(labels), i, j)
+            for i in starts
+            for j, labels in self._strings_from(tapes[side], i, is_bounded=False).items()
+            if labels and j in ends
+        ]
+        for cost, _, i, j in sorted(pieces)[:_PIECES_FOR_A_COMPOSITION]:
+            text = _between(tapes[side], {i: 0.0}, {j: 0.0}, self._searches)
+            other = _between(tapes[1 - side], starts[i], ends[j], self._searches)
+            if other.num_states():
+                yield (other, text, cost) if side else (text, other, cost)
+
+    def _note(self, need: _Need) -> None:
+        node = need.node
+        places: list[tuple[Spot | None, int]] = [(None, _PAIRS_FOR_A_TABLE)] * (
+            node.operation == "table"
+        )
+        if spot := (node.spot if node.operation == "union" else need.spot):
+            places.append((spot, _PAIRS_FOR_CODE))
+        pairs: dict[tuple[Labels, Labels], float] = {}
+        chart = need.grid.forward
+        for (i, o), before in need.starts.items() if places else ():
+            reads, writes = (
+                self._strings_from(chart.inputs, i),
+                self._strings_from(chart.outputs, o),
+            )
+            for (j, p), after in need.ends.items():
+                if j in reads and p in writes:
+                    pair = (reads[j], writes[p])
+                    if pair[need.grid.is_inverted] and before + after < pairs.get(pair, math.inf):
+                        pairs[pair] = before + after
+        self._searches.spend(len(need.starts) * len(need.ends) // 20)
+        smallest = sorted(pairs, key=lambda pair: len(pair[0]) + len(pair[1]))
+        cheapest = sorted(smallest, key=pairs.__getitem__)
+        for place, most in places:
+            for pair in (*smallest[:most], *cheapest[:most]):
+                key = (node, place, *pair)
+                self.holes[key] = min(pairs[pair], self.holes.get(key, math.inf))
+
+    def _strings_from(
+        self, tape: Tape, start: int, *, is_bounded: bool = True
+    ) -> dict[int, Labels]:
+        """Return the shortest string to each state. A hole stays inside one field of a token."""
+        key = (id(tape), start if is_bounded else ~start)
+        if key not in self._strings:
+            is_tagging = is_bounded and any(len(arcs) > 1 for arcs in tape)
+            found: dict[int, Labels] = {start: ()}
+            waiting = [start]
+            for state in waiting:
+                for label, targets in tape[state].items():
+                    if not (is_tagging and label == _QUOTE):
+                        new = [target for target in targets if target not in found]
+                        found |= dict.fromkeys(new, (*found[state], label))
+                        waiting += new if not is_bounded or len(found[state]) < _LONGEST else []
+            self._strings[key] = found
+            self._searches.spend(len(found) // 4)
+        return self._strings[key]
+
+
+def _is_open(node: Node) -> bool:
+    """A rule that only rewrites literals, such as spaces, is not worth a search."""
+    if node.operation == "rewrite":
+        return node.operands[0].operation != "literal"
+    return node.operation != "machine"
+
+
+def _finals(acceptor: pynini.Fst) -> list[int]:
+    return [state for state in acceptor.states() if float(acceptor.final(state)) < math.inf]
+
+
+def _grouped(points: Costs, side: int) -> dict[int, dict[int, float]]:
+    groups: dict[int, dict[int, float]] = {}
+    for point, cost in points.items():
+        groups.setdefault(point[side], {})[point[1 - side]] = cost
+    return groups
+
+
+def _between(
+    tape: Tape, starts: dict[int, float], ends: dict[int, float], searches: Searches
+) -> pynini.Fst:
+    """Return the acceptor of a tape's strings from some states to others."""
+    fst = pynini.Fst()
+    fst.add_states(len(tape) + 1)
+    free = pynini.Weight.one("tropical")
+    waiting, seen = list(starts), set(starts)
+    for state in starts:
+        fst.add_arc(len(tape), pynini.Arc(0, 0, free, state))
+    for state in waiting:
+        for label, targets in tape[state].items():
+            for target in targets:
+                fst.add_arc(state, pynini.Arc(label, label, free, target))
+                if target not in seen:
+                    seen.add(target)
+                    waiting.append(target)
+    for state in ends:
+        fst.set_final(state)
+    searches.spend(len(seen))
+    return language(fst.set_start(len(tape)).connect(), "input")
