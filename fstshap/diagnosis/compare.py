@@ -171,5 +171,5 @@ def _rates(scored: list[tuple[_Case, _Case]]) -> ErrorRates | None:
                 "Diagnose both again, with the same flags."
             )
     difference = paired_bootstrap(before.tolist(), after.tolist(), words.tolist())
-    rates = (before.sum() / words_before.sum(), after.sum() / words.sum())
-    return ErrorRates(len(scored), *map(float, rates), difference)
+    rate_before = float(before.sum() / words_before.sum())
+    return ErrorRates(len(scored), rate_before, float(after.sum() / words.sum()), difference)

@@ -20,8 +20,8 @@ from fstshap.formats.openfst.far import choose_entry
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS, detect_format, find_format, named_format
 from fstshap.models.base import Model, Question
+from fstshap.models.from_arcs import table_to_model
 from fstshap.models.fst.generated import with_process_names
-from fstshap.models.fst.read import table_to_model
 from fstshap.options import NormalForm, ScoreName, TokenType
 
 

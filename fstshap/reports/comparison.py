@@ -1,7 +1,6 @@
 """Two runs side by side: a line for each case that differs, and what they come to."""
 
 import collections
-import dataclasses
 from collections.abc import Iterator, Mapping
 from typing import Any, get_args
 
@@ -21,7 +20,6 @@ from fstshap.reports.blocks import (
 from fstshap.reports.diagnosis.phrases import verdict_name
 from fstshap.reports.diagnosis.summary_rows import percent
 from fstshap.reports.escape import excerpt, quote, readable
-from fstshap.reports.rows import Rows
 from fstshap.reports.summary import Entry, Summary
 from fstshap.results.comparison import ChangedCase, Comparison, Outcome
 
@@ -29,13 +27,6 @@ OUTCOMES: tuple[Outcome, ...] = get_args(Outcome)
 _STATES: dict[Outcome, Any] = {"broken": "wrong", "fixed": "passed"}
 _LONGEST = 50
 _MOST_WORDS = 10
-_COLUMNS = tuple(field.name for field in dataclasses.fields(ChangedCase))
-ROWS = Rows(
-    _COLUMNS,
-    lambda record: [[getattr(record.result, name) for name in _COLUMNS]],
-    _COLUMNS[:5],
-    ("errors_before", "errors_after"),
-)
 
 
 def describe(case: ChangedCase, *, on_page: bool) -> Iterator[Block]:

@@ -97,7 +97,7 @@ def jsonl_line(record: "Record") -> str:
 def totals_line(comparison: Comparison) -> str:
     """Return the last line of a comparison's JSONL, which has no key."""
     counts = collections.Counter(case.change for case in comparison.changed)
-    totals: dict[str, object] = {"cases": comparison.n_cases, **counts}
+    totals: dict[str, object] = {"cases": comparison.n_cases, **to_json(counts)}
     if (rates := comparison.rates) is not None:
         totals |= to_json(rates) | {"difference": rates.difference._asdict()}
     return _line({"totals": totals})

@@ -14,7 +14,8 @@ import pytest
 from fstshap import Explanation, FstShapError, load_explanations
 from fstshap.formats.openfst.far import read_far
 from fstshap.reports.explanation import tallies
-from fstshap.reports.writers import OUTPUT_FORMATS, write_records
+from fstshap.reports.kinds import KINDS
+from fstshap.reports.writers import write_records
 from fstshap.results.records import Record
 from tests.support.damage import damaged_copies
 from tests.support.explanations import (
@@ -285,13 +286,16 @@ def test_openfst_tools_read_a_far_with_unsorted_and_repeated_keys(tmp_path):
 
 
 class Sink:
+    def seekable(self):
+        return False
+
     size = 0
 
     def write(self, data):
         self.size += len(data)
 
 
-@pytest.mark.parametrize("output_format", OUTPUT_FORMATS)
+@pytest.mark.parametrize("output_format", KINDS["explanation"].formats)
 def test_records_stream_in_flat_memory(output_format, monkeypatch):
     monkeypatch.setattr(tallies, "MOST_TRACKED", 100)
 

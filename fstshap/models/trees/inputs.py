@@ -12,7 +12,8 @@ from fstshap.errors import FormatError, InputError, OptionError
 from fstshap.formats.files import display_name
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.tables.cells import MISSING, plain
-from fstshap.formats.tables.csv_table import CsvTable, Row
+from fstshap.formats.tables.csv_table import CsvTable
+from fstshap.formats.tables.rows import Row
 from fstshap.models.base import Model
 from fstshap.models.sums import Sum
 from fstshap.models.trees.features import Feature
