@@ -21,7 +21,7 @@ _RESULTS = (
     rb'[^\n]*: (?:error: |as expected\b|[a-z ]+: ")',
     rb"(?!- )[^\n]*: \w[^\n]*\n  (?:input|output|expected): ",
     # A FAR whose first entry is a path of tokens, or stands for a failure.
-    rb"\x5cQV\0.{0,300}?log64.{40}(?:.{4}\x06\0\0\0tokens|(?<=\xff{8}\0{16}))",
+    rb"\x5c(?:QV\0|\xf3\xb2\x7e).{0,300}?log64.{40}(?:.{4}\x06\0\0\0tokens|(?<=\xff{8}\0{16}))",
 )
 _WRITTEN_BY = {
     "fit": (rb'\{"format": ?"fstshap-(?:chain|table)',),
