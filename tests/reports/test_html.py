@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 
 from fstshap import FstShapError, save_html
+from fstshap.reports.blocks import Curve
 from fstshap.reports.by_position import PositionTotals
 from fstshap.reports.explanation import tallies
+from fstshap.reports.html.blocks import draw
 from fstshap.reports.html.page import html_chunks
 from fstshap.reports.run import Run
 from fstshap.results.records import as_records
@@ -100,7 +102,7 @@ def test_the_question_names_a_target_only_if_all_inputs_share_it():
 
 
 def test_the_curve_marks_the_weight_in_use_and_the_best():
-    page = written([diagnoses.HEARD, diagnoses.MISHEARD], "html").decode()
+    page = draw([Curve("rates", {5.0: 0.2, 10.0: 0.3, 15.0: 0.5}, in_use=10.0, best=5.0)])
     assert ">in use: 30.00% at 10<" in page
     assert ">best: 20.00% at 5<" in page
     points = re.search(r'points="(.*?)"', page)[1].split()

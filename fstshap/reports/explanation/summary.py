@@ -43,14 +43,15 @@ def _needs_shares(explanation: Explanation) -> bool:
 
 
 def _tallied(view: View, numbers: Floats) -> Floats:
-    total = np.abs(view.values).sum()
-    return numbers / (total or np.inf) if _needs_shares(view.explanation) else numbers
+    if not _needs_shares(view.explanation):
+        return numbers
+    return numbers / (np.abs(view.values).sum() or np.inf)
 
 
 def _player_numbers(view: View) -> Floats:
     """Return a row for each player, as `Tally.add` takes them."""
     columns = [view.values, view.errors, *view.terms.values()]
-    return _tallied(view, np.column_stack(columns)[view.players])
+    return _tallied(view, np.array(columns).T[view.players])
 
 
 def _searched_texts(view: View) -> Iterator[str | None]:

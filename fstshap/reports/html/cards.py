@@ -1,7 +1,7 @@
 """One result as HTML without scripts, for the report and for notebooks."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from importlib import resources
 
@@ -24,7 +24,7 @@ def asset(name: str) -> str:
 def notebook_html(result: Result) -> str:
     """Return a result's card, with its own style and legend."""
     blocks = describe(result, on_page=True)
-    body = card(blocks, escape(excerpt(result.key or ""))) + "".join(legends(blocks))
+    body = card(blocks, escape(excerpt(result.key or ""))) + legends(blocks)
     classes = "fstshap labelled" if is_labelled(blocks) else "fstshap notebook"
     return f'<style>{asset("cards.css")}</style><div class="{classes}">{body}</div>'
 
@@ -37,14 +37,16 @@ def card(blocks: Sequence[Block], key: str) -> str:
     return f'<article class="{state}">{heading}{draw(blocks)}</article>'
 
 
-def legends(blocks: Sequence[Block]) -> Iterator[str]:
-    """Give the paragraphs that say how to read a card."""
+def legends(blocks: Iterable[Block]) -> str:
+    """Return the paragraphs that say how to read some cards, each only once."""
+    paragraphs = []
     for raises, lowers, text in (block for block in blocks if isinstance(block, Legend)):
-        yield (
+        paragraphs += [
             f'<p class="legend"><span class="key-up"><i class="up"></i>+ {escape(raises)}</span> '
-            f'<span class="key-down"><i class="down"></i>- {escape(lowers)}</span></p>'
-        )
-        yield f'<p class="help">{escape(text)}</p>'
+            f'<span class="key-down"><i class="down"></i>- {escape(lowers)}</span></p>',
+            f'<p class="help">{escape(text)}</p>',
+        ]
+    return "".join(dict.fromkeys(paragraphs))
 
 
 def is_labelled(blocks: Sequence[Block]) -> bool:

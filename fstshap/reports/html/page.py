@@ -17,7 +17,7 @@ from html import escape
 from fstshap._types import AnyPath
 from fstshap.errors import FstShapError
 from fstshap.formats.files import replacing
-from fstshap.reports.blocks import NOT_RUN, Paragraph, Tokens, count_of
+from fstshap.reports.blocks import NOT_RUN, Legend, Paragraph, Tokens, count_of
 from fstshap.reports.escape import excerpt, readable
 from fstshap.reports.html.blocks import draw
 from fstshap.reports.html.cards import asset, card, is_labelled, legends
@@ -84,7 +84,7 @@ class _Contents:
         self._notes = Notes()
         self._whole = whole
         self.summaries: dict[object, Summary] = {} if whole is None else {None: whole}
-        self._legends: dict[str, None] = {}
+        self._legends: dict[Legend, None] = {}
         self._classes: set[str] = set()
         self._is_labelled = False
         self._models: collections.Counter[str] = collections.Counter()
@@ -101,7 +101,7 @@ class _Contents:
         drawn = card(blocks, key + "".join(f'<i class="model"> {escape(m)}</i>' for m in models))
         if self._count <= _PAGE_SIZE:
             self._first_cards.append(drawn)
-        self._legends.update(dict.fromkeys(legends(blocks)))
+        self._legends.update((block, None) for block in blocks if isinstance(block, Legend))
         if isinstance(first := blocks[0], Tokens):
             self._classes.add("has-values")
             if first.view.costliest is not None:
@@ -141,7 +141,7 @@ class _Contents:
             "groups": _options(groups),
             "orders": _options(orders),
             "summaries": "".join(self._sections(failed, asks=len(questions) > 1)),
-            "legends": "".join(self._legends),
+            "legends": legends(self._legends),
             "count": count_of(self._count, "input"),
             "first_cards": "".join(self._first_cards),
         }

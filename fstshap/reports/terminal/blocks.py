@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from fstshap.reports import blocks as b
 from fstshap.reports.escape import isolate, readable
 from fstshap.reports.terminal import layout
-from fstshap.reports.terminal.layout import BOLD, padded, paint, styled, width, wrap
+from fstshap.reports.terminal.layout import BOLD, PAGE_WIDTH, padded, paint, styled, width, wrap
 from fstshap.reports.view import View
 
 _INDENT = "  "
@@ -56,12 +56,16 @@ def _running_text(view: View, line: str, *, color: bool) -> Iterator[str]:
     if view.names is not None or not view.tokens:
         yield f"{line}({view.excerpt(0)})"
         return
+    is_plain = not color and view.explanation.versus is None and view.explanation.focus is None
+    if is_plain and view.separator and width(whole := line + " ".join(view.tokens)) <= PAGE_WIDTH:
+        yield whole  # the usual sentence
+        return
     used = width(line)
     for k, strength in enumerate(view.strengths.tolist()):
         text = _in_running_text(view, k)
         brackets = view.brackets(k)
         cells = width(text.join(brackets))
-        if used and cells and used + cells > layout.PAGE_WIDTH:
+        if used and cells and used + cells > PAGE_WIDTH:
             yield line
             line = ""
             used = 0
