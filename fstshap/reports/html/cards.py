@@ -41,11 +41,11 @@ def legends(blocks: Iterable[Block]) -> str:
     """Return the paragraphs that say how to read some cards, each only once."""
     paragraphs = []
     for raises, lowers, text in (block for block in blocks if isinstance(block, Legend)):
-        paragraphs += [
-            f'<p class="legend"><span class="key-up"><i class="up"></i>+ {escape(raises)}</span> '
-            f'<span class="key-down"><i class="down"></i>- {escape(lowers)}</span></p>',
-            f'<p class="help">{escape(text)}</p>',
-        ]
+        keys = (
+            f'<span class="key-up"><i class="up"></i>+ {escape(raises)}</span> '
+            f'<span class="key-down"><i class="down"></i>- {escape(lowers)}</span>'
+        )
+        paragraphs += [f'<p class="legend">{keys}</p>', f'<p class="help">{escape(text)}</p>']
     return "".join(dict.fromkeys(paragraphs))
 
 
