@@ -307,11 +307,3 @@ class InContext(Model):
 
     def describe(self) -> dict[str, str]:
         return self._whole.describe()
-
-
-def __getattr__(name: str) -> type:
-    if name != "Sum":
-        raise AttributeError(name)
-    from fstshap.models.sums import Sum
-
-    return Sum
