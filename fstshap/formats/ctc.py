@@ -1,8 +1,11 @@
 """The two files of a CTC model's output: a NumPy array, and the names of its columns."""
 
+import io
 import json
 import os
 import re
+import shutil
+import tempfile
 import tokenize
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,7 +16,7 @@ from numpy.typing import NDArray
 
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError, OptionError, option
-from fstshap.formats.files import display_name
+from fstshap.formats.files import display_name, open_bytes
 from fstshap.formats.head import Head
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.text import line_error, read_lines
@@ -30,11 +33,15 @@ def recognize(head: Head) -> bool:
 def read_array(path: AnyPath, _options: ReadOptions) -> NDArray[Any]:
     """Map a `.npy` file into memory, so that its size can be checked before it is read."""
     try:
-        return np.asarray(np.load(path, mmap_mode="r"))
+        with open_bytes(path) as stream, tempfile.NamedTemporaryFile() as copy:
+            if not isinstance(stream.raw, io.FileIO):  # compressed; a map outlives its file
+                shutil.copyfileobj(stream, copy)
+                copy.flush()
+            return np.asarray(np.load(copy.name if copy.tell() else path, mmap_mode="r"))
     except (ValueError, TypeError, SyntaxError, OverflowError, tokenize.TokenError) as error:
         raise FormatError(
             f"{display_name(path)} is not one plain array of numbers ({error}). Write it with "
-            "numpy.save, and do not compress it."
+            "numpy.save."
         ) from None
 
 

@@ -1,6 +1,7 @@
 """A CTC model's output, against PyTorch's loss and against every alignment."""
 
 import collections
+import gzip
 import itertools
 import json
 import math
@@ -232,6 +233,12 @@ def test_rounded_natural_logarithms_stay_as_they_are(precision):
 def test_refusals(rng, change, options, error, message):
     with pytest.raises(error, match=message):
         load_model(change(random_frames(rng, LETTERS)), **{"symbols": LETTERS} | options)
+
+
+def test_a_compressed_file(tmp_path):
+    (tmp_path / "cards.npy.gz").write_bytes(gzip.compress((DATA / "cards.npy").read_bytes()))
+    model = load_model(tmp_path / "cards.npy.gz", symbols=DATA / "cards.vocab.json")
+    assert model.describe()["best path"] == "four queen of cloves"
 
 
 def test_damaged_files_are_refused(rng, tmp_path):
