@@ -7,6 +7,7 @@ from fstshap.reports.diagnosis.lattice_causes import describe_lattice_findings
 from fstshap.reports.diagnosis.marks import mark, mark_edits, mark_words
 from fstshap.reports.diagnosis.phrases import is_of_lattice, verdict_with_margin
 from fstshap.reports.diagnosis.pipeline_causes import describe_pipeline_findings
+from fstshap.reports.diagnosis.places import source_blocks
 from fstshap.reports.diagnosis.readings import describe_changes, describe_readings
 from fstshap.reports.diagnosis.rejection import describe_rejection
 from fstshap.reports.escape import quote
@@ -56,6 +57,8 @@ def describe(diagnosis: Diagnosis) -> Iterator[Block]:
         yield from describe_lattice_findings(diagnosis)
     elif not diagnosis.passed:
         yield from describe_pipeline_findings(diagnosis)
+    if diagnosis.verdict != "as_expected":
+        yield from source_blocks(diagnosis)
     yield from describe_ties(diagnosis)
 
 
