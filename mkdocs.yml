@@ -18,12 +18,11 @@ watch: [README.md, CONTRIBUTING.md, fstshap]
 nav:
   - Home: index.md
   - Tutorials:
-      - A normaliser's misreading: tutorials/normaliser.md
-      - A recogniser's error: tutorials/recogniser.md
       - The paper, step by step: tutorials/construction.md
-  - Asking:
-      - Diagnosing a wrong output: diagnosis.md
-      - Test suites: suites.md
+      - A network and its proxy: tutorials/proxy.md
+      - A normaliser's bug: tutorials/normaliser.md
+      - A recogniser's errors: tutorials/recogniser.md
+  - Explaining:
       - Scores and values: choosing.md
       - Kinds of question: games.md
       - Backgrounds: backgrounds.md
@@ -31,6 +30,11 @@ nav:
       - Transcripts: transcripts.md
       - Outputs: outputs.md
       - Whole archives: batches.md
+  - Diagnosing:
+      - A wrong output: diagnosis.md
+      - Test suites: suites.md
+      - Source and patches: sources.md
+      - Comparing two runs: compare.md
   - Models:
       - FSTs: models.md
       - Toolkits and formats: formats.md
@@ -47,6 +51,7 @@ nav:
       - The paper's machines: paper.md
       - Method: method.md
       - Benchmarks: benchmarks.md
+      - Changelog: changelog.md
       - Contributing: contributing.md
 
 validation:

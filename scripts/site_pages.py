@@ -1,6 +1,6 @@
 """MkDocs hooks that add the site's pages which have no file in docs/.
 
-They are the README, the guide for contributors, the Python reference and the flags.
+They are the README, the changelog, the guide for contributors, the Python reference and the flags.
 """
 
 import argparse
@@ -16,8 +16,8 @@ from fstshap.cli.help import EXAMPLES
 from fstshap.cli.main import command_parsers
 
 ROOT = Path(__file__).resolve().parents[1]
-FROM_THE_ROOT = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
-FIRST_NAMES = ("Pipeline", "Diagnosis", "load_model", "load_background", "Explainer", "Explanation")
+FROM_THE_ROOT = {"README.md": "index.md", "CHANGELOG.md": "changelog.md", "CONTRIBUTING.md": "contributing.md"}
+FIRST_NAMES = ("load_model", "load_background", "Explainer", "Explanation", "Pipeline", "Diagnosis")
 # The other members of these classes are what the engines call.
 MEMBERS = {
     "Baseline": [],
@@ -25,7 +25,7 @@ MEMBERS = {
     "MarkovChain": ["fit", "fit_table", "save"],
     "Model": ["scored"],
     "Sum": [],
-    "WeightedAutomaton": [],
+    "WeightedAutomaton": ["save", "to_fst"],
 }
 
 
@@ -34,7 +34,8 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     pages = {"python.md": python_page(), "commands.md": commands_page()}
     for name, page in FROM_THE_ROOT.items():
         pages[page] = (ROOT / name).read_text("utf-8")
-        pages[page] = pages[page].replace("](docs/", "](").replace("](CONTRIB", "](../CONTRIB")
+        pages[page] = pages[page].replace("](docs/", "](")
+        pages[page] = re.sub(r"\]\((CONTRIBUTING|CHANGELOG)", r"](../\1", pages[page])
     for name, content in pages.items():
         files.append(File.generated(config, name, content=content))
     texts = "".join(page.content_string for page in files.documentation_pages())
