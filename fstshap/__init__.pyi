@@ -6,6 +6,7 @@ from ._version import __version__ as __version__
 from .backgrounds.baseline import Baseline as Baseline
 from .backgrounds.load import load_background as load_background
 from .backgrounds.markov import MarkovChain as MarkovChain
+from .diagnosis.fix import fix as fix
 from .diagnosis.lattice.utterance import Utterance as Utterance
 from .diagnosis.lattice.utterance import load_lattices as load_lattices
 from .diagnosis.pipeline.pipeline import Pipeline as Pipeline
@@ -24,3 +25,4 @@ from .results.diagnosis import load_diagnoses as load_diagnoses
 from .results.explanation import Explanation as Explanation
 from .results.explanation import load_explanations as load_explanations
 from .results.interactions import InteractionValues as InteractionValues
+from .results.patch import Patch as Patch

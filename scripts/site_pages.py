@@ -16,7 +16,11 @@ from fstshap.cli.help import EXAMPLES
 from fstshap.cli.main import command_parsers
 
 ROOT = Path(__file__).resolve().parents[1]
-FROM_THE_ROOT = {"README.md": "index.md", "CHANGELOG.md": "changelog.md", "CONTRIBUTING.md": "contributing.md"}
+FROM_THE_ROOT = {
+    "README.md": "index.md",
+    "CHANGELOG.md": "changelog.md",
+    "CONTRIBUTING.md": "contributing.md",
+}
 FIRST_NAMES = ("load_model", "load_background", "Explainer", "Explanation", "Pipeline", "Diagnosis")
 # The other members of these classes are what the engines call.
 MEMBERS = {
