@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
+from fstshap._types import Floats
 from fstshap.errors import LimitError, OptionError, check_choice, import_extra, option
 from fstshap.reports.escape import isolates_to_marks
 from fstshap.reports.view import View
@@ -23,7 +24,8 @@ _MOST_CELLS = 50_000_000
 def one_to_shap(explanation: Explanation) -> Any:
     """Return one explanation as a `shap.Explanation`, with an entry for each token."""
     shap = import_extra("shap", "shap")
-    return shap.Explanation(**_fields(_checked_view(Record("1", explanation))))
+    view = _checked_view(Record("1", explanation))
+    return shap.Explanation(**_fields(view, is_numeric=_is_numeric([view])))
 
 
 def to_shap(
@@ -39,7 +41,8 @@ def to_shap(
         explanations: What `explain_many` or `load_explanations` returned.
         columns: "token" gives a column to each distinct token or edit. It holds the sum of that
             token's values in each input, and its data is how often the token occurs there.
-            "position" gives a column to each position, for inputs of one length.
+            "position" gives a column to each position, for inputs of one length. Its data, by
+            which shap colours, is each symbol's place in the sorted alphabet.
         terms: For a `Sum`, split each entry into one for each term, named "token (term)".
 
     Raises:
@@ -59,7 +62,11 @@ def to_shap(
         raise OptionError("shap cannot hold an empty batch; pass at least one explanation.")
     is_table = views[0].names is not None and all(v.names == views[0].names for v in views)
     by_position = columns == "position" and not is_table
-    rows = [_fields(view, by_position=by_position) for view in views]
+    is_numeric = _is_numeric(views)
+    rows = [_fields(view, by_position=by_position, is_numeric=is_numeric) for view in views]
+    if is_table or by_position:
+        for row, data in zip(rows, _as_numbers(views), strict=True):
+            row["data"] = data
     if terms:
         rows = list(map(_split_by_term, rows, views))
     if columns == "token" and not is_table:
@@ -70,7 +77,7 @@ def to_shap(
         return shap.Explanation(**fields, feature_names=names)
     if any(row != names[0] for row in names):
         raise OptionError(
-            "These inputs differ in length or in their terms, so they share no columns; "
+            "These inputs differ in length, numbering or terms, so they share no columns; "
             f"pass {option('columns', 'token')} for texts, or convert like inputs together."
         )
     return shap.Explanation(**fields, feature_names=names[0])
@@ -96,18 +103,19 @@ def _checked_view(record: Record) -> View:
     return View(explanation)
 
 
-def _fields(view: View, *, by_position: bool = False) -> _Fields:
+def _fields(view: View, *, by_position: bool = False, is_numeric: bool) -> _Fields:
     explanation = view.explanation
     tokens = explanation.tokens
-    positions = range(1, len(tokens) + 1)
+    positions = map(view.position, range(len(tokens)))
     fields: _Fields = {"values": explanation.values.copy(), "base_values": explanation.base_value}
     if view.names is not None or by_position:
         fields["feature_names"] = _labels(view.names or [f"position {k}" for k in positions])
-        if all(isinstance(token, numbers.Real) for token in tokens):
-            fields["data"] = np.array(tokens, dtype=np.float64)
-        else:
-            fields["data"] = _objects([str(token) for token in tokens])
-            fields["display_data"] = _objects(_labels(view.tokens))
+        fields["data"] = _as_numbers([view])[0]
+        if not is_numeric:
+            shown = zip(tokens, _labels(view.tokens), strict=True)
+            fields["display_data"] = _objects(
+                [token if isinstance(token, numbers.Real) else label for token, label in shown]
+            )
     else:
         # shap averages by name, and the zeros of a context would dilute its tokens' means.
         entries = zip(view.tokens, view.is_player, strict=True)
@@ -118,6 +126,18 @@ def _fields(view: View, *, by_position: bool = False) -> _Fields:
     if explanation.standard_errors is not None:
         fields |= _error_fields(explanation.values, explanation.standard_errors.copy())
     return fields
+
+
+def _is_numeric(views: Sequence[View]) -> bool:
+    return all(isinstance(x, numbers.Real) for view in views for x in view.explanation.tokens)
+
+
+def _as_numbers(views: Sequence[View]) -> list[Floats]:
+    """Return each input's tokens as numbers, which alone shap can colour and sort."""
+    rows = [view.explanation.tokens for view in views]
+    others = {token for row in rows for token in row if not isinstance(token, numbers.Real)}
+    codes: dict[Any, float] = {x: k for k, x in enumerate(sorted(others - {None}, key=str))}
+    return [np.array([codes.get(token, token) for token in row], np.float64) for row in rows]
 
 
 def _split_by_term(row: _Fields, view: View) -> _Fields:

@@ -179,3 +179,17 @@ def test_each_term_of_a_sum_is_marked_on_each_bar(plot, acoustic):
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["acoustic", "<lm>"]
     (marks,) = (line for line in ax.lines if line.get_marker() == "o")
     assert list(marks.get_ydata() if plot == "positions" else marks.get_xdata()) == acoustic
+
+
+@pytest.mark.parametrize("plot", PLOTS)
+def test_plots_use_the_users_score_name_and_numbers(plot):
+    named = dataclasses.replace(PLAIN, score_name="log-odds", position_names=("-71", "$1$", "72"))
+    ax = draw(named, plot)
+    assert all(part in words(ax) for part in ("log-odds", "-71", "$1$", "72"))
+    assert "weight" not in words(ax)
+
+
+def test_a_long_profile_uses_the_users_numbers():
+    named = dataclasses.replace(LONG, position_names=tuple(map(str, range(5001, 6001))))
+    ax = draw(named, "positions")
+    assert ticks(ax.xaxis) == [str(5000 + int(tick)) for tick in ax.get_xticks()]

@@ -100,6 +100,34 @@ def test_a_beeswarm_by_position_needs_one_length(shap):
         to_shap([PLAIN, WORDS], columns="position")
 
 
+@pytest.mark.parametrize("naming", ["position_names", "feature_names"])
+def test_symbols_by_position_serve_all_of_shaps_plots(shap, naming):
+    rng = np.random.default_rng(0)
+    texts = ["GA", "TC", "AC", "CT"] * 5
+    batch = [made(text, rng.normal(size=2), **{naming: ("-1", "1")}) for text in texts]
+    converted = to_shap(batch, columns="position")
+    assert converted.data[:4].tolist() == [[2, 0], [3, 1], [0, 1], [1, 3]]
+    ax = shap.plots.beeswarm(converted, show=False)
+    assert (
+        sum(dots.get_array().size for dots in ax.collections if dots.get_array() is not None) == 40
+    )
+    assert {label.removeprefix("position ") for label in labels(ax)} == {"-1", "1"}
+    for plot in (shap.plots.violin, shap.plots.heatmap, shap.plots.bar):
+        plot(converted, show=False)
+        ax.figure.clear()
+    shap.plots.waterfall(converted[0], show=False)
+    ax = shap.plots.scatter(converted[:, 0], show=False) or sys.modules["matplotlib.pyplot"].gca()
+    assert sorted(label.get_text() for label in ax.get_xticklabels()) == list("ACGT")
+
+
+@pytest.mark.usefixtures("shap")
+def test_a_table_with_categories_keeps_its_numbers():
+    rows = [("red", 2.5), (None, 7.0), ("blue", 1.0)]
+    converted = to_shap([made(row, [1, 2], feature_names=("hue", "size")) for row in rows])
+    np.testing.assert_array_equal(converted.data, [[1, 2.5], [np.nan, 7], [0, 1]])
+    assert converted.display_data[0].tolist() == ["red", 2.5]
+
+
 def test_shap_gets_each_term_of_a_sum(shap):
     assert swarm(shap, to_shap([SUMMED] * 2, columns="token", terms=True)) == {
         "to → two (acoustic)": [-4, -4],

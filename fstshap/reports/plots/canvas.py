@@ -7,9 +7,14 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
+from fstshap._types import Floats, Ints
 from fstshap.errors import import_extra
 from fstshap.reports.escape import for_terminal, isolates_to_marks, shorten
-from fstshap.reports.view import LOWERS, RAISES, View, sign_meanings
+from fstshap.reports.scores import sign_meanings
+from fstshap.reports.view import LOWERS, RAISES, View
+from fstshap.results.explanation import Explanation
 
 INK = "#222222"
 MUTED = "#5f5f5f"
@@ -27,17 +32,25 @@ def library(module: str) -> ModuleType:
 class Canvas:
     """The axes of one plot: the caller's, or new ones of the given size in inches."""
 
-    def __init__(self, view: View, ax: Any, size: tuple[float, float]) -> None:
-        self.view = view
+    def __init__(self, ax: Any, size: tuple[float, float]) -> None:
         self._is_own = ax is None
         if ax is None:
-            room = (size[0], size[1] + 0.2 * sum(1 + len(r) // 80 for r in _remarks(view)))
-            figure, ax = library("pyplot").subplots(figsize=room, layout="constrained")
+            figure, ax = library("pyplot").subplots(figsize=size, layout="constrained")
             figure.get_layout_engine().set(w_pad=0.14, h_pad=0.14)
         self.ax = ax
         ax.spines[["top", "right"]].set_visible(False)
         ax.spines[["left", "bottom"]].set_color(RULE)
         ax.tick_params(color=RULE, labelcolor=INK)
+
+    @property
+    def inches(self) -> float:
+        """The axes' width."""
+        return float(self.ax.get_position().width * self.ax.figure.get_figwidth())
+
+    @property
+    def columns(self) -> int:
+        """How many characters fit in a line of a caption."""
+        return max(30, int(self.inches * _CAPTION_CHARACTERS_PER_INCH))
 
     def label_ticks(self, axis: Any, labels: Sequence[str], **style: Any) -> None:
         """Put one label at each of 0, 1, 2 and so on."""
@@ -58,24 +71,35 @@ class Canvas:
         style = {"color": INK, "fontsize": 9, "textcoords": "offset points", **font, **style}
         return self.ax.annotate(text, place, offset, **style)
 
-    def finish(self, heading: str = "SHAP values of", *, show: bool | None) -> Any:
-        """Add the title, the figures and what the colours mean, and return the axes."""
-        view = self.view
+    def draw_pairs(self, indices: Floats, shown: Ints) -> None:
+        """Colour a cell for each pair of the players in `shown`, by its interaction index."""
+        limit = np.abs(indices).max() or 1.0
+        shades = library("colors").LinearSegmentedColormap.from_list("", [LOWERS, "white", RAISES])
+        cells = np.ma.masked_array(indices[np.ix_(shown, shown)], np.eye(len(shown), dtype=bool))
+        colors = shades.with_extremes(bad="#e4e4e4")
+        image = self.ax.imshow(cells, cmap=colors, vmin=-limit, vmax=limit, aspect="auto")
+        label = "what two add together, beyond each alone"
+        self.ax.figure.colorbar(image, ax=self.ax, label=label).outline.set_visible(False)
+
+    def add_heading(
+        self,
+        title: str,
+        captions: Sequence[str],
+        explanation: Explanation,
+        *,
+        show: bool | None,
+        is_colored: bool = True,
+    ) -> Any:
+        """Add a title, captions and what each sign means, and return the axes."""
         ax = self.ax
-        inches = ax.get_position().width * ax.figure.get_figwidth()
-        columns = max(30, int(inches * _CAPTION_CHARACTERS_PER_INCH))
-        captions = [f"{view.prediction_text()}, {view.base_text()}", view.method_text()]
-        lines = [
-            line
-            for caption in captions + _remarks(view)
-            for line in textwrap.wrap(caption, columns)
-        ]
-        raises, lowers = sign_meanings(view.explanation)
-        raises = f"■ positive: {raises}"
-        lowers = f"■ negative: {lowers}"
-        rows = [(line, MUTED) for line in lines] + [(raises, RAISES)]
-        is_narrow = len(raises + lowers) > columns
-        rows += [(lowers, LOWERS)] * is_narrow
+        lines = [line for caption in captions for line in textwrap.wrap(caption, self.columns)]
+        raises, lowers = sign_meanings(explanation)
+        raises = "■ " * is_colored + f"positive: {raises}"
+        lowers = "■ " * is_colored + f"negative: {lowers}"
+        up, down = (RAISES, LOWERS) if is_colored else (INK, INK)
+        rows = [(line, MUTED) for line in lines] + [(raises, up)]
+        is_narrow = len(raises + lowers) > self.columns
+        rows += [(lowers, down)] * is_narrow
         written = [
             self.write(
                 line, (0, 1), (0, 9 + 13 * row), xycoords=ax.transAxes, color=color, va="bottom"
@@ -83,12 +107,34 @@ class Canvas:
             for row, (line, color) in enumerate(reversed(rows))
         ]
         if not is_narrow:
-            self.write(lowers, (1, 0), (12, 0), xycoords=written[0], color=LOWERS, va="bottom")
-        (title,), font = literal([f"{heading} {view.excerpt(columns // 3)}"])
+            self.write(lowers, (1, 0), (12, 0), xycoords=written[0], color=down, va="bottom")
+        (title,), font = literal([title])
         ax.set_title(title, loc="left", pad=15 + 13 * len(rows), color=INK, **font)
         if self._is_own if show is None else show:
             library("pyplot").show()
         return ax
+
+
+class ExplanationCanvas(Canvas):
+    """The axes of a plot of one explanation, with room above for all that is known of it."""
+
+    def __init__(self, view: View, ax: Any, size: tuple[float, float]) -> None:
+        self.view = view
+        lines = sum(1 + len(remark) // 80 for remark in _remarks(view))
+        super().__init__(ax, (size[0], size[1] + 0.2 * lines))
+
+    def finish(self, heading: str = "SHAP values of", *, show: bool | None) -> Any:
+        """Add the title, the figures and what the colours mean, and return the axes."""
+        view = self.view
+        title = f"{heading} {view.excerpt(self.columns // 3)}"
+        captions = [f"{view.prediction_text()}, {view.base_text()}", view.method_text()]
+        return self.add_heading(title, captions + _remarks(view), view.explanation, show=show)
+
+
+def pairs_size(players: int) -> tuple[float, float]:
+    """Return the size in inches of a plot of this many players' pairs."""
+    side = max(5.0, 2.5 + 0.22 * players)
+    return side + 1.5, side + 1
 
 
 def _remarks(view: View) -> list[str]:
@@ -114,7 +160,7 @@ def literal(texts: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
     usual = fonts.FontProperties()
     usual_font = fonts.get_font(fonts.findfont(usual))
     lacking = {c for text in texts for c in text if not usual_font.get_char_index(ord(c))}
-    found = {c: _family_with(c) for c in sorted(lacking)}
+    found = {c: family_with(c) for c in sorted(lacking)}
     spelled = {ord(c): ascii(c)[1:-1] for c, family in found.items() if family is None}
     families = [*usual.get_family(), *dict.fromkeys(filter(None, found.values()))]
     style = {"fontfamily": families, "parse_math": False, "usetex": False}
@@ -122,7 +168,8 @@ def literal(texts: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
 
 
 @functools.cache
-def _family_with(character: str) -> str | None:
+def family_with(characters: str) -> str | None:
+    """Return the name of an installed font that has all these characters."""
     fonts = library("font_manager")
     # The Last Resort font draws a placeholder for every character.
     files = {
@@ -130,9 +177,9 @@ def _family_with(character: str) -> str | None:
         for font in fonts.fontManager.ttflist
         if (font.weight, font.style, font.stretch) == _REGULAR and "Last Resort" not in font.name
     }
-    for name in sorted(files, key=lambda name: ("Sans" not in name, "Mono" in name, name)):
-        if Path(files[name]).is_file() and fonts.get_font(files[name]).get_char_index(
-            ord(character)
-        ):
+    usual = fonts.FontProperties().get_name()
+    for name in sorted(files, key=lambda n: (n != usual, "Sans" not in n, "Mono" in n, n)):
+        font = Path(files[name]).is_file() and fonts.get_font(files[name])
+        if font and all(font.get_char_index(ord(character)) for character in characters):
             return name
     return None

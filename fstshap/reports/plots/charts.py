@@ -9,7 +9,8 @@ import numpy as np
 from fstshap._types import Floats, Ints
 from fstshap.errors import OptionError
 from fstshap.options import check_count
-from fstshap.reports.plots.canvas import INK, MUTED, RULE, Canvas, library, literal
+from fstshap.reports.plots.canvas import INK, MUTED, RULE, ExplanationCanvas, literal, pairs_size
+from fstshap.reports.scores import score_name
 from fstshap.reports.view import LOWERS, RAISES, View, largest_first
 from fstshap.results.explanation import Explanation
 
@@ -54,7 +55,7 @@ def waterfall(explanation: Explanation, max_display: int, ax: Any, *, show: bool
     shown, rest = _split(view, max_display)
     rows = _rows(view, np.sort(shown), rest)
     last = len(rows.labels) + 1
-    canvas = Canvas(view, ax, (_WIDTH, _MARGINS + _ROW_HEIGHT * (last + 1)))
+    canvas = ExplanationCanvas(view, ax, (_WIDTH, _MARGINS + _ROW_HEIGHT * (last + 1)))
     ax = canvas.ax
     base = explanation.base_value
     levels = base + np.cumsum([0, *rows.values])
@@ -71,7 +72,7 @@ def waterfall(explanation: Explanation, max_display: int, ax: Any, *, show: bool
     )
     canvas.label_ticks(ax.yaxis, [ends[0], *rows.labels, ends[1]])
     ax.set_ylim(last + 0.6, -0.6)
-    canvas.label_axis(ax.xaxis, explanation.score)
+    canvas.label_axis(ax.xaxis, score_name(explanation))
     return canvas.finish(show=show)
 
 
@@ -80,12 +81,12 @@ def bar(explanation: Explanation, max_display: int, ax: Any, *, show: bool | Non
     view = _view(explanation)
     rows = _rows(view, *_split(view, max_display))
     count = len(rows.labels)
-    canvas = Canvas(view, ax, (_WIDTH, _MARGINS + _ROW_HEIGHT * count))
+    canvas = ExplanationCanvas(view, ax, (_WIDTH, _MARGINS + _ROW_HEIGHT * count))
     canvas.ax.axvline(0, color=MUTED, linewidth=0.7)
     _draw_rows(canvas, 0, np.zeros(count), rows)
     canvas.label_ticks(canvas.ax.yaxis, rows.labels)
     canvas.ax.set_ylim(count - 0.4, -0.6)
-    canvas.label_axis(canvas.ax.xaxis, "SHAP value")
+    canvas.label_axis(canvas.ax.xaxis, _measure(view))
     return canvas.finish(show=show)
 
 
@@ -95,10 +96,10 @@ def positions(explanation: Explanation, ax: Any, *, show: bool | None) -> Any:
     values = view.values
     errors = view.errors
     size = len(values)
-    canvas = Canvas(view, ax, (min(12, max(_WIDTH, 1 + 0.22 * size)), 4.4))
+    canvas = ExplanationCanvas(view, ax, (min(12, max(_WIDTH, 1 + 0.22 * size)), 4.4))
     ax = canvas.ax
     ax.axhline(0, color=MUTED, linewidth=0.7)
-    canvas.label_axis(ax.yaxis, "SHAP value")
+    canvas.label_axis(ax.yaxis, _measure(view))
     if size <= _MOST_TICKS:
         ax.bar(range(size), values, color=_colors(values))
         if errors.any():
@@ -117,6 +118,10 @@ def positions(explanation: Explanation, ax: Any, *, show: bool | None) -> Any:
         _name_peaks(canvas)
         ax.margins(x=0.02, y=0.15)
         canvas.label_axis(ax.xaxis, "position")
+        if explanation.position_names:
+            ticks = [int(tick) for tick in ax.get_xticks() if 1 < tick <= size]
+            texts, font = literal([view.position(tick - 1) for tick in (1, *ticks)])
+            ax.set_xticks([1, *ticks], texts, **font)
     _shade_context(canvas, 0 if size <= _MOST_TICKS else 1)
     return canvas.finish(show=show)
 
@@ -133,16 +138,9 @@ def interactions(explanation: Explanation, max_display: int, ax: Any, *, show: b
     check_count("max_display", max_display, least=2)
     strongest = largest_first(np.abs(indices).max(axis=1)[view.players])
     shown = np.sort(view.players[strongest[:max_display]])
-    side = max(5.0, 2.5 + 0.22 * len(shown))
-    canvas = Canvas(view, ax, (side + 1.5, side + 1))
+    canvas = ExplanationCanvas(view, ax, pairs_size(len(shown)))
     ax = canvas.ax
-    limit = np.abs(indices).max() or 1.0
-    shades = library("colors").LinearSegmentedColormap.from_list("signs", [LOWERS, "white", RAISES])
-    cells = np.ma.masked_array(indices[np.ix_(shown, shown)], np.eye(len(shown), dtype=bool))
-    colors = shades.with_extremes(bad="#e4e4e4")
-    image = ax.imshow(cells, cmap=colors, vmin=-limit, vmax=limit, aspect="auto")
-    scale = ax.figure.colorbar(image, ax=ax, label="what two add together, beyond each alone")
-    scale.outline.set_visible(False)
+    canvas.draw_pairs(indices, shown)
     canvas.label_ticks(ax.yaxis, [_numbered(view, k) for k in shown])
     _label_columns(canvas, shown.tolist())
     if len(shown) < len(strongest):
@@ -190,7 +188,7 @@ def _rows(view: View, shown: Ints, rest: Ints) -> _Rows:
     return _Rows(labels, by_row(view.values), errors, texts, terms)
 
 
-def _draw_rows(canvas: Canvas, first_row: int, starts: Floats, rows: _Rows) -> None:
+def _draw_rows(canvas: ExplanationCanvas, first_row: int, starts: Floats, rows: _Rows) -> None:
     ax = canvas.ax
     places = first_row + np.arange(len(rows.values))
     ends = starts + rows.values
@@ -208,7 +206,9 @@ def _draw_rows(canvas: Canvas, first_row: int, starts: Floats, rows: _Rows) -> N
     ax.set_xlim(low, low + (high - low) / max(0.4, 0.97 - 0.0135 * max(map(len, rows.texts))))
 
 
-def _mark_terms(canvas: Canvas, points: Mapping[str, tuple[Floats | Ints, Floats | Ints]]) -> None:
+def _mark_terms(
+    canvas: ExplanationCanvas, points: Mapping[str, tuple[Floats | Ints, Floats | Ints]]
+) -> None:
     """Mark where each bar would end under each term of a sum alone."""
     if not points:
         return
@@ -230,7 +230,7 @@ def _mark_terms(canvas: Canvas, points: Mapping[str, tuple[Floats | Ints, Floats
         text.set(text=name, **font)
 
 
-def _name_peaks(canvas: Canvas) -> None:
+def _name_peaks(canvas: ExplanationCanvas) -> None:
     """Name the largest values, skipping any whose name would cover another's."""
     view = canvas.view
     named: list[tuple[int, int]] = []
@@ -246,23 +246,33 @@ def _name_peaks(canvas: Canvas) -> None:
             canvas.write(label, (player + 1, value), (0, 3 * side), ha="center", va=anchor)
 
 
+def _measure(view: View) -> str:
+    explanation = view.explanation
+    return f"SHAP value ({score_name(explanation)})" if explanation.score_name else "SHAP value"
+
+
 def _numbered(view: View, player: int) -> str:
     label = view.isolated_label(player, _LONGEST_LABEL)
-    return label if view.names is not None else f"#{player + 1}   {label}"
+    return label if view.names is not None else f"#{view.position(player)}   {label}"
 
 
-def _label_columns(canvas: Canvas, players: Sequence[int]) -> None:
+def _label_columns(canvas: ExplanationCanvas, players: Sequence[int]) -> None:
     longest = _LONGEST_SLANTED if canvas.view.explanation.versus is None else _LONGEST_LABEL
     labels = [canvas.view.label(k, longest) for k in players]
-    fits = max(map(len, labels)) * len(labels) <= _MOST_TICKS
+    is_numbered = canvas.view.explanation.position_names is not None
+    numbers = [canvas.view.position(k) for k in players] if is_numbered else []
+    fits = max(map(len, labels + numbers)) * len(labels) <= _MOST_TICKS
     slant = {} if fits else {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
+    if is_numbered:
+        pairs = zip(labels, numbers, strict=True)
+        labels = [f"{label}\n{number}" if fits else f"{number} {label}" for label, number in pairs]
     canvas.label_ticks(canvas.ax.xaxis, labels, **slant)
     for k, label in zip(players, canvas.ax.get_xticklabels(), strict=True):
         if not canvas.view.is_player[k]:
             label.set_color(_DIMMED)
 
 
-def _shade_context(canvas: Canvas, first: int) -> None:
+def _shade_context(canvas: ExplanationCanvas, first: int) -> None:
     """Hatch each run of context. `first` is where the first entry stands."""
     start = first
     for is_player, run in itertools.groupby(canvas.view.is_player):
@@ -272,7 +282,7 @@ def _shade_context(canvas: Canvas, first: int) -> None:
         start = stop
 
 
-def _mark_own_costs(canvas: Canvas) -> None:
+def _mark_own_costs(canvas: ExplanationCanvas) -> None:
     """Draw each word's own cost, with the n-gram that matched. Costs and values share a unit."""
     own = (canvas.view.own_costs or [])[:-1]
     points = [(k, cost) for k, cost in enumerate(own) if cost.costs]
@@ -285,7 +295,7 @@ def _mark_own_costs(canvas: Canvas) -> None:
         canvas.write(f"{cost.order_text()}-gram", (k, cost.total), (0, 6), ha="center", fontsize=8)
     canvas.ax.use_sticky_edges = False
     canvas.ax.margins(y=0.12)
-    canvas.label_axis(canvas.ax.yaxis, "SHAP value; ○ own cost")
+    canvas.label_axis(canvas.ax.yaxis, f"{_measure(canvas.view)}; ○ own cost")
 
 
 def _colors(values: Floats) -> list[str]:
