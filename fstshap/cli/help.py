@@ -22,6 +22,14 @@ EXAMPLES = {
     "fstshap": (_OF_EXPLAIN[0], _OF_DIAGNOSE[0], "fstshap info grammar.far"),
     "fstshap diagnose": _OF_DIAGNOSE,
     "fstshap explain": _OF_EXPLAIN,
+    "fstshap fix": (
+        "fstshap fix grammar.py:TAGGER,VERBALIZER --input tests/*.txt > fix.patch",
+        "fstshap fix grammar.py:normalizer --input cases.tsv | patch -p1",
+    ),
+    "fstshap compare": (
+        "fstshap compare before.jsonl after.jsonl",
+        "fstshap compare before.jsonl after.jsonl -o changes.html",
+    ),
     "fstshap fit": (
         "fstshap fit corpus.txt -o chain.json",
         "fstshap fit corpus.txt --unit words --smoothing 0.1 -o chain.json",
@@ -51,16 +59,10 @@ _COMMON = {
     ),
     "fstshap explain": (
         *("--input", "--output", "--key", "--all-keys", "--score", "--target-contains"),
-        *(
-            "--background",
-            "--kind",
-            "--max-error",
-            "--focus",
-            "--versus",
-            "--versus-file",
-            "--jobs",
-        ),
+        *("--background", "--kind", "--focus", "--versus", "--versus-file", "--jobs"),
     ),
+    "fstshap fix": ("--input", "--input-format", "--expected-first", "--then", "--toolkit"),
+    "fstshap compare": ("--output", "--format"),
     "fstshap fit": ("--output", "--unit", "--smoothing", "--bins", "--symbols", "--encoding"),
     "fstshap info": ("--key", "--score", "--symbols", "--file-format", "--encoding"),
     "fstshap machines": ("--output", "--key", "--score", "--background", "--symbols"),

@@ -27,7 +27,7 @@ _DESCRIPTION = """\
 Exact SHAP values for weighted automata and other finite-state models under a
 Markov background."""
 # Each is a module of this folder, with a `SUMMARY`, `add_arguments` and `run`.
-_COMMANDS = ("explain", "diagnose", "info", "fit", "compile", "machines")
+_COMMANDS = ("explain", "diagnose", "fix", "compare", "info", "fit", "compile", "machines")
 _DASHES_AS_TEXT = re.compile(r"--(baseline|expected|focus|target|target-contains|versus)=--")
 
 

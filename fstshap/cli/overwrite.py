@@ -11,11 +11,12 @@ from fstshap.formats.files import check_not_an_input
 STANDARD_OUTPUT = (None, "-", "/dev/stdout")
 
 _HEAD_BYTES = 1 << 16
+_PAGE = rb"<!DOCTYPE html>.*\.fstshap\b"
 _RESULTS = (
     # JSONL, whose first record may be longer than the head.
     rb'\{"key": ?"(?:[^"\\]|\\.)*",(?:"error":|"verdict":"|"tokens":\[[^\n]*(?:"values":|\Z))',
     rb"(?:\xef\xbb\xbf)?key,(?:position,feature,token,value|[^\n]*verdict[^\n]*),",
-    rb"<!DOCTYPE html>.*\.fstshap\b",
+    _PAGE,
     # Tables: of an explanation, of an error or a diagnosis in one line, and of a longer one.
     rb"[^\n]*: [^\n]*\n(?:[^\n]+\n){0,3}[^\n]* = [^\n]*base value ",
     rb'[^\n]*: (?:error: |as expected\b|[a-z ]+: ")',
@@ -24,6 +25,13 @@ _RESULTS = (
     rb"\x5c(?:QV\0|\xf3\xb2\x7e).{0,300}?log64.{40}(?:.{4}\x06\0\0\0tokens|(?<=\xff{8}\0{16}))",
 )
 _WRITTEN_BY = {
+    "compare": (
+        rb'\{[^\n]*"fstshap-comparison"',
+        rb"key,input,before,after,change,",
+        _PAGE,
+        rb"[^\n]* \([0-9,]+\):\n[^\n]*: (?:broken|fixed|changed|added|removed)\b",
+        rb"(?:.*\n)?Of [0-9,]+ \w+, none changed\b",
+    ),
     "fit": (rb'\{"format": ?"fstshap-(?:chain|table)',),
     "compile": (rb"fstshap-lm\n",),
     "machines": (rb"\x5c\xf3\xb2\x7e.{0,300}?log64.{44}\x07\0\0\0fstshap",),

@@ -168,7 +168,7 @@ class Watch:
                 tell("note", f"A FAR has no place for {' and '.join(names)}; --format jsonl has.")
         if self._format == "table" and result.notes:
             result = self._without_repeated_notes(result, record.key)
-        return Record(record.key, result)
+        return record._replace(result=result)
 
     def _heard_failure(self, record: Record) -> Record | None:
         self._failed += 1

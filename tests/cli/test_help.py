@@ -1,3 +1,4 @@
+import re
 import shlex
 
 import pytest
@@ -9,23 +10,23 @@ CALLS = [[], *([name] for name in command_parsers())]
 
 
 @pytest.mark.parametrize("call", CALLS)
-def test_help_is_short_and_ends_with_three_examples(cli, call, monkeypatch):
+def test_help_is_short_and_ends_with_examples(cli, call, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     status, out, _ = cli(*call, "--help")
     lines = out.splitlines()
-    assert (status, out.partition("\nexamples:")[2].count("\n  fstshap ")) == (0, 3)
+    assert (status, "\nexamples:\n  fstshap " in out) == (0, True)
     assert len(lines) <= 55
     assert max(map(len, lines)) < 80
 
 
 def test_help_opens_with_what_the_project_is(cli):
     assert cli("--help")[1].split("\n\n")[1].startswith("Exact SHAP values for weighted automata")
-    assert list(command_parsers())[:2] == ["explain", "diagnose"]
+    assert list(command_parsers())[:4] == ["explain", "diagnose", "fix", "compare"]
 
 
 @pytest.mark.parametrize("example", sorted({e for each in EXAMPLES.values() for e in each}))
 def test_each_example_is_a_call(example):
-    words = shlex.split(example.replace("\\\n", ""))
+    words = shlex.split(re.split(" [>|] ", example)[0].replace("\\\n", ""))
     assert build_parser().parse_args(words[1:]).command == words[1]
 
 

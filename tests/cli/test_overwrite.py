@@ -48,6 +48,17 @@ def test_a_call_can_be_repeated(cli, call):
         assert status in (0, 1), err
 
 
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_comparison_replaces_another_but_no_run(cli, name):
+    for run, call in zip("ab", DIAGNOSES[2:], strict=False):
+        cli(*call, "-o", f"{run}.jsonl")
+    for after, status in (("a", 0), ("b", 1), ("a", 0)):
+        assert (
+            cli("compare", "a.jsonl", f"{after}.jsonl", "--format", name, "-o", "out")[0] == status
+        )
+    assert cli("compare", "a.jsonl", "b.jsonl", "--format", name, "-o", "a.jsonl")[0] == 2
+
+
 @pytest.mark.parametrize("call", [EXPLANATIONS[0], DIAGNOSES[0], *OTHERS])
 def test_no_other_file_is_replaced(cli, call):
     for name in ("dates.fst.txt", "dates.txt", "commands.arpa", "commands.lat", "command.slf"):
