@@ -19,6 +19,8 @@ from .models.trees.dnf import DisjointDNF as DisjointDNF
 from .models.weighted import WeightedAutomaton as WeightedAutomaton
 from .reports.frames import to_frame as to_frame
 from .reports.html.page import save_html as save_html
+from .reports.position_table import PositionTable as PositionTable
+from .reports.position_table import by_position as by_position
 from .reports.shap_objects import to_shap as to_shap
 from .results.diagnosis import Diagnosis as Diagnosis
 from .results.diagnosis import load_diagnoses as load_diagnoses
