@@ -7,8 +7,9 @@ import pytest
 from wcwidth import wcswidth
 
 from fstshap import Diagnosis
+from fstshap.reports.diagnosis.report import format_totals
 from fstshap.reports.diagnosis.totals import Totals
-from fstshap.reports.terminal import format_table, format_totals
+from fstshap.reports.terminal import format_table
 from fstshap.results.findings import Change, Finding
 from tests.support import diagnoses
 from tests.support.diagnoses import AS_DATE, HEARD, MISHEARD, OUTWEIGHED, PASSED, REJECTED, SUITE

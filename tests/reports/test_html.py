@@ -82,6 +82,7 @@ def test_the_first_screen_names_the_run():
             [edit("a", "b", -1)] * 8 + [ERROR] * 4,
             "Of 12 inputs: 8 unlike the reference and 4 could",
         ),
+        ([made("abcd", [1, 1, 1, 1])] * 2, "No position stands out: 4 have"),
         ([ROW, ERROR], "Of 2 inputs: 1 explained and 1 could not be run."),
         ([diagnoses.PASSED, ERROR], "1 of 2 cases as expected. The rest: 1 could not be run."),
         (edit("a", "b", -1), '"a → b" has the largest value, -1.000, which favours the input.'),
@@ -250,5 +251,5 @@ def test_each_model_has_its_own_summary():
         "r.far:A",
         "r.far:B",
     ]
-    assert re.findall(r"<p class=.plain.>Of (\d) inputs", page) == ["2"]
+    assert re.findall(r"<p class=.plain.>All (\d) inputs", page) == ["2"]
     assert "model: r.far:B (1)" in page

@@ -9,6 +9,7 @@ from fstshap.reports.diagnosis.totals import Totals
 from fstshap.reports.diagnosis.wording import brief, describe, describe_ties, headline
 from fstshap.reports.escape import quote, readable
 from fstshap.reports.summary import Entry, Summary
+from fstshap.reports.terminal import format_ending
 from fstshap.results.diagnosis import Diagnosis
 
 
@@ -45,6 +46,12 @@ def _whole_texts(diagnosis: Diagnosis) -> Folded:
         texts["expected"] = diagnosis.expected
     rows = [(name, [Piece(readable(text))]) for name, text in texts.items() if text is not None]
     return Folded("The whole text", [Texts(rows)])
+
+
+def format_totals(totals: Totals, *, failed: int = 0, color: bool = False) -> str:
+    """Return a run's ending for the terminal. `failed` inputs had an error in place of a result."""
+    blocks = describe_totals(totals, failed)
+    return format_ending(blocks, main_finding(totals, failed), color=color)
 
 
 class DiagnosisSummary(Summary):

@@ -36,15 +36,19 @@ def position_finding(totals: PositionTotals) -> str:
     """Name the positions that have at least half the effect of the strongest."""
     sizes = totals.mean_magnitudes()
     peak = float(sizes.max())
-    named = sorted(k for k in largest_first(sizes)[:_MOST_NAMED].tolist() if sizes[k] >= peak / 2)
-    names = listing([_shown(totals.names[k]) for k in named])
-    subject = f"Positions {names} move" if len(named) > 1 else f"Position {names} moves"
-    amounts = listing([spell(sizes[k], peak, signed=False) for k in named])
+    strong = np.flatnonzero(sizes >= peak / 2).tolist()
+    names = listing([_shown(totals.names[k]) for k in strong])
+    amounts = listing([spell(sizes[k], peak, signed=False) for k in strong])
+    if len(strong) > _MOST_NAMED:
+        opening = f"No position stands out: {len(strong):,} have at least half the largest effect."
+    else:
+        subject = f"Positions {names} move" if len(strong) > 1 else f"Position {names} moves"
+        opening = f"{subject} the score most, by {amounts} on average."
     (position, symbol), sums = max(totals.cells.items(), key=lambda cell: abs(cell[1].value))
     scale = f" These numbers are times exp({totals.log_scale:.10g})." * bool(totals.log_scale)
     return (
-        f'{subject} the score most, by {amounts} on average. In all, "{_shown(symbol)}" at '
-        f"{_shown(totals.names[position])} moves it most: it occurs "
+        f'{opening} In all, "{_shown(symbol)}" at '
+        f"{_shown(totals.names[position])} moves the score most: it occurs "
         f"{count_of(sums.count, 'time')}, with a mean value of "
         f"{spell(sums.mean, abs(sums.mean))}.{scale}"
     )

@@ -134,6 +134,8 @@ class ExplanationSummary(Summary):
     def _total(self, parts: Mapping[str, int], failed: int) -> str:
         """Split one total of the inputs into its parts, with those that had an error."""
         counted = [f"{n:,} {part}" for part, n in {**parts, NOT_RUN: failed}.items() if n]
+        if len(counted) == 1 and self._inputs > 1:
+            return f"All {self._inputs:,} inputs are {max(parts, key=parts.__getitem__)}."
         return f"Of {count_of(self._inputs + failed, 'input')}: {listing(counted)}."
 
     def _score_meaning(self) -> str:

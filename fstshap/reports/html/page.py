@@ -162,11 +162,9 @@ class _Contents:
             return summaries[0].finding(failed)
         if not summaries:
             return f"{count_of(failed, 'input')} {NOT_RUN}." if failed else "There were no inputs."
-        others = f", and {failed:,} {NOT_RUN}" * bool(failed)
-        return (
-            f"Of {self._count:,} records, {self._count - failed:,} are results of "
-            f"{len(summaries):,} different models or questions{others}. Each has a section below."
-        )
+        found = f"{self._count - failed:,} results of {len(summaries):,} different models or scores"
+        others = f", and {count_of(failed, 'input')} that {NOT_RUN}" * bool(failed)
+        return f"This report holds {found}{others}. Each model or score has a section below."
 
     def _sections(self, failed: int, *, asks: bool) -> Iterator[str]:
         """Where there are several sections, each has its own finding, and may ask its question."""
