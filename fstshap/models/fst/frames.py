@@ -92,6 +92,16 @@ class Frame:
     def __add__(self, other: "Frame") -> "Frame":
         return Frame.join([self, other])
 
+    @property
+    def n_optional(self) -> int:
+        """How many steps can write nothing, as the players of a deletion game can."""
+        return sum(any(not run for run, _ in step.branches) for step in self.steps)
+
+    @property
+    def labels(self) -> list[int]:
+        """The labels of all branches. Without a loop, each string is a subsequence of these."""
+        return [label for step in self.steps for run, _ in step.branches for label in run]
+
     def compose(self, machine: pynini.Fst) -> Framed:
         """Compose with a standard or log64 machine that is sorted by input label."""
         frame = self._table()

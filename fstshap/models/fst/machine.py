@@ -17,6 +17,7 @@ from fstshap.automata.arcs import ArcTable
 from fstshap.automata.determinize import is_deterministic
 from fstshap.automata.epsilon import most_spread_arcs
 from fstshap.automata.operations import string_acceptor
+from fstshap.automata.subsequences import reading_subsequences
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.fst.decoding import Decoding
 from fstshap.models.fst.frames import Frame, Framed, Labels
@@ -29,6 +30,9 @@ from fstshap.options import DEFAULT_MAX_STATES
 FEW_ARCS = 10_000
 _MOST_SPELLINGS_KEPT = 100_000
 _DECODINGS_KEPT = 2
+# From here on, it pays to drop a machine's dead ends before composing it with deletions.
+_MANY_DELETIONS = 12
+_MANY_ARCS = 20_000
 _MOST_ARCS_KEPT = 1_000_000
 
 
@@ -172,7 +176,11 @@ class Machine:
         last = self._last_composed
         if last is not None and last[0] == frame:
             return last[1]
-        framed = frame.compose(self._exact_fst)
+        fst = self._exact_fst
+        if frame.n_optional >= _MANY_DELETIONS and self.table.n_arcs >= _MANY_ARCS:
+            part = reading_subsequences(self.table, frame.labels)
+            fst = _sorted_by_input(part.replace(arc_type=fst.arc_type()))
+        framed = frame.compose(fst)
         self._last_composed = (frame, framed) if framed.table.n_arcs <= _MOST_ARCS_KEPT else None
         return framed
 
