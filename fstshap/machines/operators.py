@@ -1,7 +1,7 @@
 """The paper's operators, by composition and shortest distance.
 
 A language is an acceptor, and a seq2seq language a transducer that keeps the length. Arguments are
-epsilon-free log64 machines, and are not changed.
+log64 machines, and are not changed. An epsilon adds nothing to the length of a string.
 """
 
 import math
@@ -11,8 +11,10 @@ import numpy as np
 import pynini
 
 from fstshap.automata.binary import fst_to_table
-from fstshap.automata.operations import choice_acceptor, string_acceptor, total_cost
+from fstshap.automata.epsilon import open_epsilon_cycles
+from fstshap.automata.operations import choice_acceptor, is_cyclic, string_acceptor, total_cost
 from fstshap.errors import ModelError
+from fstshap.options import check_count
 
 
 def product(f: pynini.Fst, g: pynini.Fst) -> pynini.Fst:
@@ -80,7 +82,11 @@ def sum_of(first: pynini.Fst, *others: pynini.Fst) -> pynini.Fst:
         0.9
     """
     _check(first, *others)
-    return first.copy().union(*others).rmepsilon(delta=0.0)
+    union = first.copy().union(*others)
+    table = fst_to_table(union)
+    # OpenFst would never finish removing a cycle of epsilons whose sum diverges.
+    loops = table.select(table.ilabels == 0).to_fst()
+    return union if is_cyclic(loops) else union.rmepsilon(delta=0.0)
 
 
 def partition_constant(f: pynini.Fst, length: int) -> float:
@@ -93,7 +99,8 @@ def partition_constant(f: pynini.Fst, length: int) -> float:
         1.0
     """
     _check(f)
-    labels = np.unique(fst_to_table(f).ilabels)
+    check_count("length", length, 0)
+    labels = np.setdiff1d(fst_to_table(f).ilabels, [0])
     return _total(pynini.compose(choice_acceptor([labels] * length, "log64"), f))
 
 
@@ -113,8 +120,11 @@ def weight_of(f: pynini.Fst, labels: Sequence[int], output: Sequence[int] | None
     return _total(paths)
 
 
-def _total(acyclic: pynini.Fst) -> float:
-    return math.exp(-total_cost(acyclic))
+def _total(paths: pynini.Fst) -> float:
+    """Sum the paths of a machine whose only cycles, if any, read nothing. They may not diverge."""
+    table = fst_to_table(paths)
+    unlabelled = table.replace(ilabels=0 * table.ilabels, olabels=0 * table.olabels)
+    return math.exp(-total_cost(open_epsilon_cycles(unlabelled).to_fst()))
 
 
 def _check(*machines: pynini.Fst) -> None:

@@ -9,10 +9,11 @@ import numpy as np
 import pynini
 import pytest
 
+import fstshap
 from fstshap import Explainer, MarkovChain, load_model, machines
 from fstshap.errors import InputError, ModelError
 from tests.support import definition
-from tests.support.automata import random_automaton
+from tests.support.automata import build_fst, random_automaton
 
 SYMBOLS, X = ("a", "#"), ("#", "a", "a")
 ALPHABET = machines.Alphabet(SYMBOLS)
@@ -188,3 +189,31 @@ def test_openfst_tools_list_print_and_draw_the_archive(archive):
     assert drawing.startswith(b"digraph")
     if shutil.which("dot"):
         assert b"<svg" in run("dot", "-Tsvg", text=drawing)
+
+
+def test_epsilons_add_nothing_to_a_length():
+    alphabet = machines.Alphabet("ab")
+    joined = pynini.concat(*(machines.pattern_acceptor(alphabet, x, 0) for x in "ab"))
+    for f, total in (
+        (joined, 1),
+        (machines.product(joined, joined), 1),
+        (machines.sum_of(joined, joined), 2),
+    ):
+        sums = [machines.partition_constant(f, length) for length in range(5)]
+        assert sums == pytest.approx([0, 0, total, 0, 0])
+        assert machines.weight_of(f, alphabet.labels("ab")) == pytest.approx(total)
+    with pytest.raises(fstshap.FstShapError, match="length"):
+        machines.partition_constant(joined, -1)
+
+
+def test_a_cycle_of_epsilons_is_summed_or_refused():
+    def looping(weight):
+        arcs = [(0, "", "", -np.log(weight), 0), (0, "a", "a", 0.0, 1)]
+        return build_fst(arcs, [np.inf, 0.0], arc_type="log64")
+
+    f = looping(0.999)
+    assert machines.partition_constant(f, 1) == pytest.approx(1000, rel=1e-6)
+    assert machines.weight_of(machines.sum_of(f, f), [ord("a")]) == pytest.approx(2000, rel=1e-6)
+    assert machines.weight_of(machines.product(f, f), [ord("a")]) == pytest.approx(1e6, rel=1e-6)
+    with pytest.raises(fstshap.FstShapError, match="diverges"):
+        machines.partition_constant(machines.sum_of(f, looping(1.0)), 1)
