@@ -1,13 +1,12 @@
 """The construction of Marzouk and de la Higuera (ICML 2024), on pynini, step by step.
 
 A pattern is a sequence with None where the paper writes `#`. Positions count from 0. Every machine
-is an epsilon-free log64 FST over the labels of one `Alphabet`, and gives a string the sum over its
-paths of exp(-cost).
+is a log64 FST over the labels of one `Alphabet`, and gives a string the sum over its paths of
+exp(-cost).
 
-Everyday: `Construction`, with `shap`, `shap1`, `shap2` and `machines`.
-Its parts: the builders in `fstshap.machines.build` and the operators in
-`fstshap.machines.operators`, and the reductions of trees and DNFs in
-`fstshap.machines.dnf`. All of them are listed here.
+Start with docs/tutorials/construction.md, and then `construction`: its class `Construction` has
+`shap`, `shap1`, `shap2` and `machines`. It composes the machines of `build` with the `operators`.
+`dnf` has the reductions of trees and DNFs. All their public names are listed here.
 """
 
 from fstshap.machines.alphabet import Alphabet

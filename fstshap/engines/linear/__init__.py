@@ -10,6 +10,7 @@ Start with docs/method.md. Then read these, in order:
    conditional one, for short inputs and for small dense models.
 
 `enumeration` and `openfst` are other engines, and `preparation` holds the work that inputs share.
+`games` states the sweep's games for `engines.sets`.
 
 - An *anchor* is a shown position. The start of the input counts as one.
 - A *segment* leads from one anchor to the next, over hidden positions.

@@ -8,6 +8,6 @@ on which of its own positions are shown, and on the nearest anchor on each side.
 simple games, each of which pays a fixed worth if some players are shown and the rest of a run of
 players is hidden. The Shapley values of such games are known.
 
-`windows` finds the n-grams that fit a window, `conditional` and `interventional` give them their
-worths, and `tally` adds up the games' values. `deletion` needs no chain, and stands apart.
+Start with `engine`. `windows` finds the n-grams that fit a window, `conditional` and
+`interventional` give them their worths, and `tally` adds up the games' values.
 """

@@ -1,5 +1,5 @@
 """Conditional values for a small dense model, from a table of segments that all inputs share.
 
-`plan` decides whether the table pays, `tables` builds it, and `conditional` runs the pass.
-`recurrence` is that pass's inner loop, and `kernels` its compiled form.
+Start with `plan`, which decides whether the table pays. `tables` builds it, and `conditional` runs
+the pass. `recurrence` is that pass's inner loop, and `kernels` its compiled form.
 """
