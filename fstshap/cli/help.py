@@ -61,7 +61,7 @@ _COMMON = {
         *("--input", "--output", "--key", "--all-keys", "--score", "--target-contains"),
         *("--background", "--kind", "--focus", "--versus", "--versus-file", "--jobs"),
     ),
-    "fstshap fix": ("--input", "--input-format", "--expected-first", "--then", "--toolkit"),
+    "fstshap fix": ("--input", "--expected-first", "--then", "--toolkit"),
     "fstshap compare": ("--output", "--format"),
     "fstshap fit": ("--output", "--unit", "--smoothing", "--bins", "--symbols", "--encoding"),
     "fstshap info": ("--key", "--score", "--symbols", "--file-format", "--encoding"),

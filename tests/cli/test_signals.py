@@ -136,6 +136,15 @@ def test_a_stuck_worker_does_not_delay_a_run_whose_reader_left():
         assert process.wait(PATIENCE) == 141
 
 
+def test_a_signal_adds_nothing_to_a_progress_bar():
+    with start(*DATES, "--input", "-", "--progress") as process:
+        process.stdin.write(b"1\n")
+        process.stdin.flush()
+        assert process.stdout.readline()
+        process.terminate()
+        assert b"Warning" not in process.stderr.read()
+
+
 def test_a_terminal_shows_a_slow_load(stuck):
     with start_on_a_terminal("explain", "stuck", "1", program=("-c", STUCK)) as (process, blocks):
         stuck()
