@@ -7,7 +7,7 @@ import json
 import os
 import sys
 from collections.abc import Iterable, Iterator
-from typing import IO, TYPE_CHECKING, Any, Protocol
+from typing import IO, TYPE_CHECKING, Any, Protocol, cast
 
 from fstshap._progress import progress_bar
 from fstshap.batch.stream import Chunk
@@ -16,11 +16,11 @@ from fstshap.cli.messages import tell, was_told
 from fstshap.cli.progress import shows_bar, step
 from fstshap.reports.blocks import Block
 from fstshap.reports.escape import for_terminal
-from fstshap.reports.terminal import format_totals
 from fstshap.reports.terminal.blocks import draw
 from fstshap.reports.terminal.layout import join_lines
 from fstshap.results.diagnosis import Diagnosis
-from fstshap.results.records import Record, Result, ResultKind, to_record
+from fstshap.results.explanation import Explanation
+from fstshap.results.records import Record, ResultKind, to_record
 from fstshap.results.stored_diagnosis import read_diagnosis
 
 if TYPE_CHECKING:
@@ -139,6 +139,8 @@ class Watch:
     def _totals_text(self, *, color: bool) -> str:
         if self._records < 2 or self._totals is None:
             return ""
+        from fstshap.reports.diagnosis.report import format_totals
+
         totals = format_totals(self._totals, failed=self._failed, color=color)
         if self._afterword is not None and self._last_blocks is None:
             with step("summing up", self._arguments):
@@ -155,7 +157,7 @@ class Watch:
 
     def _heard(self, record: Record) -> Record | None:
         """Tell what the user would miss of a record, and take out what they have seen."""
-        result = record.result
+        result = cast("Explanation | Diagnosis | None", record.result)
         if result is None:
             return self._heard_failure(record)
         if isinstance(result, Diagnosis):
@@ -182,7 +184,9 @@ class Watch:
             tell("error", f"input {record.key}{place}: {record.error}")
         return record
 
-    def _without_repeated_notes(self, result: Result, key: str) -> Result:
+    def _without_repeated_notes(
+        self, result: Explanation | Diagnosis, key: str
+    ) -> Explanation | Diagnosis:
         new = []
         for note in result.notes:
             if self._is_table_shown and was_told(note):
