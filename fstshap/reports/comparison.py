@@ -50,7 +50,8 @@ def group_of(case: ChangedCase) -> str:
     if case.class_before and case.class_after:
         return f"{excerpt(case.class_before)} → {excerpt(case.class_after)}"
     causes = (case.cause_before, case.cause_after)
-    return " → ".join(_cause_name(cause, of_lattice=case.input is None) for cause in causes)
+    before, after = (_cause_name(cause, of_lattice=case.input is None) for cause in causes)
+    return f"still {after}" if before == after else f"{before} → {after}"
 
 
 def in_groups(comparison: Comparison) -> list[tuple[Outcome, str, list[ChangedCase]]]:
