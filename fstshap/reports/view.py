@@ -10,7 +10,6 @@ from fstshap._types import Floats, Ints, Symbol
 from fstshap.reports.escape import for_terminal, isolate, readable, shorten, visible
 from fstshap.reports.own_costs import OwnCost, own_costs
 from fstshap.reports.scores import formula, outcome, score_name, term_headings
-from fstshap.reports.scores import sign_meanings as sign_meanings  # noqa: PLC0414 - for the plots
 from fstshap.results.explanation import Explanation
 
 # Okabe and Ito's vermilion and blue, which every kind of colour blindness tells apart.
