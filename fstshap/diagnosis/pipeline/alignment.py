@@ -85,17 +85,16 @@ def cuts_between_texts(source: str, output: str, along_path: list[Cut]) -> list[
     if along_path and not by_words:
         return copies
     # The path has the first say, since the same word on both sides may be chance.
-    in_step = [
-        (i, o)
-        for i, o in along_path
-        if i and o and source[i - 1] == output[o - 1] and ends_a_word(source[i - 1])
-    ]
+    in_step = {0: 0}
+    for i, o in along_path:
+        if i and o and source[i - 1] == output[o - 1] and ends_a_word(source[i - 1]):
+            in_step.setdefault(i, o)
     cuts = []
     for (i, o), (next_i, next_o) in itertools.pairwise(
-        [(0, 0), *in_step, (len(source), len(output))]
+        [*in_step.items(), (len(source), len(output))]
     ):
         within = _cuts_by_text(source[i:next_i], output[o:next_o], by_words=by_words)
-        cuts += [(i, o), *((i + read, o + written) for read, written in within)]
+        cuts += [(i, o), *((i + k, o + written) for k, written in within if 0 < k < next_i - i)]
     return cuts
 
 

@@ -37,7 +37,7 @@ class Findings:
 
     Attributes:
         whole: The cause for the whole text.
-        nearest: Its rival; or, once `each` has run, the one that mends all that can be mended.
+        rival: Its rival; or, once `each` has run, that of the first finding which has one.
     """
 
     def __init__(self, run: Run, expected: str, max_readings: int) -> None:
@@ -51,25 +51,21 @@ class Findings:
         self._cheapest = functools.cache(_cheapest_outputs)
         self._completed = functools.cache(lambda *taken: run.taking(*taken).completed())
         self.whole = self._search.cause(spelling(expected))
-        self.nearest = self.whole.rival
+        self.rival = self.whole.rival
 
     def each(self, *, values: bool) -> tuple[Finding, ...]:
         """Return a finding for each wrong piece, in order."""
         run = self._run
         pieces = Pieces(run, self.whole.rival or run, self._expected)
-        causes = self._causes(pieces)
-        mended = [number for number, cause in enumerate(causes, 1) if cause.rival]
-        # With no rival for the whole, words were aligned. A rival for some pieces cuts them better.
-        if self.whole.rival is None and mended:
-            self.nearest = self._search.cause(pieces.mending(mended)).rival
-            if self.nearest is not None:
-                pieces = Pieces(run, self.nearest, self._expected)
-                causes = self._causes(pieces)
+        wrong = pieces.wrong
+        is_one_token = len(wrong) == 1 and wrong[0].input in dict(run.alignment.pieces())
+        # With no rival, words were aligned, and a missing rule may have taken in its neighbours.
+        if self.whole.rival is None and not is_one_token:
+            pieces = Pieces(run, self._search.nearest(self._expected) or run, self._expected)
+        causes = [self.whole] if len(pieces.wrong) == 1 else self._search.causes(pieces)
+        self.rival = self.rival or next((cause.rival for cause in causes if cause.rival), None)
         pairs = zip(pieces.wrong, causes, strict=True)
         return tuple(self._finding(piece, cause, values=values) for piece, cause in pairs)
-
-    def _causes(self, pieces: Pieces) -> list[Cause]:
-        return [self.whole] if len(pieces.wrong) == 1 else self._search.causes(pieces)
 
     def _finding(self, piece: Piece, cause: Cause, *, values: bool) -> Finding:
         run = self._run

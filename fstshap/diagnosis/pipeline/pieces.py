@@ -16,7 +16,7 @@ from fstshap.automata.arcs import ArcTable
 from fstshap.diagnosis.pipeline.run import Run
 from fstshap.diagnosis.pipeline.texts import BARE_UNIT, words
 from fstshap.edits import align
-from fstshap.toolkits.byte_text import byte_acceptor, trimmer
+from fstshap.toolkits.byte_text import ALL_BYTES, byte_acceptor, trimmer
 
 
 class Piece(NamedTuple):
@@ -175,6 +175,18 @@ class Pieces:
 def spelling(text: str) -> pynini.Fst:
     """Return the acceptor of a text, with any white space at its ends."""
     return _in_any_margins(byte_acceptor(text)).project("input")
+
+
+def within_edits(text: str) -> pynini.Fst:
+    """Return the acceptor of all texts, where each byte outside this one's words costs 1."""
+    anything = pynini.union(*(f"[{byte}]" for byte in ALL_BYTES)).optimize()
+    others = (anything + pynini.accep("", weight=1)).star.optimize()
+    row = others.copy()
+    for word in words(text.strip()):
+        bare = word.strip()
+        skipped = pynini.accep("", weight=len(bare.encode("utf-8", "surrogatepass")))
+        row.concat((byte_acceptor(word) | byte_acceptor(bare) | skipped) + others)
+    return row.arcsort("ilabel")
 
 
 def marks_of(text: str, mixtures: pynini.Fst) -> set[int]:

@@ -225,7 +225,7 @@ class Pipeline:
     def _why_not(
         self, run: Run, expected: str, *, values: bool
     ) -> tuple[dict[str, Any], Run | None]:
-        """Return the fields of a wrong output's diagnosis, and the nearest rival."""
+        """Return the fields of a wrong output's diagnosis, and a rival if there is one."""
         findings = Findings(run, expected, self._max_readings)
         verdict, stage, rival, margin, note = findings.whole
         if rival is None:
@@ -241,7 +241,7 @@ class Pipeline:
         notes = tuple(filter(None, (note, _note_on_lookalikes(run.last_text, expected))))
         found = {"verdict": verdict, "stage": stage, "margin": margin, "notes": notes}
         found |= {"expected": expected, "findings": findings.each(values=values)}
-        return found, findings.nearest
+        return found, findings.rival
 
     def _shortened(self, expected: str) -> str:
         return squeezed(expected) if self._shortens_spaces else expected

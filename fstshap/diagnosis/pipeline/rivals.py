@@ -27,9 +27,10 @@ from fstshap.automata.paths import (
     with_end_arcs,
 )
 from fstshap.diagnosis.pipeline.fst_stage import FstRewrite, FstStage
-from fstshap.diagnosis.pipeline.pieces import Pieces
+from fstshap.diagnosis.pipeline.pieces import Pieces, spelling, within_edits
 from fstshap.diagnosis.pipeline.run import Run
 from fstshap.diagnosis.pipeline.stages import FunctionStage, Rewrite
+from fstshap.diagnosis.pipeline.texts import words
 from fstshap.diagnosis.pipeline.verbalizer import Verbalizer
 from fstshap.errors import LimitError, option
 from fstshap.results.findings import Verdict
@@ -38,6 +39,7 @@ from fstshap.toolkits.byte_text import byte_acceptor
 
 # OpenFst needs about 100 bytes for each arc of a composition, and cannot be stopped inside one.
 MOST_ARCS = 10_000_000
+_MOST_STATES_FOR_NEAREST = 300_000
 
 
 class Cause(NamedTuple):
@@ -156,6 +158,24 @@ class RivalSearch:
             unsolved -= margins.keys()
         return [found.get(k + 1) or self._without_a_path() for k in range(len(pieces.wrong))]
 
+    def nearest(self, expected: str) -> Run | None:
+        """Return the reading nearest to an unreachable text, if that is quick to find."""
+        for stage, real in enumerate(self._run.rewrites):
+            outcomes = self._composed(stage, real)
+            if isinstance(outcomes, TooLargeError):
+                continue
+            texts = pynini.union(*(each.fst for each in outcomes)).project("output")
+            if not 0 < texts.num_states() * len(words(expected)) <= _MOST_STATES_FOR_NEAREST:
+                break
+            best = pynini.shortestpath(pynini.compose(texts, within_edits(expected)))
+            text = bytes(filter(None, best.paths().olabels())).decode(errors="replace")
+            return (
+                None
+                if text.strip() == self._run.last_text.strip()
+                else self.cause(spelling(text)).rival
+            )
+        return None
+
     def rewrite(self, stage: int, text: str) -> Rewrite | None:
         """Return what a stage really writes for a text."""
         if (stage, text) not in self._rewrites:
@@ -266,7 +286,7 @@ class RivalSearch:
         for stage, real in zip(later, self._run.rewrites[-len(later) :], strict=False):
             if isinstance(real, FstRewrite):
                 # A composition's size is foreseen from that of the stage's real lattice.
-                per_byte = real.lattice.table.n_arcs / max(1, len(real.lattice.text.encode()))
+                per_byte = count_arcs(real.lattice.fst) / max(1, len(real.lattice.text.encode()))
                 if (arcs := count_arcs(fst) * per_byte) > MOST_ARCS:
                     raise TooLargeError(f"composing with {stage.name} would take {arcs:,.0f} arcs")
             fst = _through(fst, stage.as_text_transducer or [])
