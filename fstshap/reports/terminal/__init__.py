@@ -1,7 +1,6 @@
 """Results as text for a terminal. `blocks` draws what a kind of result has worded."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
 from fstshap.reports.blocks import GAP, Block
 from fstshap.reports.escape import excerpt
@@ -9,9 +8,6 @@ from fstshap.reports.kinds import describe, describe_record
 from fstshap.reports.terminal.blocks import draw
 from fstshap.reports.terminal.layout import BOLD, join_lines, styled, wrap
 from fstshap.results.records import Record, Result
-
-if TYPE_CHECKING:
-    from fstshap.reports.diagnosis.totals import Totals
 
 
 def format_table(result: Result, key: str = "", *, color: bool = False) -> str:
@@ -39,11 +35,3 @@ def format_ending(blocks: Iterable[Block], finding: str, *, color: bool = False)
     """Return the tables that end a run, and last of all its main finding."""
     lines = list(draw((part for block in blocks for part in (block, GAP)), color=color))
     return join_lines(lines + [styled(line, BOLD) if color else line for line in wrap(finding)])
-
-
-def format_totals(totals: "Totals", *, failed: int = 0, color: bool = False) -> str:
-    """Return the ending of a run of diagnoses, in which `failed` inputs had an error instead."""
-    from fstshap.reports.diagnosis.summary import describe_totals, main_finding
-
-    blocks = describe_totals(totals, failed)
-    return format_ending(blocks, main_finding(totals, failed), color=color)
