@@ -149,13 +149,14 @@ def _own_cause(case: _Case, other: _Case | None) -> str:
 
 
 def _word_errors(cases: Iterator[_Case]) -> collections.Counter[str]:
-    """Count each expected word that was missed, and each word that was only inserted."""
+    """Count each expected word that was missed, and each word that was inserted."""
     counts = collections.Counter[str]()
     for case in cases:
         for _, *sides in case.findings:
             output, expected = (side.split() for side in sides)
             for edit in align(output, expected):
-                counts.update(expected[edit.expected] or output[edit.output])
+                missed = expected[edit.expected]
+                counts.update(missed + output[edit.output][len(missed) :])
     return counts
 
 

@@ -121,6 +121,8 @@ def to_json(value: Any) -> Any:  # noqa: PLR0911 - one for each kind of value
     """Return what `json` writes for a value. JSON has no infinity, so that becomes an object."""
     if value is None or type(value) in (str, int, bool):
         return value
+    if type(value) is tuple and set(map(type, value)) <= {str, int}:
+        return list(value)
     if hasattr(value, "to_json"):
         return value.to_json()
     if dataclasses.is_dataclass(value):

@@ -78,9 +78,9 @@ def _difference(case: ChangedCase) -> str:
     if case.before and case.after and (edits := align(case.before.split(), case.after.split())):
         for side, (text, first, last) in enumerate(zip(sides, edits[0], edits[-1], strict=True)):
             words = str(text).split()
-            opening = ["…"] * (first.start > 0)
-            ending = ["…"] * (last.stop < len(words))
-            sides[side] = " ".join(opening + words[first.start : last.stop] + ending)
+            start, stop = max(0, first.start - 1), last.stop + 1  # a word of context on each side
+            shown = ["…"] * (start > 0) + words[start:stop] + ["…"] * (stop < len(words))
+            sides[side] = " ".join(shown)
     return " → ".join("no output" if side is None else quote(side, _LONGEST) for side in sides)
 
 

@@ -88,7 +88,10 @@ def test_a_run_of_the_last_release_is_grouped_by_class(cli, diagnose):  # noqa: 
     stages = ["tagger.fst", "--then", f"{RELEASE}/normaliser.far:VERBALIZER"]
     cli("diagnose", *stages, "--input", cases, "-o", "after.jsonl")
     out = cli("compare", RELEASE / "runs/grammar.whole.jsonl", "after.jsonl")[1]
-    assert 'date → cardinal (1):\n2: fixed: "1500": "fifteen …" → "one thousand five …"' in out
+    assert (
+        'date → cardinal (1):\n2: fixed: "1500": "fifteen hundred" → "one thousand five hundred"'
+        in out
+    )
     assert 'date → cardinal (1):\n1: broken: "in 1905"' in out
 
 
