@@ -32,6 +32,7 @@ nav:
       - Whole archives: batches.md
   - Diagnosing:
       - A wrong output: diagnosis.md
+      - Stages and toolkits: toolkits.md
       - Test suites: suites.md
       - Source and patches: sources.md
       - Comparing two runs: compare.md
