@@ -13,10 +13,10 @@ import numpy as np
 from fstshap._numeric import Scaled, join_columns
 from fstshap._types import Bools, Floats, Ints, Symbols
 from fstshap.backgrounds.base import HIDDEN_CODE, Trellis
+from fstshap.engines.bar import WorkBar
 from fstshap.engines.base import Query, ShapleyValues
 from fstshap.engines.choices.engine import ChoiceEngine
 from fstshap.engines.linear.enumeration import EnumerationEngine
-from fstshap.engines.sampling.bar import WorkBar
 from fstshap.engines.sets import Game, TableGame
 from fstshap.errors import InputError, LimitError, option
 from fstshap.groups import split_runs

@@ -23,9 +23,9 @@ import numpy as np
 from fstshap._numeric import LOG_2, Scaled, join_columns
 from fstshap._types import Floats, Ints
 from fstshap.engines import quadrature
+from fstshap.engines.bar import WorkBar
 from fstshap.engines.base import Engine, Query, Setting
-from fstshap.engines.linear.step_maps import Map
-from fstshap.engines.sampling.bar import WorkBar
+from fstshap.engines.maps import Map
 from fstshap.errors import LimitError, option
 
 Members: TypeAlias = tuple[int, ...]

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fstshap._numeric import Scaled
+from fstshap.engines.base import ShapleyValues
 from fstshap.engines.sets import Indices, as_k_shapley, set_indices
 from fstshap.errors import PrecisionError
 from fstshap.explainer.players import Players
@@ -21,7 +22,7 @@ def indices_of(
     order = min(max_order, found.query.n_players)
     is_shapley = index in ("SII", "k-SII")
     if (is_shapley and order <= 2) or (index == "STII" and order == 1):
-        by_set, scale = _singles_and_pairs(found, order)
+        by_set, scale = _singles_and_pairs(found, found.solution, order)
     else:
         game = found.engine.game(found.query)
         by_set, scale = set_indices(game, index.removeprefix("k-"), order, found.engine.setting)
@@ -37,10 +38,10 @@ def indices_of(
     return dict(zip(_sets(entries, order), values.tolist(), strict=True))
 
 
-def _singles_and_pairs(found: SolvedQuery, order: int) -> Scaled:
+def _singles_and_pairs(found: SolvedQuery, solution: ShapleyValues, order: int) -> Scaled:
     """Every exact engine has a quick way to these Shapley indices, at any length."""
-    values, _, scale, *_ = found.solution or ()
-    by_set = {(player,): value for player, value in enumerate(values.tolist())}
+    values, scale = solution.values, solution.log_scale
+    by_set: Indices = {(player,): value for player, value in enumerate(values.tolist())}
     if order == 2:
         pairs = found.engine.pair_indices(found.query).at(scale).tolist()
         by_set |= {(i, j): pairs[i][j] for i, j in itertools.combinations(range(len(values)), 2)}

@@ -2,7 +2,7 @@
 
 The peers get the quick, exact v(S) of samplers.py. Error is the Euclidean distance to the exact
 triples, over their length, so answering 0 for every triple has an error of 100%. Each peer's budget
-of coalitions grows until it is within 10%, or its next run would take too long.
+of coalitions grows until it is within 10%, or its next run would take too much time or memory.
 """
 
 import functools
@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 import shapiq
 from common import Problem, best_time, heading, is_quick, make_problem, row, seconds
-from samplers import make_game
+from samplers import MOST_CELLS, make_game
 
 ORDER, TARGET_ERROR, MOST_SECONDS, GROWTH = 3, 0.1, 60.0, 4
 PEERS = ("KernelSHAPIQ", "ProxySHAP", "SVARMIQ", "SHAPIQ")
@@ -44,7 +44,8 @@ def main() -> None:
             while True:
                 theirs, found = best_time(functools.partial(estimate, peer, problem, budget), 1)
                 error = np.linalg.norm([found[s] for s in triples] - truth) / np.linalg.norm(truth)
-                if quick or error <= TARGET_ERROR or GROWTH * theirs > MOST_SECONDS:
+                is_large = peer == "KernelSHAPIQ" and GROWTH * budget * len(truth) > MOST_CELLS
+                if quick or error <= TARGET_ERROR or GROWTH * theirs > MOST_SECONDS or is_large:
                     break
                 budget *= GROWTH
             times = seconds(theirs), f"{error:.0%}", seconds(ours), f"{theirs / ours:,.0f}x"

@@ -11,7 +11,7 @@ from fstshap._types import Floats, Ints, Symbols
 from fstshap.engines import quadrature
 from fstshap.engines.base import LOG_RESOLUTION, Engine, Query, Setting, ShapleyValues
 from fstshap.engines.choices import ngram_deletion
-from fstshap.engines.linear.step_maps import MatrixMap
+from fstshap.engines.maps import MatrixMap
 from fstshap.engines.quadrature import CoalitionSums
 from fstshap.engines.sets import Game
 from fstshap.models.choices import ChoiceForm, Choices

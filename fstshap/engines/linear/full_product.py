@@ -16,15 +16,12 @@ from fstshap.automata.unroll import Graph, Layer
 from fstshap.backgrounds.base import Trellis
 from fstshap.engines.base import Setting
 from fstshap.engines.linear.step_maps import (
-    ArcMap,
-    InTurn,
-    Map,
-    MatrixMap,
     Steps,
     distinct,
     log_growth_of,
     map_sharing,
 )
+from fstshap.engines.maps import ArcMap, InTurn, Map, MatrixMap
 
 _BYTES_PER_ARC = 48
 _BYTES_PER_PAIR = 32

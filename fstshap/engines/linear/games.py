@@ -12,7 +12,8 @@ from fstshap.backgrounds.matrices import FactoredMatrix
 from fstshap.engines.base import Query, Setting
 from fstshap.engines.linear.conditional import checked_least
 from fstshap.engines.linear.full_product import FullProduct
-from fstshap.engines.linear.step_maps import Map, MatrixMap, Steps
+from fstshap.engines.linear.step_maps import Steps
+from fstshap.engines.maps import Map, MatrixMap
 from fstshap.engines.quadrature import forgetting_tolerance
 from fstshap.engines.sets import Game
 from fstshap.groups import split_runs
@@ -35,7 +36,7 @@ def conditional_game(
     """
     tolerance = forgetting_tolerance(len(codes))
     block = steps.initial[:, None]
-    anchor_of = np.zeros(1, dtype=np.int64)
+    anchor_of: Ints = np.zeros(1, dtype=np.int64)
     # Each anchor's probabilities of the symbol here. The start is anchor 0.
     beliefs = np.ones((1, 1))
     maps: list[tuple[Map, Map]] = []

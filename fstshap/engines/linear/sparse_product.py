@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pynini
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from fstshap._types import Bools, Floats, Ints
@@ -25,13 +26,12 @@ from fstshap.backgrounds.base import Trellis
 from fstshap.backgrounds.matrices import BackoffMatrix, Matrix, entries
 from fstshap.engines.base import Setting
 from fstshap.engines.linear.step_maps import (
-    ArcMap,
-    InTurn,
     Steps,
     distinct,
     log_growth_of,
     map_sharing,
 )
+from fstshap.engines.maps import ArcMap, InTurn
 
 # Measured at the peak, while OpenFst's copy, its bytes and the arrays are all alive.
 _BYTES_PER_ARC = 160
@@ -159,7 +159,8 @@ def _backoff_chain(initial: Floats, transitions: Sequence[BackoffMatrix]) -> _Ch
     listed = size + 3 + symbols
     previous, following = _possible_pairs([matrix.listed for matrix in transitions], size)
     epsilon = 0
-    arcs = [  # as (sources, labels, targets), in the order of their weights below
+    # As (sources, labels, targets), in the order of their weights below.
+    arcs: list[tuple[ArrayLike, ArrayLike, ArrayLike]] = [
         ([start], epsilon, first),
         (symbols, epsilon, listed),
         (symbols, epsilon, unigram),

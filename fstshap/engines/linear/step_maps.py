@@ -1,97 +1,30 @@
 """The model and the background together, as a linear map from each position to the next.
 
 These maps are the paper's product of the model with the background, unrolled for one length. A
-pass (see `engines.quadrature`) pushes forward weights through them, and pulls backward weights
-through their transposes. The weights come as a *block*: a row for each state, and a column for each
-sum that the pass works on.
+pass (see `engines.quadrature`) pushes a block of forward weights through them, and pulls backward
+weights through their transposes (see `engines.maps`).
 
 `Steps` is what a pass sees. `full_product` and `sparse_product` build it.
 """
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from fstshap._numeric import normalise_columns
 from fstshap._types import Floats, Ints
 from fstshap.automata.linear_form import LinearForm
 from fstshap.backgrounds.base import Trellis
-from fstshap.backgrounds.matrices import Matrix, matrix_log_range
+from fstshap.backgrounds.matrices import matrix_log_range
+from fstshap.engines.maps import InTurn
 
 Made = TypeVar("Made")
 # A block is rescaled before it can have grown or shrunk by this many nats.
 _MOST_LOG_GROWTH = 250.0
 # A shown position is weighed by t / (1 - t), which is within this many nats of 1.
 LOG_ODDS_RANGE = 16.0
-
-
-class Map(Protocol):
-    """A linear map of blocks."""
-
-    def push(self, block: Floats) -> Floats:
-        """Return a new block of forward weights, one step on."""
-
-    def pull(self, block: Floats) -> Floats:
-        """Return a new block of backward weights, one step back: the transpose of `push`."""
-
-
-class ArcMap:
-    """A map that is given as weighted arcs, between (states before, states after) of `shape`."""
-
-    def __init__(
-        self, weights: Floats, sources: Ints, targets: Ints, shape: tuple[int, int]
-    ) -> None:
-        self._backward = sparse.csr_array((weights, (sources, targets)), shape)
-        self._forward = self._backward.T.tocsr()
-        self.n_bytes = 32 * len(weights) + 8 * sum(shape)
-
-    def push(self, block: Floats) -> Floats:
-        return self._forward @ block
-
-    def pull(self, block: Floats) -> Floats:
-        return self._backward @ block
-
-
-class MatrixMap:
-    """A map that is given as a matrix, whose rows are "from".
-
-    If a block's rows are pairs of states, the matrix moves the first of each pair.
-    """
-
-    def __init__(self, matrix: Matrix) -> None:
-        self._backward = matrix
-        self._forward = matrix.T
-
-    def push(self, block: Floats) -> Floats:
-        return self._apply(self._forward, block)
-
-    def pull(self, block: Floats) -> Floats:
-        return self._apply(self._backward, block)
-
-    @staticmethod
-    def _apply(matrix: Matrix, block: Floats) -> Floats:
-        by_first_state = block.reshape(matrix.shape[1], -1)
-        return (matrix @ by_first_state).reshape(-1, block.shape[1])
-
-
-class InTurn:
-    """Several maps, one after another."""
-
-    def __init__(self, *parts: Map) -> None:
-        self.parts = parts
-
-    def push(self, block: Floats) -> Floats:
-        for part in self.parts:
-            block = part.push(block)
-        return block
-
-    def pull(self, block: Floats) -> Floats:
-        for part in reversed(self.parts):
-            block = part.pull(block)
-        return block
 
 
 @dataclasses.dataclass(eq=False)

@@ -14,8 +14,8 @@ import numpy as np
 
 from fstshap._numeric import Scaled
 from fstshap._types import Floats
+from fstshap.engines.bar import WorkBar
 from fstshap.engines.base import Setting, ShapleyValues
-from fstshap.engines.sampling.bar import WorkBar
 from fstshap.engines.sampling.games import SampledGame
 from fstshap.engines.sampling.moments import Moments
 from fstshap.engines.sampling.unseen import tail_factor, unseen_effects

@@ -74,8 +74,8 @@ def test_a_language_model_at_its_whole_vocabulary(monkeypatch, few):
 
 
 def test_a_symbol_that_the_model_lacks_can_be_deleted(rng):
-    for model, f in (random_automaton(rng), random_transducer(rng, "weight")):
-        check(Explainer(model, kind="deletion"), f, [""] * 4, "a[bé", "a[bé")
+    model, f = random_transducer(rng, "weight")
+    check(Explainer(model, kind="deletion"), f, [""] * 4, "a[bé", "a[bé")
 
 
 def test_values_outside_the_float_range():

@@ -13,8 +13,9 @@ import threadpoolctl
 
 from fstshap import Explainer, MarkovChain, WeightedAutomaton, load_model
 from fstshap._numeric import Scaled
+from fstshap.engines import bar
 from fstshap.engines.base import Setting
-from fstshap.engines.sampling import bar, engine, run
+from fstshap.engines.sampling import engine, run
 from fstshap.engines.sampling.games import SampledGame
 from fstshap.engines.sampling.moments import Moments
 from fstshap.engines.sampling.scorers import ScoreFacts
@@ -137,6 +138,14 @@ def test_only_a_terminal_gets_a_bar(monkeypatch, is_terminal, is_wanted):
         solve(lambda ranks, rng, _: Scaled(rng.random((len(ranks), 2))), max_error=0.01)
     drawn = screen.getvalue()
     assert ("orderings" in drawn) == bool(drawn) == (is_terminal and is_wanted)
+
+
+def test_an_enumeration_gets_a_bar_too(monkeypatch):
+    screen = type("Screen", (io.StringIO,), {"isatty": lambda _: True})()
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setattr(bar, "_DELAY_SECONDS", 0)
+    Explainer(load_model(len, symbols="ab")).explain("abababa", versus="bbbbbbb")
+    assert "16/16" in screen.getvalue()
 
 
 @pytest.mark.parametrize("log_scale", [0.0, -400.0, 5000.0])
