@@ -1,4 +1,4 @@
-"""Draw the machines of the tutorial on the paper's construction. Needs Graphviz.
+"""Draw the pictures of the tutorials on the construction and the proxy. Needs Graphviz.
 
 Usage: python scripts/draw_tutorials.py [FOLDER]
 """
@@ -9,11 +9,12 @@ import math
 import re
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import pynini
-from refresh_outputs import ROOT, examples_in
+from refresh_outputs import ROOT, Example, examples_in, run_examples
 
 TUTORIAL = ROOT / "docs" / "tutorials" / "construction.md"
 
@@ -29,6 +30,17 @@ def draw_machines(folder: Path) -> None:
     for name in re.findall(r"images/paper-(\w+)\.svg", text):
         command = ["dot", "-Tsvg", "-o", folder / f"paper-{name}.svg"]
         subprocess.run(command, input=as_dot(variables[name], symbols), text=True, check=True)
+
+
+def draw_plots(folder: Path) -> None:
+    """Run the proxy's tutorial, and save the axes of each variable that it shows as a picture."""
+    text = TUTORIAL.with_name("proxy.md").read_text("utf-8")
+    examples = examples_in(text)
+    for name in re.findall(r"images/proxy-(\w+)\.png", text):
+        path = str(folder.resolve() / f"proxy-{name}.png")
+        examples.append(Example("python", f"{name}.figure.savefig({path!r})", None))
+    with tempfile.TemporaryDirectory() as scratch:
+        run_examples(examples, Path(scratch))
 
 
 def as_dot(fst: pynini.Fst, symbols: pynini.SymbolTable) -> str:
@@ -66,3 +78,4 @@ def _weight(cost: pynini.Weight) -> str:
 if __name__ == "__main__":
     images = Path(sys.argv[1]) if sys.argv[1:] else ROOT / "docs" / "images"
     draw_machines(images)
+    draw_plots(images)

@@ -70,8 +70,10 @@ def interactions(
     canvas = Canvas(ax, pairs_size(len(shown)))
     canvas.draw_pairs(indices, shown)
     names = _names(table)
-    for axis, rotation in ((canvas.ax.yaxis, 0), (canvas.ax.xaxis, 90)):
-        canvas.label_ticks(axis, [names[k] for k in shown], rotation=rotation)
+    labels = [names[k] for k in shown]
+    fits = (max(map(len, labels)) + 1) * len(labels) <= canvas.inches * _CHARACTERS_PER_INCH
+    canvas.label_ticks(canvas.ax.yaxis, labels)
+    canvas.label_ticks(canvas.ax.xaxis, labels, rotation=0 if fits else 90)
     cut = f"the {len(shown)} of {len(players):,} positions that interact most"
     canvas.label_axis(canvas.ax.xaxis, cut if len(shown) < len(players) else "position")
     return canvas.add_heading("Mean interactions", [table.summary()], table.first, show=show)
