@@ -98,7 +98,8 @@ function drawCards() {
   if (!isSingle) foldSharedNotes();
   for (const folded of element("cards").querySelectorAll("details")) folded.open = isSingle;
 
-  let range = `${spell(cards.length)} input${cards.length === 1 ? "" : "s"}`;
+  const noun = main.classList.contains("several-models") ? "result" : "input";
+  let range = `${spell(cards.length)} ${noun}${cards.length === 1 ? "" : "s"}`;
   if (isFiltered) range = `${spell(chosen.length)} of ${range}`;
   if (setting("show") && !single) range += `, ${setting("show")}`;
   if (pages > 1) range += ` (${spell(start + 1)} to ${spell(start + shown.length)} shown)`;

@@ -142,7 +142,7 @@ class _Contents:
             "orders": _options(orders),
             "summaries": "".join(self._sections(failed, asks=len(questions) > 1)),
             "legends": legends(self._legends),
-            "count": count_of(self._count, "input"),
+            "count": count_of(self._count, "result" if len(self._models) > 1 else "input"),
             "first_cards": "".join(self._first_cards),
         }
 
