@@ -10,7 +10,7 @@ import numpy as np
 
 from fstshap._types import Symbol
 from fstshap.errors import InputError, LimitError, OptionError, check_choice, import_extra, option
-from fstshap.reports.blocks import Block, Number, Table, count_of
+from fstshap.reports.blocks import Block, Cell, Number, Table, count_of
 from fstshap.reports.by_position import PositionTotals
 from fstshap.reports.escape import excerpt, for_terminal, visible
 from fstshap.reports.explanation.positions import pair_blocks, position_blocks, position_finding
@@ -183,7 +183,7 @@ class PositionTable:
                 text = spell(mean if abs(mean) > _ROUNDING * peak else 0, 10 * peak)
                 return Number(0, f"{text} {f'({count:,})':>{digits}}" if count else "·")
 
-            rows = [
+            rows: list[list[Cell]] = [
                 [excerpt(visible(name)), *map(cell, means, counts)]
                 for name, means, counts in zip(self.positions, self.means, self.counts, strict=True)
             ]
@@ -228,10 +228,12 @@ def _difference(this: Explanation, first: Explanation) -> str | None:
     if (this.interactions is None) != (first.interactions is None):
         return "whether they hold interactions. Ask for those of all, or of none"
     # Models made in Python have no name, but one model gives inputs of one length one base value.
+    # That holds only for the same symbols, since a background takes in those that it lacks.
+    is_alike = set(this.tokens) == set(first.tokens) and this.target == first.target
     is_plain = all(e.exact and not (e.focus or e.player_unit or e.log_scale) for e in (this, first))
     size = max(abs(x) for e in (this, first) for x in (e.base_value, e.prediction))
     gap = abs(this.base_value - first.base_value)
-    if is_plain and this.target == first.target and gap > _ROUNDING * size:
+    if is_plain and is_alike and gap > _ROUNDING * size:
         return (
             f"their base value: {this.base_value:.7g} and {first.base_value:.7g}. So they have "
             "another model or background; make a table for each"

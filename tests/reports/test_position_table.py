@@ -83,6 +83,12 @@ def test_what_has_no_mean_is_refused(batch, cause):
         by_position(batch)
 
 
+def test_a_symbol_that_the_background_lacks_is_no_other_background():
+    found = Explainer(automaton(0), ["aba", "bba"]).explain_many(["aba", "abc"])
+    assert found[0].base_value != pytest.approx(found[1].base_value)
+    assert by_position(found).inputs == 2
+
+
 def test_two_models_without_names_are_told_apart():
     with pytest.raises(FstShapError, match="another model or background"):
         by_position(Explainer(automaton(seed)).explain("abc") for seed in (0, 1))
