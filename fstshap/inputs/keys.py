@@ -3,6 +3,7 @@
 The other file settles it, or else this one's name. Where two readings remain, the run is refused.
 """
 
+import re
 from collections.abc import Container, Sequence
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from fstshap.models.base import Model
 
 # Fewer lines than this may well begin alike by chance, as "1st prize" and "2nd prize" do.
 _TELLING_LINES = 3
+_CELL = re.compile(r'"|\S*[,;]')
 
 
 def format_with_keys_in(head: Sequence[str], keys: Container[str]) -> str | None:
@@ -20,6 +22,19 @@ def format_with_keys_in(head: Sequence[str], keys: Container[str]) -> str | None
     file_format = "trn" if sclite.may_be_trn(head) else "keyed"
     n_found = sum(key in keys for key in _keys_of(head, file_format))
     return file_format if 2 * n_found >= len(head) else None
+
+
+def format_of_references(files: InputFiles) -> str:
+    """Return how to read plain lines that must have keys, since the inputs do."""
+    if sclite.may_be_trn(files.head):
+        return "trn"
+    if files.head and all(_CELL.match(line) for line in files.head):
+        raise OptionError(
+            f"{files.name} seems to be a table with commas, semicolons or quotes. Write each line "
+            f"as a key, a space or a tab, and the words; or, if {files.head[0].split()[0][:60]!r} "
+            f"is a key, add --{files.subject}-format keyed."
+        )
+    return "keyed"
 
 
 def shared_format(ours: InputFiles, theirs: InputFiles) -> str | None:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from fstshap.errors import FormatError, FstShapError, InputError, listing
 from fstshap.formats.transcripts.key import Key
-from fstshap.formats.transcripts.sclite import may_be_trn
 from fstshap.formats.transcripts.segments import cut_at_segments, join_segments
 from fstshap.formats.transcripts.transcript import Transcript
 from fstshap.inputs import keys
@@ -68,7 +67,7 @@ def _read_references(ours: InputFiles, theirs: InputFiles) -> list[Entry]:
     if ours.head and theirs.format == "text":
         ours.plain_format = keys.shared_format(ours, theirs) or keys.format_alone(ours)
     if ours.format != "text":
-        theirs.plain_format = "trn" if may_be_trn(theirs.head) else "keyed"
+        theirs.plain_format = keys.format_of_references(theirs)
     references = list(theirs.entries())
     if ours.format == "text" and ours.head and theirs.format != "text":
         stretches = (each.audio for each in references if isinstance(each, Transcript))

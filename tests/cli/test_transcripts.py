@@ -205,6 +205,8 @@ def test_a_line_of_another_kind_of_space_is_a_word(records):
         (["turn on (a)", "off (b)"], ["on", "off"], "--input-format trn"),
         (["turn on (u-1)"], ["turn { on / off (u-1)"], "theirs, line 1: The reference"),
         (["on", "", "off"], ['{"text": "on"}'] * 3, "ours, line 2: this line is blank"),
+        (["on (u-1)"], ["id,text", "u-1,turn on"], "a table with commas"),
+        (["on (u-1)"], ["u-1\tturn on\tchecked"], "line 1: this row has over two columns"),
         (["f A 0.0 1.0 on"], ["f B s 0.0 1.0 on"], "ours has no words for"),
     ],
 )

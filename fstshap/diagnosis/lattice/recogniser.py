@@ -14,7 +14,7 @@ from fstshap.edits import SCORING, count_edits, distance
 from fstshap.errors import InputError, OptionError, listing, option
 from fstshap.formats.transcripts.reference import Reference, Words
 from fstshap.models.lattice.archive import SpelledGraph
-from fstshap.models.lattice.sausage import SausagePaths
+from fstshap.models.lattice.sausage import cheapest_spelling
 from fstshap.models.lattice.search import cheapest_strings, fewest_errors, rescored_best_labels
 from fstshap.models.lattice.units import CHARACTER
 from fstshap.options import check_finite
@@ -61,7 +61,7 @@ def diagnose_lattice(  # noqa: PLR0913 - options are keywords
     expected = reference.closest_to(lattice.output)
     errors = distance(lattice.output, expected)
     sausage = lattice.sausage(reference.slots)
-    right = SausagePaths(lattice.graph, sausage).cheapest() if errors else lattice.best
+    right = cheapest_spelling(lattice.graph, sausage) if errors else lattice.best
     verdict, margin = _judge(lattice, right) if errors else ("as_expected", None)
     oracle_errors = 0 if right is not None else fewest_errors(lattice.graph, sausage)
     if right is not None and distance(lattice.output, lattice.words_on(right)) == errors:

@@ -8,7 +8,7 @@ from fstshap._types import AnyPath
 from fstshap.formats.files import display_name
 from fstshap.formats.head import Head
 from fstshap.formats.specifiers import locate
-from fstshap.formats.text import is_blank, split_fields
+from fstshap.formats.text import is_blank, line_error, split_fields
 from fstshap.formats.transcripts.key import Key
 from fstshap.formats.transcripts.transcript import Transcript
 
@@ -38,6 +38,10 @@ def parse_keyed(lines: Iterable[tuple[int, str]], path: AnyPath) -> Iterator[Tra
     name = display_name(path)
     for number, line in lines:
         key, text = split_key(line)
+        if "\t" in text and " " in text and line.startswith(f"{key}\t"):
+            raise line_error(
+                path, number, "this row has over two columns. Keep only the key and the words."
+            )
         if key:
             yield Transcript(Key(key, text, name, number), text)
 

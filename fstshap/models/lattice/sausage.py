@@ -16,6 +16,8 @@ from fstshap.models.lattice.word_graph import WordGraph
 Sausage: TypeAlias = Sequence[Sequence[Sequence[int]]]
 # The label of a word that the lattice lacks.
 ABSENT = -1
+# For up to this many words, a search in Python is quicker than setting up OpenFst's.
+_SHORT = 50
 
 
 class Rival(NamedTuple):
@@ -47,6 +49,15 @@ def sausage_to_table(sausage: Sausage) -> ArcTable:
                 arcs.append((states[place], label, written, 0.0, states[place + 1]))
         start = end
     return ArcTable.from_arcs([math.inf] * start + [0.0], sorted(arcs))
+
+
+def cheapest_spelling(graph: WordGraph, sausage: Sausage) -> Arcs | None:
+    """Return the cheapest path that spells one alternative of each slot, if there is one."""
+    if any(all(ABSENT in labels for labels in slot) for slot in sausage):
+        return None
+    if all(len(slot) == 1 for slot in sausage) and len(sausage) <= _SHORT:
+        return graph.best_path_spelling([label for slot in sausage for label in slot[0]])
+    return SausagePaths(graph, sausage).cheapest()
 
 
 class SausagePaths:

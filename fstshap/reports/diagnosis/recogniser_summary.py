@@ -89,10 +89,9 @@ def recogniser_blocks(whole: Totals) -> Iterator[Block]:
     tuned = None if totals.seems_trained_on_references else totals.tuning.search()
     if len(rates := totals.error_rate_by_lm_weight) > 1:
         caption = f"{_unit(totals).capitalize()} error rate by language-model weight"
-        is_on_curve = (
-            tuned and tuned.is_gain and tuned.errors in totals.errors_by_lm_weight.values()
-        )
-        best = tuned.setting.weight if tuned and is_on_curve else None
+        best = tuned.setting.weight if tuned is not None and tuned.is_gain else None
+        if tuned is not None and totals.errors_by_lm_weight[tuned.setting.weight] != tuned.errors:
+            best = None  # it needs another word penalty, and so is not on this curve
         yield Curve(caption, rates, totals.lm_weight, best)
     if tuned is not None and totals.errors and totals.reference_words:
         yield from _tuning_advice(totals, tuned)
@@ -112,7 +111,7 @@ def lattice_tags(diagnosis: Diagnosis) -> Iterator[str]:
 
 
 def _unit(totals: RecogniserTotals) -> str:
-    return "character" if "characters" in totals.scoring else "word"
+    return "character" if 2 * totals.scoring["characters"] > totals.utterances else "word"
 
 
 def _cause_tag(cause: Cause) -> str:

@@ -55,7 +55,7 @@ class RecogniserTotals:
         errors_by_cause: These sum to `errors`. The causes "unknown_word", "not_in_lm" and
             "unreachable" sum to `oracle_errors`.
         errors_by_kind: Word errors as "insertion", "deletion" and "substitution", as in Kaldi.
-        scoring: All that was done to any utterance before its errors were counted.
+        scoring: Utterances by what was done to them before their errors were counted.
         has_lm: Whether the language model was given.
         unknown_words: The errors of the findings that need each word outside the vocabulary.
         not_in_lm: Likewise for the words outside the language model.
@@ -72,7 +72,7 @@ class RecogniserTotals:
         self.oracle_errors = 0
         self.errors_by_cause: collections.Counter[Cause] = collections.Counter()
         self.errors_by_kind: collections.Counter[str] = collections.Counter()
-        self.scoring: set[str] = set()
+        self.scoring: collections.Counter[str] = collections.Counter()
         self.has_lm = False
         self.unknown_words: BoundedCounter[str] = BoundedCounter()
         self.not_in_lm: BoundedCounter[str] = BoundedCounter()
