@@ -59,6 +59,7 @@ def lattice_case(given: Entry, reference: Entry | None) -> Case:
 
 
 def _content(entry: Entry | None, *, is_reference: bool = False) -> Any:
+    content: Any
     if isinstance(entry, Transcript):
         content = entry.reference if is_reference else entry.text
     else:

@@ -9,10 +9,11 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from fstshap._types import Span
 from fstshap.automata.paths import Arcs
+from fstshap.diagnosis.lattice.absence import Knows, with_absence
 from fstshap.diagnosis.lattice.boundaries import find_edits
 from fstshap.diagnosis.lattice.language_model import LanguageModel
 from fstshap.diagnosis.lattice.words import Walk, WordLattice
@@ -24,7 +25,6 @@ from fstshap.formats.transcripts.reference import Words
 from fstshap.models.lattice.model import LatticeModel
 from fstshap.models.lattice.sausage import Rival, SausagePaths
 from fstshap.models.lattice.search import fewest_errors_by_part
-from fstshap.models.lattice.units import CHARACTER
 from fstshap.results.explanation import Explanation
 from fstshap.results.findings import Finding, Verdict
 
@@ -37,8 +37,6 @@ _TOO_LONG = (
     "The utterance has too many edits for their SHAP values, so none are given. Decode the "
     "recording in shorter segments."
 )
-# In characters, for the words of a lexicon of Chinese.
-_LONGEST_WORD = 8
 
 
 class Judge:
@@ -64,7 +62,10 @@ class Judge:
         self._edits = find_edits(
             self._best, expected, None if right is None else lattice.walk(right)
         )
-        self._paths = SausagePaths(lattice.graph, lattice.sausage(self._slots()))
+        taking = SausagePaths(lattice.graph, lattice.sausage(self._slots())).rivals(lattice.best)
+        # Each edit has two alternatives, and the expected side is the second.
+        self._rivals = [taking.get(2 * number) for number in range(1, len(self._edits) + 1)]
+        self._found = list(itertools.compress(self._edits, self._rivals))
         self.notes: list[str] = []
 
     def findings(
@@ -73,10 +74,7 @@ class Judge:
         """Return a finding for each edit. Their errors add up to the utterance's."""
         lattice = self._lattice
         edits = self._edits
-        taking = self._paths.rivals(lattice.best)
-        # Each edit has two alternatives, and the expected side is the second.
-        rivals = [taking.get(2 * number) for number in range(1, len(edits) + 1)]
-        self._found = [edit for edit, rival in zip(edits, rivals, strict=True) if rival]
+        rivals = self._rivals
         explanation = self._explain() if values and self._found else None
         if self._found and lattice.graph.parts_note:
             self.notes.append(lattice.graph.parts_note)
@@ -203,38 +201,13 @@ class Judge:
         return None if path is None else self._lattice.walk(path)
 
     def _with_absence(self, finding: Finding, span: slice) -> Finding:
-        """Say why no path has the expected side of an edit."""
-        expected = self._expected
-        absent = [k for k in range(span.start, span.stop) if expected[k] not in self._lattice]
-        unknown = self._beyond(self._in_lexicon, absent) if absent else []
-        others = [k for k in absent if k not in unknown]
-        not_in_lm = self._beyond(self._lm and self._lm.knows, others)
-        return dataclasses.replace(
-            finding,
-            verdict="unknown_word" if unknown else "not_in_lm" if not_in_lm else "unreachable",
-            absent_words=tuple(expected[k] for k in absent),
-            unknown_words=tuple(expected[k] for k in unknown),
-            not_in_lm=tuple(expected[k] for k in not_in_lm),
-        )
-
-    def _beyond(self, knows: Callable[[str], bool] | None, places: list[int]) -> list[int]:
-        """Return those places of the reference whose words no known tokens spell."""
-        marks = self._lattice.marks
-        if knows is None or (marks.first and knows("<0x80>")):  # bytes spell anything
-            return []
-
-        def is_spelled(place: int) -> bool:
-            if self._lattice.is_strict or not CHARACTER.match(self._expected[place]):
-                return marks.can_spell(self._expected[place], knows)
-            starts = range(place, max(place - _LONGEST_WORD, -1), -1)
-            spans = itertools.product(starts, range(place + 1, place + _LONGEST_WORD))
-            words = ("".join(self._expected[start:stop]) for start, stop in spans)
-            return any(knows(word) or marks.can_spell(word, knows) for word in words)
-
-        return [place for place in places if not is_spelled(place)]
+        lacks_words = not all(word in self._lattice for word in self._expected[span])
+        lexicon = self._in_lexicon if lacks_words else None
+        lm = None if self._lm is None else self._lm.knows
+        return with_absence(finding, self._lattice, self._expected, span, lexicon=lexicon, lm=lm)
 
     @functools.cached_property
-    def _in_lexicon(self) -> Callable[[str], bool] | None:
+    def _in_lexicon(self) -> Knows:
         """Tells the recogniser's tokens, if the word list is known and can be its own."""
         vocabulary = self._lattice.vocabulary
         if vocabulary is not None and all(token in vocabulary for token in set(self._best.tokens)):

@@ -87,10 +87,12 @@ def language_model_of(source: Model | AnyPath) -> LanguageModel:
     if not isinstance(source, str | os.PathLike):
         raise OptionError(f"{option('lm')} is {source!r:.60}; give a path, or use load_model.")
     file = Path(source)
-    return _prepared(source, (file.resolve(), file.stat().st_mtime_ns) if file.exists() else None)
+    version = (file.resolve(), file.stat().st_mtime_ns) if file.exists() else None
+    return _prepared(os.fspath(source), version)
 
 
 @functools.lru_cache(maxsize=1)
-def _prepared(source: Model | AnyPath, _version_of_file: object) -> LanguageModel:
-    is_loaded = isinstance(source, Model)
-    return LanguageModel(source if is_loaded else read_language_model(source, ReadOptions()))
+def _prepared(source: Model | str, _version_of_file: object) -> LanguageModel:
+    if isinstance(source, str):
+        return LanguageModel(read_language_model(source, ReadOptions()))
+    return LanguageModel(source)

@@ -137,7 +137,7 @@ def _comparable(
         )
     if lattice.is_strict:
         return reference, ()
-    respeller = Respeller(lattice, lm and lm.knows)
+    respeller = Respeller(lattice, None if lm is None else lm.knows)
     reference = respeller.respell(reference)
     if CHARACTER.search("".join(lattice.output + reference.first)):
         respeller.steps.add("characters")

@@ -45,15 +45,15 @@ def _absence(finding: Finding, *, has_lm: bool) -> tuple[str, str]:
         cause = f"The recogniser's vocabulary lacks {words}."
         advice = "extend the lexicon and the language model, and rebuild the graph."
     elif finding.verdict == "not_in_lm":
-        cause = f"The language model lacks {_quoted(finding.not_in_lm)}, so no beam can help."
+        cause = f"The language model lacks {_quoted(finding.not_in_lm)}, so it is never decoded."
         advice = "add the missing words to the language model, and rebuild the graph."
     else:
         cause = "No path of the lattice corrects this without making a new error."
         if finding.absent_words:
             cause = f"No path of the lattice has {_quoted(finding.absent_words)}."
-        advice = "try wider beams. If it stays out, check the pronunciations and n-grams."
-        if finding.absent_words and not has_lm:
-            advice = "first check that the language model has the expected words: give it as --lm."
+        advice = "first find whether the language model is the cause, by giving it as --lm."
+        if has_lm:
+            advice = "try wider beams. If it stays out, check the pronunciations and n-grams."
     if finding.oracle_errors is not None and finding.oracle_errors < (finding.errors or 0):
         cause += (
             f" The closest path has {finding.oracle_errors or 'none'} of the "

@@ -74,10 +74,7 @@ def recogniser_blocks(whole: Totals) -> Iterator[Block]:
         yield _errors_table(caption, "n-gram", totals.backed_off.most_common())
     elif words := totals.words_in_no_lattice:
         yield _errors_table("Expected words that no lattice holds", "word", words)
-        yield Paragraph(
-            "If the language model lacks these words, no beam will bring them back. To find out, "
-            "give it as --lm."
-        )
+        yield Paragraph("The language model may lack these words. To find out, give it as --lm.")
     yield confusions_table(whole)
     if totals.seems_trained_on_references:
         yield Paragraph(

@@ -98,7 +98,7 @@ def test_without_it_the_beams_are_not_blamed(cli, totals):
     told = totals(*SET, "-o", "out.jsonl")
     assert "not in the lattice 3 100% give --lm" in told
     assert "no lattice holds: word errors heater 2 light 1" in told
-    assert "wider" not in told + cli(*SET)[1]
+    assert "beam" not in told + cli(*SET)[1]
 
 
 def test_the_flags_to_paste_give_the_promised_rate(totals):
