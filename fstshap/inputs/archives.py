@@ -14,7 +14,6 @@ from fstshap.formats.base import Format
 from fstshap.formats.files import display_name
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Model
-from fstshap.models.lattice.model import best_path_labels
 
 
 def read_strings(
@@ -46,6 +45,8 @@ def _far_entry(
         labels = string_labels(table) if is_acceptor else None
         is_lattice = labels is None
         if is_lattice:
+            from fstshap.models.lattice.model import best_path_labels  # slow to import
+
             table.check_weights(where)
             labels = best_path_labels(table, options)
         if labels is None:

@@ -27,7 +27,6 @@ from fstshap.formats.transcripts.key import Key
 from fstshap.formats.transcripts.transcript import Transcript
 from fstshap.inputs.archives import read_strings, reads_numbers
 from fstshap.models.base import Model
-from fstshap.models.trees.inputs import read_rows
 
 _ARCHIVES = {n: f for n, f in FORMATS.items() if f.is_archive or f.holds is Holds.LATTICES}
 # The others are recognised only to be refused.
@@ -247,6 +246,8 @@ class InputFiles:
                 f"--{self.subject}-format csv is for models of tables, and this one reads "
                 f"{'text' if self.model is None else self.model.unit}. Give one input a line."
             )
+        from fstshap.models.trees.inputs import read_rows  # slow to import
+
         name = display_name(path)
         return (Stored(Key(k, file=name), x) for k, x in read_rows(path, self.model, self.options))
 

@@ -74,7 +74,7 @@ class Respeller:
 
     def _known(self, word: str) -> str | None:
         """Return the recogniser's spelling of a word, if it has one."""
-        if self._is_written(word) or CHARACTER.match(word):
+        if CHARACTER.match(word) or self._is_written(word):
             return word
         plain = unicodedata.normalize("NFKC", word).replace("\u2019", "'")
         others = (self._own_words.get(folded(word)), plain, plain.lower(), plain.upper())
