@@ -9,8 +9,6 @@ from fstshap.reports.kinds import KINDS
 from fstshap.reports.run import Run
 from fstshap.results.records import Record, ResultKind
 
-OUTPUT_FORMATS = KINDS["explanation"].formats
-
 
 def write_records(  # noqa: PLR0913 - options are keywords
     records: Iterable[Record],
