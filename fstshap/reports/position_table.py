@@ -53,10 +53,11 @@ def by_position(explanations: Iterable[Explanation]) -> "PositionTable":
         InputError: The inputs differ in length, or were not explained alike.
 
     Examples:
-        >>> explainer = fstshap.Explainer("data/dates.fst.txt", fstshap.Baseline("1/1/1111"))
-        >>> table = fstshap.by_position(explainer.explain_many(["0/1/1111", "2/1/1111"]))
-        >>> table.symbols, table.counts[0].tolist(), round(float(table.means[0, 1]), 6)
-        (('/', '0', '1', '2'), [0, 1, 0, 1], -1.0)
+        >>> explainer = fstshap.Explainer("data/dates.fst.txt", fstshap.Baseline("12/15/2012"))
+        >>> table = fstshap.by_position(explainer.explain_many(["12/45/2012", "12/25/2012"]))
+        >>> four = table.symbols.index("4")
+        >>> int(table.counts[3, four]), round(float(table.means[3, four]), 6)
+        (1, -1.0)
     """
     records = as_records(explanations)
     if (record := next(records, None)) is None:
