@@ -20,9 +20,9 @@ def reading_subsequences(table: ArcTable, labels: Sequence[int]) -> ArcTable:
     alphabet, codes = np.unique([0, *labels], return_inverse=True)
     text = codes[1:]
     start = np.array([table.start])
-    table = table.select(np.isin(table.ilabels, alphabet))
+    table = table.select(np.flatnonzero(np.isin(table.ilabels, alphabet)))
     prefixes = _shortest_prefixes(table, alphabet, text, start)
-    table = table.select(prefixes[table.sources] <= len(text))
+    table = table.select(np.flatnonzero(prefixes[table.sources] <= len(text)))
     backward = table.replace(sources=table.targets, targets=table.sources)
     ends = np.flatnonzero(table.finals < np.inf)
     suffixes = _shortest_prefixes(backward, alphabet, text[::-1], ends)
@@ -49,16 +49,22 @@ def _shortest_prefixes(table: ArcTable, alphabet: Ints, text: Ints, starts: Ints
     after[:, 0] = np.arange(never)
 
     by_source = np.argsort(table.sources, kind="stable")
+    targets = table.targets[by_source]
+    codes = alphabet.searchsorted(table.ilabels[by_source])
     first = offsets(table.sources, table.n_states)
-    codes = alphabet.searchsorted(table.ilabels)
     prefixes = np.full(table.n_states, never)
     prefixes[starts] = 0
+    last_arc_into = np.empty(table.n_states, np.int64)
     improved = starts
     while len(improved):
-        arcs = by_source[ranges(first[improved], first[improved + 1] - first[improved])]
-        needed = after[prefixes[table.sources[arcs]], codes[arcs]]
-        is_shorter = needed < prefixes[table.targets[arcs]]
-        targets = table.targets[arcs[is_shorter]]
-        np.minimum.at(prefixes, targets, needed[is_shorter])
-        improved = np.unique(targets)
+        counts = first[improved + 1] - first[improved]
+        arcs = ranges(first[improved], counts)
+        needed = after[prefixes[improved].repeat(counts), codes[arcs]]
+        is_shorter = needed < prefixes[targets[arcs]]
+        arcs = arcs[is_shorter]
+        reached = targets[arcs]
+        np.minimum.at(prefixes, reached, needed[is_shorter])
+        # Each state goes on once. This is quicker than `np.unique`.
+        last_arc_into[reached] = arcs
+        improved = reached[last_arc_into[reached] == arcs]
     return prefixes
