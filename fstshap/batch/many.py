@@ -14,7 +14,7 @@ from fstshap.batch.feed import Feed
 from fstshap.batch.job import Case, Job
 from fstshap.batch.pools import open_pool
 from fstshap.batch.stream import solve_stream
-from fstshap.engines.sampling.bar import without_orderings_bar
+from fstshap.engines.bar import without_orderings_bar
 from fstshap.errors import FstShapError, InputError, OptionError
 from fstshap.models.trees.inputs import rows_of
 from fstshap.results.explanation import Explanation

@@ -19,7 +19,7 @@ from fstshap.cli.journal import Journal
 from fstshap.cli.named_files import sources
 from fstshap.cli.progress import shows_bar, step
 from fstshap.cli.watch import Afterword, Watch
-from fstshap.engines.sampling.bar import without_orderings_bar
+from fstshap.engines.bar import without_orderings_bar
 from fstshap.errors import BackgroundError, FstShapError, ModelError, OptionError, check_choice
 from fstshap.reports.kinds import KINDS
 from fstshap.reports.run import Run
