@@ -20,7 +20,9 @@ def read(tmp_path):
         path = tmp_path / name
         path.write_bytes(text.encode(encoding))
         entries = read_cases([path], form, rules=("NUMBER", "A", "B"), on_note=cases.notes.append)
-        return [entry.case for entry in entries]
+        found = [entry.case for entry in entries]
+        cases.hints = [getattr(case, "note", None) for case in found]
+        return [case._replace(note=None) if isinstance(case, tuple) else case for case in found]
 
     cases.notes = []
     return cases
@@ -65,7 +67,7 @@ def test_each_form_is_told_from_its_content(read, text, cases, encoding):
 def test_a_case_may_have_several_answers(read):
     cases = [GrammarCase("200", ("doscientos", "doscientas")), GrammarCase("#1", ("uno",))]
     assert read("200~doscientos~doscientas\n#1~uno\n") == cases
-    assert read("200\tdoscientos\tdoscientas\n#1\tuno\n") == cases
+    assert read("200\tdoscientos\tdoscientas\n#1\tuno\n", form="lexicon") == cases
     lists = [case._replace(needs_all=True) for case in cases]
     assert read("~200\ndoscientos\ndoscientas\n~#1\nuno\n") == lists
 
@@ -75,6 +77,9 @@ def test_a_case_may_have_several_answers(read):
     [
         ("test.ref", "bass\tB AE S\tB EY S\nbat\tB AE T\n"),
         ("lexicon.tsv", "word\tpronunciation\nbass\tB AE S\nbat\tB AE T\nbass\tB EY S\n"),
+        ("test.ref", "Our words\n\n# by hand\nbass\tB AE S\tB EY S\nbat B AE T\n"),
+        ("lexicon.csv", "bass;B AE S\nbass;B EY S\nbat;B AE T\n"),
+        ("test.dict", "# Exported: today\nbass B AE S\nbass B EY S\nbat B AE T\n"),
         ("test.dict", ";;; by hand\nbass  B AE S\nbass(2)  B EY S # music\nbat  B AE T\n"),
     ],
 )
@@ -105,6 +110,46 @@ def test_quotes_between_tabs_are_text_unless_a_spreadsheet_needed_them(read):
         GrammarCase('5" tall', ('"five" it is',)),
         GrammarCase("5", ("five",)),
     ]
+
+
+@pytest.mark.parametrize("text", ["a\tb", "a\nb", 'a "b"\n\nc\n', '5"\ttall'])
+@pytest.mark.parametrize("titles", ["", "input\texpected\n"])
+def test_a_quoted_cell_between_tabs_may_hold_tabs_or_line_breaks(read, titles, text):
+    cell = '"' + text.replace('"', '""') + '"'
+    pairs = [(text, "x"), ("1", text), (text, text)]
+    rows = [f"{cell}\tx\n", f"1\t{cell}\n", f"{cell}\t{cell}\n"]
+    assert read(titles + "".join(rows)) == [GrammarCase(a, (b,)) for a, b in pairs]
+    assert read("".join(f"A\t{row}" for row in rows)) == [
+        GrammarCase(a, (b,), ("A",)) for a, b in pairs
+    ]
+
+
+def test_typed_quotes_that_happen_to_pair_up_join_nothing(read):
+    pairs = [('"', '"'), ("open", '"a'), ('5"', "five inches"), ('"b', 'c"'), ("last", '"d')]
+    text = "".join(f"{a}\t{b}\n" for a, b in pairs)
+    assert read(text) == [GrammarCase(a, (b,)) for a, b in pairs]
+    assert [case.text for case in read('A\t"a\nA\tb"\n')] == ['"a', 'b"']
+
+
+@pytest.mark.parametrize("delimiter", ",;")
+def test_rules_and_variants_may_be_saved_with_commas_or_semicolons(read, delimiter):
+    text = 'NUMBER|"1,5"|one point five\nNUMBER|é 2|e two\n'.replace("|", delimiter)
+    assert read(text, name="cases.csv") == read(text, form="thrax") == OF_A_RULE
+    text = "bow|B OW|B AW\n".replace("|", delimiter)
+    assert read(text, form="lexicon") == [GrammarCase("bow", ("B OW", "B AW"))]
+
+
+@pytest.mark.parametrize("name", ["cases.tsv", "cases.txt", "lexicon.tsv", "cases.csv"])
+def test_a_third_column_is_no_answer_unless_the_user_says_so(read, name):
+    text = "4\tfour\n5\tfive\tfife\n".replace("\t", "," if name == "cases.csv" else "\t")
+    with pytest.raises(FormatError, match=r"line 2: .* `expected` .* --input-format lexicon"):
+        read(text, name=name)
+
+
+def test_a_first_case_that_may_be_titles_says_so_if_it_fails(read):
+    assert len(read("Wort;Aussprache\nHaus;haus\n", name="cases.csv")) == 2
+    assert "holds titles" in read.hints[0]
+    assert read.hints[1] is None
 
 
 def test_an_entry_knows_its_place_and_a_bad_line_keeps_its_text(tmp_path):

@@ -13,8 +13,9 @@ from fstshap._types import AnyPath
 from fstshap.errors import FormatError
 from fstshap.formats.cases import spreadsheet, textproto
 from fstshap.formats.cases.case import GrammarCase, Line
+from fstshap.formats.cases.tabs import join_quoted
 from fstshap.formats.files import display_name
-from fstshap.formats.tables.rows import declared_delimiter
+from fstshap.formats.tables.rows import Row, declared_delimiter
 from fstshap.formats.text import line_error, read_lines
 
 # Where a line holds several, the earlier one separates: WeTextProcessing writes `七八 => 7~8`.
@@ -39,7 +40,7 @@ def find_form(
         rules: Gives the names of the grammar's rules, which Thrax's tests have in a first column.
     """
     with contextlib.closing(read_lines(path, encoding)) as numbered:
-        filled = (line for line in numbered if line[1].strip())
+        filled = (line for line in join_quoted(numbered) if line[1].strip())
         head = list(itertools.islice(filled, _LINES_EXAMINED))
     if not head:
         raise FormatError(f"{display_name(path)} holds no inputs; check the path.")
@@ -54,18 +55,21 @@ def find_form(
         kind = "YAML" if is_yaml else "JSON"
         raise FormatError(
             f"{display_name(path)} holds {kind} tests, which are not read. Write each as an input, "
-            "a tab and the expected output, with a tab before each further right answer."
+            "a tab and the expected output; or as `input~answer~answer`, if several are right."
         )
     if name.endswith((".textproto", ".pbtxt")) or any(map(textproto.OPENING.match, texts[:2])):
         return "textproto"
     form = _form_of_table(name, lines) or _form_by_separator(path, name, lines)
     if form in ("csv", "tsv", "lexicon"):
-        layout = spreadsheet.find_layout(
-            head[: spreadsheet.HEAD_LINES], None if form == "csv" else "\t"
-        )
+        layout, rows = spreadsheet.read_rows(read_lines(path, encoding), path, form)
         if layout.titles is None:
             _refuse_heading_or_case(path, layout)
-            form = _form_of_columns(form, lines, layout, rules)
+            first_rows = itertools.islice(rows, _LINES_EXAMINED)
+            cases = [Row(row.line, row.cells[layout.margin :]) for row in first_rows]
+            if _begin_with_rules(cases, rules):
+                return "thrax"
+            if not name.endswith(".ref"):  # Phonetisaurus's, whose columns are variants
+                _refuse_variants_or_remarks(path, cases)
     if form == "tsv":
         _refuse_variants_or_cases(path, head)
     return form
@@ -119,7 +123,7 @@ def _refuse_doubtful_inputs(path: AnyPath, name: str, lines: list[Line]) -> None
     if all(_BETWEEN_CELLS.search(text) for _, text in lines[1:] or lines):
         raise FormatError(
             f"The lines of {display_name(path)} look like rows of cells. Add --input-format "
-            f"csv if the second is what is expected, or {remedy}"
+            f"csv if the second is what is expected, thrax if the first is a rule, or {remedy}"
         )
 
 
@@ -140,7 +144,9 @@ def _refuse_variants_or_cases(path: AnyPath, lines: list[Line]) -> None:
     entries = spreadsheet.read_table(iter(lines), path, "tsv", lambda _note: None)
     cases = [(entry.line, entry.case) for entry in entries if isinstance(entry.case, GrammarCase)]
     for (_, first), (number, second) in itertools.pairwise(cases):
-        if (first.text, first.rules) == (second.text, second.rules) and first != second:
+        if (first.text, first.rules) == (second.text, second.rules) and (
+            first.answers != second.answers
+        ):
             raise line_error(
                 path,
                 number,
@@ -149,17 +155,22 @@ def _refuse_variants_or_cases(path: AnyPath, lines: list[Line]) -> None:
             )
 
 
-def _form_of_columns(
-    form: str, lines: list[Line], layout: spreadsheet.Layout, rules: Callable[[], Collection[str]]
-) -> str:
-    """Three columns between tabs are a rule's tests, or else a word and its variants."""
-    if form == "csv":
-        return form
-    rows = [spreadsheet.split_row(line) for line in lines if line[0] >= layout.first_line]
-    firsts = {row.cells[layout.margin] for row in rows if row.width > layout.margin}
+def _begin_with_rules(rows: list[Row], rules: Callable[[], Collection[str]]) -> bool:
+    """Two columns are Thrax's only if all are tests of rejection: a word may be a rule's name."""
+    firsts = {row.cells[0] for row in rows if row.width}
     names = {name for cell in firsts if " " not in cell for name in spreadsheet.rule_names(cell)}
-    has_third = any(row.width > layout.margin + 2 for row in rows)
-    # Two columns are Thrax's only if all are tests of rejection: a word may also be a rule's name.
-    if (names & set(rules())) if has_third else (names and names <= set(rules())):
-        return "thrax"
-    return "lexicon" if has_third else form
+    if any(row.width > 2 for row in rows):
+        return not names.isdisjoint(rules())
+    return bool(names) and names.issubset(rules())
+
+
+def _refuse_variants_or_remarks(path: AnyPath, rows: list[Row]) -> None:
+    """A column of remarks, or of what the grammar gave last time, would make wrong outputs pass."""
+    if wide := next((row for row in rows if row.width > 2), None):
+        raise line_error(
+            path,
+            wide.line,
+            "this row has more than two cells, and no titles say what they are. Put the titles "
+            "`input` and `expected` above those two columns. Or add --input-format lexicon if "
+            "every cell after the first is a right answer, or thrax if the first is a rule.",
+        )

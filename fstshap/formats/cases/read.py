@@ -59,6 +59,6 @@ def _entries(
         return entries
     on_note(
         f"{display_name(path)} is read as a lexicon: the first column is the input, and any of "
-        "its other columns or lines is a right answer. If it names rules, add --input-format thrax."
+        "its other columns or lines is a right answer."
     )
     return spreadsheet.join_variants(entries)

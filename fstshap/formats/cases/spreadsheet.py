@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from fstshap._types import AnyPath
 from fstshap.formats.cases.case import Entry, GrammarCase, Line, malformed
+from fstshap.formats.cases.tabs import join_quoted, split_row
 from fstshap.formats.files import display_name
 from fstshap.formats.tables import rows as tables
 from fstshap.formats.tables.rows import Row
@@ -20,17 +21,16 @@ _EXPECTED_WORDS = (
     *("normalized", "normalised", "pronunciation"),
 )
 _TITLE = re.compile(r"[^\W\d_]+([ _-][^\W\d_]+){0,2}:?")
-_QUOTED = re.compile(r'"((?:[^"]|"")*)"')
-_NEEDS_QUOTES = re.compile(r'[",;]|^ | $')
-_NUMBER = re.compile(r"[-+0-9.,eE]*")
+_WORD_IN_A_CELL = re.compile(r"[^\s,;]+[,;]")
 _VARIANT_MARK = re.compile(r"(?<=.)\([0-9]+\)$")  # CMUdict's read(2)
 HEAD_LINES = 20
 _SHAPES = {
     "tsv": "an input, a tab and the expected output",
     "csv": "a row of an input and the expected output",
     "lexicon": "a word and its pronunciations",
-    "thrax": "a rule, an input and an output, between tabs",
+    "thrax": "a rule, an input and an output",
 }
+_MAY_BE_TITLES = "If this first row holds titles and no case, call them `input` and `expected`."
 
 
 class Titles(NamedTuple):
@@ -126,51 +126,60 @@ def _holds_case(row: Row) -> bool:
     return any(row.cells) and not is_comment and not (first.startswith("# ") and row.width == 1)
 
 
-def split_row(line: Line, delimiter: str = "\t", *, trim: bool = True) -> Row:
-    """Cut one line at every delimiter.
-
-    Tests that are typed between tabs hold quotation marks as plain text. So those around a cell are
-    taken off only where a spreadsheet would put them: the cell needs them, or all text has them.
-    """
-    cells = [cell.strip(" ") if trim else cell for cell in line[1].split(delimiter)]
-    quoted = [_QUOTED.fullmatch(cell) for cell in cells]
-    all_have = all(map(_NUMBER.fullmatch, itertools.filterfalse(_QUOTED.fullmatch, cells)))
-    for k, match in enumerate(quoted):
-        if match and (all_have or _NEEDS_QUOTES.search(match[1])):
-            cells[k] = match[1].replace('""', '"')
-    return Row(line[0], cells)
-
-
 def read_table(
     lines: Iterator[Line], path: AnyPath, form: str, on_note: Callable[[str], None]
 ) -> Iterator[Entry]:
     """Stream the cases of a file whose form is "csv", "tsv", "thrax" or "lexicon"."""
-    if form == "lexicon":
-        lines = (_lexicon_line(*line) for line in lines if not line[1].startswith(";;;"))
-    # A pipe is answered line by line, so it is not read ahead.
-    n_lines = HEAD_LINES if form == "csv" or Path(path).is_file() else 1
-    head = list(itertools.islice((line for line in lines if line[1].strip()), n_lines))
-    layout = find_layout(head, None if form == "csv" else "\t")
+    layout, rows = read_rows(lines, path, form)
     _check_titles(layout, path, on_note)
-    body = (line for line in itertools.chain(head, lines) if line[0] >= layout.first_line)
-    if layout.delimiter == "\t":
-        # Thrax's tester keeps spaces, and real tests depend on them.
-        filled = (line for line in body if line[1].strip())
-        rows: Iterable[Row] = (split_row(line, trim=form != "thrax") for line in filled)
-    else:
-        rows = tables.read_rows(path, body, layout.delimiter, strict=True)
-    for row in filter(_holds_case, rows):
-        if form == "thrax" and row.cells[0].startswith("#"):
-            continue
-        if case := _titled_case(row, layout.titles) if layout.titles else _case(row, layout, form):
-            yield Entry(row.line, case)
-        else:
+    for place, row in enumerate(rows):
+        case = _titled_case(row, layout.titles) if layout.titles else _case(row, layout, form)
+        if case is None:
             shape = "a row with a cell under each title" if layout.titles else _SHAPES[form]
             yield malformed(row.line, layout.delimiter.join(row.cells), shape)
+        elif place or layout.titles or case.rules or not _TITLE.fullmatch(case.text):
+            yield Entry(row.line, case)
+        else:
+            yield Entry(row.line, case._replace(note=_MAY_BE_TITLES))
 
 
-def _lexicon_line(number: int, line: str) -> Line:
-    return number, line if "\t" in line else "\t".join(line.partition(" #")[0].split(None, 1))
+def read_rows(lines: Iterator[Line], path: AnyPath, form: str) -> tuple[Layout, Iterator[Row]]:
+    """Return a table's layout, and the rows below its titles that are no comments."""
+    if form == "lexicon":
+        lines = (line for line in lines if not line[1].startswith(";;;"))
+    if form != "csv":
+        lines = join_quoted(lines)
+    # A pipe is answered line by line, so it is not read ahead.
+    n_lines = HEAD_LINES if form == "csv" or Path(path).is_file() else 1
+    lines, ahead = itertools.tee(lines)
+    head = list(itertools.islice((line for line in ahead if line[1].strip()), n_lines))
+    texts = [text for _, text in head if not text.startswith("#")]
+    has_tabs = any("\t" in text for text in texts)
+    is_csv = form == "csv" or (form == "thrax" and n_lines > 1 and not has_tabs)
+    if form == "lexicon" and not has_tabs:
+        is_csv = 2 * sum(bool(_WORD_IN_A_CELL.match(text)) for text in texts) > len(texts)
+        head = head if is_csv else list(map(_lexicon_line, head))
+    layout = find_layout(head, None if is_csv else "\t")
+    body: Iterator[Line] = (line for line in lines if line[0] >= layout.first_line)
+    if layout.delimiter == "\t":
+        body = map(_lexicon_line, body) if form == "lexicon" else body
+        # Thrax's tester keeps spaces, and real tests depend on them.
+        rows: Iterator[Row] = (
+            split_row(line, trim=form != "thrax") for line in body if line[1].strip()
+        )
+    else:
+        rows = tables.read_rows(path, body, layout.delimiter, strict=True)
+    if form == "thrax":
+        rows = (row for row in rows if not row.cells[0].startswith("#"))
+    return layout, filter(_holds_case, rows)
+
+
+def _lexicon_line(line: Line) -> Line:
+    """Put a tab after the word, where only spaces follow it."""
+    number, text = line
+    if "\t" in text or text.startswith("# "):
+        return line
+    return number, "\t".join(text.partition(" #")[0].split(None, 1))
 
 
 def _check_titles(layout: Layout, path: AnyPath, on_note: Callable[[str], None]) -> None:
@@ -230,7 +239,8 @@ def join_variants(entries: Iterable[Entry]) -> Iterator[Entry]:
         if isinstance(entry.case, GrammarCase):
             word = _VARIANT_MARK.sub("", entry.case.text)
             answers[word] = answers.get(word, ()) + entry.case.answers
-            words[word] = words.get(word, entry)._replace(case=GrammarCase(word, answers[word]))
+            case = entry.case._replace(text=word, answers=answers[word])
+            words[word] = words.get(word, entry)._replace(case=case)
         else:
             yield entry
     yield from words.values()
