@@ -2,17 +2,15 @@
 
 import argparse
 import contextlib
-import shutil
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, cast
 
 from fstshap.cli.journal import open_journal
 from fstshap.cli.overwrite import STANDARD_OUTPUT
-from fstshap.errors import FormatError, OptionError
-from fstshap.formats.files import replacing
+from fstshap.errors import OptionError
+from fstshap.formats.files import replacing, reporting_write_errors
 
 _SUFFIXES = {
     **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
@@ -46,36 +44,12 @@ def open_output(arguments: argparse.Namespace, output_format: str) -> Iterator[I
     is_journal = is_file and output_format == "jsonl" and "resume" in arguments
     if getattr(arguments, "resume", False) and not is_journal:
         raise OptionError("--resume continues a JSONL file; give --format jsonl and -o FILE.")
-    if path is not None and is_file:
-        with _open_file(path, arguments, is_journal=is_journal) as stream:
-            yield stream
+    if path is not None and is_journal:
+        target = path.resolve() if path.is_symlink() else path
+        with reporting_write_errors(path), open_journal(target, arguments) as journal:
+            yield cast("IO[bytes]", journal)
         return
     with contextlib.nullcontext(sys.stdout.buffer) if path is None else replacing(path) as stream:
         if output_format == "far" and stream.isatty():
             raise OptionError("A FAR is binary, and would garble the terminal; give -o FILE.")
         yield stream
-
-
-@contextlib.contextmanager
-def _open_file(
-    path: Path, arguments: argparse.Namespace, *, is_journal: bool
-) -> Iterator[IO[bytes]]:
-    target = path.resolve() if path.is_symlink() else path
-    try:
-        if is_journal:
-            with open_journal(target, arguments) as journal:
-                yield cast("IO[bytes]", journal)
-            return
-        # A file without a name is gone with its process, whatever signal ends that.
-        with tempfile.TemporaryFile(dir=target.parent) as spool:
-            yield spool
-            spool.seek(0)
-            with replacing(path) as stream:
-                shutil.copyfileobj(spool, stream)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise FormatError(
-            f"Cannot write {path}: {error.strerror}. Any earlier file is unchanged; "
-            "check the folder and its free space."
-        ) from None

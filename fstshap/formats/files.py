@@ -166,9 +166,12 @@ def check_not_an_input(output: AnyPath, *inputs: AnyPath | None) -> None:
 
 @contextlib.contextmanager
 def replacing(path: AnyPath) -> Iterator[IO[bytes]]:
-    """Write a file that takes the place of `path` only once it is whole."""
+    """Write a file that takes the place of `path` only once it is whole.
+
+    Until then it has no name, so it is gone with its process, whatever signal ends that.
+    """
     target = Path(path)
-    try:
+    with reporting_write_errors(path):
         if target.exists() and not target.is_file():  # a device or a pipe cannot be replaced
             with target.open("wb") as stream:
                 yield stream
@@ -176,15 +179,43 @@ def replacing(path: AnyPath) -> Iterator[IO[bytes]]:
         target = target.resolve()
         draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
         try:
-            with draft.open("xb") as stream:
-                yield stream
-                stream.flush()
-                os.fsync(stream.fileno())
+            with _nameless_file(target.parent) as spool:
+                yield spool
+                _give_name(spool, draft)
             if target.exists():
                 draft.chmod(stat.S_IMODE(target.stat().st_mode))
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def _nameless_file(folder: Path) -> IO[bytes]:
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):  # NFS has none of the kind that can be named later
+            return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "w+b")
+    return tempfile.TemporaryFile(dir=folder)
+
+
+def _give_name(spool: IO[bytes], name: Path) -> None:
+    """Put a nameless file on the disk: at once where the system can, and else as a copy."""
+    spool.flush()
+    os.fsync(spool.fileno())
+    try:
+        # Without some `src_dir_fd`, Python would link the symbolic link itself.
+        os.link(f"/proc/self/fd/{spool.fileno()}", name, src_dir_fd=spool.fileno())
+    except OSError:
+        spool.seek(0)
+        with name.open("xb") as copy:
+            shutil.copyfileobj(spool, copy)
+            copy.flush()
+            os.fsync(copy.fileno())
+
+
+@contextlib.contextmanager
+def reporting_write_errors(path: AnyPath) -> Iterator[None]:
+    """Turn the system's errors in this block into a refusal that names the file."""
+    try:
+        yield
     except BrokenPipeError:
         raise
     except OSError as error:
