@@ -1,5 +1,6 @@
 """XGBoost's boosters, read from the document that it saves."""
 
+import importlib.util
 import itertools
 import json
 import math
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fstshap._types import Symbols
-from fstshap.errors import ModelError, listing
+from fstshap.errors import ModelError, import_extra, listing
 from fstshap.models.trees.ensemble import TreeEnsemble, choose_margin, feature_names
 from fstshap.models.trees.features import Feature
 from fstshap.models.trees.tree import ListedSplit, Tree
@@ -45,12 +46,19 @@ def xgboost_to_model(source: Any, target_class: Any) -> TreeEnsemble:
     booster = source.get_booster() if wrapped else source
     marker = source.missing if wrapped else None
     return document_to_model(
-        json.loads(booster.save_raw("json")),
+        _document_of(booster),
         target_class,
         stops_early=wrapped,
         missing_marker=None if marker is None or math.isnan(marker) else float(marker),
         is_classifier=hasattr(source, "classes_"),
     )
+
+
+def _document_of(booster: Any) -> dict[str, Any]:
+    """UBJSON is four times as quick to write and read as JSON, but its reader is an extra."""
+    if importlib.util.find_spec("_ubjson") is None:
+        return json.loads(booster.save_raw("json"))
+    return import_extra("ubjson", "trees").loadb(booster.save_raw("ubj"), no_bytes=True)
 
 
 def document_to_model(
