@@ -9,7 +9,7 @@ import collections
 import contextlib
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import pynini
@@ -82,6 +82,7 @@ class _Search:
         self._searches = Searches()
         self._seen: dict[object, float] = {}
         self._grids: dict[tuple[bytes, bytes, bool], _Grid] = {}
+        self._parts: dict[object, pynini.Fst] = {}
         self._strings: dict[tuple[int, int], dict[int, Labels]] = {}
 
     def begin(
@@ -183,10 +184,16 @@ class _Search:
             if labels and j in ends
         ]
         for cost, _, i, j in sorted(pieces)[:_PIECES_FOR_A_COMPOSITION]:
-            text = _between(tapes[side], {i: 0.0}, {j: 0.0}, self._searches)
-            other = _between(tapes[1 - side], starts[i], ends[j], self._searches)
+            text = self._between(tapes[side], [i], [j])
+            other = self._between(tapes[1 - side], starts[i], ends[j])
             if other.num_states():
                 yield (other, text, cost) if side else (text, other, cost)
+
+    def _between(self, tape: Tape, starts: Iterable[int], ends: Iterable[int]) -> pynini.Fst:
+        key = (id(tape), frozenset(starts), frozenset(ends))
+        if key not in self._parts:
+            self._parts[key] = _between(tape, *key[1:], self._searches)
+        return self._parts[key]
 
     def _note(self, need: _Need) -> None:
         node = need.node
@@ -254,7 +261,7 @@ def _grouped(points: Costs, side: int) -> dict[int, dict[int, float]]:
 
 
 def _between(
-    tape: Tape, starts: dict[int, float], ends: dict[int, float], searches: Searches
+    tape: Tape, starts: frozenset[int], ends: frozenset[int], searches: Searches
 ) -> pynini.Fst:
     """Return the acceptor of a tape's strings from some states to others."""
     fst = pynini.Fst()
@@ -272,5 +279,5 @@ def _between(
                     waiting.append(target)
     for state in ends:
         fst.set_final(state)
-    searches.spend(len(seen))
+    searches.spend(5 * len(seen))
     return language(fst.set_start(len(tape)).connect(), "input")

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import operator
 from collections.abc import Iterator
 
@@ -14,10 +15,19 @@ from fstshap.diagnosis.places.trials import Trial, origin_of
 from fstshap.results.patch import Attempt
 from fstshap.sources.changes import Change, reweighting
 
-# A weight settles every contest of two rules, where a row settles one text. But a weight far off
-# the grammar's scale only hides a rule. A new row in a list of exceptions alters less than a lost
-# alternative, while any other row that must outweigh a reading is likely to memorise the case.
-_PREFERENCE = ("weight", "row", "exception", "alternative", "new row", "far weight", "several")
+# A weight settles every contest of two rules, where a row settles one text; but one that is far off
+# the grammar's scale only hides a rule. A new row that must outweigh a reading is apt to memorise
+# the case. Yet it does less harm than taking out what other rules are made of, or a whole class.
+_PREFERENCE = (
+    "weight",
+    "row",
+    "alternative",
+    "new row",
+    "shared",
+    "far weight",
+    "class",
+    "several",
+)
 _MOST_PARTS = 4
 
 
@@ -75,17 +85,20 @@ def from_weights(weights: Weights, stage: int) -> Candidate | None:
 
 
 def _single(pipeline: Pipeline, trial: Trial, expected: str) -> Iterator[Candidate]:
-    suspects = missing(trial, expected)
-    if rivalry := Rivalry.of(trial, pipeline.rival(trial.run, expected)):
+    rival = pipeline.rival(trial.run, expected)
+    suspects = missing(trial, expected, has_rival=rival is not None)
+    if rivalry := Rivalry.of(trial, rival):
         weights = Weights(rivalry.origin)
         weights.right[trial] = rivalry.right
         weights.require(rivalry.right, rivalry.winner)
         yield from filter(None, [from_weights(weights, rivalry.stage)])
         suspects += rivalry.removals()
+    # An odd row may pass the suite, but if an alternative is plainly missing it is no cure.
+    gap = max((s.score for s in suspects if s.kind == "gap" and s.is_likely), default=-math.inf)
     for suspect in suspects:
-        if suspect.change is not None:
-            kind = "new row" if suspect.kind == "exception" and not rivalry else suspect.kind
-            yield Candidate(kind, _attempt(trial, suspect), suspect.change, suspect.stage)
+        is_odd = suspect.kind == "new row" and not suspect.is_likely and suspect.score < gap
+        if suspect.change is not None and not is_odd:
+            yield Candidate(suspect.kind, _attempt(trial, suspect), suspect.change, suspect.stage)
 
 
 def _attempt(trial: Trial, suspect: Suspect) -> Attempt:

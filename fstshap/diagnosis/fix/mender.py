@@ -84,6 +84,9 @@ class _Test:
     def output(self) -> str | None:
         return None if self.trial.run.is_rejected else self.trial.run.last_text
 
+    def outcome(self, applied: Applied) -> Outcome:
+        return self.trial.outcome(applied, self.passes_with)
+
     def passes_with(self, output: str | None) -> bool:
         if output == self.output or self.case.needs_all:
             return self.did_pass
@@ -226,9 +229,9 @@ class Mender:
                 test.attempts.append(candidate.attempt._replace(problem=problem))
                 return None
             applied = Applied(change)
-            outcome = test.trial.outcome(applied)
+            outcome = test.outcome(applied)
             if edited(files, change.edits) and test.passes_with(outcome.output):
-                mended = [t for t in failing if t.passes_with(t.trial.outcome(applied).output)]
+                mended = [t for t in failing if t.passes_with(t.outcome(applied).output)]
                 return _Choice(candidate, test, mended)
             if (better := _solved_again(candidate, {test: outcome})) is None:
                 break
@@ -242,7 +245,7 @@ class Mender:
         applied = Applied(base + candidate.change)
         broken = {}
         for test in self._tests:
-            outcome = test.trial.outcome(applied)
+            outcome = test.outcome(applied)
             is_broken = test in passing and not test.passes_with(outcome.output)
             if is_broken or test.is_spoilt_by(outcome.output):
                 broken[test] = outcome

@@ -5,14 +5,14 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fstshap.diagnosis.places.suspect import Suspect, quoted
 from fstshap.diagnosis.places.trials import Trial, calls_of, origin_of, uses_of
 from fstshap.sources import Origin
 from fstshap.sources.changes import removing
 from fstshap.sources.derivation import Use
-from fstshap.sources.record import Line, Spot
+from fstshap.sources.record import Line, Node, Spot, below
 
 if TYPE_CHECKING:
     from fstshap.diagnosis.pipeline.run import Run
@@ -53,17 +53,19 @@ class Rivalry:
     def removals(self, values: Sequence[float] = ()) -> list[Suspect]:
         """Return the winner's own choices: first those without which the input comes out right.
 
-        Then they go by the mean SHAP value of what each read, and the narrower first.
+        Then come those that the rival's rules do not share, by the mean SHAP value of what each
+        read, and the narrower first.
         """
 
-        def rank(use: Use) -> tuple[float, float, bool]:
+        def rank(use: Use) -> tuple[bool, float, float, bool]:
             own = values[slice(*use.span)] if self.stage == 0 else ()
             blame = round(sum(own) / max(1, len(own)), 6)
-            return -blame, use.span[1] - use.span[0] or math.inf, use.kind != "row"
+            width = use.span[1] - use.span[0] or math.inf
+            return use.node in self._shared, -blame, width, use.kind != "row"
 
         own = _own(self.winner, self.right, ("row", "alternative", "optional"))
         by_place: dict[Line | Spot | None, Use] = {}
-        for use in sorted(own[::-1], key=rank):  # of two on the same text, the later is inside
+        for use in sorted(own, key=rank):
             by_place.setdefault(self._place(use), use)
         ranked = itertools.islice(by_place.items(), _MOST_TRIED)
         return sorted(itertools.starmap(self._removal, ranked), key=lambda each: not each.change)
@@ -75,6 +77,11 @@ class Rivalry:
             self._weights(self.right, self.winner, "The right reading"),
         )
         return [each for pair in itertools.zip_longest(*sides) for each in pair if each]
+
+    @functools.cached_property
+    def _shared(self) -> set[Node]:
+        """What the rival's own alternatives are made of, such as the digits of every number."""
+        return set(below(use.node for use in _own(self.right, self.winner, ("alternative",))))
 
     def _place(self, use: Use) -> Line | Spot | None:
         if use.kind == "row" and (row := self.origin.row_of(use)):
@@ -95,28 +102,35 @@ class Rivalry:
             else f"that {did}"
         )
         where = (self.stage, *self.origin.line_of(use))
-        kind = "row" if use.kind == "row" else "alternative"
-        return Suspect(kind, *where, why, change=change, action=f"remove the {noun} {named}")  # type: ignore[arg-type]
+        kind: Any = "row" if use.kind == "row" else "alternative"
+        if use.node in self._shared:
+            kind = "shared"
+        elif use.node.operation == "weight" and "{" in self.origin.text(use.olabels):
+            kind = "class"
+        return Suspect(kind, *where, why, change=change, action=f"remove the {noun} {named}")
 
     def _weights(self, uses: list[Use], others: list[Use], whose: str) -> Iterator[Suspect]:
         """A bonus of the winner, or a penalty of the rival, is the likelier to have decided."""
         more = collections.Counter(use.node for use in uses if use.kind == "weight")
         more.subtract(use.node for use in others if use.kind == "weight")
         own = [use for use in _own(uses, others, ("weight",)) if more[use.node] > 0]
-        for use in sorted(own[::-1], key=lambda use: (use.cost >= 0) == (uses is self.winner)):
+        for use in sorted(own, key=lambda use: (use.cost >= 0) == (uses is self.winner)):
             why = f"{whose} pays {use.cost:g} here, where it {_did(self.origin, use)}."
             yield Suspect("weight", self.stage, *self.origin.line_of(use), why)
 
 
 def _own(uses: list[Use], others: list[Use], kinds: tuple[str, ...]) -> list[Use]:
-    """Return the uses of some kinds that the other path does not make on the same text."""
+    """Return the uses of some kinds that the other path does not make on the same text.
+
+    They are in reverse order, so that of two on one text the inner comes first.
+    """
 
     def identity(use: Use) -> tuple[object, ...]:
         which = (use.ilabels, use.olabels) if use.kind == "row" else use.spot
         return use.kind, use.node, which, use.span
 
     shared = set(map(identity, others))
-    return [use for use in uses if use.kind in kinds and identity(use) not in shared]
+    return [use for use in uses[::-1] if use.kind in kinds and identity(use) not in shared]
 
 
 def _did(origin: Origin, use: Use) -> str:

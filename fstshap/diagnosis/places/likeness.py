@@ -1,5 +1,6 @@
 """How much a missing pair looks like what a table, or a union, already has."""
 
+import functools
 import itertools
 import math
 import unicodedata
@@ -17,12 +18,10 @@ class Likeness(NamedTuple):
     Attributes:
         score: From 0 to 1.
         nearest: The row that is most like it.
-        is_exception: Whether it only keeps a text as it is, among rows that mostly do the same.
     """
 
     score: float
     nearest: Row
-    is_exception: bool
 
 
 def folded(text: str) -> str:
@@ -30,6 +29,7 @@ def folded(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold()
 
 
+@functools.lru_cache(maxsize=50_000)
 def _shape(text: str) -> frozenset[str]:
     """Return the kinds of a text's characters: digits, signs, and the letters of each script."""
     kinds = (
@@ -58,5 +58,11 @@ def likeness(pair: tuple[str, str], rows: Sequence[Row]) -> Likeness:
 
     alike = [row for row in itertools.islice(rows, 3000) if _form(row.pair) == form]
     nearest = max(reversed(alike or sample), key=closeness)
-    score = (bool(alike) + math.sqrt(share) + 2 * closeness(nearest)) / 4
-    return Likeness(score, nearest, pair[0] == pair[1] and share > 0.5)
+    # A table of digits takes no sign, where a list of abbreviations takes one in a new way.
+    known = [
+        _shape(side) <= _shape("".join(row.pair[k] for row in sample))
+        for k, side in enumerate(pair)
+    ]
+    known.append(" " not in "".join(pair) or any(" " in "".join(row.pair) for row in sample))
+    score = (2 * all(known) + bool(alike) + math.sqrt(share) + 2 * closeness(nearest)) / 6
+    return Likeness(score, nearest)

@@ -13,6 +13,8 @@ import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from rapidfuzz import fuzz
+
 from fstshap.diagnosis.places.likeness import Likeness, folded, likeness
 from fstshap.diagnosis.places.suspect import Suspect, quoted
 from fstshap.diagnosis.places.trials import Trial, origin_of, plain, text_read
@@ -23,26 +25,32 @@ from fstshap.sources.chart import Chart, Searches, string_tape
 from fstshap.sources.derivation import Use
 from fstshap.sources.holes import Hole, find_holes
 from fstshap.sources.record import Labels, Node, Spot
+from fstshap.sources.restricted import best_labels
 
 if TYPE_CHECKING:
     from fstshap.diagnosis.pipeline.run import Run
 
 _MOST_RANKED = 400
 _MOST_TRIED = 30
-_MENDING_IN_A_TABLE = 2
+_MOST_IN_A_TABLE = 3
+_MANY_ROWS = 2000  # such a table takes a second to compile, and more in a rewrite rule
+_LIKELY = 0.6
 # A word with the space after it. Chinese and Japanese have no spaces, and go by characters.
 _UNIT = re.compile(r"[\u3001-\u9fff]\s*|[^\s\u3001-\u9fff]+\s*")
 
 
-def missing(trial: Trial, expected: str) -> list[Suspect]:
-    """Return the holes of every stage that has a source, and that the input reached."""
+def missing(trial: Trial, expected: str, *, has_rival: bool) -> list[Suspect]:
+    """Return the holes of every stage that has a source, and that the input reached.
+
+    Where a right reading exists, the slow search among other orders of fields is left out.
+    """
     run = trial.run
     suspects: list[Suspect] = []
     for number, stage in enumerate(run.stages[: len(run.rewrites) + 1]):
         origin = origin_of(stage)
         if origin is not None and isinstance(origin.label_type, str):
             read = text_read(stage, run.rewrites[number - 1].output if number else run.input)
-            wanted = wanted_outputs(run, number, origin, expected)
+            wanted = wanted_outputs(run, number, origin, expected, reorders=not has_rival)
             holes = find_holes(origin.nodes[-1], origin.spell(read), wanted)
             suspects += _Ranking(trial, number, origin, expected).suspects(holes)
     return sorted(suspects, key=lambda suspect: -suspect.score)
@@ -83,32 +91,47 @@ class _Ranking:
     def _pair(self, hole: Hole) -> tuple[str, str]:
         return self._origin.text(hole.ilabels), self._origin.text(hole.olabels)
 
+    def _is_dear(self, hole: Hole) -> bool:
+        return hole.cost > self._to_beat + 1e-3
+
     def _merit(self, hole: Hole) -> float:
-        size = sum(map(len, self._pair(hole)))
-        is_dear = hole.cost > self._to_beat + 1e-3
-        return -0.3 * math.log(size) - 0.5 * is_dear - 0.02 * math.log1p(max(0, hole.cost))
+        pair = self._pair(hole)
+        size = sum(map(len, pair))
+        size *= 1 if all(side == side.strip() for side in pair) and "".join(pair).strip() else 4
+        return (
+            -0.3 * math.log(size) - 0.5 * self._is_dear(hole) - 0.02 * math.log1p(max(0, hole.cost))
+        )
 
     def _rows(self, holes: Iterator[Hole]) -> Iterator[Suspect]:
-        """Try the likeliest rows on the input, until a table has enough that mend it."""
-        rows = (
-            self._row(hole, likeness(self._pair(hole), table))
+        """Try the likeliest rows on the input, a few for each table."""
+        rows = [
+            (self._row(hole, likeness(self._pair(hole), table)), hole)
             for hole in holes
             if (table := self._origin.rows(hole.node).rows)
-        )
-        tried: set[tuple[str, int | None, str]] = set()
-        mending = collections.Counter[tuple[str, int | None]]()
-        for row in sorted(rows, key=lambda row: -row.score):
-            place = (row.file, row.line)
-            if (*place, row.action) not in tried and mending[place] < _MENDING_IN_A_TABLE:
-                tried.add((*place, row.action))
-                change = row.change if len(tried) <= _MOST_TRIED else None
-                if change and self._trial.gives(change, self._expected):
-                    mending[place] += 1
-                    yield dataclasses.replace(
-                        row, why=f"{row.why} With it, the right reading wins."
-                    )
-                else:
-                    yield dataclasses.replace(row, score=row.score - 0.6, change=None)
+        ]
+        distinct: dict[object, tuple[Suspect, Hole]] = {}
+        for row, hole in sorted(rows, key=lambda each: -each[0].score):
+            distinct.setdefault((row.file, row.line, row.action), (row, hole))
+        effort = collections.Counter[str]()
+        mending: dict[Suspect, tuple[str, str]] = {}
+        for row, hole in distinct.values():
+            n_rows = len(self._origin.rows(hole.node).rows)
+            is_tried = effort.total() < _MOST_TRIED and effort[row.file] < _MOST_IN_A_TABLE
+            is_tried = is_tried and (
+                n_rows < _MANY_ROWS or (row.is_likely and not effort[row.file])
+            )
+            effort[row.file] += is_tried
+            if is_tried and row.change and self._trial.gives(row.change, self._expected):
+                mending[row] = self._pair(hole)
+            else:
+                yield dataclasses.replace(row, score=row.score - 0.6, change=None, is_likely=False)
+        for row, pair in mending.items():
+            # A row that holds a smaller one, and some of its context, memorises the case.
+            is_padded = any(
+                a in pair[0] and b in pair[1] for a, b in set(mending.values()) - {pair}
+            )
+            why = f"{row.why} With it, the right reading wins."
+            yield dataclasses.replace(row, why=why, score=row.score - 0.25 * is_padded)
 
     def _row(self, hole: Hole, alike: Likeness) -> Suspect:
         origin, pair, table = self._origin, self._pair(hole), self._origin.rows(hole.node)
@@ -126,16 +149,8 @@ class _Ranking:
             )
             change = parts[0] and parts[1] and parts[0] + parts[1]
         score = self._merit(hole) + alike.score
-        return Suspect(
-            "exception" if alike.is_exception else "new row",
-            self._stage,
-            file,
-            line,
-            why,
-            score,
-            change,
-            action,
-        )
+        is_likely = alike.score > _LIKELY
+        return Suspect("new row", self._stage, file, line, why, score, change, action, is_likely)
 
     def _read_alike(self, hole: Hole, nodes: list[Node]) -> list[Use]:
         """Return the uses by which some leaves read the same text in the reading that won."""
@@ -151,17 +166,29 @@ class _Ranking:
         """A gap is likely if its pair is like a neighbour's, or a usual neighbour has it."""
         pair = self._pair(hole)
         parts = [p for p, _ in hole.node.parts()] if hole.node.operation == "union" else [hole.node]
-        literals = {folded(part.detail) for part in parts if part.operation == "literal"}
+        literals = (
+            best_labels(p.machine)
+            for p in parts
+            if p.operation == "literal" and p.machine is not None
+        )
+        written = {
+            tuple(folded(self._origin.text(s)) for s in each[:2]) for each in literals if each
+        }
         why = f"No alternative here reads {quoted(pair[0])} as {quoted(pair[1])}."
         beside = (each for part in parts for each in self._neighbours.get(part, {}).items())
-        likelihood = 1.0
-        if filler := next((where for other, where in beside if self._has(other, hole)), None):
+        filler = next((where for other, where in beside if self._has(other, hole)), None)
+        if filler is not None:
             why += f" `{self._origin.files.written(filler)[:40]}` does, and is beside it elsewhere."
-        elif not (
-            literals & {folded(pair[0]), folded("".join(pair))} or self._read_alike(hole, parts)
-        ):
-            likelihood = 0.4 if literals or len(parts) > 1 else 0.3
-        return Suspect("gap", self._stage, *spot.start, why, self._merit(hole) + likelihood)
+        is_misspelt = any(
+            fuzz.ratio(use.ilabels + use.olabels, hole.ilabels + hole.olabels) > 100 * _LIKELY
+            for use in self._read_alike(hole, parts)
+            if use.ilabels != use.olabels
+        )
+        is_variant = tuple(map(folded, pair)) in written
+        is_likely = bool(pair[0].strip() and (filler or is_misspelt or is_variant))
+        score = self._merit(hole) + (1 if is_likely else 0.2 if len(parts) > 1 else 0.1)
+        is_likely = is_likely and not self._is_dear(hole)
+        return Suspect("gap", self._stage, *spot.start, why, score, is_likely=is_likely)
 
     @functools.cached_property
     def _neighbours(self) -> dict[Node, dict[Node, Spot]]:

@@ -43,7 +43,9 @@ def trace(
         if rivalry := Rivalry.of(trial, rival):
             fields["rival_derivation"] = _steps(rivalry.origin, rivalry.right)
         if expected is not None and (run.is_rejected or findings):
-            suspects = _likeliest(_holes(trial, expected), rivalry, _values(run.input, findings))
+            suspects = _likeliest(
+                _holes(trial, expected, rival), rivalry, _values(run.input, findings)
+            )
             fields["places"] = tuple(
                 _place(origin, s) for s in suspects if (origin := origins[s.stage])
             )
@@ -52,12 +54,13 @@ def trace(
     return fields
 
 
-def _holes(trial: Trial, expected: str) -> list[Suspect]:
+def _holes(trial: Trial, expected: str, rival: "Run | None") -> list[Suspect]:
     """If no one row mends the whole output, look for those that mend each of its errors."""
-    holes = missing(trial, expected)
-    if not any(hole.change for hole in holes):
+    has_rival = rival is not None and rival.last_text.split() == expected.split()
+    holes = missing(trial, expected, has_rival=has_rival)
+    if not has_rival and not any(hole.change for hole in holes):
         for goal in partial_goals(trial.run, expected)[:_MOST_PARTS]:
-            holes += missing(trial, goal)
+            holes += missing(trial, goal, has_rival=False)
     return sorted(holes, key=lambda hole: -hole.score)
 
 
@@ -70,8 +73,11 @@ def _likeliest(holes: list[Suspect], rivalry: Rivalry | None, values: list[float
         return sorted(chosen, key=lambda hole: -hole.score)
     removals, weights = rivalry.removals(values), rivalry.weights()
     sure = _distinct(each for each in removals if each.change)
-    likely = [each for each in holes if each.change or each.kind == "gap"]
-    ranked = [*sure[:2], *weights[:2], *likely[:1], *sure, *weights, *rows[:1], *removals]
+    own = [each for each in sure if each.kind not in ("shared", "class")]
+    likely = [each for each in holes if each.is_likely]
+    shared_rows = [each for each in sure if not each.file.endswith(".py")]
+    ranked = [*own[:2], *likely[:1], *weights[:2], *shared_rows[:1], *own, *weights, *sure]
+    ranked += [*rows[:1], *removals, *holes]
     return _distinct(ranked)[:MOST_PLACES]
 
 

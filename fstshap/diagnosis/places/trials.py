@@ -1,6 +1,7 @@
 """Running one input through a grammar's record, as it stands or with a change."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pynini
@@ -8,7 +9,7 @@ import pynini
 from fstshap.sources import Origin
 from fstshap.sources.changes import Change
 from fstshap.sources.derivation import Use
-from fstshap.sources.restricted import Changed, Restriction, acceptor_of, best_labels
+from fstshap.sources.restricted import Changed, Restriction, acceptor_of, best_labels, language
 
 if TYPE_CHECKING:
     from fstshap.diagnosis.pipeline.run import Run
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 # Each text that a stage's machine read, with what it wrote.
 Calls = list[tuple[str, str]]
 _TIE = 1e-6
+_MOST_TIES = 50
 
 
 def plain(text: str) -> str:
@@ -88,32 +90,23 @@ class Trial:
         self._uses: dict[int, list[Use]] = {}
         self._restrictions: dict[tuple[Origin, str], Restriction] = {}
 
-    def outcome(self, applied: Applied) -> Outcome:
-        """Return what the pipeline would give after a change. A tie stays as it was decided."""
-        run = self.run
-        text: str | None = run.input
-        first = Outcome(None)
-        for number, stage in enumerate(run.stages):
-            if text is None:
-                break
-            is_as_run = first.stage is None and number < len(run.rewrites)
-            origin = origin_of(stage)
-            old: Sequence[tuple[str, str | None]] = ()
-            if origin is not None and applied.to(origin).alterations:
-                old = calls_of(run, number) if is_as_run else [(text_read(stage, text), None)]
-            new = [(read, self._written(origin, read, was, applied)) for read, was in old if origin]
-            if new == list(old):
-                text = run.rewrites[number].output if is_as_run else stage.output_for(text)
-                continue
-            calls = [(read, written) for read, written in new if isinstance(written, str)]
-            first = first if first.stage is not None else Outcome(None, number, calls)
-            text = _passed_on(stage, [w for _, w in calls]) if len(calls) == len(new) else None
-        return first._replace(output=text)
+    def outcome(self, applied: Applied, is_right: Callable[[str | None], bool]) -> Outcome:
+        """Return what the pipeline would give after a change.
+
+        A tie with what was written stays as it was decided. Among new outputs that tie, a right
+        one is taken, since only a build can tell how its arcs will be ordered.
+        """
+        outcomes = itertools.islice(self._outcomes(applied, Outcome(self.run.input), 0), _MOST_TIES)
+        first = next(outcomes)
+        return next((o for o in itertools.chain([first], outcomes) if is_right(o.output)), first)
 
     def gives(self, change: Change, expected: str) -> bool:
         """Tell whether a change gives an output, however it is spaced."""
-        output = self.outcome(Applied(change)).output
-        return output is not None and plain(output) == plain(expected)
+
+        def is_right(output: str | None) -> bool:
+            return output is not None and plain(output) == plain(expected)
+
+        return is_right(self.outcome(Applied(change), is_right).output)
 
     def uses(self, stage: int) -> list[Use]:
         """Return the derivation of what a stage wrote, if it has a source."""
@@ -122,24 +115,57 @@ class Trial:
             self._uses[stage] = uses_of(origin, calls_of(self.run, stage)) if origin else []
         return self._uses[stage]
 
+    def _outcomes(self, applied: Applied, so_far: Outcome, number: int) -> Iterator[Outcome]:
+        run, text = self.run, so_far.output
+        if text is None or number == len(run.stages):
+            yield so_far
+            return
+        stage, origin = run.stages[number], origin_of(run.stages[number])
+        is_as_run = so_far.stage is None and number < len(run.rewrites)
+        old: Sequence[tuple[str, str | None]] = ()
+        if origin is not None and applied.to(origin).alterations:
+            old = calls_of(run, number) if is_as_run else [(text_read(stage, text), None)]
+        new = [self._written(origin, read, was, applied) for read, was in old if origin]
+        if all(each is None for each in new):
+            output = run.rewrites[number].output if is_as_run else stage.output_for(text)
+            yield from self._outcomes(applied, so_far._replace(output=output), number + 1)
+            return
+        choices = [
+            [was or ""] if ties is None else ties for (_, was), ties in zip(old, new, strict=True)
+        ]
+        if not all(choices):
+            yield Outcome(None)
+        for written in itertools.product(*choices):
+            calls = [(read, each) for (read, _), each in zip(old, written, strict=True)]
+            outcome = Outcome(None, number, calls) if so_far.stage is None else so_far
+            yield from self._outcomes(
+                applied, outcome._replace(output=_passed_on(stage, list(written))), number + 1
+            )
+
     def _written(
         self, origin: Origin, read: str, old: str | None, applied: Applied
-    ) -> str | bool | None:
-        """Return `old` if the change leaves a call alone, and False if it rejects the text."""
+    ) -> list[str] | None:
+        """Return the cheapest outputs of one call, or None if the change leaves it alone."""
         text = acceptor_of(origin.spell(read))
         if (origin, read) not in self._restrictions:
             self._restrictions[origin, read] = Restriction.to(text)
         pairs = self._restrictions[origin, read].changed(origin.nodes[-1], applied.to(origin))
         if pairs is None:
-            return old
+            return None
         paths = pynini.compose(text, pairs)
-        best = best_labels(paths)
-        if best is None:
-            return False
+        if (best := best_labels(paths)) is None:
+            return []
+        tie = _TIE * max(1, abs(best[2]))
         as_before = old is not None and best_labels(paths @ acceptor_of(origin.spell(old)))
-        if as_before and as_before[2] <= best[2] + _TIE * max(1, abs(best[2])):
-            return old
-        return origin.text(best[1])
+        if as_before and as_before[2] <= best[2] + tie:
+            return None
+        cheapest = language(pynini.prune(paths, weight=tie), "output")
+        tied = pynini.shortestpath(cheapest, nshortest=_MOST_TIES).paths()
+        written = [best[1]]
+        while not tied.done():
+            written.append(tuple(filter(None, tied.olabels())))
+            tied.next()
+        return list(map(origin.text, dict.fromkeys(written)))
 
 
 def _passed_on(stage: Any, written: list[str]) -> str:

@@ -21,12 +21,17 @@ if TYPE_CHECKING:
 
 # How many tokens to the left and to the right of an error may be tagged otherwise.
 _WIDENINGS = [*itertools.product(range(3), repeat=2), (6, 6)]
-_MOST_REORDERED = 300
+_MOST_REORDERED = 200
 _NO_BREAK_SPACE = "\u00a0"
 
 
-def wanted_outputs(run: "Run", stage: int, origin: Origin, expected: str) -> pynini.Fst:
-    """Return their acceptor. Later stages that have no source are taken to change nothing."""
+def wanted_outputs(
+    run: "Run", stage: int, origin: Origin, expected: str, *, reorders: bool
+) -> pynini.Fst:
+    """Return their acceptor. Later stages that have no source are taken to change nothing.
+
+    With `reorders`, a token may have its fields in another order than the verbalizer reads them.
+    """
     is_tagger = stage + 1 < len(run.stages) and hasattr(run.stages[stage + 1], "handed")
     if not is_tagger:
         return _before(run, stage + 1, _any_spacing(origin, expected))
@@ -35,7 +40,9 @@ def wanted_outputs(run: "Run", stage: int, origin: Origin, expected: str) -> pyn
         handed = _before(run, stage + 1, _any_spacing(origin, spoken))
         if handed.num_states():
             around = [acceptor_of(origin.spell(text)) for text in (before, after)]
-            taggings |= around[0] + _as_tagged(handed, origin, spoken + run.input) + around[1]
+            taggings |= (
+                around[0] + _as_tagged(handed, origin, (spoken + run.input) * reorders) + around[1]
+            )
     return language(taggings, "input")
 
 
@@ -95,12 +102,13 @@ def _as_tagged(handed: pynini.Fst, origin: Origin, seen: str) -> pynini.Fst:
     value = quote + (anything - quote | pynini.cross(no_break, space)).star + quote
     unspace = (anything - (quote | space) | pynini.cross(space, "") | value).optimize().star
     unspaced = language(handed @ unspace, "output")
-    reordered = _any_of(map(origin.spell, _in_other_orders(unspaced, origin, seen)))
-    return language(unspace @ (unspaced | language(reordered @ unspace, "output")), "input")
+    orders = map(pynini.escape, _in_other_orders(unspaced, origin, seen) if seen else ())
+    reordered = pynini.string_map(orders, "standard", origin.label_type, origin.label_type)
+    return language(unspace @ language(unspaced | reordered, "input"), "input")
 
 
 def _in_other_orders(unspaced: pynini.Fst, origin: Origin, seen: str) -> Iterator[str]:
-    """Yield each tagging that is a single token, with its fields in each order."""
+    """Yield each tagging that is a single token, with its fields in each order and no spaces."""
     # A verbalizer may delete or convert characters, which would multiply the taggings.
     usual = _any_of(map(origin.spell, {*seen, *map(chr, range(32, 127))})).star
     closing = acceptor_of(origin.spell("}"))
@@ -110,23 +118,20 @@ def _in_other_orders(unspaced: pynini.Fst, origin: Origin, seen: str) -> Iterato
     )
     unwanted = usual + (closing + second | acceptor_of(origin.spell("_order:"))) + usual
     single = language((unspaced @ usual) - language(unwanted, "input"), "input")
-    for labels in itertools.islice(_strings(single), _MOST_REORDERED):
-        for token in markup.parse_tokens(re.sub(r'"[^"]*"', r"\g<0> ", origin.text(labels))):
-            yield from map(markup.spaced_once, itertools.islice(markup.orders(token.field), 1, 24))
+    by_length = pynini.arcmap(single, map_type="times", weight=1)
+    shortest = pynini.shortestpath(by_length, nshortest=_MOST_REORDERED).paths()
+    while not shortest.done():
+        text = origin.text(tuple(filter(None, shortest.ilabels())))
+        for token in markup.parse_tokens(re.sub(r'"[^"]*"', r"\g<0> ", text)):
+            yield from map(_unspaced, itertools.islice(markup.orders(token.field), 1, 24))
+        shortest.next()
 
 
-def _strings(acceptor: pynini.Fst) -> Iterator[Labels]:
-    """Yield the strings whose paths pass no state twice, as far as a short search gets."""
-    tape = tape_of(acceptor)
-    waiting: list[tuple[Labels, Labels]] = [((acceptor.start(),), ())] if tape else []
-    for _ in range(200 * _MOST_REORDERED):
-        if waiting:
-            states, labels = waiting.pop()
-            if not tape[states[-1]]:
-                yield labels
-            for label, targets in tape[states[-1]].items():
-                waiting += [((*states, t), (*labels, label)) for t in targets if t not in states]
+def _unspaced(field: markup.Field) -> str:
+    if isinstance(field.value, str):
+        return f"{field.key}:{field.value}"
+    return f"{field.key}{{{''.join(map(_unspaced, field.value))}}}"
 
 
 def _any_of(strings: Iterable[Labels]) -> pynini.Fst:
-    return pynini.union(pynini.Fst(), *map(acceptor_of, strings)).optimize()
+    return pynini.Fst().union(*map(acceptor_of, strings)).optimize()
