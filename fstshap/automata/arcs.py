@@ -126,12 +126,14 @@ class ArcTable:
     def check_weights(self, name: str) -> None:
         """Refuse NaN and minus infinity, which no semiring here holds."""
         remedy = "Rebuild the machine with finite costs (Infinity means impossible)."
-        for arc in np.flatnonzero(~(self.costs > -np.inf))[:1]:
+        if not (is_valid := self.costs > -np.inf).all():
+            arc = is_valid.argmin()
             raise ModelError(
                 f"{name}: the arc from state {self.sources[arc]} to {self.targets[arc]} "
                 f"has weight {_spell(self.costs[arc])}. {remedy}"
             )
-        for state in np.flatnonzero(~(self.finals > -np.inf))[:1]:
+        if not (is_valid := self.finals > -np.inf).all():
+            state = is_valid.argmin()
             raise ModelError(
                 f"{name}: state {state} has final weight {_spell(self.finals[state])}. {remedy}"
             )

@@ -10,7 +10,7 @@ from fstshap._types import Floats, Ints, Symbols
 from fstshap.automata.linear_form import LinearForm
 from fstshap.automata.unroll import Graph, Layer
 from fstshap.backgrounds.base import StringBackground, Trellis
-from fstshap.backgrounds.matrices import FactoredMatrix
+from fstshap.backgrounds.matrices import FactoredMatrix, indicator
 from fstshap.errors import BackgroundError, InputError, LimitError, OptionError, option
 from fstshap.models.base import Model
 
@@ -65,19 +65,19 @@ class _Step(NamedTuple):
 
 
 def form_to_trellis(form: LinearForm, length: int) -> Trellis:
-    """Normalise a form over one length. A slot is a state with the symbol that entered it."""
+    """Normalise a form over one length. Its states are split by the symbol that enters them."""
     start, steps = _normalised(form, length)
     into_states = sparse.csr_array(start[None])
     moves = []
     emits = []
     for layer, symbols, shares in steps:
         keys = layer.targets * form.n_symbols + symbols
-        slots, slot_of_arc = np.unique(keys, return_inverse=True)
-        onward = (shares, (layer.sources, slot_of_arc))
-        shape = (len(layer.before), len(slots))
+        pairs, pair_of_arc = np.unique(keys, return_inverse=True)
+        onward = (shares, (layer.sources, pair_of_arc))
+        shape = (len(layer.before), len(pairs))
         moves.append(FactoredMatrix(into_states, sparse.csr_array(onward, shape)))
-        emits.append(slots % form.n_symbols)
-        into_states = _indicator(slots // form.n_symbols, len(layer.after))
+        emits.append(pairs % form.n_symbols)
+        into_states = indicator(pairs // form.n_symbols, len(layer.after))
     return Trellis(moves, emits)
 
 
@@ -145,8 +145,3 @@ def _arc_shares(layers: list[Layer], weights: Floats, final: Floats) -> tuple[li
         shares.append(flow / total[layer.sources])
         ahead = np.log(total) + peak - peak.max()
     return shares[::-1], np.exp(ahead)
-
-
-def _indicator(columns: Ints, width: int) -> sparse.csr_array:
-    rows = np.arange(len(columns))
-    return sparse.csr_array((np.ones(len(columns)), (rows, columns)), (len(columns), width))

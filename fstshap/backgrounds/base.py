@@ -3,6 +3,7 @@
 import abc
 import dataclasses
 import functools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -24,15 +25,15 @@ FAMILIES = {
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Trellis:
-    """A distribution over strings of one length, as a chain over slots that each emit a symbol.
+    """A background unrolled for one length, as an HMM's trellis is.
 
-    A slot is a hidden state at one position, as in an HMM. In a Markov chain the slots are the
-    symbols themselves, in order.
+    Each position has states of its own, and each of those emits one symbol. In a Markov chain the
+    states are the symbols themselves, in order.
 
     Attributes:
-        moves: For each position, the (slots before, slots here) probabilities. One slot comes
+        moves: For each position, the (states before, states here) probabilities. One state comes
             before the first position.
-        emits: For each position, the (slots,) symbol numbers.
+        emits: For each position, the (states,) symbol numbers.
     """
 
     moves: Sequence[Matrix]
@@ -46,16 +47,19 @@ class Trellis:
         """About the memory that the trellis has to itself; a chain's matrices are shared."""
         return sum(24 * move.right.nnz for move in self.moves if isinstance(move, FactoredMatrix))
 
-    def first_impossible(self, codes: Ints) -> int | None:
-        """Return the first position at which a pattern's probability falls to zero."""
+    def first_impossible(self, codes: Ints, least_log: float = -math.inf) -> int | None:
+        """Return the first position where a pattern's probability is 0, or below e^`least_log`."""
         belief = np.ones((1, 1))
+        log_probability = 0.0
         for position, code in enumerate(codes):
             belief = self.moves[position].T @ belief
             if code != HIDDEN_CODE:
                 belief = belief * (self.emits[position] == code)[:, None]
-            if not belief.sum() > 0:
+            total = belief.sum()
+            log_probability += math.log(total) if total > 0 else -math.inf
+            if log_probability <= least_log:
                 return position
-            belief /= belief.sum()
+            belief /= total
         return None
 
 

@@ -32,22 +32,22 @@ class SpanBackground(StringBackground):
             belief /= belief.sum()
         moves = [(trellis.moves[span.start].T @ belief).clip(0).T, *trellis.moves[span.start + 1 :]]
         if (codes[span.stop :] != HIDDEN_CODE).any():
-            moves = conditioned(moves, allowed[span.start :]) or []
+            moves = conditioned(moves, allowed[span.start :])
         self._trellis = Trellis(moves[: len(span)], trellis.emits[span.start : span.stop])
 
     def trellis(self, length: int) -> Trellis:  # noqa: ARG002 - it is the span's
         return self._trellis
 
 
-def conditioned(moves: Sequence[Matrix], allowed: Sequence[Bools]) -> list[Matrix] | None:
-    """Return the moves given that only allowed slots are entered; None if that cannot be."""
+def conditioned(moves: Sequence[Matrix], allowed: Sequence[Bools]) -> list[Matrix]:
+    """Return the moves given that only allowed states are entered; none if that cannot be."""
     given = []
     ahead = np.ones(len(allowed[-1]))
-    for move, slots in zip(reversed(moves), reversed(allowed), strict=True):
-        ahead = ahead * slots
+    for move, is_allowed in zip(reversed(moves), reversed(allowed), strict=True):
+        ahead = ahead * is_allowed
         behind = (move @ ahead[:, None])[:, 0].clip(0)
         if not behind.any():
-            return None
+            return []
         scales = np.divide(1, behind, out=np.zeros(len(behind)), where=behind > 0)
         given.append(_scaled(move, scales, ahead))
         ahead = behind / behind.max()

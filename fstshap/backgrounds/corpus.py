@@ -1,7 +1,7 @@
 """Backgrounds fitted on a corpus file, which is split only once the model is known."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from fstshap._types import AnyPath, Symbols
 from fstshap.automata.arcs import ArcTable
@@ -44,19 +44,11 @@ def read_corpus(path: AnyPath, options: ReadOptions) -> Background:
     name = display_name(path)
     notes: list[str] = []
     lines: list[Line] = []
-    padded: list[int] = []
     for file in expand_paths(path):
-        for number, text in _sentences(file, options, notes.append):
-            lines.append((number, text.strip(" \t")))
-            padded += [number] * (lines[-1][1] != text)
+        lines += _sentences(file, options, notes.append)
     if not lines:
         raise BackgroundError(f"{name} is empty; give at least one line of text.")
-    character_notes = tuple(
-        f"{name}, line {number}: spaces at the ends of lines are left out, {len(padded):,} times "
-        "in all. To keep them, give the strings as a FAR, or to MarkovChain.fit."
-        for number in padded[:1]
-    )
-    return fit_corpus(lines, name, options, tuple(notes[:_MOST_NOTES]), character_notes)
+    return fit_corpus(lines, name, options, tuple(notes[:_MOST_NOTES]))
 
 
 def _sentences(
@@ -80,7 +72,7 @@ def _sentences(
             raise wording
         text = first_wording(wording)
         if transcript.is_scored and not is_blank(text):
-            sentences.append((transcript.key.line or 0, text))
+            sentences.append((transcript.key.line or 0, text.strip(" \t")))
     if options.file_format is None:
         for note in _format_notes(name, found, [text for _, text in sentences[:_FIRST_LINES]]):
             on_note(note)
@@ -108,16 +100,9 @@ def _format_notes(name: str, found: Format, first_lines: Sequence[str]) -> list[
 
 
 def fit_corpus(
-    lines: Sequence[Line],
-    name: str,
-    options: ReadOptions,
-    notes: tuple[str, ...] = (),
-    character_notes: tuple[str, ...] = (),
+    lines: Sequence[Line], name: str, options: ReadOptions, notes: tuple[str, ...] = ()
 ) -> Background:
-    """Fit on numbered lines. Without `unit`, the result can refit itself for a model of words.
-
-    `character_notes` are kept only while the lines are split into characters.
-    """
+    """Fit on numbered lines. Without `unit`, the result can refit itself for a model of words."""
     options.allow_fitting("a corpus", "order", "smoothing", "unit", "by_position")
     if options.by_position and (options.order or 2) > 2:
         raise OptionError(
@@ -125,8 +110,7 @@ def fit_corpus(
         )
     unit = options.unit or ("words" if options.symbols is not None else "characters")
     first = Tokenizer(unit, normalize=options.normalize)
-    notes_by_unit = {"words": notes, "characters": notes + character_notes}
-    fit = functools.partial(_fit, lines, name, options, notes_by_unit)
+    fit = functools.partial(_fit, lines, name, options, notes)
     background = fit(first)
     if options.unit is None:
         background.refit = functools.partial(_refit, fit, first, lines)
@@ -161,20 +145,14 @@ def string_to_text(
 
 
 def _fit(
-    lines: Sequence[Line],
-    name: str,
-    options: ReadOptions,
-    notes_by_unit: Mapping[str, tuple[str, ...]],
-    tokenizer: Tokenizer,
+    lines: Sequence[Line], name: str, options: ReadOptions, notes: tuple[str, ...], split: Tokenizer
 ) -> Background:
     def sequences() -> Iterator[Symbols]:
-        place = 0
-        try:
-            for number, line in lines:
-                place = number
-                yield tokenizer(line)
-        except InputError as error:
-            raise line_error(name, place, str(error)) from None
+        for number, line in lines:
+            try:
+                yield split(line)
+            except InputError as error:  # noqa: PERF203 - it names the line
+                raise line_error(name, number, str(error)) from None
 
     order = options.order or 2
     smoothing = 1.0 if options.smoothing is None else options.smoothing
@@ -183,7 +161,7 @@ def _fit(
         if order <= 2
         else fit_ngram(sequences(), order, smoothing)
     )
-    background.notes += notes_by_unit.get(tokenizer.unit, ())
+    background.notes += notes
     return background
 
 

@@ -34,8 +34,8 @@ def encode_corpus(
             f"Expected a list of sequences, and found {repr(sequences)[:40]}. Put strings in a "
             "list, or read a file with load_background."
         )
-    code_of: dict[Symbol, int] = defaultdict(itertools.count().__next__)
-    list(map(code_of.__getitem__, symbols))
+    given = {symbol: code for code, symbol in enumerate(dict.fromkeys(symbols))}
+    code_of = defaultdict(itertools.count(len(given)).__next__, given)  # numbers each new symbol
     stream = array.array("i")
     for sequence in sequences:
         stream.append(START)
@@ -70,11 +70,16 @@ def count_by_position(stream: Ints, size: int) -> list[sparse.csr_array]:
     return [stacked[k * (1 + size) : (k + 1) * (1 + size)] for k in range(length)]
 
 
-def smoothed_unigram(counts: Floats, smoothing: float) -> Floats:
-    """Return the add-one unigram; without smoothing, plain frequencies."""
+def check_smoothing(smoothing: float) -> None:
+    """Refuse anything but a finite number, 0 or more."""
     check_finite("smoothing", smoothing)
     if smoothing < 0:
         raise OptionError(f"{option('smoothing')} is {smoothing}; give 0 or more.")
+
+
+def smoothed_unigram(counts: Floats, smoothing: float) -> Floats:
+    """Return the add-one unigram; without smoothing, plain frequencies."""
+    check_smoothing(smoothing)
     padded = counts + (smoothing > 0 or not counts.any())
     return padded / padded.sum()
 

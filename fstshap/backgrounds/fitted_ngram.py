@@ -1,7 +1,7 @@
 """N-grams of order 3 or more, fitted on a corpus with interpolated Witten-Bell smoothing."""
 
 import functools
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,12 +11,7 @@ from fstshap._types import Floats, Ints, Symbols
 from fstshap.automata.linear_form import LinearForm
 from fstshap.backgrounds.automaton import form_to_trellis
 from fstshap.backgrounds.base import StringBackground, Trellis
-from fstshap.backgrounds.counts import (
-    START,
-    encode_corpus,
-    smoothed_unigram,
-    witten_bell,
-)
+from fstshap.backgrounds.counts import START, encode_corpus, smoothed_unigram, witten_bell
 from fstshap.errors import LimitError, option
 
 MAX_ARCS = 5_000_000
@@ -78,7 +73,7 @@ def fit_ngram(sequences: Iterable[Symbols], order: int, smoothing: float) -> Str
 
 
 def _count(stream: Ints, order: int, size: int) -> Counts:
-    counts: Counts = {}
+    counts: Counts = defaultdict(Counter)
     history: tuple[int, ...] = ()
     for code in stream.tolist():
         if code == START:
@@ -86,8 +81,6 @@ def _count(stream: Ints, order: int, size: int) -> Counts:
             history = (START,)
             continue
         for start in range(len(history) + 1):
-            if history[start:] not in counts:
-                counts[history[start:]] = Counter()
             counts[history[start:]][code] += 1
         history = (*history, code)[1 - order :]
     return counts

@@ -1,13 +1,12 @@
 """A lattice as a background: the recogniser's alternatives to the input."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from fstshap._types import Ints, Symbol
 from fstshap.backgrounds.automaton import AutomatonBackground
-from fstshap.backgrounds.base import Trellis
+from fstshap.backgrounds.base import HIDDEN_CODE, Trellis
 from fstshap.errors import BackgroundError, InputError, option
 from fstshap.models.base import Model
 from fstshap.models.lattice.model import LatticeModel, spell_lengths
@@ -55,23 +54,12 @@ class LatticeBackground(AutomatonBackground):
         """Encode a pattern, unless it is so unlikely that paths lost to underflow could matter."""
         may_underflow = self._lattice.least_log_posterior < _LEAST_LOG_PROBABILITY / 2
         if may_underflow and all(symbol is None or symbol in self.code_of for symbol in pattern):
-            self._check_probability(pattern, trellis)
-        return super().encode(pattern, trellis)
-
-    def _check_probability(self, pattern: Sequence[Symbol], trellis: Trellis) -> None:
-        belief = np.ones((1, 1))
-        log_probability = 0.0
-        for position, symbol in enumerate(pattern):
-            belief = trellis.moves[position].T @ belief
-            if symbol is not None:
-                belief = belief * (trellis.emits[position] == self.code_of[symbol])[:, None]
-            total = belief.sum()
-            log_probability += math.log(total) if total > 0 else -math.inf
-            if log_probability < _LEAST_LOG_PROBABILITY:
+            codes = np.array([self.code_of.get(symbol, HIDDEN_CODE) for symbol in pattern])
+            if (at := trellis.first_impossible(codes, _LEAST_LOG_PROBABILITY)) is not None:
                 raise InputError(
-                    f"{symbol!r} at position {position + 1} (counting from 1) is impossible there "
+                    f"{pattern[at]!r} at position {at + 1} (counting from 1) is impossible there "
                     "in the lattice, or too unlikely to condition on in floating point. Flatten "
                     f"the posterior with a smaller {option('acoustic_scale')} and "
                     f"{option('lm_scale')}, or use {option('kind', 'interventional')}."
                 )
-            belief /= total
+        return super().encode(pattern, trellis)

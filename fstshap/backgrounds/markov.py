@@ -19,7 +19,6 @@ from fstshap.backgrounds.counts import (
     witten_bell,
 )
 from fstshap.backgrounds.matrices import BackoffMatrix, Matrix, dense_rows
-from fstshap.backgrounds.matrix_json import matrix_to_json
 from fstshap.errors import BackgroundError, InputError, listing, option
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.sparse_json import sparse_to_json
@@ -128,9 +127,10 @@ class MarkovChain(StringBackground):
             >>> fstshap.Explainer(both, table).explain([1, 1]).prediction
             1.0
         """
-        from fstshap.backgrounds.table.chain import fit_table  # few runs need it
+        from fstshap.backgrounds.table.chain import fit_columns  # few runs need these
+        from fstshap.backgrounds.table.sources import split_columns
 
-        return fit_table(rows, bins=bins, smoothing=smoothing, column_order=column_order)
+        return fit_columns(*split_columns(rows), bins, smoothing, column_order)
 
     @property
     def max_length(self) -> int | None:
@@ -179,7 +179,7 @@ class MarkovChain(StringBackground):
                 "matrices, [chain.transition(step) for step in range(1, length)], and save that."
             )
         matrix = self.step_matrix
-        steps = [m.tolist() for m in self._steps] if matrix is None else matrix_to_json(matrix)
+        steps = [m.tolist() for m in self._steps] if matrix is None else _to_json(matrix)
         return {"initial": self.initial.tolist(), "transitions": steps}
 
     def _stochastic(self, value: Any, name: str, shape: tuple[int, ...]) -> Matrix:
@@ -197,7 +197,8 @@ class MarkovChain(StringBackground):
             )
         sums = np.atleast_1d(matrix.sum(axis=-1))
         negative = np.atleast_1d((matrix < 0).sum(axis=-1)) > 0
-        for row in np.flatnonzero(negative | (np.abs(sums - 1) > _SUM_TOLERANCE))[:1]:
+        if (is_wrong := negative | (np.abs(sums - 1) > _SUM_TOLERANCE)).any():
+            row = is_wrong.argmax()
             place = name if len(shape) == 1 else f"Row {row} ({self.symbols[row]!r}) of {name}"
             fault = "has a negative entry" if negative[row] else f"sums to {sums[row]:.9g}, not 1"
             raise BackgroundError(
@@ -277,6 +278,13 @@ def _smoothed(counts: Any, smoothing: float, order: int) -> tuple[Floats, Matrix
     listed, backoff = witten_bell(pairs, smoothing)
     initial = dense_rows(BackoffMatrix(listed, backoff, unigram), np.array([0]))[0]
     return initial, BackoffMatrix(listed[1:], backoff[1:], unigram).smallest_form()
+
+
+def _to_json(matrix: Matrix) -> Any:
+    if isinstance(matrix, BackoffMatrix):
+        vectors = {"backoff": matrix.backoff.tolist(), "unigram": matrix.unigram.tolist()}
+        return sparse_to_json(matrix.listed) | vectors
+    return sparse_to_json(matrix) if sparse.issparse(matrix) else matrix.tolist()
 
 
 def _widened(counts: Any, novel: Symbols) -> Any:

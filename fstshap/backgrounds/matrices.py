@@ -74,6 +74,12 @@ class FactoredMatrix:
         return self.left @ (self.right @ columns)
 
 
+def indicator(columns: Ints, width: int) -> sparse.csr_array:
+    """Return the matrix with a 1 in each row's column; a negative column leaves its row empty."""
+    rows = np.flatnonzero(columns >= 0)
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns[rows])), (len(columns), width))
+
+
 def dense_rows(matrix: Matrix, rows: Ints) -> Floats:
     """Return some rows of a matrix as a new array."""
     if isinstance(matrix, BackoffMatrix):

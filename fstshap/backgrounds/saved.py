@@ -2,20 +2,19 @@
 
 from typing import Any
 
+import numpy as np
+
 from fstshap._types import AnyPath
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.markov import FORMAT, VERSION, FittedChain, MarkovChain, PositionalChain
-from fstshap.backgrounds.matrix_json import backoff_from_json
+from fstshap.backgrounds.matrices import BackoffMatrix
 from fstshap.backgrounds.table.chain import table_from_document
-from fstshap.errors import FormatError, FstShapError
+from fstshap.errors import FstShapError
+from fstshap.formats.damage import refusing_damage
 from fstshap.formats.files import display_name
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.sparse_json import sparse_from_json
-from fstshap.formats.versioned import (
-    check_version,
-    read_document,
-    symbol_from_json,
-)
+from fstshap.formats.versioned import check_version, read_document, symbol_from_json
 
 
 def read_saved(path: AnyPath, options: ReadOptions) -> Background:
@@ -27,13 +26,8 @@ def read_saved(path: AnyPath, options: ReadOptions) -> Background:
         return table_from_document(document, name)
     if "format" in document:
         check_version(document, FORMAT, VERSION, name)
-    try:
+    with refusing_damage(f"{name} is not a whole saved chain", "Save it again", FstShapError):
         return _chain_from_json(document)
-    except FstShapError as error:
-        raise FormatError(f"{name}: {error}") from None
-    except (KeyError, TypeError, ValueError, IndexError, OverflowError) as error:
-        cause = f"it has no field {error}" if isinstance(error, KeyError) else error
-        raise FormatError(f"{name} is not a whole saved chain: {cause}. Save it again.") from None
 
 
 def _chain_from_json(document: dict[str, Any]) -> MarkovChain:
@@ -55,5 +49,14 @@ def _chain_from_json(document: dict[str, Any]) -> MarkovChain:
     transitions = document["transitions"]
     if isinstance(transitions, dict):
         listed = sparse_from_json(transitions, (size, size))
-        transitions = backoff_from_json(transitions, listed) if "backoff" in transitions else listed
+        transitions = _with_backoff(transitions, listed) if "backoff" in transitions else listed
     return MarkovChain(symbols, document["initial"], transitions)
+
+
+def _with_backoff(fields: dict[str, Any], listed: Any) -> BackoffMatrix:
+    backoff, unigram = (np.array(fields[name], np.float64) for name in ("backoff", "unigram"))
+    matrix = BackoffMatrix(listed, backoff, unigram)
+    shaped = backoff.shape == unigram.shape == listed.shape[:1]
+    if not shaped or not np.allclose(matrix @ np.ones((len(unigram), 1)), 1, rtol=0, atol=1e-9):
+        raise ValueError("its rows do not sum to 1")
+    return matrix

@@ -103,7 +103,8 @@ def _check_rows(name: str, array: Floats, shape: tuple[int, ...]) -> None:
     rows = np.atleast_2d(array)
     sums = rows.sum(axis=1)
     negative = rows.min(axis=1, initial=0.0) < 0
-    for row in np.flatnonzero(negative | ~np.isclose(sums, 1))[:1]:
+    if (is_wrong := negative | ~np.isclose(sums, 1)).any():
+        row = is_wrong.argmax()
         place = name if array.ndim == 1 else f"Row {row} of {name}"
         fault = "has a negative entry" if negative[row] else f"sums to {sums[row]:.9g}, not 1"
         raise ModelError(

@@ -139,17 +139,14 @@ class Sum(Model):
 
     def __call__(self, x: Input) -> float:
         self.tokenize(x)
-        return float(self._total_for(x).at(0.0))
+        return float(self.predict(x).at(0.0))
 
     def knows(self, symbol: Symbol) -> bool:
         return all(term.model.knows(symbol) for term in self.terms)
 
-    def predict(self, symbols: Symbols) -> Scaled:
-        return self._total_for(symbols)
-
-    def _total_for(self, x: Input) -> Scaled:
+    def predict(self, symbols: Input) -> Scaled:
         models = [term.model for term in self.terms]
-        return self.add_up([m.predict(m.canonical(m.tokenize(x))) for m in models])
+        return self.add_up([m.predict(m.canonical(m.tokenize(symbols))) for m in models])
 
     def add_up(self, scores: Sequence[Scaled]) -> Scaled:
         """Return the sum of one number for each term, each times its factor."""

@@ -14,8 +14,9 @@ from fstshap._numeric import LOG_2, Scaled, finite_array, log_range
 from fstshap._types import AnyPath, Floats, Ints, Symbol, Symbols
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.linear_form import LinearForm
-from fstshap.errors import FormatError, InputError, ModelError, listing
+from fstshap.errors import InputError, ModelError, listing
 from fstshap.formats.base import Format
+from fstshap.formats.damage import refusing_damage
 from fstshap.formats.files import display_name
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.sparse_json import sparse_from_json, sparse_to_json
@@ -309,19 +310,14 @@ def read_automaton(path: AnyPath, _found: Format, options: ReadOptions) -> Weigh
     document = read_document(path, options.encoding)
     name = display_name(path)
     check_version(document, FORMAT, VERSION, name)
-    try:
+    with refusing_damage(f"{name} is not a whole automaton", "Save it again", ModelError):
         shape = (len(document["initial"]),) * 2
         stored = document["transitions"]
         matrices = [sparse_from_json(m, shape) if isinstance(m, dict) else m for m in stored]
         transitions = dict(zip(map(symbol_from_json, document["symbols"]), matrices, strict=True))
         if len(transitions) < len(matrices):
-            raise ModelError("it lists a symbol twice")  # noqa: TRY301 - worded with the others
+            raise ValueError("it lists a symbol twice")
         return WeightedAutomaton(document["initial"], transitions, document["final"])
-    except (ModelError, LookupError, TypeError, ValueError, OverflowError) as error:
-        cause = (
-            f"it has no field {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
-        )
-        raise FormatError(f"{name} is not a whole automaton: {cause}. Save it again.") from None
 
 
 def _scatter(terms: Floats, exponents: Ints, places: Ints, size: int) -> tuple[Floats, Ints]:

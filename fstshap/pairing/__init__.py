@@ -1,1 +1,1 @@
-"""Fitting a background to the model that it will be used with."""
+"""Fitting a background to a model. Start at pair.py, which names the module for each family."""

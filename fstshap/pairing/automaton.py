@@ -1,16 +1,14 @@
 """Fitting a background to an automaton or a black box."""
 
-import functools
-
 from fstshap._types import Symbol
 from fstshap.backgrounds.base import Background, StringBackground
 from fstshap.backgrounds.baseline import Baseline
 from fstshap.backgrounds.markov import uniform_chain
-from fstshap.errors import BackgroundError, InputError, listing, option
+from fstshap.errors import BackgroundError, listing, option
 from fstshap.models.base import Model
 from fstshap.models.function import FunctionModel
 from fstshap.models.weighted import WeightedAutomaton
-from fstshap.pairing.base import Pair
+from fstshap.pairing.base import Pair, baseline_as_read
 from fstshap.pairing.renamed import RenamedBackground
 
 
@@ -47,23 +45,14 @@ def pair_automaton(model: Model, background: StringBackground | None, kind: str)
 def _without(model: Model, background: StringBackground, strays: list[Symbol]) -> Pair:
     """A network and its proxy have no value on other symbols. A 0 there would skew every value."""
     if isinstance(background, Baseline):
-        try:
-            model.canonical(background.tokens)
-        except InputError as error:
-            raise BackgroundError(f"In the baseline: {error}") from None
-        return Pair(model, background)
+        return Pair(model, baseline_as_read(model, background))
     if len(strays) == len(background.symbols):
         raise BackgroundError(
             f"The background draws only {listing(strays)}, which the model lacks. Use the model's "
             f"symbols: {listing(model.alphabet)}."
         )
     note = f"The model lacks {listing(strays)}, so the background draws only strings without those."
-    left_out = functools.partial(_unless_in, frozenset(strays))
-    return Pair(model, RenamedBackground(background, left_out), (note,))
-
-
-def _unless_in(strays: frozenset[Symbol], symbol: Symbol) -> Symbol:
-    return None if symbol in strays else symbol
+    return Pair(model, RenamedBackground(background, dict.fromkeys(strays)), (note,))
 
 
 def uniform_background(model: Model, kind: str) -> tuple[Background, tuple[str, ...]]:

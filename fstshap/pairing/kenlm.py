@@ -2,9 +2,9 @@
 
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.baseline import Baseline
-from fstshap.errors import BackgroundError, InputError, OptionError, option
+from fstshap.errors import OptionError, option
 from fstshap.models.base import Model
-from fstshap.pairing.base import Pair
+from fstshap.pairing.base import Pair, baseline_as_read
 
 
 def pair_kenlm(model: Model, background: Background | None, kind: str) -> Pair:
@@ -15,9 +15,4 @@ def pair_kenlm(model: Model, background: Background | None, kind: str) -> Pair:
             f"{option('kind', 'deletion')} or {option('versus')}, or give the ARPA file that it "
             "was built from."
         )
-    try:
-        return Pair(
-            model, Baseline(model.canonical(background.tokens)), model.notes_on(background.symbols)
-        )
-    except InputError as error:
-        raise BackgroundError(f"In the baseline, {error}") from None
+    return Pair(model, baseline_as_read(model, background), model.notes_on(background.symbols))

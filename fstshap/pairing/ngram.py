@@ -6,10 +6,10 @@ from fstshap.backgrounds.baseline import Baseline
 from fstshap.backgrounds.markov import MarkovChain
 from fstshap.backgrounds.ngram import ngram_to_background
 from fstshap.backgrounds.open_chain import OpenChain
-from fstshap.errors import BackgroundError, InputError, listing, option
+from fstshap.errors import BackgroundError, listing, option
 from fstshap.models.ngram.model import NgramModel
 from fstshap.models.ngram.vocabulary import MARKERS
-from fstshap.pairing.base import Pair
+from fstshap.pairing.base import Pair, baseline_as_read
 from fstshap.pairing.renamed import RenamedBackground, rename_chain
 
 
@@ -21,9 +21,10 @@ def pair_ngram(model: NgramModel, background: StringBackground | None, kind: str
     if background is None:
         background = ngram_to_background(model, 2)
     foreign = tuple(symbol for symbol in background.symbols if not model.knows(symbol))
+    word_for = {symbol: model.word_for(symbol) for symbol in background.symbols}
     paired: StringBackground
     if isinstance(background, Baseline):
-        paired = _renamed_baseline(model, background)
+        paired = baseline_as_read(model, background)
     elif len(foreign) == len(background.symbols):
         raise BackgroundError(
             f"The background's symbols ({listing(foreign, 4)}) are none of the model's words "
@@ -31,22 +32,14 @@ def pair_ngram(model: NgramModel, background: StringBackground | None, kind: str
             f"corpus, check {option('unit')}, and for an FST, {option('symbols')}."
         )
     elif isinstance(background, MarkovChain) and background.step_matrix is not None:
-        parts = (background.symbols, background.initial, background.step_matrix)
-        paired = rename_chain(*parts, model.word_for)
-    elif all(model.word_for(symbol) == symbol for symbol in background.symbols):
+        paired = rename_chain(background, word_for)
+    elif all(word == symbol for symbol, word in word_for.items()):
         paired = background
     else:
-        paired = RenamedBackground(background, model.word_for)
+        paired = RenamedBackground(background, word_for)
     if paired is not background:
         paired.notes = background.notes
     return Pair(model, paired, (*_on_foreign(model, foreign), *_on_lacking(model, paired, kind)))
-
-
-def _renamed_baseline(model: NgramModel, baseline: Baseline) -> Baseline:
-    try:
-        return Baseline(model.canonical(baseline.tokens))
-    except InputError as error:
-        raise BackgroundError(f"In the baseline, {error}") from None
 
 
 def _on_foreign(model: NgramModel, foreign: Symbols) -> tuple[str, ...]:

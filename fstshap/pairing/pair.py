@@ -1,27 +1,22 @@
 """Which pairing serves each family of models."""
 
-from collections.abc import Callable
-from typing import Any
+import pkgutil
 
 from fstshap.backgrounds.base import Background, NoBackground
 from fstshap.errors import BackgroundError, OptionError, option
 from fstshap.models.base import LANGUAGE_MODELS, Model
 from fstshap.models.sums import Sum
-from fstshap.pairing.automaton import pair_automaton
 from fstshap.pairing.base import Pair
-from fstshap.pairing.kenlm import pair_kenlm
-from fstshap.pairing.ngram import pair_ngram
-from fstshap.pairing.sums import pair_sum
-from fstshap.pairing.trees import pair_trees
 
-# Each takes a model of its family, a background or None, and the kind of game.
-_PAIRINGS: dict[str, Callable[[Any, Any, str], Pair]] = {
-    "automaton": pair_automaton,
-    "black_box": pair_automaton,
-    "kenlm": pair_kenlm,
-    "ngram": pair_ngram,
-    "sum": pair_sum,
-    "trees": pair_trees,
+# Each takes a model of its family, a background or None, and the kind of game. It is imported when
+# it is needed, since importing is most of a short run.
+_PAIRINGS = {
+    "automaton": "automaton:pair_automaton",
+    "black_box": "automaton:pair_automaton",
+    "kenlm": "kenlm:pair_kenlm",
+    "ngram": "ngram:pair_ngram",
+    "sum": "sums:pair_sum",
+    "trees": "trees:pair_trees",
 }
 _DRAWING_NOTHING = ("deletion", "versus")
 
@@ -37,7 +32,8 @@ def pair(model: Model, background: Background | None, kind: str) -> Pair:
                 f"The background is a table, and the model reads {model.unit}. Give a corpus; if "
                 f"this file is one, say so with {option('file_format', 'text', of='background')}."
             )
-    return _PAIRINGS[model.family](model, background, kind)
+    pairing = pkgutil.resolve_name(f"fstshap.pairing.{_PAIRINGS[model.family]}")
+    return pairing(model, background, kind)
 
 
 def pairs_late(model: Model) -> bool:

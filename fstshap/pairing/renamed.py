@@ -1,9 +1,9 @@
-"""A background over the words that a language model reads for its symbols.
+"""A background over the words that a model reads for its symbols.
 
 Several symbols may become one word, `<unk>`, and some may become none and are left out.
 """
 
-from collections.abc import Callable
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,8 @@ from scipy import sparse
 from fstshap._types import Floats, Ints, Symbol, Symbols
 from fstshap.backgrounds.base import StringBackground, Trellis
 from fstshap.backgrounds.conditioning import conditioned
-from fstshap.backgrounds.matrices import BackoffMatrix, Matrix
+from fstshap.backgrounds.markov import MarkovChain
+from fstshap.backgrounds.matrices import BackoffMatrix, Matrix, indicator
 from fstshap.backgrounds.open_chain import OpenChain, as_backoff, average_marginal
 from fstshap.errors import InputError
 
@@ -28,28 +29,38 @@ class RenamedBackground(StringBackground):
 
     Args:
         inner: Any background.
-        rename: Gives the word for a symbol, or None.
+        words: The word for each symbol that changes, or None.
     """
 
-    def __init__(self, inner: StringBackground, rename: Callable[[Symbol], Symbol]) -> None:
+    def __init__(self, inner: StringBackground, words: Mapping[Symbol, Symbol]) -> None:
         self._inner = inner
-        self._rename = rename
-        self.symbols, self._codes = renumber(inner.symbols, rename)
+        self._words = words
+        self.symbols, self._codes = _renumber(inner.symbols, words)
         self.notes = inner.notes
         self.is_markov = inner.is_markov
+        self._is_one_to_one = len(self.symbols) == len(inner.symbols)
+        self.step_matrix = inner.step_matrix if self._is_one_to_one else None
 
     def __repr__(self) -> str:
         return f"<RenamedBackground of {self._inner!r}>"
 
     def including(self, novel: Symbols) -> "RenamedBackground":
-        return RenamedBackground(self._inner.including(novel), self._rename)
+        wider = self._inner.including(novel)
+        return self if wider is self._inner else RenamedBackground(wider, self._words)
 
     def trellis(self, length: int) -> Trellis:
         inner = self._inner.trellis(length)
+        if self._is_one_to_one:
+            return inner
         emits = [self._codes[symbols] for symbols in inner.emits]
         moves = list(inner.moves)
         if LEFT_OUT in self._codes:
-            moves = _avoiding(moves, emits)
+            moves = conditioned(moves, [words != LEFT_OUT for words in emits])
+        if not moves:
+            raise InputError(
+                f"Every string of length {length} in the background has a symbol that the model "
+                "lacks, and the model has no <unk>. Use a background with the model's symbols."
+            )
         if not self.is_markov:
             return Trellis(moves, [words.clip(0) for words in emits])
         size = len(self.symbols)
@@ -62,17 +73,17 @@ class RenamedBackground(StringBackground):
         return Trellis(merged, [np.arange(size)] * length)
 
 
-def rename_chain(
-    symbols: Symbols, initial: Floats, matrix: Matrix, rename: Callable[[Symbol], Symbol]
-) -> OpenChain:
+def rename_chain(chain: MarkovChain, renamed: Mapping[Symbol, Symbol]) -> OpenChain:
     """Rename the symbols of a chain with one matrix for every step, and renormalise its rows.
 
     The rows of symbols that merge are mixed by how often each occurs.
     """
-    words, codes = renumber(symbols, rename)
+    initial = chain.initial
+    matrix = chain.step_matrix
+    words, codes = _renumber(chain.symbols, renamed)
     size = len(words)
     kept = codes != LEFT_OUT
-    if size == len(symbols):
+    if size == len(codes):
         return OpenChain(words, initial, matrix)
     frequencies = average_marginal(initial, matrix)
     merged = _merged(matrix, frequencies, codes, codes)
@@ -87,9 +98,9 @@ def rename_chain(
     return OpenChain(words, first, BackoffMatrix(listed, backoff, unigram).smallest_form())
 
 
-def renumber(symbols: Symbols, rename: Callable[[Symbol], Symbol]) -> tuple[Symbols, Ints]:
+def _renumber(symbols: Symbols, changes: Mapping[Symbol, Symbol]) -> tuple[Symbols, Ints]:
     """Return the distinct words, and the number of each symbol's word or `LEFT_OUT`."""
-    renamed = list(map(rename, symbols))
+    renamed = [changes.get(symbol, symbol) for symbol in symbols]
     words = tuple(word for word in dict.fromkeys(renamed) if word is not None)
     code_of = {word: code for code, word in enumerate(words)}
     return words, np.array([code_of.get(word, LEFT_OUT) for word in renamed])
@@ -97,8 +108,8 @@ def renumber(symbols: Symbols, rename: Callable[[Symbol], Symbol]) -> tuple[Symb
 
 def _merged(matrix: Matrix, mass: Floats, rows: Ints, columns: Ints) -> BackoffMatrix:
     """Add up the columns that merge, and average the rows by their mass."""
-    into_rows = _indicator(rows)
-    into_columns = _indicator(columns)
+    into_rows = indicator(rows, rows.max() + 1)
+    into_columns = indicator(columns, columns.max() + 1)
     # Rows that never occur are averaged evenly.
     mass = np.where(into_rows @ (into_rows.T @ mass) > 0, mass, 1.0)
     mixing = sparse.diags_array(1 / (into_rows.T @ mass)) @ into_rows.T @ sparse.diags_array(mass)
@@ -106,20 +117,3 @@ def _merged(matrix: Matrix, mass: Floats, rows: Ints, columns: Ints) -> BackoffM
     listed = sparse.csr_array(mixing @ whole.listed @ into_columns)
     listed.sort_indices()
     return BackoffMatrix(listed, mixing @ whole.backoff, into_columns.T @ whole.unigram)
-
-
-def _avoiding(moves: list[Matrix], emits: list[Ints]) -> list[Matrix]:
-    """Condition a trellis on never entering a slot that is left out."""
-    given = conditioned(moves, [words != LEFT_OUT for words in emits])
-    if given is None:
-        raise InputError(
-            f"Every string of length {len(moves)} in the background has a symbol that the model "
-            "lacks, and the model has no <unk>. Use a background with the model's symbols."
-        )
-    return given
-
-
-def _indicator(codes: Ints) -> sparse.csr_array:
-    kept = np.flatnonzero(codes != LEFT_OUT)
-    size = codes.max() + 1
-    return sparse.csr_array((np.ones(len(kept)), (kept, codes[kept])), (len(codes), size))

@@ -44,10 +44,13 @@ class StringRows(RowChain):
         self._background = background
         self._features = features
         self._trellis = background.trellis(len(features))
-        distinct = {id(move): move for move in self._trellis.moves}
-        dense = {key: dense_rows(move, np.arange(move.shape[0])) for key, move in distinct.items()}
         self.order = range(len(features))
-        self.moves = [dense[id(move)] for move in self._trellis.moves]
+        self.moves = moves = list[Floats]()
+        previous = None
+        for move in self._trellis.moves:  # steps that share a matrix share its dense copy
+            rows = np.arange(move.shape[0])
+            moves.append(moves[-1] if move is previous else dense_rows(move, rows))
+            previous = move
 
     def means(self, feature: int, factors: Factors) -> Floats:
         symbols = [self._background.symbols[code] for code in self._trellis.emits[feature]]

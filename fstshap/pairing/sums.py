@@ -7,9 +7,6 @@ language models would each fold the words that they lack into their own `<unk>`.
 import copy
 from typing import cast
 
-import numpy as np
-
-from fstshap._types import Symbol
 from fstshap.backgrounds.base import Background, StringBackground
 from fstshap.backgrounds.markov import MarkovChain
 from fstshap.backgrounds.ngram import ngram_to_background
@@ -55,7 +52,7 @@ def _default_background(
         return uniform_background(model, kind)
     for leaf in model.leaves:  # trees refuse, and every DNF takes fair coins
         notes = pair_trees(cast("BoxModel", leaf), None, kind).notes
-    return MarkovChain(model.alphabet, [0.5, 0.5], np.full((2, 2), 0.5)), notes
+    return MarkovChain(model.alphabet, [0.5, 0.5], [[0.5, 0.5], [0.5, 0.5]]), notes
 
 
 def _read_differently(model: Sum, language_models: list[NgramModel]) -> bool:
@@ -87,20 +84,16 @@ def _over_shared_words(
             f"None of the background's symbols ({listing(lacking, 4)}) is a word of every language "
             "model in the sum. Use the same spelling and case in all of them."
         )
-
-    def keep(symbol: Symbol) -> Symbol:
-        return None if symbol in lacking else symbol
-
     shared: Background
     if isinstance(background, MarkovChain) and background.step_matrix is not None:
-        shared = rename_chain(background.symbols, background.initial, background.step_matrix, keep)
+        shared = rename_chain(background, lacking)
     elif kind == "conditional":
         raise BackgroundError(
             "The terms of the sum have different vocabularies, so each would condition this "
             f"background in its own way. Use a bigram, or {option('kind', 'interventional')}."
         )
     else:
-        shared = RenamedBackground(background, keep) if lacking else background
+        shared = RenamedBackground(background, lacking) if lacking else background
     shared.notes = background.notes
     note = (
         f"So that all terms see one distribution, the background leaves out {len(lacking):,} words "

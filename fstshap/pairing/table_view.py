@@ -7,8 +7,8 @@ from typing import cast
 import numpy as np
 
 from fstshap._types import Floats, Ints, Symbol, Symbols
-from fstshap.backgrounds.base import HIDDEN_CODE, Trellis
-from fstshap.backgrounds.table.chain import TableBackground, TableChain
+from fstshap.backgrounds.base import HIDDEN_CODE, Background, Trellis
+from fstshap.backgrounds.table.chain import TableChain
 from fstshap.backgrounds.table.columns import Column
 from fstshap.errors import InputError, listing, option
 from fstshap.formats.tables.cells import MISSING
@@ -20,7 +20,7 @@ from fstshap.pairing.row_chain import RowChain
 _UNSEEN = -2
 
 
-class TableView(TableBackground, RowChain):
+class TableView(Background, RowChain):
     """The chain over the model's features; any other column is summed over.
 
     Args:
@@ -32,10 +32,12 @@ class TableView(TableBackground, RowChain):
         InputError: The model cannot read some value of the table.
     """
 
+    family = "table"
+
     def __init__(
         self, table: TableChain, features: Sequence[Feature], places: Sequence[int]
     ) -> None:
-        self._table = table
+        self.table = table
         self._features = features
         self._columns = [table.columns[place] for place in places]
         feature_at = {place: k for k, place in enumerate(places)}
@@ -67,10 +69,6 @@ class TableView(TableBackground, RowChain):
 
     def __repr__(self) -> str:
         return repr(self.table)
-
-    @property
-    def table(self) -> TableChain:
-        return self._table
 
     def describe(self) -> dict[str, str]:
         return self.table.describe()

@@ -5,15 +5,16 @@ from typing import cast
 
 import numpy as np
 
-from fstshap._types import Symbol, Symbols
-from fstshap.backgrounds.base import Background, StringBackground, Trellis
+from fstshap._types import Symbol
+from fstshap.backgrounds.base import Background, StringBackground
 from fstshap.backgrounds.baseline import Baseline
 from fstshap.backgrounds.markov import FittedChain, uniform_chain
-from fstshap.backgrounds.table.chain import TableBackground, TableChain
+from fstshap.backgrounds.table.chain import TableChain
 from fstshap.errors import BackgroundError, InputError, listing, option
 from fstshap.formats.tables.cells import MISSING
 from fstshap.models.trees.model import BoxModel
 from fstshap.pairing.base import Pair
+from fstshap.pairing.renamed import RenamedBackground
 from fstshap.pairing.table_view import TableView
 
 _PAIRS_NAMED = 3
@@ -29,34 +30,15 @@ def pair_trees(model: BoxModel, background: Background | None, kind: str) -> Pai
             )
         note = "No background was given, so the variables are independent, fair coins."
         return Pair(model, uniform_chain(model.alphabet), (note,))
-    if background.family == "table":
-        return _pair_columns(model, cast("TableBackground", background).table, kind)
-    if background.family == "baseline":
-        return Pair(model, _baseline_row(model, cast("Baseline", background)))
+    if isinstance(background, TableView):  # as another model saw it
+        background = background.table
+    if isinstance(background, TableChain):
+        return _pair_columns(model, background, kind)
+    if isinstance(background, Baseline):
+        return Pair(model, _baseline_row(model, background))
     note = f"The background is one bigram for all the columns. {_as_a_table()}"
     respelled = _respelled(model, cast("StringBackground", background))
     return Pair(model, respelled, (note,) * isinstance(background, FittedChain))
-
-
-class Respelled(StringBackground):
-    """Another background, with its symbols as the model spells them."""
-
-    def __init__(self, inner: StringBackground, symbols: Symbols) -> None:
-        self._inner = inner
-        self.symbols = symbols
-        self.notes = inner.notes
-        self.is_markov = inner.is_markov
-        self.step_matrix = inner.step_matrix
-
-    def __repr__(self) -> str:
-        return repr(self._inner)
-
-    def trellis(self, length: int) -> Trellis:
-        return self._inner.trellis(length)
-
-    def including(self, novel: Symbols) -> StringBackground:
-        wider = self._inner.including(novel)
-        return self if wider is self._inner else Respelled(wider, self.symbols + novel)
 
 
 def _pair_columns(model: BoxModel, table: TableChain, kind: str) -> Pair:
@@ -146,7 +128,9 @@ def _respelled(model: BoxModel, background: StringBackground) -> Background:
             f"The model reads two of the background's symbols ({listing(background.symbols)}) as "
             f"one value; spell each value in one way. {_as_a_table()}"
         )
-    return background if symbols == background.symbols else Respelled(background, symbols)
+    if symbols == background.symbols:
+        return background
+    return RenamedBackground(background, dict(zip(background.symbols, symbols, strict=True)))
 
 
 def _as_a_table() -> str:

@@ -167,7 +167,7 @@ def test_backgrounds_that_cannot_serve(rng, tmp_path):
     model = random_model(rng, WORDS, 2).load(tmp_path)
     with pytest.raises(BackgroundError, match="none of the model's words"):
         fstshap.Explainer(model, fstshap.MarkovChain.fit([["GO", "LEFT"]]))
-    with pytest.raises(BackgroundError, match="In the baseline, 'hop' at position 2"):
+    with pytest.raises(BackgroundError, match="In the baseline: 'hop' at position 2"):
         fstshap.Explainer(model, fstshap.Baseline("go hop"), kind="interventional")
     chain = fstshap.MarkovChain(["go", "hop"], [1, 0], [[[0, 1], [0, 1]]])
     with pytest.raises(InputError, match="Every string of length 2"):

@@ -7,7 +7,6 @@ Smoothing swaps about `smoothing` rows of each bin for rows of other bins. So ev
 can occur, each column keeps its frequencies, and independent columns stay independent.
 """
 
-import abc
 import functools
 import itertools
 import math
@@ -18,11 +17,13 @@ import numpy as np
 
 from fstshap._types import AnyPath, Floats, Ints
 from fstshap.backgrounds.base import Background
+from fstshap.backgrounds.counts import check_smoothing
 from fstshap.backgrounds.table.columns import Column, fit_column
 from fstshap.backgrounds.table.dependence import SAMPLE_ROWS, DroppedDependence, find_dropped
 from fstshap.backgrounds.table.order import find_order, given_order
-from fstshap.backgrounds.table.sources import read_columns, split_columns
-from fstshap.errors import BackgroundError, FormatError, OptionError, listing, option
+from fstshap.backgrounds.table.sources import read_columns
+from fstshap.errors import BackgroundError, OptionError, listing, option
+from fstshap.formats.damage import refusing_damage
 from fstshap.formats.files import display_name
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.tables.cells import is_missing
@@ -32,25 +33,14 @@ from fstshap.formats.versioned import (
     symbol_to_json,
     write_document,
 )
-from fstshap.options import check_count, check_finite
+from fstshap.options import check_count
 
 FORMAT = "fstshap-table"
 VERSION = 1
 _MOST_BINS = 256
 
 
-class TableBackground(Background):
-    """A table's chain, as it was fitted or as one model sees it."""
-
-    family = "table"
-
-    @property
-    @abc.abstractmethod
-    def table(self) -> "TableChain":
-        """The chain as it was fitted."""
-
-
-class TableChain(TableBackground):
+class TableChain(Background):
     """What `MarkovChain.fit_table` returns.
 
     Attributes:
@@ -62,6 +52,8 @@ class TableChain(TableBackground):
         smoothing: About how many rows of each bin are swapped for rows of other bins.
         order_was_found: Whether the order was found, and not given.
     """
+
+    family = "table"
 
     def __init__(  # noqa: PLR0913 - options are keywords
         self,
@@ -84,10 +76,6 @@ class TableChain(TableBackground):
 
     def __repr__(self) -> str:
         return f"<TableChain: {len(self.columns):,} columns, {self.pairs[0].sum():,.0f} rows>"
-
-    @property
-    def table(self) -> "TableChain":
-        return self
 
     @functools.cached_property
     def dropped(self) -> list[DroppedDependence]:
@@ -142,20 +130,13 @@ class TableChain(TableBackground):
         return np.diag(1 - leaves) + np.outer(leaves, pool / (pool.sum() or 1.0))
 
 
-def fit_table(
-    rows: Any, *, bins: int | None = None, smoothing: float = 1.0, column_order: Any = None
-) -> TableChain:
-    """Fit a chain on an array, a data frame or a list of rows; see `MarkovChain.fit_table`."""
-    return _fit(*split_columns(rows), bins, smoothing, column_order)
-
-
 def read_table_background(path: AnyPath, options: ReadOptions) -> TableChain:
     """Fit on a CSV file."""
     options.allow_fitting("a table", "smoothing", "bins", "column_order")
     names, cells = read_columns(path, options.encoding)
     smoothing = 1.0 if options.smoothing is None else options.smoothing
     try:
-        return _fit(names, cells, options.bins, smoothing, options.column_order)
+        return fit_columns(names, cells, options.bins, smoothing, options.column_order)
     except BackgroundError as error:
         raise BackgroundError(f"{display_name(path)}: {error}") from None
 
@@ -163,7 +144,7 @@ def read_table_background(path: AnyPath, options: ReadOptions) -> TableChain:
 def table_from_document(document: Mapping[str, Any], name: str) -> TableChain:
     """Return the chain in a document that `TableChain.save` wrote; `name` is the file's."""
     check_version(document, FORMAT, VERSION, name)
-    try:
+    with refusing_damage(f"{name} is not a whole saved table", "Fit it again"):
         columns = list(map(_column_from_json, document["columns"]))
         pairs = [np.array(counts, np.float64) for counts in document["pairs"]]
         names = document["names"] and list(map(str, document["names"]))
@@ -175,35 +156,29 @@ def table_from_document(document: Mapping[str, Any], name: str) -> TableChain:
             for first, second, nats in document.get("dropped", ())
         ]
         _check_parts(table)
-    except (LookupError, TypeError, ValueError, OverflowError) as error:
-        cause = f"it has no field {error}" if isinstance(error, KeyError) else error
-        raise FormatError(f"{name} is not a whole saved table: {cause}. Fit it again.") from None
     return table
 
 
-def _fit(
+def fit_columns(
     names: Sequence[str] | None,
     cells: Sequence[Any],
     bins: int | None,
     smoothing: float,
     order: Any,
 ) -> TableChain:
+    """Fit a chain on what a reader of sources.py returns; see `MarkovChain.fit_table`."""
     check_count("bins", 1 if bins is None else bins)
-    check_finite("smoothing", smoothing)
-    if smoothing < 0:
-        raise OptionError(f"{option('smoothing')} is {smoothing}; give 0 or more.")
+    check_smoothing(smoothing)
     if bins is not None and bins > _MOST_BINS:
         raise OptionError(f"{option('bins')} is {bins}; give at most {_MOST_BINS}.")
     if len(set(map(len, cells))) != 1 or not len(cells[0]):
         raise BackgroundError("The table is empty or ragged; give at least one whole row.")
     titles = list(map(repr, names or range(len(cells))))
     columns, codes = zip(*map(fit_column, cells, itertools.repeat(bins), titles), strict=True)
-    named = "auto" if order is None else order if isinstance(order, str) else None
-    is_auto = named == "auto"
-    if is_auto:
-        order = find_order(codes)
-    else:
-        order = range(len(cells)) if named == "table" else given_order(order, names, len(cells))
+    if order is None:
+        order = "auto"
+    is_auto = isinstance(order, str) and order == "auto"
+    order = find_order(codes) if is_auto else given_order(order, names, len(cells))
     pairs = []
     bins_before = 0
     n_before = 1

@@ -21,7 +21,9 @@ _STARTS_TRIED = 16
 
 
 def given_order(order: Any, names: Sequence[str] | None, count: int) -> list[int]:
-    """Return the columns' numbers for a user's list of names or numbers."""
+    """Return the columns' numbers for "table", or for a user's list of names or numbers."""
+    if isinstance(order, str) and order == "table":
+        return list(range(count))
     known: dict[str, int] = {str(k): k for k in range(count)}
     known |= {name: k for k, name in enumerate(names or ())}
     items = [order] if isinstance(order, str) or not isinstance(order, Iterable) else list(order)

@@ -1,1 +1,1 @@
-"""A CTC recogniser's output as a model of transcripts. Start at model.py."""
+"""A CTC recogniser's output for one utterance. Start at model.py."""

@@ -40,7 +40,8 @@ def _checked_frames(array: Any, name: str) -> Floats:
     if values.dtype.kind != "f":
         raise ModelError(f"{name} holds {values.dtype.name} values; give log probabilities.")
     frames = np.array(values, np.float64, order="C").reshape(shape)
-    for frame in np.flatnonzero(~np.isfinite(frames.max(axis=1)))[:1]:
+    if not (is_valid := np.isfinite(frames.max(axis=1))).all():
+        frame = is_valid.argmin()
         raise ModelError(
             f"{name}: frame {frame} (counting from 0) holds NaN or +inf, or nothing but -inf. "
             "Leave out any padding, and give log probabilities."

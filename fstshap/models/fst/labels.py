@@ -167,8 +167,8 @@ class Spelling:
         if self.kind == "label":
             return tuple(real)
         if self.kind == "symbol":
-            for label in (label for label in real if label not in self.names):
-                raise ValueError(f"label {label} is not in the symbol table")
+            if unnamed := [label for label in real if label not in self.names]:
+                raise ValueError(f"label {unnamed[0]} is not in the symbol table")
             return tuple(self.names[label] for label in real)
         symbols: list[str] = []
         for is_bracketed, group in itertools.groupby(real, self.bracketed.__contains__):

@@ -22,7 +22,6 @@ from fstshap.formats.read_options import ReadOptions
 from fstshap.models.fst.decoding import Decoding
 from fstshap.models.fst.frames import Frame, Framed, Labels
 from fstshap.models.fst.labels import Spelling, input_spelling, output_spelling
-from fstshap.models.fst.output_text import path_text
 from fstshap.models.fst.windows import Windows
 from fstshap.options import DEFAULT_MAX_STATES
 
@@ -190,9 +189,15 @@ class Machine:
         Args:
             ilabels: The input label of each of its arcs, with 0 for epsilon.
             olabels: The output label of each.
-            symbols: The input that it reads.
+            symbols: The input that it reads. A wildcard may copy some of them.
         """
-        return path_text(self.outputs, ilabels, olabels, symbols)
+        copy = self.outputs.copy_label
+        if copy is None:
+            return self.outputs.text(olabels)
+        # A machine with wildcards has one label for each symbol.
+        written = (out for label, out in zip(ilabels, olabels, strict=True) if label)
+        pairs = zip(symbols, written, strict=False)
+        return self.outputs.text(olabels, [symbol for symbol, out in pairs if out == copy])
 
 
 def _sorted_by_input(table: ArcTable) -> pynini.Fst:

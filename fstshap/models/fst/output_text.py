@@ -1,14 +1,13 @@
-"""From a path to the text that it writes, and from a text back to the labels that show as it."""
+"""From a text back to the output labels that show as it."""
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import TypeAlias
 
 import numpy as np
 import pynini
 
-from fstshap._types import Symbols
 from fstshap.automata.arcs import ArcTable
 from fstshap.models.fst.labels import Spelling
 
@@ -16,25 +15,6 @@ NO_BREAK_SPACES = "\u00a0\u2007\u202f"
 WHITE_SPACE = "".join(filter(str.isspace, map(chr, range(0x3001))))
 # Where some labels start and stop in a text, and those labels.
 _Piece: TypeAlias = tuple[int, int, tuple[int, ...]]
-
-
-def path_text(
-    outputs: Spelling, ilabels: Sequence[int], olabels: Sequence[int], symbols: Symbols
-) -> str:
-    """Return what a path writes, as a user would read it.
-
-    Args:
-        outputs: The spelling of the machine's output side.
-        ilabels: The input label of each of the path's arcs, with 0 for epsilon.
-        olabels: The output label of each.
-        symbols: The input that the path reads. A wildcard may copy some of them.
-    """
-    if outputs.copy_label is None:
-        return outputs.text(olabels)
-    # A machine with wildcards has one label for each symbol.
-    written = (out for label, out in zip(ilabels, olabels, strict=True) if label)
-    pairs = zip(symbols, written, strict=False)
-    return outputs.text(olabels, [symbol for symbol, out in pairs if out == outputs.copy_label])
 
 
 def text_acceptor(outputs: Spelling, text: str, *, any_spacing: bool = False) -> pynini.Fst:

@@ -55,13 +55,8 @@ class ScoredMachine:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Prepared work is large, and a worker makes its own.
-        return ScoredMachine, (
-            self.machine,
-            self.score,
-            self.target,
-            self.reject_cost,
-            self.context,
-        )
+        question = (self.score, self.target, self.reject_cost, self.context)
+        return ScoredMachine, (self.machine, *question)
 
     @property
     def whole(self) -> scores.Score:

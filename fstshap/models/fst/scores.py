@@ -181,8 +181,7 @@ class Weight(Score):
         table = fst_to_table(self.acceptor)
         costs = (table.costs, table.finals[table.finals < np.inf])
         if all(not len(part) or np.ptp(part) < _NARROW_COSTS for part in costs):
-            whole = LinearForm.from_table(table, n_symbols)
-            return OneForm(whole)
+            return OneForm(LinearForm.from_table(table, n_symbols))
 
         def pushed(length: int) -> LinearForm:
             part = self._unrolled(self.acceptor, length)
@@ -220,8 +219,7 @@ class Accept(Score):
         # A brief attempt at the whole machine, which would serve every length.
         dfa = try_determinize(fst, min(self.max_states, fst.num_states() + 500), briefly=True)
         if dfa is not None:
-            whole = LinearForm.from_table(fst_to_table(dfa.minimize()), n_symbols)
-            return OneForm(whole)
+            return OneForm(LinearForm.from_table(fst_to_table(dfa.minimize()), n_symbols))
 
         def of_length(length: int) -> LinearForm:
             part = self._unrolled(fst, length)

@@ -33,14 +33,7 @@ def symbol_classes(score: Score, speller: pynini.Fst, size: int) -> Ints:
     labels = np.where(table.ilabels == 0, _KEPT_EPSILON, table.ilabels)
     loops = [(0, label, label, 0.0, 0) for label in (_KEPT_EPSILON, MATCHING, OTHER)]
     loops += [(state, 0, _KEPT_EPSILON, 0.0, state) for state in range(1, spelling.n_states)]
-    columns = (
-        spelling.sources,
-        spelling.ilabels,
-        spelling.olabels,
-        spelling.costs,
-        spelling.targets,
-    )
-    passing = ArcTable.from_arcs(spelling.finals, np.vstack([np.column_stack(columns), loops]))
+    passing = spelling.with_arcs_of(ArcTable.from_arcs(spelling.finals, loops))
     read = pynini.compose(
         passing.replace(arc_type=table.arc_type).to_fst().arcsort("olabel"),
         table.replace(ilabels=labels, olabels=labels).to_fst().arcsort("ilabel"),

@@ -13,10 +13,9 @@ from fstshap._types import AnyPath, Floats, Ints, Symbol, Symbols
 from fstshap.automata.cost_form import cost_form
 from fstshap.errors import InputError, listing, option
 from fstshap.formats.ngram.compiled import Identity
-from fstshap.formats.ngram.listed import LN_10, LOG10_ZERO
+from fstshap.formats.ngram.listed import END_WORD, LN_10, LOG10_ZERO
 from fstshap.models.base import FormOfLength, InContext, Model
-from fstshap.models.choices import CheckMemory, ChoiceForm, Choices
-from fstshap.models.ngram.choices import choice_form
+from fstshap.models.choices import CheckMemory, ChoiceForm, Choices, cost_over_choices
 from fstshap.models.ngram.contents import Contents, save_contents
 from fstshap.models.ngram.subwords import WORD_START, has_subwords
 from fstshap.models.ngram.vocabulary import MARKERS, PRICED, STAND_INS, fate_of_unknown
@@ -26,6 +25,8 @@ __all__ = ["MARKERS", "MappedFile", "NgramInContext", "NgramModel"]
 
 # A little short of -99, which single precision does not hold exactly as a cost.
 _IMPOSSIBLE_COST = -LN_10 * LOG10_ZERO - 1e-3
+# Up to this many states, following each by itself is quicker than NumPy's calls.
+_FEW_STATES = 12
 
 
 class MappedFile(NamedTuple):
@@ -156,7 +157,21 @@ class NgramModel(Model):
         return lambda _length: form
 
     def over_choices(self, choices: Choices, check_memory: CheckMemory) -> ChoiceForm:
-        return choice_form(self.trie, self.encode, choices, check_memory)
+        start = self.trie.machine.start
+        return cost_over_choices(start, self._walk, END_WORD, choices, check_memory)
+
+    def _walk(self, states: Ints, symbols: Symbols) -> tuple[Floats, Ints]:
+        """Return what some words cost from each state, and the state that they lead to."""
+        words = self.encode(symbols).tolist()
+        if len(states) <= _FEW_STATES:
+            walks = [self.trie.walk(state, words) for state in states.tolist()]
+            paid = np.array([sum(costs, 0.0) for costs, _, _ in walks])
+            return paid, np.array([state for _, _, state in walks])
+        paid = np.zeros(len(states))
+        for word in words:
+            costs, states = self.trie.machine.step(states, np.full(len(states), word))
+            paid += costs
+        return paid, states
 
     def in_context(self, before: Symbols, after: Symbols) -> Model:
         return NgramInContext(self, before, after)

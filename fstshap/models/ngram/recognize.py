@@ -318,8 +318,8 @@ def _without_markers(table: ArcTable, signs: Signs) -> ArcTable:
     """Turn the arc of `<s>` into the start state, and those of `</s>` into final costs."""
     markers = _marker_labels(table, signs)
     if markers is None:
-        for label in _labels_named(table, signs.names, (START_WORD, END_WORD)):
-            raise ShapeError(f"its arcs read {signs.names[label]} but not the other marker")
+        if found := _labels_named(table, signs.names, (START_WORD, END_WORD)):
+            raise ShapeError(f"its arcs read {signs.names[found[0]]} but not the other marker")
         return table
     opens, closes = (table.ilabels == label for label in markers)
     first = table.select(opens & (table.sources == table.start))

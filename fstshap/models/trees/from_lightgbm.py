@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fstshap._types import Symbols
 from fstshap.errors import ModelError
-from fstshap.formats.trees.lightgbm import LightGbmText, parse_lightgbm
+from fstshap.formats.trees.lightgbm import parse_lightgbm
 from fstshap.models.trees.ensemble import TreeEnsemble, choose_margin, feature_names
 from fstshap.models.trees.features import Feature
 from fstshap.models.trees.lightgbm_labels import is_categorical, place_labels
@@ -57,31 +56,28 @@ def lines_to_model(
     given = text.header["feature_names"].split(" ")
     named = given != [f"Column_{k}" for k in range(len(given))]
     names = feature_names(given if named else (), int(text.header["max_feature_idx"]) + 1)
-    if len(text.header["feature_infos"].split(" ")) != len(names):
+    infos = text.header["feature_infos"].split(" ")
+    if len(infos) != len(names):
         raise ValueError("its feature_infos do not match its features")
     labels, notes = place_labels(text, names)
+    features = [
+        Feature(
+            name,
+            labels=labels.get(column),
+            to_code=np.trunc if is_categorical(infos[column]) else None,
+            zero_band=_ZERO_BAND,
+            takes_unknown=True,
+        )
+        for column, name in enumerate(names)
+    ]
     return TreeEnsemble(
         [_tree(tree, scale) for tree in members],
-        _features(names, text, labels),
+        features,
         named=named,
         score=score,
         origin=f"LightGBM, {objective.partition(' ')[0]}",
         notes=notes,
     )
-
-
-def _features(names: list[str], text: LightGbmText, labels: dict[int, Symbols]) -> list[Feature]:
-    infos = text.header["feature_infos"].split(" ")
-    return [
-        Feature(
-            name,
-            labels=labels.get(column),
-            to_code=np.trunc if is_categorical(info) else None,
-            zero_band=_ZERO_BAND,
-            takes_unknown=True,
-        )
-        for column, (name, info) in enumerate(zip(names, infos, strict=True))
-    ]
 
 
 def _tree(fields: dict[str, str], scale: float) -> Tree:

@@ -1,13 +1,13 @@
 """From a fitted estimator, a booster's file or a DIMACS file to a model."""
 
-import contextlib
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from fstshap._types import AnyPath
-from fstshap.errors import FormatError, FstShapError, ModelError
+from fstshap.errors import ModelError
 from fstshap.formats.base import Format
+from fstshap.formats.damage import refusing_damage
 from fstshap.formats.files import display_name
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.trees import from_lightgbm, from_sklearn, from_xgboost
@@ -53,7 +53,7 @@ def estimator_to_model(source: Any, options: ReadOptions) -> BoxModel:
     if known[1] != "Booster" and not _is_fitted(source):
         raise ModelError(f"This {name} is not fitted; call its fit method first.")
     remedy = f"Fit it again with a current release of {known[0]}"
-    with _refusing_damage(f"This {name}", ModelError, remedy):
+    with refusing_damage(f"This {name} cannot be read as a tree model", remedy, error=ModelError):
         model = _READERS[known](source, options.target_class)
     check_predictions(model, source, known[0], options.target_class)
     return model
@@ -73,7 +73,8 @@ def _read_booster(
     build: Callable[[Any, Any], BoxModel], path: AnyPath, found: Format, options: ReadOptions
 ) -> BoxModel:
     options.allow_only("a tree model", "target_class")
-    with _refusing_damage(display_name(path), FormatError, "Write it again with save_model"):
+    problem = f"{display_name(path)} cannot be read as a tree model"
+    with refusing_damage(problem, "Write it again with save_model"):
         return build(found.read(path, options), options.target_class)
 
 
@@ -103,13 +104,3 @@ def _is_fitted(estimator: Any) -> bool:
     if hasattr(estimator, "__sklearn_is_fitted__"):
         return bool(estimator.__sklearn_is_fitted__())
     return hasattr(estimator, "n_features_in_")
-
-
-@contextlib.contextmanager
-def _refusing_damage(name: str, error: type[FstShapError], remedy: str) -> Iterator[None]:
-    """Turn what a reader raises for an absent or ill-formed field into a refusal."""
-    try:
-        yield
-    except (LookupError, ValueError, TypeError, AttributeError, ArithmeticError) as cause:
-        problem = f"it has no field {cause}" if isinstance(cause, KeyError) else str(cause)[:200]
-        raise error(f"{name} cannot be read as a tree model: {problem}. {remedy}.") from None

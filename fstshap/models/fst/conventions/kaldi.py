@@ -23,11 +23,11 @@ def without_disambiguation(table: ArcTable, options: ReadOptions, name: str) -> 
         names = getattr(table, side) or {}
         hashes = [label for label, symbol in names.items() if label and symbol[:1] == "#"]
         used = {label: names[label] for label in np.intersect1d(labels, hashes).tolist()}
-        for symbol in (symbol for symbol in used.values() if symbol.startswith("#nonterm")):
+        if calls := [symbol for symbol in used.values() if symbol.startswith("#nonterm")]:
             raise ModelError(
-                f"{name} has {symbol!r}, where Kaldi's decoder would enter another graph. Put that "
-                f"graph in with fstreplace, or give {option('special_symbols', False)} to read it "
-                "as a word."
+                f"{name} has {calls[0]!r}, where Kaldi's decoder would enter another graph. Put "
+                f"that graph in with fstreplace, or give {option('special_symbols', False)} to "
+                "read it as a word."
             )
         silent = [label for label, symbol in used.items() if _DISAMBIGUATION.fullmatch(symbol)]
         if silent:
