@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
 from fstshap._types import AnyPath, Symbols
 from fstshap.automata.arcs import ArcTable
@@ -18,11 +19,12 @@ from fstshap.errors import (
 )
 from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name
+from fstshap.formats.head import Head
 from fstshap.formats.read_options import ReadOptions
-from fstshap.formats.registry import find_format
+from fstshap.formats.registry import FORMATS, find_format
 from fstshap.formats.specifiers import expand_paths
 from fstshap.formats.text import is_blank, line_error
-from fstshap.formats.transcripts.lines import may_have_keys, split_key
+from fstshap.formats.transcripts.lines import may_have_keys
 from fstshap.formats.transcripts.sclite import may_be_trn
 from fstshap.formats.transcripts.transcript import first_wording
 from fstshap.formats.transcripts.word_numbers import with_words
@@ -32,6 +34,8 @@ from fstshap.tokens import Tokenizer
 Line = tuple[int, str | Symbols]
 
 _FIRST_LINES = 20
+# Fewer lines than this may well begin alike by chance, as "1st prize" and "2nd prize" do.
+_TELLING_LINES = 3
 # Each of many files would repeat the same ones.
 _MOST_NOTES = 2
 
@@ -62,8 +66,13 @@ def _sentences(
             f"Several files serve as one background only if each is text or transcripts, and the "
             f"format of {name} is {found.title}. Name one file."
         )
+    if found.name == "text" and options.file_format is None:
+        found = _plain_or_keyed(path, options)
     transcripts = found.read(path, options)
     if found.name != "text":
+        if options.file_format is None:
+            plain = option("file_format", "text")
+            on_note(f"{name} is read as {found.title}. To take its lines whole, say {plain}.")
         transcripts = with_words(transcripts, options, on_note)
     sentences = []
     for transcript in transcripts:
@@ -73,30 +82,24 @@ def _sentences(
         text = first_wording(wording)
         if transcript.is_scored and not is_blank(text):
             sentences.append((transcript.key.line or 0, text.strip(" \t")))
-    if options.file_format is None:
-        for note in _format_notes(name, found, [text for _, text in sentences[:_FIRST_LINES]]):
-            on_note(note)
     return sentences
 
 
-def _format_notes(name: str, found: Format, first_lines: Sequence[str]) -> list[str]:
-    """Tell of a guess about the format, and how to overrule it."""
-    if found.name != "text":
-        plain = option("file_format", "text")
-        return [f"{name} is read as {found.title}. To take its lines whole, say {plain}."]
-    if len(first_lines) > 1 and may_have_keys(first_lines):
-        note = (
-            f"Each line of {name} is taken whole. If {split_key(first_lines[0])[0]!r} is a key, "
-            f"as in Kaldi's text files, say {option('file_format', 'keyed')}."
+def _plain_or_keyed(path: AnyPath, options: ReadOptions) -> Format:
+    """Keys look like words, so Kaldi's name for the file decides, or else the user must."""
+    head = Head(path, options.encoding).lines[:_FIRST_LINES]
+    name = display_name(path)
+    apparent = "trn" if may_be_trn(head) else "keyed" if may_have_keys(head) else None
+    if apparent == "keyed" and Path(name).name in ("text", "text.gz"):
+        return FORMATS["keyed"]
+    if apparent is not None and len(head) >= _TELLING_LINES:
+        first = next(FORMATS[apparent].read(path, options))
+        raise FormatError(
+            f"Each line of {name} seems to have a key, such as {str(first.key)!r}. If so, give "
+            f"{option('file_format', apparent)}; to take the lines whole, give "
+            f"{option('file_format', 'text')}."
         )
-        return [note]
-    if may_be_trn(first_lines):
-        note = (
-            f"Each line of {name} is taken whole. If the parentheses at its end hold an id, as in "
-            f"sclite's files, say {option('file_format', 'trn')}."
-        )
-        return [note]
-    return []
+    return FORMATS["text"]
 
 
 def fit_corpus(
@@ -147,6 +150,9 @@ def string_to_text(
 def _fit(
     lines: Sequence[Line], name: str, options: ReadOptions, notes: tuple[str, ...], split: Tokenizer
 ) -> Background:
+    if split.unit == "features" and options.file_format is None and not options.by_position:
+        _check_is_no_table(lines, name)
+
     def sequences() -> Iterator[Symbols]:
         for number, line in lines:
             try:
@@ -163,6 +169,15 @@ def _fit(
     )
     background.notes += notes
     return background
+
+
+def _check_is_no_table(lines: Sequence[Line], name: str) -> None:
+    """One bigram for all the columns of a table would mix their values."""
+    if any(isinstance(line, str) and not set(line).isdisjoint(",;\t") for _, line in lines):
+        raise BackgroundError(
+            f"{name} is read as a corpus, but its lines are the rows of a table. Use "
+            f"MarkovChain.fit_table, or for a file {option('file_format', 'csv', of='background')}."
+        )
 
 
 def _refit(

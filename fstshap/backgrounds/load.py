@@ -2,6 +2,7 @@
 
 import os
 import pkgutil
+import re
 import reprlib
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -13,9 +14,10 @@ from fstshap.backgrounds.automaton import AutomatonBackground, wants_bigram
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.corpus import Line, fit_corpus, read_corpus, string_to_text
 from fstshap.backgrounds.markov import MarkovChain
-from fstshap.errors import BackgroundError, InputError, option
+from fstshap.errors import BackgroundError, FormatError, InputError, option
 from fstshap.formats.base import Format, Holds
 from fstshap.formats.files import display_name, rereadable
+from fstshap.formats.head import Head
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS, find_format, named_format
 from fstshap.formats.specifiers import expand_paths
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
 # An iterable is a corpus of strings or of sequences, or a table: an array or a data frame.
 BackgroundSource: TypeAlias = Background | ModelSource | Iterable[Any]
 
+_FST_NAME = re.compile(r"(^|[._-])(w?fs[at]|att|lat)([._-]|$)", re.IGNORECASE)
+_FST_OPTIONS = ("symbols", "token_type", "acceptor", "numeric_labels", "backoff", "lattice")
 # Each is imported when it is needed, since importing is most of a short run.
 _DATA_READERS = {
     Holds.TEXT: "fstshap.backgrounds.corpus:read_corpus",
@@ -165,19 +169,25 @@ def _read_file(path: AnyPath, options: ReadOptions) -> Background:
             f"{name} is a {found.title}, which is no distribution. "
             "Give a corpus, a table, a language model or a saved chain."
         )
-    background = _read_automaton(
-        path,
-        options,
-        is_machine=found.holds is Holds.MACHINES,
-        is_lattice=found.holds is Holds.LATTICES,
-    )
     if found.name == "att" and options.file_format is None:
-        note = (
-            f"{name} was read as an FST in AT&T text. If it is a corpus, say so "
-            f"with {option('file_format', 'text')}."
+        _check_is_no_corpus(path, options)
+    is_machine = found.holds is Holds.MACHINES
+    is_lattice = found.holds is Holds.LATTICES
+    return _read_automaton(path, options, is_machine=is_machine, is_lattice=is_lattice)
+
+
+def _check_is_no_corpus(path: AnyPath, options: ReadOptions) -> None:
+    """AT&T text of bare numbers may be a corpus, so its name or an option must say which it is."""
+    name = display_name(path)
+    is_told = any(getattr(options, telling) is not None for telling in _FST_OPTIONS)
+    if is_told or _FST_NAME.search(Path(name).name):
+        return
+    fields = " ".join(Head(path, options.encoding).lines).split()
+    if all(map(str.isdecimal, fields)):
+        raise FormatError(
+            f"{name} may be an FST in AT&T text, or a corpus of numbers. Say which, with "
+            f"{option('file_format', 'att')} or {option('file_format', 'text')}."
         )
-        background.notes += (note,)
-    return background
 
 
 def background_format(path: AnyPath, options: ReadOptions) -> Format:
