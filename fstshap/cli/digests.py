@@ -100,7 +100,8 @@ def hash_input(item: Item) -> InputHashes:
     """Hash a keyed input. Should equal inputs pickle differently, they are only solved again."""
     key, x = item
     text = f"{key}\0{getattr(key, 'text', None)}".encode(errors="surrogatepass")
-    whole = xxhash.xxh3_64_digest(text + pickle.dumps(x, protocol=5))
+    content = x.encode(errors="surrogatepass") if type(x) is str else pickle.dumps(x, protocol=5)
+    whole = xxhash.xxh3_64_digest(text + content)
     return xxhash.xxh32_hexdigest(text).encode(), whole
 
 

@@ -168,7 +168,7 @@ def open_journal(target: Path, arguments: argparse.Namespace) -> Iterator[Journa
 
 def _locked(path: Path, target: Path) -> IO[bytes]:
     """Open a file for appending, unless another run on the way to `target` has it."""
-    stream = path.open("ab")
+    stream = path.open("ab", buffering=1 << 20)
     try:
         fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
