@@ -10,8 +10,6 @@ from typing import Any, TypeAlias
 Item: TypeAlias = tuple[Any, Any]  # a key, and an input or the error that stands for it
 
 _READ_AHEAD = 4096
-# A signal that another thread receives is handled only once the main thread wakes.
-_WAKE_SECONDS = 0.25
 
 
 class Feed:
@@ -39,13 +37,8 @@ class LiveFeed(Feed):
         threading.Thread(target=in_context, args=(self._read,), daemon=True).start()
 
     def take(self, *, wait: bool) -> Item | None:
-        while not self._ended:
-            try:
-                item = self._arrived.get(block=wait, timeout=_WAKE_SECONDS)
-            except queue.Empty:
-                if wait:
-                    continue
-                return None
+        if not self._ended and (wait or not self._arrived.empty()):
+            item = self._arrived.get()
             if isinstance(item, tuple):
                 return item
             self._ended = True

@@ -5,7 +5,6 @@ import argparse
 from fstshap.cli import flags
 from fstshap.cli.messages import tell
 from fstshap.errors import ModelError
-from fstshap.formats.files import check_not_an_input
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.load import read_model
 from fstshap.models.ngram.model import NgramModel
@@ -26,7 +25,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Read and save."""
-    check_not_an_input(arguments.output, arguments.model, arguments.symbols)
     model = read_model(arguments.model, flags.read_options(arguments))
     if model.family == "kenlm":
         raise ModelError(f"{arguments.model} already opens at once; give it to fstshap explain.")

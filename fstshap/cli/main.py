@@ -57,11 +57,6 @@ def _module_of(command: str) -> ModuleType:
     return importlib.import_module(f"fstshap.cli.{command}")
 
 
-def build_parser() -> argparse.ArgumentParser:
-    """Return the parser of the whole command line; `command_parsers` gives those inside it."""
-    return _parsers()[0]
-
-
 def command_parsers() -> Mapping[str, argparse.ArgumentParser]:
     """Return each command's parser by name. Its `format_help` has every flag, in groups."""
     return _parsers()[1]
@@ -113,7 +108,7 @@ def _run(command: str, arguments: argparse.Namespace) -> int:
 
 def _parse(argv: list[str]) -> tuple[str, argparse.Namespace]:
     if import_command(argv) is None:
-        build_parser().parse_args(argv)  # prints help, the version or an error, and exits
+        _parsers()[0].parse_args(argv)  # prints help, the version or an error, and exits
     parser = _parsers(argv[:1])[1][argv[0]]
     arguments = _parse_intermixed(parser, argv[1:])
     if argv[0] == "explain":

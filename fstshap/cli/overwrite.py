@@ -6,7 +6,6 @@ from pathlib import Path
 
 from fstshap.cli.named_files import all_files_read
 from fstshap.errors import OptionError
-from fstshap.formats.files import check_not_an_input
 
 STANDARD_OUTPUT = (None, "-", "/dev/stdout")
 
@@ -44,8 +43,9 @@ def check_output(command: str, arguments: argparse.Namespace) -> None:
     if name in STANDARD_OUTPUT:
         return
     path = Path(str(name))
-    for written in (path, f"{path}.partial"):
-        check_not_an_input(written, *all_files_read(arguments))
+    for written in filter(Path.exists, (path, Path(f"{path}.partial"))):
+        if any(file.is_file() and written.samefile(file) for file in all_files_read(arguments)):
+            raise OptionError(f"The output {written} is also an input; name another file.")
     if path.is_file():
         with path.open("rb") as stream:
             head = stream.read(_HEAD_BYTES)

@@ -40,11 +40,13 @@ class CaseFile(NamedTuple):
     Attributes:
         path: The file, or the copy of a pipe.
         case_format: Which of `CASE_FORMATS` it has.
+        encoding: Its code page, if it has one.
         archive_rules: Gives the rules that MODEL holds, if it is an archive.
     """
 
     path: AnyPath
     case_format: str
+    encoding: str | None
     archive_rules: Callable[[], list[str]]
 
 
@@ -53,7 +55,7 @@ def open_case_files(arguments: argparse.Namespace, stack: contextlib.ExitStack) 
 
     A pipe whose form is not given is copied, for as long as `stack` is open.
     """
-    given = arguments.input_format
+    given, encoding = arguments.input_format, arguments.encoding
     if arguments.input is None or given not in (None, *CASE_FORMATS):
         return []
     if arguments.expected_file is not None:
@@ -65,12 +67,12 @@ def open_case_files(arguments: argparse.Namespace, stack: contextlib.ExitStack) 
     paths = expand_paths(arguments.input)
     rules = functools.cache(lambda: _archive_rules(arguments.model))
     if given is not None:
-        return [CaseFile(path, given, rules) for path in paths]
+        return [CaseFile(path, given, encoding, rules) for path in paths]
     paths = [stack.enter_context(rereadable(path)) for path in paths]
-    if not all(holds_cases(path, arguments.encoding) for path in paths):
+    if not all(holds_cases(path, encoding) for path in paths):
         arguments.input = list(map(str, paths))  # a pipe can now be read only from its copy
         return []
-    return [CaseFile(path, find_form(path, arguments.encoding, rules), rules) for path in paths]
+    return [CaseFile(path, find_form(path, encoding, rules), encoding, rules) for path in paths]
 
 
 def _named_rules(arguments: argparse.Namespace) -> list[str]:
@@ -96,7 +98,7 @@ def name_their_rules(files: list[CaseFile]) -> bool:
 def _names_its_rules(file: CaseFile) -> bool:
     if file.case_format in ("csv", "tsv") and Path(file.path).is_file():
         with contextlib.suppress(FstShapError):  # the run itself will report it
-            for entry in read_cases([file.path], file.case_format):
+            for entry in read_cases(file.path, file.case_format, file.encoding):
                 return isinstance(entry.case, GrammarCase) and bool(entry.case.rules)
     if file.case_format == "run":
         return len(file.archive_rules()) > 1
@@ -131,7 +133,7 @@ def refuse_reversed(
     """Refuse a file whose first cases all fail, while most pass with their sides swapped."""
     for file in files:
         may_be = file.case_format in ("nemo", "wetext", "tsv", "csv") and Path(file.path).is_file()
-        if may_be and arguments.expected_first is None and _is_reversed(file, suite, arguments):
+        if may_be and arguments.expected_first is None and _is_reversed(file, suite):
             raise OptionError(
                 f"{display_name(file.path)} seems to give the expected output before the input: "
                 "its first cases all fail, and most pass the other way round. Add "
@@ -139,13 +141,13 @@ def refuse_reversed(
             )
 
 
-def _is_reversed(file: CaseFile, suite: GrammarSuite, arguments: argparse.Namespace) -> bool:
+def _is_reversed(file: CaseFile, suite: GrammarSuite) -> bool:
     def gives(text: str, expected: str) -> bool:
         with contextlib.suppress(FstShapError):  # the run itself will report it
             return (output_of(suite.pipeline(), text) or "").split() == expected.split()
         return False
 
-    entries = read_cases([file.path], file.case_format, arguments.encoding)
+    entries = read_cases(file.path, file.case_format, file.encoding)
     cases = (entry.case for entry in entries if isinstance(entry.case, GrammarCase))
     # A case that keeps its text passes either way round.
     telling = ((case.text, case.answers[-1]) for case in cases if case.text not in case.answers)
@@ -164,8 +166,8 @@ def _items(files: list[CaseFile], arguments: argparse.Namespace) -> Iterator[Ite
     is_empty = True
     for name, file in zip(names, files, strict=True):
         prefix = f"{name}:" if len(files) > 1 else ""
-        entries = read_cases([file.path], file.case_format, arguments.encoding, on_note=_note)
-        for entry in entries:
+        shown = display_name(file.path)
+        for entry in read_cases(file.path, file.case_format, file.encoding, _note):
             case = entry.case
             text = entry.bad_text
             if isinstance(case, GrammarCase):
@@ -178,7 +180,7 @@ def _items(files: list[CaseFile], arguments: argparse.Namespace) -> Iterator[Ite
                 text = case.text
                 case = _swapped(case) if arguments.expected_first else case
             is_empty = False
-            yield Key(prefix + entry.key, text, entry.file, entry.line), case
+            yield Key(prefix + entry.key, text, shown, entry.line), case
     if is_empty:
         of_rule = f" for {listing(named)}" if named else ""
         raise FormatError(f"{display_name(files[0].path)} holds no cases{of_rule}; check the path.")

@@ -1,6 +1,7 @@
 """What the user hears of a batch: its progress, the inputs that failed, and the totals."""
 
 import argparse
+import collections
 import dataclasses
 import itertools
 import json
@@ -42,14 +43,6 @@ class Afterword(Protocol):
         """Give what there is to say. This may take seconds."""
 
 
-@dataclasses.dataclass
-class _Repeats:
-    """How many inputs have a note, and the keys of the first."""
-
-    count: int = 0
-    keys: list[str] = dataclasses.field(default_factory=list)
-
-
 class Watch:
     """Counts records as they pass to `stream`, and keeps a bar below whatever else is printed."""
 
@@ -67,7 +60,8 @@ class Watch:
         self._kind = kind
         self._records = self._failed = self._told = 0
         self._totals: Totals | None = None
-        self._notes: dict[str, _Repeats] = {}
+        self._notes: collections.Counter[str] = collections.Counter()
+        self._first_keys: dict[str, str] = {}  # of the inputs that have each note
         self._last_blocks: list[Block] | None = None
         self._bar: Any = None
         self._is_table_shown = output_format == "table" and arguments.output is None
@@ -107,9 +101,9 @@ class Watch:
     def end_table(self, *, color: bool) -> None:
         """Write what follows a table's records: the notes that were repeated, and the totals."""
         lines = [
-            f"note, for {repeats.count:,} inputs ({_some_keys(repeats)}): {for_terminal(note)}"
-            for note, repeats in self._notes.items()
-            if repeats.count > 1
+            for_terminal(f"note, for {count:,} inputs ({self._first_keys[note]}): {note}")
+            for note, count in self._notes.items()
+            if count > 1
         ]
         for block in ("\n".join(lines), self._totals_text(color=color)):
             if block:
@@ -195,15 +189,11 @@ class Watch:
                 new.append(note)
                 if len(self._notes) == _MOST_NOTES:
                     continue
-            repeats = self._notes.setdefault(note, _Repeats())
-            repeats.count += 1
-            if repeats.count <= _KEYS_NAMED:
-                repeats.keys.append(key)
+                self._first_keys[note] = key
+            elif self._notes[note] <= _KEYS_NAMED:
+                self._first_keys[note] += f", {key}" if self._notes[note] < _KEYS_NAMED else ", ..."
+            self._notes[note] += 1
         return dataclasses.replace(result, notes=tuple(new))
-
-
-def _some_keys(repeats: _Repeats) -> str:
-    return for_terminal(", ".join(repeats.keys)) + (", ..." if repeats.count > _KEYS_NAMED else "")
 
 
 def _is_standard_error(stream: IO[bytes]) -> bool:

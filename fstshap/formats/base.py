@@ -34,6 +34,11 @@ def _never(_head: Head) -> bool:
     return False
 
 
+def starts_with(*marks: bytes) -> Callable[[Head], bool]:
+    """Return the test for a binary format whose files begin with one of these marks."""
+    return lambda head: head.data.startswith(marks)
+
+
 def _path_itself(path: AnyPath, _options: ReadOptions) -> AnyPath:
     return path
 

@@ -17,17 +17,11 @@ from numpy.typing import NDArray
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError, OptionError, option
 from fstshap.formats.files import display_name, open_bytes
-from fstshap.formats.head import Head
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.text import line_error, read_lines
 
 _NUMBERED = re.compile(r"(.*?[^ \t]| |)[ \t]+([0-9]{1,9})[ \t]*")
 _SCORED = re.compile(r"(.+)\t-?[0-9.]+(e[-+]?[0-9]+)?")
-
-
-def recognize(head: Head) -> bool:
-    """Tell whether a file is in NumPy's format."""
-    return head.data.startswith(b"\x93NUMPY")
 
 
 def read_array(path: AnyPath, _options: ReadOptions) -> NDArray[Any]:

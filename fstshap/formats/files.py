@@ -17,7 +17,7 @@ from typing import IO, Any
 
 from fstshap._types import AnyPath, Buffer
 from fstshap.errors import FormatError
-from fstshap.formats.specifiers import expand_paths, locate
+from fstshap.formats.specifiers import locate
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _OTHER_ARCHIVES = {
@@ -111,20 +111,16 @@ class _Prefixed(io.RawIOBase):
 @contextlib.contextmanager
 def map_bytes(path: AnyPath) -> Iterator[Buffer]:
     """Give random access to a file's uncompressed bytes without holding them in memory."""
-    with contextlib.ExitStack() as stack:
-        with open_bytes(path) as stream:
-            plain = isinstance(stream.raw, io.FileIO) and stream.seekable()
-            if plain:
-                descriptor = os.dup(stream.fileno())
-                stack.callback(os.close, descriptor)
-            else:
-                spool = stack.enter_context(tempfile.TemporaryFile())
-                shutil.copyfileobj(stream, spool)
-                spool.flush()
-                descriptor = spool.fileno()
-        # The map closes with its last reference; a traceback may still hold views of it.
-        empty = os.fstat(descriptor).st_size == 0
-        yield b"" if empty else mmap.mmap(descriptor, 0, access=mmap.ACCESS_READ)
+    with open_bytes(path) as stream, contextlib.ExitStack() as stack:
+        file = stream
+        if not (isinstance(stream.raw, io.FileIO) and stream.seekable()):
+            file = stack.enter_context(tempfile.TemporaryFile())
+            shutil.copyfileobj(stream, file)
+            file.flush()
+        is_empty = os.fstat(file.fileno()).st_size == 0
+        data = b"" if is_empty else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    # A map outlives its file, and closes with its last reference: a traceback may hold views of it.
+    yield data
 
 
 @contextlib.contextmanager
@@ -152,16 +148,6 @@ def rereadable(path: AnyPath) -> Iterator[AnyPath]:
         with open_bytes(path) as stream, copy.open("wb") as spool:
             shutil.copyfileobj(stream, spool)
         yield copy
-
-
-def check_not_an_input(output: AnyPath, *inputs: AnyPath | None) -> None:
-    """Refuse to write over a file that the same command reads."""
-    for path in (each for given in filter(None, inputs) for each in expand_paths(given)):
-        file = Path(locate(path).file)
-        if file.is_file() and Path(output).exists() and Path(output).samefile(file):
-            raise FormatError(
-                f"The output {os.fspath(output)} is also an input; name another file."
-            )
 
 
 @contextlib.contextmanager

@@ -6,13 +6,7 @@ from typing import Any
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError, import_extra
 from fstshap.formats.files import display_name
-from fstshap.formats.head import Head
 from fstshap.formats.read_options import ReadOptions
-
-
-def recognize(head: Head) -> bool:
-    """Tell whether a file is one that KenLM's build_binary wrote."""
-    return head.data.startswith(b"mmap lm http")
 
 
 def open_binary(path: AnyPath, _options: ReadOptions | None = None) -> Any:

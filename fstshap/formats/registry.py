@@ -5,7 +5,7 @@ from pathlib import Path
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError, check_choice
 from fstshap.formats import ctc, kaldi_script, kenlm, lattices, ngram, openfst, transcripts, trees
-from fstshap.formats.base import Format, Holds, first_match
+from fstshap.formats.base import Format, Holds, first_match, starts_with
 from fstshap.formats.head import Head
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.specifiers import expand_paths, locate
@@ -20,6 +20,7 @@ def _is_saved(head: Head) -> bool:
     return head.is_json_with("format", "symbols")
 
 
+_is_kenlm = starts_with(b"mmap lm http")
 # The first row that recognises a file wins. A manifest's JSON may mention anything.
 _ROWS = (
     transcripts.MANIFEST,
@@ -27,8 +28,8 @@ _ROWS = (
     Format("automaton", "saved weighted automaton", Holds.AUTOMATON, by_lines=_is_automaton),
     Format("chain", "saved background", Holds.SAVED, by_lines=_is_saved),
     *ngram.ROWS,
-    Format("kenlm", "KenLM binary", Holds.KENLM, kenlm.open_binary, by_bytes=kenlm.recognize),
-    Format("npy", "NumPy array", Holds.FRAMES, ctc.read_array, by_bytes=ctc.recognize),
+    Format("kenlm", "KenLM binary", Holds.KENLM, kenlm.open_binary, by_bytes=_is_kenlm),
+    Format("npy", "NumPy array", Holds.FRAMES, ctc.read_array, by_bytes=starts_with(b"\x93NUMPY")),
     *lattices.ROWS,
     *openfst.ROWS,
     *kaldi_script.ROWS,

@@ -4,7 +4,7 @@ import shlex
 import pytest
 
 from fstshap.cli.help import EXAMPLES
-from fstshap.cli.main import build_parser, command_parsers
+from fstshap.cli.main import command_parsers
 
 CALLS = [[], *([name] for name in command_parsers())]
 
@@ -27,7 +27,7 @@ def test_help_opens_with_what_the_project_is(cli):
 @pytest.mark.parametrize("example", sorted({e for each in EXAMPLES.values() for e in each}))
 def test_each_example_is_a_call(example):
     words = shlex.split(re.split(" [>|] ", example)[0].replace("\\\n", ""))
-    assert build_parser().parse_args(words[1:]).command == words[1]
+    assert command_parsers()[words[1]].parse_known_args(words[2:])[1] == []
 
 
 def test_help_all_has_the_rest(cli):

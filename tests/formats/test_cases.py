@@ -6,6 +6,7 @@ import pytest
 
 from fstshap.errors import FormatError, InputError
 from fstshap.formats.cases.case import GrammarCase
+from fstshap.formats.cases.forms import find_form
 from fstshap.formats.cases.read import read_cases
 
 PAIRS = [GrammarCase("1,5", ("one point five",)), GrammarCase("é 2", ("e two",))]
@@ -19,7 +20,8 @@ def read(tmp_path):
     def cases(text, encoding="utf-8", form=None, name="cases"):
         path = tmp_path / name
         path.write_bytes(text.encode(encoding))
-        entries = read_cases([path], form, rules=("NUMBER", "A", "B"), on_note=cases.notes.append)
+        form = form or find_form(path, None, lambda: ("NUMBER", "A", "B"))
+        entries = read_cases(path, form, on_note=cases.notes.append)
         found = [entry.case for entry in entries]
         cases.hints = [getattr(case, "note", None) for case in found]
         return [case._replace(note=None) if isinstance(case, tuple) else case for case in found]
@@ -154,8 +156,8 @@ def test_a_first_case_that_may_be_titles_says_so_if_it_fails(read):
 
 def test_an_entry_knows_its_place_and_a_bad_line_keeps_its_text(tmp_path):
     (path := tmp_path / "cases.txt").write_text("# numbers\n1~one\n\n2 two\n")
-    found = [(each.file, each.line, each.key, each.bad_text) for each in read_cases([path])]
-    assert found == [(str(path), 2, "1", None), (str(path), 4, "2", "2 two")]
+    found = [(each.line, each.key, each.bad_text) for each in read_cases(path, "nemo")]
+    assert found == [(2, "1", None), (4, "2", "2 two")]
 
 
 def test_an_arrow_separates_before_a_tilde(read):

@@ -34,7 +34,6 @@ class Entry(NamedTuple):
         bad_text: For an error, what the line holds.
         key: Its name in the file, or else its number there.
         stages: For a case of an earlier run, the names of the stages that it went through.
-        file: What messages call its file.
     """
 
     line: int
@@ -42,7 +41,6 @@ class Entry(NamedTuple):
     bad_text: str | None = None
     key: str = ""
     stages: tuple[str, ...] = ()
-    file: str = ""
 
 
 Line: TypeAlias = tuple[int, str]  # its number and its text

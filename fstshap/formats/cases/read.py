@@ -1,13 +1,12 @@
 """Reading the cases of test suites."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterator
 
 from fstshap._types import AnyPath
 from fstshap.formats.cases import lines as line_forms
 from fstshap.formats.cases import spreadsheet, textproto
 from fstshap.formats.cases.case import Entry
 from fstshap.formats.cases.earlier_run import read_earlier_run
-from fstshap.formats.cases.forms import find_form
 from fstshap.formats.files import display_name
 from fstshap.formats.text import read_lines
 
@@ -21,27 +20,14 @@ CASE_FORMATS = (*_LINE_READERS, "tsv", "csv", "lexicon", "thrax", "textproto", "
 
 
 def read_cases(
-    paths: Iterable[AnyPath],
-    case_format: str | None = None,
+    path: AnyPath,
+    form: str,
     encoding: str | None = None,
-    *,
-    rules: Collection[str] = (),
     on_note: Callable[[str], None] = lambda _note: None,
 ) -> Iterator[Entry]:
-    """Stream the entries of some suites, each with its file, line and key.
-
-    Args:
-        paths: The files. Without `case_format`, none may be a pipe.
-        case_format: One of `CASE_FORMATS`. By default, each file's own form.
-        encoding: The files' code page, if they have one.
-        rules: The names of the grammar's rules, by which Thrax's tests are known.
-        on_note: Hears of each choice that the user should know of.
-    """
-    for path in paths:
-        form = case_format or find_form(path, encoding, lambda: rules)
-        file = display_name(path)
-        for place, entry in enumerate(_entries(path, form, encoding, on_note), 1):
-            yield entry._replace(file=file, key=entry.key or str(place))
+    """Stream the entries of a suite whose form is one of `CASE_FORMATS`, each with its key."""
+    for place, entry in enumerate(_entries(path, form, encoding, on_note), 1):
+        yield entry if entry.key else entry._replace(key=str(place))
 
 
 def _entries(

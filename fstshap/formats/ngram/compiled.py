@@ -21,13 +21,12 @@ import xxhash
 from fstshap._types import AnyPath, Buffer
 from fstshap.errors import FormatError
 from fstshap.formats.files import display_name, map_bytes, replacing
-from fstshap.formats.head import Head
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.versioned import check_version
 
 NAME = "fstshap-lm"
 VERSION = 1
-_MAGIC = NAME.encode() + b"\n"
+MAGIC = NAME.encode() + b"\n"
 _TYPES = ("<i4", "<i8", "<f8")
 _ALIGNMENT = 64
 _HASH_SIZE = 16
@@ -61,11 +60,6 @@ class Compiled(NamedTuple):
     identity: Identity
 
 
-def recognize(head: Head) -> bool:
-    """Tell whether a file starts with the format's name."""
-    return head.data.startswith(_MAGIC + b"{")
-
-
 def write(path: AnyPath, fields: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
     """Save JSON fields and one-dimensional arrays, all or nothing."""
     little = {
@@ -76,7 +70,7 @@ def write(path: AnyPath, fields: Mapping[str, Any], arrays: Mapping[str, Any]) -
     header = json.dumps({"format": NAME, "version": VERSION, "arrays": layout, **fields})
     digest = xxhash.xxh3_128()
     with replacing(path) as stream:
-        for piece in _pieces(_MAGIC + header.encode() + b"\n", little):
+        for piece in _pieces(MAGIC + header.encode() + b"\n", little):
             digest.update(piece)
             stream.write(piece)
         stream.write(digest.digest())
@@ -110,12 +104,12 @@ def _open(path: AnyPath, checked: Identity | None) -> Compiled:
     name = display_name(path)
     stamp = _stamp(path)
     with map_bytes(path) as data:
-        if data[: len(_MAGIC)] != _MAGIC:
+        if data[: len(MAGIC)] != MAGIC:
             raise FormatError(f"{name} is no compiled language model; check the path.")
         identity = Identity(str(Path(path).resolve()), data[-_HASH_SIZE:], stamp)
-        place = data.find(b"\n", len(_MAGIC)) + 1
+        place = data.find(b"\n", len(MAGIC)) + 1
         try:
-            fields = dict(json.loads(data[len(_MAGIC) : place]))
+            fields = dict(json.loads(data[len(MAGIC) : place]))
             check_version(fields, NAME, VERSION, name)
             if identity != checked and _digest(data) != identity.digest:
                 raise damaged(name)

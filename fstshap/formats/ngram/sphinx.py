@@ -21,7 +21,7 @@ from fstshap.formats.read_options import ReadOptions
 
 _TRIE_MARK = b"Trie Language Model"
 _DMP_MARK = b"Darpa Trigram LM\0"
-_DMP_ORDERS = {b"\x11\0\0\0" + _DMP_MARK: "<", b"\0\0\0\x11" + _DMP_MARK: ">"}
+DMP_ORDERS = {b"\x11\0\0\0" + _DMP_MARK: "<", b"\0\0\0\x11" + _DMP_MARK: ">"}
 # The trie's values are logarithms to the base 1.0001, and the file does not say so.
 _LOG10_OF_BASE = math.log10(1.0001)
 _VALUE_BITS = 16
@@ -34,11 +34,6 @@ Level = tuple[Ints, Floats, Floats, Ints]
 def is_trie(head: Head) -> bool:
     """Tell whether a file starts with the trie's mark and an order."""
     return head.data.startswith(_TRIE_MARK) and head.data[len(_TRIE_MARK) :] < b"\t"
-
-
-def is_dmp(head: Head) -> bool:
-    """Tell whether a file starts with DMP's mark, in either byte order."""
-    return head.data.startswith(tuple(_DMP_ORDERS))
 
 
 def read_trie(path: AnyPath, options: ReadOptions) -> Listed:
@@ -193,8 +188,8 @@ def _dmp_levels(cursor: _SphinxCursor) -> Iterator[Level]:
 
 def _dmp_counts(cursor: _SphinxCursor) -> list[int]:
     mark = cursor.take("u1", 4 + len(_DMP_MARK)).tobytes()
-    cursor.check(mark in _DMP_ORDERS, "its mark is missing")
-    cursor.byte_order = _DMP_ORDERS[mark]
+    cursor.check(mark in DMP_ORDERS, "its mark is missing")
+    cursor.byte_order = DMP_ORDERS[mark]
     cursor.sized("u1")  # the name of the ARPA file
     first = cursor.number()
     if first <= 0:  # a version, then a time and lines that describe the format

@@ -1,11 +1,13 @@
 """Machines and archives of them."""
 
-from fstshap.formats.base import Format, Holds
+from fstshap.automata.arcs import FST_MAGIC
+from fstshap.formats.base import Format, Holds, starts_with
 from fstshap.formats.openfst import att, att_dialects, far, hfst, kaldi_archive
 
+_is_far = starts_with(far.STTABLE_MAGIC, far.STLIST_MAGIC)
 ROWS = (
-    Format("fst", "OpenFst binary", Holds.MACHINES, far.read, by_bytes=far.recognize_fst),
-    Format("far", "FAR archive", Holds.MACHINES, far.read, by_bytes=far.recognize, is_archive=True),
+    Format("fst", "OpenFst binary", Holds.MACHINES, far.read, by_bytes=starts_with(FST_MAGIC)),
+    Format("far", "FAR archive", Holds.MACHINES, far.read, by_bytes=_is_far, is_archive=True),
     Format(
         "kaldi-fsts",
         "Kaldi archive of FSTs",
@@ -15,7 +17,9 @@ ROWS = (
         is_archive=True,
         has_numbered_labels=True,
     ),
-    Format("hfst-binary", "HFST binary", Holds.MACHINES, hfst.read, by_bytes=hfst.recognize),
+    Format(
+        "hfst-binary", "HFST binary", Holds.MACHINES, hfst.read, by_bytes=starts_with(hfst.MAGIC)
+    ),
     Format("att", "AT&T text FST", Holds.MACHINES, att.read, att.recognize),
     *(
         Format(dialect, f"AT&T text FST, as {toolkit} writes it", Holds.MACHINES, att.read)

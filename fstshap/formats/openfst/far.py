@@ -13,7 +13,6 @@ from fstshap.automata.binary import Cursor, parse_fst
 from fstshap.automata.strings import string_labels
 from fstshap.errors import FormatError, listing, option
 from fstshap.formats.files import display_name, map_bytes
-from fstshap.formats.head import Head
 from fstshap.formats.openfst import pushdown
 from fstshap.formats.read_options import ReadOptions
 
@@ -21,20 +20,9 @@ Entry = TypeVar("Entry")
 
 STTABLE_MAGIC = b"\x5c\xf3\xb2\x7e"
 STLIST_MAGIC = b"\x5c\x51\x56\x00"
-FAR_TYPES = {STTABLE_MAGIC: "sttable", STLIST_MAGIC: "stlist", FST_MAGIC: "fst"}
 # Thrax stores the names of generated symbols under this key, which sorts first; it is not a rule.
 _THRAX_SYMBOLS = "*StringFstSymbolTable"
 _RELEASE_EVERY = 1 << 20
-
-
-def recognize_fst(head: Head) -> bool:
-    """Tell whether this is one binary FST."""
-    return head.data.startswith(FST_MAGIC)
-
-
-def recognize(head: Head) -> bool:
-    """Tell whether this is an archive of either type."""
-    return head.data.startswith((STTABLE_MAGIC, STLIST_MAGIC))
 
 
 def read(path: AnyPath, options: ReadOptions) -> Iterator[tuple[str, ArcTable]]:
@@ -52,14 +40,13 @@ def read_far(path: AnyPath) -> Iterator[tuple[str, ArcTable]]:
     """Stream the (key, FST) entries of an archive in their stored order."""
     with map_bytes(path) as data:
         cursor = Cursor(data, display_name(path))
-        far_type = FAR_TYPES.get(data[:4])
-        if far_type is None:
+        if data[:4] not in (STTABLE_MAGIC, STLIST_MAGIC, FST_MAGIC):
             raise FormatError(f"{cursor.name} is neither an FST nor a FAR archive; check the path.")
-        if far_type == "fst":
+        if data[:4] == FST_MAGIC:
             yield Path(path).name, parse_fst(cursor)
             return
         cursor.skip(8)
-        end = _index_start(cursor) if far_type == "sttable" else None
+        end = _index_start(cursor) if data[:4] == STTABLE_MAGIC else None
         released = 0
         first = None
         generated = None
@@ -169,9 +156,8 @@ def _index_start(cursor: Cursor) -> int:
 
 def _release(data: Buffer, released: int, position: int) -> int:
     """Hand back the pages already read, so that a huge archive streams in flat memory."""
-    if position - released < _RELEASE_EVERY or not hasattr(mmap, "MADV_DONTNEED"):
+    if position - released < _RELEASE_EVERY or not isinstance(data, mmap.mmap):
         return released
     position -= position % mmap.PAGESIZE
-    if isinstance(data, mmap.mmap):
-        data.madvise(mmap.MADV_DONTNEED, released, position - released)
+    data.madvise(mmap.MADV_DONTNEED, released, position - released)
     return position

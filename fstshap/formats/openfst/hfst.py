@@ -8,18 +8,12 @@ from fstshap._types import AnyPath
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import Cursor, parse_fst
 from fstshap.formats.files import display_name, map_bytes
-from fstshap.formats.head import Head
 from fstshap.formats.openfst.att_dialects import choose_machines
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.unread import unread_error
 
-_MAGIC = b"HFST\0"
+MAGIC = b"HFST\0"
 _READ_TYPES = ("TROPICAL_OPENFST", "LOG_OPENFST")
-
-
-def recognize(head: Head) -> bool:
-    """Tell whether this is a binary of HFST, whatever its back end."""
-    return head.data.startswith(_MAGIC)
 
 
 def read(path: AnyPath, options: ReadOptions) -> Iterator[tuple[str, ArcTable]]:
@@ -34,7 +28,7 @@ def read(path: AnyPath, options: ReadOptions) -> Iterator[tuple[str, ArcTable]]:
 
 def _parse_machine(cursor: Cursor) -> ArcTable:
     magic, size = cursor.unpack("<5sHx")
-    if magic != _MAGIC:
+    if magic != MAGIC:
         raise cursor.damaged("no HFST machine starts here")
     fields = cursor.unpack(f"{size}s")[0].decode(errors="replace").split("\0")
     kind = dict(zip(fields[::2], fields[1::2], strict=False)).get("type", "unknown")
