@@ -16,7 +16,6 @@ from fstshap.batch.pools import open_pool
 from fstshap.batch.stream import solve_stream
 from fstshap.engines.bar import without_orderings_bar
 from fstshap.errors import FstShapError, InputError, OptionError
-from fstshap.models.trees.inputs import rows_of
 from fstshap.results.explanation import Explanation
 
 _UNWATCHED_CHUNK = 2048
@@ -98,5 +97,7 @@ def _as_list(xs: Any, unit: str) -> list[Any]:
         )
     if not hasattr(xs, "columns"):
         return list(xs)
+    from fstshap.models.trees.inputs import rows_of  # an FST needs no code for trees
+
     # A frame iterates over its columns. Only a model of tables has a use for their names.
     return [row if unit == "features" else tuple(row.values()) for row in rows_of(xs)]
