@@ -1,9 +1,11 @@
 """Each wrong piece of a pipeline's output, with its cause and what else must change."""
 
 import bisect
+import copy
 import functools
 import itertools
 import os
+from collections.abc import Iterator
 from typing import Any
 
 from fstshap._types import Span
@@ -13,6 +15,7 @@ from fstshap.diagnosis.pipeline import evidence
 from fstshap.diagnosis.pipeline.evidence import Question
 from fstshap.diagnosis.pipeline.fst_stage import FstRewrite
 from fstshap.diagnosis.pipeline.pieces import Piece, Pieces, spelling
+from fstshap.diagnosis.pipeline.readings import distinct_outputs
 from fstshap.diagnosis.pipeline.rivals import Cause, RivalSearch
 from fstshap.diagnosis.pipeline.run import Run
 from fstshap.diagnosis.pipeline.stages import Rewrite
@@ -24,7 +27,7 @@ from fstshap.toolkits import markup
 
 _MOST_CLASSES_NAMED = 3
 # How many of a stage's cheapest outputs are looked through for one between winner and rival.
-_MOST_BETWEEN = 16
+_MOST_BETWEEN = 24
 
 
 class Findings:
@@ -48,7 +51,7 @@ class Findings:
         self._answers: dict[Question, tuple[Explanation | None, tuple[str, ...]]] = {}
         # These are asked for once for each finding, and take time in the text's length.
         self._differing = functools.cache(_differing)
-        self._cheapest = functools.cache(_cheapest_outputs)
+        self._cheapest = functools.cache(functools.partial(_cheapest_outputs, run))
         self._completed = functools.cache(lambda *taken: run.taking(*taken).completed())
         self.whole = self._search.cause(spelling(expected))
         self.rival = self.whole.rival
@@ -149,10 +152,12 @@ class Findings:
         real = self._run.rewrites[stage]
         winner_class = _reading_of(real, span)[0]
         rival_class = _reading_of(rival.rewrites[stage], span)[0]
-        others, is_all = self._cheapest(real)
-        for other in others:
-            if other.cost - others[0].cost > max(0.0, cause.margin or 0.0) + TIE:
-                return ()
+        least = real.true_cost if isinstance(real, FstRewrite) else real.cost
+        for other in copy.copy(self._cheapest(stage)):
+            if other is None:
+                return None
+            if other.cost - least > max(0.0, cause.margin or 0.0) + TIE:
+                break
             if not all(
                 self._where_they_differ(x, other, span) for x in (real, rival.rewrites[stage])
             ):
@@ -163,23 +168,28 @@ class Findings:
             run = self._completed(stage, other)
             if run.is_rejected:
                 return None
-            said, wanted = (
-                x.last_text[slice(*x.alignment.forward(in_input))] for x in (run, rival)
+            said, won, wanted = (
+                each.last_text[slice(*each.alignment.forward(in_input))].strip()
+                for each in (run, self._run, rival)
             )
-            if said.strip() != wanted.strip():
+            is_the_winner = other_class is not None and (other_class, said) == (winner_class, won)
+            if said != wanted and not is_the_winner:
                 classes = tuple(other_class.split(" + ")) if other_class else ()
-                return (Reading(said.strip(), other.cost, classes),)
-        return () if is_all else None
+                return (Reading(said, other.cost, classes),)
+        return ()
 
 
-def _cheapest_outputs(real: Rewrite) -> tuple[list[Rewrite], bool]:
-    """Return a stage's cheapest outputs, and whether it has no others."""
-    found: list[Rewrite] = []
-    try:
-        found.extend(itertools.islice(real.alternatives(), _MOST_BETWEEN))
-    except (LimitError, TooLargeError):
-        return found, False
-    return found, len(found) < _MOST_BETWEEN
+def _cheapest_outputs(run: Run, stage: int) -> Iterator[Rewrite | None]:
+    """Give a stage's cheapest outputs, and then None if it has more. Each copy starts anew."""
+
+    def outputs() -> Iterator[Rewrite | None]:
+        try:
+            for count, other in enumerate(distinct_outputs(run, stage)):
+                yield other if count < _MOST_BETWEEN else None
+        except (LimitError, TooLargeError):
+            yield None
+
+    return itertools.tee(outputs(), 1)[0]
 
 
 def _differing(one: Rewrite, other: Rewrite) -> list[Span]:

@@ -112,9 +112,10 @@ class FstRewrite(Rewrite):
         """Return the rewrite by another path of the same lattice."""
         return self.stage.rewrite(self.input, self.lattice, path)
 
-    def in_doubles(self) -> "FstRewrite":
-        """Return the same output at its true cost: float32 may have taken a dearer path to it."""
-        return self.along(self.lattice.cheapest_writing(self.path.olabels))
+    @functools.cached_property
+    def true_cost(self) -> float:
+        """The least cost of this output, in doubles: float32 may have taken a dearer path to it."""
+        return self.lattice.cheapest_writing(self.path.olabels).cost
 
     def alternatives(self) -> Iterator[Rewrite]:
         if self.lattice.fst.properties(pynini.STRING, test=True) == pynini.STRING:

@@ -72,7 +72,7 @@ class Pieces:
         return self._mixtures(chosen).project("input")
 
     def _mixtures(self, chosen: Collection[int]) -> pynini.Fst:
-        arcs = []
+        arcs: list[tuple[int, int, int, float, int]] = []
         n_states = len(self._all) + 1
         numbers = itertools.count(1)
         for state, piece in enumerate(self._all):

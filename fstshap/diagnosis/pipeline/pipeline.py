@@ -239,8 +239,8 @@ class Pipeline:
                 )
                 return {"verdict": "undecided", "notes": (note,)}, None
         notes = tuple(filter(None, (note, _note_on_lookalikes(run.last_text, expected))))
-        found = {"verdict": verdict, "stage": stage, "margin": margin, "notes": notes}
-        found |= {"expected": expected, "findings": findings.each(values=values)}
+        found: dict[str, Any] = {"verdict": verdict, "stage": stage, "margin": margin}
+        found |= {"expected": expected, "findings": findings.each(values=values), "notes": notes}
         return found, findings.rival
 
     def _shortened(self, expected: str) -> str:

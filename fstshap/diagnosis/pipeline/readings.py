@@ -104,35 +104,58 @@ def best_readings(run: Run, most_extra: float = math.inf) -> Readings:
 
 def _detours(run: Run, stage: int, base: float) -> Iterator[_Detour]:
     real = run.rewrites[stage]
-    outputs: Iterator[tuple[float, str]] = ((r.cost, r.output) for r in real.alternatives())
-    verbalizer = next(iter(run.stages[stage + 1 :]), None)
-    if isinstance(verbalizer, Verbalizer) and isinstance(real, FstRewrite):
-        outputs = _taggings(run, real, verbalizer, outputs)
+    taggings = _taggings(run, stage)
+    if taggings is None or not isinstance(real, FstRewrite):
+        outputs = ((other.cost, other.output) for other in real.alternatives())
+    else:
+        outputs = ((cost, real.lattice.machine.outputs.text(labels)) for cost, labels in taggings)
     for cost, output in outputs:
         yield _Detour(base + (cost - real.cost), stage, output)
 
 
+def distinct_outputs(run: Run, stage: int) -> Iterator[Rewrite]:
+    """Yield a stage's outputs, cheapest first; of a tagger's, one for each classes and words.
+
+    Raises:
+        TooLargeError: If the search for the next one passes its limit.
+    """
+    real = run.rewrites[stage]
+    taggings = _taggings(run, stage, by_class=True)
+    if taggings is None or not isinstance(real, FstRewrite):
+        return real.alternatives()
+    return (real.along(real.lattice.cheapest_writing(labels)) for _, labels in taggings)
+
+
 def _taggings(
-    run: Run, real: FstRewrite, verbalizer: Verbalizer, otherwise: Iterator[tuple[float, str]]
-) -> Iterator[tuple[float, str]]:
-    """Yield the cheapest tagging for each string of spoken words, since many share one."""
+    run: Run, stage: int, *, by_class: bool = False
+) -> Iterator[tuple[float, list[int]]] | None:
+    """Give the cost and labels of the cheapest tagging for each string of spoken words.
+
+    Many taggings share one. It is None unless the stage is a tagger whose graph can be made.
+    """
+    real = run.rewrites[stage]
+    verbalizer = next(iter(run.stages[stage + 1 :]), None)
+    if not isinstance(verbalizer, Verbalizer) or not isinstance(real, FstRewrite):
+        return None
     try:
         graph = run.taggings(real)
     except TooLargeError:
-        graph = None
-    if graph is None or verbalizer.toolkit.takes_any_text:  # it may read more than these tokens
-        yield from otherwise
-        return
+        return None
+    said = ["" if token is None else verbalizer.ordered(token).words for token in graph.tokens]
+    if verbalizer.toolkit.takes_any_text and (graph.has_strays or None in said):
+        return None
     numbers: dict[str, int] = {}
     spoken = []
-    for arc, token in enumerate(graph.tokens):
-        said = "" if token is None else verbalizer.ordered(token).words
-        if said is not None:
-            units = filter(None, map(str.strip, words(said)))
+    for arc, (token, text) in enumerate(zip(graph.tokens, said, strict=True)):
+        if text is not None or by_class:
+            units = [word.strip() for word in words(text or "") if word.strip()]
+            if by_class and token is not None and not token.is_plain:
+                units.append(token.tag)
             spoken.append((arc, [numbers.setdefault(unit, len(numbers) + 1) for unit in units]))
-    for path in cheapest_strings(graph.spelled(spoken)):
-        labels = graph.labels_along([number - 1 for number in path.ilabels if number])
-        yield path.cost, real.lattice.machine.outputs.text(labels)
+    return (
+        (path.cost, graph.labels_along([number - 1 for number in path.ilabels if number]))
+        for path in cheapest_strings(graph.spelled(spoken))
+    )
 
 
 def _classes(run: Run, detour: _Detour) -> tuple[str, ...]:

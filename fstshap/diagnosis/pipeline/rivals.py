@@ -128,7 +128,7 @@ class RivalSearch:
                 )
                 return Cause("undecided", note=f"{doubt} {found}")
             if rival is not None:
-                return self._lost_by(stage, rival, rival[0].cost - real.in_doubles().cost)
+                return self._lost_by(stage, rival, rival[0].cost - real.true_cost)
             # A whole search of this stage covers all that the later ones could have found.
             doubt = None
         return Cause("undecided", note=doubt) if doubt else self._without_a_path()
@@ -148,7 +148,7 @@ class RivalSearch:
             if isinstance(outcomes, TooLargeError):
                 found |= {number: self.cause(pieces.mending([number])) for number in unsolved}
                 break
-            least = real.in_doubles().cost
+            least = real.true_cost
             margins: dict[int, float] = {}
             for table in filter(None, (each.matching(marked) for each in outcomes)):
                 for number, cost in cheapest_by_label(table).items():
@@ -193,7 +193,7 @@ class RivalSearch:
             rival = self._cheapest_leading(stage, real, pieces.mending(dict(margins)))
         except TooLargeError:
             rival = None
-        total = real.in_doubles().cost + math.fsum(margin for _, margin in margins)
+        total = real.true_cost + math.fsum(margin for _, margin in margins)
         if rival is None or abs(rival[0].cost - total) > TIE * len(margins):
             halves = margins[: len(margins) // 2], margins[len(margins) // 2 :]
             first, second = (self._with_rivals(stage, real, pieces, half) for half in halves)

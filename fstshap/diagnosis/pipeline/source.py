@@ -8,8 +8,8 @@ from typing import Any
 from fstshap.automata.arcs import ArcTable
 from fstshap.errors import FstShapError
 from fstshap.formats.read_options import ReadOptions
+from fstshap.models.from_arcs import table_to_model
 from fstshap.models.fst.model import FstModel
-from fstshap.models.load import table_to_model
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -145,14 +145,14 @@ class Verbalizer(FstStage):
             lattice = self._lattice_of_forms(pieces)
             return self.checked(self.rewrite(tagging, lattice, lattice.best_path()))
         handed = "".join(forms[0][0] for forms in pieces)
-        if not self.toolkit.breaks(parse_tokens(tagging)):
-            whole = self.lattice(handed)
-            return whole and self.checked(self.rewrite(tagging, whole, whole.best_path()))
-        calls = [self.lattice(part) for part in handed.split(BREAK)]
-        whole = self.lattice(handed, self._sentence_machine)
+        is_one_call = not self.toolkit.breaks(parse_tokens(tagging))
+        whole = self.lattice(handed, None if is_one_call else self._sentence_machine)
         if whole is None:
             return None
-        written = [x for call in calls if call for x in (ord(" "), *call.best_path().written)]
+        if is_one_call:
+            return self.checked(self.rewrite(tagging, whole, whole.best_path()))
+        calls = filter(None, map(self.lattice, handed.split(BREAK)))
+        written = [label for call in calls for label in (ord(" "), *call.best_path().written)]
         return self.checked(self.rewrite(tagging, whole, whole.cheapest_writing(written[1:])))
 
     def _lattice_of_forms(self, pieces: list[list[tuple[str, float]]]) -> Lattice:

@@ -99,7 +99,7 @@ def _outputs(run: Run, changes: Sequence[WeightChange]) -> list[str | None]:
     if graph.has_strays and not needs_tokens:
         return []
     classes = np.array([token.token_class if token else "" for token in graph.tokens])
-    real_cost = tagging.in_doubles().cost
+    real_cost = tagging.true_cost
     outputs: list[str | None] = []
     for name, amount in changes:
         outputs.append(run.last_text)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from fstshap.reports.blocks import (
     Block,
+    Cell,
     Command,
     MarkedText,
     Number,
@@ -61,7 +62,7 @@ def describe_trials(trials: "Sequence[WeightTrial]", passing: int, tried: int) -
         tried: On how many of those the changes were tried.
     """
     ranked = sorted(trials, key=lambda t: (not t.mended, len(t.broken), -len(t.mended)))
-    rows = [
+    rows: list[Sequence[Cell]] = [
         (
             excerpt(trial.change.token_class),
             Number(trial.change.amount, f"{trial.change.amount:+g}"),
