@@ -262,6 +262,14 @@ def test_changes_are_traced_through_every_stage():
     ]
 
 
+def test_a_change_may_write_only_a_space():
+    pipeline = fstshap.Pipeline(pynini.cdrewrite(pynini.cross("b", " "), "", "", byte.BYTE.star))
+    for text in ("b", "a b c"):
+        assert [(c.input, c.output) for c in pipeline.diagnose(text).changes] == [("b", " ")]
+    assert "b → ␣" in str(pipeline.diagnose("b"))
+    assert "output:   x [] y" in str(pipeline.diagnose("x y", "x z y"))
+
+
 def test_with_no_rival_the_first_stage_to_change_the_span_is_blamed():
     def rewrite(text, other):
         return pynini.cdrewrite(pynini.cross(text, other), "", "", byte.BYTE.star)

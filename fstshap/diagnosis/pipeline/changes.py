@@ -18,6 +18,7 @@ def changes_of(run: Run, *, values: bool) -> tuple[tuple[Change, ...], tuple[str
         output = run.last_text[slice(*written)].strip()
         if plain(source) == plain(output):
             continue
+        output = output or _added_spaces(run, span, written[1])
         rewrite, own_span = _first_to_change(run, read)
         token_class = explanation = None
         if rewrite is not None:
@@ -30,6 +31,13 @@ def changes_of(run: Run, *, values: bool) -> tuple[tuple[Change, ...], tuple[str
                 notes |= dict.fromkeys(more)
         changes.append(Change(span, source, output, token_class, explanation))
     return tuple(changes), tuple(notes)
+
+
+def _added_spaces(run: Run, span: Span, end: int) -> str:
+    """Return the white space that a span became. An alignment leaves it with the piece before."""
+    before, after, written = run.input[: span[0]], run.input[span[1] :], run.last_text[:end]
+    around = len(before) - len(before.rstrip()) + len(after) - len(after.lstrip())
+    return written[len(written.rstrip()) + around :]
 
 
 def _first_to_change(run: Run, span: Span) -> tuple[FstRewrite | None, Span]:

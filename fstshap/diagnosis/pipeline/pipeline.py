@@ -168,12 +168,13 @@ class Pipeline:
             found |= traced | {"notes": (*found.get("notes", ()), *traced.get("notes", ()))}
         if self._has_readings:  # running the text again costs less than keeping its lattices
             found.setdefault("readings", functools.partial(self._readings, text))
+        if found["verdict"] in ("as_expected", "accepted") and found["output"] == output:
+            found["ties"] = ties(run)
         return Diagnosis(
             input=text,
             outputs=tuple(rewrite.output for rewrite in run.rewrites),
             stages=self.names,
             toolkit=self.toolkit,
-            ties=ties(run) if output is not None and found["output"] == output else (),
             **found,
         )
 

@@ -76,6 +76,10 @@ class _Outcomes:
     costs: np.ndarray
     to_path: Callable[[list[int]], Path]
 
+    def reaches(self, wanted: pynini.Fst) -> bool:
+        """Tell whether an acceptor takes one of the texts."""
+        return bool(pynini.compose(self.fst, wanted).num_states())
+
     def matching(self, wanted: pynini.Fst) -> ArcTable | None:
         """Return the paths to the texts that a machine reads, at the stage's costs; or None."""
         table = fst_to_table(pynini.compose(self.fst, wanted))
@@ -112,6 +116,9 @@ class RivalSearch:
         The stage at fault is the first whose real output does not lead to one. That is the last
         stage with any output that does, so the search goes backwards.
         """
+        first = self._composed(0, self._run.rewrites[0])
+        if isinstance(first, list) and not any(each.reaches(wanted) for each in first):
+            return self._without_a_path()  # the first stage's outcomes hold those of all others
         doubt = None
         for stage, real in reversed(list(enumerate(self._run.rewrites))):
             if not isinstance(real, FstRewrite):

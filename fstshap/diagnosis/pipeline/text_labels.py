@@ -75,6 +75,8 @@ def offsets_along(spelling: Spelling, text: str, labels: Sequence[int]) -> list[
     real = [label for label in labels if label]
     if spelling.kind in ("symbol", "label"):
         after_label = [0, *_ends(text, (spelling.text([label]) for label in real))]
+    elif text.isascii() and not spelling.bracketed:  # a label for each character
+        after_label = list(range(len(text) + 1))
     else:
         try:
             symbols = spelling.tokenizer(text)

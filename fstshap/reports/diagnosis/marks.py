@@ -73,8 +73,10 @@ def _with_gaps(text: str, spans: list[Span]) -> MarkedText:
     parts = []
     moved = []
     done = added = 0
-    for start, stop in spans:
-        is_spaced = start == stop and " " in text
+    for span in spans:
+        is_spaced = span[0] == span[1] and " " in text
+        is_before_a_word = is_spaced and text[span[0] :].startswith(" ") and text[span[0] :].strip()
+        start, stop = (offset + bool(is_before_a_word) for offset in span)
         needs_before = is_spaced and start == len(text.rstrip())
         needs_after = is_spaced and start < len(text) and text[start - 1 : start] in ("", " ")
         parts += [text[done:start], " " * (needs_before or needs_after)]

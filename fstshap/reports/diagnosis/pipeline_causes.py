@@ -186,7 +186,7 @@ def _marked(text: str, other: str) -> MarkedText:
 
 def _one_line(text: str) -> str:
     """Taggers write no-break spaces inside a value, which would only be noise here."""
-    return " ".join(text.split())
+    return " ".join(text.split()) if "{" in text else text
 
 
 def _values(finding: Finding, explanation: Explanation) -> Block:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from fstshap.reports.blocks import Block, Cell, Number, Paragraph, Table
 from fstshap.reports.diagnosis.marks import CONTEXT_IN_CELL, mark_words
 from fstshap.reports.diagnosis.phrases import NEGLIGIBLE, cost_text
-from fstshap.reports.escape import excerpt, isolate, readable
+from fstshap.reports.escape import excerpt, isolate, readable, visible
 from fstshap.reports.view import NOTHING, View
 from fstshap.results.diagnosis import Diagnosis
 from fstshap.results.findings import Change
@@ -85,6 +85,8 @@ def _map_of_changes(changes: Sequence[Change]) -> Table | None:
 
 
 def _side(text: str) -> str:
+    if text.isspace():
+        return visible(text)
     return isolate(readable(text)) if text else NOTHING
 
 
