@@ -220,10 +220,12 @@ def _rules_table(finding: Finding) -> Table:
 def _pipeline_advice(diagnosis: Diagnosis, finding: Finding) -> str | None:
     if finding.remedy is not None:
         return readable(finding.remedy)
+    if diagnosis.places and not finding.later_stages:
+        return None  # they say it better
     if finding.verdict == "unreachable":
         span = f" for {quote(finding.input)}" if finding.input else ""
         return f"add a rule{span} that {_missing_result(finding)}. No change of weights will help."
-    if finding.margin is None or (diagnosis.places and not finding.later_stages):
+    if finding.margin is None:
         return None
     sentences = [f"in {stage_file(diagnosis, finding.stage)}, {_change_of_weights(finding)}"]
     sentences += [
