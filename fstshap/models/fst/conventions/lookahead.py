@@ -32,8 +32,10 @@ def _restored(
     """
     if options.relabel_pairs is not None:
         old = _read_pairs(options.relabel_pairs, options.encoding)
-        for label in sorted(set(np.unique(table.ilabels).tolist()) - old.keys() - {0})[:1]:
-            raise OptionError(f"{option('relabel_pairs')} lacks the label {label} of {name}.")
+        if lacking := set(np.unique(table.ilabels).tolist()) - old.keys() - {0}:
+            raise OptionError(
+                f"{option('relabel_pairs')} lacks the label {min(lacking)} of {name}."
+            )
         return table.replace(ilabels=relabelled(table.ilabels, old))
     names = table.input_symbols
     fact = f"{name} is a lookahead FST, with renumbered {side} labels."

@@ -103,8 +103,8 @@ def _keys(table: ArcTable) -> Ints:
 
 def _with_failures(table: ArcTable, links: ArcTable, most: int, name: str) -> ArcTable:
     """Give each state the arcs that it lacks from the states on its chain of failure arcs."""
-    for state in np.flatnonzero(np.bincount(links.sources) > 1)[:1]:
-        raise ModelError(f"{name}: state {state} has two {PHI} arcs, and OpenFst allows one.")
+    if len(forks := np.flatnonzero(np.bincount(links.sources) > 1)):
+        raise ModelError(f"{name}: state {forks[0]} has two {PHI} arcs, and OpenFst allows one.")
     links = links.select(links.sources != links.targets)
     fallback = np.full(table.n_states, -1)
     fallback[links.sources] = links.targets
