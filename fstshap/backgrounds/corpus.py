@@ -32,6 +32,8 @@ from fstshap.models.fst.labels import Spelling
 from fstshap.tokens import Tokenizer
 
 Line = tuple[int, str | Symbols]
+# What to say of a corpus, for each unit that it may be split into.
+Notes = dict[str, list[str]]
 
 _FIRST_LINES = 20
 # Fewer lines than this may well begin alike by chance, as "1st prize" and "2nd prize" do.
@@ -47,12 +49,20 @@ def read_corpus(path: AnyPath, options: ReadOptions) -> Background:
     """
     name = display_name(path)
     notes: list[str] = []
-    lines: list[Line] = []
+    sentences = []
     for file in expand_paths(path):
-        lines += _sentences(file, options, notes.append)
-    if not lines:
+        sentences += _sentences(file, options, notes.append)
+    if not sentences:
         raise BackgroundError(f"{name} is empty; give at least one line of text.")
-    return fit_corpus(lines, name, options, tuple(notes[:_MOST_NOTES]))
+    lines = [(number, text.strip(" \t")) for number, text in sentences]
+    on_spaces = []
+    if padded := [number for number, text in sentences if text != text.strip(" \t")]:
+        on_spaces.append(
+            f"{name}, line {padded[0]}: spaces at the ends of lines are left out, {len(padded):,} "
+            "times in all. To keep them, give the strings as a FAR, or to MarkovChain.fit."
+        )
+    notes = notes[:_MOST_NOTES]
+    return fit_corpus(lines, name, options, {"words": notes, "characters": notes + on_spaces})
 
 
 def _sentences(
@@ -81,7 +91,7 @@ def _sentences(
             raise wording
         text = first_wording(wording)
         if transcript.is_scored and not is_blank(text):
-            sentences.append((transcript.key.line or 0, text.strip(" \t")))
+            sentences.append((transcript.key.line or 0, text))
     return sentences
 
 
@@ -103,7 +113,7 @@ def _plain_or_keyed(path: AnyPath, options: ReadOptions) -> Format:
 
 
 def fit_corpus(
-    lines: Sequence[Line], name: str, options: ReadOptions, notes: tuple[str, ...] = ()
+    lines: Sequence[Line], name: str, options: ReadOptions, notes: Notes | None = None
 ) -> Background:
     """Fit on numbered lines. Without `unit`, the result can refit itself for a model of words."""
     options.allow_fitting("a corpus", "order", "smoothing", "unit", "by_position")
@@ -113,7 +123,7 @@ def fit_corpus(
         )
     unit = options.unit or ("words" if options.symbols is not None else "characters")
     first = Tokenizer(unit, normalize=options.normalize)
-    fit = functools.partial(_fit, lines, name, options, notes)
+    fit = functools.partial(_fit, lines, name, options, notes or {})
     background = fit(first)
     if options.unit is None:
         background.refit = functools.partial(_refit, fit, first, lines)
@@ -148,7 +158,7 @@ def string_to_text(
 
 
 def _fit(
-    lines: Sequence[Line], name: str, options: ReadOptions, notes: tuple[str, ...], split: Tokenizer
+    lines: Sequence[Line], name: str, options: ReadOptions, notes: Notes, split: Tokenizer
 ) -> Background:
     if split.unit == "features" and options.file_format is None and not options.by_position:
         _check_is_no_table(lines, name)
@@ -167,7 +177,7 @@ def _fit(
         if order <= 2
         else fit_ngram(sequences(), order, smoothing)
     )
-    background.notes += notes
+    background.notes += tuple(notes.get(split.unit, ()))
     return background
 
 

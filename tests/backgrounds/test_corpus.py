@@ -52,3 +52,10 @@ def test_a_table_under_another_name_is_not_one_bigram(tmp_path):
         fstshap.Explainer(first, load(path, rows))
     table = load(path, rows, file_format="csv")
     assert fstshap.Explainer(first, table).explain([1, 0]).base_value == pytest.approx(0.75)
+
+
+def test_spaces_at_the_ends_are_left_out_and_noted_for_characters(tmp_path):
+    background = load(tmp_path / "corpus.txt", "ab\nba  \n")
+    assert background.symbols == ("a", "b")
+    assert "line 2: spaces" in background.notes[0]
+    assert not load(tmp_path / "corpus.txt", "ab\nba  \n", unit="words").notes
