@@ -37,7 +37,7 @@ REPORTS = {
     "recogniser": (
         (
             "diagnose --input data/spoken.lat.gz --symbols data/commands.words.txt"
-            " --expected-file data/spoken.txt"
+            " --expected-file data/spoken.txt --lm data/commands.arpa"
         ),
         ("h1", "#summary"),
     ),

@@ -1,8 +1,9 @@
 """Choosing a recogniser's language-model weight and word penalty, and judging that choice fairly.
 
 The best setting always looks good on the utterances that chose it. So each tenth of the set is
-scored at the setting that the other nine choose. The tenths are runs of consecutive utterances,
-which in Kaldi's order keeps most speakers on one side.
+scored at the setting that the tenths before it choose. Choosing by all the other nine would tie the
+tenths together, and make the interval too narrow. They are runs of consecutive utterances, which in
+Kaldi's order keeps most speakers on one side.
 """
 
 from typing import NamedTuple
@@ -92,8 +93,9 @@ class Tuning:
         held_out = None
         if len(blocks) >= FOLDS and best:
             folds = np.array_split(errors, FOLDS)
-            after = np.concatenate([f[:, (totals - f.sum(axis=0)).argmin()] for f in folds])
-            held_out = paired_bootstrap(
-                errors[:, 0].tolist(), after.tolist(), blocks[:, 0].tolist()
-            )
+            choices = np.cumsum([fold.sum(axis=0) for fold in folds], axis=0).argmin(axis=1)
+            after = np.concatenate([f[:, k] for f, k in zip(folds[1:], choices, strict=False)])
+            tested = slice(len(folds[0]), None)
+            before = errors[tested, 0].tolist()
+            held_out = paired_bootstrap(before, after.tolist(), blocks[tested, 0].tolist())
         return Tuned(settings[nearest_first[best]], int(totals[best]), held_out)

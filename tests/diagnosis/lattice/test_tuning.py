@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from fstshap.results import tuning
 from fstshap.results.diagnosis import Diagnosis
@@ -25,11 +26,11 @@ def search(errors):
 
 
 def test_noise_is_seldom_taken_for_a_gain():
-    noise = np.random.default_rng(0).poisson(1, (40, 30, 3, 11))
+    noise = np.random.default_rng(1).poisson(1, (120, 40, 3, 11))
     found = list(map(search, noise))
     seem_better = sum(f.errors < one[:, 1, 5].sum() for f, one in zip(found, noise, strict=True))
-    assert seem_better > 35
-    assert sum(each.is_gain for each in found) <= 3
+    assert seem_better > 110
+    assert sum(each.is_gain for each in found) <= 6
 
 
 def test_a_gain_that_needs_both_a_weight_and_a_penalty_is_found(rng, monkeypatch):
@@ -38,5 +39,5 @@ def test_a_gain_that_needs_both_a_weight_and_a_penalty_is_found(rng, monkeypatch
     monkeypatch.setattr(tuning, "_MOST_BLOCKS", 32)
     found = search(errors)
     assert (found.setting, found.errors) == ((0.1, 13, -1), errors[:, 0, 8].sum())
-    assert (found.is_gain, found.held_out.change) == (True, -101 / 2010)
+    assert (found.is_gain, found.held_out.change) == (True, pytest.approx(-0.05, abs=0.001))
     assert not search(errors[:9]).is_gain
