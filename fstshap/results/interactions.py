@@ -24,6 +24,8 @@ class InteractionValues(Mapping[tuple[int, ...], float]):
     It is a mapping, whose key is a sorted tuple of places in `explanation.tokens`. It lists the
     smaller sets first. A set with a token that is only context is not listed, and is worth 0.
 
+    Where the explainer was given `positions`, `print` puts each token's number after an "@".
+
     Attributes:
         explanation: The input's ordinary explanation, which has its `tokens`, `base_value` and
             `prediction`. Its `log_scale` applies to these values too.
@@ -68,11 +70,12 @@ class InteractionValues(Mapping[tuple[int, ...], float]):
     def __str__(self) -> str:
         largest = self.largest(_SETS_SHOWN)
         peak = max(map(abs, largest.values()), default=0.0)
+        tokens, names = self.explanation.tokens, self.explanation.position_names
         lines = [self._summary(), f"{'value':>10}  set"]
         for members, value in largest.items():
             if abs(value) > 1e-10 * peak:  # the rest is rounding error
-                tokens = " ".join(repr(self.explanation.tokens[k]) for k in members)
-                lines.append(f"{value:>+10.4g}  {members}  {tokens}")
+                words = (f"{tokens[k]!r}@{names[k]}" if names else repr(tokens[k]) for k in members)
+                lines.append(f"{value:>+10.4g}  {members}  {' '.join(words)}")
         return "\n".join(lines)
 
     def largest(self, count: int = _SETS_SHOWN, *, order: int | None = None) -> dict[Any, float]:
@@ -96,4 +99,5 @@ class InteractionValues(Mapping[tuple[int, ...], float]):
     def _summary(self) -> str:
         log_scale = self.explanation.log_scale
         scale = f", each times exp({log_scale:.6g})" if log_scale else ""
-        return f"{self.index} of {len(self):,} sets, up to order {self.max_order}{scale}"
+        name = f"{self.explanation.score_name}: " if self.explanation.score_name else ""
+        return f"{name}{self.index} of {len(self):,} sets, up to order {self.max_order}{scale}"

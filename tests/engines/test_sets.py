@@ -187,6 +187,10 @@ def test_the_result(rng):
     assert abs(value) == max(abs(found[pair]) for pair in found if len(pair) == 2)
     assert f"{value:+.4g}  {members}" in str(found)
     assert not explainer.interaction_values("")
+    named = Explainer(explainer.model, score_name="log-odds", positions=-1)
+    text = str(named.interaction_values("ab"))
+    assert text.startswith("log-odds: k-SII of 3 sets")
+    assert "(0, 1)  'a'@-1 'b'@0" in text
 
 
 @pytest.mark.parametrize("index", INDICES)
