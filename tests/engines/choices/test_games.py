@@ -58,7 +58,7 @@ def test_every_score_of_an_ambiguous_transducer(rng, score, trial):
 
 @pytest.mark.parametrize("few", [0, 12])
 def test_a_language_model_at_its_whole_vocabulary(monkeypatch, few):
-    monkeypatch.setattr("fstshap.models.ngram.choices._FEW_STATES", few)
+    monkeypatch.setattr("fstshap.models.ngram.model._FEW_STATES", few)
     model, words = (
         load_model(DATA / "commands.arpa"),
         ["turn", "on", "the", "the", "kitchen", "light"],
