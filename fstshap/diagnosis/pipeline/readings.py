@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import pynini
 
-from fstshap.automata.operations import TIE
-from fstshap.automata.paths import TooLargeError, cheapest_strings
+from fstshap.automata.operations import TIE, is_cyclic
+from fstshap.automata.paths import Path, TooLargeError, cheapest_strings
 from fstshap.diagnosis.pipeline.fst_stage import FstRewrite, FstStage
 from fstshap.diagnosis.pipeline.run import Run
-from fstshap.diagnosis.pipeline.stages import Rewrite
+from fstshap.diagnosis.pipeline.stages import Rewrite, Stage
 from fstshap.diagnosis.pipeline.texts import words
 from fstshap.diagnosis.pipeline.verbalizer import Verbalizer
 from fstshap.errors import LimitError
@@ -27,6 +27,7 @@ from fstshap.toolkits.markup import parse_tokens
 MOST_READINGS = 5
 # Many of a stage's outputs can end as one text, so this many are run to the end at most.
 _MOST_TRIED = 200
+_MOST_LISTED = 32
 _FLOAT32_ERROR = 2.0**-24
 
 
@@ -47,23 +48,41 @@ class _Detour(NamedTuple):
 
 def ties(run: Run) -> tuple[str, ...]:
     """Return the other outputs that cost no more than the real one. Most runs need no search."""
-    near = [_near_the_best(rewrite) for rewrite in run.rewrites]
+    near = [_near_the_best(*pair) for pair in itertools.zip_longest(run.rewrites, run.stages[1:])]
     if not any(isinstance(rewrite, FstRewrite) for rewrite in near):
         return ()
     readings = best_readings(Run(run.input, run.stages, near), most_extra=TIE).cheapest
     return tuple(each.output for each in readings if each.output.strip() != run.last_text.strip())
 
 
-def _near_the_best(rewrite: Rewrite) -> Rewrite:
+def _near_the_best(rewrite: Rewrite, following: Stage | None) -> Rewrite:
     """Keep only the paths that float32 cannot tell from the best, or just that one."""
     if not isinstance(rewrite, FstRewrite):
         return rewrite
     paths = rewrite.lattice.fst
     rounding = len(rewrite.path.ilabels) * max(1.0, abs(rewrite.cost)) * _FLOAT32_ERROR
     near = pynini.prune(paths, delta=0.0, weight=rounding)
-    if near.properties(pynini.STRING, test=True) == pynini.STRING:
+    is_one_path = near.properties(pynini.STRING, test=True) == pynini.STRING
+    if is_one_path or _differ_only_in_spacing(near, rewrite, following):
         return Rewrite(rewrite.stage, rewrite.input, rewrite.output, rewrite.cost)
     return dataclasses.replace(rewrite, lattice=dataclasses.replace(rewrite.lattice, fst=near))
+
+
+def _differ_only_in_spacing(near: pynini.Fst, rewrite: FstRewrite, following: Stage | None) -> bool:
+    """Most ties are among a few paths that a toolkit makes alike. Listing those is quickest."""
+    if is_cyclic(near):
+        return False
+    reads_fields = isinstance(following, Verbalizer) and not following.toolkit.takes_any_text
+    passed_on: set[object] = set()
+    paths = near.paths()
+    for _ in range(_MOST_LISTED):
+        path = Path(0.0, paths.ilabels(), paths.olabels())
+        output = rewrite.along(path).output
+        passed_on.add(tuple(t.field for t in parse_tokens(output)) if reads_fields else output)
+        paths.next()
+        if paths.done() or len(passed_on) > 1:
+            return len(passed_on) == 1
+    return False
 
 
 def best_readings(run: Run, most_extra: float = math.inf) -> Readings:
