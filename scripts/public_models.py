@@ -21,6 +21,7 @@ NEMO = "nemo_text_processing==1.2.0"
 # What NeMo's grammars import. Its full list would bring Transformers and another pynini.
 NEMO_IMPORTS = ("cdifflib==1.2.9", "editdistance==0.8.1", "inflect==7.6.0", "sacremoses==0.2.0")
 WETEXT = "wetext==0.1.8"
+WETEXT_SOURCE = "WeTextProcessing==1.0.4.1"
 WETEXT_TASKS = {"tn": "written", "itn": "spoken"}
 SPHINX = "pocketsphinx==5.1.1"
 SPHINX_AUDIO = "pocketsphinx-testdata=0.8+5prealpha+1-15"
@@ -137,6 +138,15 @@ def nemo_itn() -> Any:
     return ClassifyFst()
 
 
+def write_wetext_source(packages: Packages, to: Path) -> None:
+    """Keep the source of the normalisers, and the one library that it imports beside pynini."""
+    site = packages.pypi(WETEXT_SOURCE, "importlib_resources==6.5.2")
+    for package in ("tn", "importlib_resources"):
+        shutil.copytree(
+            site / package, to / package, ignore=shutil.ignore_patterns("*.fst", "tests")
+        )
+
+
 def write_phone_arpa(packages: Packages, to: Path) -> None:
     """Have PocketSphinx write its phone trigram as text."""
     binary = packages.pypi(SPHINX) / "pocketsphinx/model/en-us/en-us-phone.lm.bin"
@@ -216,6 +226,9 @@ SOURCES = {
             "cmudict-en-us.dict": "CMUdict's pronunciations",
         }.items()
     },
+    "wetextprocessing": Source(
+        "A folder of its grammars' source", WETEXT_SOURCE, write_wetext_source
+    ),
     "en-us-phone.arpa": Source("The phone trigram as text", SPHINX, write_phone_arpa),
     "goforward.slf": decoded("A lattice of a spoken command", "goforward.raw"),
     "librivox-0880.slf": decoded(

@@ -19,14 +19,8 @@ from fstshap.sources.changes import Change, reweighting
 # the grammar's scale only hides a rule. A new row that must outweigh a reading is apt to memorise
 # the case. Yet it does less harm than taking out what other rules are made of, or a whole class.
 _PREFERENCE = (
-    "weight",
-    "row",
-    "alternative",
-    "new row",
-    "shared",
-    "far weight",
-    "class",
-    "several",
+    *("weight", "row", "alternative", "new row", "several"),
+    *("odd row", "shared", "far weight", "class"),
 )
 _MOST_PARTS = 4
 
@@ -58,7 +52,8 @@ class Candidate:
 def candidates_for(pipeline: Pipeline, trial: Trial, expected: str) -> list[Candidate]:
     """Return the changes for one case. If it has several errors, that may be one for each."""
     found = list(_single(pipeline, trial, expected))
-    goals = [] if found else partial_goals(trial.run, expected)
+    is_general = any(each.preference < _PREFERENCE.index("several") for each in found)
+    goals = [] if is_general else partial_goals(trial.run, expected)
     if 0 < len(goals) <= _MOST_PARTS:
         best = (
             min(_single(pipeline, trial, goal), key=lambda c: c.preference, default=None)
@@ -68,7 +63,9 @@ def candidates_for(pipeline: Pipeline, trial: Trial, expected: str) -> list[Cand
             places, actions = zip(*(part.attempt[:2] for part in parts), strict=True)
             change = functools.reduce(operator.add, (part.change for part in parts))
             attempt = Attempt(", ".join(places), "; ".join(actions))
-            found.append(Candidate("several", attempt, change, parts[0].stage))
+            worst = max(parts, key=lambda part: part.preference).kind
+            kind = max("several", worst, key=_PREFERENCE.index)
+            found.append(Candidate(kind, attempt, change, parts[0].stage))
     return found
 
 
@@ -96,9 +93,10 @@ def _single(pipeline: Pipeline, trial: Trial, expected: str) -> Iterator[Candida
     # An odd row may pass the suite, but if an alternative is plainly missing it is no cure.
     gap = max((s.score for s in suspects if s.kind == "gap" and s.is_likely), default=-math.inf)
     for suspect in suspects:
-        is_odd = suspect.kind == "new row" and not suspect.is_likely and suspect.score < gap
-        if suspect.change is not None and not is_odd:
-            yield Candidate(suspect.kind, _attempt(trial, suspect), suspect.change, suspect.stage)
+        is_odd = suspect.kind == "new row" and not suspect.is_likely
+        if suspect.change is not None and not (is_odd and suspect.score < gap):
+            kind = "odd row" if is_odd else suspect.kind
+            yield Candidate(kind, _attempt(trial, suspect), suspect.change, suspect.stage)
 
 
 def _attempt(trial: Trial, suspect: Suspect) -> Attempt:

@@ -35,6 +35,7 @@ _MOST_TRIED = 30
 _MOST_IN_A_TABLE = 3
 _MANY_ROWS = 2000  # such a table takes a second to compile, and more in a rewrite rule
 _LIKELY = 0.6
+_MOST_WORDS = 3
 # A word with the space after it. Chinese and Japanese have no spaces, and go by characters.
 _UNIT = re.compile(r"[\u3001-\u9fff]\s*|[^\s\u3001-\u9fff]+\s*")
 
@@ -148,8 +149,8 @@ class _Ranking:
                 adding(origin, hole.node, pair, wrong),
             )
             change = parts[0] and parts[1] and parts[0] + parts[1]
-        score = self._merit(hole) + alike.score
-        is_likely = alike.score > _LIKELY
+        score = self._merit(hole) + alike.score + 0.15 * (wrong is not None)
+        is_likely = alike.score > _LIKELY and len(pair[0].split()) <= _MOST_WORDS
         return Suspect("new row", self._stage, file, line, why, score, change, action, is_likely)
 
     def _read_alike(self, hole: Hole, nodes: list[Node]) -> list[Use]:
@@ -188,7 +189,13 @@ class _Ranking:
         is_likely = bool(pair[0].strip() and (filler or is_misspelt or is_variant))
         score = self._merit(hole) + (1 if is_likely else 0.2 if len(parts) > 1 else 0.1)
         is_likely = is_likely and not self._is_dear(hole)
-        return Suspect("gap", self._stage, *spot.start, why, score, is_likely=is_likely)
+        # A literal that has a name is widened where it is defined.
+        line = (
+            self._origin.files.line_of(hole.node)
+            if hole.node.operation == "literal"
+            else spot.start
+        )
+        return Suspect("gap", self._stage, *line, why, score, is_likely=is_likely)
 
     @functools.cached_property
     def _neighbours(self) -> dict[Node, dict[Node, Spot]]:

@@ -55,10 +55,10 @@ def trace(
 
 
 def _holes(trial: Trial, expected: str, rival: "Run | None") -> list[Suspect]:
-    """If no one row mends the whole output, look for those that mend each of its errors."""
+    """If no likely row mends the whole output, look for those that mend each of its errors."""
     has_rival = rival is not None and rival.last_text.split() == expected.split()
     holes = missing(trial, expected, has_rival=has_rival)
-    if not has_rival and not any(hole.change for hole in holes):
+    if not has_rival and not any(hole.change and hole.is_likely for hole in holes):
         for goal in partial_goals(trial.run, expected)[:_MOST_PARTS]:
             holes += missing(trial, goal, has_rival=False)
     return sorted(holes, key=lambda hole: -hole.score)
@@ -69,6 +69,8 @@ def _likeliest(holes: list[Suspect], rivalry: Rivalry | None, values: list[float
     rows = _distinct(hole for hole in holes if hole.kind != "gap")
     gaps = _distinct(hole for hole in holes if hole.kind == "gap")
     if rivalry is None:
+        if holes and holes[0].change and holes[0].is_likely:  # then the others are mostly noise
+            holes = [each for each in holes if each.change or each.is_likely]
         chosen = _distinct([*rows[:2], *gaps[:2], *holes])[:MOST_PLACES]
         return sorted(chosen, key=lambda hole: -hole.score)
     removals, weights = rivalry.removals(values), rivalry.weights()
@@ -77,7 +79,7 @@ def _likeliest(holes: list[Suspect], rivalry: Rivalry | None, values: list[float
     likely = [each for each in holes if each.is_likely]
     shared_rows = [each for each in sure if not each.file.endswith(".py")]
     ranked = [*own[:2], *likely[:1], *weights[:2], *shared_rows[:1], *own, *weights, *sure]
-    ranked += [*rows[:1], *removals, *holes]
+    ranked += [*likely, *removals, *(each for each in rows if each.change)]
     return _distinct(ranked)[:MOST_PLACES]
 
 

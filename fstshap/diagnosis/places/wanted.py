@@ -109,15 +109,24 @@ def _as_tagged(handed: pynini.Fst, origin: Origin, seen: str) -> pynini.Fst:
 
 def _in_other_orders(unspaced: pynini.Fst, origin: Origin, seen: str) -> Iterator[str]:
     """Yield each tagging that is a single token, with its fields in each order and no spaces."""
-    # A verbalizer may delete or convert characters, which would multiply the taggings.
-    usual = _any_of(map(origin.spell, {*seen, *map(chr, range(32, 127))})).star
-    closing = acceptor_of(origin.spell("}"))
-    is_wrapped = (acceptor_of(origin.spell(markup.WRAPPER + "{")) + usual) @ unspaced
-    second = (
-        acceptor_of(origin.spell(markup.WRAPPER + "{")) if is_wrapped.num_states() else usual - ""
+    # A verbalizer may take any name, and delete or convert characters. That would multiply the
+    # taggings, so they are held to the tagger's own names, and to usual characters.
+    written = " ".join(node.detail for node in origin.nodes if node.operation == "literal")
+    names = {"".join(each) for each in re.findall(r"(\w+) *([{:])", written)}
+
+    def any_of(texts: Iterable[str]) -> pynini.Fst:
+        return _any_of(map(origin.spell, texts))
+
+    quote, closing = any_of('"'), any_of("}")
+    key = any_of(name for name in names if name[-1] == ":" and "_order" not in name)
+    opening = any_of(name for name in names if name[-1] == "{" and name[:-1] != markup.WRAPPER)
+    word = any_of({*seen, *map(chr, range(33, 127))} - {'"', " "}).plus
+    field = key + quote + (word + (any_of(" ") + word).star).ques + quote
+    inner = field | opening + field.plus + closing
+    wrapped = any_of([markup.WRAPPER + "{"]) + opening + inner ** (2, ...) + closing + closing
+    single = language(
+        unspaced @ (opening + field ** (2, ...) + closing | wrapped).optimize(), "input"
     )
-    unwanted = usual + (closing + second | acceptor_of(origin.spell("_order:"))) + usual
-    single = language((unspaced @ usual) - language(unwanted, "input"), "input")
     by_length = pynini.arcmap(single, map_type="times", weight=1)
     shortest = pynini.shortestpath(by_length, nshortest=_MOST_REORDERED).paths()
     while not shortest.done():

@@ -77,7 +77,12 @@ def _table(caption: str, steps: Sequence[Step], most: int = _MOST_LINES) -> Iter
             [
                 [Piece(excerpt(place))],
                 *cells,
-                [Piece(excerpt(own[0].text.replace("\t", "  "), 60) or " ")],
+                [
+                    Piece(
+                        excerpt(own[0].text.replace("\t", "  "), 200 if most > _MOST_LINES else 44)
+                        or " "
+                    )
+                ],
             ]
         )
     caption += f", in {excerpt(folder)}" * bool(folder)

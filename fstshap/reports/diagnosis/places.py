@@ -16,21 +16,13 @@ def source_blocks(diagnosis: Diagnosis) -> list[Block]:
             else blocks
         )
         blocks.append(Paragraph("Where to change it, likeliest first", "heading"))
+    rows = []
     for number, place in enumerate(diagnosis.places, 1):
         where = place.file if place.line is None else f"{place.file}:{place.line}"
-        lines = [
-            (str(number), where),
-            ("source", place.text.replace("\t", "  ")),
-            ("why", place.why),
-        ]
-        blocks.append(
-            Texts([(label, [Piece(excerpt(text, 300))]) for label, text in lines if text])
-        )
-    if diagnosis.places:
-        blocks.append(
-            Paragraph(
-                "These were tried on this input alone. `fstshap fix` tries them on a whole suite.",
-                "note",
-            )
-        )
+        rows += [(f"place {number}", where), ("  line", place.text), ("  why", place.why)]
+    if rows:
+        shown = [(label, excerpt(text.replace("\t", "  "), 300)) for label, text in rows if text]
+        blocks.append(Texts([(label, [Piece(text)]) for label, text in shown]))
+        advice = "`fstshap fix` tries these on your whole suite, and writes a patch."
+        blocks.append(Paragraph(advice, "advice"))
     return blocks
