@@ -16,9 +16,7 @@ from fstshap.sources.chart import Chart, Costs, Point, Searches, string_tape
 from fstshap.sources.record import Labels, Node, Spot
 from fstshap.sources.restricted import Restriction, Side, acceptor_of, best_labels, held_to
 
-Kind: TypeAlias = Literal[
-    "row", "alternative", "optional", "weight", "literal", "rule", "machine", "exclusion"
-]
+Kind: TypeAlias = Literal["row", "alternative", "optional", "weight", "literal", "rule", "machine"]
 _LEAVES: dict[str, Kind] = {"table": "row", "literal": "literal", "machine": "machine"}
 
 
@@ -26,7 +24,7 @@ class Use(NamedTuple):
     """One thing that a path took. The costs of a path's uses sum to its own.
 
     Attributes:
-        kind: An "exclusion" is a difference that let the input through.
+        kind: An "optional" is a part that could have been left out, and a "rule" a `cdrewrite`.
         node: The table, the alternative, the weight or the leaf.
         ilabels: What that read.
         olabels: What that wrote.
@@ -126,7 +124,6 @@ class _Deriver:
             case "invert":
                 self._visit(node.operands[0], frame.inverted(), start[::-1], end[::-1])
             case "difference":
-                use("exclusion", node)
                 self._visit(node.operands[0], frame, start, end)
             case "compose":
                 self._through_middle(node, frame, start, end)

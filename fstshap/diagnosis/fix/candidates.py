@@ -82,9 +82,9 @@ def from_weights(weights: Weights, stage: int) -> Candidate | None:
 
 
 def _single(pipeline: Pipeline, trial: Trial, expected: str) -> Iterator[Candidate]:
-    rival = pipeline.rival(trial.run, expected)
-    suspects = missing(trial, expected, has_rival=rival is not None)
-    if rivalry := Rivalry.of(trial, rival):
+    rivalry = Rivalry.of(trial, pipeline.rival(trial.run, expected))
+    suspects = missing(trial, expected, rivalry.stage if rivalry else None)
+    if rivalry:
         weights = Weights(rivalry.origin)
         weights.right[trial] = rivalry.right
         weights.require(rivalry.right, rivalry.winner)

@@ -16,7 +16,7 @@ from fstshap.diagnosis.fix.copies import Verdicts, Workshop
 from fstshap.diagnosis.fix.probes import probes_for
 from fstshap.diagnosis.pipeline.pipeline import Pipeline
 from fstshap.diagnosis.pipeline.suite import GrammarSuite, output_of, passes
-from fstshap.diagnosis.places.tracing import UNTRACEABLE
+from fstshap.diagnosis.places.tracing import IS_TRACING, UNTRACEABLE
 from fstshap.diagnosis.places.trials import Applied, Outcome, Trial, origin_of, uses_of
 from fstshap.errors import FormatError, InputError
 from fstshap.formats.cases.case import GrammarCase
@@ -68,7 +68,11 @@ def workshop_for(
     with tempfile.TemporaryDirectory(prefix="fstshap-") as scratch:
         workshop = Workshop(scratch, stages, options)
         with workshop.recorded() as suite:
-            yield workshop, suite
+            token = IS_TRACING.set(False)
+            try:
+                yield workshop, suite
+            finally:
+                IS_TRACING.reset(token)
 
 
 @dataclasses.dataclass(eq=False)

@@ -40,18 +40,19 @@ _MOST_WORDS = 3
 _UNIT = re.compile(r"[\u3001-\u9fff]\s*|[^\s\u3001-\u9fff]+\s*")
 
 
-def missing(trial: Trial, expected: str, *, has_rival: bool) -> list[Suspect]:
+def missing(trial: Trial, expected: str, at_fault: int | None = None) -> list[Suspect]:
     """Return the holes of every stage that has a source, and that the input reached.
 
-    Where a right reading exists, the slow search among other orders of fields is left out.
+    Where a right reading exists, only the stage `at_fault` is searched, and the slow search among
+    other orders of fields is left out.
     """
     run = trial.run
     suspects: list[Suspect] = []
     for number, stage in enumerate(run.stages[: len(run.rewrites) + 1]):
         origin = origin_of(stage)
-        if origin is not None and isinstance(origin.label_type, str):
+        if origin and isinstance(origin.label_type, str) and at_fault in (None, number):
             read = text_read(stage, run.rewrites[number - 1].output if number else run.input)
-            wanted = wanted_outputs(run, number, origin, expected, reorders=not has_rival)
+            wanted = wanted_outputs(run, number, origin, expected, reorders=at_fault is None)
             holes = find_holes(origin.nodes[-1], origin.spell(read), wanted)
             suspects += _Ranking(trial, number, origin, expected).suspects(holes)
     return sorted(suspects, key=lambda suspect: -suspect.score)

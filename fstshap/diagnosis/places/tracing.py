@@ -1,5 +1,6 @@
 """What a diagnosis gains from a grammar's source."""
 
+import contextvars
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -24,6 +25,8 @@ MOST_PLACES = 5
 _MOST_PARTS = 3
 # What can stop a search of the record, which is then said in a note.
 UNTRACEABLE = (LimitError, RecursionError, pynini.FstOpError, pynini.FstStringCompilationError)
+# `fix` diagnoses cases only to hear their verdicts.
+IS_TRACING = contextvars.ContextVar("is_tracing", default=True)
 
 
 def trace(
@@ -31,21 +34,21 @@ def trace(
 ) -> dict[str, Any]:
     """Return the fields of a diagnosis that come from the source, with any `notes` to add."""
     origins = [origin_of(stage) for stage in run.stages]
-    if not any(origins):
+    if not any(origins) or not IS_TRACING.get():
         return {}
     trial = Trial(run)
     fields: dict[str, Any] = {}
     try:
         fields["derivations"] = tuple(
-            origin and _steps(origin, trial.uses(stage))
+            origin and tuple(_steps(origin, trial.uses(stage)))
             for stage, origin in enumerate(origins[: len(run.rewrites)])
         )
         if rivalry := Rivalry.of(trial, rival):
-            fields["rival_derivation"] = _steps(rivalry.origin, rivalry.right)
+            fields["rival_derivation"] = tuple(_steps(rivalry.origin, rivalry.right))
         if expected is not None and (run.is_rejected or findings):
-            suspects = _likeliest(
-                _holes(trial, expected, rival), rivalry, _values(run.input, findings)
-            )
+            is_whole = rival is not None and rival.last_text.split() == expected.split()
+            holes = _holes(trial, expected, rivalry.stage if rivalry and is_whole else None)
+            suspects = _likeliest(holes, rivalry, _values(run.input, findings))
             fields["places"] = tuple(
                 _place(origin, s) for s in suspects if (origin := origins[s.stage])
             )
@@ -54,13 +57,12 @@ def trace(
     return fields
 
 
-def _holes(trial: Trial, expected: str, rival: "Run | None") -> list[Suspect]:
+def _holes(trial: Trial, expected: str, at_fault: int | None) -> list[Suspect]:
     """If no likely row mends the whole output, look for those that mend each of its errors."""
-    has_rival = rival is not None and rival.last_text.split() == expected.split()
-    holes = missing(trial, expected, has_rival=has_rival)
-    if not has_rival and not any(hole.change and hole.is_likely for hole in holes):
+    holes = missing(trial, expected, at_fault)
+    if at_fault is None and not any(hole.change and hole.is_likely for hole in holes):
         for goal in partial_goals(trial.run, expected)[:_MOST_PARTS]:
-            holes += missing(trial, goal, has_rival=False)
+            holes += missing(trial, goal)
     return sorted(holes, key=lambda hole: -hole.score)
 
 
@@ -108,11 +110,7 @@ def _values(text: str, findings: Sequence[Finding]) -> list[float]:
     return values
 
 
-def _steps(origin: Origin, uses: list[Use]) -> tuple[Step, ...]:
-    return tuple(_each_step(origin, [use for use in uses if use.kind != "exclusion"]))
-
-
-def _each_step(origin: Origin, uses: list[Use]) -> Iterator[Step]:
+def _steps(origin: Origin, uses: list[Use]) -> Iterator[Step]:
     """A class such as byte.DIGIT reads one label at a time, and its run is one step."""
 
     def run_of(numbered: tuple[int, Use]) -> object:
@@ -129,7 +127,7 @@ def _each_step(origin: Origin, uses: list[Use]) -> Iterator[Step]:
             read,
             written,
             sum(use.cost for use in run),
-            "alternative" if first.kind in ("optional", "exclusion") else first.kind,
+            "alternative" if first.kind == "optional" else first.kind,
             origin.files.text(line),
             (first.span[0], run[-1].span[1]) if first.is_direct else None,
         )

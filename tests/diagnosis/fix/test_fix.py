@@ -23,7 +23,7 @@ def contents():
 
 
 def applied(*cases):
-    """Return the patch and the lines that it changes, once it has passed the cases that it claims."""
+    """Return the patch and the lines that it changes, and check what it claims."""
     before = contents()
     patch = fstshap.fix(STAGES, cases)
     assert contents() == before
