@@ -91,9 +91,11 @@ def _single(pipeline: Pipeline, trial: Trial, expected: str) -> Iterator[Candida
         yield from filter(None, [from_weights(weights, rivalry.stage)])
         suspects += rivalry.removals()
     # An odd row may pass the suite, but if an alternative is plainly missing it is no cure.
-    gap = max((s.score for s in suspects if s.kind == "gap" and s.is_likely), default=-math.inf)
+    likely = [each for each in suspects if each.is_likely]
+    gap = max((each.score for each in likely if each.kind == "gap"), default=-math.inf)
+    least = min((each.score for each in likely if each.kind == "new row"), default=math.inf)
     for suspect in suspects:
-        is_odd = suspect.kind == "new row" and not suspect.is_likely
+        is_odd = suspect.kind == "new row" and suspect.score < least
         if suspect.change is not None and not (is_odd and suspect.score < gap):
             kind = "odd row" if is_odd else suspect.kind
             yield Candidate(kind, _attempt(trial, suspect), suspect.change, suspect.stage)

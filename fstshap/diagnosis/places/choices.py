@@ -90,7 +90,7 @@ class Rivalry:
 
     def _removal(self, place: Line | Spot | None, use: Use) -> Suspect:
         change = removing(self.origin, place)
-        if change and not self._trial.gives(change, self._rival.last_text):
+        if change and not self._trial.giving(change, self._rival.last_text):
             change = None
         noun = "optional part" if use.kind == "optional" else use.kind
         did = _did(self.origin, use)

@@ -26,6 +26,7 @@ from fstshap.sources.derivation import Use
 from fstshap.sources.holes import Hole, find_holes
 from fstshap.sources.record import Labels, Node, Spot
 from fstshap.sources.restricted import best_labels
+from fstshap.toolkits.markup import parse_tokens
 
 if TYPE_CHECKING:
     from fstshap.diagnosis.pipeline.run import Run
@@ -116,6 +117,7 @@ class _Ranking:
             distinct.setdefault((row.file, row.line, row.action), (row, hole))
         effort = collections.Counter[str]()
         mending: dict[Suspect, tuple[str, str]] = {}
+        n_tokens: dict[Suspect, int] = {}
         for row, hole in distinct.values():
             n_rows = len(self._origin.rows(hole.node).rows)
             is_tried = effort.total() < _MOST_TRIED and effort[row.file] < _MOST_IN_A_TABLE
@@ -123,8 +125,13 @@ class _Ranking:
                 n_rows < _MANY_ROWS or (row.is_likely and not effort[row.file])
             )
             effort[row.file] += is_tried
-            if is_tried and row.change and self._trial.gives(row.change, self._expected):
+            if (
+                is_tried
+                and row.change
+                and (outcome := self._trial.giving(row.change, self._expected))
+            ):
                 mending[row] = self._pair(hole)
+                n_tokens[row] = sum(len(parse_tokens(written)) for _, written in outcome.calls)
             else:
                 yield dataclasses.replace(row, score=row.score - 0.6, change=None, is_likely=False)
         for row, pair in mending.items():
@@ -132,8 +139,13 @@ class _Ranking:
             is_padded = any(
                 a in pair[0] and b in pair[1] for a, b in set(mending.values()) - {pair}
             )
+            # One that makes a token of its own ignores the neighbours that the case gives it.
+            is_alone = n_tokens[row] > min(n_tokens.values())
+            score = row.score - 0.25 * (is_padded + is_alone)
             why = f"{row.why} With it, the right reading wins."
-            yield dataclasses.replace(row, why=why, score=row.score - 0.25 * is_padded)
+            yield dataclasses.replace(
+                row, why=why, score=score, is_likely=row.is_likely and not is_padded
+            )
 
     def _row(self, hole: Hole, alike: Likeness) -> Suspect:
         origin, pair, table = self._origin, self._pair(hole), self._origin.rows(hole.node)

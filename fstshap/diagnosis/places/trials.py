@@ -100,13 +100,14 @@ class Trial:
         first = next(outcomes)
         return next((o for o in itertools.chain([first], outcomes) if is_right(o.output)), first)
 
-    def gives(self, change: Change, expected: str) -> bool:
-        """Tell whether a change gives an output, however it is spaced."""
+    def giving(self, change: Change, expected: str) -> Outcome | None:
+        """Return the outcome of a change if it gives an output, however that is spaced."""
 
         def is_right(output: str | None) -> bool:
             return output is not None and plain(output) == plain(expected)
 
-        return is_right(self.outcome(Applied(change), is_right).output)
+        outcome = self.outcome(Applied(change), is_right)
+        return outcome if is_right(outcome.output) else None
 
     def uses(self, stage: int) -> list[Use]:
         """Return the derivation of what a stage wrote, if it has a source."""

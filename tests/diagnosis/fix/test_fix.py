@@ -48,7 +48,7 @@ def test_several_changes_and_what_else_they_alter():
     assert {"+€\teuros", "-in\tinches", '-    pynini.cross("00", " hundred")  # round'} <= set(
         lines
     )
-    assert ("€5", "€5", "five euros") in patch.altered
+    assert ("5 in all", "five inches all", "five in all") in patch.altered
 
 
 def test_two_errors_in_one_case():
@@ -70,7 +70,7 @@ def test_a_change_that_only_the_record_bears_out_is_not_offered():
     spoil("grammar.py", "colon =", 'assert "inches" in open("units.tsv").read()\ncolon =')
     patch, lines = applied(("2 in all", "two in all"), ("3 g", "three grammes"), *PASSING)
     assert "-in\tinches" not in lines
-    assert patch.passed
+    assert "AssertionError" in patch.unmended[0][1][0].problem
 
 
 def test_a_grammar_that_writes_its_cache_writes_it_in_the_copy(cli):
