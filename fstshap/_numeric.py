@@ -77,8 +77,8 @@ def log_range(array: Floats) -> float:
 
 def ranges(starts: Ints, counts: Ints) -> Ints:
     """Concatenate `range(start, start + count)` for each pair."""
-    ends = np.cumsum(counts)
-    return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - ends + counts, counts)
+    ends = counts.cumsum()
+    return np.arange(ends[-1] if len(ends) else 0) + (starts - ends + counts).repeat(counts)
 
 
 def offsets(sorted_keys: Ints, size: int) -> Ints:

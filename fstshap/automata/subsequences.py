@@ -11,60 +11,73 @@ from collections.abc import Sequence
 import numpy as np
 
 from fstshap._numeric import offsets, ranges
-from fstshap._types import Ints
+from fstshap._types import Bools, Ints
 from fstshap.automata.arcs import ArcTable
 
 
-def reading_subsequences(table: ArcTable, labels: Sequence[int]) -> ArcTable:
-    """Drop the states on no path whose input is a subsequence of `labels`. The start stays."""
-    alphabet, codes = np.unique([0, *labels], return_inverse=True)
-    text = codes[1:]
-    start = np.array([table.start])
-    table = table.select(np.flatnonzero(np.isin(table.ilabels, alphabet)))
-    prefixes = _shortest_prefixes(table, alphabet, text, start)
-    table = table.select(np.flatnonzero(prefixes[table.sources] <= len(text)))
-    backward = table.replace(sources=table.targets, targets=table.sources)
-    ends = np.flatnonzero(table.finals < np.inf)
-    suffixes = _shortest_prefixes(backward, alphabet, text[::-1], ends)
-    is_useful = prefixes + suffixes <= len(text)
-    table = table.select(is_useful[table.sources] & is_useful[table.targets])
-    is_useful[start] = True
-    number = np.cumsum(is_useful) - 1
+class Subsequences:
+    """A machine's arcs, ordered once so that each string visits only the states that it reaches."""
+
+    def __init__(self, table: ArcTable) -> None:
+        is_sorted = (table.sources[:-1] <= table.sources[1:]).all()
+        self._table = table if is_sorted else table.select(np.argsort(table.sources, kind="stable"))
+        self._first = offsets(table.sources, table.n_states)
+
+    def reading(self, labels: Sequence[int]) -> ArcTable:
+        """Drop the states on no path whose input is a subsequence of `labels`. The start stays."""
+        table, first = self._table, self._first
+        prefixes = self._shortest_prefixes(labels, np.array([table.start]))
+        is_reached = prefixes <= len(labels)
+        reached = np.flatnonzero(is_reached)
+        arcs = ranges(first[reached], first[reached + 1] - first[reached])
+        table = table.select(arcs[np.isin(table.ilabels[arcs], [0, *labels])])
+        table = _with_states(table, is_reached)
+        backward = Subsequences(table.replace(sources=table.targets, targets=table.sources))
+        suffixes = backward._shortest_prefixes(labels[::-1], np.flatnonzero(table.finals < np.inf))
+        return _with_states(table, prefixes[reached] + suffixes <= len(labels))
+
+    def _shortest_prefixes(self, labels: Sequence[int], starts: Ints) -> Ints:
+        """Return how many labels a path needs to reach each state; more than all, if none does."""
+        table, first = self._table, self._first
+        never = len(labels) + 1
+        # A column for each label of the string, and after it one for all those up to the next.
+        alphabet = np.unique([0, *labels])
+        bounds = np.column_stack([alphabet, alphabet + 1]).ravel()
+        # Where a path stands after it reads a label's next occurrence. Epsilon leaves it in place.
+        after = np.full((never, len(bounds) + 1), never)
+        for place in reversed(range(len(labels))):
+            after[place] = after[place + 1]
+            after[place, bounds.searchsorted(labels[place], "right")] = place + 1
+        after[:, 1] = np.arange(never)
+
+        prefixes = np.full(table.n_states, never)
+        prefixes[starts] = 0
+        last_arc_into = np.empty(table.n_states, np.int64)
+        improved = starts
+        while len(improved):
+            firsts = first[improved]
+            counts = first[improved + 1] - firsts
+            arcs = ranges(firsts, counts)
+            columns = bounds.searchsorted(table.ilabels[arcs], "right")
+            needed = after[prefixes[improved].repeat(counts), columns]
+            reached = table.targets[arcs]
+            shorter = (needed < prefixes[reached]).nonzero()[0]
+            reached = reached[shorter]
+            np.minimum.at(prefixes, reached, needed[shorter])
+            # Each state goes on once. This is quicker than `np.unique`.
+            last_arc_into[reached] = shorter
+            improved = reached[last_arc_into[reached] == shorter]
+        return prefixes
+
+
+def _with_states(table: ArcTable, is_kept: Bools) -> ArcTable:
+    """Keep the arcs between some states, and number those states and the start anew."""
+    table = table.select(np.flatnonzero(is_kept[table.sources] & is_kept[table.targets]))
+    is_kept[table.start] = True
+    number = np.cumsum(is_kept) - 1
     return table.replace(
         start=int(number[table.start]),
-        finals=table.finals[is_useful],
+        finals=table.finals[is_kept],
         sources=number[table.sources],
         targets=number[table.targets],
     )
-
-
-def _shortest_prefixes(table: ArcTable, alphabet: Ints, text: Ints, starts: Ints) -> Ints:
-    """Return how much of the text a path needs to reach each state; more than all, if none does."""
-    never = len(text) + 1
-    # Where a path stands after it reads a label's next occurrence. Epsilon leaves it in place.
-    after = np.full((never, len(alphabet)), never)
-    for place in reversed(range(len(text))):
-        after[place] = after[place + 1]
-        after[place, text[place]] = place + 1
-    after[:, 0] = np.arange(never)
-
-    by_source = np.argsort(table.sources, kind="stable")
-    targets = table.targets[by_source]
-    codes = alphabet.searchsorted(table.ilabels[by_source])
-    first = offsets(table.sources, table.n_states)
-    prefixes = np.full(table.n_states, never)
-    prefixes[starts] = 0
-    last_arc_into = np.empty(table.n_states, np.int64)
-    improved = starts
-    while len(improved):
-        counts = first[improved + 1] - first[improved]
-        arcs = ranges(first[improved], counts)
-        needed = after[prefixes[improved].repeat(counts), codes[arcs]]
-        is_shorter = needed < prefixes[targets[arcs]]
-        arcs = arcs[is_shorter]
-        reached = targets[arcs]
-        np.minimum.at(prefixes, reached, needed[is_shorter])
-        # Each state goes on once. This is quicker than `np.unique`.
-        last_arc_into[reached] = arcs
-        improved = reached[last_arc_into[reached] == arcs]
-    return prefixes

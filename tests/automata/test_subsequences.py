@@ -4,7 +4,7 @@ import pynini
 import pytest
 
 from fstshap.automata.binary import fst_to_table
-from fstshap.automata.subsequences import reading_subsequences
+from fstshap.automata.subsequences import Subsequences
 from tests.support.automata import build_fst
 
 
@@ -21,7 +21,7 @@ def test_exactly_the_useful_states_are_kept(rng, length):
         row = pynini.accep("")
         for symbol in text:
             row += pynini.accep(symbol).ques
-        part = reading_subsequences(fst_to_table(fst), list(text.encode()))
+        part = Subsequences(fst_to_table(fst)).reading(list(text.encode()))
         wanted, found = (fst_to_table(row @ machine) for machine in (fst, part.to_fst()))
         assert sorted(found.olabels) == sorted(wanted.olabels)
         assert part.n_states == len({65, *wanted.olabels.tolist()} - {0})

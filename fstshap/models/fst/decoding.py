@@ -44,13 +44,21 @@ class Decoding:
     Args:
         paths: The string composed with the machine, with the machine's exact weights.
         standard_paths: The same on float32 arcs, as a toolkit composes it. It may be one object.
+        machine: The float32 machine, which decides how OpenFst breaks ties.
         largest_cost: The size of the machine's largest finite cost.
 
     Attributes:
         standard_paths: As given. Never change it.
     """
 
-    def __init__(self, paths: pynini.Fst, standard_paths: pynini.Fst, largest_cost: float) -> None:
+    def __init__(
+        self,
+        paths: pynini.Fst,
+        standard_paths: pynini.Fst,
+        machine: pynini.Fst,
+        largest_cost: float,
+    ) -> None:
+        self._machine = machine
         self._largest_cost = largest_cost
         self._paths = paths
         self.standard_paths = standard_paths
@@ -77,7 +85,7 @@ class Decoding:
         try:
             if self._paths is not self.standard_paths:
                 check_has_best_path(self._paths)
-            return _shortest(self.standard_paths)
+            return _shortest(self.standard_paths, self._machine)
         except ModelError:  # a cycle of negative cost
             return None
 
@@ -149,8 +157,8 @@ class Decoding:
         return free.replace(finals=finals).unweighted().to_fst().connect()
 
 
-def _shortest(paths: pynini.Fst) -> Path | None:
-    return float32_best_path(paths) if paths.num_states() else None
+def _shortest(paths: pynini.Fst, machine: pynini.Fst | None = None) -> Path | None:
+    return float32_best_path(paths, machine) if paths.num_states() else None
 
 
 def _acceptor_of(path: Path) -> pynini.Fst:

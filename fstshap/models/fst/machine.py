@@ -1,7 +1,6 @@
 """An FST as it was loaded: its arcs, how text becomes its labels, and its best paths.
 
-Nothing here depends on a score or a target, so every question that is asked of one file shares
-one `Machine`, and whatever it has prepared.
+Every question that is asked of one file shares one `Machine`, and whatever it has prepared.
 """
 
 import functools
@@ -17,11 +16,12 @@ from fstshap.automata.arcs import ArcTable
 from fstshap.automata.determinize import is_deterministic
 from fstshap.automata.epsilon import most_spread_arcs
 from fstshap.automata.operations import string_acceptor
-from fstshap.automata.subsequences import reading_subsequences
+from fstshap.automata.subsequences import Subsequences
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.fst.decoding import Decoding
 from fstshap.models.fst.frames import Frame, Framed, Labels
 from fstshap.models.fst.labels import Spelling, input_spelling, output_spelling
+from fstshap.models.fst.target import Target
 from fstshap.models.fst.windows import Windows
 from fstshap.options import DEFAULT_MAX_STATES
 
@@ -29,8 +29,12 @@ from fstshap.options import DEFAULT_MAX_STATES
 FEW_ARCS = 10_000
 _MOST_SPELLINGS_KEPT = 100_000
 _DECODINGS_KEPT = 2
+_TARGETS_KEPT = 32
 # From here on, it pays to drop a machine's dead ends before composing it with deletions.
 _MANY_DELETIONS = 12
+# In a short string, which reaches little of the machine, it pays sooner.
+_SOME_DELETIONS = 4
+_FEW_LABELS = 32
 _MANY_ARCS = 20_000
 _MOST_ARCS_KEPT = 1_000_000
 
@@ -63,6 +67,7 @@ class Machine:
         self._labels_of: dict[Symbol, tuple[int, ...]] = {}
         # Several questions are often asked about one input, one after another.
         self._decodings = LRUCache(_DECODINGS_KEPT)
+        self._targets = LRUCache(_TARGETS_KEPT)
         self._last_composed: tuple[Frame, Framed] | None = None
 
     @classmethod
@@ -134,6 +139,10 @@ class Machine:
         return float(costs[costs < np.inf].max(initial=0.0))
 
     @functools.cached_property
+    def _subsequences(self) -> Subsequences:
+        return Subsequences(self.table)
+
+    @functools.cached_property
     def windows(self) -> Windows:
         """Composes a focus with only the part of a long context that is near it."""
         return Windows(self.table.replace(arc_type=self._exact_fst.arc_type()))
@@ -155,6 +164,13 @@ class Machine:
         labels = self.spell(symbols)
         return labels is not None and self.inputs.used.issuperset(labels)
 
+    def target(self, options: ReadOptions) -> Target:
+        """Return the target that some options give. A suite asks about the same few parts."""
+        make = functools.partial(Target, self.outputs, options)
+        if options.target is not None or not isinstance(options.target_contains, str):
+            return make()
+        return self._targets.get((options.target_contains, options.max_states), make)
+
     def paths_reading(self, labels: Sequence[int]) -> pynini.Fst:
         """Return the paths that read a string of labels, with their exact weights."""
         return _compose_string(labels, self._exact_fst)
@@ -166,7 +182,7 @@ class Machine:
             paths = self.paths_reading(labels)
             is_standard = paths.arc_type() == "standard"
             standard = paths if is_standard else _compose_string(labels, self.standard_fst)
-            return Decoding(paths, standard, self._largest_cost)
+            return Decoding(paths, standard, self.standard_fst, self._largest_cost)
 
         return self._decodings.get(tuple(labels), decode)
 
@@ -176,8 +192,9 @@ class Machine:
         if last is not None and last[0] == frame:
             return last[1]
         fst = self._exact_fst
-        if frame.n_optional >= _MANY_DELETIONS and self.table.n_arcs >= _MANY_ARCS:
-            part = reading_subsequences(self.table, frame.labels)
+        enough = _SOME_DELETIONS if len(frame.labels) <= _FEW_LABELS else _MANY_DELETIONS
+        if frame.n_optional >= enough and self.table.n_arcs >= _MANY_ARCS:
+            part = self._subsequences.reading(frame.labels)
             fst = _sorted_by_input(part.replace(arc_type=fst.arc_type()))
         framed = frame.compose(fst)
         self._last_composed = (frame, framed) if framed.table.n_arcs <= _MOST_ARCS_KEPT else None

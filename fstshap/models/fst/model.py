@@ -25,7 +25,7 @@ from fstshap.models.fst.guesses import other_guess
 from fstshap.models.fst.machine import FEW_ARCS, Machine
 from fstshap.models.fst.scored_machine import Paths, ScoredMachine
 from fstshap.models.fst.scores import Score
-from fstshap.models.fst.target import Target, describe_target
+from fstshap.models.fst.target import describe_target
 from fstshap.models.fst.ties import note_on_best_paths
 
 _SCORES = ("weight", "accept", "cost", "decision")
@@ -58,7 +58,7 @@ class FstModel(Model):
         self.tokenizer = machine.inputs.tokenizer
         self.notes = tuple(machine.inputs.doubts())
         self._options = options
-        target = Target(machine.outputs, options) if options.has_target else None
+        target = machine.target(options) if options.has_target else None
         self._scored = ScoredMachine(machine, self.score, target, options.reject_cost)
         # A small machine is read whole at once, so that its faults show when it is loaded.
         if machine.table.n_arcs <= FEW_ARCS and self._scored.whole.is_empty and target:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pynini
 
+from fstshap._types import Ints
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.automata.determinize import determinize
@@ -20,6 +21,8 @@ from fstshap.models.fst.frames import CONTEXT, FOCUS, N_READ_KINDS, Framed
 from fstshap.models.fst.labels import Spelling
 from fstshap.models.fst.output_text import NO_BREAK_SPACES, target_acceptor
 from fstshap.options import DEFAULT_MAX_STATES
+
+_UNNAMED = 2**31 - 1
 
 
 class Target:
@@ -38,6 +41,7 @@ class Target:
             )
         )
         self._outputs = sorted(outputs.used)
+        self._last_matcher: tuple[Ints, pynini.Fst] | None = None
 
     @property
     def most_labels_matched(self) -> float:
@@ -61,16 +65,33 @@ class Target:
         table = framed.table
         if self._part is None:
             return self.for_machine(table)
-        pairs, numbers = np.unique(table.olabels * N_READ_KINDS + framed.reads, return_inverse=True)
-        written, reads = np.divmod(pairs, N_READ_KINDS)
-        matcher = _starting_in_focus(fst_to_table(self._part), written.tolist(), reads.tolist())
+        # Labels that the target does not name are all alike, so most games share one matcher.
+        is_named = np.isin(table.olabels, self._named)
+        labels = np.unique(np.append(table.olabels[is_named], [0, _UNNAMED]))
+        numbers = labels.searchsorted(np.where(is_named, table.olabels, _UNNAMED))
+        last = self._last_matcher
+        if last is None or not np.array_equal(last[0], labels):
+            last = self._last_matcher = (labels, self._over_pairs(labels))
+        pairs = numbers * N_READ_KINDS + framed.reads + 1
+        return table.replace(olabels=pairs), last[1]
+
+    def _over_pairs(self, labels: Ints) -> pynini.Fst:
+        """Return the matcher over each of these labels with each kind of reading, from 1 on."""
+        written = labels.repeat(N_READ_KINDS)
+        reads = [*range(N_READ_KINDS)] * len(labels)
+        matcher = _starting_in_focus(fst_to_table(self._part), written.tolist(), reads)
         if self._whole is not None:
-            labels = np.arange(1, len(pairs) + 1)
+            pairs = np.arange(1, len(written) + 1)
             states = np.zeros_like(pairs)
-            spelling = ArcTable(0, np.zeros(1), states, labels, written, 0.0 * pairs, states)
+            spelling = ArcTable(0, np.zeros(1), states, pairs, written, 0.0 * pairs, states)
             whole = pynini.compose(spelling.unweighted().to_fst(), self._whole).project("input")
             matcher = pynini.intersect(matcher.arcsort("ilabel"), whole)
-        return table.replace(olabels=numbers + 1), self._deterministic(matcher)
+        return self._deterministic(matcher)
+
+    @functools.cached_property
+    def _named(self) -> Ints:
+        acceptors = (fst for fst in (self._whole, self._part) if fst is not None)
+        return np.unique(np.concatenate([[0], *(fst_to_table(fst).ilabels for fst in acceptors)]))
 
     @functools.cached_property
     def _anywhere(self) -> pynini.Fst:
