@@ -18,7 +18,7 @@ def position_names(
     """
     if positions is None:
         return None
-    if isinstance(positions, numbers.Integral):
+    if isinstance(positions, int | numbers.Integral):
         positions = str(positions)
     if isinstance(positions, str):
         ranges = [_range(part, positions) for part in positions.split(",")]
