@@ -11,7 +11,7 @@ class Attempt(NamedTuple):
         place: Its file, and its line if it has one, as in "rules.py:14".
         action: The change, in words.
         broke: The inputs of the tests that it broke. The search stops after a few.
-        problem: Any other reason that it is not offered.
+        problem: Any other reason that it is not offered, or a doubt about one that is.
     """
 
     place: str

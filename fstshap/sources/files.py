@@ -106,6 +106,11 @@ class SourceFiles:
             return self.listed(part).get((part.detail,))
         return spot
 
+    def is_added_to(self, spot: Spot) -> bool:
+        """Tell whether an expression is the `x` of `x |= y`."""
+        expression, parent = self.syntax(spot.file).get(spot, (None, None))
+        return isinstance(parent, ast.AugAssign) and expression is parent.target
+
     def number_behind(self, node: Node) -> Spot | None:
         """Return the number in the source that gave a weight, even through a name or a helper."""
         cost, spot = node.detail

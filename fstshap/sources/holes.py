@@ -16,14 +16,13 @@ import pynini
 
 from fstshap.errors import LimitError
 from fstshap.sources.chart import Chart, Costs, Searches, Tape, reversed_tape, swapped, tape_of
-from fstshap.sources.derivation import pairs_with
 from fstshap.sources.record import Labels, Node, Spot
-from fstshap.sources.restricted import acceptor_of, language
+from fstshap.sources.restricted import Changed, Side, acceptor_of, held_to, language
 
 _LONGEST = 120  # labels on either side of a hole
 _PAIRS_FOR_A_TABLE = 30
 _PAIRS_FOR_CODE = 3
-_PIECES_FOR_A_COMPOSITION = 25
+_PIECES_FOR_A_COMPOSITION = 4
 _QUOTE = ord('"')
 
 
@@ -83,6 +82,8 @@ class _Search:
         self._seen: dict[object, float] = {}
         self._grids: dict[tuple[bytes, bytes, bool], _Grid] = {}
         self._parts: dict[object, pynini.Fst] = {}
+        self._machines = Changed((), {})
+        self._reachable: dict[object, set[int]] = {}
         self._strings: dict[tuple[int, int], dict[int, Labels]] = {}
 
     def begin(
@@ -162,20 +163,21 @@ class _Search:
         is_inverted = need.grid.is_inverted
         for inputs, outputs, cost in self._pieces(need):
             if need.node.operation == "cross":
-                if pairs_with(right, outputs, "output").num_states():
+                if self._other_side(right, outputs, "output").num_states():
                     self.begin(left, inputs, inputs, cost, is_inverted=is_inverted)
                 continue
             if _is_open(left):
-                read = language(pairs_with(right, outputs, "output"), "input")
+                read = self._other_side(right, outputs, "output")
                 self.begin(left, inputs, read, cost, is_inverted=is_inverted)
             if _is_open(right):
-                written = language(pairs_with(left, inputs, "input"), "output")
+                written = self._other_side(left, inputs, "input")
                 self.begin(right, written, outputs, cost, is_inverted=is_inverted)
 
     def _pieces(self, need: _Need) -> Iterator[tuple[pynini.Fst, pynini.Fst, float]]:
         """Yield the inputs and the outputs of a need, for each piece of the text."""
         side = int(need.grid.is_inverted)
         tapes = (need.grid.forward.inputs, need.grid.forward.outputs)
+        turned = (need.grid.backward.inputs, need.grid.backward.outputs)
         starts, ends = (_grouped(points, side) for points in (need.starts, need.ends))
         pieces = [
             (min(starts[i].values()) + min(ends[j].values()), len(labels), i, j)
@@ -183,17 +185,49 @@ class _Search:
             for j, labels in self._strings_from(tapes[side], i, is_bounded=False).items()
             if labels and j in ends
         ]
-        for cost, _, i, j in sorted(pieces)[:_PIECES_FOR_A_COMPOSITION]:
-            text = self._between(tapes[side], [i], [j])
-            other = self._between(tapes[1 - side], starts[i], ends[j])
+        by_length = sorted(pieces, key=lambda piece: piece[1])
+        chosen = (
+            *by_length[:_PIECES_FOR_A_COMPOSITION],
+            *sorted(pieces)[:_PIECES_FOR_A_COMPOSITION],
+        )
+        for cost, _, i, j in dict.fromkeys(chosen):
+            text = self._between(tapes[side], turned[side], [i], [j])
+            other = self._between(tapes[1 - side], turned[1 - side], starts[i], ends[j])
             if other.num_states():
                 yield (other, text, cost) if side else (text, other, cost)
 
-    def _between(self, tape: Tape, starts: Iterable[int], ends: Iterable[int]) -> pynini.Fst:
+    def _other_side(self, node: Node, strings: pynini.Fst, side: Side) -> pynini.Fst:
+        """Return what a node pairs with the strings that `_between` gave for one side."""
+        key = (node, id(strings), side)
+        if key not in self._parts:
+            pairs = held_to(self._machines.whole(node), strings, side)
+            self._searches.spend(pairs.num_states() // 4)
+            self._parts[key] = language(pairs, "input" if side == "output" else "output")
+        return self._parts[key]
+
+    def _between(
+        self, tape: Tape, turned: Tape, starts: Iterable[int], ends: Iterable[int]
+    ) -> pynini.Fst:
+        """Return the acceptor of a tape's strings from some states to others."""
         key = (id(tape), frozenset(starts), frozenset(ends))
         if key not in self._parts:
-            self._parts[key] = _between(tape, *key[1:], self._searches)
+            states = self._reached(tape, key[1]) & self._reached(turned, key[2])
+            self._searches.spend(2 * len(states))
+            part = _acceptor_within(tape, states, key[1], key[2])
+            self._parts[key] = language(part, "input").arcsort("olabel")
         return self._parts[key]
+
+    def _reached(self, tape: Tape, starts: frozenset[int]) -> set[int]:
+        if (id(tape), starts) not in self._reachable:
+            seen, new = set(starts), set(starts)
+            while new:
+                new = {
+                    t for state in new for targets in tape[state].values() for t in targets
+                } - seen
+                seen |= new
+            self._searches.spend(len(seen) // 10)
+            self._reachable[id(tape), starts] = seen
+        return self._reachable[id(tape), starts]
 
     def _note(self, need: _Need) -> None:
         node = need.node
@@ -260,24 +294,19 @@ def _grouped(points: Costs, side: int) -> dict[int, dict[int, float]]:
     return groups
 
 
-def _between(
-    tape: Tape, starts: frozenset[int], ends: frozenset[int], searches: Searches
+def _acceptor_within(
+    tape: Tape, states: set[int], starts: frozenset[int], ends: frozenset[int]
 ) -> pynini.Fst:
-    """Return the acceptor of a tape's strings from some states to others."""
+    numbers = {state: number for number, state in enumerate(states, 1)}
     fst = pynini.Fst()
-    fst.add_states(len(tape) + 1)
+    fst.add_states(len(numbers) + 1)
     free = pynini.Weight.one("tropical")
-    waiting, seen = list(starts), set(starts)
-    for state in starts:
-        fst.add_arc(len(tape), pynini.Arc(0, 0, free, state))
-    for state in waiting:
+    for state, number in numbers.items():
+        if state in starts:
+            fst.add_arc(0, pynini.Arc(0, 0, free, number))
+        if state in ends:
+            fst.set_final(number)
         for label, targets in tape[state].items():
-            for target in targets:
-                fst.add_arc(state, pynini.Arc(label, label, free, target))
-                if target not in seen:
-                    seen.add(target)
-                    waiting.append(target)
-    for state in ends:
-        fst.set_final(state)
-    searches.spend(5 * len(seen))
-    return language(fst.set_start(len(tape)).connect(), "input")
+            for target in states.intersection(targets):
+                fst.add_arc(number, pynini.Arc(label, label, free, numbers[target]))
+    return fst.set_start(0).connect()

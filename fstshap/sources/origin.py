@@ -90,6 +90,8 @@ class Origin:
         if use.kind == "weight" and (number := self.number_of(use.node)):
             return number.start
         spot = self.files.spot_of_part(use.node, use.spot) if use.kind == "alternative" else None
+        if spot and self.files.is_added_to(spot):
+            spot = None  # in `x |= y`, the alternative `x` stands where it was made
         return spot.start if spot else self.files.line_of(use.node)
 
     def derive(self, ilabels: Labels, olabels: Labels) -> list[Use]:

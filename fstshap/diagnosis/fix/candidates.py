@@ -90,15 +90,20 @@ def _single(pipeline: Pipeline, trial: Trial, expected: str) -> Iterator[Candida
         weights.require(rivalry.right, rivalry.winner)
         yield from filter(None, [from_weights(weights, rivalry.stage)])
         suspects += rivalry.removals()
-    # An odd row may pass the suite, but if an alternative is plainly missing it is no cure.
+    # A row may pass the suite, and yet be no cure if an alternative is plainly missing.
     likely = [each for each in suspects if each.is_likely]
-    gap = max((each.score for each in likely if each.kind == "gap"), default=-math.inf)
+    gap = next((each for each in likely if each.kind == "gap"), None)
     least = min((each.score for each in likely if each.kind == "new row"), default=math.inf)
     for suspect in suspects:
         is_odd = suspect.kind == "new row" and suspect.score < least
-        if suspect.change is not None and not (is_odd and suspect.score < gap):
+        is_outranked = suspect.kind == "new row" and gap is not None and suspect.score < gap.score
+        if suspect.change is not None:
+            attempt = _attempt(trial, suspect)
+            if is_outranked and gap is not None:
+                doubt = f"A new alternative at {_attempt(trial, gap).place} may be the better cure."
+                attempt = attempt._replace(problem=f"{doubt} {gap.why}")
             kind = "odd row" if is_odd else suspect.kind
-            yield Candidate(kind, _attempt(trial, suspect), suspect.change, suspect.stage)
+            yield Candidate(kind, attempt, suspect.change, suspect.stage)
 
 
 def _attempt(trial: Trial, suspect: Suspect) -> Attempt:

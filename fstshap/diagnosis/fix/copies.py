@@ -19,6 +19,7 @@ from fstshap.formats.machine_names import machine_names
 from fstshap.sources.program import PROCESS, is_program
 
 _MOST_BYTES = 2 * 1024**3
+_LARGE = 10 * 1024**2
 _MOST_FILES = 200_000
 
 
@@ -68,7 +69,9 @@ class Workshop:
         job.write_bytes(pickle.dumps((copy, self._home, self._stages, self._options, cases)))
         code = f"import sys; sys.path[:] = {self._path!r}; from {__name__} import work"
         code += f"; work({str(job)!r})"
-        done = subprocess.run([sys.executable, "-B", "-c", code], capture_output=True, check=False)  # noqa: S603
+        done = subprocess.run(  # noqa: S603
+            [sys.executable, "-B", "-c", code], input=b"", capture_output=True, check=False
+        )
         shutil.rmtree(copy.parent, ignore_errors=True)
         found = pickle.loads(job.read_bytes())  # noqa: S301 - our own process wrote it
         if not isinstance(found, Verdicts):
@@ -98,7 +101,8 @@ class Workshop:
         def left_out(folder: str, names: list[str]) -> list[str]:
             paths = [Path(folder, name) for name in names]
             skipped = [p for p in paths if p == self._scratch or _is_no_source(p)]
-            sizes.extend(path.lstat().st_size for path in paths if path not in skipped)
+            own = (path.lstat().st_size for path in paths if path not in skipped)
+            sizes.extend(size for size in own if size <= _LARGE)
             if len(sizes) > _MOST_FILES or sum(sizes) > _MOST_BYTES:
                 raise LimitError(
                     f"A patch is tried in a copy of the working folder, and that holds over "
@@ -113,6 +117,10 @@ class Workshop:
 
 
 def _copy_file(source: str, target: str) -> None:
+    """A large file is only linked. The guard on writing follows links, and so refuses it."""
+    if Path(source).stat().st_size > _LARGE:
+        Path(target).symlink_to(source)
+        return
     shutil.copy2(source, target)
     Path(target).chmod(Path(target).stat().st_mode | 0o200)
 
@@ -133,7 +141,7 @@ def _inside(copy: Path, home: Path) -> Iterator[None]:
         if is_users and not Path(path).is_relative_to(copy.parent):
             raise OptionError(
                 f"The build would write {path}, and trying a patch must change no file of yours. "
-                "Have it keep no cache, or keep one in a temporary folder or by a relative path."
+                "Have it keep no cache, or keep one in a temporary folder."
             )
 
     def moved(entry: str) -> str:

@@ -103,7 +103,9 @@ class _Test:
         """Tell whether it loses its words. A case that fails only by its spaces must keep them."""
         right = [answer.split() for answer in self.case.answers]
         had_them = self.output is not None and self.output.split() in right
-        return had_them and (output is None or output.split() not in right)
+        is_lost = had_them and (output is None or output.split() not in right)
+        # A live normaliser's own code may have lost them already.
+        return is_lost and output != output_of(self.pipeline, self.case.text)
 
 
 class _Choice(NamedTuple):
@@ -214,7 +216,7 @@ class Mender:
                 if not broken:
                     return choice
                 broke = tuple(each.case.text for each in broken)
-                test.attempts.append(choice.candidate.attempt._replace(broke=broke))
+                test.attempts.append(choice.candidate.attempt._replace(broke=broke, problem=""))
                 better = _solved_again(choice.candidate, broken)
                 if not (again := better and self._weighed(better, test, base, failing)):
                     break

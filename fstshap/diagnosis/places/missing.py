@@ -53,8 +53,10 @@ def missing(trial: Trial, expected: str, at_fault: int | None = None) -> list[Su
         origin = origin_of(stage)
         if origin and isinstance(origin.label_type, str) and at_fault in (None, number):
             read = text_read(stage, run.rewrites[number - 1].output if number else run.input)
-            wanted = wanted_outputs(run, number, origin, expected, reorders=at_fault is None)
-            holes = find_holes(origin.nodes[-1], origin.spell(read), wanted)
+            holes: list[Hole] = []
+            for reorders in (False, True) if at_fault is None else (False,):
+                wanted = wanted_outputs(run, number, origin, expected, reorders=reorders)
+                holes += find_holes(origin.nodes[-1], origin.spell(read), wanted)
             suspects += _Ranking(trial, number, origin, expected).suspects(holes)
     return sorted(suspects, key=lambda suspect: -suspect.score)
 
@@ -134,17 +136,21 @@ class _Ranking:
                 n_tokens[row] = sum(len(parse_tokens(written)) for _, written in outcome.calls)
             else:
                 yield dataclasses.replace(row, score=row.score - 0.6, change=None, is_likely=False)
-        for row, pair in mending.items():
-            # A row that holds a smaller one, and some of its context, memorises the case.
-            is_padded = any(
-                a in pair[0] and b in pair[1] for a, b in set(mending.values()) - {pair}
-            )
-            # One that makes a token of its own ignores the neighbours that the case gives it.
-            is_alone = n_tokens[row] > min(n_tokens.values())
-            score = row.score - 0.25 * (is_padded + is_alone)
-            why = f"{row.why} With it, the right reading wins."
+        # A row that holds a smaller one, and some of its context, memorises the case. One that
+        # makes a token of its own ignores the neighbours that the case gives it.
+        pairs = set(mending.values())
+        lean = [
+            r
+            for r, p in mending.items()
+            if not any(a in p[0] and b in p[1] for a, b in pairs - {p})
+        ]
+        for row in mending:
+            is_alone = n_tokens[row] > min(n_tokens[each] for each in lean)
             yield dataclasses.replace(
-                row, why=why, score=score, is_likely=row.is_likely and not is_padded
+                row,
+                why=f"{row.why} With it, the right reading wins.",
+                score=row.score - 0.25 * ((row not in lean) + is_alone),
+                is_likely=row.is_likely and row in lean,
             )
 
     def _row(self, hole: Hole, alike: Likeness) -> Suspect:

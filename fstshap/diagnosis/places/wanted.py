@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from fstshap.diagnosis.pipeline.run import Run
 
 # How many tokens to the left and to the right of an error may be tagged otherwise.
-_WIDENINGS = [*itertools.product(range(3), repeat=2), (6, 6)]
+_WIDENINGS_OF_ONE_TOKEN: list[tuple[int, ...]] = [(0, 0), (0, 1), (1, 0), (1, 1), (0, 2), (2, 0)]
+_WIDENINGS = [*_WIDENINGS_OF_ONE_TOKEN, (3, 3)]
+_MOST_CONTEXT = 10  # characters, if they are more than the next token on each side
 _MOST_REORDERED = 200
 _NO_BREAK_SPACE = "\u00a0"
 
@@ -30,13 +32,15 @@ def wanted_outputs(
 ) -> pynini.Fst:
     """Return their acceptor. Later stages that have no source are taken to change nothing.
 
-    With `reorders`, a token may have its fields in another order than the verbalizer reads them.
+    With `reorders`, they are only those in which one token has its fields in another order than
+    the verbalizer reads them. Two small searches are much quicker than one for both kinds.
     """
     is_tagger = stage + 1 < len(run.stages) and hasattr(run.stages[stage + 1], "handed")
     if not is_tagger:
-        return _before(run, stage + 1, _any_spacing(origin, expected))
+        return pynini.Fst() if reorders else _before(run, stage + 1, _any_spacing(origin, expected))
     taggings = pynini.Fst()
-    for before, spoken, after in dict.fromkeys(_windows(run, stage, plain(expected))):
+    widenings = _WIDENINGS_OF_ONE_TOKEN if reorders else _WIDENINGS
+    for before, spoken, after in dict.fromkeys(_windows(run, stage, plain(expected), widenings)):
         handed = _before(run, stage + 1, _any_spacing(origin, spoken))
         if handed.num_states():
             around = [acceptor_of(origin.spell(text)) for text in (before, after)]
@@ -62,7 +66,9 @@ def _before(run: "Run", first: int, wanted: pynini.Fst) -> pynini.Fst:
     return wanted
 
 
-def _windows(run: "Run", stage: int, expected: str) -> Iterator[tuple[str, str, str]]:
+def _windows(
+    run: "Run", stage: int, expected: str, widenings: list[tuple[int, ...]]
+) -> Iterator[tuple[str, str, str]]:
     """Yield the tagging before some tokens, what they should say, and the tagging after them."""
     tagging = run.rewrites[stage].output if stage < len(run.rewrites) else ""
     tokens = markup.parse_tokens(tagging)
@@ -75,9 +81,15 @@ def _windows(run: "Run", stage: int, expected: str) -> Iterator[tuple[str, str, 
         same = Prefix.similarity(output, expected)
         same_end = Postfix.similarity(output[same:], expected[same:])
         starts, stops = [k for k in starts if k <= same], [k for k in stops if k <= same_end]
-    for left, right in _WIDENINGS:
+    for left, right in widenings:
         first, last = max(0, len(starts) - 1 - left), max(0, len(stops) - 1 - right)
-        if first + last <= len(tokens) and starts[first] + stops[last] <= len(expected):
+        context = starts[-1] - starts[first] + stops[-1] - stops[last]
+        is_small = max(left, right) <= 1 or context <= _MOST_CONTEXT
+        if (
+            is_small
+            and first + last <= len(tokens)
+            and starts[first] + stops[last] <= len(expected)
+        ):
             before = tagging[: tokens[first - 1].span[1]] if first else ""
             after = tagging[tokens[-last].span[0] :] if last else ""
             yield before, expected[starts[first] : len(expected) - stops[last]], after
@@ -95,16 +107,20 @@ def _agreeing(said: list[str | None], expected: str) -> list[int]:
 
 
 def _as_tagged(handed: pynini.Fst, origin: Origin, seen: str) -> pynini.Fst:
-    """A tagger may space its tokens otherwise than the verbalizer is given them, and order them."""
+    """A tagger may space its tokens otherwise than the verbalizer is given them, and order them.
+
+    It returns the other orders if `seen`, the characters of the case, is given.
+    """
     labels = {label for arcs in tape_of(handed) for label in arcs}
     quote, space, no_break = (acceptor_of(origin.spell(c)) for c in ('"', " ", _NO_BREAK_SPACE))
     anything = _any_of((label,) for label in labels)
     value = quote + (anything - quote | pynini.cross(no_break, space)).star + quote
     unspace = (anything - (quote | space) | pynini.cross(space, "") | value).optimize().star
     unspaced = language(handed @ unspace, "output")
-    orders = map(pynini.escape, _in_other_orders(unspaced, origin, seen) if seen else ())
-    reordered = pynini.string_map(orders, "standard", origin.label_type, origin.label_type)
-    return language(unspace @ language(unspaced | reordered, "input"), "input")
+    if seen:
+        orders = map(pynini.escape, _in_other_orders(unspaced, origin, seen))
+        unspaced = pynini.string_map(orders, "standard", origin.label_type, origin.label_type)
+    return language(unspace @ language(unspaced, "input"), "input")
 
 
 def _in_other_orders(unspaced: pynini.Fst, origin: Origin, seen: str) -> Iterator[str]:

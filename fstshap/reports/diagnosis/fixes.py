@@ -20,7 +20,7 @@ def patch_blocks(patch: Patch) -> Iterator[Block]:
     """Give each change, what else they alter, what was tried in vain, and last the outcome."""
     for attempt, mended in patch.changes:
         yield Paragraph(_named(attempt), "heading")
-        yield Paragraph(f"It mends {_inputs(mended)}.")
+        yield Paragraph(f"It mends {_inputs(mended)}. {excerpt(attempt.problem, 400)}".strip())
     if patch.altered:
         shown = patch.altered[:_MOST_NAMED]
         rows = [

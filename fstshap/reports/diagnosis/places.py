@@ -16,13 +16,12 @@ def source_blocks(diagnosis: Diagnosis) -> list[Block]:
             else blocks
         )
         blocks.append(Paragraph("Where to change it, likeliest first", "heading"))
-    rows = []
     for number, place in enumerate(diagnosis.places, 1):
         where = place.file if place.line is None else f"{place.file}:{place.line}"
-        rows += [(f"place {number}", where), ("  line", place.text), ("  why", place.why)]
-    if rows:
+        rows = [(f"place {number}", where), ("  line", place.text), ("  why", place.why)]
         shown = [(label, excerpt(text.replace("\t", "  "), 300)) for label, text in rows if text]
         blocks.append(Texts([(label, [Piece(text)]) for label, text in shown]))
-        advice = "`fstshap fix` tries these on your whole suite, and writes a patch."
+    if diagnosis.places:
+        advice = "run fstshap fix, which tries such changes on your whole suite."
         blocks.append(Paragraph(advice, "advice"))
     return blocks

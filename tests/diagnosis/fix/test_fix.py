@@ -67,10 +67,13 @@ def test_an_unmended_case_says_what_each_try_broke():
 
 
 def test_a_change_that_only_the_record_bears_out_is_not_offered():
-    spoil("grammar.py", "colon =", 'assert "inches" in open("units.tsv").read()\ncolon =')
-    patch, lines = applied(("2 in all", "two in all"), ("3 g", "three grammes"), *PASSING)
-    assert "-in\tinches" not in lines
-    assert "AssertionError" in patch.unmended[0][1][0].problem
+    Path("strict.py").write_text(
+        'import pynini\nG = pynini.string_file("signs.tsv")\nassert G.num_states() < 17\n'
+    )
+    patch = fstshap.fix("strict.py:G", [("$", "dollars"), ("€", "euros")])
+    ((_, (attempt,)),) = patch.unmended
+    assert not patch.diff
+    assert "strict.py, line 3: AssertionError" in attempt.problem
 
 
 def test_a_grammar_that_writes_its_cache_writes_it_in_the_copy(cli):
@@ -92,6 +95,16 @@ def test_a_write_into_the_users_folder_is_refused(code):
     with pytest.raises(OptionError, match="must change no file of yours"):
         fstshap.fix(STAGES, PASSING)
     assert not path.exists()
+
+
+def test_a_large_file_is_linked_and_never_written_through():
+    with Path("cache.fst").open("wb") as stream:
+        stream.truncate(11 * 1024**2)
+    assert fstshap.fix(STAGES, PASSING).passed
+    spoil("grammar.py", "text =", 'TAGGER.write("cache.fst")\ntext =')
+    with pytest.raises(OptionError, match="must change no file of yours"):
+        fstshap.fix(STAGES, PASSING)
+    assert Path("cache.fst").stat().st_size == 11 * 1024**2
 
 
 def test_a_cached_machine_cannot_be_patched():
