@@ -148,7 +148,6 @@ class _Ranking:
             is_alone = n_tokens[row] > min(n_tokens[each] for each in lean)
             yield dataclasses.replace(
                 row,
-                why=f"{row.why} With it, the right reading wins.",
                 score=row.score - 0.25 * ((row not in lean) + is_alone),
                 is_likely=row.is_likely and row in lean,
             )

@@ -1,6 +1,7 @@
 """What a diagnosis gains from a grammar's source."""
 
 import contextvars
+import dataclasses
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -59,11 +60,18 @@ def trace(
 
 def _holes(trial: Trial, expected: str, at_fault: int | None) -> list[Suspect]:
     """If no likely row mends the whole output, look for those that mend each of its errors."""
-    holes = missing(trial, expected, at_fault)
+    holes = _saying(missing(trial, expected, at_fault), "the right reading wins")
     if at_fault is None and not any(hole.change and hole.is_likely for hole in holes):
         for goal in partial_goals(trial.run, expected)[:_MOST_PARTS]:
-            holes += missing(trial, goal)
+            holes += _saying(missing(trial, goal), "one of the errors is gone")
     return sorted(holes, key=lambda hole: -hole.score)
+
+
+def _saying(holes: list[Suspect], effect: str) -> list[Suspect]:
+    """Say what each row did when it was tried."""
+    return [
+        dataclasses.replace(h, why=f"{h.why} With it, {effect}.") if h.change else h for h in holes
+    ]
 
 
 def _likeliest(holes: list[Suspect], rivalry: Rivalry | None, values: list[float]) -> list[Suspect]:
