@@ -88,6 +88,12 @@ class PositionTable:
             twice its cell in `Explanation.interactions`; None if those were not asked for.
         error: For estimates, a bound on the standard error of every mean; 0 for exact values.
         first: The first explanation, which names the score, the kind and the model.
+
+    Examples:
+        >>> explainer = fstshap.Explainer("data/dates.fst.txt", "data/dates.txt")
+        >>> table = fstshap.by_position(explainer.explain_many(["12/45/2012", "12/05/2012"]))
+        >>> table.first.score
+        'accept'
     """
 
     def __init__(self, first: Explanation, totals: PositionTotals) -> None:

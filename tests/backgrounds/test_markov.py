@@ -116,7 +116,7 @@ def test_a_corpus_is_split_as_the_model_splits_its_inputs(tmp_path):
 def test_a_high_order_over_many_words_is_refused(tmp_path):
     (tmp_path / "corpus").write_text("\n".join(f"a{k} b{k} c{k}" for k in range(2000)))
     with pytest.raises(LimitError, match="Lower order"):
-        load_background(tmp_path / "corpus", order=3, unit="words")
+        load_background(tmp_path / "corpus", order=3, unit="words", file_format="text")
 
 
 @pytest.mark.parametrize(

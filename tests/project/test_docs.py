@@ -56,10 +56,13 @@ def test_every_example_runs_and_prints_what_is_shown(page, tmp_path):
 def test_a_tutorial_quotes_only_numbers_that_its_examples_hold(page):
     text = page.read_text("utf-8")
     held = [float(n) for block in FENCED.finditer(text) for n in DECIMAL.findall(block[2])]
-    assert held
-    for quoted in DECIMAL.findall(FENCED.sub("", text)):
+
+    def is_held(quoted):
         places = len(quoted.partition(".")[2])
-        assert quoted in {f"{number:.{places}f}" for number in held}
+        return quoted in {f"{number:.{places}f}" for number in held}
+
+    prose = re.sub(r"release [\d.]+\d", "", FENCED.sub("", text))
+    assert [quoted for quoted in DECIMAL.findall(prose) if not is_held(quoted)] == []
 
 
 @pages

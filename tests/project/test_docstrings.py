@@ -26,6 +26,7 @@ def test_a_public_name_has_an_example(name):
 @pytest.mark.parametrize("module", MODULES)
 def test_examples_print_what_they_show(module, tmp_path, monkeypatch):
     shutil.copytree(DATA, tmp_path / "data")
+    shutil.copytree(ROOT / "grammars", tmp_path / "grammars")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     results = doctest.testmod(

@@ -132,7 +132,7 @@ def test_cancellation_is_refused_by_the_log_engines_and_solved_by_sweep(rng):
 @engines
 def test_an_impossible_input_is_refused_at_its_position(rng, engine):
     chain = MarkovChain(SYMBOLS, [1, 0, 0], [[0, 1, 0], [0, 0, 1], [1, 0, 0]])
-    explainer = Explainer(random_automaton(rng)[0], chain, engine=engine)
+    explainer = Explainer(random_automaton(rng, low=0)[0], chain, engine=engine)
     with pytest.raises(InputError, match=r"'b' at position 4 .* probability 0"):
         explainer.explain("abcb")
     with pytest.raises(InputError, match=r"'z' at position 2 .* not among"):

@@ -147,7 +147,7 @@ def test_a_corpus_is_what_was_said(tmp_path, name, sentences):
 
 def test_a_corpus_may_have_keys_and_word_numbers(tmp_path):
     (path := tmp_path / "text").write_text("utt-1 1 2 \nutt-2 2\n")
-    assert 'file_format="keyed"' in fstshap.load_background(path).notes[0]
+    assert set(fstshap.load_background(path, unit="words").symbols) == {"1", "2"}
     assert set(fstshap.load_background(f"ark:{path}", unit="words").symbols) == {"1", "2"}
     named = fstshap.load_background(path, symbols={"<eps>": 0, "on": 1, "off": 2})
     assert set(named.symbols) == {"on", "off"}
@@ -186,9 +186,10 @@ def test_lhotse_s_supervisions_are_keyed_by_their_ids(tmp_path):
     assert (found.key, found.text) == ("s-7", "turn on")
 
 
-def test_a_corpus_that_may_be_trn_says_so(tmp_path):
-    (tmp_path / "said").write_text("turn on (first)\nturn off (second)\n")
-    assert "sclite" in fstshap.load_background(tmp_path / "said").notes[0]
+def test_a_corpus_that_may_be_trn_is_refused(tmp_path):
+    (tmp_path / "said").write_text("turn on (first)\nturn off (second)\nstop (third)\n")
+    with pytest.raises(fstshap.FstShapError, match='file_format="trn"'):
+        fstshap.load_background(tmp_path / "said")
 
 
 @pytest.mark.parametrize("prefix", ["", "ark:"])
