@@ -70,8 +70,8 @@ def holds(found, stored):
 
 
 @pytest.mark.filterwarnings("ignore:.*failed")
-@pytest.mark.parametrize("name", ["diagnosis-v1.json", "diagnoses-v1.jsonl"])
-def test_version_1_opens_whole(name, tmp_path):
+@pytest.mark.parametrize("name", ["diagnosis-v1.json", "diagnoses-v1.jsonl", "diagnoses-v2.jsonl"])
+def test_each_version_opens_whole(name, tmp_path):
     stored = [each for each in parse((FIXTURES / name).read_text()) if "error" not in each]
     found = load_diagnoses(FIXTURES / name)
     assert isinstance(found[0].findings[0].explanation, Explanation)
