@@ -13,7 +13,7 @@ import shapiq
 from common import Problem, best_time, heading, is_quick, make_problem, row, seconds
 from samplers import MOST_CELLS, make_game
 
-ORDER, TARGET_ERROR, MOST_SECONDS, GROWTH = 3, 0.1, 60.0, 4
+ORDER, TARGET_ERROR, MOST_SECONDS, GROWTH = 3, 0.1, 20.0, 4
 PEERS = ("KernelSHAPIQ", "ProxySHAP", "SVARMIQ", "SHAPIQ")
 
 

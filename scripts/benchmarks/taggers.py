@@ -152,7 +152,7 @@ def main() -> None:
     path = public_model("nemo_en_tn.far")
     one_sentence(path, quick=quick)
     further_questions(path, quick=quick)
-    many_sentences(path, [2, 6] if quick else [100, 1000])
+    many_sentences(path, [2, 6] if quick else [100, 400])
 
 
 if __name__ == "__main__":
