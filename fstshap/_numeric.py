@@ -83,7 +83,7 @@ def ranges(starts: Ints, counts: Ints) -> Ints:
 
 def offsets(sorted_keys: Ints, size: int) -> Ints:
     """Return where each key from 0 to `size` starts in a sorted array."""
-    return np.concatenate([[0], np.cumsum(np.bincount(sorted_keys, minlength=size))])
+    return np.concatenate([[0], np.bincount(sorted_keys, minlength=size).cumsum()])
 
 
 def finite_array(value: Any, name: str, error: type[FstShapError]) -> Floats:

@@ -5,6 +5,7 @@ form holds whole doubles and is ten times faster, so all traffic goes through th
 """
 
 import dataclasses
+import functools
 import struct
 from collections.abc import Mapping
 from typing import Any
@@ -81,7 +82,7 @@ class ArcTable:
 
     def replace(self, **changes: Any) -> "ArcTable":
         """Return a copy with some fields changed."""
-        return dataclasses.replace(self, **changes)
+        return ArcTable(**vars(self) | changes)
 
     def select(self, arcs: Ints | Bools) -> "ArcTable":
         """Return a copy with only the given arcs."""
@@ -141,11 +142,11 @@ class ArcTable:
     def to_bytes(self) -> bytes:
         """Return OpenFst's binary vector form, without symbol tables."""
         weight = WEIGHT_TYPES[self.arc_type]
-        order = np.argsort(self.sources, kind="stable")
+        order = self.sources.argsort(kind="stable")
         first_arc = offsets(self.sources, self.n_states)
         heads = np.empty(self.n_states, state_record(weight))
         heads["final"] = self.finals
-        heads["count"] = np.diff(first_arc)
+        heads["count"] = first_arc[1:] - first_arc[:-1]
         arcs = np.empty(self.n_arcs, arc_record(weight))
         arcs["ilabel"] = self.ilabels[order]
         arcs["olabel"] = self.olabels[order]
@@ -170,11 +171,13 @@ def relabelled(labels: Ints, changes: Mapping[int, int]) -> Ints:
     return np.array([changes.get(label, label) for label in distinct.tolist()], np.int64)[places]
 
 
+@functools.cache
 def state_record(weight: str) -> np.dtype[Any]:
     """Return the layout of a state in a vector FST."""
     return np.dtype([("final", weight), ("count", "<i8")])
 
 
+@functools.cache
 def arc_record(weight: str, *, padded: bool = False) -> np.dtype[Any]:
     """Return the layout of an arc; const FSTs pad it as a C compiler does."""
     fields = [("ilabel", "<i4"), ("olabel", "<i4"), ("cost", weight), ("target", "<i4")]
@@ -186,7 +189,8 @@ def head_words(first_arc: Ints, head_size: int, arc_size: int) -> Bools:
     states = len(first_arc) - 1
     is_head = np.zeros(states * head_size + int(first_arc[-1]) * arc_size, dtype=bool)
     starts = np.arange(states) * head_size + first_arc[:-1] * arc_size
-    is_head[starts[:, None] + np.arange(head_size)] = True
+    for word in range(head_size):
+        is_head[starts + word] = True
     return is_head
 
 

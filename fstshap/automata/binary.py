@@ -243,13 +243,13 @@ def _parse_vector(cursor: Cursor, header: Header) -> tuple[Any, Any, Any]:
     arc = arc_record(weight)
     head_size = state.itemsize // 4
     arc_size = arc.itemsize // 4
-    counts = _arc_counts(cursor, header.n_states, head_size, arc_size)
-    n_words = len(counts) * head_size + sum(counts) * arc_size
+    counts = np.array(_arc_counts(cursor, header.n_states, head_size, arc_size), np.int64)
+    first_arc = np.concatenate([[0], counts.cumsum()])
+    n_words = len(counts) * head_size + int(first_arc[-1]) * arc_size
     if header.n_states not in (-1, len(counts)):
         cursor.position = min(cursor.position + 4 * n_words, len(cursor.data))
         raise cursor.damaged(f"it holds {len(counts):,} of its {header.n_states:,} states")
     words = cursor.array("<i4", n_words)
-    first_arc = np.append(0, np.cumsum(counts, dtype=np.int64))
     is_head = head_words(first_arc, head_size, arc_size)
     heads = words[is_head].view(state)
     if (heads["count"] >> 32).any():

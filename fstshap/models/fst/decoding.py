@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import pynini
 
-from fstshap._types import Ints, Symbol
+from fstshap._types import Symbol
 from fstshap.automata import operations
 from fstshap.automata.arcs import ArcTable
 from fstshap.automata.binary import fst_to_table
 from fstshap.automata.epsilon import check_has_best_path
 from fstshap.automata.paths import Path, float32_best_path
 from fstshap.errors import ModelError
+from fstshap.models.fst.frames import Frame, Framed
 
 _FLOAT32_ERROR = 2.0**-24
 
@@ -68,16 +69,18 @@ class Decoding:
         """The paths, as arrays."""
         return fst_to_table(self._paths).replace(arc_type="log64")
 
-    @functools.cached_property
-    def positions(self) -> Ints:
-        """(arcs,) how many input labels a path has read before each arc of `table`."""
-        table = self.table
-        read = [0] * table.n_states
-        # Composition numbers states as it finds them, so a state's count is set before its use.
-        columns = (table.sources, table.targets, table.ilabels != 0)
-        for source, target, reads in zip(*(column.tolist() for column in columns), strict=True):
-            read[target] = read[source] + reads
-        return np.array(read, np.int64)[table.sources]
+    def framed(self, frame: Frame, *, only_cheapest: bool = False) -> Framed:
+        """Return the paths, or the cheapest without weights, as the string's frame reads them."""
+        paths = self._cheapest if only_cheapest else self._paths
+        return frame.compose(paths.copy().arcsort("ilabel"))
+
+    @property
+    def has_plain_ties(self) -> bool:
+        """Whether there is a best path, and no near ties that could add up to more than one."""
+        if self.openfst_path is None:
+            return False
+        costs = np.append(self._pushed.costs, self._pushed.finals)
+        return bool(np.abs(costs[costs < 2 * operations.TIE]).sum() < operations.TIE)
 
     @functools.cached_property
     def openfst_path(self) -> Path | None:

@@ -17,7 +17,7 @@ from fstshap.errors import ModelError
 from fstshap.models.choices import Choices
 from fstshap.models.fst import scores
 from fstshap.models.fst.class_forms import FormsByAlphabet
-from fstshap.models.fst.frames import CONTEXT, FOCUS, NOTHING, Frame, Framed, Labels
+from fstshap.models.fst.frames import CONTEXT, Frame, Framed, Labels
 from fstshap.models.fst.machine import FEW_ARCS, Machine
 from fstshap.models.fst.target import Target, matching_paths
 
@@ -146,12 +146,12 @@ class ScoredMachine:
             return self.build_score(self.paths(Frame.fixed(labels))).predict([])
         # The same composition gives the output, whatever the question.
         decoding = self.machine.decode([*before, *labels, *after])
-        table = decoding.table
-        place = decoding.positions - len(before)
-        kinds = np.where((place >= 0) & (place < len(labels)), FOCUS, CONTEXT)
-        reads = np.where(table.ilabels == 0, NOTHING, kinds)
-        framed = Framed(table.replace(ilabels=np.zeros_like(table.ilabels)), reads)
-        return self.build_score(self.with_target(framed)).predict([])
+        frame = Frame.fixed(before, CONTEXT) + Frame.fixed(labels) + Frame.fixed(after, CONTEXT)
+        if self.score != "decision" or not decoding.has_plain_ties:
+            return self.build_score(self.with_target(decoding.framed(frame))).predict([])
+        cheapest, matcher = self.with_target(decoding.framed(frame, only_cheapest=True))
+        matching = pynini.compose(cheapest.unweighted().to_fst(), matcher)
+        return Scaled(float(matching.num_states() > 0))
 
     def unframed(self) -> Paths:
         """Return the paths of every string, without the context."""

@@ -23,6 +23,7 @@ from fstshap.models.fst.output_text import NO_BREAK_SPACES, target_acceptor
 from fstshap.options import DEFAULT_MAX_STATES
 
 _UNNAMED = 2**31 - 1
+_FEW_LABELS = 32
 
 
 class Target:
@@ -67,7 +68,8 @@ class Target:
             return self.for_machine(table)
         # Labels that the target does not name are all alike, so most games share one matcher.
         is_named = np.isin(table.olabels, self._named)
-        labels = np.unique(np.append(table.olabels[is_named], [0, _UNNAMED]))
+        named = self._named if len(self._named) <= _FEW_LABELS else table.olabels[is_named]
+        labels = np.unique(np.append(named, [0, _UNNAMED]))
         numbers = labels.searchsorted(np.where(is_named, table.olabels, _UNNAMED))
         last = self._last_matcher
         if last is None or not np.array_equal(last[0], labels):

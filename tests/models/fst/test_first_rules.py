@@ -95,4 +95,8 @@ def test_a_tie_falls_as_it_does_in_pynini(rng):
 
     for _ in range(100):
         changes = [pynini.cross(word(1, 2), word(0, 3)) for _ in range(6)]
-        assert_writes_as_pynini(pynini.union(*changes, *"abc").star, [word(2, 5)])
+        rule, text = pynini.union(*changes, *"abc").star, word(2, 5)
+        assert_writes_as_pynini(rule, [text])
+        assert (
+            load_model(rule).output(tuple(text), 1.0) == pynini.shortestpath(text @ rule).string()
+        )

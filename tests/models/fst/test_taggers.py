@@ -211,12 +211,12 @@ def test_questions_about_one_input_share_its_compositions(tagger, monkeypatch):
     model = load_model(tagger)
     calls = []
     compose = Frame.compose
-    monkeypatch.setattr(Frame, "compose", lambda *a: calls.append(1) or compose(*a))
+    monkeypatch.setattr(Frame, "compose", lambda *a: calls.append(a[1]) or compose(*a))
     for tag in ("date {", "fraction {"):
         asked = model.scored("decision", target_contains=tag)
         found = Explainer(asked, kind="deletion").explain("on 3/5", focus="3/5")
         assert found.prediction == (tag == "date {")
-    assert len(calls) == 1
+    assert [fst.num_states() for fst in calls].count(tagger.num_states()) == 1
 
 
 @pytest.mark.parametrize(("other", "is_told"), [("x   y", False), ("xy", True), ("x z", True)])
