@@ -85,7 +85,9 @@ class Target:
         if self._whole is not None:
             pairs = np.arange(1, len(written) + 1)
             states = np.zeros_like(pairs)
-            spelling = ArcTable(0, np.zeros(1), states, pairs, written, 0.0 * pairs, states)
+            spelling = ArcTable(
+                0, np.zeros(1), states, pairs, written, np.zeros(len(pairs)), states
+            )
             whole = pynini.compose(spelling.unweighted().to_fst(), self._whole).project("input")
             matcher = pynini.intersect(matcher.arcsort("ilabel"), whole)
         return self._deterministic(matcher)
