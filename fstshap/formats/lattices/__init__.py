@@ -1,4 +1,4 @@
-"""A recogniser's word graphs."""
+"""A recogniser's word graphs. Start with scored.py, which is what every reader gives."""
 
 import functools
 

@@ -1,1 +1,1 @@
-"""Rows and columns. rows.py cuts a file into cells, for tables and for test suites alike."""
+"""Rows and columns. Start with rows.py, which cuts a table or a test suite into cells."""

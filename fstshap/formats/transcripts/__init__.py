@@ -1,6 +1,7 @@
 """What was said, or recognised, as speech toolkits write it down.
 
 Each format's `parse` turns numbered lines into `Transcript`s, so a pipe is read as a file is.
+Start with transcript.py.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""Tree ensembles and DNFs."""
+"""Tree ensembles and DNFs, a module for each format. Start with `ROWS`, below."""
 
 from fstshap.formats.base import Format, Holds
 from fstshap.formats.trees import dimacs, lightgbm, xgboost

@@ -1,1 +1,1 @@
-"""Lattices as models and as inputs."""
+"""Lattices as models and as inputs. Start with word_graph.py, and then model.py."""

@@ -1,1 +1,1 @@
-"""Matplotlib plots: `charts` of one explanation, and `data_sets` of many. Both use `canvas`."""
+"""Matplotlib plots. Start with `charts`, of one explanation; `data_sets` draws many."""
