@@ -1,1 +1,1 @@
-"""What reports say about explanations. Start with `wording`, about one; `summary` is about a run."""
+"""What reports say about explanations. Start with `wording`, for one; `summary` is for a run."""
