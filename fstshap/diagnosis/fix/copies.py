@@ -46,8 +46,8 @@ class Workshop:
         self._options = dict(options)
         if not any(is_program(name.path) for stage in stages for name in machine_names(stage)):
             raise OptionError(
-                f"{stages[0]} is compiled, and a patch needs the source. Give the Python file "
-                "that builds it, as in grammar.py:TAGGER,VERBALIZER."
+                f"{stages[0]} names no Python file that is there, and a patch needs the source. "
+                "Give the file that builds the grammar, as in grammar.py:TAGGER,VERBALIZER."
             )
 
     @contextlib.contextmanager
