@@ -7,7 +7,6 @@ from pathlib import Path
 
 from fstshap.cli import diagnose_grammar, flags, suites
 from fstshap.cli.messages import tell
-from fstshap.diagnosis.fix.mender import Mender, workshop_for
 from fstshap.errors import FormatError, InputError
 from fstshap.formats.cases.case import GrammarCase
 from fstshap.formats.cases.read import CASE_FORMATS
@@ -34,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the diff to standard output, and the report to standard error."""
+    from fstshap.diagnosis.fix.mender import Mender, workshop_for  # --help need not wait for it
 
     def progress(step: str) -> None:
         if arguments.progress is not False:

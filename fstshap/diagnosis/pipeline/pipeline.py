@@ -21,7 +21,6 @@ from fstshap.diagnosis.pipeline.run import Run
 from fstshap.diagnosis.pipeline.stages import ScoringStage
 from fstshap.diagnosis.pipeline.texts import plain
 from fstshap.diagnosis.pipeline.verbalizer import Verbalizer
-from fstshap.diagnosis.places import trace
 from fstshap.errors import InputError, LimitError, OptionError, option
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Model
@@ -164,6 +163,8 @@ class Pipeline:
                 cause, rival = self._why_not(run, spaced, values=values)
                 found |= cause
         if any(stage.origin for stage in run.stages):
+            from fstshap.diagnosis.places import trace  # a compiled grammar does not need it
+
             traced = trace(run, rival, expected, found.get("findings", ()))
             found |= traced | {"notes": (*found.get("notes", ()), *traced.get("notes", ()))}
         if self._has_readings:  # running the text again costs less than keeping its lattices
