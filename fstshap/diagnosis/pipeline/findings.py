@@ -26,8 +26,10 @@ from fstshap.results.findings import Finding, Reading
 from fstshap.toolkits import markup
 
 _MOST_CLASSES_NAMED = 3
-# How many of a stage's cheapest outputs are looked through for one between winner and rival.
+# How many of a stage's cheapest outputs are looked through for one between winner and rival. Each
+# is run to the end, so a long input gets fewer.
 _MOST_BETWEEN = 24
+_MOST_CHARACTERS_BETWEEN = 4800
 
 
 class Findings:
@@ -181,11 +183,12 @@ class Findings:
 
 def _cheapest_outputs(run: Run, stage: int) -> Iterator[Rewrite | None]:
     """Give a stage's cheapest outputs, and then None if it has more. Each copy starts anew."""
+    most = min(_MOST_BETWEEN, 1 + _MOST_CHARACTERS_BETWEEN // max(1, len(run.input)))
 
     def outputs() -> Iterator[Rewrite | None]:
         try:
             for count, other in enumerate(distinct_outputs(run, stage)):
-                yield other if count < _MOST_BETWEEN else None
+                yield other if count < most else None
         except (LimitError, TooLargeError):
             yield None
 
