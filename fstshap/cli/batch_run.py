@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import itertools
-import os
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ from fstshap.batch.pools import open_pool
 from fstshap.batch.stream import Chunk, solve_stream
 from fstshap.cli import flags, messages
 from fstshap.cli.cases import Inputs
-from fstshap.cli.destination import choose_format, open_output
+from fstshap.cli.destination import choose_format, open_output, takes_color
 from fstshap.cli.journal import Journal
 from fstshap.cli.named_files import sources
 from fstshap.cli.progress import shows_bar, step
@@ -77,7 +76,7 @@ def run_batch(
         if not is_resumed:
             with step("working on the first input", arguments):
                 chunks = _check_opening(chunks, arguments, is_live=is_live)
-        color = stream.isatty() and not os.environ.get("NO_COLOR")
+        color = takes_color(stream)
         run = Run(arguments.command_line, sources(arguments), messages.counts)
         records = watch.records(chunks, total)
         write_records(records, output_format, stream, kind=kind, color=color, run=run)

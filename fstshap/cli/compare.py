@@ -1,12 +1,11 @@
 """`fstshap compare`."""
 
 import argparse
-import os
 from pathlib import Path
 from typing import IO
 
 from fstshap.cli import batch_flags
-from fstshap.cli.destination import choose_format, open_output
+from fstshap.cli.destination import choose_format, open_output, takes_color
 from fstshap.cli.messages import tell
 from fstshap.diagnosis.compare import compare
 from fstshap.reports.comparison import ComparisonSummary, in_groups
@@ -49,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _write_table(comparison: Comparison, summary: ComparisonSummary, stream: IO[bytes]) -> None:
-    color = stream.isatty() and not os.environ.get("NO_COLOR")
+    color = takes_color(stream)
     for _, name, cases in in_groups(comparison):
         stream.write(f"{name} ({len(cases):,}):\n".encode())
         records = [Record(case.key, case) for case in cases]

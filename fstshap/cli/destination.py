@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -31,6 +32,11 @@ def choose_format(arguments: argparse.Namespace) -> str:
         )
     default = "jsonl" if getattr(arguments, "resume", False) else "table"
     return arguments.format or _SUFFIXES.get(suffix, default)
+
+
+def takes_color(stream: IO[bytes]) -> bool:
+    """Tell whether a table that goes to this stream is coloured."""
+    return stream.isatty() and not os.environ.get("NO_COLOR")
 
 
 @contextlib.contextmanager

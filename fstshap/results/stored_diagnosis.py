@@ -5,7 +5,6 @@ has its own stored form, with its own version.
 """
 
 import json
-from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from fstshap._types import AnyPath
@@ -17,11 +16,6 @@ if TYPE_CHECKING:
     from fstshap.results.diagnosis import Diagnosis
     from fstshap.results.findings import Change, Finding
     from fstshap.results.records import Record
-
-
-def jsonl_chunks(records: "Iterable[Record]") -> Iterator[str]:
-    """Give one line of strict, ASCII JSON for each record."""
-    return map(jsonl_line, records)
 
 
 def jsonl_line(record: "Record") -> str:

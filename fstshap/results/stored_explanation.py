@@ -1,7 +1,6 @@
 """Explanations as versioned JSON: one saved document, or a line for each record of a run."""
 
 import json
-from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -20,11 +19,6 @@ if TYPE_CHECKING:
 
 FORMAT = "fstshap-explanation"
 VERSION = 2
-
-
-def jsonl_chunks(records: "Iterable[Record]") -> Iterator[str]:
-    """Give one line of strict, ASCII JSON for each record."""
-    return (record.text or jsonl_line(record) for record in records)
 
 
 def jsonl_line(record: "Record") -> str:
