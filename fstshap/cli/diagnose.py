@@ -38,11 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _add_expected_flags(group: Any) -> None:
     add = group.add_argument
     add("--expected", metavar="TEXT", action="append", help="the right output; one for each TEXT")
-    add(
-        "--expected-first",
-        action=argparse.BooleanOptionalAction,
-        help="each case gives the expected output before the input",
-    )
+    suites.add_flags(group)
     add("--expected-file", metavar="FILE", help="the references of the inputs, paired by key")
     add(
         "--expected-format",

@@ -12,6 +12,7 @@ from fstshap.cli.cases import Inputs, read_test_set, text_items
 from fstshap.cli.destination import choose_format
 from fstshap.cli.messages import tell
 from fstshap.cli.progress import step
+from fstshap.cli.suite_doubts import refuse_doubtful
 from fstshap.diagnosis.pipeline.suite import GrammarSuite
 from fstshap.diagnosis.pipeline.weights import (
     MOST_TRIALS,
@@ -28,7 +29,10 @@ from fstshap.results.diagnosis import Diagnosis
 
 # --key also picks an utterance, and --max-states bounds a lattice's work too.
 _STAGE_OPTIONS = tuple(ReadOptions.declared("stage").keys() - {"key", "max_states"})
-OWN_FLAGS = ("then", "toolkit", "reorder", "expected", "expected_first", *sorted(_STAGE_OPTIONS))
+OWN_FLAGS = (
+    *("then", "toolkit", "reorder", "expected", "expected_first", "as_typed"),
+    *sorted(_STAGE_OPTIONS),
+)
 # Changes of weight are tried on this many cases that pass, and as many that fail.
 _MOST_CASES_TRIED = 2_000
 
@@ -86,7 +90,7 @@ def _load(arguments: argparse.Namespace, stack: contextlib.ExitStack) -> Work:
         if arguments.expected is not None or arguments.expected_file is not None:
             suite.pipeline().check_can_rewrite()
     if files:
-        suites.refuse_reversed(files, suite, arguments)
+        refuse_doubtful(files, suite, arguments)
         read_inputs = functools.partial(suites.read_suite, files, arguments)
     elif arguments.expected is not None:
         read_inputs = functools.partial(_typed_cases, arguments)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fstshap.cli import diagnose_grammar, flags, suites
 from fstshap.cli.messages import tell
+from fstshap.cli.suite_doubts import refuse_doubtful
 from fstshap.errors import FormatError, InputError
 from fstshap.formats.cases.case import GrammarCase
 from fstshap.formats.cases.read import CASE_FORMATS
@@ -20,11 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("model", metavar="MODEL", help="the grammar's source, as in grammar.py:TAGGER,VERBALIZER")
     add("--input", metavar="CASES", nargs="+", required=True, help="the whole test suite")
     add("--input-format", choices=CASE_FORMATS, help="the form of those files")
-    add(
-        "--expected-first",
-        action=argparse.BooleanOptionalAction,
-        help="each case gives the expected output before the input",
-    )
+    suites.add_flags(parser)
     add("--progress", action=argparse.BooleanOptionalAction, help="name each step (default: yes)")
     diagnose_grammar.add_flags(parser)
     flags.add_file_flags(parser)
@@ -58,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
         stages = [arguments.model, *(arguments.then or ())]
         workshop, suite = stack.enter_context(workshop_for(stages, options))
         mender = Mender(workshop, suite, cases, progress)
-        suites.refuse_reversed(files, suite, arguments)
+        refuse_doubtful(files, suite, arguments)
         patch = mender.patch()
     sys.stdout.buffer.write(patch.diff.encode(errors="surrogateescape"))
     sys.stdout.flush()

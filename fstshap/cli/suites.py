@@ -4,18 +4,18 @@ import argparse
 import contextlib
 import functools
 import itertools
+import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fstshap._types import AnyPath
 from fstshap.batch.feed import Item
 from fstshap.cli.cases import Inputs
 from fstshap.cli.messages import tell
 from fstshap.cli.named_files import holds_machines
-from fstshap.diagnosis.pipeline.suite import GrammarSuite, output_of
-from fstshap.errors import FormatError, FstShapError, InputError, OptionError, listing
-from fstshap.formats.cases.case import GrammarCase
+from fstshap.errors import FormatError, FstShapError, OptionError, listing
+from fstshap.formats.cases.case import Entry, GrammarCase
 from fstshap.formats.cases.forms import find_form
 from fstshap.formats.cases.read import CASE_FORMATS, read_cases
 from fstshap.formats.files import display_name, key_of_file, rereadable
@@ -30,7 +30,6 @@ _LOOK_ALIKES = {
     "chain": ("run",),
     **dict.fromkeys(("trn", "ctm", "stm"), ("nemo", "nemo-lists", "wetext", "csv", "thrax")),
 }
-_CASES_TRIED_REVERSED = 20
 _note = functools.partial(tell, "note")
 
 
@@ -48,6 +47,21 @@ class CaseFile(NamedTuple):
     case_format: str
     encoding: str | None
     archive_rules: Callable[[], list[str]]
+
+
+def add_flags(group: Any) -> None:
+    """Add the flags that settle a suite with two readings."""
+    group.add_argument(
+        "--expected-first",
+        action=argparse.BooleanOptionalAction,
+        help="each case gives the expected output before the input",
+    )
+    group.add_argument(
+        "--as-typed",
+        action="store_true",
+        default=None,
+        help="run a case that looks like titles, or that fails by a character such as U+00A0",
+    )
 
 
 def open_case_files(arguments: argparse.Namespace, stack: contextlib.ExitStack) -> list[CaseFile]:
@@ -127,63 +141,43 @@ def holds_cases(path: AnyPath, encoding: str | None) -> bool:
     return False
 
 
-def refuse_reversed(
-    files: list[CaseFile], suite: GrammarSuite, arguments: argparse.Namespace
-) -> None:
-    """Refuse a file whose first cases all fail, while most pass with their sides swapped."""
-    for file in files:
-        may_be = file.case_format in ("nemo", "wetext", "tsv", "csv") and Path(file.path).is_file()
-        if may_be and arguments.expected_first is None and _is_reversed(file, suite):
-            raise OptionError(
-                f"{display_name(file.path)} seems to give the expected output before the input: "
-                "its first cases all fail, and most pass the other way round. Add "
-                "--expected-first, or --no-expected-first to run it as it is."
-            )
-
-
-def _is_reversed(file: CaseFile, suite: GrammarSuite) -> bool:
-    def gives(text: str, expected: str) -> bool:
-        with contextlib.suppress(FstShapError):  # the run itself will report it
-            return (output_of(suite.pipeline(), text) or "").split() == expected.split()
-        return False
-
-    entries = read_cases(file.path, file.case_format, file.encoding)
-    cases = (entry.case for entry in entries if isinstance(entry.case, GrammarCase))
-    # A case that keeps its text passes either way round.
-    telling = ((case.text, case.answers[-1]) for case in cases if case.text not in case.answers)
-    pairs = list(itertools.islice(telling, _CASES_TRIED_REVERSED))
-    if len(pairs) < 2 or any(itertools.starmap(gives, pairs)):
-        return False
-    return 2 * sum(gives(second, first) for first, second in pairs) > len(pairs)
-
-
 def _items(files: list[CaseFile], arguments: argparse.Namespace) -> Iterator[Item]:
     """A case's key is its place in its file; with several files, after that file's name."""
     names = [key_of_file(file.path) for file in files]
     if len(set(names)) < len(names):
         names = [display_name(file.path) for file in files]
-    named = _named_rules(arguments)
     is_empty = True
     for name, file in zip(names, files, strict=True):
         prefix = f"{name}:" if len(files) > 1 else ""
         shown = display_name(file.path)
-        for entry in read_cases(file.path, file.case_format, file.encoding, _note):
-            case = entry.case
-            text = entry.bad_text
-            if isinstance(case, GrammarCase):
-                if named and not set(case.rules) <= set(named):
-                    _note(f"Only the cases of the rules that you named are run: {listing(named)}.")
-                    continue
-                if entry.stages and not named:
-                    rules = _rules_of_earlier_run(case, entry.stages, file, arguments)
-                    case = case._replace(rules=rules)
-                text = case.text
-                case = _swapped(case) if arguments.expected_first else case
+        for entry in entries_to_run(file, arguments):
+            text = entry.case.text if isinstance(entry.case, GrammarCase) else entry.bad_text
             is_empty = False
-            yield Key(prefix + entry.key, text, shown, entry.line), case
+            yield Key(prefix + entry.key, text, shown, entry.line), entry.case
     if is_empty:
+        named = _named_rules(arguments)
         of_rule = f" for {listing(named)}" if named else ""
         raise FormatError(f"{display_name(files[0].path)} holds no cases{of_rule}; check the path.")
+
+
+def entries_to_run(file: CaseFile, arguments: argparse.Namespace) -> Iterator[Entry]:
+    """Stream a file's entries as the call's flags choose and arrange them."""
+    named = _named_rules(arguments)
+    is_swapped = bool(arguments.expected_first)
+    for entry in read_cases(file.path, file.case_format, file.encoding, _note, swapped=is_swapped):
+        case = entry.case
+        if isinstance(case, GrammarCase):
+            if named and not set(case.rules) <= set(named):
+                _note(f"Only the cases of the rules that you named are run: {listing(named)}.")
+                continue
+            if entry.stages and not named:
+                rules = _rules_of_earlier_run(case, entry.stages, file, arguments)
+                case = case._replace(rules=rules)
+            if arguments.normalize not in (None, "none"):
+                normal = functools.partial(unicodedata.normalize, arguments.normalize)
+                answers = tuple(map(normal, case.answers))
+                case = case._replace(text=normal(case.text), answers=answers)
+        yield entry if case is entry.case else entry._replace(case=case)
 
 
 def _rules_of_earlier_run(
@@ -195,10 +189,3 @@ def _rules_of_earlier_run(
     n_later = sum(len(machine_names(stage)) for stage in arguments.then or ())
     own = [stage.rpartition(":") for stage in stages[: len(stages) - n_later]]
     return case.rules or tuple(rule for name, _, rule in own if name and name == own[0][0])
-
-
-def _swapped(case: GrammarCase) -> GrammarCase | InputError:
-    """Of several sides, the last is then the input."""
-    if not case.answers or case.needs_all:
-        return InputError("With --expected-first, a case has two sides; this one has not.")
-    return case._replace(text=case.answers[-1], answers=(case.text, *case.answers[:-1]))

@@ -94,6 +94,7 @@ def test_a_lexicon_has_one_case_for_each_word(read, name, text):
     "titles",
     [
         "Written;Spoken",
+        "before;after",
         "My tests\nInput;Gold",
         "input text;Expected output;Actual output",
         "Input;Soll",

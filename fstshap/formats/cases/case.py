@@ -1,6 +1,6 @@
 """One test of a grammar."""
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from fstshap.errors import InputError
 
@@ -41,9 +41,6 @@ class Entry(NamedTuple):
     bad_text: str | None = None
     key: str = ""
     stages: tuple[str, ...] = ()
-
-
-Line: TypeAlias = tuple[int, str]  # its number and its text
 
 
 def malformed(number: int, line: str, form: str) -> Entry:

@@ -12,10 +12,10 @@ from pathlib import Path
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError
 from fstshap.formats.cases import spreadsheet, textproto
-from fstshap.formats.cases.case import GrammarCase, Line
-from fstshap.formats.cases.tabs import join_quoted
+from fstshap.formats.cases.case import GrammarCase
 from fstshap.formats.files import display_name
-from fstshap.formats.tables.rows import Row, declared_delimiter
+from fstshap.formats.tables.rows import HEAD_LINES, Line, Row, declared_delimiter
+from fstshap.formats.tables.tabs import join_quoted
 from fstshap.formats.text import line_error, read_lines
 
 # Where a line holds several, the earlier one separates: WeTextProcessing writes `七八 => 7~8`.
@@ -82,7 +82,7 @@ def _form_of_table(name: str, lines: list[Line]) -> str | None:
         return "lexicon"
     if name.endswith((".tsv", ".ref")) and any("\t" in text for _, text in lines):
         return "tsv" if name.endswith(".tsv") else "lexicon"
-    layout = spreadsheet.find_layout(lines[: spreadsheet.HEAD_LINES], None)
+    layout = spreadsheet.find_layout(lines[:HEAD_LINES], None)
     has_cells = name.endswith(_TABLE_SUFFIXES) and any(
         layout.delimiter in text for _, text in lines
     )

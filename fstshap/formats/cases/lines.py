@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from fstshap.formats.cases.case import Entry, GrammarCase, Line, malformed
+from fstshap.formats.cases.case import Entry, GrammarCase, malformed
+from fstshap.formats.tables.rows import Line
 
 
 def read_inputs_alone(lines: Iterable[Line]) -> Iterator[Entry]:

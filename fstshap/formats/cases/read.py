@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator
 
 from fstshap._types import AnyPath
+from fstshap.errors import InputError
 from fstshap.formats.cases import lines as line_forms
 from fstshap.formats.cases import spreadsheet, textproto
-from fstshap.formats.cases.case import Entry
+from fstshap.formats.cases.case import Entry, GrammarCase
 from fstshap.formats.cases.earlier_run import read_earlier_run
 from fstshap.formats.files import display_name
 from fstshap.formats.text import read_lines
@@ -24,9 +25,23 @@ def read_cases(
     form: str,
     encoding: str | None = None,
     on_note: Callable[[str], None] = lambda _note: None,
+    *,
+    swapped: bool = False,
 ) -> Iterator[Entry]:
-    """Stream the entries of a suite whose form is one of `CASE_FORMATS`, each with its key."""
-    for place, entry in enumerate(_entries(path, form, encoding, on_note), 1):
+    """Stream the entries of a suite whose form is one of `CASE_FORMATS`, each with its key.
+
+    With `swapped`, the file gives what is expected before the input.
+    """
+    entries = _entries(path, form, encoding, on_note)
+    if swapped:
+        entries = map(_swapped, entries)
+    if form == "lexicon":
+        on_note(
+            f"{display_name(path)} is read as a lexicon: the {'last' if swapped else 'first'} "
+            "column is the input, and any of its other columns or lines is a right answer."
+        )
+        entries = spreadsheet.join_variants(entries)
+    for place, entry in enumerate(entries, 1):
         yield entry if entry.key else entry._replace(key=str(place))
 
 
@@ -40,11 +55,16 @@ def _entries(
         return _LINE_READERS[form](lines)
     if form == "textproto":
         return textproto.read_textproto(lines, display_name(path))
-    entries = spreadsheet.read_table(lines, path, form, on_note)
-    if form != "lexicon":
-        return entries
-    on_note(
-        f"{display_name(path)} is read as a lexicon: the first column is the input, and any of "
-        "its other columns or lines is a right answer."
-    )
-    return spreadsheet.join_variants(entries)
+    return spreadsheet.read_table(lines, path, form, on_note)
+
+
+def _swapped(entry: Entry) -> Entry:
+    """Of several sides, the last is then the input."""
+    case = entry.case
+    if not isinstance(case, GrammarCase):
+        return entry
+    if not case.answers or case.needs_all:
+        error = InputError("With --expected-first, a case has two sides; this one has not.")
+        return entry._replace(case=error, bad_text=case.text)
+    answers = (case.text, *case.answers[:-1])
+    return entry._replace(case=case._replace(text=case.answers[-1], answers=answers))

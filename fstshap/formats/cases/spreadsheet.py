@@ -7,30 +7,32 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fstshap._types import AnyPath
-from fstshap.formats.cases.case import Entry, GrammarCase, Line, malformed
-from fstshap.formats.cases.tabs import join_quoted, split_row
+from fstshap.formats.cases.case import Entry, GrammarCase, malformed
+from fstshap.formats.cases.meant import TITLE
 from fstshap.formats.files import display_name
 from fstshap.formats.tables import rows as tables
-from fstshap.formats.tables.rows import Row
+from fstshap.formats.tables.rows import HEAD_LINES, Line, Row
+from fstshap.formats.tables.tabs import join_quoted, split_row
 from fstshap.formats.text import line_error
 
 # The words of a column's title. Where several columns have one, the earliest word decides.
-_INPUT_WORDS = ("input", "text", "written", "source", "src", "raw", "sentence", "word")
-_EXPECTED_WORDS = (
-    *("expected", "gold", "reference", "correct", "output", "spoken", "target", "tgt"),
-    *("normalized", "normalised", "pronunciation"),
+_INPUT_WORDS = (
+    *("input", "text", "written", "source", "src", "raw", "sentence", "word", "before"),
+    *("original", "unnormalized", "unnormalised", "grapheme", "graphemes"),
 )
-_TITLE = re.compile(r"[^\W\d_]+([ _-][^\W\d_]+){0,2}:?")
+_EXPECTED_WORDS = (
+    *("expected", "gold", "reference", "correct", "output", "spoken", "target", "tgt", "after"),
+    *("normalized", "normalised", "pronunciation", "phonemes", "phones"),
+)
 _WORD_IN_A_CELL = re.compile(r"[^\s,;]+[,;]")
 _VARIANT_MARK = re.compile(r"(?<=.)\([0-9]+\)$")  # CMUdict's read(2)
-HEAD_LINES = 20
 _SHAPES = {
     "tsv": "an input, a tab and the expected output",
     "csv": "a row of an input and the expected output",
     "lexicon": "a word and its pronunciations",
     "thrax": "a rule, an input and an output",
 }
-_MAY_BE_TITLES = "If this first row holds titles and no case, call them `input` and `expected`."
+MAY_BE_TITLES = "If this first row holds titles and no case, call them `input` and `expected`."
 
 
 class Titles(NamedTuple):
@@ -85,7 +87,7 @@ def _find_titles(rows: list[Row]) -> Titles | None:
     for place, row in enumerate(row for row in rows if _n_filled(row) > 1):
         cells = [cell.strip('"').lower() for cell in row.cells]
         words = {
-            k: re.split("[ _:-]", cell) for k, cell in enumerate(cells) if _TITLE.fullmatch(cell)
+            k: re.split("[ _:-]", cell) for k, cell in enumerate(cells) if TITLE.fullmatch(cell)
         }
         is_all_words = len(words) == _n_filled(row)
         says_input, says_expected = (
@@ -97,7 +99,7 @@ def _find_titles(rows: list[Row]) -> Titles | None:
         if text is not None and expected is not None:
             return Titles(row, text, expected, rule)
         # In the top row, beside a title that leaves no doubt, the one other may be any words.
-        other = next(iter(words)) if len(words) == 1 else None
+        other = next((k for k in words if len(words) == 1 and "id" not in words[k]), None)
         if place == 0 and is_all_words:
             if says_input and text is not None:
                 return Titles(row, text, other, rule)
@@ -137,10 +139,11 @@ def read_table(
         if case is None:
             shape = "a row with a cell under each title" if layout.titles else _SHAPES[form]
             yield malformed(row.line, layout.delimiter.join(row.cells), shape)
-        elif place or layout.titles or case.rules or not _TITLE.fullmatch(case.text):
+        elif place or layout.titles or case.rules:
             yield Entry(row.line, case)
         else:
-            yield Entry(row.line, case._replace(note=_MAY_BE_TITLES))
+            is_worded = TITLE.fullmatch(case.text) or case.text.startswith("# ")
+            yield Entry(row.line, case._replace(note=MAY_BE_TITLES if is_worded else None))
 
 
 def read_rows(lines: Iterator[Line], path: AnyPath, form: str) -> tuple[Layout, Iterator[Row]]:

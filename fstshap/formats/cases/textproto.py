@@ -9,7 +9,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from fstshap.errors import FormatError, import_extra
-from fstshap.formats.cases.case import Entry, GrammarCase, Line
+from fstshap.formats.cases.case import Entry, GrammarCase
+from fstshap.formats.tables.rows import Line
 
 OPENING = re.compile(r"\s*rewrite\s*:?\s*[{<]")
 _SCHEMA = """

@@ -4,12 +4,16 @@ import collections
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from fstshap._types import AnyPath
 from fstshap.formats.text import line_error
 
+Line: TypeAlias = tuple[int, str]  # its number and its text
+
 DELIMITERS = "\t;|,"
+# Titles are looked for in this many lines that are not blank.
+HEAD_LINES = 20
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 
 
@@ -45,7 +49,7 @@ def find_delimiter(lines: list[str]) -> str:
 
 
 def read_rows(
-    path: AnyPath, lines: Iterable[tuple[int, str]], delimiter: str, *, strict: bool = False
+    path: AnyPath, lines: Iterable[Line], delimiter: str, *, strict: bool = False
 ) -> Iterator[Row]:
     """Stream the rows of a file's numbered lines, but for the empty ones.
 

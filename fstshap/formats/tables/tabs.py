@@ -1,11 +1,10 @@
-"""Cells between tabs, where a quotation mark may be a spreadsheet's or a test's own text."""
+"""Cells between tabs, where a quotation mark may be a spreadsheet's or the text's own."""
 
 import itertools
 import re
 from collections.abc import Iterable, Iterator
 
-from fstshap.formats.cases.case import Line
-from fstshap.formats.tables.rows import Row
+from fstshap.formats.tables.rows import Line, Row
 
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 _NUMBER = re.compile(r"[-+0-9.,eE]*")
