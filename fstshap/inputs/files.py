@@ -22,7 +22,7 @@ from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS, find_format
 from fstshap.formats.specifiers import locate
 from fstshap.formats.text import decode_lines, is_blank, read_lines
-from fstshap.formats.transcripts import PARSERS, word_numbers
+from fstshap.formats.transcripts import PARSERS, columns, word_numbers
 from fstshap.formats.transcripts.key import Key
 from fstshap.formats.transcripts.transcript import Transcript
 from fstshap.inputs.archives import read_strings, reads_numbers
@@ -206,7 +206,12 @@ class InputFiles:
             return _Source(path, "csv")
         # Numbers for keys and words can make lines of references look like a machine.
         if found.name == "text" or (found.name == "att" and self.subject != "input"):
-            return _Source(path, "text", Head(path, self.options.encoding).lines)
+            head = Head(path, self.options.encoding).lines
+            return (
+                _Source(path, "columns")
+                if columns.has_titles(head)
+                else _Source(path, "text", head)
+            )
         if found.name not in PARSERS:
             raise FormatError(
                 f"{display_name(path)} holds no inputs: its format is {found.title}. "

@@ -67,7 +67,7 @@ def _read_references(ours: InputFiles, theirs: InputFiles) -> list[Entry]:
     if ours.head and theirs.format == "text":
         ours.plain_format = keys.shared_format(ours, theirs) or keys.format_alone(ours)
     if ours.format != "text":
-        theirs.plain_format = keys.format_of_references(theirs)
+        theirs.plain_format = keys.format_with_keys(theirs.head)
     references = list(theirs.entries())
     if ours.format == "text" and ours.head and theirs.format != "text":
         stretches = (each.audio for each in references if isinstance(each, Transcript))
@@ -158,8 +158,9 @@ class _References:
     def _lacking(self, name: str, key: str, other: str, example: str | None) -> InputError:
         like = "" if example is None else f" Its first key is {example!r}."
         return InputError(
-            f"{name} has no key {key!r}, which {other} has.{like} Add it there; if the keys are "
-            f"misread, check --input-format and --{self._subject}-format."
+            f"{name} has no key {key!r}, which {other} has.{like} Add it there, or remove it if it "
+            "is a title. If the keys are misread, check --input-format and "
+            f"--{self._subject}-format."
         )
 
 

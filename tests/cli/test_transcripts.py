@@ -205,7 +205,9 @@ def test_a_line_of_another_kind_of_space_is_a_word(records):
         (["turn on (a)", "off (b)"], ["on", "off"], "--input-format trn"),
         (["turn on (u-1)"], ["turn { on / off (u-1)"], "theirs, line 1: The reference"),
         (["on", "", "off"], ['{"text": "on"}'] * 3, "ours, line 2: this line is blank"),
-        (["on (u-1)"], ["id,text", "u-1,turn on"], "a table with commas"),
+        (["on (u-1)"], ["u-1,turn on,checked"], "line 1: this row has no key, or has too many"),
+        (["on (u-1)"], ["id,text,sentence", "u-1,a,b"], "columns 2 and 3 may each hold the words"),
+        (["on (u-1)"], ["Nummer;Satz", "u-1;turn on"], "remove it if it is a title"),
         (["on (u-1)"], ["u-1\tturn on\tchecked"], "line 1: this row has over two columns"),
         (["f A 0.0 1.0 on"], ["f B s 0.0 1.0 on"], "ours has no words for"),
     ],
@@ -214,6 +216,29 @@ def test_a_doubt_or_a_fault_is_named(cli, ours, theirs, said):
     write_lines(Path("ours"), ours)
     write_lines(Path("theirs"), theirs)
     assert said in "".join(cli(*PAIRED)[1:])
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "u-1,turn on\nu-2,turn off\nu-3,\n",
+        "sep=;\nu-1; turn on\n\nu-2; turn off\nu-3;\n;\n",
+        'Our set\n"u-1"\t"turn on"\n"u-2"\t"turn off"\nu-3\n',
+        "# Exported: today\nu-1 turn on\nu-2 turn off\nu-3\n",
+        "u-1 turn on\nu-2\tturn off\nu-3\t\n",
+        "Report;;\nText;Utt-ID;Remarks\nturn on;u-1;checked\nturn off;u-2;\n;u-3;\n",
+        "client_id\tpath\tsentence\nc\ta/u-1.mp3\tturn on\nc\tu-2.mp3\tturn off\nc\tu-3.mp3\t\n",
+        "id|hyp|ref\nu-1|a|turn on\nu-2|a|turn off\nu-3|a|\n",
+    ],
+)
+@pytest.mark.parametrize(("titles", "separator"), [("", " "), ("", ","), ("id,text\n", ",")])
+def test_a_spreadsheet_gives_what_kaldi_s_lines_do(records, titles, separator, table):
+    Path("ours").write_text("on (u-1)\non (u-2)\non (u-3)\n")
+    Path("theirs").write_text("u-1 turn on\nu-2 turn off\nu-3\n")
+    clean = records(*PAIRED)
+    Path("ours").write_text(titles + "".join(f"u-{k}{separator}on\n" for k in "123"))
+    Path("theirs").write_text(table)
+    assert records(*PAIRED) == clean
 
 
 def test_kaldi_s_binary_fsts_hold_word_numbers_and_no_bytes(records):

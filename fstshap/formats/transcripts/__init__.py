@@ -12,7 +12,7 @@ from fstshap.formats.base import Format, Holds
 from fstshap.formats.head import Head
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.text import read_lines
-from fstshap.formats.transcripts import icefall, lines, manifest, sclite
+from fstshap.formats.transcripts import columns, icefall, lines, manifest, sclite
 from fstshap.formats.transcripts.transcript import Transcript
 
 Parser = Callable[[Iterable[tuple[int, str]], AnyPath], Iterator[Transcript]]
@@ -20,6 +20,7 @@ Parser = Callable[[Iterable[tuple[int, str]], AnyPath], Iterator[Transcript]]
 PARSERS: dict[str, Parser] = {
     "text": lines.parse_plain,
     "keyed": lines.parse_keyed,
+    "columns": columns.parse,
     "trn": sclite.parse_trn,
     "ctm": sclite.parse_ctm,
     "stm": sclite.parse_stm,
@@ -43,5 +44,7 @@ ROWS = (
     _row("stm", "STM transcripts", sclite.is_stm),
     _row("trn", "sclite trn transcripts", sclite.is_trn),
     _row("keyed", "lines of a key and words", lines.is_given_as_archive),
+    # A table may hold features or a suite too, so only the readers of inputs look for this.
+    _row("columns", "a table of keys and words", lambda _head: False),
     _row("text", "lines of text", lambda _head: True),
 )

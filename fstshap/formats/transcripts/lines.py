@@ -34,15 +34,18 @@ def parse_plain(lines: Iterable[tuple[int, str]], path: AnyPath) -> Iterator[Tra
 
 
 def parse_keyed(lines: Iterable[tuple[int, str]], path: AnyPath) -> Iterator[Transcript]:
-    """Read `key words...` lines. A key alone is an empty transcript."""
+    """Read `key words...` lines. A key alone is an empty transcript, and `# ` a comment."""
     name = display_name(path)
     for number, line in lines:
         key, text = split_key(line)
         if "\t" in text and " " in text and line.startswith(f"{key}\t"):
             raise line_error(
-                path, number, "this row has over two columns. Keep only the key and the words."
+                path,
+                number,
+                "this row has over two columns. Put the titles `id` and `text` above the key and "
+                "the words.",
             )
-        if key:
+        if key not in ("", "#"):
             yield Transcript(Key(key, text, name, number), text)
 
 
