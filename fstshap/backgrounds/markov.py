@@ -20,9 +20,10 @@ from fstshap.backgrounds.counts import (
 )
 from fstshap.backgrounds.matrices import BackoffMatrix, Matrix, dense_rows
 from fstshap.errors import BackgroundError, InputError, listing, option
+from fstshap.formats.overwrite import save_document
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.sparse_json import sparse_to_json
-from fstshap.formats.versioned import symbol_to_json, write_document
+from fstshap.formats.versioned import symbol_to_json
 from fstshap.tokens import as_symbols
 
 if TYPE_CHECKING:
@@ -170,7 +171,7 @@ class MarkovChain(StringBackground):
             ('a', 'b')
         """
         symbols = [symbol_to_json(symbol) for symbol in self.symbols]
-        write_document(path, FORMAT, VERSION, {"symbols": symbols, **self._saved_fields()})
+        save_document(path, FORMAT, VERSION, {"symbols": symbols, **self._saved_fields()})
 
     def _saved_fields(self) -> dict[str, Any]:
         if self._function is not None:

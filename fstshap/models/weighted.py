@@ -18,6 +18,7 @@ from fstshap.errors import InputError, ModelError, listing
 from fstshap.formats.base import Format
 from fstshap.formats.damage import refusing_damage
 from fstshap.formats.files import display_name
+from fstshap.formats.overwrite import save_document
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.sparse_json import sparse_from_json, sparse_to_json
 from fstshap.formats.versioned import (
@@ -25,7 +26,6 @@ from fstshap.formats.versioned import (
     read_document,
     symbol_from_json,
     symbol_to_json,
-    write_document,
 )
 from fstshap.models.base import FormOfLength, Model
 from fstshap.models.choices import BYTES_PER_ARC, CheckMemory, ChoiceForm, Choices
@@ -153,7 +153,7 @@ class WeightedAutomaton(Model):
             ],
             "final": self.final.tolist(),
         }
-        write_document(path, FORMAT, VERSION, fields)
+        save_document(path, FORMAT, VERSION, fields)
 
     def to_fst(self) -> pynini.Fst:
         """Return a log64 acceptor with a symbol table, whose sums over paths are these weights.

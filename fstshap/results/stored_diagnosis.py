@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from fstshap._types import AnyPath
 from fstshap.formats.cases.earlier_run import FORMAT, VERSION
-from fstshap.formats.versioned import check_version, from_json, to_json, write_document
+from fstshap.formats.overwrite import save_document
+from fstshap.formats.versioned import check_version, from_json, to_json
 from fstshap.results import stored_explanation as explanations
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def jsonl_line(record: "Record") -> str:
 
 def save_diagnosis(diagnosis: "Diagnosis", path: AnyPath) -> None:
     """Write one diagnosis as a JSON document, all or nothing."""
-    write_document(path, FORMAT, VERSION, to_json(diagnosis))
+    save_document(path, FORMAT, VERSION, to_json(diagnosis))
 
 
 def read_diagnosis(stored: dict[str, Any], kind: "type[Diagnosis]") -> "Diagnosis":

@@ -7,10 +7,10 @@ import numpy as np
 
 from fstshap._types import AnyPath
 from fstshap.errors import FormatError
+from fstshap.formats.overwrite import save_document
 from fstshap.formats.versioned import (
     symbol_to_json,
     to_json,
-    write_document,
 )
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def explanation_to_json(explanation: "Explanation") -> dict[str, Any]:
 
 def save_explanation(explanation: "Explanation", path: AnyPath) -> None:
     """Write one explanation as a JSON document."""
-    write_document(path, FORMAT, VERSION, explanation_to_json(explanation))
+    save_document(path, FORMAT, VERSION, explanation_to_json(explanation))
 
 
 def _add_fields(fields: dict[str, Any], explanation: "Explanation") -> None:

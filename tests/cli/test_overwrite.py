@@ -1,11 +1,15 @@
 """`-o` replaces an earlier output, and no other file."""
 
+import itertools
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pynini
 import pytest
 
+import fstshap
 from tests.support.batches import DATES, WORDS, write_lines
 from tests.support.paths import DATA
 
@@ -72,6 +76,11 @@ def test_no_other_file_is_replaced(cli, call):
     Path("data.jsonl").write_text('{"key":"u1","tokens":["a"]}\n')
     Path("cases.csv").write_text("key,input,expected\n1,5,five\n")
     Path("cases.yaml").write_text("- name: first\n  input: 5\n  expected: five\n")
+    Path("one.jsonl").write_text('{"key":"u1","tokens":["a"]}')
+    Path("judged.jsonl").write_text('{"key":"u1","verdict":"good"}\n')
+    Path("judged.csv").write_text("key,input,verdict,notes\n")
+    Path("build.log").write_text("main.c:3:1: error: expected ';'\n")
+    Path("notes.txt").write_text('dates: to do: "1/2"\n')
     Path("index.html").write_text("<!DOCTYPE html>\n<p>Hello</p>\n")
     for other in OTHERS:
         if other != call:
@@ -80,4 +89,61 @@ def test_no_other_file_is_replaced(cli, call):
     for path in before:
         status, _, err = cli(*call, "-o", path)
         assert (status, "is not replaced" in err) == (2, True), path
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize("name", ["table", "jsonl", "csv"])
+def test_explanations_and_diagnoses_do_not_replace_each_other(cli, name):
+    calls = {"explained": EXPLANATIONS[0], "diagnosed": DIAGNOSES[2]}
+    for path, call in calls.items():
+        assert cli(*call, "--format", name, "-o", path)[0] == 0
+    for path, call in zip(calls, reversed(calls.values()), strict=True):
+        assert cli(*call, "--format", name, "-o", path)[0] == 2
+
+
+@pytest.mark.parametrize("command", ["explain", "diagnose"])
+def test_a_run_with_a_very_long_first_record_can_be_repeated(cli, command):
+    pynini.accep("a").star.optimize().write("a.fst")
+    flags = ["--focus-range", "0:1", "--baseline", "a"] if command == "explain" else []
+    for _ in range(2):
+        assert cli(command, "a.fst", "a" * 19_000, *flags, "-o", "out.jsonl")[0] == 0
+
+
+def test_an_unfinished_or_protected_output_stays(cli):
+    cli(*DIAGNOSES[2], "-o", "golden.jsonl")
+    shutil.copy("golden.jsonl", "run.jsonl.partial")
+    Path("golden.jsonl").chmod(0o444)
+    for name in ("golden.jsonl", "run.jsonl.partial"):
+        status, _, err = cli(*DIAGNOSES[1], "-o", name)
+        assert (status, "is not replaced" in err) == (2, True)
+
+
+@pytest.mark.parametrize("call", OTHERS)
+def test_a_file_behind_standard_output_is_not_replaced(call):
+    log = write_lines(Path("log"), ["earlier"])
+    for name in ("/dev/stdout", "-"):
+        with log.open("a") as stream:
+            command = [sys.executable, "-m", "fstshap", *call, "-o", name]
+            assert subprocess.run(command, stdout=stream, check=False).returncode == 2
+    assert (log.read_text(), Path("-").exists()) == ("earlier\n", False)
+
+
+def test_python_saves_only_over_its_own_kind_or_a_result():
+    shutil.copy(DATA / "commands.arpa", "lm.arpa")
+    model = fstshap.load_model("lm.arpa")
+    things = {
+        "compiled": model,
+        "explanation": fstshap.Explainer(model).explain("turn on"),
+        "diagnosis": fstshap.Pipeline([MODEL]).diagnose("1"),
+        "automaton": fstshap.WeightedAutomaton([1], {"a": [[1]]}, [1]),
+        "chain": fstshap.MarkovChain.fit(["ab"]),
+    }
+    fstshap.MarkovChain.fit_table([[0, 1]]).save("chain")
+    for name, thing in [*things.items()] * 2:
+        thing.save(name)
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    for (name, thing), path in itertools.product(things.items(), before):
+        if path.name not in (name, "explanation", "diagnosis"):
+            with pytest.raises(fstshap.FstShapError, match="is not replaced"):
+                thing.save(path)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before

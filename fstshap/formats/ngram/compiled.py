@@ -21,6 +21,7 @@ import xxhash
 from fstshap._types import AnyPath, Buffer
 from fstshap.errors import FormatError
 from fstshap.formats.files import display_name, map_bytes, replacing
+from fstshap.formats.overwrite import check_replaceable
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.versioned import check_version
 
@@ -62,6 +63,7 @@ class Compiled(NamedTuple):
 
 def write(path: AnyPath, fields: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
     """Save JSON fields and one-dimensional arrays, all or nothing."""
+    check_replaceable(path, [MAGIC], "a compiled language model")
     little = {
         name: np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
         for name, array in arrays.items()
