@@ -1,5 +1,6 @@
 """A CTC model's output for one utterance: the probability of each transcript."""
 
+import dataclasses
 import itertools
 import math
 from typing import Any
@@ -7,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from fstshap._numeric import Scaled, offsets
-from fstshap._types import AnyPath, Floats, Symbols
-from fstshap.errors import OptionError, listing, option
+from fstshap._types import AnyPath, Floats, Input, Symbols
+from fstshap.errors import InputError, OptionError, listing, option
 from fstshap.formats.base import Format
 from fstshap.formats.ctc import load_vocabulary
 from fstshap.formats.files import display_name
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Model, Question
 from fstshap.models.ctc.frames import log_probabilities
-from fstshap.models.ctc.vocabulary import TAG, CtcVocabulary, is_special
+from fstshap.models.ctc.vocabulary import UNSPACED_PIECE, CtcVocabulary, is_special
+from fstshap.models.recognisers import TAG
 from fstshap.tokens import Tokenizer
 
 # The forward pass drops alignments below a floor, which is lowered until it is this many nats
@@ -23,6 +25,8 @@ from fstshap.tokens import Tokenizer
 _MARGIN = 60.0
 _FIRST_FLOOR = -200.0
 _LAST_FLOOR = -3000.0
+# Signs that stand for a space in some vocabularies, and for themselves in others.
+_SPACE_SIGNS = frozenset("_#*+/=@^~$·␣Ġ")
 
 
 class CtcModel(Model):
@@ -47,6 +51,10 @@ class CtcModel(Model):
         self._margin = _MARGIN + float(np.log(np.exp(frames).sum(axis=1).clip(1)).sum())
         if vocabulary.marks is None:
             self.tokenizer = Tokenizer.for_symbols(self.alphabet, normalize)
+            if not self.tokenizer.unspaced:  # Chinese characters may stand beside whole words
+                self.tokenizer = dataclasses.replace(
+                    self.tokenizer, unspaced=True, piece=UNSPACED_PIECE
+                )
         else:
             self.tokenizer = Tokenizer("words", normalize=normalize, knows=vocabulary.spells)
 
@@ -70,6 +78,18 @@ class CtcModel(Model):
         if vocabulary.marks is not None:
             return ()
         return tuple(name for k, name in enumerate(vocabulary.names) if k != vocabulary.blank)
+
+    def tokenize(self, x: Input) -> Symbols:
+        """Refuse words whose spaces would be ignored, if the frames seem to spell those."""
+        tokens = super().tokenize(x)
+        if isinstance(x, str) and 1 < len(x.split()) < len(tokens):
+            heard = {self._vocabulary.names[k] for k in self._frames.argmax(axis=1)}
+            if signs := sorted(heard & _SPACE_SIGNS - set(x)):
+                raise InputError(
+                    f"No symbol is known to part words, and the frames hold {signs[0]!r}. If that "
+                    f"is the space, name it '|' in {option('symbols')}; if not, type no spaces."
+                )
+        return tokens
 
     def predict(self, symbols: Symbols) -> Scaled:
         from fstshap.models.ctc.kernels import forward  # imports numba
@@ -124,11 +144,17 @@ def array_to_model(array: Any, options: ReadOptions, name: str = "The array") ->
         )
     frames, notes = log_probabilities(array, name)
     names = load_vocabulary(options.symbols, options.encoding)
+    vocabulary = CtcVocabulary(names, frames, options.blank)
     likeliest = frames.argmax(axis=1)
-    vocabulary = CtcVocabulary(
-        names, np.bincount(likeliest, minlength=frames.shape[1]), options.blank
-    )
-    if tags := _leading_tags(likeliest.tolist(), vocabulary):
+    # A later tag writes nothing either, so it is a blank.
+    for column in np.unique(likeliest).tolist():
+        if column != vocabulary.blank and TAG.search(vocabulary.names[column]):
+            held = likeliest == column
+            frames[held, vocabulary.blank] = np.logaddexp(
+                frames[held, vocabulary.blank], frames[held, column]
+            )
+            frames[held, column] = -np.inf
+    if tags := vocabulary.tag_frames:
         shown = listing(dict.fromkeys(vocabulary.names[k] for k in likeliest[tags]))
         notes += (f"The first frames hold the tags {shown}, and are left out.",)
         frames = np.delete(frames, tags, axis=0)
@@ -137,20 +163,8 @@ def array_to_model(array: Any, options: ReadOptions, name: str = "The array") ->
     return model.scored(options.score, reject_cost=options.reject_cost)
 
 
-def _leading_tags(likeliest: list[int], vocabulary: CtcVocabulary) -> list[int]:
-    """Return the frames before the first word in which a tag such as `<|en|>` is the likeliest."""
-    blank = vocabulary.blank
-    lead = itertools.takewhile(lambda k: k == blank or TAG.search(vocabulary.names[k]), likeliest)
-    return [frame for frame, column in enumerate(lead) if column != blank]
-
-
 def _note_on_spaces(vocabulary: CtcVocabulary) -> tuple[str, ...]:
-    """Letters with no delimiter suggest one under an unusual name."""
     letters = [name for name in vocabulary.names if not is_special(name)]
     if vocabulary.marks is not None or not all(len(x) == 1 and x.isascii() for x in letters):
         return ()
-    note = (
-        "No symbol is known to part words, so each is a token and spaces are ignored. If one does "
-        "part them, name it '|' in the vocabulary."
-    )
-    return (note,)
+    return ("No symbol is known to part words, so each is a token and spaces are ignored.",)

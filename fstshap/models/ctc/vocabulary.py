@@ -1,28 +1,36 @@
 """What each column of a CTC model writes, and the ways in which columns can spell a transcript."""
 
 import itertools
+import math
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from fstshap._types import Ints, Symbols
+from fstshap._types import Floats, Ints, Symbols
 from fstshap.errors import OptionError, listing, option
+from fstshap.formats.transcripts.fillers import DISAMBIGUATION, FILLER
+from fstshap.models.recognisers import SPACES, TAG
 
 # In order of preference: a vocabulary with both <blank> and <pad> means the first.
 _BLANKS = ("<blank>", "<blk>", "<b>", "<pad>", "[pad]", "<eps>", "")
-_SPACES = (" ", "<space>", "|", "<sp>", "<spc>", "[space]")
+# Some recipes call the blank by one of these, but others write them.
+_BLANK_SIGNS = ("_", "-", "*", "^", "%", "ε", "ϵ", "∅")
+# A blank whose probability never reaches this is no blank.
+_UNUSED = math.log(1e-3)
+_SURE = math.log(0.9)
+_WRITTEN = (*SPACES, "</w>", "<unk>", "[unk]")
 _SPECIAL = re.compile(r"<.+>|\[.+\]|#\d+")
 _BYTE = re.compile(r"<0x([0-9A-Fa-f]{2})>")
 _SPACE = ord(" ")
-# SenseVoice's tags of language and emotion, which are no part of a transcript.
-TAG = re.compile(r"<\|[^|<>]+\|>")
 # Chinese characters, kana and their punctuation, beside which a space means nothing.
 _UNSPACED = (
     "[\u2e80-\u2fdf\u3001-\u312f\u3400-\u9fff\uf900-\ufaff\uff01-\uff9f\U00020000-\U0003ffff]"
 )
 _IDLE_SPACE = re.compile(f"(?<={_UNSPACED}) (?=.)|(?<=.) (?={_UNSPACED})")
 _GAP = re.compile(f"(?<={_UNSPACED})(?=.)|(?<=.)(?={_UNSPACED})")
+# A word of a vocabulary without marks, in text that has no spaces beside Chinese characters.
+UNSPACED_PIECE = re.compile(f"{_UNSPACED}|(?:(?!{_UNSPACED}).)+")
 
 
 class CtcVocabulary:
@@ -30,18 +38,25 @@ class CtcVocabulary:
 
     Args:
         names: Each column's name. The blank's may be missing.
-        wins: (columns,) the number of frames in which each is the likeliest.
+        frames: (frames, columns) log probabilities, which tell the blank and the tags.
         blank: The blank's column or name. None looks for a usual name.
 
     Attributes:
         names: One for each column.
         blank: The blank's column.
         marks: How words are told apart, for `fstshap info`; None if each column is a token.
+        tag_frames: Those before the first word that hold a tag, as of the language.
     """
 
-    def __init__(self, names: Sequence[str], wins: Ints, blank: int | str | None) -> None:
+    def __init__(self, names: Sequence[str], frames: Floats, blank: int | str | None) -> None:
+        wins = np.bincount(frames.argmax(axis=1), minlength=frames.shape[1])
         self.names = _one_for_each_column(list(names), wins, blank)
-        self.blank = _usual_blank(self.names, wins) if blank is None else _column(self.names, blank)
+        if blank is None:
+            blank = _usual_blank(self.names, wins, frames.max(axis=0))
+        self.blank = _column(self.names, blank)
+        self.tag_frames = _leading_tags(self.names, frames, self.blank)
+        tags = (re.escape(self.names[k]) for k in frames[self.tag_frames].argmax(axis=1))
+        self._tags = re.compile("|".join([TAG.pattern, *tags]))
         self.marks, self._texts = _texts(self.names, self.blank)
         self._columns: dict[bytes, list[int]] = {}
         for column, text in enumerate(self._texts):
@@ -59,7 +74,7 @@ class CtcVocabulary:
         Returns:
             The (arcs, 3) target, source and column, sorted; and the number of states.
         """
-        joined = " ".join(filter(None, TAG.sub("", " ".join(map(str, words))).split(" ")))
+        joined = " ".join(filter(None, self._tags.sub("", " ".join(map(str, words))).split(" ")))
         runs = _GAP.split(_IDLE_SPACE.sub("", joined)) if self.marks else [joined]
         encoded = [run.encode(errors="surrogatepass") for run in runs]
         gaps = set(itertools.accumulate(map(len, encoded[:-1])))
@@ -83,7 +98,7 @@ class CtcVocabulary:
         for target, source, _ in arcs.tolist():
             if source in reached:
                 reached.add(target)
-        return max(reached) >= states - 2 if states > 1 else bool(TAG.match(str(word)))
+        return max(reached) >= states - 2 if states > 1 else bool(self._tags.match(str(word)))
 
     def transcript(self, columns: Sequence[int]) -> str:
         """Return the text of some columns, with single spaces between its words."""
@@ -96,9 +111,27 @@ def is_special(name: str) -> bool:
     return bool(_SPECIAL.fullmatch(name)) and not _BYTE.fullmatch(name)
 
 
+def _leading_tags(names: list[str], frames: Floats, blank: int) -> list[int]:
+    """Any marker but `<unk>`, a space or a noise is a tag, if it has a frame nearly to itself."""
+    found = []
+    for frame, column in enumerate(frames.argmax(axis=1).tolist()):
+        name = names[column].lower()
+        is_marker = is_special(name) and not (name in _WRITTEN or FILLER.fullmatch(name))
+        if column == blank:
+            continue
+        if not (TAG.search(name) or (is_marker and frames[frame, column] > _SURE)):
+            break
+        found.append(frame)
+    return found
+
+
 def _one_for_each_column(names: list[str], wins: Ints, blank: int | str | None) -> list[str]:
     """Drop the names that have no column, and add the blank's if that is missing."""
     width = len(wins)
+    # A decoding graph's table puts epsilon before the model's own columns.
+    is_shifted = names[0] == "<eps>" and any(name.lower() in _BLANKS for name in names[1:])
+    if is_shifted and sum(not DISAMBIGUATION.fullmatch(name) for name in names) > width:
+        del names[0]
     # Kaldi's tables end with disambiguation symbols, and tokenizers with markers, that have none.
     while len(names) > width and is_special(names[-1]):
         names.pop()
@@ -123,11 +156,10 @@ def _one_for_each_column(names: list[str], wins: Ints, blank: int | str | None) 
     return [*names[:column], "<blank>", *names[column:]]
 
 
-def _usual_blank(names: list[str], wins: Ints) -> int:
+def _usual_blank(names: list[str], wins: Ints, peaks: Floats) -> int:
     """Return the column with a blank's name, unless another marker wins in its place."""
     lowered = [name.lower() for name in names]
     column = next((lowered.index(usual) for usual in _BLANKS if usual in lowered), None)
-    commonest = int(wins.argmax())
     if lowered[:3] == ["<s>", "<pad>", "</s>"] and wins[0] > wins[1]:  # fairseq's dictionary
         return 0
     if column is None:
@@ -135,12 +167,17 @@ def _usual_blank(names: list[str], wins: Ints) -> int:
             f"None of the symbols ({listing(names, 4)}) has a usual name for CTC's blank. Give its "
             f"column, counting from 0, or its name as {option('blank')}."
         )
-    rival = lowered[commonest]
-    is_marker = is_special(rival) and rival not in (*_SPACES, "</w>")
-    if is_marker and not wins[column] and 2 * wins[commonest] > wins.sum():
+    has_blank_s_look = [
+        name in _BLANK_SIGNS or (is_special(name) and name not in (*SPACES, "</w>"))
+        for name in lowered
+    ]
+    rival = int((wins * has_blank_s_look).argmax())
+    # A text may have few blanks, but not a blank that is all but impossible throughout.
+    needed = 2 if peaks[column] < _UNUSED else wins.sum() // 2 + 1
+    if has_blank_s_look[rival] and not wins[column] and wins[rival] >= needed:
         raise OptionError(
-            f"{names[column]!r} has a blank's name, but most frames favour {names[commonest]!r}. "
-            f"Say which is meant: {option('blank', commonest)} or {option('blank', column)}."
+            f"{names[column]!r} has a blank's name, but the frames favour {names[rival]!r}. "
+            f"Say which is meant: {option('blank', rival)} or {option('blank', column)}."
         )
     return column
 
@@ -164,7 +201,7 @@ def _number(blank: int | str | None, width: int) -> int | None:
 def _texts(names: list[str], blank: int) -> tuple[str | None, list[bytes]]:
     """Return how the names mark words, and what each writes once that mark is a space."""
     others = names[:blank] + names[blank + 1 :]
-    space = next((name for name in _SPACES if name in map(str.lower, others)), None)
+    space = next((name for name in SPACES if name in map(str.lower, others)), None)
     marks: str | None
     starts = sum(name.startswith("▁") for name in others)
     continuations = sum(name.startswith("##") and bool(name.strip("#")) for name in others)
@@ -187,7 +224,7 @@ def _texts(names: list[str], blank: int) -> tuple[str | None, list[bytes]]:
         )
     elif space is not None or any(name.startswith(" ") for name in others):
         marks = f"{space or ' '!r} parts words"
-        texts = [" " if name.lower() in _SPACES else name for name in names]
+        texts = [" " if name.lower() in SPACES else name for name in names]
     else:
         marks = None
         texts = [f" {name} " for name in names]

@@ -192,7 +192,7 @@ def test_hugging_face_s_added_tokens_and_language(tmp_path):
 
 
 @pytest.mark.parametrize("doubt", [0.1, 1e-3, 1e-6])
-@pytest.mark.parametrize("base", [math.e, 2, 10, 1.0001, 1 / math.e, 1 / 2, 1 / 10])
+@pytest.mark.parametrize("base", [math.e, 2, 10, 1.0001, 1.0003, 1 / math.e, 1 / 2, 1 / 10])
 @pytest.mark.parametrize("length", [2, 6])
 def test_confident_frames_in_any_base(doubt, base, length):
     frames = np.log(np.eye(4)[[0, 2, 0, 0, 3, 0][:length]] * (1 - 4 * doubt) + doubt)
@@ -283,7 +283,7 @@ def test_a_batch_s_padding_is_left_out(rng, filling):
 def test_pruned_probabilities_are_not_taken_for_logits():
     model = load_model(np.array([[0.2, 0, 0.7, 0], [0.5, 0, 0, 0.4]]), symbols=LETTERS)
     assert model("ab") == pytest.approx(-math.log(0.7 * 0.4))
-    assert "as low as 0.9" in model.notes[0]
+    assert "as low as 0.9" in model.notes[1]
 
 
 def test_other_ways_to_part_words(rng):
@@ -295,3 +295,76 @@ def test_other_ways_to_part_words(rng):
     names = ["<pad>", "a</w>", "a", "b</w>"]
     found = probabilities(frames.tolist(), names, lambda x: "".join(x).replace("</w>", " "))
     assert load_model(frames, symbols=names)("ab a") == pytest.approx(-math.log(found["ab", "a"]))
+
+
+@pytest.mark.parametrize("base", [math.e, 2, 10])
+def test_pruned_logarithms_are_read_as_pruned_probabilities_are(base):
+    frames = np.load(DATA / "cards.npy").astype(float).squeeze()
+    frames[frames < np.sort(frames)[:, -5:-4]] = -np.inf
+    forms = (np.exp(frames), frames / math.log(base))
+    costs = [load_model(x, symbols=DATA / "cards.vocab.json")("four queen of clubs") for x in forms]
+    assert costs[1] == pytest.approx(costs[0])
+
+
+def test_percentages_and_unknown_bases(rng):
+    frames = random_frames(rng, LETTERS, 30)
+    wanted = pytest.approx(load_model(frames, symbols=LETTERS)("ab"))
+    assert load_model(100 * np.exp(frames), symbols=LETTERS)("ab") == wanted
+    for factor in (0.1, 4.343, -256):
+        with pytest.raises(ModelError, match=f"divided by {1 / factor:.4g}"):
+            load_model(factor * frames, symbols=LETTERS)
+    logits = frames - rng.random((30, 1))
+    assert load_model(logits, symbols=LETTERS)("ab") == wanted
+
+
+def sure_frames(names, spoken):
+    """Each frame has one name nearly to itself."""
+    frames = np.where(np.array(names) == np.array(spoken)[:, None], 0.0, -20.0)
+    return frames - np.logaddexp.reduce(frames, axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize("blank", ["_", "[PAD]", "<unk>"])
+def test_a_blank_s_name_that_no_frame_uses(blank):
+    names = [blank, *LETTERS]
+    frames = sure_frames(names, ["a", blank, "a", "|", "b", "b", "b", blank])
+    with pytest.raises(OptionError, match="blank=0 or blank=1"):
+        load_model(frames, symbols=names)
+
+
+@pytest.mark.parametrize("ending", [[], ["#0"], ["<sos/eos>", "#0", "#1"]])
+def test_a_decoding_graph_s_table_is_one_ahead(rng, ending):
+    names = [*LETTERS, *ending[:-2]]
+    frames = random_frames(rng, names)
+    model = load_model(frames, symbols=["<eps>", *LETTERS, *ending])
+    assert model("ab a") == load_model(frames, symbols=names, blank=0)("ab a")
+
+
+@pytest.mark.parametrize("tag", ["<eng>", "[en]", "<s>", "<|en|>"])
+def test_a_first_marker_is_a_tag(tag):
+    names = [*LETTERS, tag, "<|BGM|>"]
+    spoken = ["<pad>", tag, "a", "<|BGM|>", "a", "<|BGM|>"]
+    model = load_model(sure_frames(names, spoken), symbols=names)
+    assert [model("aa"), model(f"{tag} aa")] == pytest.approx([0, 0], abs=1e-6)
+    assert model("a") > 15
+
+
+@pytest.mark.parametrize("word", ["<unk>", "[noise]"])
+def test_a_first_word_in_brackets_is_no_tag(word):
+    names = [*LETTERS, word]
+    model = load_model(sure_frames(names, [word, "<pad>", "|", "a"]), symbols=names)
+    assert model(f"{word} a") < 1e-6
+    assert model("a") > 15
+
+
+def test_a_space_under_an_unknown_name_is_not_ignored():
+    names = ["<pad>", "_", "a", "b"]
+    model = load_model(sure_frames(names, [*"ab_a"]), symbols=names)
+    assert model("ab_a") < 1e-6
+    with pytest.raises(InputError, match="the frames hold '_'"):
+        model("ab a")
+
+
+def test_chinese_beside_whole_words():
+    names = ["<blank>", "jazz", "放", "吧"]
+    model = load_model(sure_frames(names, ["放", "jazz", "吧", "放"]), symbols=names)
+    assert model("放jazz 吧放") == model("放 jazz 吧 放") < 1e-6
