@@ -7,9 +7,19 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from fstshap.formats.transcripts.fillers import is_spoken_word
+from fstshap.models.lattice.units import CHARACTER
+from fstshap.models.recognisers import SPACES
 
 _BYTE = re.compile(r"<0x([0-9A-F]{2})>")
 _LONGEST_SUBWORD = 20
+# With the least share of the tokens that has each. The last two can also begin a word.
+_FIRST_MARKS = (("\N{LOWER ONE EIGHTH BLOCK}", 0.05), ("Ġ", 0.2), ("_", 0.3))
+APOSTROPHES = "'\u2019\u2018\u02bc`\u00b4"
+_PLAIN_APOSTROPHES = str.maketrans(dict.fromkeys(APOSTROPHES, "'"))
+# Byte-level BPE writes each byte as a visible letter, and so a space as Ġ.
+_INVISIBLE_BYTES = [*range(33), *range(127, 161), 173]
+_LETTER_OF_BYTE = {byte: 256 + k for k, byte in enumerate(_INVISIBLE_BYTES)}
+_BYTE_OF_LETTER = {letter: byte for byte, letter in _LETTER_OF_BYTE.items()}
 
 
 class Marks(NamedTuple):
@@ -19,12 +29,14 @@ class Marks(NamedTuple):
         first: Stands before a word's first piece, as in SentencePiece.
         later: Stands before each later piece, as WordPiece's ## does.
         unfinished: Follows each piece but the last, as subword-nmt's @@ does.
-        space: The token between the words of a vocabulary of characters.
+        last: Follows a word's last piece, as `</w>` does.
+        space: The token between words.
     """
 
     first: str = ""
     later: str = ""
     unfinished: str = ""
+    last: str = ""
     space: str = ""
 
     def text_of(self, token: str) -> str:
@@ -33,6 +45,9 @@ class Marks(NamedTuple):
             return bytes.fromhex(byte[1]).decode(errors="surrogateescape")
         if not any(self) or (_is_tag(token) and token != self.space):
             return f" {token} "
+        if self.first == "Ġ":
+            data = token.translate(_BYTE_OF_LETTER).encode("latin-1", "replace")
+            return data.decode(errors="surrogateescape")
         text = token.removeprefix(self.later)
         if self.unfinished:
             return (
@@ -40,16 +55,18 @@ class Marks(NamedTuple):
             )
         if self.later:
             return f" {text}" if text == token else text
-        return token.replace(self.first or self.space, " ")
+        return token.replace(self.first or self.last or self.space, " ")
 
     def can_spell(self, word: str, knows: Callable[[str], bool]) -> bool:
         """Tell whether a word is one known token, or is made of known pieces."""
         if not any(self):
             return knows(word)
+        if self.first == "Ġ":
+            word = word.encode(errors="replace").decode("latin-1").translate(_LETTER_OF_BYTE)
         firsts = [self.first, ""] if self.first and knows(self.first) else [self.first]
         starts = [0]
         for end in range(1, len(word) + 1):
-            after = self.unfinished if end < len(word) else ""
+            after = self.unfinished if end < len(word) else self.last
             pieces = (
                 before + word[start:end] + after
                 for start in starts[-_LONGEST_SUBWORD:]
@@ -71,7 +88,7 @@ class Vocabulary:
     """
 
     def __init__(self, names: Mapping[int, str]) -> None:
-        self._lines = "\n".join(["", *names.values(), ""])
+        self._lines = "\n".join(["", *(name for label, name in names.items() if label), ""])
         self.is_of_characters = not any(map(_is_long_word, names.values()))
         self.marks = self._find_marks()
 
@@ -90,23 +107,40 @@ class Vocabulary:
         """Return a word in lower case or in capitals, if all the tokens are."""
         return _spellings(self._lines)[1](word)
 
+    def _is_common(self, count: int, share: float) -> bool:
+        """Tell whether so many tokens are this share of those with several spaced letters."""
+        tokens = self._lines.split("\n") if count else ()
+        n_long = sum(not CHARACTER.match(token) and _is_long_word(token) for token in tokens)
+        return count > 0 and count >= share * n_long
+
     def _find_marks(self) -> Marks:
+        """A word list may hold a stray mark, so one that would join all the rest must be common."""
         lines = self._lines
-        if "\n\N{LOWER ONE EIGHTH BLOCK}" in lines:
-            return Marks(first="\N{LOWER ONE EIGHTH BLOCK}")
+        for first, share in _FIRST_MARKS[: 1 if self.is_of_characters else None]:
+            if self._is_common(lines.count(f"\n{first}"), share):
+                return Marks(first=first)
+        if "</w>\n" in lines:
+            return Marks(last="</w>")
         if re.search(r"@@\n(?<=\w@@\n)", lines):
             return Marks(unfinished="@@")
         if re.search(r"\n##\w", lines):
             return Marks(later="##")
-        if re.search(r"\n\+[^\W\d]", lines) and re.search(r"\+\n(?<=\w\w\+\n)", lines):
-            return Marks(later="+", unfinished="+")  # Morfessor's
-        spaces = ("|", "<space>", " ") if self.is_of_characters else ()
-        return Marks(space=next(filter(self.__contains__, spaces), ""))
+        # Morfessor marks either side of a joint, or both.
+        sides = [len(re.findall(x, lines)) for x in (r"\n\+[^\W\d]", r"\+\n(?<=\w\w\+\n)")]
+        if all(sides) or (max(sides) > 1 and self._is_common(max(sides), 0.05)):
+            return Marks(later="+" * bool(sides[0]), unfinished="+" * bool(sides[1]))
+        spaces = (*SPACES, *map(str.upper, SPACES), "_") if self.is_of_characters else ()
+        return Marks(space=next(filter(self.__contains__, (*spaces, "<w>")), ""))
+
+
+def plain(word: str) -> str:
+    """Return a word without the choices of Unicode."""
+    return unicodedata.normalize("NFKC", word.translate(_PLAIN_APOSTROPHES))
 
 
 def folded(word: str) -> str:
-    """Return what is left of a word without its case, and without the choices of Unicode."""
-    return unicodedata.normalize("NFKC", word).casefold().replace("\u2019", "'")
+    """Return what is left of a plain word without its case, in Turkish too."""
+    return plain(word).casefold().replace("i\u0307", "i").replace("\u0131", "i")
 
 
 @functools.lru_cache(maxsize=2)

@@ -15,6 +15,7 @@ from fstshap.formats.lattices.scored import Lattice
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.transcripts.fillers import DISAMBIGUATION, FILLER, MARKER
 from fstshap.models.lattice.word_graph import LanguageModelTerm, WordGraph
+from fstshap.models.recognisers import SILENT
 
 _SCALE_OPTIONS = {"acoustic": "acoustic_scale", "lm": "lm_scale"}
 # Far past any real score, and far enough from overflow for sums along a path.
@@ -147,7 +148,7 @@ def _words_only(graph: WordGraph, penalty: float, unpenalized: Sequence[str] = (
     used = {x: names[x] for x in np.unique(table.ilabels).tolist() if x and x in names}
     fillers = _matching(used, FILLER)
     disambiguators = _matching(used, DISAMBIGUATION)
-    silent = [0, *_matching(used, MARKER), *disambiguators]
+    silent = [0, *_matching(used, MARKER), *_matching(used, SILENT), *disambiguators]
     # HTK and Kaldi charge for fillers too, and the best path should be the one that they find.
     free = silent + [label for label in fillers if used[label] in unpenalized]
     is_charged = np.where(np.isin(table.ilabels, free), 0.0, 1.0)

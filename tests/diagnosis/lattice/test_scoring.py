@@ -15,6 +15,9 @@ SUBWORDS = {
     "subword-nmt": ("un@@", "lock", "block", "it", "b@@"),
     "sentencepiece": ("▁un", "lock", "block", "▁it", "▁b"),
     "wordpiece": ("un", "##lock", "##block", "it", "b"),
+    "first bpe": ("un", "lock</w>", "block</w>", "it</w>", "b"),
+    "byte-level": ("Ġun", "lock", "block", "Ġit", "Ġb"),
+    "underscore": ("_un", "lock", "block", "_it", "_b"),
     "morfessor": ("un+", "+lock", "+block", "it", "b+"),
 }
 
@@ -77,6 +80,41 @@ def test_characters_and_bytes_are_joined(tmp_path):
     letters = slots_utterance(tmp_path, {"g": 1, "n": 2}, {"o": 1}, {"|": 1}, {"o": 1}, {"n": 1})
     assert [(f.output, f.margin) for f in letters.diagnose("No on").findings] == [("go", 1)]
     assert slots_utterance(tmp_path, {"▁caf": 1}, {"<0xC3>": 1}, {"<0xA9>": 1}).diagnose("café")
+
+
+@pytest.mark.parametrize(
+    ("output", "others", "reference", "errors", "size"),
+    [
+        ("Ġcaf Ã © Ġit", "", "Café it", 0, 2),
+        ("un+ lock it", "re+", "unlock it", 0, 2),
+        ("g o | o n", "_", "go on", 0, 2),
+        ("un +lock it", "+ed", "unlock it", 0, 2),
+        ("<w> un lock <w> it <w>", "", "unlock it", 0, 2),
+        ("g o <SPACE> o n", "", "go on", 0, 2),
+        ("g o _ o n", "", "go on", 0, 2),
+        ("<sos/eos> <|en|> ▁go <blk> ▁on", "", "go on", 0, 2),
+        ("go on", " ".join(["▁", "_a", "Ġanni", *map(str, range(10, 99))]), "go on", 0, 2),
+        ("disney+ now", "", "disney+ now", 0, 2),
+        ("open a gate", "A", "OPEN A GATE", 0, 3),
+        ("▁The ▁cat", "▁ T H E C A", "THE CAT", 0, 2),
+        ("The cat saw the US", "us", "the cat saw { the / a } us", 0, 5),
+        ("will you go a lot", "Will A", "“Will you go? A lot.”", 0, 5),
+        ("tell us", "US Tell", "Tell US", 1, 2),
+        ("istanbul \u0131ş\u0131k", "", "İstanbul Iş\u0131k", 0, 2),
+        ("die masse", "maße", "Die Maße", 1, 2),
+        ("l' eau it 's", "", "L'eau it\u2019s", 0, 4),
+        ("don't don't", "", "Don\u02bct don\u00b4t", 0, 2),
+        ("go on", "", ">> `Go' on~ \u266a", 0, 2),
+        ("the u s army", "us", "the U.S. army", 0, 4),
+        ("the us army", "u s", "the U.S. army", 0, 3),
+        ("▁well ▁known", "▁ w e l k n o", "well-known", 0, 2),
+        ("ガス ガス", "", "ｶﾞｽカ\u3099ス", 0, 4),
+    ],
+)
+def test_other_ways_to_write_the_same_words(tmp_path, output, others, reference, errors, size):
+    slots = ({word: 1} for word in output.split())
+    found = slots_utterance(tmp_path, *slots, words=others.split()).diagnose(reference)
+    assert (found.errors, found.reference_words) == (errors, size)
 
 
 def test_random_subwords_against_a_list_of_the_paths(rng, tmp_path):
