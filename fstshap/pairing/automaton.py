@@ -7,6 +7,7 @@ from fstshap.backgrounds.markov import uniform_chain
 from fstshap.errors import BackgroundError, listing, option
 from fstshap.models.base import Model
 from fstshap.models.function import FunctionModel
+from fstshap.models.total_cost import TotalCost
 from fstshap.models.weighted import WeightedAutomaton
 from fstshap.pairing.base import Pair, baseline_as_read
 from fstshap.pairing.renamed import RenamedBackground
@@ -26,9 +27,8 @@ def pair_automaton(model: Model, background: StringBackground | None, kind: str)
         )
     unknown = [symbol for symbol in background.symbols if not model.knows(symbol)]
     # Characters that a grammar does not cover are ordinary, and are simply rejected.
-    has_own_alphabet = isinstance(model, WeightedAutomaton | FunctionModel)
     are_characters = all(isinstance(s, str) and len(s) == 1 for s in unknown)
-    if model.unit == "characters" and are_characters and not has_own_alphabet:
+    if model.unit == "characters" and are_characters and not has_own_alphabet(model):
         return Pair(model, background)
     if len(unknown) == len(background.symbols) > 1 and model.alphabet:
         raise BackgroundError(
@@ -36,13 +36,19 @@ def pair_automaton(model: Model, background: StringBackground | None, kind: str)
             f"({listing(model.alphabet, 4)}). Use the same symbols in both; for a corpus, "
             f"check {option('unit')}."
         )
-    if unknown and has_own_alphabet:
-        return _without(model, background, unknown)
+    if unknown and has_own_alphabet(model):
+        return without_strays(model, background, unknown)
     note = f"The model lacks, and so rejects, these background symbols: {listing(unknown)}."
     return Pair(model, background, (note,) if unknown else ())
 
 
-def _without(model: Model, background: StringBackground, strays: list[Symbol]) -> Pair:
+def has_own_alphabet(model: Model) -> bool:
+    """Tell whether a model has no value, and not just the value 0, on a symbol that it lacks."""
+    scored = model.weight if isinstance(model, TotalCost) else model
+    return isinstance(scored, WeightedAutomaton | FunctionModel)
+
+
+def without_strays(model: Model, background: StringBackground, strays: list[Symbol]) -> Pair:
     """A network and its proxy have no value on other symbols. A 0 there would skew every value."""
     if isinstance(background, Baseline):
         return Pair(model, baseline_as_read(model, background))

@@ -45,8 +45,12 @@ class RenamedBackground(StringBackground):
         return f"<RenamedBackground of {self._inner!r}>"
 
     def including(self, novel: Symbols) -> "RenamedBackground":
-        wider = self._inner.including(novel)
-        return self if wider is self._inner else RenamedBackground(wider, self._words)
+        """A symbol that was left out comes back for an input that holds it."""
+        unseen = self._inner.novel_in(novel)
+        wider = self._inner.including(unseen) if unseen else self._inner
+        words = {s: word for s, word in self._words.items() if word is not None or s not in novel}
+        is_same = wider is self._inner and len(words) == len(self._words)
+        return self if is_same else RenamedBackground(wider, words)
 
     def trellis(self, length: int) -> Trellis:
         inner = self._inner.trellis(length)

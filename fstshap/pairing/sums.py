@@ -7,6 +7,7 @@ language models would each fold the words that they lack into their own `<unk>`.
 import copy
 from typing import cast
 
+from fstshap._types import Symbol
 from fstshap.backgrounds.base import Background, StringBackground
 from fstshap.backgrounds.markov import MarkovChain
 from fstshap.backgrounds.ngram import ngram_to_background
@@ -14,7 +15,7 @@ from fstshap.errors import BackgroundError, listing, option
 from fstshap.models.ngram.model import NgramModel
 from fstshap.models.sums import Sum
 from fstshap.models.trees.model import BoxModel
-from fstshap.pairing.automaton import uniform_background
+from fstshap.pairing.automaton import has_own_alphabet, uniform_background, without_strays
 from fstshap.pairing.base import Pair
 from fstshap.pairing.kenlm import pair_kenlm
 from fstshap.pairing.renamed import RenamedBackground, rename_chain
@@ -32,9 +33,15 @@ def pair_sum(model: Sum, background: Background | None, kind: str) -> Pair:
         background, notes = _default_background(model, language_models, kind)
     background = copy.copy(background)
     background.refit = None  # a corpus has been split once, for all the terms
-    if background.family in ("chain", "hidden") and _read_differently(model, language_models):
+    if background.family in ("chain", "hidden"):
         strings = cast("StringBackground", background)
-        background, on_words = _over_shared_words(strings, language_models, kind)
+        closed = list(filter(has_own_alphabet, model.leaves))
+        strays = [s for s in strings.symbols if not all(leaf.knows(s) for leaf in closed)]
+        on_words: tuple[str, ...] = ()
+        if _read_differently(model, language_models):
+            background, on_words = _over_shared_words(strings, language_models, strays, kind)
+        elif strays:
+            _, background, on_words = without_strays(model, strings, strays)
         notes += on_words
     return Pair(model, background, notes)
 
@@ -68,10 +75,10 @@ def _read_differently(model: Sum, language_models: list[NgramModel]) -> bool:
 
 
 def _over_shared_words(
-    background: StringBackground, language_models: list[NgramModel], kind: str
+    background: StringBackground, language_models: list[NgramModel], strays: list[Symbol], kind: str
 ) -> tuple[Background, tuple[str, ...]]:
-    """Leave out the words that some language model lacks, and renormalise."""
-    lacking = dict.fromkeys(
+    """Leave out `strays` and the words that some language model lacks, and renormalise."""
+    lacking = dict.fromkeys(strays) | dict.fromkeys(
         symbol
         for symbol in background.symbols
         if any(
@@ -97,6 +104,6 @@ def _over_shared_words(
     shared.notes = background.notes
     note = (
         f"So that all terms see one distribution, the background leaves out {len(lacking):,} words "
-        f"that some language model lacks: {listing(lacking, 4)}."
+        f"that some term lacks: {listing(lacking, 4)}."
     )
     return shared, (note,) if lacking else ()

@@ -105,7 +105,7 @@ def test_two_vocabularies_see_one_distribution(rng, tmp_path, kind):
     words = ["aa", "bb", "cc", "dd"]
     initial, steps = definition.random_chain(rng, 4)
     explainer = Explainer(new - old, MarkovChain(words, initial, steps), kind=kind)
-    assert "leaves out 2 words that some language model lacks: 'cc', 'dd'" in explainer.notes[0]
+    assert "leaves out 2 words that some term lacks: 'cc', 'dd'" in explainer.notes[0]
 
     kept = steps[:2, :2] / steps[:2, :2].sum(axis=1, keepdims=True)
     weight = definition.chain_weight(words[:2], initial[:2], kept)
