@@ -3,12 +3,13 @@
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any, cast
 
 from fstshap._types import AnyPath, Symbols
 from fstshap.automata.arcs import ArcTable
 from fstshap.backgrounds.base import Background
 from fstshap.backgrounds.fitted_ngram import fit_ngram
-from fstshap.backgrounds.markov import fit_chain
+from fstshap.backgrounds.markov import MarkovChain, fit_chain
 from fstshap.errors import (
     BackgroundError,
     FormatError,
@@ -172,6 +173,9 @@ def _fit(
 
     order = options.order or 2
     smoothing = 1.0 if options.smoothing is None else options.smoothing
+    if split.unit == "features" and options.order is None and not options.by_position:
+        # One bigram for all the columns would mix their values.
+        return MarkovChain.fit_table(cast("Any", list(sequences())), smoothing=smoothing)
     background: Background = (
         fit_chain(sequences(), smoothing, order=order, by_position=bool(options.by_position))
         if order <= 2

@@ -42,20 +42,19 @@ def pair_trees(model: BoxModel, background: Background | None, kind: str) -> Pai
 
 
 def _pair_columns(model: BoxModel, table: TableChain, kind: str) -> Pair:
+    notes = []
     try:
         places = model.places(table.names, len(table.columns))
+        used = set(places)
+        if unused := [name for k, name in enumerate(table.names or ()) if k not in used]:
+            notes.append(f"The model has no feature {listing(unused)}, so that is left out.")
+            table = table.over(sorted(used))
+            places = model.places(table.names, len(table.columns))
         if table.names is not None and not model.named:
             model = model.with_names([table.names[place] for place in places])
         view = TableView(table, model.features, places)
     except InputError as error:
         raise BackgroundError(f"The background table does not fit the model. {error}") from None
-    used = set(places)
-    unused = [name for k, name in enumerate(table.names or ()) if k not in used]
-    notes = []
-    if unused:
-        notes.append(
-            f"The model has no feature {listing(unused)}, so the table's chain sums over it."
-        )
     if kind == "conditional":
         notes += _on_dropped_dependence(model, table, places)
     return Pair(model, view, tuple(notes))

@@ -25,13 +25,13 @@ from fstshap.backgrounds.table.sources import read_columns
 from fstshap.errors import BackgroundError, OptionError, listing, option
 from fstshap.formats.damage import refusing_damage
 from fstshap.formats.files import display_name
+from fstshap.formats.overwrite import save_document
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.tables.cells import is_missing
 from fstshap.formats.versioned import (
     check_version,
     symbol_from_json,
     symbol_to_json,
-    write_document,
 )
 from fstshap.options import check_count
 
@@ -64,7 +64,7 @@ class TableChain(Background):
         smoothing: float,
         *,
         order_was_found: bool = False,
-        sample: Ints | None = None,
+        codes: Ints | None = None,
     ) -> None:
         self.columns = tuple(columns)
         self.names = None if names is None else tuple(names)
@@ -72,7 +72,10 @@ class TableChain(Background):
         self.pairs = tuple(pairs)
         self.smoothing = float(smoothing)
         self.order_was_found = order_was_found
-        self._sample = sample
+        self._codes = codes  # (columns, rows) bins; a saved chain has none
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"dropped": self.dropped, "_codes": None}
 
     def __repr__(self) -> str:
         return f"<TableChain: {len(self.columns):,} columns, {self.pairs[0].sum():,.0f} rows>"
@@ -80,7 +83,33 @@ class TableChain(Background):
     @functools.cached_property
     def dropped(self) -> list[DroppedDependence]:
         """The pairs of columns whose dependence the chain largely misses, the worst first."""
-        return [] if self._sample is None else find_dropped(self._sample, self.order, self.moves())
+        if self._codes is None:
+            return []
+        n_rows = self._codes.shape[1]
+        rows = np.random.default_rng(0).choice(n_rows, min(n_rows, SAMPLE_ROWS), replace=False)
+        return find_dropped(self._codes[np.ix_(self.order, rows)], self.order, self.moves())
+
+    def over(self, kept: Sequence[int]) -> "TableChain":
+        """Return the chain of only some named columns, given by their sorted numbers.
+
+        Another column, such as the label, would make its two neighbours depend on each other.
+        """
+        names = self.names or ()
+        if self._codes is not None:
+            given = [kept.index(k) for k in self.order if k in kept]
+            columns = [self.columns[k] for k in kept]
+            order = None if self.order_was_found else given
+            titles = [names[k] for k in kept]
+            return _fit_bins(columns, titles, self._codes[list(kept)], self.smoothing, order)
+        steps = [step for step, k in enumerate(self.order) if k in kept]
+        between = [names[k] for k in self.order[steps[0] : steps[-1]] if k not in kept]
+        if between and self.order_was_found:
+            raise BackgroundError(
+                f"The saved chain links the model's features through {listing(between)}, which "
+                f"the model lacks. Give the table itself as {option('background')}, or fit the "
+                "chain on the model's features alone."
+            )
+        return self
 
     def moves(self) -> list[Floats]:
         """Return each step's (bins before, bins here) probabilities."""
@@ -121,7 +150,7 @@ class TableChain(Background):
             "pairs": [counts.astype(np.int64).tolist() for counts in self.pairs],
             "columns": columns,
         }
-        write_document(path, FORMAT, VERSION, fields)
+        save_document(path, FORMAT, VERSION, fields)
 
     def _swaps(self, counts: Floats) -> Floats:
         """Return the chance that smoothing moves a row from each bin to each."""
@@ -175,26 +204,33 @@ def fit_columns(
         raise BackgroundError("The table is empty or ragged; give at least one whole row.")
     titles = list(map(repr, names or range(len(cells))))
     columns, codes = zip(*map(fit_column, cells, itertools.repeat(bins), titles), strict=True)
-    if order is None:
-        order = "auto"
-    is_auto = isinstance(order, str) and order == "auto"
-    order = find_order(codes) if is_auto else given_order(order, names, len(cells))
+    is_auto = order is None or (isinstance(order, str) and order == "auto")
+    places = None if is_auto else given_order(order, names, len(cells))
+    if names is not None and list(names) == list(map(str, range(len(names)))):
+        names = None  # pandas numbers the columns that have no names
+    return _fit_bins(columns, names, np.array(codes, np.int16), smoothing, places)
+
+
+def _fit_bins(
+    columns: Sequence[Column],
+    names: Sequence[str] | None,
+    codes: Ints,
+    smoothing: float,
+    given: Sequence[int] | None,
+) -> TableChain:
+    """Count the pairs of (columns, rows) bins, in the given order or in one that is found."""
+    order = given or find_order(list(codes), [str(list(c.values[:5])) for c in columns])
     pairs = []
-    bins_before = 0
+    bins_before = np.zeros(codes.shape[1], np.int64)
     n_before = 1
     for k in order:
         n_here = columns[k].n_bins
         counts = np.bincount(bins_before * n_here + codes[k], minlength=n_before * n_here)
         pairs.append(counts.reshape(n_before, n_here).astype(np.float64))
-        bins_before = codes[k]
+        bins_before = codes[k].astype(np.int64)
         n_before = n_here
-    if names is not None and list(names) == list(map(str, range(len(names)))):
-        names = None  # pandas numbers the columns that have no names
-    n_rows = len(cells[0])
-    rows = np.random.default_rng(0).choice(n_rows, min(n_rows, SAMPLE_ROWS), replace=False)
-    sample = np.array([codes[k][rows].astype(np.int16) for k in order])
     return TableChain(
-        columns, names, order, pairs, smoothing, order_was_found=is_auto, sample=sample
+        columns, names, order, pairs, smoothing, order_was_found=not given, codes=codes
     )
 
 

@@ -39,10 +39,13 @@ def given_order(order: Any, names: Sequence[str] | None, count: int) -> list[int
     return places
 
 
-def find_order(codes: Sequence[Ints]) -> list[int]:
-    """Return an order that keeps much dependence, given each column's (rows,) bins."""
+def find_order(codes: Sequence[Ints], marks: Sequence[str]) -> list[int]:
+    """Return an order that keeps much dependence, given each column's (rows,) bins.
+
+    `marks` tell apart the columns whose bins are alike.
+    """
     # The search starts from an order of the columns' contents, so that the table's does not count.
-    by_content = sorted(range(len(codes)), key=lambda column: codes[column].tobytes())
+    by_content = sorted(range(len(codes)), key=lambda k: (codes[k].tobytes(), marks[k]))
     shared = _mutual_information([codes[column] for column in by_content])
     starts = np.argsort(shared.sum(axis=1), kind="stable")[:_STARTS_TRIED]
     paths = [_untangled(shared, _greedy_path(shared, start)) for start in starts]

@@ -289,3 +289,38 @@ def test_the_order_of_the_columns_does_not_change_the_chain(rng):
     found = shuffled[list(MarkovChain.fit_table(rows[:, shuffled]).order)].tolist()
     assert order in (found, found[::-1])
     assert MarkovChain.fit_table(rows, column_order="table").order == tuple(range(7))
+
+
+def test_rows_are_a_table_in_whatever_form_they_come(rng):
+    rows = (rng.random((200, 3)) < [0.9, 0.5, 0.1]).astype(int)
+    model = DisjointDNF([[1, 3]], 3)
+    wanted = Explainer(model, rows).explain("101")
+    lines = ["".join(map(str, row)) for row in rows]
+    for form in (lines, iter(rows), load_background(rows.tolist())):
+        definition.assert_same(Explainer(model, form).explain("101"), wanted)
+
+
+def test_columns_with_the_same_bins_are_ordered_by_their_values(rng):
+    x, noise = rng.normal(size=(2, 300))
+    table = np.column_stack([x, np.exp(x), x + noise])
+    orders = set()
+    for layout in itertools.permutations(range(3)):
+        order = tuple(layout[k] for k in MarkovChain.fit_table(table[:, layout]).order)
+        orders.add(min(order, order[::-1]))
+    assert len(orders) == 1
+
+
+@pytest.mark.parametrize("order", [None, "table"])
+def test_a_label_does_not_link_the_features(rng, tmp_path, order):
+    from sklearn.tree import DecisionTreeRegressor
+
+    a, b = rng.normal(size=(2, 2000))
+    table = pd.DataFrame({"a": a, "label": a + b, "b": b})
+    features = table[["a", "b"]]
+    tree = DecisionTreeRegressor(max_depth=1).fit(features, a > 0)
+    chain = MarkovChain.fit_table(table, column_order=order)
+    wanted = Explainer(tree, features).explain([1.5, 1.5])
+    definition.assert_same(Explainer(tree, chain).explain([1.5, 1.5]), wanted)
+    MarkovChain.fit_table(table).save(tmp_path / "saved")
+    with pytest.raises(FstShapError, match="through 'label'"):
+        Explainer(tree, tmp_path / "saved")
