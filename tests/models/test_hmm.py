@@ -117,7 +117,8 @@ def test_other_refusals(rng):
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 def test_strings_scored_together_keep_their_own_scores(rng, form):
     """Under "c" the two states drift further apart than one scale can hold."""
-    moves = {"a": rng.random((2, 2)), "b": 1e-90 * rng.random((2, 2)), "c": np.diag([1, 1e-99])}
+    a, b = 0.5 ** rng.integers(8, size=(2, 2, 2))  # exact products, with or without fused sums
+    moves = {"a": a, "b": 2.0**-300 * b, "c": np.diag([1, 2.0**-330])}
     model = fstshap.WeightedAutomaton([1, 1], {s: form(m) for s, m in moves.items()}, [0, 1])
     strings = [tuple(rng.choice(list("abc"), length).tolist()) for length in range(30)]
     strings += [tuple("az"), tuple("c" * 9)]
