@@ -20,6 +20,7 @@ from fstshap.models.fst.generated import BOUNDARIES, is_character
 
 _KALDI_GRAPH = re.compile(r"(Ha?|H?C?LGa?|HCLr?|Gr|L_disambig)\.fst(\.gz)?")
 _PRINTABLE = range(32, 127)
+_LETTERS = range(ord("a"), ord("z") + 1)
 _CONTROLS = (*range(1, 9), *range(14, 32))  # all but white space
 _C1_CONTROLS = frozenset(range(0x80, 0xA0))
 _HIGH_BYTES = frozenset(range(0x80, 0x100))
@@ -51,7 +52,9 @@ def are_numbers(table: ArcTable, labels: Iterable[int]) -> bool:
     used = _without_pynini_labels(labels)
     if not all(map(is_character, used)):
         return True
-    if used.isdisjoint(_CONTROLS):
+    n_controls = len(used.intersection(_CONTROLS))
+    # A list that has no gap from "a" to "z" would not skip most of its first numbers.
+    if not n_controls or (used.issuperset(_LETTERS) and 2 * n_controls < len(_CONTROLS)):
         return False
     if max(used) < ord("z") or (0x80 < max(used) < 0xC2 and 0x81 in used):  # no alphabet ends there
         return True
@@ -81,7 +84,9 @@ def text_type(table: ArcTable, labels: Iterable[int]) -> str:
     reads_any_byte = len(high) > _MOST_HIGH_BYTES and not high.isdisjoint(_NEVER_IN_UTF8)
     if reads_any_byte:  # or all of Latin-1
         return "utf8" if _has_latin_1_rules(table) else "byte"
-    return "byte" if not high or high & _C1_CONTROLS or high <= _utf8_bytes(table) else "utf8"
+    if not high or high & _C1_CONTROLS:
+        return "byte"
+    return "byte" if _leads_are_continued(table) and high <= _utf8_bytes(table) else "utf8"
 
 
 def _without_pynini_labels(labels: Iterable[int]) -> set[int]:
@@ -111,6 +116,20 @@ def _utf8_bytes(table: ArcTable) -> set[int]:
     # Generated symbols may stand between the characters.
     text = table.replace(ilabels=np.where(table.ilabels > 0xFF, 0, table.ilabels)).unweighted()
     return set(fst_to_table(pynini.compose(valid, text.to_fst())).ilabels.tolist())
+
+
+def _leads_are_continued(table: ArcTable) -> bool:
+    """Tell whether after each lead byte, somewhere, only a continuation byte may come.
+
+    A loop over the code points of "é", "£" and "°" has paths that spell UTF-8, but by chance.
+    """
+    labels = table.ilabels
+    is_other = (labels > 0) & ((labels < 0x80) | (labels >= 0xC0))
+    free = np.append(table.sources[is_other], np.flatnonzero(table.finals < np.inf))
+    is_free = _epsilon_closure(table.replace(sources=table.targets, targets=table.sources), free)
+    # An alphabet would not have "Â" or "Ã", the leads of Latin-1, as its only accented letters.
+    is_lead = (labels > 0xC3) & (labels <= 0xFF)
+    return set(labels[is_lead].tolist()) == set(labels[is_lead & ~is_free[table.targets]].tolist())
 
 
 def _has_latin_1_rules(table: ArcTable) -> bool:

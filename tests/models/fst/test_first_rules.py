@@ -75,6 +75,22 @@ def test_contexts_weights_and_tables(rule):
     assert_writes_as_pynini(rule, ["room 3"])
 
 
+@pytest.mark.parametrize("token_type", ["byte", "utf8"])
+@pytest.mark.parametrize("extra", ["£°é", "½é", "\xa0à", "¿¡Ñ", "\x1b", "\x01\x02é"])
+@pytest.mark.parametrize("context", ["", "t"])
+def test_printable_ascii_and_a_few_more_characters(token_type, extra, context):
+    """As code points, the first four happen to be the bytes of some character too."""
+    with pynini.default_token_type(token_type):
+        sigma = any_of([*range(32, 127), *map(ord, extra)]).star.optimize()
+        rule = pynini.cdrewrite(pynini.cross(extra[-1], "x"), "", context, sigma)
+    assert_writes_as_pynini(rule, [f"a{extra}t {extra}"], token_type)
+
+
+def test_an_alphabet_of_loose_bytes():
+    sigma = pynini.union(*(f"[{code}]" for code in "abé".encode())).star
+    assert_writes_as_pynini(pynini.cdrewrite(pynini.cross("a", "b"), "", "", sigma), ["aé"])
+
+
 def test_a_small_transducer_is_never_a_backoff_model(rng):
     for _ in range(300):
         arcs = [(0, 32, 0, rng.choice([0, 0.25, 1]), 1)]
