@@ -10,7 +10,7 @@ from fstshap.automata.names import Names
 from fstshap.errors import FormatError, OptionError, option
 from fstshap.formats.files import display_name
 from fstshap.formats.head import NUMBER, Head
-from fstshap.formats.openfst.att_dialects import TOOLKITS, Network, epsilon_doubt, read_network
+from fstshap.formats.openfst.att_dialects import TOOLKITS, Network, read_network
 from fstshap.formats.openfst.att_lines import (
     Line,
     arc_lines,
@@ -66,7 +66,10 @@ def read(path: AnyPath, options: ReadOptions) -> Iterator[tuple[str, ArcTable]]:
     if options.key is not None:
         raise OptionError(f"{name} is no archive; leave out {option('key')}.")
     table = _read_plain(path, [(n, split_fields(line)) for n, line in numbered], options)
-    yield name, _with_guesses(table, network) if may_guess and not has_table else table
+    if may_guess and not has_table:
+        _refuse_doubtful_labels(path, network, options)
+        table = _with_longest_match(table, network)
+    yield name, table
 
 
 def _network(numbered: list[tuple[int, str]], file_format: str | None) -> Network:
@@ -129,16 +132,30 @@ def _ends_as_k2(lines: list[Line], arcs: list[Line]) -> bool:
     )
 
 
-def _with_guesses(table: ArcTable, network: Network) -> ArcTable:
-    """Allow for a foma machine in which no special name gives it away."""
-    table = table.noting(*epsilon_doubt(network))
-    names = table.input_symbols
-    sides = (network.inputs, {fields[3] for fields in network.arcs if len(fields) > 3})
-    if network.has_tabs and any(all(re.fullmatch(r"\d", x) for x in side) for side in sides):
-        table = table.noting(
-            "Digits are read as label numbers, and 0 as epsilon. If they are names, as foma and "
-            f"HFST write them, give {option('file_format', 'foma')}."
+def _refuse_doubtful_labels(path: AnyPath, network: Network, options: ReadOptions) -> None:
+    """Refuse text in which no special name shows what its digits, or its "ε", stand for."""
+    name = display_name(path)
+    if network.may_hide_epsilon and not network.has_greek:
+        raise FormatError(
+            f"{name} has 'ε' and no other Greek. If that is epsilon, write <eps> in its place. If "
+            f"it is the letter, give {option('file_format', 'att')}."
         )
+    is_settled = options.numeric_labels is not None or options.output_names or options.acceptor
+    if is_settled or not network.digits_may_be_names:
+        return
+    arcs = [line for line in network.lines if len(line[1]) > 2]
+    if options.acceptor is False or not _is_acceptor(path, arcs, None):
+        as_names = ("file_format", "foma") if network.has_tabs else ("numeric_labels", False)
+        raise FormatError(
+            f"The labels on one side of {name} are all digits. If they are characters, give "
+            f"{option(*as_names)}. If they are label numbers, with 0 for epsilon, give "
+            f"{option('file_format', 'att')}."
+        )
+
+
+def _with_longest_match(table: ArcTable, network: Network) -> ArcTable:
+    """Allow for a foma machine in which no special name gives it away."""
+    names = table.input_symbols
     if not names or not network.reads_letters or max(map(len, network.inputs)) == 1:
         return table
     names = Names(names)

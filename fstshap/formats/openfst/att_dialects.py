@@ -8,6 +8,7 @@ import collections
 import functools
 import itertools
 import re
+import string
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -74,6 +75,18 @@ class Network:
     def has_greek(self) -> bool:
         """Whether there are Greek letters besides the one that lt-print uses for epsilon."""
         return any(map(_GREEK.search, self.names - {"ε"}))
+
+    @property
+    def digits_may_be_names(self) -> bool:
+        """Whether one side of a transducer is single digits, where fstprint is an unlikely writer.
+
+        It would have had a table for the other side alone, and it does not pad its weights.
+        """
+        outputs = {fields[3] for fields in self.arcs if len(fields) > 3}
+        if not any(side and side.issubset(string.digits) for side in (self.inputs, outputs)):
+            return False
+        has_hfst_weights = self.weights and all(map(_SIX_DECIMALS.fullmatch, self.weights))
+        return bool(has_hfst_weights and self.has_tabs) or not all(map(str.isdigit, self.names))
 
     @property
     def may_hide_epsilon(self) -> bool:
@@ -194,15 +207,6 @@ def choose_machines(
     return name, unite(machines).noting(note)
 
 
-def epsilon_doubt(network: Network) -> Iterable[str]:
-    """Yield a note if an "ε" that is read as a letter has no other Greek beside it."""
-    if network.may_hide_epsilon and not network.has_greek:
-        yield (
-            "'ε' is read as a letter. If it is epsilon, write <eps> in its place, or give "
-            f"{option('file_format', 'lttoolbox')}."
-        )
-
-
 class _LabelRules(NamedTuple):
     dialect: str
     epsilons: set[str]
@@ -264,8 +268,8 @@ def _notes(name: str, network: Network, guess: Guess | None, epsilons: set[str])
         f"names{extra}, and words are typed without spaces. {option('file_format')} overrules "
         f"this, as in {option('file_format', 'att')} for OpenFst's."
     )
-    if "ε" not in epsilons:
-        yield from epsilon_doubt(network)
+    if "ε" not in epsilons and network.may_hide_epsilon and not network.has_greek:
+        yield f"'ε' is a letter. If it is epsilon, give {option('file_format', 'lttoolbox')}."
     could_be_pyfoma = not any(map(_SIX_DECIMALS.fullmatch, network.weights))
     if guess.dialect in ("foma", "hfst") and "." in network.names and could_be_pyfoma:
         yield f"'.' is a full stop. If pyfoma wrote it, give {option('file_format', 'pyfoma')}."

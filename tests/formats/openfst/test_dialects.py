@@ -73,8 +73,10 @@ def test_greek_keeps_its_epsilon(write, text):
     assert (load_model(write(text))("νε"), load_model(write(text))("ν")) == (1, 0)
 
 
-def test_an_epsilon_that_may_be_either_is_pointed_out(write):
-    assert "'ε' is read as a letter" in load_model(write("0 1 a ε\n1\n")).notes[0]
+def test_an_epsilon_that_may_be_either_is_refused(write):
+    with pytest.raises(FormatError, match="write <eps> in its place"):
+        load_model(write("0 1 ε a\n1\n"))
+    assert load_model(write("0 1 ε a\n1\n"), file_format="att")("ε") == 1
     path = write(att("0|1|ν|ν|0.0|", "1|2|ε|<n>|0.0|", "2|0.0"))
     with pytest.raises(FormatError, match="lt-print -H"):
         load_model(path)
@@ -86,9 +88,29 @@ def test_a_full_stop_is_no_wildcard_outside_pyfoma(write):
     assert (model("a."), model("az")) == (1, 0)
 
 
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        (att("0|1|zero|0|0.5", "1"), 'file_format="foma"'),
+        (att("0|1|0|1|0.000000", "1|0.000000"), 'file_format="foma"'),
+        ("0 1 0 zero\n0 1 1 one\n1\n", "numeric_labels=False"),
+    ],
+)
+def test_a_0_that_may_be_a_digit_is_not_taken_for_epsilon(write, text, remedy):
+    with pytest.raises(FormatError, match=remedy):
+        load_model(write(text))
+
+
+@pytest.mark.parametrize("text", [att("0|1|1|2|0.5", "1|2|0|1", "2"), "0 1 1 0.5\n1\n"])
+def test_digits_as_fstprint_writes_them_are_numbers(write, text):
+    assert load_model(write(text), score="cost")([1]) == 0.5
+
+
 def test_digits_are_numbers_or_names(write):
     path = write(att("0|1|1|one", "1|2|0|zero", "2"))
-    assert 'file_format="foma"' in load_model(path).notes[0]
+    with pytest.raises(FormatError, match=r'file_format="foma".*file_format="att"'):
+        load_model(path)
+    assert load_model(path, file_format="att")([1]) == 1
     assert load_model(path, file_format="foma")("10") == 1
     assert load_model(path, numeric_labels=False)("1 0") == 1
     table, path = {"<eps>": 0, "0": 1, "1": 2, "2": 3}, write("0 1 2 2 0\n1 2 1 1 0\n2\n")
@@ -116,8 +138,7 @@ def test_k2_has_scores(write, text, cost):
 
 def test_numbers_are_not_named_by_the_other_side(write):
     path = write(att("0|1|a|2", "1|2|b|0", "2"))
-    assert load_model(path, acceptor=False).output(("a", "b"), 1) == "2"
-    assert 'file_format="foma"' in load_model(path, acceptor=False).notes[0]
+    assert load_model(path, acceptor=False, file_format="att").output(("a", "b"), 1) == "2"
     assert load_model(path, file_format="foma").output(("a", "b"), 1) == "20"
 
 
