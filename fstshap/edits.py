@@ -8,7 +8,7 @@ from typing import NamedTuple
 SCORING = {
     "subwords": "subwords are joined into words",
     "characters": "scripts that are written without spaces go by characters",
-    "case": "capitals that the recogniser cannot write are ignored",
+    "case": "case counts only where both the reference and the recogniser show it",
     "punctuation": "punctuation that the recogniser cannot write is left out",
 }
 

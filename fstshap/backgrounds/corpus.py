@@ -25,6 +25,7 @@ from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS, find_format
 from fstshap.formats.specifiers import expand_paths
 from fstshap.formats.text import is_blank, line_error
+from fstshap.formats.transcripts.columns import has_titles
 from fstshap.formats.transcripts.lines import may_have_keys
 from fstshap.formats.transcripts.sclite import may_be_trn
 from fstshap.formats.transcripts.transcript import first_wording
@@ -97,9 +98,11 @@ def _sentences(
 
 
 def _plain_or_keyed(path: AnyPath, options: ReadOptions) -> Format:
-    """Keys look like words, so Kaldi's name for the file decides, or else the user must."""
+    """Keys look like words, so titles or Kaldi's name for the file decide, or else the user."""
     head = Head(path, options.encoding).lines[:_FIRST_LINES]
     name = display_name(path)
+    if has_titles(head):
+        return FORMATS["columns"]
     apparent = "trn" if may_be_trn(head) else "keyed" if may_have_keys(head) else None
     if apparent == "keyed" and Path(name).name in ("text", "text.gz"):
         return FORMATS["keyed"]

@@ -5,11 +5,10 @@ from pathlib import Path
 
 from fstshap.cli.named_files import all_files_read
 from fstshap.errors import OptionError
-from fstshap.formats.overwrite import SAVED_CHAIN, check_replaceable
+from fstshap.formats.overwrite import PAGE, SAVED_CHAIN, check_replaceable
 
 STANDARD_OUTPUT = (None, "-", "/dev/stdout")
 
-_PAGE = rb"<!DOCTYPE html>.*\.fstshap\b"
 # JSONL's first record may be too long for its ending to be seen.
 _KEY = rb'\{"key":"(?:[^"\\]|\\.)*",'
 _TABLE_OF_AN_ERROR = rb"[^\n]*: error: [^\n]*\.\n"
@@ -17,7 +16,7 @@ _WRITTEN_BY = {
     "explain": (
         _KEY + rb'(?:"error":"|"tokens":(?:\[[^\n]*"values":\[[^\n]*"base_value":|[^\n]{32768}))',
         rb"(?:\xef\xbb\xbf)?key,position,feature,token,value,",
-        _PAGE,
+        PAGE,
         rb"[^\n]*: [^\n]*\n(?:[^\n]+\n){0,3}[^\n]* = [^\n]*base value ",
         _TABLE_OF_AN_ERROR,
         # A FAR whose first entry is a path of tokens, or stands for a failure.
@@ -26,7 +25,7 @@ _WRITTEN_BY = {
     "diagnose": (
         _KEY + rb'"(?:verdict|input|error)":(?:[^\n]*"fstshap-diagnosis"|[^\n]{32768})',
         rb"(?:\xef\xbb\xbf)?key,input,expected,output,verdict,stage,margin,",
-        _PAGE,
+        PAGE,
         rb"[^\n]*: as expected\b",
         rb"(?!- )[^\n]*: \w[^\n]*\n  (?:input|output|expected): ",
         _TABLE_OF_AN_ERROR,
@@ -34,7 +33,7 @@ _WRITTEN_BY = {
     "compare": (
         rb'\{[^\n]*"fstshap-comparison"',
         rb"key,input,before,after,change,",
-        _PAGE,
+        PAGE,
         rb"[^\n]* \([0-9,]+\):\n[^\n]*: (?:broken|fixed|changed|added|removed)\b",
         rb"(?:.*\n)?Of [0-9,]+ \w+, none changed\b",
     ),

@@ -11,6 +11,7 @@ from fstshap.formats.files import reporting_write_errors
 from fstshap.formats.versioned import write_document
 
 _HEAD_BYTES = 1 << 16
+PAGE = rb"<!DOCTYPE html>.*\.fstshap\b"
 SAVED_CHAIN = rb'\{"format": ?"fstshap-(?:chain|table)"'
 _SAVED_RESULT = rb'\{"format": ?"fstshap-(?:explanation|diagnosis)"'
 

@@ -30,7 +30,8 @@ def pair(model: Model, background: Background | None, kind: str) -> Pair:
         if background.family == "table" and model.unit != "features":
             raise BackgroundError(
                 f"The background is a table, and the model reads {model.unit}. Give a corpus; if "
-                f"this file is one, say so with {option('file_format', 'text', of='background')}."
+                f"this file is one, say so with {option('file_format', 'text', of='background')}, "
+                "or with 'columns' if its rows are keys and words."
             )
     pairing = pkgutil.resolve_name(f"fstshap.pairing.{_PAIRINGS[model.family]}")
     return pairing(model, background, kind)

@@ -59,3 +59,10 @@ def test_spaces_at_the_ends_are_left_out_and_noted_for_characters(tmp_path):
     assert background.symbols == ("a", "b")
     assert "line 2: spaces" in background.notes[0]
     assert not load(tmp_path / "corpus.txt", "ab\nba  \n", unit="words").notes
+
+
+def test_a_corpus_below_titles_is_its_column_of_words(tmp_path):
+    (path := tmp_path / "corpus.txt").write_text("id\ttext\na\ton off\nb\toff\n")
+    assert set(fstshap.load_background(path, unit="words").symbols) == {"on", "off"}
+    path.write_text("on\nfile, text\noff\n")
+    assert len(fstshap.load_background(path, unit="words").symbols) == 4

@@ -147,3 +147,13 @@ def test_python_saves_only_over_its_own_kind_or_a_result():
             with pytest.raises(fstshap.FstShapError, match="is not replaced"):
                 thing.save(path)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_report_replaces_only_a_report():
+    diagnosis = fstshap.Pipeline([MODEL]).diagnose("1")
+    for _ in range(2):
+        fstshap.save_html(diagnosis, "report.html")
+    page = write_lines(Path("index.html"), ["<!DOCTYPE html>", "<p>mine"])
+    with pytest.raises(fstshap.FstShapError, match="is not replaced"):
+        fstshap.save_html(diagnosis, page)
+    assert page.read_text().endswith("mine\n")

@@ -106,11 +106,14 @@ def _below_heading(rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def _find_titles(head: list[Line]) -> tuple[str, Row] | None:
-    for line, delimiter in itertools.product(head, tables.DELIMITERS):
-        cells = [_NO_LETTER.sub("", cell).lower() for cell in line[1].split(delimiter)]
+    """A sentence may list such words too, so most lines below must have cells."""
+    for (place, (number, text)), delimiter in itertools.product(enumerate(head), tables.DELIMITERS):
+        cells = [_NO_LETTER.sub("", cell).lower() for cell in text.split(delimiter)]
         has_key = not set(cells).isdisjoint(_ID_TITLES + _FILE_TITLES)
         if has_key and not set(cells).isdisjoint(_SPOKEN_TITLES + _RECOGNISED_TITLES):
-            return delimiter, Row(line[0], cells)
+            below = [delimiter in text for _, text in head[place + 1 :]]
+            if 2 * sum(below) >= len(below):
+                return delimiter, Row(number, cells)
     return None
 
 

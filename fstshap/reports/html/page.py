@@ -17,6 +17,7 @@ from html import escape
 from fstshap._types import AnyPath
 from fstshap.errors import FstShapError
 from fstshap.formats.files import replacing
+from fstshap.formats.overwrite import PAGE, check_replaceable
 from fstshap.reports.blocks import NOT_RUN, Legend, Paragraph, Tokens, count_of
 from fstshap.reports.escape import excerpt, readable
 from fstshap.reports.html.blocks import draw
@@ -53,6 +54,7 @@ def save_html(
         ...     fstshap.save_html(explanation, path, sources={"model": "data/commands.arpa"})
     """
     run = Run(sources=[(role, os.fsdecode(name)) for role, name in (sources or {}).items()])
+    check_replaceable(path, [PAGE], "a report of fstshap")
     with replacing(path) as stream:
         stream.writelines(chunk.encode() for chunk in html_chunks(as_records(explanations), run))
 
