@@ -38,6 +38,8 @@ from fstshap.options import check_count
 FORMAT = "fstshap-table"
 VERSION = 1
 _MOST_BINS = 256
+# A saved chain can do without this many columns in a row, such as an id and the label.
+_MOST_BRIDGED = 2
 
 
 class TableChain(Background):
@@ -51,6 +53,8 @@ class TableChain(Background):
             before the first column.
         smoothing: About how many rows of each bin are swapped for rows of other bins.
         order_was_found: Whether the order was found, and not given.
+        bridges: For a found order of named columns, the rows of two columns that are nearly
+            neighbours in it, by their numbers.
     """
 
     family = "table"
@@ -72,6 +76,7 @@ class TableChain(Background):
         self.pairs = tuple(pairs)
         self.smoothing = float(smoothing)
         self.order_was_found = order_was_found
+        self.bridges: dict[tuple[int, int], Floats] = {}
         self._codes = codes  # (columns, rows) bins; a saved chain has none
 
     def __getstate__(self) -> dict[str, Any]:
@@ -94,22 +99,32 @@ class TableChain(Background):
 
         Another column, such as the label, would make its two neighbours depend on each other.
         """
-        names = self.names or ()
+        order = [k for k in self.order if k in kept]
+        columns = [self.columns[k] for k in kept]
+        names = [(self.names or ())[k] for k in kept]
+        places = list(map(kept.index, order))
         if self._codes is not None:
-            given = [kept.index(k) for k in self.order if k in kept]
-            columns = [self.columns[k] for k in kept]
-            order = None if self.order_was_found else given
-            titles = [names[k] for k in kept]
-            return _fit_bins(columns, titles, self._codes[list(kept)], self.smoothing, order)
-        steps = [step for step, k in enumerate(self.order) if k in kept]
-        between = [names[k] for k in self.order[steps[0] : steps[-1]] if k not in kept]
-        if between and self.order_was_found:
+            given = None if self.order_was_found else places
+            return _fit_bins(columns, names, self._codes[list(kept)], self.smoothing, given)
+        if not self.bridges:  # its order was the user's choice
+            return self
+        counts = dict(zip(itertools.pairwise(self.order), self.pairs[1:], strict=True))
+        counts |= self.bridges
+        if not counts.keys() >= set(itertools.pairwise(order)):
             raise BackgroundError(
-                f"The saved chain links the model's features through {listing(between)}, which "
-                f"the model lacks. Give the table itself as {option('background')}, or fit the "
-                "chain on the model's features alone."
+                f"The saved chain links two features through over {_MOST_BRIDGED} columns that the "
+                f"model lacks. Give the table itself as {option('background')}, or fit the chain "
+                "on the model's features alone."
             )
-        return self
+        first = self.pairs[self.order.index(order[0])].sum(axis=0, keepdims=True)
+        pairs = [first, *map(counts.__getitem__, itertools.pairwise(order))]
+        chain = TableChain(columns, names, places, pairs, self.smoothing, order_was_found=True)
+        chain.dropped = [
+            DroppedDependence(kept.index(one), kept.index(other), nats)
+            for one, other, nats in self.dropped
+            if one in kept and other in kept
+        ]
+        return chain
 
     def moves(self) -> list[Floats]:
         """Return each step's (bins before, bins here) probabilities."""
@@ -148,6 +163,7 @@ class TableChain(Background):
             "dropped": list(map(list, self.dropped)),
             "smoothing": self.smoothing,
             "pairs": [counts.astype(np.int64).tolist() for counts in self.pairs],
+            "bridges": [[*ends, n.astype(np.int64).tolist()] for ends, n in self.bridges.items()],
             "columns": columns,
         }
         save_document(path, FORMAT, VERSION, fields)
@@ -184,6 +200,10 @@ def table_from_document(document: Mapping[str, Any], name: str) -> TableChain:
             DroppedDependence(int(first), int(second), float(nats))
             for first, second, nats in document.get("dropped", ())
         ]
+        table.bridges = {
+            (first, second): np.array(counts, np.float64)
+            for first, second, counts in document.get("bridges", ())
+        }
         _check_parts(table)
     return table
 
@@ -220,18 +240,20 @@ def _fit_bins(
 ) -> TableChain:
     """Count the pairs of (columns, rows) bins, in the given order or in one that is found."""
     order = given or find_order(list(codes), [str(list(c.values[:5])) for c in columns])
-    pairs = []
-    bins_before = np.zeros(codes.shape[1], np.int64)
-    n_before = 1
-    for k in order:
-        n_here = columns[k].n_bins
-        counts = np.bincount(bins_before * n_here + codes[k], minlength=n_before * n_here)
-        pairs.append(counts.reshape(n_before, n_here).astype(np.float64))
-        bins_before = codes[k].astype(np.int64)
-        n_before = n_here
-    return TableChain(
+
+    def count(first: int, second: int) -> Floats:
+        shape = columns[first].n_bins, columns[second].n_bins
+        cells = codes[first].astype(np.int64) * shape[1] + codes[second]
+        return np.bincount(cells, minlength=math.prod(shape)).reshape(shape).astype(np.float64)
+
+    start = count(order[0], order[0]).sum(axis=0, keepdims=True)
+    pairs = [start, *itertools.starmap(count, itertools.pairwise(order))]
+    table = TableChain(
         columns, names, order, pairs, smoothing, order_was_found=not given, codes=codes
     )
+    for gap in range(1, _MOST_BRIDGED + 1) if names and not given else ():
+        table.bridges |= {ends: count(*ends) for ends in zip(order, order[gap + 1 :], strict=False)}
+    return table
 
 
 def _column_from_json(fields: Mapping[str, Any]) -> Column:
@@ -265,12 +287,17 @@ def _check_parts(table: TableChain) -> None:
             raise ValueError("its list of dropped dependence is wrong")
     if table.names is not None and not len(set(table.names)) == len(table.names) == count:
         raise ValueError("its names do not match its columns")
-    before = np.array([table.pairs[0].sum()])
-    for k, pairs in zip(table.order, table.pairs, strict=True):
-        column = table.columns[k]
-        here = np.array([counts.sum() for _, counts in column.bins()])
-        here[len(column.starts) - 1 :] = column.missing
+    totals: dict[int | None, Floats] = dict(enumerate(map(_rows_by_bin, table.columns)))
+    totals[None] = np.array([table.pairs[0].sum()])
+    steps = zip(itertools.pairwise((None, *table.order)), table.pairs, strict=True)
+    for ends, pairs in (*steps, *table.bridges.items()):
+        before, here = (totals[column] for column in ends)
         fits = pairs.shape == (len(before), len(here)) and (pairs >= 0).all() and here.min() > 0
         if not (fits and (pairs.sum(axis=1) == before).all() and (pairs.sum(axis=0) == here).all()):
             raise ValueError("its counts do not add up")
-        before = here
+
+
+def _rows_by_bin(column: Column) -> Floats:
+    rows = np.array([counts.sum() for _, counts in column.bins()])
+    rows[len(column.starts) - 1 :] = column.missing
+    return rows

@@ -322,5 +322,20 @@ def test_a_label_does_not_link_the_features(rng, tmp_path, order):
     wanted = Explainer(tree, features).explain([1.5, 1.5])
     definition.assert_same(Explainer(tree, chain).explain([1.5, 1.5]), wanted)
     MarkovChain.fit_table(table).save(tmp_path / "saved")
-    with pytest.raises(FstShapError, match="through 'label'"):
-        Explainer(tree, tmp_path / "saved")
+    definition.assert_same(Explainer(tree, tmp_path / "saved").explain([1.5, 1.5]), wanted)
+
+
+def test_a_saved_chain_bridges_two_columns_that_the_model_lacks_and_no_more(rng, tmp_path):
+    from sklearn.tree import DecisionTreeRegressor
+
+    table = pd.DataFrame(rng.normal(size=(3000, 5)).cumsum(axis=1), columns=list("abcde"))
+    MarkovChain.fit_table(table).save(tmp_path / "saved")
+
+    def explain(names, background=tmp_path / "saved"):
+        tree = DecisionTreeRegressor(max_depth=3).fit(table[names], table[names].sum(axis=1))
+        return Explainer(tree, background).explain([1.0] * len(names))
+
+    for names in (["a", "d"], ["b", "c", "e"], ["c"]):
+        definition.assert_same(explain(names), explain(names, table[names]))
+    with pytest.raises(FstShapError, match="over 2 columns"):
+        explain(["a", "e"])
