@@ -43,6 +43,10 @@ def record(**fields):
         ('"1,5"\t"one point five"\n"é 2"\t"e two"\n', PAIRS),
         ('Dates, March\nInput\tExpected\n"1,5"\tone point five\né 2\te two\n', PAIRS),
         ("\t1,5\tone point five\n\té 2\te two\n", PAIRS),
+        ("1,5 ==> one point five\né 2 ==> e two\n", PAIRS),
+        ("| input | expected |\n|---|:--:|\n| 1,5 | one point five |\n| é 2 | e two |\n", PAIRS),
+        ("```csv\ninput;expected\n1,5;one point five\né 2;e two\n```\n", PAIRS),
+        ('sentence_id,class,before,after\n0,A,"1,5",one point five\n1,B,é 2,e two\n', PAIRS),
         ("sep=|\n1,5|one point five\né 2|e two\n", PAIRS),
         ('rule,input,expected\nNUMBER,"1,5",one point five\nNUMBER,é 2,e two\n', OF_A_RULE),
         ('input,expected\n"1,5", one point five\né 2,e two\n,\n', PAIRS),
@@ -63,7 +67,7 @@ def record(**fields):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_each_form_is_told_from_its_content(read, text, cases, encoding):
     assert read(text if encoding == "utf-8" else text.replace("\n", "\r\n"), encoding) == cases
-    assert all("heading" in note for note in read.notes)
+    assert all("heading" in note or "'after'" in note for note in read.notes)
 
 
 def test_a_case_may_have_several_answers(read):
@@ -105,6 +109,62 @@ def test_a_lexicon_has_one_case_for_each_word(read, name, text):
 def test_titles_of_the_user_s_own_are_read_and_shown(read, titles):
     assert read(f"{titles}\n1,5;one point five\né 2;e two\n", name="c.csv") == PAIRS
     assert read.notes
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        "input,output,target",
+        "input,actual output,desired output",
+        "input,model output,spoken",
+        "text,Remarks,output",
+        "input,output,gold",
+    ],
+)
+def test_what_the_grammar_gave_is_not_what_is_expected(read, titles):
+    assert read(f"{titles}\n5,fife,five\n") == [GrammarCase("5", ("five",))]
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        "input,output,should be",
+        "input,output,spoken",
+        "input,expected,expected",
+        "input,gold,reference",
+        "input,current output,note",
+    ],
+)
+def test_titles_that_leave_it_open_are_refused(read, titles):
+    with pytest.raises(FormatError, match="which column is expected"):
+        read(f"{titles}\n5,fife,five\n")
+
+
+@pytest.mark.parametrize(
+    "separator", [" -> ", "-->", " → ", "|", " ||| ", " = ", ": ", ", ", "; ", "    ", "\uff0c"]
+)
+@pytest.mark.parametrize("heading", ["", "Our tests\n"])
+def test_cases_with_another_separator_are_not_inputs_alone(read, heading, separator):
+    text = f"{heading}5{separator}five\n7 m{separator}seven metres\n"
+    with pytest.raises(FormatError, match=r"cut in two .* --input-format text"):
+        read(text)
+    assert read(text, form="text")[-1].text == f"7 m{separator}seven metres"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "kind"),
+    [
+        ("c.txt", '{"input": "5", "expected": "six"}\n', "JSON"),
+        ("c.txt", "input: 5\nexpected: six\n", "YAML"),
+        ("c.txt", "- input: 5\n  output: six\n", "YAML"),
+        ("c.toml", '[[case]]\ninput = "5"\n', "TOML"),
+        ("c.xml", '<t in="5" out="six"/>\n', "XML"),
+        ("test_g.py", 'assert f("5") == "six"\n', "Python"),
+    ],
+)
+def test_structured_tests_are_not_inputs_alone(read, name, text, kind):
+    with pytest.raises(FormatError, match=f"holds {kind} tests"):
+        read(text, name=name)
 
 
 def test_quotes_between_tabs_are_text_unless_a_spreadsheet_needed_them(read):
@@ -180,7 +240,17 @@ def test_a_rule_s_test_without_an_output_must_be_rejected(read):
     assert read('rewrite { rule: "A" rule: "B" input: "x" }') == [rejected]
 
 
-@pytest.mark.parametrize("lines", [["1,500", "2,5", "#7"], [" Yes, sir", "no, sir"], ["text"]])
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["1,500", "2,5", "#7"],
+        [" Yes, sir", "no, sir"],
+        ["text"],
+        ["May 5, 2012", "at 12:30"],
+        ["At 5, we left.", "At 6, they did."],
+        ["a -> b", "5", "1 = 1"],
+    ],
+)
 def test_inputs_alone_are_kept_whole(read, lines):
     assert read(" \n".join(lines)) == list(map(GrammarCase, lines))
 

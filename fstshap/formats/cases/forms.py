@@ -3,6 +3,7 @@
 Where two readings remain, the file is refused.
 """
 
+import collections
 import contextlib
 import itertools
 import re
@@ -21,11 +22,21 @@ from fstshap.formats.text import line_error, read_lines
 # Where a line holds several, the earlier one separates: WeTextProcessing writes `七八 => 7~8`.
 _SEPARATORS = {"tsv": "\t", "wetext": "=>", "nemo": "~"}
 _STORED_FORMAT = re.compile(r'"format"\s*:\s*"fstshap-')
-_YAML_OPENING = re.compile(r"(Config|Tests):\s*|%YAML.*")
+_UNREAD_NAMES = {".yml": "YAML", ".jsonl": "JSON", ".py": "Python"} | {
+    f".{kind.lower()}": kind for kind in ("YAML", "JSON", "TOML", "XML")
+}
+_UNREAD_OPENINGS = {
+    "YAML": re.compile(r"(Config|Tests):|%YAML.*|(- )?(input|expected): .*", re.IGNORECASE),
+    "JSON": re.compile(r'\[?\{\s*"[^"]*"\s*:.*'),
+    "XML": re.compile(r"<\?xml.*"),
+}
 _LEXICON_NAME = re.compile(r".*(\.(dict?|lex)|lexicon(\.\w+)?)|cmudict.*")
 _TABLE_SUFFIXES = (".csv", ".tsv")
 # A comma or a semicolon that is not that of a sentence or of a number.
 _BETWEEN_CELLS = re.compile(r"[,;](?=\S)(?!(?<=\d,)\d)")
+# What people type between a case's sides, and then what may also be a sentence's own mark.
+_OTHER_SEPARATOR = re.compile(r"""-+>|[\u2192\u21d2\u27f6\uff5e]|\|+| =+ |(?<=\S)  +|["'], ["']""")
+_CLAUSE_MARK = re.compile(r"[,;:\uff0c\uff1b\uff1a]")
 _LINES_EXAMINED = 2000
 
 
@@ -50,15 +61,9 @@ def find_form(
     name = Path(path).name.lower().removesuffix(".gz")
     if any(map(_STORED_FORMAT.search, texts)):
         return "run"
-    is_yaml = name.endswith((".yaml", ".yml")) or any(map(_YAML_OPENING.fullmatch, texts[:2]))
-    if is_yaml or name.endswith((".json", ".jsonl")):
-        kind = "YAML" if is_yaml else "JSON"
-        raise FormatError(
-            f"{display_name(path)} holds {kind} tests, which are not read. Write each as an input, "
-            "a tab and the expected output; or as `input~answer~answer`, if several are right."
-        )
     if name.endswith((".textproto", ".pbtxt")) or any(map(textproto.OPENING.match, texts[:2])):
         return "textproto"
+    _refuse_unread(path, name, texts[:2])
     form = _form_of_table(name, lines) or _form_by_separator(path, name, lines)
     if form in ("csv", "tsv", "lexicon"):
         layout, rows = spreadsheet.read_rows(read_lines(path, encoding), path, form)
@@ -73,6 +78,15 @@ def find_form(
     if form == "tsv":
         _refuse_variants_or_cases(path, head)
     return form
+
+
+def _refuse_unread(path: AnyPath, name: str, opening: list[str]) -> None:
+    shown = (kind for kind, line in _UNREAD_OPENINGS.items() if any(map(line.fullmatch, opening)))
+    if kind := _UNREAD_NAMES.get(Path(name).suffix) or next(shown, None):
+        raise FormatError(
+            f"{display_name(path)} holds {kind} tests, which are not read. Write each as an input, "
+            "a tab and the expected output; or as `input~answer~answer`, if several are right."
+        )
 
 
 def _form_of_table(name: str, lines: list[Line]) -> str | None:
@@ -125,6 +139,26 @@ def _refuse_doubtful_inputs(path: AnyPath, name: str, lines: list[Line]) -> None
             f"The lines of {display_name(path)} look like rows of cells. Add --input-format "
             f"csv if the second is what is expected, thrax if the first is a rule, or {remedy}"
         )
+    marks = collections.Counter(_separator_of(text.strip()) for _, text in lines)
+    mark, count = marks.most_common(1)[0]
+    # One line may be a heading, and some cases may have no digits.
+    if mark and count > max(1, len(lines) / 2):
+        raise FormatError(
+            f"Most lines of {display_name(path)} are cut in two by {mark!r}. If what follows that "
+            f"is expected, put a tab or => in its place. Or add {remedy}"
+        )
+
+
+def _separator_of(line: str) -> str | None:
+    """Return the one mark that may part an input from what is expected of it."""
+    if len(marks := _OTHER_SEPARATOR.findall(line)) == 1:
+        return "  " if marks[0].isspace() else str(marks[0])
+    marks = _CLAUSE_MARK.findall(line)
+    if len(marks) != 1 or line.endswith(tuple(".?!\u3002\uff1f\uff01")):
+        return None
+    # A number is spelled out on one side of a normaliser's test.
+    left, right = (any(map(str.isdigit, side)) for side in _CLAUSE_MARK.split(line))
+    return str(marks[0]) if left != right and line[-1] != marks[0] else None
 
 
 def _refuse_heading_or_case(path: AnyPath, layout: spreadsheet.Layout) -> None:

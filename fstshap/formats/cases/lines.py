@@ -24,7 +24,8 @@ def read_nemo(lines: Iterable[Line]) -> Iterator[Entry]:
 
 def read_wetext(lines: Iterable[Line]) -> Iterator[Entry]:
     """Read WeTextProcessing's `input => expected`."""
-    for number, line, (text, *answers) in _split(lines, "=>"):
+    shortened = ((number, line.replace(" ==> ", " => ")) for number, line in lines)
+    for number, line, (text, *answers) in _split(shortened, "=>"):
         if len(answers) == 1:
             yield Entry(number, GrammarCase(text, tuple(answers)))
         else:

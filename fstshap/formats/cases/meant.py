@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from fstshap.formats.cases.case import GrammarCase
+from fstshap.formats.cases.titles import TITLE
 
 # The joiners are not here, since they spell Persian, Indic scripts and emoji.
 _PLAIN = {
@@ -20,7 +21,6 @@ _PLAIN = {
     " \u2013 ": " - ",
 }
 _LOOKALIKE = re.compile("|".join(_PLAIN))
-TITLE = re.compile(r"[^\W\d_]+([ _-][^\W\d_]+){0,2}:?")
 
 
 class Meant(NamedTuple):

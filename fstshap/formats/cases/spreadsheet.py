@@ -8,23 +8,15 @@ from typing import NamedTuple
 
 from fstshap._types import AnyPath
 from fstshap.formats.cases.case import Entry, GrammarCase, malformed
-from fstshap.formats.cases.meant import TITLE
+from fstshap.formats.cases.titles import TITLE, Titles, find_titles
 from fstshap.formats.files import display_name
 from fstshap.formats.tables import rows as tables
 from fstshap.formats.tables.rows import HEAD_LINES, Line, Row
 from fstshap.formats.tables.tabs import join_quoted, split_row
 from fstshap.formats.text import line_error
 
-# The words of a column's title. Where several columns have one, the earliest word decides.
-_INPUT_WORDS = (
-    *("input", "text", "written", "source", "src", "raw", "sentence", "word", "before"),
-    *("original", "unnormalized", "unnormalised", "grapheme", "graphemes"),
-)
-_EXPECTED_WORDS = (
-    *("expected", "gold", "reference", "correct", "output", "spoken", "target", "tgt", "after"),
-    *("normalized", "normalised", "pronunciation", "phonemes", "phones"),
-)
 _WORD_IN_A_CELL = re.compile(r"[^\s,;]+[,;]")
+_MARKDOWN = re.compile(r"```\w*|(\|:?-{2,}:?)+\|")  # a fence, or the rule below a table's titles
 _VARIANT_MARK = re.compile(r"(?<=.)\([0-9]+\)$")  # CMUdict's read(2)
 _SHAPES = {
     "tsv": "an input, a tab and the expected output",
@@ -33,15 +25,6 @@ _SHAPES = {
     "thrax": "a rule, an input and an output",
 }
 MAY_BE_TITLES = "If this first row holds titles and no case, call them `input` and `expected`."
-
-
-class Titles(NamedTuple):
-    """A row of titles, and which of its columns hold each part of a case."""
-
-    row: Row
-    input: int
-    expected: int | None
-    rule: int | None
 
 
 class Layout(NamedTuple):
@@ -68,12 +51,12 @@ def find_layout(head: list[Line], delimiter: str | None) -> Layout:
     lines = head[1:] if declared else head
     for each in declared or delimiter or tables.DELIMITERS:
         rows = [split_row(line, each) for line in lines]
-        if titles := _find_titles(rows):
+        if titles := find_titles(rows):
             above = tuple(row for row in rows[: rows.index(titles.row)] if _holds_case(row))
             return Layout(each, titles, 0, above, titles.row.line + 1)
     delimiter = declared or delimiter or tables.find_delimiter([text for _, text in lines])
     rows = [row for line in lines if _holds_case(row := split_row(line, delimiter))]
-    headings = tuple(itertools.takewhile(lambda row: _n_filled(row) == 1, rows))
+    headings = tuple(itertools.takewhile(lambda row: row.n_filled == 1, rows))
     body = rows[len(headings) :]
     start = head[0][0] + 1 if declared else 0
     if not body:
@@ -83,49 +66,12 @@ def find_layout(head: list[Line], delimiter: str | None) -> Layout:
     return Layout(delimiter, None, margin, headings, body[0].line if is_set_apart else start)
 
 
-def _find_titles(rows: list[Row]) -> Titles | None:
-    for place, row in enumerate(row for row in rows if _n_filled(row) > 1):
-        cells = [cell.strip('"').lower() for cell in row.cells]
-        words = {
-            k: re.split("[ _:-]", cell) for k, cell in enumerate(cells) if TITLE.fullmatch(cell)
-        }
-        is_all_words = len(words) == _n_filled(row)
-        says_input, says_expected = (
-            any(word in title for title in words.values()) for word in ("input", "expected")
-        )
-        expected = _take_column(words, _EXPECTED_WORDS)
-        text = _take_column(words, _INPUT_WORDS)
-        rule = _take_column(words, ("rule",)) if "rule" in cells else None
-        if text is not None and expected is not None:
-            return Titles(row, text, expected, rule)
-        # In the top row, beside a title that leaves no doubt, the one other may be any words.
-        other = next((k for k in words if len(words) == 1 and "id" not in words[k]), None)
-        if place == 0 and is_all_words:
-            if says_input and text is not None:
-                return Titles(row, text, other, rule)
-            if says_expected and other is not None:
-                return Titles(row, other, expected, rule)
-    return None
-
-
-def _take_column(titles: dict[int, list[str]], known: tuple[str, ...]) -> int | None:
-    """Remove and return the column whose title has the earliest of these words."""
-    for word, (column, title) in itertools.product(known, titles.items()):
-        if word in title:
-            del titles[column]
-            return column
-    return None
-
-
-def _n_filled(row: Row) -> int:
-    return sum(map(bool, row.cells))
-
-
 def _holds_case(row: Row) -> bool:
     """A grammar may be tested on "#1", so a comment has one cell, or a space after its mark."""
     first = row.cells[0]
     is_comment = first.startswith("#") and len(row.cells) == 1
-    return any(row.cells) and not is_comment and not (first.startswith("# ") and row.width == 1)
+    is_comment |= first.startswith("# ") and row.width == 1
+    return any(row.cells) and not is_comment and not _MARKDOWN.fullmatch("|".join(row.cells))
 
 
 def read_table(
@@ -194,7 +140,7 @@ def _check_titles(layout: Layout, path: AnyPath, on_note: Callable[[str], None])
     if "verdict" in row.cells:
         raise line_error(path, row.line, "these are the findings of a run; give that run's JSONL.")
     if expected is None:
-        problem = "no title says which column is expected. Call that one `expected`."
+        problem = "the titles do not say which column is expected. Call that alone `expected`."
         raise line_error(path, row.line, problem)
     if (row.cells[text].lower(), row.cells[expected].lower()) != ("input", "expected"):
         on_note(

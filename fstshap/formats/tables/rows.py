@@ -24,6 +24,11 @@ class Row(NamedTuple):
     cells: list[str]
 
     @property
+    def n_filled(self) -> int:
+        """The number of cells that are not empty."""
+        return sum(map(bool, self.cells))
+
+    @property
     def width(self) -> int:
         """The number of cells up to the last that is not empty."""
         return max((k for k, cell in enumerate(self.cells, 1) if cell), default=0)
