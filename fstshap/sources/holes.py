@@ -6,7 +6,6 @@ the other, added there, makes a path from the input to a wanted output.
 """
 
 import collections
-import contextlib
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator
@@ -64,14 +63,19 @@ class _Need(NamedTuple):
     ends: Costs
 
 
-def find_holes(root: Node, ilabels: Labels, wanted: pynini.Fst) -> list[Hole]:
-    """Return the holes that give an input one of the wanted outputs, as far as a search gets."""
+def find_holes(root: Node, ilabels: Labels, wanted: pynini.Fst) -> tuple[list[Hole], str | None]:
+    """Return the holes that give an input a wanted output, and why the search stopped if early."""
     search = _Search()
-    with contextlib.suppress(LimitError, RecursionError):
+    stop = None
+    try:
         search.begin(root, acceptor_of(ilabels), wanted, 0.0, is_inverted=False)
         while search.waiting:
             search.visit(search.waiting.popleft())
-    return [Hole(*key, cost) for key, cost in search.holes.items()]
+    except LimitError as error:
+        stop = str(error)
+    except RecursionError:
+        stop = "the machine's parts are nested too deeply"
+    return [Hole(*key, cost) for key, cost in search.holes.items()], stop
 
 
 class _Search:

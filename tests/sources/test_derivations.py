@@ -161,7 +161,7 @@ def test_each_hole_gives_the_reading_and_none_is_missed():
     origin = program.origin(program.machine("G"))
 
     def rows_for(text, output):
-        holes = find_holes(origin.root, origin.spell(text), pynini.accep(output))
+        holes, _ = find_holes(origin.root, origin.spell(text), pynini.accep(output))
         return {
             (Path(hole.node.detail.file).name, origin.text(hole.ilabels), origin.text(hole.olabels))
             for hole in holes

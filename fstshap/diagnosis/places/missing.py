@@ -45,19 +45,30 @@ def missing(trial: Trial, expected: str, at_fault: int | None = None) -> list[Su
     """Return the holes of every stage that has a source, and that the input reached.
 
     Where a right reading exists, only the stage `at_fault` is searched, and the slow search among
-    other orders of fields is left out.
+    other orders of fields is left out. A search that is not whole says so in `trial.gaps`.
     """
     run = trial.run
     suspects: list[Suspect] = []
     for number, stage in enumerate(run.stages[: len(run.rewrites) + 1]):
         origin = origin_of(stage)
-        if origin and isinstance(origin.label_type, str) and at_fault in (None, number):
-            read = text_read(stage, run.rewrites[number - 1].output if number else run.input)
-            holes: list[Hole] = []
-            for reorders in (False, True) if at_fault is None else (False,):
-                wanted = wanted_outputs(run, number, origin, expected, reorders=reorders)
-                holes += find_holes(origin.nodes[-1], origin.spell(read), wanted)
-            suspects += _Ranking(trial, number, origin, expected).suspects(holes)
+        if origin is None or at_fault not in (None, number):
+            continue
+        search = f"The search for missing rows and alternatives in {stage.name}"
+        if not isinstance(origin.label_type, str):
+            trial.gaps[number] = f"{search} was left out, since its labels are a table's symbols."
+            continue
+        read = text_read(stage, run.rewrites[number - 1].output if number else run.input)
+        holes: list[Hole] = []
+        for reorders in (False, True) if at_fault is None else (False,):
+            wanted = wanted_outputs(run, number, origin, expected, reorders=reorders)
+            found, stop = find_holes(origin.nodes[-1], origin.spell(read), wanted)
+            holes += found
+            if stop is not None:
+                trial.gaps[number] = (
+                    f"{search} was cut short: {stop}. So a likelier place may have been missed; "
+                    "try a shorter input."
+                )
+        suspects += _Ranking(trial, number, origin, expected).suspects(holes)
     return sorted(suspects, key=lambda suspect: -suspect.score)
 
 

@@ -54,8 +54,10 @@ def trace(
                 _place(origin, s) for s in suspects if (origin := origins[s.stage])
             )
     except UNTRACEABLE as error:
-        fields["notes"] = (f"This input was not traced to the end in the source: {error}.",)
-    return fields
+        return fields | {
+            "notes": (f"This input was not traced to the end in the source: {error}.",)
+        }
+    return fields | {"notes": tuple(trial.gaps.values())}
 
 
 def _holes(trial: Trial, expected: str, at_fault: int | None) -> list[Suspect]:

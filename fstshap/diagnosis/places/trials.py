@@ -83,10 +83,16 @@ class Outcome(NamedTuple):
 
 
 class Trial:
-    """One input, on which changes are tried. What a change leaves alone is worked out once."""
+    """One input, on which changes are tried. What a change leaves alone is worked out once.
+
+    Attributes:
+        run: What the pipeline made of it.
+        gaps: A note on each stage whose search for missing pairs was not whole.
+    """
 
     def __init__(self, run: "Run") -> None:
         self.run = run
+        self.gaps: dict[int, str] = {}
         self._uses: dict[int, list[Use]] = {}
         self._restrictions: dict[tuple[Origin, str], Restriction] = {}
 
