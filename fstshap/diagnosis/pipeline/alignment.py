@@ -29,8 +29,8 @@ class Alignment(NamedTuple):
         output_at = {0: 0}
         reached = 0
         for read, written in sorted(cuts):
-            offset = _past_space(source, read)
-            reached = max(reached, _past_space(output, written))
+            offset = past_space(source, read)
+            reached = max(reached, past_space(output, written))
             if read and offset < len(source):
                 output_at[offset] = reached
         return cls([*output_at, len(source)], [*output_at.values(), len(output)])
@@ -67,21 +67,26 @@ class Alignment(NamedTuple):
         return Alignment([cut[0] for cut in cuts], [cut[1] for cut in cuts])
 
 
-def cuts_between_texts(source: str, output: str, along_path: list[Cut]) -> list[Cut]:
+def cuts_between_texts(
+    source: str, output: str, along_path: list[Cut], *, by_letters: bool
+) -> list[Cut]:
     """Return the cuts around what was copied: words if there are several, or else symbols.
 
     Args:
         source: A stage's input.
         output: What it wrote.
         along_path: Where a transducer's path stood after each arc; empty for a function.
+        by_letters: Whether to cut at every symbol, copied or not.
     """
+    if along_path and by_letters:
+        return along_path
     copies = [
         cut
         for before, after in itertools.pairwise(along_path)
         if before[0] < after[0] and source[before[0] : after[0]] == output[before[1] : after[1]]
         for cut in (before, after)
     ]
-    by_words = len(words(source)) > 1 or len(words(output)) > 1
+    by_words = not by_letters and (len(words(source)) > 1 or len(words(output)) > 1)
     if along_path and not by_words:
         return copies
     # The path has the first say, since the same word on both sides may be chance.
@@ -122,7 +127,8 @@ def _cuts_if_respaced(source: str, output: str, read: Span, written: Span) -> li
     return list(zip(ours, theirs, strict=True)) if is_respaced else []
 
 
-def _past_space(text: str, offset: int) -> int:
+def past_space(text: str, offset: int) -> int:
+    """Return the first offset from one on that is not that of white space."""
     while offset < len(text) and text[offset].isspace():
         offset += 1
     return min(offset, len(text))

@@ -13,8 +13,8 @@ from fstshap.automata.operations import TIE
 from fstshap.automata.paths import TooLargeError
 from fstshap.diagnosis.pipeline import evidence
 from fstshap.diagnosis.pipeline.evidence import Question
-from fstshap.diagnosis.pipeline.fst_stage import FstRewrite
-from fstshap.diagnosis.pipeline.pieces import Piece, Pieces, spelling
+from fstshap.diagnosis.pipeline.fst_stage import FstRewrite, writes_words
+from fstshap.diagnosis.pipeline.pieces import Piece, Pieces, in_any_spacing, spelling
 from fstshap.diagnosis.pipeline.readings import distinct_outputs
 from fstshap.diagnosis.pipeline.rivals import Cause, RivalSearch
 from fstshap.diagnosis.pipeline.run import Run
@@ -61,19 +61,38 @@ class Findings:
     def each(self, *, values: bool) -> tuple[Finding, ...]:
         """Return a finding for each wrong piece, in order."""
         run = self._run
-        pieces = Pieces(run, self.whole.rival or run, self._expected)
+        pieces = self._pieces(self.whole.rival or run)
         wrong = pieces.wrong
         is_one_token = len(wrong) == 1 and wrong[0].input in dict(run.alignment.pieces())
         # With no rival, words were aligned, and a missing rule may have taken in its neighbours.
         if self.whole.rival is None and not is_one_token:
-            pieces = Pieces(run, self._search.nearest(self._expected) or run, self._expected)
+            pieces = self._pieces(self._search.nearest(self._expected) or run)
         causes = [self.whole] if len(pieces.wrong) == 1 else self._search.causes(pieces)
         self.rival = self.rival or next((cause.rival for cause in causes if cause.rival), None)
         pairs = zip(pieces.wrong, causes, strict=True)
         return tuple(self._finding(piece, cause, values=values) for piece, cause in pairs)
 
+    def respaced(self) -> str | None:
+        """Return another reading that is the expected text but for its spaces, if there is one."""
+        if "".join(self._run.last_text.split()) == "".join(self._expected.split()):
+            return None
+        rival = self._search.cause(in_any_spacing(self._expected)).rival
+        return None if rival is None else rival.last_text
+
+    def _pieces(self, rival: Run) -> Pieces:
+        run = self._run
+        pieces = Pieces(run, rival, self._expected)
+        if run.tagger is None and rival is not run and not any(map(writes_words, run.rewrites)):
+            finer = Pieces(run.finer, rival.finer, self._expected)
+            for each in (pieces, finer):
+                each.join_within_words(self._search.cheapest_marks)
+            pieces.split_words(finer)
+        return pieces
+
     def _finding(self, piece: Piece, cause: Cause, *, values: bool) -> Finding:
         run = self._run
+        if piece.by_letters:
+            run, cause = run.finer, cause._replace(rival=cause.rival and cause.rival.finer)
         stage = _suspect(run, piece.input) if cause.rival is None else cause.stage or 0
         real = run.rewrites[stage]
         span = run.span_at(stage, piece.input)
@@ -81,17 +100,18 @@ class Findings:
         details: dict[str, Any] = {}
         if cause.rival is not None:
             rival = cause.rival.rewrites[stage]
-            span = self._where_they_differ(real, rival, span) or span
+            if not piece.by_letters:
+                span = self._where_they_differ(real, rival, span) or span
             before = run.span_before(stage, span)
             in_input = min(in_input[0], before[0]), max(in_input[1], before[1])
             details["rival"], details["rival_text"] = _reading_of(rival, span)
             details["later_stages"] = self._later_stages(cause.rival, stage, in_input)
-            details["between"] = self._between(cause, span, in_input)
+            details["between"] = self._between(run, cause, span, in_input)
         details["winner"], details["winner_text"] = _reading_of(real, span)
         notes: tuple[str, ...] = ()
         if isinstance(real, FstRewrite):
             details["rules"] = evidence.other_rules(real, span)
-            has_context = cause.rival or real.tokens or _writes_words(real)
+            has_context = cause.rival or real.tokens or writes_words(real)
             players = span if has_context else whole_words(real.input, span)
             if question := evidence.question_about(real, players):
                 if values and question not in self._answers:
@@ -148,10 +168,12 @@ class Findings:
                 found.append(stage)
         return tuple(found)
 
-    def _between(self, cause: Cause, span: Span, in_input: Span) -> tuple[Reading, ...] | None:
+    def _between(
+        self, run: Run, cause: Cause, span: Span, in_input: Span
+    ) -> tuple[Reading, ...] | None:
         """Return the cheapest third reading of a span that the rival does not beat; or none."""
-        stage, rival = cause.stage or 0, cause.rival or self._run
-        real = self._run.rewrites[stage]
+        stage, rival = cause.stage or 0, cause.rival or run
+        real = run.rewrites[stage]
         winner_class = _reading_of(real, span)[0]
         rival_class = _reading_of(rival.rewrites[stage], span)[0]
         least = real.true_cost if isinstance(real, FstRewrite) else real.cost
@@ -167,12 +189,12 @@ class Findings:
             other_class = _reading_of(other, span)[0]
             if other_class == winner_class != rival_class:
                 continue  # its class's weight moves with the winner's
-            run = self._completed(stage, other)
-            if run.is_rejected:
+            third = self._completed(stage, other)
+            if third.is_rejected:
                 return None
             said, won, wanted = (
                 each.last_text[slice(*each.alignment.forward(in_input))].strip()
-                for each in (run, self._run, rival)
+                for each in (third.finer if real.by_letters else third, run, rival)
             )
             is_the_winner = other_class is not None and (other_class, said) == (winner_class, won)
             if said != wanted and not is_the_winner:
@@ -198,6 +220,8 @@ def _cheapest_outputs(run: Run, stage: int) -> Iterator[Rewrite | None]:
 def _differing(one: Rewrite, other: Rewrite) -> list[Span]:
     if one.output == other.output:
         return []
+    if one.by_letters != other.by_letters:
+        one, other = one.finer, other.finer
     return [
         read
         for read, ours, theirs in one.alignment.shared_pieces(other.alignment)
@@ -217,17 +241,11 @@ def _suspect(run: Run, span: Span) -> int:
     return min(ranks)[-1]
 
 
-def _writes_words(rewrite: Rewrite) -> bool:
-    if not isinstance(rewrite, FstRewrite):
-        return False
-    return rewrite.lattice.machine.outputs.tokenizer.unit == "words"
-
-
 def _units_of(run: Run, expected: str) -> Cutter:
     """Texts go by words, or without spaces by the last stage's symbols, such as `a` and `<pl>`."""
     last = run.rewrites[-1]
     # A normaliser's output is words, even where it has only one.
-    if " " in run.last_text + expected or run.tagger is not None or _writes_words(last):
+    if " " in run.last_text + expected or run.tagger is not None or writes_words(last):
         return spaced_words
     piece = last.lattice.machine.outputs.tokenizer.piece if isinstance(last, FstRewrite) else None
     return list if piece is None else piece.findall

@@ -138,7 +138,7 @@ class FstRewrite(Rewrite):
             return [along_path[bisect.bisect_left(written, t.span[1])] for t in self.tokens]
         if along_path and self.lattice.machine.outputs.tokenizer.unit == "words":
             return _cuts_before_writing_symbols(along_path)
-        return cuts_between_texts(self.input, self.output, along_path)
+        return cuts_between_texts(self.input, self.output, along_path, by_letters=self.by_letters)
 
     def cuts_along_path(self, output: str) -> list[Cut]:
         """Return where the path stands after each arc, in the text that it read and in `output`.
@@ -242,6 +242,13 @@ class FstStage(Stage):
         unweighted = machine.table.unweighted().to_fst().arcsort("ilabel")
         writer = self.labels_to_text(machine, machine.outputs.used)
         return [*([trimmer()] if self.way.trims else []), *reader, unweighted, *writer]
+
+
+def writes_words(rewrite: Rewrite) -> bool:
+    """Tell whether a stage writes a table's symbols with spaces between them, as phones are."""
+    if not isinstance(rewrite, FstRewrite):
+        return False
+    return rewrite.lattice.machine.outputs.tokenizer.unit == "words"
 
 
 def _cuts_before_writing_symbols(along_path: list[Cut]) -> list[Cut]:

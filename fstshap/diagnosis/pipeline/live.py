@@ -31,6 +31,11 @@ class Live(NamedTuple):
     normalize: Callable[[str], str]
     other_calls: dict[str, Callable[[str], str]]
 
+    @property
+    def may_respace(self) -> bool:
+        """Whether it is called with keywords, such as one that moves the spaces at punctuation."""
+        return bool(self.other_calls) or isinstance(self.normalize, functools.partial)
+
     def output(self, run: Run, expected: str | None = None) -> tuple[str, str | None]:
         """Return its output for a run's input, and the keywords if it takes some to be as expected.
 

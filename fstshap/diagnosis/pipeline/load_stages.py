@@ -19,6 +19,7 @@ from fstshap.models.base import Model
 from fstshap.models.fst.model import FstModel
 from fstshap.models.load import is_fst, read_model
 from fstshap.sources import Program, is_program, run_program
+from fstshap.toolkits.base import Toolkit
 
 # The rules that Sparrowhawk and NeMo run, in archives that hold others too.
 _TAGGER_RULES = ("TOKENIZE_AND_CLASSIFY", "tokenize_and_classify")
@@ -34,14 +35,14 @@ class _Given(NamedTuple):
 
 
 def load_stages(
-    given: Any, options: ReadOptions, *, whole_archives: bool = False
+    given: Any, options: ReadOptions, toolkit: type[Toolkit] | None = None
 ) -> tuple[list[Stage], Live | None]:
     """Load each stage, and say if they are those of a live normaliser.
 
     Args:
         given: What the user gave `Pipeline`.
         options: `key` is for the first stage, and the other options are for all.
-        whole_archives: Whether each entry is a stage, of an archive whose rule is not named.
+        toolkit: The toolkit that the user named.
     """
     items = list(_items(given, options.key))
     if not items:
@@ -50,6 +51,9 @@ def load_stages(
     live = as_live(items[0].item) if len(items) == 1 else None
     if live is not None:
         items = [_Given(fst, name, items[0].program) for name, fst in live.machines.items()]
+    if (toolkit or live) and options.token_type is None and options.symbols is None:
+        options = options.replace(token_type="byte")  # noqa: S106 - all that any toolkit gives
+    whole_archives = toolkit is not None and toolkit.runs_whole_archives
     stages: list[Stage] = []
     for item, name, program in items:
         if program is None and isinstance(item, str):

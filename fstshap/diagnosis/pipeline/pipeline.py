@@ -25,6 +25,7 @@ from fstshap.errors import InputError, LimitError, OptionError, option
 from fstshap.formats.read_options import ReadOptions
 from fstshap.models.base import Model
 from fstshap.models.fst.guesses import other_guess
+from fstshap.models.fst.machine import Machine
 from fstshap.results.diagnosis import Diagnosis
 from fstshap.results.findings import Reading
 from fstshap.toolkits.base import squeezed
@@ -89,8 +90,7 @@ class Pipeline:
     ) -> None:
         _check_options(options, max_readings)
         named = None if toolkit is None else toolkit_named(toolkit)
-        whole_archives = named is not None and named.runs_whole_archives
-        stages, live = load_stages(stages, ReadOptions(**options), whole_archives=whole_archives)
+        stages, live = load_stages(stages, ReadOptions(**options), named)
         if live is not None and named not in (None, live.toolkit):
             raise OptionError(f"This normaliser is not {toolkit}'s; leave out {option('toolkit')}.")
         named = live.toolkit if live else named
@@ -215,10 +215,13 @@ class Pipeline:
         if expected is not None and self.is_as_expected(output, expected):
             notes = (f"It is as expected only with {keywords}.",) if keywords else ()
             return {"output": output, "verdict": "as_expected", "notes": notes}
-        if run.is_rejected or output.strip() == run.last_text.strip():
+        # NeMo returns its input, escaped, where a token is refused.
+        ours = pynini.escape(run.input) if run.is_rejected else run.last_text
+        if output.strip() == ours.strip():
             return {"output": output}
+        given = "none" if run.is_rejected else repr(ours)
         note = (
-            f"The normaliser's own code gave this output, but its machines give {run.last_text!r}. "
+            f"The normaliser's own code gave this output, but its machines give {given}. "
             "So no cause is proved. Look at what its code does around them."
         )
         verdict = "accepted" if expected is None else "undecided"
@@ -238,6 +241,12 @@ class Pipeline:
                 note = (
                     f"{self.names[-1]} writes tokens, and the expected text has none. Add the "
                     "verbalizer as the next stage: with --then, or in the list for Pipeline."
+                )
+                return {"verdict": "undecided", "notes": (note,)}, None
+            if self._live and self._live.may_respace and (respaced := findings.respaced()):
+                note = (
+                    f"Its machines can give {respaced!r}, whose spaces its own code may change. "
+                    "To see why that reading lost, give it as the expected text."
                 )
                 return {"verdict": "undecided", "notes": (note,)}, None
         notes = tuple(filter(None, (note, _note_on_lookalikes(run.last_text, expected))))
@@ -286,9 +295,23 @@ def _rejection(run: Run) -> Rejection:
     if not isinstance(stage, FstStage) or isinstance(stage, Verbalizer) or _has_a_path(stage, run):
         return Rejection(notes=tuple(reasons))
     found = examine(stage.model.machine, run.last_text)
-    if not reasons and (guess := other_guess(stage.model.machine, run.last_text)):
+    machine, text = stage.model.machine, run.last_text
+    if not reasons and (guess := other_guess(machine, text) or _note_on_bytes(machine, text)):
         reasons.append(guess)
     return found._replace(notes=(*reasons, *found.notes))
+
+
+def _note_on_bytes(machine: Machine, text: str) -> str | None:
+    inputs = machine.inputs
+    lacks_bytes = inputs.kind == "byte" and not inputs.used.issuperset(
+        text.encode(errors="replace")
+    )
+    if not (lacks_bytes and inputs.used.issuperset(map(ord, text))):
+        return None
+    return (
+        "It has labels for these code points, but is given the text's UTF-8 bytes, as every "
+        'toolkit gives them. Build it with the token type "byte".'
+    )
 
 
 def _has_a_path(stage: FstStage, run: Run) -> bool:

@@ -5,9 +5,11 @@ stages are transducers, composing decides that for all outputs at once, however 
 Otherwise the cheapest outputs are tried one by one, and a search that runs out proves nothing.
 """
 
+import contextlib
 import dataclasses
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +29,7 @@ from fstshap.automata.paths import (
     with_end_arcs,
 )
 from fstshap.diagnosis.pipeline.fst_stage import FstRewrite, FstStage
-from fstshap.diagnosis.pipeline.pieces import Pieces, spelling, within_edits
+from fstshap.diagnosis.pipeline.pieces import Pieces, Price, marks_of, spelling, within_edits
 from fstshap.diagnosis.pipeline.run import Run
 from fstshap.diagnosis.pipeline.stages import FunctionStage, Rewrite
 from fstshap.diagnosis.pipeline.texts import words
@@ -40,6 +42,7 @@ from fstshap.toolkits.byte_text import byte_acceptor
 # OpenFst needs about 100 bytes for each arc of a composition, and cannot be stopped inside one.
 MOST_ARCS = 10_000_000
 _MOST_STATES_FOR_NEAREST = 300_000
+_MOST_TRIED_FOR_MARKS = 100
 
 
 class Cause(NamedTuple):
@@ -151,19 +154,37 @@ class RivalSearch:
         for stage, real in reversed(list(enumerate(self._run.rewrites))):
             if not isinstance(real, FstRewrite) or not unsolved:
                 continue
-            outcomes = self._composed(stage, real)
-            if isinstance(outcomes, TooLargeError):
+            if isinstance(self._composed(stage, real), TooLargeError):
                 found |= {number: self.cause(pieces.mending([number])) for number in unsolved}
                 break
             least = real.true_cost
             margins: dict[int, float] = {}
-            for table in filter(None, (each.matching(marked) for each in outcomes)):
-                for number, cost in cheapest_by_label(table).items():
-                    if number in unsolved:
-                        margins[number] = min(cost - least, margins.get(number, math.inf))
+            for number, cost in self._marks_by(stage, real, marked):
+                if number in unsolved:
+                    margins[number] = min(cost - least, margins.get(number, math.inf))
             found |= self._with_rivals(stage, real, pieces, sorted(margins.items()))
             unsolved -= margins.keys()
         return [found.get(k + 1) or self._without_a_path() for k in range(len(pieces.wrong))]
+
+    def cheapest_marks(self, marker: pynini.Fst) -> dict[int, Price]:
+        """Return the least price of each label that a transducer writes for some final text."""
+        found: dict[int, Price] = {}
+        for stage, real in enumerate(self._run.rewrites):
+            for mark, cost in self._marks_by(stage, real, marker):
+                found[mark] = min((-stage, cost), found.get(mark, (0, math.inf)))
+        return found
+
+    def _marks_by(
+        self, stage: int, real: Rewrite, marker: pynini.Fst
+    ) -> Iterator[tuple[int, float]]:
+        if isinstance(outcomes := self._composed(stage, real), list):
+            for table in filter(None, (each.matching(marker) for each in outcomes)):
+                yield from cheapest_by_label(table).items()
+            return
+        with contextlib.suppress(TooLargeError):
+            for other in itertools.islice(real.alternatives(), _MOST_TRIED_FOR_MARKS):
+                if (text := self._run.finish(stage + 1, other.output)) is not None:
+                    yield from ((mark, other.cost) for mark in marks_of(text, marker))
 
     def nearest(self, expected: str) -> Run | None:
         """Return the reading nearest to an unreachable text, if that is quick to find."""

@@ -46,6 +46,11 @@ class Run:
         return functools.reduce(Alignment.then, (each.alignment for each in self.rewrites))
 
     @functools.cached_property
+    def finer(self) -> "Run":
+        """The same run, aligned by letters."""
+        return dataclasses.replace(self, rewrites=[each.finer for each in self.rewrites])
+
+    @functools.cached_property
     def tagger(self) -> int | None:
         """The first stage that wrote tokens, if one did."""
         rewrites = enumerate(self.rewrites)

@@ -15,12 +15,21 @@ from fstshap.models.base import Model
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Rewrite:
-    """One output that a stage can write for one input, with its cost."""
+    """One output that a stage can write for one input, with its cost.
+
+    With `by_letters`, its alignment is cut inside words too, wherever it can be.
+    """
 
     stage: "Stage"
     input: str
     output: str
     cost: float
+    by_letters: bool = dataclasses.field(default=False, kw_only=True)
+
+    @functools.cached_property
+    def finer(self) -> "Rewrite":
+        """The same rewrite, aligned by letters."""
+        return dataclasses.replace(self, by_letters=True)
 
     @functools.cached_property
     def alignment(self) -> Alignment:
@@ -33,7 +42,7 @@ class Rewrite:
 
     def cuts(self) -> list[Cut]:
         """Return the places at which the input and the output are in step."""
-        return cuts_between_texts(self.input, self.output, [])
+        return cuts_between_texts(self.input, self.output, [], by_letters=self.by_letters)
 
     def alternatives(self) -> Iterator["Rewrite"]:
         """Yield each output that the stage has for the same input, cheapest first.

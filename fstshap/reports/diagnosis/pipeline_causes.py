@@ -47,10 +47,14 @@ _PLAIN_CLASSES = frozenset(("name", "char", "word"))
 
 def describe_pipeline_findings(diagnosis: Diagnosis) -> Iterator[Block]:
     """Describe each misread span."""
+    for_all = _advice_for_all(diagnosis)
     for number, finding in enumerate(diagnosis.findings, 1):
         if len(diagnosis.findings) > 1:
             yield finding_heading(number, [finding], of_lattice=False)
-        yield from _describe_finding(diagnosis, finding)
+        advice = None if for_all else _pipeline_advice(diagnosis, finding)
+        yield from _describe_finding(diagnosis, finding, advice)
+    if for_all:
+        yield from (Paragraph("All of them together", "heading"), Paragraph(for_all, "advice"))
 
 
 def describe_trials(trials: "Sequence[WeightTrial]", passing: int, tried: int) -> Iterator[Block]:
@@ -85,7 +89,9 @@ def describe_trials(trials: "Sequence[WeightTrial]", passing: int, tried: int) -
         )
 
 
-def _describe_finding(diagnosis: Diagnosis, finding: Finding) -> Iterator[Block]:
+def _describe_finding(
+    diagnosis: Diagnosis, finding: Finding, advice: str | None
+) -> Iterator[Block]:
     """Say how a stage read a span, how the expected reading fared, and what to change."""
     yield Paragraph(f"{_what_happened(diagnosis, finding)} {_fate_of_rival(finding)}")
     yield from _readings(finding)
@@ -93,7 +99,7 @@ def _describe_finding(diagnosis: Diagnosis, finding: Finding) -> Iterator[Block]
         yield _values(finding, finding.explanation)
     if finding.rules:
         yield _rules_table(finding)
-    if advice := _pipeline_advice(diagnosis, finding):
+    if advice:
         yield Paragraph(advice, "advice")
     yield from (Paragraph(readable(note), "note") for note in finding.notes)
     if finding.command is not None:
@@ -217,10 +223,33 @@ def _rules_table(finding: Finding) -> Table:
     return Table(caption, ("rule", "cost", "writes"), rows)
 
 
+def _advice_for_all(diagnosis: Diagnosis) -> str | None:
+    """Errors that can each be mended alone may cost more together, or have no reading at all."""
+    findings = diagnosis.findings
+    if len(findings) < 2 or any(finding.margin is None for finding in findings):
+        return None
+    if diagnosis.verdict == "unreachable":
+        return (
+            "add a rule that gives them together. Each has a reading, but no reading has them all, "
+            "so no change of weights will help."
+        )
+    apart = sum(each.margin or 0.0 for each in findings if each.stage == diagnosis.stage)
+    if diagnosis.margin is None or diagnosis.margin <= max(0.0, apart) + _SAME_VALUE * len(
+        findings
+    ):
+        return None
+    cheaper = (
+        f"in {stage_file(diagnosis, diagnosis.stage)}, make the reading that mends them all "
+        f"cheaper, by more than {margin_text(diagnosis.margin)}. They cost more together."
+    )
+    later = {stage for each in findings for stage in (each.stage or 0, *each.later_stages)}
+    return " ".join([cheaper, *_later_changes(diagnosis, sorted(later - {diagnosis.stage or 0}))])
+
+
 def _pipeline_advice(diagnosis: Diagnosis, finding: Finding) -> str | None:
     if finding.remedy is not None:
         return readable(finding.remedy)
-    if diagnosis.places and not finding.later_stages:
+    if diagnosis.places and not (finding.later_stages or finding.between):
         return None  # they say it better
     if finding.verdict == "unreachable":
         span = f" for {quote(finding.input)}" if finding.input else ""
@@ -233,12 +262,15 @@ def _pipeline_advice(diagnosis: Diagnosis, finding: Finding) -> str | None:
         f"{quote(third.output) if third.output else 'a reading that leaves it out'} would then win."
         for third in finding.between or ()
     ]
-    sentences += [
+    return " ".join([*sentences, *_later_changes(diagnosis, finding.later_stages)])
+
+
+def _later_changes(diagnosis: Diagnosis, stages: Sequence[int]) -> list[str]:
+    return [
         f"Stage {stage + 1} ({stage_file(diagnosis, stage)}) must change too: given that reading, "
         "it would still choose another output."
-        for stage in finding.later_stages
+        for stage in stages
     ]
-    return " ".join(sentences)
 
 
 def _change_of_weights(finding: Finding) -> str:

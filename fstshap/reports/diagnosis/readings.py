@@ -85,7 +85,7 @@ def _map_of_changes(changes: Sequence[Change]) -> Table | None:
 
 
 def _side(text: str) -> str:
-    if text.isspace():
+    if text != text.strip():
         return visible(text)
     return isolate(readable(text)) if text else NOTHING
 

@@ -2,7 +2,7 @@
 
 import pynini
 import pytest
-from pynini.lib import byte, pynutil
+from pynini.lib import byte, pynutil, utf8
 
 import fstshap
 from fstshap.errors import OptionError
@@ -38,6 +38,88 @@ def test_each_misread_word_is_a_finding_with_its_own_margin(rng, make, last):
         for finding in found.findings:
             assert found.output[slice(*finding.output_span)] == finding.output
             assert found.expected[slice(*finding.expected_span)] == finding.expected
+
+
+ITEMS = {
+    "1": {"one": 0, "first": 0.5},
+    "22": {"twenty two": 0, "two and two": 2},
+    "Dr": {"Doctor": 0, "Drive": 1},
+    "$5": {"five dollars": 0, "dollar five": 8},
+    "长": {"常": 0, "掌": 1.25},
+    "%": {"": 0, "percent": 6},
+    "&": {"and": 0, "": 7},
+}
+
+
+def rewriting(*rows):
+    return pynini.cdrewrite(table(*rows), "", "", utf8.VALID_UTF8_CHAR.star)
+
+
+@pytest.fixture(scope="module")
+def items():
+    return rewriting(*((x, y, cost) for x in ITEMS for y, cost in ITEMS[x].items()))
+
+
+@pytest.mark.parametrize("later", [[], [str.rstrip], [rewriting(("?", "!"))]])
+def test_errors_that_are_independent_are_apart_whatever_is_between_them(rng, items, later):
+    pipeline = fstshap.Pipeline([items, *later])
+    for _ in range(15):
+        read = rng.choice(list(ITEMS), 3).tolist()
+        wanted = [str(rng.choice(list(ITEMS[x]))) for x in read]
+        form = "x {}" + "{}".join(rng.choice([" ", "-", "的", ""], 2)) + "{} y"
+        found = pipeline.diagnose(form.format(*read), form.format(*wanted), values=False)
+        margins = [ITEMS[x][y] for x, y in zip(read, wanted, strict=True) if ITEMS[x][y]]
+        assert [f.margin for f in found.findings] == margins
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "findings"),
+    [
+        ("at Dr-$5", "at Drive-dollar five", [("Dr", 1), ("$5", 8)]),
+        ("长长", "掌掌", [("长", 1.25), ("长", 1.25)]),
+        ("1 % Dr", "first percent Doctor", [("1", 0.5), ("%", 6)]),
+        ("$5 and & %", "dollar five and", [("$5", 8), ("&", 7)]),
+    ],
+)
+def test_the_span_of_each_error_in_a_word_or_beside_a_deletion(items, text, expected, findings):
+    found = fstshap.Pipeline(items).diagnose(text, expected)
+    assert [(f.input, f.margin) for f in found.findings] == findings
+
+
+@pytest.mark.parametrize("form", ["{}", "x {}"])
+def test_a_word_that_one_rule_mends_is_not_cut_at_a_letter_that_it_keeps(form):
+    rule = (table(("a-c", "x-y", 1), ("a", "x", 5), ("c", "y", 5)) | byte.BYTE).star
+    found = fstshap.Pipeline(rule).diagnose(form.format("a-c"), form.format("x-y"), values=False)
+    assert [(f.input, f.margin) for f in found.findings] == [("a-c", 1)]
+
+
+@pytest.mark.parametrize(
+    ("both", "advice"), [([], "add a rule that"), ([("q", "q", 9)], "cheaper, by more than 9.")]
+)
+def test_errors_that_cost_more_together_get_one_advice(both, advice):
+    rows = [("p", "p", 0), ("q", "p", 1), ("p", "q", 2), *both]
+    rule = pynini.union(*(table(("a", x, cost)) + " and " + table(("a", y)) for x, y, cost in rows))
+    found = fstshap.Pipeline(rule).diagnose("a and a", "q and q", values=False)
+    assert [f.margin for f in found.findings] == [1, 2]
+    assert (said(found).count("To fix it"), advice in said(found)) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("row", "text", "changes"),
+    [
+        (("b", " "), "b", [("b", " ")]),
+        (("b", " "), "a b c", [("b", " ")]),
+        (("b", " "), "ba", [("ba", " a")]),
+        (("b", " "), "x bc", [("bc", " c")]),
+        (("b", " "), "ab c", [("ab", "a ")]),
+        (("b", ""), "a b c", [("b", "")]),
+        (("b", "b "), "abc", [("b", "b ")]),
+        ((" ", ""), "a b", [("a ", "a")]),
+    ],
+)
+def test_a_change_shows_the_spaces_that_it_makes(row, text, changes):
+    found = fstshap.Pipeline(rewriting(row)).diagnose(text)
+    assert [(change.input, change.output) for change in found.changes] == changes
 
 
 def test_a_span_whose_parts_change_places_is_one_finding():

@@ -3,6 +3,8 @@
 import pytest
 
 import fstshap
+from fstshap.sources import holes
+from fstshap.sources.chart import Searches
 from tests.sources.shop import STAGES, lay_out, line_with, spoil
 
 
@@ -73,3 +75,20 @@ def test_the_report_shows_only_where_the_two_readings_differ():
     assert "# round" in report
     assert "digits.tsv:5" in report
     assert "units.tsv:1" not in report
+
+
+def test_a_search_for_missing_rows_that_runs_out_says_so(monkeypatch):
+    pipeline = fstshap.Pipeline(STAGES)
+    assert not pipeline.diagnose("2 kg", "two kilos").notes
+    nearly_spent = Searches()
+    nearly_spent.steps_left = 100
+    monkeypatch.setattr(holes, "Searches", lambda: nearly_spent)
+    assert "was cut short" in pipeline.diagnose("2 kg", "two kilos").notes[0]
+
+
+def test_a_third_reading_is_named_beside_the_places(tmp_path):
+    rows = [("2", "two", "0"), ("2", "twice", "0.5"), ("2", "second", "1")]
+    (tmp_path / "three.py").write_text(f"import pynini\nG = pynini.string_map({rows})\n")
+    found = fstshap.Pipeline("three.py:G").diagnose("2", "second")
+    assert found.places
+    assert '"twice" would then win' in " ".join(str(found).split())
