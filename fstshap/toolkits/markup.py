@@ -2,7 +2,7 @@
 
 NeMo and Sparrowhawk wrap each in `tokens { }`, and end a value at the first quotation mark that
 a space or a field's closing brace follows. wetext has no wrapper, and puts a backslash before a
-quotation mark in a value.
+quotation mark in a value, so the next field may follow without a space.
 """
 
 import functools
@@ -19,8 +19,8 @@ WRAPPER = "tokens"
 _PLAIN_CLASSES = frozenset({"char", "w", "p", "word", "name"})
 _KEY = re.compile(r" *([A-Za-z_][A-Za-z_0-9]*) *([{:]) *")
 _CLOSE = re.compile(r" *\}")
-_WRAPPED_VALUE = re.compile(r'".*?"(?= |\} *\}|\} \w)|[^\s{}"]+', re.DOTALL)
-_ESCAPED_VALUE = re.compile(r'"(?:\\.|[^\\])*?"(?=[ }])|[^\s{}"]+', re.DOTALL)
+_WRAPPED_VALUE = re.compile(r'".*?"(?= |\} *\}|\} \w)|true(?=\w+:)|[^\s{}"]+', re.DOTALL)
+_ESCAPED_VALUE = re.compile(r'"(?:\\.|[^\\])*?"(?=[ }]|\w+: ?")|[^\s{}"]+', re.DOTALL)
 _DEEPEST = 20
 
 
@@ -97,6 +97,12 @@ def parse_one_token(text: str) -> Token | None:
     if parsed is None or parsed[1] < len(text):
         return None
     return Token(parsed[0], (0, len(text)), text.lstrip(" "))
+
+
+def with_escaped_values(token: Token) -> Field | None:
+    """Return a token's field with its values cut as in wetext, if it is well formed that way."""
+    parsed = _parse_field(token.text, 0, _ESCAPED_VALUE, 0)
+    return parsed[0] if parsed and parsed[1] == len(token.text) else None
 
 
 def count_orders(field: Field) -> int:

@@ -65,7 +65,7 @@ class Nemo(Toolkit):
 
     def forms(self, token: Token, verbalizer: Machine) -> Iterator[tuple[str, float]]:
         field = _without_repeats(token.field)
-        fault = next(_faults(field), None)
+        fault = next(_faults(token.field), None)
         if _BRACE_AFTER_VALUE.search(token.text):
             fault = "a value must have a space after it"
         if _count_orders(field) > self.most_orders:

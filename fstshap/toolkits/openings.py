@@ -24,17 +24,26 @@ class AnyRun(NamedTuple):
 
 ANY_SPACES = AnyRun(" ")
 ANY_KEY = AnyRun(string.ascii_letters + "_")
-ANY_VALUE = AnyRun('"', is_negated=True)
+# With a colon, it could stand for the key between two values.
+ANY_VALUE = AnyRun('":', is_negated=True)
 
 
-def can_open(machine: Machine, *parts: str | AnyRun, side: str = "input") -> bool:
-    """Tell whether some path begins by reading, or by writing, these parts in a row."""
+def can_open(
+    machine: Machine, *parts: str | AnyRun, side: str = "input", unwritten: str = ""
+) -> bool:
+    """Tell whether some path begins by reading, or by writing, these parts in a row.
+
+    While it reads them, it may write none of the characters `unwritten`.
+    """
     opening = _row(machine.inputs if side == "input" else machine.outputs, parts)
     # Trimming would follow each path to its end. A label on the last arc shows who gets there.
     if side == "input":
         marked = pynini.cross(opening, "") + pynini.cross("", "[1]")
-        paths = fst_to_table(pynini.compose(marked.invert(), machine.standard_fst, connect=False))
-        return bool(paths.ilabels.any())
+        reading = pynini.compose(marked.invert(), machine.standard_fst, connect=False)
+        if unwritten:
+            others = _row(machine.outputs, [AnyRun(unwritten, is_negated=True)]).arcsort("ilabel")
+            reading = pynini.compose(reading, others, connect=False)
+        return bool(fst_to_table(reading).ilabels.any())
     marked = (pynini.cross(opening, "") + pynini.cross("", "[1]")).arcsort("ilabel")
     paths = fst_to_table(pynini.compose(machine.standard_fst, marked, connect=False))
     return bool(paths.olabels.any())

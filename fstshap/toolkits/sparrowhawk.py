@@ -12,8 +12,7 @@ rejection, since it is the fault to be found.
 import dataclasses
 import functools
 import itertools
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pynini
@@ -26,15 +25,20 @@ from fstshap.toolkits import markup
 from fstshap.toolkits.base import BREAK, MOST_ORDERS, Toolkit, with_breaks
 from fstshap.toolkits.byte_text import ALL_BYTES, byte_acceptor
 from fstshap.toolkits.markup import Field, Token
+from fstshap.toolkits.sparrowhawk_schema import parsed
 
 _SILENCE = "sil"
-# Control characters that no text holds: these open a word and mark a pause.
+# Control characters that no text holds: these open a word, mark a pause, and stand for a word's
+# own comma, which is no pause.
 WORD = "\x1f"
 _PAUSE = "\x1d"
-_ESCAPED = re.compile(r"\\(.)", re.DOTALL)
+_COMMA = "\x1c"
 _MOST_REFUSED = 48
 # A grammar need not read this field, but leaving it out costs 1.
 _OPTIONAL_FIELD = "morphosyntactic_features"
+_NOT_VERBALIZED = frozenset(
+    "type skip next_space phrase_break start_index end_index first_daughter last_daughter".split()  # noqa: SIM905
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,14 +67,17 @@ class Sparrowhawk(Toolkit):
         return "as Sparrowhawk does"
 
     def forms(self, token: Token, verbalizer: Machine) -> Iterator[tuple[str, float]]:
-        field = token.field
-        if field.get("type") == "PUNCT" or field.get("skip") == "true":
-            yield WORD + _PAUSE * (field.get("phrase_break") == "true"), 0.0
+        try:
+            messages = parsed(token)
+        except InputError as fault:
+            raise InputError(
+                f"Sparrowhawk cannot parse {markup.unwrapped(token)}: {fault}."
+            ) from None
+        if (word := _as_a_word(messages[0])) is not None:
+            yield WORD + word, 0.0
             return
-        if (name := field.get("name")) is not None:
-            yield WORD + _ESCAPED.sub(r"\1", name), 0.0
-            return
-        forms = _in_any_order(field)
+        classes = ([x for x in each.fields if x.key not in _NOT_VERBALIZED] for each in messages)
+        forms = pynini.union(*map(_in_any_order, classes))
         if self._doubler is not None:
             once = pynini.compose(forms, self._doubler).project("output")
             forms = pynini.union(forms, once + once)
@@ -110,18 +117,28 @@ def _pauses_as_silence() -> pynini.Fst:
         pynini.cross(" " + _PAUSE, ""), word_start + silence, "", anything, direction="sim"
     )
     named = pynini.cdrewrite(pynini.cross(silence, _SILENCE), word_start, word_end, anything)
-    return pynini.compose(repeated, named).optimize().arcsort("ilabel")
+    commas = pynini.cdrewrite(pynini.cross(_COMMA, ","), "", "", anything)
+    return (repeated @ named @ commas).optimize().arcsort("ilabel")
 
 
-def _in_any_order(outer: Field) -> pynini.Fst:
-    """Return the acceptor of the ways in which Sparrowhawk writes the fields inside another."""
-    fields = outer.fields
-    if any(field.key == "field_order" for field in fields):
-        raise InputError(f"Sparrowhawk refuses the field_order in {markup.spaced_once(outer)}.")
-    keeps_order = outer.get("preserve_order") == "true"
-    if keeps_order:  # it lists the fields as they came, and then adds this one
-        fields += (Field("preserve_order", "true"),)
-    written = list(map(_written, fields))
+def _as_a_word(token: Field) -> str | None:
+    """Return what is said for a token that does not reach the grammar. Only a name lets it."""
+    name = token.get("name")
+    if name is None:
+        return "" if token.get("skip") == "true" else None
+    if token.get("type") == "PUNCT":
+        return _PAUSE * (token.get("phrase_break") == "true")
+    return name.replace(",", _COMMA)
+
+
+def _in_any_order(fields: Sequence[Field]) -> pynini.Fst:
+    """Return the acceptor of the ways in which Sparrowhawk writes some fields."""
+    keeps_order = Field("preserve_order", "true") in fields
+    # The values of a repeated field stay together, and in their order.
+    written = [
+        sum(map(_written, same), byte_acceptor(""))
+        for _, same in itertools.groupby(fields, lambda field: field.key)
+    ]
     rows = itertools.islice(itertools.permutations(written), 1 if keeps_order else MOST_ORDERS)
     spaced = pynini.union(*(sum(row, byte_acceptor("")) for row in rows))
     without_last_space = star_acceptor(ALL_BYTES, "standard") + pynini.cross(" ", "") | ""
@@ -131,10 +148,7 @@ def _in_any_order(outer: Field) -> pynini.Fst:
 def _written(field: Field) -> pynini.Fst:
     """Return the acceptor of the ways to write a field, with a space after it."""
     if not isinstance(field.value, str):
-        return byte_acceptor(f"{field.key} {{ ") + _in_any_order(field) + byte_acceptor(" } ")
-    bare = _ESCAPED.sub(r"\1", markup.unquoted(field.value))
-    values = [bare, f'"{bare}"']
-    if field.value.isascii() and field.value.isdigit():  # a number loses its leading zeros
-        values.append(field.value.lstrip("0") or "0")
+        return byte_acceptor(f"{field.key} {{ ") + _in_any_order(field.value) + byte_acceptor(" } ")
+    values = dict.fromkeys([markup.unquoted(field.value), field.value])
     ways = pynini.union(*(byte_acceptor(f"{field.key}: {value} ") for value in values))
     return ways | pynini.accep("", weight=1) if field.key == _OPTIONAL_FIELD else ways

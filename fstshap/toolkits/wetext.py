@@ -3,6 +3,7 @@
 # ruff: noqa: ARG002, ARG003 - each toolkit needs only some of what a method is given
 
 import dataclasses
+import itertools
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -15,7 +16,7 @@ from fstshap.models.fst.machine import Machine
 from fstshap.toolkits import markup
 from fstshap.toolkits.base import Toolkit, Way
 from fstshap.toolkits.markup import Field, Token
-from fstshap.toolkits.openings import ANY_VALUE, can_open
+from fstshap.toolkits.openings import ANY_SPACES, ANY_VALUE, AnyRun, can_open
 
 # How it marks text that is passed on: in English normalisation, and everywhere else.
 OPENINGS = ('w { v: "', 'char { value: "')
@@ -43,6 +44,8 @@ _ORDERS = {
     },
 }
 _QUOTED = re.compile(r'"(?:\\.|[^\\"])*"', re.DOTALL)
+_TOKEN = re.compile(rf"[A-Za-z_]+ ?{{( *[A-Za-z_]+: ?{_QUOTED.pattern})* *}}", re.DOTALL)
+_ANY_FIELDS = AnyRun("}", is_negated=True)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,7 +74,12 @@ class Wetext(Toolkit):
             return cls(str(declared))
         if [can_open(verbalizer, opening) for opening in OPENINGS] == [True, False]:
             return cls("en_tn")
-        return cls(max(_ORDERS, key=lambda table: _orders_read(verbalizer, table)))
+        tables = list(_ORDERS)
+        for before in (ANY_SPACES, _ANY_FIELDS):  # a token's first pair is quicker, and often tells
+            if len(tables) > 1:
+                counts = {table: _pairs_read(verbalizer, table, before) for table in tables}
+                tables = [table for table in tables if counts[table] == max(counts.values())]
+        return cls(tables[0])
 
     @property
     def description(self) -> str:
@@ -90,22 +98,28 @@ class Wetext(Toolkit):
                     f"WeTextProcessing cannot parse {token.text}: {inner.key} must have one value "
                     "in quotation marks, with a backslash before any inside it."
                 )
+        if not _TOKEN.fullmatch(token.text):
+            raise InputError(
+                f"WeTextProcessing cannot parse {token.text}: a name may have no digit, and at "
+                "most one space may come before an opening brace or after a colon."
+            )
         by_key = {inner.key: inner for inner in field.fields}
         keys = [inner.key for inner in field.fields]
-        if field.key in _ORDERS[self.table] and field.get("preserve_order") != "true":
+        keeps_order = by_key.get("preserve_order") == Field("preserve_order", '"true"')
+        if field.key in _ORDERS[self.table] and not keeps_order:
             keys = _ORDERS[self.table][field.key].split()
         ordered = tuple(by_key[key] for key in keys if key in by_key)
         yield markup.spaced_once(Field(field.key, ordered)), 0.0
 
 
-def _orders_read(verbalizer: Machine, table: str) -> int:
-    """Count the classes of which a verbalizer reads the first two fields in a table's order."""
-    count = 0
-    for name, order in _ORDERS[table].items():
-        keys = order.split()
-        count += any(
-            can_open(verbalizer, f'{name} {{ {first}: "', ANY_VALUE, f'" {second}:')
-            for place, first in enumerate(keys)
-            for second in keys[place + 1 :]
-        )
-    return count
+def _pairs_read(verbalizer: Machine, table: str, before: AnyRun) -> int:
+    """Count the pairs of fields that a verbalizer reads in a table's order, after some text.
+
+    A path that writes a quotation mark has only taken the second field for more of a value.
+    """
+    openings = (
+        (f"{name} {{", before, f' {first}: "', ANY_VALUE, f'" {second}:')
+        for name, order in _ORDERS[table].items()
+        for first, second in itertools.combinations(order.split(), 2)
+    )
+    return sum(can_open(verbalizer, *opening, unwritten='"') for opening in openings)

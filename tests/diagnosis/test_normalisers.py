@@ -173,11 +173,11 @@ def test_sparrowhawk_s_verbalizer_reads_one_bare_token(tmp_path):
         ("a", 'tokens { name: "a" }', "0"),
         (",", 'tokens { name: "," phrase_break: true type: PUNCT }', "0"),
         ("3", "tokens { time { minutes: 05 hours: 3} }", "1"),
-        ("3", 'tokens { money { amount: "3"} }', "2"),
+        ("3", 'tokens { money { currency: "3"} }', "2"),
     ]
     token = pynini.string_map(rows)
-    money = "money { amount: 3 }"
-    rules = [('time { hours: "3" minutes: 5 }', "three five"), (money * 2, "three , dollars")]
+    money = "money { currency: 3 }"
+    rules = [("time { hours: 3 minutes: 5 }", "three five"), (money * 2, "three , dollars")]
     with pynini.Far(str(tmp_path / "verbalize.far"), "w") as far:
         far["ALL"] = pynini.string_map(rules)
         far["REDUP"] = pynini.accep(money)

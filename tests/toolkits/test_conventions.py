@@ -100,6 +100,14 @@ def test_a_verbalizer_s_rejection_names_the_field(fields, wanted):
         ('money { value: "b" other: "c" }', 'money { value: "b" }', True),
         ('score { home: "a" away: "b" }', 'score { away: "b" home: "a" }', False),
         ("score { home: 1 }", "score { home: 1 }", False),
+        ('score { home: "a"away: "b" }', 'score { home: "a" away: "b" }', True),
+        ('score { home:  "a" }', 'score { home: "a" }', False),
+        ('score { home2: "a" }', 'score { home2: "a" }', False),
+        (
+            'time { noon: "a" hour: "b" minute: "c" }',
+            'time { hour: "b" minute: "c" noon: "a" }',
+            True,
+        ),
     ],
 )
 def test_wetext_has_one_order_for_each_class(tagged, read, passes):
@@ -107,6 +115,13 @@ def test_wetext_has_one_order_for_each_class(tagged, read, passes):
     pipeline = fstshap.Pipeline(stages, toolkit="wetext")
     assert pipeline.diagnose("7", "a  b").passed == passes
     assert not pipeline.diagnose("7", "a b")
+
+
+def test_wetext_s_table_is_not_chosen_by_fields_that_a_value_can_swallow():
+    value = byte.BYTE.star
+    money = delete('money { value: "') + value + delete('" currency: "') + value + delete('" }')
+    tagger = pynini.cross("7", 'money { currency: "a" value: "b" }')
+    assert fstshap.Pipeline([tagger, money], toolkit="wetext")("7") == "ba"
 
 
 def test_without_a_toolkit_a_rival_may_be_tokens_or_not():
@@ -124,8 +139,8 @@ def sparrowhawk(tagged, *rules):
 
 
 def test_sparrowhawk_s_verbalizer_chooses_among_a_token_s_forms():
-    both = 'n { morphosyntactic_features: "f" i: "7" }'
-    pipeline = sparrowhawk(both, (both, "una", 0.5), ("n { i: 7 }", "uno", 0))
+    both = 'cardinal { morphosyntactic_features: "f" integer: "7" }'
+    pipeline = sparrowhawk(both, (both, "una", 0.5), ("cardinal { integer: 7 }", "uno", 0))
     found = pipeline.diagnose("7", "uno")
     assert (found.toolkit, found.output, found.stage, found.margin) == (
         "sparrowhawk",
@@ -136,12 +151,50 @@ def test_sparrowhawk_s_verbalizer_chooses_among_a_token_s_forms():
 
 
 def test_sparrowhawk_repeats_preserve_order_and_unescapes_a_word():
-    once = 'n { i: "7" preserve_order: true }'
+    once = 'cardinal { integer: "7" preserve_order: true }'
     twice = once.replace("true", "true preserve_order: true")
     assert [sparrowhawk(once, (read, "x")).diagnose("7").passed for read in (once, twice)] == [0, 1]
     assert sparrowhawk(r'name: "a\"b"', (once, "x"))("7") == 'a"b'
-    refused = sparrowhawk('n { field_order: "i" }', (once, "x")).diagnose("7")
-    assert "refuses the field_order" in refused.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("tagged", "cause"),
+    [
+        ('cardinal { field_order: "integer" }', "refuses the field_order"),
+        ('cardinal { value: "7" }', "cardinal has no field value"),
+        ('score { home: "7" }', "tokens has no field score"),
+        ('money { amount: "7" }', "amount must have fields in braces"),
+        ('date { style: "long" }', "not a whole number"),
+        ('date { text: "a"b" }', "no backslash"),
+    ],
+)
+def test_sparrowhawk_refuses_what_its_schema_lacks(tagged, cause):
+    found = sparrowhawk(tagged, (tagged, "x")).diagnose("7", "x")
+    assert (found.verdict, cause in found.notes[0]) == ("rejected", True)
+
+
+# Each output is that of Sparrowhawk's own code, in Google's build or in NeMo's.
+@pytest.mark.parametrize(
+    ("tagged", "read", "output"),
+    [
+        ("time { hours: 05 }", "time { hours: 5 }", "x"),
+        ('time { hours: "five" }', 'time { hours: "five" }', "x"),
+        ('money { currency_maj: "a" }', "money { currency_maj: a }", "x"),
+        ('date { day: "1" day: "2" }', 'date { day: "2" }', "x"),
+        ('date { day: "1" } phrase_break: true', 'date { day: "1" }', "x"),
+        ('date { day: "1"month: "2" }', 'date { month: "2" day: "1" }', "x"),
+        ('time { speak_period: "true" }', 'time { speak_period: "true" }', None),
+        (
+            "telephone { number_part: 1 number_part: 2 }",
+            "telephone { number_part: 2 number_part: 1 }",
+            None,
+        ),
+        ('name: ","', "date { }", ","),
+        ('name: "a" skip: true', "date { }", "a"),
+    ],
+)
+def test_sparrowhawk_writes_a_token_as_it_holds_it(tagged, read, output):
+    assert sparrowhawk(tagged, (read, "x")).diagnose("7", values=False).output == output
 
 
 def test_sherpa_runs_each_entry_of_an_archive(tmp_path, cli):
@@ -150,6 +203,25 @@ def test_sherpa_runs_each_entry_of_an_archive(tmp_path, cli):
         far["first"], far["second"] = pynini.cross("a", "b"), pynini.cross("b", "c")
     found = json.loads(cli("diagnose", path, "a", "--toolkit", "sherpa", "--format", "jsonl")[1])
     assert (found["outputs"], found["toolkit"]) == (["b", "c"], "sherpa")
+
+
+def test_sherpa_s_ties_fall_as_in_kaldifst(rng, tmp_path):
+    kaldifst = pytest.importorskip("kaldifst")
+    for number in range(10):
+        rows = [("".join(rng.choice(list("ab二"), size)) for size in (1, 2)) for _ in range(4)]
+        path = str(tmp_path / f"{number}.fst")
+        (pynini.union(*(pynini.cross(*row) for row in rows)) | byte.BYTE).star.write(path)
+        assert fstshap.Pipeline(path, toolkit="sherpa")("a二b a") == kaldifst.TextNormalizer(path)(
+            "a二b a"
+        )
+
+
+def test_a_toolkit_gives_bytes_to_a_rule_of_code_points():
+    with pynini.default_token_type("utf8"):
+        rule = pynini.cross("二", "两")
+    found = fstshap.Pipeline(rule, toolkit="sherpa").diagnose("二", "两")
+    assert (found.verdict, "UTF-8 bytes" in found.notes[0]) == ("rejected", True)
+    assert fstshap.Pipeline(rule)("二") == "两"
 
 
 class Normalizer:
@@ -187,6 +259,24 @@ def test_nemo_s_cases_may_be_for_punct_post_process_unless_the_call_is_given():
     assert not fstshap.Pipeline(normalizer.normalize).diagnose("5 !", "five!")
     always = functools.partial(normalizer.normalize, punct_post_process=True)
     assert not fstshap.Pipeline(always).diagnose("5 !", "five !")
+
+
+def test_a_reading_that_punct_post_process_would_finish_is_not_unreachable():
+    normalizer = Normalizer()
+    case = ("1500 !", "one thousand five hundred!")
+    found = fstshap.Pipeline(normalizer).diagnose(*case)
+    assert (found.verdict, "five hundred !" in found.notes[0]) == ("undecided", True)
+    assert fstshap.Pipeline(normalizer.normalize).diagnose(*case).verdict == "unreachable"
+
+
+def test_a_live_normaliser_that_gets_past_a_refused_token_is_not_said_to_reject():
+    normalizer = types.SimpleNamespace(
+        tagger=pynini.cross("a", 'char { value: "a" }'),
+        verbalizer=pynini.cross('char { value: "b" }', "b"),
+        normalize=str.upper,
+    )
+    found = fstshap.Pipeline(normalizer).diagnose("a", "c")
+    assert (found.verdict, found.output) == ("undecided", "A")
 
 
 def test_wetext_s_parser_is_not_given_what_it_would_hang_on():
