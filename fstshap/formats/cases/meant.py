@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from fstshap.formats.cases.case import GrammarCase
-from fstshap.formats.cases.titles import TITLE
+from fstshap.formats.cases.titles import TITLE, is_label
 
 # The joiners are not here, since they spell Persian, Indic scripts and emoji.
 _PLAIN = {
@@ -75,7 +75,7 @@ def may_be_titles(first: GrammarCase, others: Sequence[GrammarCase]) -> bool:
     """Tell whether the top row of a table is worded as titles are, and unlike every other row."""
     if len(others) < 2:
         return False
-    if first.text.endswith(":") or first.text.startswith("# "):  # an export's date or source
+    if is_label(first.text):
         return True
     return all(_letter_cases(first)) and _letter_cases(first) not in map(_letter_cases, others)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from fstshap._types import AnyPath
 from fstshap.formats.cases.case import Entry, GrammarCase, malformed
-from fstshap.formats.cases.titles import TITLE, Titles, find_titles
+from fstshap.formats.cases.titles import TITLE, Titles, find_titles, is_label
 from fstshap.formats.files import display_name
 from fstshap.formats.tables import rows as tables
 from fstshap.formats.tables.rows import HEAD_LINES, Line, Row
@@ -81,6 +81,8 @@ def read_table(
     layout, rows = read_rows(lines, path, form)
     _check_titles(layout, path, on_note)
     for place, row in enumerate(rows):
+        if layout.titles and row.cells == layout.titles.row.cells:  # where files were joined
+            continue
         case = _titled_case(row, layout.titles) if layout.titles else _case(row, layout, form)
         if case is None:
             shape = "a row with a cell under each title" if layout.titles else _SHAPES[form]
@@ -88,7 +90,7 @@ def read_table(
         elif place or layout.titles or case.rules:
             yield Entry(row.line, case)
         else:
-            is_worded = TITLE.fullmatch(case.text) or case.text.startswith("# ")
+            is_worded = TITLE.fullmatch(case.text) or is_label(case.text)
             yield Entry(row.line, case._replace(note=MAY_BE_TITLES if is_worded else None))
 
 
@@ -142,7 +144,20 @@ def _check_titles(layout: Layout, path: AnyPath, on_note: Callable[[str], None])
     if expected is None:
         problem = "the titles do not say which column is expected. Call that alone `expected`."
         raise line_error(path, row.line, problem)
-    if (row.cells[text].lower(), row.cells[expected].lower()) != ("input", "expected"):
+    are_ours = (row.cells[text].lower(), row.cells[expected].lower()) == ("input", "expected")
+    for above in layout.headings:
+        case = _titled_case(above, layout.titles)
+        if case is None or not (case.text and case.answers[0]) or is_label(case.text):
+            continue
+        # Other titles may be a case themselves, and would hide all the cases above them.
+        if not (are_ours and case.text[0].isalpha()):
+            raise line_error(
+                path,
+                above.line,
+                f"this row may be a case, but line {row.line} looks like titles. If it is a case, "
+                "put the titles `input` and `expected` in the top row. If not, remove it.",
+            )
+    if not are_ours:
         on_note(
             f"In {display_name(path)}, the inputs are under {row.cells[text]!r}, and what is "
             f"expected is under {row.cells[expected]!r}."

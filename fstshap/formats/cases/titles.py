@@ -75,6 +75,11 @@ def find_titles(rows: list[Row]) -> Titles | None:
     return None
 
 
+def is_label(cell: str) -> bool:
+    """Tell whether a first cell is worded as that of an export's date or source."""
+    return cell.endswith(":") or cell.startswith("# ")
+
+
 def _answer_columns(words: dict[int, set[str]]) -> list[int]:
     """Return the columns whose titles say most plainly that they hold the right output."""
     return (
