@@ -85,8 +85,8 @@ def _refuse_lookalikes(name: str, cases: Iterable[_NumberedCase], suite: Grammar
         meant = min(shortfalls, key=shortfalls.__getitem__)
         if shortfalls[meant] < typed:
             raise OptionError(
-                f"{name}, line {line}: this case {meant.sign}. It fails so, and "
-                f"{'comes nearer' if shortfalls[meant] else 'passes'} without. {meant.remedy}. "
+                f"{name}, line {line}: this case has {meant.sign}, and would "
+                f"{'come nearer' if shortfalls[meant] else 'pass'} without. {meant.remedy}. "
                 "If the case tests just that, add --as-typed."
             )
 

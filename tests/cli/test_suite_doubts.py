@@ -30,7 +30,7 @@ def call(text, name="cases.tsv", model="g.fst"):
         ("5 m", "5\u00a0m", "line 1: this case has U+00A0, no-break space"),
         ("five m", "five\u00a0m", "line 1: this case has U+00A0"),
         ("5 m", "\u200b5 m", "replace it with nothing"),
-        ("é", "e\u0301", "line 2: this case spells"),
+        ("é", "e\u0301", "line 2: this case has combining"),
         ("é two", "e\u0301 two", "--normalize NFC"),
         ("'", "\u2019", "line 3: this case has U+2019"),
         (" - ", " \u2013 ", "line 3: this case has U+2013"),
@@ -39,12 +39,12 @@ def call(text, name="cases.tsv", model="g.fst"):
 def test_a_case_that_fails_by_a_lookalike_is_refused(cli, separator, plain, typed, cause):
     arguments = call(CLEAN.replace(plain, typed).replace("\t", separator), "cases.txt")
     status, out, err = cli(*arguments)
-    assert (status, out, cause in err, "passes without" in err) == (2, "", True, True)
+    assert (status, out, cause in err, "would pass without" in err) == (2, "", True, True)
     assert "2 of 3" in cli(*arguments, "--as-typed")[1]
 
 
 def test_a_lookalike_does_not_hide_the_cause_of_a_case_that_fails_anyway(cli):
-    assert "comes nearer" in cli(*call("5\u00a0m\tfive miles\n"))[2]
+    assert "would come nearer" in cli(*call("5\u00a0m\tfive miles\n"))[2]
 
 
 def test_a_lookalike_that_the_grammar_reads_or_that_changes_nothing_is_kept(records):

@@ -28,7 +28,7 @@ class Meant(NamedTuple):
 
     Attributes:
         case: The case as it would then be.
-        sign: What the typed case has, as in "has a space at an end".
+        sign: What the typed case has, as in "a space at an end".
         remedy: How to get this reading.
     """
 
@@ -42,7 +42,7 @@ def other_readings(case: GrammarCase) -> Iterator[Meant]:
     if case.rules and case.answers == ("",):
         rejection = case._replace(answers=(), must_reject=True)
         remedy = "If the input should be rejected, end the row after it"
-        yield Meant(rejection, "has an empty last cell, as spreadsheets add", remedy)
+        yield Meant(rejection, "an empty last cell, as spreadsheets add", remedy)
     text, answers = _plain(case.text), tuple(map(_plain, case.answers))
     if text != case.text:
         yield Meant(case._replace(text=text), *_difference(case.text))
@@ -62,13 +62,13 @@ def _difference(text: str) -> tuple[str, str]:
     """Return the sign and the remedy for a text that is not plain."""
     shown = repr(text[:60])
     if not unicodedata.is_normalized("NFC", text):
-        return f"spells {shown} with combining marks", "To compose them, add --normalize NFC"
+        return f"combining marks or the like in {shown}", "To compose them, add --normalize NFC"
     if mark := _LOOKALIKE.search(text):
         character = mark[0].strip(" ")
         plain = _PLAIN[mark[0]]
-        sign = f"has U+{ord(character):04X}, {unicodedata.name(character).lower()}, in {shown}"
+        sign = f"U+{ord(character):04X}, {unicodedata.name(character).lower()}, in {shown}"
         return sign, f"If that was not meant, replace it with {repr(plain) if plain else 'nothing'}"
-    return f"has a space at an end of {shown}", "If that was not meant, take it out"
+    return f"a space at an end of {shown}", "If that was not meant, take it out"
 
 
 def may_be_titles(first: GrammarCase, others: Sequence[GrammarCase]) -> bool:
