@@ -102,6 +102,8 @@ class Respeller:
             core = word[before : len(word) - after]
             if (known := self._known(core)) is not None:
                 break
+        if known is None and len(core) == 1 and core.isalpha():
+            known = self._known(f"{core}.")  # Kaldi's lexicons spell the letters of "U.S." so
         middle = self._unknown(core) if known is None else (known,)
         return (*self._kept(word[:before]), *middle, *self._kept(word[len(word) - after :]))
 

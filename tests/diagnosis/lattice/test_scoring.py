@@ -44,6 +44,7 @@ def test_what_the_recogniser_cannot_write_is_no_error(tmp_path, reference, steps
         (["Gate"], "Gate", "Gate"),
         (["."], "gate.", "gate ."),
         (["mr."], '"Mr.,"', "mr."),
+        (["u.", "s."], "U.S.,", "u. s."),
         (["iPhone"], "IPHONE", "iPhone"),
         (["café"], "Cafe\u0301", "café"),
         (["don't"], "Don\u2019t", "don't"),
