@@ -44,7 +44,6 @@ def test_what_the_recogniser_cannot_write_is_no_error(tmp_path, reference, steps
         (["Gate"], "Gate", "Gate"),
         (["."], "gate.", "gate ."),
         (["mr."], '"Mr.,"', "mr."),
-        (["u.", "s."], "U.S.,", "u. s."),
         (["iPhone"], "IPHONE", "iPhone"),
         (["café"], "Cafe\u0301", "café"),
         (["don't"], "Don\u2019t", "don't"),
@@ -173,3 +172,8 @@ def test_the_counts_are_sclite_s_or_kaldi_s(tmp_path, output, reference):
     report = run_kaldi("compute-wer", "--text", f"ark:{tmp_path}/ref", f"ark:{tmp_path}/hyp")
     strict = utterance.diagnose(reference, strict=True)
     assert f"[ {strict.errors} / {strict.reference_words}," in report.decode()
+
+
+def test_an_abbreviation_is_the_letters_that_the_lexicon_has(tmp_path):
+    found = slots_utterance(tmp_path, {"the": 1}, {"u.": 1}, {"s.": 1}).diagnose("The U.S.,")
+    assert (found.expected, found.errors) == ("the u. s.", 0)
