@@ -44,7 +44,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--then", metavar="MODEL", action="append", help="the next stage; repeat it for each")
     add(
         "--toolkit",
-        choices=("nemo", "wetext", "sparrowhawk", "sherpa"),
+        choices=("nemo", "wetext", "sparrowhawk", "sparrowhawk-extended", "sherpa"),
         help="whose code runs between the stages (default: the one whose markup they read)",
     )
     add(

@@ -8,12 +8,14 @@ from fstshap.errors import OptionError, option
 from fstshap.models.fst.machine import Machine
 from fstshap.toolkits import markup, nemo, wetext
 from fstshap.toolkits.base import Toolkit
-from fstshap.toolkits.openings import ANY_KEY, ANY_SPACES, AnyRun, can_open
+from fstshap.toolkits.openings import ANY_KEY, ANY_SPACES, AnyRun, can_open, keys_after
 from fstshap.toolkits.sherpa import Sherpa
-from fstshap.toolkits.sparrowhawk import Sparrowhawk
+from fstshap.toolkits.sparrowhawk import ExtendedSparrowhawk, Sparrowhawk
+from fstshap.toolkits.sparrowhawk_schema import TOKEN_FIELDS
 
 TOOLKITS: dict[str, type[Toolkit]] = {
-    str(toolkit.name): toolkit for toolkit in (nemo.Nemo, wetext.Wetext, Sparrowhawk, Sherpa)
+    str(toolkit.name): toolkit
+    for toolkit in (nemo.Nemo, wetext.Wetext, Sparrowhawk, ExtendedSparrowhawk, Sherpa)
 }
 
 
@@ -57,5 +59,8 @@ def toolkit_of_machines(tagger: Machine | None, verbalizer: Machine) -> type[Too
         return Toolkit
     if any(can_open(verbalizer, opening) and writes(opening) for opening in wetext.OPENINGS):
         return wetext.Wetext
-    is_unwrapped = writes(*wrapper) and not can_open(verbalizer, ANY_SPACES, *wrapper)
-    return Sparrowhawk if is_unwrapped else Toolkit
+    if not writes(*wrapper) or can_open(verbalizer, ANY_SPACES, *wrapper):
+        return Toolkit
+    # A whole class that no published build has shows that the user's build is another.
+    is_published = TOKEN_FIELDS.issuperset(keys_after(verbalizer, "", len(TOKEN_FIELDS) + 1))
+    return Sparrowhawk if is_published else ExtendedSparrowhawk

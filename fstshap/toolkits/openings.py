@@ -49,7 +49,7 @@ def can_open(
     return bool(paths.olabels.any())
 
 
-def keys_after(machine: Machine, opening: str) -> list[str]:
+def keys_after(machine: Machine, opening: str, most: int = _MOST_KEYS) -> list[str]:
     """Return the names of the fields that a machine can read after some text, or else `}`."""
     inputs = machine.inputs
     ending = pynini.union(*(_row(inputs, [end]) for end in (":", " {")))
@@ -59,7 +59,7 @@ def keys_after(machine: Machine, opening: str) -> list[str]:
     shown = pynini.cross("", before) + key + pynini.cross("", after)
     keys = pynini.compose(shown, machine.standard_fst).project("input")
     keys = pynini.arcmap(keys, map_type="rmweight").rmepsilon()
-    paths = pynini.shortestpath(keys, nshortest=_MOST_KEYS, unique=True).paths()
+    paths = pynini.shortestpath(keys, nshortest=most, unique=True).paths()
     names = set()
     while not paths.done():
         names.add(inputs.text(paths.ilabels()).rstrip(": {"))

@@ -68,7 +68,7 @@ class Sparrowhawk(Toolkit):
 
     def forms(self, token: Token, verbalizer: Machine) -> Iterator[tuple[str, float]]:
         try:
-            messages = parsed(token)
+            messages = parsed(token, is_extended=isinstance(self, ExtendedSparrowhawk))
         except InputError as fault:
             raise InputError(
                 f"Sparrowhawk cannot parse {markup.unwrapped(token)}: {fault}."
@@ -104,6 +104,16 @@ class Sparrowhawk(Toolkit):
     def _doubler(self) -> pynini.Fst | None:
         rule = self.reduplication
         return None if rule is None else rule.replace(arc_type="standard").to_fst()
+
+
+class ExtendedSparrowhawk(Sparrowhawk):
+    """A build whose schema has a user's own classes or fields, and so is taken to have any."""
+
+    name = "sparrowhawk-extended"
+
+    @property
+    def description(self) -> str:
+        return "as Sparrowhawk does, if its schema has their fields"
 
 
 @functools.cache

@@ -2,12 +2,13 @@
 
 import re
 
-from fstshap.errors import InputError
+from fstshap.errors import InputError, option
 from fstshap.toolkits.markup import Field, Token, unquoted, with_escaped_values
 
 # For each message, the type of each field: another message, or a kind of value.
 Schema = dict[str, dict[str, str]]
 
+_LACKS = "has no field"
 _ESCAPED = re.compile(r"\\(.)", re.DOTALL)
 
 
@@ -64,12 +65,14 @@ _FOR_NEMO = {
     for name in _RELEASED | _ADDED_FOR_NEMO
 }
 del _FOR_NEMO["money"]["amount"]
+TOKEN_FIELDS = frozenset(_FOR_NEMO["tokens"])
 
 
-def parsed(token: Token) -> list[Field]:
+def parsed(token: Token, *, is_extended: bool) -> list[Field]:
     """Return a token as each build that knows its fields holds it: Google's, and NeMo's.
 
-    Text is in quotation marks, without escapes. Other values are bare.
+    Text is in quotation marks, without escapes. Other values are bare. With `is_extended`, each
+    build also has any field that it lacks.
 
     Raises:
         InputError: If neither can parse it.
@@ -81,15 +84,33 @@ def parsed(token: Token) -> list[Field]:
         raise InputError(f"it has no tokens {{ }} around {field.key}")
     found = []
     faults = []
-    for schema in (_RELEASED, _FOR_NEMO):
+    for known in (_RELEASED, _FOR_NEMO):
+        schema = _with_fields_of(field, "tokens", known) if is_extended else known
         try:
             found.append(_message(field, "tokens", schema))
-        except InputError as fault:  # noqa: PERF203 - there are two
+        except InputError as fault:
             faults.append(str(fault))
     if not found:
         released, for_nemo = faults
-        raise InputError(released + f", and in NeMo's build {for_nemo}" * (for_nemo != released))
+        reason = released + f", and in NeMo's build {for_nemo}" * (for_nemo != released)
+        if any(_LACKS in each for each in faults):
+            reason += f". If your build adds it, give {option('toolkit', 'sparrowhawk-extended')}"
+        raise InputError(reason)
     return list(dict.fromkeys(found))
+
+
+def _with_fields_of(outer: Field, name: str, schema: Schema) -> Schema:
+    """Return a schema that also has a message's own fields, typed by how they are written."""
+    types = dict(schema.get(name, {}))
+    schema = schema | {name: types}
+    for field in outer.fields:
+        if isinstance(field.value, str):
+            types.setdefault(field.key, "" if field.value.startswith('"') else "enum")
+        elif (
+            inner := types.setdefault(field.key, f"{name}.{field.key}")
+        ) in schema or "." in inner:
+            schema = _with_fields_of(field, inner, schema)
+    return schema
 
 
 def _message(outer: Field, name: str, schema: Schema) -> Field:
@@ -99,7 +120,7 @@ def _message(outer: Field, name: str, schema: Schema) -> Field:
         if field.key == "field_order":
             raise InputError("it refuses the field_order")
         if field.key not in types:
-            raise InputError(f"{name} has no field {field.key}")
+            raise InputError(f"{name} {_LACKS} {field.key}")
         if isinstance(field.value, str) == (types[field.key] in schema):
             shape = "fields in braces" if isinstance(field.value, str) else "one value"
             raise InputError(f"{field.key} must have {shape}")

@@ -162,7 +162,6 @@ def test_sparrowhawk_repeats_preserve_order_and_unescapes_a_word():
     [
         ('cardinal { field_order: "integer" }', "refuses the field_order"),
         ('cardinal { value: "7" }', "cardinal has no field value"),
-        ('score { home: "7" }', "tokens has no field score"),
         ('money { amount: "7" }', "amount must have fields in braces"),
         ('date { style: "long" }', "not a whole number"),
         ('date { text: "a"b" }', "no backslash"),
@@ -171,6 +170,21 @@ def test_sparrowhawk_repeats_preserve_order_and_unescapes_a_word():
 def test_sparrowhawk_refuses_what_its_schema_lacks(tagged, cause):
     found = sparrowhawk(tagged, (tagged, "x")).diagnose("7", "x")
     assert (found.verdict, cause in found.notes[0]) == ("rejected", True)
+
+
+@pytest.mark.parametrize(
+    ("tagged", "chosen"),
+    [
+        ('score { home: "7" side { away: 1 } }', "sparrowhawk-extended"),
+        ('cardinal { integer: "7" gender: "f" }', "sparrowhawk"),
+    ],
+)
+def test_a_build_of_sparrowhawk_may_have_its_own_fields(tagged, chosen):
+    stages = [pynini.cross("7", f"tokens {{ {tagged} }}"), pynini.cross(tagged, "x")]
+    assert fstshap.Pipeline(stages).diagnose("7", "x").toolkit == chosen
+    assert fstshap.Pipeline(stages, toolkit="sparrowhawk-extended").diagnose("7", "x")
+    refused = fstshap.Pipeline(stages, toolkit="sparrowhawk").diagnose("7", "x")
+    assert (refused.verdict, "sparrowhawk-extended" in refused.notes[0]) == ("rejected", True)
 
 
 # Each output is that of Sparrowhawk's own code, in Google's build or in NeMo's.

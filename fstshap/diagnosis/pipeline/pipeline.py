@@ -52,7 +52,8 @@ class Pipeline:
             program builds, and "rules.far:A,B" or "a.fst,b.fst" are two stages. A function
             rejects a text by returning None. In place of them all, give a live normaliser of NeMo
             or WeTextProcessing, whose own `normalize` then gives the output.
-        toolkit: Whose code runs between the stages: "nemo", "wetext", "sparrowhawk" or "sherpa".
+        toolkit: Whose code runs between the stages: "nemo", "wetext", "sparrowhawk",
+            "sparrowhawk-extended" or "sherpa".
             By default it is the toolkit whose markup the verbalizer reads.
         reorder: Whether the fields of a tagger's tokens are put in order for the verbalizer.
         readings: Whether a diagnosis has `readings` even where a text is expected. They are found
