@@ -198,6 +198,7 @@ class Mender:
             test.candidates = [
                 c for each in answers for c in candidates_for(test.pipeline, test.trial, each)
             ]
+            self._notes += [gap for gap in test.trial.gaps.values() if gap not in self._notes]
         failing = [each for each in self._tests if each not in passing]
         tried = {attempt[:2] for attempt in test.attempts}
         choices = [

@@ -8,6 +8,8 @@ import pytest
 
 import fstshap
 from fstshap.errors import OptionError
+from fstshap.sources import holes
+from fstshap.sources.chart import Searches
 from tests.sources.shop import PASSING, STAGES, lay_out, spoil
 
 
@@ -115,3 +117,10 @@ def test_a_cached_machine_cannot_be_patched():
     assert "only loaded a cached machine" in patch.notes[0]
     with pytest.raises(OptionError, match="a patch needs the source"):
         fstshap.fix("cache.fst", [("a", "b")])
+
+
+def test_a_search_that_runs_out_is_reported(monkeypatch):
+    nearly_spent = Searches()
+    nearly_spent.steps_left = 100
+    monkeypatch.setattr(holes, "Searches", lambda: nearly_spent)
+    assert "was cut short" in str(fstshap.fix(STAGES, [("2 kg", "two kilos"), *PASSING]))
