@@ -123,4 +123,5 @@ def test_a_search_that_runs_out_is_reported(monkeypatch):
     nearly_spent = Searches()
     nearly_spent.steps_left = 100
     monkeypatch.setattr(holes, "Searches", lambda: nearly_spent)
-    assert "was cut short" in str(fstshap.fix(STAGES, [("2 kg", "two kilos"), *PASSING]))
+    patch = fstshap.fix(STAGES, [("2 kg", "two kilos"), *PASSING])
+    assert "was cut short" in patch.notes[0]
