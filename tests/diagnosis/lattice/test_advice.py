@@ -121,7 +121,7 @@ def test_references_that_the_model_was_trained_on_get_no_weight(totals):
 def test_the_totals_say_how_they_count(totals):
     write_set(["Fan.", "fan"])
     assert "rate is 0.00%" in totals(*SET, "-o", "out.jsonl")
-    assert "capitals" in totals(*SET, "-o", "out.jsonl")
+    assert "case counts only where" in totals(*SET, "-o", "out.jsonl")
     assert "rate is 12.50%" in totals(*SET, "--strict", "-o", "out.jsonl")
 
 
