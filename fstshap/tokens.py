@@ -15,6 +15,12 @@ _WORD = re.compile(r"[^ \t\r\n\f\v]+")
 SPECIAL_NAME = re.compile(r"<.+>|#\d+")
 _COMBINING_MARKS = "[\u0300-\u036f\u1ab0-\u1abe\u1dc0-\u1dff\u20d0-\u20f0\ufe20-\ufe2d]*"
 SPACE_NAMES = ("<space>", "<SPACE>")
+# Hints for breaking lines, and marks of direction. The joiners are not here, since they spell
+# Persian, Indic scripts and emoji.
+INVISIBLE = (
+    "\u00ad\u200b\u2060\ufeff"
+    "\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -24,6 +24,7 @@ from fstshap.formats.specifiers import locate
 from fstshap.formats.text import decode_lines, is_blank, read_lines
 from fstshap.formats.transcripts import PARSERS, columns, word_numbers
 from fstshap.formats.transcripts.key import Key
+from fstshap.formats.transcripts.lines import is_fence
 from fstshap.formats.transcripts.transcript import Transcript
 from fstshap.inputs.archives import read_strings, reads_numbers
 from fstshap.models.base import Model
@@ -104,7 +105,7 @@ class InputFiles:
     @property
     def head(self) -> Sequence[str]:
         """The first lines, if they are plain and no format was given; otherwise none."""
-        return self._first.head
+        return [line for line in self._first.head if not is_fence(line)]
 
     @property
     def holds_graphs(self) -> bool:

@@ -228,6 +228,9 @@ def test_a_doubt_or_a_fault_is_named(cli, ours, theirs, said):
         "u-1 turn on\nu-2\tturn off\nu-3\t\n",
         "Report;;\nText;Utt-ID;Remarks\nturn on;u-1;checked\nturn off;u-2;\n;u-3;\n",
         "client_id\tpath\tsentence\nc\ta/u-1.mp3\tturn on\nc\tu-2.mp3\tturn off\nc\tu-3.mp3\t\n",
+        "```\nu-1 turn on\nu-2 turn off\nu-3\n```\n",
+        "```csv\nu-1,turn on\nu-2,turn off\nu-3,\n```\n",
+        "| id | text |\n|---|:--|\n| u-1 | turn on |\n| u-2 | turn off |\n| u-3 | |\n",
         "id|hyp|ref\nu-1|a|turn on\nu-2|a|turn off\nu-3|a|\n",
     ],
 )

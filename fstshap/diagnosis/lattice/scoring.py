@@ -14,6 +14,7 @@ from fstshap.diagnosis.lattice.words import WordLattice
 from fstshap.formats.transcripts.reference import Reference, Slot, Words
 from fstshap.models.lattice.units import CHARACTER, UNIT
 from fstshap.models.lattice.vocabulary import APOSTROPHES, folded, plain
+from fstshap.tokens import INVISIBLE
 
 # Unicode calls these punctuation, but they are spoken, or they belong to tags such as <unk>.
 _NO_PUNCTUATION = "%&#@_[]{}"
@@ -22,7 +23,7 @@ _UNSPOKEN = "`\u00b4^|~\uff5e\u2669\u266a\u266b\u266c"
 _TURN = re.compile(">{2,}")  # a new speaker, in captions
 _OTHER_KANA = re.compile("[\uff66-\uff9f]+|.[\u3099\u309a]")
 _SENTENCE_END = re.compile(r"[.?!\u2026]\W*$")
-_INVISIBLE = re.compile("[\u00ad\u200b\u2060\ufeff]")
+_INVISIBLE = re.compile(f"[{INVISIBLE}]")
 
 
 class Respeller:
@@ -137,7 +138,7 @@ class Respeller:
             for k, letter in enumerate(word)
         ]
         if not any(is_gap):
-            return self._clitics(word) or (self._tokens.in_own_case(word.replace("\u2019", "'")),)
+            return self._clitics(word) or (self._as_new_word(word),)
         self.steps.add("punctuation")
         text = "".join(
             ("" if letter in APOSTROPHES else " ") if gap else letter
@@ -147,6 +148,12 @@ class Respeller:
         joined = self._known(text.replace(" ", ""))
         is_one = joined is not None and self._remoteness(joined) < max(map(self._remoteness, parts))
         return (joined,) if joined and is_one else parts
+
+    def _as_new_word(self, word: str) -> str:
+        """Spell a word as the lexicon would, so that all ways of typing it count as one."""
+        word = self._tokens.in_own_case(word.replace("\u2019", "'"))
+        has_letters = all(map(self._tokens.has_character, word))
+        return word if has_letters else unicodedata.normalize("NFC", word)
 
     def _clitics(self, word: str) -> Words:
         """Split a word such as l'eau or it's at its apostrophe, if the lattice does."""

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 from fstshap.formats.cases.case import GrammarCase
 from fstshap.formats.cases.titles import TITLE, is_label
+from fstshap.tokens import INVISIBLE
 
-# The joiners are not here, since they spell Persian, Indic scripts and emoji.
 _PLAIN = {
     **dict.fromkeys("\u00a0\u2007\u2009\u202f", " "),
-    **dict.fromkeys("\u00ad\u200b\u200e\u200f\u2060\ufeff", ""),
+    **dict.fromkeys(INVISIBLE, ""),
     **dict.fromkeys("\u2018\u2019", "'"),
     **dict.fromkeys("\u201c\u201d", '"'),
     " \u2013 ": " - ",

@@ -15,6 +15,7 @@ DELIMITERS = "\t;|,"
 # Titles are looked for in this many lines that are not blank.
 HEAD_LINES = 20
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
+_MARKDOWN = re.compile(r"```\w*|(\|:?-{2,}:?)+\|")
 
 
 class Row(NamedTuple):
@@ -32,6 +33,11 @@ class Row(NamedTuple):
     def width(self) -> int:
         """The number of cells up to the last that is not empty."""
         return max((k for k, cell in enumerate(self.cells, 1) if cell), default=0)
+
+    @property
+    def is_markdown(self) -> bool:
+        """Whether it is a fence around a pasted table, or the rule below the titles."""
+        return _MARKDOWN.fullmatch("|".join(self.cells)) is not None
 
 
 def declared_delimiter(line: str) -> str | None:

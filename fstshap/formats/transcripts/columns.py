@@ -102,7 +102,8 @@ def _below_heading(rows: Iterable[Row]) -> Iterator[Row]:
         is_words = row.width == 1 and bool(space) and not looks_like_key(word)
         return is_words or word == "#" or word.startswith("sep=")
 
-    return itertools.dropwhile(is_heading, (row for row in rows if row.width))
+    filled = (row for row in rows if row.width and not row.is_markdown)
+    return itertools.dropwhile(is_heading, filled)
 
 
 def _find_titles(head: list[Line]) -> tuple[str, Row] | None:

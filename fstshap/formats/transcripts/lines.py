@@ -45,8 +45,13 @@ def parse_keyed(lines: Iterable[tuple[int, str]], path: AnyPath) -> Iterator[Tra
                 "this row has over two columns. Put the titles `id` and `text` above the key and "
                 "the words.",
             )
-        if key not in ("", "#"):
+        if key not in ("", "#") and not is_fence(line):
             yield Transcript(Key(key, text, name, number), text)
+
+
+def is_fence(line: str) -> bool:
+    """Tell whether this is the line that Markdown puts above or below pasted text."""
+    return line.startswith("```")
 
 
 def split_key(line: str) -> tuple[str, str]:
