@@ -1,8 +1,8 @@
 """The tokens that a tagger writes, such as `tokens { date { year: "1500" } }`.
 
-NeMo and Sparrowhawk wrap each in `tokens { }`, and end a value at the first quotation mark that
-a space or a field's closing brace follows. wetext has no wrapper, and puts a backslash before a
-quotation mark in a value, so the next field may follow without a space.
+NeMo and Sparrowhawk wrap each in `tokens { }`, and wetext does not. NeMo ends a value at the first
+quotation mark that a space follows. The other two put a backslash before a quotation mark in a
+value, so the next field may follow without a space.
 """
 
 import functools
@@ -15,6 +15,8 @@ from typing import NamedTuple
 from fstshap._types import Span
 
 WRAPPER = "tokens"
+# NeMo ends a value here, where Sparrowhawk reads on.
+ESCAPED_END = '\\" '
 # The classes of text that is passed on as it is: wetext's, and the field of NeMo's.
 _PLAIN_CLASSES = frozenset({"char", "w", "p", "word", "name"})
 _KEY = re.compile(r" *([A-Za-z_][A-Za-z_0-9]*) *([{:]) *")
@@ -149,8 +151,11 @@ def _parse_token(text: str, position: int) -> tuple[Field, int] | None:
     opening = _KEY.match(text, position)
     if opening is None or opening[2] != "{":
         return None
-    value_pattern = _WRAPPED_VALUE if opening[1] == WRAPPER else _ESCAPED_VALUE
-    return _parse_field(text, position, value_pattern, 0)
+    if opening[1] == WRAPPER:
+        parsed = _parse_field(text, position, _WRAPPED_VALUE, 0)
+        if parsed or text.find(ESCAPED_END, position) < 0:
+            return parsed
+    return _parse_field(text, position, _ESCAPED_VALUE, 0)
 
 
 def _parse_field(

@@ -100,6 +100,8 @@ def _faults(field: Field) -> Iterator[str]:
         yield f"the name {field.key} has a digit"
     elif field.value == '""':
         yield f"the value of {field.key} is empty"
+    elif markup.ESCAPED_END in field.value:
+        yield f"a quotation mark and a space end {field.key} early, even after a backslash"
     elif isinstance(field.value, str) and not field.value.startswith('"'):
         yield f"the value of {field.key} has no quotation marks"
     for inner in field.fields:

@@ -157,6 +157,17 @@ def test_sparrowhawk_repeats_preserve_order_and_unescapes_a_word():
     assert sparrowhawk(r'name: "a\"b"', (once, "x"))("7") == 'a"b'
 
 
+def test_an_escaped_quotation_mark_ends_a_value_for_nemo_alone():
+    word = r'name: "5\" tall"'
+    tagger = table(("7", pynini.escape(f"tokens {{ {word} }}")))
+    read = pynini.escape(word)
+    stages = [tagger, pynini.cross("date { }", "x")]
+    assert fstshap.Pipeline(stages, toolkit="sparrowhawk")("7") == '5" tall'
+    stages = [tagger, spaced("tokens {", read, "}") + insert("x")]
+    found = fstshap.Pipeline(stages, toolkit="nemo").diagnose("7", "x")
+    assert (found.verdict, "end name early" in found.notes[0]) == ("rejected", True)
+
+
 @pytest.mark.parametrize(
     ("tagged", "cause"),
     [
