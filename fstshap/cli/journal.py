@@ -178,4 +178,12 @@ def _locked(path: Path, target: Path) -> IO[bytes]:
         ) from None
     except OSError:  # some cluster file systems have no locks
         pass
+    os.register_at_fork(after_in_child=lambda: _let_go_of(stream))
     return stream
+
+
+def _let_go_of(stream: IO[bytes]) -> None:
+    """A forked worker would share the lock, and can outlive its run for a moment."""
+    if not stream.closed:  # to close it here would write its buffer twice
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())

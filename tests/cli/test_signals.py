@@ -87,10 +87,12 @@ def test_a_stuck_run_can_be_ended_and_resumed(cli, stuck, jobs):
         stuck()
         wait_until(lambda: Path("out.jsonl.partial").read_text().count("\n") == 3)
         children = descendants(process.pid)
+        held = [fd.resolve().name for pid in children for fd in Path(f"/proc/{pid}/fd").iterdir()]
         process.terminate()
         assert process.wait(PATIENCE) == -signal.SIGTERM
-    wait_until(lambda: all(map(is_gone, children)))
+    assert "out.jsonl.partial" not in held  # or its lock would last until they have died
     assert "Keeping 3 records" in cli(*call[:-2], "--resume")[2]
+    wait_until(lambda: all(map(is_gone, children)))
     expected = cli(*DATES, "--input", inputs, "--format", "jsonl")[1]
     assert_same_records(parse(Path("out.jsonl").read_text()), parse(expected))
     assert files() == ["in.txt", "out.jsonl"]
