@@ -21,10 +21,10 @@ from fstshap.formats.lattices import unread
 from fstshap.formats.read_options import ReadOptions
 from fstshap.formats.registry import FORMATS, find_format
 from fstshap.formats.specifiers import locate
+from fstshap.formats.tables.rows import is_fence
 from fstshap.formats.text import decode_lines, is_blank, read_lines
 from fstshap.formats.transcripts import PARSERS, columns, word_numbers
 from fstshap.formats.transcripts.key import Key
-from fstshap.formats.transcripts.lines import is_fence
 from fstshap.formats.transcripts.transcript import Transcript
 from fstshap.inputs.archives import read_strings, reads_numbers
 from fstshap.models.base import Model
@@ -105,7 +105,7 @@ class InputFiles:
     @property
     def head(self) -> Sequence[str]:
         """The first lines, if they are plain and no format was given; otherwise none."""
-        return [line for line in self._first.head if not is_fence(line)]
+        return self._first.head
 
     @property
     def holds_graphs(self) -> bool:
@@ -207,7 +207,7 @@ class InputFiles:
             return _Source(path, "csv")
         # Numbers for keys and words can make lines of references look like a machine.
         if found.name == "text" or (found.name == "att" and self.subject != "input"):
-            head = Head(path, self.options.encoding).lines
+            head = [line for line in Head(path, self.options.encoding).lines if not is_fence(line)]
             return (
                 _Source(path, "columns")
                 if columns.has_titles(head)

@@ -15,7 +15,8 @@ DELIMITERS = "\t;|,"
 # Titles are looked for in this many lines that are not blank.
 HEAD_LINES = 20
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
-_MARKDOWN = re.compile(r"```\w*|(\|:?-{2,}:?)+\|")
+_FENCE = re.compile(r"```\w*[ \t]*")
+_RULE = re.compile(r"(\|:?-{2,}:?)+\|")
 
 
 class Row(NamedTuple):
@@ -37,7 +38,13 @@ class Row(NamedTuple):
     @property
     def is_markdown(self) -> bool:
         """Whether it is a fence around a pasted table, or the rule below the titles."""
-        return _MARKDOWN.fullmatch("|".join(self.cells)) is not None
+        text = "|".join(self.cells)
+        return is_fence(text) or _RULE.fullmatch(text) is not None
+
+
+def is_fence(line: str) -> bool:
+    """Tell whether this is the line that Markdown puts above or below pasted text."""
+    return _FENCE.fullmatch(line) is not None
 
 
 def declared_delimiter(line: str) -> str | None:

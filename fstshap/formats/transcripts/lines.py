@@ -8,6 +8,7 @@ from fstshap._types import AnyPath
 from fstshap.formats.files import display_name
 from fstshap.formats.head import Head
 from fstshap.formats.specifiers import locate
+from fstshap.formats.tables.rows import is_fence
 from fstshap.formats.text import is_blank, line_error, split_fields
 from fstshap.formats.transcripts.key import Key
 from fstshap.formats.transcripts.transcript import Transcript
@@ -47,11 +48,6 @@ def parse_keyed(lines: Iterable[tuple[int, str]], path: AnyPath) -> Iterator[Tra
             )
         if key not in ("", "#") and not is_fence(line):
             yield Transcript(Key(key, text, name, number), text)
-
-
-def is_fence(line: str) -> bool:
-    """Tell whether this is the line that Markdown puts above or below pasted text."""
-    return line.startswith("```")
 
 
 def split_key(line: str) -> tuple[str, str]:
