@@ -125,3 +125,4 @@ def test_a_search_that_runs_out_is_reported(monkeypatch):
     monkeypatch.setattr(holes, "Searches", lambda: nearly_spent)
     patch = fstshap.fix(STAGES, [("2 kg", "two kilos"), *PASSING])
     assert "was cut short" in patch.notes[0]
+    assert "was cut short" in " ".join(str(patch).split())  # the report wraps its lines
