@@ -209,6 +209,7 @@ def test_a_line_of_another_kind_of_space_is_a_word(records):
         (["on (u-1)"], ["id,text,sentence", "u-1,a,b"], "columns 2 and 3 may each hold the words"),
         (["on (u-1)"], ["Nummer;Satz", "u-1;turn on"], "remove it if it is a title"),
         (["on (u-1)"], ["u-1\tturn on\tchecked"], "line 1: this row has over two columns"),
+        (["on (u-1)"], ["id\ttext", "u-1\tturn on\tchecked"], "give every column a title"),
         (["f A 0.0 1.0 on"], ["f B s 0.0 1.0 on"], "ours has no words for"),
     ],
 )
@@ -231,6 +232,7 @@ def test_a_doubt_or_a_fault_is_named(cli, ours, theirs, said):
         "```\nu-1 turn on\nu-2 turn off\nu-3\n```\n",
         "```csv\nu-1,turn on\nu-2,turn off\nu-3,\n```\n",
         "| id | text |\n|---|:--|\n| u-1 | turn on |\n| u-2 | turn off |\n| u-3 | |\n",
+        "id\ttext\tremark\nu-1\tturn on\tchecked\nu-2\tturn off\t\nu-3\t\t\n",
         "id|hyp|ref\nu-1|a|turn on\nu-2|a|turn off\nu-3|a|\n",
     ],
 )

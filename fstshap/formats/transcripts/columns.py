@@ -81,7 +81,8 @@ def parse(lines: Iterable[Line], path: AnyPath) -> Iterator[Transcript]:
                 path,
                 row.line,
                 "this row has no key, or has too many cells. Put quotes around words with a "
-                f"{delimiter!r} among them, or the titles `id` and `text` above those columns.",
+                f"{delimiter!r} among them. Or give every column a title, with `id` above the key "
+                "and `text` above the words.",
             )
         key = cells[columns.key]
         text, *spoken = (cells[side] for side in columns.sides)

@@ -43,8 +43,8 @@ def parse_keyed(lines: Iterable[tuple[int, str]], path: AnyPath) -> Iterator[Tra
             raise line_error(
                 path,
                 number,
-                "this row has over two columns. Put the titles `id` and `text` above the key and "
-                "the words.",
+                "this row has over two columns. Give every column a title, with `id` above the key "
+                "and `text` above the words.",
             )
         if key not in ("", "#") and not is_fence(line):
             yield Transcript(Key(key, text, name, number), text)
